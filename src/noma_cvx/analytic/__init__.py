@@ -1,0 +1,1 @@
+"""Closed forms, and cross-checking them against the solver."""

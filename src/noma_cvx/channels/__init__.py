@@ -1,0 +1,1 @@
+"""Path loss, fading, and the gains that a system implies."""

@@ -1,0 +1,45 @@
+"""Random channels: positions, shadowing and fading."""
+
+import numpy as np
+
+from noma_cvx.channels.gains import mean_gain
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.schema import Channel
+from noma_cvx.model.system import System, budgets_of
+
+_POSITION, _SHADOWING, _FADING = range(3)
+
+
+def draw_gains(system: System, seed: int, chunk: int, count: int) -> Floats:
+    """Gain over noise for one chunk of a run: draws by users by transmitters.
+
+    Each chunk, user and effect has a stream of its own. So the numbers do not depend on who
+    computes the chunk, and a sweep over any key keeps the underlying draws.
+    """
+    channel, links = system.channel, len(budgets_of(system))
+    gains = np.empty((count, len(system.users), links))
+    # Streams follow the sorted names, so that listing the users otherwise changes nothing.
+    rank = {name: k for k, name in enumerate(sorted(system.users))}
+    for column, (name, user) in enumerate(system.users.items()):
+        position, shadowing, fading = (
+            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(chunk, rank[name], k)))
+            for k in (_POSITION, _SHADOWING, _FADING)
+        )
+        distance = None
+        if user.disc is not None:
+            hole = channel.min_distance**2
+            distance = np.sqrt(hole + position.random(count) * (user.disc**2 - hole))
+        gain = mean_gain(system, user, distance) * _fading(channel, fading, (count, links))
+        if channel.shadowing:
+            gain *= 10 ** (channel.shadowing * shadowing.standard_normal((count, links)) / 10)
+        gains[:, column] = gain
+    return gains
+
+
+def _fading(channel: Channel, random: np.random.Generator, shape: tuple[int, int]) -> Floats:
+    """Power gains with mean 1. Rayleigh is Rician with no direct ray."""
+    if channel.fading == "none":
+        return np.ones(shape)
+    k = channel.rician_k or 0.0
+    scatter = random.standard_normal((*shape, 2)) / np.sqrt(2 * (k + 1))
+    return (scatter[..., 0] + np.sqrt(k / (k + 1))) ** 2 + scatter[..., 1] ** 2

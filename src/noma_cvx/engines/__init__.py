@@ -1,0 +1,1 @@
+"""Rows in, powers out: through CVXPY or through compiled kernels."""

@@ -1,0 +1,82 @@
+"""Results as plain data: what `--json` prints, and what a saved result holds."""
+
+import dataclasses
+import math
+import types
+import typing
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any, ClassVar
+
+from noma_cvx.errors import InputError
+from noma_cvx.model.display import Displayed
+from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.order import Order
+from noma_cvx.model.system import System
+
+FORMAT_VERSION = 1
+
+
+class Record(Displayed):
+    """A frozen dataclass that can be saved. Its fields are its JSON keys."""
+
+    _kind: ClassVar[str]
+
+    def to_dict(self) -> dict[str, Any]:
+        """Strict JSON data, with None for a number that does not exist."""
+        return {"format_version": FORMAT_VERSION, "kind": self._kind, **encode(self)}
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        """The header and rows for a spreadsheet."""
+        raise InputError(f"a result of `{self._kind}` is not one table. Save it as .json.")
+
+
+def encode(value: Any) -> Any:
+    """`value` as JSON data. An order's name and constraints stand beside its chains."""
+    if dataclasses.is_dataclass(value):
+        data = {}
+        for field in dataclasses.fields(value):
+            item = getattr(value, field.name)
+            data[field.name] = encode(item)
+            if field.name == "order":
+                data["order_name"] = None if item is None else item.name
+                data["order_constraints"] = [] if item is None else list(item.constraints)
+        return data
+    if isinstance(value, System):
+        return encode(value.to_dict())
+    if isinstance(value, Mapping):
+        return {key: encode(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [encode(item) for item in value]
+    if isinstance(value, float):
+        return float(value) if math.isfinite(value) else None
+    if callable(value):
+        return f"python:{getattr(value, '__qualname__', type(value).__name__)}"
+    return value
+
+
+def decode(kind: Any, data: Any) -> Any:
+    """The value of type `kind` that `encode` turned into `data`."""
+    origin, arguments = typing.get_origin(kind), typing.get_args(kind)
+    if origin in (types.UnionType, typing.Union):
+        return None if data is None else decode(arguments[0], data)
+    if kind is System:
+        return System.from_dict(data)
+    if isinstance(kind, type) and dataclasses.is_dataclass(kind):
+        hints = typing.get_type_hints(kind)
+        given = (field.name for field in dataclasses.fields(kind) if field.name in data)
+        return kind(
+            **{n: _order(data) if n == "order" else decode(hints[n], data[n]) for n in given}
+        )
+    if origin is Mapping:
+        return FrozenMap({key: decode(arguments[1], item) for key, item in data.items()})
+    if origin is tuple:
+        return tuple(decode(arguments[0], item) for item in data)
+    if kind is float:
+        return math.nan if data is None else float(data)
+    return data
+
+
+def _order(data: Mapping[str, Any]) -> Order | None:
+    if data["order"] is None:
+        return None
+    return Order(data["order"], name=data["order_name"], constraints=data["order_constraints"])

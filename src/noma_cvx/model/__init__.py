@@ -1,0 +1,1 @@
+"""Frozen declarations, file splitting, orders, constraint rows and the SINR recheck."""

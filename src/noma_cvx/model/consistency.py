@@ -1,0 +1,164 @@
+"""The checks that span several keys of a problem. They also settle how names are spelt."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import TypeVar
+
+from noma_cvx.errors import InputError
+from noma_cvx.model import limits
+from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.names import resolve
+from noma_cvx.model.schema import Channel, Declaration, Transmitter, User
+
+CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain")
+SOLE_TRANSMITTER = "transmitter"
+
+T = TypeVar("T")
+
+
+class Faults:
+    """Collects errors, so that one run reports them all."""
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    def attempt(self, check: Callable[..., T], *arguments: object) -> T | None:
+        """The outcome of `check`, or None with its error noted."""
+        try:
+            return check(*arguments)
+        except InputError as error:
+            self.messages.append(str(error))
+            return None
+
+    def raise_any(self) -> None:
+        """Raise what was noted."""
+        if self.messages:
+            raise InputError("\n".join(self.messages[:20]))
+
+
+def reconcile(problem: Declaration) -> Declaration:
+    """`problem` with every reference spelt as its target is, or an error."""
+    if not 0 < len(problem.users) <= limits.USERS_IN_FILE:
+        raise InputError(
+            f"users: there are {len(problem.users)}. Declare 1 to {limits.USERS_IN_FILE:,}."
+        )
+    if not problem.files:
+        raise InputError('files: there are none. Add a line such as A = "500 MB".')
+    if (problem.power is None) == (not problem.transmitters):
+        raise InputError(
+            'power: give either power = "36 dBm" at the top, for one transmitter, '
+            "or [transmitters.NAME] tables, but not both."
+        )
+    problem = problem.model_copy(update={"transmitters": _transmitters(problem)})
+    faults = Faults()
+    faults.attempt(_channel, problem.channel)
+    users = {name: faults.attempt(_user, name, problem) for name in problem.users}
+    faults.raise_any()
+    return problem.model_copy(update={"users": FrozenMap(users)})
+
+
+def transmitters_of(problem: Declaration) -> Mapping[str, Transmitter]:
+    """The transmitters, with a bare `power` as one that sends every file."""
+    if problem.power is None:
+        return problem.transmitters
+    sole = Transmitter.model_construct(power=problem.power, sends=tuple(problem.files))
+    return FrozenMap({SOLE_TRANSMITTER: sole})
+
+
+def _rekey(key: str, kind: str, table: Mapping[str, T], names: Collection[str]) -> FrozenMap[T]:
+    spelt = FrozenMap({resolve(key, kind, name, names): item for name, item in table.items()})
+    if len(spelt) < len(table):
+        raise InputError(f"{key}: one {kind} is named twice, in different letter case. Keep one.")
+    return spelt
+
+
+def _transmitters(problem: Declaration) -> FrozenMap[Transmitter]:
+    sender: dict[str, str] = {}
+    checked = {}
+    for name, transmitter in problem.transmitters.items():
+        key = f"transmitters.{name}.sends"
+        sends = tuple(_rekey(key, "file", dict.fromkeys(transmitter.sends), problem.files))
+        for file in sends:
+            if sender.setdefault(file, name) != name:
+                raise InputError(
+                    f"{key}: {sender[file]} sends {file} too. Give each file one transmitter."
+                )
+        checked[name] = transmitter.model_copy(update={"sends": sends})
+    return FrozenMap(checked)
+
+
+def _channel(channel: Channel) -> None:
+    if channel.shadowing < 0:
+        raise InputError('channel.shadowing: a deviation cannot be negative. Give one like "6 dB".')
+    if (channel.fading == "rician") != (channel.rician_k is not None):
+        raise InputError(
+            'channel.rician_k: this key and fading = "rician" go together. '
+            'Give both, as in rician_k = "6 dB", or neither.'
+        )
+    if channel.model == "log-distance":
+        if channel.exponent is None:
+            raise InputError("channel.exponent: log-distance needs it. Add exponent = 3.5.")
+        return
+    for key in ("exponent", "reference_distance", "reference_loss"):
+        if getattr(channel, key) is not None:
+            raise InputError(f'channel.{key}: set model = "log-distance", or remove this key.')
+
+
+def _user(name: str, problem: Declaration) -> User:
+    user, key = problem.users[name], f"users.{name}"
+    if name.casefold() == "constraints":
+        raise InputError(f"{key}: orders use this word for their constraints. Rename the user.")
+    wants = tuple(_rekey(f"{key}.wants", "file", dict.fromkeys(user.wants), problem.files))
+    cache = _rekey(f"{key}.cache", "file", user.cache, problem.files)
+    for file, share in cache.items():
+        if share > (1 + problem.mds_overhead) * (1 + 1e-15):
+            percent = f' For {share:g} per cent, write "{share:g}%".' if share <= 100 else ""
+            raise InputError(
+                f"{key}.cache.{file}: {share:g} is more than the whole file. "
+                f"Give a share from 0 to {1 + problem.mds_overhead:g}.{percent}"
+            )
+    user = user.model_copy(update={"wants": wants, "cache": cache})
+    return user.model_copy(update={"gain": _link(key, user, problem)})
+
+
+def _link(key: str, user: User, problem: Declaration) -> float | Mapping[str, float] | None:
+    """Check the user's channel, and return its `gain`."""
+    transmitters = transmitters_of(problem)
+    given = [name for name in CHANNEL_KEYS if getattr(user, name) is not None]
+    if len(given) != 1:
+        fault = f"{' and '.join(given)} each set the channel" if given else "the channel is missing"
+        raise InputError(f"{key}: {fault}. Give exactly one of: {', '.join(CHANNEL_KEYS)}.")
+    kind = given[0]
+    if len(transmitters) > 1 and not isinstance(user.gain, Mapping):
+        raise InputError(
+            f"{key}.{kind}: with several transmitters, give noise and "
+            f"gain = {{ {next(iter(transmitters))} = 0.5, ... }} instead."
+        )
+    if kind in ("alpha", "snr"):
+        if user.noise is not None:
+            raise InputError(f"{key}.noise: {kind} already includes the noise. Remove this key.")
+    elif user.noise is None and problem.noise_density is None:
+        raise InputError(
+            f'{key}.{kind}: this needs the noise. Add noise_density = "-174 dBm/Hz" at the top, '
+            'or noise = "-100 dBm" to the user.'
+        )
+    if kind in ("snr", "gain") and getattr(user, kind) == 0:
+        raise InputError(f'{key}.{kind}: nothing is received at zero. For decibels, write "0 dB".')
+    if user.path_loss is not None and user.path_loss < 0:
+        raise InputError(f'{key}.path_loss: a loss is positive. Write "{-user.path_loss:g} dB".')
+    if user.disc is not None and user.disc <= problem.channel.min_distance:
+        raise InputError(
+            f"{key}.disc: {user.disc:g} m is within channel.min_distance. "
+            f'A bare number is in metres: for kilometres, write "{user.disc:g} km".'
+        )
+    gain = user.gain
+    if isinstance(gain, Mapping):
+        if not problem.transmitters:
+            raise InputError(f"{key}.gain: there is one transmitter. Give a number, not a table.")
+        gain = _rekey(f"{key}.gain", "transmitter", gain, transmitters)
+    for file in user.wants:
+        sender = next((name for name, t in transmitters.items() if file in t.sends), None)
+        if sender is None:
+            raise InputError(f"{key}.wants: nobody sends {file}. Add it to a transmitter's sends.")
+        if isinstance(gain, Mapping) and not gain.get(sender):
+            raise InputError(f"{key}.gain: {sender} sends {file}. Give it a gain above zero.")
+    return gain

@@ -1,0 +1,72 @@
+"""Tables for people to read, and users' names made safe for LaTeX."""
+
+import html
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+_LATEX = str.maketrans(
+    {mark: "\\" + mark for mark in "&%$#_{}"}
+    | {
+        "\\": r"\textbackslash{}",
+        "~": r"\textasciitilde{}",
+        "^": r"\textasciicircum{}",
+        "<": r"\textless{}",
+        ">": r"\textgreater{}",
+        "|": r"\textbar{}",
+    }
+)
+
+
+def cell(value: object) -> str:
+    """A value as a table shows it."""
+    if value is None or (isinstance(value, float) and math.isnan(value)):
+        return ""
+    return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+@dataclass(frozen=True)
+class Table:
+    """What a terminal, `print` and a notebook all show."""
+
+    title: str
+    header: Sequence[str]
+    rows: Sequence[Sequence[object]]
+
+    def text(self) -> str:
+        """As aligned plain text."""
+        lines = [[cell(c) for c in row] for row in (self.header, *self.rows) if row]
+        widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
+        body = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
+        return "\n".join(filter(None, [self.title, *body]))
+
+    def html(self) -> str:
+        """As HTML. Its classes keep MathJax off users' dollar signs."""
+
+        def line(tag: str, cells: Sequence[object]) -> str:
+            left = 'style="text-align:left"'
+            return "".join(f"<{tag} {left}>{html.escape(cell(c))}</{tag}>" for c in cells)
+
+        body = "".join(f"<tr>{line('td', row)}</tr>" for row in self.rows)
+        return (
+            f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(self.title)}</b><table>'
+            f"<thead><tr>{line('th', self.header)}</tr></thead><tbody>{body}</tbody></table></div>"
+        )
+
+
+class Displayed:
+    """Something that shows itself as tables."""
+
+    def _tables(self) -> list[Table]:
+        raise NotImplementedError
+
+    def __str__(self) -> str:
+        return "\n\n".join(table.text() for table in self._tables())
+
+    def _repr_html_(self) -> str:
+        return "".join(table.html() for table in self._tables())
+
+
+def latex_text(text: str) -> str:
+    """`text` as LaTeX that prints it letter for letter."""
+    return text.translate(_LATEX)

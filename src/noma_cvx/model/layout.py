@@ -1,0 +1,243 @@
+"""How caches split files into parts, and which codeword carries each part."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cached_property
+from itertools import pairwise
+
+import numpy as np
+
+from noma_cvx.errors import InputError, suggest
+from noma_cvx.model import limits
+from noma_cvx.model.consistency import transmitters_of
+from noma_cvx.model.frozen import Floats, FrozenMap, Ints
+from noma_cvx.model.names import find
+from noma_cvx.model.schema import Declaration, User
+
+
+@dataclass(frozen=True)
+class Part:
+    """A stretch of a file that the same users hold."""
+
+    name: str
+    file: str
+    known_by: frozenset[str]
+    wanted_by: frozenset[str]
+    bits: float = field(compare=False)  # rows do not depend on it, so caches of rows ignore it
+
+
+@dataclass(frozen=True)
+class Codeword:
+    """What a transmitter sends with one power."""
+
+    name: str
+    parts: tuple[Part, ...]
+    transmitter: str
+
+    def known_by(self, user: str) -> bool:
+        """Whether the user's cache cancels it."""
+        return all(user in part.known_by for part in self.parts)
+
+    def wanted_by(self, user: str) -> bool:
+        """Whether the user must decode it."""
+        return any(user in part.wanted_by for part in self.parts)
+
+
+@dataclass(frozen=True)
+class Layout:
+    """All that the rows depend on, apart from the channel and the rates.
+
+    `parts` and `codewords` hold only what is sent. `splits` names every part of each file,
+    empty or not, and `names` maps each name that an order may use to its codeword, or to
+    None where nothing is sent.
+    """
+
+    users: tuple[str, ...]
+    transmitters: tuple[str, ...]
+    parts: tuple[Part, ...]
+    codewords: tuple[Codeword, ...]
+    splits: Mapping[str, tuple[str, ...]]
+    names: Mapping[str, str | None]
+    sic_residual: float
+    cic_residual: float
+
+    @cached_property
+    def part_names(self) -> tuple[str, ...]:
+        """The order of every vector of rates."""
+        return tuple(part.name for part in self.parts)
+
+    @cached_property
+    def codeword_names(self) -> tuple[str, ...]:
+        """The order of every vector of powers."""
+        return tuple(codeword.name for codeword in self.codewords)
+
+    @cached_property
+    def senders(self) -> Ints:
+        """The index of each codeword's transmitter."""
+        return np.array([self.transmitters.index(c.transmitter) for c in self.codewords], np.int64)
+
+    @property
+    def sizes(self) -> Floats:
+        """The parts' sizes in bits."""
+        return np.array([part.bits for part in self.parts], float)
+
+    @property
+    def wanted(self) -> Floats:
+        """Users by parts: 1 where the user is to receive the part."""
+        marks = [[user in part.wanted_by for part in self.parts] for user in self.users]
+        return np.array(marks, float)
+
+    def codeword(self, name: str) -> str | None:
+        """The codeword that `name` means, or None for one that is empty."""
+        found = find(name, self.names)
+        if found is not None:
+            return self.names[found]
+        for codeword in self.codewords:
+            if name in (part.name for part in codeword.parts):
+                raise InputError(f"{name} rides on codeword {codeword.name}. Name that instead.")
+        if name in self.splits:
+            parts = ", ".join(self.splits[name])
+            raise InputError(f"caches split file {name}. Name its parts instead: {parts}.")
+        raise InputError(f"there is no codeword {name!r}. {suggest(name, self.codeword_names)}")
+
+
+def cut_points(file: str, users: Sequence[User], overhead: float) -> list[float]:
+    """Where the file's parts begin and end, as shares of its size: one part for each user."""
+    whole = 1 + overhead
+    shares = [_held(user, file, whole) for user in users]
+    start = min((s for s, u in zip(shares, users, strict=True) if file in u.wants), default=whole)
+    if start in shares:
+        shares.remove(start)
+    else:
+        shares.pop()  # nobody wants the file, so every part is empty
+    return [start, *(max(share, start) for share in sorted(shares)), whole]
+
+
+def _held(user: User, file: str, whole: float) -> float:
+    # Rounded, so that "7%" and 0.07, which differ in the last bit, leave no sliver of a part.
+    share = float(f"{user.cache.get(file, 0.0):.15g}")
+    return whole if share >= whole * (1 - 1e-15) else share
+
+
+def lay_out(problem: Declaration) -> Layout:
+    """Split the files and put the parts on codewords."""
+    if len(problem.users) > limits.USERS:
+        raise InputError(
+            f"users: {len(problem.users)} are more than the {limits.USERS} that one resource "
+            "block takes. Use pairing (`noma-cvx pair`), which puts two on each block."
+        )
+    splits = _part_names(problem)
+    parts = tuple(part for file in problem.files for part in _split(file, splits[file], problem))
+    names: dict[str, str | None] = {name: None for split in splits.values() for name in split}
+    if not any(user.cache for user in problem.users.values()):
+        # An order that was written for caches still reads: its last part is the whole file.
+        for file in problem.files:
+            *empty, last = (f"{file}{k + 1}" for k in range(len(problem.users)))
+            for alias, target in [*((name, None) for name in empty), (last, file)]:
+                names.setdefault(alias, target if any(p.file == file for p in parts) else None)
+    codewords = _codewords(problem, parts, names)
+    if len(codewords) > limits.CODEWORDS:
+        raise InputError(
+            f"files: the caches split them into {len(codewords)} codewords, and the limit is "
+            f"{limits.CODEWORDS}. Group parts under [codewords], or use pairing (`noma-cvx pair`)."
+        )
+    riders = {part.name for codeword in codewords for part in codeword.parts}
+    sent = {codeword.name for codeword in codewords}
+    names = {
+        name: target
+        for name, target in names.items()
+        if name not in riders and (target is None or target in sent)
+    }
+    names |= dict.fromkeys(problem.codewords) | {name: name for name in sent}
+    return Layout(
+        users=tuple(problem.users),
+        transmitters=tuple(transmitters_of(problem)),
+        parts=parts,
+        codewords=codewords,
+        splits=FrozenMap(splits),
+        names=FrozenMap(names),
+        sic_residual=problem.sic_residual,
+        cic_residual=problem.cic_residual,
+    )
+
+
+def _part_names(problem: Declaration) -> dict[str, tuple[str, ...]]:
+    if not any(user.cache for user in problem.users.values()):
+        return {file: (file,) for file in problem.files}
+    count, joint = len(problem.users), ""
+    while True:
+        splits = {f: tuple(f"{f}{joint}{k + 1}" for k in range(count)) for f in problem.files}
+        names = [*splits, *(name for split in splits.values() for name in split)]
+        if len(set(names)) == len(names):
+            return splits
+        joint += "_"  # files F1 and F11 would otherwise both claim the name F11
+
+
+def _split(file: str, names: tuple[str, ...], problem: Declaration) -> Iterator[Part]:
+    users, whole = problem.users, 1 + problem.mds_overhead
+    cuts = cut_points(file, list(users.values()), problem.mds_overhead)
+    # Without caches only the last stretch is not empty, and it keeps the file's name.
+    for name, (start, end) in zip(names, list(pairwise(cuts))[-len(names) :], strict=True):
+        bits = (end - start) * problem.files[file]
+        if bits > 0:
+            known = frozenset(u for u in users if _held(users[u], file, whole) >= end)
+            wanted = frozenset(u for u in users if file in users[u].wants) - known
+            yield Part(name, file, known, wanted, bits)
+
+
+def _codewords(
+    problem: Declaration, parts: tuple[Part, ...], names: Mapping[str, str | None]
+) -> tuple[Codeword, ...]:
+    sender = {f: name for name, t in transmitters_of(problem).items() for f in t.sends}
+    carrier: dict[str, str] = {}
+    for codeword, members in problem.codewords.items():
+        key = f"codewords.{codeword}"
+        for member in members:
+            found = find(member, {*names, *problem.files})
+            if found is None:
+                raise InputError(f"{key}: there is no part {member!r}. {suggest(member, names)}")
+            for part in parts:
+                if found in (part.name, part.file) or names.get(found) == part.name:
+                    if part.name in carrier:
+                        raise InputError(
+                            f"{key}: {part.name} is already on {carrier[part.name]}. List it once."
+                        )
+                    carrier[part.name] = codeword
+    grouped: dict[str, list[Part]] = {}
+    for part in parts:
+        if part.name in problem.codewords and part.name not in carrier:
+            raise InputError(f"codewords.{part.name}: a part has this name. Choose another.")
+        grouped.setdefault(carrier.get(part.name, part.name), []).append(part)
+    for name, group in grouped.items():
+        if len({sender[part.file] for part in group}) > 1:
+            raise InputError(
+                f"codewords.{name}: its parts come from different transmitters. Split it."
+            )
+    return tuple(
+        Codeword(name, tuple(group), sender[group[0].file]) for name, group in grouped.items()
+    )
+
+
+def per_part(
+    key: str, figures: Mapping[str, float], layout: Layout, *, shared: bool = True
+) -> Floats:
+    """A vector over the parts, from figures by file or by part. An empty part takes none.
+
+    A file's figure is shared among its parts by size, or else given to each of them.
+    """
+    vector = np.zeros(len(layout.parts))
+    known = [*layout.splits, *(n for split in layout.splits.values() for n in split)]
+    given: dict[int, str] = {}
+    for name, figure in figures.items():
+        found = find(name, dict.fromkeys([*known, *layout.names]))
+        if found is None or (found not in known and found in layout.codeword_names):
+            remedy = suggest(name, dict.fromkeys(known))
+            raise InputError(f"{key}.{name}: there is no such file or part. {remedy}")
+        meant = found if found in known else layout.names[found]
+        chosen = [k for k, part in enumerate(layout.parts) if meant in (part.name, part.file)]
+        total = sum(layout.parts[k].bits for k in chosen)
+        for k in chosen:
+            if given.setdefault(k, name) != name:
+                raise InputError(f"{key}.{name}: {given[k]} covers the same part. Keep one.")
+            vector[k] = figure * (layout.parts[k].bits / total if shared else 1.0)
+    return vector

@@ -1,0 +1,15 @@
+"""The sizes past which a request is refused at once. docs/limits.md states them."""
+
+PROBLEM_FILE_BYTES = 16_000_000
+TEXT_LENGTH = 10_000  # of one chain or constraint
+NAME_LENGTH = 100
+
+USERS_IN_FILE = 1_000  # pairing takes this many
+USERS = 64
+CODEWORDS = 128
+JOINT_STEP = 12  # a step of n codewords has 2^n - 1 rows
+LISTED_ORDERS = 20_000
+SEARCHED_USERS = 16
+SEARCHED_CODEWORDS = 36
+
+POINTS = 10_000

@@ -1,0 +1,53 @@
+"""Users' names for things: what is allowed, and how a reference finds its name."""
+
+import unicodedata
+from collections.abc import Collection
+
+from noma_cvx.errors import InputError, suggest
+from noma_cvx.model import limits
+
+_RESERVED = ("->", "→", "(", ")", ",", "`")
+_LOOKALIKES = str.maketrans(
+    {"\u00a0": " ", "\u202f": " ", "\u2009": " ", "\u2007": " ", "\u2212": "-"}
+    | dict.fromkeys("\u200b\u200e\u200f\u2060\ufeff", "")
+)
+
+
+def plain(text: str) -> str:
+    """`text` with composed accents, and without the lookalikes that word processors insert."""
+    return unicodedata.normalize("NFC", text).translate(_LOOKALIKES)
+
+
+def clean_name(name: object) -> str:
+    """A name that tables and messages can hold."""
+    if not isinstance(name, str):
+        raise InputError(f"the name {name!r} is not text. Put it in quotes.")
+    name = plain(name).strip()
+    if not 0 < len(name) <= limits.NAME_LENGTH or not name.isprintable():
+        raise InputError(f"give a name of 1 to {limits.NAME_LENGTH} printable characters.")
+    return name
+
+
+def chain_name(name: object) -> str:
+    """A name that a decoding chain can hold."""
+    name = clean_name(name)
+    for mark in _RESERVED:
+        if mark in name:
+            raise InputError(f"the name {name!r} contains {mark!r}, which orders use. Rename it.")
+    return name
+
+
+def find(name: str, names: Collection[str]) -> str | None:
+    """The one of `names` that `name` means: itself, or its only spelling in another case."""
+    if name in names:
+        return name
+    alike = [other for other in names if other.casefold() == name.casefold()]
+    return alike[0] if len(alike) == 1 else None
+
+
+def resolve(key: str, kind: str, name: str, names: Collection[str]) -> str:
+    """As `find`, but a miss is an error at `key`."""
+    found = find(name, names)
+    if found is None:
+        raise InputError(f"{key}: there is no {kind} {name!r}. {suggest(name, names)}")
+    return found

@@ -1,0 +1,131 @@
+"""The one derivation from an order to linear constraints on the powers.
+
+For each step of each user, and each non-empty subset U of the step's codewords,
+
+    log2(1 + aᵀp / (bᵀp + 1)) ≥ c,   which is   (a − (2^c − 1) b)ᵀp ≥ 2^c − 1.
+
+Here a holds gain over noise for U, b the same for what is still noise, and c is the total
+rate of the parts on U that the user does not know.
+"""
+
+import itertools
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from noma_cvx.model.binding import ALPHA
+from noma_cvx.model.catalogue import Candidate
+from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.linear import Linear
+from noma_cvx.model.order import Chain, Order, linear_of
+
+
+@dataclass(frozen=True)
+class Row:
+    """One SINR constraint, free of any channel or rate."""
+
+    user: str
+    step: int  # counted from 1
+    signal: tuple[str, ...]
+    noise: tuple[tuple[str, float], ...]  # each codeword, with the share of it that is heard
+    parts: tuple[str, ...]
+
+    @property
+    def label(self) -> str:
+        """The constraint's name in results."""
+        return step_label(self.user, self.step, self.signal)
+
+
+def step_label(user: str, step: int, codewords: Sequence[str]) -> str:
+    """How results name one SINR constraint."""
+    return f"user {user}, step {step}: {' + '.join(codewords)}"
+
+
+def derive(order: Order, layout: Layout) -> list[Row]:
+    """The rows of a bound order."""
+    return [row for user, chain in order.steps.items() for row in _rows(user, chain, layout)]
+
+
+def _rows(user: str, chain: Chain, layout: Layout) -> Iterator[Row]:
+    unknown = {
+        c.name: [p.name for p in c.parts if user not in p.known_by] for c in layout.codewords
+    }
+    heard = {name: 1.0 if parts else layout.cic_residual for name, parts in unknown.items()}
+    for number, step in enumerate(chain, start=1):
+        noise = tuple((name, share) for name, share in heard.items() if share and name not in step)
+        for size in range(1, len(step) + 1):
+            for subset in itertools.combinations(step, size):
+                parts = tuple(part for name in subset for part in unknown[name])
+                yield Row(user, number, subset, noise, parts)
+        heard.update(dict.fromkeys(step, layout.sic_residual))
+
+
+@dataclass(frozen=True, eq=False)
+class RowTable:
+    """The rows of several orders, as arrays. Orders share the rows that they have in common.
+
+    A linear constraint reads `own_powers @ p + own_alphas @ alpha + own_constants >= 0`.
+    """
+
+    orders: tuple[Order, ...]
+    rows: tuple[Row, ...]
+    user: Ints  # per row
+    signal: Floats  # rows by codewords
+    noise: Floats  # rows by codewords
+    load: Floats  # rows by parts
+    own_powers: Floats
+    own_alphas: Floats
+    own_constants: Floats
+    rows_of: tuple[Ints, ...]  # per order
+    own_of: tuple[Ints, ...]  # per order
+    condition_of: Ints  # per order: the linear constraint that admits it to the set, or -1
+
+    def own_offsets(self, gains: Floats) -> Floats:
+        """The part of each linear constraint that does not depend on the powers."""
+        if not self.own_alphas.any():
+            return self.own_constants
+        return self.own_alphas @ (1 / gains[:, 0]) + self.own_constants
+
+    def admitted(self, gains: Floats) -> list[int]:
+        """The orders that belong to the set on this channel."""
+        offsets = self.own_offsets(gains)
+        return [k for k, own in enumerate(self.condition_of) if own < 0 or offsets[own] >= 0]
+
+
+def tabulate(candidates: Sequence[Candidate], layout: Layout) -> RowTable:
+    """Derive the rows of every candidate."""
+    rows: dict[Row, int] = {}
+    linear: dict[Linear, int] = {}
+    chains: dict[tuple[str, Chain], list[int]] = {}
+    rows_of, own_of, condition_of = [], [], []
+    for candidate in candidates:
+        for key in candidate.order.steps.items():
+            if key not in chains:
+                chains[key] = [rows.setdefault(row, len(rows)) for row in _rows(*key, layout)]
+        rows_of.append([k for key in candidate.order.steps.items() for k in chains[key]])
+        own_of.append([linear.setdefault(own, len(linear)) for own in linear_of(candidate.order)])
+        condition = candidate.condition
+        condition_of.append(linear.setdefault(condition, len(linear)) if condition else -1)
+    codewords = layout.codeword_names
+    alphas = [ALPHA + user if ALPHA + user not in codewords else "" for user in layout.users]
+    return RowTable(
+        orders=tuple(candidate.order for candidate in candidates),
+        rows=tuple(rows),
+        user=np.array([layout.users.index(row.user) for row in rows], np.int64),
+        signal=_matrix([dict.fromkeys(row.signal, 1.0) for row in rows], codewords),
+        noise=_matrix([dict(row.noise) for row in rows], codewords),
+        load=_matrix([dict.fromkeys(row.parts, 1.0) for row in rows], layout.part_names),
+        own_powers=_matrix([dict(own.terms) for own in linear], codewords),
+        own_alphas=_matrix([dict(own.terms) for own in linear], alphas),
+        own_constants=np.array([own.constant for own in linear], float),
+        rows_of=tuple(np.array(indices, np.int64) for indices in rows_of),
+        own_of=tuple(np.array(indices, np.int64) for indices in own_of),
+        condition_of=np.array(condition_of, np.int64),
+    )
+
+
+def _matrix(entries: list[dict[str, float]], columns: Sequence[str]) -> Floats:
+    values = [[entry.get(column, 0.0) for column in columns] for entry in entries]
+    return np.array(values, float).reshape(len(entries), len(columns))

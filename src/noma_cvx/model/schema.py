@@ -1,0 +1,233 @@
+"""The keys of a problem, each with its type and units."""
+
+from collections.abc import Callable, Mapping
+from typing import Annotated, Any, TypeVar
+
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    PlainValidator,
+    ValidationError,
+    model_validator,
+)
+
+from noma_cvx.errors import InputError, suggest, warn
+from noma_cvx.model import units
+from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.names import chain_name, clean_name, plain
+from noma_cvx.model.order import Order, linear_of, make_order
+
+PATH_LOSS_MODELS = (
+    "uma-nlos-36.814",
+    "uma-los-38.901",
+    "uma-nlos-38.901",
+    "umi-los-38.901",
+    "umi-nlos-38.901",
+    "log-distance",
+)
+FADINGS = ("rayleigh", "rician", "none")
+
+
+def _one_of(choices: tuple[str, ...], value: object) -> str:
+    if isinstance(value, str) and plain(value).strip().casefold() in choices:
+        return plain(value).strip().casefold()
+    raise InputError(f"{value!r} is not known. {suggest(value, choices)}")
+
+
+def _names(value: object) -> tuple[str, ...]:
+    names = tuple(map(clean_name, value if isinstance(value, list | tuple) else [value]))
+    if len(set(names)) < len(names):
+        raise InputError("a name is listed twice. List each once.")
+    return names
+
+
+def _table(value: object) -> dict[str, Any]:
+    if not isinstance(value, Mapping):
+        raise InputError("this must be a table of names and values, such as { A = 0.2 }.")
+    table = {clean_name(name): item for name, item in value.items()}
+    if len(table) < len(value):
+        raise InputError("two names differ only in spaces or in how an accent is stored. Keep one.")
+    return table
+
+
+def _residual(value: object) -> float:
+    share = units.SHARE.read(value)
+    if share > 1:
+        raise InputError(f'{value!r} is more than all of it. Give 0 to 1, such as 0.01 or "1%".')
+    return share
+
+
+def _ratio(key: str) -> Callable[[object], float]:
+    def read(value: object) -> float:
+        ratio = units.RATIO.read(value)
+        if ratio and not units.split(value, "")[1]:
+            warn(
+                f"{key} = {ratio:g} has no unit and is read as a linear ratio. "
+                f'Write "{ratio:g} dB" or "{ratio:g} linear" to say which you mean.'
+            )
+        return ratio
+
+    return read
+
+
+def _gain(value: object) -> float | Mapping[str, float]:
+    if isinstance(value, Mapping):
+        return FrozenMap({name: units.RATIO.read(gain) for name, gain in _table(value).items()})
+    return units.RATIO.read(value)
+
+
+def _order(value: object) -> Order:
+    if isinstance(value, Order):
+        return value
+    chains = _table(value)
+    own = [key for key in chains if key.casefold() == "constraints"]
+    constraints = chains.pop(own[0]) if own else ()
+    return Order(chains, constraints=constraints)
+
+
+def _named(orders: Mapping[str, Order]) -> Mapping[str, Order]:
+    return FrozenMap({n: make_order(o.steps, n, linear_of(o)) for n, o in orders.items()})
+
+
+T = TypeVar("T")
+Table = Annotated[Mapping[str, T], BeforeValidator(_table), AfterValidator(FrozenMap)]
+ChainName = Annotated[str, PlainValidator(chain_name)]
+Names = Annotated[tuple[str, ...], PlainValidator(_names)]
+Power = Annotated[float, PlainValidator(units.POWER.read)]
+Frequency = Annotated[float, PlainValidator(units.FREQUENCY.read)]
+Length = Annotated[float, PlainValidator(units.LENGTH.read)]
+Decibels = Annotated[float, PlainValidator(units.DECIBELS.read)]
+Number = Annotated[float, PlainValidator(units.NUMBER.read)]
+Residual = Annotated[float, PlainValidator(_residual)]
+
+
+def fold(key: object) -> str:
+    """A key of the schema, however its letter case and separators were typed."""
+    return plain(str(key)).strip().casefold().replace("-", "_").replace(" ", "_")
+
+
+class _Section(BaseModel):
+    model_config = ConfigDict(frozen=True, extra="forbid", arbitrary_types_allowed=True)
+
+    @model_validator(mode="before")
+    @classmethod
+    def _fold_keys(cls, data: object) -> object:
+        if isinstance(data, cls):
+            return data
+        if not isinstance(data, Mapping):
+            raise InputError(
+                f"this must be a table, with keys from: {', '.join(cls.model_fields)}."
+            )
+        folded: dict[str, object] = {}
+        for key, value in data.items():
+            name = fold(key) if fold(key) in cls.model_fields else str(key)
+            if name in folded:
+                raise InputError(f"{name} is given twice, in different spellings. Keep one.")
+            if value is not None:
+                folded[name] = value
+        return folded
+
+
+class User(_Section):
+    """A receiver: what it wants, what it holds, and its channel."""
+
+    wants: Names
+    cache: Table[Annotated[float, PlainValidator(units.CACHE.read)]] = FrozenMap()
+    alpha: Power | None = None
+    snr: Annotated[float, PlainValidator(_ratio("snr"))] | None = None
+    path_loss: Decibels | None = None
+    distance: Length | None = None
+    disc: Length | None = None
+    noise: Power | None = None
+    gain: Annotated[float | Mapping[str, float] | None, PlainValidator(_gain)] = None
+
+
+class Transmitter(_Section):
+    """A budget, and the files that are sent from it."""
+
+    power: Power
+    sends: Names
+
+
+class Channel(_Section):
+    """Path loss, shadowing and fading. `gain`, `shadowing` and `reference_loss` are in dB."""
+
+    model: Annotated[
+        str | Callable[..., Any],
+        PlainValidator(lambda v: v if callable(v) else _one_of(PATH_LOSS_MODELS, v)),
+    ] = PATH_LOSS_MODELS[0]
+    frequency: Frequency = 2e9
+    gain: Decibels = 0.0
+    min_distance: Length = 10.0
+    shadowing: Decibels = 0.0
+    fading: Annotated[str, PlainValidator(lambda v: _one_of(FADINGS, v))] = FADINGS[0]
+    rician_k: Annotated[float, PlainValidator(_ratio("rician_k"))] | None = None
+    exponent: Number | None = None
+    reference_distance: Length | None = None
+    reference_loss: Decibels | None = None
+
+
+class Declaration(_Section):
+    """A whole problem, before its names are checked against each other."""
+
+    power: Power | None = None
+    bandwidth: Frequency = 1.0
+    noise_density: Annotated[float, PlainValidator(units.DENSITY.read)] | None = None
+    sic_residual: Residual = 0.0
+    cic_residual: Residual = 0.0
+    mds_overhead: Number = 0.0
+    files: Annotated[
+        Mapping[ChainName, Annotated[float, PlainValidator(units.SIZE.read)]],
+        BeforeValidator(_table),
+        AfterValidator(FrozenMap),
+    ]
+    users: Table[User]
+    transmitters: Table[Transmitter] = FrozenMap()
+    channel: Channel = Channel()
+    codewords: Annotated[
+        Mapping[ChainName, Names], BeforeValidator(_table), AfterValidator(FrozenMap)
+    ] = FrozenMap()
+    orders: Annotated[
+        Mapping[str, Annotated[Order, PlainValidator(_order)]],
+        BeforeValidator(_table),
+        AfterValidator(_named),
+    ] = FrozenMap()
+    min_rates: Table[Annotated[float, PlainValidator(units.RATE.read)]] = FrozenMap()
+    weights: Table[Number] = FrozenMap()
+
+
+_SECTIONS: dict[str, type[_Section]] = {
+    "users": User,
+    "transmitters": Transmitter,
+    "channel": Channel,
+}
+_MISSING = {
+    "files": 'Add a [files] table, with a line such as A = "500 MB".',
+    "users": 'Add a table such as [users.i], with wants = "A" and alpha = 1e-3.',
+    "wants": 'Add wants = "A", with the name of a file.',
+    "power": 'Add power = "23 dBm".',
+    "sends": 'Add sends = ["A"], with the names of files.',
+}
+
+
+def validate(data: Mapping[str, object]) -> Declaration:
+    """Read every key, and report all the faults at once."""
+    try:
+        return Declaration.model_validate(data)
+    except ValidationError as failure:
+        raise InputError("\n".join(map(_describe, failure.errors()))) from None
+
+
+def _describe(error: Mapping[str, Any]) -> str:
+    path = [str(key) for key in error["loc"] if key != "[key]"]
+    where = ".".join(path) or "problem"
+    if error["type"] == "missing":
+        return f"{where}: this key is missing. {_MISSING[path[-1]]}"
+    if error["type"] == "extra_forbidden":
+        section = _SECTIONS[path[0]] if len(path) > 1 else Declaration
+        if section is not Declaration and fold(path[-1]) in Declaration.model_fields:
+            return f"{where}: this key belongs to the whole problem. Move it above the first table."
+        return f"{where}: unknown key. {suggest(fold(path[-1]), section.model_fields)}"
+    return f"{where}: {error.get('ctx', {}).get('error', error['msg'])}"

@@ -1,0 +1,198 @@
+"""The declaration of a whole problem."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import numpy as np
+from pydantic import BaseModel
+
+from noma_cvx.errors import InputError, suggest
+from noma_cvx.model import limits
+from noma_cvx.model.binding import bind
+from noma_cvx.model.consistency import CHANNEL_KEYS, Faults, reconcile, transmitters_of
+from noma_cvx.model.display import Displayed, Table
+from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.layout import Layout, lay_out, per_part
+from noma_cvx.model.names import find, plain
+from noma_cvx.model.order import Order
+from noma_cvx.model.schema import Channel, Declaration, Transmitter, User, fold, validate
+
+Quantity = float | str
+
+
+class System(Displayed):
+    """Transmitters, files and users. It is immutable, and takes the keys of a problem file.
+
+    A quantity is a bare number in watts, hertz, bits or metres, or a string with its unit.
+    Each key is also an attribute, in those base units.
+    """
+
+    __slots__ = ("_declaration", "_layout")
+    _declaration: Declaration
+    _layout: Layout | None
+
+    power: float | None
+    bandwidth: float
+    noise_density: float | None
+    sic_residual: float
+    cic_residual: float
+    mds_overhead: float
+    files: Mapping[str, float]
+    users: Mapping[str, User]
+    transmitters: Mapping[str, Transmitter]
+    channel: Channel
+    codewords: Mapping[str, tuple[str, ...]]
+    orders: Mapping[str, Order]
+    min_rates: Mapping[str, float]
+    weights: Mapping[str, float]
+
+    def __init__(
+        self,
+        *,
+        files: Mapping[str, Quantity],
+        users: Mapping[str, Mapping[str, Any] | User],
+        power: Quantity | None = None,
+        transmitters: Mapping[str, Mapping[str, Any] | Transmitter] | None = None,
+        bandwidth: Quantity | None = None,
+        noise_density: Quantity | None = None,
+        channel: Mapping[str, Any] | Channel | None = None,
+        codewords: Mapping[str, Sequence[str]] | None = None,
+        orders: Mapping[str, Order | Mapping[str, Any]] | None = None,
+        min_rates: Mapping[str, Quantity] | None = None,
+        weights: Mapping[str, Quantity] | None = None,
+        sic_residual: Quantity | None = None,
+        cic_residual: Quantity | None = None,
+        mds_overhead: Quantity | None = None,
+    ) -> None:
+        self.__setstate__({key: value for key, value in locals().items() if key != "self"})
+
+    @classmethod
+    def from_dict(cls, data: Mapping[str, Any]) -> "System":
+        """The system that a parsed problem file, or `to_dict`, describes."""
+        system = cls.__new__(cls)
+        system.__setstate__(data)
+        return system
+
+    def to_dict(self) -> dict[str, Any]:
+        """The keys that were given, as plain data in base units."""
+        return _plain(self._declaration)
+
+    def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "System":
+        """A copy with some keys changed: `replace({"users.j.alpha": 0.1}, power="30 dBm")`.
+
+        None removes a key. A user's new channel key takes the place of its old one.
+        """
+        data = self.to_dict()
+        for key, value in {**(changes or {}), **keys}.items():
+            _assign(data, key, value)
+        return System.from_dict(data)
+
+    @property
+    def parts(self) -> Mapping[str, float]:
+        """The size in bits of each part that is sent."""
+        return FrozenMap({part.name: part.bits for part in layout_of(self).parts})
+
+    def __setstate__(self, data: Mapping[str, Any]) -> None:
+        declaration = reconcile(validate(data))
+        object.__setattr__(self, "_declaration", declaration)
+        object.__setattr__(self, "_layout", None)
+        vars(self).update(declaration)
+        by_part = any(find(name, self.files) is None for name in (*self.min_rates, *self.weights))
+        # A cell that is declared for pairing may be too large to lay out as one block.
+        if self.orders or self.codewords or by_part:
+            layout, faults = layout_of(self), Faults()
+            faults.attempt(per_part, "min_rates", self.min_rates, layout)
+            faults.attempt(per_part, "weights", self.weights, layout)
+            for order in self.orders.values():
+                faults.attempt(bind, order, layout)
+            faults.raise_any()
+
+    def __getstate__(self) -> dict[str, Any]:
+        return self.to_dict()
+
+    def __setattr__(self, key: str, value: object) -> None:
+        raise AttributeError(f"A System is immutable. Use system.replace({key}=...).")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, System) and vars(self) == vars(other)
+
+    def __hash__(self) -> int:
+        return hash((self.files, self.users))
+
+    def __repr__(self) -> str:
+        return f"System({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
+
+    def _tables(self) -> list[Table]:
+        budgets = ", ".join(f"{budget:.4g} W" for budget in budgets_of(self))
+        rows = [
+            (name, ", ".join(user.pop("wants")), _words(user.pop("cache", {})), _words(user))
+            for name, user in list(self.to_dict()["users"].items())[: limits.USERS]
+        ]
+        title = f"{len(self.users)} users, {budgets}, {self.bandwidth:.4g} Hz"
+        return [
+            Table(title, ("User", "Wants", "Cache", "Channel"), rows),
+            Table("", ("File", "Bits"), list(self.files.items())[: limits.USERS]),
+        ]
+
+
+def layout_of(system: System) -> Layout:
+    """The system's parts and codewords."""
+    if not isinstance(system, System):
+        raise InputError(
+            f"system: got {type(system).__name__}. Pass nc.load(path) or nc.System(...)."
+        )
+    layout = system._layout or lay_out(system._declaration)
+    object.__setattr__(system, "_layout", layout)
+    return layout
+
+
+def budgets_of(system: System) -> Floats:
+    """Each transmitter's budget in watts."""
+    return np.array([t.power for t in transmitters_of(system._declaration).values()])
+
+
+def _words(table: Mapping[str, Any]) -> str:
+    return ", ".join(f"{key} = {value}" for key, value in table.items())
+
+
+def _plain(value: Any, key: str = "") -> Any:
+    if isinstance(value, BaseModel):
+        fields = type(value).model_fields
+        given = {k: v for k, v in value if fields[k].is_required() or v != fields[k].default}
+        return {k: _plain(v, k) for k, v in given.items()}
+    if isinstance(value, Order):
+        return {**value, **({"constraints": list(value.constraints)} if value.constraints else {})}
+    if isinstance(value, Mapping):
+        return {name: _plain(item) for name, item in value.items()}
+    if key in ("snr", "rician_k"):
+        return f"{value!r} linear"  # a bare number would draw a warning when it is read again
+    return list(value) if isinstance(value, tuple) else value
+
+
+def _assign(data: dict[str, Any], key: str, value: Any) -> None:
+    """Set the dotted `key`. Names may hold dots themselves, so the longest that exists wins."""
+    words = plain(str(key)).split(".")
+    path: list[str] = []
+    table = data
+    while True:
+        is_schema = not path or path == ["channel"] or (len(path) == 2 and path[0] != "orders")
+        name, used = (fold(words[0]) if is_schema else words[0]), 1
+        for count in range(1, len(words) + 1):
+            if not is_schema and (found := find(".".join(words[:count]), table)):
+                name, used = found, count
+        words = words[used:]
+        if not words:
+            break
+        if path in (["users"], ["transmitters"]) and name not in table:
+            raise InputError(f"{key}: there is no {path[0][:-1]} {name!r}. {suggest(name, table)}")
+        table = table.setdefault(name, {})
+        path.append(name)
+        if not isinstance(table, dict):
+            raise InputError(f"{key}: {'.'.join(path)} is not a table. Set it as a whole.")
+    if len(path) == 2 and path[0] == "users" and name in CHANNEL_KEYS and value is not None:
+        for old in (*CHANNEL_KEYS, *(["noise"] if name in ("alpha", "snr") else [])):
+            table.pop(old, None)
+    if value is None:
+        table.pop(name, None)
+    else:
+        table[name] = value

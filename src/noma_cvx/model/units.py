@@ -1,0 +1,163 @@
+"""Quantities as people type them, read into watts, hertz, bits and metres."""
+
+import math
+import numbers
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+
+from noma_cvx.errors import InputError
+from noma_cvx.model.names import plain
+
+_QUANTITY = re.compile(
+    r"([-+]?) ?((?:\d{1,3}(?: \d{3})+(?!\d)|\d[\d_]*|(?=[.,]\d))[\d.,]*)([eE][-+]?\d+)? *(.*)",
+    re.ASCII | re.DOTALL,
+)
+_SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "–": "-", "\t": " "})
+_PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
+_BINARY = {"Ki": 2.0**10, "Mi": 2.0**20, "Gi": 2.0**30, "Ti": 2.0**40}
+_WORDS = {"kilo": 1e3, "mega": 1e6, "giga": 1e9, "tera": 1e12}
+
+
+@dataclass(frozen=True)
+class Kind:
+    """A kind of quantity, with the units that it may carry."""
+
+    noun: str
+    example: str
+    factors: Mapping[str, float]
+    decibels: Mapping[str, float] = field(default_factory=dict)  # unit -> the value of 0 dB
+    exact: Mapping[str, float] = field(default_factory=dict)  # units whose letter case matters
+    ambiguous: Mapping[str, str] = field(default_factory=dict)  # lower case -> what to write
+    zero: bool = False
+    signed: bool = False
+    most: float = 1e100
+
+    def read(self, value: object) -> float:
+        """`value`, a bare number or a string with a unit, in the base unit."""
+        number, unit = split(value, self.example)
+        result = self.convert(number, unit)
+        if result < 0 and not self.signed:
+            hint = next(iter(self.decibels), None)
+            remedy = (
+                f'If you meant a unit in dB, write "{number:g} {hint}".'
+                if hint
+                else f"Give a value such as {self.example}."
+            )
+            raise InputError(f"{value!r} is negative, and {self.noun} cannot be. {remedy}")
+        if result == 0 and not (self.zero or self.signed):
+            raise InputError(f"{self.noun} must be above zero. Give one such as {self.example}.")
+        if abs(result) > self.most or 0 < abs(result) < 1e-100:
+            raise InputError(
+                f"{value!r} is out of range for {self.noun}. Give one such as {self.example}."
+            )
+        return result
+
+    def convert(self, number: float, unit: str) -> float:
+        """`number` of `unit` in the base unit, whatever its range."""
+        if not unit:
+            return number
+        if unit in self.exact:
+            return number * self.exact[unit]
+        folded = unit.casefold()
+        if folded in self.ambiguous:
+            raise InputError(f"the unit {unit!r} is ambiguous. Write {self.ambiguous[folded]}.")
+        for name, factor in self.factors.items():
+            if name.casefold() == folded:
+                return number * factor
+        for name, reference in self.decibels.items():
+            if name.casefold() == folded:
+                return reference * 10 ** (min(max(number, -3000), 3000) / 10)
+        raise InputError(f"{unit!r} is not a unit for {self.noun}. Write it like {self.example}.")
+
+
+def split(value: object, example: str) -> tuple[float, str]:
+    """The finite number in `value`, and its unit if it has one."""
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        number, unit = (float(value) if abs(value) < 1e308 else math.nan), ""  # type: ignore[operator]
+    elif isinstance(value, str) and len(value) <= 100:
+        match = _QUANTITY.fullmatch(plain(value).translate(_SPELLINGS).strip())
+        if not match:
+            raise InputError(f"{value!r} is not a number. Write it like {example}.")
+        sign, digits, exponent, unit = match.groups("")
+        number = _number(sign, digits, exponent)
+    else:
+        raise InputError(f"{str(value)[:60]} is not a quantity. Write it like {example}.")
+    if not math.isfinite(number):
+        raise InputError(f"{str(value)[:60]} is not a finite number. Write it like {example}.")
+    return number, unit.replace(" ", "")
+
+
+def _number(sign: str, digits: str, exponent: str) -> float:
+    text = digits.replace(" ", "")
+    if re.fullmatch(r"[1-9]\d{0,2},\d{3}", text) and not exponent:
+        raise InputError(
+            f"the comma in {digits!r} could mark decimals or thousands. "
+            f"Write {text.replace(',', '.')} or {text.replace(',', '')}."
+        )
+    grouped = re.fullmatch(r"[1-9]\d{0,2}(,\d{3})+(\.\d*)?", text) and not exponent
+    try:
+        return float(sign + text.replace(",", "" if grouped else ".") + exponent)
+    except ValueError:
+        raise InputError(f"{digits!r} is not a number. Write it like 1234.5.") from None
+
+
+POWER = Kind(
+    "a power",
+    '"36 dBm", "200 mW" or 4 (watts)',
+    {"W": 1, "watt": 1, "watts": 1, "kW": 1e3, "uW": 1e-6, "nW": 1e-9, "pW": 1e-12, "fW": 1e-15},
+    decibels={"dBm": 1e-3, "dBW": 1},
+    exact={"mW": 1e-3, "MW": 1e6},
+    ambiguous={"mw": "mW for milliwatts or MW for megawatts"},
+)
+DENSITY = Kind(
+    "a noise density",
+    '"-174 dBm/Hz"',
+    {"W/Hz": 1},
+    decibels={"dBm/Hz": 1e-3, "dBW/Hz": 1},
+    exact={"mW/Hz": 1e-3},
+)
+FREQUENCY = Kind(
+    "a frequency",
+    '"5 MHz" or 5e6 (hertz)',
+    {prefix + "Hz": factor for prefix, factor in _PREFIXES.items()},
+    # Nobody means millihertz, but mHz spells exactly that.
+    exact=dict.fromkeys(("MHz", "Mhz", "MHZ", "mhz"), 1e6),
+    ambiguous={"mhz": "MHz for megahertz"},
+)
+SIZE = Kind(
+    "a size",
+    '"500 MB", "4 Gbit" or 4e9 (bits)',
+    {
+        prefix + word: factor * bits
+        for prefix, factor in (_PREFIXES | _BINARY | _WORDS).items()
+        for word, bits in (("bit", 1), ("bits", 1), ("byte", 8), ("bytes", 8))
+    },
+    exact={
+        prefix + letter: factor * bits
+        for prefix, factor in (_PREFIXES | _BINARY | {"K": 1e3}).items()
+        for letter, bits in (("b", 1), ("B", 8))
+    },
+    ambiguous={
+        f"{prefix.lower()}b": f"{prefix}B for bytes or {prefix}b for bits"
+        for prefix in (*_PREFIXES, *_BINARY)
+    },
+    zero=True,
+)
+LENGTH = Kind(
+    "a distance",
+    '"1 km" or 1000 (metres)',
+    dict.fromkeys(("m", "metre", "metres", "meter", "meters"), 1.0) | {"km": 1e3},
+)
+RATIO = Kind("a ratio", '"20 dB" or "100 linear"', {"linear": 1}, decibels={"dB": 1}, zero=True)
+DECIBELS = Kind("a figure in dB", '"20 dB"', {"dB": 1, "dBi": 1}, signed=True, most=1000)
+SHARE = Kind("a share", '0.2, "20%" or "-20 dB"', {"%": 0.01}, decibels={"dB": 1}, zero=True)
+CACHE = Kind("a cached share", '0.2 or "20%"', {"%": 0.01}, zero=True)
+RATE = Kind(
+    "a rate",
+    '2 or "2 bit/s/Hz"',
+    dict.fromkeys(("bit/s/Hz", "bits/s/Hz", "bps/Hz", "b/s/Hz"), 1.0),
+    zero=True,
+    most=300,
+)
+NUMBER = Kind("a plain number", "2.5", {"%": 0.01}, zero=True)

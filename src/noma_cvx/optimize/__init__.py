@@ -1,0 +1,1 @@
+"""The bisection driver, the searches and the objectives."""
