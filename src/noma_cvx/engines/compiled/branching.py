@@ -1,0 +1,223 @@
+"""Branch and bound over orders, at fixed rates.
+
+A node marks each codeword at each user: decoded at a fixed step, decoded at some later step,
+never decoded, or still open. Its relaxation lets a user decode the later ones jointly, and
+hear the open ones as if cancelled. If every user can in fact decode at the relaxation's least
+powers, an order is found. If not, one that cannot is split: first on which codewords it decodes
+at all, and then on its next step. Joint decoding needs only the first kind of split.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.engines.compiled.jit import inner, kernel
+from noma_cvx.engines.compiled.packing import Receivers
+from noma_cvx.engines.compiled.simplex import SOLVED, STUCK, Tableau, restart, solve
+from noma_cvx.model.frozen import Floats, Ints
+
+Marks = NDArray[np.int8]  # users by codewords; a fixed step is its number, from 0
+LATER, OPEN, NEVER, CACHED = -1, -2, -3, -4
+EXHAUSTED, FOUND, PAUSED, UNSURE = range(4)
+_GRACE = 1e-12  # the least powers meet their rows only to rounding
+
+
+class Scene(NamedTuple):
+    """What one call holds fixed, and its working memory."""
+
+    snr: Floats  # users by codewords, at a whole budget
+    nats: Floats  # users by codewords: the rate that is news to the user
+    wanted: NDArray[np.bool_]
+    turn: Ints  # the users, in the order in which they are split
+    joint: bool
+    chains: Marks  # the order that was found, by step number
+    heard: Floats
+    ranked: Ints
+    chosen: NDArray[np.bool_]
+
+
+@inner
+def _share(who: Receivers, joint: bool, mark: int, step: int) -> float:
+    """The least share of a codeword that is noise at a step, or at any later step if LATER."""
+    if mark == CACHED:
+        return who.cic_residual
+    if mark == NEVER:
+        return 1.0
+    if step == LATER:
+        return 0.0 if joint else who.sic_residual
+    return who.sic_residual if 0 <= mark < step else 1.0
+
+
+@inner
+def _add_row(
+    who: Receivers, v: Scene, t: Tableau, marks: Marks, user: int, step: int, row: int
+) -> None:
+    """The row for the `chosen` codewords."""
+    nats = 0.0
+    for c in range(len(t.x)):
+        nats += v.nats[user, c] if v.chosen[c] else 0.0
+    threshold = math.expm1(min(nats, 230.0))
+    for c in range(len(t.x)):
+        weight = 1.0 if v.chosen[c] else -threshold * _share(who, v.joint, marks[user, c], step)
+        t.matrix[row, c] = weight * v.snr[user, c]
+    t.least[row] = threshold
+
+
+@inner
+def _choose_broken_subset(who: Receivers, v: Scene, t: Tableau, marks: Marks, user: int) -> bool:
+    """Among subsets of the later codewords, only those richest in rate per power can break first."""
+    n, size = len(t.x), 0
+    for c in range(n):
+        v.chosen[c] = False
+        if marks[user, c] == LATER and v.nats[user, c] > 0:
+            v.heard[c] = v.snr[user, c] * t.x[c] / v.nats[user, c]
+            at = size
+            while at > 0 and v.heard[v.ranked[at - 1]] > v.heard[c]:
+                v.ranked[at] = v.ranked[at - 1]
+                at -= 1
+            v.ranked[at] = c
+            size += 1
+    signal, nats, worst, length = 0.0, 0.0, 1 + _GRACE, 0
+    for k in range(size if size > 1 else 0):
+        v.chosen[v.ranked[k]] = True
+        signal += v.snr[user, v.ranked[k]] * t.x[v.ranked[k]]
+        nats += v.nats[user, v.ranked[k]]
+        floor = 1.0
+        for c in range(n):
+            if not v.chosen[c]:
+                floor += _share(who, v.joint, marks[user, c], LATER) * v.snr[user, c] * t.x[c]
+        need = math.expm1(min(nats, 230.0)) * floor
+        if need > worst * signal:
+            worst, length = need / signal, k + 1
+    for k in range(size):
+        v.chosen[v.ranked[k]] = k < length
+    return length > 0
+
+
+@inner
+def _relax(who: Receivers, v: Scene, t: Tableau, marks: Marks, cap: float) -> int:
+    """Solve a node's relaxation, adding rows for subsets as they are found broken."""
+    users, n = marks.shape
+    first = end = n + len(who.budgets)
+    for turn in range(users - 1, -1, -1):
+        user = v.turn[turn]
+        for c in range(n):
+            if marks[user, c] >= LATER:
+                for other in range(n):
+                    v.chosen[other] = other == c
+                _add_row(who, v, t, marks, user, marks[user, c], end)
+                end += 1
+    restart(t, n)
+    while True:
+        outcome, before = solve(t, n, first, end, cap), end
+        if outcome != SOLVED:
+            return outcome
+        for user in range(users):
+            if _choose_broken_subset(who, v, t, marks, user):
+                if end == len(t.least):
+                    return STUCK
+                _add_row(who, v, t, marks, user, LATER, end)
+                end += 1
+        if end == before:
+            return SOLVED
+
+
+@inner
+def _decode_greedily(who: Receivers, v: Scene, t: Tableau, marks: Marks, user: int) -> bool:
+    """Write the user's chain at the current powers. To decode what one can never hurts."""
+    n, left = len(t.x), 0
+    for c in range(n):
+        cached = marks[user, c] == CACHED
+        v.heard[c] = v.snr[user, c] * t.x[c] * (who.cic_residual if cached else 1.0)
+        v.chains[user, c] = CACHED if cached else NEVER
+        left += v.wanted[user, c]
+    for step in range(n):
+        if left == 0:
+            break
+        pick = -1
+        for c in range(n):
+            if v.chains[user, c] != NEVER or not (v.wanted[user, c] or v.heard[c] > 0):
+                continue
+            if pick >= 0 and (v.wanted[user, pick] or not v.wanted[user, c]):
+                continue
+            floor = 1.0
+            for other in range(n):
+                floor += v.heard[other] if other != c else 0.0
+            if math.log1p(v.heard[c] / floor) >= v.nats[user, c] * (1 - _GRACE):
+                pick = c
+        if pick < 0:
+            break
+        v.chains[user, pick] = step
+        v.heard[pick] *= who.sic_residual
+        left -= v.wanted[user, pick]
+    return left == 0
+
+
+@inner
+def _split(v: Scene, t: Tableau, stack: Marks, top: int, user: int) -> int:
+    """Replace the top node by its children at `user`. Return their number: 0 if it has none."""
+    users, n = stack.shape[1:]
+    loudest, step, later, wanted = -1, 0, 0, 0
+    for c in range(n):
+        mark = stack[top, user, c]
+        step += mark >= 0
+        wanted += mark == LATER and v.wanted[user, c]
+        if mark == OPEN and (
+            loudest < 0 or v.snr[user, c] * t.x[c] > v.snr[user, loudest] * t.x[loudest]
+        ):
+            loudest = c
+        later += mark == LATER
+    children = 0
+    if loudest >= 0:
+        children = 2
+    elif not v.joint:
+        for c in range(n):
+            # A chain ends with its last wanted codeword.
+            if stack[top, user, c] == LATER and (later == 1 or wanted > 1 or not v.wanted[user, c]):
+                v.ranked[children] = c
+                children += 1
+    for child in range(children - 1, -1, -1):
+        for u in range(users):
+            for c in range(n):
+                stack[top + child, u, c] = stack[top, u, c]
+        if loudest >= 0:
+            stack[top + child, user, loudest] = LATER if child else NEVER
+        else:
+            stack[top + child, user, v.ranked[child]] = step
+    return children
+
+
+@kernel
+def explore(
+    who: Receivers, v: Scene, t: Tableau, stack: Marks, depth: int, cap: float, nodes: int
+) -> tuple[int, int]:
+    """Search depth first for an order that costs at most `cap`, through at most `nodes` nodes.
+
+    Return the outcome and the new depth. A node that yields an order stays on
+    the stack, and what was pruned stays so, which lets the search go on at higher rates.
+    """
+    users, n = v.snr.shape
+    for _ in range(nodes):
+        if depth == 0:
+            return EXHAUSTED, 0
+        marks = stack[depth - 1]
+        outcome = _relax(who, v, t, marks, cap)
+        if outcome != SOLVED and outcome != STUCK:
+            depth -= 1
+            continue
+        children = 0
+        for turn in range(users):
+            user = v.turn[turn]
+            if outcome == SOLVED and _decode_greedily(who, v, t, marks, user):
+                continue
+            children = _split(v, t, stack, depth - 1, user)
+            if children:
+                break
+            for c in range(n):  # nothing is left to decide, so its rows are exact
+                v.chains[user, c] = 0 if marks[user, c] == LATER else marks[user, c]
+        if not children:
+            return FOUND if outcome == SOLVED else UNSURE, depth
+        depth += children - 1
+    return (PAUSED if depth else EXHAUSTED), depth

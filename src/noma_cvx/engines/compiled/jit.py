@@ -1,0 +1,26 @@
+"""How the kernels are compiled."""
+
+from collections.abc import Callable
+from typing import Any, TypeVar, cast
+
+from numba import njit
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+# The kernels allocate nothing, so reference counting is off: on arrays this small it would
+# cost more than the arithmetic. Fused multiply-add is the only liberty taken with rounding.
+_OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+
+
+def kernel(function: F) -> F:
+    """An entry point, cached on disk wherever there is a folder to write to."""
+    try:
+        return cast(F, njit(cache=True, **_OPTIONS)(function))
+    except RuntimeError:
+        return cast(F, njit(**_OPTIONS)(function))
+
+
+def inner(function: F) -> F:
+    """A helper that only kernels call."""
+    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(F, njit(**options, **_OPTIONS)(function))

@@ -1,0 +1,135 @@
+"""A small dense dual simplex: minimise cost · x subject to matrix @ x ≥ least and x ≥ 0.
+
+It walks between vertices that are optimal for the rows seen so far, so its cost only rises and
+is always a lower bound. Every test is relative to the terms that it sums, so scaling is moot.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_cvx.engines.compiled.jit import inner
+from noma_cvx.model.frozen import Floats, Ints
+
+SOLVED, TOO_DEAR, STUCK = -1, -2, -3  # any other outcome is a row that cannot be met
+_ROUNDING = 2e-14
+
+
+class Tableau(NamedTuple):
+    """Working memory. The first n rows are x ≥ 0."""
+
+    matrix: Floats
+    least: Floats
+    cost: Floats
+    x: Floats
+    edges: Floats  # edges[j] loosens active row j by one unit and keeps the others tight
+    prices: Floats  # the cost along each edge
+    slopes: Floats
+    active: Ints
+
+
+def tableau(rows: int, n: int) -> Tableau:
+    """Room for `rows` rows beside the bounds."""
+    matrix = np.zeros((n + rows, n))
+    matrix[:n] = np.eye(n)
+    cost, x, prices, slopes = np.zeros((4, n))
+    active = np.zeros(n, np.int64)
+    return Tableau(matrix, np.zeros(n + rows), cost, x, np.zeros((n, n)), prices, slopes, active)
+
+
+@inner
+def restart(t: Tableau, n: int) -> None:
+    """Go back to the origin."""
+    for j in range(n):
+        for k in range(n):
+            t.edges[j, k] = 1.0 if j == k else 0.0
+        t.x[j], t.prices[j], t.active[j] = 0.0, t.cost[j], j
+
+
+@inner
+def total_cost(t: Tableau, n: int) -> float:
+    """The cost at the current vertex."""
+    total = 0.0
+    for k in range(n):
+        total += t.cost[k] * t.x[k]
+    return total
+
+
+@inner
+def _shortfall(t: Tableau, n: int, row: int) -> float:
+    short, size = t.least[row], abs(t.least[row])
+    for k in range(n):
+        term = t.matrix[row, k] * t.x[k]
+        short -= term
+        size += abs(term)
+    return short if short > _ROUNDING * size else 0.0
+
+
+@inner
+def _difference(a: float, b: float) -> float:
+    """a - b, and exactly zero where only rounding is left."""
+    return a - b if abs(a - b) > _ROUNDING * abs(a) else 0.0
+
+
+@inner
+def _pivot(t: Tableau, n: int, row: int, short: float) -> bool:
+    """Make `row` tight along the cheapest edge that helps it, if there is one."""
+    best, price, slope = -1, 1.0, 0.0
+    for j in range(n):
+        total, size = 0.0, 0.0
+        for k in range(n):
+            term = t.matrix[row, k] * t.edges[j, k]
+            total += term
+            size += abs(term)
+        total = total if abs(total) > _ROUNDING * size else 0.0
+        t.slopes[j] = total
+        if total > 0 and t.prices[j] * slope < price * total:
+            best, price, slope = j, t.prices[j], total
+    if best < 0:
+        return False
+    unit = 1 / slope
+    price *= unit
+    for k in range(n):
+        t.edges[best, k] *= unit
+        t.x[k] = _difference(t.x[k], -short * t.edges[best, k])
+    for j in range(n):
+        if j != best and t.slopes[j] != 0:
+            t.prices[j] = max(_difference(t.prices[j], t.slopes[j] * price), 0.0)
+            for k in range(n):
+                t.edges[j, k] = _difference(t.edges[j, k], t.slopes[j] * t.edges[best, k])
+    t.prices[best], t.active[best] = price, row
+    return True
+
+
+@inner
+def solve(t: Tableau, n: int, first: int, end: int, cap: float) -> int:
+    """Meet the rows up to `end`, or stop once the cost passes `cap`.
+
+    Rows from n up to `first` are the budgets. They come last, so that a vertex that breaks one
+    says how much power the other rows need.
+    """
+    row, clean = first, 0
+    for _ in range(40 * (n + 4)):
+        short = 0.0
+        while clean < end - first:
+            short = _shortfall(t, n, row)
+            chosen = row
+            row = row + 1 if row + 1 < end else first
+            if short > 0:
+                break
+            clean += 1
+        if short == 0:
+            for chosen in range(first):
+                short = -t.x[chosen] if chosen < n else _shortfall(t, n, chosen)
+                if short > 0:
+                    break
+            if not short > 0:
+                return SOLVED if total_cost(t, n) < np.inf else STUCK
+        if not short < np.inf:
+            return STUCK
+        if not _pivot(t, n, chosen, short):
+            return chosen
+        if total_cost(t, n) > cap:
+            return TOO_DEAR
+        clean = 0
+    return STUCK

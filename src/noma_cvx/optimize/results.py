@@ -1,0 +1,71 @@
+"""The results of one problem on many channels."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.engines.task import STATUSES
+from noma_cvx.model.display import Displayed, Table
+from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.order import Order
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results(Displayed):
+    """As `Result`, with a read-only array in place of each number. Each has its own status."""
+
+    objective: str
+    value: Floats
+    bounds: tuple[Floats, Floats]
+    powers: Mapping[str, Floats]
+    rates: Mapping[str, Floats]
+    energy: Floats | None
+    engine: str
+    warnings: tuple[str, ...]
+    _status: Ints
+    _order: Ints
+    _orders: tuple[Order, ...]
+
+    def __post_init__(self) -> None:
+        for array in (
+            self.value,
+            *self.bounds,
+            *self.powers.values(),
+            *self.rates.values(),
+            self.energy,
+        ):
+            if array is not None:
+                array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @property
+    def status(self) -> NDArray[np.object_]:
+        """Each problem's status."""
+        return np.array(STATUSES, object)[self._status]
+
+    @property
+    def order(self) -> NDArray[np.object_]:
+        """Each problem's best `Order`, or None."""
+        return np.fromiter([*self._orders, None], object)[self._order]
+
+    def to_dict(self) -> dict[str, NDArray[Any]]:
+        """Columns, such as `pandas.DataFrame` takes."""
+        return {
+            "status": self.status,
+            "value": self.value,
+            "order": np.array([*map(str, self._orders), ""], object)[self._order],
+            **{f"power_{name}": column for name, column in self.powers.items()},
+        }
+
+    def __repr__(self) -> str:
+        return f"<Results of {len(self):,} problems, objective {self.objective!r}>"
+
+    def _tables(self) -> list[Table]:
+        columns = self.to_dict()
+        rows = list(zip(*(column[:10].tolist() for column in columns.values()), strict=True))
+        return [Table(f"The first {len(rows)} of {len(self):,} problems", list(columns), rows)]
