@@ -18,7 +18,7 @@ from noma_cvx.model.layout import Layout
 from noma_cvx.model.recheck import achieves, budget_shares
 from noma_cvx.model.rows import RowTable
 
-_PRECISION = 2e-10  # a margin nearer to zero than this has no sign that a solver could tell
+PRECISION = 2e-10  # a margin nearer to zero than this has no sign that a solver could tell
 _RESCALINGS = 3
 
 
@@ -77,7 +77,7 @@ class ConvexEngine:
         rows = self._inequalities(order, gains, rates)
         # A little more rate, and a little more budget, than is needed: the solver's error must
         # not leave a step short, nor a budget that just suffices look too small.
-        padded = self._inequalities(order, gains, rates * (1 + _PRECISION), spare=1e-7)
+        padded = self._inequalities(order, gains, rates * (1 + PRECISION), spare=1e-7)
         best, bound, ones = None, 0.0, np.ones(len(rows.senders))
         with LOCK:
             for solver, _, found in self._attempts(padded, rows.estimate(full_power=False), None):
@@ -138,7 +138,7 @@ class ConvexEngine:
         if rows.lower_bound(np.zeros(len(powers)), found.duals, rows.ceilings) > 0:
             return Verdict(False, min(margin, 0.0))
         sound = found.status == cp.OPTIMAL and bool(np.all(powers <= 1e3 * units))
-        if sound and abs(share) <= _PRECISION:
+        if sound and abs(share) <= PRECISION:
             return Verdict(None, margin)
         if sound and self._constraints and share < 0:
             return Verdict(False, margin)  # no proof covers a user's constraints

@@ -22,6 +22,12 @@ def is_two_user_capacity(layout: Layout) -> bool:
     return len(layout.users) == 2 and len(layout.transmitters) == 1
 
 
+def largest_rates(layout: Layout, gains: Floats, budgets: Floats) -> Floats:
+    """A rate that each part cannot pass: what its weakest receiver gets with nothing else sent."""
+    alone = np.log1p(gains @ budgets) / np.log(2)
+    return np.where(layout.wanted > 0, alone[:, None], np.inf).min(axis=0)
+
+
 def converse_power(layout: Layout, alphas: Floats, rates: Floats) -> Floats:
     """The least power in watts. The last axes run over users and parts; the rest broadcast."""
     users = range(len(layout.users))

@@ -20,6 +20,7 @@ from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.linear import Linear
 from noma_cvx.model.order import Chain, Order, linear_of
+from noma_cvx.model.system import System
 
 
 @dataclass(frozen=True)
@@ -41,6 +42,11 @@ class Row:
 def step_label(user: str, step: int, codewords: Sequence[str]) -> str:
     """How results name one SINR constraint."""
     return f"user {user}, step {step}: {' + '.join(codewords)}"
+
+
+def budget_labels(system: System) -> list[str]:
+    """How results name the budgets."""
+    return [f"budget of {name}" for name in system.transmitters] or ["power budget"]
 
 
 def derive(order: Order, layout: Layout) -> list[Row]:
@@ -71,6 +77,7 @@ class RowTable:
 
     orders: tuple[Order, ...]
     rows: tuple[Row, ...]
+    own: tuple[Linear, ...]
     user: Ints  # per row
     signal: Floats  # rows by codewords
     noise: Floats  # rows by codewords
@@ -113,6 +120,7 @@ def tabulate(candidates: Sequence[Candidate], layout: Layout) -> RowTable:
     return RowTable(
         orders=tuple(candidate.order for candidate in candidates),
         rows=tuple(rows),
+        own=tuple(linear),
         user=np.array([layout.users.index(row.user) for row in rows], np.int64),
         signal=_matrix([dict.fromkeys(row.signal, 1.0) for row in rows], codewords),
         noise=_matrix([dict(row.noise) for row in rows], codewords),
@@ -124,6 +132,11 @@ def tabulate(candidates: Sequence[Candidate], layout: Layout) -> RowTable:
         own_of=tuple(np.array(indices, np.int64) for indices in own_of),
         condition_of=np.array(condition_of, np.int64),
     )
+
+
+def tabulate_one(order: Order, layout: Layout) -> RowTable:
+    """Derive the rows of one bound order."""
+    return tabulate([Candidate(order)], layout)
 
 
 def _matrix(entries: list[dict[str, float]], columns: Sequence[str]) -> Floats:

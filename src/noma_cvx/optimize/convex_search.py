@@ -6,10 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from noma_cvx.engines.convex import ConvexEngine
+from noma_cvx.engines.convex import PRECISION, ConvexEngine
 from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL, Answer, Goal, Ray, SolverLog
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.recheck import achieves
 from noma_cvx.model.rows import RowTable
 from noma_cvx.optimize.bisection import Probe, bisect
 from noma_cvx.optimize.search import Search
@@ -84,10 +85,24 @@ class ConvexSearch(Search):
             bound = max(bound, found.high)
         if winner < 0:
             return Answer(INFEASIBLE if bound < 0 else FAILED)
+        value = self._reach(winner, gains, ray, powers, value, bound)
         # The margin's powers use the whole budget. Report those that the rates need.
         least, _ = self._engine.least_power(winner, gains, ray.at(value), None)
         best = Answer(OPTIMAL, value, bound, self._table.orders[winner], powers)
         return self.graded(best if least is None else replace(best, powers=least), bound, slack)
+
+    def _reach(
+        self, order: int, gains: Floats, ray: Ray, powers: Floats, low: float, high: float
+    ) -> float:
+        """How far into the last bracket the powers really carry: digits that cost no solve."""
+
+        def carries(scale: float) -> bool:
+            rates = ray.at(scale) * (1 + 2 * PRECISION)  # room for the least-power solve
+            return achieves(
+                self._table.orders[order], self.layout, gains, self.budgets, powers, rates
+            )
+
+        return bisect(carries, low, high, method="plain", max_probes=8, tolerance=0).low if low else 0.0
 
     def _least_power(self, gains: Floats, rates: Floats, first: bool) -> Answer:
         best, bound = Answer(INFEASIBLE, math.inf), math.inf

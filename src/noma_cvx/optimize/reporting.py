@@ -9,7 +9,7 @@ from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, STATUSES, Answer
 from noma_cvx.errors import warn
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.recheck import achieves, budget_shares, own_slacks, receptions
-from noma_cvx.model.rows import step_label
+from noma_cvx.model.rows import budget_labels, step_label
 from noma_cvx.optimize.conflicts import diagnose
 from noma_cvx.optimize.planning import Plan
 from noma_cvx.optimize.result import Result
@@ -24,6 +24,8 @@ def confirm(plan: Plan, goal: Goal, gains: Floats, ray: Ray, answer: Answer) -> 
         return []
     second = plan.search_only(answer.order, compiled=False)
     again = second.one(goal, gains, ray)
+    if goal == Goal.ANY and again.order is not None:
+        return []
     slack = second.scale_range(gains, ray)[2] if goal == Goal.SCALE else 0.0
     if abs(again.value - answer.value) <= 2 * (max(second.tolerance, 1e-7) * answer.value + slack):
         return []
@@ -88,8 +90,8 @@ def _binding(
     layout, order, powers = plan.layout, answer.order, answer.powers
     shares = budget_shares(layout, search.budgets, powers)
     names = [
-        f"budget of {name}" if plan.system.transmitters else "power budget"
-        for name, share in zip(layout.transmitters, shares, strict=True)
+        name
+        for name, share in zip(budget_labels(plan.system), shares, strict=True)
         if share >= 1 - max(_TIGHT, 50 * search.tolerance)
     ]
     names += [
