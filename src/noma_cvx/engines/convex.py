@@ -137,10 +137,13 @@ class ConvexEngine:
             return Verdict(True, max(margin, 0.0), powers)
         if rows.lower_bound(np.zeros(len(powers)), found.duals, rows.ceilings) > 0:
             return Verdict(False, min(margin, 0.0))
-        sound = found.status == cp.OPTIMAL and bool(np.all(powers <= 1e3 * units))
-        if sound and abs(share) <= PRECISION:
+        if found.status != cp.OPTIMAL or np.any(powers > 1e3 * units):
+            return None
+        # The margin is only as precise as the scaling was true.
+        fit = (rows.demands(powers) / rows.row_sizes(units))[rows.leverage > 0].min(initial=1.0)
+        if abs(share) <= PRECISION and fit > 1e-3:
             return Verdict(None, margin)
-        if sound and self._constraints and share < 0:
+        if self._constraints and share < -PRECISION / max(fit, 1e-6):
             return Verdict(False, margin)  # no proof covers a user's constraints
         return None
 
@@ -187,7 +190,7 @@ class ConvexEngine:
             cost, matrix[-1, -1] = np.append(units / worth, 1.0), 1.0
         else:
             worth, cap = 1.0, -1.0  # with no rate to meet, the margin would have no end
-            matrix[:-1, -1], matrix[-1, -1] = -rows.leverage, -0.01
+            matrix[:-1, -1], matrix[-1, -1] = -rows.leverage * rows.demands(units) / sizes, -0.01
         program = self._program(solver, units)
         if program.extra:
             program.extra.units.value = units

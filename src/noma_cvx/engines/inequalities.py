@@ -82,13 +82,23 @@ class Inequalities:
             powers = powers / np.max(
                 np.bincount(self.senders, powers, len(self.budgets)) / self.budgets
             )
-        return np.where(powers > 0, powers, powers[powers > 0].min())
+        # A codeword that no rate needs is counted in units too small to disturb any other.
+        room = np.divide(
+            self.demands(powers)[:, None], harms, np.full_like(harms, np.inf), where=harms > 0
+        )
+        idle = np.minimum(
+            room[self.leverage > 0].min(axis=0, initial=np.inf), powers[powers > 0].min()
+        )
+        return np.where(powers > 0, powers, idle)
+
+    def demands(self, powers: Floats) -> Floats:
+        """What each row must overcome at these powers."""
+        return np.maximum(-self.matrix, 0) @ powers + np.abs(self.least)
 
     def row_sizes(self, units: Floats) -> Floats:
         """What to divide each row by, when the powers are near `units`."""
-        demand = np.maximum(-self.matrix, 0) @ units + np.abs(self.least)
-        plain = np.maximum(np.abs(self.matrix) @ units, np.abs(self.least))
-        sizes = np.where(self.leverage > 0, demand, plain)
+        supply = np.maximum(self.matrix, 0) @ units
+        sizes = np.maximum(self.demands(units), np.where(self.leverage > 0, supply / 100, supply))
         return np.where(sizes > 0, sizes, 1.0)
 
     def settle(self, powers: Floats) -> Floats:

@@ -49,7 +49,7 @@ class Ray:
         """The rates at one scale, or at one scale for each problem."""
         return np.maximum(self.floor, self.base + np.asarray(scale)[..., None] * self.direction)
 
-    def __getitem__(self, problems: int | slice) -> "Ray":
+    def __getitem__(self, problems: int | Ints) -> "Ray":
         return Ray(*(v[problems] if v.ndim > 1 else v for v in self.vectors))
 
     @property

@@ -123,29 +123,31 @@ def multiplexed(system: System, strong: str) -> System:
 
 
 def plain_noma(system: System, *, cache: bool) -> System:
-    """Conventional two-user NOMA, where a cache only shortens its owner's file, or is absent.
+    """Conventional NOMA, where a cache only shortens its owner's files, or is absent.
 
-    Either user may cancel the other's signal, so the declaration serves any channel.
+    With two users either may cancel the other's signal, so the declaration serves any channel.
+    With more, no order is declared, and the best one is searched.
     """
-    data = system.to_dict()
+    layout, data = layout_of(system), system.to_dict()
+    for file in system.files:
+        wanting = [user for user in system.users.values() if file in user.wants]
+        held = min((user.cache.get(file, 0.0) for user in wanting), default=0.0)
+        data["files"][file] *= max(1 + system.mds_overhead - held, 0.0) if cache else 1.0
     for user in data["users"].values():
-        held = user.pop("cache", {}).get(user["wants"][0], 0.0)
-        if cache:
-            data["files"][user["wants"][0]] *= max(1 + system.mds_overhead - held, 0.0)
-    (i, a), (j, b) = ((name, user.wants[0]) for name, user in system.users.items())
-    layout = layout_of(system)
-    floors = per_part("min_rates", system.min_rates, layout)
-    by_file = {
-        f: sum(r for r, p in zip(floors, layout.parts, strict=True) if p.file == f) for f in (a, b)
-    }
-    data |= {
-        "orders": {
-            f"{i} cancels": {i: f"{b} -> {a}", j: b},
-            f"{j} cancels": {i: a, j: f"{a} -> {b}"},
-        },
-        "min_rates": by_file if system.min_rates else None,
-        "codewords": None,
-        "weights": None,
-        "mds_overhead": None,
-    }
+        user.pop("cache", None)
+    floors = {file: 0.0 for file in system.files if system.min_rates}
+    for part, rate in zip(
+        layout.parts, per_part("min_rates", system.min_rates, layout), strict=True
+    ):
+        if rate:
+            floors[part.file] += float(rate)
+    data |= {"min_rates": floors} | dict.fromkeys(
+        ("orders", "codewords", "weights", "mds_overhead")
+    )
+    if has_two_user_form(system):
+        (i, a), (j, b) = ((name, user.wants[0]) for name, user in system.users.items())
+        data["orders"] = {
+            "first cancels": Order({i: f"{b} -> {a}", j: b}),
+            "second cancels": Order({i: a, j: f"{a} -> {b}"}),
+        }
     return System.from_dict(data)

@@ -53,6 +53,13 @@ class Kind:
             )
         return result
 
+    def read_at(self, key: str, value: object) -> float:
+        """As `read`, with `key` named in any error."""
+        try:
+            return self.read(value)
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+
     def convert(self, number: float, unit: str) -> float:
         """`number` of `unit` in the base unit, whatever its range."""
         if not unit:
@@ -159,5 +166,8 @@ RATE = Kind(
     dict.fromkeys(("bit/s/Hz", "bits/s/Hz", "bps/Hz", "b/s/Hz"), 1.0),
     zero=True,
     most=300,
+)
+TIME = Kind(
+    "a time", '"20 min" or 1200 (seconds)', {"s": 1, "sec": 1, "ms": 1e-3, "min": 60, "h": 3600}
 )
 NUMBER = Kind("a plain number", "2.5", {"%": 0.01}, zero=True)

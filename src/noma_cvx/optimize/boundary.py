@@ -50,7 +50,7 @@ class Boundary(Record):
     max_sum_rate: Point | None = None
     hull: tuple[Mapping[str, float], ...] = ()
     exact: bool = True
-    baselines: "tuple[Boundary, ...]" = ()
+    overlays: "tuple[Boundary, ...]" = ()
     message: str = ""
     warnings: tuple[str, ...] = ()
 
@@ -60,7 +60,9 @@ class Boundary(Record):
         names = self.points[0].rates if self.points else ()
         return FrozenMap({n: np.array([point.rates[n] for point in self.points]) for n in names})
 
-    def plot(self, ax: "Axes | None" = None, *, label: str | None = None, orders: bool = True) -> "Axes":
+    def plot(
+        self, ax: "Axes | None" = None, *, label: str | None = None, orders: bool = True
+    ) -> "Axes":
         """Draw it, marking the winning `orders`. Pass the axes of another to overlay them."""
         from noma_cvx.plots.boundary import plot_boundary
 
@@ -77,14 +79,14 @@ class Boundary(Record):
                 point.status,
                 region.name,
             ]
-            for region in (self, *self.baselines)
+            for region in (self, *self.overlays)
             for point in region.points
         ]
 
     def _tables(self) -> list[Table]:
         rows = [(*p.rates.values(), label(p.order) if p.order else "") for p in self.points]
         facts: list[tuple[str, str]] = [("Status", self.status)]
-        for region in (self, *self.baselines):
+        for region in (self, *self.overlays):
             if best := region.max_sum_rate:
                 at = ", ".join(f"{name} {rate:.6g}" for name, rate in best.rates.items())
                 name = "Largest sum rate" + ("" if region is self else f", {region.name}")

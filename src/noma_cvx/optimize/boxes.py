@@ -71,7 +71,9 @@ class Boxes:
         middle = (low + high) / 2
         left = np.column_stack([self._with(high, k, middle[:, k]) for k in range(low.shape[1])])
         cut = np.arange(low.shape[1]) == np.where(high > low, left, np.inf).argmin(axis=1)[:, None]
-        return np.vstack([low, np.where(cut, middle, low)]), np.vstack([np.where(cut, middle, high), high])
+        return np.vstack([low, np.where(cut, middle, low)]), np.vstack(
+            [np.where(cut, middle, high), high]
+        )
 
     def _shrink(self, low: Floats, high: Floats, threshold: float) -> Floats:
         """Raise each low corner past the slices in which nothing passes the threshold."""

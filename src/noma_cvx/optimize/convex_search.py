@@ -102,7 +102,11 @@ class ConvexSearch(Search):
                 self._table.orders[order], self.layout, gains, self.budgets, powers, rates
             )
 
-        return bisect(carries, low, high, method="plain", max_probes=8, tolerance=0).low if low else 0.0
+        return (
+            bisect(carries, low, high, method="plain", max_probes=8, tolerance=0).low
+            if low
+            else 0.0
+        )
 
     def _least_power(self, gains: Floats, rates: Floats, first: bool) -> Answer:
         best, bound = Answer(INFEASIBLE, math.inf), math.inf

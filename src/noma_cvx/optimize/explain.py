@@ -100,7 +100,8 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
         candidate.order
         for candidate in chosen.listed
         if candidate.condition is None
-        or sum(factor * alpha[name[len(ALPHA) :]] for name, factor in candidate.condition.terms) >= 0
+        or sum(factor * alpha[name[len(ALPHA) :]] for name, factor in candidate.condition.terms)
+        >= 0
     )
     return tuple(sorted(dict.fromkeys(admitted), key=lambda order: order.name or ""))
 
@@ -161,5 +162,3 @@ def _inequalities(order: Order, system: System) -> tuple[Inequality, ...]:
         for name, sender in zip(budget_labels(system), layout.transmitters, strict=True)
     ]
     return tuple(found)
-
-

@@ -73,12 +73,7 @@ class Formulation(Displayed):
         """Ask for other rates, by part or by file. The next solve reuses CVXPY's compilation."""
         if not isinstance(rates, Mapping):
             raise InputError('rates: give a mapping by part or file, such as {"A1": 3, "B": 1}.')
-        figures = {}
-        for name, rate in rates.items():
-            try:
-                figures[str(name)] = units.RATE.read(rate)
-            except InputError as error:
-                raise InputError(f"rates.{name}: {error}") from None
+        figures = {str(n): units.RATE.read_at(f"rates.{n}", rate) for n, rate in rates.items()}
         self._rates = per_part("rates", figures, self._layout)
         rows = Inequalities.of(
             self._table, 0, self._layout.senders, self._gains, self._budgets, self._rates

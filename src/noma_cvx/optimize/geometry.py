@@ -45,5 +45,7 @@ def hull_corners(points: Floats) -> list[int]:
         _, distinct = np.unique(points, axis=0, return_index=True)
         return sorted(int(k) for k in distinct if (corners == points[k]).all(axis=1).any())
     # The shadows are too many for a hull here: ask how much time a mix of the others would need.
-    mixes = (linprog(np.ones(count - 1), -np.delete(points, k, 0).T, -points[k]) for k in range(count))
+    mixes = (
+        linprog(np.ones(count - 1), -np.delete(points, k, 0).T, -points[k]) for k in range(count)
+    )
     return [k for k, mix in enumerate(mixes) if not (mix.success and mix.fun <= 1 + 1e-9)]

@@ -19,7 +19,12 @@ Merits = Callable[[Floats], Floats]  # rows of rates -> rows of figures; the lea
 
 
 def polish(
-    plan: Plan, gains: Floats, start: Answer, rates: Floats, merits: Merits, basis: Floats | None = None
+    plan: Plan,
+    gains: Floats,
+    start: Answer,
+    rates: Floats,
+    merits: Merits,
+    basis: Floats | None = None,
 ) -> Floats:
     """Rates near `rates` with a larger least merit. They are sums of the rows of `basis`."""
     assert start.order is not None and start.powers is not None
@@ -36,7 +41,9 @@ def polish(
     basis = basis * np.where(basis > 0, reach, np.inf).min(axis=1, keepdims=True)
     load = table.load @ basis.T * np.log(2)
     spent = (layout.senders == np.arange(len(budgets))[:, None]) / budgets[:, None]
-    own_size = np.abs(table.own_powers) @ start.powers + np.abs(table.own_offsets(gains)) + quiet.min()
+    own_size = (
+        np.abs(table.own_powers) @ start.powers + np.abs(table.own_offsets(gains)) + quiet.min()
+    )
     linear = np.vstack([-spent, table.own_powers / own_size[:, None]])
     offsets = np.concatenate([np.ones(len(budgets)), table.own_offsets(gains) / own_size])
     first = float(merits(rates[None]).min())

@@ -56,5 +56,11 @@ class Settings:
             )
 
 
+def check_agreement_tolerance(tolerance: float) -> None:
+    """The relative gap up to which a formula counts as right."""
+    if not _within(tolerance, 1e-10, 0.5):
+        raise InputError(f"tolerance: {tolerance!r} is out of range. Give one from 1e-10 to 0.5.")
+
+
 def _within(value: object, least: float, most: float) -> bool:
     return isinstance(value, numbers.Real) and least <= float(value) <= most

@@ -109,8 +109,13 @@ class _Climb:
         if start is None:
             start, towards = self._to_boundary(towards)
         if start.order is not None:
-            better = polish(self._plan, self.gains, start, towards, lambda r: self._merit(r)[:, None])
-            if self._merit(better[None])[0] > self.value + 1e-9 * abs(self.value) or self.value == -np.inf:
+            better = polish(
+                self._plan, self.gains, start, towards, lambda r: self._merit(r)[:, None]
+            )
+            if (
+                self._merit(better[None])[0] > self.value + 1e-9 * abs(self.value)
+                or self.value == -np.inf
+            ):
                 self._to_boundary(better)
 
     def least_power(self) -> Answer:
@@ -151,13 +156,17 @@ def _of_users(utility: Callable[[Mapping[str, Any]], Any], layout: Layout) -> Ut
             ) from error
         if np.isnan(values).any():
             at = by_user[np.isnan(values).argmax()].tolist()
-            raise InputError(f"utility: it is NaN at rates {at}. Define it for all rates from zero.")
+            raise InputError(
+                f"utility: it is NaN at rates {at}. Define it for all rates from zero."
+            )
         return values
 
     return merit
 
 
-def _in_one_call(utility: Callable[..., Any], users: tuple[str, ...], rates: Floats) -> Floats | None:
+def _in_one_call(
+    utility: Callable[..., Any], users: tuple[str, ...], rates: Floats
+) -> Floats | None:
     """The utility of every row at once, if the function is written for arrays."""
     try:
         values = np.asarray(utility(dict(zip(users, rates.T, strict=True))), float)

@@ -12,7 +12,7 @@ from noma_cvx.model.capacity import largest_rates
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.order_sets import Orders
-from noma_cvx.model.system import System
+from noma_cvx.model.system import System, budgets_of, layout_of
 from noma_cvx.optimize.boundary import Boundary, Point
 from noma_cvx.optimize.conflicts import diagnose
 from noma_cvx.optimize.geometry import hull_corners, profiles
@@ -50,7 +50,7 @@ def trace(
     layout, gains = plan.layout, fixed_gains(system)
     # An uplink has one user, and its region lies between the files.
     per = choose("per", per or ("user" if len(layout.users) > 1 else "file"), PERS)
-    names, counts = _axes(layout, per)
+    names, counts = axes_of(layout, per)
     name = plan.orders.name
     if name == "declared" and plan.orders.listed and len(plan.orders.listed) == 1:
         name = plan.orders.listed[0].order.name or name
@@ -72,12 +72,12 @@ def trace(
         answer = search.one(Goal.SCALE, gains, ray)
         return answer, ray.at(answer.value)
 
-    # Profiles are spread relative to each axis's own reach, so that a weak user gets its share.
-    span = (counts * largest_rates(layout, gains, search.budgets)).max(axis=1)
-    spread = profiles(int(live.sum()), points) @ np.diag(span)[live]
+    spread = spread_profiles(system, gains, counts, points)
     found = []
     for done, profile in enumerate(spread, start=1):
-        found.append(reach(splitter.best_direction(profile) if splitter else direction(profile, fixed)))
+        found.append(
+            reach(splitter.best_direction(profile) if splitter else direction(profile, fixed))
+        )
         if progress:
             progress(done, len(spread))
     solved = [(answer, rates) for answer, rates in found if answer.order is not None]
@@ -123,7 +123,13 @@ def trace(
     )
 
 
-def _axes(layout: Layout, per: str) -> tuple[tuple[str, ...], Floats]:
+def spread_profiles(system: System, gains: Floats, counts: Floats, most: int) -> Floats:
+    """Profiles over the axes, even relative to each one's reach so that a weak user shows."""
+    reach = (counts * largest_rates(layout_of(system), gains, budgets_of(system))).max(axis=1)
+    return profiles(int(np.count_nonzero(reach)), most) @ np.diag(reach)[reach > 0]
+
+
+def axes_of(layout: Layout, per: str) -> tuple[tuple[str, ...], Floats]:
     """The axes' names, and axes by parts: 1 where the part's rate counts."""
     if per == "user":
         return layout.users, layout.wanted

@@ -74,7 +74,7 @@ class TreeSearch(Search):
         ceiling, _, slack = self.scale_range(gains, ray) if goal == Goal.SCALE else (0.0, 0.0, 0.0)
         self._tree.plant(gains)
         self._tree.explore(ray.at(0.0), math.inf, 0)  # a first compile is not on the clock
-        deadline = time.monotonic() + self.settings.time_limit
+        deadline, doubt = time.monotonic() + self.settings.time_limit, False
         while best.order is None or not (
             goal == Goal.ANY or (goal == Goal.POWER and not best.value)
         ):
@@ -82,7 +82,8 @@ class TreeSearch(Search):
             rates, watts = self._demand(goal, ray, target)
             outcome = branching.EXHAUSTED if self._beyond_converse(gains, rates, watts) else None
             while outcome is None or (outcome == branching.PAUSED and time.monotonic() < deadline):
-                outcome = self._tree.explore(rates, watts, _NODES_PER_CALL)
+                outcome = self._tree.explore(rates, watts, _NODES_PER_CALL, doubt=doubt)
+                doubt = False
             if outcome == branching.EXHAUSTED:
                 return (
                     Answer(INFEASIBLE) if best.order is None else self.graded(best, target, slack)
@@ -93,7 +94,9 @@ class TreeSearch(Search):
                 if self._beats(goal, rival, best):
                     best = rival
                     self._recent = tuple(dict.fromkeys((order, *self._recent)))[:_REMEMBERED]
-                elif outcome == branching.UNSURE and rival.status in (OPTIMAL, INFEASIBLE):
+                elif outcome == branching.FOUND:
+                    doubt = True  # rounding made the order look better than it is
+                elif rival.status in (OPTIMAL, INFEASIBLE):
                     self._tree.drop()  # a node with one order, which is now settled
                 else:
                     break

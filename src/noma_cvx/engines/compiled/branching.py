@@ -191,19 +191,28 @@ def _split(v: Scene, t: Tableau, stack: Marks, top: int, user: int) -> int:
 
 @kernel
 def explore(
-    who: Receivers, v: Scene, t: Tableau, stack: Marks, depth: int, cap: float, nodes: int
+    who: Receivers,
+    v: Scene,
+    t: Tableau,
+    stack: Marks,
+    depth: int,
+    cap: float,
+    nodes: int,
+    doubt: bool,
 ) -> tuple[int, int]:
     """Search depth first for an order that costs at most `cap`, through at most `nodes` nodes.
 
     Return the outcome and the new depth. A node that yields an order stays on
     the stack, and what was pruned stays so, which lets the search go on at higher rates.
+    With `doubt`, the top node is split whatever its relaxation says.
     """
     users, n = v.snr.shape
     for _ in range(nodes):
         if depth == 0:
             return EXHAUSTED, 0
         marks = stack[depth - 1]
-        outcome = _relax(who, v, t, marks, cap)
+        outcome = STUCK if doubt else _relax(who, v, t, marks, cap)
+        doubt = False
         if outcome != SOLVED and outcome != STUCK:
             depth -= 1
             continue

@@ -56,12 +56,12 @@ class OrderTree:
         twin._stack = self._stack.copy()
         return twin
 
-    def explore(self, rates: Floats, watts: float, nodes: int) -> int:
+    def explore(self, rates: Floats, watts: float, nodes: int, *, doubt: bool = False) -> int:
         """Look for an order that meets `rates` within `watts` in all. See `branching.explore`."""
         self._scene.nats[:] = (self._who.unknown * rates) @ self._carries
         cap = min(watts / self._who.budgets.sum(), 1 + 1e-12)
         outcome, self._depth = branching.explore(
-            self._who, self._scene, self._tableau, self._stack, self._depth, cap, nodes
+            self._who, self._scene, self._tableau, self._stack, self._depth, cap, nodes, doubt
         )
         return outcome
 

@@ -1,0 +1,1 @@
+"""Cross-checking a closed form against the solver."""

@@ -1,0 +1,84 @@
+"""The eight rate regions and their power sets (Propositions 1 to 3, Corollary 1)."""
+
+import math
+from collections.abc import Sequence
+
+from noma_cvx.errors import InputError, choose, whole_number
+
+Vector = Sequence[float]
+
+_REGIONS = {"I": (1, 2, 3, 4, 5, 6, 7, 8), "II": (1, 2), "III": (3, 4, 5), "IV": (1,)}
+
+
+def capacity(sinr: float) -> float:
+    """C(x) = log2(1 + x)."""
+    return math.log1p(sinr) / math.log(2)
+
+
+def check(alphas: Vector, **vectors: Vector) -> None:
+    """Refuse what the paper's formulas do not cover."""
+    if len(alphas) != 2 or not 0 < alphas[0] <= alphas[1] < math.inf:
+        raise InputError(
+            f"alphas: got {tuple(alphas)}. Give (alpha_i, alpha_j), above zero and with the "
+            "stronger user first."
+        )
+    for name, vector in vectors.items():
+        if len(vector) != 4 or not all(0 <= entry < math.inf for entry in vector):
+            raise InputError(
+                f"{name}: got {tuple(vector)}. Give four numbers from zero, for (A1, A2, B1, B2)."
+            )
+
+
+def in_power_set(region: int, powers: Vector, alphas: Vector) -> bool:
+    """Whether the powers lie in the region's power set, taken as closed. The budget is apart."""
+    check(alphas, powers=powers)
+    (a1, _, b1, b2), gap = powers, alphas[1] - alphas[0]
+    inside = {2: b2 - b1 >= gap, 3: a1 <= gap, 4: a1 >= gap, 5: a1 >= gap, 6: a1 - b1 <= gap}
+    inside |= {1: True, 7: a1 - b1 >= gap, 8: a1 - b1 >= gap}
+    return bool(inside[whole_number("region", region, 1, 8)])
+
+
+def delta(powers: Vector, alphas: Vector, *, as_printed: bool = False) -> bool:
+    """Region 7's Δ: whether B2 stays as noise while user i decodes A1. The print inverts it."""
+    a1, a2, b1, _ = powers
+    edge = a1 - b1 - alphas[1] + alphas[0]
+    return a2 > edge if as_printed else a2 < edge
+
+
+def region_rates(
+    region: int, powers: Vector, alphas: Vector, *, as_printed: bool = False
+) -> dict[str, float]:
+    """The region's bound on each rate, and on "A1 + A2" or "B1 + B2" where it has one."""
+    check(alphas, powers=powers)
+    (a1, a2, b1, b2), (i, j) = powers, alphas
+    stays = delta(powers, alphas, as_printed=as_printed)
+    noise = {
+        1: (a2 + b2 + i, i, a2 + j, a2 + j),
+        2: (a2 + b2 + i, b2 + i, j, a2 + b1 + j),
+        3: (i, i, a2 + b2 + j, a2 + j),
+        4: (b2 + i, a1 + b2 + i, a2 + b2 + j, j),
+        5: (a2 + b2 + i, i, a2 + b2 + j, a2 + j),
+        6: (i, i, a2 + j, b1 + a2 + j),
+        7: (i + b2 * stays, a1 + b2 + i, j, a2 + b1 + j),
+        8: (b2 + i, a1 + b2 + i, j, j),
+    }[whole_number("region", region, 1, 8)]
+    names = ("A1", "A2", "B1", "B2")
+    bounds = {name: capacity(p / n) for name, p, n in zip(names, powers, noise, strict=True)}
+    if region in (3, 6):
+        bounds["A1 + A2"] = capacity((a1 + a2) / i)
+    if region in (1, 8):
+        bounds["B1 + B2"] = capacity((b1 + b2) / noise[2])
+    return bounds
+
+
+def corollary_1(case: str, *, as_printed: bool = False) -> tuple[int, ...]:
+    """The regions that make up cache case "I", "II", "III" or "IV".
+
+    They are achievable as printed, so both forms agree. They are not all that SIC achieves.
+    """
+    return _REGIONS[choose("case", case, _REGIONS)]
+
+
+def case_of(sizes: Vector) -> str:
+    """The cache case that leaves these parts to send."""
+    return ("IV", "II", "III", "I")[2 * (sizes[0] > 0) + (sizes[2] > 0)]

@@ -1,0 +1,119 @@
+"""Rate regions, with those of the baselines beside them."""
+
+from collections.abc import Iterable
+from dataclasses import replace
+
+import numpy as np
+
+from noma_cvx.analytic.baselines import SCHEMES, capacity_scale, require_applicable, time_division
+from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.engines.task import Constraints, Ray
+from noma_cvx.errors import InputError, choose, warn
+from noma_cvx.model.capacity import is_two_user_capacity
+from noma_cvx.model.catalogue import plain_noma
+from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.layout import per_part
+from noma_cvx.model.order_sets import SETS, Orders
+from noma_cvx.model.system import System, layout_of
+from noma_cvx.optimize.boundary import Boundary, Point
+from noma_cvx.optimize.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.optimize.splits import direction, split_by_size, split_most_cached
+from noma_cvx.optimize.tracing import axes_of, spread_profiles, trace
+
+BASELINES = ("capacity", "noma", "oma")
+_FINE = 4001  # profiles among which a closed form's largest sum rate is found
+
+
+def pareto(
+    system: System,
+    orders: Orders = None,
+    *,
+    points: int = 50,
+    split: str = "free",
+    per: str | None = None,
+    hull: bool = False,
+    overlay: str | Iterable[str] = (),
+    constraints: Constraints | None = None,
+    engine: str = "auto",
+    solver: str | None = None,
+    tolerance: float | None = None,
+    time_limit: float = TIME_LIMIT,
+    progress: Progress | None = None,
+) -> Boundary:
+    """The boundary of the rate region, with the winning order at each point.
+
+    points: how many, for two axes. With more, the finest even lattice of at most that many.
+    split: how a user's rate divides among its parts: "free", or by their "sizes".
+    per: the axes: "user", "file" or "part". The default is users, or files if there is one user.
+    hull: also find the corners of the time-sharing hull.
+    overlay: further regions: "capacity", "noma", "oma", "baselines" for all of those that
+        apply, a set of orders, or a declared order's name. They take no `constraints`.
+
+    The rest is as in `min_delivery_time`.
+    """
+    settings = Settings(constraints, engine, solver, tolerance, time_limit)
+    names = _overlay_names(system, [overlay] if isinstance(overlay, str) else overlay)
+    main = trace(
+        system, orders, settings, points=points, split=split, per=per, hull=hull, progress=progress
+    )
+    if main.per == "part" and "noma" in names:
+        raise InputError("overlay: plain NOMA has no parts. Use per='user', or leave 'noma' out.")
+    overlays = []
+    for name in names if main.points else ():
+        if name in ("capacity", "oma"):
+            overlays.append(_closed_form(name, system, main, points))
+            continue
+        scheme = (plain_noma(system, cache=True), None) if name == "noma" else (system, name)
+        other = trace(
+            *scheme,
+            replace(settings, constraints=None),
+            points=points,
+            split=split,
+            per=main.per,
+            hull=False,
+            progress=progress,
+        )
+        overlays.append(replace(other, name=SCHEMES["noma"] if name == "noma" else name))
+    for region in (main, *overlays):
+        for note in region.warnings:
+            warn(note)
+    return replace(main, overlays=tuple(overlays))
+
+
+def _overlay_names(system: System, overlay: Iterable[str]) -> list[str]:
+    layout, names = layout_of(system), []
+    for word in overlay:
+        name = choose("overlay", word, ["baselines", *BASELINES, *SETS, *system.orders])
+        if name == "baselines":
+            names += [b for b in BASELINES if b != "capacity" or is_two_user_capacity(layout)]
+        else:
+            require_applicable(name if name in BASELINES else "best", system, name)
+            names.append(name)
+    return list(dict.fromkeys(names)) if layout.parts else []
+
+
+def _closed_form(name: str, system: System, main: Boundary, points: int) -> Boundary:
+    layout, gains = layout_of(system), fixed_gains(system)
+    axes, counts = axes_of(layout, main.per)
+    # Neither region loses by putting a user's rate on the part that most others hold.
+    splits = (split_most_cached if main.split == "free" else split_by_size)(layout, counts)
+    floor = per_part("min_rates", system.min_rates, layout)
+
+    def boundary(most: int) -> Floats:
+        ray = Ray.above(floor, direction(spread_profiles(system, gains, counts, most), splits))
+        if name == "capacity":
+            scale = capacity_scale(system, gains[None], ray)
+        else:
+            scale = time_division(system, gains[None], ray)[0]
+        return (ray.at(scale) @ counts.T)[scale > 0]
+
+    def point(rates: Floats) -> Point:
+        return Point(FrozenMap(zip(axes, rates.tolist(), strict=True)))
+
+    region, fine = Boundary(SCHEMES[name], "infeasible", main.per, main.split), boundary(_FINE)
+    if not len(fine):
+        return region
+    best = point(fine[np.argmax(fine.sum(axis=1))])
+    # A corner falls between coarse points, and a line across it would cut the region short.
+    traced = boundary(max(points, 400) if len(axes) == 2 else points)
+    return replace(region, status="optimal", points=tuple(map(point, traced)), max_sum_rate=best)
