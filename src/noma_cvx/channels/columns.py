@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from noma_cvx.channels.gains import SNR_RANGE, mean_gain, warn_outside_range
+from noma_cvx.channels.gains import SNR_RANGE, mean_gain, noise_of, warn_outside_range
 from noma_cvx.errors import InputError, warn
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.names import plain
@@ -108,7 +108,7 @@ class ChannelColumns:
             user, budget = users[column.user], self._budgets[column.transmitter]
             with np.errstate(all="ignore"):
                 if column.kind == "gain":
-                    gain = numbers / (user.noise or (system.noise_density or 0) * system.bandwidth)
+                    gain = numbers / noise_of(system, user)
                 else:
                     gain = 1 / numbers if column.kind == "alpha" else 10 ** (numbers / 10) / budget
                 good: NDArray[np.bool_] = (SNR_RANGE[0] <= gain * budget) & (

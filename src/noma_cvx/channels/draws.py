@@ -8,21 +8,29 @@ from noma_cvx.model.schema import Channel
 from noma_cvx.model.system import System, budgets_of
 
 _POSITION, _SHADOWING, _FADING = range(3)
+BLOCK = 20_000  # draws to a stream. Saved runs depend on it.
 
 
-def draw_gains(system: System, seed: int, chunk: int, count: int) -> Floats:
-    """Gain over noise for one chunk of a run: draws by users by transmitters.
+def draw_gains(system: System, seed: int, start: int, count: int) -> Floats:
+    """Gain over noise for draws `start` onwards: draws by users by transmitters.
 
-    Each chunk, user and effect has a stream of its own. So the numbers do not depend on who
-    computes the chunk, and a sweep over any key keeps the underlying draws.
+    Each block, user and effect has a stream of its own. So the numbers do not depend on who
+    computes them, and a sweep over any key keeps the underlying draws.
     """
+    end = start + count
+    blocks = range(start // BLOCK, (end - 1) // BLOCK + 1)
+    gains = [_block(system, seed, k, min(end - k * BLOCK, BLOCK)) for k in blocks]
+    return np.concatenate(gains)[start % BLOCK :]
+
+
+def _block(system: System, seed: int, block: int, count: int) -> Floats:
     channel, links = system.channel, len(budgets_of(system))
     gains = np.empty((count, len(system.users), links))
     # Streams follow the sorted names, so that listing the users otherwise changes nothing.
     rank = {name: k for k, name in enumerate(sorted(system.users))}
     for column, (name, user) in enumerate(system.users.items()):
         position, shadowing, fading = (
-            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(chunk, rank[name], k)))
+            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(block, rank[name], k)))
             for k in (_POSITION, _SHADOWING, _FADING)
         )
         distance = None

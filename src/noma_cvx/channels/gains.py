@@ -32,13 +32,18 @@ def fixed_gains(system: System) -> Floats:
     return gains
 
 
+def noise_of(system: System, user: User) -> float:
+    """The noise power of a user whose channel is given apart from it."""
+    return user.noise or (system.noise_density or 0.0) * system.bandwidth
+
+
 def mean_gain(system: System, user: User, distance: Floats | None = None) -> Floats:
     """One user's gain over noise. The last axis runs over transmitters."""
     if user.alpha is not None:
         return np.array([1 / user.alpha])
     if user.snr is not None:
         return user.snr / budgets_of(system)
-    noise = user.noise or (system.noise_density or 0.0) * system.bandwidth
+    noise = noise_of(system, user)
     if isinstance(user.gain, Mapping):
         return np.array([user.gain.get(name, 0.0) for name in system.transmitters]) / noise
     if user.gain is not None:
@@ -59,8 +64,7 @@ def range_warning(system: System) -> str | None:
     return outside_range(system.channel, min(distances), max(distances)) if distances else None
 
 
-def warn_outside_range(*systems: System) -> None:
-    """One warning, however many users or systems leave the range."""
-    message = next(filter(None, map(range_warning, systems)), None)
-    if message:
+def warn_outside_range(system: System) -> None:
+    """One warning, however many users leave the range."""
+    if message := range_warning(system):
         warn(message)

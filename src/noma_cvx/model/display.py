@@ -40,6 +40,14 @@ class Table:
         body = ("  ".join(map(str.ljust, line, widths)).rstrip() for line in lines)
         return "\n".join(filter(None, [self.title, *body]))
 
+    def markdown(self) -> str:
+        """As a Markdown table, or as a list if it has no header."""
+        rows = [" | ".join(map(cell, row)) for row in self.rows]
+        if not self.header:
+            return f"## {self.title}\n\n" + "".join(f"- {row}\n" for row in rows)
+        lines = [" | ".join(self.header), " | ".join("---" for _ in self.header), *rows]
+        return f"## {self.title}\n\n" + "".join(f"| {line} |\n" for line in lines)
+
     def html(self) -> str:
         """As HTML. Its classes keep MathJax off users' dollar signs."""
 

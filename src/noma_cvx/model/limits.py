@@ -1,6 +1,7 @@
 """The sizes past which a request is refused at once. docs/limits.md states them."""
 
 PROBLEM_FILE_BYTES = 16_000_000
+RESULT_FILE_BYTES = 500_000_000
 TEXT_LENGTH = 10_000  # of one chain or constraint
 NAME_LENGTH = 100
 
@@ -15,5 +16,8 @@ SEARCHED_CODEWORDS = 36
 POINTS = 10_000
 CHECKED_DRAWS = 1_000_000
 DRAWS = 100_000_000
+REPRODUCED_DRAWS = 1_000_000
 SWEEP_POINTS = 1_000
+CHUNKS = 50_000  # of a Monte Carlo run
+SEED = 2**63 - 1
 TABLE_LINE = 1_000_000  # characters

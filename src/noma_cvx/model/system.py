@@ -135,12 +135,17 @@ class System(Displayed):
         ]
 
 
-def layout_of(system: System) -> Layout:
-    """The system's parts and codewords."""
+def require_system(system: object) -> None:
+    """Catch a path or a dict that was passed in place of a system."""
     if not isinstance(system, System):
         raise InputError(
             f"system: got {type(system).__name__}. Pass nc.load(path) or nc.System(...)."
         )
+
+
+def layout_of(system: System) -> Layout:
+    """The system's parts and codewords."""
+    require_system(system)
     layout = system._layout or lay_out(system._declaration)
     object.__setattr__(system, "_layout", layout)
     return layout

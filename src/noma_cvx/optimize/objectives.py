@@ -10,16 +10,20 @@ from noma_cvx.model.system import System, layout_of
 from noma_cvx.optimize.solving import Objective
 
 
-def delivery_time(system: System, sizes: Floats | None = None) -> Objective:
+def delivery_time(system: System) -> Objective:
+    """The delivery of the system's own parts."""
+    return delivery(layout_of(system).sizes, _floor(system), system.bandwidth)
+
+
+def delivery(sizes: Floats, floor: Floats, bandwidth: float) -> Objective:
     """Rates in proportion to the sizes, so that all parts end together.
 
     A minimum rate is a floor under a part's rate. Added on top, it would slow a delivery that
     meets it anyway.
     """
-    sizes = layout_of(system).sizes if sizes is None else sizes
     total = sizes.sum(axis=-1)
-    ray = Ray.above(_floor(system), sizes / np.asarray(total)[..., None])
-    return Objective("time", Goal.SCALE, ray, total / system.bandwidth)
+    ray = Ray.above(floor, sizes / np.asarray(total)[..., None])
+    return Objective("time", Goal.SCALE, ray, total / bandwidth)
 
 
 def total_power(system: System) -> Objective:
@@ -41,7 +45,7 @@ def rate_profile(system: System) -> Objective:
 def named(name: str, system: System) -> Objective:
     """The objective that the command line calls `name`."""
     builders = {"time": delivery_time, "power": total_power, "profile": rate_profile}
-    return builders[choose("objective", name, builders)](system)  # type: ignore[operator]
+    return builders[choose("objective", name, builders)](system)
 
 
 def part_weights(system: System, *, shared: bool) -> Floats:

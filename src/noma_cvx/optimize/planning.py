@@ -93,6 +93,11 @@ class Plan:
         return ConvexSearch(*arguments)
 
     @property
+    def is_fast(self) -> bool:
+        """Whether a problem takes microseconds, and so whether many fit in one step of a study."""
+        return self.compiled and self.orders.listed is not None
+
+    @property
     def engine(self) -> str:
         """The engine's name."""
         return "compiled" if self.compiled else "cvxpy"

@@ -53,6 +53,11 @@ class Results(Displayed):
         """Each problem's best `Order`, or None."""
         return np.fromiter([*self._orders, None], object)[self._order]
 
+    def wins(self) -> list[tuple[Order, int]]:
+        """Each order that won somewhere, and how often. Of equally good orders, the first wins."""
+        counts = np.bincount(self._order + 1, minlength=len(self._orders) + 1)[1:].tolist()
+        return [(order, count) for order, count in zip(self._orders, counts, strict=True) if count]
+
     def to_dict(self) -> dict[str, NDArray[Any]]:
         """Columns, such as `pandas.DataFrame` takes."""
         return {

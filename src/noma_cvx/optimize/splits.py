@@ -47,10 +47,9 @@ class SplitSearch:
         self._counts = counts
         self._plan, self._gains, self._whole = plan, gains, plan.search()
         listed = plan.orders.listed
-        fast = plan.compiled and listed is not None
-        self._splits = _candidates(plan.layout, counts, _FINE if fast else _COARSE)
+        self._splits = _candidates(plan.layout, counts, _FINE if plan.is_fast else _COARSE)
         self._searches = [self._whole]
-        if fast and listed and len(listed) <= _ONE_BY_ONE:
+        if plan.is_fast and listed and len(listed) <= _ONE_BY_ONE:
             self._searches = [
                 replace(plan, orders=OrderSet("declared", (listed[k],))).search()
                 for k in table_of(listed, plan.layout).admitted(gains)

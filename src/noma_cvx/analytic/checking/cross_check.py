@@ -77,7 +77,7 @@ class Check:
     ) -> CrossCheck:
         """Judge the examples and the draws."""
         draws = whole_number("draws", draws, 1, limits.CHECKED_DRAWS)
-        seed = whole_number("seed", seed, 0, 2**63 - 1)
+        seed = whole_number("seed", seed, 0, limits.SEED)
         trial = _Trial(self)
         listed = order_set(trial.template, trial.orders, _QUICK_IN_CVXPY).listed
         if settings.engine == "auto":

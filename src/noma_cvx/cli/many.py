@@ -1,0 +1,217 @@
+"""The commands for many problems."""
+
+import re
+from pathlib import Path
+from typing import Annotated
+
+import typer
+from typer import Argument, Option
+
+import noma_cvx as nc
+from noma_cvx.cli.options import (
+    Draws,
+    Engine,
+    File,
+    Jobs,
+    Json,
+    Orders,
+    Output,
+    Seed,
+    Solver,
+    TimeLimit,
+    Tolerance,
+)
+from noma_cvx.cli.output import BAD_INPUT, check_outputs, exit_with, progress_bar, show
+from noma_cvx.errors import InputError
+
+
+def audit(
+    draws: Draws = 150,
+    seed: Seed = 0,
+    engine: Engine = "auto",
+    solver: Solver = None,
+    tolerance: Annotated[float, Option(help="The relative gap up to which a claim holds.")] = 1e-6,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Cross-check the paper's regions, tables and claims against the solver."""
+    check_outputs(None, output)
+    with progress_bar("Auditing") as progress:
+        found = nc.audit(
+            draws=draws,
+            seed=seed,
+            tolerance=tolerance,
+            engine=engine,
+            solver=solver,
+            progress=progress,
+        )
+    show(found, as_json, output)
+
+
+def batch(
+    file: File,
+    table: Annotated[
+        Path,
+        Argument(help="A CSV file with columns <user>_alpha or <user>_snr_db.", metavar="TABLE"),
+    ],
+    output: Annotated[Path, Option("--output", "-o", help="The CSV file to write.")],
+    objective: Annotated[str, Option(help="time, power or profile.")] = "time",
+    orders: Orders = None,
+    engine: Engine = "auto",
+    solver: Solver = None,
+    tolerance: Tolerance = None,
+    time_limit: TimeLimit = 60.0,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Solve one problem for each row of a table of channels."""
+    system = nc.load(file)
+    check_outputs(file, output)
+    with progress_bar("Solving") as progress:
+        summary = nc.batch(
+            system,
+            table,
+            output,
+            orders,
+            objective=objective,
+            engine=engine,
+            solver=solver,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            jobs=jobs,
+            progress=progress,
+        )
+    show(summary, as_json)
+    if summary.bad_rows:
+        raise typer.Exit(BAD_INPUT)
+    exit_with("failed" if "failed" in summary.counts else "optimal")
+
+
+def simulate(
+    file: File,
+    draws: Draws = 10_000,
+    seed: Seed = 0,
+    sweep: Annotated[
+        list[str] | None,
+        Option(
+            help='Values for any key, such as "power=30 dBm,36 dBm". Repeatable.',
+            metavar="KEY=V1,V2",
+        ),
+    ] = None,
+    schemes: Annotated[
+        str | None, Option(help="Which to run beside best, such as noma,oma.")
+    ] = None,
+    deadline: Annotated[
+        str | None, Option(help='Count outage against this time, such as "20 min".')
+    ] = None,
+    orders: Orders = None,
+    engine: Engine = "auto",
+    solver: Solver = None,
+    tolerance: Tolerance = None,
+    time_limit: TimeLimit = 60.0,
+    jobs: Jobs = None,
+    scheduler: Annotated[
+        str | None, Option(help="A Dask scheduler's address.", metavar="ADDRESS")
+    ] = None,
+    output: Annotated[
+        Path | None,
+        Option(
+            "--output", "-o", help="A folder for draws, tables and plots; a stopped run resumes."
+        ),
+    ] = None,
+    as_json: Json = False,
+) -> None:
+    """Run Monte Carlo over random channels."""
+    system = nc.load(file)
+    with progress_bar("Simulating") as progress:
+        run = nc.simulate(
+            system,
+            orders,
+            draws=draws,
+            seed=seed,
+            sweep=_sweep(sweep or []),
+            schemes=None if schemes is None else schemes.split(","),
+            deadline=deadline,
+            output=output,
+            scheduler=scheduler,
+            engine=engine,
+            solver=solver,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            jobs=jobs,
+            progress=progress,
+        )
+    show(run, as_json)
+    if any(s.failed for point in run.sweep for s in point.schemes.values()):
+        exit_with("failed")
+
+
+def _sweep(options: list[str]) -> dict[str, list[float | str]]:
+    sweep: dict[str, list[float | str]] = {}
+    for option in options:
+        key, _, values = (text.strip() for text in option.rpartition("="))
+        words = [word.strip().strip("\"'") for word in values.split(",")]
+        if not key or not all(words) or key in sweep:
+            raise InputError(
+                f'--sweep: cannot use {option!r}. Give each key once, as in "power=1,2,4".'
+            )
+        number = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+        bare = [bool(re.fullmatch(number, word)) for word in words]
+        if len(words) > 1 and all(bare[:-1]) and not bare[-1] and re.match(number, words[-1]):
+            raise InputError(
+                f"--sweep: in {option!r} only the last value has a unit, and the others would be "
+                "read without it. Give each value its unit."
+            )
+        sweep[key] = [
+            float(word) if is_bare else word for word, is_bare in zip(words, bare, strict=True)
+        ]
+    return sweep
+
+
+def pair(
+    file: File,
+    objective: Annotated[str, Option(help="latest finish, or the total of the times.")] = "latest",
+    orders: Annotated[
+        str | None, Option(help="all (the default), joint, paper or regions.")
+    ] = None,
+    seed: Seed = 0,
+    engine: Engine = "auto",
+    solver: Solver = None,
+    tolerance: Tolerance = None,
+    time_limit: TimeLimit = 60.0,
+    jobs: Jobs = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Pair users onto resource blocks, each with the file's power and bandwidth."""
+    system = nc.load(file)
+    check_outputs(file, output)
+    with progress_bar("Pairing") as progress:
+        pairing = nc.pair(
+            system,
+            orders,
+            objective=objective,
+            seed=seed,
+            engine=engine,
+            solver=solver,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            jobs=jobs,
+            progress=progress,
+        )
+    show(pairing, as_json, output)
+    exit_with(pairing.status)
+
+
+def reproduce(
+    output: Annotated[Path, Option("--output", "-o", help="The folder to write.")],
+    draws: Annotated[int, Option(help="Draws for each point of a curve.")] = 20_000,
+    seed: Seed = 0,
+    jobs: Jobs = None,
+    as_json: Json = False,
+) -> None:
+    """Draw the paper's figures, and test its numeric claims."""
+    with progress_bar("Reproducing") as progress:
+        result = nc.reproduce(output, draws=draws, seed=seed, jobs=jobs, progress=progress)
+    show(result, as_json)
+    typer.echo(f"Wrote {len(result.files)} files to {output}.", err=True)

@@ -1,0 +1,27 @@
+"""The arguments that several commands share."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Argument, Option
+
+File = Annotated[Path, Argument(help="A problem file (TOML).", metavar="FILE", show_default=False)]
+Orders = Annotated[
+    str | None,
+    Option(
+        help="declared, all, joint, paper, regions, or a declared order's name. "
+        "The default is declared if the file has orders, else all."
+    ),
+]
+Engine = Annotated[str, Option(help="auto, cvxpy or compiled.")]
+Solver = Annotated[str | None, Option(help="clarabel (the default), ecos, scs or highs.")]
+Tolerance = Annotated[float | None, Option(help="The relative width of the bounds.")]
+TimeLimit = Annotated[float, Option(help="Seconds for one branch and bound; inf for no limit.")]
+Jobs = Annotated[int | None, Option(help="The cores to use. The default is all.")]
+Draws = Annotated[int, Option(help="How many random problems.")]
+Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
+Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
+Plot = Annotated[Path | None, Option(help="Draw it to this .png, .pdf or .svg file.")]
+Output = Annotated[
+    Path | None, Option("--output", "-o", help="Save it to this .csv or .json file.")
+]

@@ -1,0 +1,104 @@
+"""Results go to standard output, and progress and warnings to standard error."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+import typer
+
+from noma_cvx.errors import InputError
+
+if TYPE_CHECKING:
+    from noma_cvx.files.records import Record
+    from noma_cvx.model.display import Table
+
+INFEASIBLE, BAD_INPUT, FAILURE, INTERRUPTED = 1, 2, 3, 130
+
+
+@contextmanager
+def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
+    """A bar on a terminal, and nothing elsewhere. It pulses until the first report."""
+    from rich.console import Console
+    from rich.progress import Progress, TimeElapsedColumn
+
+    columns = (*Progress.get_default_columns()[:3], TimeElapsedColumn())
+    bar = Progress(
+        *columns,
+        console=Console(stderr=True),
+        transient=True,
+        redirect_stdout=False,
+        disable=not sys.stderr.isatty(),
+    )
+    task = bar.add_task(title, total=None)
+    if bar.disable:
+        yield lambda done, total: None
+        return
+    with bar:
+        yield lambda done, total: bar.update(task, completed=done, total=total)
+
+
+def check_outputs(
+    source: Path | None, output: Path | None = None, plot: Path | None = None
+) -> None:
+    """Refuse a bad path before the work, not after it."""
+    from noma_cvx.files.atomic import check_writable
+
+    if output is not None:
+        if source is not None and output.is_file() and source.is_file() and output.samefile(source):
+            raise InputError(f"{output}: this is the problem file. Choose another output.")
+        check_writable(output)
+    if plot is not None:
+        from noma_cvx.plots.style import check_picture_path
+
+        check_picture_path(plot)
+
+
+def show(record: "Record", as_json: bool, output: Path | None = None) -> None:
+    """Print a result, and save it if asked."""
+    from noma_cvx.files.save import json_text, save
+
+    try:
+        if output is not None:
+            save(record, output)
+    finally:
+        if as_json:
+            sys.stdout.write(json_text(record))
+        else:
+            for k, table in enumerate(table for table in record._tables() if table.rows):
+                print(end="\n" if k else "")
+                _print(table)
+        sys.stdout.flush()
+
+
+def exit_with(status: str) -> None:
+    """End with the exit status that goes with a result's status."""
+    raise typer.Exit({"infeasible": INFEASIBLE, "failed": FAILURE}.get(status, 0))
+
+
+def _print(table: "Table") -> None:
+    if not sys.stdout.isatty():
+        print(table.text())  # unwrapped, so that a script can search it
+        return
+    from rich import box
+    from rich.console import Console
+    from rich.table import Table as RichTable
+    from rich.text import Text
+
+    from noma_cvx.model.display import cell
+
+    console = Console(highlight=False)
+    if table.title:
+        console.print(Text(table.title, style="bold"))
+    shown = RichTable(
+        box=box.SIMPLE_HEAD if table.header else None,
+        show_header=bool(table.header),
+        show_edge=False,
+        pad_edge=False,
+    )
+    for name in table.header or [""] * len(table.rows[0]):
+        shown.add_column(Text(name), overflow="fold")
+    for row in table.rows:
+        shown.add_row(*(Text(cell(value)) for value in row))
+    console.print(shown)

@@ -1,0 +1,169 @@
+"""The commands for one problem."""
+
+from typing import Annotated
+
+import typer
+from typer import Option
+
+import noma_cvx as nc
+from noma_cvx.cli.options import (
+    Engine,
+    File,
+    Json,
+    Orders,
+    Output,
+    Plot,
+    Solver,
+    TimeLimit,
+    Tolerance,
+)
+from noma_cvx.cli.output import check_outputs, exit_with, progress_bar, show
+from noma_cvx.errors import InputError, choose
+
+
+def new(file: File) -> None:
+    """Write a commented problem to start from."""
+    nc.new(file)
+    typer.echo(f"Wrote {file}. Next: noma-cvx solve {file}")
+
+
+def explain(
+    file: File,
+    orders: Orders = None,
+    latex: Annotated[bool, Option("--latex", help="Print the inequalities as LaTeX.")] = False,
+    as_json: Json = False,
+) -> None:
+    """Print the parts, the cache case and each order's inequalities."""
+    explanation = nc.explain(nc.load(file), orders)
+    if latex and not as_json:
+        typer.echo(explanation.latex(), nl=False)
+    else:
+        show(explanation, as_json)
+
+
+def solve(
+    file: File,
+    objective: Annotated[str, Option(help="time, power, profile or sum-rate.")] = "time",
+    orders: Orders = None,
+    engine: Engine = "auto",
+    solver: Solver = None,
+    tolerance: Tolerance = None,
+    time_limit: TimeLimit = 60.0,
+    method: Annotated[str, Option(help="secant, or plain for the paper's Algorithm 1.")] = "secant",
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Find the best order, powers and rates."""
+    objective = choose("--objective", objective, ("time", "power", "profile", "sum-rate"))
+    system = nc.load(file)
+    check_outputs(file, output)
+    with progress_bar("Solving"):
+        if objective != "sum-rate":
+            verb = {
+                "time": nc.min_delivery_time,
+                "power": nc.min_power,
+                "profile": nc.max_rate_profile,
+            }
+            result = verb[objective](
+                system,
+                orders,
+                engine=engine,
+                solver=solver,
+                tolerance=tolerance,
+                time_limit=time_limit,
+                method=method,
+            )
+        elif method == "secant":
+            result = nc.max_sum_rate(
+                system,
+                orders,
+                engine=engine,
+                solver=solver,
+                tolerance=tolerance,
+                time_limit=time_limit,
+            )
+        else:
+            raise InputError("--method: the sum rate is not found by bisection. Leave it out.")
+    show(result, as_json, output)
+    exit_with(result.status)
+
+
+def pareto(
+    file: File,
+    points: Annotated[int, Option(help="How many points.")] = 50,
+    split: Annotated[
+        str, Option(help="A user's rate among its parts: free, or by sizes.")
+    ] = "free",
+    per: Annotated[str | None, Option(help="The axes: user (the default), file or part.")] = None,
+    hull: Annotated[bool, Option("--hull", help="Add the time-sharing hull.")] = False,
+    overlay: Annotated[
+        list[str] | None,
+        Option(
+            help="Add capacity, noma, oma, baselines for all three, or other orders. Repeatable."
+        ),
+    ] = None,
+    orders: Orders = None,
+    engine: Engine = "auto",
+    solver: Solver = None,
+    tolerance: Tolerance = None,
+    time_limit: TimeLimit = 60.0,
+    plot: Plot = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Trace the boundary of the rate region."""
+    system = nc.load(file)
+    check_outputs(file, output, plot)
+    names = [
+        n for word in overlay or () for n in ([word] if word in system.orders else word.split(","))
+    ]
+    with progress_bar("Tracing") as progress:
+        boundary = nc.pareto(
+            system,
+            orders,
+            points=points,
+            split=split,
+            per=per,
+            hull=hull,
+            overlay=names,
+            engine=engine,
+            solver=solver,
+            tolerance=tolerance,
+            time_limit=time_limit,
+            progress=progress,
+        )
+    show(boundary, as_json, output)
+    if plot and boundary.points:
+        from noma_cvx.plots.boundary import dimensions
+        from noma_cvx.plots.style import offscreen, save_picture
+
+        save_picture(
+            boundary.plot(offscreen(three_d=dimensions(boundary) == 3, size=(5.2, 5.0))), plot
+        )
+    exit_with(boundary.status)
+
+
+def compare(
+    file: File,
+    orders: Orders = None,
+    engine: Engine = "auto",
+    solver: Solver = None,
+    tolerance: Tolerance = None,
+    time_limit: TimeLimit = 60.0,
+    plot: Plot = None,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Set the best order beside the baselines and capacity."""
+    system = nc.load(file)
+    check_outputs(file, output, plot)
+    with progress_bar("Solving"):
+        comparison = nc.compare(
+            system, orders, engine=engine, solver=solver, tolerance=tolerance, time_limit=time_limit
+        )
+    show(comparison, as_json, output)
+    if plot:
+        from noma_cvx.plots.style import offscreen, save_picture
+
+        save_picture(comparison.plot(offscreen()), plot)
+    exit_with(comparison.status)

@@ -1,0 +1,174 @@
+"""Rate regions: a curve for two axes, and a surface for three."""
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from noma_cvx.analytic.baselines import SCHEMES
+from noma_cvx.errors import InputError
+from noma_cvx.model.order import Order
+from noma_cvx.optimize.boundary import Boundary
+from noma_cvx.plots.style import COLOURS, MARKERS, SCHEME_STYLES, as_text, axes_or_new, finish
+
+_NAMED_ORDERS = 6  # in the legend; the rest share one entry
+_BASELINE_STYLES = {
+    SCHEMES[name]: SCHEME_STYLES[name] | {"marker": "None"} for name in ("capacity", "noma", "oma")
+}
+_DASHES = ("-", "--", "-.", (0, (1, 1)))
+
+
+def dimensions(boundary: Boundary) -> int:
+    """How many axes its picture has."""
+    count = len(boundary.rates)
+    if count not in (2, 3):
+        raise InputError(
+            f"plot: a picture takes two or three axes, and this boundary has {count}. "
+            "Choose others with `per`, or save the points as CSV."
+        )
+    return count
+
+
+def plot_boundary(boundary: Boundary, ax: Axes | None, label: str | None, orders: bool) -> Axes:
+    """Draw a boundary with its hull, winning orders, largest sum rate and overlays."""
+    three_d = dimensions(boundary) == 3
+    ax = axes_or_new(ax, three_d=three_d)
+    if three_d != (ax.name == "3d"):
+        raise InputError('ax: three rates need axes with projection="3d", and two need plain ones.')
+    draw_region(ax, boundary, as_text(label or _title(boundary)))
+    for other in boundary.overlays:
+        if other.points:
+            draw_region(ax, other, as_text(_title(other)))
+    if boundary.hull:
+        corners = np.array([list(corner.values()) for corner in boundary.hull])
+        style: dict[str, Any] = {"color": "0.35", "label": "With time sharing", "linewidth": 1.0}
+        if three_d:
+            ax.plot(
+                *corners.T,
+                **style | {"linestyle": "None", "marker": "+", "label": "Corners of the hull"},
+            )
+        else:
+            ax.plot(*_closed(corners).T, linestyle=(0, (6, 2)), **style)
+    if orders:
+        mark_orders(ax, boundary)
+    mark_largest_sum(ax, boundary)
+    labels = [f"Rate of {boundary.per} {as_text(name)} (bit/s/Hz)" for name in boundary.rates]
+    if three_d:
+        return _finish_3d(ax, labels)
+    ax.autoscale()
+    ax.set(xlim=(0, None), ylim=(0, None))
+    return finish(ax, *labels)
+
+
+def _title(boundary: Boundary) -> str:
+    sets = {
+        "all": "All orders",
+        "joint": "With joint steps",
+        "paper": "Paper's orders",
+        "regions": "Paper's regions",
+        "declared": "Declared orders",
+    }
+    return sets.get(boundary.name, boundary.name)
+
+
+def _points(boundary: Boundary) -> np.ndarray:
+    return np.column_stack(list(boundary.rates.values()))
+
+
+def _closed(points: np.ndarray) -> np.ndarray:
+    """Two-dimensional points in order round the origin."""
+    return points[np.lexsort((points[:, 1], -points[:, 0].round(9)))]
+
+
+def draw_region(ax: Axes, boundary: Boundary, label: str, **style: Any) -> None:
+    """The curve or the surface alone. Each further region on the axes gets another look."""
+    drawn = sum(artist.get_gid() == "region" for artist in ax.get_children())
+    baseline = _BASELINE_STYLES.get(boundary.name)
+    look = baseline or {
+        "color": COLOURS[drawn % len(COLOURS)],
+        "linestyle": _DASHES[drawn % len(_DASHES)],
+        "gid": "region",
+    }
+    points = _points(boundary)
+    if ax.name != "3d":
+        ax.plot(*points.T, **look | {"label": label, "linewidth": 1.5} | style)
+        return
+    from matplotlib.tri import Triangulation
+
+    # Seen from the origin the boundary does not fold, so triangulate the rates' shares.
+    shares = points / np.maximum(points.max(axis=0), 1e-300)
+    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
+    try:
+        triangles = Triangulation(shares[:, 0] + shares[:, 1] / 2, shares[:, 1] * 0.866).triangles
+    except (ValueError, RuntimeError):  # a user with no rate leaves only a line
+        ax.plot(*points.T, **look, label=label)
+        return
+    ax.plot_trisurf(  # type: ignore[attr-defined]
+        *points.T,
+        triangles=triangles,
+        color=look["color"],
+        alpha=0.25,
+        edgecolor="white",
+        linewidth=0.2,
+        label=label,
+        gid=look.get("gid"),
+    )
+
+
+def mark_orders(ax: Axes, boundary: Boundary, suffix: str = "") -> None:
+    """A marker for each winning order."""
+    winners: dict[Order, list[int]] = {}
+    for k, point in enumerate(boundary.points):
+        if point.order is not None:
+            winners.setdefault(point.order, []).append(k)
+    ranked = sorted(winners.items(), key=lambda item: -len(item[1]))
+    groups = [(_order_label(order), at) for order, at in ranked[:_NAMED_ORDERS]]
+    if rest := [k for _, at in ranked[_NAMED_ORDERS:] for k in at]:
+        groups.append((f"{len(ranked) - _NAMED_ORDERS} other orders", rest))
+    taken = sum(line.get_gid() == "order" for line in ax.get_lines())
+    for number, (name, at) in enumerate(groups, start=taken):
+        ax.plot(
+            *_points(boundary)[at].T,
+            linestyle="None",
+            marker=MARKERS[number % len(MARKERS)],
+            markersize=3 if ax.name == "3d" else 4,
+            color=COLOURS[number % len(COLOURS)],
+            markerfacecolor="white",
+            clip_on=False,
+            label=name + suffix,
+            gid="order",
+        )
+
+
+def _order_label(order: Order) -> str:
+    return as_text(f"Order {order.name}" if order.name else str(order).replace("->", "→"))
+
+
+def mark_largest_sum(ax: Axes, boundary: Boundary) -> None:
+    """A star, on a short line of slope -1."""
+    best = boundary.max_sum_rate
+    if best is None:
+        return
+    at = np.array(list(best.rates.values()))
+    label = f"Largest sum rate, {best.sum_rate:.4g}"
+    ax.plot(*at[:, None], "*", color="black", markersize=9, clip_on=False, zorder=5, label=label)
+    if len(at) == 2:
+        reach = 0.12 * _points(boundary).max(axis=0).min()
+        ax.plot(
+            at[0] + np.array([-reach, reach]),
+            at[1] - np.array([-reach, reach]),
+            color="black",
+            linewidth=0.6,
+        )
+
+
+def _finish_3d(ax: Any, labels: list[str]) -> Axes:
+    ax.computed_zorder = False
+    ax.set(xlim=(0, None), ylim=(0, None), zlim=(0, None))
+    for axis, label in zip((ax.xaxis, ax.yaxis, ax.zaxis), labels, strict=True):
+        axis.set_label_text(label, fontsize=8)
+    ax.tick_params(labelsize=8, pad=0)
+    ax.view_init(elev=24, azim=42)
+    ax.set_box_aspect(None, zoom=0.92)
+    ax.legend(fontsize=7, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.04))
+    return ax

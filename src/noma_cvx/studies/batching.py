@@ -1,0 +1,185 @@
+"""One problem for each row of a user's table."""
+
+import csv
+import os
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from noma_cvx.channels.columns import ChannelColumns, Column, fault
+from noma_cvx.errors import InputError, warn
+from noma_cvx.files.atomic import replacing
+from noma_cvx.files.numbers import Numbers
+from noma_cvx.files.records import Record
+from noma_cvx.files.spreadsheet import as_text
+from noma_cvx.files.tables import Block, TableReader, open_table
+from noma_cvx.files.text import PathLike
+from noma_cvx.model import units
+from noma_cvx.model.display import Table
+from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.order_sets import Orders
+from noma_cvx.model.system import System
+from noma_cvx.optimize import objectives
+from noma_cvx.optimize.planning import Plan
+from noma_cvx.optimize.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.optimize.solving import Objective, solve_many
+
+_UNITS = {"alpha": units.POWER, "snr_db": units.DECIBELS, "gain": units.RATIO}
+_LISTED = 100  # bad rows in the summary; the output marks every one
+_SLOW_ROWS = 20  # between saves, where a row takes milliseconds or more
+
+
+@dataclass(frozen=True)
+class BatchSummary(Record):
+    """How many rows ended with each status, and the first bad rows."""
+
+    _kind = "batch"
+
+    output: str
+    rows: int
+    counts: Mapping[str, int]
+    bad_rows: tuple[str, ...]
+
+    def _tables(self) -> list[Table]:
+        title = f"Wrote {self.rows:,} rows to {self.output}"
+        return [Table(title, ("Status", "Rows"), list(self.counts.items()))]
+
+
+def batch(
+    system: System,
+    table: PathLike,
+    output: PathLike,
+    orders: Orders = None,
+    *,
+    objective: str = "time",
+    engine: str = "auto",
+    solver: str | None = None,
+    tolerance: float | None = None,
+    time_limit: float = TIME_LIMIT,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> BatchSummary:
+    """Solve the system on each row of a CSV file, and write the rows with their results.
+
+    The channel columns are `<user>_alpha` or `<user>_snr_db`. A bad row gets the status
+    "invalid" and a message, and the others are still solved. If the run is stopped, the rows
+    that were finished are kept in a file named like `out.partial.csv`.
+    """
+    settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
+    goal, plan = objectives.named(objective, system), Plan.make(system, orders, settings, many=True)
+    accepted = ChannelColumns(system)
+    if Path(output).is_file() and Path(table).is_file() and Path(output).samefile(table):
+        raise InputError(f"{output}: this is the input table. Choose another output.")
+    with open_table(table, accepted.find) as reader:
+        try:
+            if not reader.header:
+                raise accepted.nothing_found()
+            run = _Run(plan, goal, accepted, reader)
+        except InputError as error:
+            raise InputError(f"{table}: {error}") from None
+        run.write(Path(output), Path(table).stat().st_size, progress)
+    for note in (*run.notes, *(f"{table}: {bad}" for bad in run.bad_rows)):
+        warn(note)
+    if run.counts["invalid"] > _LISTED:
+        warn(f"{table}: {run.counts['invalid']:,} rows are bad in all. {output} marks each.")
+    return BatchSummary(
+        str(output), run.counts.total(), FrozenMap(+run.counts), tuple(run.bad_rows)
+    )
+
+
+class _Run:
+    """Turns blocks of input rows into output rows."""
+
+    def __init__(
+        self, plan: Plan, objective: Objective, accepted: ChannelColumns, reader: TableReader
+    ) -> None:
+        self._plan, self._objective, self._accepted, self._reader = (
+            plan,
+            objective,
+            accepted,
+            reader,
+        )
+        self._columns: Mapping[int, Column] = accepted.match(reader.header)
+        self._numbers = Numbers(reader.delimiter)
+        self.counts: Counter[str] = Counter()
+        self.bad_rows: list[str] = []
+        self.notes: list[str] = []
+
+    def write(self, output: Path, size: int, progress: Progress | None) -> None:
+        added = [
+            "status",
+            "value",
+            "order",
+            *(f"power_{c}" for c in self._plan.layout.codeword_names),
+            "message",
+        ]
+        header = [f"input_{h}" if h in added else h for h in self._reader.header]
+        with replacing(output) as draft:
+            finished = 0
+            try:
+                with draft.open("w", encoding="utf-8", newline="") as file:
+                    writer = csv.writer(file, lineterminator="\n")
+                    writer.writerow(map(as_text, [*header, *added]))
+                    for block in self._pieces():
+                        writer.writerows(self._solve(block))
+                        finished = file.tell() if file.seekable() else 0
+                        if progress:
+                            progress(self._reader.position, size)
+            except BaseException as stop:
+                if finished and draft != output:
+                    partial = output.with_name(f"{output.stem}.partial{output.suffix}")
+                    os.truncate(draft, finished)
+                    draft.replace(partial)
+                    stop.add_note(f"The rows that were finished are in {partial}.")
+                raise
+        self.notes += self._plan.fallbacks()
+        for status in ("feasible", "failed"):
+            if self.counts[status]:
+                self.notes.append(
+                    f"{self.counts[status]:,} rows have the status {status!r}, not 'optimal'."
+                )
+
+    def _pieces(self) -> Iterable[Block]:
+        for block in self._reader.blocks():
+            self._numbers.learn(row[k] for row in block.rows for k in self._columns)
+            step = len(block.rows) if self._plan.is_fast else _SLOW_ROWS
+            for start in range(0, len(block.rows), step):
+                faults = {
+                    k - start: f for k, f in block.faults.items() if start <= k < start + step
+                }
+                yield Block(
+                    block.lines[start : start + step], block.rows[start : start + step], faults
+                )
+
+    def _solve(self, block: Block) -> Iterable[Sequence[object]]:
+        cells: list[Sequence[str]] = list(zip(*block.rows, strict=True))
+        faults, values = dict(block.faults), {}
+        for k, column in self._columns.items():
+            values[column], unread = self._numbers.read(cells[k], _UNITS[column.kind])
+            faults = {row: f"{column.name}: {why}" for row, why in unread.items()} | faults
+        gains, bad = self._accepted.gains(values.items(), len(block.rows))
+        for row, column in bad.items():
+            value = values[column][row]
+            faults.setdefault(row, f"{column.name}: {value:g} {fault(column, value)}")
+        good = np.ones(len(block.rows), bool)
+        good[list(faults)] = False
+        outputs = []
+        for name, solved in solve_many(self._plan, self._objective, gains[good]).to_dict().items():
+            column = np.full(len(good), "invalid" if name == "status" else "", object)
+            if name == "order":
+                safe = {order: as_text(order) for order in set(solved)}
+                solved = np.array([safe[order] for order in solved], object)
+            column[good] = (
+                solved if solved.dtype == object else np.where(np.isnan(solved), None, solved)
+            )
+            outputs.append(column.tolist())
+        messages = [""] * len(good)
+        for row in sorted(faults):
+            messages[row] = f"line {block.lines[row]}: {faults[row]}."
+            if len(self.bad_rows) < _LISTED:
+                self.bad_rows.append(messages[row])
+        self.counts.update(outputs[0])
+        return zip(*(map(as_text, column) for column in cells), *outputs, messages, strict=True)

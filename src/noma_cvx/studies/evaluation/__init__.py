@@ -1,0 +1,1 @@
+"""The paper's evaluation: its set-up, its panels and its numeric claims."""

@@ -1,0 +1,51 @@
+"""The unit of work of a run: some draws of one problem, under every scheme."""
+
+from collections import Counter
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.analytic.baselines import deliver
+from noma_cvx.channels.draws import draw_gains
+from noma_cvx.model.order import label
+from noma_cvx.model.order_sets import Orders
+from noma_cvx.model.system import System
+from noma_cvx.optimize.settings import Settings
+
+Arrays = dict[str, NDArray[Any]]
+
+
+@dataclass(frozen=True)
+class Chunk:
+    """A plain description, which any worker can turn into the same numbers."""
+
+    point: int  # of the sweep
+    start: int
+    count: int
+    system: System
+    orders: Orders
+    schemes: tuple[str, ...]
+    seed: int
+    settings: Settings
+
+
+def run_chunk(chunk: Chunk) -> tuple[Chunk, Arrays]:
+    """Each scheme's times and energies, and how often each order won."""
+    gains = draw_gains(chunk.system, chunk.seed, chunk.start, chunk.count)
+    arrays: Arrays = {}
+    for scheme in chunk.schemes:
+        run = deliver(scheme, chunk.system, chunk.orders, gains, chunk.settings, many=True)
+        arrays |= {f"time_{scheme}": run.time, f"energy_{scheme}": run.energy}
+        stopped = (
+            np.count_nonzero(run.results.status == "feasible") if run.results is not None else 0
+        )
+        arrays[f"stopped_{scheme}"] = np.array(stopped)
+        if scheme == "best":
+            assert run.results is not None
+            wins: Counter[str] = Counter()
+            for order, count in run.results.wins():
+                wins[label(order)] += count
+            arrays |= {"orders": np.array(list(wins), str), "wins": np.array(list(wins.values()))}
+    return chunk, arrays

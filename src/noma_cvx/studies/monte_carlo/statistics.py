@@ -1,0 +1,62 @@
+"""Estimates with 95% confidence intervals that hold for heavy tails."""
+
+import math
+
+import numpy as np
+from scipy import stats
+
+from noma_cvx.model.frozen import Floats
+
+CONFIDENCE = 0.95
+Interval = tuple[float, float]
+NO_INTERVAL = (math.nan, math.nan)
+
+
+def ordered(sample: Floats) -> Floats:
+    """The sample sorted in place, without its NaNs."""
+    sample.sort()
+    return sample[: np.searchsorted(sample, np.nan)]
+
+
+def finite(value: float) -> float:
+    """NaN in place of infinity, which JSON cannot hold."""
+    return float(value) if math.isfinite(value) else math.nan
+
+
+def quantile(sample: Floats, level: float) -> float:
+    """A quantile of a sorted sample."""
+    if not len(sample):
+        return math.nan
+    at = level * (len(sample) - 1)
+    below, above = float(sample[math.floor(at)]), float(sample[math.ceil(at)])
+    return finite(below + (above - below) * (at - math.floor(at)))
+
+
+def quantile_interval(sample: Floats, level: float) -> Interval:
+    """From order statistics, so for any distribution. An end that too few draws leave open is NaN."""
+    if not len(sample):
+        return NO_INTERVAL
+    low, high = (int(rank) for rank in stats.binom.interval(CONFIDENCE, len(sample), level))
+    return (
+        finite(sample[low - 1]) if low >= 1 else math.nan,
+        finite(sample[high]) if high < len(sample) else math.nan,
+    )
+
+
+def share_interval(count: int, total: int) -> Interval:
+    """The exact interval of Clopper and Pearson."""
+    if not total:
+        return NO_INTERVAL
+    tail = (1 - CONFIDENCE) / 2
+    return (
+        float(stats.beta.ppf(tail, count, total - count + 1)) if count else 0.0,
+        float(stats.beta.ppf(1 - tail, count + 1, total - count)) if count < total else 1.0,
+    )
+
+
+def mean_interval(sample: Floats) -> Interval:
+    """Student's interval. It means nothing unless the variance exists."""
+    if len(sample) < 2:
+        return NO_INTERVAL
+    half = stats.t.ppf((1 + CONFIDENCE) / 2, len(sample) - 1) * stats.sem(sample)
+    return finite(sample.mean() - half), finite(sample.mean() + half)
