@@ -14,7 +14,7 @@ from noma_cvx.optimize.settings import Progress, Settings, check_agreement_toler
 
 @dataclass(frozen=True)
 class Finding:
-    """One claim of the paper. A fault comes with a counterexample, and a repair that was checked."""
+    """One claim of the paper. A fault comes with a counterexample and a checked repair."""
 
     claim: str
     holds: bool
@@ -108,4 +108,5 @@ def _evidence(report: CrossCheck) -> str:
     if report.counterexample is None:
         return f"agrees on all {judged} problems where it applies."
     found = report.counterexample
-    return f"{found.verdict.capitalize()}. {found}. It is off on {judged - right} of {judged} problems."
+    count = f"It is off on {judged - right} of {judged} problems."
+    return f"{found.verdict.capitalize()}. {found}. {count}"

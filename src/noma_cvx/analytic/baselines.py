@@ -10,7 +10,7 @@ from noma_cvx.engines.task import Ray
 from noma_cvx.errors import InputError, choose
 from noma_cvx.model.capacity import converse_power, is_two_user_capacity
 from noma_cvx.model.catalogue import plain_noma, require_two_user_form
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.order_sets import Orders, order_set
 from noma_cvx.model.system import System, budgets_of, layout_of
 from noma_cvx.optimize.objectives import delivery_time
@@ -90,7 +90,8 @@ def deliver(
         results = solve_many(plan, delivery_time(declared[0]), gains)
         assert results.energy is not None
         never = results.status == "infeasible"
-        return Deliveries(*np.where(never, np.inf, [results.value, results.energy]), results)
+        time, energy = np.where(never, np.inf, [results.value, results.energy])
+        return Deliveries(time, energy, results)
     if not layout_of(system).parts:
         return Deliveries(np.zeros(len(gains)), np.zeros(len(gains)))
     objective, budgets = delivery_time(system), budgets_of(system)
@@ -115,8 +116,7 @@ def capacity_scale(system: System, gains: Floats, ray: Ray) -> Floats:
     most = 1 / (np.atleast_2d(ray.direction) @ layout.wanted.T / alone).max(axis=1)
     alphas = np.broadcast_to(1 / gains[:, :, 0], (len(most), 2))
 
-    def excess(scale: Floats, rows: Floats) -> Floats:
-        rows = rows.astype(int)
+    def excess(scale: Floats, rows: Ints) -> Floats:
         power = converse_power(layout, alphas[rows], ray[rows].at(scale))
         quiet = alphas[rows].max(axis=1)  # on this scale the power is nearly linear in the rate
         return np.log1p(np.minimum(power, 1e200) / quiet) / np.log1p(budget / quiet) - 1
@@ -136,8 +136,8 @@ def time_division(system: System, gains: Floats, ray: Ray) -> tuple[Floats, Floa
     if ray.floor.any():
         speeds = np.broadcast_to(speed, (len(scale), speed.shape[1]))
 
-        def excess(scale: Floats, rows: Floats) -> Floats:
-            return (ray[rows.astype(int)].at(scale) / speeds[rows.astype(int)]).sum(axis=-1) - 1
+        def excess(scale: Floats, rows: Ints) -> Floats:
+            return (ray[rows].at(scale) / speeds[rows]).sum(axis=-1) - 1
 
         scale = _root(excess, scale)
     return scale, ray.at(scale) / speed
@@ -151,8 +151,13 @@ def _sender_of_part(system: System) -> list[int]:
     return [sender[name] for name in layout.part_names]
 
 
-def _root(excess: Callable[[Floats, Floats], Floats], most: Floats) -> Floats:
+def _root(excess: Callable[[Floats, Ints], Floats], most: Floats) -> Floats:
     """Where each rising `excess` crosses zero, below `most`: zero if it starts above."""
-    start, rows = np.zeros(len(most)), np.arange(len(most), dtype=float)
-    found = find_root(excess, (start, most * (1 + 1e-9)), args=(rows,), tolerances={"xrtol": 1e-14})
+    start, rows = np.zeros(len(most)), np.arange(len(most))
+    found = find_root(
+        lambda scale, at: excess(scale, at.astype(np.int64)),  # it passes those still unsolved
+        (start, most * (1 + 1e-9)),
+        args=(rows,),
+        tolerances={"xrtol": 1e-14},
+    )
     return np.where(excess(start, rows) > 0, 0.0, np.where(found.success, found.x, np.nan))

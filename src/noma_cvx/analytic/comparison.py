@@ -5,7 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
-from noma_cvx.analytic.baselines import SCHEMES, applicable, deliver
+from noma_cvx.analytic.baselines import SCHEMES, Deliveries, applicable, deliver
 from noma_cvx.analytic.paper import corollary_2
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import Status
@@ -92,29 +92,16 @@ def compare(
         runs["multiplexed"] = deliver("best", scheme, None, gains[None], settings, many=False)
     times = {s: float(run.time[0]) for s, run in runs.items()}
     energy = {s: float(run.energy[0]) for s, run in runs.items()}
-    statuses = {
-        s: run.results.status[0]
-        if run.results
-        else "optimal"
-        if math.isfinite(times[s])
-        else "infeasible"
-        if times[s] > 0
-        else "failed"
-        for s, run in runs.items()
-    }
+    statuses = {s: _status(run) for s, run in runs.items()}
     notes = [
         f"{s}: {note}" for s, run in runs.items() if run.results for note in run.results.warnings
     ]
-    for scheme_name in ("noma", "noma_no_cache"):
-        exact = _noma_closed_form(system, gains, cache=scheme_name == "noma")
+    for name in ("noma", "noma_no_cache"):
+        exact = _noma_closed_form(system, gains, cache=name == "noma") if name in runs else None
         if exact is not None:
-            if not math.isclose(
-                times[scheme_name], exact, rel_tol=2 * max(settings.tolerance or 0, 1e-6)
-            ):
-                notes.append(
-                    f"{scheme_name}: the solver gave {times[scheme_name]:.9g} s, against the closed form."
-                )
-            times[scheme_name], statuses[scheme_name] = exact, "optimal"
+            if not math.isclose(times[name], exact, rel_tol=2 * max(settings.tolerance or 0, 1e-6)):
+                notes.append(f"{name}: the solver's {times[name]:.9g} s is not the closed form's.")
+            times[name], statuses[name] = exact, "optimal"
     for note in notes:
         warn(note)
     best = runs["best"].results
@@ -127,6 +114,18 @@ def compare(
         order=best.order[0],
         not_applicable=FrozenMap(reasons),
         warnings=tuple(notes),
+    )
+
+
+def _status(run: Deliveries) -> Status:
+    if run.results is not None:
+        return run.results.status[0]
+    return (
+        "failed"
+        if math.isnan(run.time[0])
+        else "infeasible"
+        if math.isinf(run.time[0])
+        else "optimal"
     )
 
 

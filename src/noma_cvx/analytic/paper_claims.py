@@ -123,11 +123,11 @@ def _faults(check: Callable[..., Check]) -> Iterator[PaperClaim]:
         "Lemma 1: every rate bound is tight at the optimum, so the tables contain it",
         check(_timed(partial(paper.lemma_1, as_printed=True)), "regions", uneven),
         6,
-        "It holds where the best row lies inside its power set; otherwise the optimum may be on an edge.",
+        "It holds where the best row lies inside its power set. Otherwise an edge may be best.",
         check(_timed(paper.lemma_1), "regions"),
     )
     yield PaperClaim(
-        "The SIC condition on SINRs, and so the power sets, exclude nothing that the orders achieve",
+        "The power sets, which compare SINRs, exclude nothing that the orders achieve",
         check(_solved("regions"), "paper", _problem(100, (1, 5), (1, 0.1, 0, 1))),
         7,
         "Require that each receiver supports the codeword's rate, not that its SINR is the larger.",

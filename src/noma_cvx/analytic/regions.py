@@ -63,9 +63,9 @@ def pareto(
         if name in ("capacity", "oma"):
             overlays.append(_closed_form(name, system, main, points))
             continue
-        scheme = (plain_noma(system, cache=True), None) if name == "noma" else (system, name)
         other = trace(
-            *scheme,
+            plain_noma(system, cache=True) if name == "noma" else system,
+            None if name == "noma" else name,
             replace(settings, constraints=None),
             points=points,
             split=split,

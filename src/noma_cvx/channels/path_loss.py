@@ -47,7 +47,8 @@ def outside_range(channel: Channel, nearest: float, farthest: float) -> str | No
         )
     if not faults:
         return None
-    return f"channel.model: {channel.model} is valid for {'; and for '.join(faults)}. It is extrapolated."
+    valid = "; and for ".join(faults)
+    return f"channel.model: {channel.model} is valid for {valid}. It is extrapolated."
 
 
 def _uma_nlos_36814(ground: Floats, frequency: float) -> Floats:

@@ -37,7 +37,7 @@ def _program(
 ) -> None:
     """Convex optimisation of NOMA with caches. Start with: noma-cvx new problem.toml
 
-    The exit status is 0 for an answer, 1 for an infeasible problem, 2 for bad input and 3 for a numerical failure.
+    Exit status: 0 for an answer, 1 if infeasible, 2 for bad input, 3 for a numerical failure.
     """
 
 

@@ -130,7 +130,7 @@ class Inequalities:
             gain, price = duals @ helps, cost + duals @ harms
             excess = np.maximum(gain - price, 0)
             rounding = 1e-14 * (duals @ np.abs(self.least))
-            best = max(best, duals @ self.least - excess @ most - rounding)
+            best = max(best, float(duals @ self.least - excess @ most - rounding))
             if not excess.any():
                 break
             # Noise in the dual of a very weak codeword's row ruins the bound, so shrink it.

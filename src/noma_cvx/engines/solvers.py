@@ -43,8 +43,9 @@ def _installed() -> tuple[str, ...]:
 def routes(solver: str) -> tuple[str, ...]:
     """The chosen solver, and then those to fall back on."""
     if solver not in _installed():
+        package = _PACKAGES.get(solver, solver)
         raise InputError(
-            f"solver: {solver} is not installed. Run `pip install {_PACKAGES.get(solver, solver)}`, "
+            f"solver: {solver} is not installed. Run `pip install {package}`, "
             f"or use one of: {', '.join(_installed())}."
         )
     return (solver, *(name for name in _installed() if name != solver))

@@ -45,7 +45,7 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
     if name == "declared":
         if not system.orders:
             raise InputError(
-                "orders: the problem declares none. Add a table such as [orders.mine], or use 'all'."
+                "orders: the problem declares none. Add a table like [orders.mine], or use 'all'."
             )
         return _declared(list(system.orders.values()), layout)
     if name in ("paper", "regions"):

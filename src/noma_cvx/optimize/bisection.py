@@ -124,7 +124,7 @@ def _secant(
                 return low + 0.9 * (tolerance * abs(low) + absolute_tolerance) or (low + high) / 2
             if root <= high + width or high not in visited:
                 # Just short of the root, so that the feasible end is the accurate one.
-                return min(root, high) - max(width / 20, math.ulp(high))
+                return min(root, high) - max(width / 20, math.ulp(root))
     if low == 0 and len(visited) > 3:
         return high / 2.0 ** min(len(visited), 60)  # the boundary may be many decades down
     return math.sqrt(low) * math.sqrt(high) if high > 16 * low > 0 else (low + high) / 2

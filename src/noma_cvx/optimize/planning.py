@@ -42,8 +42,9 @@ class Plan:
         most = _WORTH_LISTING if in_cvxpy or not small else quick
         chosen = order_set(system, orders, limits.LISTED_ORDERS if settings.constraints else most)
         if chosen.listed is None and settings.constraints:
+            count = count_orders(layout, chosen.name == "joint")
             raise InputError(
-                f"constraints: {chosen.name!r} has {count_orders(layout, chosen.name == 'joint'):.3g} "
+                f"constraints: {chosen.name!r} has {count:.3g} "
                 f"orders here, and CVXPY constraints need them listed, up to "
                 f"{limits.LISTED_ORDERS:,}. Pass the orders to try, such as the best one without "
                 "the constraints."

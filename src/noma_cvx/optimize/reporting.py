@@ -47,9 +47,11 @@ def report(
     """The result for an answer whose value and bound are in the objective's units."""
     layout, order, powers = plan.layout, answer.order, answer.powers
     notes = [*plan.fallbacks(), *notes]
-    if order is not None and powers is not None:
-        if not achieves(order, layout, gains, search.budgets, powers, rates):
-            answer, order = Answer(FAILED), None
+    allowed = search.budgets
+    if not (
+        order is None or powers is None or achieves(order, layout, gains, allowed, powers, rates)
+    ):
+        answer, order = Answer(FAILED), None
     result = Result(name, STATUSES[answer.status], engine=plan.engine, solver=plan.solver)
     if answer.status == INFEASIBLE:
         message, required = diagnose(plan, gains)

@@ -9,12 +9,10 @@ from noma_cvx.analytic.baselines import SCHEMES
 from noma_cvx.errors import InputError
 from noma_cvx.model.order import Order
 from noma_cvx.optimize.boundary import Boundary
-from noma_cvx.plots.style import COLOURS, MARKERS, SCHEME_STYLES, as_text, axes_or_new, finish
+from noma_cvx.plots.style import COLOURS, MARKERS, as_text, axes_or_new, finish, unmarked
 
 _NAMED_ORDERS = 6  # in the legend; the rest share one entry
-_BASELINE_STYLES = {
-    SCHEMES[name]: SCHEME_STYLES[name] | {"marker": "None"} for name in ("capacity", "noma", "oma")
-}
+_BASELINE_STYLES = {SCHEMES[name]: unmarked(name) for name in ("capacity", "noma", "oma")}
 _DASHES = ("-", "--", "-.", (0, (1, 1)))
 
 
@@ -41,14 +39,10 @@ def plot_boundary(boundary: Boundary, ax: Axes | None, label: str | None, orders
             draw_region(ax, other, as_text(_title(other)))
     if boundary.hull:
         corners = np.array([list(corner.values()) for corner in boundary.hull])
-        style: dict[str, Any] = {"color": "0.35", "label": "With time sharing", "linewidth": 1.0}
         if three_d:
-            ax.plot(
-                *corners.T,
-                **style | {"linestyle": "None", "marker": "+", "label": "Corners of the hull"},
-            )
+            ax.plot(*corners.T, "+", color="0.35", label="Corners of the time-sharing hull")
         else:
-            ax.plot(*_closed(corners).T, linestyle=(0, (6, 2)), **style)
+            ax.plot(*corners.T, color="0.35", linestyle=(0, (6, 2)), label="With time sharing")
     if orders:
         mark_orders(ax, boundary)
     mark_largest_sum(ax, boundary)
@@ -75,23 +69,18 @@ def _points(boundary: Boundary) -> np.ndarray:
     return np.column_stack(list(boundary.rates.values()))
 
 
-def _closed(points: np.ndarray) -> np.ndarray:
-    """Two-dimensional points in order round the origin."""
-    return points[np.lexsort((points[:, 1], -points[:, 0].round(9)))]
-
-
 def draw_region(ax: Axes, boundary: Boundary, label: str, **style: Any) -> None:
     """The curve or the surface alone. Each further region on the axes gets another look."""
     drawn = sum(artist.get_gid() == "region" for artist in ax.get_children())
     baseline = _BASELINE_STYLES.get(boundary.name)
-    look = baseline or {
+    look: dict[str, Any] = baseline or {
         "color": COLOURS[drawn % len(COLOURS)],
         "linestyle": _DASHES[drawn % len(_DASHES)],
         "gid": "region",
     }
     points = _points(boundary)
     if ax.name != "3d":
-        ax.plot(*points.T, **look | {"label": label, "linewidth": 1.5} | style)
+        ax.plot(*points.T, label=label, **{**look, **style})
         return
     from matplotlib.tri import Triangulation
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from pathlib import Path
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -14,7 +15,7 @@ from noma_cvx.studies.monte_carlo.simulation import Simulation
 
 _SIZE = (4.6, 4.3)
 # Cases II and IV lie on NOMA's curve, so they are drawn wide and underneath.
-_CASE_STYLES = {
+_CASE_STYLES: dict[str, dict[str, Any]] = {
     "II": {"color": ORANGE, "linestyle": "-", "linewidth": 5.5, "alpha": 0.45, "zorder": 1.5},
     "IV": {"color": SKY, "linestyle": "-", "linewidth": 2.5, "zorder": 1.6},
     "III": {"color": PURPLE, "linestyle": "-."},

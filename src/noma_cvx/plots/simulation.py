@@ -18,6 +18,7 @@ from noma_cvx.plots.style import (
     finish,
     offscreen,
     save_picture,
+    unmarked,
 )
 from noma_cvx.studies.monte_carlo.simulation import CDF_LEVELS, Simulation, SweepPoint
 
@@ -98,7 +99,7 @@ def plot_cdf(simulation: Simulation, ax: Axes | None, point: int) -> Axes:
     chosen = simulation.sweep[whole_number("point", point, 0, len(simulation.sweep) - 1)]
     ax = axes_or_new(ax)
     for scheme, statistics in chosen.schemes.items():
-        style = SCHEME_STYLES[scheme] | {"marker": "None"}
+        style = unmarked(scheme)
         ax.plot(statistics.cdf, CDF_LEVELS, **style, label=SCHEMES[scheme], linewidth=1.3)
     if simulation.deadline:
         ax.axvline(simulation.deadline, color="0.5", linewidth=0.8, label="Deadline")

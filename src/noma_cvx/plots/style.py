@@ -38,6 +38,11 @@ SIZE = (5.2, 3.9)  # inches
 _DRAWING = threading.RLock()  # Matplotlib's font and formula caches are shared between threads
 
 
+def unmarked(scheme: str) -> dict[str, Any]:
+    """A scheme's line, without its markers."""
+    return {**SCHEME_STYLES[scheme], "marker": "None"}
+
+
 def as_text(text: object) -> str:
     """A user's text, safe from being read as a formula or as a label to hide."""
     escaped = str(text).replace("$", r"\$")

@@ -168,14 +168,14 @@ class _Run:
         good[list(faults)] = False
         outputs = []
         for name, solved in solve_many(self._plan, self._objective, gains[good]).to_dict().items():
-            column = np.full(len(good), "invalid" if name == "status" else "", object)
+            filled = np.full(len(good), "invalid" if name == "status" else "", object)
             if name == "order":
                 safe = {order: as_text(order) for order in set(solved)}
-                solved = np.array([safe[order] for order in solved], object)
-            column[good] = (
-                solved if solved.dtype == object else np.where(np.isnan(solved), None, solved)
-            )
-            outputs.append(column.tolist())
+                filled[good] = np.array([safe[order] for order in solved], object)
+            else:
+                known = solved == solved  # a NaN stays an empty cell
+                filled[np.flatnonzero(good)[known]] = solved[known]
+            outputs.append(filled.tolist())
         messages = [""] * len(good)
         for row in sorted(faults):
             messages[row] = f"line {block.lines[row]}: {faults[row]}."

@@ -25,7 +25,7 @@ _KINDS = {
 
 
 def load_result(path: PathLike) -> Any:
-    """The result that `save` or `--json` wrote, or that of a run's folder, as its verb returned it."""
+    """A result that `save` or `--json` wrote, or a run's folder, as its verb returned it."""
     path = Path(path, "summary.json") if Path(path).is_dir() else path
     text = read_text(path, limits.RESULT_FILE_BYTES)
     try:

@@ -33,7 +33,7 @@ class Blocks:
         for name, rate in system.min_rates.items():
             if (file := find(name, system.files)) is None:
                 raise InputError(
-                    f"min_rates.{name}: each pair splits its files in its own way. Give rates by file."
+                    f"min_rates.{name}: each pair has its own parts. Give rates by file."
                 )
             self._floors[file] = rate
         self.notes: list[str] = []
@@ -45,7 +45,7 @@ class Blocks:
         return solve_one(plan, delivery_time(plan.system), self.gains[list(members)])
 
     def times(self, progress: Progress | None) -> Floats:
-        """Every pair's time, infinite where infeasible. An odd number gains a column for "alone"."""
+        """Every pair's time, infinite where infeasible. An odd count adds a column: alone."""
         count = len(self.names)
         odd = count % 2
         blocks: list[tuple[int, ...]] = list(itertools.combinations(range(count), 2))

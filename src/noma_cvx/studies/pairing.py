@@ -82,7 +82,7 @@ def pair(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Pairing:
-    """Solve every pair of users, and find the exact matching for the "latest" finish or the "total".
+    """Solve every pair, and find the exact matching for the "latest" finish or the "total".
 
     Each block has the system's whole power and bandwidth. `orders` is "all" (the default),
     "joint", "paper" or "regions". The `seed` is for the random pairings that are shown beside it.

@@ -35,13 +35,13 @@ def parameters(formula: Formula) -> Mapping[str, inspect.Parameter]:
         return inspect.signature(formula).parameters
     except (TypeError, ValueError):
         raise InputError(
-            "formula: pass a function first, such as lambda power, alpha_i, alpha_j, A1, A2, B1, B2: ..."
+            "formula: pass a function first, such as lambda power, alpha_i, A1, A2: ..."
         ) from None
 
 
 def arguments_of(formula: Formula, offered: Sequence[str]) -> list[str]:
     """Which of the inputs, and "system", the formula asks for by name."""
-    asked = []
+    asked: list[str] = []
     for name, parameter in parameters(formula).items():
         if parameter.kind == parameter.VAR_KEYWORD:
             asked += offered

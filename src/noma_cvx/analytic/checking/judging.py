@@ -66,7 +66,8 @@ class Judge:
             value = self._value_of(powers, rates) if value is None else value
         assert value is not None
         if powers is not None and not self._gives_up(value, powers):
-            if fault := self._fault_at(powers, self._rates_for(value) if rates is None else rates):
+            fault = self._fault_at(powers, self._rates_for(value) if rates is None else rates)
+            if fault:
                 return replace(fault, claimed=value, true=self._true_value())
         if rates is not None and np.any(rates < self._rates_for(value) * (1 - self._tolerance)):
             return Judgement(
@@ -176,7 +177,10 @@ class Judge:
                     if one.rate
                 )
                 if room > self._tolerance * size + 1e-14:
-                    reason = f"under the order {order}, {part} can carry {rates[k] + room:.6g} bit/s/Hz, not only {rates[k]:.6g}"
+                    reason = (
+                        f"under the order {order}, {part} can carry "
+                        f"{rates[k] + room:.6g} bit/s/Hz, not only {rates[k]:.6g}"
+                    )
                     return Judgement("suboptimal", reason, room / size, rates[k], rates[k] + room)
         return AGREES
 

@@ -1,6 +1,7 @@
 """The least delivery time in closed form (Lemma 1, Proposition 4, Corollary 2)."""
 
 import itertools
+import math
 from collections.abc import Iterable
 from functools import partial
 
@@ -94,7 +95,8 @@ def _needs(row: str, alphas: Vector) -> list[list[Need]]:
 def _least_powers(needs: list[list[Need]], sizes: Vector, scale: float) -> Vector:
     """The least powers that meet every need: the largest solution over who sets each power."""
     gains = thresholds(scale, sizes)
-    return max((_solve(choice, gains) for choice in itertools.product(*needs)), key=sum)
+    solutions: list[Vector] = [_solve(choice, gains) for choice in itertools.product(*needs)]
+    return max(solutions, key=math.fsum)
 
 
 def _solve(needs: Iterable[Need], gains: Vector) -> Four:

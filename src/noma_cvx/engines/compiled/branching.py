@@ -67,7 +67,7 @@ def _add_row(
 
 @inner
 def _choose_broken_subset(who: Receivers, v: Scene, t: Tableau, marks: Marks, user: int) -> bool:
-    """Among subsets of the later codewords, only those richest in rate per power can break first."""
+    """Of the later codewords, those with the least power per rate break a subset first."""
     n, size = len(t.x), 0
     for c in range(n):
         v.chosen[c] = False

@@ -26,6 +26,7 @@ class Tableau(NamedTuple):
     prices: Floats  # the cost along each edge
     slopes: Floats
     active: Ints
+    shaken: Ints  # one flag: whether digits were lost since the origin
 
 
 def tableau(rows: int, n: int) -> Tableau:
@@ -34,12 +35,23 @@ def tableau(rows: int, n: int) -> Tableau:
     matrix[:n] = np.eye(n)
     cost, x, prices, slopes = np.zeros((4, n))
     active = np.zeros(n, np.int64)
-    return Tableau(matrix, np.zeros(n + rows), cost, x, np.zeros((n, n)), prices, slopes, active)
+    return Tableau(
+        matrix,
+        np.zeros(n + rows),
+        cost,
+        x,
+        np.zeros((n, n)),
+        prices,
+        slopes,
+        active,
+        np.zeros(1, np.int64),
+    )
 
 
 @inner
 def restart(t: Tableau, n: int) -> None:
     """Go back to the origin."""
+    t.shaken[0] = 0
     for j in range(n):
         for k in range(n):
             t.edges[j, k] = 1.0 if j == k else 0.0
@@ -72,6 +84,22 @@ def _difference(a: float, b: float) -> float:
 
 
 @inner
+def _retighten(t: Tableau, n: int) -> None:
+    """Put the vertex back on its rows. A step that lowers a power can lose most of its digits."""
+    for _ in range(2):
+        for j in range(n):
+            t.slopes[j] = t.least[t.active[j]]
+            for k in range(n):
+                t.slopes[j] -= t.matrix[t.active[j], k] * t.x[k]
+        for j in range(n):
+            for k in range(n):
+                t.x[k] += t.slopes[j] * t.edges[j, k]
+    for j in range(n):
+        if t.active[j] < n:
+            t.x[t.active[j]] = 0.0
+
+
+@inner
 def _pivot(t: Tableau, n: int, row: int, short: float) -> bool:
     """Make `row` tight along the cheapest edge that helps it, if there is one."""
     best, price, slope = -1, 1.0, 0.0
@@ -87,17 +115,22 @@ def _pivot(t: Tableau, n: int, row: int, short: float) -> bool:
             best, price, slope = j, t.prices[j], total
     if best < 0:
         return False
-    unit = 1 / slope
+    unit, shrank = 1 / slope, False
     price *= unit
     for k in range(n):
         t.edges[best, k] *= unit
-        t.x[k] = _difference(t.x[k], -short * t.edges[best, k])
+        moved = _difference(t.x[k], -short * t.edges[best, k])
+        shrank |= abs(moved) < abs(t.x[k]) / 16
+        t.x[k] = moved
     for j in range(n):
         if j != best and t.slopes[j] != 0:
             t.prices[j] = max(_difference(t.prices[j], t.slopes[j] * price), 0.0)
             for k in range(n):
                 t.edges[j, k] = _difference(t.edges[j, k], t.slopes[j] * t.edges[best, k])
     t.prices[best], t.active[best] = price, row
+    if shrank or t.shaken[0]:
+        t.shaken[0] = 1
+        _retighten(t, n)
     return True
 
 

@@ -105,7 +105,7 @@ def simulate(
     size = BLOCK if fast else min(_SLOW_CHUNK[plan.engine] for plan in plans)
     if len(grid) * draws / size > limits.CHUNKS:
         raise InputError(
-            f"draws: {len(grid) * draws:,} in all are more than the limit of {limits.CHUNKS * size:,} "
+            f"draws: {len(grid) * draws:,} in all pass the limit of {limits.CHUNKS * size:,} "
             "for this problem and engine. Use fewer draws or sweep points, or declare the orders."
         )
     each_worker = replace(settings, jobs=1)

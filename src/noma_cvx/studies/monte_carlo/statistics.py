@@ -33,7 +33,7 @@ def quantile(sample: Floats, level: float) -> float:
 
 
 def quantile_interval(sample: Floats, level: float) -> Interval:
-    """From order statistics, so for any distribution. An end that too few draws leave open is NaN."""
+    """From order statistics, so for any distribution. Too few draws leave an end NaN."""
     if not len(sample):
         return NO_INTERVAL
     low, high = (int(rank) for rank in stats.binom.interval(CONFIDENCE, len(sample), level))

@@ -50,7 +50,8 @@ def on_cluster(
             f"scheduler: cannot reach {address} ({error}). Start one with `dask scheduler`, "
             "and give the address that it prints."
         ) from None
-    waiting, running, last_seen = iter(chunks), set(), time.monotonic()
+    waiting, last_seen = iter(chunks), time.monotonic()
+    running: set[distributed.Future] = set()
     try:
         while True:
             threads = sum(client.nthreads().values())

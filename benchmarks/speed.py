@@ -1,0 +1,171 @@
+"""Speed, as ratios to the textbook loop in the same run. It exits with 1 if a target is missed.
+
+python benchmarks/speed.py [cvxpy] [compiled] [batch] [search] [pairing] [compile]
+"""
+
+import os
+import statistics
+import subprocess
+import sys
+import tempfile
+import time
+import warnings
+from pathlib import Path
+
+import numpy as np
+from textbook import case_one, quasiconvex, textbook
+
+import noma_cvx as nc
+
+PROBLEMS = Path(__file__).parent.parent / "problems"
+DEFAULT = nc.load(PROBLEMS / "cache_aided.toml")
+missed = []
+
+
+def seconds(work, repeats=3):
+    """The median time of `work`, after one call to warm up."""
+    times = []
+    for _ in range(repeats + 1):
+        start = time.perf_counter()
+        work()
+        times.append(time.perf_counter() - start)
+    return statistics.median(times[1:])
+
+
+def report(name, time_taken, figure="", met=True):
+    scale, unit = (1e6, "µs") if time_taken < 1e-3 else (1e3, "ms") if time_taken < 1 else (1, "s")
+    print(f"{name:<58}{time_taken * scale:>8.3g} {unit:<3} {figure}{'' if met else '  MISSED'}")
+    if not met:
+        missed.append(name)
+
+
+def faster(name, time_taken, yardstick, target):
+    ratio = yardstick / time_taken
+    report(name, time_taken, f"{ratio:,.0f} times as fast (target {target:,})", ratio >= target)
+
+
+def bench_cvxpy(yardstick):
+    random = np.random.default_rng(0)
+    systems = [
+        case_one(4, np.sort(4 / 10 ** random.uniform(0, 4, 2)), random.uniform(0.1, 1, 4))
+        for _ in range(8)
+    ]
+
+    def solve(system):
+        return nc.min_delivery_time(system, "paper", engine="cvxpy")
+
+    faster("CVXPY, paper, the default problem", seconds(lambda: solve(DEFAULT), 15), yardstick, 20)
+    ours = seconds(lambda: [solve(system) for system in systems], 5)
+    theirs = seconds(lambda: [textbook(system) for system in systems], 1)
+    faster("CVXPY, paper, 8 random problems, each", ours / 8, theirs / 8, 20)
+    for name, method in (("textbook loop", textbook), ("qcp=True", quasiconvex)):
+        error = abs(method(DEFAULT) / solve(DEFAULT).value - 1)
+        print(f"  {name} is off by {error:.1e} on the default problem")
+    taken = seconds(lambda: quasiconvex(DEFAULT), 1)
+    report("CVXPY's own qcp=True, paper", taken, f"{yardstick / taken:.2f} times as fast")
+
+
+def bench_compiled(yardstick):
+    system, draws = nc.load(PROBLEMS / "monte_carlo.toml"), 500_000
+    channels = nc.draw_channels(system, draws)
+
+    def per_draw(orders, jobs):
+        return (
+            seconds(lambda: nc.min_delivery_time(system, orders, channels=channels, jobs=jobs))
+            / draws
+        )
+
+    for orders, target in (("paper", 100_000), ("all", 20_000)):
+        one, two = per_draw(orders, 1), per_draw(orders, 2)
+        faster(f"compiled, {orders}, a draw on one core", one, yardstick, target)
+        report(f"compiled, {orders}, a draw on two cores", two, f"{one / two:.2f} times one core")
+
+
+def command(*words, **environment):
+    arguments = [sys.executable, "-m", "noma_cvx", *map(str, words)]
+    subprocess.run(arguments, check=True, stdout=subprocess.DEVNULL, env=os.environ | environment)
+
+
+def bench_batch(yardstick):
+    rows = 1_000_000
+    channels = nc.draw_channels(nc.load(PROBLEMS / "monte_carlo.toml"), rows)
+    with tempfile.TemporaryDirectory() as folder:
+        table, output = Path(folder, "in.csv"), Path(folder, "out.csv")
+        np.savetxt(
+            table,
+            np.column_stack(list(channels.values())),
+            "%.9g",
+            ",",
+            header=",".join(channels),
+            comments="",
+        )
+        words = ("batch", PROBLEMS / "cache_aided.toml", table, "-o", output, "--orders", "paper")
+        taken = seconds(lambda: command(*words, "--jobs", 1), 1)
+    faster("the batch command, paper, a row on one core", taken / rows, yardstick, 20_000)
+
+
+def downlink(alphas, **keys):
+    users = {f"u{k}": {"wants": f"F{k}", "alpha": alpha} for k, alpha in enumerate(alphas)}
+    return nc.System(power=2, files={f"F{k}": 1 for k in range(len(users))}, users=users, **keys)
+
+
+def bench_search(yardstick):
+    three, alphas = nc.load(PROBLEMS / "three_users.toml"), np.geomspace(0.001, 0.5, 8)
+    for name, system in {
+        "3 users, 9 parts": three,
+        "3 users, 9 parts, 1% residual": three.replace(sic_residual=0.01),
+        "8 users, no caches": downlink(alphas),
+        # With a residual the converse no longer closes the search at its root.
+        "8 users, no caches, 1% residual": downlink(alphas, sic_residual=0.01),
+    }.items():
+        taken = seconds(lambda system=system: nc.min_delivery_time(system))
+        met = taken <= 5 * yardstick and nc.min_delivery_time(system).status == "optimal"
+        report(f"search, {name}", taken, f"{taken / yardstick:.2f} textbook solves (target 5)", met)
+
+
+def bench_pairing(yardstick):
+    random, files = np.random.default_rng(0), [f"F{k}" for k in range(200)]
+    users = {
+        f"u{k}": {
+            "wants": file,
+            "alpha": 10 ** random.uniform(-3, 0),
+            "cache": dict(zip(files, random.random(200).round(2).tolist(), strict=True)),
+        }
+        for k, file in enumerate(files)
+    }
+    system = nc.System(power=4, files=dict.fromkeys(files, 1), users=users)
+    for objective in ("latest", "total"):
+        taken = seconds(lambda objective=objective: nc.pair(system, objective=objective), 1)
+        report(
+            f"pairing, 200 users, {objective}", taken, f"{taken / yardstick:.2f} textbook solves"
+        )
+
+
+def bench_compile(yardstick):
+    for name, problem, flags in (
+        ("two users", "cache_aided", ("--engine", "compiled")),
+        ("the order search", "three_users", ()),
+    ):
+        with tempfile.TemporaryDirectory() as cache:
+            times = []
+            for _ in range(2):
+                start = time.perf_counter()
+                command("solve", PROBLEMS / f"{problem}.toml", *flags, NUMBA_CACHE_DIR=cache)
+                times.append(time.perf_counter() - start)
+        extra = times[0] - times[1]
+        report(f"first compile, {name}", extra, f"{extra / yardstick:.1f} textbook solves")
+        report("  the whole command once it is cached", times[1])
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    sections = {
+        name[6:]: work for name, work in globals().copy().items() if name.startswith("bench_")
+    }
+    if unknown := set(sys.argv[1:]) - set(sections):
+        sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(sections)}.")
+    textbook_seconds = seconds(lambda: textbook(DEFAULT))
+    report("the textbook loop, paper", textbook_seconds)
+    for section in sys.argv[1:] or sections:
+        sections[section](textbook_seconds)
+    sys.exit(bool(missed))
