@@ -77,8 +77,8 @@ def quasiconvex(system):
         ]
         problem = cp.Problem(cp.Maximize(cp.minimum(*bounds)), [cp.sum(p) <= system.power])
         try:
-            problem.solve(qcp=True, solver="ECOS", eps=1e-6 * high / 2, low=-high, high=0)
+            problem.solve(qcp=True, solver="ECOS", eps=1e-6 * high / 2, low=0, high=high)
         except (cp.SolverError, ValueError):
             continue
-        best = max(best, problem.value)
+        best = max(best, problem.value or 0.0)
     return _seconds(system, best) if best else math.nan

@@ -49,6 +49,10 @@ class ConvexEngine:
         self._height = max(sizes) + len(budgets) + 1
         self._programs: dict[str, Program] = {}
 
+    def least_share(self, order: int, gains: Floats, rates: Floats) -> float:
+        """A lower bound on the share of a budget that the rates need, found without a solver."""
+        return self._inequalities(order, gains, rates).least_share()
+
     def probe(self, order: int, gains: Floats, rates: Floats) -> Verdict:
         """Maximise the margin by which the rates are met.
 

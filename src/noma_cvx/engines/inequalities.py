@@ -91,6 +91,26 @@ class Inequalities:
         )
         return np.where(powers > 0, powers, idle)
 
+    def least_share(self) -> float:
+        """A quick lower bound on the largest share of a budget that the SINR rows need.
+
+        A row with one signal bounds that power by the others' bounds, which then rise in turn.
+        """
+        sinr = self.leverage > 0
+        helps, harms = np.maximum(self.matrix[sinr], 0), np.maximum(-self.matrix[sinr], 0)
+        least, alone = self.least[sinr], (helps > 0).sum(axis=1, keepdims=True) == 1
+        per_watt = np.divide(alone, helps, np.zeros_like(helps), where=helps > 0)
+        powers = np.zeros(len(self.senders))
+        for _ in range(len(powers) + 1):
+            need = (per_watt * (harms @ powers + least)[:, None]).max(axis=0, initial=0.0)
+            powers = np.minimum(need, 1e30 * self.ceilings)
+        shares = np.bincount(self.senders, powers, len(self.budgets)) / self.budgets
+        # What a joint row still lacks must come out of the budgets as well.
+        lack = (harms - helps) @ powers + least
+        reach = np.maximum((helps * self.ceilings).max(axis=1), 1e-300)
+        together = shares.sum() + np.max(np.minimum(lack, 1e100 * reach) / reach, initial=0.0)
+        return float(max(shares.max(), together / len(shares)))
+
     def demands(self, powers: Floats) -> Floats:
         """What each row must overcome at these powers."""
         return np.maximum(-self.matrix, 0) @ powers + np.abs(self.least)

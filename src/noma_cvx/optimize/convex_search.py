@@ -47,18 +47,33 @@ class ConvexSearch(Search):
         margin = None if verdict.margin is None else verdict.margin * lever
         return Probe(verdict.feasible, margin, verdict.powers)
 
+    def _likeliest_first(self, gains: Floats, rates: Floats) -> list[int]:
+        """The orders, by the least power that they might need. Near ties keep their places."""
+        orders = self._table.admitted(gains)
+        if len(orders) == 1:
+            return orders
+        return sorted(
+            orders, key=lambda k: float(f"{self._engine.least_share(k, gains, rates):.9g}")
+        )
+
+    def _hopeless(self, order: int, gains: Floats, rates: Floats) -> bool:
+        return self._engine.least_share(order, gains, rates) > 1 + 1e-10
+
     def _largest_scale(self, gains: Floats, ray: Ray) -> Answer:
         ceiling, guess, slack = self.scale_range(gains, ray)
         winner, value, bound = -1, 0.0, -math.inf
         powers = np.zeros(len(self.layout.codewords))
         from_rest = not (ray.at(0.0).any() or self.settings.constraints)
-        for order in self._table.admitted(gains):
+        if len(self.budgets) == 1 and not (self.layout.sic_residual or self.layout.cic_residual):
+            guess = max(guess, self.converse_scale(gains, ray, 1e-3) * 0.99)
+        for order in self._likeliest_first(gains, ray.at(guess)):
             oracle = partial(self._probe, order, gains, ray)
             if winner < 0 and from_rest and not len(self._table.own_of[order]):
                 winner = order
             else:
                 test = 0.0 if winner < 0 else value * (1 + 0.9 * self.tolerance) + 0.9 * slack
-                probe = Probe(False) if test > ceiling else oracle(test)
+                hopeless = test > ceiling or self._hopeless(order, gains, ray.at(test))
+                probe = Probe(False) if hopeless else oracle(test)
                 if probe.feasible is None and winner < 0:
                     # Minimum rates that use up the whole budget leave no margin to measure.
                     least, _ = self._engine.least_power(order, gains, ray.at(0.0), self.tolerance)
@@ -110,7 +125,14 @@ class ConvexSearch(Search):
 
     def _least_power(self, gains: Floats, rates: Floats, first: bool) -> Answer:
         best, bound = Answer(INFEASIBLE, math.inf), math.inf
-        for order in self._table.admitted(gains):
+        for order in self._likeliest_first(gains, rates):
+            share = self._engine.least_share(order, gains, rates)
+            least = share * float(self.budgets.min())
+            if share > 1 + 1e-10:
+                continue
+            if least > best.value * (1 - self.tolerance / 2):
+                bound = min(bound, least)
+                continue
             verdict = self._engine.probe(order, gains, rates)
             if verdict.feasible is False:
                 continue

@@ -17,6 +17,7 @@ from noma_cvx.engines.task import (
     Ray,
     SolverLog,
 )
+from noma_cvx.model.capacity import converse_power
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.order import Order
@@ -77,6 +78,17 @@ class Search(ABC):
         # The guess is time sharing, which is exact at low SNR.
         slack = self.tolerance * (float(ray.resolution) + 1e-20 * ceiling)
         return ceiling, 1 / float(alone.sum()), slack
+
+    def converse_scale(self, gains: Floats, ray: Ray, tolerance: float) -> float:
+        """The scale that no code at all can pass. For one transmitter only."""
+
+        def oracle(scale: float) -> Probe[None]:
+            power = float(converse_power(self.layout, 1 / gains[:, 0], ray.at(scale)))
+            share = power / float(self.budgets[0])
+            return Probe(share <= 1, -math.log(share) if share > 0 else None)
+
+        ceiling, guess, _ = self.scale_range(gains, ray)
+        return bisect(oracle, 0.0, ceiling, tolerance=tolerance, guess=guess).high
 
     def graded(self, best: Answer, bound: float, slack: float = 0.0) -> Answer:
         """`best` with its bound, and optimal if that is within the tolerance."""

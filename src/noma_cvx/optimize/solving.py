@@ -1,6 +1,5 @@
 """Solving an objective that is one question to a search, on one channel or on many."""
 
-import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,7 +13,6 @@ from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.order import make_order
 from noma_cvx.model.order_sets import Orders
 from noma_cvx.model.system import System
-from noma_cvx.optimize.bisection import Probe, bisect
 from noma_cvx.optimize.planning import Plan
 from noma_cvx.optimize.reporting import confirm, report
 from noma_cvx.optimize.result import Result
@@ -100,17 +98,9 @@ def nothing_to_send(plan: Plan, name: str) -> Result:
 def _at_capacity(search: Search, objective: Objective, gains: Floats) -> float:
     """The scale or the power of the best code that can exist."""
 
-    def power(scale: float) -> float:
-        return float(converse_power(search.layout, 1 / gains[:, 0], objective.ray.at(scale)))
-
-    def oracle(scale: float) -> Probe[None]:
-        share = power(scale) / search.budgets[0]
-        return Probe(bool(share <= 1), -math.log(share) if share > 0 else None)
-
-    if objective.goal != Goal.SCALE:
-        return power(0.0)
-    ceiling, guess, _ = search.scale_range(gains, objective.ray)
-    return bisect(oracle, 0.0, ceiling, tolerance=1e-13, guess=guess).high
+    if objective.goal == Goal.SCALE:
+        return search.converse_scale(gains, objective.ray, 1e-13)
+    return float(converse_power(search.layout, 1 / gains[:, 0], objective.ray.at(0.0)))
 
 
 def solve_many(plan: Plan, objective: Objective, gains: Floats) -> Results:

@@ -1,5 +1,6 @@
 """Rate regions: a curve for two axes, and a surface for three."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
@@ -104,8 +105,8 @@ def draw_region(ax: Axes, boundary: Boundary, label: str, **style: Any) -> None:
     )
 
 
-def mark_orders(ax: Axes, boundary: Boundary, suffix: str = "") -> None:
-    """A marker for each winning order."""
+def mark_orders(ax: Axes, boundary: Boundary, fixed: Sequence[str] = ()) -> None:
+    """A marker for each winning order. The labels in `fixed` always get the first markers."""
     winners: dict[Order, list[int]] = {}
     for k, point in enumerate(boundary.points):
         if point.order is not None:
@@ -114,8 +115,14 @@ def mark_orders(ax: Axes, boundary: Boundary, suffix: str = "") -> None:
     groups = [(_order_label(order), at) for order, at in ranked[:_NAMED_ORDERS]]
     if rest := [k for _, at in ranked[_NAMED_ORDERS:] for k in at]:
         groups.append((f"{len(ranked) - _NAMED_ORDERS} other orders", rest))
-    taken = sum(line.get_gid() == "order" for line in ax.get_lines())
-    for number, (name, at) in enumerate(groups, start=taken):
+    # An order keeps its marker on axes that hold several regions.
+    names = [
+        line.get_gid() for line in ax.get_lines() if (line.get_gid() or "").startswith("order ")
+    ]
+    for name, at in groups:
+        known = f"order {name}" in names
+        names.append(f"order {name}")
+        number = list(dict.fromkeys([*(f"order {n}" for n in fixed), *names])).index(names[-1])
         ax.plot(
             *_points(boundary)[at].T,
             linestyle="None",
@@ -124,8 +131,8 @@ def mark_orders(ax: Axes, boundary: Boundary, suffix: str = "") -> None:
             color=COLOURS[number % len(COLOURS)],
             markerfacecolor="white",
             clip_on=False,
-            label=name + suffix,
-            gid="order",
+            label="" if known else name,
+            gid=names[-1],
         )
 
 

@@ -32,7 +32,7 @@ def save_regions(regions: Mapping[str, Boundary], weak_alpha: float, stem: Path)
         else:
             draw_region(ax, region, "Capacity, Case I" if name == SCHEMES["capacity"] else name)
     for case in ("I", "III"):
-        mark_orders(ax, regions[case], f", Case {case}")
+        mark_orders(ax, regions[case], ("Order 6", "Order 1", "Order 3"))
     mark_largest_sum(ax, regions["I"])
     ax.set(xlim=(0, None), ylim=(0, None))
     ax.set_title(rf"$\alpha_i = 0.001$ W, $\alpha_j = {weak_alpha:g}$ W", fontsize=9)

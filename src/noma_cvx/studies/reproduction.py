@@ -24,7 +24,7 @@ from noma_cvx.studies.evaluation.claims import (
 )
 from noma_cvx.studies.monte_carlo.running import simulate
 
-_POINTS = 41
+_POINTS = 33
 _PANELS = {  # name -> sweep, quantity, axis label
     "4a": ("R_i", "time", "Radius $R_i$ of user $i$'s disc (km)"),
     "4b": ("R_j", "time", "Radius $R_j$ of user $j$'s disc (km)"),
@@ -65,7 +65,7 @@ class Reproduction(Record):
                         c.paper,
                         f"{c.ours:.4g}"
                         + (" [{:.3g}, {:.3g}]".format(*c.spread) if c.spread else ""),
-                        "yes" if c.holds else "no",
+                        {True: "yes", False: "no", None: "unknown"}[c.holds],
                         c.test,
                     )
                     for c in self.claims

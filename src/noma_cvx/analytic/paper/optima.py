@@ -1,9 +1,9 @@
 """The least delivery time in closed form (Lemma 1, Proposition 4, Corollary 2)."""
 
-import itertools
 import math
 from collections.abc import Iterable
 from functools import partial
+from itertools import product
 
 from noma_cvx.analytic.paper.regions import Vector, case_of, corollary_1
 from noma_cvx.analytic.paper.tables import (
@@ -20,7 +20,7 @@ from noma_cvx.errors import InputError
 A1, A2, B1, B2 = range(4)
 _I, _J = range(2)
 # Where a row has the other user decode a codeword too: that codeword, user and interference.
-_OVERHEARD = {
+_OVERHEARD: dict[str, list[tuple[int, int, tuple[int, ...]]]] = {
     "1.1": [(B2, _I, (A2,))],
     "2": [(A2, _J, (B1,))],
     "3.1": [(B2, _I, (A1, A2))],
@@ -95,7 +95,7 @@ def _needs(row: str, alphas: Vector) -> list[list[Need]]:
 def _least_powers(needs: list[list[Need]], sizes: Vector, scale: float) -> Vector:
     """The least powers that meet every need: the largest solution over who sets each power."""
     gains = thresholds(scale, sizes)
-    solutions: list[Vector] = [_solve(choice, gains) for choice in itertools.product(*needs)]
+    solutions: list[Vector] = [_solve(choice, gains) for choice in product(*needs)]
     return max(solutions, key=math.fsum)
 
 

@@ -1,7 +1,7 @@
 """Each numeric claim of the paper's evaluation, beside the figure that we compute for it."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
@@ -28,7 +28,7 @@ class NumericClaim:
     paper: str
     ours: float
     spread: tuple[float, float] | None  # of 90% of the experiments of 100 draws
-    holds: bool
+    holds: bool | None  # None where the paper says too little to tell
     test: str
 
 
@@ -106,12 +106,13 @@ def time_claims(
         (saving("best", "noma_no_cache", r) for r in SWEEPS["R_j"].values),
         key=lambda s: float(np.median(s)),
     )
-    yield averaged(claim + "at the worst R_j", "at least 30", least, 30, np.inf)
+    yield averaged(claim + "at the worst R_j of our range", "at least 30", least, 30, np.inf)
     for name in ("R_i", "R_j"):
         key, (first, *_, last) = SWEEPS[name].key, SWEEPS[name].values
         growth = means("oma_as_printed", key, last) / means("oma_as_printed", key, first)
         claim = f"OMA's time grows by a factor as {name} goes from {first} to {last} (our range)"
-        yield averaged(claim, "almost 2", growth, 1.5, 2.1)
+        figure = averaged(claim, "almost 2", growth, 0, np.inf)
+        yield replace(figure, holds=None, test="none: it depends on a range that the text omits")
 
     def medians(run: str, point: int, *schemes: str) -> Floats:
         return np.array([runs[run].sweep[point].schemes[scheme].median for scheme in schemes])

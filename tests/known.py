@@ -1,7 +1,12 @@
 """Problems and known answers that several test files use."""
 
 import csv
+import math
 from pathlib import Path
+
+import cvxpy as cp
+import pytest
+from hypothesis import strategies as st
 
 import noma_cvx as nc
 
@@ -40,3 +45,30 @@ def downlink(power, alphas, caches=None, **keys):
     for user, cache in zip(users.values(), caches or (), strict=False):
         user["cache"] = dict(zip(files, cache, strict=True))
     return nc.System(power=power, files=dict.fromkeys(files, 1), users=users, **keys)
+
+
+def capacity(sinr):
+    return math.log1p(sinr) / math.log(2)
+
+
+def close(expected, rel=1e-6):
+    """Purely relative: pytest's default absolute tolerance would pass any tiny number."""
+    return pytest.approx(expected, rel=rel, abs=0)
+
+
+def downlink_power(alphas, rates):
+    """The least power of a downlink without caches, from the strongest user down."""
+    power = 0.0
+    for alpha, rate in sorted(zip(alphas, rates, strict=True)):
+        power += math.expm1(rate * math.log(2)) * (power + alpha)
+    return power
+
+
+def decades(low, high):
+    return st.floats(low, high).map(lambda exponent: 10**exponent)
+
+
+SIZES = st.tuples(*[st.just(0.0) | decades(-2, 1), decades(-2, 1)] * 2)
+ALPHAS = st.tuples(decades(-9, 4), decades(-9, 4)) | decades(-4, 1).map(lambda a: (a, 1.3 * a))
+ENGINES = ("cvxpy", "compiled")
+SOLVERS = [s for s in ("clarabel", "ecos", "scs", "highs") if s.upper() in cp.installed_solvers()]

@@ -1,0 +1,40 @@
+import json
+
+import matplotlib
+import pytest
+from hypothesis import HealthCheck, settings
+from typer.testing import CliRunner
+
+from noma_cvx.cli.main import app
+
+matplotlib.use("Agg")
+settings.register_profile(
+    "seeded",
+    derandomize=True,
+    deadline=None,
+    database=None,
+    max_examples=40,
+    suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
+)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(autouse=True)
+def close_figures():
+    yield
+    from matplotlib import pyplot
+
+    pyplot.close("all")
+
+
+@pytest.fixture
+def cli():
+    """Run a command. Its result has `data` if it printed JSON, which must be strict."""
+
+    def run(*words):
+        result = CliRunner().invoke(app, [str(word) for word in words], catch_exceptions=False)
+        if "--json" in words and result.stdout:
+            result.data = json.loads(result.stdout, parse_constant=pytest.fail)
+        return result
+
+    return run

@@ -1,0 +1,101 @@
+import numpy as np
+import pytest
+from known import capacity, close, downlink_power, example, two_users
+
+import noma_cvx as nc
+
+DEFAULT = example("cache_aided")
+
+
+@pytest.mark.parametrize(
+    ("alpha_j", "corner_j", "best", "at_capacity"),
+    [(0.01, 8.6406, 18.6039, 20.5999), (0.1, 5.3509, 15.3463, 17.3102)],
+)
+@pytest.mark.parametrize("orders", ["all", "regions"])
+def test_the_default_boundaries(orders, alpha_j, corner_j, best, at_capacity):
+    system = DEFAULT.replace({"users.j.alpha": alpha_j})
+    boundary = nc.pareto(system, orders, points=6, overlay="baselines")
+    assert len(boundary.points) == 6 and not boundary.exact
+    assert (boundary.rates["i"][0], boundary.rates["j"][-1]) == close((11.9593, corner_j), 1e-5)
+    assert boundary.max_sum_rate.sum_rate == close(best, 1e-5)
+    sums = {region.name: region.max_sum_rate.sum_rate for region in boundary.overlays}
+    assert sums == close({"Capacity": at_capacity, "NOMA": 11.9593, "OMA": 11.9593}, 1e-5)
+
+
+@pytest.mark.parametrize("case", ["I", "II", "III", "IV"])
+def test_free_splits_match_the_closed_forms(case):
+    sizes = (case in ("I", "III"), 1, case in ("I", "II"), 1)
+    for point in nc.pareto(two_users(4, (0.01, 0.1), sizes), points=9).points:
+        i, j = point.rates.values()
+        apart = 0.01 * (2**i - 1) + 0.1 * (2**j - 1)
+        needed = {"I": apart, "III": max(apart, 0.01 * (2 ** (i + j) - 1))}
+        assert needed.get(case, downlink_power((0.01, 0.1), (i, j))) == close(4)
+
+
+def test_the_best_split_of_one_order_can_be_interior():
+    # A1 alone may not pass 0.05 W, so user i does best with some rate on each part.
+    order = nc.Order(i="B2 -> (A1, A2)", j="B2 -> B1", constraints="A1 <= 0.05")
+    for point in nc.pareto(DEFAULT, order, points=5).points[1:3]:
+        assert min(point.part_rates["A1"], point.part_rates["A2"]) > 0.1
+        i, j = point.rates.values()
+        # With B2 silent: p_A1 + p_A2 carries r_i, and p_A2 is what A1 may not take.
+        own = 1e-3 * (2**i - 1)
+        assert own + (2**j - 1) * (own - 0.05 + 1e-2) == close(DEFAULT.power)
+
+
+def test_a_split_by_sizes_passes_through_the_delivery():
+    symmetric = two_users(4, (0.01, 0.01), (3, 1, 3, 1))
+    boundary = nc.pareto(symmetric, split="sizes", points=3)
+    time = nc.min_delivery_time(symmetric).value
+    assert boundary.exact and dict(boundary.points[1].rates) == close(
+        {"i": 4 / time, "j": 4 / time}
+    )
+    assert all(p.part_rates["A1"] == close(3 * p.part_rates["A2"]) for p in boundary.points)
+
+
+def test_cvxpy_gives_the_same_boundary():
+    compiled = nc.pareto(DEFAULT, "paper", points=3)
+    for options in ({"engine": "cvxpy"}, {"solver": "highs"}):
+        other = nc.pareto(DEFAULT, "paper", points=3, **options)
+        assert other.points[1].rates == close(dict(compiled.points[1].rates))
+
+
+def test_a_boundary_under_a_constraint():
+    boundary = nc.pareto(DEFAULT, "paper", points=2, constraints=lambda p: [p["A1"] + p["A2"] <= 1])
+    assert boundary.rates["i"][0] == close(capacity(1000))
+
+
+def test_per_part():
+    rates = nc.pareto(DEFAULT, per="part", points=10).rates
+    assert {part: r.max() for part, r in rates.items()} == close(
+        {"A1": 11.9593, "A2": 11.9593, "B1": 8.6406, "B2": 8.6406}, 1e-5
+    )
+
+
+def test_the_uplink_and_its_hull():
+    single, joint = (
+        nc.pareto(example("uplink"), s, points=41, hull=True) for s in ("all", "joint")
+    )
+    for a, b in (point.rates.values() for point in joint.points):
+        assert max(a / capacity(10), b / capacity(5), (a + b) / 4) == close(1)
+    assert min(p.sum_rate for p in single.points[17:24]) < 3.9
+    corners = np.array([list(corner.values()) for corner in single.hull])
+    assert len(corners) < 10
+    # Time sharing reaches the sum rate of joint decoding, between the two orders' corners.
+    on_face = corners[np.isclose(corners.sum(axis=1), 4, rtol=1e-6)]
+    assert sorted(on_face[:, 0]) == close([4 - capacity(5), capacity(10)])
+
+
+def test_three_users():
+    boundary = nc.pareto(example("sum_rate"), points=30, hull=True)
+    assert len(boundary.points) == 28 == len(boundary.hull)  # the region is strictly convex
+    for point in boundary.points:
+        assert downlink_power((0.001, 0.01, 0.1), point.rates.values()) == close(4)
+
+
+def test_minimum_rates_and_idle_users():
+    floored = nc.pareto(DEFAULT.replace(min_rates={"B": 2}), points=3, split="sizes")
+    assert floored.rates["j"].min() == close(2)
+    assert nc.pareto(DEFAULT.replace(min_rates={"B": 20})).status == "infeasible"
+    idle = nc.pareto(DEFAULT.replace({"users.j.cache.B": 1}))
+    assert [dict(point.rates) for point in idle.points] == [close({"i": 11.9593, "j": 0}, 1e-5)]

@@ -1,0 +1,169 @@
+import dataclasses
+import pickle
+
+import cvxpy as cp
+import numpy as np
+import pytest
+from known import ENGINES, SOLVERS, capacity, close, downlink, example
+
+import noma_cvx as nc
+
+DEFAULT = example("cache_aided")
+SIX = nc.Order(i="B2 -> (A1, A2)", j="B2 -> B1")
+
+
+def test_the_result_is_immutable_and_names_what_binds():
+    result = nc.min_delivery_time(DEFAULT, "paper")
+    assert result.binding == (
+        "power budget",
+        "user i, step 2: A2",
+        "user i, step 2: A1 + A2",
+        "user j, step 1: B2",
+        "user j, step 2: B1",
+    )
+    assert (result.capacity, result.capacity_gap) == (
+        close(77.6402865),
+        close(78.5646869 / 77.6402865 - 1, 1e-5),
+    )
+    assert pickle.loads(pickle.dumps(result)) == result
+    with pytest.raises(dataclasses.FrozenInstanceError):
+        result.value = 0
+    with pytest.raises(TypeError):
+        result.powers["A1"] = 0
+
+
+@pytest.mark.parametrize("unit", [1, 1e-13])
+@pytest.mark.parametrize(
+    "constraints",
+    [
+        lambda p, cap: [p["A1"] <= cap],
+        lambda p, cap: p["A1"] - cap <= 0,
+        lambda p, cap: [cp.norm(cp.hstack([p["A1"], 0]) / cap) <= 1],
+    ],
+)
+def test_a_users_constraint(constraints, unit):
+    system = DEFAULT.replace(
+        {"power": DEFAULT.power * unit, "users.i.alpha": 1e-3 * unit, "users.j.alpha": 1e-2 * unit}
+    )
+    result = nc.min_delivery_time(system, constraints=lambda p: constraints(p, 0.1 * unit))
+    assert (result.status, result.value) == ("optimal", close(92.7228467))
+    assert "constraints[0]" in result.binding
+
+
+def test_a_constraint_in_the_other_objectives():
+    system = example("min_rates")
+    order = nc.Order(near="C -> B -> A", middle="C -> B", far="C")
+    floor = nc.min_power(system, order, constraints=lambda p: [p["A"] >= 0.01])
+    assert dict(floor.powers) == close({"A": 0.01, "B": 0.02, "C": 0.13})
+    alone = downlink(4, [0.1])
+    for verb in (nc.max_rate_profile, nc.max_sum_rate):
+        assert verb(alone, constraints=lambda p: [cp.square(p["A"]) <= 1]).value == close(
+            capacity(10)
+        )
+
+
+@pytest.mark.parametrize(
+    ("constraints", "words"),
+    [
+        (lambda p: [p["A1"] >= 5], "conflict with each other or with the budget"),
+        (lambda p: [p["A1"] <= 0], "no rate at all"),
+    ],
+)
+def test_impossible_constraints(constraints, words):
+    result = nc.min_delivery_time(DEFAULT, SIX, constraints=constraints)
+    assert result.status == "infeasible" and words in result.message
+
+
+@pytest.mark.parametrize(
+    ("options", "words"),
+    [
+        ({"constraints": lambda p: [p["A9"] <= 1]}, "no codeword 'A9'"),
+        ({"constraints": lambda p: [cp.square(p["A1"]) >= 1]}, "convex"),
+        ({"constraints": lambda p: [True]}, "no CVXPY constraint"),
+        ({"constraints": [1]}, "give a function"),
+        ({"constraints": lambda p: [], "engine": "compiled"}, "engine='cvxpy'"),
+        ({"solver": "gurobi"}, "clarabel, ecos, scs, highs"),
+        ({"tolerance": float("nan")}, "tolerance"),
+        ({"orders": "declared"}, "declares none"),
+        ({"orders": []}, "orders: give"),
+        ({"channels": {"i_alpha": [1, -1], "j_alpha": 1}}, r"i_alpha\[1\] = -1 is not above zero"),
+        ({"channels": {"i_alpha": [1], "j_alfa": [1]}}, "If it is j_alpha"),
+        ({"channels": [1, 2]}, "a column for each user"),
+    ],
+)
+def test_bad_arguments(options, words):
+    with pytest.raises(nc.InputError, match=words):
+        nc.min_delivery_time(DEFAULT, **options)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_an_infeasible_problem_names_the_demands_that_conflict(engine):
+    system = downlink(1, (0.01, 0.1, 0.1), min_rates={"A": 0.001, "B": 2, "C": 2})
+    result = nc.min_delivery_time(system, engine=engine)
+    assert result.status == "infeasible"
+    assert "rates of B (2 bit/s/Hz) and C (2 bit/s/Hz) conflict" in result.message
+    assert result.required_power == close(1.5, 1e-3)
+    jammed = nc.min_power(
+        downlink(1, (1, 1), min_rates={"A": 2, "B": 2}), nc.Order(u0="A", u1="B"), engine=engine
+    )
+    assert jammed.required_power is None and "interference sets the limit" in jammed.message
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_arrays_of_channels(engine):
+    columns = {"i_alpha": [1e-3, 1e-3, 1e-2], "J snr (dB)": [26, 16, 36]}
+    results = nc.min_delivery_time(DEFAULT, "paper", channels=columns, engine=engine)
+    assert results.value == close([78.5646869, 120.392010, 78.5646869])
+    assert [order.name for order in results.order] == ["6", "3", "6"]
+    assert results.powers["B2"][0] == close(2.80711773) == results.powers["A2"][2]
+    assert not results.value.flags.writeable
+
+
+def test_each_channel_has_its_own_status():
+    system = example("min_rates").replace(power=0.2)
+    alphas = np.array([0.001, 0.01, 0.1]) * [[1], [2], [0.5]]
+    results = nc.min_power(system, channels=alphas)
+    assert list(results.status) == ["optimal", "infeasible", "optimal"]
+    assert results.value[[0, 2]] == close([0.132, 0.066]) and results.order[1] is None
+    assert len(nc.min_power(system, channels=alphas[:0])) == 0
+
+
+def test_arrays_of_uplink_gains():
+    columns = {"base_gain_phone1": [10, 5], "base_gain_phone2": [5, 10]}
+    assert nc.max_rate_profile(example("uplink"), channels=columns).rates["A"] == close(
+        [1.88813424] * 2
+    )
+
+
+@pytest.mark.parametrize("solver", SOLVERS)
+@pytest.mark.parametrize("unit", [1, 1e-13])
+def test_formulate_gives_a_dpp_problem_that_solves_again(solver, unit):
+    i, j = 1e-3 * unit, 1e-2 * unit
+    system = DEFAULT.replace({"power": 4 * unit, "users.i.alpha": i, "users.j.alpha": j})
+    lp = nc.formulate(system, SIX, rates={"A1": 3, "A2": 1, "B1": 3, "B2": 1})
+    assert isinstance(lp.problem, cp.Problem) and lp.problem.is_dpp()
+    assert "user i, step 2: A1 + A2" in lp.constraints
+    lp.problem.solve(solver=solver.upper())
+    watts = [lp.power[name].value for name in ("A1", "A2", "B1", "B2")]
+    assert watts == close([14 * i, i, 7 * (i + j), 8 * (i + j)], 1e-4)
+    assert lp.shortfall() < 1e-4
+    lp.set_rates({"A": 40})
+    assert lp.power["A1"].value is None
+    lp.problem.solve(solver=solver.upper())
+    assert lp.problem.status.startswith("infeasible")
+
+
+def test_a_formulation_can_be_extended():
+    lp = nc.formulate(DEFAULT, SIX, rates={"A2": 1})
+    cp.Problem(lp.problem.objective, [*lp.problem.constraints, lp.power["A2"] >= 0.002]).solve()
+    assert lp.total_power.value == close(0.002, 1e-5)
+
+
+def test_explain_prints_each_row_with_its_user_and_step():
+    explanation = nc.explain(DEFAULT.replace(sic_residual=0.01), SIX)
+    rows = {row.name: row for row in explanation.orders[0].inequalities}
+    assert len(rows) == 7
+    row = rows["user j, step 2: B1"]
+    assert row.text == "r_B1 <= C(p_B1 / (p_A2 + 0.01 p_B2 + alpha_j))"
+    assert row.linear == "p_B1 - (2^r_B1 - 1) (p_A2 + 0.01 p_B2) >= (2^r_B1 - 1) alpha_j"
+    assert row.latex in explanation.latex() and r"\alpha_{\text{j}}" in row.latex

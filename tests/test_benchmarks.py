@@ -1,0 +1,35 @@
+import importlib
+import sys
+
+import pytest
+from known import ROOT, close, example
+
+import noma_cvx as nc
+
+
+@pytest.fixture
+def accuracy(monkeypatch, tmp_path):
+    monkeypatch.syspath_prepend(ROOT / "benchmarks")
+    monkeypatch.setattr(
+        sys, "argv", ["accuracy.py", "--draws", "1", "--plot", str(tmp_path / "a.png")]
+    )
+    return importlib.import_module("accuracy")
+
+
+def test_a_small_run_of_the_accuracy_benchmark(accuracy, tmp_path):
+    assert accuracy.main() == 0 and (tmp_path / "a.png").exists()
+
+
+def test_it_fails_on_a_wrong_entry(accuracy, monkeypatch):
+    solve = nc.paper.table_solution
+    monkeypatch.setattr(nc.paper, "table_solution", lambda *given: solve(*given, as_printed=True))
+    monkeypatch.setattr(accuracy, "SOLVERS", ["clarabel"])
+    assert accuracy.main() == 1
+
+
+def test_the_yardstick_is_right(accuracy):
+    if "ecos" not in accuracy.SOLVERS:
+        pytest.skip("the textbook loop needs ECOS")
+    assert importlib.import_module("textbook").textbook(example("cache_aided")) == close(
+        78.5646869, 2e-6
+    )
