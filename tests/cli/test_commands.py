@@ -14,7 +14,7 @@ DEFAULT = PROBLEMS / "cache_aided.toml"
 def test_the_main_job(cli):
     result = cli("solve", DEFAULT)
     assert (result.exit_code, result.stderr) == (0, "")
-    for text in ("78.5647 s", "B2 -> B1", "0.279191", "6.10961", "77.6403 s (gap 1.19%)"):
+    for text in ("78.5647 s", "B2 -> B1", "0.279191", "2.03654", "77.6403 s (gap 1.19%)"):
         assert text in result.stdout
 
 

@@ -71,7 +71,9 @@ def test_an_orders_own_constraint(route):
     orders = [nc.Order(order, constraints="A1 <= 100 mW") for order in nc.list_orders(DEFAULT)]
     result = nc.min_delivery_time(DEFAULT, orders, **route)
     assert result.value == close(92.7228467)
-    assert "0.1 >= A1" in result.binding
+    six = nc.Order(i="B2 -> A1 -> A2", j="B2 -> B1", constraints="A1 <= 100 mW")
+    capped = nc.min_delivery_time(DEFAULT, six, **route)
+    assert capped.powers["A1"] == close(0.1) and "0.1 >= A1" in capped.binding
 
 
 @pytest.mark.parametrize("bits", [1e-9, 4e9, 1e13])

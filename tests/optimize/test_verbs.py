@@ -47,7 +47,8 @@ def test_a_users_constraint(constraints, unit):
     )
     result = nc.min_delivery_time(system, constraints=lambda p: constraints(p, 0.1 * unit))
     assert (result.status, result.value) == ("optimal", close(92.7228467))
-    assert "constraints[0]" in result.binding
+    capped = nc.min_delivery_time(system, SIX, constraints=lambda p: constraints(p, 0.001 * unit))
+    assert capped.powers["A1"] == close(0.001 * unit) and "constraints[0]" in capped.binding
 
 
 def test_a_constraint_in_the_other_objectives():
@@ -69,6 +70,7 @@ def test_a_constraint_in_the_other_objectives():
         (lambda p: [p["A1"] <= 0], "no rate at all"),
     ],
 )
+@pytest.mark.filterwarnings("ignore:.*fell back on")
 def test_impossible_constraints(constraints, words):
     result = nc.min_delivery_time(DEFAULT, SIX, constraints=constraints)
     assert result.status == "infeasible" and words in result.message

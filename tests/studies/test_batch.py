@@ -112,7 +112,7 @@ def test_formulas_stay_text(tmp_path):
     (row,) = run(
         tmp_path, "=A1+1_alpha,j_snr_db,note\n0.001,-3,@SUM(A1)\n", nc.System.from_dict(data)
     )
-    assert list(row)[0] == "'=A1+1_alpha" and row["order"].startswith("'=A1+1: ")
+    assert next(iter(row)) == "'=A1+1_alpha" and row["order"].startswith("'=A1+1: ")
     assert (row["j_snr_db"], row["note"]) == ("-3", "'@SUM(A1)")
 
 

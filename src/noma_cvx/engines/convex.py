@@ -208,7 +208,9 @@ class ConvexEngine:
         return Solution(found.status, np.append(powers, found.point[-1]), duals)
 
     def _program(self, solver: str, units: Floats) -> Program:
-        if solver not in self._programs:
+        extra = self._programs[solver].extra if solver in self._programs else None
+        # A user's constraints are divided by their size at the powers that they were built for.
+        if solver not in self._programs or (extra and not extra.suits(units)):
             self._programs[solver] = (
                 Program.with_constraints(
                     solver, self._height, self._layout, self._constraints, units

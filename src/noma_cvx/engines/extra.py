@@ -63,12 +63,16 @@ class ExtraConstraints:
     def __init__(
         self, constraints: Constraints, layout: Layout, point: cp.Variable, units: Floats
     ) -> None:
-        self._point = point
+        self._point, self._built_for = point, units
         self.units = cp.Parameter(len(units), nonneg=True, value=units)
         powers = Powers(layout, cp.multiply(self.units, point[:-1]))
         self._given = build_constraints(constraints, powers)
         point.value = np.ones(point.shape)
         self.scaled = [_scaled(constraint) for constraint in self._given]
+
+    def suits(self, units: Floats) -> bool:
+        """Whether the scaling still fits powers of this size."""
+        return bool(np.all(np.abs(np.log10(units / self._built_for)) < 2))
 
     def hold(self, powers: Floats) -> bool:
         """Whether `powers` satisfy them all, in relative terms."""

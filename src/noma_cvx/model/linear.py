@@ -33,7 +33,9 @@ class Linear:
         total: dict[str, float] = {}
         for name, factor in terms:
             total[name] = total.get(name, 0.0) + factor
-        return cls(tuple((name, factor) for name, factor in total.items() if factor), constant)
+        return cls(
+            tuple((name, factor) for name, factor in sorted(total.items()) if factor), constant
+        )
 
     def sides(self) -> tuple[list[tuple[str, float]], list[tuple[str, float]]]:
         """The larger and the smaller side, with positive terms. A constant has no name."""

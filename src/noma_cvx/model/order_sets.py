@@ -29,6 +29,12 @@ class OrderSet:
     name: str
     listed: tuple[Candidate, ...] | None
 
+    @property
+    def title(self) -> str:
+        """The set's name, or that of its only declared order."""
+        only = self.name == "declared" and self.listed and len(self.listed) == 1 and self.listed[0]
+        return (only and only.order.name) or self.name
+
 
 def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) -> OrderSet:
     """The orders that `orders` means, listed unless `all` or `joint` has more than `most`."""

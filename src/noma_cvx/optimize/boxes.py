@@ -20,10 +20,22 @@ _MOST_NUMBERS = 20_000_000  # in the open boxes' corners: some 500 MB with their
 _SECONDS_PER_ROUND = 0.5
 
 
+def _check_increasing(utility: Utility, low: Floats, high: Floats) -> None:
+    """Every bound rests on it, and a utility that falls would pass for solved at once."""
+    random = np.random.default_rng(0)
+    start = low + (high - low) * random.random((2000, len(low))) ** 2
+    rise = (high - start) * random.random(start.shape) ** 2
+    before = utility(start)
+    after = utility(start + rise * np.eye(len(low))[random.integers(len(low), size=len(start))])
+    if np.any(after < before - 1e-9 * np.abs(before)):
+        raise InputError("utility: it falls as a rate rises. Give an increasing function.")
+
+
 class Boxes:
     """The boxes that may still hold a point above the threshold."""
 
     def __init__(self, low: Floats, high: Floats, utility: Utility, oracle: Oracle) -> None:
+        _check_increasing(utility, low, high)
         self._utility, self._oracle = utility, oracle
         self._low, self._high, self._ceiling = low[None], high[None], utility(high[None])
         self._batch, self._closed = 2, -np.inf
@@ -51,8 +63,6 @@ class Boxes:
         low, high, ceiling = (v[ceiling > threshold] for v in (low, high, ceiling))
         if len(low):
             low = self._shrink(low, high, threshold)
-            if np.any(self._utility(low) > ceiling + 1e-9 * np.abs(ceiling)):
-                raise InputError("utility: it falls as rates rise. Give an increasing function.")
             possible = self._oracle(low)
             low, high, ceiling = low[possible], high[possible], ceiling[possible]
         quick = time.monotonic() - began < _SECONDS_PER_ROUND

@@ -69,8 +69,8 @@ class SplitSearch:
         for search in self._searches:
             answers = search.many(Goal.SCALE, self._gains[None], ray)
             rates = ray.at(answers.value)
-            # Of splits that tie to rounding, the first is the simplest.
-            scores = merits(rates).min(axis=1) * (1 - 1e-12 * np.arange(len(rates)))
+            # Of splits that tie within the tolerance, the first is the simplest.
+            scores = merits(rates).min(axis=1) * (1 - 1e-9 * np.sqrt(np.arange(len(rates))))
             for index in np.unique(answers.order[answers.order >= 0]):
                 k = int(np.where(answers.order == index, scores, -1.0).argmax())
                 leaders[answers.orders[index]] = (float(scores[k]), answers[k], rates[k])

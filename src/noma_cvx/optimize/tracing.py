@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.engines.task import INFEASIBLE, STATUSES, Answer, Goal, Ray
+from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, STATUSES, Answer, Goal, Ray
 from noma_cvx.errors import choose, whole_number
 from noma_cvx.model import limits
 from noma_cvx.model.capacity import largest_rates
@@ -28,6 +28,8 @@ _FREE_SPLIT = (
     "which do not prove that no split is better."
 )
 
+Reached = tuple[Answer, Floats]  # an answer, and its parts' rates
+
 
 def trace(
     system: System,
@@ -42,85 +44,104 @@ def trace(
 ) -> Boundary:
     """The boundary of a set of orders. Its warnings have not been issued."""
     points = whole_number("points", points, 2, limits.POINTS)
-    split = choose("split", split, SPLITS)
-    scouting = Plan.make(system, orders, settings, many=True)
-    # A named solver gives the points themselves, even where the compiled engine finds the splits.
-    plan = Plan.make(system, orders, settings, many=False) if settings.solver else scouting
-    plan = replace(plan, log=scouting.log)
-    layout, gains = plan.layout, fixed_gains(system)
+    plan = Plan.make(system, orders, settings, many=True)
     # An uplink has one user, and its region lies between the files.
-    per = choose("per", per or ("user" if len(layout.users) > 1 else "file"), PERS)
-    names, counts = axes_of(layout, per)
-    name = plan.orders.name
-    if name == "declared" and plan.orders.listed and len(plan.orders.listed) == 1:
-        name = plan.orders.listed[0].order.name or name
-    boundary = Boundary(name, "optimal", per, split)
-    if not layout.parts:
-        origin = Point(FrozenMap(dict.fromkeys(names, 0.0)))
+    per = choose("per", per or ("user" if len(system.users) > 1 else "file"), PERS)
+    boundary = Boundary(plan.orders.title, "optimal", per, choose("split", split, SPLITS))
+    if not plan.layout.parts:
+        origin = Point(FrozenMap(dict.fromkeys(axes_of(plan.layout, per)[0], 0.0)))
         return replace(boundary, points=(origin,), max_sum_rate=origin, message="Nothing is sent.")
-    search = plan.search()
-    start = search.one(Goal.ANY, gains, Ray.fixed(plan.floor))
-    if start.order is None:
-        reason = diagnose(plan, gains)[0] if start.status == INFEASIBLE else failure_message(plan)
-        return replace(boundary, status=STATUSES[start.status], message=reason)
-    fixed, live = split_by_size(layout, counts), counts.any(axis=1)
-    free = split == "free" and counts.sum(axis=1).max() > 1
-    splitter = SplitSearch(scouting, gains, counts) if free else None
-
-    def reach(towards: Floats) -> tuple[Answer, Floats]:
-        ray = Ray.above(plan.floor, towards / towards.sum())
-        answer = search.one(Goal.SCALE, gains, ray)
-        return answer, ray.at(answer.value)
-
-    spread = spread_profiles(system, gains, counts, points)
-    found = []
-    for done, profile in enumerate(spread, start=1):
-        found.append(
-            reach(splitter.best_direction(profile) if splitter else direction(profile, fixed))
-        )
+    region = _Region(plan, per, free=boundary.split == "free")
+    start = region.search.one(Goal.ANY, region.gains, Ray.fixed(plan.floor))
+    if start.status == INFEASIBLE:
+        return replace(boundary, status="infeasible", message=diagnose(plan, region.gains)[0])
+    spread = spread_profiles(system, region.gains, region.counts, points)
+    solved = []
+    for done, profile in enumerate(spread if start.order is not None else (), start=1):
+        reached = region.along(profile)
+        solved += [reached] if reached[0].order is not None else []
         if progress:
             progress(done, len(spread))
-    solved = [(answer, rates) for answer, rates in found if answer.order is not None]
-    notes = plan.fallbacks()
     if not solved:
         return replace(boundary, status="failed", message=failure_message(plan))
+    notes = plan.fallbacks()
+    if short := len(spread) - sum(answer.status == OPTIMAL for answer, _ in solved):
+        notes.append(
+            f"{short} of {len(spread)} points stopped short of the tolerance, and "
+            f"{len(spread) - len(solved)} of those failed and are left out."
+        )
+    evenly = np.ones(len(region.counts))
+    best = region.uphill(max(solved, key=lambda r: evenly @ region.counts @ r[1]), evenly)
+    return replace(
+        boundary,
+        status="feasible" if short else "optimal",
+        points=tuple(map(region.point, solved)),
+        max_sum_rate=region.point(best),
+        hull=tuple(region.point(corner).rates for corner in region.hull(solved)) if hull else (),
+        exact=not (region.free or short),
+        message=_FREE_SPLIT if region.free else "",
+        warnings=tuple(notes),
+    )
 
-    def total(rates: Floats) -> Floats:
-        return (rates @ counts.T).sum(axis=-1, keepdims=True)
 
-    best = max(solved, key=lambda pair: total(pair[1])[0])
-    if best[1].any():
-        uphill = reach(polish(plan, gains, *best, total, None if free else fixed[live]))
-        best = uphill if total(uphill[1])[0] > total(best[1])[0] else best
+class _Region:
+    """Finds points of one region's boundary."""
 
-    def point(answer: Answer, rates: Floats) -> Point:
+    def __init__(self, plan: Plan, per: str, *, free: bool) -> None:
+        self._plan, self.gains = plan, fixed_gains(plan.system)
+        self._names, self.counts = axes_of(plan.layout, per)
+        self._by_size = split_by_size(plan.layout, self.counts)
+        self.free = bool(free and self.counts.sum(axis=1).max() > 1)
+        self._splits = SplitSearch(plan, self.gains, self.counts) if self.free else None
+        # A named solver gives the points, even where the compiled engine finds the splits.
+        named = plan.settings.solver and plan.settings.engine == "auto" and plan.orders.listed
+        self.search = (replace(plan, compiled=False) if named else plan).search()
+
+    def along(self, profile: Floats) -> Reached:
+        """The point at which the axes' rates stand in these proportions."""
+        if self._splits:
+            return self._reach(self._splits.best_direction(profile))
+        return self._reach(direction(profile, self._by_size))
+
+    def uphill(self, start: Reached, weights: Floats) -> Reached:
+        """A nearby point with a larger weighted sum, if there is one."""
+        if not start[1].any():
+            return start
+        prices = weights @ self.counts
+        basis = None if self.free else self._by_size[self.counts.any(axis=1)]
+        better = self._reach(
+            polish(self._plan, self.gains, *start, lambda r: r @ prices[:, None], basis)
+        )
+        return better if prices @ better[1] > prices @ start[1] else start
+
+    def hull(self, solved: list[Reached]) -> list[Reached]:
+        """The corners of the time-sharing hull."""
+        rates = np.array([self.counts @ each[1] for each in solved])
+        at = hull_corners(rates)
+        corners = [solved[k] for k in at]
+        # In the plane, a bridge over a dent rests on two true corners, which fall between points.
+        for k in range(len(at) - 1 if len(self.counts) == 2 else 0):
+            for _ in range(3 if at[k + 1] - at[k] > 1 else 0):
+                normal = np.abs(self.counts @ (corners[k][1] - corners[k + 1][1]))[::-1]
+                corners[k : k + 2] = (self.uphill(end, normal) for end in corners[k : k + 2])
+        return [corners[k] for k in hull_corners(np.array([self.counts @ c[1] for c in corners]))]
+
+    def point(self, reached: Reached) -> Point:
+        """A point, by name."""
+        (answer, rates), layout = reached, self._plan.layout
         assert answer.powers is not None
         return Point(
-            FrozenMap(zip(names, (counts @ rates).tolist(), strict=True)),
+            FrozenMap(zip(self._names, (self.counts @ rates).tolist(), strict=True)),
             answer.order,
             FrozenMap(zip(layout.codeword_names, answer.powers.tolist(), strict=True)),
             FrozenMap(zip(layout.part_names, rates.tolist(), strict=True)),
             STATUSES[answer.status],
         )
 
-    traced = tuple(point(*pair) for pair in solved)
-    short = len(found) - sum(each.status == "optimal" for each in traced)
-    if short:
-        notes.append(
-            f"{short} of {len(found)} points stopped short of the tolerance, and "
-            f"{len(found) - len(solved)} of those failed and are left out."
-        )
-    corners = hull_corners(np.array([counts @ rates for _, rates in solved])) if hull else []
-    return replace(
-        boundary,
-        status="feasible" if short else "optimal",
-        points=traced,
-        max_sum_rate=point(*best),
-        hull=tuple(traced[k].rates for k in corners),
-        exact=not (free or short),
-        message=_FREE_SPLIT if free else "",
-        warnings=tuple(notes),
-    )
+    def _reach(self, towards: Floats) -> Reached:
+        ray = Ray.above(self._plan.floor, towards / towards.sum())
+        answer = self.search.one(Goal.SCALE, self.gains, ray)
+        return answer, ray.at(answer.value)
 
 
 def spread_profiles(system: System, gains: Floats, counts: Floats, most: int) -> Floats:

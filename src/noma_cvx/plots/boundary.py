@@ -8,8 +8,8 @@ from matplotlib.axes import Axes
 
 from noma_cvx.analytic.baselines import SCHEMES
 from noma_cvx.errors import InputError
-from noma_cvx.model.order import Order
-from noma_cvx.optimize.boundary import Boundary
+from noma_cvx.model.order import Order, make_order
+from noma_cvx.optimize.boundary import Boundary, Point
 from noma_cvx.plots.style import COLOURS, MARKERS, as_text, axes_or_new, finish, unmarked
 
 _NAMED_ORDERS = 6  # in the legend; the rest share one entry
@@ -112,7 +112,10 @@ def mark_orders(ax: Axes, boundary: Boundary, fixed: Sequence[str] = ()) -> None
         if point.order is not None:
             winners.setdefault(point.order, []).append(k)
     ranked = sorted(winners.items(), key=lambda item: -len(item[1]))
-    groups = [(_order_label(order), at) for order, at in ranked[:_NAMED_ORDERS]]
+    groups = [
+        (_order_label(order, [boundary.points[k] for k in at]), at)
+        for order, at in ranked[:_NAMED_ORDERS]
+    ]
     if rest := [k for _, at in ranked[_NAMED_ORDERS:] for k in at]:
         groups.append((f"{len(ranked) - _NAMED_ORDERS} other orders", rest))
     # An order keeps its marker on axes that hold several regions.
@@ -136,8 +139,16 @@ def mark_orders(ax: Axes, boundary: Boundary, fixed: Sequence[str] = ()) -> None
         )
 
 
-def _order_label(order: Order) -> str:
-    return as_text(f"Order {order.name}" if order.name else str(order).replace("->", "→"))
+def _order_label(order: Order, points: Sequence[Point]) -> str:
+    """The order's name, or else its chains without the codewords that get no power."""
+    if order.name:
+        return as_text(f"Order {order.name}")
+    sent = {name for point in points for name, watts in point.powers.items() if watts > 0}
+    steps = {
+        user: tuple(filter(None, (tuple(c for c in step if c in sent) for step in chain)))
+        for user, chain in order.steps.items()
+    }
+    return as_text(str(make_order(steps)).replace("->", "→"))
 
 
 def mark_largest_sum(ax: Axes, boundary: Boundary) -> None:
@@ -160,9 +171,11 @@ def mark_largest_sum(ax: Axes, boundary: Boundary) -> None:
 
 def _finish_3d(ax: Any, labels: list[str]) -> Axes:
     ax.computed_zorder = False
-    ax.set(xlim=(0, None), ylim=(0, None), zlim=(0, None))
+    ax.set(xlim=(0, ax.get_xlim()[1]), ylim=(0, ax.get_ylim()[1]), zlim=(0, ax.get_zlim()[1]))
     for axis, label in zip((ax.xaxis, ax.yaxis, ax.zaxis), labels, strict=True):
         axis.set_label_text(label, fontsize=8)
+    ax.zaxis.set_rotate_label(False)
+    ax.zaxis.label.set_rotation(90)
     ax.tick_params(labelsize=8, pad=0)
     ax.view_init(elev=24, azim=42)
     ax.set_box_aspect(None, zoom=0.92)

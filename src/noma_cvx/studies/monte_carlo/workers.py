@@ -10,6 +10,7 @@ from noma_cvx.studies.monte_carlo.chunks import Arrays, Chunk, run_chunk
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 30
+_POLL_SECONDS = 0.02
 _DIED = "A worker died, perhaps for lack of memory."
 
 
@@ -64,10 +65,9 @@ def on_cluster(
                 running.add(client.submit(run_chunk, chunk, pure=False))
             if not running:
                 return
-            try:
-                done, running = distributed.wait(running, timeout=2, return_when="FIRST_COMPLETED")
-            except TimeoutError:
-                continue
+            done = {future for future in running if future.done()}
+            running -= done
+            time.sleep(0 if done else _POLL_SECONDS)
             for future in done:
                 yield future.result()
     except distributed.KilledWorker:

@@ -1,0 +1,90 @@
+"""Every example in the README, the manual and the problem files' comments runs."""
+
+import re
+import shlex
+import shutil
+
+import pytest
+from known import ROOT
+
+import noma_cvx as nc
+from noma_cvx.model import limits
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+
+
+@pytest.fixture(autouse=True)
+def in_a_scratch_folder(tmp_path, monkeypatch):
+    shutil.copytree(ROOT / "problems", tmp_path / "problems")
+    monkeypatch.chdir(tmp_path)
+
+
+def blocks(page, language):
+    return re.findall(rf"^```{language}\n(.*?)^```", page.read_text("utf-8"), re.M | re.S)
+
+
+def squeezed(text):
+    return " ".join(text.split())
+
+
+def pages_with(language):
+    return pytest.mark.parametrize(
+        "page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.stem
+    )
+
+
+@pages_with("python")
+def test_python_examples(page, capsys):
+    namespace = {}
+    for code in blocks(page, "python"):
+        exec(code, namespace)
+        printed = capsys.readouterr().out
+        for expected in re.findall(r"# prints (.*)", code):
+            assert expected in printed
+
+
+@pages_with("console")
+def test_commands(page, cli):
+    for example in "".join(blocks(page, "console")).split("$ noma-cvx ")[1:]:
+        command, *expected = example.strip().split("\n")
+        result = cli(*shlex.split(command))
+        assert result.exit_code == 0, result.stderr
+        for line in expected:
+            assert squeezed(line) in squeezed(result.stdout)
+
+
+@pages_with("toml")
+def test_problem_files(page, tmp_path):
+    for text in blocks(page, "toml"):
+        (tmp_path / "example.toml").write_text(text, "utf-8")
+        assert nc.min_delivery_time(nc.load("example.toml")).status == "optimal"
+
+
+@pytest.mark.parametrize("path", sorted((ROOT / "problems").glob("*.toml")), ids=lambda p: p.stem)
+def test_the_figures_in_the_problem_files(path, cli):
+    pattern = r"^#   noma-cvx ((?:solve|pair|explain) .*?)(?: {3,}([0-9.]+).*)?$"
+    for command, figure in re.findall(pattern, path.read_text("utf-8"), re.M):
+        result = cli(*shlex.split(command))
+        assert result.exit_code == 0 and figure in result.stdout
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
+def test_links(page):
+    for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
+        linked = page.parent / target if target else page
+        assert linked.exists(), target
+        if anchor:
+            headings = re.findall(r"^#+ (.*)", linked.read_text("utf-8"), re.M)
+            assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
+
+
+def test_the_stated_limits_are_the_real_ones():
+    text = (ROOT / "docs/limits.md").read_text("utf-8")
+    for phrase in (
+        f"{limits.SEARCHED_USERS} users and {limits.SEARCHED_CODEWORDS} codewords",
+        f"{limits.USERS} users and {limits.CODEWORDS} codewords",
+        f"A joint step | {limits.JOINT_STEP} codewords",
+        f"constraints | {limits.LISTED_ORDERS:,} ",
+        f"pairing | {limits.USERS_IN_FILE:,} ",
+    ):
+        assert phrase in text
