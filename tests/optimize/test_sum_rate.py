@@ -72,3 +72,8 @@ def test_a_files_weight_prices_all_its_parts():
 def test_bad_utilities(utility, words):
     with pytest.raises(nc.InputError, match=words):
         nc.max_sum_rate(downlink(4, (0.01, 0.1)), utility=utility, engine="compiled")
+
+
+def test_the_uplinks_sum_rate_is_its_capacity():
+    result = nc.max_sum_rate(example("uplink"))
+    assert (result.status, result.bounds) == ("optimal", close((4, 4)))

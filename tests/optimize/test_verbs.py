@@ -70,7 +70,6 @@ def test_a_constraint_in_the_other_objectives():
         (lambda p: [p["A1"] <= 0], "no rate at all"),
     ],
 )
-@pytest.mark.filterwarnings("ignore:.*fell back on")
 def test_impossible_constraints(constraints, words):
     result = nc.min_delivery_time(DEFAULT, SIX, constraints=constraints)
     assert result.status == "infeasible" and words in result.message

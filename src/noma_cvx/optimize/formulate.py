@@ -32,6 +32,12 @@ class Formulation(Displayed):
     constraints: the problem's constraints, by name.
     """
 
+    order: Order
+    problem: cp.Problem
+    power: Mapping[str, cp.Expression]
+    total_power: cp.Expression
+    constraints: Mapping[str, cp.Constraint]
+
     def __init__(
         self,
         system: System,
@@ -54,13 +60,13 @@ class Formulation(Displayed):
         self.set_rates(rates)
         watts = cp.multiply(self._units, self._scaled)
         powers = Powers(self._layout, watts)
-        self.power: Mapping[str, cp.Expression] = powers
-        self.total_power: cp.Expression = cp.sum(watts)
+        self.power = powers
+        self.total_power = cp.sum(watts)
         named = [(n, self._matrix[k] @ self._scaled >= self._least[k]) for k, n in enumerate(names)]
         extra = build_constraints(constraints, powers) if constraints else []
         named += [(f"constraints[{k}]", constraint) for k, constraint in enumerate(extra)]
-        self.constraints: Mapping[str, cp.Constraint] = FrozenMap(named)
-        self.problem: cp.Problem = cp.Problem(
+        self.constraints = FrozenMap(named)
+        self.problem = cp.Problem(
             cp.Minimize(self._cost @ self._scaled), list(self.constraints.values())
         )
 

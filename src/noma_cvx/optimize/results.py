@@ -58,8 +58,8 @@ class Results(Displayed):
         counts = np.bincount(self._order + 1, minlength=len(self._orders) + 1)[1:].tolist()
         return [(order, count) for order, count in zip(self._orders, counts, strict=True) if count]
 
-    def to_dict(self) -> dict[str, NDArray[Any]]:
-        """Columns, such as `pandas.DataFrame` takes."""
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The status, value, order and powers, as `pandas.DataFrame` takes them."""
         return {
             "status": self.status,
             "value": self.value,
@@ -71,6 +71,6 @@ class Results(Displayed):
         return f"<Results of {len(self):,} problems, objective {self.objective!r}>"
 
     def _tables(self) -> list[Table]:
-        columns = self.to_dict()
+        columns = self.columns()
         rows = list(zip(*(column[:10].tolist() for column in columns.values()), strict=True))
         return [Table(f"The first {len(rows)} of {len(self):,} problems", list(columns), rows)]

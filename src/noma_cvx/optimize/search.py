@@ -34,6 +34,7 @@ class Search(ABC):
     def __init__(self, layout: Layout, budgets: Floats, settings: Settings, log: SolverLog) -> None:
         self.layout, self.budgets, self.settings, self.log = layout, budgets, settings, log
         self.tolerance = settings.tolerance or self.default_tolerance
+        self.deadline = math.inf  # on the monotonic clock, for all its questions together
 
     def one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
         """Solve one problem."""
@@ -75,8 +76,10 @@ class Search(ABC):
         demand = self.layout.wanted @ ray.direction
         alone = demand[demand > 0] * math.log(2) / np.log1p(gains @ self.budgets)[demand > 0]
         ceiling = (1 + 1e-14) / float(alone.max())
+        # Below this a scale counts as zero. A user's constraint can force that, at 0 W.
+        nothing = (1e-8 if self.settings.constraints else 1e-20) * ceiling
+        slack = self.tolerance * (float(ray.resolution) + nothing)
         # The guess is time sharing, which is exact at low SNR.
-        slack = self.tolerance * (float(ray.resolution) + 1e-20 * ceiling)
         return ceiling, 1 / float(alone.sum()), slack
 
     def converse_scale(self, gains: Floats, ray: Ray, tolerance: float) -> float:

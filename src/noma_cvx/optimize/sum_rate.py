@@ -10,10 +10,8 @@ from numpy.typing import NDArray
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import FEASIBLE, INFEASIBLE, OPTIMAL, Answer, Constraints, Goal, Ray
-from noma_cvx.errors import InputError
 from noma_cvx.model.capacity import largest_rates
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import Layout
 from noma_cvx.model.order_sets import Orders
 from noma_cvx.model.system import System, layout_of
 from noma_cvx.optimize.boxes import Boxes, Utility
@@ -24,6 +22,7 @@ from noma_cvx.optimize.reporting import confirm, report
 from noma_cvx.optimize.result import Result
 from noma_cvx.optimize.settings import TIME_LIMIT, Settings
 from noma_cvx.optimize.solving import nothing_to_send
+from noma_cvx.optimize.utility import evaluate
 
 GAP = 1e-3
 
@@ -49,21 +48,25 @@ def max_sum_rate(
     settings = Settings(constraints, engine, solver, tolerance, time_limit, jobs=jobs)
     layout, gap = layout_of(system), settings.tolerance or GAP
     name = "sum-rate" if utility is None else "utility"
-    if utility is None:
-        weights = part_weights(system, shared=False)
-        merit, counted = (lambda rates: rates @ weights), weights > 0
-    else:
-        merit, counted = _of_users(utility, layout), np.ones(len(layout.parts), bool)
+    weights = part_weights(system, shared=False) if utility is None else np.ones(len(layout.parts))
+    counted = weights > 0
+
+    def merit(rates: Floats) -> Floats:
+        if utility is None:
+            return rates @ weights
+        return evaluate(utility, layout.users, rates @ layout.wanted.T)
+
     # With more than two rates to trade off, the boxes run to many thousands.
     many = bool(counted.sum() > 2)
-    plan = Plan.make(system, orders, replace(settings, tolerance=None), many=many)
+    each_question = replace(settings, tolerance=None, time_limit=settings.time_limit / 10)
+    plan = Plan.make(system, orders, each_question, many=many)
     if not layout.parts:
         value = float(merit(np.zeros((1, 0)))[0])
         return replace(nothing_to_send(plan, name), value=value, bounds=(value, value))
     climb = _Climb(plan, fixed_gains(system), merit)
     if climb.best.order is None:
         return report(plan, climb.search, name, climb.gains, climb.best, climb.rates)
-    deadline = time.monotonic() + settings.time_limit
+    deadline = climb.search.deadline = time.monotonic() + settings.time_limit
     reach = largest_rates(layout, climb.gains, climb.search.budgets)
     top = np.where(counted, np.maximum(reach, plan.floor), plan.floor)
     climb.improve(top)
@@ -73,12 +76,19 @@ def max_sum_rate(
         # A utility such as a sum of logarithms may be near zero, where a ratio means nothing.
         return climb.value + 0.999 * gap * max(abs(climb.value), 0.0 if utility is None else 1.0)
 
-    while boxes.can_go_on and time.monotonic() < deadline:
+    # No user gets more than it would alone. Boxes over many parts are slow to learn that.
+    alone = np.log1p(climb.gains @ climb.search.budgets) / np.log(2)
+    if utility is None:
+        most = float((layout.wanted * weights).max(axis=1) @ alone)
+    else:
+        most = float(evaluate(utility, layout.users, (alone * layout.wanted.any(axis=1))[None])[0])
+    while boxes.can_go_on and most > threshold() and time.monotonic() < deadline:
         boxes.refine(threshold() if np.isfinite(climb.value) else -np.inf)
-    status = OPTIMAL if boxes.bound <= threshold() else FEASIBLE
+    bound = max(min(boxes.bound, most), climb.value)
+    status = OPTIMAL if bound <= threshold() else FEASIBLE
     best = climb.least_power()
     notes = confirm(plan, Goal.ANY, climb.gains, Ray.fixed(climb.rates * (1 - 1e-6)), best)
-    answer = Answer(status, climb.value, max(boxes.bound, climb.value), best.order, best.powers)
+    answer = Answer(status, climb.value, bound, best.order, best.powers)
     return report(plan, climb.search, name, climb.gains, answer, climb.rates, notes)
 
 
@@ -136,40 +146,3 @@ class _Climb:
     def _offer(self, answer: Answer, rates: Floats) -> None:
         if answer.order is not None and (value := float(self._merit(rates[None])[0])) > self.value:
             self.best, self.rates, self.value = answer, rates, value
-
-
-def _of_users(utility: Callable[[Mapping[str, Any]], Any], layout: Layout) -> Utility:
-    """The user's function, on rows of the parts' rates."""
-
-    def merit(rates: Floats) -> Floats:
-        by_user = np.maximum(rates @ layout.wanted.T, 1e-300)  # so that a logarithm exists
-        try:
-            with np.errstate(all="ignore"):
-                values = _in_one_call(utility, layout.users, by_user)
-                if values is None:
-                    rows = (dict(zip(layout.users, row, strict=True)) for row in by_user.tolist())
-                    values = np.array([float(utility(row)) for row in rows])
-        except Exception as error:
-            raise InputError(
-                f"utility: the function raised {error!r}. It gets the rates of "
-                f"{', '.join(layout.users)} by name, and must return a number."
-            ) from error
-        if np.isnan(values).any():
-            at = by_user[np.isnan(values).argmax()].tolist()
-            raise InputError(
-                f"utility: it is NaN at rates {at}. Define it for all rates from zero."
-            )
-        return values
-
-    return merit
-
-
-def _in_one_call(
-    utility: Callable[..., Any], users: tuple[str, ...], rates: Floats
-) -> Floats | None:
-    """The utility of every row at once, if the function is written for arrays."""
-    try:
-        values = np.asarray(utility(dict(zip(users, rates.T, strict=True))), float)
-    except (TypeError, ValueError):
-        return None
-    return values if values.shape == (len(rates),) else None

@@ -74,7 +74,7 @@ class TreeSearch(Search):
         ceiling, _, slack = self.scale_range(gains, ray) if goal == Goal.SCALE else (0.0, 0.0, 0.0)
         self._tree.plant(gains)
         self._tree.explore(ray.at(0.0), math.inf, 0)  # a first compile is not on the clock
-        deadline, doubt = time.monotonic() + self.settings.time_limit, False
+        deadline, doubt = min(time.monotonic() + self.settings.time_limit, self.deadline), False
         while best.order is None or not (
             goal == Goal.ANY or (goal == Goal.POWER and not best.value)
         ):

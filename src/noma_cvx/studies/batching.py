@@ -167,7 +167,7 @@ class _Run:
         good = np.ones(len(block.rows), bool)
         good[list(faults)] = False
         outputs = []
-        for name, solved in solve_many(self._plan, self._objective, gains[good]).to_dict().items():
+        for name, solved in solve_many(self._plan, self._objective, gains[good]).columns().items():
             filled = np.full(len(good), "invalid" if name == "status" else "", object)
             if name == "order":
                 safe = {order: as_text(order) for order in set(solved)}

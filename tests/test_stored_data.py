@@ -1,0 +1,68 @@
+"""Files of a released format open, whole, for good. Never rewrite those under data/format_1."""
+
+import json
+import shutil
+
+import pytest
+from known import ROOT, close
+
+import noma_cvx as nc
+from noma_cvx.studies.monte_carlo import chunks
+
+STORED = ROOT / "tests/data/format_1"
+RESULTS = sorted(STORED.glob("*.json"))
+
+
+def holds(now, then):
+    """Whether `now` has every key and value of `then`. It may have gained keys."""
+    if isinstance(then, dict):
+        return all(key in now and holds(now[key], item) for key, item in then.items())
+    if isinstance(then, list):
+        return len(now) == len(then) and all(map(holds, now, then))
+    return now == then
+
+
+@pytest.mark.parametrize("path", RESULTS, ids=lambda path: path.stem)
+def test_a_saved_result_opens_with_all_its_json_keys(path):
+    result, saved = nc.load_result(path), json.loads(path.read_text("utf-8"))
+    assert saved.pop("format_version") == 1
+    assert holds(result.to_dict(), saved)
+    assert str(result) and "<table>" in result._repr_html_()
+
+
+def test_every_kind_of_result_has_a_sample():
+    from noma_cvx.studies.loading import _KINDS
+
+    assert {json.loads(path.read_text("utf-8"))["kind"] for path in RESULTS} == set(_KINDS)
+
+
+@pytest.mark.parametrize("path", sorted(STORED.glob("*.toml")), ids=lambda path: path.stem)
+def test_a_problem_file_means_what_it_meant(path):
+    meant = json.loads((STORED / "meanings" / f"{path.stem}.json").read_text("utf-8"))
+    assert nc.load(path).to_dict() == meant
+
+
+def test_a_saved_problem_and_its_result_still_agree():
+    saved = nc.load_result(STORED / "solve.json")
+    again = nc.min_delivery_time(nc.load(STORED / "downlink.toml"), saved.order)
+    assert again.value == close(saved.value) == close(78.5646869)
+
+
+@pytest.mark.filterwarnings("ignore:.*other versions")
+def test_a_run_resumes_from_its_chunks(tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED / "run", tmp_path / "run")
+    saved = nc.load_result(STORED / "simulate.json")
+    monkeypatch.setattr(chunks, "draw_gains", pytest.fail)
+    options = {"draws": 50, "schemes": ["oma"], "sweep": {"power": ["30 dBm", "36 dBm"]}}
+    again = nc.simulate(nc.load(STORED / "cell.toml"), "paper", output=folder, **options)
+    assert again.schemes["oma"].quantiles == close(dict(saved.schemes["oma"].quantiles), 1e-12)
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [('{"format_version": 2, "kind": "solve"}', "Upgrade"), ("[1", "not a whole saved result")],
+)
+def test_what_cannot_be_opened_says_why(tmp_path, text, words):
+    (tmp_path / "x.json").write_text(text)
+    with pytest.raises(nc.InputError, match=words):
+        nc.load_result(tmp_path / "x.json")
