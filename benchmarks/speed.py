@@ -4,7 +4,6 @@ python benchmarks/speed.py [cvxpy] [compiled] [batch] [search] [pairing] [compil
 """
 
 import os
-import statistics
 import subprocess
 import sys
 import tempfile
@@ -23,13 +22,13 @@ missed = []
 
 
 def seconds(work, repeats=3):
-    """The median time of `work`, after one call to warm up."""
+    """The least time of `work`, after one call to warm up. A busy machine only ever adds time."""
     times = []
     for _ in range(repeats + 1):
         start = time.perf_counter()
         work()
         times.append(time.perf_counter() - start)
-    return statistics.median(times[1:])
+    return min(times[1:])
 
 
 def report(name, time_taken, figure="", met=True):
@@ -56,7 +55,7 @@ def bench_cvxpy(yardstick):
 
     faster("CVXPY, paper, the default problem", seconds(lambda: solve(DEFAULT), 15), yardstick, 20)
     ours = seconds(lambda: [solve(system) for system in systems], 5)
-    theirs = seconds(lambda: [textbook(system) for system in systems], 1)
+    theirs = seconds(lambda: [textbook(system) for system in systems], 2)
     faster("CVXPY, paper, 8 random problems, each", ours / 8, theirs / 8, 20)
     for name, method in (("textbook loop", textbook), ("qcp=True", quasiconvex)):
         error = abs(method(DEFAULT) / solve(DEFAULT).value - 1)
@@ -164,8 +163,10 @@ if __name__ == "__main__":
     }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(sections)}.")
-    textbook_seconds = seconds(lambda: textbook(DEFAULT))
-    report("the textbook loop, paper", textbook_seconds)
+    least = float("inf")
     for section in sys.argv[1:] or sections:
-        sections[section](textbook_seconds)
+        # Timed again for each section, so that one slow spell cannot flatter every ratio.
+        least = min(least, seconds(lambda: textbook(DEFAULT), 2))
+        report("the textbook loop, paper", least)
+        sections[section](least)
     sys.exit(bool(missed))
