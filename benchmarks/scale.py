@@ -3,6 +3,7 @@
 python benchmarks/scale.py [DRAWS]
 """
 
+import statistics
 import subprocess
 import sys
 from pathlib import Path
@@ -29,6 +30,9 @@ def run(draws):
 
 if __name__ == "__main__":
     most = int(sys.argv[1]) if len(sys.argv) > 1 else 10_000_000
-    (few, _), (many, memory) = run(most // 10), run(most)
+    # Ten small runs around the large one, so that a machine's drift falls on both sides alike.
+    before = [run(most // 10)[0] for _ in range(5)]
+    many, memory = run(most)
+    few = statistics.mean(before + [run(most // 10)[0] for _ in range(5)])
     print(f"Ten times the draws took {many / few:.2f} times as long (target 11, under 1000 MB).")
     sys.exit(many > 11 * few or memory >= 1e9)
