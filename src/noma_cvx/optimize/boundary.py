@@ -10,7 +10,7 @@ from noma_cvx.engines.task import Status
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.order import Order, label
+from noma_cvx.model.order import Order, make_order
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,6 +30,16 @@ class Point:
     def sum_rate(self) -> float:
         """The sum of `rates`."""
         return sum(self.rates.values())
+
+
+def chains_in_use(order: Order, points: Iterable[Point]) -> str:
+    """The order's chains, without the codewords that get no power at these points."""
+    sent = {name for point in points for name, watts in point.powers.items() if watts > 0}
+    steps = {
+        user: tuple(filter(None, (tuple(c for c in step if c in sent) for step in chain)))
+        for user, chain in order.steps.items()
+    }
+    return str(make_order(steps))
 
 
 @dataclass(frozen=True)
@@ -84,7 +94,10 @@ class Boundary(Record):
         ]
 
     def _tables(self) -> list[Table]:
-        rows = [(*p.rates.values(), label(p.order) if p.order else "") for p in self.points]
+        rows = [
+            (*p.rates.values(), p.order.name or chains_in_use(p.order, [p]) if p.order else "")
+            for p in self.points
+        ]
         facts: list[tuple[str, str]] = [("Status", self.status)]
         for region in (self, *self.overlays):
             if best := region.max_sum_rate:

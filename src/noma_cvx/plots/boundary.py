@@ -8,9 +8,10 @@ from matplotlib.axes import Axes
 
 from noma_cvx.analytic.baselines import SCHEMES
 from noma_cvx.errors import InputError
-from noma_cvx.model.order import Order, make_order
-from noma_cvx.optimize.boundary import Boundary, Point
+from noma_cvx.model.order import Order
+from noma_cvx.optimize.boundary import Boundary, Point, chains_in_use
 from noma_cvx.plots.style import COLOURS, MARKERS, as_text, axes_or_new, finish, unmarked
+from noma_cvx.plots.surface import draw_surface, finish_surface
 
 _NAMED_ORDERS = 6  # in the legend; the rest share one entry
 _BASELINE_STYLES = {SCHEMES[name]: unmarked(name) for name in ("capacity", "noma", "oma")}
@@ -49,7 +50,7 @@ def plot_boundary(boundary: Boundary, ax: Axes | None, label: str | None, orders
     mark_largest_sum(ax, boundary)
     labels = [f"Rate of {boundary.per} {as_text(name)} (bit/s/Hz)" for name in boundary.rates]
     if three_d:
-        return _finish_3d(ax, labels)
+        return finish_surface(ax, labels)
     ax.autoscale()
     ax.set(xlim=(0, None), ylim=(0, None))
     return finish(ax, *labels)
@@ -80,29 +81,10 @@ def draw_region(ax: Axes, boundary: Boundary, label: str, **style: Any) -> None:
         "gid": "region",
     }
     points = _points(boundary)
-    if ax.name != "3d":
+    if ax.name == "3d":
+        draw_surface(ax, points, look, label)
+    else:
         ax.plot(*points.T, label=label, **{**look, **style})
-        return
-    from matplotlib.tri import Triangulation
-
-    # Seen from the origin the boundary does not fold, so triangulate the rates' shares.
-    shares = points / np.maximum(points.max(axis=0), 1e-300)
-    shares /= np.maximum(shares.sum(axis=1, keepdims=True), 1e-300)
-    try:
-        triangles = Triangulation(shares[:, 0] + shares[:, 1] / 2, shares[:, 1] * 0.866).triangles
-    except (ValueError, RuntimeError):  # a user with no rate leaves only a line
-        ax.plot(*points.T, **look, label=label)
-        return
-    ax.plot_trisurf(  # type: ignore[attr-defined]
-        *points.T,
-        triangles=triangles,
-        color=look["color"],
-        alpha=0.25,
-        edgecolor="white",
-        linewidth=0.2,
-        label=label,
-        gid=look.get("gid"),
-    )
 
 
 def mark_orders(ax: Axes, boundary: Boundary, fixed: Sequence[str] = ()) -> None:
@@ -140,15 +122,9 @@ def mark_orders(ax: Axes, boundary: Boundary, fixed: Sequence[str] = ()) -> None
 
 
 def _order_label(order: Order, points: Sequence[Point]) -> str:
-    """The order's name, or else its chains without the codewords that get no power."""
     if order.name:
         return as_text(f"Order {order.name}")
-    sent = {name for point in points for name, watts in point.powers.items() if watts > 0}
-    steps = {
-        user: tuple(filter(None, (tuple(c for c in step if c in sent) for step in chain)))
-        for user, chain in order.steps.items()
-    }
-    return as_text(str(make_order(steps)).replace("->", "→"))
+    return as_text(chains_in_use(order, points).replace("->", "→"))
 
 
 def mark_largest_sum(ax: Axes, boundary: Boundary) -> None:
@@ -167,17 +143,3 @@ def mark_largest_sum(ax: Axes, boundary: Boundary) -> None:
             color="black",
             linewidth=0.6,
         )
-
-
-def _finish_3d(ax: Any, labels: list[str]) -> Axes:
-    ax.computed_zorder = False
-    ax.set(xlim=(0, ax.get_xlim()[1]), ylim=(0, ax.get_ylim()[1]), zlim=(0, ax.get_zlim()[1]))
-    for axis, label in zip((ax.xaxis, ax.yaxis, ax.zaxis), labels, strict=True):
-        axis.set_label_text(label, fontsize=8)
-    ax.zaxis.set_rotate_label(False)
-    ax.zaxis.label.set_rotation(90)
-    ax.tick_params(labelsize=8, pad=0)
-    ax.view_init(elev=24, azim=42)
-    ax.set_box_aspect(None, zoom=0.92)
-    ax.legend(fontsize=7, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.04))
-    return ax

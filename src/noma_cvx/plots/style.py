@@ -34,6 +34,7 @@ SCHEME_STYLES: dict[str, dict[str, Any]] = {
 }
 FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
 SIZE = (5.2, 3.9)  # inches
+_SIZE_3D = (3.5, 3.9)  # one column of a journal
 
 _DRAWING = threading.RLock()  # Matplotlib's font and formula caches are shared between threads
 
@@ -55,16 +56,20 @@ def axes_or_new(ax: Axes | None, *, three_d: bool = False) -> Axes:
         return ax
     from matplotlib import pyplot
 
-    return pyplot.figure(figsize=SIZE, layout="constrained").add_subplot(
-        projection="3d" if three_d else None
-    )
+    return _fill(pyplot.figure(figsize=SIZE), three_d)
 
 
 def offscreen(*, three_d: bool = False, size: tuple[float, float] = SIZE) -> Axes:
     """Axes that pyplot knows nothing of, for a file."""
-    return Figure(figsize=size, layout="constrained").add_subplot(
-        projection="3d" if three_d else None
-    )
+    return _fill(Figure(figsize=size), three_d)
+
+
+def _fill(figure: Figure, three_d: bool) -> Axes:
+    if three_d:  # a constrained layout collapses around 3-D axes with a legend below them
+        figure.set_size_inches(_SIZE_3D)
+        return figure.add_axes((0.12, 0.25, 0.77, 0.75), projection="3d")
+    figure.set_layout_engine("constrained")
+    return figure.add_subplot()
 
 
 def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
