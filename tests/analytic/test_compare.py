@@ -1,10 +1,11 @@
 import math
 
 import pytest
-from known import REFERENCE, capacity, close, downlink, example, reference_system
+from known import REFERENCE, capacity, close, downlink, downlink_power, example, reference_system
 
 import noma_cvx as nc
-from noma_cvx.model.catalogue import multiplexed, plain_noma
+from noma_cvx.model.catalogue import multiplexed
+from noma_cvx.model.conventional import plain_noma
 
 NAMES = ("best", "capacity", "noma", "noma_no_cache", "oma", "oma_as_printed")
 
@@ -64,3 +65,30 @@ def test_fully_cached_files(share_of_b):
     schemes = dict(nc.compare(system).schemes)
     assert schemes.pop("noma_no_cache") == close(136.086762)
     assert list(schemes.values()) == close([800 * (1 - share_of_b) / capacity(10**2.6)] * 7)
+
+
+def test_noma_asks_nothing_of_a_user_who_holds_a_shared_file():
+    two = downlink(10, (0.1, 1))
+    three = two.replace(
+        {"users": two.to_dict()["users"] | {"k": {"wants": "A", "alpha": 100, "cache": {"A": 1}}}}
+    )
+    time = nc.compare(three).schemes["noma"]
+    assert downlink_power((0.1, 1), [1 / time] * 2) == close(10)
+
+
+def test_noma_sends_a_shared_file_to_those_who_lack_each_stretch():
+    users = {
+        "i": {"wants": "A", "alpha": 0.1},
+        "j": {"wants": "A", "alpha": 1, "cache": {"A": 0.75}},
+    }
+    times = nc.compare(nc.System(power=10, files={"A": 1}, users=users)).schemes
+    assert downlink_power((0.1, 1), (0.75 / times["noma"], 0.25 / times["noma"])) == close(10)
+    assert times["noma_no_cache"] == close(1 / capacity(10))
+
+
+def test_noma_without_a_cache_keeps_the_minimum_rate_of_a_cached_file():
+    system = downlink(10, (0.1, 1), [(0, 0), (0, 1)], min_rates={"B": 3})
+    time = nc.compare(system).schemes["noma_no_cache"]
+    assert downlink_power((0.1, 1), (1 / time, 3)) == close(10)
+    statuses = nc.compare(system.replace(min_rates={"B": 5})).statuses
+    assert (statuses["best"], statuses["noma_no_cache"]) == ("optimal", "infeasible")

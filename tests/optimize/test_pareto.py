@@ -99,3 +99,28 @@ def test_minimum_rates_and_idle_users():
     assert nc.pareto(DEFAULT.replace(min_rates={"B": 20})).status == "infeasible"
     idle = nc.pareto(DEFAULT.replace({"users.j.cache.B": 1}))
     assert [dict(point.rates) for point in idle.points] == [close({"i": 11.9593, "j": 0}, 1e-5)]
+
+
+def test_baselines_put_a_free_split_on_a_shared_file():
+    users = {"i": {"wants": ["A", "C"], "alpha": 0.5}, "j": {"wants": ["B", "C"], "alpha": 1}}
+    system = nc.System(power=10, files=dict.fromkeys("ABC", 1), users=users)
+    bound, oma = nc.pareto(system, points=9, overlay=["capacity", "oma"]).overlays
+    for region in (bound, oma):
+        assert region.max_sum_rate.sum_rate == close(2 * capacity(10))
+    for r_i, r_j in zip(*bound.rates.values(), strict=True):  # j's rate is all on C
+        assert downlink_power((0.5, 1), (max(r_i - r_j, 0), r_j)) == close(10)
+    for r_i, r_j in zip(*oma.rates.values(), strict=True):
+        assert max(r_i - r_j, 0) / capacity(20) + r_j / capacity(10) == close(1)
+
+
+def test_oma_puts_a_free_split_on_the_better_transmitter():
+    system = nc.System(
+        files=dict.fromkeys("ABC", 1),
+        transmitters={"T": {"power": 1, "sends": ["A", "C"]}, "S": {"power": 1, "sends": ["B"]}},
+        users={
+            "i": {"wants": ["A", "B"], "noise": 1, "gain": {"T": 1, "S": 100}},
+            "j": {"wants": "C", "noise": 1, "gain": {"T": 3, "S": 0}},
+        },
+    )
+    (oma,) = nc.pareto(system, points=5, overlay="oma").overlays
+    assert oma.rates["i"] / capacity(100) + oma.rates["j"] / capacity(3) == close(1)

@@ -77,3 +77,15 @@ def test_bad_utilities(utility, words):
 def test_the_uplinks_sum_rate_is_its_capacity():
     result = nc.max_sum_rate(example("uplink"))
     assert (result.status, result.bounds) == ("optimal", close((4, 4)))
+
+
+@pytest.mark.parametrize("least", [min, np.min])
+def test_a_utility_that_reduces_over_the_users(least):
+    def utility(r):
+        return r["u0"] + r["u1"] + 3 * least([r["u0"], r["u1"]])
+
+    # The optimum has equal rates, where x = 2^rate solves 0.1 x² + 0.9 x - 1 = 10.
+    rate = np.log2(np.roots([0.1, 0.9, -11]).max())
+    result = nc.max_sum_rate(downlink(10, (0.1, 1)), utility=utility, engine="compiled")
+    assert (result.status, result.value) == ("optimal", close(5 * rate, 1e-3))
+    assert result.bounds[1] >= 5 * rate * (1 - 1e-9)

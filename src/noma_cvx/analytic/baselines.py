@@ -9,7 +9,8 @@ from scipy.optimize.elementwise import find_root
 from noma_cvx.engines.task import Ray
 from noma_cvx.errors import InputError, choose
 from noma_cvx.model.capacity import converse_power, is_two_user_capacity
-from noma_cvx.model.catalogue import plain_noma, require_two_user_form
+from noma_cvx.model.catalogue import require_two_user_form
+from noma_cvx.model.conventional import plain_noma
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.order_sets import Orders, order_set
 from noma_cvx.model.system import System, budgets_of, layout_of
@@ -129,9 +130,7 @@ def time_division(system: System, gains: Floats, ray: Ray) -> tuple[Floats, Floa
 
     Return how far along the ray it reaches, and each part's share of the time.
     """
-    layout = layout_of(system)
-    snr = (gains * budgets_of(system))[:, :, _sender_of_part(system)]
-    speed = np.log1p(np.where(layout.wanted > 0, snr, np.inf).min(axis=1)) / np.log(2)
+    speed = speeds_alone(system, gains)
     scale = 1 / (ray.direction / speed).sum(axis=-1)
     if ray.floor.any():
         speeds = np.broadcast_to(speed, (len(scale), speed.shape[1]))
@@ -141,6 +140,12 @@ def time_division(system: System, gains: Floats, ray: Ray) -> tuple[Floats, Floa
 
         scale = _root(excess, scale)
     return scale, ray.at(scale) / speed
+
+
+def speeds_alone(system: System, gains: Floats) -> Floats:
+    """Problems by parts: the rate at which a part, sent alone, reaches all who want it."""
+    snr = (gains * budgets_of(system))[:, :, _sender_of_part(system)]
+    return np.log1p(np.where(layout_of(system).wanted > 0, snr, np.inf).min(axis=1)) / np.log(2)
 
 
 def _sender_of_part(system: System) -> list[int]:

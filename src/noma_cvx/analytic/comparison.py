@@ -11,7 +11,8 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import Status
 from noma_cvx.errors import warn
 from noma_cvx.files.records import Record
-from noma_cvx.model.catalogue import has_two_user_form, multiplexed, plain_noma
+from noma_cvx.model.catalogue import has_two_user_form, multiplexed
+from noma_cvx.model.conventional import plain_noma
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.order import Order

@@ -5,19 +5,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.analytic.baselines import SCHEMES, capacity_scale, require_applicable, time_division
+from noma_cvx.analytic import best_splits
+from noma_cvx.analytic.baselines import (
+    SCHEMES,
+    capacity_scale,
+    require_applicable,
+    speeds_alone,
+    time_division,
+)
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import Constraints, Ray
 from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.model.capacity import is_two_user_capacity
-from noma_cvx.model.catalogue import plain_noma
+from noma_cvx.model.conventional import plain_noma
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.layout import per_part
 from noma_cvx.model.order_sets import SETS, Orders
 from noma_cvx.model.system import System, layout_of
 from noma_cvx.optimize.boundary import Boundary, Point
 from noma_cvx.optimize.settings import TIME_LIMIT, Progress, Settings
-from noma_cvx.optimize.splits import direction, split_by_size, split_most_cached
+from noma_cvx.optimize.splits import direction, split_by_size
 from noma_cvx.optimize.tracing import axes_of, spread_profiles, trace
 
 BASELINES = ("capacity", "noma", "oma")
@@ -56,8 +63,13 @@ def pareto(
     main = trace(
         system, orders, settings, points=points, split=split, per=per, hull=hull, progress=progress
     )
-    if main.per == "part" and "noma" in names:
-        raise InputError("overlay: plain NOMA has no parts. Use per='user', or leave 'noma' out.")
+    if "noma" in names and main.points:
+        sent = axes_of(layout_of(plain_noma(system, cache=True)), main.per)[0]
+        if main.per == "part" or sent != tuple(main.rates):
+            raise InputError(
+                f"overlay: plain NOMA splits the files its own way, so it has no rates per "
+                f"{main.per} here. Use per='user', or leave 'noma' out."
+            )
     overlays = []
     for name in names if main.points else ():
         if name in ("capacity", "oma"):
@@ -95,12 +107,20 @@ def _overlay_names(system: System, overlay: Iterable[str]) -> list[str]:
 def _closed_form(name: str, system: System, main: Boundary, points: int) -> Boundary:
     layout, gains = layout_of(system), fixed_gains(system)
     axes, counts = axes_of(layout, main.per)
-    # Neither region loses by putting a user's rate on the part that most others hold.
-    splits = (split_most_cached if main.split == "free" else split_by_size)(layout, counts)
     floor = per_part("min_rates", system.min_rates, layout)
 
-    def boundary(most: int) -> Floats:
-        ray = Ray.above(floor, direction(spread_profiles(system, gains, counts, most), splits))
+    def boundary(most: int, *, corners: bool = False) -> Floats:
+        profiles = spread_profiles(system, gains, counts, most)
+        if main.split == "sizes":
+            towards = direction(profiles, split_by_size(layout, counts))
+        elif name == "capacity":
+            towards = best_splits.at_capacity(layout, counts, profiles)
+        else:
+            speeds = speeds_alone(system, gains[None])[0]
+            towards = best_splits.by_time_division(speeds, counts, profiles)
+        if corners and main.split == "free":  # one part alone, which a lattice of profiles can miss
+            towards = np.vstack([towards, np.eye(len(layout.parts))])
+        ray = Ray.above(floor, towards)
         if name == "capacity":
             scale = capacity_scale(system, gains[None], ray)
         else:
@@ -110,7 +130,8 @@ def _closed_form(name: str, system: System, main: Boundary, points: int) -> Boun
     def point(rates: Floats) -> Point:
         return Point(FrozenMap(zip(axes, rates.tolist(), strict=True)))
 
-    region, fine = Boundary(SCHEMES[name], "infeasible", main.per, main.split), boundary(_FINE)
+    region = Boundary(SCHEMES[name], "infeasible", main.per, main.split)
+    fine = boundary(_FINE, corners=True)
     if not len(fine):
         return region
     best = point(fine[np.argmax(fine.sum(axis=1))])

@@ -1,10 +1,10 @@
-"""Well-known schemes, as declarations: the paper's orders, multiplexing and plain NOMA."""
+"""Well-known schemes, as declarations: the paper's orders, and multiplexing."""
 
 from dataclasses import dataclass
 
 from noma_cvx.errors import InputError
 from noma_cvx.model.binding import ALPHA, bind
-from noma_cvx.model.layout import Layout, per_part
+from noma_cvx.model.layout import Layout
 from noma_cvx.model.linear import Linear
 from noma_cvx.model.order import Order, linear_of, make_order
 from noma_cvx.model.system import System, layout_of
@@ -120,34 +120,3 @@ def multiplexed(system: System, strong: str) -> System:
     order = Order({strong: f"{carrier} -> {names['A2']}", names["j"]: carrier})
     parts = [names[part] for part in ("A1", "B1", "B2") if part in names]
     return system.replace(codewords={carrier: parts}, orders={"multiplexed": order})
-
-
-def plain_noma(system: System, *, cache: bool) -> System:
-    """Conventional NOMA, where a cache only shortens its owner's files, or is absent.
-
-    With two users either may cancel the other's signal, so the declaration serves any channel.
-    With more, no order is declared, and the best one is searched.
-    """
-    layout, data = layout_of(system), system.to_dict()
-    for file in system.files:
-        wanting = [user for user in system.users.values() if file in user.wants]
-        held = min((user.cache.get(file, 0.0) for user in wanting), default=0.0)
-        data["files"][file] *= max(1 + system.mds_overhead - held, 0.0) if cache else 1.0
-    for user in data["users"].values():
-        user.pop("cache", None)
-    floors = {file: 0.0 for file in system.files if system.min_rates}
-    for part, rate in zip(
-        layout.parts, per_part("min_rates", system.min_rates, layout), strict=True
-    ):
-        if rate:
-            floors[part.file] += float(rate)
-    data |= {"min_rates": floors} | dict.fromkeys(
-        ("orders", "codewords", "weights", "mds_overhead")
-    )
-    if has_two_user_form(system):
-        (i, a), (j, b) = ((name, user.wants[0]) for name, user in system.users.items())
-        data["orders"] = {
-            "first cancels": Order({i: f"{b} -> {a}", j: b}),
-            "second cancels": Order({i: a, j: f"{a} -> {b}"}),
-        }
-    return System.from_dict(data)

@@ -30,11 +30,6 @@ def split_by_size(layout: Layout, counts: Floats) -> Floats:
     return bits / np.maximum(bits.sum(axis=1, keepdims=True), 1e-300)
 
 
-def split_most_cached(layout: Layout, counts: Floats) -> Floats:
-    """Axes by parts: all of an axis's rate on the part that the most users hold."""
-    return _candidates(layout, counts, 1)[0]
-
-
 def direction(profile: Floats, splits: Floats) -> Floats:
     """The parts' rates for a profile over the axes. A part that several want serves them all."""
     return (profile[..., :, None] * splits).max(axis=-2)

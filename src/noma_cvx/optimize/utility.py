@@ -16,8 +16,7 @@ def evaluate(utility: Callable[..., Any], users: tuple[str, ...], rates: Floats)
         with np.errstate(all="ignore"):
             values = _in_one_call(utility, users, rates)
             if values is None:
-                rows = (dict(zip(users, row, strict=True)) for row in rates.tolist())
-                values = np.array([float(utility(row)) for row in rows])
+                values = _row_by_row(utility, users, rates)
     except Exception as error:
         raise InputError(
             f"utility: the function raised {error!r}. It gets the rates of "
@@ -33,8 +32,20 @@ def _in_one_call(
     utility: Callable[..., Any], users: tuple[str, ...], rates: Floats
 ) -> Floats | None:
     """The utility of every row at once, if the function is written for arrays."""
+    if not len(rates):
+        return np.zeros(0)
+    # np.min or np.mean of several rates would mix the rows. At a corner of their box that shows.
+    corners = np.array([rates.min(axis=0), rates.max(axis=0)])
+    columns = np.vstack([rates, corners]).T
     try:
-        values = np.asarray(utility(dict(zip(users, rates.T, strict=True))), float)
+        values = np.asarray(utility(dict(zip(users, columns, strict=True))), float)
     except (TypeError, ValueError):
         return None
-    return values if values.shape == (len(rates),) else None
+    if values.shape != (len(rates) + 2,):
+        return None
+    alike = np.allclose(values[-2:], _row_by_row(utility, users, corners), rtol=1e-12, atol=0)
+    return values[:-2] if alike else None
+
+
+def _row_by_row(utility: Callable[..., Any], users: tuple[str, ...], rates: Floats) -> Floats:
+    return np.array([float(utility(dict(zip(users, row, strict=True)))) for row in rates])

@@ -1,0 +1,73 @@
+"""Conventional NOMA, as a declaration that is derived from a cache-aided one."""
+
+from dataclasses import dataclass
+
+from noma_cvx.model.catalogue import has_two_user_form
+from noma_cvx.model.layout import per_part
+from noma_cvx.model.names import find
+from noma_cvx.model.order import Order
+from noma_cvx.model.system import System, layout_of
+
+
+def plain_noma(system: System, *, cache: bool) -> System:
+    """Conventional NOMA, where a cache only shortens its owner's files, or is absent.
+
+    With two users either may cancel the other's signal, so the declaration serves any channel.
+    With more, no order is declared, and the best one is searched.
+    """
+    data = system.to_dict()
+    pieces = _pieces(system, cache)
+    data["files"] = {piece.name: piece.bits for piece in pieces}
+    data["min_rates"] = {piece.name: piece.min_rate for piece in pieces if system.min_rates}
+    for name, user in data["users"].items():
+        user.pop("cache", None)
+        user["wants"] = [piece.name for piece in pieces if name in piece.wanted_by]
+    for sender in data.get("transmitters", {}).values():
+        sender["sends"] = [piece.name for piece in pieces if piece.file in sender["sends"]]
+    data |= dict.fromkeys(("orders", "codewords", "weights", "mds_overhead"))
+    if has_two_user_form(system):
+        (i, a), (j, b) = ((name, user.wants[0]) for name, user in system.users.items())
+        data["orders"] = {
+            "first cancels": Order({i: f"{b} -> {a}", j: b}),
+            "second cancels": Order({i: a, j: f"{a} -> {b}"}),
+        }
+    return System.from_dict(data)
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """What conventional NOMA sends as a file."""
+
+    name: str
+    file: str
+    wanted_by: frozenset[str]
+    bits: float
+    min_rate: float
+
+
+def _pieces(system: System, cache: bool) -> list[_Piece]:
+    """Each file, cut only where those who want it lack different amounts of it."""
+    layout, pieces, taken = layout_of(system), [], set(system.files)
+    floors = dict(zip(layout.parts, per_part("min_rates", system.min_rates, layout), strict=True))
+    by_file = {find(name, system.files): rate for name, rate in system.min_rates.items()}
+    for file, size in system.files.items():
+        asking = frozenset(name for name, user in system.users.items() if file in user.wants)
+        parts = [part for part in layout.parts if part.file == file]
+        if not cache:  # a minimum holds even where the caches would leave nothing to send
+            floor = by_file.get(file, sum(floors[part] for part in parts))
+            pieces.append(_Piece(file, file, asking, size, float(floor)))
+            continue
+        groups = {
+            part.wanted_by: [p for p in parts if p.wanted_by == part.wanted_by] for part in parts
+        }
+        # Those who hold it all are left wanting an empty piece.
+        if holding := asking.difference(*groups):
+            groups[holding] = []
+        for k, (users, group) in enumerate((groups or {asking: []}).items()):
+            name = file
+            while k and name in taken:
+                name += "'"
+            taken.add(name)
+            bits, floor = sum(p.bits for p in group), sum(floors[p] for p in group)
+            pieces.append(_Piece(name, file, users, bits, float(floor)))
+    return pieces
