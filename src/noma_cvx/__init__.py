@@ -14,7 +14,6 @@ if TYPE_CHECKING:
     from noma_cvx.analytic.regions import pareto
     from noma_cvx.errors import InputError, NomaWarning, SolverError
     from noma_cvx.files.problem import load, new
-    from noma_cvx.files.save import save
     from noma_cvx.model.order import Order
     from noma_cvx.model.system import System
     from noma_cvx.optimize.bisection import Probe, bisect
@@ -30,6 +29,7 @@ if TYPE_CHECKING:
     from noma_cvx.studies.monte_carlo.running import draw_channels, simulate
     from noma_cvx.studies.pairing import pair
     from noma_cvx.studies.reproduction import reproduce
+    from noma_cvx.studies.saving import save
 
 __version__ = "0.1.0"
 __all__ = [
@@ -74,7 +74,6 @@ _HOMES = {
     "analytic.regions": ("pareto",),
     "errors": ("InputError", "NomaWarning", "SolverError"),
     "files.problem": ("load", "new"),
-    "files.save": ("save",),
     "model.order": ("Order",),
     "model.system": ("System",),
     "optimize.bisection": ("bisect", "Probe"),
@@ -90,6 +89,7 @@ _HOMES = {
     "studies.monte_carlo.running": ("simulate", "draw_channels"),
     "studies.pairing": ("pair",),
     "studies.reproduction": ("reproduce",),
+    "studies.saving": ("save",),
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name at all

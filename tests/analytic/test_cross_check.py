@@ -159,3 +159,15 @@ def test_an_uplink_formula_for_joint_decoding():
 def test_bad_arguments(options, words):
     with pytest.raises(nc.InputError, match=words):
         nc.cross_check(**{"formula": lambda: 1} | options)
+
+
+def test_a_profile_formula_gets_weights_that_sum_to_one():
+    def scale(power, alpha_u0, w_A):
+        return capacity(power / alpha_u0) / w_A
+
+    assert nc.cross_check(scale, downlink(1, [1]), objective="profile", draws=10)
+
+
+def test_a_rate_that_is_left_out_is_an_error_and_not_zero():
+    report = nc.cross_check(lambda: {"rates": {"A": 1}}, downlink(1, (1, 2)), draws=5)
+    assert report.counts["error"] and "leave out B" in str(report.counterexamples)

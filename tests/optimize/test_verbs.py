@@ -1,10 +1,11 @@
+import csv
 import dataclasses
 import pickle
 
 import cvxpy as cp
 import numpy as np
 import pytest
-from known import ENGINES, SOLVERS, capacity, close, downlink, example
+from known import ENGINES, SOLVERS, capacity, close, downlink, example, two_users
 
 import noma_cvx as nc
 
@@ -168,3 +169,25 @@ def test_explain_prints_each_row_with_its_user_and_step():
     assert row.text == "r_B1 <= C(p_B1 / (p_A2 + 0.01 p_B2 + alpha_j))"
     assert row.linear == "p_B1 - (2^r_B1 - 1) (p_A2 + 0.01 p_B2) >= (2^r_B1 - 1) alpha_j"
     assert row.latex in explanation.latex() and r"\alpha_{\text{j}}" in row.latex
+
+
+@pytest.mark.parametrize("engine", ["cvxpy", "compiled"])
+def test_a_set_and_an_order_together(engine, tmp_path):
+    mine = nc.Order(i="A2 -> B2 -> A1", j="A2 -> B2 -> B1", name="mine")
+    system = two_users(10, (1, 1.25), (7, 6, 5, 3), orders={"mine": mine})
+    assert nc.min_delivery_time(system, "paper, mine", engine=engine).value == close(4.8795, 2e-5)
+    assert len(nc.list_orders(system, ["paper", mine])) == 10
+    # With the users' channels swapped and far apart, the paper's orders are relabelled and win.
+    channels = {"i_alpha": [1, 100], "j_alpha": [1.25, 0.01]}
+    many = nc.min_delivery_time(system, ["paper", mine], channels=channels, engine=engine)
+    assert [name == "mine" for name in many.columns()["order_name"]] == [True, False]
+    nc.save(many, tmp_path / "many.csv")
+    with (tmp_path / "many.csv").open() as file:
+        assert [float(row["value"]) for row in csv.DictReader(file)] == list(many.value)
+
+
+def test_a_column_that_is_no_channel_is_not_ignored_silently():
+    with pytest.warns(nc.NomaWarning, match="'i_cache_A' set no channel"):
+        nc.min_delivery_time(
+            example("cache_aided"), channels={"i_alpha": 1, "j_alpha": 2, "i_cache_A": [0, 1]}
+        )

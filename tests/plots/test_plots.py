@@ -33,7 +33,7 @@ def test_plots_take_and_return_axes_and_leave_the_style_alone():
 
 def test_a_boundary_marks_its_orders_and_largest_sum_rate_and_overlays():
     ax = nc.pareto(DEFAULT, "paper", points=5, split="sizes", overlay="oma", hull=True).plot()
-    nc.pareto(DEFAULT, "all", points=5).plot(ax, label="free", orders=False)
+    nc.pareto(DEFAULT, "all", points=5).plot(ax, label="free", mark_orders=False)
     assert {
         "Paper's orders",
         "OMA",
@@ -58,7 +58,7 @@ def test_names_stay_text_in_plots_csv_latex_and_html(tmp_path, name):
     system = downlink(1, (1, 2)).replace(files={name: 1, "B": 1}, users=users, orders={name: order})
     boundary = nc.pareto(system, points=3)
     ax = boundary.plot()
-    ax.figure.savefig(tmp_path / "plot.png")
+    nc.save(ax, tmp_path / "plot.png")
     assert not matplotlib.cbook.is_math_text(ax.get_xlabel())
     assert legend(ax)[0].replace(r"\$", "$").lstrip("\u200b") == name
     nc.save(boundary, tmp_path / "points.csv")
@@ -70,3 +70,17 @@ def test_names_stay_text_in_plots_csv_latex_and_html(tmp_path, name):
     assert name == "=A1+1" or f"{{{name}}}" not in latex
     for shown in (system, boundary, system.orders[name], nc.min_delivery_time(system)):
         assert "&lt;b&gt;" in shown._repr_html_()
+
+
+def test_axes_are_saved_fit_to_print_and_data_is_not_saved_as_a_picture(tmp_path):
+    mine = nc.Order(i="B2 -> (A1, A2)", j="B2 -> B1", name="mine")
+    other = nc.Order(i="A1 -> A2", j="B1 -> B2", name="other")
+    boundary = nc.pareto(DEFAULT, mine, points=3, split="sizes", overlay=other)
+    ax = boundary.plot()
+    assert legend(ax)[:-1] == ["mine", "other"]
+    nc.save(ax, tmp_path / "region.pdf")
+    written = (tmp_path / "region.pdf").read_bytes()
+    assert written.startswith(b"%PDF") and b"/Type3" not in written
+    with pytest.raises(nc.InputError, match="names a picture"):
+        nc.save(boundary, tmp_path / "region.pdf")
+    assert (tmp_path / "region.pdf").read_bytes() == written

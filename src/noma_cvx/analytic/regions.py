@@ -20,6 +20,7 @@ from noma_cvx.model.capacity import is_two_user_capacity
 from noma_cvx.model.conventional import plain_noma
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.layout import per_part
+from noma_cvx.model.order import Order
 from noma_cvx.model.order_sets import SETS, Orders
 from noma_cvx.model.system import System, layout_of
 from noma_cvx.optimize.boundary import Boundary, Point
@@ -39,7 +40,7 @@ def pareto(
     split: str = "free",
     per: str | None = None,
     hull: bool = False,
-    overlay: str | Iterable[str] = (),
+    overlay: str | Order | Iterable[str | Order] = (),
     constraints: Constraints | None = None,
     engine: str = "auto",
     solver: str | None = None,
@@ -54,12 +55,12 @@ def pareto(
     per: the axes: "user", "file" or "part". The default is users, or files if there is one user.
     hull: also find the corners of the time-sharing hull.
     overlay: further regions: "capacity", "noma", "oma", "baselines" for all of those that
-        apply, a set of orders, or a declared order's name. They take no `constraints`.
+        apply, a set of orders, a declared order's name, or an `Order`. They take no `constraints`.
 
     The rest is as in `min_delivery_time`.
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit)
-    names = _overlay_names(system, [overlay] if isinstance(overlay, str) else overlay)
+    names = _overlay_names(system, [overlay] if isinstance(overlay, str | Order) else overlay)
     main = trace(
         system, orders, settings, points=points, split=split, per=per, hull=hull, progress=progress
     )
@@ -72,7 +73,7 @@ def pareto(
             )
     overlays = []
     for name in names if main.points else ():
-        if name in ("capacity", "oma"):
+        if isinstance(name, str) and name in ("capacity", "oma"):
             overlays.append(_closed_form(name, system, main, points))
             continue
         other = trace(
@@ -85,16 +86,22 @@ def pareto(
             hull=False,
             progress=progress,
         )
-        overlays.append(replace(other, name=SCHEMES["noma"] if name == "noma" else name))
+        title = name if isinstance(name, str) else name.name or str(name)
+        overlays.append(replace(other, name=SCHEMES["noma"] if name == "noma" else title))
     for region in (main, *overlays):
         for note in region.warnings:
             warn(note)
     return replace(main, overlays=tuple(overlays))
 
 
-def _overlay_names(system: System, overlay: Iterable[str]) -> list[str]:
-    layout, names = layout_of(system), []
+def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str | Order]:
+    layout = layout_of(system)
+    names: list[str | Order] = []
     for word in overlay:
+        if isinstance(word, Order):
+            require_applicable("best", system, word)
+            names.append(word)
+            continue
         name = choose("overlay", word, ["baselines", *BASELINES, *SETS, *system.orders])
         if name == "baselines":
             names += [b for b in BASELINES if b != "capacity" or is_two_user_capacity(layout)]

@@ -147,6 +147,11 @@ def gains_from(system: System, channels: Channels) -> Floats:
             table = {f"{user}_alpha": alphas[:, k] for k, user in enumerate(system.users)}
         keys = list(table.keys())
         found = accepted.match([str(key) for key in keys])
+        if ignored := [repr(key) for k, key in enumerate(keys) if k not in found]:
+            warn(
+                f"channels: {', '.join(ignored)} set no channel and are ignored. "
+                "Change any other key with system.replace."
+            )
         arrays = np.broadcast_arrays(
             *(np.atleast_1d(np.asarray(table[keys[k]], float)) for k in found)
         )

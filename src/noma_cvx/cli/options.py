@@ -9,8 +9,8 @@ File = Annotated[Path, Argument(help="A problem file (TOML).", metavar="FILE", s
 Orders = Annotated[
     str | None,
     Option(
-        help="declared, all, joint, paper, regions, or a declared order's name. "
-        "The default is declared if the file has orders, else all."
+        help="declared, all, joint, paper, regions, a declared order's name, or several with "
+        "commas. The default is declared if the file has orders, else all."
     ),
 ]
 Engine = Annotated[str, Option(help="auto, cvxpy or compiled.")]

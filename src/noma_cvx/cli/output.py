@@ -44,10 +44,12 @@ def check_outputs(
 ) -> None:
     """Refuse a bad path before the work, not after it."""
     from noma_cvx.files.atomic import check_writable
+    from noma_cvx.files.formats import refuse_picture
 
     if output is not None:
         if source is not None and output.is_file() and source.is_file() and output.samefile(source):
             raise InputError(f"{output}: this is the problem file. Choose another output.")
+        refuse_picture(output, "draw it with --plot")
         check_writable(output)
     if plot is not None:
         from noma_cvx.plots.style import check_picture_path
@@ -57,7 +59,7 @@ def check_outputs(
 
 def show(record: "Record", as_json: bool, output: Path | None = None) -> None:
     """Print a result, and save it if asked."""
-    from noma_cvx.files.save import json_text, save
+    from noma_cvx.studies.saving import json_text, save
 
     try:
         if output is not None:

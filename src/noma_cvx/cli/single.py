@@ -108,6 +108,7 @@ def pareto(
     tolerance: Tolerance = None,
     time_limit: TimeLimit = 60.0,
     plot: Plot = None,
+    mark_orders: Annotated[bool, Option(help="Mark the winning orders in the plot.")] = True,
     output: Output = None,
     as_json: Json = False,
 ) -> None:
@@ -137,9 +138,8 @@ def pareto(
         from noma_cvx.plots.boundary import dimensions
         from noma_cvx.plots.style import offscreen, save_picture
 
-        save_picture(
-            boundary.plot(offscreen(three_d=dimensions(boundary) == 3, size=(5.2, 5.0))), plot
-        )
+        ax = offscreen(three_d=dimensions(boundary) == 3, size=(5.2, 5.0))
+        save_picture(boundary.plot(ax, mark_orders=mark_orders), plot)
     exit_with(boundary.status)
 
 

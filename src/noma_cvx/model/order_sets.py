@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import lru_cache
 
 import numpy as np
@@ -19,7 +19,7 @@ from noma_cvx.model.system import System, layout_of
 
 SETS = ("declared", "all", "joint", "paper", "regions")
 
-Orders = str | Order | Iterable[Order] | None
+Orders = str | Order | Iterable[Order | str] | None
 
 
 @dataclass(frozen=True)
@@ -42,18 +42,20 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
     if orders is None:
         orders = "declared" if system.orders else "all"
     if not isinstance(orders, str):
-        return _declared(orders, layout)
+        return _union(system, orders)
+    if "," in orders and orders not in system.orders:
+        return replace(_union(system, map(str.strip, orders.split(","))), name=orders)
     if orders in system.orders and orders not in SETS:
-        return _declared(system.orders[orders], layout)
+        return _union(system, system.orders[orders])
     name = choose("orders", orders, dict.fromkeys([*SETS, *system.orders]))
     if name not in SETS:
-        return _declared(system.orders[name], layout)
+        return _union(system, system.orders[name])
     if name == "declared":
         if not system.orders:
             raise InputError(
                 "orders: the problem declares none. Add a table like [orders.mine], or use 'all'."
             )
-        return _declared(list(system.orders.values()), layout)
+        return _union(system, system.orders.values())
     if name in ("paper", "regions"):
         return OrderSet(name, tuple(paper_candidates(system, power_sets=name == "regions")))
     joint = name == "joint"
@@ -63,16 +65,27 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
     return OrderSet(name, _every_order(layout, joint))
 
 
-def _declared(orders: Order | Iterable[Order], layout: Layout) -> OrderSet:
+def _union(system: System, orders: Order | Iterable[Order | str]) -> OrderSet:
+    """Some orders, and the members of the sets that are named among them."""
     single = isinstance(orders, Mapping) or not isinstance(orders, Iterable)
-    given = [orders] if single else list(itertools.islice(orders, limits.LISTED_ORDERS + 1))
-    if not 0 < len(given) <= limits.LISTED_ORDERS or not all(isinstance(o, Order) for o in given):
-        raise InputError(
-            f"orders: give the name of a set ({', '.join(SETS)}), an nc.Order, "
-            f"or a list of 1 to {limits.LISTED_ORDERS:,} of them."
-        )
-    bound = (Candidate(bind(order, layout)) for order in given if isinstance(order, Order))
-    return OrderSet("declared", tuple(dict.fromkeys(bound)))
+    given = [orders] if single else itertools.islice(orders, limits.LISTED_ORDERS + 1)
+    wrong = InputError(
+        f"orders: give the name of a set ({', '.join(SETS)}), an nc.Order, "
+        f"or a list of those with 1 to {limits.LISTED_ORDERS:,} orders in all."
+    )
+    members: list[Candidate] = []
+    for item in given:
+        if isinstance(item, Order):
+            members.append(Candidate(bind(item, layout_of(system))))
+        elif isinstance(item, str) and (listed := order_set(system, item).listed):
+            members += listed
+        else:
+            raise wrong
+        if len(members) > limits.LISTED_ORDERS:
+            raise wrong
+    if not members:
+        raise wrong
+    return OrderSet("declared", tuple(dict.fromkeys(members)))
 
 
 def _check_searchable(layout: Layout, joint: bool) -> None:

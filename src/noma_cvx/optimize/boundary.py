@@ -71,12 +71,12 @@ class Boundary(Record):
         return FrozenMap({n: np.array([point.rates[n] for point in self.points]) for n in names})
 
     def plot(
-        self, ax: "Axes | None" = None, *, label: str | None = None, orders: bool = True
+        self, ax: "Axes | None" = None, *, label: str | None = None, mark_orders: bool = True
     ) -> "Axes":
-        """Draw it, marking the winning `orders`. Pass the axes of another to overlay them."""
+        """Draw it, marking the winning orders. Pass the axes of another to overlay them."""
         from noma_cvx.plots.boundary import plot_boundary
 
-        return plot_boundary(self, ax, label, orders)
+        return plot_boundary(self, ax, label, mark_orders)
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         codewords = list(self.points[0].powers) if self.points else []

@@ -1,6 +1,6 @@
 """The results of one problem on many channels."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -59,13 +59,20 @@ class Results(Displayed):
         return [(order, count) for order, count in zip(self._orders, counts, strict=True) if count]
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        """The status, value, order and powers, as `pandas.DataFrame` takes them."""
+        """The status, value, order, its name and the powers, as `pandas.DataFrame` takes them."""
         return {
             "status": self.status,
             "value": self.value,
             "order": np.array([*map(str, self._orders), ""], object)[self._order],
+            "order_name": np.array([*(o.name or "" for o in self._orders), ""], object)[
+                self._order
+            ],
             **{f"power_{name}": column for name, column in self.powers.items()},
         }
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        columns = self.columns()
+        return list(columns), zip(*(column.tolist() for column in columns.values()), strict=True)
 
     def __repr__(self) -> str:
         return f"<Results of {len(self):,} problems, objective {self.objective!r}>"

@@ -29,7 +29,7 @@ def dimensions(boundary: Boundary) -> int:
     return count
 
 
-def plot_boundary(boundary: Boundary, ax: Axes | None, label: str | None, orders: bool) -> Axes:
+def plot_boundary(boundary: Boundary, ax: Axes | None, label: str | None, marked: bool) -> Axes:
     """Draw a boundary with its hull, winning orders, largest sum rate and overlays."""
     three_d = dimensions(boundary) == 3
     ax = axes_or_new(ax, three_d=three_d)
@@ -45,7 +45,7 @@ def plot_boundary(boundary: Boundary, ax: Axes | None, label: str | None, orders
             ax.plot(*corners.T, "+", color="0.35", label="Corners of the time-sharing hull")
         else:
             ax.plot(*corners.T, color="0.35", linestyle=(0, (6, 2)), label="With time sharing")
-    if orders:
+    if marked and {p.order and p.order.name for p in boundary.points} != {boundary.name}:
         mark_orders(ax, boundary)
     mark_largest_sum(ax, boundary)
     labels = [f"Rate of {boundary.per} {as_text(name)} (bit/s/Hz)" for name in boundary.rates]

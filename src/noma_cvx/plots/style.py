@@ -10,6 +10,7 @@ from matplotlib.figure import Figure
 
 from noma_cvx.errors import InputError
 from noma_cvx.files.atomic import check_writable, replacing
+from noma_cvx.files.formats import PICTURES
 from noma_cvx.files.text import PathLike
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers vary too.
@@ -32,7 +33,6 @@ SCHEME_STYLES: dict[str, dict[str, Any]] = {
     "oma": {"color": VERMILION, "linestyle": (0, (5, 1.5, 1, 1.5, 1, 1.5)), "marker": "D"},
     "oma_as_printed": {"color": PURPLE, "linestyle": (0, (2, 1)), "marker": "v"},
 }
-FORMATS = ("png", "pdf", "svg", "eps", "jpg", "jpeg")
 SIZE = (5.2, 3.9)  # inches
 _SIZE_3D = (3.5, 3.9)  # one column of a journal
 
@@ -97,8 +97,10 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
 def check_picture_path(path: PathLike) -> str:
     """The format that the path names. Call it before the work."""
     kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in FORMATS:
-        raise InputError(f"{path}: its ending names no picture format. Use .{', .'.join(FORMATS)}.")
+    if kind not in PICTURES:
+        raise InputError(
+            f"{path}: its ending names no picture format. Use .{', .'.join(PICTURES)}."
+        )
     check_writable(path)
     return kind
 

@@ -9,7 +9,6 @@ from noma_cvx.analytic.regions import pareto
 from noma_cvx.errors import whole_number
 from noma_cvx.files.atomic import check_writable, write_text
 from noma_cvx.files.records import Record
-from noma_cvx.files.save import save
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import limits
 from noma_cvx.model.display import Table
@@ -23,6 +22,7 @@ from noma_cvx.studies.evaluation.claims import (
     time_claims,
 )
 from noma_cvx.studies.monte_carlo.running import simulate
+from noma_cvx.studies.saving import save
 
 _POINTS = 33
 _PANELS = {  # name -> sweep, quantity, axis label

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 
 from noma_cvx.errors import InputError, suggest
+from noma_cvx.model.layout import Layout
 from noma_cvx.model.system import System
 
 Formula = Callable[..., Any]
@@ -58,10 +59,10 @@ def arguments_of(formula: Formula, offered: Sequence[str]) -> list[str]:
 def ask(
     formula: Formula,
     arguments: Mapping[str, float | System],
-    codewords: Sequence[str],
-    parts: Sequence[str],
+    template: Layout,
+    drawn: Layout,
 ) -> Claim | None:
-    """The formula's claim, or None where it makes none."""
+    """The formula's claim, or None where it makes none. It may leave out what is not sent."""
     try:
         with np.errstate(all="ignore"):
             said = formula(**arguments)
@@ -74,8 +75,8 @@ def ask(
         raise BrokenFormula(f"the formula returned the keys {list(said)}. {_SHAPE}")
     return Claim(
         None if said.get("value") is None else _number("value", said["value"]),
-        _vector("powers", said.get("powers"), codewords),
-        _vector("rates", said.get("rates"), parts),
+        _vector("powers", said.get("powers"), template.codeword_names, drawn.codeword_names),
+        _vector("rates", said.get("rates"), template.part_names, drawn.part_names),
     )
 
 
@@ -91,7 +92,9 @@ def _number(what: str, given: Any) -> float:
     return number
 
 
-def _vector(what: str, given: Any, names: Sequence[str]) -> dict[str, float] | None:
+def _vector(
+    what: str, given: Any, names: Sequence[str], sent: Sequence[str]
+) -> dict[str, float] | None:
     if given is None:
         return None
     if not isinstance(given, Mapping):
@@ -102,6 +105,10 @@ def _vector(what: str, given: Any, names: Sequence[str]) -> dict[str, float] | N
         given = dict(zip(names, given, strict=True))
     for name in set(given) - set(names):
         raise BrokenFormula(f"the formula's {what} name {name!r}. {suggest(name, names)}")
+    if missing := [name for name in sent if name in names and name not in given]:
+        raise BrokenFormula(
+            f"the formula's {what} leave out {', '.join(missing)}. Give each, even as 0"
+        )
     vector = {name: _number(f"{what} of {name}", given.get(name, 0.0)) for name in names}
     if not all(map(math.isfinite, vector.values())):
         raise BrokenFormula(f"the formula returned infinity among its {what}")

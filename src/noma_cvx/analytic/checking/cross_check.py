@@ -127,28 +127,22 @@ class _Trial:
         self._objective = choose("objective", check.objective, ("time", "power", "profile"))
         layout_of(check.template)
         if not isinstance(check.orders, str | None):
-            # Declared, so that a saved counterexample holds the orders that it is about.
             given = [check.orders] if isinstance(check.orders, Order) else list(check.orders)
             order_set(check.template, given)
-            names = [order.name or f"order{k + 1}" for k, order in enumerate(given)]
-            names = (
-                names
-                if len(set(names)) == len(names)
-                else [f"order{k + 1}" for k in range(len(given))]
-            )
-            self.template, self.orders = (
-                check.template.replace(orders=dict(zip(names, given, strict=True))),
-                None,
-            )
+            self.orders = given
+            if len(own := [order for order in given if isinstance(order, Order)]) == len(given):
+                # Declared, so that a saved counterexample holds the orders that it is about.
+                self.template, self.orders = check.template.replace(orders=_by_name(own)), None
         at_powers = any(name.startswith("p_") for name in parameters(check.formula))
         self.space = Space(self.template, self._objective, check.ranges, at_powers=at_powers)
         self._asked = arguments_of(check.formula, self.space.names)
 
     def judge(self, settings: Settings, inputs: Inputs) -> Judgement:
         check, names, system = self._check, layout_of(self.template), self.space.system(inputs)
-        arguments = {name: system if name == "system" else inputs[name] for name in self._asked}
+        given = self._as_given(inputs)
+        arguments = {name: system if name == "system" else given[name] for name in self._asked}
         try:
-            claim = ask(check.formula, arguments, names.codeword_names, names.part_names)
+            claim = ask(check.formula, arguments, names, layout_of(system))
         except BrokenFormula as error:
             return Judgement("error", str(error))
         if claim is None:
@@ -161,10 +155,28 @@ class _Trial:
             zip(names.codeword_names, (inputs[p] for p in self.space.powers), strict=False)
         )
         plan = Plan.make(system, self.orders, settings, many=False)
-        return Judge(plan, self._objective, check.tolerance).judge(claim, drawn or None)
+        return Judge(plan, self.orders, self._objective, check.tolerance).judge(
+            claim, drawn or None
+        )
 
     def counterexample(self, inputs: Inputs, found: Judgement) -> Counterexample:
         system = self.space.system(inputs)
         unused = set(self.space.sizes) - set(self._asked) if self.space.powers else ()
-        shown = FrozenMap({n: x for n, x in inputs.items() if n not in unused or not x})
+        shown = FrozenMap(
+            {n: x for n, x in self._as_given(inputs).items() if n not in unused or not x}
+        )
         return Counterexample(found.verdict, found.reason, shown, found.claimed, found.true, system)
+
+    def _as_given(self, inputs: Inputs) -> Inputs:
+        """The inputs with the weights summing to one, as they do in the objective."""
+        weights = {name: x for name, x in inputs.items() if name.startswith("w_")}
+        if self._objective != "profile" or not any(weights.values()):
+            return inputs
+        return {**inputs, **{name: x / sum(weights.values()) for name, x in weights.items()}}
+
+
+def _by_name(orders: list[Order]) -> dict[str, Order]:
+    named = {order.name or f"order{k + 1}": order for k, order in enumerate(orders)}
+    if len(named) == len(orders):
+        return named
+    return {f"order{k + 1}": order for k, order in enumerate(orders)}

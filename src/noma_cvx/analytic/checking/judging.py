@@ -13,6 +13,7 @@ from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, Answer, Goal, Ray
 from noma_cvx.model.capacity import converse_power, is_two_user_capacity
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.order import Order
+from noma_cvx.model.order_sets import Orders
 from noma_cvx.model.recheck import Reception, budget_shares, own_slacks, receptions
 from noma_cvx.model.rows import budget_labels, step_label
 from noma_cvx.model.system import budgets_of
@@ -40,7 +41,8 @@ UNDECIDED = Judgement("undecided", "the solver did not settle this problem")
 class Judge:
     """The truth about one problem, found only as far as a claim needs it."""
 
-    def __init__(self, plan: Plan, objective: str, tolerance: float) -> None:
+    def __init__(self, plan: Plan, orders: Orders, objective: str, tolerance: float) -> None:
+        self._orders = orders
         self._plan, self._layout, self._tolerance = plan, plan.layout, tolerance
         self._gains, self._budgets = fixed_gains(plan.system), budgets_of(plan.system)
         self._objective = objectives.named(objective, plan.system)
@@ -99,14 +101,6 @@ class Judge:
         # Time and scale are each other's inverse, so `value` also converts back.
         return self._objective.rates(np.clip(self._objective.value(np.array(value)), 0, 1e100))
 
-    def _orders(self) -> tuple[Order, ...]:
-        listed = self._plan.orders.listed
-        explicit = listed and not any(candidate.condition for candidate in listed)
-        return list_orders(
-            self._plan.system,
-            [c.order for c in listed] if listed and explicit else self._plan.orders.name,
-        )
-
     def _steps(self, order: Order, powers: Floats, rates: Floats) -> list[Reception]:
         return list(receptions(order, self._layout, self._gains, powers, rates))
 
@@ -116,7 +110,7 @@ class Judge:
     def _allowed(self, powers: Floats) -> list[Order]:
         return [
             order
-            for order in self._orders()
+            for order in list_orders(self._plan.system, self._orders)
             if min(own_slacks(order, self._layout, self._gains, powers), default=0)
             >= -self._tolerance
         ]

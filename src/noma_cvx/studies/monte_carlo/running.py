@@ -18,7 +18,6 @@ from noma_cvx.channels.path_loss import path_loss
 from noma_cvx.errors import InputError, warn, whole_number
 from noma_cvx.files.atomic import write_text
 from noma_cvx.files.records import encode
-from noma_cvx.files.save import save
 from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import limits, units
@@ -33,6 +32,7 @@ from noma_cvx.studies.monte_carlo.simulation import Simulation, SweepPoint
 from noma_cvx.studies.monte_carlo.store import Store, versions
 from noma_cvx.studies.monte_carlo.summary import summarise
 from noma_cvx.studies.monte_carlo.workers import on_cluster, on_this_machine
+from noma_cvx.studies.saving import save
 
 _SLOW_CHUNK = {"compiled": 200, "cvxpy": 20}  # draws, where each takes a search or CVXPY
 _NO_MEAN = (

@@ -1,0 +1,50 @@
+"""Saving a system, a result or a picture."""
+
+import json
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from noma_cvx.errors import InputError
+from noma_cvx.files.atomic import write_text
+from noma_cvx.files.formats import refuse_picture
+from noma_cvx.files.problem import problem_text
+from noma_cvx.files.records import Record
+from noma_cvx.files.spreadsheet import csv_text
+from noma_cvx.files.text import PathLike
+from noma_cvx.model.system import System
+from noma_cvx.optimize.results import Results
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+def json_text(record: Record) -> str:
+    """One strict JSON object."""
+    return json.dumps(record.to_dict(), indent=2, allow_nan=False) + "\n"
+
+
+def save(what: "System | Record | Results | Axes", path: PathLike) -> None:
+    """Write a system as a problem file, or a result as JSON, or as CSV if `path` ends in .csv.
+
+    The axes that a `plot` returns are written as a picture, fit to print.
+    """
+    if not isinstance(what, System | Record | Results):
+        from matplotlib.axes import Axes
+
+        from noma_cvx.plots.style import save_picture
+
+        if not isinstance(what, Axes):
+            raise InputError(
+                f"cannot save a {type(what).__name__}. Pass a system, a result or axes first."
+            )
+        save_picture(what, path)
+        return
+    refuse_picture(path, "pass the axes that .plot() returns")
+    if isinstance(what, System):
+        write_text(path, problem_text(what))
+    elif Path(path).suffix.lower() == ".csv":
+        write_text(path, csv_text(*what._csv()))
+    elif isinstance(what, Record):
+        write_text(path, json_text(what))
+    else:
+        raise InputError(f"{path}: results on many channels are a table. Save them as .csv.")
