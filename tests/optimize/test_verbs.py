@@ -180,7 +180,7 @@ def test_a_set_and_an_order_together(engine, tmp_path):
     # With the users' channels swapped and far apart, the paper's orders are relabelled and win.
     channels = {"i_alpha": [1, 100], "j_alpha": [1.25, 0.01]}
     many = nc.min_delivery_time(system, ["paper", mine], channels=channels, engine=engine)
-    assert [name == "mine" for name in many.columns()["order_name"]] == [True, False]
+    assert [order.name == "mine" for order in many.order] == [True, False]
     nc.save(many, tmp_path / "many.csv")
     with (tmp_path / "many.csv").open() as file:
         assert [float(row["value"]) for row in csv.DictReader(file)] == list(many.value)

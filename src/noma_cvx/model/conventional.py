@@ -1,9 +1,10 @@
 """Conventional NOMA, as a declaration that is derived from a cache-aided one."""
 
 from dataclasses import dataclass
+from itertools import pairwise
 
 from noma_cvx.model.catalogue import has_two_user_form
-from noma_cvx.model.layout import per_part
+from noma_cvx.model.layout import cut_points, per_part
 from noma_cvx.model.names import find
 from noma_cvx.model.order import Order
 from noma_cvx.model.system import System, layout_of
@@ -57,17 +58,22 @@ def _pieces(system: System, cache: bool) -> list[_Piece]:
             floor = by_file.get(file, sum(floors[part] for part in parts))
             pieces.append(_Piece(file, file, asking, size, float(floor)))
             continue
-        groups = {
-            part.wanted_by: [p for p in parts if p.wanted_by == part.wanted_by] for part in parts
-        }
+        # The sizes come from the cuts, so that other users' caches do not even round them.
+        cuts = (
+            cut_points(file, [system.users[u] for u in asking], system.mds_overhead)
+            if parts
+            else []
+        )
+        stretches = [(end - start) * size for start, end in pairwise(cuts) if end > start]
+        sizes = dict(zip(dict.fromkeys(part.wanted_by for part in parts), stretches, strict=True))
         # Those who hold it all are left wanting an empty piece.
-        if holding := asking.difference(*groups):
-            groups[holding] = []
-        for k, (users, group) in enumerate((groups or {asking: []}).items()):
+        if (holding := asking.difference(*sizes)) or not sizes:
+            sizes[holding] = 0.0
+        for k, (users, bits) in enumerate(sizes.items()):
             name = file
             while k and name in taken:
                 name += "'"
             taken.add(name)
-            bits, floor = sum(p.bits for p in group), sum(floors[p] for p in group)
+            floor = sum(floors[part] for part in parts if part.wanted_by == users)
             pieces.append(_Piece(name, file, users, bits, float(floor)))
     return pieces

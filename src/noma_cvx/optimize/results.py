@@ -59,14 +59,11 @@ class Results(Displayed):
         return [(order, count) for order, count in zip(self._orders, counts, strict=True) if count]
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        """The status, value, order, its name and the powers, as `pandas.DataFrame` takes them."""
+        """The status, value, order and powers, as `pandas.DataFrame` takes them."""
         return {
             "status": self.status,
             "value": self.value,
             "order": np.array([*map(str, self._orders), ""], object)[self._order],
-            "order_name": np.array([*(o.name or "" for o in self._orders), ""], object)[
-                self._order
-            ],
             **{f"power_{name}": column for name, column in self.powers.items()},
         }
 
