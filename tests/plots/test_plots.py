@@ -84,3 +84,8 @@ def test_axes_are_saved_fit_to_print_and_data_is_not_saved_as_a_picture(tmp_path
     with pytest.raises(nc.InputError, match="names a picture"):
         nc.save(boundary, tmp_path / "region.pdf")
     assert (tmp_path / "region.pdf").read_bytes() == written
+
+
+def test_a_user_with_nothing_to_receive_gets_no_axis():
+    ax = nc.pareto(example("same_file"), points=4, overlay="oma", hull=True).plot()
+    assert (ax.name, ax.get_ylabel()) == ("rectilinear", "Rate of user j (bit/s/Hz)")

@@ -3,7 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 
 import numpy as np
@@ -44,7 +44,7 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
     if not isinstance(orders, str):
         return _union(system, orders)
     if "," in orders and orders not in system.orders:
-        return replace(_union(system, map(str.strip, orders.split(","))), name=orders)
+        return _union(system, map(str.strip, orders.split(",")))
     if orders in system.orders and orders not in SETS:
         return _union(system, system.orders[orders])
     name = choose("orders", orders, dict.fromkeys([*SETS, *system.orders]))
@@ -68,7 +68,7 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
 def _union(system: System, orders: Order | Iterable[Order | str]) -> OrderSet:
     """Some orders, and the members of the sets that are named among them."""
     single = isinstance(orders, Mapping) or not isinstance(orders, Iterable)
-    given = [orders] if single else itertools.islice(orders, limits.LISTED_ORDERS + 1)
+    given = [orders] if single else list(itertools.islice(orders, limits.LISTED_ORDERS + 1))
     wrong = InputError(
         f"orders: give the name of a set ({', '.join(SETS)}), an nc.Order, "
         f"or a list of those with 1 to {limits.LISTED_ORDERS:,} orders in all."
@@ -85,7 +85,11 @@ def _union(system: System, orders: Order | Iterable[Order | str]) -> OrderSet:
             raise wrong
     if not members:
         raise wrong
-    return OrderSet("declared", tuple(dict.fromkeys(members)))
+    name = "declared"
+    if any(isinstance(item, str) for item in given):
+        names = ((item.name or name) if isinstance(item, Order) else str(item) for item in given)
+        name = " and ".join(dict.fromkeys(names))
+    return OrderSet(name, tuple(dict.fromkeys(members)))
 
 
 def _check_searchable(layout: Layout, joint: bool) -> None:

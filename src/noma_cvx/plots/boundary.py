@@ -1,6 +1,7 @@
 """Rate regions: a curve for two axes, and a surface for three."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -20,7 +21,7 @@ _DASHES = ("-", "--", "-.", (0, (1, 1)))
 
 def dimensions(boundary: Boundary) -> int:
     """How many axes its picture has."""
-    count = len(boundary.rates)
+    count = len(_axes(boundary))
     if count not in (2, 3):
         raise InputError(
             f"plot: a picture takes two or three axes, and this boundary has {count}. "
@@ -29,9 +30,31 @@ def dimensions(boundary: Boundary) -> int:
     return count
 
 
+def _axes(boundary: Boundary) -> list[str]:
+    """The axes to draw. A user with nothing to receive would only flatten the picture."""
+    regions = [region.rates for region in (boundary, *boundary.overlays) if region.points]
+    used = [name for name in boundary.rates if any(rates[name].any() for rates in regions)]
+    return used if len(used) >= 2 else list(boundary.rates)
+
+
+def _projected(boundary: Boundary, axes: Sequence[str]) -> Boundary:
+    def kept(rates: Mapping[str, float]) -> dict[str, float]:
+        return {name: rates[name] for name in axes}
+
+    best = boundary.max_sum_rate
+    return replace(
+        boundary,
+        points=tuple(replace(point, rates=kept(point.rates)) for point in boundary.points),
+        max_sum_rate=best and replace(best, rates=kept(best.rates)),
+        hull=tuple(map(kept, boundary.hull)),
+        overlays=tuple(_projected(other, axes) for other in boundary.overlays),
+    )
+
+
 def plot_boundary(boundary: Boundary, ax: Axes | None, label: str | None, marked: bool) -> Axes:
     """Draw a boundary with its hull, winning orders, largest sum rate and overlays."""
     three_d = dimensions(boundary) == 3
+    boundary = _projected(boundary, _axes(boundary))
     ax = axes_or_new(ax, three_d=three_d)
     if three_d != (ax.name == "3d"):
         raise InputError('ax: three rates need axes with projection="3d", and two need plain ones.')
