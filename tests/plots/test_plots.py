@@ -89,3 +89,9 @@ def test_axes_are_saved_fit_to_print_and_data_is_not_saved_as_a_picture(tmp_path
 def test_a_user_with_nothing_to_receive_gets_no_axis():
     ax = nc.pareto(example("same_file"), points=4, overlay="oma", hull=True).plot()
     assert (ax.name, ax.get_ylabel()) == ("rectilinear", "Rate of user j (bit/s/Hz)")
+
+
+def test_the_line_goes_through_a_corner_between_its_points():
+    (line, *_) = nc.pareto(DEFAULT, points=2).plot().lines
+    x, y = line.get_data()
+    assert len(x) == 3 and list(x) == sorted(x, reverse=True) and list(y) == sorted(y)

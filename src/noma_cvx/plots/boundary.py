@@ -106,8 +106,12 @@ def draw_region(ax: Axes, boundary: Boundary, label: str, **style: Any) -> None:
     points = _points(boundary)
     if ax.name == "3d":
         draw_surface(ax, points, look, label)
-    else:
-        ax.plot(*points.T, label=label, **{**look, **style})
+        return
+    if boundary.max_sum_rate:  # often a corner, which the line would cut
+        x, y = boundary.max_sum_rate.rates.values()
+        before = np.count_nonzero(points[:, 1] * x < points[:, 0] * y)
+        points = np.insert(points, before, (x, y), axis=0)
+    ax.plot(*points.T, label=label, **{**look, **style})
 
 
 def mark_orders(ax: Axes, boundary: Boundary, fixed: Sequence[str] = ()) -> None:
