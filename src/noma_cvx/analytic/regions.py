@@ -19,10 +19,9 @@ from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.model.capacity import is_two_user_capacity
 from noma_cvx.model.conventional import plain_noma
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.layout import per_part
 from noma_cvx.model.order import Order
 from noma_cvx.model.order_sets import SETS, Orders
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.system import System, layout_of, min_rates_of
 from noma_cvx.optimize.boundary import Boundary, Point
 from noma_cvx.optimize.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.optimize.splits import direction, split_by_size
@@ -114,7 +113,7 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
 def _closed_form(name: str, system: System, main: Boundary, points: int) -> Boundary:
     layout, gains = layout_of(system), fixed_gains(system)
     axes, counts = axes_of(layout, main.per)
-    floor = per_part("min_rates", system.min_rates, layout)
+    floor = min_rates_of(system)
 
     def boundary(most: int, *, corners: bool = False) -> Floats:
         profiles = spread_profiles(system, gains, counts, most)

@@ -8,8 +8,6 @@ from typing import TYPE_CHECKING
 
 import typer
 
-from noma_cvx.errors import InputError
-
 if TYPE_CHECKING:
     from noma_cvx.files.records import Record
     from noma_cvx.model.display import Table
@@ -43,12 +41,12 @@ def check_outputs(
     source: Path | None, output: Path | None = None, plot: Path | None = None
 ) -> None:
     """Refuse a bad path before the work, not after it."""
-    from noma_cvx.files.atomic import check_writable
+    from noma_cvx.files.atomic import check_writable, refuse_input
     from noma_cvx.files.formats import refuse_picture
 
     if output is not None:
-        if source is not None and output.is_file() and source.is_file() and output.samefile(source):
-            raise InputError(f"{output}: this is the problem file. Choose another output.")
+        if source is not None:
+            refuse_input(output, source, "problem file")
         refuse_picture(output, "draw it with --plot")
         check_writable(output)
     if plot is not None:

@@ -16,6 +16,12 @@ def unwritable(path: PathLike, error: OSError) -> InputError:
     return InputError(f"{path}: cannot write there ({reason}). Choose another path.")
 
 
+def refuse_input(output: PathLike, source: PathLike, what: str) -> None:
+    """Keep an output from replacing the file that the work reads."""
+    if Path(output).is_file() and Path(source).is_file() and Path(output).samefile(source):
+        raise InputError(f"{output}: this is the {what}. Choose another output.")
+
+
 def check_writable(path: PathLike) -> None:
     """Fail before the work, not after it."""
     target = Path(path)

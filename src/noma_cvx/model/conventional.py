@@ -4,10 +4,10 @@ from dataclasses import dataclass
 from itertools import pairwise
 
 from noma_cvx.model.catalogue import has_two_user_form
-from noma_cvx.model.layout import cut_points, per_part
+from noma_cvx.model.layout import cut_points
 from noma_cvx.model.names import find
 from noma_cvx.model.order import Order
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.system import System, layout_of, min_rates_of
 
 
 def plain_noma(system: System, *, cache: bool) -> System:
@@ -49,7 +49,7 @@ class _Piece:
 def _pieces(system: System, cache: bool) -> list[_Piece]:
     """Each file, cut only where those who want it lack different amounts of it."""
     layout, pieces, taken = layout_of(system), [], set(system.files)
-    floors = dict(zip(layout.parts, per_part("min_rates", system.min_rates, layout), strict=True))
+    floors = dict(zip(layout.parts, min_rates_of(system), strict=True))
     by_file = {find(name, system.files): rate for name, rate in system.min_rates.items()}
     for file, size in system.files.items():
         asking = frozenset(name for name, user in system.users.items() if file in user.wants)

@@ -156,6 +156,11 @@ def budgets_of(system: System) -> Floats:
     return np.array([t.power for t in transmitters_of(system._declaration).values()])
 
 
+def min_rates_of(system: System) -> Floats:
+    """Each part's minimum rate."""
+    return per_part("min_rates", system.min_rates, layout_of(system))
+
+
 def _words(table: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in table.items())
 

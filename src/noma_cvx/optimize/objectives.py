@@ -6,13 +6,13 @@ from noma_cvx.engines.task import Goal, Ray
 from noma_cvx.errors import InputError, choose
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import per_part
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.system import System, layout_of, min_rates_of
 from noma_cvx.optimize.solving import Objective
 
 
 def delivery_time(system: System) -> Objective:
     """The delivery of the system's own parts."""
-    return delivery(layout_of(system).sizes, _floor(system), system.bandwidth)
+    return delivery(layout_of(system).sizes, min_rates_of(system), system.bandwidth)
 
 
 def delivery(sizes: Floats, floor: Floats, bandwidth: float) -> Objective:
@@ -33,12 +33,12 @@ def total_power(system: System) -> Objective:
             "min_rates: the objective 'power' needs rates to meet. "
             f"Add a [min_rates] table, with a line such as {next(iter(system.files))} = 1."
         )
-    return Objective("power", Goal.POWER, Ray.fixed(_floor(system)))
+    return Objective("power", Goal.POWER, Ray.fixed(min_rates_of(system)))
 
 
 def rate_profile(system: System) -> Objective:
     """The minimum rates, plus the scale times weights that sum to one."""
-    weights, floor = part_weights(system, shared=True), _floor(system)
+    weights, floor = part_weights(system, shared=True), min_rates_of(system)
     return Objective("profile", Goal.SCALE, Ray(floor, floor, weights / (weights.sum() or 1.0)))
 
 
@@ -59,7 +59,3 @@ def part_weights(system: System, *, shared: bool) -> Floats:
             f"Give one to any of: {', '.join(layout.part_names)}."
         )
     return weights
-
-
-def _floor(system: System) -> Floats:
-    return per_part("min_rates", system.min_rates, layout_of(system))

@@ -9,11 +9,11 @@ from noma_cvx.errors import InputError
 from noma_cvx.model import limits
 from noma_cvx.model.catalogue import Candidate
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import Layout, per_part
+from noma_cvx.model.layout import Layout
 from noma_cvx.model.order import Order
 from noma_cvx.model.order_sets import Orders, OrderSet, count_orders, order_set
 from noma_cvx.model.rows import RowTable, tabulate
-from noma_cvx.model.system import System, budgets_of, layout_of
+from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
 from noma_cvx.optimize.search import Search
 from noma_cvx.optimize.settings import SOLVERS, Settings
 
@@ -60,7 +60,7 @@ class Plan:
     @property
     def floor(self) -> Floats:
         """Each part's minimum rate."""
-        return per_part("min_rates", self.system.min_rates, self.layout)
+        return min_rates_of(self.system)
 
     def search(self, budgets: Floats | None = None) -> Search:
         """A search of the whole set, within the system's budgets or others."""

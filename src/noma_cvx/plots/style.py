@@ -10,7 +10,7 @@ from matplotlib.figure import Figure
 
 from noma_cvx.errors import InputError
 from noma_cvx.files.atomic import check_writable, replacing
-from noma_cvx.files.formats import PICTURES
+from noma_cvx.files.formats import PICTURES, picture_format
 from noma_cvx.files.text import PathLike
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers vary too.
@@ -96,8 +96,8 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
 
 def check_picture_path(path: PathLike) -> str:
     """The format that the path names. Call it before the work."""
-    kind = Path(path).suffix.lower().lstrip(".")
-    if kind not in PICTURES:
+    kind = picture_format(path)
+    if kind is None:
         raise InputError(
             f"{path}: its ending names no picture format. Use .{', .'.join(PICTURES)}."
         )

@@ -11,7 +11,7 @@ import numpy as np
 
 from noma_cvx.channels.columns import ChannelColumns, Column, fault
 from noma_cvx.errors import InputError, warn
-from noma_cvx.files.atomic import replacing
+from noma_cvx.files.atomic import refuse_input, replacing
 from noma_cvx.files.numbers import Numbers
 from noma_cvx.files.records import Record
 from noma_cvx.files.spreadsheet import as_text
@@ -71,8 +71,7 @@ def batch(
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
     goal, plan = objectives.named(objective, system), Plan.make(system, orders, settings, many=True)
     accepted = ChannelColumns(system)
-    if Path(output).is_file() and Path(table).is_file() and Path(output).samefile(table):
-        raise InputError(f"{output}: this is the input table. Choose another output.")
+    refuse_input(output, table, "input table")
     with open_table(table, accepted.find) as reader:
         try:
             if not reader.header:

@@ -169,7 +169,7 @@ class _Trial:
 
     def _as_given(self, inputs: Inputs) -> Inputs:
         """The inputs with the weights summing to one, as they do in the objective."""
-        weights = {name: x for name, x in inputs.items() if name.startswith("w_")}
+        weights = {name: inputs[name] for name in self.space.demands}
         if self._objective != "profile" or not any(weights.values()):
             return inputs
         return {**inputs, **{name: x / sum(weights.values()) for name, x in weights.items()}}
