@@ -31,7 +31,7 @@ def test_a_saved_result_opens_with_all_its_json_keys(path):
 
 
 def test_every_kind_of_result_has_a_sample():
-    from noma_cvx.studies.loading import _KINDS
+    from noma_cvx.loading import _KINDS
 
     assert {json.loads(path.read_text("utf-8"))["kind"] for path in RESULTS} == set(_KINDS)
 

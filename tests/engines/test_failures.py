@@ -6,8 +6,8 @@ import pytest
 from known import close, example
 
 import noma_cvx as nc
-from noma_cvx.engines import solvers
 from noma_cvx.engines.compiled import engine as compiled
+from noma_cvx.engines.convex import solvers
 from noma_cvx.engines.task import FAILED
 
 DEFAULT = example("cache_aided")

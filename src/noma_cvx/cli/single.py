@@ -135,10 +135,10 @@ def pareto(
         )
     show(boundary, as_json, output)
     if plot and boundary.points:
-        from noma_cvx.plots.boundary import dimensions
         from noma_cvx.plots.style import offscreen, save_picture
+        from noma_cvx.studies.regions.boundary import drawn_axes
 
-        ax = offscreen(three_d=dimensions(boundary) == 3, size=(5.2, 5.0))
+        ax = offscreen(three_d=len(drawn_axes(boundary)) == 3, size=(5.2, 5.0))
         save_picture(boundary.plot(ax, mark_orders=mark_orders), plot)
     exit_with(boundary.status)
 

@@ -8,7 +8,7 @@ from typing import Any, Literal
 import numpy as np
 
 from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.order import Order
+from noma_cvx.model.orders.order import Order
 
 Constraints = Callable[[Mapping[str, Any]], Any]
 Status = Literal["optimal", "feasible", "infeasible", "failed"]

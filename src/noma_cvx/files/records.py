@@ -10,7 +10,7 @@ from typing import Any, ClassVar
 from noma_cvx.errors import InputError
 from noma_cvx.model.display import Displayed
 from noma_cvx.model.frozen import FrozenMap
-from noma_cvx.model.order import Order
+from noma_cvx.model.orders.order import Order
 from noma_cvx.model.system import System
 
 FORMAT_VERSION = 1

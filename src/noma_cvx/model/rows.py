@@ -14,12 +14,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_cvx.model.binding import ALPHA
-from noma_cvx.model.catalogue import Candidate
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
-from noma_cvx.model.linear import Linear
-from noma_cvx.model.order import Chain, Order, linear_of
+from noma_cvx.model.orders.binding import ALPHA
+from noma_cvx.model.orders.catalogue import Candidate, admits
+from noma_cvx.model.orders.linear import Linear
+from noma_cvx.model.orders.order import Chain, Order, linear_of
 from noma_cvx.model.system import System
 
 
@@ -87,7 +87,7 @@ class RowTable:
     own_constants: Floats
     rows_of: tuple[Ints, ...]  # per order
     own_of: tuple[Ints, ...]  # per order
-    condition_of: Ints  # per order: the linear constraint that admits it to the set, or -1
+    rankings: tuple[tuple[int, int], ...]  # per order: see `Candidate`
 
     def own_offsets(self, gains: Floats) -> Floats:
         """The part of each linear constraint that does not depend on the powers."""
@@ -97,8 +97,7 @@ class RowTable:
 
     def admitted(self, gains: Floats) -> list[int]:
         """The orders that belong to the set on this channel."""
-        offsets = self.own_offsets(gains)
-        return [k for k, own in enumerate(self.condition_of) if own < 0 or offsets[own] >= 0]
+        return np.flatnonzero(admits(self.rankings, gains)).tolist()
 
 
 def tabulate(candidates: Sequence[Candidate], layout: Layout) -> RowTable:
@@ -106,15 +105,13 @@ def tabulate(candidates: Sequence[Candidate], layout: Layout) -> RowTable:
     rows: dict[Row, int] = {}
     linear: dict[Linear, int] = {}
     chains: dict[tuple[str, Chain], list[int]] = {}
-    rows_of, own_of, condition_of = [], [], []
+    rows_of, own_of = [], []
     for candidate in candidates:
         for key in candidate.order.steps.items():
             if key not in chains:
                 chains[key] = [rows.setdefault(row, len(rows)) for row in _rows(*key, layout)]
         rows_of.append([k for key in candidate.order.steps.items() for k in chains[key]])
         own_of.append([linear.setdefault(own, len(linear)) for own in linear_of(candidate.order)])
-        condition = candidate.condition
-        condition_of.append(linear.setdefault(condition, len(linear)) if condition else -1)
     codewords = layout.codeword_names
     alphas = [ALPHA + user if ALPHA + user not in codewords else "" for user in layout.users]
     return RowTable(
@@ -130,7 +127,7 @@ def tabulate(candidates: Sequence[Candidate], layout: Layout) -> RowTable:
         own_constants=np.array([own.constant for own in linear], float),
         rows_of=tuple(np.array(indices, np.int64) for indices in rows_of),
         own_of=tuple(np.array(indices, np.int64) for indices in own_of),
-        condition_of=np.array(condition_of, np.int64),
+        rankings=tuple(candidate.ranking for candidate in candidates),
     )
 
 

@@ -17,7 +17,7 @@ from noma_cvx.errors import InputError, suggest, warn
 from noma_cvx.model import units
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.names import chain_name, clean_name, plain
-from noma_cvx.model.order import Order, linear_of, make_order
+from noma_cvx.model.orders.order import Order, linear_of, make_order
 
 PATH_LOSS_MODELS = (
     "uma-nlos-36.814",

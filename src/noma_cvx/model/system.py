@@ -8,13 +8,13 @@ from pydantic import BaseModel
 
 from noma_cvx.errors import InputError, suggest
 from noma_cvx.model import limits
-from noma_cvx.model.binding import bind
 from noma_cvx.model.consistency import CHANNEL_KEYS, Faults, reconcile, transmitters_of
 from noma_cvx.model.display import Displayed, Table
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.layout import Layout, lay_out, per_part
 from noma_cvx.model.names import find, plain
-from noma_cvx.model.order import Order
+from noma_cvx.model.orders.binding import bind
+from noma_cvx.model.orders.order import Order
 from noma_cvx.model.schema import Channel, Declaration, Transmitter, User, fold, validate
 
 Quantity = float | str

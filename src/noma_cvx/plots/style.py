@@ -14,14 +14,8 @@ from noma_cvx.files.formats import PICTURES, picture_format
 from noma_cvx.files.text import PathLike
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers vary too.
-BLUE, ORANGE, GREEN, VERMILION, PURPLE, SKY = (
-    "#0072B2",
-    "#E69F00",
-    "#009E73",
-    "#D55E00",
-    "#CC79A7",
-    "#56B4E9",
-)
+BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
+VERMILION, PURPLE, SKY = "#D55E00", "#CC79A7", "#56B4E9"
 COLOURS = (BLUE, VERMILION, GREEN, PURPLE, ORANGE, SKY)
 MARKERS = "os^Dv<>PXh*p"
 SCHEME_STYLES: dict[str, dict[str, Any]] = {
@@ -42,6 +36,12 @@ _DRAWING = threading.RLock()  # Matplotlib's font and formula caches are shared 
 def unmarked(scheme: str) -> dict[str, Any]:
     """A scheme's line, without its markers."""
     return {**SCHEME_STYLES[scheme], "marker": "None"}
+
+
+def nth_style(number: int) -> dict[str, Any]:
+    """A look for each of several curves that are no schemes."""
+    lines = list(SCHEME_STYLES.values())
+    return lines[number % len(lines)] | {"marker": MARKERS[number % len(MARKERS)]}
 
 
 def as_text(text: object) -> str:

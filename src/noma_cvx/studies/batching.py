@@ -20,12 +20,12 @@ from noma_cvx.files.text import PathLike
 from noma_cvx.model import units
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import FrozenMap
-from noma_cvx.model.order_sets import Orders
+from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.system import System
-from noma_cvx.optimize import objectives
-from noma_cvx.optimize.planning import Plan
-from noma_cvx.optimize.settings import TIME_LIMIT, Progress, Settings
-from noma_cvx.optimize.solving import Objective, solve_many
+from noma_cvx.objectives import table as objectives
+from noma_cvx.objectives.solving import Objective, solve_many
+from noma_cvx.search.planning import Plan
+from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 
 _UNITS = {"alpha": units.POWER, "snr_db": units.DECIBELS, "gain": units.RATIO}
 _LISTED = 100  # bad rows in the summary; the output marks every one

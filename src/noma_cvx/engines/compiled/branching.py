@@ -14,21 +14,21 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.engines.compiled.jit import inner, kernel
-from noma_cvx.engines.compiled.packing import Receivers
+from noma_cvx.engines.compiled.receivers import CACHED, LATER, NEVER, OPEN, Receivers
 from noma_cvx.engines.compiled.simplex import SOLVED, STUCK, Tableau, restart, solve
 from noma_cvx.model.frozen import Floats, Ints
 
 Marks = NDArray[np.int8]  # users by codewords; a fixed step is its number, from 0
-LATER, OPEN, NEVER, CACHED = -1, -2, -3, -4
 EXHAUSTED, FOUND, PAUSED, UNSURE = range(4)
 _GRACE = 1e-12  # the least powers meet their rows only to rounding
 
 
-class Scene(NamedTuple):
+class Workspace(NamedTuple):
     """What one call holds fixed, and its working memory."""
 
+    receivers: Receivers
     snr: Floats  # users by codewords, at a whole budget
-    nats: Floats  # users by codewords: the rate that is news to the user
+    nats: Floats  # users by codewords: the rate that the user does not know
     wanted: NDArray[np.bool_]
     turn: Ints  # the users, in the order in which they are split
     joint: bool
@@ -39,34 +39,32 @@ class Scene(NamedTuple):
 
 
 @inner
-def _share(who: Receivers, joint: bool, mark: int, step: int) -> float:
+def _share(v: Workspace, mark: int, step: int) -> float:
     """The least share of a codeword that is noise at a step, or at any later step if LATER."""
     if mark == CACHED:
-        return who.cic_residual
+        return v.receivers.cic_residual
     if mark == NEVER:
         return 1.0
     if step == LATER:
-        return 0.0 if joint else who.sic_residual
-    return who.sic_residual if 0 <= mark < step else 1.0
+        return 0.0 if v.joint else v.receivers.sic_residual
+    return v.receivers.sic_residual if 0 <= mark < step else 1.0
 
 
 @inner
-def _add_row(
-    who: Receivers, v: Scene, t: Tableau, marks: Marks, user: int, step: int, row: int
-) -> None:
+def _add_row(v: Workspace, t: Tableau, marks: Marks, user: int, step: int, row: int) -> None:
     """The row for the `chosen` codewords."""
     nats = 0.0
     for c in range(len(t.x)):
         nats += v.nats[user, c] if v.chosen[c] else 0.0
     threshold = math.expm1(min(nats, 230.0))
     for c in range(len(t.x)):
-        weight = 1.0 if v.chosen[c] else -threshold * _share(who, v.joint, marks[user, c], step)
+        weight = 1.0 if v.chosen[c] else -threshold * _share(v, marks[user, c], step)
         t.matrix[row, c] = weight * v.snr[user, c]
-    t.least[row] = threshold
+    t.rhs[row] = threshold
 
 
 @inner
-def _choose_broken_subset(who: Receivers, v: Scene, t: Tableau, marks: Marks, user: int) -> bool:
+def _choose_broken_subset(v: Workspace, t: Tableau, marks: Marks, user: int) -> bool:
     """Of the later codewords, those with the least power per rate break a subset first."""
     n, size = len(t.x), 0
     for c in range(n):
@@ -84,11 +82,11 @@ def _choose_broken_subset(who: Receivers, v: Scene, t: Tableau, marks: Marks, us
         v.chosen[v.ranked[k]] = True
         signal += v.snr[user, v.ranked[k]] * t.x[v.ranked[k]]
         nats += v.nats[user, v.ranked[k]]
-        floor = 1.0
+        disturbance = 1.0
         for c in range(n):
             if not v.chosen[c]:
-                floor += _share(who, v.joint, marks[user, c], LATER) * v.snr[user, c] * t.x[c]
-        need = math.expm1(min(nats, 230.0)) * floor
+                disturbance += _share(v, marks[user, c], LATER) * v.snr[user, c] * t.x[c]
+        need = math.expm1(min(nats, 230.0)) * disturbance
         if need > worst * signal:
             worst, length = need / signal, k + 1
     for k in range(size):
@@ -97,40 +95,40 @@ def _choose_broken_subset(who: Receivers, v: Scene, t: Tableau, marks: Marks, us
 
 
 @inner
-def _relax(who: Receivers, v: Scene, t: Tableau, marks: Marks, cap: float) -> int:
+def _relax(v: Workspace, t: Tableau, marks: Marks, cutoff: float) -> int:
     """Solve a node's relaxation, adding rows for subsets as they are found broken."""
     users, n = marks.shape
-    first = end = n + len(who.budgets)
+    first = end = n + len(v.receivers.budgets)
     for turn in range(users - 1, -1, -1):
         user = v.turn[turn]
         for c in range(n):
             if marks[user, c] >= LATER:
                 for other in range(n):
                     v.chosen[other] = other == c
-                _add_row(who, v, t, marks, user, marks[user, c], end)
+                _add_row(v, t, marks, user, marks[user, c], end)
                 end += 1
     restart(t, n)
     while True:
-        outcome, before = solve(t, n, first, end, cap), end
+        outcome, before = solve(t, n, first, end, cutoff), end
         if outcome != SOLVED:
             return outcome
         for user in range(users):
-            if _choose_broken_subset(who, v, t, marks, user):
-                if end == len(t.least):
+            if _choose_broken_subset(v, t, marks, user):
+                if end == len(t.rhs):
                     return STUCK
-                _add_row(who, v, t, marks, user, LATER, end)
+                _add_row(v, t, marks, user, LATER, end)
                 end += 1
         if end == before:
             return SOLVED
 
 
 @inner
-def _decode_greedily(who: Receivers, v: Scene, t: Tableau, marks: Marks, user: int) -> bool:
+def _decode_greedily(v: Workspace, t: Tableau, marks: Marks, user: int) -> bool:
     """Write the user's chain at the current powers. To decode what one can never hurts."""
     n, left = len(t.x), 0
     for c in range(n):
         cached = marks[user, c] == CACHED
-        v.heard[c] = v.snr[user, c] * t.x[c] * (who.cic_residual if cached else 1.0)
+        v.heard[c] = v.snr[user, c] * t.x[c] * (v.receivers.cic_residual if cached else 1.0)
         v.chains[user, c] = CACHED if cached else NEVER
         left += v.wanted[user, c]
     for step in range(n):
@@ -142,21 +140,21 @@ def _decode_greedily(who: Receivers, v: Scene, t: Tableau, marks: Marks, user: i
                 continue
             if pick >= 0 and (v.wanted[user, pick] or not v.wanted[user, c]):
                 continue
-            floor = 1.0
+            disturbance = 1.0
             for other in range(n):
-                floor += v.heard[other] if other != c else 0.0
-            if math.log1p(v.heard[c] / floor) >= v.nats[user, c] * (1 - _GRACE):
+                disturbance += v.heard[other] if other != c else 0.0
+            if math.log1p(v.heard[c] / disturbance) >= v.nats[user, c] * (1 - _GRACE):
                 pick = c
         if pick < 0:
             break
         v.chains[user, pick] = step
-        v.heard[pick] *= who.sic_residual
+        v.heard[pick] *= v.receivers.sic_residual
         left -= v.wanted[user, pick]
     return left == 0
 
 
 @inner
-def _split(v: Scene, t: Tableau, stack: Marks, top: int, user: int) -> int:
+def _split(v: Workspace, t: Tableau, stack: Marks, top: int, user: int) -> int:
     """Replace the top node by its children at `user`. Return their number: 0 if it has none."""
     users, n = stack.shape[1:]
     loudest, step, later, wanted = -1, 0, 0, 0
@@ -191,16 +189,15 @@ def _split(v: Scene, t: Tableau, stack: Marks, top: int, user: int) -> int:
 
 @kernel
 def explore(
-    who: Receivers,
-    v: Scene,
+    v: Workspace,
     t: Tableau,
     stack: Marks,
     depth: int,
-    cap: float,
+    cutoff: float,
     nodes: int,
     doubt: bool,
 ) -> tuple[int, int]:
-    """Search depth first for an order that costs at most `cap`, through at most `nodes` nodes.
+    """Search depth first for an order that costs at most `cutoff`, through at most `nodes` nodes.
 
     Return the outcome and the new depth. A node that yields an order stays on
     the stack, and what was pruned stays so, which lets the search go on at higher rates.
@@ -211,7 +208,7 @@ def explore(
         if depth == 0:
             return EXHAUSTED, 0
         marks = stack[depth - 1]
-        outcome = STUCK if doubt else _relax(who, v, t, marks, cap)
+        outcome = STUCK if doubt else _relax(v, t, marks, cutoff)
         doubt = False
         if outcome != SOLVED and outcome != STUCK:
             depth -= 1
@@ -219,7 +216,7 @@ def explore(
         children = 0
         for turn in range(users):
             user = v.turn[turn]
-            if outcome == SOLVED and _decode_greedily(who, v, t, marks, user):
+            if outcome == SOLVED and _decode_greedily(v, t, marks, user):
                 continue
             children = _split(v, t, stack, depth - 1, user)
             if children:

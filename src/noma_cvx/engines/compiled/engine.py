@@ -6,23 +6,25 @@ from concurrent.futures import ThreadPoolExecutor
 import numpy as np
 
 from noma_cvx.engines.compiled.listing import Outcomes, Problems, Scratch, best_orders
-from noma_cvx.engines.compiled.packing import UNROLLED, Receivers, pack, receivers, width_of
+from noma_cvx.engines.compiled.packing import UNROLLED, pack, width_of
+from noma_cvx.engines.compiled.receivers import Receivers, pack_receivers
 from noma_cvx.engines.compiled.simplex import Tableau, tableau
 from noma_cvx.engines.task import Answers, Goal, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.catalogue import admits
 from noma_cvx.model.rows import RowTable
 
 _ROWS_PER_SLICE = 1_000_000  # a slice takes some tens of milliseconds, so Ctrl-C is heard
 
 
-def budget_tableau(who: Receivers, rows: int, n: int) -> Tableau:
+def budget_tableau(receivers: Receivers, rows: int, n: int) -> Tableau:
     """A tableau with the budgets in place, whose cost is the share of all budgets together."""
-    t = tableau(len(who.budgets) + rows, n)
+    t = tableau(len(receivers.budgets) + rows, n)
     t.cost[:] = 1.0
-    t.cost[: len(who.sender)] = who.budgets[who.sender] / who.budgets.sum()
-    t.matrix[n + who.sender, np.arange(len(who.sender))] = -1.0
-    t.least[n : n + len(who.budgets)] = -1.0
+    t.cost[: len(receivers.sender)] = receivers.budgets[receivers.sender] / receivers.budgets.sum()
+    t.matrix[n + receivers.sender, np.arange(len(receivers.sender))] = -1.0
+    t.rhs[n : n + len(receivers.budgets)] = -1.0
     return t
 
 
@@ -36,26 +38,32 @@ class CompiledEngine:
 
     def __init__(self, table: RowTable, layout: Layout, budgets: Floats) -> None:
         self._orders, self._width = table.orders, width_of(layout)
-        self._who, self._rows = receivers(layout, budgets), pack(table, layout)
+        self._receivers, self._rows = pack_receivers(layout, budgets), pack(table, layout)
 
     def run(self, goal: Goal, gains: Floats, ray: Ray, tolerance: float, threads: int) -> Answers:
         """Solve each problem. One that it cannot settle, or that fails the recheck, is FAILED."""
         arrays = [gains, *map(np.atleast_2d, ray.vectors)]
         count = max(map(len, arrays)) if all(map(len, arrays)) else 0
-        answers = Answers.blank(count, len(self._who.sender), list(self._orders))
+        answers = Answers.blank(count, len(self._receivers.sender), list(self._orders))
         outputs = (answers.status, answers.value, answers.bound, answers.order, answers.powers)
         size = max(1, min(_ROWS_PER_SLICE // (len(self._rows.members) + 50), count // threads + 64))
 
         def work(start: int) -> None:
             span = slice(start, start + size)
             # Copies: Numba would compile again for an array that is read-only or strided.
-            given = Problems(
-                *(np.array(a[span] if len(a) > 1 else a, float, order="C") for a in arrays)
-            )
+            own = [np.array(a[span] if len(a) > 1 else a, float, order="C") for a in arrays]
+            given = Problems._make([*own, admits(self._rows.rankings.tolist(), own[0]).copy()])
             unrolled = (0,) * UNROLLED if self._width == UNROLLED else ()
             out = Outcomes(*(output[span] for output in outputs))  # type: ignore[arg-type]
             best_orders(
-                unrolled, int(goal), tolerance, self._who, self._rows, given, out, *self._memory()
+                unrolled,
+                int(goal),
+                tolerance,
+                self._receivers,
+                self._rows,
+                given,
+                out,
+                *self._memory(),
             )
 
         starts = range(0, count, size)
@@ -71,11 +79,11 @@ class CompiledEngine:
         return answers
 
     def _memory(self) -> tuple[Scratch, Tableau]:
-        who, rows, n = self._who, self._rows, self._width
-        t = budget_tableau(who, int(np.diff(rows.starts).max()), n)
+        receivers, rows, n = self._receivers, self._rows, self._width
+        t = budget_tableau(receivers, int(np.diff(rows.starts).max()), n)
         budget = np.zeros(n)
-        budget[: len(who.sender)] = who.budgets[who.sender]
-        users, parts = who.wanted.shape
+        budget[: len(receivers.sender)] = receivers.budgets[receivers.sender]
+        users, parts = receivers.wanted.shape
         scratch = Scratch(
             snr=np.zeros((users, n)),
             budget=budget,
@@ -84,10 +92,10 @@ class CompiledEngine:
             rates=np.zeros(parts),
             thresholds=np.zeros(len(rows.loads)),
             growths=np.zeros(len(rows.loads)),
-            row_growth=np.zeros(len(t.least)),
+            row_growth=np.zeros(len(t.rhs)),
             pressure=np.zeros(n),
             best=np.zeros(n),
-            news=np.zeros(n),
+            unknown_rates=np.zeros(n),
             group=np.zeros(n, np.int64),
         )
         return scratch, t

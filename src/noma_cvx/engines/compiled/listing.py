@@ -4,10 +4,12 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
+from noma_cvx.engines.compiled.decoding import decodes
 from noma_cvx.engines.compiled.jit import inner, kernel
-from noma_cvx.engines.compiled.packing import Packed, Receivers
-from noma_cvx.engines.compiled.recheck import decodes
+from noma_cvx.engines.compiled.packing import Packed
+from noma_cvx.engines.compiled.receivers import Receivers
 from noma_cvx.engines.compiled.simplex import SOLVED, STUCK, Tableau, restart, solve, total_cost
 from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL, Goal
 from noma_cvx.model.frozen import Floats, Ints
@@ -23,6 +25,7 @@ class Problems(NamedTuple):
     floor: Floats
     base: Floats
     direction: Floats
+    admitted: NDArray[np.bool_]  # by ranking
 
 
 class Outcomes(NamedTuple):
@@ -48,7 +51,7 @@ class Scratch(NamedTuple):
     row_growth: Floats
     pressure: Floats
     best: Floats
-    news: Floats
+    unknown_rates: Floats
     group: Ints
 
 
@@ -68,7 +71,9 @@ def _set_scale(rows: Packed, w: Scratch, scale: float) -> None:
 
 
 @inner
-def _evaluate(rows: Packed, w: Scratch, t: Tableau, n: int, first: int, k: int, cap: float) -> int:
+def _evaluate(
+    rows: Packed, w: Scratch, t: Tableau, n: int, first: int, k: int, cutoff: float
+) -> int:
     """Put the current thresholds into order k's rows, and solve them."""
     end = first
     for m in range(rows.starts[k], rows.starts[k + 1]):
@@ -79,20 +84,20 @@ def _evaluate(rows: Packed, w: Scratch, t: Tableau, n: int, first: int, k: int, 
                 t.matrix[end, c] = w.snr[user, c] * (
                     rows.signal[r, c] - threshold * rows.noise[r, c]
                 )
-            t.least[end], w.row_growth[end] = threshold, w.growths[rows.load_of[r]]
+            t.rhs[end], w.row_growth[end] = threshold, w.growths[rows.load_of[r]]
         else:
             for c in range(n):
                 t.matrix[end, c] = rows.own_powers[~r, c] * w.budget[c]
-            t.least[end], w.row_growth[end] = -w.offsets[~r], 0.0
+            t.rhs[end], w.row_growth[end] = -w.offsets[~r], 0.0
         end += 1
     restart(t, n)
-    return solve(t, n, first, end, cap)
+    return solve(t, n, first, end, cutoff)
 
 
 @inner
 def _pressure(w: Scratch, t: Tableau, n: int, row: int) -> float:
     """How fast the row's demand grows with the scale, at fixed powers."""
-    demand = t.least[row]
+    demand = t.rhs[row]
     for c in range(n):
         demand -= min(t.matrix[row, c], 0.0) * t.x[c]
     return w.row_growth[row] * demand
@@ -115,7 +120,7 @@ def _newton(
         if not loss > 0:
             continue
         if not n <= row < first:
-            estimate = min(estimate, s + (level - t.least[row]) / loss)
+            estimate = min(estimate, s + (level - t.rhs[row]) / loss)
             continue
         used = -level
         elasticity = loss * s / used
@@ -134,7 +139,7 @@ def _newton(
 
 @inner
 def _load(
-    who: Receivers, rows: Packed, given: Problems, w: Scratch, d: int
+    receivers: Receivers, rows: Packed, given: Problems, w: Scratch, d: int
 ) -> tuple[float, float, float]:
     """Take up problem d. Return a ceiling on its scale, a first guess, and its resolution."""
     g = d if len(given.gains) > 1 else 0
@@ -149,16 +154,16 @@ def _load(
         w.offsets[own] = rows.own_constants[own]
     longest, in_turn = 0.0, 0.0
     for user in range(len(w.snr)):
-        for c in range(len(who.sender)):
-            w.snr[user, c] = given.gains[g, user, who.sender[c]] * w.budget[c]
+        for c in range(len(receivers.sender)):
+            w.snr[user, c] = given.gains[g, user, receivers.sender[c]] * w.budget[c]
         for own in range(len(w.offsets)):
             if rows.own_alphas[own, user] != 0:
                 w.offsets[own] += rows.own_alphas[own, user] * (1 / given.gains[g, user, 0])
         demand, snr = 0.0, 0.0
         for p in range(len(w.rates)):
-            demand += who.wanted[user, p] * w.ray[2, p]
-        for transmitter in range(len(who.budgets)):
-            snr += given.gains[g, user, transmitter] * who.budgets[transmitter]
+            demand += receivers.wanted[user, p] * w.ray[2, p]
+        for transmitter in range(len(receivers.budgets)):
+            snr += given.gains[g, user, transmitter] * receivers.budgets[transmitter]
         if demand > 0:
             alone = demand * _LN2 / math.log1p(snr)
             longest, in_turn = max(longest, alone), in_turn + alone
@@ -170,7 +175,7 @@ def best_orders(
     unrolled: tuple[int, ...],
     goal: int,
     tolerance: float,
-    who: Receivers,
+    receivers: Receivers,
     rows: Packed,
     given: Problems,
     out: Outcomes,
@@ -179,20 +184,20 @@ def best_orders(
 ) -> None:
     """Solve every problem. A non-empty `unrolled` fixes the number of columns when compiling."""
     n = len(unrolled) if len(unrolled) else len(t.x)
-    first, count = n + len(who.budgets), len(who.sender)
+    first, count = n + len(receivers.budgets), len(receivers.sender)
     for d in range(len(out.status)):
-        ceiling, guess, resolution = _load(who, rows, given, w, d)
+        ceiling, guess, resolution = _load(receivers, rows, given, w, d)
         from_rest = True
         for p in range(len(w.rates)):
             from_rest &= w.ray[0, p] == 0 and w.ray[1, p] == 0
         slack = tolerance * (resolution + 1e-20 * ceiling) if goal == _SCALE else 0.0
         winner, value, top, scale, stuck = -1, 0.0, 0.0, -1.0, False
-        cap = 1 + 1e-12  # the cost is the share of all the budgets together
-        for k in range(len(rows.condition_of)):
-            if rows.condition_of[k] >= 0 and w.offsets[rows.condition_of[k]] < 0:
+        cutoff = 1 + 1e-12  # the cost is the share of all the budgets together
+        for k in range(len(rows.ranking_of)):
+            if not given.admitted[d if len(given.gains) > 1 else 0, rows.ranking_of[k]]:
                 continue
             # An order is tried once, just above the best so far. Only one that passes climbs.
-            low, high, s, limit, climbing = -1.0, ceiling, top, cap, False
+            low, high, s, limit, climbing = -1.0, ceiling, top, cutoff, False
             if (
                 goal == _SCALE
                 and winner < 0
@@ -220,7 +225,7 @@ def best_orders(
                     break
                 if goal != _SCALE:
                     value = total_cost(t, n)
-                    cap = value * (1 - tolerance)
+                    cutoff = value * (1 - tolerance)
                     break
                 value, top = low, low * (1 + tolerance) + slack
                 if high <= top:
@@ -250,7 +255,9 @@ def best_orders(
             w.best[c] *= w.budget[c]
             watts += w.best[c]
         gains = given.gains[d if len(given.gains) > 1 else 0]
-        if not decodes(who, rows.step_of[winner], gains, w.best, w.rates, w.news, w.group):
+        if not decodes(
+            receivers, rows.step_of[winner], gains, w.best, w.rates, w.unknown_rates, w.group
+        ):
             out.status[d] = FAILED
             continue
         out.status[d], out.order[d] = OPTIMAL, winner

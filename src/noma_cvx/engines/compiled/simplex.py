@@ -1,4 +1,4 @@
-"""A small dense dual simplex: minimise cost · x subject to matrix @ x ≥ least and x ≥ 0.
+"""A small dense dual simplex: minimise cost · x subject to matrix @ x ≥ rhs and x ≥ 0.
 
 It walks between vertices that are optimal for the rows seen so far, so its cost only rises and
 is always a lower bound. Every test is relative to the terms that it sums, so scaling is moot.
@@ -11,7 +11,7 @@ import numpy as np
 from noma_cvx.engines.compiled.jit import inner
 from noma_cvx.model.frozen import Floats, Ints
 
-SOLVED, TOO_DEAR, STUCK = -1, -2, -3  # any other outcome is a row that cannot be met
+SOLVED, CUTOFF, STUCK = -1, -2, -3  # any other outcome is a row that cannot be met
 _ROUNDING = 2e-14
 
 
@@ -19,7 +19,7 @@ class Tableau(NamedTuple):
     """Working memory. The first n rows are x ≥ 0."""
 
     matrix: Floats
-    least: Floats
+    rhs: Floats
     cost: Floats
     x: Floats
     edges: Floats  # edges[j] loosens active row j by one unit and keeps the others tight
@@ -69,7 +69,7 @@ def total_cost(t: Tableau, n: int) -> float:
 
 @inner
 def _shortfall(t: Tableau, n: int, row: int) -> float:
-    short, size = t.least[row], abs(t.least[row])
+    short, size = t.rhs[row], abs(t.rhs[row])
     for k in range(n):
         term = t.matrix[row, k] * t.x[k]
         short -= term
@@ -88,7 +88,7 @@ def _retighten(t: Tableau, n: int) -> None:
     """Put the vertex back on its rows. A step that lowers a power can lose most of its digits."""
     for _ in range(2):
         for j in range(n):
-            t.slopes[j] = t.least[t.active[j]]
+            t.slopes[j] = t.rhs[t.active[j]]
             for k in range(n):
                 t.slopes[j] -= t.matrix[t.active[j], k] * t.x[k]
         for j in range(n):
@@ -135,8 +135,8 @@ def _pivot(t: Tableau, n: int, row: int, short: float) -> bool:
 
 
 @inner
-def solve(t: Tableau, n: int, first: int, end: int, cap: float) -> int:
-    """Meet the rows up to `end`, or stop once the cost passes `cap`.
+def solve(t: Tableau, n: int, first: int, end: int, cutoff: float) -> int:
+    """Meet the rows up to `end`, or stop once the cost passes `cutoff`.
 
     Rows from n up to `first` are the budgets. They come last, so that a vertex that breaks one
     says how much power the other rows need.
@@ -162,7 +162,7 @@ def solve(t: Tableau, n: int, first: int, end: int, cap: float) -> int:
             return STUCK
         if not _pivot(t, n, chosen, short):
             return chosen
-        if total_cost(t, n) > cap:
-            return TOO_DEAR
+        if total_cost(t, n) > cutoff:
+            return CUTOFF
         clean = 0
     return STUCK

@@ -6,30 +6,29 @@ import numpy as np
 
 from noma_cvx.engines.compiled import branching
 from noma_cvx.engines.compiled.engine import budget_tableau
-from noma_cvx.engines.compiled.packing import receivers
+from noma_cvx.engines.compiled.receivers import CACHED, LATER, NEVER, OPEN, pack_receivers
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
-from noma_cvx.model.order import Order, make_order
+from noma_cvx.model.orders.order import Order, make_order
 
 
 class OrderTree:
     """Every order of `all` or `joint`, less those that have been ruled out."""
 
     def __init__(self, layout: Layout, budgets: Floats, joint: bool) -> None:
-        self._layout, self._who = layout, receivers(layout, budgets)
+        self._layout, self._receivers = layout, pack_receivers(layout, budgets)
         users, n = len(layout.users), len(layout.codewords)
         wanted = np.array([[c.wanted_by(u) for c in layout.codewords] for u in layout.users])
         cached = np.array([[c.known_by(u) for c in layout.codewords] for u in layout.users])
         idle = ~wanted.any(axis=1, keepdims=True)
         self._root = np.select(
-            [wanted, cached, np.broadcast_to(idle, wanted.shape)],
-            [branching.LATER, branching.CACHED, branching.NEVER],
-            branching.OPEN,
+            [wanted, cached, np.broadcast_to(idle, wanted.shape)], [LATER, CACHED, NEVER], OPEN
         )
-        self._carries = (self._who.carrier[:, None] == np.arange(n)) * np.log(2)
-        self._tableau = budget_tableau(self._who, 8 * users * n + 50, n)
+        self._carries = (self._receivers.carrier[:, None] == np.arange(n)) * np.log(2)
+        self._tableau = budget_tableau(self._receivers, 8 * users * n + 50, n)
         self._stack = np.zeros((users * n * (n + 3) // 2 + n + 2, users, n), np.int8)
-        self._scene = branching.Scene(
+        self._workspace = branching.Workspace(
+            self._receivers,
             snr=np.zeros((users, n)),
             nats=np.zeros((users, n)),
             wanted=wanted,
@@ -44,10 +43,12 @@ class OrderTree:
 
     def plant(self, gains: Floats) -> None:
         """Start again, with every order open, on this channel."""
-        snr = (gains * self._who.budgets)[:, self._who.sender]
-        self._scene.snr[:] = snr
+        snr = (gains * self._receivers.budgets)[:, self._receivers.sender]
+        self._workspace.snr[:] = snr
         # The weakest user's choices cost the most power, so they prune the most.
-        self._scene.turn[:] = np.argsort((snr * self._scene.wanted).max(axis=1), kind="stable")
+        self._workspace.turn[:] = np.argsort(
+            (snr * self._workspace.wanted).max(axis=1), kind="stable"
+        )
         self._stack[0], self._depth = self._root, 1
 
     def fork(self) -> "OrderTree":
@@ -58,10 +59,10 @@ class OrderTree:
 
     def explore(self, rates: Floats, watts: float, nodes: int, *, doubt: bool = False) -> int:
         """Look for an order that meets `rates` within `watts` in all. See `branching.explore`."""
-        self._scene.nats[:] = (self._who.unknown * rates) @ self._carries
-        cap = min(watts / self._who.budgets.sum(), 1 + 1e-12)
+        self._workspace.nats[:] = (self._receivers.unknown * rates) @ self._carries
+        cutoff = min(watts / self._receivers.budgets.sum(), 1 + 1e-12)
         outcome, self._depth = branching.explore(
-            self._who, self._scene, self._tableau, self._stack, self._depth, cap, nodes, doubt
+            self._workspace, self._tableau, self._stack, self._depth, cutoff, nodes, doubt
         )
         return outcome
 
@@ -72,7 +73,7 @@ class OrderTree:
     def order(self) -> Order:
         """The order that was found last."""
         names, steps = self._layout.codeword_names, {}
-        for user, chain in zip(self._layout.users, self._scene.chains.tolist(), strict=True):
+        for user, chain in zip(self._layout.users, self._workspace.chains.tolist(), strict=True):
             steps[user] = tuple(
                 tuple(name for name, when in zip(names, chain, strict=True) if when == step)
                 for step in range(max(chain) + 1)

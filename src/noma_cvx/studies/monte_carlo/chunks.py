@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.analytic.baselines import deliver
 from noma_cvx.channels.draws import draw_gains
-from noma_cvx.model.order import label
-from noma_cvx.model.order_sets import Orders
+from noma_cvx.model.orders.order import label
+from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.system import System
-from noma_cvx.optimize.settings import Settings
+from noma_cvx.search.settings import Settings
+from noma_cvx.studies.baselines.schemes import deliver
 
 Arrays = dict[str, NDArray[Any]]
 

@@ -11,7 +11,6 @@ from typing import Any
 
 import numpy as np
 
-from noma_cvx.analytic.baselines import applicable, declaration
 from noma_cvx.channels.draws import BLOCK, draw_gains
 from noma_cvx.channels.gains import SNR_RANGE, noise_of, range_warning, warn_outside_range
 from noma_cvx.channels.path_loss import path_loss
@@ -22,13 +21,14 @@ from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import limits, units
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.order import Order
-from noma_cvx.model.order_sets import Orders
+from noma_cvx.model.orders.order import Order
+from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.system import System, budgets_of, layout_of
-from noma_cvx.optimize.planning import Plan
-from noma_cvx.optimize.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.search.planning import Plan
+from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.studies.baselines.schemes import applicable, declaration
 from noma_cvx.studies.monte_carlo.chunks import Chunk
-from noma_cvx.studies.monte_carlo.simulation import Simulation, SweepPoint
+from noma_cvx.studies.monte_carlo.simulation import QUANTITIES, Simulation, SweepPoint
 from noma_cvx.studies.monte_carlo.store import Store, versions
 from noma_cvx.studies.monte_carlo.summary import summarise
 from noma_cvx.studies.monte_carlo.workers import on_cluster, on_this_machine
@@ -257,7 +257,7 @@ def _troubles(points: Sequence[SweepPoint], draws: int) -> list[str]:
 
 
 def _write(simulation: Simulation, folder: Path) -> None:
-    from noma_cvx.plots.simulation import save_plots
+    from noma_cvx.plots.style import offscreen, save_picture
 
     save(simulation, folder / "summary.json")
     save(simulation, folder / "summary.csv")
@@ -270,4 +270,8 @@ def _write(simulation: Simulation, folder: Path) -> None:
         folder / "wins.csv",
         csv_text([*simulation.at, "order", "share", "share_low", "share_high"], wins),
     )
-    save_plots(simulation, folder)
+    save_picture(simulation.plot_cdf(offscreen()), folder / "cdf.png")
+    for quantity in QUANTITIES if simulation.at else ():
+        if quantity != "outage" or simulation.deadline:
+            ax = simulation.plot(offscreen(), quantity=quantity)
+            save_picture(ax, folder / f"sweep_{quantity}.png")

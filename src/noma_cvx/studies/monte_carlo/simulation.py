@@ -4,9 +4,10 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
-from noma_cvx.analytic.baselines import SCHEMES
+from noma_cvx.errors import InputError, choose, whole_number
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table, cell
+from noma_cvx.studies.baselines.schemes import SCHEMES
 from noma_cvx.studies.monte_carlo.statistics import Interval
 
 if TYPE_CHECKING:
@@ -15,6 +16,11 @@ if TYPE_CHECKING:
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 CDF_LEVELS = tuple(k / 200 for k in range(1, 200))
 _SHOWN_WINS = 8
+QUANTITIES = {
+    "time": ("median", "Median delivery time (s)"),
+    "energy": ("energy", "Median energy (J)"),
+    "outage": ("outage", "Share of draws that miss the deadline"),
+}
 
 
 @dataclass(frozen=True)
@@ -83,15 +89,46 @@ class Simulation(Record):
 
         With no sweep, draw the distribution of the time.
         """
-        from noma_cvx.plots.simulation import plot_sweep
+        from noma_cvx.plots.curves import Curve, draw_sweep
+        from noma_cvx.plots.style import SCHEME_STYLES, axes_or_new, nth_style
 
-        return plot_sweep(self, ax, quantity) if self.at else self.plot_cdf(ax)
+        if not self.at:
+            return self.plot_cdf(ax)
+        field, ylabel = QUANTITIES[choose("quantity", quantity, QUANTITIES)]
+        if field == "outage" and self.deadline is None:
+            raise InputError("quantity: outage needs a deadline. Pass one to `simulate`.")
+        key, *others = self.at
+        families: dict[str, list[SweepPoint]] = {}
+        for point in self.sweep:
+            families.setdefault(", ".join(f"{k} = {point.at[k]}" for k in others), []).append(point)
+        curves = [
+            Curve(
+                family or SCHEMES[scheme],
+                nth_style(number) if others else SCHEME_STYLES[scheme],
+                [point.at[key] for point in points],
+                [getattr(point.schemes[scheme], field) for point in points],
+                [getattr(point.schemes[scheme], f"{field}_interval") for point in points],
+            )
+            for number, (family, points) in enumerate(families.items())
+            # With several families, every scheme of each would be too many curves to read.
+            for scheme in (["best"] if others else self.schemes)
+        ]
+        return draw_sweep(axes_or_new(ax), key, curves, ylabel)
 
     def plot_cdf(self, ax: "Axes | None" = None, *, point: int = 0) -> "Axes":
         """Draw the distribution of the delivery time at one point of the sweep."""
-        from noma_cvx.plots.simulation import plot_cdf
+        from noma_cvx.plots.curves import Curve, draw_distributions
+        from noma_cvx.plots.style import as_text, axes_or_new, unmarked
 
-        return plot_cdf(self, ax, point)
+        chosen = self.sweep[whole_number("point", point, 0, len(self.sweep) - 1)]
+        ax = axes_or_new(ax)
+        ax.set_title(as_text(", ".join(f"{k} = {v}" for k, v in chosen.at.items())), fontsize=9)
+        curves = [
+            Curve(SCHEMES[n], unmarked(n), s.cdf, CDF_LEVELS) for n, s in chosen.schemes.items()
+        ]
+        if self.deadline:
+            curves.append(Curve("Deadline", {"color": "0.5"}, [self.deadline] * 2, [0, 1]))
+        return draw_distributions(ax, curves, "Delivery time (s)", "Share of draws that are done")
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         def figures(s: SchemeStatistics) -> dict[str, object]:

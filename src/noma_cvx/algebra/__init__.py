@@ -1,0 +1,1 @@
+"""An order shown to a person: its inequalities, and its CVXPY problem."""

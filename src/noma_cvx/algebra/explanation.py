@@ -1,0 +1,156 @@
+"""What a problem's orders are, and the inequalities that each stands for."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from itertools import compress
+
+from noma_cvx.algebra.notation import Notation
+from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.errors import InputError
+from noma_cvx.files.records import Record
+from noma_cvx.model import limits
+from noma_cvx.model.display import Table, latex_text
+from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.orders.catalogue import admits, cache_case, has_two_user_form
+from noma_cvx.model.orders.order import Order, label, linear_of
+from noma_cvx.model.orders.sets import Orders, count_orders, order_set
+from noma_cvx.model.rows import budget_labels, derive
+from noma_cvx.model.system import System, layout_of
+
+_MOST_EXPLAINED = 200
+
+
+@dataclass(frozen=True)
+class Inequality:
+    """One constraint of an order: as a bound on a rate, and as linear in the powers."""
+
+    name: str
+    text: str
+    linear: str
+    latex: str
+
+
+@dataclass(frozen=True)
+class ExplainedOrder:
+    """An order with its constraints."""
+
+    order: Order
+    inequalities: tuple[Inequality, ...]
+
+
+@dataclass(frozen=True)
+class ExplainedPart:
+    """A part that is sent."""
+
+    bits: float
+    wanted_by: tuple[str, ...]
+    known_by: tuple[str, ...]
+    codeword: str
+
+
+@dataclass(frozen=True)
+class Explanation(Record):
+    """The parts, the cache case and each order's inequalities. `print` it, or call `latex()`."""
+
+    _kind = "explain"
+
+    parts: Mapping[str, ExplainedPart]
+    cache_case: str | None
+    orders: tuple[ExplainedOrder, ...]
+    message: str
+
+    def latex(self) -> str:
+        """The inequalities as `align` environments, which need amsmath."""
+        blocks = [r"With $C(x) = \log_2(1 + x)$:"]
+        for each in self.orders:
+            title = latex_text(label(each.order).replace("->", "→")).replace("→", r"$\to$")
+            lines = (rf"  {q.latex} && \text{{{latex_text(q.name)}}}" for q in each.inequalities)
+            body = " \\\\\n".join(lines)
+            blocks.append(f"\\noindent Order {title}\n\\begin{{align}}\n{body}\n\\end{{align}}")
+        return "\n\n".join(blocks) + "\n"
+
+    def _tables(self) -> list[Table]:
+        parts = [
+            (name, p.bits, ", ".join(p.wanted_by), ", ".join(p.known_by) or "nobody", p.codeword)
+            for name, p in self.parts.items()
+        ]
+        tables = [Table("", ("Part", "Bits", "Wanted by", "Cached by", "Codeword"), parts)]
+        tables.append(Table("", (), [(line,) for line in self.message.split("\n")]))
+        for each in self.orders:
+            rows = []
+            for q in each.inequalities:
+                rows += [(q.name, q.text), *([("", q.linear)] if q.linear != q.text else [])]
+            tables.append(Table(f"Order {label(each.order)}", (), rows))
+        return tables
+
+
+def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
+    """The members of a set of orders, in the system's own names and without empty parts."""
+    chosen = order_set(system, orders)
+    if chosen.listed is None:
+        count = count_orders(layout_of(system), chosen.name == "joint")
+        raise InputError(
+            f"orders: {chosen.name!r} has {count:.3g} members here, and at most "
+            f"{limits.LISTED_ORDERS:,} are listed. The solving verbs search it without a list."
+        )
+    rankings = [candidate.ranking for candidate in chosen.listed]
+    if all(strong == weak for strong, weak in rankings):
+        return tuple(candidate.order for candidate in chosen.listed)
+    admitted = (c.order for c in compress(chosen.listed, admits(rankings, _gains(system))))
+    return tuple(sorted(dict.fromkeys(admitted), key=lambda order: order.name or ""))
+
+
+def _gains(system: System) -> Floats:
+    """The channel. Where positions are drawn, the edge of each disc stands in."""
+    edges = {f"users.{name}.distance": u.disc for name, u in system.users.items() if u.disc}
+    return fixed_gains(system.replace(edges) if edges else system)
+
+
+def explain(system: System, orders: Orders = None) -> Explanation:
+    """Derive the inequalities of each order, for reading or for a paper."""
+    layout, notes, case = layout_of(system), [], None
+    if has_two_user_form(system):
+        strong = layout.users[int(_gains(system).argmax())]
+        case = cache_case(system, strong)
+        notes.append(f"Cache case: Case {case} of the paper, with user {strong} as the stronger.")
+    chosen = order_set(system, orders, _MOST_EXPLAINED)
+    listed = () if chosen.listed is None else list_orders(system, orders)
+    if chosen.listed is None:
+        notes.append(
+            f"The set {chosen.name!r} has {count_orders(layout, chosen.name == 'joint'):.3g} "
+            "orders, too many to print. Declare the one that you want to see."
+        )
+    elif len(layout.transmitters) == 1:
+        notes.append("C(x) = log2(1 + x), and alpha is noise power over channel power gain.")
+    else:
+        notes.append("C(x) = log2(1 + x), and g[user, transmitter] is power gain over noise.")
+    parts = {
+        part.name: ExplainedPart(
+            part.bits,
+            tuple(user for user in layout.users if user in part.wanted_by),
+            tuple(user for user in layout.users if user in part.known_by),
+            codeword.name,
+        )
+        for codeword in layout.codewords
+        for part in codeword.parts
+    }
+    explained = tuple(ExplainedOrder(order, _inequalities(order, system)) for order in listed)
+    return Explanation(FrozenMap(parts), case, explained, "\n".join(notes))
+
+
+def _inequalities(order: Order, system: System) -> tuple[Inequality, ...]:
+    layout = layout_of(system)
+    text, latex = Notation(layout, latex=False), Notation(layout, latex=True)
+    found = [
+        Inequality(row.label, text.bound(row), text.linear(row), latex.bound(row))
+        for row in derive(order, layout)
+    ]
+    found += [
+        Inequality("own constraint", text.own(own), text.own(own), latex.own(own))
+        for own in linear_of(order)
+    ]
+    found += [
+        Inequality(name, text.budget(sender), text.budget(sender), latex.budget(sender))
+        for name, sender in zip(budget_labels(system), layout.transmitters, strict=True)
+    ]
+    return tuple(found)

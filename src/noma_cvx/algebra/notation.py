@@ -1,0 +1,77 @@
+"""The constraint rows as formulas for people."""
+
+import re
+
+from noma_cvx.model.display import latex_text
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.binding import ALPHA
+from noma_cvx.model.orders.linear import Linear
+from noma_cvx.model.rows import Row
+
+
+class Notation:
+    """The same formulas, as plain text or as LaTeX."""
+
+    def __init__(self, layout: Layout, *, latex: bool) -> None:
+        self._layout, self._latex = layout, latex
+        self._sender = {codeword.name: codeword.transmitter for codeword in layout.codewords}
+        self._single = len(layout.transmitters) == 1
+        self._at_most = r" &\le " if latex else " <= "
+
+    def _symbol(self, letter: str, *names: str) -> str:
+        if not self._latex:
+            return f"{letter}[{', '.join(names)}]" if len(names) > 1 else f"{letter}_{names[0]}"
+        index = ",".join(rf"\text{{{latex_text(name)}}}" for name in names)
+        return ("\\" if letter == "alpha" else "") + f"{letter}_{{{index}}}"
+
+    def _number(self, value: float) -> str:
+        text = f"{value:.12g}"
+        return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text) if self._latex else text
+
+    def _times(self, factor: float, symbol: str) -> str:
+        return symbol if factor == 1 else f"{self._number(factor)} {symbol}"
+
+    def _heard(self, user: str, codeword: str, share: float = 1.0) -> str:
+        gain = "" if self._single else self._symbol("g", user, self._sender[codeword]) + " "
+        return self._times(share, gain + self._symbol("p", codeword))
+
+    def _terms(self, row: Row) -> tuple[list[str], list[str], str, str]:
+        return (
+            [self._heard(row.user, name) for name in row.signal],
+            [self._heard(row.user, name, share) for name, share in row.noise],
+            self._symbol("alpha", row.user) if self._single else "1",
+            " + ".join(self._symbol("r", part) for part in row.parts),
+        )
+
+    def bound(self, row: Row) -> str:
+        signal, noise, quiet, rate = self._terms(row)
+        if self._latex:
+            sinr = rf"\frac{{{' + '.join(signal)}}}{{{' + '.join([*noise, quiet])}}}"
+            return rf"{rate}{self._at_most}C\left({sinr}\right)"
+        return f"{rate}{self._at_most}C({_grouped(signal)} / {_grouped([*noise, quiet])})"
+
+    def linear(self, row: Row) -> str:
+        signal, noise, quiet, rate = self._terms(row)
+        threshold = f"(2^{_grouped(rate.split(' + '))} - 1)"
+        harm = f" - {threshold} {_grouped(noise)}" if noise else ""
+        return f"{' + '.join(signal)}{harm} >= {threshold}" + ("" if quiet == "1" else f" {quiet}")
+
+    def own(self, constraint: Linear) -> str:
+        def term(name: str, factor: float) -> str:
+            if not name:
+                return self._number(factor)
+            if name in self._sender:
+                return self._times(factor, self._symbol("p", name))
+            return self._times(factor, self._symbol("alpha", name[len(ALPHA) :]))
+
+        sides = (" + ".join(term(*each) for each in side) or "0" for side in constraint.sides())
+        return self._at_most.join(reversed(list(sides)))
+
+    def budget(self, transmitter: str) -> str:
+        sent = (self._symbol("p", c) for c, sender in self._sender.items() if sender == transmitter)
+        budget = "P" if self._single else self._symbol("P", transmitter)
+        return f"{' + '.join(sent) or '0'}{self._at_most}{budget}"
+
+
+def _grouped(terms: list[str]) -> str:
+    return terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"

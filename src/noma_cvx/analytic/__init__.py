@@ -1,1 +1,0 @@
-"""Closed forms, and cross-checking them against the solver."""

@@ -1,0 +1,53 @@
+"""A layout and its orders as flat arrays, with none of the rows."""
+
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.order import Order
+
+LATER, OPEN, NEVER, CACHED = -1, -2, -3, -4  # marks, in place of a step's number
+
+
+class Receivers(NamedTuple):
+    """Who sends and who knows what. Powers are in shares of their transmitter's budget."""
+
+    sender: Ints  # per codeword
+    budgets: Floats
+    carrier: Ints  # per part, its codeword
+    unknown: Floats  # users by parts
+    wanted: Floats  # users by parts
+    sic_residual: float
+    cic_residual: float
+
+
+def pack_receivers(layout: Layout, budgets: Floats) -> Receivers:
+    """Pack a layout."""
+    carrier = {part.name: k for k, c in enumerate(layout.codewords) for part in c.parts}
+    unknown = [[user not in part.known_by for part in layout.parts] for user in layout.users]
+    return Receivers(
+        layout.senders.copy(),
+        np.array(budgets, float),
+        np.array([carrier[name] for name in layout.part_names], np.int64),
+        np.array(unknown, float),
+        layout.wanted,
+        float(layout.sic_residual),
+        float(layout.cic_residual),
+    )
+
+
+def pack_steps(orders: Sequence[Order], layout: Layout) -> NDArray[np.int16]:
+    """Orders by users by codewords: the step at which each is decoded, or its mark."""
+    idle = [[CACHED if c.known_by(u) else NEVER for c in layout.codewords] for u in layout.users]
+    step_of = np.tile(np.array(idle, np.int16), (len(orders), 1, 1))
+    column = {name: k for k, name in enumerate(layout.codeword_names)}
+    for k, order in enumerate(orders):
+        for u, user in enumerate(layout.users):
+            for number, step in enumerate(order.steps[user]):
+                for name in step:
+                    step_of[k, u, column[name]] = number
+    return step_of

@@ -1,0 +1,1 @@
+"""The CVXPY engine. Importing its modules loads CVXPY."""

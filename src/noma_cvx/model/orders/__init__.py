@@ -1,0 +1,1 @@
+"""Decoding orders: how they are written, fitted to a system and listed."""

@@ -1,0 +1,66 @@
+"""Fit a declared order to a layout: check its names, and skip what is not sent."""
+
+from noma_cvx.errors import InputError
+from noma_cvx.model import limits
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.names import find, resolve
+from noma_cvx.model.orders.linear import Linear
+from noma_cvx.model.orders.order import Chain, Order, linear_of, make_order, reject_repeats
+
+ALPHA = "alpha_"
+
+
+def bind(order: Order, layout: Layout) -> Order:
+    """`order` with a chain for every user, holding only the steps that take place."""
+    key = f"orders.{order.name}" if order.name else "order"
+    declared = {resolve(key, "user", u, layout.users): chain for u, chain in order.steps.items()}
+    if len(declared) < len(order):
+        raise InputError(f"{key}: one user has two chains, in different letter case. Keep one.")
+    steps, where = {}, key
+    try:
+        for user in layout.users:
+            where = f"{key}.{user}"
+            steps[user] = _chain(user, declared.get(user, ()), layout)
+        where = f"{key}.constraints"
+        linear = [_linear(constraint, layout) for constraint in linear_of(order)]
+    except InputError as error:
+        raise InputError(f"{where}: {error}") from None
+    return make_order(steps, order.name, linear)
+
+
+def _chain(user: str, declared: Chain, layout: Layout) -> Chain:
+    known = {c.name for c in layout.codewords if c.known_by(user)}
+    wanted = [c.name for c in layout.codewords if c.wanted_by(user)]
+    chain = []
+    for step in declared:
+        meant = (layout.codeword(name) for name in step)
+        chain.append(tuple(name for name in meant if name is not None and name not in known))
+    decoded = [name for step in chain for name in step]
+    reject_repeats(decoded)
+    missing = [name for name in wanted if name not in decoded]
+    if missing:
+        raise InputError(
+            f"user {user} wants {' and '.join(missing)} but never decodes "
+            f"{'it' if len(missing) == 1 else 'them'}. Add to the chain: -> {' -> '.join(missing)}"
+        )
+    if chain and len(chain[-1]) < len(declared[-1]):
+        # The last steps only cleared the way for a part that turns out to be empty.
+        while chain and not set(chain[-1]) & set(wanted):
+            chain.pop()
+    if any(len(step) > limits.JOINT_STEP for step in chain):
+        raise InputError(
+            f"a joint step takes at most {limits.JOINT_STEP} codewords. Split it into steps."
+        )
+    return tuple(step for step in chain if step)
+
+
+def _linear(constraint: Linear, layout: Layout) -> Linear:
+    terms = []
+    for name, factor in constraint.terms:
+        if name.casefold().startswith(ALPHA) and find(name, layout.names) is None:
+            if len(layout.transmitters) > 1:
+                raise InputError(f"{name} needs a single transmitter. Give a number of watts.")
+            terms.append((ALPHA + resolve(name, "user", name[len(ALPHA) :], layout.users), factor))
+        elif (codeword := layout.codeword(name)) is not None:
+            terms.append((codeword, factor))
+    return Linear.collect(terms, constraint.constant)

@@ -1,0 +1,153 @@
+"""A decoding order: one chain of steps for each user."""
+
+import re
+from collections.abc import Iterable, Iterator, Mapping
+from typing import Any
+
+from noma_cvx.errors import InputError
+from noma_cvx.model import limits
+from noma_cvx.model.display import Table
+from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.names import clean_name, plain
+from noma_cvx.model.orders.linear import Linear, parse_linear
+
+Step = tuple[str, ...]
+Chain = tuple[Step, ...]
+
+_EXAMPLE = 'Write it like "A2 -> (B1, B2)": arrows between steps, brackets for joint decoding.'
+
+
+class Order(Mapping[str, str]):
+    """Who decodes what, and when: `Order(i="B2 -> (A1, A2)", j="B2 -> B1")`.
+
+    It maps each user to a chain. Pass a mapping first for names that cannot be keyword
+    arguments, such as "user 1". `constraints` are linear inequalities on the powers
+    that hold for this order alone. The `name` is a label, and takes no part in comparisons.
+    """
+
+    __slots__ = ("_linear", "_name", "_steps")
+
+    def __init__(
+        self,
+        chains: Mapping[str, str] | None = None,
+        /,
+        *,
+        name: str | None = None,
+        constraints: str | Iterable[str] = (),
+        **more: str,
+    ) -> None:
+        if not isinstance(chains, Mapping | None):
+            raise InputError('Give a chain for each user, as in Order(i="B2 -> A2", j="B2").')
+        steps = {}
+        for user, chain in {**(chains or {}), **more}.items():
+            try:
+                steps[clean_name(user)] = parse_chain(chain)
+            except InputError as error:
+                raise InputError(f"the chain of user {user!r}: {error}") from None
+        if isinstance(constraints, str) or not isinstance(constraints, Iterable):
+            constraints = [constraints]
+        self._steps = FrozenMap(steps)
+        self._linear = tuple(parse_linear(text) for text in constraints)
+        self._name = None if name is None else clean_name(name)
+
+    @property
+    def name(self) -> str | None:
+        """The label of a declared order, or the paper's number for it."""
+        return self._name
+
+    @property
+    def steps(self) -> Mapping[str, Chain]:
+        """For each user, the codewords of each step."""
+        return self._steps
+
+    @property
+    def constraints(self) -> tuple[str, ...]:
+        """The order's own linear constraints on the powers."""
+        return tuple(map(str, self._linear))
+
+    def __getitem__(self, user: str) -> str:
+        return " -> ".join(map(show_step, self._steps[user]))
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._steps)
+
+    def __len__(self) -> int:
+        return len(self._steps)
+
+    def _key(self) -> tuple[Any, ...]:
+        chains = ((user, tuple(map(frozenset, chain))) for user, chain in self._steps.items())
+        return frozenset(chains), frozenset(self._linear)
+
+    def __eq__(self, other: object) -> bool:
+        if isinstance(other, Order):
+            return self._key() == other._key()
+        return super().__eq__(other)
+
+    def __hash__(self) -> int:
+        return hash(self._key())
+
+    def __str__(self) -> str:
+        return "; ".join(f"{user}: {chain}" for user, chain in self.items() if chain)
+
+    def __repr__(self) -> str:
+        extra = {"name": self.name, "constraints": list(self.constraints)}
+        keys = "".join(f", {key}={value!r}" for key, value in extra.items() if value)
+        return f"Order({dict(self)!r}{keys})"
+
+    def _repr_html_(self) -> str:
+        rows = [(user, chain.replace("->", "→")) for user, chain in self.items()]
+        rows += [("subject to", text) for text in self.constraints]
+        return Table(f"Order {self.name or ''}", ("User", "Decodes"), rows).html()
+
+
+def make_order(
+    steps: Mapping[str, Chain], name: str | None = None, linear: Iterable[Linear] = ()
+) -> Order:
+    """An order from steps that need no parsing."""
+    order = Order()
+    order._steps, order._name, order._linear = FrozenMap(steps), name, tuple(linear)
+    return order
+
+
+def linear_of(order: Order) -> tuple[Linear, ...]:
+    """The order's own constraints, parsed."""
+    return order._linear
+
+
+def label(order: Order) -> str:
+    """The chains, after the order's name if it has one."""
+    return f"{order.name} ({order})" if order.name else str(order)
+
+
+def show_step(step: Step) -> str:
+    """A step as a chain spells it."""
+    return step[0] if len(step) == 1 else f"({', '.join(step)})"
+
+
+def parse_chain(text: object) -> Chain:
+    """Read `A2 -> (B1, B2)`. An empty text is a user who decodes nothing."""
+    if not isinstance(text, str) or len(text) > limits.TEXT_LENGTH:
+        raise InputError(f"a chain is one short line of text. {_EXAMPLE}")
+    if not plain(text).strip():
+        return ()
+    chain = []
+    for piece in re.split("->|→|⟶|–>|—>", plain(text)):
+        piece = piece.strip()
+        joint = piece.startswith("(") and piece.endswith(")")
+        step = tuple(name.strip() for name in (piece[1:-1].split(",") if joint else [piece]))
+        if not all(step):
+            raise InputError(f"{text!r} has an empty step. {_EXAMPLE}")
+        if any(mark in name for name in step for mark in "(),"):
+            raise InputError(f"the step {piece!r} has a stray bracket or comma. {_EXAMPLE}")
+        chain.append(step)
+    reject_repeats(name for step in chain for name in step)
+    return tuple(chain)
+
+
+def reject_repeats(names: Iterable[str]) -> None:
+    """A codeword is decoded once."""
+    seen = set()
+    for name in names:
+        if name in seen:
+            raise InputError(f"{name} is decoded twice. Remove one of its steps.")
+        seen.add(name)

@@ -1,0 +1,1 @@
+"""One file for each objective, the table of them, and their results."""

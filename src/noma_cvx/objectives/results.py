@@ -1,0 +1,145 @@
+"""The result of one problem, and the results on many channels."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.engines.task import STATUSES, Status
+from noma_cvx.files.records import Record
+from noma_cvx.model.display import Displayed, Table
+from noma_cvx.model.frozen import Floats, FrozenMap, Ints
+from noma_cvx.model.orders.order import Order
+
+OBJECTIVES = {
+    "time": ("Delivery time", "s"),
+    "power": ("Total power", "W"),
+    "profile": ("Scale of the rate profile", "bit/s/Hz"),
+    "sum-rate": ("Weighted sum rate", "bit/s/Hz"),
+    "utility": ("Utility", ""),
+}
+
+
+@dataclass(frozen=True)
+class Result(Record):
+    """The best that a set of orders achieves. Its powers have passed the SINR recheck.
+
+    `status` is "optimal"; "feasible" if the search stopped before `bounds` met the tolerance;
+    "infeasible", with the reason in `message`; or "failed". In the last two, `value` is NaN.
+    """
+
+    _kind = "solve"
+
+    objective: str
+    status: Status
+    value: float = math.nan
+    bounds: tuple[float, float] = (math.nan, math.nan)
+    order: Order | None = None
+    powers: Mapping[str, float] = FrozenMap()  # codeword -> watts
+    rates: Mapping[str, float] = FrozenMap()  # part -> bit/s/Hz
+    binding: tuple[str, ...] = ()
+    energy: float | None = None  # joules, for a delivery
+    capacity: float | None = None  # the value that no code can beat, for two users
+    capacity_gap: float | None = None  # |value - capacity| / capacity
+    required_power: float | None = None  # watts, where the minimum rates exceed the budget
+    engine: str = ""
+    solver: str | None = None
+    message: str = ""
+    warnings: tuple[str, ...] = ()
+
+    def _tables(self) -> list[Table]:
+        name, unit = OBJECTIVES[self.objective]
+        facts: list[tuple[str, object]] = [("Status", self.status)]
+        if self.order is not None:
+            facts.append((name, f"{self.value:.6g} {unit}"))
+            facts.append(("Bounds", f"{self.bounds[0]:.9g} to {self.bounds[1]:.9g} {unit}"))
+            if self.capacity is not None:
+                gap = f"{self.capacity_gap:.2%}" if self.capacity_gap is not None else "none"
+                facts.append(("At capacity", f"{self.capacity:.6g} {unit} (gap {gap})"))
+            if self.energy is not None:
+                facts.append(("Energy", f"{self.energy:.6g} J"))
+            facts.append(("Order", self.order.name))
+            facts += [(f"User {user}", chain or "nothing") for user, chain in self.order.items()]
+            facts.append(("Binding", "\n".join(self.binding)))
+        facts.append(("Engine", self.engine + (f" ({self.solver})" if self.solver else "")))
+        facts += [("Note", note) for note in (self.message, *self.warnings)]
+        lines = [
+            (key if k == 0 else "", line)
+            for key, text in facts
+            if text
+            for k, line in enumerate(str(text).split("\n"))
+        ]
+        names = dict.fromkeys([*self.powers, *self.rates])
+        rows = [(n, self.powers.get(n), self.rates.get(n)) for n in names]
+        header = ("Codeword or part", "Power (W)", "Rate (bit/s/Hz)")
+        return [Table("", (), lines), *([Table("", header, rows)] if rows else [])]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results(Displayed):
+    """As `Result`, with a read-only array in place of each number. Each has its own status."""
+
+    objective: str
+    value: Floats
+    bounds: tuple[Floats, Floats]
+    powers: Mapping[str, Floats]
+    rates: Mapping[str, Floats]
+    energy: Floats | None
+    engine: str
+    warnings: tuple[str, ...]
+    _status: Ints
+    _order: Ints
+    _orders: tuple[Order, ...]
+
+    def __post_init__(self) -> None:
+        for array in (
+            self.value,
+            *self.bounds,
+            *self.powers.values(),
+            *self.rates.values(),
+            self.energy,
+        ):
+            if array is not None:
+                array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @property
+    def status(self) -> NDArray[np.object_]:
+        """Each problem's status."""
+        return np.array(STATUSES, object)[self._status]
+
+    @property
+    def order(self) -> NDArray[np.object_]:
+        """Each problem's best `Order`, or None."""
+        return np.fromiter([*self._orders, None], object)[self._order]
+
+    def wins(self) -> list[tuple[Order, int]]:
+        """Each order that won somewhere, and how often. Of equally good orders, the first wins."""
+        counts = np.bincount(self._order + 1, minlength=len(self._orders) + 1)[1:].tolist()
+        return [(order, count) for order, count in zip(self._orders, counts, strict=True) if count]
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The status, value, order and powers, as `pandas.DataFrame` takes them."""
+        return {
+            "status": self.status,
+            "value": self.value,
+            "order": np.array([*map(str, self._orders), ""], object)[self._order],
+            **{f"power_{name}": column for name, column in self.powers.items()},
+        }
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        columns = self.columns()
+        return list(columns), zip(*(column.tolist() for column in columns.values()), strict=True)
+
+    def __repr__(self) -> str:
+        return f"<Results of {len(self):,} problems, objective {self.objective!r}>"
+
+    def _tables(self) -> list[Table]:
+        columns = self.columns()
+        rows = list(zip(*(column[:10].tolist() for column in columns.values()), strict=True))
+        return [Table(f"The first {len(rows)} of {len(self):,} problems", list(columns), rows)]

@@ -1,1 +1,0 @@
-"""The bisection driver, the searches and the objectives."""

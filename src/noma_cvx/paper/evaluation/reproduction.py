@@ -1,0 +1,147 @@
+"""The paper's figures and claims, in one call."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from pathlib import Path
+
+from noma_cvx.errors import whole_number
+from noma_cvx.files.atomic import check_writable, write_text
+from noma_cvx.files.records import Record
+from noma_cvx.files.text import PathLike
+from noma_cvx.model import limits
+from noma_cvx.model.display import Table
+from noma_cvx.paper.evaluation import setup
+from noma_cvx.paper.evaluation.numeric_claims import (
+    EXPERIMENT,
+    NumericClaim,
+    case_claim,
+    region_claims,
+    time_claims,
+)
+from noma_cvx.search.settings import Progress, Settings
+from noma_cvx.studies.baselines.schemes import SCHEMES
+from noma_cvx.studies.monte_carlo.running import simulate
+from noma_cvx.studies.regions.overlays import pareto
+from noma_cvx.studies.saving import save
+
+_POINTS = 33
+_PANELS = {  # name -> sweep, quantity, axis label
+    "4a": ("R_i", "time", "Radius $R_i$ of user $i$'s disc (km)"),
+    "4b": ("R_j", "time", "Radius $R_j$ of user $j$'s disc (km)"),
+    "5a": ("c_iA", "time", "Share $c_{iA}$ of its own file that user $i$ holds"),
+    "5b": ("c_iB", "time", "Share $c_{iB}$ of the other file that user $i$ holds"),
+    "6a": ("power", "time", "Transmit power (dBm)"),
+    "6b": ("power", "energy", "Transmit power (dBm)"),
+}
+
+
+@dataclass(frozen=True)
+class Reproduction(Record):
+    """The paper's numeric claims beside our figures, what was assumed, and the files written."""
+
+    _kind = "reproduce"
+
+    claims: tuple[NumericClaim, ...]
+    assumptions: tuple[str, ...]
+    draws: int
+    seed: int
+    files: tuple[str, ...]
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        rows = [
+            (c.reading, c.claim, c.paper, c.ours, *(c.spread or (None, None)), c.holds, c.test)
+            for c in self.claims
+        ]
+        return ("reading", "claim", "paper", "ours", "ours_low", "ours_high", "holds", "test"), rows
+
+    def _tables(self) -> list[Table]:
+        tables = [
+            Table(
+                title,
+                ("Claim", "Paper", "Ours", "Holds", "Test"),
+                [
+                    (
+                        c.claim,
+                        c.paper,
+                        f"{c.ours:.4g}"
+                        + (" [{:.3g}, {:.3g}]".format(*c.spread) if c.spread else ""),
+                        {True: "yes", False: "no", None: "unknown"}[c.holds],
+                        c.test,
+                    )
+                    for c in self.claims
+                    if c.reading == reading
+                ],
+            )
+            for reading, title in setup.READING_TITLES.items()
+        ]
+        notes = (*self.assumptions, f"Each point has {self.draws:,} draws, with seed {self.seed}.")
+        return [*tables, Table("Assumptions", (), [(note,) for note in notes])]
+
+
+def reproduce(
+    output: PathLike,
+    *,
+    draws: int = 20_000,
+    seed: int = 0,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Reproduction:
+    """Write the eight panels of the paper's evaluation as PNG, PDF and CSV, and test its claims."""
+    from noma_cvx.paper.evaluation import figures
+
+    draws = whole_number("draws", draws, EXPERIMENT, limits.REPRODUCED_DRAWS)
+    seed = whole_number("seed", seed, 0, limits.SEED)
+    settings, folder = Settings(jobs=jobs), Path(output)
+    check_writable(folder / "claims.csv")
+    claims: list[NumericClaim] = []
+    files: list[Path] = []
+    done, steps = (
+        0,
+        len(setup.WEAK_ALPHAS) * len(setup.CASES) + len(setup.READINGS) * (len(setup.SWEEPS) + 1),
+    )
+
+    def tick() -> None:
+        nonlocal done
+        done += 1
+        if progress:
+            progress(done, steps)
+
+    def keep(record: Record, name: str) -> None:
+        files.append(folder / name)
+        save(record, files[-1])
+
+    for panel, alpha in setup.WEAK_ALPHAS.items():
+        regions = {}
+        for case in setup.CASES:
+            overlay = "baselines" if case == "I" else ()
+            regions[case] = pareto(
+                setup.fixed(case, alpha), "regions", points=_POINTS, overlay=overlay
+            )
+            keep(regions[case], f"data/fig{panel}_case_{case}.csv")
+            tick()
+        regions |= {region.name: region for region in regions["I"].overlays}
+        files += figures.save_regions(regions, alpha, folder / f"fig{panel}")
+        claims += region_claims(panel, regions)
+    claims.append(case_claim())
+    schemes = [scheme for scheme in SCHEMES if scheme != "paper"]
+    for reading, gain in setup.READINGS.items():
+        runs, suffix = {}, "" if reading == "stated" else f"_{reading}"
+        for name, sweep in setup.SWEEPS.items():
+            system, grid = setup.cell(gain, near=sweep.near), {sweep.key: sweep.values}
+            runs[name] = simulate(
+                system, "paper", draws=draws, seed=seed, sweep=grid, schemes=schemes, jobs=jobs
+            )
+            keep(runs[name], f"data/{name}{suffix}.csv")
+            tick()
+        for panel, (name, quantity, label) in _PANELS.items():
+            title, stem = setup.READING_TITLES[reading], folder / f"fig{panel}{suffix}"
+            files += figures.save_sweep(runs[name], quantity, label, title, stem)
+        claims += time_claims(reading, runs, settings)
+        tick()
+    reports = ("claims.csv", "claims.md", "summary.json")
+    names = (*(path.relative_to(folder).as_posix() for path in files), *reports)
+    result = Reproduction(tuple(claims), setup.ASSUMPTIONS, draws, seed, names)
+    save(result, folder / "claims.csv")
+    save(result, folder / "summary.json")
+    write_text(folder / "claims.md", "\n".join(table.markdown() for table in result._tables()))
+    return result

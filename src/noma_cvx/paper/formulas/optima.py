@@ -1,0 +1,116 @@
+"""The least delivery time in closed form (Lemma 1, Proposition 4, Corollary 2)."""
+
+import math
+from collections.abc import Iterable
+from functools import partial
+from itertools import product
+
+from noma_cvx.errors import InputError
+from noma_cvx.paper.formulas.power_tables import (
+    ROWS,
+    UNBOUNDED,
+    Four,
+    spend,
+    table_1,
+    table_solution,
+    thresholds,
+)
+from noma_cvx.paper.formulas.rate_regions import Vector, case_of, corollary_1
+
+A1, A2, B1, B2 = range(4)
+_I, _J = range(2)
+# Where a row has the other user decode a codeword too: that codeword, user and interference.
+_OVERHEARD: dict[str, list[tuple[int, int, tuple[int, ...]]]] = {
+    "1.1": [(B2, _I, (A2,))],
+    "2": [(A2, _J, (B1,))],
+    "3.1": [(B2, _I, (A1, A2))],
+    "4": [(A2, _J, (B2,))],
+    "6.1": [(B2, _I, (A1, A2))],
+    "7a": [(B2, _I, (A1,)), (A2, _J, (B1,))],
+    "7b": [(A2, _J, (B1,))],
+    "8.1": [(A2, _J, (B1, B2))],
+}  # the other row of each brace needs no less power, and row 5 is row 1.1
+
+Need = tuple[float, tuple[int, ...]]  # the noise, and the codewords that interfere
+
+
+def lemma_1(
+    power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
+) -> float | None:
+    """The least time over the eight regions, from the equations of Lemma 1.
+
+    The lemma has every rate bound tight at the optimum. That fails on the edge of a power set,
+    so the repaired form gives None unless the best row of the tables lies inside its own.
+    """
+    rows = _rows(corollary_1(case_of(sizes)))
+    solutions = [table_solution(row, power, alphas, sizes) for row in rows]
+    best = min(solution.time for solution in solutions if solution.valid)
+    unbeaten = best <= min(solution.time for solution in solutions) * (1 + 1e-12)
+    return best if as_printed or unbeaten else None
+
+
+def proposition_4(
+    power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
+) -> float:
+    """The least time of the paper's eight orders.
+
+    As printed, it is the best row of Table II, whether or not its powers lie in its power set.
+    Repaired, each codeword gets the larger of the powers that its two receivers need.
+    """
+    return _best(corollary_1("I"), power, alphas, sizes, as_printed)
+
+
+def corollary_2(power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False) -> float:
+    """As `proposition_4`, for Cases II to IV, in which A1, B1 or both are empty."""
+    if case_of(sizes) == "I":
+        raise InputError("sizes: Corollary 2 needs A1 or B1 empty. For Case I use proposition_4.")
+    return _best(corollary_1(case_of(sizes)), power, alphas, sizes, as_printed)
+
+
+def _rows(regions: Iterable[int]) -> list[str]:
+    return [row for region in regions for row in ROWS if int(row[0]) == region]
+
+
+def _best(
+    regions: Iterable[int], power: float, alphas: Vector, sizes: Vector, printed: bool
+) -> float:
+    if printed:
+        rows = _rows(regions)
+        return min(table_solution(r, power, alphas, sizes, as_printed=True).time for r in rows)
+    choices = (_needs(row, alphas) for row in _rows(regions) if row in _OVERHEARD)
+    return 1 / max(spend(partial(_least_powers, c, sizes), power, alphas, sizes) for c in choices)
+
+
+def _needs(row: str, alphas: Vector) -> list[list[Need]]:
+    """For each codeword, what each of its receivers hears it against. Table I gives its owner's."""
+    alone = [table_1(row, [float(k == c) for k in range(4)], (1, 1)) for c in range(4)]
+    needs: list[list[Need]] = [
+        [(alphas[k // 2], tuple(c for c in range(4) if alone[c][k] > 1))] for k in range(4)
+    ]
+    for codeword, user, interferers in _OVERHEARD[row]:
+        needs[codeword].append((alphas[user], interferers))
+    return needs
+
+
+def _least_powers(needs: list[list[Need]], sizes: Vector, scale: float) -> Vector:
+    """The least powers that meet every need: the largest solution over who sets each power."""
+    gains = thresholds(scale, sizes)
+    solutions: list[Vector] = [_solve(choice, gains) for choice in product(*needs)]
+    return max(solutions, key=math.fsum)
+
+
+def _solve(needs: Iterable[Need], gains: Vector) -> Four:
+    """Solve p = gain · (noise + interference) by substitution, which subtracts only once a loop."""
+    rows = [
+        [gain * (c in interferers) for c in range(4)] + [gain * noise]
+        for gain, (noise, interferers) in zip(gains, needs, strict=True)
+    ]
+    for k in range(4):
+        loop, rows[k][k] = rows[k][k], 0.0
+        if loop >= 1:
+            return UNBOUNDED
+        rows[k] = [entry / (1 - loop) for entry in rows[k]]
+        for other in (row for at, row in enumerate(rows) if at != k):
+            share, other[k] = other[k], 0.0
+            other[:] = [mine + share * theirs for mine, theirs in zip(other, rows[k], strict=True)]
+    return rows[0][4], rows[1][4], rows[2][4], rows[3][4]

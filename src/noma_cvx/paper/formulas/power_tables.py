@@ -1,0 +1,141 @@
+"""Tables I and II: the interference and the powers at which each order finishes soonest."""
+
+import math
+from collections.abc import Callable
+from typing import NamedTuple
+
+from scipy.optimize import brentq
+
+from noma_cvx.errors import InputError, choose
+from noma_cvx.model.orders.order import Order
+from noma_cvx.paper.formulas.rate_regions import Vector, capacity, check, delta, in_power_set
+
+# "3.1" and "3.2" are the upper and lower row of a brace. "7a" has Δ = 0, and "7b" has Δ = 1.
+_CHAINS = {
+    "1.1": ("A1 -> B2 -> A2", "B1 -> B2"),
+    "1.2": ("A1 -> B2 -> A2", "B2 -> B1"),
+    "2": ("A1 -> A2", "B2 -> A2 -> B1"),
+    "3.1": ("B2 -> A1 -> A2", "B1 -> B2"),
+    "3.2": ("B2 -> A2 -> A1", "B1 -> B2"),
+    "4": ("A2 -> A1", "B1 -> A2 -> B2"),
+    "5": ("A1 -> B2 -> A2", "B1 -> B2"),
+    "6.1": ("B2 -> A1 -> A2", "B2 -> B1"),
+    "6.2": ("B2 -> A2 -> A1", "B2 -> B1"),
+    "7a": ("A2 -> B2 -> A1", "B2 -> A2 -> B1"),
+    "7b": ("A2 -> A1", "B2 -> A2 -> B1"),
+    "8.1": ("A2 -> A1", "A2 -> B1 -> B2"),
+    "8.2": ("A2 -> A1", "A2 -> B2 -> B1"),
+}
+_PRINTED_AT_J = {"2": "A2 -> B2 -> B1", "7a": "B2 -> B1", "7b": "B2 -> B1"}
+ROWS = tuple(_CHAINS)
+
+Four = tuple[float, float, float, float]
+UNBOUNDED: Four = (math.inf,) * 4
+
+
+class Solution(NamedTuple):
+    """A row at the γ that spends the whole budget. It is `valid` inside its power set."""
+
+    time: float
+    powers: Four
+    valid: bool
+
+
+def row_order(row: str, *, as_printed: bool = False) -> Order:
+    """The decoding order of a row of Table I."""
+    row = choose("row", row, ROWS)
+    i, j = _CHAINS[row]
+    return Order(i=i, j=_PRINTED_AT_J.get(row, j) if as_printed else j, name=row)
+
+
+def table_1(row: str, powers: Vector, alphas: Vector, *, as_printed: bool = False) -> Four:
+    """The interference plus noise under each codeword. It is right as printed."""
+    check(alphas, powers=powers)
+    (a1, a2, b1, b2), (i, j) = powers, alphas
+    return {
+        "1.1": (a2 + b2 + i, i, b2 + a2 + j, a2 + j),
+        "1.2": (a2 + b2 + i, i, a2 + j, a2 + b1 + j),
+        "2": (a2 + b2 + i, b2 + i, j, a2 + b1 + j),
+        "3.1": (a2 + i, i, a2 + b2 + j, a2 + j),
+        "3.2": (i, a1 + i, a2 + b2 + j, a2 + j),
+        "4": (b2 + i, a1 + b2 + i, a2 + b2 + j, j),
+        "5": (a2 + b2 + i, i, a2 + b2 + j, a2 + j),
+        "6.1": (a2 + i, i, a2 + j, b1 + a2 + j),
+        "6.2": (i, a1 + i, a2 + j, b1 + a2 + j),
+        "7a": (i, a1 + b2 + i, j, a2 + b1 + j),
+        "7b": (i + b2, a1 + b2 + i, j, a2 + b1 + j),
+        "8.1": (b2 + i, a1 + b2 + i, b2 + j, j),
+        "8.2": (b2 + i, a1 + b2 + i, j, b1 + j),
+    }[choose("row", row, ROWS)]
+
+
+def table_2(
+    row: str, scale: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
+) -> Four:
+    """The powers at `scale` = log2 γ, or infinity where no powers reach it."""
+    check(alphas, sizes=sizes)
+    row, (i, j) = choose("row", row, ROWS), alphas
+    g1, g2, g3, g4 = thresholds(scale, sizes)  # γ^β - 1, without the loss of digits
+    x1, x2, x3, x4 = 1 + g1, 1 + g2, 1 + g3, 1 + g4
+    if row in ("1.1", "1.2", "5"):
+        under = i * g2 + j
+        b1, b2 = (g3 * under, x3 * g4 * under) if row == "1.2" else (x4 * g3 * under, g4 * under)
+        return g1 * (i * x2 + b2), i * g2, b1, b2
+    if row == "2":
+        if g2 * g4 >= 1:
+            return UNBOUNDED
+        under = (i + j * x3 * g4) / (1 - g2 * g4)
+        return x2 * g1 * under, g2 * under, j * g3, g4 * (i * g2 + j * x3) / (1 - g2 * g4)
+    if row[0] in "36":
+        a1, a2 = (i * x2 * g1, i * g2) if row[-1] == "1" else (i * g1, i * x1 * g2)
+        if row[0] == "6":
+            return a1, a2, g3 * (a2 + j), g4 * (g3 * (a2 + j) + a2 + j)
+        b2 = i * x1 * x2 * g4 if as_printed else g4 * (a2 + j)
+        return a1, a2, g3 * (a2 + b2 + j), b2
+    if row[0] == "7":
+        # The table leaves A2 = g2 (A1 + B2 + i) and B2 = g4 (A2 + B1 + j) to solve together.
+        coupling = g2 * (x1 if row == "7b" else 1)
+        if coupling * g4 >= 1:
+            return UNBOUNDED
+        b2 = g4 * (g2 * x1 * i + j * x3) / (1 - coupling * g4)
+        a1 = g1 * (i + b2 if row == "7b" else i)
+        return a1, g2 * (a1 + b2 + i), j * g3, b2
+    b2 = j * x3 * g4 if row == "8.2" else j * g4
+    a1, a2 = g1 * (b2 + i), x1 * g2 * (b2 + i)
+    return a1, a2, {"4": g3 * (a2 + b2 + j), "8.1": j * x4 * g3, "8.2": j * g3}[row], b2
+
+
+def table_solution(
+    row: str, power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
+) -> Solution:
+    """A row of Table II at the γ that spends `power`."""
+
+    def powers_at(scale: float) -> Four:
+        return table_2(row, scale, alphas, sizes, as_printed=as_printed)
+
+    scale = spend(powers_at, power, alphas, sizes)
+    powers = powers_at(scale)
+    valid = in_power_set(int(row[0]), powers, alphas)
+    if row[0] == "7":
+        valid &= delta(powers, alphas, as_printed=as_printed) == (row.lower() == "7b")
+    return Solution(1 / scale, powers, valid)
+
+
+def thresholds(scale: float, sizes: Vector) -> list[float]:
+    """The SINR that each part needs."""
+    return [math.expm1(min(scale * size * math.log(2), 150.0)) for size in sizes]
+
+
+def spend(
+    powers_at: Callable[[float], Vector], power: float, alphas: Vector, sizes: Vector
+) -> float:
+    """The log2 γ at which the powers add up to the budget."""
+    check(alphas, sizes=sizes)
+    if not (0 < power < math.inf and max(sizes) > 0):
+        raise InputError("power, sizes: give a budget above zero, and a part that is not empty.")
+
+    def excess(scale: float) -> float:
+        return 1 - 2 / (1 + sum(powers_at(scale)) / power)  # finite, even beyond a pole
+
+    most = capacity(power / alphas[0]) / max(sizes) * (1 + 1e-9)
+    return brentq(excess, 0.0, most, xtol=1e-300, rtol=1e-15, maxiter=500) * (1 - 2e-15)

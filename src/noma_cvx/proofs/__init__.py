@@ -1,0 +1,1 @@
+"""Rechecks and converses. They use no rows and no engine."""

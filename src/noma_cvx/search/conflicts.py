@@ -1,0 +1,68 @@
+"""Why a problem is infeasible: which demands conflict, and how much power they need."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, Goal, Ray, SolverLog
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.system import budgets_of
+from noma_cvx.proofs.recheck import budget_shares
+from noma_cvx.search.planning import Plan
+
+_SECONDS_PER_QUESTION = 2.0
+_LARGER_BUDGETS = (1e6, 1e24)
+
+
+def diagnose(plan: Plan, gains: Floats) -> tuple[str, float | None]:
+    """The reason, and the least total power that meets the minimum rates if there is one."""
+    limit = min(plan.settings.time_limit, _SECONDS_PER_QUESTION)
+    plan = replace(plan, settings=replace(plan.settings, time_limit=limit), log=SolverLog())
+    search, floor = plan.search(), plan.floor
+
+    def impossible(rates: Floats) -> bool:
+        return search.one(Goal.ANY, gains, Ray.fixed(rates)).status == INFEASIBLE
+
+    if impossible(floor * 0):
+        return "The constraints on the powers conflict with each other or with the budget.", None
+    if not impossible(floor):
+        return "The constraints on the powers leave some part with no rate at all.", None
+    # Drop each file's demand in turn. Those that cannot be dropped conflict.
+    files = np.array([part.file for part in plan.layout.parts])
+    rates = floor
+    for file in dict.fromkeys(files[floor > 0]):
+        fewer = np.where(files == file, 0.0, rates)
+        rates = fewer if fewer.any() and impossible(fewer) else rates
+    demands = [
+        f"{f} ({rates[files == f].sum():.6g} bit/s/Hz)" for f in dict.fromkeys(files[rates > 0])
+    ]
+    conflict = (
+        f"The minimum rate of {demands[0]} cannot be met, even alone."
+        if len(demands) == 1
+        else f"The minimum rates of {' and '.join(demands)} conflict."
+    )
+    need, total = _power_needed(plan, gains)
+    return f"{conflict} {need}".strip(), total
+
+
+def _power_needed(plan: Plan, gains: Floats) -> tuple[str, float | None]:
+    budgets, tried = budgets_of(plan.system), ""
+    for factor in _LARGER_BUDGETS:
+        answer = plan.search(budgets * factor).one(Goal.POWER, gains, Ray.fixed(plan.floor))
+        if answer.powers is not None:
+            needs = budget_shares(plan.layout, budgets, answer.powers) * budgets
+            sources = [f" from {name}" for name in plan.system.transmitters] or [""]
+            each = (
+                f"{need:.6g} W{source}, against a budget of {budget:.6g} W"
+                for need, source, budget in zip(needs, sources, budgets, strict=True)
+            )
+            verb = "need" if answer.status == OPTIMAL else "can be met with"
+            return f"All the minimum rates {verb} {'; '.join(each)}.", answer.value
+        if answer.status == INFEASIBLE:
+            cause = "interference"
+            if plan.settings.constraints or any(
+                c.order.constraints for c in plan.orders.listed or ()
+            ):
+                cause += " or a constraint on the powers"
+            tried = f"Even {factor:.0e} times the budget does not help: {cause} sets the limit."
+    return tried, None

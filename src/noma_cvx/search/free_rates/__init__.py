@@ -1,0 +1,1 @@
+"""The best rates, where their proportions are free."""

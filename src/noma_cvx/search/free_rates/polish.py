@@ -1,0 +1,96 @@
+"""A local search over powers and rates together, for one order.
+
+It only proposes rates. An engine then solves for them, and the SINRs are rechecked.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+from scipy.optimize import minimize
+
+from noma_cvx.engines.task import Answer
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.rows import tabulate_one
+from noma_cvx.model.system import budgets_of
+from noma_cvx.proofs.converses import largest_rates
+from noma_cvx.search.planning import Plan
+
+Merits = Callable[[Floats], Floats]  # rows of rates -> rows of figures; the least one counts
+
+
+def polish(
+    plan: Plan,
+    gains: Floats,
+    start: Answer,
+    rates: Floats,
+    merits: Merits,
+    basis: Floats | None = None,
+) -> Floats:
+    """Rates near `rates` with a larger least merit. They are sums of the rows of `basis`."""
+    assert start.order is not None and start.powers is not None
+    layout, budgets = plan.layout, budgets_of(plan.system)
+    table, n = tabulate_one(start.order, layout), len(layout.codewords)
+    basis = np.eye(len(rates)) if basis is None else basis
+    heard = gains[table.user][:, layout.senders]
+    signal, noise = heard * table.signal, heard * table.noise
+    # Each power is counted as the rate that it gives its best receiver, from 0 to 1.
+    quiet = 1 / gains[:, layout.senders].max(axis=0)
+    span = np.log1p(budgets[layout.senders] / quiet)
+    capacity = np.log1p(gains @ budgets)
+    reach = largest_rates(layout, gains, budgets)
+    basis = basis * np.where(basis > 0, reach, np.inf).min(axis=1, keepdims=True)
+    load = table.load @ basis.T * np.log(2)
+    spent = (layout.senders == np.arange(len(budgets))[:, None]) / budgets[:, None]
+    own_size = (
+        np.abs(table.own_powers) @ start.powers + np.abs(table.own_offsets(gains)) + quiet.min()
+    )
+    linear = np.vstack([-spent, table.own_powers / own_size[:, None]])
+    offsets = np.concatenate([np.ones(len(budgets)), table.own_offsets(gains) / own_size])
+    first = float(merits(rates[None]).min())
+    size = abs(first) if np.isfinite(first) and first else 1.0
+    user_slacks = _user_slacks(plan, start.powers)
+
+    def slacks(points: Floats) -> Floats:
+        """Every constraint at each row of `points`: powers, then rates, then the least merit."""
+        powers, shares = quiet * np.expm1(span * points[:, :n]), points[:, n:-1]
+        carried = np.log1p(powers @ signal.T / (1 + powers @ noise.T))
+        return np.hstack(
+            [
+                (carried - shares @ load.T) / capacity[table.user],
+                powers @ linear.T + offsets,
+                ((shares @ basis - plan.floor) / reach)[:, plan.floor > 0],
+                np.nan_to_num(merits(shares @ basis) / size, neginf=-1e6) - points[:, -1:],
+                np.array([user_slacks(row) for row in powers]),
+            ]
+        )
+
+    def jacobian(point: Floats) -> Floats:
+        up = point + 1e-7 * np.eye(len(point))
+        down = np.maximum(point - 1e-7 * np.eye(len(point)), np.minimum(point, 0))
+        above, below = np.split(slacks(np.vstack([up, down])), 2)
+        return ((above - below) / np.diag(up - down)[:, None]).T
+
+    shares = np.clip(np.linalg.lstsq(basis.T, rates)[0], 0, 1)
+    point = np.concatenate([np.log1p(start.powers / quiet) / span, shares, [max(first / size, -1)]])
+    uphill = -np.eye(len(point))[-1]
+    with np.errstate(all="ignore"):
+        found = minimize(
+            lambda x: -x[-1],
+            point,
+            jac=lambda x: uphill,
+            method="SLSQP",
+            bounds=[(0, 1)] * (len(point) - 1) + [(None, None)],
+            constraints={"type": "ineq", "fun": lambda x: slacks(x[None])[0], "jac": jacobian},
+            options={"ftol": 1e-13, "maxiter": 100},
+        )
+    shares = found.x[n:-1]
+    better = np.where(shares > 1e-10, shares, 0.0) @ basis
+    return better if np.isfinite(better).all() and better.any() else rates
+
+
+def _user_slacks(plan: Plan, near: Floats) -> Callable[[Floats], Floats]:
+    if plan.settings.constraints is None:
+        return lambda powers: np.zeros(0)
+    from noma_cvx.engines.convex.user_constraints import slack_function
+
+    return slack_function(plan.settings.constraints, plan.layout, near)

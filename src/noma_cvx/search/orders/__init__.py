@@ -1,0 +1,1 @@
+"""The best order of a set, along a ray of rates."""

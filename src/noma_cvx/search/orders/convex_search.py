@@ -1,0 +1,152 @@
+"""Searching a list of orders through CVXPY."""
+
+import math
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from noma_cvx.engines.convex.lp import PRECISION, LinearEngine
+from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL, Answer, Goal, Ray, SolverLog
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.rows import RowTable
+from noma_cvx.proofs.recheck import achieves
+from noma_cvx.search.bisection import Probe, bisect
+from noma_cvx.search.orders.base import Search
+from noma_cvx.search.settings import SOLVERS, Settings
+
+
+class ConvexSearch(Search):
+    """Bisect on the first order; try each other once, just above the best so far."""
+
+    engine = "cvxpy"
+    default_tolerance = 1e-7
+
+    def __init__(
+        self, table: RowTable, layout: Layout, budgets: Floats, settings: Settings, log: SolverLog
+    ) -> None:
+        super().__init__(layout, budgets, settings, log)
+        self._table = table
+        solver = settings.solver or SOLVERS[0]
+        self._engine = LinearEngine(table, layout, budgets, solver, settings.constraints, log)
+
+    def tight_constraints(self, powers: Floats) -> list[str]:
+        return self._engine.binding(powers)
+
+    def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
+        if goal == Goal.SCALE:
+            return self._largest_scale(gains, ray)
+        return self._least_power(gains, ray.at(0.0), first=goal == Goal.ANY)
+
+    def _probe(self, order: int, gains: Floats, ray: Ray, scale: float) -> Probe[Floats]:
+        rates = ray.at(scale)
+        verdict = self._engine.probe(order, gains, rates)
+        # The engine's margin is a share of all the rates; the driver's is a distance in scale.
+        lever = float(rates.sum() / ray.direction.sum())
+        margin = None if verdict.margin is None else verdict.margin * lever
+        return Probe(verdict.feasible, margin, verdict.powers)
+
+    def _likeliest_first(self, gains: Floats, rates: Floats) -> list[int]:
+        """The orders, by the least power that they might need. Near ties keep their places."""
+        orders = self._table.admitted(gains)
+        if len(orders) == 1:
+            return orders
+        return sorted(
+            orders, key=lambda k: float(f"{self._engine.least_share(k, gains, rates):.9g}")
+        )
+
+    def _hopeless(self, order: int, gains: Floats, rates: Floats) -> bool:
+        return self._engine.least_share(order, gains, rates) > 1 + 1e-10
+
+    def _largest_scale(self, gains: Floats, ray: Ray) -> Answer:
+        ceiling, guess, slack = self.scale_range(gains, ray)
+        winner, value, bound = -1, 0.0, -math.inf
+        powers = np.zeros(len(self.layout.codewords))
+        from_rest = not (ray.at(0.0).any() or self.settings.constraints)
+        if len(self.budgets) == 1 and not (self.layout.sic_residual or self.layout.cic_residual):
+            guess = max(guess, self.converse_scale(gains, ray, 1e-3) * 0.99)
+        for order in self._likeliest_first(gains, ray.at(guess)):
+            oracle = partial(self._probe, order, gains, ray)
+            if winner < 0 and from_rest and not len(self._table.own_of[order]):
+                winner = order
+            else:
+                test = 0.0 if winner < 0 else value * (1 + 0.9 * self.tolerance) + 0.9 * slack
+                hopeless = test > ceiling or self._hopeless(order, gains, ray.at(test))
+                probe = Probe(False) if hopeless else oracle(test)
+                if probe.feasible is None and winner < 0:
+                    # Minimum rates that use up the whole budget leave no margin to measure.
+                    least, _ = self._engine.least_power(order, gains, ray.at(0.0), self.tolerance)
+                    probe = Probe(None if least is None else True, None, least)
+                if probe.feasible is False:
+                    bound = bound if winner < 0 else max(bound, test)
+                    continue
+                if probe.feasible and probe.witness is not None:
+                    winner, value, powers = order, test, probe.witness
+                    guess = test + probe.margin if test and probe.margin else guess
+                elif winner < 0:
+                    bound = ceiling
+                    continue
+            found = bisect(
+                oracle,
+                value,
+                ceiling,
+                tolerance=self.tolerance,
+                absolute_tolerance=slack,
+                guess=guess * (1 - self.tolerance / 20),
+            )
+            if found.witness is not None:
+                winner, value, powers = order, found.low, found.witness
+            bound = max(bound, found.high)
+        if winner < 0:
+            return Answer(INFEASIBLE if bound < 0 else FAILED)
+        value = self._reach(winner, gains, ray, powers, value, bound)
+        # The margin's powers use the whole budget. Report those that the rates need.
+        least, _ = self._engine.least_power(winner, gains, ray.at(value), None)
+        best = Answer(OPTIMAL, value, bound, self._table.orders[winner], powers)
+        return self.graded(best if least is None else replace(best, powers=least), bound, slack)
+
+    def _reach(
+        self, order: int, gains: Floats, ray: Ray, powers: Floats, low: float, high: float
+    ) -> float:
+        """How far into the last bracket the powers really carry: digits that cost no solve."""
+
+        def carries(scale: float) -> bool:
+            rates = ray.at(scale) * (1 + 2 * PRECISION)  # room for the least-power solve
+            return achieves(
+                self._table.orders[order], self.layout, gains, self.budgets, powers, rates
+            )
+
+        return (
+            bisect(carries, low, high, method="plain", max_probes=8, tolerance=0).low
+            if low
+            else 0.0
+        )
+
+    def _least_power(self, gains: Floats, rates: Floats, first: bool) -> Answer:
+        best, bound = Answer(INFEASIBLE, math.inf), math.inf
+        for order in self._likeliest_first(gains, rates):
+            share = self._engine.least_share(order, gains, rates)
+            least = share * float(self.budgets.min())
+            if share > 1 + 1e-10:
+                continue
+            if least > best.value * (1 - self.tolerance / 2):
+                bound = min(bound, least)
+                continue
+            verdict = self._engine.probe(order, gains, rates)
+            if verdict.feasible is False:
+                continue
+            powers, least = verdict.powers, 0.0
+            if powers is None or not first:
+                cheapest, least = self._engine.least_power(order, gains, rates, self.tolerance)
+                powers = powers if cheapest is None else cheapest
+            bound = min(bound, least)
+            if powers is not None and powers.sum() < best.value * (1 - self.tolerance / 2):
+                best = Answer(
+                    OPTIMAL, float(powers.sum()), least, self._table.orders[order], powers
+                )
+                if first:
+                    return best
+        if best.order is None:
+            return Answer(INFEASIBLE if bound == math.inf else FAILED)
+        return self.graded(best, min(bound, best.value))

@@ -1,0 +1,145 @@
+"""Searching `all` or `joint` by branch and bound, where there are too many orders to list."""
+
+import math
+import time
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+
+from noma_cvx.engines.compiled import branching
+from noma_cvx.engines.compiled.tree import OrderTree
+from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL, Answer, Answers, Goal, Ray, SolverLog
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.catalogue import Candidate
+from noma_cvx.model.orders.order import Order
+from noma_cvx.model.orders.sets import likely_orders
+from noma_cvx.model.rows import tabulate
+from noma_cvx.proofs.converses import converse_power
+from noma_cvx.search.bisection import bisect
+from noma_cvx.search.orders.base import Search
+from noma_cvx.search.orders.compiled_search import CompiledSearch
+from noma_cvx.search.settings import Settings
+
+_NODES_PER_CALL = 500  # between looks at the clock
+_NODES_PER_BOUND = 1000  # spent on each step of the bound, when time has run out
+_REMEMBERED = 64
+
+
+class TreeSearch(Search):
+    """Keep a best order, and ask the tree for one that does better, until none is left."""
+
+    engine = "compiled"
+    default_tolerance = 1e-9
+
+    def __init__(
+        self, joint: bool, layout: Layout, budgets: Floats, settings: Settings, log: SolverLog
+    ) -> None:
+        super().__init__(layout, budgets, settings, log)
+        self._tree = OrderTree(layout, budgets, joint)
+        self._listed: dict[tuple[Order, ...], CompiledSearch] = {}
+        self._recent: tuple[Order, ...] = ()
+
+    def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
+        if goal != Goal.ANY or len(gains) > 1:
+            return super().many(goal, gains, ray)
+        # Nearby rates on one channel: earlier winners and the converse settle most of them.
+        orders = (*self._recent, *likely_orders(self.layout, gains[0]))
+        answers = self._among(orders).many(goal, gains, ray)
+        hopeless = self._beyond_converse(gains[0], np.atleast_2d(ray.at(0.0)), math.inf)
+        rest = np.flatnonzero((answers.order < 0) & ~hopeless).tolist()
+        self.fill(answers, rest, goal, gains, ray)
+        return answers
+
+    def _among(self, orders: tuple[Order, ...]) -> CompiledSearch:
+        if orders not in self._listed:
+            if len(self._listed) >= 16 * _REMEMBERED:
+                self._listed.clear()
+            table = tabulate([Candidate(order) for order in orders], self.layout)
+            settings = replace(self.settings, tolerance=self.tolerance / 10, jobs=1)
+            self._listed[orders] = CompiledSearch(
+                table, self.layout, self.budgets, settings, self.log
+            )
+        return self._listed[orders]
+
+    def _beyond_converse(self, gains: Floats, rates: Floats, watts: float) -> np.ndarray:
+        if len(self.budgets) > 1:
+            return np.zeros(rates.shape[:-1], bool)
+        most = min(watts, self.budgets[0] * (1 + 1e-12))
+        return converse_power(self.layout, 1 / gains[:, 0], rates) > most
+
+    def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
+        best = self._among(likely_orders(self.layout, gains)).one(goal, gains, ray)
+        ceiling, _, slack = self.scale_range(gains, ray) if goal == Goal.SCALE else (0.0, 0.0, 0.0)
+        self._tree.plant(gains)
+        self._tree.explore(ray.at(0.0), math.inf, 0)  # a first compile is not on the clock
+        deadline, doubt = min(time.monotonic() + self.settings.time_limit, self.deadline), False
+        while best.order is None or not (
+            goal == Goal.ANY or (goal == Goal.POWER and not best.value)
+        ):
+            target = self._target(goal, best, slack)
+            rates, watts = self._demand(goal, ray, target)
+            outcome = branching.EXHAUSTED if self._beyond_converse(gains, rates, watts) else None
+            while outcome is None or (outcome == branching.PAUSED and time.monotonic() < deadline):
+                outcome = self._tree.explore(rates, watts, _NODES_PER_CALL, doubt=doubt)
+                doubt = False
+            if outcome == branching.EXHAUSTED:
+                return (
+                    Answer(INFEASIBLE) if best.order is None else self.graded(best, target, slack)
+                )
+            if outcome != branching.PAUSED:
+                order = self._tree.order()
+                rival = self._among((order,)).one(goal, gains, ray)
+                if self._beats(goal, rival, best):
+                    best = rival
+                    self._recent = tuple(dict.fromkeys((order, *self._recent)))[:_REMEMBERED]
+                elif outcome == branching.FOUND:
+                    doubt = True  # rounding made the order look better than it is
+                elif rival.status in (OPTIMAL, INFEASIBLE):
+                    self._tree.drop()  # a node with one order, which is now settled
+                else:
+                    break
+            if time.monotonic() >= deadline:
+                break
+        if best.order is None:
+            return Answer(FAILED)
+        if goal == Goal.ANY or (goal == Goal.POWER and not best.value):
+            return best
+        return self.graded(best, self._bound(goal, gains, ray, best.value, ceiling, slack), slack)
+
+    def _target(self, goal: Goal, best: Answer, slack: float) -> float:
+        """The scale or the power that a better order must reach."""
+        if best.order is None:
+            return 0.0 if goal == Goal.SCALE else math.inf
+        if goal == Goal.SCALE:
+            return best.value * (1 + self.tolerance) + slack
+        return best.value * (1 - self.tolerance)
+
+    @staticmethod
+    def _demand(goal: Goal, ray: Ray, target: float) -> tuple[Floats, float]:
+        return (ray.at(target), math.inf) if goal == Goal.SCALE else (ray.at(0.0), target)
+
+    @staticmethod
+    def _beats(goal: Goal, rival: Answer, best: Answer) -> bool:
+        if rival.order is None or best.order is None:
+            return rival.order is not None
+        return rival.value > best.value if goal == Goal.SCALE else rival.value < best.value
+
+    def _bound(
+        self, goal: Goal, gains: Floats, ray: Ray, value: float, ceiling: float, slack: float
+    ) -> float:
+        """The nearest target at which the open nodes are quickly shown to hold nothing."""
+
+        def stands(sign: float, signed: float) -> bool:
+            rates, watts = self._demand(goal, ray, sign * signed)
+            return not (
+                self._beyond_converse(gains, rates, watts)
+                or self._tree.fork().explore(rates, watts, _NODES_PER_BOUND) == branching.EXHAUSTED
+            )
+
+        # What was pruned before was pruned at targets up to this one.
+        start = self._target(goal, Answer(OPTIMAL, value, order=Order()), slack)
+        if goal == Goal.SCALE:
+            return bisect(partial(stands, 1.0), start, max(ceiling, start), tolerance=1e-3).high
+        return -bisect(partial(stands, -1.0), -start, 0.0, absolute_tolerance=1e-3 * value).high

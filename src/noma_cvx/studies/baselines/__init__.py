@@ -1,0 +1,1 @@
+"""The schemes that an order is measured against."""

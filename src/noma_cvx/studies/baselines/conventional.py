@@ -1,0 +1,79 @@
+"""Conventional NOMA, as a declaration that is derived from a cache-aided one."""
+
+from dataclasses import dataclass
+from itertools import pairwise
+
+from noma_cvx.model.layout import cut_points
+from noma_cvx.model.names import find
+from noma_cvx.model.orders.catalogue import has_two_user_form
+from noma_cvx.model.orders.order import Order
+from noma_cvx.model.system import System, layout_of, min_rates_of
+
+
+def plain_noma(system: System, *, cache: bool) -> System:
+    """Conventional NOMA, where a cache only shortens its owner's files, or is absent.
+
+    With two users either may cancel the other's signal, so the declaration serves any channel.
+    With more, no order is declared, and the best one is searched.
+    """
+    data = system.to_dict()
+    pieces = _pieces(system, cache)
+    data["files"] = {piece.name: piece.bits for piece in pieces}
+    data["min_rates"] = {piece.name: piece.min_rate for piece in pieces if system.min_rates}
+    for name, user in data["users"].items():
+        user.pop("cache", None)
+        user["wants"] = [piece.name for piece in pieces if name in piece.wanted_by]
+    for sender in data.get("transmitters", {}).values():
+        sender["sends"] = [piece.name for piece in pieces if piece.file in sender["sends"]]
+    data |= dict.fromkeys(("orders", "codewords", "weights", "mds_overhead"))
+    if has_two_user_form(system):
+        (i, a), (j, b) = ((name, user.wants[0]) for name, user in system.users.items())
+        data["orders"] = {
+            "first cancels": Order({i: f"{b} -> {a}", j: b}),
+            "second cancels": Order({i: a, j: f"{a} -> {b}"}),
+        }
+    return System.from_dict(data)
+
+
+@dataclass(frozen=True)
+class _Piece:
+    """What conventional NOMA sends as a file."""
+
+    name: str
+    file: str
+    wanted_by: frozenset[str]
+    bits: float
+    min_rate: float
+
+
+def _pieces(system: System, cache: bool) -> list[_Piece]:
+    """Each file, cut only where those who want it lack different amounts of it."""
+    layout, pieces, taken = layout_of(system), [], set(system.files)
+    floors = dict(zip(layout.parts, min_rates_of(system), strict=True))
+    by_file = {find(name, system.files): rate for name, rate in system.min_rates.items()}
+    for file, size in system.files.items():
+        asking = frozenset(name for name, user in system.users.items() if file in user.wants)
+        parts = [part for part in layout.parts if part.file == file]
+        if not cache:  # a minimum holds even where the caches would leave nothing to send
+            floor = by_file.get(file, sum(floors[part] for part in parts))
+            pieces.append(_Piece(file, file, asking, size, float(floor)))
+            continue
+        # The sizes come from the cuts, so that other users' caches do not even round them.
+        cuts = (
+            cut_points(file, [system.users[u] for u in asking], system.mds_overhead)
+            if parts
+            else []
+        )
+        stretches = [(end - start) * size for start, end in pairwise(cuts) if end > start]
+        sizes = dict(zip(dict.fromkeys(part.wanted_by for part in parts), stretches, strict=True))
+        # Those who hold it all are left wanting an empty piece.
+        if (holding := asking.difference(*sizes)) or not sizes:
+            sizes[holding] = 0.0
+        for k, (users, bits) in enumerate(sizes.items()):
+            name = file
+            while k and name in taken:
+                name += "'"
+            taken.add(name)
+            floor = sum(floors[part] for part in parts if part.wanted_by == users)
+            pieces.append(_Piece(name, file, users, bits, float(floor)))
+    return pieces

@@ -1,0 +1,1 @@
+"""Many users, two to a resource block."""

@@ -1,0 +1,130 @@
+"""The delivery time of every pair of users, each on a resource block of its own."""
+
+import itertools
+from collections import defaultdict
+from collections.abc import Hashable, Sequence
+
+import numpy as np
+
+from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.errors import InputError
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.layout import cut_points
+from noma_cvx.model.names import find
+from noma_cvx.model.system import System
+from noma_cvx.objectives.results import Result
+from noma_cvx.objectives.solving import solve_many, solve_one
+from noma_cvx.objectives.table import delivery, delivery_time
+from noma_cvx.search.planning import Plan
+from noma_cvx.search.settings import Progress, Settings
+
+_QUICK_IN_CVXPY = 10  # pairs that take less time than a first compile
+
+
+class Blocks:
+    """The two-user problems within a cell. Users are numbered as the system lists them."""
+
+    def __init__(self, system: System, orders: str, settings: Settings) -> None:
+        self._system, self._orders, self._settings = system, orders, settings
+        self.names, self._users = list(system.users), list(system.users.values())
+        self.gains = fixed_gains(system)
+        self._many = len(self.names) * (len(self.names) - 1) // 2 > _QUICK_IN_CVXPY
+        self._floors: dict[str, float] = {}
+        for name, rate in system.min_rates.items():
+            if (file := find(name, system.files)) is None:
+                raise InputError(
+                    f"min_rates.{name}: each pair has its own parts. Give rates by file."
+                )
+            self._floors[file] = rate
+        self.notes: list[str] = []
+        self.exact = True
+
+    def solve(self, members: Sequence[int]) -> Result:
+        """One block, in full."""
+        plan = self._plan(members)
+        return solve_one(plan, delivery_time(plan.system), self.gains[list(members)])
+
+    def times(self, progress: Progress | None) -> Floats:
+        """Every pair's time, infinite where infeasible. An odd count adds a column: alone."""
+        count = len(self.names)
+        odd = count % 2
+        blocks: list[tuple[int, ...]] = list(itertools.combinations(range(count), 2))
+        blocks += [(k,) for k in range(count) if odd]
+        # Pairs whose parts are wanted and cached alike share their rows, and are solved together.
+        groups: dict[Hashable, list[tuple[tuple[int, ...], list[float], list[float]]]] = (
+            defaultdict(list)
+        )
+        for members in blocks:
+            shape, sizes, floors = self._describe(members)
+            groups[shape].append((members, sizes, floors))
+        times, done = np.full((count + odd, count + odd), np.inf), 0
+        for group in groups.values():
+            index, sizes_of, floors_of = (np.array(column) for column in zip(*group, strict=True))
+            plan = self._plan(group[0][0])
+            results = solve_many(
+                plan, delivery(sizes_of, floors_of, self._system.bandwidth), self.gains[index]
+            )
+            self.notes += results.warnings
+            self.exact &= set(results.status) <= {"optimal", "infeasible"}
+            partner = index[:, 1] if index.shape[1] == 2 else count
+            times[index[:, 0], partner] = times[partner, index[:, 0]] = np.nan_to_num(
+                results.value, nan=np.inf
+            )
+            done += len(group)
+            if progress:
+                progress(done, len(blocks))
+        return times
+
+    def _files(self, members: Sequence[int]) -> list[str]:
+        return list(dict.fromkeys(file for k in members for file in self._users[k].wants))
+
+    def _describe(self, members: Sequence[int]) -> tuple[Hashable, list[float], list[float]]:
+        """What the block's rows depend on, and its parts' sizes and minimum rates."""
+        users = [self._users[k] for k in members]
+        shape: list[Hashable] = [len(users)]
+        sizes: list[float] = []
+        floors: list[float] = []
+        for file in self._files(members):
+            cuts = cut_points(file, users, self._system.mds_overhead)
+            bits = [
+                (end - start) * self._system.files[file] for start, end in itertools.pairwise(cuts)
+            ]
+            first_holds_more = users[0].cache.get(file, 0) > users[-1].cache.get(file, 0)
+            shape.append(
+                (
+                    *(file in u.wants for u in users),
+                    *(b > 0 for b in bits),
+                    first_holds_more and bits[0] > 0,
+                )
+            )
+            sizes += [b for b in bits if b > 0]
+            floors += [self._floors.get(file, 0.0) * b / sum(bits) for b in bits if b > 0]
+        return tuple(shape), sizes, floors
+
+    def _plan(self, members: Sequence[int]) -> Plan:
+        system, files = self._system, self._files(members)
+        cached = any(user.cache for user in self._users)
+        users = {
+            self.names[k]: {
+                "wants": self._users[k].wants,
+                "cache": {file: self._users[k].cache.get(file, 0) for file in files if cached},
+                "alpha": 1 / float(self.gains[k, 0]),
+            }
+            for k in members
+        }
+        block = System(
+            power=system.power or next(iter(system.transmitters.values())).power,
+            bandwidth=system.bandwidth,
+            files={file: system.files[file] for file in files},
+            users=users,
+            min_rates={file: self._floors[file] for file in files if file in self._floors},
+            sic_residual=system.sic_residual,
+            cic_residual=system.cic_residual,
+            mds_overhead=system.mds_overhead,
+        )
+        try:
+            return Plan.make(
+                block, self._orders if len(members) == 2 else "all", self._settings, many=self._many
+            )
+        except InputError as error:
+            raise InputError(f"users {' and '.join(users)}: {error}") from None

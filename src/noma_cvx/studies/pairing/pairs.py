@@ -1,0 +1,151 @@
+"""Many users, two to a resource block."""
+
+import math
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from noma_cvx.engines.task import Status
+from noma_cvx.errors import InputError, choose, warn, whole_number
+from noma_cvx.files.records import Record
+from noma_cvx.model import limits
+from noma_cvx.model.display import Table
+from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.system import System, require_system
+from noma_cvx.objectives.results import Result
+from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.studies.pairing.blocks import Blocks
+from noma_cvx.studies.pairing.matching import least_latest, least_total
+
+_RANDOM_PAIRINGS = 1001
+_TITLES = {
+    "best": "Best",
+    "strongest_with_weakest": "Strongest with weakest",
+    "random": "Random (median)",
+}
+
+
+@dataclass(frozen=True)
+class Finish:
+    """When the last block ends, and the sum of the blocks' times, in seconds."""
+
+    latest: float
+    total: float
+
+
+@dataclass(frozen=True)
+class Pairing(Record):
+    """The best pairing. `value` is its latest finish or its total, as `objective` says."""
+
+    _kind = "pair"
+
+    objective: str
+    status: Status
+    value: float
+    pairs: tuple[tuple[str, ...], ...]  # an odd user stands alone
+    blocks: tuple[Result, ...]  # one for each of `pairs`
+    pairings: Mapping[str, Finish]  # "best", "strongest_with_weakest" and "random"
+    message: str
+    warnings: tuple[str, ...]
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        rows = [
+            (*(*users, "")[:2], block.value, str(block.order))
+            for users, block in zip(self.pairs, self.blocks, strict=True)
+        ]
+        return ("user", "partner", "time_s", "order"), rows
+
+    def _tables(self) -> list[Table]:
+        finishes = [(_TITLES[name], f.latest, f.total) for name, f in self.pairings.items()]
+        notes = [
+            ("Status", self.status),
+            *(("Note", n) for n in (self.message, *self.warnings) if n),
+        ]
+        return [
+            Table("", ("User", "Partner", "Time (s)", "Order"), list(self._csv()[1])),
+            Table("", ("Pairing", "Latest finish (s)", "Total (s)"), finishes),
+            Table("", (), notes),
+        ][0 if self.pairs else 2 :]
+
+
+def pair(
+    system: System,
+    orders: str | None = None,
+    *,
+    objective: str = "latest",
+    seed: int = 0,
+    engine: str = "auto",
+    solver: str | None = None,
+    tolerance: float | None = None,
+    time_limit: float = TIME_LIMIT,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Pairing:
+    """Solve every pair, and find the exact matching for the "latest" finish or the "total".
+
+    Each block has the system's whole power and bandwidth. `orders` is "all" (the default),
+    "joint", "paper" or "regions". The `seed` is for the random pairings that are shown beside it.
+    """
+    require_system(system)
+    objective = choose("objective", objective, ("latest", "total"))
+    random = np.random.default_rng(whole_number("seed", seed, 0, limits.SEED))
+    if len(system.transmitters) > 1:
+        raise InputError("transmitters: pairing is for the users of one transmitter. Use `solve`.")
+    if system.codewords:
+        raise InputError("codewords: each pair splits its files in its own way. Remove this table.")
+    if orders is None and system.orders:
+        warn("The declared orders are for all the users together. Pairing searches 'all' instead.")
+    orders = choose("orders", orders or "all", ("all", "joint", "paper", "regions"))
+    cell = Blocks(system, orders, Settings(None, engine, solver, tolerance, time_limit, jobs=jobs))
+    times = cell.times(progress)
+    for note in cell.notes:
+        warn(note)
+    matching = least_latest(times) if objective == "latest" else least_total(times)
+    if matching is None:
+        message = (
+            "No pairing meets every minimum rate."
+            if cell.exact
+            else "Some pairs failed, and the rest leave no pairing."
+        )
+        hopeless = [
+            name for name, row in zip(cell.names, times, strict=False) if not np.isfinite(row).any()
+        ]
+        message += f" No block can serve: {', '.join(hopeless)}." if hopeless else ""
+        status: Status = "infeasible" if cell.exact else "failed"
+        return Pairing(objective, status, math.nan, (), (), FrozenMap(), message, tuple(cell.notes))
+    members = [[k for k in two if k < len(cell.names)] for two in matching]
+    blocks = tuple(cell.solve(each) for each in members)
+    by_strength = np.argsort(-cell.gains[:, 0], kind="stable").tolist()
+    # With an odd number the middle user is left alone, which is to be paired with the last column.
+    by_strength[len(by_strength) // 2 : len(by_strength) // 2] = range(len(cell.names), len(times))
+    shuffles = random.permuted(np.tile(np.arange(len(times)), (_RANDOM_PAIRINGS, 1)), axis=1)
+    half = len(times) // 2
+    pairings = {
+        "best": _finish(np.array([[block.value for block in blocks]])),
+        "strongest_with_weakest": _finish(
+            times[by_strength[:half], by_strength[: half - 1 : -1]][None]
+        ),
+        "random": _finish(times[shuffles[:, :half], shuffles[:, half:]]),
+    }
+    settled = cell.exact and all(block.status == "optimal" for block in blocks)
+    return Pairing(
+        objective=objective,
+        status="optimal"
+        if settled
+        else "feasible"
+        if all(b.order is not None for b in blocks)
+        else "failed",
+        value=getattr(pairings["best"], objective),
+        pairs=tuple(tuple(cell.names[k] for k in each) for each in members),
+        blocks=blocks,
+        pairings=FrozenMap(pairings),
+        message="",
+        warnings=tuple(cell.notes),
+    )
+
+
+def _finish(times: Floats) -> Finish:
+    """The median over pairings, given a row of block times for each. NaN if that is infeasible."""
+    medians = (float(np.median(figure)) for figure in (times.max(axis=1), times.sum(axis=1)))
+    return Finish(*(m if math.isfinite(m) else math.nan for m in medians))

@@ -1,0 +1,1 @@
+"""Rate regions and their boundaries."""

@@ -1,0 +1,182 @@
+"""The boundary of a rate region."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from noma_cvx.engines.task import Status
+from noma_cvx.errors import InputError
+from noma_cvx.files.records import Record
+from noma_cvx.model.display import Table
+from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.orders.order import Order, make_order
+from noma_cvx.studies.baselines.schemes import SCHEMES
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+_NAMED_ORDERS = 6  # in a legend; the rest share one entry
+_BASELINES = {SCHEMES[name]: name for name in ("capacity", "noma", "oma")}
+_SET_TITLES = {
+    "all": "All orders",
+    "joint": "With joint steps",
+    "paper": "Paper's orders",
+    "regions": "Paper's regions",
+    "declared": "Declared orders",
+}
+
+
+@dataclass(frozen=True)
+class Point:
+    """A point of the boundary, with the order and the powers that reach it."""
+
+    rates: Mapping[str, float]  # by user, or by part
+    order: Order | None = None
+    powers: Mapping[str, float] = FrozenMap()
+    part_rates: Mapping[str, float] = FrozenMap()
+    status: Status = "optimal"
+
+    @property
+    def sum_rate(self) -> float:
+        """The sum of `rates`."""
+        return sum(self.rates.values())
+
+
+def chains_in_use(order: Order, points: Iterable[Point]) -> str:
+    """The order's chains, without the codewords that get no power at these points."""
+    sent = {name for point in points for name, watts in point.powers.items() if watts > 0}
+    steps = {
+        user: tuple(filter(None, (tuple(c for c in step if c in sent) for step in chain)))
+        for user, chain in order.steps.items()
+    }
+    return str(make_order(steps))
+
+
+@dataclass(frozen=True)
+class Boundary(Record):
+    """Points on the boundary of a rate region, each achieved and rechecked.
+
+    `exact` is False where a free split was searched: no proof then excludes a better split.
+    `hull` holds the corners of the time-sharing hull, if it was asked for.
+    """
+
+    _kind = "pareto"
+
+    name: str
+    status: Status
+    per: str
+    split: str
+    points: tuple[Point, ...] = ()
+    max_sum_rate: Point | None = None
+    hull: tuple[Mapping[str, float], ...] = ()
+    exact: bool = True
+    overlays: "tuple[Boundary, ...]" = ()
+    message: str = ""
+    warnings: tuple[str, ...] = ()
+
+    @property
+    def rates(self) -> Mapping[str, Floats]:
+        """For each user or part, its rate at every point."""
+        names = self.points[0].rates if self.points else ()
+        return FrozenMap({n: np.array([point.rates[n] for point in self.points]) for n in names})
+
+    def plot(
+        self, ax: "Axes | None" = None, *, label: str | None = None, mark_orders: bool = True
+    ) -> "Axes":
+        """Draw it, marking the winning orders. Pass the axes of another to overlay them."""
+        from noma_cvx.plots import regions
+        from noma_cvx.plots.style import as_text, axes_or_new, unmarked
+
+        names = drawn_axes(self)
+        ax = axes_or_new(ax, three_d=len(names) == 3)
+        if (len(names) == 3) != (ax.name == "3d"):
+            raise InputError('ax: three rates need projection="3d", and two need plain axes.')
+        for region in (each for each in (self, *self.overlays) if each.points):
+            title = (region is self and label) or _SET_TITLES.get(region.name, region.name)
+            look = unmarked(scheme) if (scheme := _BASELINES.get(region.name)) else {}
+            regions.draw_region(ax, *outline(region, names), title, **look)
+        if self.hull:
+            regions.draw_hull(ax, _rows(self.hull, names))
+        if mark_orders and {p.order and p.order.name for p in self.points} != {self.name}:
+            regions.mark_groups(ax, winners(self, names))
+        points, best = outline(self, names)
+        if best is not None:
+            regions.mark_largest_sum(ax, points, best)
+        labels = [f"Rate of {self.per} {as_text(name)} (bit/s/Hz)" for name in names]
+        return regions.finish_region(ax, labels)
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        codewords = list(self.points[0].powers) if self.points else []
+        header = [*(f"rate_{n}" for n in self.rates), "order", *(f"power_{c}" for c in codewords)]
+        return [*header, "status", "region"], [
+            [
+                *point.rates.values(),
+                str(point.order or ""),
+                *(point.powers.get(c) if region is self else None for c in codewords),
+                point.status,
+                region.name,
+            ]
+            for region in (self, *self.overlays)
+            for point in region.points
+        ]
+
+    def _tables(self) -> list[Table]:
+        rows = [
+            (*p.rates.values(), p.order.name or chains_in_use(p.order, [p]) if p.order else "")
+            for p in self.points
+        ]
+        facts: list[tuple[str, str]] = [("Status", self.status)]
+        for region in (self, *self.overlays):
+            if best := region.max_sum_rate:
+                at = ", ".join(f"{name} {rate:.6g}" for name, rate in best.rates.items())
+                name = "Largest sum rate" + ("" if region is self else f", {region.name}")
+                facts.append((name, f"{best.sum_rate:.6g} bit/s/Hz at {at}"))
+        facts += [("Note", note) for note in (self.message, *self.warnings) if note]
+        header = [*(f"Rate of {name}" for name in self.rates), "Order"]
+        title = f"Boundary of {self.name}, in bit/s/Hz"
+        tables = [Table(title, header, rows)] if rows else []
+        if self.hull:
+            corners = [list(corner.values()) for corner in self.hull]
+            tables.append(Table("Corners of the time-sharing hull", header[:-1], corners))
+        return [*tables, Table("", (), facts)]
+
+
+def drawn_axes(boundary: Boundary) -> list[str]:
+    """The axes of its picture. A user with nothing to receive would only flatten it."""
+    regions = [region.rates for region in (boundary, *boundary.overlays) if region.points]
+    used = [name for name in boundary.rates if any(rates[name].any() for rates in regions)]
+    names = used if len(used) >= 2 else list(boundary.rates)
+    if len(names) not in (2, 3):
+        raise InputError(
+            f"plot: a picture takes two or three axes, and this boundary has {len(names)}. "
+            "Choose others with `per`, or save the points as CSV."
+        )
+    return names
+
+
+def outline(boundary: Boundary, names: Sequence[str]) -> tuple[Floats, Floats | None]:
+    """The points as rows over these axes, and the point of the largest sum rate."""
+    best, points = boundary.max_sum_rate, _rows((p.rates for p in boundary.points), names)
+    return points, None if best is None else _rows([best.rates], names)[0]
+
+
+def winners(boundary: Boundary, names: Sequence[str]) -> list[tuple[str, Floats]]:
+    """Each winning order's label and points, the most frequent first."""
+    won: dict[Order, list[Point]] = {}
+    for point in boundary.points:
+        if point.order is not None:
+            won.setdefault(point.order, []).append(point)
+    ranked = sorted(won.items(), key=lambda item: -len(item[1]))
+    groups = [
+        (f"Order {order.name}" if order.name else chains_in_use(order, at).replace("->", "→"), at)
+        for order, at in ranked[:_NAMED_ORDERS]
+    ]
+    if rest := [point for _, at in ranked[_NAMED_ORDERS:] for point in at]:
+        groups.append((f"{len(ranked) - _NAMED_ORDERS} other orders", rest))
+    return [(label, _rows((point.rates for point in at), names)) for label, at in groups]
+
+
+def _rows(points: Iterable[Mapping[str, float]], names: Sequence[str]) -> Floats:
+    return np.array([[rates[name] for name in names] for rates in points])
