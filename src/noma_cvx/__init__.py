@@ -15,9 +15,12 @@ if TYPE_CHECKING:
     from noma_cvx.loading import load_result
     from noma_cvx.model.orders.order import Order
     from noma_cvx.model.system import System
+    from noma_cvx.objectives.delivery_time import min_delivery_time
+    from noma_cvx.objectives.max_min import max_min_rate
+    from noma_cvx.objectives.rate_profile import max_rate_profile
     from noma_cvx.objectives.results import Result, Results
     from noma_cvx.objectives.sum_rate import max_sum_rate
-    from noma_cvx.objectives.verbs import max_rate_profile, min_delivery_time, min_power
+    from noma_cvx.objectives.total_power import min_power
     from noma_cvx.paper.auditing import audit
     from noma_cvx.paper.evaluation.reproduction import reproduce
     from noma_cvx.search.bisection import Probe, bisect
@@ -52,6 +55,7 @@ __all__ = [
     "list_orders",
     "load",
     "load_result",
+    "max_min_rate",
     "max_rate_profile",
     "max_sum_rate",
     "min_delivery_time",
@@ -81,7 +85,10 @@ _HOMES = {
     "algebra.formulation": ("formulate",),
     "objectives.results": ("Result", "Results"),
     "objectives.sum_rate": ("max_sum_rate",),
-    "objectives.verbs": ("min_delivery_time", "min_power", "max_rate_profile"),
+    "objectives.delivery_time": ("min_delivery_time",),
+    "objectives.max_min": ("max_min_rate",),
+    "objectives.rate_profile": ("max_rate_profile",),
+    "objectives.total_power": ("min_power",),
     "studies.batching": ("batch",),
     "loading": ("load_result",),
     "studies.monte_carlo.running": ("simulate", "draw_channels"),

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 from itertools import compress
 
 from noma_cvx.algebra.notation import Notation
-from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError
 from noma_cvx.files.records import Record
 from noma_cvx.model import limits
 from noma_cvx.model.display import Table, latex_text
-from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.catalogue import admits, cache_case, has_two_user_form
 from noma_cvx.model.orders.order import Order, label, linear_of
 from noma_cvx.model.orders.sets import Orders, count_orders, order_set
@@ -96,21 +96,15 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
     rankings = [candidate.ranking for candidate in chosen.listed]
     if all(strong == weak for strong, weak in rankings):
         return tuple(candidate.order for candidate in chosen.listed)
-    admitted = (c.order for c in compress(chosen.listed, admits(rankings, _gains(system))))
+    admitted = (c.order for c in compress(chosen.listed, admits(rankings, edge_gains(system))))
     return tuple(sorted(dict.fromkeys(admitted), key=lambda order: order.name or ""))
-
-
-def _gains(system: System) -> Floats:
-    """The channel. Where positions are drawn, the edge of each disc stands in."""
-    edges = {f"users.{name}.distance": u.disc for name, u in system.users.items() if u.disc}
-    return fixed_gains(system.replace(edges) if edges else system)
 
 
 def explain(system: System, orders: Orders = None) -> Explanation:
     """Derive the inequalities of each order, for reading or for a paper."""
     layout, notes, case = layout_of(system), [], None
     if has_two_user_form(system):
-        strong = layout.users[int(_gains(system).argmax())]
+        strong = layout.users[int(edge_gains(system).argmax())]
         case = cache_case(system, strong)
         notes.append(f"Cache case: Case {case} of the paper, with user {strong} as the stronger.")
     chosen = order_set(system, orders, _MOST_EXPLAINED)

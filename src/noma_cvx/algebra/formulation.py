@@ -17,6 +17,7 @@ from noma_cvx.model.display import Displayed, Table
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.layout import per_part
 from noma_cvx.model.orders.order import Order
+from noma_cvx.model.orders.sets import warn_if_a_set
 from noma_cvx.model.rows import budget_labels, tabulate_one
 from noma_cvx.model.system import Quantity, System, budgets_of, layout_of
 from noma_cvx.proofs.recheck import receptions
@@ -125,6 +126,8 @@ def formulate(
             f"order: got {order!r}. Pass an nc.Order, one from nc.list_orders(system, 'paper'), "
             "or the name of a declared order."
         )
+    if isinstance(order, str):
+        warn_if_a_set(order, "the declared order")
     (bound,) = list_orders(system, system.orders[order] if isinstance(order, str) else order)
     with LOCK:
         return Formulation(system, bound, system.min_rates if rates is None else rates, constraints)

@@ -22,7 +22,7 @@ def fixed_gains(system: System) -> Floats:
                 "Use `noma-cvx simulate`, or give a distance instead."
             )
     warn_outside_range(system)
-    gains = np.array([mean_gain(system, user) for user in system.users.values()])
+    gains = edge_gains(system)
     for name, snr in zip(system.users, (gains * budgets_of(system)).max(axis=1), strict=True):
         if snr and not SNR_RANGE[0] <= snr <= SNR_RANGE[1]:
             raise InputError(
@@ -30,6 +30,12 @@ def fixed_gains(system: System) -> Floats:
                 "of ±300 dB. Check the units of its channel and of the power."
             )
     return gains
+
+
+def edge_gains(system: System) -> Floats:
+    """The mean channel, with each user who has a disc at its edge."""
+    users = system.users.values()
+    return np.array([mean_gain(system, u, np.array(u.disc) if u.disc else None) for u in users])
 
 
 def noise_of(system: System, user: User) -> float:

@@ -14,6 +14,7 @@ from noma_cvx.cli.options import (
     File,
     Jobs,
     Json,
+    Objective,
     Orders,
     Output,
     Seed,
@@ -55,7 +56,7 @@ def batch(
         Argument(help="A CSV file with columns <user>_alpha or <user>_snr_db.", metavar="TABLE"),
     ],
     output: Annotated[Path, Option("--output", "-o", help="The CSV file to write.")],
-    objective: Annotated[str, Option(help="time, power or profile.")] = "time",
+    objective: Objective = "time",
     orders: Orders = None,
     engine: Engine = "auto",
     solver: Solver = None,
@@ -89,6 +90,7 @@ def batch(
 
 def simulate(
     file: File,
+    objective: Objective = "time",
     draws: Draws = 10_000,
     seed: Seed = 0,
     sweep: Annotated[
@@ -127,6 +129,7 @@ def simulate(
         run = nc.simulate(
             system,
             orders,
+            objective=objective,
             draws=draws,
             seed=seed,
             sweep=_sweep(sweep or []),

@@ -5,6 +5,8 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from noma_cvx.objectives.table import OBJECTIVES
+
 File = Annotated[Path, Argument(help="A problem file (TOML).", metavar="FILE", show_default=False)]
 Orders = Annotated[
     str | None,
@@ -13,10 +15,11 @@ Orders = Annotated[
         "commas. The default is declared if the file has orders, else all."
     ),
 ]
+Objective = Annotated[str, Option(help=f"One of: {', '.join(OBJECTIVES)}.")]
 Engine = Annotated[str, Option(help="auto, cvxpy or compiled.")]
 Solver = Annotated[str | None, Option(help="clarabel (the default), ecos, scs or highs.")]
 Tolerance = Annotated[float | None, Option(help="The relative width of the bounds.")]
-TimeLimit = Annotated[float, Option(help="Seconds for one branch and bound; inf for no limit.")]
+TimeLimit = Annotated[float, Option(help="Seconds for one problem; inf for no limit.")]
 Jobs = Annotated[int | None, Option(help="The cores to use. The default is all.")]
 Draws = Annotated[int, Option(help="How many random problems.")]
 Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]

@@ -10,6 +10,7 @@ from noma_cvx.cli.options import (
     Engine,
     File,
     Json,
+    Objective,
     Orders,
     Output,
     Plot,
@@ -18,7 +19,7 @@ from noma_cvx.cli.options import (
     Tolerance,
 )
 from noma_cvx.cli.output import check_outputs, exit_with, progress_bar, show
-from noma_cvx.errors import InputError, choose
+from noma_cvx.objectives.table import named
 
 
 def new(file: File) -> None:
@@ -43,7 +44,7 @@ def explain(
 
 def solve(
     file: File,
-    objective: Annotated[str, Option(help="time, power, profile or sum-rate.")] = "time",
+    objective: Objective = "time",
     orders: Orders = None,
     engine: Engine = "auto",
     solver: Solver = None,
@@ -54,36 +55,16 @@ def solve(
     as_json: Json = False,
 ) -> None:
     """Find the best order, powers and rates."""
-    objective = choose("--objective", objective, ("time", "power", "profile", "sum-rate"))
-    system = nc.load(file)
+    from noma_cvx.objectives import solving
+    from noma_cvx.objectives.results import Result
+    from noma_cvx.search.settings import Settings
+
+    chosen, system = named(objective), nc.load(file)
+    settings = Settings(None, engine, solver, tolerance, time_limit, method)
     check_outputs(file, output)
     with progress_bar("Solving"):
-        if objective != "sum-rate":
-            verb = {
-                "time": nc.min_delivery_time,
-                "power": nc.min_power,
-                "profile": nc.max_rate_profile,
-            }
-            result = verb[objective](
-                system,
-                orders,
-                engine=engine,
-                solver=solver,
-                tolerance=tolerance,
-                time_limit=time_limit,
-                method=method,
-            )
-        elif method == "secant":
-            result = nc.max_sum_rate(
-                system,
-                orders,
-                engine=engine,
-                solver=solver,
-                tolerance=tolerance,
-                time_limit=time_limit,
-            )
-        else:
-            raise InputError("--method: the sum rate is not found by bisection. Leave it out.")
+        result = solving.solve(system, chosen, orders, None, settings)
+    assert isinstance(result, Result)
     show(result, as_json, output)
     exit_with(result.status)
 
@@ -145,6 +126,7 @@ def pareto(
 
 def compare(
     file: File,
+    objective: Objective = "time",
     orders: Orders = None,
     engine: Engine = "auto",
     solver: Solver = None,
@@ -159,7 +141,13 @@ def compare(
     check_outputs(file, output, plot)
     with progress_bar("Solving"):
         comparison = nc.compare(
-            system, orders, engine=engine, solver=solver, tolerance=tolerance, time_limit=time_limit
+            system,
+            orders,
+            objective=objective,
+            engine=engine,
+            solver=solver,
+            tolerance=tolerance,
+            time_limit=time_limit,
         )
     show(comparison, as_json, output)
     if plot:

@@ -2,65 +2,57 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from enum import IntEnum
-from typing import Any, Literal
+from typing import Any, Literal, Protocol
 
 import numpy as np
 
 from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.order import Order
 
 Constraints = Callable[[Mapping[str, Any]], Any]
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("optimal", "feasible", "infeasible", "failed")
 OPTIMAL, FEASIBLE, INFEASIBLE, FAILED = range(4)
-
-
-class Goal(IntEnum):
-    """The three questions that every objective reduces to."""
-
-    SCALE = 0  # the largest scale along a ray of rates
-    POWER = 1  # the least total power at the start of the ray
-    ANY = 2  # any powers that reach the start of the ray
+PRECISION = 2e-10  # a margin nearer to zero than this has no sign that a solver could tell
 
 
 @dataclass(frozen=True, eq=False)
-class Ray:
-    """Rates that grow with a scale s: max(floor, base + s · direction).
+class Needs:
+    """What a request needs of an engine. Each engine's `refusal` says what it cannot give."""
 
-    The last axis runs over parts. A leading axis, if any, runs over problems.
+    layout: Layout
+    listed: bool  # whether the orders are
+    user_constraints: bool
+
+
+@dataclass(frozen=True, eq=False)
+class Verdict:
+    """Whether one order meets given rates, with the evidence. None is unknown.
+
+    `powers` have passed the SINR recheck, and `duals` weigh the rows into a contradiction.
+    `margin` is the share by which the rates could grow or must shrink, and proves nothing.
     """
 
-    floor: Floats
-    base: Floats
-    direction: Floats
+    feasible: bool | None
+    margin: float | None = None
+    powers: Floats | None = None
+    duals: Floats | None = None
 
-    @classmethod
-    def fixed(cls, rates: Floats) -> "Ray":
-        """Rates that do not grow."""
-        return cls(rates, np.zeros(rates.shape[-1]), np.zeros(rates.shape[-1]))
 
-    @classmethod
-    def above(cls, floor: Floats, direction: Floats) -> "Ray":
-        """Rates in proportion to `direction`, but never below `floor`."""
-        return cls(floor, np.zeros(direction.shape[-1]), direction)
+class OrderEngine(Protocol):
+    """An engine that takes one order of a table at a time, at fixed rates."""
 
-    def at(self, scale: float | Floats) -> Floats:
-        """The rates at one scale, or at one scale for each problem."""
-        return np.maximum(self.floor, self.base + np.asarray(scale)[..., None] * self.direction)
+    def least_share(self, order: int, gains: Floats, rates: Floats) -> float:
+        """A quick, proven lower bound on the share of a budget that the rates need."""
 
-    def __getitem__(self, problems: int | Ints) -> "Ray":
-        return Ray(*(v[problems] if v.ndim > 1 else v for v in self.vectors))
+    def probe(self, order: int, gains: Floats, rates: Floats) -> Verdict:
+        """Whether the rates can be met."""
 
-    @property
-    def vectors(self) -> tuple[Floats, Floats, Floats]:
-        """Floor, base and direction."""
-        return self.floor, self.base, self.direction
-
-    @property
-    def resolution(self) -> Floats:
-        """The scale below which only an absolute tolerance makes sense, beside the base."""
-        return 0.1 * self.base.sum(axis=-1) / np.maximum(self.direction.sum(axis=-1), 1e-300)
+    def least_power(
+        self, order: int, gains: Floats, rates: Floats, tolerance: float | None
+    ) -> tuple[Floats | None, float]:
+        """Rechecked powers of least total, and a proven lower bound on that total."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -96,6 +88,15 @@ class Answers:
             np.full((count, codewords), np.nan),
             orders,
         )
+
+    def __setitem__(self, k: int, answer: Answer) -> None:
+        self.status[k], self.value[k], self.bound[k] = answer.status, answer.value, answer.bound
+        if answer.order is None:
+            self.order[k], self.powers[k] = -1, np.nan
+            return
+        if answer.order not in self.orders:
+            self.orders.append(answer.order)
+        self.order[k], self.powers[k] = self.orders.index(answer.order), answer.powers
 
     def __getitem__(self, k: int) -> Answer:
         found = self.order[k] >= 0

@@ -89,6 +89,11 @@ class RowTable:
     own_of: tuple[Ints, ...]  # per order
     rankings: tuple[tuple[int, int], ...]  # per order: see `Candidate`
 
+    def heard(self, rows: Ints, senders: Ints, gains: Floats) -> tuple[Floats, Floats]:
+        """The vectors a and b of some rows, on a channel."""
+        per_watt = gains[self.user[rows]][:, senders]
+        return per_watt * self.signal[rows], per_watt * self.noise[rows]
+
     def own_offsets(self, gains: Floats) -> Floats:
         """The part of each linear constraint that does not depend on the powers."""
         if not self.own_alphas.any():

@@ -1,62 +1,47 @@
 """From a search's answer to a result: the last recheck, what binds, and what to warn of."""
 
-from collections.abc import Sequence
 from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, STATUSES, Answer, Goal, Ray
+from noma_cvx.engines.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answer
 from noma_cvx.errors import warn
-from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Goal, Ray
+from noma_cvx.model.frozen import Floats, FrozenMap, Ints
 from noma_cvx.model.rows import budget_labels, step_label
+from noma_cvx.model.system import budgets_of
 from noma_cvx.objectives.results import Result
+from noma_cvx.objectives.table import Objective
+from noma_cvx.proofs.converses import capacity_for
 from noma_cvx.proofs.recheck import achieves, budget_shares, own_slacks, receptions
 from noma_cvx.search.conflicts import diagnose
-from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
 
 _TIGHT = 1e-5
-
-
-def confirm(plan: Plan, goal: Goal, gains: Floats, ray: Ray, answer: Answer) -> list[str]:
-    """Solve the winner of a branch and bound again through CVXPY. Return any disagreement."""
-    if plan.orders.listed is not None or answer.order is None:
-        return []
-    second = plan.search_only(answer.order, compiled=False)
-    again = second.one(goal, gains, ray)
-    if goal == Goal.ANY and again.order is not None:
-        return []
-    slack = second.scale_range(gains, ray)[2] if goal == Goal.SCALE else 0.0
-    if abs(again.value - answer.value) <= 2 * (max(second.tolerance, 1e-7) * answer.value + slack):
-        return []
-    return [
-        f"CVXPY did not confirm the best order: it gives {again.value:.9g} where the search gave "
-        f"{answer.value:.9g}, in the search's own scale. The powers did pass the SINR recheck."
-    ]
+_CONFIRMED_ROWS = 2000  # CVXPY takes many seconds over more, and cannot be stopped
 
 
 def report(
-    plan: Plan,
-    search: Search,
-    name: str,
-    gains: Floats,
-    answer: Answer,
-    rates: Floats,
-    notes: Sequence[str] = (),
+    plan: Plan, objective: Objective, demand: Demand, gains: Floats, answer: Answer, rates: Floats
 ) -> Result:
-    """The result for an answer whose value and bound are in the objective's units."""
-    layout, order, powers = plan.layout, answer.order, answer.powers
-    notes = [*plan.fallbacks(), *notes]
-    allowed = search.budgets
-    if not (
-        order is None or powers is None or achieves(order, layout, gains, allowed, powers, rates)
-    ):
-        answer, order = Answer(FAILED), None
-    result = Result(name, STATUSES[answer.status], engine=plan.engine, solver=plan.solver)
+    """The result for an answer whose value and bound are in the objective's unit."""
+    layout, budgets, order, powers = (
+        plan.layout,
+        budgets_of(plan.system),
+        answer.order,
+        answer.powers,
+    )
+    doubts = _confirm(plan, demand, gains, answer, rates)
+    notes = [*plan.fallbacks(), *doubts]
+    result = Result(objective.name, "failed", engine=plan.engine.name, solver=plan.solver)
     if answer.status == INFEASIBLE:
         message, required = diagnose(plan, gains)
-        result = replace(result, message=message, required_power=required)
-    elif order is None or powers is None:
+        result = replace(result, status="infeasible", message=message, required_power=required)
+    elif (
+        order is None
+        or powers is None
+        or not achieves(order, layout, gains, budgets, powers, rates)
+    ):
         result = replace(result, message=failure_message(plan))
     else:
         low, high = sorted((answer.value, answer.bound))
@@ -65,14 +50,20 @@ def report(
                 f"The search stopped before its tolerance: the optimum lies between {low:.9g} and "
                 f"{high:.9g}. Allow more time or a looser tolerance."
             )
+        best = _at_capacity(plan, demand, gains)
         result = replace(
             result,
+            status=STATUSES[answer.status],
             value=answer.value,
             bounds=(low, high),
             order=order,
             powers=FrozenMap(zip(layout.codeword_names, powers.tolist(), strict=True)),
             rates=FrozenMap(zip(layout.part_names, rates.tolist(), strict=True)),
-            binding=tuple(_binding(plan, search, gains, answer, rates, name)),
+            binding=tuple(_binding(plan, demand, gains, answer, rates)),
+            energy=answer.value * float(powers.sum()) if objective.is_delivery else None,
+            capacity=best,
+            capacity_gap=abs(answer.value - best) / best if best else None,
+            message=_message(plan, objective, demand, answer),
         )
     for note in notes:
         warn(note)
@@ -85,16 +76,76 @@ def failure_message(plan: Plan) -> str:
     return f"No answer passed the recheck, and none was proved impossible. Try {remedy}."
 
 
-def _binding(
-    plan: Plan, search: Search, gains: Floats, answer: Answer, rates: Floats, objective: str
-) -> list[str]:
+def too_small_for_a_ratio(
+    plan: Plan, demand: Demand, status: int | Ints, value: float | Floats, bound: float | Floats
+) -> np.ndarray:
+    """Where an optimal answer's bounds meet only the absolute floor of the tolerance."""
+    if isinstance(demand, FreeRates):
+        return np.zeros(np.shape(value), bool)
+    allowed = max(1.01 * (plan.settings.tolerance or 0), 1e-6)
+    return (status == OPTIMAL) & (np.abs(bound - value) > allowed * np.maximum(value, bound))
+
+
+def _message(plan: Plan, objective: Objective, demand: Demand, answer: Answer) -> str:
+    if not plan.layout.parts:
+        return "Every user already holds all that it wants, so nothing is sent."
+    message = demand.note if isinstance(demand, AlongRay) else ""
+    if too_small_for_a_ratio(plan, demand, answer.status, answer.value, answer.bound):
+        message += (
+            " The minimum rates or constraints leave so little that the tolerance has an absolute "
+            f"floor: the bounds are {abs(answer.bound - answer.value):.2g} {objective.unit} apart."
+        )
+    return message.strip()
+
+
+def _at_capacity(plan: Plan, demand: Demand, gains: Floats) -> float | None:
+    """The value of the best code that can exist, where that is known."""
+    region = capacity_for(plan.layout, budgets_of(plan.system))
+    if not (region and plan.layout.parts) or (isinstance(demand, FreeRates) and demand.utility):
+        return None
+    return float(region.optimum(gains[None], demand)[0])
+
+
+def _confirm(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: Floats) -> list[str]:
+    """Solve the winner of a branch and bound again through CVXPY. Return any disagreement."""
+    if plan.orders.listed is not None or answer.order is None or not plan.clock.left:
+        return []
+    if (
+        sum(2 ** len(s) - 1 for chain in answer.order.steps.values() for s in chain)
+        > _CONFIRMED_ROWS
+    ):
+        return []
+    settings = (
+        replace(plan.settings, tolerance=None) if isinstance(demand, FreeRates) else plan.settings
+    )
+    second = replace(plan, settings=settings).only(answer.order).in_cvxpy().search()
+    if isinstance(demand, FreeRates):
+        if second.one(Goal.ANY, gains, Ray.fixed(rates * (1 - 1e-6))).order is not None:
+            return []
+        found = "no powers for its rates"
+    else:
+        again = second.one(demand.goal, gains, demand.ray)
+        low, high = np.sort(demand.value(np.array([again.value, again.bound])))
+        slack = 2 * max(second.tolerance, 1e-7)
+        if low * (1 - slack) <= answer.value <= high * (1 + slack):
+            return []
+        found = f"{low:.9g} to {high:.9g} where the search gave {answer.value:.9g}"
+    return [
+        f"CVXPY did not confirm the best order: it gives {found}. "
+        "The powers did pass the SINR recheck."
+    ]
+
+
+def _binding(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: Floats) -> list[str]:
     assert answer.order is not None and answer.powers is not None
     layout, order, powers = plan.layout, answer.order, answer.powers
-    shares = budget_shares(layout, search.budgets, powers)
+    shares = budget_shares(layout, budgets_of(plan.system), powers)
+    # Along a ray, a loose tolerance leaves some of the budget that binds unused.
+    room = 50 * (plan.settings.tolerance or 0) if isinstance(demand, AlongRay) else 0
     names = [
         name
         for name, share in zip(budget_labels(plan.system), shares, strict=True)
-        if share >= 1 - max(_TIGHT, 50 * search.tolerance)
+        if share >= 1 - max(_TIGHT, room) and layout.parts
     ]
     names += [
         step_label(step.user, step.step, step.codewords)
@@ -103,7 +154,13 @@ def _binding(
     ]
     slacks = own_slacks(order, layout, gains, powers)
     names += [text for text, slack in zip(order.constraints, slacks, strict=True) if slack < _TIGHT]
-    if objective != "power":
-        at_floor = (plan.floor > 0) & np.isclose(rates, plan.floor, rtol=_TIGHT, atol=0)
-        names += [f"minimum rate of {layout.part_names[k]}" for k in np.flatnonzero(at_floor)]
-    return names + search.tight_constraints(powers)
+    if isinstance(demand, FreeRates) or demand.goal == Goal.SCALE:
+        met = (plan.min_rates > 0) & np.isclose(rates, plan.min_rates, rtol=_TIGHT, atol=0)
+        names += [f"minimum rate of {layout.part_names[k]}" for k in np.flatnonzero(met)]
+    if plan.settings.constraints and layout.parts:
+        from noma_cvx.engines.convex.solvers import LOCK
+        from noma_cvx.engines.convex.user_constraints import binding
+
+        with LOCK:
+            names += binding(plan.settings.constraints, layout, powers)
+    return names

@@ -13,14 +13,7 @@ from noma_cvx.files.records import Record
 from noma_cvx.model.display import Displayed, Table
 from noma_cvx.model.frozen import Floats, FrozenMap, Ints
 from noma_cvx.model.orders.order import Order
-
-OBJECTIVES = {
-    "time": ("Delivery time", "s"),
-    "power": ("Total power", "W"),
-    "profile": ("Scale of the rate profile", "bit/s/Hz"),
-    "sum-rate": ("Weighted sum rate", "bit/s/Hz"),
-    "utility": ("Utility", ""),
-}
+from noma_cvx.objectives.table import OBJECTIVES, UTILITY
 
 
 @dataclass(frozen=True)
@@ -51,7 +44,8 @@ class Result(Record):
     warnings: tuple[str, ...] = ()
 
     def _tables(self) -> list[Table]:
-        name, unit = OBJECTIVES[self.objective]
+        objective = OBJECTIVES.get(self.objective, UTILITY)
+        name, unit = objective.title, objective.unit
         facts: list[tuple[str, object]] = [("Status", self.status)]
         if self.order is not None:
             facts.append((name, f"{self.value:.6g} {unit}"))

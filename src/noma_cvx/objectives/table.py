@@ -1,61 +1,60 @@
-"""The objectives that are one question along one ray: time, power and profile."""
+"""The one table of objectives. It loads nothing heavy, because `--help` reads it."""
 
-import numpy as np
+import math
+from dataclasses import dataclass
+from importlib import import_module
+from typing import TYPE_CHECKING, Literal
 
-from noma_cvx.engines.task import Goal, Ray
-from noma_cvx.errors import InputError, choose
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import per_part
-from noma_cvx.model.system import System, layout_of, min_rates_of
-from noma_cvx.objectives.solving import Objective
+from noma_cvx.errors import choose
 
-
-def delivery_time(system: System) -> Objective:
-    """The delivery of the system's own parts."""
-    return delivery(layout_of(system).sizes, min_rates_of(system), system.bandwidth)
+if TYPE_CHECKING:
+    from noma_cvx.model.demands import Demand
+    from noma_cvx.model.system import System
 
 
-def delivery(sizes: Floats, floor: Floats, bandwidth: float) -> Objective:
-    """Rates in proportion to the sizes, so that all parts end together.
+@dataclass(frozen=True)
+class Objective:
+    """What to optimise. Its `module`, in this package, has a function `demand(system)`."""
 
-    A minimum rate is a floor under a part's rate. Added on top, it would slow a delivery that
-    meets it anyway.
-    """
-    total = sizes.sum(axis=-1)
-    ray = Ray.above(floor, sizes / np.asarray(total)[..., None])
-    return Objective("time", Goal.SCALE, ray, total / bandwidth)
+    name: str
+    title: str
+    unit: str
+    sense: Literal["min", "max"]
+    module: str
+    # What states the demand, beside the sizes. Prices are weights that each part has in full.
+    reads: Literal["min_rates", "weights", "prices"] | None = None
+    is_delivery: bool = False  # its value is a duration, so it has an energy and can be late
 
+    def demand(self, system: "System") -> "Demand":
+        """What to ask a search, on this system."""
+        return import_module(f"{__package__}.{self.module}").demand(system)
 
-def total_power(system: System) -> Objective:
-    """The minimum rates themselves."""
-    if not system.min_rates:
-        raise InputError(
-            "min_rates: the objective 'power' needs rates to meet. "
-            f"Add a [min_rates] table, with a line such as {next(iter(system.files))} = 1."
-        )
-    return Objective("power", Goal.POWER, Ray.fixed(min_rates_of(system)))
+    @property
+    def heading(self) -> str:
+        """For an axis or a column."""
+        return f"{self.title} ({self.unit})"
 
-
-def rate_profile(system: System) -> Objective:
-    """The minimum rates, plus the scale times weights that sum to one."""
-    weights, floor = part_weights(system, shared=True), min_rates_of(system)
-    return Objective("profile", Goal.SCALE, Ray(floor, floor, weights / (weights.sum() or 1.0)))
-
-
-def named(name: str, system: System) -> Objective:
-    """The objective that the command line calls `name`."""
-    builders = {"time": delivery_time, "power": total_power, "profile": rate_profile}
-    return builders[choose("objective", name, builders)](system)
+    @property
+    def worst(self) -> float:
+        """What stands for the value of an infeasible problem."""
+        return math.inf if self.sense == "min" else -math.inf
 
 
-def part_weights(system: System, *, shared: bool) -> Floats:
-    """Each part's weight. With none declared, every file has weight one."""
-    layout = layout_of(system)
-    figures = system.weights or dict.fromkeys(system.files, 1.0)
-    weights = per_part("weights", figures, layout, shared=shared)
-    if layout.parts and not weights.any():
-        raise InputError(
-            "weights: no part that is sent has a weight above zero. "
-            f"Give one to any of: {', '.join(layout.part_names)}."
-        )
-    return weights
+_RATE = "bit/s/Hz"
+OBJECTIVES = {
+    objective.name: objective
+    for objective in (
+        Objective("time", "Delivery time", "s", "min", "delivery_time", is_delivery=True),
+        Objective("power", "Total power", "W", "min", "total_power", "min_rates"),
+        Objective("profile", "Scale of the rate profile", _RATE, "max", "rate_profile", "weights"),
+        Objective("sum-rate", "Weighted sum rate", _RATE, "max", "sum_rate", "prices"),
+        Objective("max-min", "Max-min rate", _RATE, "max", "max_min"),
+    )
+}
+# It needs a Python function, so no name selects it.
+UTILITY = Objective("utility", "Utility", "", "max", "sum_rate")
+
+
+def named(name: str) -> Objective:
+    """The objective that a user's word means."""
+    return OBJECTIVES[choose("objective", name, OBJECTIVES)]

@@ -11,11 +11,10 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.model.orders.catalogue import PAPER_ORDERS
 from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.system import System
-from noma_cvx.objectives.solving import solve_many
-from noma_cvx.objectives.table import delivery_time
+from noma_cvx.objectives.table import named
 from noma_cvx.paper.formulas.rate_regions import Vector, capacity, case_of, delta
-from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import Settings
+from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.cross_checks.checking import Check
 from noma_cvx.studies.cross_checks.claims import Formula
 from noma_cvx.studies.cross_checks.space import Inputs, Ranges, paper_system
@@ -271,8 +270,8 @@ def _oma(*, printed: bool) -> Formula:
 
 
 def _time(system: System, orders: Orders, settings: Settings) -> float:
-    plan = Plan.make(system, orders, settings, many=False)
-    return float(solve_many(plan, delivery_time(system), fixed_gains(system)[None]).value[0])
+    contest = Contest(system, orders, named("time"))
+    return float(contest.run("best", fixed_gains(system)[None], settings, many=False).value[0])
 
 
 def _solved(orders: str) -> Formula:

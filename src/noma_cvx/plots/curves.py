@@ -30,7 +30,7 @@ class Curve(NamedTuple):
     band: ArrayLike = ()
 
 
-def draw_sweep(ax: Axes, key: str, curves: Iterable[Curve], ylabel: str) -> Axes:
+def draw_sweep(ax: Axes, key: str, curves: Iterable[Curve], ylabel: str, *, log: bool) -> Axes:
     """Draw curves against the values of a swept key, as they were written."""
     xlabel = key
     for curve in curves:
@@ -39,20 +39,23 @@ def draw_sweep(ax: Axes, key: str, curves: Iterable[Curve], ylabel: str) -> Axes
         x, y, band = [x[k] for k in ranks], np.array(curve.y)[ranks], np.array(curve.band)[ranks]
         ax.plot(x, y, **curve.style, **_MARKS, label=as_text(curve.label))
         ax.fill_between(x, *band.T, color=curve.style["color"], alpha=0.18, linewidth=0)
-    ax.set_yscale(_scale(*ax.dataLim.intervaly))
+    ax.set_yscale(_scale(ax.dataLim.intervaly, log))
     return finish(ax, as_text(xlabel), ylabel)
 
 
-def draw_distributions(ax: Axes, curves: Iterable[Curve], xlabel: str, ylabel: str) -> Axes:
+def draw_distributions(
+    ax: Axes, curves: Iterable[Curve], xlabel: str, ylabel: str, *, log: bool
+) -> Axes:
     """Draw cumulative distributions."""
     for curve in curves:
         ax.plot(curve.x, curve.y, **curve.style, label=as_text(curve.label), linewidth=1.3)
-    ax.set(xscale=_scale(*ax.dataLim.intervalx), ylim=(0, 1))
+    ax.set(xscale=_scale(ax.dataLim.intervalx, log), ylim=(0, 1))
     return finish(ax, xlabel, ylabel)
 
 
-def _scale(low: float, high: float) -> str:
-    return "log" if high > 20 * low > 0 else "linear"
+def _scale(span: Sequence[float] | np.ndarray, log: bool) -> str:
+    """Logarithmic if that is allowed, and the values span decades."""
+    return "log" if log and span[1] > 20 * span[0] > 0 else "linear"
 
 
 def _positions(key: str, values: Sequence[Any]) -> tuple[list[Any], str]:

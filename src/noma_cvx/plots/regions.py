@@ -24,7 +24,9 @@ def draw_region(ax: Axes, points: Floats, best: Floats | None, label: str, **loo
     if ax.name == "3d":
         draw_surface(ax, points, look, as_text(label))
         return
-    if best is not None:  # often a corner, which the line would cut
+    if len(points) == 1:  # the region is the rectangle below it
+        points = points * [[1, 0], [1, 1], [0, 1]]
+    elif best is not None:  # often a corner, which the line would cut
         before = np.count_nonzero(points[:, 1] * best[0] < points[:, 0] * best[1])
         points = np.insert(points, before, best, axis=0)
     ax.plot(*points.T, label=as_text(label), **look)

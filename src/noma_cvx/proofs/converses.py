@@ -1,54 +1,180 @@
-"""A converse for one transmitter: the power that any code needs for given rates.
-
-Line the users up. Give each the caches of those before it, and the best channel among them.
-Keep for each only the parts that it wants and still lacks, and reveal the rest to everybody.
-That can only help, and it leaves a degraded broadcast channel, whose least power is known.
-With two users the bound is the capacity region, and without caches it is so for any number.
-"""
+"""Converses: what no code can pass. Each says which systems it covers."""
 
 import itertools
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.demands import Demand, FreeRates, Goal, Ray
+from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.shannon import capacity, threshold
 
 _EVERY_LINE_UP = 4  # users; with more, only weakest-first is tried
-
-
-def is_two_user_capacity(layout: Layout) -> bool:
-    """Whether the bound is the two-user capacity region."""
-    return len(layout.users) == 2 and len(layout.transmitters) == 1
+_GOLDEN = (5**0.5 - 1) / 2
 
 
 def largest_rates(layout: Layout, gains: Floats, budgets: Floats) -> Floats:
     """A rate that each part cannot pass: what its weakest receiver gets with nothing else sent."""
-    alone = np.log1p(gains @ budgets) / np.log(2)
-    return np.where(layout.wanted > 0, alone[:, None], np.inf).min(axis=0)
+    return np.where(layout.wanted > 0, capacity(gains @ budgets)[:, None], np.inf).min(axis=0)
 
 
-def converse_power(layout: Layout, alphas: Floats, rates: Floats) -> Floats:
-    """The least power in watts. The last axes run over users and parts; the rest broadcast."""
-    users = range(len(layout.users))
-    if len(users) <= _EVERY_LINE_UP:
-        line_ups: list[Sequence[int]] = list(itertools.permutations(users))
-    else:
-        line_ups = [np.argsort(-alphas.reshape(-1, len(users))[0], kind="stable").tolist()]
-    return np.max([_power(layout, alphas, rates, line_up) for line_up in line_ups], axis=0)
+def times_alone(layout: Layout, gains: Floats, budgets: Floats, rates: Floats) -> Floats:
+    """For each user, the share of the time that its rates would take with nothing else sent."""
+    wanted = rates @ layout.wanted.T
+    return wanted / np.where(wanted > 0, capacity(gains @ budgets), 1.0)
 
 
-def _power(layout: Layout, alphas: Floats, rates: Floats, line_up: Sequence[int]) -> Floats:
-    left = set(range(len(layout.parts)))
-    alpha: Floats = alphas[..., line_up[0]]
-    power, before = np.zeros(()), np.zeros(())
-    with np.errstate(over="ignore", invalid="ignore"):
-        for index in line_up:
-            user = layout.users[index]
-            mine = sorted(k for k in left if user in layout.parts[k].wanted_by)
-            left -= {*mine, *(k for k in left if user in layout.parts[k].known_by)}
-            alpha = np.minimum(alpha, alphas[..., index])
-            nats = rates[..., mine].sum(axis=-1) * np.log(2)
-            power = power + alpha * np.expm1(nats) * np.exp(before)
-            before = before + nats
-    return np.where(np.isnan(power), np.inf, power)
+class DegradedBroadcast:
+    """The power that any code needs, on one transmitter.
+
+    Line the users up. Give each the caches of those before it, and the best channel among them.
+    Keep for each only the parts that it wants and still lacks, and reveal the rest to everybody.
+    That can only help, and it leaves a degraded broadcast channel, whose least power is known.
+    """
+
+    def __init__(self, layout: Layout, budgets: Floats) -> None:
+        self._layout, self._budgets = layout, budgets
+
+    @staticmethod
+    def accepts(layout: Layout) -> bool:
+        """Whether the bound holds."""
+        return len(layout.transmitters) == 1
+
+    @property
+    def is_capacity(self) -> bool:
+        """Whether some code reaches it, whatever the caches."""
+        return len(self._layout.users) == 2
+
+    def power(self, gains: Floats, rates: Floats) -> Floats:
+        """The least power in watts. Leading axes, over problems, broadcast."""
+        alphas, users = 1 / gains[..., 0], range(len(self._layout.users))
+        if len(users) <= _EVERY_LINE_UP:
+            line_ups: list[Sequence[int]] = list(itertools.permutations(users))
+        else:
+            line_ups = [np.argsort(-alphas.reshape(-1, len(users))[0], kind="stable").tolist()]
+        return np.max([self._power(alphas, rates, line_up) for line_up in line_ups], axis=0)
+
+    def rules_out(self, gains: Floats, rates: Floats, watts: float = np.inf) -> np.ndarray:
+        """Whether the rates need more than the budget, or than `watts`, beyond all rounding."""
+        return self.power(gains, rates * (1 - 1e-13)) > min(watts, self._budgets[0])
+
+    def scale(self, gains: Floats, ray: Ray) -> Floats:
+        """How far along the ray the bound reaches on each channel. Zero if it misses the start."""
+        direction, budget = np.atleast_2d(ray.direction), self._budgets[0]
+        most = 1 / times_alone(self._layout, gains, self._budgets, direction).max(axis=1)
+        gains = np.broadcast_to(gains, (len(most), *gains.shape[1:]))
+        weakest = gains.min(axis=(1, 2))  # on its scale the power is nearly linear in the rate
+
+        def excess(scale: Floats, rows: Ints) -> Floats:
+            power = np.minimum(self.power(gains[rows], ray[rows].at(scale)), 1e200)
+            return np.log1p(power * weakest[rows]) / np.log1p(budget * weakest[rows]) - 1
+
+        return rising_root(excess, most)
+
+    def optimum(self, gains: Floats, demand: Demand) -> Floats:
+        """Where it `is_capacity`, the best value on each channel whose minimum rates it meets."""
+        if isinstance(demand, FreeRates):
+            return self._priced_sum(gains, demand)
+        if demand.goal == Goal.SCALE:
+            return demand.value(self.scale(gains, demand.ray))
+        return demand.value(self.power(gains, demand.min_rates))
+
+    def _power(self, alphas: Floats, rates: Floats, line_up: Sequence[int]) -> Floats:
+        parts, left = self._layout.parts, set(range(len(self._layout.parts)))
+        alpha: Floats = alphas[..., line_up[0]]
+        power, growth = np.zeros(()), np.ones(())
+        with np.errstate(over="ignore", invalid="ignore"):
+            for index in line_up:
+                user = self._layout.users[index]
+                mine = sorted(k for k in left if user in parts[k].wanted_by)
+                left -= {*mine, *(k for k in left if user in parts[k].known_by)}
+                alpha = np.minimum(alpha, alphas[..., index])
+                sinr = threshold(rates[..., mine].sum(axis=-1))
+                power, growth = power + alpha * sinr * growth, growth * (1 + sinr)
+        return np.where(np.isnan(power), np.inf, power)
+
+    def _priced_sum(self, gains: Floats, demand: FreeRates) -> Floats:
+        """For two users. The region is convex, so the sum is concave in the top layer's rate."""
+        values = np.empty(len(gains))
+        for strong in range(2):
+            rows = gains[:, :, 0].argmax(axis=1) == strong
+            snrs = gains[rows][:, [strong, 1 - strong], 0].T * self._budgets[0]
+            values[rows] = self._priced_sum_with(strong, snrs, demand)
+        return values
+
+    def _priced_sum_with(self, strong: int, snrs: Floats, demand: FreeRates) -> Floats:
+        i, j = self._layout.users[strong], self._layout.users[1 - strong]
+        # As with the paper's parts: kinds A1, A2 and B2 count against the strong user's own
+        # capacity, A2 against the top layer, and B1 and B2 against the bottom one.
+        kinds = np.array(
+            [
+                2 + (i not in p.known_by) if j in p.wanted_by else j not in p.known_by
+                for p in self._layout.parts
+            ]
+        )
+        a1, a2, b1, b2 = (demand.prices[kinds == k].max(initial=0.0) for k in range(4))
+        floors = np.bincount(kinds, demand.min_rates, 4)
+        whole = np.maximum(capacity(snrs[0]) - floors[[0, 1, 3]].sum(), 0)
+
+        def best(top: Floats) -> Floats:
+            share = np.minimum(threshold(floors[1] + top) / snrs[0], 1)
+            bottom = capacity((1 - share) / (share + 1 / snrs[1])) - floors[2:].sum()
+            bottom, left = np.maximum(bottom, 0), whole
+            value = a1 * whole + b1 * bottom
+            # A2 and B2 take rate from A1 and B1, the one that gains more first.
+            trades = [(a2 - a1, top), (b2 - b1 - a1, bottom)]
+            for gain, room in sorted(trades, key=lambda trade: -trade[0]):
+                taken = np.minimum(room, left) * (gain > 0)
+                value, left = value + gain * taken, left - taken
+            return value
+
+        needed = threshold(floors[2:].sum())
+        spare = np.maximum(1 - needed / snrs[1], 0) / (1 + needed)
+        low = np.zeros(len(whole))
+        high = np.clip(capacity(spare * snrs[0]) - floors[1], 0, whole)
+        for _ in range(70):
+            step = _GOLDEN * (high - low)
+            rising = best(high - step) < best(low + step)
+            low, high = np.where(rising, high - step, low), np.where(rising, high, low + step)
+        return best(low) + demand.prices @ demand.min_rates
+
+
+CONVERSES = (DegradedBroadcast,)
+
+
+def converse_for(layout: Layout, budgets: Floats) -> DegradedBroadcast | None:
+    """The first converse that accepts the system, if any does."""
+    return next((kind(layout, budgets) for kind in CONVERSES if kind.accepts(layout)), None)
+
+
+def capacity_for(layout: Layout, budgets: Floats) -> DegradedBroadcast | None:
+    """The converse that is the system's capacity region, if one is."""
+    converse = converse_for(layout, budgets)
+    return converse if converse and converse.is_capacity else None
+
+
+def rising_root(excess: Callable[[Floats, Ints], Floats], most: Floats) -> Floats:
+    """Where each problem's rising `excess` crosses zero, below `most`: zero if it starts above."""
+    from scipy.optimize import brentq
+    from scipy.optimize.elementwise import find_root
+
+    start, rows, most = np.zeros(len(most)), np.arange(len(most)), most * (1 + 1e-9)
+    above = excess(start, rows) > 0
+    if len(most) == 1 and not above[0]:  # find_root takes milliseconds, however few there are
+        root = brentq(
+            lambda x: excess(np.array([x]), rows)[0],
+            0,
+            most[0],
+            xtol=1e-300,
+            rtol=1e-14,
+            disp=False,
+        )
+        return np.array([root])
+    found = find_root(
+        lambda x, at: excess(x, at.astype(np.int64)),  # it passes those still unsolved
+        (start, most),
+        args=(rows,),
+        tolerances={"xrtol": 1e-14},
+    )
+    return np.where(above, 0.0, np.where(found.success, found.x, np.nan))

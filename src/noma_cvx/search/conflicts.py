@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, Goal, Ray, SolverLog
+from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, SolverLog
+from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.system import budgets_of
 from noma_cvx.proofs.recheck import budget_shares
@@ -18,7 +19,7 @@ def diagnose(plan: Plan, gains: Floats) -> tuple[str, float | None]:
     """The reason, and the least total power that meets the minimum rates if there is one."""
     limit = min(plan.settings.time_limit, _SECONDS_PER_QUESTION)
     plan = replace(plan, settings=replace(plan.settings, time_limit=limit), log=SolverLog())
-    search, floor = plan.search(), plan.floor
+    search, floor = plan.search(), plan.min_rates
 
     def impossible(rates: Floats) -> bool:
         return search.one(Goal.ANY, gains, Ray.fixed(rates)).status == INFEASIBLE
@@ -48,7 +49,7 @@ def diagnose(plan: Plan, gains: Floats) -> tuple[str, float | None]:
 def _power_needed(plan: Plan, gains: Floats) -> tuple[str, float | None]:
     budgets, tried = budgets_of(plan.system), ""
     for factor in _LARGER_BUDGETS:
-        answer = plan.search(budgets * factor).one(Goal.POWER, gains, Ray.fixed(plan.floor))
+        answer = plan.search(budgets * factor).one(Goal.POWER, gains, Ray.fixed(plan.min_rates))
         if answer.powers is not None:
             needs = budget_shares(plan.layout, budgets, answer.powers) * budgets
             sources = [f" from {name}" for name in plan.system.transmitters] or [""]

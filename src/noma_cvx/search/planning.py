@@ -1,24 +1,58 @@
-"""Which search suits a set of orders and the user's settings."""
+"""The one place that picks an engine, and the search that goes with it."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, field
-from functools import lru_cache
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field, replace
+from functools import lru_cache, partial
 
-from noma_cvx.engines.task import SolverLog
+from noma_cvx.engines import compiled, convex
+from noma_cvx.engines.task import Needs, SolverLog
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import Candidate
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import Orders, OrderSet, count_orders, order_set
+from noma_cvx.model.orders.sets import Orders, OrderSet, order_set
 from noma_cvx.model.rows import RowTable, tabulate
 from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
-from noma_cvx.search.orders.base import Search
+from noma_cvx.search.orders.base import Clock, Context, Search
 from noma_cvx.search.settings import SOLVERS, Settings
 
-_QUICK_IN_CVXPY = 200  # orders that take about a second, which is less than a first compile
+MANY = math.inf  # questions: enough to be worth a compile
+_QUICK_IN_CVXPY = 2000  # questions times orders that take no longer than a first compile
 _WORTH_LISTING = 2000
+
+
+@dataclass(frozen=True)
+class Engine:
+    """What an engine refuses, and how it searches a list of orders."""
+
+    name: str
+    refusal: Callable[[Needs], str | None]
+    search: Callable[[Context, RowTable], Search]
+    compiled: bool  # slow to start, and then microseconds for each problem
+
+
+# Each engine is imported only when it is used: both take a second or so to load.
+def _in_cvxpy(context: Context, table: RowTable) -> Search:
+    from noma_cvx.engines.convex.lp import LinearEngine
+    from noma_cvx.search.orders.convex_search import ConvexSearch
+
+    solver, constraints = context.settings.solver or SOLVERS[0], context.settings.constraints
+    engine = LinearEngine(table, context.layout, context.budgets, solver, constraints, context.log)
+    return ConvexSearch(context, table, engine)
+
+
+def _in_kernels(context: Context, table: RowTable) -> Search:
+    from noma_cvx.search.orders.compiled_search import CompiledSearch
+
+    return CompiledSearch(context, table, fallback=partial(CVXPY.search, context, table))
+
+
+CVXPY = Engine("cvxpy", convex.refusal, _in_cvxpy, compiled=False)
+COMPILED = Engine("compiled", compiled.refusal, _in_kernels, compiled=True)
+ENGINES = (CVXPY, COMPILED)
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,29 +62,24 @@ class Plan:
     system: System
     orders: OrderSet
     settings: Settings
-    compiled: bool
+    engine: Engine
     log: SolverLog = field(default_factory=SolverLog)
+    clock: Clock = field(default_factory=Clock)
 
     @classmethod
-    def make(cls, system: System, orders: Orders, settings: Settings, *, many: bool) -> "Plan":
-        """Plan for one problem, or for `many`."""
-        layout = layout_of(system)
-        in_cvxpy = settings.engine == "cvxpy" or settings.constraints is not None
-        # Two users never have to wait for a compile.
-        quick = _WORTH_LISTING if len(layout.users) <= 2 else _QUICK_IN_CVXPY
-        small = settings.engine == "auto" and not many
-        most = _WORTH_LISTING if in_cvxpy or not small else quick
-        chosen = order_set(system, orders, limits.LISTED_ORDERS if settings.constraints else most)
-        if chosen.listed is None and settings.constraints:
-            count = count_orders(layout, chosen.name == "joint")
-            raise InputError(
-                f"constraints: {chosen.name!r} has {count:.3g} "
-                f"orders here, and CVXPY constraints need them listed, up to "
-                f"{limits.LISTED_ORDERS:,}. Pass the orders to try, such as the best one without "
-                "the constraints."
-            )
-        in_cvxpy |= small and chosen.listed is not None and len(chosen.listed) <= quick
-        return cls(system, chosen, settings, compiled=chosen.listed is None or not in_cvxpy)
+    def make(
+        cls, system: System, orders: Orders, settings: Settings, questions: float = 1
+    ) -> "Plan":
+        """Plan for about this many questions."""
+        layout, most = layout_of(system), _WORTH_LISTING
+        if settings.constraints:
+            most = limits.LISTED_ORDERS
+        elif settings.engine == "auto" and questions == 1 and len(layout.users) > 2:
+            most //= 10  # past a second or so the tree is faster; only two users never compile
+        chosen = order_set(system, orders, most)
+        needs = Needs(layout, chosen.listed is not None, settings.constraints is not None)
+        work = questions * len(chosen.listed) if chosen.listed else MANY
+        return cls(system, chosen, settings, _pick(settings.engine, needs, work))
 
     @property
     def layout(self) -> Layout:
@@ -58,50 +87,36 @@ class Plan:
         return layout_of(self.system)
 
     @property
-    def floor(self) -> Floats:
+    def min_rates(self) -> Floats:
         """Each part's minimum rate."""
         return min_rates_of(self.system)
 
     def search(self, budgets: Floats | None = None) -> Search:
         """A search of the whole set, within the system's budgets or others."""
         budgets = budgets_of(self.system) if budgets is None else budgets
+        context = Context(self.layout, budgets, self.settings, self.log, self.clock)
         if self.orders.listed is not None:
-            return self._listed(self.orders.listed, budgets, self.compiled)
+            return self.engine.search(context, table_of(self.orders.listed, self.layout))
         from noma_cvx.search.orders.tree_search import TreeSearch
 
-        joint = self.orders.name == "joint"
-        return TreeSearch(joint, self.layout, budgets, self.settings, self.log)
+        return TreeSearch(context, self.orders.name == "joint", self._search_of)
 
-    def search_only(self, order: Order, *, compiled: bool) -> Search:
-        """A search of one bound order."""
-        return self._listed([Candidate(order)], budgets_of(self.system), compiled)
+    def _search_of(self, context: Context, orders: Sequence[Order]) -> Search:
+        return self.engine.search(context, tabulate(list(map(Candidate, orders)), self.layout))
 
-    def _listed(self, candidates: Sequence[Candidate], budgets: Floats, compiled: bool) -> Search:
-        # Each engine is imported only when it is used: both take a second or so to load.
-        arguments = (
-            table_of(candidates, self.layout),
-            self.layout,
-            budgets,
-            self.settings,
-            self.log,
-        )
-        if compiled:
-            from noma_cvx.search.orders.compiled_search import CompiledSearch
+    def only(self, order: Order) -> "Plan":
+        """The plan for one bound order."""
+        return replace(self, orders=OrderSet("declared", (Candidate(order),)))
 
-            return CompiledSearch(*arguments)
-        from noma_cvx.search.orders.convex_search import ConvexSearch
-
-        return ConvexSearch(*arguments)
+    def in_cvxpy(self) -> "Plan":
+        """The same plan through CVXPY, if that accepts it."""
+        needs = Needs(self.layout, self.orders.listed is not None, bool(self.settings.constraints))
+        return replace(self, engine=_pick(CVXPY.name, needs, 1))
 
     @property
     def is_fast(self) -> bool:
-        """Whether a problem takes microseconds, and so whether many fit in one step of a study."""
-        return self.compiled and self.orders.listed is not None
-
-    @property
-    def engine(self) -> str:
-        """The engine's name."""
-        return "compiled" if self.compiled else "cvxpy"
+        """Whether a question takes microseconds, and so whether many fit in one step of a study."""
+        return self.engine.compiled and self.orders.listed is not None
 
     @property
     def solver(self) -> str | None:
@@ -111,10 +126,24 @@ class Plan:
     def fallbacks(self) -> list[str]:
         """What to tell the user of solvers that were passed over."""
         asked = self.settings.solver or SOLVERS[0]
-        others = [name for name in self.log.used if name != asked or self.compiled]
+        others = [name for name in self.log.used if name != asked or self.engine.compiled]
         outcome = f"fell back on {' and '.join(others)}" if others else "no fallback settled it"
         first = next(iter(self.log.failures.items()), None)
         return [f"{first[0]} failed on a step ({first[1]}); {outcome}."] if first else []
+
+
+def _pick(asked: str, needs: Needs, work: float) -> Engine:
+    """The engine that was asked for, or else the one that suits the amount of work."""
+    able = [engine for engine in ENGINES if not engine.refusal(needs)]
+    named = next((engine for engine in ENGINES if engine.name == asked), None)
+    if not able:
+        raise InputError(f"orders: {(named or ENGINES[0]).refusal(needs)}")
+    # Orders that are not listed go to the tree whatever was asked, and CVXPY confirms the best.
+    if named and needs.listed:
+        if named not in able:
+            raise InputError(f"engine: {named.refusal(needs)}")
+        return named
+    return min(able, key=lambda engine: engine.compiled != (work > _QUICK_IN_CVXPY))
 
 
 def table_of(candidates: Sequence[Candidate], layout: Layout) -> RowTable:

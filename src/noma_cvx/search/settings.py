@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import TypedDict
 
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError, choose, whole_number
@@ -15,6 +16,23 @@ TIME_LIMIT = 60.0
 MOST_JOBS = 1024
 
 Progress = Callable[[int, int], object]  # called with the work done and the work in all
+
+
+class Options(TypedDict, total=False):
+    """The keywords that every solving verb takes, for type checkers."""
+
+    constraints: Constraints | None
+    engine: str
+    solver: str | None
+    tolerance: float | None
+    time_limit: float
+    jobs: int | None
+
+
+class RayOptions(Options, total=False):
+    """And those of a verb that bisects."""
+
+    method: str
 
 
 @dataclass(frozen=True)
@@ -48,11 +66,6 @@ class Settings:
             raise InputError(
                 "constraints: give a function of the powers, "
                 'such as constraints=lambda p: [p["A1"] <= 0.1].'
-            )
-        if self.constraints and self.engine == "compiled":
-            raise InputError(
-                "engine: the compiled engine takes no CVXPY constraints. Use engine='cvxpy', "
-                "or give linear ones to an order: nc.Order(..., constraints=['A1 <= 0.1'])."
             )
 
 

@@ -18,13 +18,14 @@ from noma_cvx.files.spreadsheet import as_text
 from noma_cvx.files.tables import Block, TableReader, open_table
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import units
+from noma_cvx.model.demands import Demand
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.system import System
-from noma_cvx.objectives import table as objectives
-from noma_cvx.objectives.solving import Objective, solve_many
-from noma_cvx.search.planning import Plan
+from noma_cvx.objectives.solving import is_quick, solve_many
+from noma_cvx.objectives.table import Objective, named
+from noma_cvx.search.planning import MANY, Plan
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 
 _UNITS = {"alpha": units.POWER, "snr_db": units.DECIBELS, "gain": units.RATIO}
@@ -69,14 +70,15 @@ def batch(
     that were finished are kept in a file named like `out.partial.csv`.
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
-    goal, plan = objectives.named(objective, system), Plan.make(system, orders, settings, many=True)
+    chosen, plan = named(objective), Plan.make(system, orders, settings, MANY)
+    demand = chosen.demand(system)
     accepted = ChannelColumns(system)
     refuse_input(output, table, "input table")
     with open_table(table, accepted.find) as reader:
         try:
             if not reader.header:
                 raise accepted.nothing_found()
-            run = _Run(plan, goal, accepted, reader)
+            run = _Run(plan, chosen, demand, accepted, reader)
         except InputError as error:
             raise InputError(f"{table}: {error}") from None
         run.write(Path(output), Path(table).stat().st_size, progress)
@@ -93,14 +95,15 @@ class _Run:
     """Turns blocks of input rows into output rows."""
 
     def __init__(
-        self, plan: Plan, objective: Objective, accepted: ChannelColumns, reader: TableReader
+        self,
+        plan: Plan,
+        objective: Objective,
+        demand: Demand,
+        accepted: ChannelColumns,
+        reader: TableReader,
     ) -> None:
-        self._plan, self._objective, self._accepted, self._reader = (
-            plan,
-            objective,
-            accepted,
-            reader,
-        )
+        self._plan, self._objective, self._demand = plan, objective, demand
+        self._accepted, self._reader = accepted, reader
         self._columns: Mapping[int, Column] = accepted.match(reader.header)
         self._numbers = Numbers(reader.delimiter)
         self.counts: Counter[str] = Counter()
@@ -144,7 +147,7 @@ class _Run:
     def _pieces(self) -> Iterable[Block]:
         for block in self._reader.blocks():
             self._numbers.learn(row[k] for row in block.rows for k in self._columns)
-            step = len(block.rows) if self._plan.is_fast else _SLOW_ROWS
+            step = len(block.rows) if is_quick(self._plan, self._demand) else _SLOW_ROWS
             for start in range(0, len(block.rows), step):
                 faults = {
                     k - start: f for k, f in block.faults.items() if start <= k < start + step
@@ -166,7 +169,8 @@ class _Run:
         good = np.ones(len(block.rows), bool)
         good[list(faults)] = False
         outputs = []
-        for name, solved in solve_many(self._plan, self._objective, gains[good]).columns().items():
+        results = solve_many(self._plan, self._objective, self._demand, gains[good])
+        for name, solved in results.columns().items():
             filled = np.full(len(good), "invalid" if name == "status" else "", object)
             if name == "order":
                 safe = {order: as_text(order) for order in set(solved)}

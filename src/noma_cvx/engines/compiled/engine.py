@@ -9,7 +9,8 @@ from noma_cvx.engines.compiled.listing import Outcomes, Problems, Scratch, best_
 from noma_cvx.engines.compiled.packing import UNROLLED, pack, width_of
 from noma_cvx.engines.compiled.receivers import Receivers, pack_receivers
 from noma_cvx.engines.compiled.simplex import Tableau, tableau
-from noma_cvx.engines.task import Answers, Goal, Ray
+from noma_cvx.engines.task import Answers
+from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import admits

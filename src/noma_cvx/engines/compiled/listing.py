@@ -11,7 +11,8 @@ from noma_cvx.engines.compiled.jit import inner, kernel
 from noma_cvx.engines.compiled.packing import Packed
 from noma_cvx.engines.compiled.receivers import Receivers
 from noma_cvx.engines.compiled.simplex import SOLVED, STUCK, Tableau, restart, solve, total_cost
-from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL, Goal
+from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL
+from noma_cvx.model.demands import Goal
 from noma_cvx.model.frozen import Floats, Ints
 
 _LN2 = math.log(2.0)

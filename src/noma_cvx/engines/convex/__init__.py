@@ -1,1 +1,14 @@
 """The CVXPY engine. Importing its modules loads CVXPY."""
+
+from noma_cvx.engines.task import Needs
+from noma_cvx.model import limits
+
+
+def refusal(needs: Needs) -> str | None:
+    """Why this engine cannot take a request, if it cannot."""
+    if not needs.listed:
+        return (
+            f"CVXPY needs the orders listed, up to {limits.LISTED_ORDERS:,}, and this set has "
+            "more. Pass the orders to try, such as the best one without the constraints."
+        )
+    return None

@@ -6,8 +6,7 @@ import numpy as np
 
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.rows import RowTable
-
-_MOST_NATS = 230.0  # beyond any allowed SNR, and still far from overflow
+from noma_cvx.model.shannon import LN2, MOST_NATS, threshold
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,15 +34,14 @@ class Inequalities:
     ) -> "Inequalities":
         """Put a channel and rates into the rows."""
         rows, own = table.rows_of[order], table.own_of[order]
-        nats = np.minimum(table.load[rows] @ rates * np.log(2), _MOST_NATS)
-        threshold = np.expm1(nats)
-        heard = gains[table.user[rows]][:, senders]
-        sinr = heard * (table.signal[rows] - threshold[:, None] * table.noise[rows])
+        loads = table.load[rows] @ rates
+        least, (signal, noise) = threshold(loads), table.heard(rows, senders, gains)
         spent = senders == np.arange(len(budgets))[:, None]
-        leverage = np.divide(nats * (1 + threshold), threshold, np.zeros(len(rows)), where=nats > 0)
+        nats = np.minimum(loads * LN2, MOST_NATS)
+        leverage = np.divide(nats * (1 + least), least, np.zeros(len(rows)), where=nats > 0)
         return cls(
-            np.vstack([sinr, table.own_powers[own], -1.0 * spent]),
-            np.concatenate([threshold, -table.own_offsets(gains)[own], -budgets]),
+            np.vstack([signal - least[:, None] * noise, table.own_powers[own], -1.0 * spent]),
+            np.concatenate([least, -table.own_offsets(gains)[own], -budgets]),
             np.concatenate([leverage, np.zeros(len(own) + len(budgets))]),
             budgets,
             senders,

@@ -5,30 +5,19 @@ Anything else is retried with new scaling, then on another solver, and is at las
 """
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 
 import cvxpy as cp
 import numpy as np
 
 from noma_cvx.engines.convex.inequalities import Inequalities
 from noma_cvx.engines.convex.solvers import LOCK, Program, Solution, routes, shared_program
-from noma_cvx.engines.task import Constraints, SolverLog
+from noma_cvx.engines.task import PRECISION, Constraints, SolverLog, Verdict
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.rows import RowTable
 from noma_cvx.proofs.recheck import achieves, budget_shares
 
-PRECISION = 2e-10  # a margin nearer to zero than this has no sign that a solver could tell
 _RESCALINGS = 3
-
-
-@dataclass(frozen=True, eq=False)
-class Verdict:
-    """Whether the rates can be met, and by what share they could grow or must shrink."""
-
-    feasible: bool | None
-    margin: float | None = None
-    powers: Floats | None = None
 
 
 class LinearEngine:
@@ -105,19 +94,6 @@ class LinearEngine:
                     break
         return best, bound if best is None else min(bound, best.sum())
 
-    def binding(self, powers: Floats) -> list[str]:
-        """Which of the user's constraints are tight."""
-        with LOCK:
-            built = (program.user_constraints for program in self._programs.values())
-            return next(
-                (
-                    user_constraints.binding(powers)
-                    for user_constraints in built
-                    if user_constraints
-                ),
-                [],
-            )
-
     def _inequalities(
         self, order: int, gains: Floats, rates: Floats, spare: float = 0.0
     ) -> Inequalities:
@@ -147,7 +123,7 @@ class LinearEngine:
         if self._holds(order, gains, rates, powers, solver):
             return Verdict(True, max(margin, 0.0), powers)
         if rows.lower_bound(np.zeros(len(powers)), found.duals, rows.ceilings) > 0:
-            return Verdict(False, min(margin, 0.0))
+            return Verdict(False, min(margin, 0.0), duals=found.duals)
         if found.status != cp.OPTIMAL or np.any(powers > 1e3 * units):
             return None
         # The margin is only as precise as the scaling was true.

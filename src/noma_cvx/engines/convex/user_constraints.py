@@ -94,6 +94,12 @@ class UserConstraints:
         self._point.value = np.append(powers / self.units.value, 0.0)
 
 
+def binding(constraints: Constraints, layout: Layout, powers: Floats) -> list[str]:
+    """The names of the constraints that `powers` meet with no room to spare."""
+    point = cp.Variable(len(powers) + 1)
+    return UserConstraints(constraints, layout, point, np.ones(len(powers))).binding(powers)
+
+
 def slack_function(
     constraints: Constraints, layout: Layout, near: Floats
 ) -> Callable[[Floats], Floats]:

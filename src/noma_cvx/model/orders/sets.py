@@ -8,7 +8,7 @@ from functools import lru_cache
 
 import numpy as np
 
-from noma_cvx.errors import InputError, choose
+from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
@@ -36,11 +36,19 @@ class OrderSet:
         return (only and only.order.name) or self.name
 
 
+def held(orders: Orders) -> Orders:
+    """`orders` in a form that can be read again, which a generator cannot."""
+    single = isinstance(orders, str | Mapping) or not isinstance(orders, Iterable)
+    return orders if single else list(itertools.islice(orders, limits.LISTED_ORDERS + 1))  # type: ignore[arg-type]
+
+
 def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) -> OrderSet:
     """The orders that `orders` means, listed unless `all` or `joint` has more than `most`."""
     layout = layout_of(system)
     if orders is None:
-        orders = "declared" if system.orders else "all"
+        return (
+            _union(system, system.orders.values()) if system.orders else _every(layout, "all", most)
+        )
     if not isinstance(orders, str):
         return _union(system, orders)
     if "," in orders and orders not in system.orders:
@@ -50,6 +58,8 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
     name = choose("orders", orders, dict.fromkeys([*SETS, *system.orders]))
     if name not in SETS:
         return _union(system, system.orders[name])
+    for namesake in (order for order in system.orders if order.casefold() == name):
+        warn_if_a_set(namesake, "the set")
     if name == "declared":
         if not system.orders:
             raise InputError(
@@ -58,6 +68,19 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
         return _union(system, system.orders.values())
     if name in ("paper", "regions"):
         return OrderSet(name, tuple(paper_candidates(system, power_sets=name == "regions")))
+    return _every(layout, name, most)
+
+
+def warn_if_a_set(name: str, meant: str) -> None:
+    """A declared order may share its name with a set, and verbs differ in which they take."""
+    if name.casefold() in SETS:
+        warn(
+            f"orders.{name}: a built-in set has this name too, and here it means {meant}. "
+            "Rename the order."
+        )
+
+
+def _every(layout: Layout, name: str, most: int) -> OrderSet:
     joint = name == "joint"
     _check_searchable(layout, joint)
     if count_orders(layout, joint) > most:

@@ -1,6 +1,7 @@
 """The panels of the paper's evaluation."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +17,7 @@ from noma_cvx.plots.style import (
     save_picture,
     unmarked,
 )
+from noma_cvx.studies.baselines.schemes import SCHEMES
 from noma_cvx.studies.monte_carlo.simulation import Simulation
 from noma_cvx.studies.regions.boundary import Boundary, outline, winners
 
@@ -49,6 +51,7 @@ def save_regions(regions: Mapping[str, Boundary], weak_alpha: float, stem: Path)
 
 def save_sweep(run: Simulation, quantity: str, xlabel: str, title: str, stem: Path) -> list[Path]:
     """A panel of Figs. 4 to 6."""
+    run = replace(run, labels=SCHEMES | {"best": "Proposed"})  # as the paper names them
     ax = run.plot(offscreen(size=_SIZE), quantity=quantity)
     ax.set_xlabel(xlabel)
     ax.set_title(title, fontsize=9)

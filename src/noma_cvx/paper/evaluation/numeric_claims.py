@@ -9,9 +9,10 @@ import numpy as np
 from noma_cvx.channels.draws import draw_gains
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.orders.catalogue import cache_case
+from noma_cvx.objectives.table import named
 from noma_cvx.paper.evaluation.setup import READINGS, SWEEPS, cell
 from noma_cvx.search.settings import Settings
-from noma_cvx.studies.baselines.schemes import deliver
+from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo.simulation import Simulation
 from noma_cvx.studies.regions.boundary import Boundary
 
@@ -73,10 +74,9 @@ def time_claims(
     @cache
     def means(scheme: str, key: str = "users.j.disc", value: float | str = "2 km") -> Floats:
         system = base.replace({key: value})
-        run = deliver(
-            scheme, system, "paper", draw_gains(system, seed, 0, draws), settings, many=True
-        )
-        return run.time.reshape(-1, EXPERIMENT).mean(axis=1)
+        gains = draw_gains(system, seed, 0, draws)
+        run = Contest(system, "paper", named("time")).run(scheme, gains, settings)
+        return run.value.reshape(-1, EXPERIMENT).mean(axis=1)
 
     def averaged(claim: str, paper: str, figures: Floats, low: float, high: float) -> NumericClaim:
         lower, middle, upper = np.quantile(figures, [0.05, 0.5, 0.95]).tolist()

@@ -11,6 +11,7 @@ from scipy.optimize import minimize
 from noma_cvx.engines.task import Answer
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.rows import tabulate_one
+from noma_cvx.model.shannon import capacity
 from noma_cvx.model.system import budgets_of
 from noma_cvx.proofs.converses import largest_rates
 from noma_cvx.search.planning import Plan
@@ -31,15 +32,14 @@ def polish(
     layout, budgets = plan.layout, budgets_of(plan.system)
     table, n = tabulate_one(start.order, layout), len(layout.codewords)
     basis = np.eye(len(rates)) if basis is None else basis
-    heard = gains[table.user][:, layout.senders]
-    signal, noise = heard * table.signal, heard * table.noise
+    signal, noise = table.heard(np.arange(len(table.rows)), layout.senders, gains)
     # Each power is counted as the rate that it gives its best receiver, from 0 to 1.
     quiet = 1 / gains[:, layout.senders].max(axis=0)
     span = np.log1p(budgets[layout.senders] / quiet)
-    capacity = np.log1p(gains @ budgets)
+    alone = capacity(gains @ budgets)
     reach = largest_rates(layout, gains, budgets)
     basis = basis * np.where(basis > 0, reach, np.inf).min(axis=1, keepdims=True)
-    load = table.load @ basis.T * np.log(2)
+    load = table.load @ basis.T
     spent = (layout.senders == np.arange(len(budgets))[:, None]) / budgets[:, None]
     own_size = (
         np.abs(table.own_powers) @ start.powers + np.abs(table.own_offsets(gains)) + quiet.min()
@@ -53,12 +53,12 @@ def polish(
     def slacks(points: Floats) -> Floats:
         """Every constraint at each row of `points`: powers, then rates, then the least merit."""
         powers, shares = quiet * np.expm1(span * points[:, :n]), points[:, n:-1]
-        carried = np.log1p(powers @ signal.T / (1 + powers @ noise.T))
+        carried = capacity(powers @ signal.T / (1 + powers @ noise.T))
         return np.hstack(
             [
-                (carried - shares @ load.T) / capacity[table.user],
+                (carried - shares @ load.T) / alone[table.user],
                 powers @ linear.T + offsets,
-                ((shares @ basis - plan.floor) / reach)[:, plan.floor > 0],
+                ((shares @ basis - plan.min_rates) / reach)[:, plan.min_rates > 0],
                 np.nan_to_num(merits(shares @ basis) / size, neginf=-1e6) - points[:, -1:],
                 np.array([user_slacks(row) for row in powers]),
             ]

@@ -1,4 +1,4 @@
-"""Searching a list of orders through CVXPY."""
+"""Searching a list of orders on an engine that takes one at a time."""
 
 import math
 from dataclasses import replace
@@ -6,33 +6,30 @@ from functools import partial
 
 import numpy as np
 
-from noma_cvx.engines.convex.lp import PRECISION, LinearEngine
-from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL, Answer, Goal, Ray, SolverLog
+from noma_cvx.engines.task import (
+    FAILED,
+    INFEASIBLE,
+    OPTIMAL,
+    PRECISION,
+    Answer,
+    OrderEngine,
+)
+from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import Layout
 from noma_cvx.model.rows import RowTable
 from noma_cvx.proofs.recheck import achieves
 from noma_cvx.search.bisection import Probe, bisect
-from noma_cvx.search.orders.base import Search
-from noma_cvx.search.settings import SOLVERS, Settings
+from noma_cvx.search.orders.base import Context, Search
 
 
 class ConvexSearch(Search):
     """Bisect on the first order; try each other once, just above the best so far."""
 
-    engine = "cvxpy"
     default_tolerance = 1e-7
 
-    def __init__(
-        self, table: RowTable, layout: Layout, budgets: Floats, settings: Settings, log: SolverLog
-    ) -> None:
-        super().__init__(layout, budgets, settings, log)
-        self._table = table
-        solver = settings.solver or SOLVERS[0]
-        self._engine = LinearEngine(table, layout, budgets, solver, settings.constraints, log)
-
-    def tight_constraints(self, powers: Floats) -> list[str]:
-        return self._engine.binding(powers)
+    def __init__(self, context: Context, table: RowTable, engine: OrderEngine) -> None:
+        super().__init__(context)
+        self._table, self._engine = table, engine
 
     def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
         if goal == Goal.SCALE:
@@ -64,8 +61,8 @@ class ConvexSearch(Search):
         winner, value, bound = -1, 0.0, -math.inf
         powers = np.zeros(len(self.layout.codewords))
         from_rest = not (ray.at(0.0).any() or self.settings.constraints)
-        if len(self.budgets) == 1 and not (self.layout.sic_residual or self.layout.cic_residual):
-            guess = max(guess, self.converse_scale(gains, ray, 1e-3) * 0.99)
+        if self.converse and not (self.layout.sic_residual or self.layout.cic_residual):
+            guess = max(guess, float(self.converse.scale(gains[None], ray)[0]) * 0.99)
         for order in self._likeliest_first(gains, ray.at(guess)):
             oracle = partial(self._probe, order, gains, ray)
             if winner < 0 and from_rest and not len(self._table.own_of[order]):

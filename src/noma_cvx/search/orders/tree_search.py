@@ -2,25 +2,21 @@
 
 import math
 import time
+from collections.abc import Callable, Sequence
 from dataclasses import replace
-from functools import partial
+from functools import lru_cache, partial
 
 import numpy as np
 
 from noma_cvx.engines.compiled import branching
 from noma_cvx.engines.compiled.tree import OrderTree
-from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL, Answer, Answers, Goal, Ray, SolverLog
+from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL, Answer, Answers
+from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.catalogue import Candidate
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import likely_orders
-from noma_cvx.model.rows import tabulate
-from noma_cvx.proofs.converses import converse_power
 from noma_cvx.search.bisection import bisect
-from noma_cvx.search.orders.base import Search
-from noma_cvx.search.orders.compiled_search import CompiledSearch
-from noma_cvx.search.settings import Settings
+from noma_cvx.search.orders.base import Context, Search
 
 _NODES_PER_CALL = 500  # between looks at the clock
 _NODES_PER_BOUND = 1000  # spent on each step of the bound, when time has run out
@@ -30,16 +26,22 @@ _REMEMBERED = 64
 class TreeSearch(Search):
     """Keep a best order, and ask the tree for one that does better, until none is left."""
 
-    engine = "compiled"
     default_tolerance = 1e-9
 
     def __init__(
-        self, joint: bool, layout: Layout, budgets: Floats, settings: Settings, log: SolverLog
+        self, context: Context, joint: bool, listed: Callable[[Context, Sequence[Order]], Search]
     ) -> None:
-        super().__init__(layout, budgets, settings, log)
-        self._tree = OrderTree(layout, budgets, joint)
-        self._listed: dict[tuple[Order, ...], CompiledSearch] = {}
+        super().__init__(context)
+        self._tree = OrderTree(self.layout, self.budgets, joint)
+        settings = replace(self.settings, tolerance=self.tolerance / 10, jobs=1)
+        self._among = lru_cache(16 * _REMEMBERED)(
+            partial(listed, replace(context, settings=settings))
+        )
         self._recent: tuple[Order, ...] = ()
+
+    def warm_up(self, gains: Floats) -> None:
+        self._among(likely_orders(self.layout, gains)).warm_up(gains)
+        self._tree.explore(np.zeros(len(self.layout.parts)), math.inf, 0)
 
     def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
         if goal != Goal.ANY or len(gains) > 1:
@@ -48,33 +50,21 @@ class TreeSearch(Search):
         orders = (*self._recent, *likely_orders(self.layout, gains[0]))
         answers = self._among(orders).many(goal, gains, ray)
         hopeless = self._beyond_converse(gains[0], np.atleast_2d(ray.at(0.0)), math.inf)
-        rest = np.flatnonzero((answers.order < 0) & ~hopeless).tolist()
-        self.fill(answers, rest, goal, gains, ray)
+        for k in np.flatnonzero((answers.order < 0) & ~hopeless).tolist():
+            answers[k] = self.one(goal, gains[0], ray[k])
         return answers
 
-    def _among(self, orders: tuple[Order, ...]) -> CompiledSearch:
-        if orders not in self._listed:
-            if len(self._listed) >= 16 * _REMEMBERED:
-                self._listed.clear()
-            table = tabulate([Candidate(order) for order in orders], self.layout)
-            settings = replace(self.settings, tolerance=self.tolerance / 10, jobs=1)
-            self._listed[orders] = CompiledSearch(
-                table, self.layout, self.budgets, settings, self.log
-            )
-        return self._listed[orders]
-
     def _beyond_converse(self, gains: Floats, rates: Floats, watts: float) -> np.ndarray:
-        if len(self.budgets) > 1:
+        if self.converse is None:
             return np.zeros(rates.shape[:-1], bool)
-        most = min(watts, self.budgets[0] * (1 + 1e-12))
-        return converse_power(self.layout, 1 / gains[:, 0], rates) > most
+        return self.converse.rules_out(gains, rates, watts)
 
     def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
         best = self._among(likely_orders(self.layout, gains)).one(goal, gains, ray)
         ceiling, _, slack = self.scale_range(gains, ray) if goal == Goal.SCALE else (0.0, 0.0, 0.0)
         self._tree.plant(gains)
         self._tree.explore(ray.at(0.0), math.inf, 0)  # a first compile is not on the clock
-        deadline, doubt = min(time.monotonic() + self.settings.time_limit, self.deadline), False
+        deadline, doubt = time.monotonic() + self.seconds_allowed(), False
         while best.order is None or not (
             goal == Goal.ANY or (goal == Goal.POWER and not best.value)
         ):

@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING
 
 from noma_cvx.channels.gains import fixed_gains
@@ -10,72 +10,82 @@ from noma_cvx.engines.task import Status
 from noma_cvx.errors import warn
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table
-from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.catalogue import has_two_user_form, multiplexed
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import Orders
+from noma_cvx.model.orders.sets import Orders, held
 from noma_cvx.model.system import System, layout_of
+from noma_cvx.objectives.table import OBJECTIVES, named
 from noma_cvx.search.settings import TIME_LIMIT, Settings
-from noma_cvx.studies.baselines.schemes import SCHEMES, Deliveries, applicable, deliver
+from noma_cvx.studies.baselines.schemes import SCHEMES, Contest, Outcomes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-TITLES = SCHEMES | {"multiplexed": "Multiplexed"}
+_TITLES = SCHEMES | {"multiplexed": "Multiplexed"}
 
 
 @dataclass(frozen=True)
 class Comparison(Record):
-    """Each scheme's delivery time in seconds, and NaN where its status gives none."""
+    """Each scheme's value in the objective's unit, and NaN where its status gives none."""
 
     _kind = "compare"
 
     status: Status  # of "best"
     schemes: Mapping[str, float]
     statuses: Mapping[str, Status]
-    energy: Mapping[str, float]
+    energy: Mapping[str, float]  # joules, for a delivery
     order: Order | None
     not_applicable: Mapping[str, str]
     warnings: tuple[str, ...]
+    objective: str = "time"
+    labels: Mapping[str, str] = FrozenMap()
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the times as bars."""
+        """Draw the values as bars, the best at the top."""
         from noma_cvx.plots.bars import Bar, draw_bars
         from noma_cvx.plots.style import axes_or_new
 
         bars = [
-            Bar(TITLES[s], 0, self.statuses[s], False)
+            Bar(self._label(s), 0, self.statuses[s], False)
             if math.isnan(value)
-            else Bar(TITLES[s], value, f"{value:.4g}", s == "best")
+            else Bar(self._label(s), value, f"{value:.4g}", s == "best")
             for s, value in self._ranked()
         ]
-        return draw_bars(axes_or_new(ax), bars, "Delivery time (s)")
+        return draw_bars(axes_or_new(ax), bars, OBJECTIVES[self.objective].heading)
+
+    def _label(self, scheme: str) -> str:
+        return self.labels.get(scheme, _TITLES[scheme])
 
     def _ranked(self) -> list[tuple[str, float]]:
-        return sorted(self.schemes.items(), key=lambda item: (math.isnan(item[1]), item[1]))
+        sign = math.copysign(1, OBJECTIVES[self.objective].worst)
+        return sorted(self.schemes.items(), key=lambda s: (math.isnan(s[1]), sign * s[1]))
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        if not OBJECTIVES[self.objective].is_delivery:
+            return ("scheme", "value", "status"), [
+                (*s, self.statuses[s[0]]) for s in self.schemes.items()
+            ]
         rows = [(s, time, self.energy[s], self.statuses[s]) for s, time in self.schemes.items()]
         return ("scheme", "time_s", "energy_j", "status"), rows
 
     def _tables(self) -> list[Table]:
-        best = self.schemes["best"]
+        objective, best = OBJECTIVES[self.objective], self.schemes["best"]
         rows = [
             (
-                TITLES[s],
-                time,
-                f"{time / best - 1:+.2%}".replace("-0.00", "+0.00")
-                if best > 0 and time > 0
-                else "",
-                self.energy[s],
+                self._label(s),
+                value,
+                f"{value / best - 1:+z.2%}" if best > 0 and value > 0 else "",
+                *[self.energy[s]] * objective.is_delivery,
                 self.statuses[s],
             )
-            for s, time in self._ranked()
+            for s, value in self._ranked()
         ]
-        notes = [("Best order", str(self.order))] if self.order else []
-        notes += [(TITLES[s], reason) for s, reason in self.not_applicable.items()]
+        notes = [("Order", str(self.order))] if self.order else []
+        notes += [(_TITLES[s], reason) for s, reason in self.not_applicable.items()]
         notes += [("Note", note) for note in self.warnings]
-        header = ("Scheme", "Time (s)", "Against best", "Energy (J)", "Status")
+        energy = ["Energy (J)"] * objective.is_delivery
+        header = ("Scheme", objective.heading, "Difference", *energy, "Status")
         return [Table("", header, rows), Table("", (), notes)]
 
 
@@ -83,23 +93,23 @@ def compare(
     system: System,
     orders: Orders = None,
     *,
+    objective: str = "time",
     engine: str = "auto",
     solver: str | None = None,
     tolerance: float | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> Comparison:
-    """The delivery time of the best of `orders`, of each baseline that applies, and at capacity."""
+    """An objective under the best of `orders`, each baseline that applies, and capacity."""
     settings = Settings(None, engine, solver, tolerance, time_limit)
-    schemes, reasons = applicable(system, orders)
-    gains = fixed_gains(system)
-    runs = {s: deliver(s, system, orders, gains[None], settings, many=False) for s in schemes}
+    contest = Contest(system, held(orders), named(objective))
+    schemes, reasons = contest.applicable()
+    gains = fixed_gains(system)[None]
+    runs = {s: contest.run(s, gains, settings, many=False) for s in schemes}
     if has_two_user_form(system):
-        strong = layout_of(system).users[int(gains[:, 0].argmax())]
-        scheme = multiplexed(system, strong)
-        runs["multiplexed"] = deliver("best", scheme, None, gains[None], settings, many=False)
-    times = {s: float(run.time[0]) for s, run in runs.items()}
-    energy = {s: float(run.energy[0]) for s, run in runs.items()}
-    statuses = {s: _status(run) for s, run in runs.items()}
+        scheme = multiplexed(system, layout_of(system).users[int(gains.argmax())])
+        runs["multiplexed"] = replace(contest, system=scheme, orders=None).run(
+            "best", gains, settings, many=False
+        )
     notes = [
         f"{s}: {note}" for s, run in runs.items() if run.results for note in run.results.warnings
     ]
@@ -108,22 +118,24 @@ def compare(
     best = runs["best"].results
     assert best is not None
     return Comparison(
-        status=statuses["best"],
-        schemes=_finite(times),
-        statuses=FrozenMap(statuses),
-        energy=_finite(energy),
+        status=_status(runs["best"]),
+        schemes=FrozenMap({s: _finite(run.value) for s, run in runs.items()}),
+        statuses=FrozenMap({s: _status(run) for s, run in runs.items()}),
+        energy=FrozenMap({s: _finite(run.energy) for s, run in runs.items()}),
         order=best.order[0],
         not_applicable=FrozenMap(reasons),
         warnings=tuple(notes),
+        objective=contest.objective.name,
+        labels=FrozenMap({s: contest.label(s) if s in schemes else _TITLES[s] for s in runs}),
     )
 
 
-def _status(run: Deliveries) -> Status:
+def _status(run: Outcomes) -> Status:
     if run.results is not None:
         return run.results.status[0]
-    time = run.time[0]
-    return "failed" if math.isnan(time) else "infeasible" if math.isinf(time) else "optimal"
+    value = run.value[0]
+    return "failed" if math.isnan(value) else "infeasible" if math.isinf(value) else "optimal"
 
 
-def _finite(figures: Mapping[str, float]) -> FrozenMap[float]:
-    return FrozenMap({name: x if math.isfinite(x) else math.nan for name, x in figures.items()})
+def _finite(figures: Floats | None) -> float:
+    return math.nan if figures is None or math.isinf(figures[0]) else float(figures[0])

@@ -3,6 +3,10 @@
 from dataclasses import dataclass
 from itertools import pairwise
 
+import numpy as np
+
+from noma_cvx.errors import InputError
+from noma_cvx.model.demands import part_weights
 from noma_cvx.model.layout import cut_points
 from noma_cvx.model.names import find
 from noma_cvx.model.orders.catalogue import has_two_user_form
@@ -10,11 +14,12 @@ from noma_cvx.model.orders.order import Order
 from noma_cvx.model.system import System, layout_of, min_rates_of
 
 
-def plain_noma(system: System, *, cache: bool) -> System:
+def plain_noma(system: System, *, cache: bool, reads: str | None = None) -> System:
     """Conventional NOMA, where a cache only shortens its owner's files, or is absent.
 
     With two users either may cancel the other's signal, so the declaration serves any channel.
-    With more, no order is declared, and the best one is searched.
+    With more, no order is declared, and the best one is searched. The weights carry over if an
+    objective `reads` them.
     """
     data = system.to_dict()
     pieces = _pieces(system, cache)
@@ -26,6 +31,8 @@ def plain_noma(system: System, *, cache: bool) -> System:
     for sender in data.get("transmitters", {}).values():
         sender["sends"] = [piece.name for piece in pieces if piece.file in sender["sends"]]
     data |= dict.fromkeys(("orders", "codewords", "weights", "mds_overhead"))
+    if reads in ("weights", "prices"):
+        data["weights"] = {piece.name: _weight(system, piece, reads) for piece in pieces}
     if has_two_user_form(system):
         (i, a), (j, b) = ((name, user.wants[0]) for name, user in system.users.items())
         data["orders"] = {
@@ -46,17 +53,32 @@ class _Piece:
     min_rate: float
 
 
+def _weight(system: System, piece: _Piece, reads: str) -> float:
+    own = [
+        (part.file, part.wanted_by) == (piece.file, piece.wanted_by)
+        for part in layout_of(system).parts
+    ]
+    weights = part_weights(system, shared=reads == "weights")[np.array(own, bool)]
+    if reads == "weights":
+        return float(weights.sum())
+    if len(set(weights)) > 1:
+        raise InputError(
+            f"NOMA sends the parts of {piece.file} as one, so they need one weight. Weigh by file."
+        )
+    return float(weights.max(initial=0.0))
+
+
 def _pieces(system: System, cache: bool) -> list[_Piece]:
     """Each file, cut only where those who want it lack different amounts of it."""
     layout, pieces, taken = layout_of(system), [], set(system.files)
-    floors = dict(zip(layout.parts, min_rates_of(system), strict=True))
+    least = dict(zip(layout.parts, min_rates_of(system), strict=True))
     by_file = {find(name, system.files): rate for name, rate in system.min_rates.items()}
     for file, size in system.files.items():
         asking = frozenset(name for name, user in system.users.items() if file in user.wants)
         parts = [part for part in layout.parts if part.file == file]
         if not cache:  # a minimum holds even where the caches would leave nothing to send
-            floor = by_file.get(file, sum(floors[part] for part in parts))
-            pieces.append(_Piece(file, file, asking, size, float(floor)))
+            rate = by_file.get(file, sum(least[part] for part in parts))
+            pieces.append(_Piece(file, file, asking, size, float(rate)))
             continue
         # The sizes come from the cuts, so that other users' caches do not even round them.
         cuts = (
@@ -74,6 +96,6 @@ def _pieces(system: System, cache: bool) -> list[_Piece]:
             while k and name in taken:
                 name += "'"
             taken.add(name)
-            floor = sum(floors[part] for part in parts if part.wanted_by == users)
-            pieces.append(_Piece(name, file, users, bits, float(floor)))
+            rate = sum(least[part] for part in parts if part.wanted_by == users)
+            pieces.append(_Piece(name, file, users, bits, float(rate)))
     return pieces

@@ -6,12 +6,14 @@ from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from functools import partial
 
-from noma_cvx.errors import SolverError, choose, whole_number
+from noma_cvx.errors import SolverError, whole_number
 from noma_cvx.model import limits
+from noma_cvx.model.demands import AlongRay
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import Orders, order_set
 from noma_cvx.model.system import System, layout_of
+from noma_cvx.objectives.table import named
 from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import Progress, Settings, check_agreement_tolerance
 from noma_cvx.studies.cross_checks.claims import (
@@ -19,6 +21,7 @@ from noma_cvx.studies.cross_checks.claims import (
     Formula,
     arguments_of,
     ask,
+    asks_for_weights,
     parameters,
 )
 from noma_cvx.studies.cross_checks.judging import Judge, Judgement, against
@@ -27,7 +30,7 @@ from noma_cvx.studies.cross_checks.shrinking import shrink
 from noma_cvx.studies.cross_checks.space import Inputs, Ranges, Space, paper_system
 
 FAILURES = ("unachievable", "error", "suboptimal")
-_QUICK_IN_CVXPY = 20  # orders
+_DRAWS = 100
 
 
 def cross_check(
@@ -37,7 +40,7 @@ def cross_check(
     *,
     objective: str = "time",
     ranges: Ranges | None = None,
-    draws: int = 100,
+    draws: int = _DRAWS,
     seed: int = 0,
     tolerance: float = 1e-6,
     engine: str = "auto",
@@ -51,7 +54,7 @@ def cross_check(
 
         power, alpha_i, alpha_j   the budget, and each user's alpha
         A1, A2, B1, B2            the parts' sizes
-        r_A1, ... or w_A1, ...    the rates for objective "power", or the weights for "profile"
+        r_A1, ... or w_A1, ...    the rates for "power", or the weights for "profile" or "sum-rate"
         p_A1, ...                 random powers, at which it claims rates
         system                    the whole drawn problem
 
@@ -85,10 +88,9 @@ class Check:
         draws = whole_number("draws", draws, 1, limits.CHECKED_DRAWS)
         seed = whole_number("seed", seed, 0, limits.SEED)
         trial = _Trial(self)
-        listed = order_set(trial.template, trial.orders, _QUICK_IN_CVXPY).listed
-        if settings.engine == "auto":
-            few = listed is not None and len(listed) <= _QUICK_IN_CVXPY
-            settings = replace(settings, engine="cvxpy" if few else "compiled")
+        # The usual count, so that the engine, and so the verdict, does not depend on `draws`.
+        engine = Plan.make(trial.template, trial.orders, settings, _DRAWS * trial.questions).engine
+        settings = replace(settings, engine=engine.name) if settings.engine == "auto" else settings
         judge = partial(trial.judge, settings)
         examples = [trial.space.tidy(example) for example in self.examples]
         counts: Counter[str] = Counter()
@@ -130,7 +132,7 @@ class _Trial:
 
     def __init__(self, check: Check) -> None:
         self._check, self.template, self.orders = check, check.template, check.orders
-        self._objective = choose("objective", check.objective, ("time", "power", "profile"))
+        self._objective = named(check.objective)
         layout_of(check.template)
         if not isinstance(check.orders, str | None):
             given = [check.orders] if isinstance(check.orders, Order) else list(check.orders)
@@ -140,7 +142,13 @@ class _Trial:
                 # Declared, so that a saved counterexample holds the orders that it is about.
                 self.template, self.orders = check.template.replace(orders=_by_name(own)), None
         at_powers = any(name.startswith("p_") for name in parameters(check.formula))
-        self.space = Space(self.template, self._objective, check.ranges, at_powers=at_powers)
+        reads = self._objective.reads
+        if reads == "prices" and not asks_for_weights(check.formula):
+            reads = None  # it is a formula for the plain sum
+        self.space = Space(self.template, reads, check.ranges, at_powers=at_powers)
+        example = self.space.system(dict.fromkeys(self.space.names, 1.0))
+        demand = self._objective.demand(example)
+        self.questions, self._along_ray = demand.questions, isinstance(demand, AlongRay)
         self._asked = arguments_of(check.formula, self.space.names)
 
     def judge(self, settings: Settings, inputs: Inputs) -> Judgement:
@@ -155,12 +163,14 @@ class _Trial:
             return Judgement("not claimed")
         if check.truth:
             return against(partial(check.truth, system, settings), claim.value, check.tolerance)
-        if check.tolerance < 1e-6:  # the solver's bounds must be narrower than the test
+        if (
+            check.tolerance < 1e-6 and self._along_ray
+        ):  # the solver's bounds must be narrower than the test
             settings = replace(settings, tolerance=check.tolerance / 10)
         drawn = dict(
             zip(names.codeword_names, (inputs[p] for p in self.space.powers), strict=False)
         )
-        plan = Plan.make(system, self.orders, settings, many=False)
+        plan = Plan.make(system, self.orders, settings)
         return Judge(plan, self.orders, self._objective, check.tolerance).judge(
             claim, drawn or None
         )
@@ -176,7 +186,7 @@ class _Trial:
     def _as_given(self, inputs: Inputs) -> Inputs:
         """The inputs with the weights summing to one, as they do in the objective."""
         weights = {name: inputs[name] for name in self.space.demands}
-        if self._objective != "profile" or not any(weights.values()):
+        if self._objective.reads != "weights" or not any(weights.values()):
             return inputs
         return {**inputs, **{name: x / sum(weights.values()) for name, x in weights.items()}}
 

@@ -40,6 +40,14 @@ def parameters(formula: Formula) -> Mapping[str, inspect.Parameter]:
         ) from None
 
 
+def asks_for_weights(formula: Formula) -> bool:
+    """Whether it can see the drawn weights."""
+    given = parameters(formula).values()
+    return any(
+        p.name.startswith("w_") or p.name == "system" or p.kind == p.VAR_KEYWORD for p in given
+    )
+
+
 def arguments_of(formula: Formula, offered: Sequence[str]) -> list[str]:
     """Which of the inputs, and "system", the formula asks for by name."""
     asked: list[str] = []

@@ -5,21 +5,22 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy.optimize import linprog
 
 from noma_cvx.algebra.explanation import list_orders
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, Answer, Goal, Ray
+from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, Answer
+from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Goal, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.rows import budget_labels, step_label
 from noma_cvx.model.system import budgets_of
-from noma_cvx.objectives import table as objectives
-from noma_cvx.objectives.solving import Objective
-from noma_cvx.proofs.converses import converse_power, is_two_user_capacity
+from noma_cvx.objectives.solving import answers_to
+from noma_cvx.objectives.table import Objective
+from noma_cvx.proofs.converses import capacity_for, converse_for
 from noma_cvx.proofs.recheck import Reception, budget_shares, own_slacks, receptions
 from noma_cvx.search.planning import Plan
-from noma_cvx.studies.baselines.schemes import capacity_scale
 from noma_cvx.studies.cross_checks.claims import Claim
 
 
@@ -41,15 +42,19 @@ UNDECIDED = Judgement("undecided", "the solver did not settle this problem")
 class Judge:
     """The truth about one problem, found only as far as a claim needs it."""
 
-    def __init__(self, plan: Plan, orders: Orders, objective: str, tolerance: float) -> None:
-        self._orders = orders
+    def __init__(self, plan: Plan, orders: Orders, objective: Objective, tolerance: float) -> None:
+        self._orders, self._objective, self._demand = (
+            orders,
+            objective,
+            objective.demand(plan.system),
+        )
         self._plan, self._layout, self._tolerance = plan, plan.layout, tolerance
         self._gains, self._budgets = fixed_gains(plan.system), budgets_of(plan.system)
-        self._objective = objectives.named(objective, plan.system)
+        self._is_power = isinstance(self._demand, AlongRay) and self._demand.goal == Goal.POWER
 
     def judge(self, claim: Claim, at_powers: Mapping[str, float] | None) -> Judgement:
         """Judge a claim. `at_powers` are the drawn powers, if the formula took them."""
-        layout, objective = self._layout, self._objective
+        layout = self._layout
         for what, figures in (
             ("power", claim.powers),
             ("rate", claim.rates),
@@ -67,39 +72,59 @@ class Judge:
         if powers is not None:
             value = self._value_of(powers, rates) if value is None else value
         assert value is not None
-        if powers is not None and not self._gives_up(value, powers):
-            fault = self._fault_at(powers, self._rates_for(value) if rates is None else rates)
-            if fault:
-                return replace(fault, claimed=value, true=self._true_value())
-        if rates is not None and np.any(rates < self._rates_for(value) * (1 - self._tolerance)):
+        if powers is not None and not self._rightly_gives_up(powers):
+            needed = self._rates_for(value, powers) if rates is None else rates
+            if fault := self._fault_at(powers, needed):
+                return replace(fault, claimed=value, true=self._solve(self._demand)[0].value)
+        if rates is not None and not self._give(rates, value):
             return Judgement(
                 "unachievable", f"its rates do not give its value, {value:.6g}", 1.0, value
             )
         if (
             powers is not None
-            and objective.goal == Goal.POWER
+            and self._is_power
             and not math.isclose(value, powers.sum(), rel_tol=self._tolerance)
         ):
             kind = "unachievable" if value < powers.sum() else "suboptimal"
             return Judgement(
                 kind, f"its powers add up to {powers.sum():.6g}, not {value:.6g}", 1.0, value
             )
-        return self._optimality(value, objective)
+        return self._optimality(value, self._demand, self._objective.sense)
 
-    def _gives_up(self, value: float, powers: Floats) -> bool:
-        """A least power above the budget is a claim that the problem is infeasible."""
-        shares = budget_shares(self._layout, self._budgets, powers)
-        return self._objective.goal == Goal.POWER and shares.max() > 1 + self._tolerance
+    def _rightly_gives_up(self, powers: Floats) -> bool:
+        """Least powers above a budget claim that the problem is infeasible, and may be right."""
+        over = budget_shares(self._layout, self._budgets, powers).max() > 1 + self._tolerance
+        return self._is_power and over and self._solve(self._demand)[0].order is None
 
-    def _solve(self, objective: Objective) -> Answer:
-        return self._plan.search().one(objective.goal, self._gains, objective.ray)
+    def _solve(self, demand: Demand) -> tuple[Answer, Floats]:
+        answers, rates = answers_to(self._plan, demand, self._gains[None])
+        return answers[0], rates[0]
 
-    def _true_value(self) -> float:
-        return float(self._objective.value(np.array(self._solve(self._objective).value)))
+    def _rates_for(self, value: float, powers: Floats) -> Floats:
+        """The rates that a value stands for. Free ones are the best at the powers, scaled to it."""
+        demand = self._demand
+        if isinstance(demand, AlongRay):
+            return demand.rates(np.clip(demand.raw(np.array(value)), 0, 1e100))
+        rates = self._best_free_rates(powers, demand.prices)
+        rates = rates if rates.any() else np.sign(demand.prices)
+        return rates * np.clip(value, 0, 1e100) / (rates @ demand.prices)
 
-    def _rates_for(self, value: float) -> Floats:
-        # Time and scale are each other's inverse, so `value` also converts back.
-        return self._objective.rates(np.clip(self._objective.value(np.array(value)), 0, 1e100))
+    def _give(self, rates: Floats, value: float) -> bool:
+        """Whether the rates are enough for the value."""
+        if isinstance(self._demand, FreeRates):
+            return bool(rates @ self._demand.prices >= value * (1 - self._tolerance))
+        return bool(np.all(rates >= self._rates_for(value, rates[:0]) * (1 - self._tolerance)))
+
+    def _best_free_rates(self, powers: Floats, prices: Floats) -> Floats:
+        """At given powers each order allows a polytope of rates."""
+        best = np.zeros(len(prices))
+        for order in self._allowed(powers):
+            each = [self._steps(order, powers, unit) for unit in np.eye(len(prices))]
+            loads, most = [[s.rate for s in steps] for steps in each], [s.capacity for s in each[0]]
+            if unit := max(most):
+                found = linprog(-prices, np.transpose(loads), np.divide(most, unit)).x * unit
+                best = max(best, found, key=prices.__matmul__)
+        return best
 
     def _steps(self, order: Order, powers: Floats, rates: Floats) -> list[Reception]:
         return list(receptions(order, self._layout, self._gains, powers, rates))
@@ -117,10 +142,13 @@ class Judge:
 
     def _value_of(self, powers: Floats, rates: Floats | None) -> float:
         """The value that an allocation amounts to."""
-        objective = self._objective
-        if objective.goal == Goal.POWER:
+        demand = self._demand
+        if isinstance(demand, FreeRates):
+            rates = self._best_free_rates(powers, demand.prices) if rates is None else rates
+            return float(rates @ demand.prices)
+        if self._is_power:
             return float(powers.sum())
-        direction = objective.ray.direction
+        direction = demand.ray.direction
         if rates is not None:
             scale = (rates[direction > 0] / direction[direction > 0]).min()
         else:
@@ -128,7 +156,7 @@ class Judge:
             scale = max(
                 (min(s.capacity / s.rate for s in each if s.rate) for each in steps), default=0.0
             )
-        return float(objective.value(np.array(scale)))
+        return float(demand.value(np.array(scale)))
 
     def _fault_at(self, powers: Floats, rates: Floats) -> Judgement | None:
         """Why these powers do not carry these rates under any of the orders, if they do not."""
@@ -151,10 +179,9 @@ class Judge:
         return Judgement("unachievable", reason, _shortfall(step), step.rate, step.capacity)
 
     def _beyond(self, rates: Floats) -> str:
-        if len(self._budgets) > 1:
-            return ""
-        least = converse_power(self._layout, 1 / self._gains[:, 0], rates * (1 - self._tolerance))
-        return "it is beyond capacity; " if least > self._budgets[0] else ""
+        converse = converse_for(self._layout, self._budgets)
+        beyond = converse and converse.rules_out(self._gains, rates * (1 - self._tolerance))
+        return "it is beyond capacity; " if beyond else ""
 
     def _rates_at(self, powers: Floats, rates: Floats) -> Judgement:
         if fault := self._fault_at(powers, rates):
@@ -181,17 +208,18 @@ class Judge:
     def _rates_alone(self, rates: Floats) -> Judgement:
         if not rates.any():
             return Judgement("suboptimal", "every rate is zero", 1.0, 0.0)
-        along = Objective("profile", Goal.SCALE, Ray.above(rates * 0, rates / rates.sum()))
-        return self._optimality(float(rates.sum()), along, "rates in these proportions add up to")
+        along = AlongRay(Goal.SCALE, Ray.above(rates * 0, rates / rates.sum()))
+        return self._optimality(
+            float(rates.sum()), along, "max", "rates in these proportions add up to"
+        )
 
     def _optimality(
-        self, value: float, objective: Objective, noun: str = "the optimum is"
+        self, value: float, demand: Demand, sense: str, noun: str = "the optimum is"
     ) -> Judgement:
-        answer = self._solve(objective)
+        answer, rates = self._solve(demand)
         if answer.status == INFEASIBLE:
             if value == math.inf or (
-                objective.goal == Goal.POWER
-                and not 0 <= value <= self._budgets.min() * (1 - self._tolerance)
+                self._is_power and not 0 <= value <= self._budgets.min() * (1 - self._tolerance)
             ):
                 return Judgement("infeasible")
             return Judgement(
@@ -199,35 +227,34 @@ class Judge:
             )
         if answer.status != OPTIMAL or answer.order is None or answer.powers is None:
             return UNDECIDED
-        true, bound = objective.value(np.array([answer.value, answer.bound])).tolist()
+        true, (low, high) = answer.value, sorted((answer.value, answer.bound))
         error = abs(value / true - 1) if true else abs(value)
-        if (
-            min(true, bound) * (1 - self._tolerance)
-            <= value
-            <= max(true, bound) * (1 + self._tolerance)
-        ):
-            return Judgement("agrees", "", error)
+        if low * (1 - self._tolerance) <= value <= high * (1 + self._tolerance):
+            # The bounds of free rates are wide, and to lie between them is not to agree.
+            wide = isinstance(demand, FreeRates) and error > self._tolerance
+            return UNDECIDED if wide else Judgement("agrees", "", error)
         reason = f"it claims {value:.6g}, and {noun} {true:.6g} ({error:.3%} apart)"
-        smaller_is_better = objective.goal == Goal.POWER or objective.work is not None
-        if (value > true) == smaller_is_better:
+        if (value > true) == (sense == "min"):
             return Judgement(
                 "suboptimal", f"{reason}, with the order {answer.order}", error, value, true
             )
-        if value > 0:
-            reason += "; " + self._why_not(value, objective, answer)
+        if value > 0 and true > 0:
+            reason += "; " + self._why_not(value, demand, answer, rates)
         return Judgement("unachievable", reason, error, value, true)
 
-    def _why_not(self, value: float, objective: Objective, best: Answer) -> str:
+    def _why_not(self, value: float, demand: Demand, best: Answer, rates: Floats) -> str:
         assert best.order is not None and best.powers is not None
-        powers, rates, beyond = best.powers, objective.rates(np.array(0.0)), ""
-        if objective.goal == Goal.POWER:
+        powers, beyond = best.powers, ""
+        if isinstance(demand, FreeRates):
+            rates = rates * min(value / best.value, 1e100)
+        elif demand.goal == Goal.POWER:
             powers = powers * value / best.value
         else:
-            rates = objective.rates(np.minimum(objective.value(np.array(value)), 1e100))
+            rates = demand.rates(np.minimum(demand.raw(np.array(value)), 1e100))
             beyond = self._beyond(rates)
-            if beyond and is_two_user_capacity(self._layout):
-                scale = capacity_scale(self._plan.system, self._gains[None], objective.ray)
-                beyond = f"it is beyond capacity, which gives {objective.value(scale)[0]:.6g}; "
+            if beyond and (region := capacity_for(self._layout, self._budgets)):
+                most = region.optimum(self._gains[None], demand)[0]
+                beyond = f"it is beyond capacity, which gives {most:.6g}; "
         step = self._worst(best.order, powers, rates)
         return f"{beyond}even with the best order ({best.order}) and its powers, {_failure(step)}"
 

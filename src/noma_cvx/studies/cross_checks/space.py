@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 
 import numpy as np
 
-from noma_cvx.channels.gains import mean_gain
+from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, suggest
 from noma_cvx.model.system import System, layout_of
 
@@ -37,7 +37,7 @@ class Space:
     """Problems with the users, parts and codewords of a template, and numbers of their own."""
 
     def __init__(
-        self, template: System, objective: str, ranges: Ranges, *, at_powers: bool
+        self, template: System, reads: str | None, ranges: Ranges, *, at_powers: bool
     ) -> None:
         self._template, self._layout = template, layout_of(template)
         layout, self._single = self._layout, len(self._layout.transmitters) == 1
@@ -48,21 +48,25 @@ class Space:
         self._budgets = (
             ["power"] if self._single else [argument("power", t) for t in layout.transmitters]
         )
+        strength = edge_gains(template)
         self._links = {  # an input's name -> its user and transmitter
             argument("alpha", user) if self._single else argument("gain", user, sender): (user, t)
-            for user in layout.users
+            for u, user in enumerate(layout.users)
             for t, sender in enumerate(layout.transmitters)
-            if self._single or _strength(template, user, t)
+            if self._single or strength[u, t]
         }
         # Formulas take one user to be the stronger, so the template's ranking is kept.
         self._ranking = sorted(
-            self._links, key=lambda link: -_strength(template, *self._links[link])
+            self._links,
+            key=lambda link: (
+                -strength[layout.users.index(self._links[link][0]), self._links[link][1]]
+            ),
         )
         self.sizes = [argument(name) for name in layout.part_names]
-        prefix = {"power": "r", "profile": "w"}.get(objective)
+        prefix = reads and ("r" if reads == "min_rates" else "w")
         self.demands = [argument(prefix, name) for name in layout.part_names] if prefix else []
         self.powers = [argument("p", name) for name in layout.codeword_names] if at_powers else []
-        self._objective = objective
+        self._reads = reads
         self.names = [*self._budgets, *self._links, *self.sizes, *self.demands, *self.powers]
         if len(set(self.names)) < len(self.names):
             raise InputError(f"system: two of the inputs {self.names} share a name. Rename one.")
@@ -122,7 +126,7 @@ class Space:
             inputs |= {name: 0.0 for name in self.sizes if random.random() < 0.35}
         most = (
             math.log2(1 + 10 ** (snrs[-1] / 10)) / len(self.sizes)
-            if self._objective == "power"
+            if self._reads == "min_rates"
             else 1
         )
         inputs |= {name: most * between(0.05, 1) for name in self.demands}
@@ -237,14 +241,9 @@ class Space:
             orders=template.orders,
             sic_residual=template.sic_residual,
             cic_residual=template.cic_residual,
-            min_rates=demands if self._objective == "power" else None,
-            weights=demands if self._objective == "profile" else None,
+            min_rates=demands if self._reads == "min_rates" else None,
+            weights=demands if self._reads in ("weights", "prices") else None,
         )
-
-
-def _strength(system: System, name: str, transmitter: int) -> float:
-    user = system.users[name]
-    return float(mean_gain(system, user, np.array(user.disc) if user.disc else None)[transmitter])
 
 
 def _range(key: str, given: object, names: list[str]) -> tuple[float, float]:

@@ -9,10 +9,8 @@ from numpy.typing import NDArray
 
 from noma_cvx.channels.draws import draw_gains
 from noma_cvx.model.orders.order import label
-from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.system import System
 from noma_cvx.search.settings import Settings
-from noma_cvx.studies.baselines.schemes import deliver
+from noma_cvx.studies.baselines.schemes import Contest
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -24,20 +22,21 @@ class Chunk:
     point: int  # of the sweep
     start: int
     count: int
-    system: System
-    orders: Orders
+    contest: Contest
     schemes: tuple[str, ...]
     seed: int
     settings: Settings
 
 
 def run_chunk(chunk: Chunk) -> tuple[Chunk, Arrays]:
-    """Each scheme's times and energies, and how often each order won."""
-    gains = draw_gains(chunk.system, chunk.seed, chunk.start, chunk.count)
+    """Each scheme's values and energies, and how often each order won."""
+    gains = draw_gains(chunk.contest.system, chunk.seed, chunk.start, chunk.count)
     arrays: Arrays = {}
     for scheme in chunk.schemes:
-        run = deliver(scheme, chunk.system, chunk.orders, gains, chunk.settings, many=True)
-        arrays |= {f"time_{scheme}": run.time, f"energy_{scheme}": run.energy}
+        run = chunk.contest.run(scheme, gains, chunk.settings)
+        arrays[f"{chunk.contest.objective.name}_{scheme}"] = run.value
+        if run.energy is not None:
+            arrays[f"energy_{scheme}"] = run.energy
         stopped = (
             np.count_nonzero(run.results.status == "feasible") if run.results is not None else 0
         )

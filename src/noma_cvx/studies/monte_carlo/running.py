@@ -20,25 +20,29 @@ from noma_cvx.files.records import encode
 from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import limits, units
+from noma_cvx.model.demands import AlongRay, FreeRates
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import Orders
+from noma_cvx.model.orders.sets import Orders, held
 from noma_cvx.model.system import System, budgets_of, layout_of
-from noma_cvx.search.planning import Plan
+from noma_cvx.objectives.solving import is_quick
+from noma_cvx.objectives.table import Objective, named
+from noma_cvx.search.planning import MANY, Plan
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
-from noma_cvx.studies.baselines.schemes import applicable, declaration
+from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo.chunks import Chunk
-from noma_cvx.studies.monte_carlo.simulation import QUANTITIES, Simulation, SweepPoint
+from noma_cvx.studies.monte_carlo.simulation import Simulation, SweepPoint
 from noma_cvx.studies.monte_carlo.store import Store, versions
 from noma_cvx.studies.monte_carlo.summary import summarise
 from noma_cvx.studies.monte_carlo.workers import on_cluster, on_this_machine
 from noma_cvx.studies.saving import save
 
-_SLOW_CHUNK = {"compiled": 200, "cvxpy": 20}  # draws, where each takes a search or CVXPY
+_SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a tree, or CVXPY or free rates
 _NO_MEAN = (
-    "* The true mean does not exist: it is infinite under fading, or where a draw is infeasible. "
-    "The sample mean is shown, but it will not settle with more draws. Quote the median."
+    "* The true mean does not exist: it is infinite under fading, or where a draw can be "
+    "infeasible. The sample mean is shown, but it will not settle with more draws. "
+    "Quote the median."
 )
+_NO_INTERVAL = "A mean without an interval has too few draws for the skew of its distribution."
 
 
 def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapping[str, Floats]:
@@ -59,6 +63,7 @@ def simulate(
     system: System,
     orders: Orders = None,
     *,
+    objective: str = "time",
     draws: int = 10_000,
     seed: int = 0,
     sweep: Mapping[str, Iterable[Any]] | None = None,
@@ -73,12 +78,13 @@ def simulate(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Simulation:
-    """The delivery time over random channels. Every scheme and sweep point sees the same draws.
+    """An objective over random channels. Every scheme and sweep point sees the same draws.
 
+    objective: "time", "power", "profile", "sum-rate" or "max-min", optimised for each draw.
     sweep: values for any keys of the problem, such as {"power": ["30 dBm", "36 dBm"]}. Several
         keys give every combination.
     schemes: which of `compare`'s to run beside "best". The default is all that apply.
-    deadline: the time against which outage is counted.
+    deadline: the time against which the outage of a delivery is counted.
     output: a folder for the draws, tables and plots. A run that was stopped resumes from it.
     scheduler: the address of a Dask scheduler. Without one, `jobs` cores of this machine work.
     """
@@ -88,21 +94,29 @@ def simulate(
         whole_number("seed", seed, 0, limits.SEED),
     )
     deadline = None if deadline is None else units.TIME.read_at("deadline", deadline)
-    orders = orders if isinstance(orders, str | Order | None) else list(orders)
+    chosen, orders = named(objective), held(orders)
+    if deadline and not chosen.is_delivery:
+        raise InputError(
+            f"deadline: the objective {chosen.name!r} has no time to be late. Leave it out: "
+            "its outage is the share of draws that miss the minimum rates."
+        )
     asked = schemes if isinstance(schemes, str | None) else list(schemes)
     grid = _grid(sweep or {})
     layout_of(system)
     systems = [_swept(system, at) for at in grid]
-    runnable = [applicable(each, orders, asked)[0] for each in systems]
+    contests = [Contest(each, orders, chosen) for each in systems]
+    runnable = [each.applicable(asked)[0] for each in contests]
     names = tuple(name for name in runnable[0] if all(name in each for each in runnable))
     plans = [
-        Plan.make(*declared, settings, many=True)
-        for each in systems
+        Plan.make(*declared, settings, MANY)
+        for each in contests
         for name in names
-        if (declared := declaration(name, each, orders))
+        if (declared := each.declaration(name))
     ]
-    fast = all(plan.is_fast for plan in plans)
-    size = BLOCK if fast else min(_SLOW_CHUNK[plan.engine] for plan in plans)
+    demand = chosen.demand(systems[0])
+    fast = all(is_quick(plan, demand) for plan in plans)
+    slowest = isinstance(demand, FreeRates) or not all(plan.engine.compiled for plan in plans)
+    size = BLOCK if fast else _SLOWEST_CHUNK if slowest else _SLOW_CHUNK
     if len(grid) * draws / size > limits.CHUNKS:
         raise InputError(
             f"draws: {len(grid) * draws:,} in all pass the limit of {limits.CHUNKS * size:,} "
@@ -111,10 +125,10 @@ def simulate(
     each_worker = replace(settings, jobs=1)
     points = [
         [
-            Chunk(k, start, min(size, draws - start), each, orders, names, seed, each_worker)
+            Chunk(k, start, min(size, draws - start), each, names, seed, each_worker)
             for start in range(0, draws, size)
         ]
-        for k, each in enumerate(systems)
+        for k, each in enumerate(contests)
     ]
     notes = [message for message in map(range_warning, systems) if message][:1]
     for note in notes:
@@ -127,12 +141,14 @@ def simulate(
         "seed": seed,
         "schemes": names,
         "settings": [
-            plans[0].engine,
+            plans[0].engine.name,
             settings.solver,
             settings.tolerance,
             None if fast else str(time_limit),
         ],
     }
+    if chosen.name != "time":  # a key at its default leaves no trace, so that older folders resume
+        identity["objective"] = chosen.name
     with ExitStack() as stack:
         folder = Path(
             output or stack.enter_context(tempfile.TemporaryDirectory(prefix="noma-cvx-"))
@@ -147,10 +163,9 @@ def simulate(
         summaries = tuple(
             summarise(store, chunks, at, deadline) for chunks, at in zip(points, grid, strict=True)
         )
-    late_notes = _troubles(summaries, draws)
+    late_notes = _troubles(summaries, draws, chosen)
     for note in late_notes:
         warn(note)
-    meanless = any(not s.mean_exists for point in summaries for s in point.schemes.values())
     simulation = Simulation(
         draws=draws,
         seed=seed,
@@ -161,8 +176,10 @@ def simulate(
         sweep=summaries,
         problem=FrozenMap(encode(system)),
         versions=FrozenMap(versions()),
-        message=_NO_MEAN if meanless else "",
+        message=_message(summaries, contests[0]),
         warnings=(*notes, *late_notes),
+        objective=chosen.name,
+        labels=FrozenMap({name: _label(contests[0], name) for name in names}),
     )
     if output is not None:
         _write(simulation, folder)
@@ -243,13 +260,31 @@ def _run(
                 progress(done, total)
 
 
-def _troubles(points: Sequence[SweepPoint], draws: int) -> list[str]:
-    notes = []
+def _label(contest: Contest, scheme: str) -> str:
+    """Papers often fix a baseline's powers or slots. Ours are not fixed, and must say so."""
+    baseline = scheme not in ("best", "capacity")
+    return contest.label(scheme) + (", optimised for each draw" if baseline else "")
+
+
+def _message(points: Sequence[SweepPoint], contest: Contest) -> str:
+    objective, every = contest.objective, [s for point in points for s in point.schemes.values()]
+    demand = objective.demand(contest.system)
+    notes = [demand.note] if isinstance(demand, AlongRay) else []
+    if objective.is_delivery and not all(s.mean_exists for s in every):
+        notes.append(_NO_MEAN)
+    if any(s.mean_exists and math.isnan(s.mean_interval[0]) for s in every):
+        notes.append(_NO_INTERVAL)
+    return " ".join(filter(None, notes))
+
+
+def _troubles(points: Sequence[SweepPoint], draws: int, objective: Objective) -> list[str]:
+    notes, unmet = [], "endless" if objective.is_delivery else "infinite"
+    unmet = unmet if objective.sense == "min" else "zero"
     for name in points[0].schemes:
         for kind, effect in (
             ("failed", "failed, and are left out"),
-            ("stopped", "stopped short of the tolerance, and count with the best time found"),
-            ("infeasible", "cannot meet the minimum rates or constraints, and count as endless"),
+            ("stopped", "stopped short of the tolerance, and count with the best value found"),
+            ("infeasible", f"cannot meet the minimum rates or constraints, and count as {unmet}"),
         ):
             if count := sum(getattr(point.schemes[name], kind) for point in points):
                 notes.append(f"{name}: {count:,} of {draws * len(points):,} draws {effect}.")
@@ -271,7 +306,11 @@ def _write(simulation: Simulation, folder: Path) -> None:
         csv_text([*simulation.at, "order", "share", "share_low", "share_high"], wins),
     )
     save_picture(simulation.plot_cdf(offscreen()), folder / "cdf.png")
-    for quantity in QUANTITIES if simulation.at else ():
-        if quantity != "outage" or simulation.deadline:
-            ax = simulation.plot(offscreen(), quantity=quantity)
-            save_picture(ax, folder / f"sweep_{quantity}.png")
+    objective = named(simulation.objective)
+    quantities = {objective.name: "value"} | ({"energy": "energy"} if objective.is_delivery else {})
+    if any(
+        s.outage > 0 or simulation.deadline for p in simulation.sweep for s in p.schemes.values()
+    ):
+        quantities["outage"] = "outage"
+    for name, quantity in quantities.items() if simulation.at else ():
+        save_picture(simulation.plot(offscreen(), quantity=quantity), folder / f"sweep_{name}.png")

@@ -1,14 +1,17 @@
 """The summary of a Monte Carlo run."""
 
-from collections.abc import Iterable, Mapping, Sequence
+import math
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from noma_cvx.errors import InputError, choose, whole_number
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table, cell
+from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.studies.baselines.schemes import SCHEMES
-from noma_cvx.studies.monte_carlo.statistics import Interval
+from noma_cvx.studies.monte_carlo.statistics import NO_INTERVAL, Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -16,16 +19,12 @@ if TYPE_CHECKING:
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 CDF_LEVELS = tuple(k / 200 for k in range(1, 200))
 _SHOWN_WINS = 8
-QUANTITIES = {
-    "time": ("median", "Median delivery time (s)"),
-    "energy": ("energy", "Median energy (J)"),
-    "outage": ("outage", "Share of draws that miss the deadline"),
-}
+_QUANTITIES = ("time", "value", "mean", "median", "energy", "outage")
 
 
 @dataclass(frozen=True)
 class SchemeStatistics:
-    """One scheme's delivery time in seconds. An infeasible draw counts as an endless one.
+    """One scheme's values. An infeasible draw counts as an infinite time or power, or as no rate.
 
     A figure that is infinite, or that too few draws leave open, is NaN.
     """
@@ -37,16 +36,21 @@ class SchemeStatistics:
     mean: float  # of the sample; it estimates nothing unless `mean_exists`
     mean_interval: Interval
     mean_exists: bool
-    outage: float  # the share of draws that miss the deadline
+    outage: float  # the share of draws that miss the deadline or, if there is no time, the rates
     outage_interval: Interval
     energy: float  # the median, in joules
     energy_interval: Interval
-    gain: float  # the median over draws of 1 - best time / this time
+    gain: float  # the median over draws of the share by which "best" beats this scheme
     gain_interval: Interval
     infeasible: int
     failed: int  # these draws are left out
-    stopped: int  # these count with the best time found
+    stopped: int  # these count with the best value found
     cdf: tuple[float, ...]  # the quantiles at 0.005, 0.010, ..., 0.995
+    feasible_mean: float = math.nan  # over the feasible draws alone; not for a delivery
+    feasible_mean_interval: Interval = NO_INTERVAL
+
+
+_Columns = dict[str, Callable[[SchemeStatistics], str]]
 
 
 @dataclass(frozen=True)
@@ -83,27 +87,29 @@ class Simulation(Record):
     versions: Mapping[str, str]
     message: str
     warnings: tuple[str, ...]
+    objective: str = "time"
+    labels: Mapping[str, str] = FrozenMap()  # what each scheme is, as legends name it
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str = "time") -> "Axes":
-        """Draw the median "time" or "energy", or the "outage", along the sweep, with bands.
+        """Draw a statistic along the sweep, with bands. With no sweep, draw the distribution.
 
-        With no sweep, draw the distribution of the time.
+        The default, "time" or "value", is the mean of a rate, and the median of a time or a power.
+        The others are "mean", "median", "energy" and "outage".
         """
         from noma_cvx.plots.curves import Curve, draw_sweep
         from noma_cvx.plots.style import SCHEME_STYLES, axes_or_new, nth_style
 
         if not self.at:
             return self.plot_cdf(ax)
-        field, ylabel = QUANTITIES[choose("quantity", quantity, QUANTITIES)]
-        if field == "outage" and self.deadline is None:
-            raise InputError("quantity: outage needs a deadline. Pass one to `simulate`.")
+        field, ylabel = self._statistic(choose("quantity", quantity, _QUANTITIES))
+        log = field == "outage" or OBJECTIVES[self.objective].sense == "min"
         key, *others = self.at
         families: dict[str, list[SweepPoint]] = {}
         for point in self.sweep:
             families.setdefault(", ".join(f"{k} = {point.at[k]}" for k in others), []).append(point)
         curves = [
             Curve(
-                family or SCHEMES[scheme],
+                f"{self._label(scheme)}, {family}" if family else self._label(scheme),
                 nth_style(number) if others else SCHEME_STYLES[scheme],
                 [point.at[key] for point in points],
                 [getattr(point.schemes[scheme], field) for point in points],
@@ -113,10 +119,10 @@ class Simulation(Record):
             # With several families, every scheme of each would be too many curves to read.
             for scheme in (["best"] if others else self.schemes)
         ]
-        return draw_sweep(axes_or_new(ax), key, curves, ylabel)
+        return draw_sweep(axes_or_new(ax), key, curves, ylabel, log=log)
 
     def plot_cdf(self, ax: "Axes | None" = None, *, point: int = 0) -> "Axes":
-        """Draw the distribution of the delivery time at one point of the sweep."""
+        """Draw the distribution of the value at one point of the sweep."""
         from noma_cvx.plots.curves import Curve, draw_distributions
         from noma_cvx.plots.style import as_text, axes_or_new, unmarked
 
@@ -124,18 +130,50 @@ class Simulation(Record):
         ax = axes_or_new(ax)
         ax.set_title(as_text(", ".join(f"{k} = {v}" for k, v in chosen.at.items())), fontsize=9)
         curves = [
-            Curve(SCHEMES[n], unmarked(n), s.cdf, CDF_LEVELS) for n, s in chosen.schemes.items()
+            Curve(self._label(n), unmarked(n), s.cdf, CDF_LEVELS) for n, s in chosen.schemes.items()
         ]
         if self.deadline:
             curves.append(Curve("Deadline", {"color": "0.5"}, [self.deadline] * 2, [0, 1]))
-        return draw_distributions(ax, curves, "Delivery time (s)", "Share of draws that are done")
+        objective = OBJECTIVES[self.objective]
+        ylabel = "Share of draws " + ("that are done" if objective.is_delivery else "at or below")
+        return draw_distributions(
+            ax, curves, objective.heading, ylabel, log=objective.sense == "min"
+        )
+
+    def _label(self, scheme: str) -> str:
+        return self.labels.get(scheme, SCHEMES[scheme])
+
+    def _statistic(self, quantity: str) -> tuple[str, str]:
+        """The field that a quantity means, and its axis label."""
+        objective, every = (
+            OBJECTIVES[self.objective],
+            [s for p in self.sweep for s in p.schemes.values()],
+        )
+        heading = objective.heading[0].lower() + objective.heading[1:]
+        if quantity in ("time", "value"):
+            quantity = "mean" if objective.sense == "max" else "median"
+        if quantity == "energy":
+            if not objective.is_delivery:
+                raise InputError("quantity: only a delivery has an energy. Use 'value'.")
+            return quantity, "Median energy (J)"
+        if quantity == "outage":
+            if objective.is_delivery and self.deadline is None:
+                raise InputError("quantity: outage needs a deadline. Pass one to `simulate`.")
+            missed = "deadline" if self.deadline else "minimum rates"
+            return quantity, f"Share of draws that miss the {missed}"
+        if quantity == "mean" and not all(s.mean_exists for s in every):
+            if objective.is_delivery:
+                raise InputError("quantity: the mean time does not exist here. Use 'median'.")
+            return "feasible_mean", f"Mean {heading}, where feasible"
+        return quantity, f"{quantity.capitalize()} {heading}"
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        names = ["median", "mean", "outage", "energy", "gain"]
+        if not OBJECTIVES[self.objective].is_delivery:
+            names = ["mean", "median", "feasible_mean", "outage", "gain"]
+
         def figures(s: SchemeStatistics) -> dict[str, object]:
-            pairs = {
-                n: (getattr(s, n), getattr(s, f"{n}_interval"))
-                for n in ("median", "mean", "outage", "energy", "gain")
-            }
+            pairs = {n: (getattr(s, n), getattr(s, f"{n}_interval")) for n in names}
             pairs |= {f"q{q}": (value, s.quantile_intervals[q]) for q, value in s.quantiles.items()}
             row: dict[str, object] = {}
             for name, (value, (low, high)) in pairs.items():
@@ -152,40 +190,52 @@ class Simulation(Record):
         return list(rows[0]), [list(row.values()) for row in rows]
 
     def _tables(self) -> list[Table]:
-        tables = []
+        objective, tables = OBJECTIVES[self.objective], []
         for point in self.sweep:
             where = "".join(f", {key} = {value}" for key, value in point.at.items())
-            times = [
-                (
-                    SCHEMES[name],
-                    _with(s.median, s.median_interval),
-                    _short(s.quantiles["0.05"]),
-                    _short(s.quantiles["0.95"]),
-                    _with(s.mean, s.mean_interval) if s.mean_exists else f"{_short(s.mean)} *",
-                )
-                for name, s in point.schemes.items()
-            ]
-            header = ("Scheme", "Median", "5%", "95%", "Mean")
-            tables.append(
-                Table(f"Delivery time in seconds, {self.draws:,} draws{where}", header, times)
-            )
-            costs = [
-                (
-                    SCHEMES[name],
-                    _with(s.energy, s.energy_interval),
-                    _percent(s.gain, s.gain_interval),
-                    *([_percent(s.outage, s.outage_interval)] if self.deadline else []),
-                )
-                for name, s in point.schemes.items()
-            ]
-            late = [f"Later than {self.deadline:g} s"] if self.deadline else []
-            tables.append(
-                Table("", ("Scheme", "Median energy (J)", "Best order saves", *late), costs)
-            )
+            title = f"{objective.heading}, {self.draws:,} draws{where}"
+            for columns in self._columns(point):
+                rows = [
+                    (self._label(name), *(show(s) for show in columns.values()))
+                    for name, s in point.schemes.items()
+                ]
+                tables.append(Table(title, ("Scheme", *columns), rows))
+                title = ""
             wins = [(order, _percent(w.share, w.interval)) for order, w in point.wins.items()]
-            tables.append(Table("", ("Best order", "Share of draws"), wins[:_SHOWN_WINS]))
+            tables.append(Table("", ("Winning order", "Share of draws"), wins[:_SHOWN_WINS]))
         notes = ["Brackets hold 95% confidence intervals.", self.message, *self.warnings]
         return [*tables, Table("", (), [(note,) for note in notes if note])]
+
+    def _columns(self, point: SweepPoint) -> tuple[_Columns, _Columns]:
+        """The columns of a point's two tables. The figure to quote comes first."""
+        objective = OBJECTIVES[self.objective]
+        mean: _Columns = {
+            "Mean": lambda s: (
+                _with(s.mean, s.mean_interval) if s.mean_exists else f"{_short(s.mean)} *"
+            )
+        }
+        spread: _Columns = {
+            "Median": lambda s: _with(s.median, s.median_interval),
+            "5%": lambda s: _short(s.quantiles["0.05"]),
+            "95%": lambda s: _short(s.quantiles["0.95"]),
+        }
+        verb = "saves" if objective.sense == "min" else "gains"
+        more: _Columns = {f"The first {verb} (median)": lambda s: _percent(s.gain, s.gain_interval)}
+        feasible: _Columns = {
+            "Mean where feasible": lambda s: _with(s.feasible_mean, s.feasible_mean_interval)
+        }
+        infeasible = any(s.infeasible for s in point.schemes.values())
+        if self.deadline or (infeasible and not objective.is_delivery):
+            missed = f"Later than {self.deadline:g} s" if self.deadline else "Infeasible"
+            more[missed] = lambda s: _percent(s.outage, s.outage_interval)
+        if objective.is_delivery:
+            return spread | mean, {
+                "Median energy (J)": lambda s: _with(s.energy, s.energy_interval),
+                **more,
+            }
+        if objective.sense == "min":
+            return spread | feasible, more
+        return mean | spread, more | (feasible if infeasible else {})
 
 
 def _short(value: float) -> str:

@@ -54,9 +54,29 @@ def share_interval(count: int, total: int) -> Interval:
     )
 
 
-def mean_interval(sample: Floats) -> Interval:
-    """Student's interval. It means nothing unless the variance exists."""
+def mean(sample: Floats) -> float:
+    """The sample's mean, if it is finite."""
+    return finite(sample.mean()) if len(sample) else math.nan
+
+
+def mean_interval(sample: Floats, skewness: float = 0.0) -> Interval:
+    """Student's interval, unless the sample is too small for its own or a known skewness.
+
+    By Cochran's rule the interval covers as it says from 25 draws for each squared skewness.
+    """
     if len(sample) < 2:
         return NO_INTERVAL
-    half = stats.t.ppf((1 + CONFIDENCE) / 2, len(sample) - 1) * stats.sem(sample)
-    return finite(sample.mean() - half), finite(sample.mean() + half)
+    centre, spread = sample.mean(), sample.std()
+    if spread <= 1e-12 * abs(centre):  # nothing varies
+        return finite(centre), finite(centre)
+    seen = abs(np.mean(((sample - centre) / spread) ** 3))
+    if len(sample) < 25 * max(skewness, seen, 1.0) ** 2:
+        return NO_INTERVAL
+    half = stats.t.ppf((1 + CONFIDENCE) / 2, len(sample) - 1) * spread / math.sqrt(len(sample) - 1)
+    return finite(centre - half), finite(centre + half)
+
+
+def lognormal_skewness(decibels: float) -> float:
+    """The skewness of shadowing with this deviation, on a linear scale."""
+    spread = math.expm1(min((decibels * math.log(10) / 10) ** 2, 100))
+    return (spread + 3) * math.sqrt(spread)

@@ -41,7 +41,7 @@ class Store:
             return
         try:
             saved = json.loads(manifest.read_text("utf-8"))
-            changed = [key for key in identity if saved["run"][key] != identity[key]]
+            changed = [k for k in saved["run"] | identity if saved["run"].get(k) != identity.get(k)]
             newer = saved["format_version"] > FORMAT_VERSION
             others = {name: v for name, v in saved["versions"].items() if versions().get(name) != v}
         except (OSError, ValueError, KeyError, TypeError, AttributeError):

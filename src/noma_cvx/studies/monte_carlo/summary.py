@@ -7,7 +7,11 @@ from typing import Any
 
 import numpy as np
 
+from noma_cvx.channels.gains import edge_gains
 from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.orders.binding import ALPHA
+from noma_cvx.model.orders.sets import order_set
+from noma_cvx.model.system import min_rates_of
 from noma_cvx.studies.monte_carlo import statistics as st
 from noma_cvx.studies.monte_carlo.chunks import Chunk
 from noma_cvx.studies.monte_carlo.simulation import (
@@ -32,7 +36,7 @@ def summarise(
     store: Store, chunks: Sequence[Chunk], at: Mapping[str, Any], deadline: float | None
 ) -> SweepPoint:
     """The statistics of one point of the sweep."""
-    best = column(store, chunks, "time_best")
+    best = _values(store, chunks, "best")[0]
     schemes = {s: _scheme(store, chunks, s, best, deadline) for s in chunks[0].schemes}
     counts: Counter[str] = Counter()
     for orders, wins in zip(store.read(chunks, "orders"), store.read(chunks, "wins"), strict=True):
@@ -49,35 +53,69 @@ def _median(sample: Floats) -> tuple[float, st.Interval]:
     return st.quantile(sample, 0.5), st.quantile_interval(sample, 0.5)
 
 
+def _values(store: Store, chunks: Sequence[Chunk], scheme: str) -> tuple[Floats, np.ndarray]:
+    """Each draw's value, and whether it is infeasible. Such a draw has no rate, and no end."""
+    values = column(store, chunks, f"{chunks[0].contest.objective.name}_{scheme}")
+    infeasible = np.isinf(values)
+    return np.maximum(values, 0, out=values), infeasible
+
+
 def _scheme(
     store: Store, chunks: Sequence[Chunk], scheme: str, best: Floats, deadline: float | None
 ) -> SchemeStatistics:
-    energy, energy_interval = _median(column(store, chunks, f"energy_{scheme}"))
-    times = column(store, chunks, f"time_{scheme}")
+    objective, channel = chunks[0].contest.objective, chunks[0].contest.system.channel
+    energy, energy_interval = math.nan, st.NO_INTERVAL
+    if objective.is_delivery:
+        energy, energy_interval = _median(column(store, chunks, f"energy_{scheme}"))
+    values, never = _values(store, chunks, scheme)
     with np.errstate(all="ignore"):
-        gain, gain_interval = _median(1 - best / times)
-    times = st.ordered(times)
-    infeasible = len(times) - int(np.searchsorted(times, np.inf))
-    late = len(times) - int(np.searchsorted(times, deadline, "right")) if deadline else 0
-    # The time grows like 1 / |h|², whose mean is infinite under Rayleigh and Rician fading.
-    faded = chunks[0].system.channel.fading != "none" and bool(times.any())
-    exists = not (faded or infeasible)
+        gain, gain_interval = _median(
+            1 - best / values if objective.sense == "min" else best / values - 1
+        )
+    feasible = np.zeros(0) if objective.is_delivery else st.ordered(values[~never])
+    values, infeasible = st.ordered(values), int(np.count_nonzero(never))
+    missed = (
+        len(values) - int(np.searchsorted(values, deadline, "right")) if deadline else infeasible
+    )
+    counted = len(values) if deadline or not objective.is_delivery else 0
+    exists = objective.sense == "max" or not (
+        infeasible or (values.any() and _can_be_endless(chunks[0], scheme))
+    )
+    # A time has the tail of the shadowing itself, which a sample is slow to show.
+    skewness = st.lognormal_skewness(channel.shadowing) if objective.is_delivery else 0.0
     return SchemeStatistics(
-        median=st.quantile(times, 0.5),
-        median_interval=st.quantile_interval(times, 0.5),
-        quantiles=FrozenMap({f"{q:g}": st.quantile(times, q) for q in LEVELS}),
-        quantile_intervals=FrozenMap({f"{q:g}": st.quantile_interval(times, q) for q in LEVELS}),
-        mean=st.finite(times.mean()) if len(times) else math.nan,
-        mean_interval=st.mean_interval(times) if exists else st.NO_INTERVAL,
+        median=st.quantile(values, 0.5),
+        median_interval=st.quantile_interval(values, 0.5),
+        quantiles=FrozenMap({f"{q:g}": st.quantile(values, q) for q in LEVELS}),
+        quantile_intervals=FrozenMap({f"{q:g}": st.quantile_interval(values, q) for q in LEVELS}),
+        mean=st.mean(values),
+        mean_interval=st.mean_interval(values, skewness) if exists else st.NO_INTERVAL,
         mean_exists=exists,
-        outage=late / len(times) if deadline and len(times) else math.nan,
-        outage_interval=st.share_interval(late, len(times)) if deadline else st.NO_INTERVAL,
+        outage=missed / counted if counted else math.nan,
+        outage_interval=st.share_interval(missed, counted),
         energy=energy,
         energy_interval=energy_interval,
         gain=gain,
         gain_interval=gain_interval,
         infeasible=infeasible,
-        failed=len(best) - len(times),
+        failed=len(best) - len(values),
         stopped=sum(int(count) for count in store.read(chunks, f"stopped_{scheme}")),
-        cdf=tuple(st.quantile(times, q) for q in CDF_LEVELS),
+        cdf=tuple(st.quantile(values, q) for q in CDF_LEVELS),
+        feasible_mean=st.mean(feasible),
+        feasible_mean_interval=st.mean_interval(feasible),
     )
+
+
+def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
+    """Whether the true mean of a time or a power is infinite, whatever the draws show."""
+    contest = chunk.contest
+    system, orders = contest.declaration(scheme) or (contest.system, ())
+    if contest.objective.is_delivery and system.channel.fading != "none":
+        return True  # the time grows like 1 / |h|², which has no mean
+    listed = order_set(system, orders, most=0).listed if orders != () else None
+    confined = listed and all(ALPHA in "".join(c.order.constraints) for c in listed)
+    if not (min_rates_of(system).any() or confined):
+        return False
+    if system.channel.fading != "none" or system.channel.shadowing:
+        return True  # some channel is too weak, however rare it is
+    return bool(np.isinf(contest.run(scheme, edge_gains(system)[None], chunk.settings).value[0]))

@@ -12,13 +12,14 @@ from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import cut_points
 from noma_cvx.model.names import find
 from noma_cvx.model.system import System
+from noma_cvx.objectives.delivery_time import delivery
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.solving import solve_many, solve_one
-from noma_cvx.objectives.table import delivery, delivery_time
+from noma_cvx.objectives.table import named
 from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import Progress, Settings
 
-_QUICK_IN_CVXPY = 10  # pairs that take less time than a first compile
+_TIME = named("time")
 
 
 class Blocks:
@@ -28,21 +29,21 @@ class Blocks:
         self._system, self._orders, self._settings = system, orders, settings
         self.names, self._users = list(system.users), list(system.users.values())
         self.gains = fixed_gains(system)
-        self._many = len(self.names) * (len(self.names) - 1) // 2 > _QUICK_IN_CVXPY
-        self._floors: dict[str, float] = {}
+        self._pairs = max(len(self.names) * (len(self.names) - 1) // 2, 1)
+        self._min_rates: dict[str, float] = {}
         for name, rate in system.min_rates.items():
             if (file := find(name, system.files)) is None:
                 raise InputError(
                     f"min_rates.{name}: each pair has its own parts. Give rates by file."
                 )
-            self._floors[file] = rate
+            self._min_rates[file] = rate
         self.notes: list[str] = []
         self.exact = True
 
     def solve(self, members: Sequence[int]) -> Result:
         """One block, in full."""
         plan = self._plan(members)
-        return solve_one(plan, delivery_time(plan.system), self.gains[list(members)])
+        return solve_one(plan, _TIME, _TIME.demand(plan.system), self.gains[list(members)])
 
     def times(self, progress: Progress | None) -> Floats:
         """Every pair's time, infinite where infeasible. An odd count adds a column: alone."""
@@ -55,14 +56,14 @@ class Blocks:
             defaultdict(list)
         )
         for members in blocks:
-            shape, sizes, floors = self._describe(members)
-            groups[shape].append((members, sizes, floors))
+            shape, sizes, least = self._describe(members)
+            groups[shape].append((members, sizes, least))
         times, done = np.full((count + odd, count + odd), np.inf), 0
         for group in groups.values():
-            index, sizes_of, floors_of = (np.array(column) for column in zip(*group, strict=True))
+            index, sizes_of, least_of = (np.array(column) for column in zip(*group, strict=True))
             plan = self._plan(group[0][0])
             results = solve_many(
-                plan, delivery(sizes_of, floors_of, self._system.bandwidth), self.gains[index]
+                plan, _TIME, delivery(sizes_of, least_of, self._system.bandwidth), self.gains[index]
             )
             self.notes += results.warnings
             self.exact &= set(results.status) <= {"optimal", "infeasible"}
@@ -83,7 +84,7 @@ class Blocks:
         users = [self._users[k] for k in members]
         shape: list[Hashable] = [len(users)]
         sizes: list[float] = []
-        floors: list[float] = []
+        least: list[float] = []
         for file in self._files(members):
             cuts = cut_points(file, users, self._system.mds_overhead)
             bits = [
@@ -98,8 +99,8 @@ class Blocks:
                 )
             )
             sizes += [b for b in bits if b > 0]
-            floors += [self._floors.get(file, 0.0) * b / sum(bits) for b in bits if b > 0]
-        return tuple(shape), sizes, floors
+            least += [self._min_rates.get(file, 0.0) * b / sum(bits) for b in bits if b > 0]
+        return tuple(shape), sizes, least
 
     def _plan(self, members: Sequence[int]) -> Plan:
         system, files = self._system, self._files(members)
@@ -117,14 +118,14 @@ class Blocks:
             bandwidth=system.bandwidth,
             files={file: system.files[file] for file in files},
             users=users,
-            min_rates={file: self._floors[file] for file in files if file in self._floors},
+            min_rates={file: self._min_rates[file] for file in files if file in self._min_rates},
             sic_residual=system.sic_residual,
             cic_residual=system.cic_residual,
             mds_overhead=system.mds_overhead,
         )
         try:
             return Plan.make(
-                block, self._orders if len(members) == 2 else "all", self._settings, many=self._many
+                block, self._orders if len(members) == 2 else "all", self._settings, self._pairs
             )
         except InputError as error:
             raise InputError(f"users {' and '.join(users)}: {error}") from None

@@ -95,7 +95,11 @@ class Boundary(Record):
             raise InputError('ax: three rates need projection="3d", and two need plain axes.')
         for region in (each for each in (self, *self.overlays) if each.points):
             title = (region is self and label) or _SET_TITLES.get(region.name, region.name)
-            look = unmarked(scheme) if (scheme := _BASELINES.get(region.name)) else {}
+            look = (
+                unmarked(scheme)
+                if (scheme := _BASELINES.get(region.name.partition(",")[0]))
+                else {}
+            )
             regions.draw_region(ax, *outline(region, names), title, **look)
         if self.hull:
             regions.draw_hull(ax, _rows(self.hull, names))

@@ -2,30 +2,28 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.engines.task import Constraints, Ray
+from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError, choose, warn
+from noma_cvx.model.axes import axes_of, tied_by_size
+from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import SETS, Orders
-from noma_cvx.model.system import System, layout_of, min_rates_of
-from noma_cvx.proofs.converses import is_two_user_capacity
+from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
+from noma_cvx.objectives.table import named
+from noma_cvx.proofs.converses import capacity_for
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.baselines.conventional import plain_noma
-from noma_cvx.studies.baselines.schemes import (
-    SCHEMES,
-    capacity_scale,
-    require_applicable,
-    speeds_alone,
-    time_division,
-)
+from noma_cvx.studies.baselines.schemes import SCHEMES, Contest
+from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.studies.regions import best_splits
 from noma_cvx.studies.regions.boundary import Boundary, Point
-from noma_cvx.studies.regions.splits import direction, split_by_size
-from noma_cvx.studies.regions.tracing import axes_of, spread_profiles, trace
+from noma_cvx.studies.regions.tracing import spread_profiles, trace
 
 BASELINES = ("capacity", "noma", "oma")
 _FINE = 4001  # profiles among which a closed form's largest sum rate is found
@@ -86,11 +84,17 @@ def pareto(
             progress=progress,
         )
         title = name if isinstance(name, str) else name.name or str(name)
-        overlays.append(replace(other, name=SCHEMES["noma"] if name == "noma" else title))
+        overlays.append(
+            replace(other, name=_contest(system).label("noma") if name == "noma" else title)
+        )
     for region in (main, *overlays):
         for note in region.warnings:
             warn(note)
     return replace(main, overlays=tuple(overlays))
+
+
+def _contest(system: System, orders: Orders = None) -> Contest:
+    return Contest(system, orders, named("time"))  # a region asks no more of a scheme than that
 
 
 def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str | Order]:
@@ -98,14 +102,16 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
     names: list[str | Order] = []
     for word in overlay:
         if isinstance(word, Order):
-            require_applicable("best", system, word)
+            _contest(system, word).require("best")
             names.append(word)
             continue
         name = choose("overlay", word, ["baselines", *BASELINES, *SETS, *system.orders])
         if name == "baselines":
-            names += [b for b in BASELINES if b != "capacity" or is_two_user_capacity(layout)]
+            names += [
+                b for b in BASELINES if b != "capacity" or capacity_for(layout, budgets_of(system))
+            ]
         else:
-            require_applicable(name if name in BASELINES else "best", system, name)
+            _contest(system, name).require(name if name in BASELINES else "best")
             names.append(name)
     return list(dict.fromkeys(names)) if layout.parts else []
 
@@ -113,24 +119,24 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
 def _closed_form(name: str, system: System, main: Boundary, points: int) -> Boundary:
     layout, gains = layout_of(system), fixed_gains(system)
     axes, counts = axes_of(layout, main.per)
-    floor = min_rates_of(system)
+    slots, bound = TimeDivision(system, gains[None]), capacity_for(layout, budgets_of(system))
+    reach = partial(bound.scale, gains[None]) if bound and name == "capacity" else slots.scale
 
     def boundary(most: int, *, corners: bool = False) -> Floats:
-        profiles = spread_profiles(system, gains, counts, most)
         if main.split == "sizes":
-            towards = direction(profiles, split_by_size(layout, counts))
+            tied = tied_by_size(layout, counts)
+            towards = spread_profiles(system, gains, tied > 0, most) @ tied
         elif name == "capacity":
-            towards = best_splits.at_capacity(layout, counts, profiles)
+            towards = best_splits.at_capacity(
+                layout, counts, spread_profiles(system, gains, counts, most)
+            )
         else:
-            speeds = speeds_alone(system, gains[None])[0]
-            towards = best_splits.by_time_division(speeds, counts, profiles)
+            profiles = spread_profiles(system, gains, counts, most)
+            towards = best_splits.by_time_division(slots.speeds[0], counts, profiles)
         if corners and main.split == "free":  # one part alone, which a lattice of profiles can miss
             towards = np.vstack([towards, np.eye(len(layout.parts))])
-        ray = Ray.above(floor, towards)
-        if name == "capacity":
-            scale = capacity_scale(system, gains[None], ray)
-        else:
-            scale = time_division(system, gains[None], ray)[0]
+        ray = Ray.above(min_rates_of(system), towards)
+        scale = reach(ray)
         return (ray.at(scale) @ counts.T)[scale > 0]
 
     def point(rates: Floats) -> Point:

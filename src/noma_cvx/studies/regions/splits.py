@@ -6,15 +6,14 @@ lattice of splits is solved exactly, and the best ones of different orders start
 
 import itertools
 import math
-from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.engines.task import Answer, Goal, Ray
+from noma_cvx.engines.task import Answer
+from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import OrderSet
 from noma_cvx.search.free_rates.polish import polish
 from noma_cvx.search.planning import Plan, table_of
 from noma_cvx.studies.regions.geometry import lattice, lattice_size
@@ -24,13 +23,7 @@ _ONE_BY_ONE = 20  # up to this many orders each get their own best split, not on
 _STARTS, _PROMISING = 4, 0.85
 
 
-def split_by_size(layout: Layout, counts: Floats) -> Floats:
-    """Axes by parts: the share of an axis's rate that a delivery puts on each part."""
-    bits = counts * layout.sizes
-    return bits / np.maximum(bits.sum(axis=1, keepdims=True), 1e-300)
-
-
-def direction(profile: Floats, splits: Floats) -> Floats:
+def _direction(profile: Floats, splits: Floats) -> Floats:
     """The parts' rates for a profile over the axes. A part that several want serves them all."""
     return (profile[..., :, None] * splits).max(axis=-2)
 
@@ -46,7 +39,7 @@ class SplitSearch:
         self._searches = [self._whole]
         if plan.is_fast and listed and len(listed) <= _ONE_BY_ONE:
             self._searches = [
-                replace(plan, orders=OrderSet("declared", (listed[k],))).search()
+                plan.only(listed[k].order).search()
                 for k in table_of(listed, plan.layout).admitted(gains)
             ]
 
@@ -57,9 +50,9 @@ class SplitSearch:
         def merits(rates: Floats) -> Floats:
             return rates @ wanted.T
 
-        directions = direction(profile, self._splits)
+        directions = _direction(profile, self._splits)
         directions = directions[np.sort(np.unique(directions, axis=0, return_index=True)[1])]
-        ray = Ray.above(self._plan.floor, directions)
+        ray = Ray.above(self._plan.min_rates, directions)
         leaders: dict[Order, tuple[float, Answer, Floats]] = {}
         for search in self._searches:
             answers = search.many(Goal.SCALE, self._gains[None], ray)
@@ -78,7 +71,7 @@ class SplitSearch:
                 break
             proposal = polish(self._plan, self._gains, start, rates, merits)
             if merits(proposal).min() > score * (1 + 1e-8):
-                along = Ray.above(self._plan.floor, proposal)
+                along = Ray.above(self._plan.min_rates, proposal)
                 reached = along.at(self._whole.one(Goal.SCALE, self._gains, along).value)
                 if merits(reached).min() > score:
                     score, best = merits(reached).min(), reached
@@ -108,4 +101,5 @@ def _candidates(layout: Layout, counts: Floats, most: int) -> Floats:
             tuple(choice[min(k, len(choice) - 1)] for choice in choices)
             for k in range(max(map(len, choices)))
         ]
-    return np.array([*splits, split_by_size(layout, counts)])
+    bits = counts * layout.sizes
+    return np.array([*splits, bits / np.maximum(bits.sum(axis=1, keepdims=True), 1e-300)])

@@ -1,32 +1,35 @@
 """Tracing a rate region's boundary, one rate profile at a time (the paper's problem P0)."""
 
 from dataclasses import replace
+from itertools import compress, pairwise
 
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, STATUSES, Answer, Goal, Ray
+from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, STATUSES, Answer
 from noma_cvx.errors import choose, whole_number
 from noma_cvx.model import limits
+from noma_cvx.model.axes import PERS, axes_of, tied_by_size, usual_per
+from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.system import System, budgets_of, layout_of
 from noma_cvx.objectives.reporting import failure_message
 from noma_cvx.proofs.converses import largest_rates
 from noma_cvx.search.conflicts import diagnose
 from noma_cvx.search.free_rates.polish import polish
-from noma_cvx.search.planning import Plan
+from noma_cvx.search.planning import MANY, Plan
 from noma_cvx.search.settings import Progress, Settings
 from noma_cvx.studies.regions.boundary import Boundary, Point
 from noma_cvx.studies.regions.geometry import hull_corners, profiles
-from noma_cvx.studies.regions.splits import SplitSearch, direction, split_by_size
+from noma_cvx.studies.regions.splits import SplitSearch
 
-SPLITS, PERS = ("free", "sizes"), ("user", "file", "part")
+SPLITS = ("free", "sizes")
 _FREE_SPLIT = (
     "Each point is achieved. Its split among parts comes from a lattice and a local search, "
     "which do not prove that no split is better."
 )
+_TIED = "Some users want the same file, so the sizes tie their rates together."
 
 Reached = tuple[Answer, Floats]  # an answer, and its parts' rates
 
@@ -44,18 +47,17 @@ def trace(
 ) -> Boundary:
     """The boundary of a set of orders. Its warnings have not been issued."""
     points = whole_number("points", points, 2, limits.POINTS)
-    plan = Plan.make(system, orders, settings, many=True)
-    # An uplink has one user, and its region lies between the files.
-    per = choose("per", per or ("user" if len(system.users) > 1 else "file"), PERS)
+    plan = Plan.make(system, orders, settings, MANY)
+    per = choose("per", per or usual_per(plan.layout), PERS)
     boundary = Boundary(plan.orders.title, "optimal", per, choose("split", split, SPLITS))
     if not plan.layout.parts:
         origin = Point(FrozenMap(dict.fromkeys(axes_of(plan.layout, per)[0], 0.0)))
         return replace(boundary, points=(origin,), max_sum_rate=origin, message="Nothing is sent.")
     region = _Region(plan, per, free=boundary.split == "free")
-    start = region.search.one(Goal.ANY, region.gains, Ray.fixed(plan.floor))
+    start = region.search.one(Goal.ANY, region.gains, Ray.fixed(plan.min_rates))
     if start.status == INFEASIBLE:
         return replace(boundary, status="infeasible", message=diagnose(plan, region.gains)[0])
-    spread = spread_profiles(system, region.gains, region.counts, points)
+    spread = region.profiles(points)
     solved = []
     for done, profile in enumerate(spread if start.order is not None else (), start=1):
         reached = region.along(profile)
@@ -75,11 +77,13 @@ def trace(
     return replace(
         boundary,
         status="feasible" if short else "optimal",
-        points=tuple(map(region.point, solved)),
+        points=tuple(map(region.point, region.distinct(solved))),
         max_sum_rate=region.point(best),
-        hull=tuple(region.point(corner).rates for corner in region.hull(solved)) if hull else (),
+        hull=tuple(region.point(corner).rates for corner in region.hull(solved, best))
+        if hull
+        else (),
         exact=not (region.free or short),
-        message=_FREE_SPLIT if region.free else "",
+        message=_FREE_SPLIT if region.free else _TIED if region.tied else "",
         warnings=tuple(notes),
     )
 
@@ -90,41 +94,71 @@ class _Region:
     def __init__(self, plan: Plan, per: str, *, free: bool) -> None:
         self._plan, self.gains = plan, fixed_gains(plan.system)
         self._names, self.counts = axes_of(plan.layout, per)
-        self._by_size = split_by_size(plan.layout, self.counts)
+        self._by_size = tied_by_size(plan.layout, self.counts)
+        self.tied = len(self._by_size) < np.count_nonzero(self.counts.any(axis=1))
         self.free = bool(free and self.counts.sum(axis=1).max() > 1)
         self._splits = SplitSearch(plan, self.gains, self.counts) if self.free else None
         # A named solver gives the points, even where the compiled engine finds the splits.
-        named = plan.settings.solver and plan.settings.engine == "auto" and plan.orders.listed
-        self.search = (replace(plan, compiled=False) if named else plan).search()
+        named = plan.settings.solver and plan.settings.engine == "auto"
+        self.search = (plan.in_cvxpy() if named else plan).search()
+
+    def profiles(self, most: int) -> Floats:
+        """Over the axes, or over the groups of them that sizes tie together."""
+        basis = self.counts if self.free else self._by_size > 0
+        return spread_profiles(self._plan.system, self.gains, basis, most)
+
+    def distinct(self, solved: list[Reached]) -> list[Reached]:
+        """Without repeats. A shared part serves several axes, so many profiles end at one point."""
+        if not self.tied:
+            return solved
+        rates = np.array([self.counts @ each[1] for each in solved])
+        same = np.isclose(rates[1:], rates[:-1], rtol=1e-6, atol=0).all(axis=1)
+        return list(compress(solved, [True, *~same]))
 
     def along(self, profile: Floats) -> Reached:
         """The point at which the axes' rates stand in these proportions."""
         if self._splits:
             return self._reach(self._splits.best_direction(profile))
-        return self._reach(direction(profile, self._by_size))
+        return self._reach(profile @ self._by_size)
 
     def uphill(self, start: Reached, weights: Floats) -> Reached:
         """A nearby point with a larger weighted sum, if there is one."""
         if not start[1].any():
             return start
         prices = weights @ self.counts
-        basis = None if self.free else self._by_size[self.counts.any(axis=1)]
+        basis = None if self.free else self._by_size
         better = self._reach(
             polish(self._plan, self.gains, *start, lambda r: r @ prices[:, None], basis)
         )
-        return better if prices @ better[1] > prices @ start[1] else start
+        return better if prices @ better[1] > prices @ start[1] * (1 + 1e-9) else start
 
-    def hull(self, solved: list[Reached]) -> list[Reached]:
-        """The corners of the time-sharing hull."""
-        rates = np.array([self.counts @ each[1] for each in solved])
-        at = hull_corners(rates)
-        corners = [solved[k] for k in at]
-        # In the plane, a bridge over a dent rests on two true corners, which fall between points.
-        for k in range(len(at) - 1 if len(self.counts) == 2 else 0):
-            for _ in range(3 if at[k + 1] - at[k] > 1 else 0):
-                normal = np.abs(self.counts @ (corners[k][1] - corners[k + 1][1]))[::-1]
-                corners[k : k + 2] = (self.uphill(end, normal) for end in corners[k : k + 2])
-        return [corners[k] for k in hull_corners(np.array([self.counts @ c[1] for c in corners]))]
+    def hull(self, solved: list[Reached], best: Reached) -> list[Reached]:
+        """The corners of the time-sharing hull. In the plane, also those between the points."""
+        corners = self._extreme(solved if any(best is each for each in solved) else [*solved, best])
+        if len(self.counts) != 2:
+            return corners
+        # An edge that cuts a corner, or bridges a dent, rises when it is pushed outwards.
+        edges = list(pairwise(corners))
+        for _ in range(3):
+            pushed = []
+            for first, second in edges:
+                normal = np.abs(self.counts @ (first[1] - second[1]))[::-1]
+                ends = [self.uphill(end, normal) for end in (first, second)]
+                moved = [end for end in ends if end is not first and end is not second]
+                corners += moved
+                apart = [
+                    np.linalg.norm(self.counts @ (a[1] - b[1])) for a, b in (ends, (first, second))
+                ]
+                pushed += [(ends[0], ends[1])] * bool(apart[0] > apart[1] / 2 and moved)
+            edges = pushed
+        return self._extreme(corners)
+
+    def _extreme(self, points: list[Reached]) -> list[Reached]:
+        """The corners among some points, from the first axis round to the last."""
+        rates = np.array([self.counts @ each[1] for each in points])
+        # Rounded, or two local searches that end at one corner would both be kept.
+        at = hull_corners((rates / np.maximum(rates.max(axis=0), 1e-300)).round(7))
+        return [points[k] for k in sorted(at, key=lambda k: (-rates[k]).tolist())]
 
     def point(self, reached: Reached) -> Point:
         """A point, by name."""
@@ -139,21 +173,12 @@ class _Region:
         )
 
     def _reach(self, towards: Floats) -> Reached:
-        ray = Ray.above(self._plan.floor, towards / towards.sum())
+        ray = Ray.above(self._plan.min_rates, towards / towards.sum())
         answer = self.search.one(Goal.SCALE, self.gains, ray)
         return answer, ray.at(answer.value)
 
 
-def spread_profiles(system: System, gains: Floats, counts: Floats, most: int) -> Floats:
+def spread_profiles(system: System, gains: Floats, counts: np.ndarray, most: int) -> Floats:
     """Profiles over the axes, even relative to each one's reach so that a weak user shows."""
     reach = (counts * largest_rates(layout_of(system), gains, budgets_of(system))).max(axis=1)
     return profiles(int(np.count_nonzero(reach)), most) @ np.diag(reach)[reach > 0]
-
-
-def axes_of(layout: Layout, per: str) -> tuple[tuple[str, ...], Floats]:
-    """The axes' names, and axes by parts: 1 where the part's rate counts."""
-    if per == "user":
-        return layout.users, layout.wanted
-    owners = [part.name if per == "part" else part.file for part in layout.parts]
-    names = tuple(dict.fromkeys(owners))
-    return names, np.array([[owner == name for owner in owners] for name in names], float)

@@ -1,0 +1,44 @@
+"""Whose rate a part counts towards: a user's, a file's or its own."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.layout import Layout
+
+PERS = ("user", "file", "part")
+
+
+class Axes(NamedTuple):
+    """The names, and axes by parts: 1 where the part's rate counts."""
+
+    names: tuple[str, ...]
+    counts: Floats
+
+
+def usual_per(layout: Layout) -> str:
+    """An uplink has one receiver, and its rates are those of the files."""
+    return "user" if len(layout.users) > 1 else "file"
+
+
+def axes_of(layout: Layout, per: str) -> Axes:
+    """One axis for each user, file or part."""
+    if per == "user":
+        return Axes(layout.users, layout.wanted)
+    owners = [part.name if per == "part" else part.file for part in layout.parts]
+    names = tuple(dict.fromkeys(owners))
+    return Axes(names, np.array([[owner == name for owner in owners] for name in names], float))
+
+
+def tied_by_size(layout: Layout, counts: Floats) -> Floats:
+    """Groups by parts: rates in proportion to sizes, at which a group's least axis has rate one.
+
+    An axis ties its parts together, and a part that counts on several axes ties those too.
+    """
+    tied = counts[counts.any(axis=1)]
+    for _ in range(len(tied).bit_length()):
+        tied = (tied @ tied.T @ tied > 0).astype(float)
+    bits = tied[np.sort(np.unique(tied, axis=0, return_index=True)[1])] * layout.sizes
+    totals = bits @ counts.T
+    return bits / np.where(totals > 0, totals, np.inf).min(axis=1, keepdims=True, initial=np.inf)

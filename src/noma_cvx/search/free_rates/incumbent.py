@@ -1,0 +1,68 @@
+"""The best rates found so far, and the local searches that improve them."""
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.engines.task import INFEASIBLE, Answer
+from noma_cvx.model.demands import Goal, Ray
+from noma_cvx.model.frozen import Floats
+from noma_cvx.search.free_rates.boxes import Utility
+from noma_cvx.search.free_rates.polish import polish
+from noma_cvx.search.orders.base import Search
+from noma_cvx.search.planning import Plan
+
+
+class Incumbent:
+    """The best rates so far, and the linear programs that tell the boxes what is feasible."""
+
+    def __init__(self, plan: Plan, search: Search, gains: Floats, merit: Utility) -> None:
+        self._plan, self._merit, self._rounds = plan, merit, 0
+        self.gains, self.search, self.rates = gains, search, plan.min_rates
+        self.best = self.search.one(Goal.ANY, gains, Ray.fixed(plan.min_rates))
+        self.value = float(merit(plan.min_rates[None])[0])
+
+    def possible(self, points: Floats) -> NDArray[np.bool_]:
+        """Which rates are not proved infeasible. The best feasible ones seed a local search."""
+        answers = self.search.many(Goal.ANY, self.gains[None], Ray.fixed(points))
+        values = np.where(answers.order >= 0, self._merit(points), -np.inf)
+        k = int(values.argmax())
+        if answers.order[k] >= 0:
+            self._rounds += 1
+            # A local search costs more than a round, so it runs ever more rarely, unless it pays.
+            if values[k] > self.value or self._rounds.bit_count() == 1:
+                self._offer(answers[k], points[k])
+                self.improve(points[k], answers[k])
+        return answers.status != INFEASIBLE
+
+    def improve(self, towards: Floats, start: Answer | None = None) -> None:
+        """Go out to the boundary in the direction of some rates, and then uphill along it."""
+        if start is None:
+            start, towards = self._to_boundary(towards)
+        if start.order is not None:
+            better = polish(
+                self._plan, self.gains, start, towards, lambda r: self._merit(r)[:, None]
+            )
+            if (
+                self._merit(better[None])[0] > self.value + 1e-9 * abs(self.value)
+                or self.value == -np.inf
+            ):
+                self._to_boundary(better)
+
+    def least_power(self) -> Answer:
+        """The best order with no more power than its rates need."""
+        assert self.best.order is not None
+        search = self._plan.only(self.best.order).search()
+        least = search.one(Goal.POWER, self.gains, Ray.fixed(self.rates))
+        return self.best if least.order is None else least
+
+    def _to_boundary(self, towards: Floats) -> tuple[Answer, Floats]:
+        if not towards.any():
+            return self.best, self.rates
+        ray = Ray.above(self._plan.min_rates, towards)
+        answer = self.search.one(Goal.SCALE, self.gains, ray)
+        self._offer(answer, ray.at(answer.value))
+        return answer, ray.at(answer.value)
+
+    def _offer(self, answer: Answer, rates: Floats) -> None:
+        if answer.order is not None and (value := float(self._merit(rates[None])[0])) > self.value:
+            self.best, self.rates, self.value = answer, rates, value
