@@ -7,15 +7,16 @@ powers, an order is found. If not, one that cannot is split: first on which code
 at all, and then on its next step. Joint decoding needs only the first kind of split.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
+from noma_cvx.engines.compiled.evidence import proven_cost
 from noma_cvx.engines.compiled.jit import inner, kernel
 from noma_cvx.engines.compiled.receivers import CACHED, LATER, NEVER, OPEN, Receivers
-from noma_cvx.engines.compiled.simplex import SOLVED, STUCK, Tableau, restart, solve
+from noma_cvx.engines.compiled.rule import coefficient, threshold
+from noma_cvx.engines.compiled.simplex import CUTOFF, SOLVED, STUCK, Tableau, restart, solve
 from noma_cvx.model.frozen import Floats, Ints
 
 Marks = NDArray[np.int8]  # users by codewords; a fixed step is its number, from 0
@@ -56,11 +57,10 @@ def _add_row(v: Workspace, t: Tableau, marks: Marks, user: int, step: int, row: 
     nats = 0.0
     for c in range(len(t.x)):
         nats += v.nats[user, c] if v.chosen[c] else 0.0
-    threshold = math.expm1(min(nats, 230.0))
+    t.rhs[row] = threshold(nats)
     for c in range(len(t.x)):
-        weight = 1.0 if v.chosen[c] else -threshold * _share(v, marks[user, c], step)
-        t.matrix[row, c] = weight * v.snr[user, c]
-    t.rhs[row] = threshold
+        noise = 0.0 if v.chosen[c] else _share(v, marks[user, c], step)
+        t.matrix[row, c] = coefficient(v.snr[user, c], v.chosen[c], noise, t.rhs[row])
 
 
 @inner
@@ -86,7 +86,7 @@ def _choose_broken_subset(v: Workspace, t: Tableau, marks: Marks, user: int) -> 
         for c in range(n):
             if not v.chosen[c]:
                 disturbance += _share(v, marks[user, c], LATER) * v.snr[user, c] * t.x[c]
-        need = math.expm1(min(nats, 230.0)) * disturbance
+        need = threshold(nats) * disturbance
         if need > worst * signal:
             worst, length = need / signal, k + 1
     for k in range(size):
@@ -95,8 +95,11 @@ def _choose_broken_subset(v: Workspace, t: Tableau, marks: Marks, user: int) -> 
 
 
 @inner
-def _relax(v: Workspace, t: Tableau, marks: Marks, cutoff: float) -> int:
-    """Solve a node's relaxation, adding rows for subsets as they are found broken."""
+def _relax(v: Workspace, t: Tableau, marks: Marks, most: float) -> int:
+    """Solve a node's relaxation, adding rows for subsets as they are found broken.
+
+    CUTOFF is proof that the node holds nothing that costs at most `most`.
+    """
     users, n = marks.shape
     first = end = n + len(v.receivers.budgets)
     for turn in range(users - 1, -1, -1):
@@ -109,9 +112,9 @@ def _relax(v: Workspace, t: Tableau, marks: Marks, cutoff: float) -> int:
                 end += 1
     restart(t, n)
     while True:
-        outcome, before = solve(t, n, first, end, cutoff), end
+        outcome, before = solve(t, n, first, end, most * (1 + _GRACE)), end
         if outcome != SOLVED:
-            return outcome
+            return CUTOFF if proven_cost(t, n, outcome, most) > most else STUCK
         for user in range(users):
             if _choose_broken_subset(v, t, marks, user):
                 if end == len(t.rhs):
@@ -143,7 +146,7 @@ def _decode_greedily(v: Workspace, t: Tableau, marks: Marks, user: int) -> bool:
             disturbance = 1.0
             for other in range(n):
                 disturbance += v.heard[other] if other != c else 0.0
-            if math.log1p(v.heard[c] / disturbance) >= v.nats[user, c] * (1 - _GRACE):
+            if v.heard[c] >= threshold(v.nats[user, c] * (1 - _GRACE)) * disturbance:
                 pick = c
         if pick < 0:
             break
@@ -210,7 +213,7 @@ def explore(
         marks = stack[depth - 1]
         outcome = STUCK if doubt else _relax(v, t, marks, cutoff)
         doubt = False
-        if outcome != SOLVED and outcome != STUCK:
+        if outcome == CUTOFF:
             depth -= 1
             continue
         children = 0

@@ -5,7 +5,8 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 
-from noma_cvx.engines.compiled.listing import Outcomes, Problems, Scratch, best_orders
+from noma_cvx.engines.compiled.listing import Outcomes, Problems, best_orders
+from noma_cvx.engines.compiled.one_order import Scratch
 from noma_cvx.engines.compiled.packing import UNROLLED, pack, width_of
 from noma_cvx.engines.compiled.receivers import Receivers, pack_receivers
 from noma_cvx.engines.compiled.simplex import Tableau, tableau
@@ -41,8 +42,10 @@ class CompiledEngine:
         self._orders, self._width = table.orders, width_of(layout)
         self._receivers, self._rows = pack_receivers(layout, budgets), pack(table, layout)
 
-    def run(self, goal: Goal, gains: Floats, ray: Ray, tolerance: float, threads: int) -> Answers:
-        """Solve each problem. One that it cannot settle, or that fails the recheck, is FAILED."""
+    def run(
+        self, goal: Goal, gains: Floats, ray: Ray, tolerances: tuple[float, float], threads: int
+    ) -> Answers:
+        """Solve each problem. One that it cannot settle is FEASIBLE or FAILED."""
         arrays = [gains, *map(np.atleast_2d, ray.vectors)]
         count = max(map(len, arrays)) if all(map(len, arrays)) else 0
         answers = Answers.blank(count, len(self._receivers.sender), list(self._orders))
@@ -56,16 +59,8 @@ class CompiledEngine:
             given = Problems._make([*own, admits(self._rows.rankings.tolist(), own[0]).copy()])
             unrolled = (0,) * UNROLLED if self._width == UNROLLED else ()
             out = Outcomes(*(output[span] for output in outputs))  # type: ignore[arg-type]
-            best_orders(
-                unrolled,
-                int(goal),
-                tolerance,
-                self._receivers,
-                self._rows,
-                given,
-                out,
-                *self._memory(),
-            )
+            packed = (self._receivers, self._rows)
+            best_orders(unrolled, int(goal), tolerances, *packed, given, out, *self._memory())
 
         starts = range(0, count, size)
         if threads == 1 or len(starts) < 2:
@@ -87,7 +82,11 @@ class CompiledEngine:
         users, parts = receivers.wanted.shape
         scratch = Scratch(
             snr=np.zeros((users, n)),
+            per_snr=np.zeros((users, n)),
             budget=budget,
+            offset_errors=np.zeros(len(rows.own_constants)),
+            slopes=np.zeros(parts),
+            least=np.zeros(n),
             offsets=np.zeros(len(rows.own_constants)),
             ray=np.zeros((3, parts)),
             rates=np.zeros(parts),

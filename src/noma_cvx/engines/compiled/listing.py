@@ -1,4 +1,8 @@
-"""The best of a list of orders, for each of many problems."""
+"""The best of a list of orders, for each of many problems.
+
+The simplex's verdicts steer the search, but a bound moves only on a proven cost. The cost is the
+share of all the budgets together, so one above 1 rules an order out.
+"""
 
 import math
 from typing import NamedTuple
@@ -7,16 +11,26 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.engines.compiled.decoding import decodes
+from noma_cvx.engines.compiled.evidence import rounding
 from noma_cvx.engines.compiled.jit import inner, kernel
+from noma_cvx.engines.compiled.one_order import (
+    Scratch,
+    checked_cost,
+    evaluate,
+    newton,
+    quick_cost,
+    set_scale,
+)
 from noma_cvx.engines.compiled.packing import Packed
 from noma_cvx.engines.compiled.receivers import Receivers
-from noma_cvx.engines.compiled.simplex import SOLVED, STUCK, Tableau, restart, solve, total_cost
-from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL
+from noma_cvx.engines.compiled.simplex import SOLVED, STUCK, Tableau, total_cost
+from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL
 from noma_cvx.model.demands import Goal
 from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.shannon import LN2
 
-_LN2 = math.log(2.0)
 _SCALE, _ANY = int(Goal.SCALE), int(Goal.ANY)
+_STEPS = 300
 
 
 class Problems(NamedTuple):
@@ -39,105 +53,6 @@ class Outcomes(NamedTuple):
     powers: Floats
 
 
-class Scratch(NamedTuple):
-    """Working memory for one thread."""
-
-    snr: Floats  # users by codewords, at a whole budget
-    budget: Floats  # per codeword
-    offsets: Floats  # per own constraint
-    ray: Floats  # floor, base and direction
-    rates: Floats
-    thresholds: Floats  # per load: 2^c - 1
-    growths: Floats  # per load: the derivative of the threshold's logarithm
-    row_growth: Floats
-    pressure: Floats
-    best: Floats
-    unknown_rates: Floats
-    group: Ints
-
-
-@inner
-def _set_scale(rows: Packed, w: Scratch, scale: float) -> None:
-    parts = len(w.rates)
-    for load in range(len(w.thresholds)):
-        rate, slope = 0.0, 0.0
-        for p in range(parts):
-            rising = w.ray[1, p] + scale * w.ray[2, p]
-            rate += rows.loads[load, p] * max(rising, w.ray[0, p])
-            slope += rows.loads[load, p] * (w.ray[2, p] if rising >= w.ray[0, p] else 0.0)
-        nats = min(rate * _LN2, 230.0)
-        threshold = math.exp(nats) - 1 if nats > 0.25 else math.expm1(nats)  # exp is faster
-        w.thresholds[load] = threshold
-        w.growths[load] = slope * _LN2 * (1 + threshold) / threshold if threshold > 0 else 0.0
-
-
-@inner
-def _evaluate(
-    rows: Packed, w: Scratch, t: Tableau, n: int, first: int, k: int, cutoff: float
-) -> int:
-    """Put the current thresholds into order k's rows, and solve them."""
-    end = first
-    for m in range(rows.starts[k], rows.starts[k + 1]):
-        r = rows.members[m]
-        if r >= 0:
-            threshold, user = w.thresholds[rows.load_of[r]], rows.user[r]
-            for c in range(n):
-                t.matrix[end, c] = w.snr[user, c] * (
-                    rows.signal[r, c] - threshold * rows.noise[r, c]
-                )
-            t.rhs[end], w.row_growth[end] = threshold, w.growths[rows.load_of[r]]
-        else:
-            for c in range(n):
-                t.matrix[end, c] = rows.own_powers[~r, c] * w.budget[c]
-            t.rhs[end], w.row_growth[end] = -w.offsets[~r], 0.0
-        end += 1
-    restart(t, n)
-    return solve(t, n, first, end, cutoff)
-
-
-@inner
-def _pressure(w: Scratch, t: Tableau, n: int, row: int) -> float:
-    """How fast the row's demand grows with the scale, at fixed powers."""
-    demand = t.rhs[row]
-    for c in range(n):
-        demand -= min(t.matrix[row, c], 0.0) * t.x[c]
-    return w.row_growth[row] * demand
-
-
-@inner
-def _newton(
-    w: Scratch, t: Tableau, n: int, first: int, outcome: int, s: float, high: float
-) -> float:
-    """The scale at which the broken row, or else the first budget to run out, is just met."""
-    for j in range(n):
-        w.pressure[j] = _pressure(w, t, n, t.active[j])
-    estimate = np.inf
-    for row in range(n, first) if outcome == SOLVED else range(outcome, outcome + 1):
-        level, loss = 0.0, _pressure(w, t, n, row)
-        for c in range(n):
-            level += t.matrix[row, c] * t.x[c]
-            for j in range(n):
-                loss -= t.matrix[row, c] * t.edges[j, c] * w.pressure[j]
-        if not loss > 0:
-            continue
-        if not n <= row < first:
-            estimate = min(estimate, s + (level - t.rhs[row]) / loss)
-            continue
-        used = -level
-        elasticity = loss * s / used
-        # Power is linear in the scale at low SNR and exponential at high SNR. This step
-        # on its logarithm is exact for both.
-        shift = (
-            2 * (1 - used) / (1 + used) if abs(used - 1) < 1e-3 else -math.log(used)
-        ) / elasticity
-        bend = shift / max(elasticity, 1.0)
-        step = s * shift * (math.expm1(bend) / bend if abs(bend) > 1e-3 else 1 + bend / 2)
-        if s + step >= high or elasticity > 100:
-            step = (1 - used) * used / loss  # exact at a pole, where interference sets the limit
-        estimate = min(estimate, s + step)
-    return estimate
-
-
 @inner
 def _load(
     receivers: Receivers, rows: Packed, given: Problems, w: Scratch, d: int
@@ -152,30 +67,130 @@ def _load(
         bases += w.ray[1, p]
         directions += w.ray[2, p]
     for own in range(len(w.offsets)):
-        w.offsets[own] = rows.own_constants[own]
+        offset, size = rows.own_constants[own], 0.0
+        for user in range(len(w.snr)):
+            if rows.own_alphas[own, user] != 0:
+                term = rows.own_alphas[own, user] * (1 / given.gains[g, user, 0])
+                offset, size = offset + term, size + abs(term)
+        # Equal alphas cancel exactly. Otherwise their difference keeps their rounding.
+        w.offsets[own], w.offset_errors[own] = offset, size * rounding(0) if offset else 0.0
     longest, in_turn = 0.0, 0.0
     for user in range(len(w.snr)):
         for c in range(len(receivers.sender)):
             w.snr[user, c] = given.gains[g, user, receivers.sender[c]] * w.budget[c]
-        for own in range(len(w.offsets)):
-            if rows.own_alphas[own, user] != 0:
-                w.offsets[own] += rows.own_alphas[own, user] * (1 / given.gains[g, user, 0])
+            w.per_snr[user, c] = 1 / w.snr[user, c]
         demand, snr = 0.0, 0.0
         for p in range(len(w.rates)):
             demand += receivers.wanted[user, p] * w.ray[2, p]
         for transmitter in range(len(receivers.budgets)):
             snr += given.gains[g, user, transmitter] * receivers.budgets[transmitter]
         if demand > 0:
-            alone = demand * _LN2 / math.log1p(snr)
+            alone = demand * LN2 / math.log1p(snr)
             longest, in_turn = max(longest, alone), in_turn + alone
-    return 1 / longest, 1 / in_turn, 0.1 * bases / directions
+    return (1 + rounding(len(w.rates))) / longest, 1 / in_turn, 0.1 * bases / directions
+
+
+@inner
+def _largest_scale(
+    rows: Packed,
+    admitted: NDArray[np.bool_],
+    w: Scratch,
+    t: Tableau,
+    n: int,
+    first: int,
+    ceiling: float,
+    guess: float,
+    tolerance: float,
+    slack: float,
+) -> tuple[int, float, float]:
+    """The best order, its scale, and a proven bound, which is -1 if no order meets the start."""
+    from_rest = True
+    for p in range(len(w.rates)):
+        from_rest &= w.ray[0, p] == 0 and w.ray[1, p] == 0
+    winner, value, top, bound, scale = -1, 0.0, 0.0, -1.0, -1.0
+    for k in range(len(rows.ranking_of)):
+        if not admitted[rows.ranking_of[k]]:
+            continue
+        # An order is tried once, just above the best so far. Only one that passes climbs.
+        low, high, proven, s, widening = -1.0, ceiling, ceiling, top, 0.0
+        if winner < 0 and from_rest and rows.members[rows.starts[k + 1] - 1] >= 0:
+            winner, low, top, s = k, 0.0, slack, guess * (1 - tolerance / 20)
+            for c in range(n):
+                w.best[c] = 0.0
+        for step in range(_STEPS):
+            if s != scale:
+                set_scale(rows, w, s)
+                scale = s
+            if low < 0 and quick_cost(rows, w, t, n, k) > 1:
+                proven = s
+                break
+            outcome = evaluate(rows, w, t, n, first, k, 1.0 if low < 0 else np.inf)
+            if outcome == SOLVED:
+                winner, low, value, widening = k, s, s, 0.0
+                top, high = low * (1 + tolerance) + slack, high if high > s else proven
+                for c in range(n):
+                    w.best[c] = t.x[c]
+            else:
+                high = min(high, s)
+                if checked_cost(rows, w, t, n, first, k, outcome, 1.0) > 1:
+                    proven = s
+                    if widening:
+                        break
+            if proven <= top:
+                break
+            if high <= top:  # it seems to end here, but rounding hides the proof: look further out
+                widening = 8 * widening if widening else tolerance * top + slack
+                s = top + widening
+                if s >= proven:
+                    break
+                continue
+            aim = newton(w, t, n, first, outcome, s, high) if s > 0 and outcome != STUCK else guess
+            if (step > 10 and step % 2) or not low - (top - low) <= aim <= high * (1 + tolerance):
+                s = math.sqrt(low) * math.sqrt(high) if low else high / (2 if step < 6 else 64)
+            else:
+                s = min(aim, high) * (1 - tolerance / 20) - slack / 20
+            s = top if s < (low + top) / 2 else s
+        if proven > 0:
+            bound = max(bound, proven)
+    return winner, value, bound
+
+
+@inner
+def _least_cost(
+    rows: Packed,
+    admitted: NDArray[np.bool_],
+    w: Scratch,
+    t: Tableau,
+    n: int,
+    first: int,
+    tolerance: float,
+    any_will_do: bool,
+) -> tuple[int, float]:
+    """The cheapest order at the start of the ray, and a proven bound on the cost of them all."""
+    set_scale(rows, w, 0.0)
+    winner, most, bound = -1, 1.0, np.inf
+    for k in range(len(rows.ranking_of)):
+        if not admitted[rows.ranking_of[k]]:
+            continue
+        cost = quick_cost(rows, w, t, n, k)
+        if not cost > most:
+            outcome = evaluate(rows, w, t, n, first, k, most)
+            if outcome == SOLVED:
+                winner, most = k, total_cost(t, n) * (1 - tolerance / 2)
+                for c in range(n):
+                    w.best[c] = t.x[c]
+                if any_will_do or most == 0:
+                    return winner, 0.0
+            cost = max(cost, checked_cost(rows, w, t, n, first, k, outcome, most))
+        bound = min(bound, cost)
+    return winner, bound
 
 
 @kernel
 def best_orders(
     unrolled: tuple[int, ...],
     goal: int,
-    tolerance: float,
+    tolerances: tuple[float, float],
     receivers: Receivers,
     rows: Packed,
     given: Problems,
@@ -183,86 +198,58 @@ def best_orders(
     w: Scratch,
     t: Tableau,
 ) -> None:
-    """Solve every problem. A non-empty `unrolled` fixes the number of columns when compiling."""
+    """Solve every problem. A non-empty `unrolled` fixes the number of columns when compiling.
+
+    The search aims at the first of the `tolerances`, and bounds within the second are optimal.
+    """
     n = len(unrolled) if len(unrolled) else len(t.x)
-    first, count = n + len(receivers.budgets), len(receivers.sender)
+    first, count, (tolerance, enough) = (
+        n + len(receivers.budgets),
+        len(receivers.sender),
+        tolerances,
+    )
+    all_budgets = 0.0
+    for budget in receivers.budgets:
+        all_budgets += budget
     for d in range(len(out.status)):
         ceiling, guess, resolution = _load(receivers, rows, given, w, d)
-        from_rest = True
-        for p in range(len(w.rates)):
-            from_rest &= w.ray[0, p] == 0 and w.ray[1, p] == 0
-        slack = tolerance * (resolution + 1e-20 * ceiling) if goal == _SCALE else 0.0
-        winner, value, top, scale, stuck = -1, 0.0, 0.0, -1.0, False
-        cutoff = 1 + 1e-12  # the cost is the share of all the budgets together
-        for k in range(len(rows.ranking_of)):
-            if not given.admitted[d if len(given.gains) > 1 else 0, rows.ranking_of[k]]:
-                continue
-            # An order is tried once, just above the best so far. Only one that passes climbs.
-            low, high, s, limit, climbing = -1.0, ceiling, top, cutoff, False
-            if (
-                goal == _SCALE
-                and winner < 0
-                and from_rest
-                and rows.members[rows.starts[k + 1] - 1] >= 0
-            ):
-                winner, low, s, limit, climbing = k, 0.0, guess * (1 - tolerance / 20), np.inf, True
-                for c in range(n):
-                    w.best[c] = 0.0
-            for step in range(300):
-                if s != scale:
-                    _set_scale(rows, w, s)
-                    scale = s
-                outcome = _evaluate(rows, w, t, n, first, k, limit)
-                if outcome == STUCK or step == 299:
-                    stuck = True
-                    break
-                if outcome == SOLVED:
-                    winner, low, climbing, limit = k, s, True, np.inf
-                    for c in range(n):
-                        w.best[c] = t.x[c]
-                elif climbing:
-                    high = s
-                else:
-                    break
-                if goal != _SCALE:
-                    value = total_cost(t, n)
-                    cutoff = value * (1 - tolerance)
-                    break
-                value, top = low, low * (1 + tolerance) + slack
-                if high <= top:
-                    break
-                aim = _newton(w, t, n, first, outcome, s, high) if s > 0 else guess
-                if (step > 10 and step % 2) or not low - (top - low) <= aim <= high * (
-                    1 + tolerance
-                ):
-                    if low == 0:
-                        s = high / (2 if step < 6 else 64)
-                    else:
-                        s = math.sqrt(low) * math.sqrt(high)
-                else:
-                    s = min(aim, high) * (1 - tolerance / 20) - slack / 20
-                s = top if s < (low + top) / 2 else s
-            if stuck or (winner >= 0 and (goal == _ANY or (goal != _SCALE and value == 0))):
-                break
-        out.status[d] = FAILED if stuck else INFEASIBLE
-        if stuck or winner < 0:
+        g, scale, floor = d if len(given.gains) > 1 else 0, 0.0, 0.0
+        if goal == _SCALE:
+            floor = resolution + 1e-20 * ceiling  # below this the tolerance is absolute
+            winner, scale, bound = _largest_scale(
+                rows,
+                given.admitted[g],
+                w,
+                t,
+                n,
+                first,
+                ceiling,
+                guess,
+                tolerance,
+                tolerance * floor,
+            )
+            ruled_out = bound < 0
+        else:
+            winner, bound = _least_cost(
+                rows, given.admitted[g], w, t, n, first, tolerance, goal == _ANY
+            )
+            ruled_out, bound = bound > 1, bound * all_budgets * (1 - rounding(n))
+        out.status[d] = INFEASIBLE if winner < 0 and ruled_out else FAILED
+        if winner < 0:
             continue
         for p in range(len(w.rates)):
-            w.rates[p] = max(
-                w.ray[0, p], w.ray[1, p] + (value if goal == _SCALE else 0.0) * w.ray[2, p]
-            )
+            w.rates[p] = max(w.ray[0, p], w.ray[1, p] + scale * w.ray[2, p])
         watts = 0.0
         for c in range(count):
             w.best[c] *= w.budget[c]
             watts += w.best[c]
-        gains = given.gains[d if len(given.gains) > 1 else 0]
-        if not decodes(
-            receivers, rows.step_of[winner], gains, w.best, w.rates, w.unknown_rates, w.group
-        ):
-            out.status[d] = FAILED
+        steps = rows.step_of[winner]
+        if not decodes(receivers, steps, given.gains[g], w.best, w.rates, w.unknown_rates, w.group):
             continue
-        out.status[d], out.order[d] = OPTIMAL, winner
-        out.value[d] = value if goal == _SCALE else watts
-        out.bound[d] = top if goal == _SCALE else watts * (1 - tolerance)
+        value = scale if goal == _SCALE else watts
+        bound = max(bound, value) if goal == _SCALE else min(bound, value)
+        settled = goal == _ANY or abs(bound - value) <= 1.001 * enough * (value + floor)
+        out.status[d], out.order[d] = OPTIMAL if settled else FEASIBLE, winner
+        out.value[d], out.bound[d] = value, bound
         for c in range(count):
             out.powers[d, c] = w.best[c]

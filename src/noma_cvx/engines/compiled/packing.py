@@ -6,6 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.engines.compiled.receivers import pack_steps
+from noma_cvx.engines.compiled.rule import nats_per_bit
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.rows import RowTable
@@ -20,7 +21,8 @@ class Packed(NamedTuple):
     signal: Floats
     noise: Floats
     load_of: Ints  # rows with the same parts share one threshold
-    loads: Floats
+    loads: Floats  # in nats for each bit/s/Hz
+    sole: Ints  # per row: its one codeword, or -1 if it has several
     own_powers: Floats
     own_alphas: Floats
     own_constants: Floats
@@ -56,7 +58,8 @@ def pack(table: RowTable, layout: Layout) -> Packed:
         widened(table.signal),
         widened(table.noise),
         load_of.reshape(-1).astype(np.int64),
-        np.ascontiguousarray(loads),
+        np.ascontiguousarray(loads) * nats_per_bit(len(layout.parts)),
+        np.where(table.signal.sum(axis=1) == 1, table.signal.argmax(axis=1), -1),
         widened(table.own_powers),
         table.own_alphas,
         table.own_constants,

@@ -2,6 +2,7 @@
 
 It walks between vertices that are optimal for the rows seen so far, so its cost only rises and
 is always a lower bound. Every test is relative to the terms that it sums, so scaling is moot.
+Its verdicts can still be wrong, and no bound rests on them: see `evidence`.
 """
 
 from typing import NamedTuple
@@ -27,6 +28,9 @@ class Tableau(NamedTuple):
     slopes: Floats
     active: Ints
     shaken: Ints  # one flag: whether digits were lost since the origin
+    weighted: Ints  # for the check of a bound: some rows, their weights, and a share per column
+    weights: Floats
+    kept: Floats
 
 
 def tableau(rows: int, n: int) -> Tableau:
@@ -45,6 +49,9 @@ def tableau(rows: int, n: int) -> Tableau:
         slopes,
         active,
         np.zeros(1, np.int64),
+        np.zeros(n + 1, np.int64),
+        np.zeros(n + 1),
+        np.zeros(n),
     )
 
 

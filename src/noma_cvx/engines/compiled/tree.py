@@ -7,6 +7,7 @@ import numpy as np
 from noma_cvx.engines.compiled import branching
 from noma_cvx.engines.compiled.engine import budget_tableau
 from noma_cvx.engines.compiled.receivers import CACHED, LATER, NEVER, OPEN, pack_receivers
+from noma_cvx.engines.compiled.rule import nats_per_bit
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.order import Order, make_order
@@ -24,7 +25,9 @@ class OrderTree:
         self._root = np.select(
             [wanted, cached, np.broadcast_to(idle, wanted.shape)], [LATER, CACHED, NEVER], OPEN
         )
-        self._carries = (self._receivers.carrier[:, None] == np.arange(n)) * np.log(2)
+        self._carries = (self._receivers.carrier[:, None] == np.arange(n)) * nats_per_bit(
+            len(layout.parts)
+        )
         self._tableau = budget_tableau(self._receivers, 8 * users * n + 50, n)
         self._stack = np.zeros((users * n * (n + 3) // 2 + n + 2, users, n), np.int8)
         self._workspace = branching.Workspace(
@@ -60,7 +63,7 @@ class OrderTree:
     def explore(self, rates: Floats, watts: float, nodes: int, *, doubt: bool = False) -> int:
         """Look for an order that meets `rates` within `watts` in all. See `branching.explore`."""
         self._workspace.nats[:] = (self._receivers.unknown * rates) @ self._carries
-        cutoff = min(watts / self._receivers.budgets.sum(), 1 + 1e-12)
+        cutoff = min(watts / self._receivers.budgets.sum(), 1.0)
         outcome, self._depth = branching.explore(
             self._workspace, self._tableau, self._stack, self._depth, cutoff, nodes, doubt
         )

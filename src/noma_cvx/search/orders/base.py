@@ -16,6 +16,8 @@ from noma_cvx.proofs.converses import converse_for, times_alone
 from noma_cvx.search.bisection import Probe, bisect
 from noma_cvx.search.settings import Settings
 
+ENOUGH = 1e-7  # bounds this near are optimal on any engine, unless a tolerance is given
+
 
 @dataclass
 class Clock:

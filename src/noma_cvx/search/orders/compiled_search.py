@@ -1,15 +1,16 @@
 """Searching a list of orders on the compiled engine."""
 
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
 from noma_cvx.engines.compiled.engine import CompiledEngine, available_cores
-from noma_cvx.engines.task import FAILED, Answer, Answers
+from noma_cvx.engines.task import FAILED, FEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.rows import RowTable
-from noma_cvx.search.orders.base import Context, Search
+from noma_cvx.search.orders.base import ENOUGH, Context, Search
 
 
 class CompiledSearch(Search):
@@ -20,10 +21,12 @@ class CompiledSearch(Search):
     def __init__(self, context: Context, table: RowTable, fallback: Callable[[], Search]) -> None:
         super().__init__(context)
         self._engine, self._fallback = CompiledEngine(table, self.layout, self.budgets), fallback
+        # By default, where rounding hides the last digits, it settles for what the fallback would.
+        self._tolerances = (float(self.tolerance), float(self.settings.tolerance or ENOUGH))
 
     def warm_up(self, gains: Floats) -> None:
         nothing = Ray.fixed(np.zeros(len(self.layout.parts)))
-        self._engine.run(Goal.ANY, gains[None], nothing, self.tolerance, 1)
+        self._engine.run(Goal.ANY, gains[None], nothing, self._tolerances, 1)
 
     def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
         return self.many(goal, gains[None], ray)[0]
@@ -32,10 +35,24 @@ class CompiledSearch(Search):
         if goal == Goal.SCALE and self.settings.method == "plain":
             return super().many(goal, gains, ray)
         threads = self.settings.jobs or available_cores()
-        answers = self._engine.run(goal, gains, ray, self.tolerance, threads)
-        if unsettled := np.flatnonzero(answers.status == FAILED).tolist():
+        answers = self._engine.run(goal, gains, ray, self._tolerances, threads)
+        if unsettled := np.flatnonzero(
+            (answers.status == FAILED) | (answers.status == FEASIBLE)
+        ).tolist():
             self.context.log.failures.setdefault("compiled", "it could not settle every problem")
             fallback = self._fallback()
             for k in unsettled:
-                answers[k] = fallback.one(goal, gains[k if len(gains) > 1 else 0], ray[k])
+                second = fallback.one(goal, gains[k if len(gains) > 1 else 0], ray[k])
+                answers[k] = _combined(goal, answers[k], second, self._tolerances[1])
         return answers
+
+
+def _combined(goal: Goal, first: Answer, second: Answer, tolerance: float) -> Answer:
+    """The better value and the tighter bound: both engines' are checked."""
+    if first.order is None or second.order is None:
+        return second if first.order is None else first
+    better, tighter = (max, min) if goal == Goal.SCALE else (min, max)
+    best = better(first, second, key=lambda answer: answer.value)
+    bound = better(tighter(first.bound, second.bound), best.value)
+    settled = second.status == OPTIMAL or abs(bound - best.value) <= tolerance * best.value
+    return replace(best, status=OPTIMAL if settled else FEASIBLE, bound=bound)

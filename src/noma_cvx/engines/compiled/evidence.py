@@ -1,0 +1,61 @@
+"""The check behind every bound of the compiled engine. It takes nothing on the simplex's word.
+
+Any weights from zero up add the rows into one inequality, which every solution obeys. The
+simplex only proposes the weights, and all rounding is counted against the bound.
+"""
+
+import numpy as np
+
+from noma_cvx.engines.compiled.jit import inner
+from noma_cvx.engines.compiled.rule import UNIT
+from noma_cvx.engines.compiled.simplex import STUCK, Tableau
+
+_UNDERFLOW = 1e-290
+
+
+@inner
+def rounding(n: int) -> float:
+    """The largest relative error of a sum of terms of one sign, over n columns or their rows."""
+    return (n + 16) * UNIT
+
+
+@inner
+def proven_cost(t: Tableau, n: int, outcome: int, enough: float) -> float:
+    """A cost that no solution is below, and infinity if there is none. It stops past `enough`."""
+    if outcome == STUCK:
+        return 0.0
+    broken = outcome >= 0  # the weights are then a ray, along which the cost has no end
+    t.weights[n], t.weighted[n] = (1.0, outcome) if broken else (0.0, 0)
+    for j in range(n):
+        weight = -t.slopes[j] if broken else t.prices[j]
+        t.weights[j] = weight if weight > 0 and t.active[j] >= n else 0.0
+        t.weighted[j] = t.active[j]
+    best, error = 0.0, rounding(n)
+    for _ in range(n + 2):
+        total, excessive = -_UNDERFLOW, False
+        for j in range(n + 1):
+            term = t.weights[j] * t.rhs[t.weighted[j]]
+            total += term - error * abs(term)
+        for c in range(n):
+            helps, harms = 0.0, 0.0 if broken else t.cost[c]
+            for j in range(n + 1):
+                term = t.weights[j] * t.matrix[t.weighted[j], c]
+                helps += max(term, 0.0)
+                harms += max(-term, 0.0)
+            helps, harms = helps * (1 + error), harms * (1 - error)
+            t.kept[c] = 1.0
+            if not helps <= harms:  # at most a whole budget can go to this codeword
+                total -= (helps - harms) * (1 + error)
+                t.kept[c], excessive = harms / helps * (1 - error), True
+        if 0 < total < np.inf:
+            best = np.inf if broken else max(best, total)
+        if best > enough or not excessive:
+            break
+        # A strong link's column is large, so its rounding alone can drown the bound. Less weight
+        # on the rows that it helps removes that, at almost no cost.
+        for j in range(n + 1):
+            kept = 1.0
+            for c in range(n):
+                kept = min(kept, t.kept[c]) if t.matrix[t.weighted[j], c] > 0 else kept
+            t.weights[j] *= kept
+    return best
