@@ -8,6 +8,7 @@ from noma_cvx.engines.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answe
 from noma_cvx.errors import warn
 from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Goal, Ray
 from noma_cvx.model.frozen import Floats, FrozenMap, Ints
+from noma_cvx.model.orders.order import count_rows
 from noma_cvx.model.rows import budget_labels, step_label
 from noma_cvx.model.system import budgets_of
 from noma_cvx.objectives.results import Result
@@ -110,10 +111,7 @@ def _confirm(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: F
     """Solve the winner of a branch and bound again through CVXPY. Return any disagreement."""
     if plan.orders.listed is not None or answer.order is None or not plan.clock.left:
         return []
-    if (
-        sum(2 ** len(s) - 1 for chain in answer.order.steps.values() for s in chain)
-        > _CONFIRMED_ROWS
-    ):
+    if count_rows(answer.order) > _CONFIRMED_ROWS:
         return []
     settings = (
         replace(plan.settings, tolerance=None) if isinstance(demand, FreeRates) else plan.settings

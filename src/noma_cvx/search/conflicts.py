@@ -19,19 +19,19 @@ def diagnose(plan: Plan, gains: Floats) -> tuple[str, float | None]:
     """The reason, and the least total power that meets the minimum rates if there is one."""
     limit = min(plan.settings.time_limit, _SECONDS_PER_QUESTION)
     plan = replace(plan, settings=replace(plan.settings, time_limit=limit), log=SolverLog())
-    search, floor = plan.search(), plan.min_rates
+    search, least = plan.search(), plan.min_rates
 
     def impossible(rates: Floats) -> bool:
         return search.one(Goal.ANY, gains, Ray.fixed(rates)).status == INFEASIBLE
 
-    if impossible(floor * 0):
+    if impossible(least * 0):
         return "The constraints on the powers conflict with each other or with the budget.", None
-    if not impossible(floor):
+    if search.one(Goal.ANY, gains, Ray.fixed(least)).order is not None or not least.any():
         return "The constraints on the powers leave some part with no rate at all.", None
     # Drop each file's demand in turn. Those that cannot be dropped conflict.
     files = np.array([part.file for part in plan.layout.parts])
-    rates = floor
-    for file in dict.fromkeys(files[floor > 0]):
+    rates = least
+    for file in dict.fromkeys(files[least > 0]):
         fewer = np.where(files == file, 0.0, rates)
         rates = fewer if fewer.any() and impossible(fewer) else rates
     demands = [

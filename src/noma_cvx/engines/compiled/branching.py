@@ -112,7 +112,7 @@ def _relax(v: Workspace, t: Tableau, marks: Marks, most: float) -> int:
                 end += 1
     restart(t, n)
     while True:
-        outcome, before = solve(t, n, first, end, most * (1 + _GRACE)), end
+        outcome, before = solve(t, n, first, end, most), end
         if outcome != SOLVED:
             return CUTOFF if proven_cost(t, n, outcome, most) > most else STUCK
         for user in range(users):

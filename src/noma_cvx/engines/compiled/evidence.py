@@ -11,6 +11,7 @@ from noma_cvx.engines.compiled.rule import UNIT
 from noma_cvx.engines.compiled.simplex import STUCK, Tableau
 
 _UNDERFLOW = 1e-290
+_REFINEMENTS = 4
 
 
 @inner
@@ -31,7 +32,7 @@ def proven_cost(t: Tableau, n: int, outcome: int, enough: float) -> float:
         t.weights[j] = weight if weight > 0 and t.active[j] >= n else 0.0
         t.weighted[j] = t.active[j]
     best, error = 0.0, rounding(n)
-    for _ in range(n + 2):
+    for _ in range(_REFINEMENTS):
         total, excessive = -_UNDERFLOW, False
         for j in range(n + 1):
             term = t.weights[j] * t.rhs[t.weighted[j]]
@@ -43,19 +44,18 @@ def proven_cost(t: Tableau, n: int, outcome: int, enough: float) -> float:
                 helps += max(term, 0.0)
                 harms += max(-term, 0.0)
             helps, harms = helps * (1 + error), harms * (1 - error)
-            t.kept[c] = 1.0
             if not helps <= harms:  # at most a whole budget can go to this codeword
-                total -= (helps - harms) * (1 + error)
-                t.kept[c], excessive = harms / helps * (1 - error), True
+                total, excessive = total - (helps - harms) * (1 + error), True
+            t.excess[c] = max(helps * (1 + 2 * error) - harms, 0.0)
         if 0 < total < np.inf:
             best = np.inf if broken else max(best, total)
         if best > enough or not excessive:
             break
-        # A strong link's column is large, so its rounding alone can drown the bound. Less weight
-        # on the rows that it helps removes that, at almost no cost.
-        for j in range(n + 1):
-            kept = 1.0
+        # A strong link's column is large, so its rounding alone can drown the bound. The edges
+        # say which change of the weights leaves room in every column, at almost no cost.
+        for j in range(n):
+            change = 0.0
             for c in range(n):
-                kept = min(kept, t.kept[c]) if t.matrix[t.weighted[j], c] > 0 else kept
-            t.weights[j] *= kept
+                change += t.edges[j, c] * t.excess[c]
+            t.weights[j] = max(t.weights[j] - change, 0.0) if t.active[j] >= n else 0.0
     return best

@@ -16,14 +16,22 @@ from noma_cvx.engines.compiled.jit import inner, kernel
 from noma_cvx.engines.compiled.one_order import (
     Scratch,
     checked_cost,
-    evaluate,
+    fill,
     newton,
     quick_cost,
     set_scale,
 )
 from noma_cvx.engines.compiled.packing import Packed
 from noma_cvx.engines.compiled.receivers import Receivers
-from noma_cvx.engines.compiled.simplex import SOLVED, STUCK, Tableau, total_cost
+from noma_cvx.engines.compiled.simplex import (
+    CUTOFF,
+    SOLVED,
+    STUCK,
+    Tableau,
+    restart,
+    solve,
+    total_cost,
+)
 from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL
 from noma_cvx.model.demands import Goal
 from noma_cvx.model.frozen import Floats, Ints
@@ -112,7 +120,7 @@ def _largest_scale(
         if not admitted[rows.ranking_of[k]]:
             continue
         # An order is tried once, just above the best so far. Only one that passes climbs.
-        low, high, proven, s, widening = -1.0, ceiling, ceiling, top, 0.0
+        low, high, proven, s, widening, closing = -1.0, ceiling, ceiling, top, 0.0, False
         if winner < 0 and from_rest and rows.members[rows.starts[k + 1] - 1] >= 0:
             winner, low, top, s = k, 0.0, slack, guess * (1 - tolerance / 20)
             for c in range(n):
@@ -124,18 +132,32 @@ def _largest_scale(
             if low < 0 and quick_cost(rows, w, t, n, k) > 1:
                 proven = s
                 break
-            outcome = evaluate(rows, w, t, n, first, k, 1.0 if low < 0 else np.inf)
+            end, outcome = fill(rows, w, t, n, first, k), CUTOFF
+            if not closing:
+                restart(t, n)
+                outcome = solve(t, n, first, end, 1.0 if low < 0 else np.inf)
             if outcome == SOLVED:
                 winner, low, value, widening = k, s, s, 0.0
                 top, high = low * (1 + tolerance) + slack, high if high > s else proven
                 for c in range(n):
                     w.best[c] = t.x[c]
-            else:
-                high = min(high, s)
-                if checked_cost(rows, w, t, n, first, k, outcome, 1.0) > 1:
-                    proven = s
-                    if widening:
-                        break
+            aim = guess
+            if s > 0 and low >= 0 and outcome != STUCK and not closing:
+                aim = newton(w, t, n, first, outcome, s, high if outcome == SOLVED else s)
+            # A verdict far from the end is not worth a check. It only steers.
+            near = s <= top or widening > 0 or abs(s - aim) <= tolerance * s
+            if (
+                outcome != SOLVED
+                and near
+                and checked_cost(rows, w, t, n, first, k, outcome, 1.0) > 1
+            ):
+                proven = s
+                if widening:
+                    break
+            elif closing:
+                closing = False
+                continue
+            high = high if outcome == SOLVED else min(high, s)
             if proven <= top:
                 break
             if high <= top:  # it seems to end here, but rounding hides the proof: look further out
@@ -144,12 +166,13 @@ def _largest_scale(
                 if s >= proven:
                     break
                 continue
-            aim = newton(w, t, n, first, outcome, s, high) if s > 0 and outcome != STUCK else guess
             if (step > 10 and step % 2) or not low - (top - low) <= aim <= high * (1 + tolerance):
                 s = math.sqrt(low) * math.sqrt(high) if low else high / (2 if step < 6 else 64)
             else:
                 s = min(aim, high) * (1 - tolerance / 20) - slack / 20
             s = top if s < (low + top) / 2 else s
+            # The last duals nearly always prove the end, with no need to solve again.
+            closing = s == top and outcome == SOLVED and step < 8
         if proven > 0:
             bound = max(bound, proven)
     return winner, value, bound
@@ -174,7 +197,8 @@ def _least_cost(
             continue
         cost = quick_cost(rows, w, t, n, k)
         if not cost > most:
-            outcome = evaluate(rows, w, t, n, first, k, most)
+            restart(t, n)
+            outcome = solve(t, n, first, fill(rows, w, t, n, first, k), most)
             if outcome == SOLVED:
                 winner, most = k, total_cost(t, n) * (1 - tolerance / 2)
                 for c in range(n):

@@ -9,7 +9,7 @@ from noma_cvx.engines.compiled.evidence import proven_cost, rounding
 from noma_cvx.engines.compiled.jit import inner
 from noma_cvx.engines.compiled.packing import Packed
 from noma_cvx.engines.compiled.rule import coefficient, threshold
-from noma_cvx.engines.compiled.simplex import SOLVED, Tableau, restart, solve
+from noma_cvx.engines.compiled.simplex import SOLVED, Tableau
 from noma_cvx.model.frozen import Floats, Ints
 
 
@@ -90,8 +90,8 @@ def quick_cost(rows: Packed, w: Scratch, t: Tableau, n: int, k: int) -> float:
 
 
 @inner
-def evaluate(rows: Packed, w: Scratch, t: Tableau, n: int, first: int, k: int, most: float) -> int:
-    """Put the current thresholds into order k's rows, and solve them up to the cost `most`."""
+def fill(rows: Packed, w: Scratch, t: Tableau, n: int, first: int, k: int) -> int:
+    """Put the current thresholds into order k's rows, and return where they end."""
     end = first
     for m in range(rows.starts[k], rows.starts[k + 1]):
         r = rows.members[m]
@@ -107,15 +107,14 @@ def evaluate(rows: Packed, w: Scratch, t: Tableau, n: int, first: int, k: int, m
                 t.matrix[end, c] = rows.own_powers[~r, c] * w.budget[c]
             t.rhs[end], w.row_growth[end] = -w.offsets[~r], 0.0
         end += 1
-    restart(t, n)
-    return solve(t, n, first, end, most * (1 + 1e-12))  # far enough past it for a proof
+    return end
 
 
 @inner
 def checked_cost(
     rows: Packed, w: Scratch, t: Tableau, n: int, first: int, k: int, outcome: int, enough: float
 ) -> float:
-    """What the last `evaluate` proves of order k's cost."""
+    """What the simplex's duals prove of order k's cost."""
     for m in range(rows.starts[k + 1] - 1, rows.starts[k] - 1, -1):
         if rows.members[m] >= 0:
             break

@@ -14,6 +14,7 @@ from noma_cvx.model.frozen import Floats, Ints
 
 SOLVED, CUTOFF, STUCK = -1, -2, -3  # any other outcome is a row that cannot be met
 _ROUNDING = 2e-14
+_MANY_ROWS = 1000  # from a large joint step; taken in turn, they would need thousands of pivots
 
 
 class Tableau(NamedTuple):
@@ -28,9 +29,9 @@ class Tableau(NamedTuple):
     slopes: Floats
     active: Ints
     shaken: Ints  # one flag: whether digits were lost since the origin
-    weighted: Ints  # for the check of a bound: some rows, their weights, and a share per column
+    weighted: Ints  # for the check of a bound: some rows, their weights, and each column's excess
     weights: Floats
-    kept: Floats
+    excess: Floats
 
 
 def tableau(rows: int, n: int) -> Tableau:
@@ -82,6 +83,16 @@ def _shortfall(t: Tableau, n: int, row: int) -> float:
         short -= term
         size += abs(term)
     return short if short > _ROUNDING * size else 0.0
+
+
+@inner
+def _most_broken(t: Tableau, n: int, first: int, end: int) -> int:
+    chosen, worst = first, 0.0
+    for row in range(first, end):
+        short = _shortfall(t, n, row)
+        if short > worst:
+            chosen, worst = row, short
+    return chosen
 
 
 @inner
@@ -143,7 +154,7 @@ def _pivot(t: Tableau, n: int, row: int, short: float) -> bool:
 
 @inner
 def solve(t: Tableau, n: int, first: int, end: int, cutoff: float) -> int:
-    """Meet the rows up to `end`, or stop once the cost passes `cutoff`.
+    """Meet the rows up to `end`, or stop once the cost is clearly past `cutoff`.
 
     Rows from n up to `first` are the budgets. They come last, so that a vertex that breaks one
     says how much power the other rows need.
@@ -151,6 +162,8 @@ def solve(t: Tableau, n: int, first: int, end: int, cutoff: float) -> int:
     row, clean = first, 0
     for _ in range(40 * (n + 4)):
         short = 0.0
+        if end - first > _MANY_ROWS:
+            row = _most_broken(t, n, first, end)
         while clean < end - first:
             short = _shortfall(t, n, row)
             chosen = row
@@ -169,7 +182,7 @@ def solve(t: Tableau, n: int, first: int, end: int, cutoff: float) -> int:
             return STUCK
         if not _pivot(t, n, chosen, short):
             return chosen
-        if total_cost(t, n) > cutoff:
+        if total_cost(t, n) > cutoff * (1 + 1e-12):  # far enough for a proof
             return CUTOFF
         clean = 0
     return STUCK

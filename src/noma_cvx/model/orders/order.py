@@ -114,6 +114,11 @@ def linear_of(order: Order) -> tuple[Linear, ...]:
     return order._linear
 
 
+def count_rows(order: Order) -> int:
+    """How many SINR constraints it has: one for each subset of each step."""
+    return sum(2 ** len(step) - 1 for chain in order.steps.values() for step in chain)
+
+
 def label(order: Order) -> str:
     """The chains, after the order's name if it has one."""
     return f"{order.name} ({order})" if order.name else str(order)

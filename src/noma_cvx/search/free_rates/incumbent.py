@@ -6,10 +6,13 @@ from numpy.typing import NDArray
 from noma_cvx.engines.task import INFEASIBLE, Answer
 from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats
+from noma_cvx.model.orders.order import count_rows
 from noma_cvx.search.free_rates.boxes import Utility
 from noma_cvx.search.free_rates.polish import polish
 from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
+
+_POLISHED_ROWS = 1000  # a local search over more takes many seconds, and cannot be stopped
 
 
 class Incumbent:
@@ -38,7 +41,7 @@ class Incumbent:
         """Go out to the boundary in the direction of some rates, and then uphill along it."""
         if start is None:
             start, towards = self._to_boundary(towards)
-        if start.order is not None:
+        if start.order is not None and count_rows(start.order) <= _POLISHED_ROWS:
             better = polish(
                 self._plan, self.gains, start, towards, lambda r: self._merit(r)[:, None]
             )

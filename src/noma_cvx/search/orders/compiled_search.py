@@ -41,7 +41,7 @@ class CompiledSearch(Search):
         ).tolist():
             self.context.log.failures.setdefault("compiled", "it could not settle every problem")
             fallback = self._fallback()
-            for k in unsettled:
+            for k in unsettled if self.context.clock.left else ():
                 second = fallback.one(goal, gains[k if len(gains) > 1 else 0], ray[k])
                 answers[k] = _combined(goal, answers[k], second, self._tolerances[1])
         return answers

@@ -18,8 +18,9 @@ from noma_cvx.model.orders.sets import likely_orders
 from noma_cvx.search.bisection import bisect
 from noma_cvx.search.orders.base import Context, Search
 
-_NODES_PER_CALL = 500  # between looks at the clock
+_NODES_PER_CALL = 100  # between looks at the clock
 _NODES_PER_BOUND = 1000  # spent on each step of the bound, when time has run out
+_FOR_THE_BOUND = 0.1  # of the time
 _REMEMBERED = 64
 
 
@@ -38,10 +39,13 @@ class TreeSearch(Search):
             partial(listed, replace(context, settings=settings))
         )
         self._recent: tuple[Order, ...] = ()
+        self._warm = False
 
     def warm_up(self, gains: Floats) -> None:
-        self._among(likely_orders(self.layout, gains)).warm_up(gains)
-        self._tree.explore(np.zeros(len(self.layout.parts)), math.inf, 0)
+        if not self._warm:
+            self._among(likely_orders(self.layout, gains)).warm_up(gains)
+            self._tree.explore(np.zeros(len(self.layout.parts)), math.inf, 0)
+            self._warm = True
 
     def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
         if goal != Goal.ANY or len(gains) > 1:
@@ -60,11 +64,12 @@ class TreeSearch(Search):
         return self.converse.rules_out(gains, rates, watts)
 
     def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
+        self.warm_up(gains)
         best = self._among(likely_orders(self.layout, gains)).one(goal, gains, ray)
         ceiling, _, slack = self.scale_range(gains, ray) if goal == Goal.SCALE else (0.0, 0.0, 0.0)
         self._tree.plant(gains)
-        self._tree.explore(ray.at(0.0), math.inf, 0)  # a first compile is not on the clock
-        deadline, doubt = time.monotonic() + self.seconds_allowed(), False
+        now, allowed, doubt = time.monotonic(), self.seconds_allowed(), False
+        deadline, end = now + (1 - _FOR_THE_BOUND) * allowed, now + allowed
         while best.order is None or not (
             goal == Goal.ANY or (goal == Goal.POWER and not best.value)
         ):
@@ -96,7 +101,8 @@ class TreeSearch(Search):
             return Answer(FAILED)
         if goal == Goal.ANY or (goal == Goal.POWER and not best.value):
             return best
-        return self.graded(best, self._bound(goal, gains, ray, best.value, ceiling, slack), slack)
+        bound = self._bound(goal, gains, ray, best.value, ceiling, slack, end)
+        return self.graded(best, bound, slack)
 
     def _target(self, goal: Goal, best: Answer, slack: float) -> float:
         """The scale or the power that a better order must reach."""
@@ -117,16 +123,28 @@ class TreeSearch(Search):
         return rival.value > best.value if goal == Goal.SCALE else rival.value < best.value
 
     def _bound(
-        self, goal: Goal, gains: Floats, ray: Ray, value: float, ceiling: float, slack: float
+        self,
+        goal: Goal,
+        gains: Floats,
+        ray: Ray,
+        value: float,
+        ceiling: float,
+        slack: float,
+        end: float,
     ) -> float:
         """The nearest target at which the open nodes are quickly shown to hold nothing."""
 
         def stands(sign: float, signed: float) -> bool:
             rates, watts = self._demand(goal, ray, sign * signed)
-            return not (
-                self._beyond_converse(gains, rates, watts)
-                or self._tree.fork().explore(rates, watts, _NODES_PER_BOUND) == branching.EXHAUSTED
-            )
+            if self._beyond_converse(gains, rates, watts):
+                return False
+            nodes = self._tree.fork()
+            for _ in range(_NODES_PER_BOUND // _NODES_PER_CALL):
+                if time.monotonic() >= end:
+                    return True
+                if (outcome := nodes.explore(rates, watts, _NODES_PER_CALL)) != branching.PAUSED:
+                    return outcome != branching.EXHAUSTED
+            return True
 
         # What was pruned before was pruned at targets up to this one.
         start = self._target(goal, Answer(OPTIMAL, value, order=Order()), slack)

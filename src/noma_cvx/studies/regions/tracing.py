@@ -158,7 +158,8 @@ class _Region:
         rates = np.array([self.counts @ each[1] for each in points])
         # Rounded, or two local searches that end at one corner would both be kept.
         at = hull_corners((rates / np.maximum(rates.max(axis=0), 1e-300)).round(7))
-        return [points[k] for k in sorted(at, key=lambda k: (-rates[k]).tolist())]
+        shares = (rates / np.maximum(rates.sum(axis=1, keepdims=True), 1e-300)).round(9)
+        return [points[k] for k in sorted(at, key=lambda k: (-shares[k]).tolist())]
 
     def point(self, reached: Reached) -> Point:
         """A point, by name."""
