@@ -1,6 +1,7 @@
 """Writing that leaves the whole new file or the old one, never half of either."""
 
 import os
+import stat
 import uuid
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
@@ -8,6 +9,8 @@ from pathlib import Path
 
 from noma_cvx.errors import InputError
 from noma_cvx.files.text import PathLike
+
+_ACCESS_LIST = "system.posix_acl_access"
 
 
 def unwritable(path: PathLike, error: OSError) -> InputError:
@@ -45,11 +48,12 @@ def replacing(path: PathLike) -> Iterator[Path]:
     target = Path(path) if stream else Path(os.path.realpath(path))
     draft = target if stream else _draft(target)
     try:
+        if not stream:
+            # A file that is there may be private, so its draft is until it is whole.
+            draft.touch(0o600 if target.exists() else 0o666, exist_ok=False)
         yield draft
         if not stream:
-            with draft.open("rb+") as file:
-                os.fsync(file.fileno())
-            draft.replace(target)
+            put_in_place(draft, target)
     except OSError as error:
         raise unwritable(path, error) from None
     finally:
@@ -58,10 +62,70 @@ def replacing(path: PathLike) -> Iterator[Path]:
                 draft.unlink()
 
 
+def put_in_place(draft: Path, target: Path) -> None:
+    """Let a finished draft replace `target`, and keep who may read and write that."""
+    _sync(draft)
+    if target.exists():
+        _copy_access(target, draft)
+    draft.replace(target)
+
+
 def write_text(path: PathLike, text: str) -> None:
     """Write `text` as UTF-8."""
     with replacing(path) as draft:
         draft.write_text(text, encoding="utf-8", newline="")
+
+
+def create_text(path: PathLike, text: str) -> bool:
+    """As `write_text`, but False if the file exists. Of several who try at once, one succeeds."""
+    if os.path.lexists(path):
+        return False
+    check_writable(path)
+    target = Path(path)
+    draft = _draft(target)
+    try:
+        draft.write_text(text, encoding="utf-8", newline="")
+        _sync(draft)
+        try:
+            os.link(draft, target)  # claims the name and fills it in one step
+        except OSError:
+            # Some file systems have no links. There the file is empty for a moment.
+            target.touch(exist_ok=False)
+            draft.replace(target)
+    except FileExistsError:
+        return False
+    except OSError as error:
+        raise unwritable(path, error) from None
+    finally:
+        with suppress(OSError):
+            draft.unlink()
+    return True
+
+
+def _sync(draft: Path) -> None:
+    with draft.open("rb+") as file:
+        os.fsync(file.fileno())
+
+
+def _copy_access(source: Path, draft: Path) -> None:
+    """Copy the owner, group, access list and mode, as far as the system allows."""
+    old = source.stat()
+    mode = old.st_mode & 0o777
+    if hasattr(os, "chown"):
+        for owner in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(draft, *owner)
+    same_group = draft.stat().st_gid == old.st_gid
+    if not same_group:
+        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3  # another group gets what anyone does
+    if hasattr(os, "setxattr"):
+        with suppress(OSError):
+            os.removexattr(draft, _ACCESS_LIST)  # inherited from the folder
+        with suppress(OSError):
+            if same_group:
+                os.setxattr(draft, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))
+    with suppress(OSError):
+        draft.chmod(mode)
 
 
 def _is_stream(target: Path) -> bool:

@@ -1,6 +1,5 @@
 """One problem for each row of a user's table."""
 
-import csv
 import os
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
@@ -11,10 +10,10 @@ import numpy as np
 
 from noma_cvx.channels.columns import ChannelColumns, Column, fault
 from noma_cvx.errors import InputError, warn
-from noma_cvx.files.atomic import refuse_input, replacing
+from noma_cvx.files.atomic import put_in_place, refuse_input, replacing
 from noma_cvx.files.numbers import Numbers
 from noma_cvx.files.records import Record
-from noma_cvx.files.spreadsheet import as_text
+from noma_cvx.files.spreadsheet import RowWriter, as_text
 from noma_cvx.files.tables import Block, TableReader, open_table
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import units
@@ -123,8 +122,8 @@ class _Run:
             finished = 0
             try:
                 with draft.open("w", encoding="utf-8", newline="") as file:
-                    writer = csv.writer(file, lineterminator="\n")
-                    writer.writerow(map(as_text, [*header, *added]))
+                    writer = RowWriter(file)
+                    writer.writerows([map(as_text, [*header, *added])])
                     for block in self._pieces():
                         writer.writerows(self._solve(block))
                         finished = file.tell() if file.seekable() else 0
@@ -134,7 +133,7 @@ class _Run:
                 if finished and draft != output:
                     partial = output.with_name(f"{output.stem}.partial{output.suffix}")
                     os.truncate(draft, finished)
-                    draft.replace(partial)
+                    put_in_place(draft, partial)
                     stop.add_note(f"The rows that were finished are in {partial}.")
                 raise
         self.notes += self._plan.fallbacks()
@@ -181,8 +180,9 @@ class _Run:
             outputs.append(filled.tolist())
         messages = [""] * len(good)
         for row in sorted(faults):
-            messages[row] = f"line {block.lines[row]}: {faults[row]}."
+            message = f"line {block.lines[row]}: {faults[row]}."
+            messages[row] = as_text(message)
             if len(self.bad_rows) < _LISTED:
-                self.bad_rows.append(messages[row])
+                self.bad_rows.append(message)
         self.counts.update(outputs[0])
         return zip(*(map(as_text, column) for column in cells), *outputs, messages, strict=True)
