@@ -1,17 +1,31 @@
 """What the package raises and warns, and the wording that its messages share."""
 
 import difflib
+import re
+import reprlib
 import sys
 import warnings
 from collections.abc import Iterable
 from types import FrameType
 
+_MOST_LINES = 40
+_LINE_LENGTH = 1_000
+_WORD_LENGTH = 300  # room for a path
+_ECHO_LENGTH = 110  # room for a name
 
-class InputError(ValueError):
+
+class _Bounded(Exception):
+    """An error whose message stays short, whatever text went into it."""
+
+    def __init__(self, *arguments: object) -> None:
+        super().__init__(*(bounded(a) if isinstance(a, str) else a for a in arguments))
+
+
+class InputError(_Bounded, ValueError):
     """The input is wrong. The message names the key and the remedy."""
 
 
-class SolverError(RuntimeError):
+class SolverError(_Bounded, RuntimeError):
     """The computation failed, and there is no result whose status could say so."""
 
 
@@ -25,13 +39,55 @@ def warn(message: str) -> None:
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith("noma_cvx."):
         level, frame = level + 1, frame.f_back
-    warnings.warn(message, NomaWarning, stacklevel=level)
+    warnings.warn(bounded(message), NomaWarning, stacklevel=level)
+
+
+def bounded(message: str) -> str:
+    """`message` at a length that can be read. Lines keep their ends: the key and the remedy."""
+    lines = message.split("\n")
+    if len(lines) > _MOST_LINES:
+        lines[_MOST_LINES - 1 :] = [f"... and {len(lines) - _MOST_LINES + 1:,} more lines."]
+    return "\n".join(
+        _cut(re.sub(r"\S+", lambda word: _cut(word[0], _WORD_LENGTH), line), _LINE_LENGTH)
+        if len(line) > _WORD_LENGTH
+        else line
+        for line in lines
+    )
+
+
+def quoted(value: object) -> str:
+    """A short `repr` of a user's value, however long or deep it is."""
+    return _cut(_Echo().repr(value), _ECHO_LENGTH)
+
+
+def brief(value: object) -> str:
+    """As `quoted`, but text that is fit to print goes without quotes."""
+    if isinstance(value, int | list | tuple | dict):
+        return quoted(value)
+    text = _cut(str(value), _ECHO_LENGTH)
+    return text if text.isprintable() else quoted(text)
+
+
+def _cut(text: str, most: int) -> str:
+    half = (most - 3) // 2
+    return text if len(text) <= most else f"{text[:half]}...{text[-half:]}"
+
+
+class _Echo(reprlib.Repr):
+    def __init__(self) -> None:
+        super().__init__()
+        self.maxlevel = 3
+        self.maxstring = self.maxother = _ECHO_LENGTH
+
+    def repr_int(self, x: int, level: int) -> str:
+        # Python refuses to print an integer of some thousands of digits.
+        return repr(x) if abs(x) < 10**40 else "a number of over 40 digits"
 
 
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The remedy for an unknown word: the nearest choice, if one is near, and the choices."""
     names = list(choices)
-    near = difflib.get_close_matches(str(word)[:100], names, n=1, cutoff=0.65)
+    near = difflib.get_close_matches(brief(word), names, n=1, cutoff=0.65)
     listed = ", ".join(names[:20]) + (", ..." if len(names) > 20 else "")
     if not names:
         return "There are none to choose from."
@@ -45,7 +101,7 @@ def choose(key: str, word: object, choices: Iterable[str]) -> str:
         for name in names:
             if name.casefold() == word.strip().casefold():
                 return name
-    raise InputError(f"{key}: {word!r} is not known. {suggest(word, names)}")
+    raise InputError(f"{key}: {quoted(word)} is not known. {suggest(word, names)}")
 
 
 def whole_number(key: str, value: object, least: int, most: int) -> int:
@@ -55,5 +111,5 @@ def whole_number(key: str, value: object, least: int, most: int) -> int:
         if least <= count <= most:
             return count
     raise InputError(
-        f"{key}: {value!r} is out of range. Give a whole number from {least:,} to {most:,}."
+        f"{key}: {quoted(value)} is out of range. Give a whole number from {least:,} to {most:,}."
     )

@@ -53,7 +53,7 @@ def test_accented_names(tmp_path, spelling):
         (TEXT + "Alpha = 1\n", "alpha is given twice"),
         ("", "files: this key is missing"),
         (b"PK\x03\x04\x00\x00\x08" + bytes(range(256)), "not a text file"),
-        ("a = " + "[" * 5000, "not valid TOML"),
+        ("a = " + "[" * 5000, "line 1 nests its brackets too deeply"),
         pytest.param(" " * 16_000_001, "larger than the limit", id="oversized"),
     ],
     ids=lambda value: str(value)[-20:],

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from noma_cvx.errors import InputError
+from noma_cvx.errors import InputError, quoted
 from noma_cvx.model import units
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.names import plain
@@ -61,7 +61,7 @@ class Numbers:
             mark = doubtful[1]
             if self._seen - {mark} or (not self._seen and mark not in (".", self._usual)):
                 raise InputError(
-                    f"the {mark!r} in {cell!r} could mark decimals or thousands. "
+                    f"the {mark!r} in {quoted(cell)} could mark decimals or thousands. "
                     "Use one decimal mark throughout, and no thousands marks"
                 )
             cell = cell.replace(",", ".")

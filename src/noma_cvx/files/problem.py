@@ -3,23 +3,32 @@
 import re
 import tomllib
 from importlib import resources
-from pathlib import Path
 from typing import Any
 
 import tomli_w
 
-from noma_cvx.errors import InputError
-from noma_cvx.files.atomic import check_writable, unwritable, write_text
+from noma_cvx.errors import InputError, brief, quoted
+from noma_cvx.files.atomic import create_text
 from noma_cvx.files.text import PathLike, read_text
 from noma_cvx.model import limits
 from noma_cvx.model.names import plain
 from noma_cvx.model.system import System
 
 _CURLY_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
-# TOML's bare keys are ASCII, but people write [users.Zoë]. Strings and comments are skipped.
-_BARE_KEY = re.compile(
-    r'''("""[\s\S]*?"""|"(?:\\.|[^"\\\n])*"|'[^'\n]*'|\#.*)|((?<![\w-])[\w-]+(?=[ \t]*[=.\]]))'''
+# A string that is never closed matches too, or each of its quotes would start another search.
+_STRING_OR_COMMENT = "|".join(
+    (
+        r'"""(?:[^"\\]++|\\[\s\S]|"(?!""))*+"{0,5}',
+        r"'''(?:[^']++|'(?!''))*+'{0,5}",
+        r'"(?:[^"\\\n]++|\\.)*+"?',
+        r"'[^'\n]*+'?",
+        r"#.*",
+    )
 )
+# TOML's bare keys are ASCII, but people write [users.Zoë].
+_BARE_KEY = re.compile(rf"({_STRING_OR_COMMENT})|(?<![\w-])[\w-]++(?=[ \t]*+[=.\]])")
+_DEEP_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]++[ \t]*+\.){{{limits.KEY_PARTS - 1}}}")
+_LONG_INTEGER = re.compile(r"(?<![\w.])[1-9][0-9_]{640,}+(?![\w.])")  # Python reads 640 at least
 
 
 def load(path: PathLike) -> System:
@@ -32,24 +41,68 @@ def load(path: PathLike) -> System:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    failure: Exception | None = None
     for mend in (str, _quote_keys, lambda t: _quote_keys(t.translate(_CURLY_QUOTES))):
         try:
-            return tomllib.loads(mend(text))
-        except (ValueError, RecursionError) as error:
-            failure = error
-    place = re.search(r"line (\d+)", str(failure))
+            return _parse_exactly(mend(text))
+        except _Fault as fault:
+            line, what, why = fault.args
     lines = text.rstrip().split("\n")
-    number = min(int(place[1]), len(lines)) if place else len(lines)
-    if re.search("overwrite|twice", str(failure)):
-        remedy = "Give each key and each table once."
-    else:
-        remedy = (
-            'Write key = value, with a decimal point, and put units and text in quotes: "36 dBm".'
+    line = min(line or len(lines), len(lines))
+    raise InputError(f"line {line} {what}: {quoted(lines[line - 1].strip())}{why}")
+
+
+class _Fault(Exception):
+    """A line's number if it is known, what is wrong with it, and the words that follow it."""
+
+
+def _parse_exactly(text: str) -> dict[str, Any]:
+    # Only the structure: strings and comments shrink to a letter, and lines keep their numbers.
+    bare = re.sub(_STRING_OR_COMMENT, lambda m: "s" + "\n" * m[0].count("\n"), text)
+
+    def line_of(match: re.Match[str] | None) -> int | None:
+        return bare.count("\n", 0, match.start()) + 1 if match else None
+
+    # The parser's time and memory grow as the square of a key's parts.
+    if deep := _DEEP_KEY.search(bare):
+        raise _Fault(
+            line_of(deep),
+            f"has a key of more than {limits.KEY_PARTS} parts",
+            ". Write one such as users.i.cache.A, and put text that holds dots in quotes.",
         )
-    raise InputError(
-        f"line {number} is not valid TOML: {lines[number - 1].strip()[:80]!r}: {failure}. {remedy}"
-    )
+    try:
+        return tomllib.loads(text)
+    except tomllib.TOMLDecodeError as error:
+        place = re.search(r"line (\d+), column \d+\)$", str(error))
+        remedy = (
+            "Give each key and each table once."
+            if re.search("overwrite|twice", str(error))
+            else "Write key = value, with a decimal point, and put units and text in quotes: "
+            '"36 dBm".'
+        )
+        raise _Fault(
+            place and int(place[1]), "is not valid TOML", f": {brief(str(error))}. {remedy}"
+        ) from None
+    except RecursionError:
+        raise _Fault(
+            line_of(_deep_bracket(bare)),
+            "nests its brackets too deeply",
+            ". Close each list and table before the next.",
+        ) from None
+    except ValueError:
+        raise _Fault(
+            line_of(_LONG_INTEGER.search(bare)),
+            "has a number with too many digits",
+            ". Write a large number with an exponent, such as 4e9.",
+        ) from None
+
+
+def _deep_bracket(bare: str) -> re.Match[str] | None:
+    depth = 0
+    for bracket in re.finditer(r"[][{}]", bare):
+        depth += 1 if bracket[0] in "[{" else -1
+        if depth > limits.KEY_PARTS:
+            return bracket
+    return None
 
 
 def _quote_keys(text: str) -> str:
@@ -67,15 +120,7 @@ def problem_text(system: System) -> str:
 
 def new(path: PathLike) -> None:
     """Write a commented problem to start from. An existing file is never overwritten."""
-    check_writable(path)
-    try:
-        Path(path).touch(exist_ok=False)  # claims the name, even against another process
-    except FileExistsError:
-        raise InputError(f"{path}: it already exists. Choose another name, or remove it.") from None
-    except OSError as error:
-        raise unwritable(path, error) from None
-    try:
-        write_text(path, resources.files(__package__).joinpath("starter.toml").read_text("utf-8"))
-    except BaseException:
-        Path(path).unlink(missing_ok=True)
-        raise
+    if not create_text(
+        path, resources.files(__package__).joinpath("starter.toml").read_text("utf-8")
+    ):
+        raise InputError(f"{path}: it already exists. Choose another name, or remove it.")

@@ -4,6 +4,7 @@ PROBLEM_FILE_BYTES = 16_000_000
 RESULT_FILE_BYTES = 500_000_000
 TEXT_LENGTH = 10_000  # of one chain or constraint
 NAME_LENGTH = 100
+KEY_PARTS = 8  # the deepest key, such as users.i.cache.A, has four
 
 USERS_IN_FILE = 1_000  # pairing takes this many
 USERS = 64

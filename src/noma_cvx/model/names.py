@@ -3,7 +3,7 @@
 import unicodedata
 from collections.abc import Collection
 
-from noma_cvx.errors import InputError, suggest
+from noma_cvx.errors import InputError, quoted, suggest
 from noma_cvx.model import limits
 
 _RESERVED = ("->", "→", "(", ")", ",", "`")
@@ -21,10 +21,13 @@ def plain(text: str) -> str:
 def clean_name(name: object) -> str:
     """A name that tables and messages can hold."""
     if not isinstance(name, str):
-        raise InputError(f"the name {name!r} is not text. Put it in quotes.")
+        raise InputError(f"the name {quoted(name)} is not text. Put it in quotes.")
     name = plain(name).strip()
     if not 0 < len(name) <= limits.NAME_LENGTH or not name.isprintable():
-        raise InputError(f"give a name of 1 to {limits.NAME_LENGTH} printable characters.")
+        raise InputError(
+            f"{quoted(name)} cannot be a name. "
+            f"Give one of 1 to {limits.NAME_LENGTH} printable characters."
+        )
     return name
 
 
@@ -49,5 +52,5 @@ def resolve(key: str, kind: str, name: str, names: Collection[str]) -> str:
     """As `find`, but a miss is an error at `key`."""
     found = find(name, names)
     if found is None:
-        raise InputError(f"{key}: there is no {kind} {name!r}. {suggest(name, names)}")
+        raise InputError(f"{key}: there is no {kind} {quoted(name)}. {suggest(name, names)}")
     return found

@@ -13,7 +13,7 @@ from pydantic import (
     model_validator,
 )
 
-from noma_cvx.errors import InputError, suggest, warn
+from noma_cvx.errors import InputError, brief, quoted, suggest, warn
 from noma_cvx.model import units
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.names import chain_name, clean_name, plain
@@ -33,7 +33,7 @@ FADINGS = ("rayleigh", "rician", "none")
 def _one_of(choices: tuple[str, ...], value: object) -> str:
     if isinstance(value, str) and plain(value).strip().casefold() in choices:
         return plain(value).strip().casefold()
-    raise InputError(f"{value!r} is not known. {suggest(value, choices)}")
+    raise InputError(f"{quoted(value)} is not known. {suggest(value, choices)}")
 
 
 def _names(value: object) -> tuple[str, ...]:
@@ -55,7 +55,9 @@ def _table(value: object) -> dict[str, Any]:
 def _residual(value: object) -> float:
     share = units.SHARE.read(value)
     if share > 1:
-        raise InputError(f'{value!r} is more than all of it. Give 0 to 1, such as 0.01 or "1%".')
+        raise InputError(
+            f'{quoted(value)} is more than all of it. Give 0 to 1, such as 0.01 or "1%".'
+        )
     return share
 
 
@@ -122,9 +124,10 @@ class _Section(BaseModel):
             )
         folded: dict[str, object] = {}
         for key, value in data.items():
-            name = fold(key) if fold(key) in cls.model_fields else str(key)
+            name = key if isinstance(key, str) else brief(key)
+            name = fold(name) if fold(name) in cls.model_fields else name
             if name in folded:
-                raise InputError(f"{name} is given twice, in different spellings. Keep one.")
+                raise InputError(f"{brief(name)} is given twice, in different spellings. Keep one.")
             if value is not None:
                 folded[name] = value
         return folded
@@ -203,6 +206,7 @@ _SECTIONS: dict[str, type[_Section]] = {
     "transmitters": Transmitter,
     "channel": Channel,
 }
+_LISTED_FAULTS = 30
 _MISSING = {
     "files": 'Add a [files] table, with a line such as A = "500 MB".',
     "users": 'Add a table such as [users.i], with wants = "A" and alpha = 1e-3.',
@@ -217,11 +221,15 @@ def validate(data: Mapping[str, object]) -> Declaration:
     try:
         return Declaration.model_validate(data)
     except ValidationError as failure:
-        raise InputError("\n".join(map(_describe, failure.errors()))) from None
+        faults = failure.errors(include_url=False, include_input=False)
+    lines = list(map(_describe, faults[:_LISTED_FAULTS]))
+    if len(faults) > len(lines):
+        lines.append(f"... and {len(faults) - len(lines):,} more faults.")
+    raise InputError("\n".join(lines))
 
 
 def _describe(error: Mapping[str, Any]) -> str:
-    path = [str(key) for key in error["loc"] if key != "[key]"]
+    path = [brief(key) for key in error["loc"] if key != "[key]"]
     where = ".".join(path) or "problem"
     if error["type"] == "missing":
         return f"{where}: this key is missing. {_MISSING[path[-1]]}"

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from noma_cvx.errors import InputError, suggest
+from noma_cvx.errors import InputError, brief, quoted, suggest
 from noma_cvx.model import limits
 from noma_cvx.model.consistency import CHANNEL_KEYS, Faults, reconcile, transmitters_of
 from noma_cvx.model.display import Displayed, Table
@@ -181,22 +181,30 @@ def _plain(value: Any, key: str = "") -> Any:
 
 def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     """Set the dotted `key`. Names may hold dots themselves, so the longest that exists wins."""
-    words = plain(str(key)).split(".")
+    words = plain(key if isinstance(key, str) else brief(key)).split(".")
+    key = brief(key)
     path: list[str] = []
     table = data
     while True:
         is_schema = not path or path == ["channel"] or (len(path) == 2 and path[0] != "orders")
         name, used = (fold(words[0]) if is_schema else words[0]), 1
-        for count in range(1, len(words) + 1):
+        for count in range(1, min(len(words), limits.NAME_LENGTH + 1) + 1):
             if not is_schema and (found := find(".".join(words[:count]), table)):
                 name, used = found, count
         words = words[used:]
         if not words:
             break
         if path in (["users"], ["transmitters"]) and name not in table:
-            raise InputError(f"{key}: there is no {path[0][:-1]} {name!r}. {suggest(name, table)}")
+            raise InputError(
+                f"{key}: there is no {path[0][:-1]} {quoted(name)}. {suggest(name, table)}"
+            )
         table = table.setdefault(name, {})
         path.append(name)
+        if len(path) >= limits.KEY_PARTS:
+            raise InputError(
+                f"{key}: this key has more than {limits.KEY_PARTS} parts. "
+                "Write one such as users.i.cache.A."
+            )
         if not isinstance(table, dict):
             raise InputError(f"{key}: {'.'.join(path)} is not a table. Set it as a whole.")
     if len(path) == 2 and path[0] == "users" and name in CHANNEL_KEYS and value is not None:

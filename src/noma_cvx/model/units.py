@@ -6,7 +6,7 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 
-from noma_cvx.errors import InputError
+from noma_cvx.errors import InputError, brief
 from noma_cvx.model.names import plain
 
 _QUANTITY = re.compile(
@@ -80,6 +80,10 @@ class Kind:
 
 def split(value: object, example: str) -> tuple[float, str]:
     """The finite number in `value`, and its unit if it has one."""
+    if isinstance(value, int) and abs(value) >= 1e308:
+        raise InputError(
+            f"with over 300 digits, this is not a finite number. Write it like {example}."
+        )
     if isinstance(value, numbers.Real) and not isinstance(value, bool):
         number, unit = (float(value) if abs(value) < 1e308 else math.nan), ""  # type: ignore[operator]
     elif isinstance(value, str) and len(value) <= 100:
@@ -88,10 +92,12 @@ def split(value: object, example: str) -> tuple[float, str]:
             raise InputError(f"{value!r} is not a number. Write it like {example}.")
         sign, digits, exponent, unit = match.groups("")
         number = _number(sign, digits, exponent)
+    elif isinstance(value, str):
+        raise InputError(f"{brief(value)} is too long for a quantity. Write it like {example}.")
     else:
-        raise InputError(f"{str(value)[:60]} is not a quantity. Write it like {example}.")
+        raise InputError(f"{brief(value)} is not a quantity. Write it like {example}.")
     if not math.isfinite(number):
-        raise InputError(f"{str(value)[:60]} is not a finite number. Write it like {example}.")
+        raise InputError(f"{brief(value)} is not a finite number. Write it like {example}.")
     return number, unit.replace(" ", "")
 
 
