@@ -1,21 +1,56 @@
 """The `noma-cvx` program: its commands, and how each kind of trouble ends it."""
 
 import functools
-import io
 import os
 import sys
+import traceback
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from typing import Annotated, Any
 
 import typer
+from typer.core import TyperGroup
 
 from noma_cvx import __version__
 from noma_cvx.cli import many, single
-from noma_cvx.cli.output import BAD_INPUT, FAILURE, INTERRUPTED
-from noma_cvx.errors import InputError, NomaWarning, SolverError
+from noma_cvx.cli.output import (
+    BAD_INPUT,
+    CLOSED_PIPE,
+    FAILURE,
+    INFEASIBLE,
+    INTERRUPTED,
+    guard_stream,
+    is_closed_pipe,
+)
+from noma_cvx.errors import InputError, NomaWarning, SolverError, bounded
+
+
+@contextmanager
+def _short_usage_errors() -> Iterator[None]:
+    try:
+        yield
+    except Exception as error:
+        # Known by its attribute, as Typer's releases differ in whose Click they use.
+        if isinstance(message := getattr(error, "message", None), str):
+            vars(error)["message"] = bounded(message)
+        raise
+
+
+class _Commands(TyperGroup):
+    """Typer's own errors repeat an argument in full."""
+
+    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
+        with _short_usage_errors():
+            return super().parse_args(ctx, args)
+
+    def invoke(self, ctx: Any) -> Any:
+        with _short_usage_errors():
+            return super().invoke(ctx)
+
 
 app = typer.Typer(
+    cls=_Commands,
     no_args_is_help=True,
     add_completion=False,
     pretty_exceptions_enable=False,
@@ -56,13 +91,16 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             warnings.showwarning = say  # type: ignore[assignment]
             try:
                 command(**arguments)
-            except (typer.Exit, BrokenPipeError):
+            except typer.Exit:
                 raise
             except (Exception, KeyboardInterrupt) as error:
+                if isinstance(error, InputError) and isinstance(error.__context__, BrokenPipeError):
+                    raise typer.Exit(CLOSED_PIPE) from None  # as with -o /dev/stdout
                 message, status = _describe(error)
                 if status == FAILURE and os.environ.get("NOMA_CVX_TRACEBACK"):
-                    raise
-                print(message, *getattr(error, "__notes__", ()), sep="\n", file=sys.stderr)
+                    traceback.print_exc()
+                notes = getattr(error, "__notes__", ())
+                print(bounded(message), *notes, sep="\n", file=sys.stderr)
                 raise typer.Exit(status) from None
 
     return run
@@ -108,7 +146,19 @@ for _command in (
 
 def main() -> None:
     """Run the program."""
-    for stream in (sys.stdout, sys.stderr):
-        if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="backslashreplace")  # a console may lack a user's letters
-    app(prog_name="noma-cvx")
+    outlet = guard_stream("stdout")
+    guard_stream("stderr")
+    try:
+        app(prog_name="noma-cvx")
+    except SystemExit as end:
+        sys.stdout.flush()
+        if outlet is None or outlet.error is None or end.code not in (None, 0, INFEASIBLE):
+            raise
+        if is_closed_pipe(outlet.error):
+            sys.exit(CLOSED_PIPE)
+        print(
+            f"Error: cannot write the standard output ({outlet.error.strerror}). "
+            "Send it elsewhere.",
+            file=sys.stderr,
+        )
+        sys.exit(BAD_INPUT)

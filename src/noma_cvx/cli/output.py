@@ -1,10 +1,13 @@
 """Results go to standard output, and progress and warnings to standard error."""
 
+import errno
+import io
+import os
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import typer
 
@@ -13,6 +16,46 @@ if TYPE_CHECKING:
     from noma_cvx.model.display import Table
 
 INFEASIBLE, BAD_INPUT, FAILURE, INTERRUPTED = 1, 2, 3, 130
+CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
+
+
+class Outlet(io.FileIO):
+    """A pipe or a file that notes a failed write, and drops what follows.
+
+    Raising would lose the files that are still to be saved, and Typer and Rich would exit with 1.
+    """
+
+    error: OSError | None = None
+
+    def write(self, data: Any, /) -> int:
+        if self.error is None:
+            try:
+                return super().write(data)
+            except OSError as error:
+                self.error = error
+        return len(data)
+
+
+def guard_stream(name: str) -> Outlet | None:
+    """Make `sys.stdout` or `sys.stderr` safe to write to. A terminal needs no outlet."""
+    stream, outlet = getattr(sys, name), None
+    if stream is None:  # closed before the start
+        stream = open(os.devnull, "w")  # noqa: SIM115
+    elif stream is getattr(sys, f"__{name}__") and not stream.isatty():
+        outlet = Outlet(stream.fileno(), "w", closefd=False)
+        prompt = stream.line_buffering or stream.write_through
+        stream = io.TextIOWrapper(io.BufferedWriter(outlet), stream.encoding, line_buffering=prompt)
+    if isinstance(stream, io.TextIOWrapper):
+        stream.reconfigure(errors="backslashreplace")  # a console may lack a user's letters
+    setattr(sys, name, stream)
+    return outlet
+
+
+def is_closed_pipe(error: BaseException | None) -> bool:
+    """Whether a write failed because its reader has gone. Windows calls that EINVAL."""
+    return isinstance(error, BrokenPipeError) or (
+        os.name == "nt" and isinstance(error, OSError) and error.errno == errno.EINVAL
+    )
 
 
 @contextmanager
