@@ -3,6 +3,7 @@
 import hashlib
 import json
 import platform
+import time
 import zipfile
 from collections.abc import Iterable, Iterator, Mapping
 from importlib.metadata import version
@@ -13,11 +14,12 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.errors import InputError, warn
-from noma_cvx.files.atomic import replacing, write_text
+from noma_cvx.files.atomic import create_text, replacing
 from noma_cvx.files.records import FORMAT_VERSION
 from noma_cvx.studies.monte_carlo.chunks import Arrays, Chunk
 
 MANIFEST = "run.json"
+_SECONDS_TO_FILL = 3.0
 
 
 def versions() -> dict[str, str]:
@@ -26,25 +28,40 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
 
 
+def _claim(manifest: Path, text: str) -> bool:
+    """Whether this run is the folder's first."""
+    if create_text(manifest, text):
+        return True
+    # An empty manifest is about to be filled, unless its writer has died.
+    end = time.monotonic() + _SECONDS_TO_FILL
+    while manifest.is_file() and not manifest.stat().st_size:
+        if time.monotonic() > end:
+            raise InputError(
+                f"{manifest}: it is empty, as a run was stopped at its very start. "
+                "Remove this file, and run it again."
+            )
+        time.sleep(0.02)
+    return False
+
+
 class Store:
     """Opens a folder for a run, or refuses one that holds another."""
 
     def __init__(self, folder: Path, identity: Mapping[str, Any]) -> None:
         identity = json.loads(json.dumps(identity))
         digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
-        # Chunks carry the digest, so even two runs that race for a folder cannot mix.
+        # Chunks carry the digest, so that another run's can never be taken for them.
         self._chunks, self._prefix = folder / "chunks", digest[:12]
         manifest = folder / MANIFEST
-        if not manifest.exists():
-            header = {"format_version": FORMAT_VERSION, "run": identity, "versions": versions()}
-            write_text(manifest, json.dumps(header, indent=2) + "\n")
+        header = {"format_version": FORMAT_VERSION, "run": identity, "versions": versions()}
+        if _claim(manifest, json.dumps(header, indent=2) + "\n"):
             return
         try:
             saved = json.loads(manifest.read_text("utf-8"))
             changed = [k for k in saved["run"] | identity if saved["run"].get(k) != identity.get(k)]
             newer = saved["format_version"] > FORMAT_VERSION
             others = {name: v for name, v in saved["versions"].items() if versions().get(name) != v}
-        except (OSError, ValueError, KeyError, TypeError, AttributeError):
+        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
             raise InputError(
                 f"{manifest}: this is not a run of noma-cvx. Choose another folder."
             ) from None
