@@ -41,7 +41,8 @@ def load(path: PathLike) -> System:
 
 
 def _parse(text: str) -> dict[str, Any]:
-    for mend in (str, _quote_keys, lambda t: _quote_keys(t.translate(_CURLY_QUOTES))):
+    mends = (str, _quote_keys, lambda t: _quote_keys(t.translate(_CURLY_QUOTES)))
+    for mend in mends[: 1 if text.isascii() else None]:
         try:
             return _parse_exactly(mend(text))
         except _Fault as fault:
