@@ -163,10 +163,9 @@ if __name__ == "__main__":
     }
     if unknown := set(sys.argv[1:]) - set(sections):
         sys.exit(f"Unknown: {', '.join(unknown)}. Choose from: {', '.join(sections)}.")
-    least = float("inf")
     for section in sys.argv[1:] or sections:
-        # Timed again for each section, so that one slow spell cannot flatter every ratio.
-        least = min(least, seconds(lambda: textbook(DEFAULT), 2))
-        report("the textbook loop, paper", least)
-        sections[section](least)
+        # Timed again for each section, so that both sides of a ratio see the same machine.
+        yardstick = seconds(lambda: textbook(DEFAULT), 5)
+        report("the textbook loop, paper", yardstick)
+        sections[section](yardstick)
     sys.exit(bool(missed))

@@ -44,7 +44,10 @@ def _seconds(system, sum_rate):
 
 
 def textbook(system):
-    """Algorithm 1 on ECOS to 1e-6, with a new CVXPY problem for each order and step."""
+    """Algorithm 1 on ECOS to 1e-6, with a new CVXPY problem for each order and step.
+
+    A step ends at the first order that is feasible.
+    """
     orders = [
         [np.array(column) for column in zip(*_sinrs(system, order), strict=True)]
         for order in nc.list_orders(system, "paper")
@@ -60,7 +63,8 @@ def textbook(system):
                 problem.solve(solver="ECOS")
             except cp.SolverError:
                 continue
-            feasible |= problem.status == cp.OPTIMAL
+            if feasible := problem.status == cp.OPTIMAL:
+                break
         low, high = (middle, high) if feasible else (low, middle)
     return _seconds(system, low)
 

@@ -62,10 +62,17 @@ def test_problem_files(page, tmp_path):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "problems").glob("*.toml")), ids=lambda p: p.stem)
 def test_the_figures_in_the_problem_files(path, cli):
-    pattern = r"^#   noma-cvx ((?:solve|pair|explain) .*?)(?: {3,}([0-9.]+).*)?$"
-    for command, figure in re.findall(pattern, path.read_text("utf-8"), re.M):
-        result = cli(*shlex.split(command))
-        assert result.exit_code == 0 and figure in result.stdout
+    """Each file names a command, and each `solve` or `pair` there states what it prints."""
+    commands = re.findall(
+        r"^#   noma-cvx (.*?)(?: {3,}\D*([0-9.]+).*)?$", path.read_text("utf-8"), re.M
+    )
+    assert any(figure for _, figure in commands)
+    for command, figure in commands:
+        if command.startswith(("solve", "pair", "explain")):
+            result = cli(*shlex.split(command))
+            assert result.exit_code == 0
+            expected = "Wanted by" if command.startswith("explain") else figure
+            assert expected and expected in result.stdout
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)

@@ -1,6 +1,7 @@
 import csv
 import dataclasses
 import pickle
+import warnings
 
 import cvxpy as cp
 import numpy as np
@@ -191,3 +192,35 @@ def test_a_column_that_is_no_channel_is_not_ignored_silently():
         nc.min_delivery_time(
             example("cache_aided"), channels={"i_alpha": 1, "j_alpha": 2, "i_cache_A": [0, 1]}
         )
+
+
+def test_a_sum_rate_on_many_channels():
+    results = nc.max_sum_rate(downlink(10, (1, 1)), channels=[[0.1, 1], [2, 0.5]])
+    assert results.value == close([capacity(100), capacity(20)])
+    assert results.rates["B"] == pytest.approx([0, capacity(20)], abs=1e-6)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+def test_bounds_that_meet_only_the_absolute_floor_say_so(engine):
+    system = downlink(1, (1e-10, 1e-10), sic_residual=1, min_rates={"A": 31})
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        result = nc.max_rate_profile(system, engine=engine)
+    low, high = result.bounds
+    # Nothing cancels, so the shares 1 - 2^-r of the received power add up to 1 / (1 + α / P).
+    scale = 2 * capacity(2**-31 - 1e-10)
+    assert low * (1 - 1e-4) <= scale <= high * (1 + 1e-4)
+    assert (
+        high - low <= 1e-6 * high
+        or result.status == "feasible"
+        or "absolute floor" in result.message
+    )
+
+
+def test_an_order_that_is_named_like_a_set_draws_a_warning():
+    system = DEFAULT.replace(orders={"joint": nc.Order(i="A1 -> A2", j="B1 -> B2")})
+    with pytest.warns(nc.NomaWarning, match="orders.joint: .* it means the set"):
+        assert nc.min_delivery_time(system, "joint").value == close(78.5646869)
+    with pytest.warns(nc.NomaWarning, match="it means the declared order"):
+        assert nc.formulate(system, "joint", {"A": 1}).order["i"] == "A1 -> A2"
+    assert nc.min_delivery_time(system).order.name == "joint"

@@ -7,16 +7,19 @@ paper = nc.paper
 
 
 def test_the_repaired_optima_match_the_reference():
+    claimed = 0
     for row in REFERENCE:
         alphas, sizes = [row["alpha_i"], row["alpha_j"]], [row[part] for part in PARTS]
         if alphas[0] > alphas[1]:
             alphas, sizes = alphas[::-1], sizes[2:] + sizes[:2]
         optimum = paper.proposition_4 if sizes[0] and sizes[2] else paper.corollary_2
         assert optimum(row["power"], alphas, sizes) == close(row["time_paper"], 1e-9)
-        assert paper.lemma_1(row["power"], alphas, sizes) in (
-            None,
-            close(row["time_regions"], 1e-9),
-        )
+        if (time := paper.lemma_1(row["power"], alphas, sizes)) is not None:
+            assert time == close(row["time_regions"], 1e-9)
+            claimed += 1
+        else:  # without A1 and B1 the one region has no edge, so the lemma always applies
+            assert sizes[0] or sizes[2]
+    assert claimed > len(REFERENCE) / 2
 
 
 def test_the_printed_forms_give_the_known_wrong_figures():

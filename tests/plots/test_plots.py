@@ -6,7 +6,13 @@ from matplotlib.figure import Figure
 import noma_cvx as nc
 
 DEFAULT = example("cache_aided")
-AWKWARD = ("=A1+1", "$x$", "a_b%", "_hidden", r"$\oops{")
+AWKWARD = {  # each name, and how LaTeX must spell it
+    "=A1+1": "=A1+1",
+    "$x$": r"\$x\$",
+    "a_b%": r"a\_b\%",
+    "_hidden": r"\_hidden",
+    r"$\oops{": r"\$\textbackslash{}oops\{",
+}
 
 
 def legend(ax):
@@ -64,9 +70,7 @@ def test_names_stay_text_in_plots_csv_latex_and_html(tmp_path, name):
     nc.save(boundary, tmp_path / "points.csv")
     assert ",=" not in (tmp_path / "points.csv").read_text()
     latex = nc.explain(system).latex()
-    assert {"$x$": r"\$x\$", "a_b%": r"a\_b\%", r"$\oops{": r"\$\textbackslash{}oops\{"}.get(
-        name, ""
-    ) in latex
+    assert rf"\text{{{AWKWARD[name]}}}" in latex
     assert name == "=A1+1" or f"{{{name}}}" not in latex
     for shown in (system, boundary, system.orders[name], nc.min_delivery_time(system)):
         assert "&lt;b&gt;" in shown._repr_html_()

@@ -3,6 +3,7 @@ import pytest
 from known import close, downlink, downlink_power, example
 
 import noma_cvx as nc
+from noma_cvx.engines.compiled.tree import OrderTree
 from noma_cvx.search import planning
 
 
@@ -82,3 +83,20 @@ def test_a_time_limit_gives_the_best_so_far_and_true_bounds(verb):
 def test_cvxpy_constraints_need_a_list():
     with pytest.raises(nc.InputError, match="Pass the orders to try"):
         nc.min_delivery_time(example("three_users"), constraints=lambda p: [p["A1"] <= 1])
+
+
+def test_a_search_that_is_out_of_time_does_no_more_work(monkeypatch):
+    system = downlink(4, 0.001 * 1.05 ** np.arange(12), sic_residual=0.05)
+    explore, nodes = OrderTree.explore, []
+    monkeypatch.setattr(
+        OrderTree,
+        "explore",
+        lambda *given, **more: nodes.append(given[3]) or explore(*given, **more),
+    )
+    with pytest.warns(nc.NomaWarning, match="stopped before"):
+        result = nc.min_delivery_time(system, "joint", time_limit=0)
+    assert sum(nodes) <= 100 and result.solver is None  # no search for the bound, and no CVXPY
+    # The bound is then that of the same users without the residual.
+    assert downlink_power(0.001 * 1.05 ** np.arange(12), [1 / result.bounds[0]] * 12) == close(
+        4, 0.02
+    )

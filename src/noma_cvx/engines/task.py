@@ -14,6 +14,7 @@ Constraints = Callable[[Mapping[str, Any]], Any]
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("optimal", "feasible", "infeasible", "failed")
 OPTIMAL, FEASIBLE, INFEASIBLE, FAILED = range(4)
+NO_SCALE = 1e-140  # of its ceiling: far below what interference can leave, so it counts as zero
 PRECISION = 2e-10  # a margin nearer to zero than this has no sign that a solver could tell
 
 

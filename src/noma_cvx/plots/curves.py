@@ -17,7 +17,7 @@ _KINDS = {  # the last word of a key -> its kind of quantity and base unit
     **dict.fromkeys(("bandwidth", "frequency"), (units.FREQUENCY, "Hz")),
     **dict.fromkeys(("path_loss", "shadowing"), (units.DECIBELS, "dB")),
 }
-_MARKS: dict[str, Any] = {"markersize": 4, "markerfacecolor": "white", "linewidth": 1.3}
+_MARKS: dict[str, Any] = {"markerfacecolor": "white", "linewidth": 1.3}
 
 
 class Curve(NamedTuple):
@@ -33,11 +33,12 @@ class Curve(NamedTuple):
 def draw_sweep(ax: Axes, key: str, curves: Iterable[Curve], ylabel: str, *, log: bool) -> Axes:
     """Draw curves against the values of a swept key, as they were written."""
     xlabel = key
-    for curve in curves:
+    for number, curve in enumerate(curves):
         x, xlabel = _positions(key, curve.x)
         ranks = np.arange(len(x)) if isinstance(x[0], str) else np.argsort(x)
         x, y, band = [x[k] for k in ranks], np.array(curve.y)[ranks], np.array(curve.band)[ranks]
-        ax.plot(x, y, **curve.style, **_MARKS, label=as_text(curve.label))
+        size = 4 if number else 7.5  # the first still shows under curves that coincide with it
+        ax.plot(x, y, **curve.style, **_MARKS, markersize=size, label=as_text(curve.label))
         ax.fill_between(x, *band.T, color=curve.style["color"], alpha=0.18, linewidth=0)
     ax.set_yscale(_scale(ax.dataLim.intervaly, log))
     return finish(ax, as_text(xlabel), ylabel)

@@ -7,6 +7,7 @@ from typing import Any
 from matplotlib import rc_context
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
+from matplotlib.transforms import ScaledTranslation
 
 from noma_cvx.errors import InputError
 from noma_cvx.files.atomic import check_writable, replacing
@@ -86,7 +87,8 @@ def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
             fontsize=8,
             frameon=False,
             loc="upper center",
-            bbox_to_anchor=(0.5, -0.17),
+            bbox_to_anchor=(0.5, 0),
+            bbox_transform=ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans),
             ncols=1 if wide else 2 if max(map(len, labels)) > 18 else 3,
         )
     elif labels:

@@ -1,11 +1,28 @@
 import math
 
+import cvxpy as cp
+import numpy as np
 import pytest
-from known import REFERENCE, capacity, close, downlink, downlink_power, example, reference_system
+from known import (
+    REFERENCE,
+    capacity,
+    close,
+    downlink,
+    downlink_power,
+    example,
+    reference_system,
+    two_users,
+)
+from scipy.optimize import minimize_scalar
 
 import noma_cvx as nc
+from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.model.orders.catalogue import multiplexed
+from noma_cvx.model.system import layout_of
+from noma_cvx.objectives.table import named
+from noma_cvx.search.settings import Settings
 from noma_cvx.studies.baselines.conventional import plain_noma
+from noma_cvx.studies.baselines.schemes import Contest
 
 NAMES = ("best", "capacity", "noma", "noma_no_cache", "oma", "oma_as_printed")
 
@@ -92,3 +109,103 @@ def test_noma_without_a_cache_keeps_the_minimum_rate_of_a_cached_file():
     assert downlink_power((0.1, 1), (1 / time, 3)) == close(10)
     statuses = nc.compare(system.replace(min_rates={"B": 5})).statuses
     assert (statuses["best"], statuses["noma_no_cache"]) == ("optimal", "infeasible")
+
+
+def test_noma_is_the_solvers_answer_and_matches_corollary_2():
+    system = example("cache_aided")
+    schemes = nc.compare(system).schemes
+    for name, bits in (("noma", 3.2e9), ("noma_no_cache", 4e9)):
+        closed = nc.paper.corollary_2(system.power, (1e-3, 1e-2), (0, bits, 0, bits)) / 5e6
+        assert schemes[name] == close(closed, 1e-7)
+
+
+def test_a_sum_rate_beside_its_baselines():
+    comparison = nc.compare(example("cache_aided"), "paper", objective="sum-rate")
+    expected = {"best": 18.6039, "paper": 18.6039, "capacity": 20.5999, "multiplexed": 20.5999}
+    assert dict(comparison.schemes) == close(expected | {"noma": 11.9593, "oma": 11.9593}, 1e-5)
+    assert set(comparison.not_applicable) == {"noma_no_cache", "oma_as_printed"}
+    assert comparison.plot().get_xlabel() == "Weighted sum rate (bit/s/Hz)"
+
+
+def two_random_users(random):
+    """Caches, minimum rates and weights by part, and at times a file that both want."""
+    system = two_users(10, 10 ** random.uniform(-2, 0.5, 2), random.uniform(0.1, 1, 4))
+    if random.random() < 0.4:
+        system = system.replace(
+            {"files.C": 1, "users.i.wants": ["A", "C"], "users.j.wants": ["B", "C"]}
+        )
+    return system.replace(
+        weights={part: random.uniform(0, 1) for part in system.parts},
+        min_rates={part: random.uniform(0, 0.5) for part in system.parts if random.random() < 0.4},
+    )
+
+
+def test_the_sum_rate_at_capacity_is_that_of_the_regions_inequalities():
+    random = np.random.default_rng(0)
+    for system in (two_random_users(random) for _ in range(60)):
+        (i, near), (j, far) = sorted(system.users.items(), key=lambda item: item[1].alpha)
+        parts = {part.name: part for part in layout_of(system).parts}
+        r = {name: cp.Variable() for name in parts}
+        top = sum(r[n] for n, p in parts.items() if p.wanted_by == {i} and j not in p.known_by)
+        bottom = sum(r[n] for n, p in parts.items() if j in p.wanted_by)
+        heard = sum(r[n] for n, p in parts.items() if i not in p.known_by)
+        ln2 = math.log(2)
+        power = near.alpha * cp.exp(ln2 * (top + bottom)) + (far.alpha - near.alpha) * cp.exp(
+            ln2 * bottom
+        )
+        region = [power - far.alpha <= 10, heard <= capacity(10 / near.alpha)]
+        region += [rate >= system.min_rates.get(name, 0) for name, rate in r.items()]
+        best = cp.Problem(cp.Maximize(sum(system.weights[n] * r[n] for n in r)), region).solve()
+        contest = Contest(system, None, named("sum-rate"))
+        assert contest.run("capacity", fixed_gains(system)[None], Settings()).value[0] == close(
+            best
+        )
+
+
+@pytest.mark.parametrize(
+    ("power", "rates"),
+    [(10, (2, 1)), (0.6, (2, 2)), (10, (1e-5, 3e-5)), (10, (0, 3)), (1e9, (9, 14))],
+)
+def test_the_least_power_of_oma_is_that_of_the_best_slots(power, rates):
+    system = downlink(power, (0.01, 0.1), min_rates=dict(zip("AB", rates, strict=True)))
+
+    def mean_power(share):
+        slots = zip((share, 1 - share), (0.01, 0.1), rates, strict=True)
+        return sum(t * alpha * math.expm1(rate / t * math.log(2)) for t, alpha, rate in slots)
+
+    shortest = max(rates[0] / capacity(power / 0.01), 1e-12), 1 - rates[1] / capacity(power / 0.1)
+    inside = minimize_scalar(mean_power, bounds=shortest, options={"xatol": 1e-12}).fun
+    expected = min(inside, *map(mean_power, shortest))
+    assert nc.compare(system, objective="power").schemes["oma"] == close(expected, 1e-9)
+
+
+def test_every_objective_agrees_with_closed_forms_for_a_downlink():
+    system = downlink(100, (1, 4), weights={"A": 1, "B": 3}, min_rates={"A": 1, "B": 0.5})
+    near, far = capacity(100), capacity(25)
+    spare = 1 - 1 / near - 0.5 / far
+    for objective, oma in {
+        "max-min": 1 / (1 / near + 1 / far),
+        "profile": spare / (0.25 / near + 0.75 / far),
+        "sum-rate": 2.5 + 3 * far * spare,
+    }.items():
+        schemes = nc.compare(system, objective=objective).schemes
+        assert schemes["oma"] == close(oma)
+        assert [schemes["noma"], schemes["capacity"]] == close([schemes["best"]] * 2)
+    hopeless = nc.compare(system.replace(min_rates={"B": 5}), objective="max-min")
+    assert set(hopeless.statuses.values()) == {"infeasible"}
+
+
+def test_noma_takes_weights_by_part_only_where_they_have_a_meaning():
+    system = example("cache_aided").replace(weights={"A1": 3, "A2": 1, "B": 4})
+    scale = nc.compare(system, objective="profile").schemes["noma"]
+    assert downlink_power((1e-3, 1e-2), [scale / 2] * 2) == close(system.power)
+    contest = Contest(system, None, named("sum-rate"))
+    assert "Weigh by file" in contest.applicable()[1]["noma"]
+
+
+def test_schemes_are_named_for_what_they_are():
+    assert nc.compare(example("own_order")).labels["best"] == "mine"
+    pieces = downlink(10, (0.1, 1)).replace({"files.C": 1, "users.u0.wants": ["A", "C"]})
+    assert nc.compare(pieces).labels["noma"] == "NOMA, split by file"
+    assert nc.pareto(pieces, points=2, overlay="noma").overlays[0].name == "NOMA, split by file"
+    assert nc.compare(example("uplink")).labels["noma"] == "NOMA"

@@ -171,3 +171,53 @@ def test_a_profile_formula_gets_weights_that_sum_to_one():
 def test_a_rate_that_is_left_out_is_an_error_and_not_zero():
     report = nc.cross_check(lambda: {"rates": {"A": 1}}, downlink(1, (1, 2)), draws=5)
     assert report.counts["error"] and "leave out B" in str(report.counterexamples)
+
+
+def test_the_right_total_power_on_the_wrong_transmitters_is_unachievable():
+    system = nc.System(
+        files={"A": 1, "B": 1},
+        transmitters={"s": {"power": 1, "sends": "A"}, "t": {"power": 1, "sends": "B"}},
+        users={
+            "i": {"wants": "A", "noise": 1, "gain": {"s": 1}},
+            "j": {"wants": "B", "noise": 1, "gain": {"t": 1}},
+        },
+    )
+    ranges = {"power_s": 10, "power_t": 0.1, "gain_i_s": 1, "gain_j_t": (50, 100)}
+    ranges |= {"r_A": (1, 2), "r_B": (1, 2)}
+    for names, verdict in (("AB", "agrees"), ("BA", "unachievable")):
+
+        def powers(r_A, r_B, gain_i_s, gain_j_t, names=names):
+            watts = (2**r_A - 1) / gain_i_s, (2**r_B - 1) / gain_j_t
+            return {"powers": dict(zip(names, watts, strict=True))}
+
+        order = nc.Order(i="A", j="B")
+        report = nc.cross_check(powers, system, order, objective="power", draws=10, ranges=ranges)
+        assert report.verdict == verdict
+
+
+@pytest.mark.parametrize(
+    ("formula", "verdict"),
+    [
+        (lambda power, alpha_u0: capacity(power / alpha_u0), "agrees"),
+        (lambda power: {"powers": {"A": power, "B": 0}}, "agrees"),
+        (lambda power: {"powers": {"A": power / 2, "B": power / 2}}, "suboptimal"),
+        (lambda power, alpha_u0: 1.01 * capacity(power / alpha_u0), "unachievable"),
+        (
+            lambda power, alpha_u0: {"value": capacity(power / alpha_u0), "powers": [0, power]},
+            "unachievable",
+        ),
+        (lambda power, alpha_u0, w_A: w_A * capacity(power / alpha_u0), "suboptimal"),
+    ],
+)
+def test_formulas_for_a_sum_rate(formula, verdict):
+    options = {"objective": "sum-rate", "draws": 8, "ranges": {"snr_db": (0, 30), "size": 1}}
+    report = nc.cross_check(formula, downlink(1, (1, 2)), engine="compiled", **options)
+    assert report.verdict == verdict
+
+
+def test_a_sum_rate_between_the_bounds_does_not_agree():
+    def slightly_high(power, alpha_u0):
+        return capacity(power / alpha_u0) * (1 + 1e-4)
+
+    options = {"objective": "sum-rate", "draws": 5, "ranges": {"snr_db": (0, 30), "size": 1}}
+    assert not nc.cross_check(slightly_high, downlink(1, (1, 2)), engine="compiled", **options)

@@ -124,3 +124,42 @@ def test_oma_puts_a_free_split_on_the_better_transmitter():
     )
     (oma,) = nc.pareto(system, points=5, overlay="oma").overlays
     assert oma.rates["i"] / capacity(100) + oma.rates["j"] / capacity(3) == close(1)
+
+
+def separate_links(*snrs):
+    names = "ABC"[: len(snrs)]
+    return nc.System(
+        files=dict.fromkeys(names, 1),
+        transmitters={name: {"power": 1, "sends": name} for name in names},
+        users={
+            n: {"wants": n, "noise": 1, "gain": {n: snr}}
+            for n, snr in zip(names, snrs, strict=True)
+        },
+    )
+
+
+@pytest.mark.parametrize("snrs", [(10, 10), (10, 300), (10, 10, 3)])
+def test_the_hull_holds_a_corner_that_falls_between_its_points(snrs):
+    boundary = nc.pareto(separate_links(*snrs), hull=True, split="sizes", points=6)
+    assert max(sum(c.values()) for c in boundary.hull) == close(sum(map(capacity, snrs)))
+
+
+def test_the_hull_holds_both_corners_of_a_pentagon():
+    hull = nc.pareto(example("uplink"), "joint", hull=True, points=4).hull
+    for corner in ([capacity(10), 4 - capacity(10)], [4 - capacity(5), capacity(5)]):
+        assert close(corner) in [list(rates.values()) for rates in hull]
+
+
+def test_sizes_tie_the_parts_of_a_shared_file():
+    boundary = nc.pareto(example("same_file"), split="sizes", overlay="oma")
+    (point,), (oma,) = boundary.points, boundary.overlays[0].points
+    assert list(point.part_rates.values()) == close([capacity(4000) / 2] * 2)
+    assert (
+        oma.rates["j"] == close(1 / (1 / capacity(4000) + 1 / capacity(400))) == oma.rates["i"] / 2
+    )
+    assert "tie their rates" in boundary.message and len(boundary.plot().lines[0].get_xdata()) == 3
+
+
+def test_a_shared_file_leaves_no_repeated_points():
+    rates = nc.pareto(example("same_file"), points=12).rates
+    assert np.all(np.abs(np.diff(rates["j"])) > 1e-3) and rates["j"].max() == close(capacity(400))

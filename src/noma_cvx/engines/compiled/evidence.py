@@ -44,7 +44,7 @@ def proven_cost(t: Tableau, n: int, outcome: int, enough: float) -> float:
                 helps += max(term, 0.0)
                 harms += max(-term, 0.0)
             helps, harms = helps * (1 + error), harms * (1 - error)
-            if not helps <= harms:  # at most a whole budget can go to this codeword
+            if not helps - harms <= 0:  # at most a whole budget can go to this codeword
                 total, excessive = total - (helps - harms) * (1 + error), True
             t.excess[c] = max(helps * (1 + 2 * error) - harms, 0.0)
         if 0 < total < np.inf:

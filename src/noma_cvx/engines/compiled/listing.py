@@ -32,7 +32,7 @@ from noma_cvx.engines.compiled.simplex import (
     solve,
     total_cost,
 )
-from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL
+from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, NO_SCALE, OPTIMAL
 from noma_cvx.model.demands import Goal
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.shannon import LN2
@@ -82,7 +82,7 @@ def _load(
                 offset, size = offset + term, size + abs(term)
         # Equal alphas cancel exactly. Otherwise their difference keeps their rounding.
         w.offsets[own], w.offset_errors[own] = offset, size * rounding(0) if offset else 0.0
-    longest, in_turn = 0.0, 0.0
+    longest, in_turn = 1e-300, 1e-300
     for user in range(len(w.snr)):
         for c in range(len(receivers.sender)):
             w.snr[user, c] = given.gains[g, user, receivers.sender[c]] * w.budget[c]
@@ -239,7 +239,7 @@ def best_orders(
         ceiling, guess, resolution = _load(receivers, rows, given, w, d)
         g, scale, floor = d if len(given.gains) > 1 else 0, 0.0, 0.0
         if goal == _SCALE:
-            floor = resolution + 1e-20 * ceiling  # below this the tolerance is absolute
+            floor = resolution + NO_SCALE * ceiling  # below this the tolerance is absolute
             winner, scale, bound = _largest_scale(
                 rows,
                 given.admitted[g],

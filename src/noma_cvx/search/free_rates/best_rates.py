@@ -63,6 +63,8 @@ def _best(
         most = float(demand.utility(alone[None])[0])
     else:
         most = float((layout.wanted * demand.prices).max(axis=1) @ alone)
+        if search.converse and search.converse.is_capacity:
+            most = min(most, float(search.converse.optimum(gains[None], demand)[0]) * (1 + 1e-9))
     while boxes.can_go_on and most > target() and plan.clock.left:
         boxes.refine(target() if np.isfinite(best.value) else -np.inf)
     bound, found = max(min(boxes.bound, most), best.value), best.least_power()
