@@ -15,6 +15,7 @@ if TYPE_CHECKING:
     from noma_cvx.loading import load_result
     from noma_cvx.model.orders.order import Order
     from noma_cvx.model.system import System
+    from noma_cvx.objectives.certifying import certify
     from noma_cvx.objectives.delivery_time import min_delivery_time
     from noma_cvx.objectives.max_min import max_min_rate
     from noma_cvx.objectives.rate_profile import max_rate_profile
@@ -23,6 +24,7 @@ if TYPE_CHECKING:
     from noma_cvx.objectives.total_power import min_power
     from noma_cvx.paper.auditing import audit
     from noma_cvx.paper.evaluation.reproduction import reproduce
+    from noma_cvx.proofs.certificate import Certificate, verify
     from noma_cvx.search.bisection import Probe, bisect
     from noma_cvx.studies.baselines.comparison import compare
     from noma_cvx.studies.batching import batch
@@ -36,6 +38,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 __all__ = [
     "Boundary",
+    "Certificate",
     "InputError",
     "NomaWarning",
     "Order",
@@ -47,6 +50,7 @@ __all__ = [
     "audit",
     "batch",
     "bisect",
+    "certify",
     "compare",
     "cross_check",
     "draw_channels",
@@ -67,6 +71,7 @@ __all__ = [
     "reproduce",
     "save",
     "simulate",
+    "verify",
 ]
 
 # Names load on first use, so that `noma-cvx --help` waits for neither CVXPY nor Numba.
@@ -89,6 +94,8 @@ _HOMES = {
     "objectives.max_min": ("max_min_rate",),
     "objectives.rate_profile": ("max_rate_profile",),
     "objectives.total_power": ("min_power",),
+    "objectives.certifying": ("certify",),
+    "proofs.certificate": ("Certificate", "verify"),
     "studies.batching": ("batch",),
     "loading": ("load_result",),
     "studies.monte_carlo.running": ("simulate", "draw_channels"),

@@ -12,6 +12,8 @@ from noma_cvx.model import limits
 
 _KINDS = {
     "solve": "objectives.results:Result",
+    "certificate": "proofs.certificate:Certificate",
+    "verify": "proofs.certificate:Verification",
     "explain": "algebra.explanation:Explanation",
     "pareto": "studies.regions.boundary:Boundary",
     "compare": "studies.baselines.comparison:Comparison",

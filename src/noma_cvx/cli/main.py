@@ -133,6 +133,7 @@ for _command in (
     single.new,
     single.explain,
     single.solve,
+    single.verify,
     single.pareto,
     single.compare,
     many.audit,

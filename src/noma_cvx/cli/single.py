@@ -1,9 +1,10 @@
 """The commands for one problem."""
 
+from pathlib import Path
 from typing import Annotated
 
 import typer
-from typer import Option
+from typer import Argument, Option
 
 import noma_cvx as nc
 from noma_cvx.cli.options import (
@@ -19,6 +20,7 @@ from noma_cvx.cli.options import (
     Tolerance,
 )
 from noma_cvx.cli.output import check_outputs, exit_with, progress_bar, show
+from noma_cvx.errors import InputError
 from noma_cvx.objectives.table import named
 
 
@@ -53,20 +55,53 @@ def solve(
     method: Annotated[str, Option(help="secant, or plain for the paper's Algorithm 1.")] = "secant",
     output: Output = None,
     as_json: Json = False,
+    certificate: Annotated[
+        Path | None, Option(help="Prove the bounds, and save the evidence to this .json file.")
+    ] = None,
 ) -> None:
     """Find the best order, powers and rates."""
     from noma_cvx.objectives import solving
+    from noma_cvx.objectives.certifying import Claim
     from noma_cvx.objectives.results import Result
     from noma_cvx.search.settings import Settings
 
     chosen, system = named(objective), nc.load(file)
     settings = Settings(None, engine, solver, tolerance, time_limit, method)
     check_outputs(file, output)
+    if certificate is not None:
+        _check_certificate_path(file, certificate, output)
+        claim = Claim.make(system, chosen, orders, settings)
     with progress_bar("Solving"):
         result = solving.solve(system, chosen, orders, None, settings)
     assert isinstance(result, Result)
     show(result, as_json, output)
+    if certificate is not None:
+        with progress_bar("Proving"):
+            nc.save(claim.prove(result), certificate)
+        typer.echo(f"Wrote {certificate}. Check it with: noma-cvx verify {certificate}", err=True)
     exit_with(result.status)
+
+
+def _check_certificate_path(file: Path, certificate: Path, output: Path | None) -> None:
+    from noma_cvx.files.formats import picture_format
+
+    if certificate.suffix.lower() == ".csv" or picture_format(certificate):
+        raise InputError(f"--certificate: {certificate} cannot hold one. Name a .json file.")
+    if output is not None and output.resolve() == certificate.resolve():
+        raise InputError(f"--certificate: {certificate} is also the --output. Name another file.")
+    check_outputs(file, certificate)
+
+
+def verify(
+    file: Annotated[
+        Path, Argument(help="What `solve --certificate` wrote.", metavar="FILE", show_default=False)
+    ],
+    as_json: Json = False,
+) -> None:
+    """Check a certificate exactly. The exit status is 0 if it is proved, and 1 if not."""
+    checked = nc.verify(file)
+    show(checked, as_json)
+    raise typer.Exit(0 if checked else 1)
 
 
 def pareto(

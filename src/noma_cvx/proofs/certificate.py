@@ -1,0 +1,84 @@
+"""A certificate as a result that can be saved, and the checker's word on one."""
+
+import json
+import math
+import os
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from noma_cvx.errors import InputError
+from noma_cvx.files.records import Record
+from noma_cvx.files.text import PathLike, read_text
+from noma_cvx.model import limits
+from noma_cvx.model.display import Table
+from noma_cvx.proofs import checker
+
+
+@dataclass(frozen=True, repr=False)
+class Certificate(Record):
+    """A claim and its evidence, as plain data. Only `verify` says whether it holds.
+
+    The optimum of `problem` lies within `bounds`, which are NaN if it is infeasible. The `powers`
+    of the order `winner` achieve one bound, and the `duals` rule out each order at the other.
+    """
+
+    _kind = "certificate"
+
+    problem: Mapping[str, Any]
+    bounds: tuple[float, float]
+    winner: Mapping[str, Any] | None
+    powers: Mapping[str, float | str]  # codeword -> watts, as "p/q" where no double will do
+    duals: tuple[Mapping[str, Any], ...]
+
+    def __repr__(self) -> str:
+        return f"<Certificate of bounds {self.bounds} over {len(self.duals):,} orders>"
+
+    def _tables(self) -> list[Table]:
+        low, high = self.bounds
+        facts = [
+            ("Objective", self.problem.get("objective")),
+            ("Claim", "infeasible" if math.isnan(low) else f"from {low!r} to {high!r}"),
+            ("Orders", f"{len(self.duals):,}"),
+        ]
+        return [Table("Certificate", (), facts)]
+
+
+@dataclass(frozen=True)
+class Verification(Record):
+    """True only if the claim is proved. The message says what was proved, or what failed."""
+
+    _kind = "verify"
+
+    proved: bool
+    message: str
+
+    def __bool__(self) -> bool:
+        return self.proved
+
+    def _tables(self) -> list[Table]:
+        return [Table("", (), [(line,) for line in self.message.split("\n")])]
+
+
+def verify(certificate: Certificate | PathLike) -> Verification:
+    """Check a certificate, or the file that holds one, in exact arithmetic.
+
+    A false or malformed certificate gives a result that is false. A file that cannot be read as
+    a certificate at all raises `InputError`.
+    """
+    if isinstance(certificate, Certificate):
+        return Verification(*checker.verdict(certificate.to_dict()))
+    if not isinstance(certificate, str | os.PathLike):
+        raise InputError(
+            f"certificate: got {type(certificate).__name__}. "
+            "Pass what `certify` returns, or the path of a saved one."
+        )
+    text = read_text(certificate, limits.RESULT_FILE_BYTES)
+    try:
+        data = checker.read(text)
+    except (ValueError, RecursionError) as error:
+        reason = f"it is not JSON: {error}" if isinstance(error, json.JSONDecodeError) else error
+        raise InputError(
+            f"{certificate}: {reason}. Write one with `noma-cvx solve FILE --certificate F.json`."
+        ) from None
+    return Verification(*checker.verdict(data))
