@@ -10,7 +10,8 @@ import noma_cvx as nc
 from noma_cvx.studies.monte_carlo import chunks
 
 STORED = ROOT / "tests/data/format_1"
-RESULTS = sorted(STORED.glob("*.json"))
+CERTIFICATES = ROOT / "tests/data/certificates"
+RESULTS = sorted([*STORED.glob("*.json"), *CERTIFICATES.glob("*.json")])
 
 
 def holds(now, then):
@@ -46,6 +47,10 @@ def test_a_saved_problem_and_its_result_still_agree():
     saved = nc.load_result(STORED / "solve.json")
     again = nc.min_delivery_time(nc.load(STORED / "downlink.toml"), saved.order)
     assert again.value == close(saved.value) == close(78.5646869)
+
+
+def test_a_saved_certificate_is_still_proved():
+    assert nc.verify(CERTIFICATES / "certificate.json")
 
 
 @pytest.mark.filterwarnings("ignore:.*other versions")

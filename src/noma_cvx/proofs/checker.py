@@ -292,8 +292,11 @@ class Bound:
 
 
 def spelt(order: Any) -> str:
-    chains = "; ".join(f"{user}: {chain or 'nothing'}" for user, chain in order["chains"].items())
-    return chains + "".join(f", subject to {json.dumps(own)}" for own in order["constraints"])
+    text = "; ".join(f"{user}: {chain or 'nothing'}" for user, chain in order["chains"].items())
+    for own in order["constraints"]:
+        terms = [*own["powers"].items(), *((f"alpha_{u}", x) for u, x in own["alphas"].items())]
+        text += f"; {' + '.join(f'{x} {name}' for name, x in terms) or 0} >= {own['at_least']}"
+    return text.replace(" + -", " - ")
 
 
 def check(data: Any) -> str:
