@@ -11,12 +11,12 @@ The exit status is 1 if an answer is false, and else 3 if one is unproved or an 
 import argparse
 import copy
 import math
-import multiprocessing
 import signal
 import sys
 import time
 import warnings
 from collections import Counter
+from concurrent.futures import BrokenExecutor, ProcessPoolExecutor, as_completed
 from contextlib import nullcontext
 from fractions import Fraction
 from unittest import mock
@@ -34,7 +34,7 @@ from noma_cvx.objectives.table import named
 from noma_cvx.proofs.checker import Bound, Problem, Row, dot, spelt
 from noma_cvx.proofs.witnesses import find_duals, find_powers
 from noma_cvx.search import planning
-from noma_cvx.search.settings import Settings
+from noma_cvx.search.settings import TIME_LIMIT, Settings
 
 ENGINES = ("compiled", "cvxpy", "tree")
 CONVERSION = Fraction(1, 2**51)  # the four roundings from an engine's scale to a value in seconds
@@ -45,10 +45,10 @@ FAULTS = ("false", "unproved", "raised")
 CHUNK = 100
 
 
-def solve(drawn, engine):
+def solve(drawn, engine, time_limit=TIME_LIMIT):
     """The engine's answer in the objective's unit, and whether it fell back on another."""
     system, tree = drawn.system, engine == "tree"
-    settings = Settings(engine="compiled" if tree else engine, jobs=1)
+    settings = Settings(engine="compiled" if tree else engine, time_limit=time_limit, jobs=1)
     with mock.patch.object(planning, "_WORTH_LISTING", 0) if tree else nullcontext():
         plan = planning.Plan.make(system, drawn.orders, settings)
     demand = named(drawn.objective).demand(system)
@@ -135,7 +135,7 @@ def band_of(system):
 
 def run_chunk(task):
     """Counts by family, engine, band and outcome; seconds by stage; and a line for each fault."""
-    family, seeds, engines = task
+    family, seeds, options = task
     counts, seconds, faults = Counter(), Counter(), []
 
     def timed(stage, work, *arguments):
@@ -148,7 +148,7 @@ def run_chunk(task):
     for seed in seeds:
         drawn = timed("drawing", draw, family, seed)
         judge, band = timed("judging", Judge, drawn), timed("drawing", band_of, drawn.system)
-        for engine in engines:
+        for engine in options.engines:
             if engine == "tree" and not (
                 drawn.orders in ("all", "joint") and layout_of(drawn.system).parts
             ):
@@ -156,7 +156,7 @@ def run_chunk(task):
             try:
                 with warnings.catch_warnings():
                     warnings.simplefilter("ignore")
-                    answer, fell_back = timed(engine, solve, drawn, engine)
+                    answer, fell_back = timed(engine, solve, drawn, engine, options.time_limit)
             except Exception as error:
                 fault, outcomes = ("raised", repr(error)), {}
             else:
@@ -209,6 +209,12 @@ def show(family, seed):
     print(problem_text(system), end="")
 
 
+def interrupt_once(number, frame):
+    """`timeout` signals twice, and the second must not cut the report short."""
+    signal.signal(number, signal.SIG_IGN)
+    raise KeyboardInterrupt
+
+
 def leave_signals_to_the_parent():
     signal.signal(signal.SIGINT, signal.SIG_IGN)
     signal.signal(signal.SIGTERM, signal.SIG_DFL)
@@ -225,6 +231,7 @@ def main(arguments=None):
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--jobs", type=int, default=1, help="processes")
     parser.add_argument("--engines", nargs="+", choices=ENGINES, default=ENGINES[:2])
+    parser.add_argument("--time-limit", type=float, default=TIME_LIMIT, help="seconds for a solve")
     parser.add_argument("--show", nargs=2, metavar=("FAMILY", "SEED"), help="print a problem file")
     options = parser.parse_args(arguments)
     if options.show:
@@ -236,40 +243,46 @@ def main(arguments=None):
     for family in FAMILIES:
         seeds = range(options.first_seed, options.first_seed + getattr(options, family))
         starts = range(0, len(seeds), CHUNK)
-        tasks += [(k / len(seeds), (family, seeds[k : k + CHUNK], options.engines)) for k in starts]
-    if not tasks or options.jobs < 1:
-        parser.error("give at least one problem and one job")
+        tasks += [(k / len(seeds), (family, seeds[k : k + CHUNK], options)) for k in starts]
+    if not tasks or options.jobs < 1 or not options.time_limit >= 0:
+        parser.error("give at least one problem and one job, and a time limit of zero or more")
     tasks = [task for _, task in sorted(tasks, key=lambda t: t[0])]  # a stopped run has each family
+    if options.jobs == 1:
+        return tally(map(run_chunk, tasks))
+    pool = ProcessPoolExecutor(options.jobs, initializer=leave_signals_to_the_parent)
+    try:
+        futures = [pool.submit(run_chunk, task) for task in tasks]
+        return tally(future.result() for future in as_completed(futures))
+    finally:
+        pool.shutdown(cancel_futures=True)
+
+
+def tally(chunks):
+    """Print faults and totals as they come, and then the report. Return the exit status."""
     counts, seconds, done, stopped = Counter(), Counter(), 0, False
     start = said = time.monotonic()
-    parallel = options.jobs > 1
-    with (
-        multiprocessing.Pool(options.jobs, leave_signals_to_the_parent)
-        if parallel
-        else nullcontext() as pool
-    ):
-        try:
-            for size, more, spent, faults in (pool.imap_unordered if pool else map)(
-                run_chunk, tasks
-            ):
-                counts, seconds, done = counts + more, seconds + spent, done + size
-                for line in faults:
-                    print(line, flush=True)
-                if time.monotonic() - said > 20:
-                    said = time.monotonic()
-                    so_far = ", ".join(f"{total(counts, o):,} {o}" for o in (*FAULTS, "unsettled"))
-                    print(f"{said - start:.0f} s, {done:,} problems: {so_far}", flush=True)
-        except KeyboardInterrupt:
-            stopped = True
-            print(f"Stopped after {done:,} problems.")
+    try:
+        for size, more, spent, faults in chunks:
+            counts, seconds, done = counts + more, seconds + spent, done + size
+            for line in faults:
+                print(line, flush=True)
+            if time.monotonic() - said > 20:
+                said = time.monotonic()
+                so_far = ", ".join(f"{total(counts, o):,} {o}" for o in (*FAULTS, "unsettled"))
+                print(f"{said - start:.0f} s, {done:,} problems: {so_far}", flush=True)
+    except (KeyboardInterrupt, BrokenExecutor) as error:
+        stopped = True
+        print(f"Stopped after {done:,} problems by {type(error).__name__}.")
     report(counts)
     each = ", ".join(f"{stage} {1e3 * spent / done:.2f}" for stage, spent in seconds.items())
-    print(f"\n{done:,} problems in {time.monotonic() - start:.0f} s. CPU ms for each: {each}.")
+    elapsed = time.monotonic() - start
+    print(f"\n{done:,} problems in {elapsed:.0f} s. CPU ms for each: {each}.", flush=True)
     if total(counts, "false"):
         return 1
     return 3 if total(counts, "unproved") or total(counts, "raised") else 130 * stopped
 
 
 if __name__ == "__main__":
-    signal.signal(signal.SIGTERM, signal.default_int_handler)  # so that `timeout` gets a report
+    for stop in (signal.SIGINT, signal.SIGTERM):
+        signal.signal(stop, interrupt_once)
     sys.exit(main())

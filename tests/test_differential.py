@@ -1,5 +1,6 @@
 import importlib
 import math
+from collections import Counter
 from dataclasses import replace
 
 import pytest
@@ -58,15 +59,24 @@ def test_missing_evidence_is_not_called_false(differential, known, monkeypatch):
 def test_a_falsified_engine_fails_the_run(differential, monkeypatch, capsys):
     solve = differential.solve
 
-    def boastful(drawn, engine):
+    def boastful(drawn, *settings):
         """Its bracket lies just on the wrong side of what it achieves."""
-        answer, fell_back = solve(drawn, engine)
+        answer, fell_back = solve(drawn, *settings)
         worse = answer.value * (1 + (1e-9 if drawn.objective in ("time", "power") else -1e-9))
         return replace(answer, value=worse, bound=worse), fell_back
 
     monkeypatch.setattr(differential, "solve", boastful)
     assert differential.main(["--general", "10", "--joint", "0", "--engines", "compiled"]) == 1
     assert capsys.readouterr().out.count("FALSE: general ") >= 7
+
+
+def test_a_stopped_run_reports_what_it_has(differential, capsys):
+    def chunks():
+        yield 1, Counter({("general", "cvxpy", 60, "problems"): 1}), Counter(), []
+        raise KeyboardInterrupt
+
+    assert differential.tally(chunks()) == 130
+    assert "-20 to 60  1 " in capsys.readouterr().out
 
 
 def test_a_seed_gives_a_problem_file(differential, tmp_path, capsys):
