@@ -224,3 +224,20 @@ def test_an_order_that_is_named_like_a_set_draws_a_warning():
     with pytest.warns(nc.NomaWarning, match="it means the declared order"):
         assert nc.formulate(system, "joint", {"A": 1}).order["i"] == "A1 -> A2"
     assert nc.min_delivery_time(system).order.name == "joint"
+
+
+@pytest.mark.filterwarnings("ignore:.*fell back")
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_delivery_that_interference_makes_very_slow_is_not_infeasible(engine):
+    system = nc.System(
+        files={"A": 1, "B": 1},
+        transmitters={"s": {"power": 1, "sends": "A"}, "t": {"power": 1, "sends": "B"}},
+        users={
+            "i": {"wants": "A", "noise": 1, "gain": {"s": 1e10, "t": 1e29}},
+            "j": {"wants": "B", "noise": 1, "gain": {"s": 1e29, "t": 1e3}},
+        },
+        min_rates={"A": 30},
+    )
+    result = nc.min_delivery_time(system, nc.Order(i="A", j="B"), engine=engine)
+    watts = (1e10 / (2**30 - 1) - 1) / 1e29  # what A's rate leaves for B
+    assert result.value == close(1 / capacity(1e3 * watts / (1 + 1e29)))

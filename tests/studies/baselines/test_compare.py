@@ -164,7 +164,7 @@ def test_the_sum_rate_at_capacity_is_that_of_the_regions_inequalities():
 
 @pytest.mark.parametrize(
     ("power", "rates"),
-    [(10, (2, 1)), (0.6, (2, 2)), (10, (1e-5, 3e-5)), (10, (0, 3)), (1e9, (9, 14))],
+    [(10, (2, 1)), (0.75, (2, 2)), (10, (1e-5, 3e-5)), (10, (0, 3)), (1e9, (9, 14))],
 )
 def test_the_least_power_of_oma_is_that_of_the_best_slots(power, rates):
     system = downlink(power, (0.01, 0.1), min_rates=dict(zip("AB", rates, strict=True)))

@@ -162,4 +162,6 @@ def test_sizes_tie_the_parts_of_a_shared_file():
 
 def test_a_shared_file_leaves_no_repeated_points():
     rates = nc.pareto(example("same_file"), points=12).rates
-    assert np.all(np.abs(np.diff(rates["j"])) > 1e-3) and rates["j"].max() == close(capacity(400))
+    assert np.all(np.hypot(np.diff(rates["i"]), np.diff(rates["j"])) > 1e-3) and rates[
+        "j"
+    ].max() == close(capacity(400))

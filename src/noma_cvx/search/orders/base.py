@@ -8,7 +8,16 @@ from typing import ClassVar
 
 import numpy as np
 
-from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answer, Answers, SolverLog
+from noma_cvx.engines.task import (
+    FAILED,
+    FEASIBLE,
+    INFEASIBLE,
+    NO_SCALE,
+    OPTIMAL,
+    Answer,
+    Answers,
+    SolverLog,
+)
 from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
@@ -16,7 +25,7 @@ from noma_cvx.proofs.converses import converse_for, times_alone
 from noma_cvx.search.bisection import Probe, bisect
 from noma_cvx.search.settings import Settings
 
-ENOUGH = 1e-7  # bounds this near are optimal on any engine, unless a tolerance is given
+_ENOUGH = 1e-7  # by default, bounds this near are optimal where rounding hides a finer proof
 
 
 @dataclass
@@ -55,6 +64,7 @@ class Search(ABC):
         self.layout, self.budgets, self.settings = context.layout, context.budgets, context.settings
         self.context, self.converse = context, converse_for(context.layout, context.budgets)
         self.tolerance = self.settings.tolerance or self.default_tolerance
+        self.enough = self.settings.tolerance or _ENOUGH
 
     def warm_up(self, gains: Floats) -> None:  # noqa: B027
         """Compile what has to be, before the clock starts."""
@@ -84,14 +94,14 @@ class Search(ABC):
         alone = times_alone(self.layout, gains, self.budgets, ray.direction)
         ceiling = (1 + 1e-14) / float(alone.max())
         # Below this a scale counts as zero. A user's constraint can force that, at 0 W.
-        nothing = (1e-8 if self.settings.constraints else 1e-20) * ceiling
+        nothing = (1e-8 if self.settings.constraints else NO_SCALE) * ceiling
         slack = self.tolerance * (float(ray.resolution) + nothing)
         # The guess is time sharing, which is exact at low SNR.
         return ceiling, 1 / float(alone.sum()), slack
 
     def graded(self, best: Answer, bound: float, slack: float = 0.0) -> Answer:
         """`best` with its bound, and optimal if that is within the tolerance."""
-        allowed = (self.tolerance * best.value + slack) * (1 + 1e-3)
+        allowed = (self.tolerance * best.value + slack) * self.enough / self.tolerance * (1 + 1e-3)
         status = OPTIMAL if abs(bound - best.value) <= allowed else FEASIBLE
         return Answer(status, best.value, bound, best.order, best.powers)
 

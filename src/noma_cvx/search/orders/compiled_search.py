@@ -10,7 +10,7 @@ from noma_cvx.engines.task import FAILED, FEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.rows import RowTable
-from noma_cvx.search.orders.base import ENOUGH, Context, Search
+from noma_cvx.search.orders.base import Context, Search
 
 
 class CompiledSearch(Search):
@@ -21,8 +21,7 @@ class CompiledSearch(Search):
     def __init__(self, context: Context, table: RowTable, fallback: Callable[[], Search]) -> None:
         super().__init__(context)
         self._engine, self._fallback = CompiledEngine(table, self.layout, self.budgets), fallback
-        # By default, where rounding hides the last digits, it settles for what the fallback would.
-        self._tolerances = (float(self.tolerance), float(self.settings.tolerance or ENOUGH))
+        self._tolerances = (float(self.tolerance), float(self.enough))
 
     def warm_up(self, gains: Floats) -> None:
         nothing = Ray.fixed(np.zeros(len(self.layout.parts)))
@@ -43,7 +42,7 @@ class CompiledSearch(Search):
             fallback = self._fallback()
             for k in unsettled if self.context.clock.left else ():
                 second = fallback.one(goal, gains[k if len(gains) > 1 else 0], ray[k])
-                answers[k] = _combined(goal, answers[k], second, self._tolerances[1])
+                answers[k] = _combined(goal, answers[k], second, self.enough)
         return answers
 
 

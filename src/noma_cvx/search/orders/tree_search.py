@@ -34,7 +34,8 @@ class TreeSearch(Search):
     ) -> None:
         super().__init__(context)
         self._tree = OrderTree(self.layout, self.budgets, joint)
-        settings = replace(self.settings, tolerance=self.tolerance / 10, jobs=1)
+        finer = self.settings.tolerance and max(self.tolerance / 10, 1e-12)
+        settings = replace(self.settings, tolerance=finer, jobs=1)
         self._among = lru_cache(16 * _REMEMBERED)(
             partial(listed, replace(context, settings=settings))
         )
@@ -70,6 +71,8 @@ class TreeSearch(Search):
         self._tree.plant(gains)
         now, allowed, doubt = time.monotonic(), self.seconds_allowed(), False
         deadline, end = now + (1 - _FOR_THE_BOUND) * allowed, now + allowed
+        loosest = max if goal == Goal.SCALE else min
+        closed: list[float] = []  # the bounds of the nodes that held one order
         while best.order is None or not (
             goal == Goal.ANY or (goal == Goal.POWER and not best.value)
         ):
@@ -81,7 +84,9 @@ class TreeSearch(Search):
                 doubt = False
             if outcome == branching.EXHAUSTED:
                 return (
-                    Answer(INFEASIBLE) if best.order is None else self.graded(best, target, slack)
+                    Answer(INFEASIBLE)
+                    if best.order is None
+                    else self.graded(best, loosest([target, *closed]), slack)
                 )
             if outcome != branching.PAUSED:
                 order = self._tree.order()
@@ -91,8 +96,9 @@ class TreeSearch(Search):
                     self._recent = tuple(dict.fromkeys((order, *self._recent)))[:_REMEMBERED]
                 elif outcome == branching.FOUND:
                     doubt = True  # rounding made the order look better than it is
-                elif rival.status in (OPTIMAL, INFEASIBLE):
-                    self._tree.drop()  # a node with one order, which is now settled
+                elif rival.status != FAILED:
+                    self._tree.drop()
+                    closed += [rival.bound] * (rival.status != INFEASIBLE)
                 else:
                     break
             if time.monotonic() >= deadline:
@@ -102,7 +108,7 @@ class TreeSearch(Search):
         if goal == Goal.ANY or (goal == Goal.POWER and not best.value):
             return best
         bound = self._bound(goal, gains, ray, best.value, ceiling, slack, end)
-        return self.graded(best, bound, slack)
+        return self.graded(best, loosest([bound, *closed]), slack)
 
     def _target(self, goal: Goal, best: Answer, slack: float) -> float:
         """The scale or the power that a better order must reach."""
