@@ -1,9 +1,11 @@
 """A solver that fails or lies never gives a wrong answer."""
 
+from dataclasses import replace
+
 import cvxpy as cp
 import numpy as np
 import pytest
-from known import close, example
+from known import close, downlink, example
 
 import noma_cvx as nc
 from noma_cvx.engines.compiled import engine as compiled
@@ -67,6 +69,47 @@ def test_when_every_solver_fails_it_is_not_infeasible(monkeypatch, verb, status)
             DEFAULT.replace(min_rates={"A": 1}) if verb is nc.min_power else DEFAULT, "paper"
         )
     assert result.status == "failed" and np.isnan(result.value)
+
+
+CHAINS = {"i": "B2 -> A1 -> A2", "j": "B2 -> B1"}
+CAPS = {
+    "own": {"orders": nc.Order(CHAINS, constraints="A1 <= 100 mW")},
+    "linear": {"orders": nc.Order(CHAINS), "constraints": lambda p: [p["A1"] <= 0.1]},
+    "variable": {
+        "orders": nc.Order(CHAINS),
+        "constraints": lambda p: [p["A1"] <= (t := cp.Variable()), t <= 0.1],
+    },
+    "curved": {"orders": nc.Order(CHAINS), "constraints": lambda p: [cp.square(p["A1"]) <= 0.01]},
+}
+
+
+def with_a_negative_margin(found):
+    return solvers.Solution("optimal", np.append(0 * found.point[:-1], -0.5), found.duals)
+
+
+@pytest.mark.filterwarnings("ignore::noma_cvx.errors.NomaWarning")
+@pytest.mark.parametrize("cap", CAPS)
+@pytest.mark.parametrize("lie", [LIES["says infeasible"], with_a_negative_margin])
+@pytest.mark.parametrize("verb", [nc.min_delivery_time, nc.min_power])
+def test_no_status_makes_a_cap_infeasible(monkeypatch, verb, lie, cap):
+    sabotage(monkeypatch, lambda found: found if found.point is None else lie(found), only=None)
+    system = DEFAULT.replace(min_rates={"A": 1, "B": 1})
+    result = verb(system, **CAPS[cap])
+    assert result.status == "failed" or (lie is with_a_negative_margin and result.powers)
+    if verb is nc.min_delivery_time and result.powers:
+        assert result.bounds[0] <= 95.68
+
+
+@pytest.mark.filterwarnings("ignore::noma_cvx.errors.NomaWarning")
+@pytest.mark.parametrize("floor", [lambda x: x >= 0.5, lambda x: cp.sqrt(x) >= 0.5**0.5])
+def test_a_false_least_power_is_no_bound(monkeypatch, floor):
+    def doubled(found):
+        return found if found.point is None else replace(found, point=2 * found.point)
+
+    sabotage(monkeypatch, doubled, only=None)
+    system = downlink(4, [0.1], min_rates={"A": 1})
+    result = nc.min_power(system, constraints=lambda p: [floor(p["A"])])
+    assert result.status == "failed" or result.bounds[0] <= 0.5
 
 
 def test_a_numerical_failure_exits_with_3(monkeypatch, cli):

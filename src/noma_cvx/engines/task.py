@@ -31,6 +31,8 @@ class Verdict:
     """Whether one order meets given rates, with the evidence. None is unknown.
 
     `powers` have passed the SINR recheck, and `duals` weigh the rows into a contradiction.
+    They follow the SINR rows, the order's own, a user's linear ones, the budgets, and then any
+    cuts from a user's others. Where those allow no check, `unproven` marks the solver's word.
     `margin` is the share by which the rates could grow or must shrink, and proves nothing.
     """
 
@@ -38,10 +40,18 @@ class Verdict:
     margin: float | None = None
     powers: Floats | None = None
     duals: Floats | None = None
+    unproven: bool = False
+
+    def __post_init__(self) -> None:
+        assert self.feasible is not True or self.powers is not None
+        assert self.feasible is not False or self.duals is not None
 
 
 class OrderEngine(Protocol):
     """An engine that takes one order of a table at a time, at fixed rates."""
+
+    def stop_at(self, deadline: float) -> None:
+        """From this time on the monotonic clock, leave unknown what needs a solver."""
 
     def least_share(self, order: int, gains: Floats, rates: Floats) -> float:
         """A quick, proven lower bound on the share of a budget that the rates need."""
@@ -52,7 +62,7 @@ class OrderEngine(Protocol):
     def least_power(
         self, order: int, gains: Floats, rates: Floats, tolerance: float | None
     ) -> tuple[Floats | None, float]:
-        """Rechecked powers of least total, and a proven lower bound on that total."""
+        """Rechecked powers of least total, and a proven lower bound: infinite if none exist."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -111,7 +121,8 @@ class Answers:
 
 @dataclass
 class SolverLog:
-    """Which solvers gave answers, and why any other was passed over."""
+    """Which solvers gave answers, and why any other was passed over, and what was not checked."""
 
     used: dict[str, None] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
+    caveats: dict[str, None] = field(default_factory=dict)

@@ -129,7 +129,8 @@ class Plan:
         others = [name for name in self.log.used if name != asked or self.engine.compiled]
         outcome = f"fell back on {' and '.join(others)}" if others else "no fallback settled it"
         first = next(iter(self.log.failures.items()), None)
-        return [f"{first[0]} failed on a step ({first[1]}); {outcome}."] if first else []
+        failed = [f"{first[0]} failed on a step ({first[1]}); {outcome}."] if first else []
+        return [*failed, *self.log.caveats]
 
 
 def _pick(asked: str, needs: Needs, work: float) -> Engine:

@@ -1,6 +1,7 @@
 """One order's rows as numbers, with the scaling and the proofs that solvers need."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from fractions import Fraction
 
 import numpy as np
 
@@ -8,17 +9,21 @@ from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.rows import RowTable
 from noma_cvx.model.shannon import LN2, MOST_NATS, threshold
 
+_EPS = float(np.finfo(float).eps)
+
 
 @dataclass(frozen=True, eq=False)
 class Inequalities:
     """`matrix @ p >= rhs`, in watts: the SINR rows, the order's own, and then the budgets.
 
     `leverage` is how fast a row tightens, in relative terms, as all rates grow in proportion.
+    `error` bounds the relative error of each number in a row, and of a sum along it.
     """
 
     matrix: Floats
     rhs: Floats
     leverage: Floats
+    error: Floats
     budgets: Floats
     senders: Ints
 
@@ -39,13 +44,51 @@ class Inequalities:
         spent = senders == np.arange(len(budgets))[:, None]
         nats = np.minimum(loads * LN2, MOST_NATS)
         leverage = np.divide(nats * (1 + least), least, np.zeros(len(rows)), where=nats > 0)
+        linear = np.zeros(len(own) + len(budgets))
+        # The exponential magnifies the rounding of a load by its size in nats.
+        error = np.append((1 + nats) * (len(rates) + 4), linear) + len(senders) + 4
         return cls(
             np.vstack([signal - least[:, None] * noise, table.own_powers[own], -1.0 * spent]),
-            np.concatenate([least, -table.own_offsets(gains)[own], -budgets]),
-            np.concatenate([leverage, np.zeros(len(own) + len(budgets))]),
+            np.concatenate([least, [-_offset(table, k, gains) for k in own], -budgets]),
+            np.append(leverage, linear),
+            _EPS * error,
             budgets,
             senders,
         )
+
+    def joined(self, matrix: Floats, rhs: Floats) -> "Inequalities":
+        """With further rows before the budgets, which do not depend on the rates."""
+        at = [-len(self.budgets)] * len(rhs)
+        return replace(
+            self,
+            matrix=np.insert(self.matrix, at, matrix, axis=0),
+            rhs=np.insert(self.rhs, at, rhs),
+            leverage=np.insert(self.leverage, at, 0.0),
+            error=np.insert(self.error, at, self.error[-1]),
+        )
+
+    def loosened(self, linear_error: float | None = None) -> tuple[Floats, Floats]:
+        """A matrix and a right-hand side that every solution of the unrounded rows obeys.
+
+        Exact arithmetic may give a smaller error for the rows that do not depend on the rates.
+        """
+        error = self.error
+        if linear_error is not None:
+            error = np.where(self.leverage > 0, error, linear_error)
+        matrix, rhs = self.matrix, self.rhs
+        return matrix + error[:, None] * np.abs(matrix), rhs - error * np.abs(rhs)
+
+    def cleared_by(self, powers: Floats) -> bool:
+        """Whether the constraints on the powers, other than budgets, hold beyond all rounding."""
+        own = np.flatnonzero(self.leverage[: -len(self.budgets)] == 0)
+        matrix, rhs = self.matrix[own], self.rhs[own]
+        sizes = np.abs(matrix) @ powers + np.abs(rhs)
+        return bool(np.all(matrix @ powers - rhs >= self.error[own] * sizes))
+
+    def met_by(self, powers: Floats, slack: float) -> bool:
+        """Whether every row holds, within rounding and a relative `slack`."""
+        sizes = np.abs(self.matrix) @ powers + np.abs(self.rhs)
+        return bool(np.all(self.rhs - self.matrix @ powers <= (slack + 4 * self.error) * sizes))
 
     @property
     def ceilings(self) -> Floats:
@@ -94,9 +137,9 @@ class Inequalities:
 
         A row with one signal bounds that power by the others' bounds, which then rise in turn.
         """
-        sinr = self.leverage > 0
-        helps, harms = np.maximum(self.matrix[sinr], 0), np.maximum(-self.matrix[sinr], 0)
-        rhs, alone = self.rhs[sinr], (helps > 0).sum(axis=1, keepdims=True) == 1
+        sinr, (matrix, rhs) = self.leverage > 0, self.loosened()
+        helps, harms = np.maximum(matrix[sinr], 0), np.maximum(-matrix[sinr], 0)
+        rhs, alone = rhs[sinr], (helps > 0).sum(axis=1, keepdims=True) == 1
         per_watt = np.divide(alone, helps, np.zeros_like(helps), where=helps > 0)
         powers = np.zeros(len(self.senders))
         for _ in range(len(powers) + 1):
@@ -107,7 +150,7 @@ class Inequalities:
         lack = (harms - helps) @ powers + rhs
         reach = np.maximum((helps * self.ceilings).max(axis=1), 1e-300)
         together = shares.sum() + np.max(np.minimum(lack, 1e100 * reach) / reach, initial=0.0)
-        return float(max(shares.max(), together / len(shares)))
+        return float(max(shares.max(), together / len(shares)) * (1 - self.error[-1]))
 
     def demands(self, powers: Floats) -> Floats:
         """What each row must overcome at these powers."""
@@ -141,17 +184,44 @@ class Inequalities:
 
         With zero cost, a positive bound proves that there is no solution.
         """
-        duals = np.maximum(np.nan_to_num(duals, posinf=0.0), 0)
-        helps, harms = np.maximum(self.matrix, 0), np.maximum(-self.matrix, 0)
+        duals = np.where(np.isfinite(duals) & (duals > 0), duals, 0.0)
+        matrix, rhs = self.loosened()
+        helps, harms = np.maximum(matrix, 0), np.maximum(-matrix, 0)
+        # Every sum below has terms of one sign, so its error is relative. Each is rounded
+        # against the proof, since `gain` and `price` may cancel and still dwarf the rest.
+        rounding = _EPS * (np.count_nonzero(duals) + len(cost) + 4)
         best = -np.inf
         for _ in range(len(cost) + 2):
-            gain, price = duals @ helps, cost + duals @ harms
+            gain, price = duals @ helps * (1 + rounding), (cost + duals @ harms) * (1 - rounding)
             excess = np.maximum(gain - price, 0)
-            rounding = 1e-14 * (duals @ np.abs(self.rhs))
-            best = max(best, float(duals @ self.rhs - excess @ most - rounding))
+            owed = duals @ np.maximum(rhs, 0) * (1 - rounding)
+            spare = (duals @ np.maximum(-rhs, 0) + excess @ most) * (1 + rounding)
+            # An overflow proves nothing, and nor does what an underflow could have hidden.
+            if np.isfinite(price.sum() + owed + spare) and owed > 1e-290 * (1 + most.sum()):
+                best = max(best, float(owed - spare))
             if not excess.any():
                 break
             # Noise in the dual of a very weak codeword's row ruins the bound, so shrink it.
-            keep = np.divide(price * (1 - 1e-15), gain, np.ones_like(gain), where=excess > 0)
+            keep = np.divide(price * (1 - rounding), gain, np.ones_like(gain), where=excess > 0)
             duals = duals * np.where(helps > 0, keep, 1.0).min(axis=1)
         return float(best)
+
+    def refuted_by(self, duals: Floats) -> bool:
+        """Whether the duals weigh the rows into a contradiction."""
+        return self.lower_bound(np.zeros(len(self.senders)), duals, self.ceilings) > 0
+
+    def out_of_reach(self) -> Floats | None:
+        """Duals that refute the rows, if one alone asks for far more than the budgets."""
+        far = self.rhs > 1e3 * (np.maximum(self.matrix, 0) @ self.ceilings)
+        if not far.any():
+            return None
+        duals = np.zeros(len(far))
+        duals[far.argmax()] = 1 / self.rhs[far.argmax()]
+        return duals if self.refuted_by(duals) else None
+
+
+def _offset(table: RowTable, own: int, gains: Floats) -> float:
+    """What an order's own row adds to the powers. Alphas may cancel, so it is rounded only once."""
+    terms = zip(table.own_alphas[own].tolist(), gains[:, 0].tolist(), strict=True)
+    alphas = sum(Fraction(factor) / Fraction(gain) for factor, gain in terms if factor)
+    return float(Fraction(table.own_constants[own]) + alphas)

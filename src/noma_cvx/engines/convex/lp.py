@@ -1,16 +1,22 @@
 """The CVXPY engine: one order at fixed rates, with no solver taken at its word.
 
 "Feasible" needs powers that pass the SINR recheck, and "infeasible" needs duals that prove it.
-Anything else is retried with new scaling, then on another solver, and is at last unknown.
+An answer that is sound but too coarse for either is finished in exact arithmetic. Anything else
+is retried with new scaling, then on another solver, and is at last unknown.
 """
 
+import math
+import time
 from collections.abc import Iterator
+from dataclasses import dataclass, replace
 
-import cvxpy as cp
 import numpy as np
 
+from noma_cvx.engines.convex import exact
 from noma_cvx.engines.convex.inequalities import Inequalities
-from noma_cvx.engines.convex.solvers import LOCK, Program, Solution, routes, shared_program
+from noma_cvx.engines.convex.scaling import Aim, Claim, Scaled, works
+from noma_cvx.engines.convex.solvers import LOCK, routes
+from noma_cvx.engines.convex.user_constraints import UserConstraints
 from noma_cvx.engines.task import PRECISION, Constraints, SolverLog, Verdict
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
@@ -18,6 +24,28 @@ from noma_cvx.model.rows import RowTable
 from noma_cvx.proofs.recheck import achieves, budget_shares
 
 _RESCALINGS = 3
+_MISLED = 2  # times on one order and channel, after which its probes skip the solver
+_QUICKER_EXACTLY = 8  # codewords, up to which integers take less time than a call of CVXPY
+_CONIC_PRECISION = 1e-8
+_AS_WRITTEN = 5e-16  # the relative error of a constraint's numbers: in binary, 0.1 + 0.2 > 0.3
+_ROUNDING = 1e-14  # and of a sum of them
+_SOLVERS_WORD = (
+    "The far bound, or the verdict of infeasible, is the solver's word: with these constraints "
+    f"the problem has over {exact.MOST_COLUMNS} variables, too many to check. Constraints that "
+    "are linear in the powers alone are always checked."
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Question:
+    order: int
+    gains: Floats
+    rates: Floats
+    rows: Inequalities
+
+    @property
+    def subject(self) -> tuple[int, bytes]:
+        return self.order, self.gains.tobytes()
 
 
 class LinearEngine:
@@ -33,14 +61,26 @@ class LinearEngine:
         log: SolverLog,
     ) -> None:
         self._table, self._layout, self._budgets = table, layout, budgets
-        self._routes, self._constraints, self._log = routes(solver), constraints, log
+        self._routes, self._log, self._deadline = routes(solver), log, math.inf
+        self._user = user = UserConstraints(constraints, layout) if constraints else None
+        self._form = form = user.form if user else None
         sizes = (len(r) + len(o) for r, o in zip(table.rows_of, table.own_of, strict=True))
-        self._height = max(sizes) + len(budgets) + 1
-        self._programs: dict[str, Program] = {}
+        self._height = max(sizes) + len(budgets) + (len(user.rhs) if user else 0)
+        self._curved = bool(form and form.cones)
+        self._small = len(layout.codewords) + (form.extras if form else 0) <= exact.MOST_COLUMNS
+        self._polyhedral = self._small and not self._curved  # so exact arithmetic settles all
+        self._misled: tuple[object, int] = (None, 0)
+
+    def stop_at(self, deadline: float) -> None:
+        """From this time on the monotonic clock, leave unknown what needs a solver."""
+        self._deadline = deadline
 
     def least_share(self, order: int, gains: Floats, rates: Floats) -> float:
         """A lower bound on the share of a budget that the rates need, found without a solver."""
-        return self._inequalities(order, gains, rates).least_share()
+        senders = self._layout.senders
+        return Inequalities.of(
+            self._table, order, senders, gains, self._budgets, rates
+        ).least_share()
 
     def probe(self, order: int, gains: Floats, rates: Floats) -> Verdict:
         """Maximise the margin by which the rates are met.
@@ -48,14 +88,15 @@ class LinearEngine:
         Unlike a search for the least power, this has a solution on both sides of the boundary,
         and stays well conditioned where interference, not noise, sets the limit.
         """
-        rows = self._inequalities(order, gains, rates)
-        if np.any(rows.rhs > 1e3 * (np.maximum(rows.matrix, 0) @ rows.ceilings)):
-            return Verdict(False)  # one row alone is far out of reach, and would upset the scaling
-        cost = np.append(np.zeros(len(rows.senders)), -1.0)
-        with LOCK:
-            for solver, units, found in self._attempts(rows, rows.estimate(full_power=True), cost):
-                verdict = self._judge(order, gains, rates, rows, solver, units, found)
-                if verdict:
+        asked = _Question(order, gains, rates, self._inequalities(order, gains, rates))
+        with LOCK, np.errstate(all="ignore"):
+            if (duals := asked.rows.out_of_reach()) is not None:
+                return Verdict(False, duals=duals)  # it would upset the scaling
+            if self._misled == (asked.subject, _MISLED) and (verdict := self._decide(asked, None)):
+                return verdict
+            units = asked.rows.estimate(full_power=True)
+            for solver, aim, claim in self._attempts(asked.rows, units, Aim.MARGIN):
+                if verdict := self._judge(asked, aim, claim):
                     self._log.used[solver] = None
                     return verdict
         return Verdict(None)
@@ -68,149 +109,205 @@ class LinearEngine:
         With no `tolerance` this only tidies an answer that already stands, in a single attempt.
         """
         rows = self._inequalities(order, gains, rates)
-        # A little more rate, and a little more budget, than is needed: the solver's error must
-        # not leave a step short, nor a budget that just suffices look too small.
-        padded = self._inequalities(order, gains, rates * (1 + PRECISION), spare=1e-7)
-        best, bound, ones = None, 0.0, np.ones(len(rows.senders))
-        with LOCK:
-            for solver, _, found in self._attempts(padded, rows.estimate(full_power=False), None):
-                if found.point is None or found.duals is None:
-                    if tolerance is None:
-                        break
-                    continue
-                raw = found.point[:-1]
-                for powers in (rows.settle(raw), self._within_budgets(raw)):
-                    if self._holds(order, gains, rates, powers, solver):
-                        best = powers if best is None or powers.sum() < best.sum() else best
-                        break
+        asked = _Question(order, gains, rates, rows)
+        best, total, bound = None, math.inf, 0.0
+        with LOCK, np.errstate(all="ignore"):
+            if tolerance is None and not self._form and len(rows.senders) <= _QUICKER_EXACTLY:
+                found = self._exactly(asked.rows, None)
+                return self._witness(asked, found) if found else None, 0.0
+            # A little more rate, and a little more budget, than is needed: the solver's error
+            # must not leave a step short, nor a budget that just suffices look too small.
+            padded = self._inequalities(order, gains, rates * (1 + PRECISION), spare=1e-7)
+            units = rows.estimate(full_power=False)
+            for solver, aim, claim in self._attempts(padded, units, Aim.POWER):
+                for powers, least in self._offers(asked, aim, claim, tolerance):
+                    if powers is not None and powers.sum() < total:
+                        best, total = powers, float(powers.sum())
+                    bound = max(bound, least)
+                    near = best is not None and total - bound <= (tolerance or 1.0) * total
+                    if near or bound == math.inf:
+                        self._log.used[solver] = None
+                        return best, min(bound, total)
                 if tolerance is None:
                     break
-                most = np.minimum(rows.ceilings, np.inf if best is None else best.sum())
-                bound = max(bound, rows.lower_bound(ones, found.duals, most))
-                if self._constraints and found.status == cp.OPTIMAL and best is not None:
-                    bound = max(bound, raw.sum() * (1 - tolerance / 2))  # no proof covers them
-                if best is not None and best.sum() - bound <= tolerance * best.sum():
-                    self._log.used[solver] = None
-                    break
-        return best, bound if best is None else min(bound, best.sum())
+        return best, min(bound, total)
 
     def _inequalities(
         self, order: int, gains: Floats, rates: Floats, spare: float = 0.0
     ) -> Inequalities:
         budgets = self._budgets * (1 + spare)
-        return Inequalities.of(self._table, order, self._layout.senders, gains, budgets, rates)
+        rows = Inequalities.of(self._table, order, self._layout.senders, gains, budgets, rates)
+        return rows.joined(self._user.matrix, self._user.rhs) if self._user else rows
 
-    def _judge(
-        self,
-        order: int,
-        gains: Floats,
-        rates: Floats,
-        rows: Inequalities,
-        solver: str,
-        units: Floats,
-        found: Solution,
-    ) -> Verdict | None:
-        if found.point is None or found.duals is None:
-            # Only constraints on the powers can leave this program without a solution.
-            constrained = self._constraints or len(self._table.own_of[order])
-            if found.status == cp.INFEASIBLE and constrained and self._contradictory(order, gains):
-                return Verdict(False)
-            return None
-        powers, share = self._within_budgets(found.point[:-1]), float(found.point[-1])
+    def _attempts(
+        self, rows: Inequalities, first_units: Floats, aim: Aim
+    ) -> Iterator[tuple[str, Aim, Claim | None]]:
+        """Claims from each route in turn, for as long as the caller is not satisfied.
+
+        None stands for a failure that lies in the numbers, which other solvers would share.
+        """
+        for solver in self._routes:
+            units, asking, reason = first_units, aim, None
+            for _ in range(_RESCALINGS):
+                if (seconds := self._deadline - time.monotonic()) <= 0:
+                    return
+                program = Scaled(rows, self._form, units, asking)
+                claim = program.solve(solver, self._height, seconds)
+                if isinstance(claim, Claim):
+                    yield solver, asking, claim
+                sound = isinstance(claim, Claim) and claim.is_sound
+                if not sound and program.is_lopsided and works(solver):
+                    yield solver, asking, None
+                if isinstance(claim, Claim):
+                    units, asking = np.clip(claim.powers, 1e-6 * units, rows.ceilings), aim
+                    if solver == "scs" and not sound:
+                        break  # it has used up its iterations, and would again
+                    continue
+                reason = reason or claim
+                if asking is Aim.ELASTIC or not (claim.startswith("infeasible") or self._form):
+                    break
+                asking = Aim.ELASTIC  # the constraints may allow no powers at all
+            if time.monotonic() < self._deadline:
+                self._log.failures.setdefault(
+                    solver, reason or "its answer did not pass the recheck"
+                )
+
+    def _judge(self, asked: _Question, aim: Aim, claim: Claim | None) -> Verdict | None:
+        if claim is None:
+            self._note_misled(asked)
+            return self._decide(asked, None)
+        rows, share = asked.rows, claim.margin
         # SINR grows exponentially with rate, and the program's margin is linear in the SINR.
         steepest = max(rows.leverage.max(), 1.0)
         margin = float(np.log1p(max(share * steepest, -0.99)) / steepest)
-        if self._holds(order, gains, rates, powers, solver):
-            return Verdict(True, max(margin, 0.0), powers)
-        if rows.lower_bound(np.zeros(len(powers)), found.duals, rows.ceilings) > 0:
-            return Verdict(False, min(margin, 0.0), duals=found.duals)
-        if found.status != cp.OPTIMAL or np.any(powers > 1e3 * units):
+        above = max(margin, 0.0) if aim is Aim.MARGIN else None
+        # Far beyond a limit that interference sets, the margin is near zero and would mislead.
+        below = margin if aim is Aim.MARGIN and share < -PRECISION else None
+        if (powers := self._checked(asked, claim.powers, claim.extras)) is not None:
+            # What a cone is forgiven can buy much rate, and then its cuts refute the rates.
+            verdict = self._decide(asked, claim) if self._curved else None
+            if verdict and not verdict.feasible:
+                return replace(verdict, margin=below)
+            return Verdict(True, above, powers)
+        if rows.refuted_by(claim.duals):
+            return Verdict(False, below, duals=claim.duals)
+        if not claim.is_sound:
             return None
         # The margin is only as precise as the scaling was true.
-        fit = (rows.demands(powers) / rows.row_sizes(units))[rows.leverage > 0].min(initial=1.0)
-        if abs(share) <= PRECISION and fit > 1e-3:
+        fits = rows.demands(claim.powers) / rows.row_sizes(claim.units)
+        fit = fits[rows.leverage > 0].min(initial=1.0)
+        if verdict := self._decide(asked, claim):
+            if verdict.feasible is None:
+                return verdict
+            if self._curved or (abs(share) * fit > PRECISION and (share > 0) == verdict.feasible):
+                return replace(verdict, margin=above if verdict.feasible else below)
+            self._note_misled(asked)
+            return verdict
+        if np.any(claim.powers > 1e3 * claim.units):
+            return None
+        if self._form and not self._small and share < -PRECISION / max(fit, 1e-6):
+            self._log.caveats[_SOLVERS_WORD] = None
+            return Verdict(False, below, duals=claim.duals, unproven=True)
+        precision = _CONIC_PRECISION if self._curved else PRECISION
+        if aim is Aim.MARGIN and abs(share) <= precision and fit > 1e-3:
             return Verdict(None, margin)
-        if self._constraints and share < -PRECISION / max(fit, 1e-6):
-            return Verdict(False, margin)  # no proof covers a user's constraints
         return None
 
-    def _contradictory(self, order: int, gains: Floats) -> bool:
-        """Whether two solvers agree that the constraints allow no powers at any rate."""
-        rows = self._inequalities(order, gains, np.zeros(len(self._layout.parts)))
-        cost, agreed = np.zeros(len(rows.senders) + 1), 0
-        for solver in self._routes:
-            found = self._solve(solver, rows, rows.ceilings, cost)
-            if found.status == cp.OPTIMAL:
-                return False
-            agreed += found.status == cp.INFEASIBLE
-            if agreed == 2:
-                return True
-        return False
+    def _note_misled(self, asked: _Question) -> None:
+        if not self._curved:  # cuts need a solver's duals
+            times = self._misled[1] if self._misled[0] == asked.subject else 0
+            self._misled = (asked.subject, min(times + 1, _MISLED))
 
-    def _attempts(
-        self, rows: Inequalities, first_units: Floats, cost: Floats | None
-    ) -> Iterator[tuple[str, Floats, Solution]]:
-        """Solutions from each route in turn, for as long as the caller is not satisfied."""
-        for solver in self._routes:
-            units = first_units
-            for _ in range(_RESCALINGS):
-                found = self._solve(solver, rows, units, cost)
-                yield solver, units, found
-                if found.point is not None:
-                    units = np.clip(found.point[:-1], 1e-6 * units, rows.ceilings)
-                elif found.status.startswith(cp.INFEASIBLE) and units is first_units:
-                    units = rows.ceilings
-                else:
-                    break
-            reason = found.status if found.point is None else "its answer did not pass the recheck"
-            self._log.failures.setdefault(solver, reason)
+    def _offers(
+        self, asked: _Question, aim: Aim, claim: Claim | None, tolerance: float | None
+    ) -> Iterator[tuple[Floats | None, float]]:
+        """Rechecked powers and lower bounds that come of one claim, the cheapest to find first."""
+        if claim is None:
+            if found := self._exactly(asked.rows, None):
+                yield self._witness(asked, found), found.bound
+            return
+        rows, powers = asked.rows, None
+        found = self._exactly(asked.rows, claim) if self._curved and claim.is_sound else None
+        if aim is Aim.POWER:
+            powers = self._checked(asked, rows.settle(claim.powers), claim.extras)
+            if powers is None:
+                powers = self._checked(asked, claim.powers, claim.extras)
+            if found and powers is not None and powers.sum() < found.bound * (1 - _CONIC_PRECISION):
+                powers = None  # cheap only by what a cone is forgiven
+            yield powers, 0.0
+            total = math.inf if powers is None else float(powers.sum())
+            most = np.minimum(rows.ceilings, total)
+            yield None, min(rows.lower_bound(np.ones(len(most)), claim.duals, most), total)
+        if not claim.is_sound:
+            return
+        if found := found or self._exactly(asked.rows, claim):
+            yield self._witness(asked, found), found.bound
+        elif self._form and not self._small and powers is not None and tolerance:
+            self._log.caveats[_SOLVERS_WORD] = None
+            yield None, float(claim.powers.sum()) * (1 - tolerance / 2)
 
-    def _solve(
-        self, solver: str, rows: Inequalities, units: Floats, cost: Floats | None
-    ) -> Solution:
-        """Solve in `units`, for the margin or, with no `cost`, the least power. Answer in watts."""
-        sizes, count = rows.row_sizes(units), len(units)
-        matrix = np.zeros((len(sizes) + 1, count + 1))
-        matrix[:-1, :-1] = rows.matrix * units / sizes[:, None]
-        if cost is None:
-            worth, cap = units.sum(), 0.0
-            cost, matrix[-1, -1] = np.append(units / worth, 1.0), 1.0
-        else:
-            worth, cap = 1.0, -1.0  # with no rate to meet, the margin would have no end
-            matrix[:-1, -1], matrix[-1, -1] = -rows.leverage * rows.demands(units) / sizes, -0.01
-        program = self._program(solver, units)
-        if program.user_constraints:
-            program.user_constraints.units.value = units
-        found = program.solve(cost, matrix, np.append(rows.rhs / sizes, cap))
-        if found.point is None or found.duals is None:
-            return found
-        scaled = found.point[:-1]
-        needless = (scaled < 1e-9) & ~(rows.matrix[rows.leverage > 0] > 0).any(axis=0)
-        powers = np.where(needless, 0.0, np.maximum(scaled, 0) * units)
-        duals = found.duals[:-1] * worth / sizes
-        return Solution(found.status, np.append(powers, found.point[-1]), duals)
+    def _decide(self, asked: _Question, claim: Claim | None) -> Verdict | None:
+        found = self._exactly(asked.rows, claim)
+        if found is None:
+            return None
+        if found.point is None:
+            return Verdict(False, duals=found.duals)
+        powers = self._witness(asked, found)
+        if powers is not None:
+            return Verdict(True, powers=powers)
+        # Within rounding of the boundary, where no solver could do better.
+        return Verdict(None) if self._polyhedral else None
 
-    def _program(self, solver: str, units: Floats) -> Program:
-        user_constraints = (
-            self._programs[solver].user_constraints if solver in self._programs else None
+    def _exactly(
+        self, rows: Inequalities, claim: Claim | None, error: float = _AS_WRITTEN
+    ) -> exact.Outcome | None:
+        """The least power under rows that every true solution obeys."""
+        matrix, rhs = rows.loosened(error)
+        if not (self._small and np.isfinite(matrix).all() and np.isfinite(rhs).all()):
+            return None
+        cost = np.ones(matrix.shape[1])
+        if self._form:
+            cuts, least = self._form.cuts(claim.conic_duals if claim else None, error)
+            matrix = np.vstack([np.pad(matrix, ((0, 0), (0, self._form.extras))), cuts])
+            rhs = np.concatenate([rhs, least])
+        return exact.minimise(cost, matrix, rhs)
+
+    def _witness(self, asked: _Question, found: exact.Outcome) -> Floats | None:
+        """The powers of an exact outcome, unless they owe their rates to the loosening."""
+        count, point = len(self._layout.codewords), found.point
+        if point is None:
+            return None
+        if self._polyhedral and not self._clear(asked, point[:count], point[count:]):
+            strict = self._exactly(asked.rows, None, 0.0)
+            if strict and strict.point is not None:
+                point = strict.point
+            else:
+                idle = self._inequalities(asked.order, asked.gains, 0 * asked.rates)
+                if not (strict := self._exactly(idle, None, 0.0)) or strict.point is not None:
+                    return None
+                # The constraints agree only to within rounding, so that is how they were meant.
+        return self._checked(asked, point[:count], point[count:], exactly=True)
+
+    def _clear(self, asked: _Question, powers: Floats, extras: Floats) -> bool:
+        return asked.rows.cleared_by(powers) and (
+            self._form is None or self._form.meets_rows(np.append(powers, extras), -_ROUNDING)
         )
-        # A user's constraints are divided by their size at the powers that they were built for.
-        if solver not in self._programs or (user_constraints and not user_constraints.suits(units)):
-            self._programs[solver] = (
-                Program.with_constraints(
-                    solver, self._height, self._layout, self._constraints, units
-                )
-                if self._constraints
-                else shared_program(solver, self._height, len(units) + 1)
-            )
-        return self._programs[solver]
 
-    def _within_budgets(self, powers: Floats) -> Floats:
-        shares = budget_shares(self._layout, self._budgets, powers)
-        return powers / np.maximum(shares, 1.0)[self._layout.senders]
+    def _checked(
+        self, asked: _Question, powers: Floats, extras: Floats, *, exactly: bool = False
+    ) -> Floats | None:
+        """The powers, brought within the budgets, if they meet the rates and all constraints.
 
-    def _holds(self, order: int, gains: Floats, rates: Floats, powers: Floats, solver: str) -> bool:
-        user_constraints = self._programs[solver].user_constraints
-        return achieves(
-            self._table.orders[order], self._layout, gains, self._budgets, powers, rates
-        ) and (user_constraints is None or user_constraints.hold(powers))
+        A constraint that is missed by a little can buy a lot of rate. So a solver is forgiven
+        nothing, where exact arithmetic can stand in for it.
+        """
+        layout, budgets, order = self._layout, self._budgets, self._table.orders[asked.order]
+        powers = powers / np.maximum(budget_shares(layout, budgets, powers), 1.0)[layout.senders]
+        slack = _ROUNDING if self._polyhedral else PRECISION
+        holds = (
+            (exactly or not self._polyhedral or self._clear(asked, powers, extras))
+            and asked.rows.met_by(powers, slack)
+            and achieves(order, layout, asked.gains, budgets, powers, asked.rates)
+            and (self._user is None or self._user.hold(powers, extras, slack))
+        )
+        return powers if holds else None

@@ -1,8 +1,9 @@
 """The solvers behind CVXPY, and one parametrised linear program to give them."""
 
+import os
 import threading
 import warnings
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -10,11 +11,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from noma_cvx.engines.convex.user_constraints import UserConstraints
-from noma_cvx.engines.task import Constraints
+from noma_cvx.engines.convex.cones import Cone
+from noma_cvx.engines.convex.interrupts import Interruptible, caused_by_interrupt
 from noma_cvx.errors import InputError
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import Layout
 
 _OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "clarabel": {"tol_gap_abs": 1e-12, "tol_gap_rel": 1e-12, "tol_feas": 1e-12},
@@ -26,13 +26,19 @@ _OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "ecos": {"abstol": 1e-12, "reltol": 1e-12, "feastol": 1e-12},
     "scs": {"eps_abs": 1e-11, "eps_rel": 1e-11, "max_iters": 10_000},
 }
+_TIME_LIMITS = {"clarabel": "time_limit", "highs": "time_limit", "scs": "time_limit_secs"}
 _PACKAGES = {"highs": "highspy"}
 
 # CVXPY keeps answers in its objects and numbers them from a global counter.
 LOCK = threading.RLock()
+if hasattr(os, "register_at_fork"):
+    # A fork waits for the solve in hand, so the child gets whole programs and a free lock.
+    os.register_at_fork(
+        before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=LOCK.release
+    )
 
 # Every answer is rechecked, so CVXPY's doubts about this module's solves are only noise.
-warnings.filterwarnings("ignore", "Solution may be inaccurate", module=__name__)
+warnings.filterwarnings("ignore", "Solution may be inaccurate", module=__package__)
 
 
 @cache
@@ -60,66 +66,74 @@ class Solution:
     duals: Floats | None = None
 
 
+@dataclass(frozen=True)
+class Shape:
+    """The variables are `signed` ones that are at least zero, and then `free` ones."""
+
+    rows: int  # at most, before those of the cones
+    signed: int
+    free: int
+    cones: tuple[Cone, ...] = ()
+
+
 class Program:
-    """Minimise `cost @ v` subject to `matrix @ v >= rhs`. All of v but its last entry is ≥ 0."""
+    """Minimise `cost @ v`, where `matrix @ v - rhs` is ≥ 0 or, in its last rows, in some cones."""
 
-    def __init__(
-        self,
-        solver: str,
-        rows: int,
-        columns: int,
-        user_constraints: Callable[[cp.Variable], UserConstraints] | None = None,
-    ) -> None:
-        self._solver = solver
-        self._point = cp.Variable(columns)
+    def __init__(self, solver: str, shape: Shape) -> None:
+        self._solver, self._shape = solver, shape
+        self._conic = sum(len(cone.centre) for cone in shape.cones)
+        rows, columns = shape.rows + self._conic, shape.signed + shape.free
+        self._point, self._cost = cp.Variable(columns), cp.Parameter(columns)
         self._matrix, self._rhs = cp.Parameter((rows, columns)), cp.Parameter(rows)
-        self._cost = cp.Parameter(columns)
-        self._rows = self._matrix @ self._point >= self._rhs
-        self.user_constraints = user_constraints(self._point) if user_constraints else None
-        self._problem = cp.Problem(
+        slacks = self._matrix @ self._point - self._rhs
+        self._rows, inside = [slacks[: shape.rows] >= 0], []
+        if shape.cones:
+            # The dual of an equality has one layout, whatever the cones.
+            conic, start = cp.Variable(self._conic), 0
+            self._rows.append(conic == slacks[shape.rows :])
+            for cone in shape.cones:
+                inside.append(cone.constraint(conic[start : (start := start + len(cone.centre))]))
+        self._problem = Interruptible(
             cp.Minimize(self._cost @ self._point),
-            [
-                self._rows,
-                self._point[:-1] >= 0,
-                *(self.user_constraints.scaled if self.user_constraints else ()),
-            ],
+            [*self._rows, self._point[: shape.signed] >= 0, *inside],
         )
 
-    @classmethod
-    def with_constraints(
-        cls, solver: str, rows: int, layout: Layout, constraints: Constraints, units: Floats
-    ) -> "Program":
-        """A program of its own, for the powers of `layout` under a user's constraints."""
-        return cls(
-            solver,
-            rows,
-            len(units) + 1,
-            lambda point: UserConstraints(constraints, layout, point, units),
-        )
-
-    def solve(self, cost: Floats, matrix: Floats, rhs: Floats) -> Solution:
+    def solve(self, cost: Floats, matrix: Floats, rhs: Floats, seconds: float) -> Solution:
         """Solve for these numbers. Spare rows are filled with 0 ≥ -1."""
-        count = len(rhs)
+        if not (np.isfinite(matrix).all() and np.isfinite(rhs).all() and np.isfinite(cost).all()):
+            return Solution("numbers beyond the range of floating point")
+        used = np.arange(len(rhs))
+        used[len(rhs) - self._conic :] += self._rhs.size - len(rhs)
         padded, padded_rhs = np.zeros(self._matrix.shape), np.full(self._rhs.shape, -1.0)
-        padded[:count], padded_rhs[:count] = matrix, rhs
+        padded[used], padded_rhs[used] = matrix, rhs
+        for parameter, value in (self._matrix, padded), (self._rhs, padded_rhs), (self._cost, cost):
+            parameter.save_value(value)  # the setter's checks take a tenth of a solve
+        options = dict(_OPTIONS[self._solver])
+        if self._solver in _TIME_LIMITS and seconds < np.inf:
+            options[_TIME_LIMITS[self._solver]] = seconds
         try:
-            self._matrix.value, self._rhs.value, self._cost.value = padded, padded_rhs, cost
             # A warm start would make an answer depend on the problem before it.
-            self._problem.solve(
-                solver=self._solver.upper(), warm_start=False, **_OPTIONS[self._solver]
-            )
-        except Exception as error:  # the last problem's status and values are still in place
+            self._problem.solve(solver=self._solver.upper(), warm_start=False, **options)
+        except BaseException as error:  # the last problem's status and values are still in place
+            if caused_by_interrupt(error):
+                shared_program.cache_clear()  # this one may be half compiled
+                raise KeyboardInterrupt from None
+            # Clarabel reports a fault of its own as a panic, which is no `Exception`.
+            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+                raise
             return Solution(f"{type(error).__name__}: {str(error)[:120]}")
         status, point = self._problem.status, self._point.value
         if status not in cp.settings.SOLUTION_PRESENT or point is None:
             return Solution(status)
-        if not np.isfinite(point).all():
+        if any(rows.dual_value is None for rows in self._rows):
+            return Solution(status, point, np.zeros(len(rhs)))
+        duals = np.concatenate([rows.dual_value for rows in self._rows])[used]
+        if not (np.isfinite(point).all() and np.isfinite(duals).all()):
             return Solution("a solution that is not finite")
-        duals = self._rows.dual_value
-        return Solution(status, point, np.zeros(count) if duals is None else duals[:count])
+        return Solution(status, point, duals)
 
 
 @lru_cache(maxsize=64)
-def shared_program(solver: str, rows: int, columns: int) -> Program:
+def shared_program(solver: str, shape: Shape) -> Program:
     """A program that is compiled once for all problems of its shape. Hold `LOCK` to use it."""
-    return Program(solver, rows, columns)
+    return Program(solver, shape)

@@ -1,17 +1,24 @@
 """A user's own convex constraints on the powers."""
 
+import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
 
 import cvxpy as cp
 import numpy as np
+from cvxpy.reductions.solution import Solution
 
+from noma_cvx.engines.convex.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
+from noma_cvx.engines.convex.conic_form import ConicForm
+from noma_cvx.engines.convex.room import relative_room
+from noma_cvx.engines.convex.solvers import LOCK, Shape, shared_program
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 
 _EXAMPLE = 'Write it like constraints=lambda p: [p["A1"] <= 0.1].'
-_SLACK = 1e-8
+_CURVED_SLACK = 1e-9  # a solver reaches a curved boundary no more nearly
+_TIGHT = 1e-5
 
 
 class Powers(Mapping[str, cp.Expression]):
@@ -57,94 +64,146 @@ def build_constraints(constraints: Constraints, powers: Powers) -> list[cp.Const
     return built
 
 
+def _check_leaves(key: str, constraint: cp.Constraint) -> None:
+    """Refuse what only a user who solves a formulation can deal with."""
+    remedy = "so the problem is not convex. Solve once for each of its values, and keep the best."
+    if isinstance(constraint, cp.FiniteSet):
+        raise InputError(f"{key}: a FiniteSet is discrete, {remedy}")
+    for variable in constraint.variables():
+        for kind in ("boolean", "integer"):
+            if variable.attributes[kind]:
+                raise InputError(f"{key}: the variable {variable.name()} is {kind}, {remedy}")
+    for parameter in constraint.parameters():
+        if parameter.value is None:
+            raise InputError(
+                f"{key}: the parameter {parameter.name()} has no value. Set its .value first."
+            )
+
+
 class UserConstraints:
-    """The constraints on a scaled variable, each divided by its size as the rows are."""
+    """The constraints as numbers, with their parameters' values as they are now.
 
-    def __init__(
-        self, constraints: Constraints, layout: Layout, point: cp.Variable, units: Floats
-    ) -> None:
-        self._point, self._built_for = point, units
-        self.units = cp.Parameter(len(units), nonneg=True, value=units)
-        powers = Powers(layout, cp.multiply(self.units, point[:-1]))
-        self._given = build_constraints(constraints, powers)
-        point.value = np.ones(point.shape)
-        self.scaled = [_scaled(constraint) for constraint in self._given]
+    Those that are linear in the powers alone read `matrix @ p >= rhs`. The rest are in `form`.
+    """
 
-    def suits(self, units: Floats) -> bool:
-        """Whether the scaling still fits powers of this size."""
-        return bool(np.all(np.abs(np.log10(units / self._built_for)) < 2))
+    def __init__(self, constraints: Constraints, layout: Layout) -> None:
+        count = len(layout.codewords)
+        with LOCK:
+            self._watts = cp.Variable(count, nonneg=True)
+            self._given = build_constraints(constraints, Powers(layout, self._watts))
+            whole = self._canonical()
+        rows = np.arange(len(whole.rhs))
+        plain = (rows < whole.linear) & ~whole.matrix[:, count:].any(axis=1)
+        idle = (whole.rhs == -np.inf) | (plain & (whole.rhs <= 0) & (whole.matrix >= 0).all(axis=1))
+        idle &= rows < whole.linear
+        if not (np.isfinite(whole.matrix).all() and np.isfinite(whole.rhs[~idle]).all()):
+            raise InputError("constraints: a number in them is not finite. Give finite ones.")
+        self.matrix, self.rhs = whole.matrix[plain & ~idle, :count], whole.rhs[plain & ~idle]
+        rest = ~plain & ~idle
+        self._extras = whole.extras
+        self.form = None
+        if rest.any():
+            self.form = ConicForm(whole.matrix[rest], whole.rhs[rest], whole.cones, whole.extras)
 
-    def hold(self, powers: Floats) -> bool:
-        """Whether `powers` satisfy them all, in relative terms."""
-        self._place(powers)
-        with np.errstate(all="ignore"):
-            return all(np.all(c.violation() <= _SLACK * _size(c)) for c in self._given)
+    def hold(self, powers: Floats, extras: Floats, slack: float) -> bool:
+        """Whether those in `form` hold, within a relative `slack` where they are linear."""
+        if self.form is None:
+            return True
+        if not self.form.cones:
+            return self.form.meets_rows(np.append(powers, extras), slack)
+        # A cone's rows can hide a small quantity beside a large one, so ask what the user wrote.
+        self._place(powers, extras)
+        domains = [d for c in self._given for side in c.args for d in side.domain]
+        return all(
+            np.all(relative_room(c, only_if_short=True) >= -_CURVED_SLACK)
+            for c in (*self._given, *domains)
+        )
 
     def binding(self, powers: Floats) -> list[str]:
-        """The names of those that `powers` meet with no room to spare."""
-        self._place(powers)
-        with np.errstate(all="ignore"):
-            return [
-                f"constraints[{k}]"
-                for k, c in enumerate(self._given)
-                if _is_comparison(c) and np.any(np.abs(c.expr.value) <= 1e-5 * _size(c))
-            ]
+        """The names of those that leave `powers` no room, whatever their own variables are."""
+        self._place(powers, self._roomiest(powers))
+        return [
+            f"constraints[{k}]"
+            for k, constraint in enumerate(self._given)
+            if np.any(relative_room(constraint) <= _TIGHT)
+        ]
 
-    def _place(self, powers: Floats) -> None:
-        self._point.value = np.append(powers / self.units.value, 0.0)
+    def slacks_near(self, powers: Floats) -> tuple[Floats, Callable[[Floats, Floats], Floats]]:
+        """For a local search: scaled extras to start from, and the room at powers and extras."""
+        form, near = self.form, _units(powers)
+        plain = np.abs(self.matrix) @ near + np.abs(self.rhs)
+        if form is None:
+            return np.zeros(0), lambda p, _: (self.matrix @ p - self.rhs) / plain
+        units, sizes = form.scaling(near)
+        units = units[len(powers) :]
+
+        def slacks(p: Floats, extras: Floats) -> Floats:
+            room = form.room(np.append(p, extras * units), sizes)
+            return np.append((self.matrix @ p - self.rhs) / plain, room)
+
+        return self._roomiest(powers) / units, slacks
+
+    def _canonical(self) -> ConicForm:
+        for k, constraint in enumerate(self._given):
+            _check_leaves(f"constraints[{k}]", constraint)
+        # The prices only mark which of CVXPY's columns are the powers.
+        marks = np.arange(1.0, self._watts.size + 1)
+        problem = cp.Problem(cp.Minimize(marks @ self._watts), self._given)
+        try:
+            data, chain, inverse = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)
+        except Exception as error:
+            raise InputError(
+                f"constraints: CVXPY cannot put them in conic form ({error}). {_EXAMPLE}"
+            ) from error
+        self._columns = np.argsort(np.where(data["c"] > 0, data["c"], np.inf), kind="stable")
+        self._vector = data[cp.settings.PARAM_PROB].x.id
+        self._reductions = list(zip(chain.reductions, inverse, strict=True))[:-1]
+        self._own = [v for v in problem.variables() if v is not self._watts]
+        matrix, rhs, dims = -data["A"].toarray()[:, self._columns], -data["b"], data["dims"]
+        cones: list[Cone] = [*map(SecondOrder, dims.soc), *map(Semidefinite, dims.psd)]
+        cones += [Exponential()] * dims.exp
+        cones += [Power((a, 1 - a)) for a in dims.p3d] + [Power(tuple(a)) for a in dims.pnd]
+        # An equality becomes two inequalities.
+        return ConicForm(
+            np.vstack([-matrix[: dims.zero], matrix]),
+            np.append(-rhs[: dims.zero], rhs),
+            tuple(cones),
+            matrix.shape[1] - len(marks),
+        )
+
+    def _place(self, powers: Floats, extras: Floats) -> None:
+        """Give the user's expressions these values."""
+        self._watts.save_value(powers)
+        if self._own:
+            vector = np.empty(len(self._columns))
+            vector[self._columns] = np.append(powers, extras)
+            solution = Solution(cp.OPTIMAL, 0.0, {self._vector: vector}, {}, {})
+            for reduction, inverse in reversed(self._reductions):
+                solution = reduction.invert(solution, inverse)
+            for variable in self._own:
+                variable.save_value(variable.project(solution.primal_vars[variable.id]))
+
+    def _roomiest(self, powers: Floats) -> Floats:
+        """The extras that leave the most room at these powers. Zeros if none are found."""
+        form, count = self.form, len(powers)
+        if form is None or not form.extras:
+            return np.zeros(self._extras)
+        units, sizes = form.scaling(_units(powers))
+        # The variables are the room that is lacking to one, which is least, and the extras.
+        matrix = np.column_stack([form.centre, form.matrix[:, count:] * units[count:]])
+        matrix[:, 1:] /= sizes[:, None]
+        rhs = (form.rhs - form.matrix[:, :count] @ powers) / sizes + form.centre
+        # An interior-point method ends amid all the optima, so it leaves no row tight by chance.
+        with LOCK:
+            program = shared_program("clarabel", Shape(form.linear + 1, 1, form.extras, form.cones))
+            found = program.solve(np.eye(1 + form.extras)[0], matrix, rhs, math.inf)
+        return np.zeros(form.extras) if found.point is None else found.point[1:] * units[count:]
 
 
 def binding(constraints: Constraints, layout: Layout, powers: Floats) -> list[str]:
     """The names of the constraints that `powers` meet with no room to spare."""
-    point = cp.Variable(len(powers) + 1)
-    return UserConstraints(constraints, layout, point, np.ones(len(powers))).binding(powers)
+    return UserConstraints(constraints, layout).binding(powers)
 
 
-def slack_function(
-    constraints: Constraints, layout: Layout, near: Floats
-) -> Callable[[Floats], Floats]:
-    """The relative room in each plain inequality, for a local search that cannot use CVXPY."""
-    watts = cp.Variable(len(near), value=near)
-    usable = [
-        constraint
-        for constraint in build_constraints(constraints, Powers(layout, watts))
-        if _is_comparison(constraint) and constraint.expr.value is not None
-    ]
-    scaled = [_scaled(constraint) for constraint in usable]
-
-    def slacks(powers: Floats) -> Floats:
-        watts.value = powers
-        room = [-np.ravel(c.expr.value) for c in scaled]
-        room += [np.ravel(c.expr.value) for c in scaled if isinstance(c, cp.constraints.Equality)]
-        return np.concatenate([np.zeros(0), *room])
-
-    return slacks
-
-
-def _is_comparison(constraint: cp.Constraint) -> bool:
-    return isinstance(constraint, cp.constraints.Inequality | cp.constraints.Equality)
-
-
-def _size(constraint: cp.Constraint) -> Floats:
-    """The size of the constraint's terms, entry by entry where it compares two sides."""
-    sizes = [_magnitude(side) for side in constraint.args]
-    if _is_comparison(constraint):
-        return np.broadcast_to(sizes[0] + sizes[1], constraint.shape)
-    return np.asarray(sum(np.max(size) for size in sizes))
-
-
-def _magnitude(expression: cp.Expression) -> Floats:
-    """Sums count term by term, so that `a - b <= 0` is as large as `a <= b`."""
-    if isinstance(expression, cp.atoms.affine.add_expr.AddExpression):
-        return np.asarray(sum(map(_magnitude, expression.args)))
-    value = expression.value
-    return np.nan_to_num(np.abs(0.0 if value is None else value), posinf=0.0)
-
-
-def _scaled(constraint: cp.Constraint) -> cp.Constraint:
-    if not _is_comparison(constraint):
-        return constraint
-    with np.errstate(all="ignore"):
-        size = _size(constraint)
-    scaled = cp.multiply(1 / np.where(size > 0, size, 1.0), constraint.expr)
-    return scaled == 0 if isinstance(constraint, cp.constraints.Equality) else scaled <= 0
+def _units(powers: Floats) -> Floats:
+    return np.maximum(powers, 1e-3 * powers[powers > 0].min(initial=1.0))

@@ -48,11 +48,12 @@ def polish(
     offsets = np.concatenate([np.ones(len(budgets)), table.own_offsets(gains) / own_size])
     first = float(merits(rates[None]).min())
     size = abs(first) if np.isfinite(first) and first else 1.0
-    user_slacks = _user_slacks(plan, start.powers)
+    extras, user_slacks = _user_slacks(plan, start.powers)
+    m = n + len(basis)
 
     def slacks(points: Floats) -> Floats:
-        """Every constraint at each row of `points`: powers, then rates, then the least merit."""
-        powers, shares = quiet * np.expm1(span * points[:, :n]), points[:, n:-1]
+        """Every constraint at each row of `points`: powers, rates, extras, and the least merit."""
+        powers, shares = quiet * np.expm1(span * points[:, :n]), points[:, n:m]
         carried = capacity(powers @ signal.T / (1 + powers @ noise.T))
         return np.hstack(
             [
@@ -60,7 +61,7 @@ def polish(
                 powers @ linear.T + offsets,
                 ((shares @ basis - plan.min_rates) / reach)[:, plan.min_rates > 0],
                 np.nan_to_num(merits(shares @ basis) / size, neginf=-1e6) - points[:, -1:],
-                np.array([user_slacks(row) for row in powers]),
+                np.array(list(map(user_slacks, powers, points[:, m:-1]))),
             ]
         )
 
@@ -71,7 +72,8 @@ def polish(
         return ((above - below) / np.diag(up - down)[:, None]).T
 
     shares = np.clip(np.linalg.lstsq(basis.T, rates)[0], 0, 1)
-    point = np.concatenate([np.log1p(start.powers / quiet) / span, shares, [max(first / size, -1)]])
+    levels = np.log1p(start.powers / quiet) / span
+    point = np.concatenate([levels, shares, extras, [max(first / size, -1)]])
     uphill = -np.eye(len(point))[-1]
     with np.errstate(all="ignore"):
         found = minimize(
@@ -79,18 +81,19 @@ def polish(
             point,
             jac=lambda x: uphill,
             method="SLSQP",
-            bounds=[(0, 1)] * (len(point) - 1) + [(None, None)],
+            bounds=[(0, 1)] * m + [(None, None)] * (len(point) - m),
             constraints={"type": "ineq", "fun": lambda x: slacks(x[None])[0], "jac": jacobian},
             options={"ftol": 1e-13, "maxiter": 100},
         )
-    shares = found.x[n:-1]
+    shares = found.x[n:m]
     better = np.where(shares > 1e-10, shares, 0.0) @ basis
     return better if np.isfinite(better).all() and better.any() else rates
 
 
-def _user_slacks(plan: Plan, near: Floats) -> Callable[[Floats], Floats]:
+def _user_slacks(plan: Plan, near: Floats) -> tuple[Floats, Callable[[Floats, Floats], Floats]]:
+    """The variables that a user's constraints add to the search, and the room that they leave."""
     if plan.settings.constraints is None:
-        return lambda powers: np.zeros(0)
-    from noma_cvx.engines.convex.user_constraints import slack_function
+        return np.zeros(0), lambda powers, extras: np.zeros(0)
+    from noma_cvx.engines.convex.user_constraints import UserConstraints
 
-    return slack_function(plan.settings.constraints, plan.layout, near)
+    return UserConstraints(plan.settings.constraints, plan.layout).slacks_near(near)

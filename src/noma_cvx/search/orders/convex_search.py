@@ -1,6 +1,7 @@
 """Searching a list of orders on an engine that takes one at a time."""
 
 import math
+import time
 from dataclasses import replace
 from functools import partial
 
@@ -21,6 +22,9 @@ from noma_cvx.proofs.recheck import achieves
 from noma_cvx.search.bisection import Probe, bisect
 from noma_cvx.search.orders.base import Context, Search
 
+_LEAST_SECONDS = 2.0  # so that a small problem is solved under any time limit
+_NOTHING = 1e-120  # of the ceiling: no allowed channel leaves a scale so small, short of zero
+
 
 class ConvexSearch(Search):
     """Bisect on the first order; try each other once, just above the best so far."""
@@ -30,6 +34,21 @@ class ConvexSearch(Search):
     def __init__(self, context: Context, table: RowTable, engine: OrderEngine) -> None:
         super().__init__(context)
         self._table, self._engine = table, engine
+        self._deadline = math.inf
+        self._problem = (math.inf, 0.0)  # its deadline, and when it was first asked about
+
+    def one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
+        now, clock = time.monotonic(), self.context.clock
+        if clock.left or self._problem[0] != clock.deadline:
+            self._problem = (clock.deadline, now)
+        # Once a problem's time is up, its further questions share the least that is allowed.
+        self._deadline = max(now + self.seconds_allowed(), self._problem[1] + _LEAST_SECONDS)
+        self._engine.stop_at(self._deadline)
+        return super().one(goal, gains, ray)
+
+    @property
+    def _late(self) -> bool:
+        return time.monotonic() >= self._deadline
 
     def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
         if goal == Goal.SCALE:
@@ -37,6 +56,8 @@ class ConvexSearch(Search):
         return self._least_power(gains, ray.at(0.0), first=goal == Goal.ANY)
 
     def _probe(self, order: int, gains: Floats, ray: Ray, scale: float) -> Probe[Floats]:
+        if self._late:
+            return Probe(None)
         rates = ray.at(scale)
         verdict = self._engine.probe(order, gains, rates)
         # The engine's margin is a share of all the rates; the driver's is a distance in scale.
@@ -49,21 +70,32 @@ class ConvexSearch(Search):
         orders = self._table.admitted(gains)
         if len(orders) == 1:
             return orders
-        return sorted(
-            orders, key=lambda k: float(f"{self._engine.least_share(k, gains, rates):.9g}")
-        )
+        halfway = (time.monotonic() + self._deadline) / 2
+
+        def share(order: int) -> float:
+            if time.monotonic() >= halfway:
+                return math.inf  # the rest of the time is for solving
+            return float(f"{self._engine.least_share(order, gains, rates):.9g}")
+
+        return sorted(orders, key=share)
 
     def _hopeless(self, order: int, gains: Floats, rates: Floats) -> bool:
         return self._engine.least_share(order, gains, rates) > 1 + 1e-10
 
     def _largest_scale(self, gains: Floats, ray: Ray) -> Answer:
         ceiling, guess, slack = self.scale_range(gains, ray)
+        if not ray.resolution:
+            # A scale of zero reads as an infeasible delivery, so a tiny one must not pass for it.
+            slack = min(slack, _NOTHING * ceiling)
         winner, value, bound = -1, 0.0, -math.inf
         powers = np.zeros(len(self.layout.codewords))
         from_rest = not (ray.at(0.0).any() or self.settings.constraints)
         if self.converse and not (self.layout.sic_residual or self.layout.cic_residual):
             guess = max(guess, float(self.converse.scale(gains[None], ray)[0]) * 0.99)
         for order in self._likeliest_first(gains, ray.at(guess)):
+            if self._late:
+                bound = ceiling  # nothing is known of the orders that are left
+                break
             oracle = partial(self._probe, order, gains, ray)
             if winner < 0 and from_rest and not len(self._table.own_of[order]):
                 winner = order
@@ -123,8 +155,11 @@ class ConvexSearch(Search):
     def _least_power(self, gains: Floats, rates: Floats, first: bool) -> Answer:
         best, bound = Answer(INFEASIBLE, math.inf), math.inf
         for order in self._likeliest_first(gains, rates):
+            if self._late:
+                bound = 0.0  # nothing is known of the orders that are left
+                break
             share = self._engine.least_share(order, gains, rates)
-            least = share * float(self.budgets.min())
+            least = share * float(self.budgets.min())  # whichever budget that is a share of
             if share > 1 + 1e-10:
                 continue
             if least > best.value * (1 - self.tolerance / 2):
@@ -133,10 +168,10 @@ class ConvexSearch(Search):
             verdict = self._engine.probe(order, gains, rates)
             if verdict.feasible is False:
                 continue
-            powers, least = verdict.powers, 0.0
+            powers = verdict.powers
             if powers is None or not first:
-                cheapest, least = self._engine.least_power(order, gains, rates, self.tolerance)
-                powers = powers if cheapest is None else cheapest
+                cheapest, proven = self._engine.least_power(order, gains, rates, self.tolerance)
+                powers, least = powers if cheapest is None else cheapest, max(least, proven)
             bound = min(bound, least)
             if powers is not None and powers.sum() < best.value * (1 - self.tolerance / 2):
                 best = Answer(

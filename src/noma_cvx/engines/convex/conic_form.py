@@ -1,0 +1,95 @@
+"""Convex constraints as numbers, and the linear cuts that follow from them."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+from fractions import Fraction
+
+import numpy as np
+
+from noma_cvx.engines.convex.cones import Cone
+from noma_cvx.engines.convex.exact import Rationals
+from noma_cvx.model.frozen import Floats
+
+_exactly = np.frompyfunc(Fraction, 1, 1)
+
+
+@dataclass(frozen=True, eq=False)
+class ConicForm:
+    """`matrix @ v - rhs` is at least zero in its first rows, and lies in `cones` in the rest.
+
+    v holds the powers in watts, and then `extras`: a user's own variables, and CVXPY's.
+    """
+
+    matrix: Floats
+    rhs: Floats
+    cones: tuple[Cone, ...]
+    extras: int
+
+    @property
+    def linear(self) -> int:
+        """How many rows come before the cones."""
+        return len(self.rhs) - sum(len(cone.centre) for cone in self.cones)
+
+    @property
+    def centre(self) -> Floats:
+        """The direction in which every row gains room."""
+        return np.concatenate([np.ones(self.linear), *(cone.centre for cone in self.cones)])
+
+    def scaling(self, units: Floats) -> tuple[Floats, Floats]:
+        """Units for all of v, and what to divide each row by, when the powers are near `units`."""
+        sizes, units = np.abs(self.matrix), np.append(units, np.zeros(self.extras))
+        for _ in range(self.extras):
+            # An extra is as large as the terms that it is set against.
+            known = self._shared(np.maximum((sizes * units).max(axis=1), np.abs(self.rhs)))
+            found = {
+                k: np.log(known[rows] / sizes[rows, k]).mean()
+                for k in np.flatnonzero(units == 0)
+                if (rows := (sizes[:, k] > 0) & (known > 0)).any()
+            }
+            if not found:
+                break
+            units[list(found)] = np.exp(list(found.values()))
+        units[units == 0] = 1.0
+        totals = self._shared(sizes @ units + np.abs(self.rhs))
+        return units, np.where(totals > 0, totals, 1.0)
+
+    def room(self, point: Floats, sizes: Floats) -> Floats:
+        """What `point` leaves in each linear row and each cone, with rows divided by `sizes`."""
+        slacks = (self.matrix @ point - self.rhs) / sizes
+        return np.append(slacks[: self.linear], [c.room(slacks[at]) for c, at in self._blocks()])
+
+    def meets_rows(self, point: Floats, slack: float) -> bool:
+        """Whether the linear rows hold, within a relative `slack`. A negative one asks for room."""
+        matrix, rhs = self.matrix[: self.linear], self.rhs[: self.linear]
+        sizes = np.abs(matrix) @ np.abs(point) + np.abs(rhs)
+        return bool(np.all(rhs - matrix @ point <= slack * sizes))
+
+    def cuts(self, duals: Floats | None, error: float) -> tuple[Rationals, Rationals]:
+        """Rows `matrix @ v >= rhs` that every solution obeys. Good `duals` make them tight.
+
+        They are exact, because an extra has no bound that could limit the harm of rounding.
+        The powers and constants of linear rows are allowed a relative `error`.
+        """
+        duals = np.zeros(len(self.rhs)) if duals is None else duals
+        rows = np.column_stack([self.matrix, -self.rhs])
+        signed = np.ones(rows.shape[1], bool)
+        signed[-1 - self.extras : -1] = False
+        plain = rows[: self.linear]
+        cuts = list((plain + error * np.abs(plain) * signed).astype(object))
+        for cone, at in self._blocks():
+            block = _exactly(rows[at])
+            for y in cone.supports(duals[at] / (np.abs(duals[at]).max() or 1.0)):
+                cuts.append(_exactly(y[y != 0]) @ block[y != 0] if y.any() else 0 * block[0])
+        joined = np.array(cuts, object)
+        return joined[:, :-1], -joined[:, -1]
+
+    def _blocks(self) -> Iterator[tuple[Cone, slice]]:
+        start = self.linear
+        for cone in self.cones:
+            yield cone, slice(start, start := start + len(cone.centre))
+
+    def _shared(self, sizes: Floats) -> Floats:
+        """The rows of a cone can only be scaled together."""
+        for _, at in self._blocks():
+            sizes[at] = sizes[at].max()
+        return sizes

@@ -1,0 +1,63 @@
+"""How much room a CVXPY constraint has at its variables' values, as the user wrote it."""
+
+import cvxpy as cp
+import numpy as np
+
+from noma_cvx.engines.convex.cones import Exponential, Power
+from noma_cvx.model.frozen import Floats
+
+_STEP = 1e-6
+
+
+def relative_room(constraint: cp.Constraint, *, only_if_short: bool = False) -> Floats:
+    """For each entry, the share by which the variables must move to reach the boundary.
+
+    It is negative outside. `only_if_short` skips the measuring where the constraint plainly holds.
+    """
+    with np.errstate(all="ignore"):
+        room = _room(constraint)
+        if only_if_short and np.all(room >= 0):
+            return room
+        slope = np.zeros(len(room))
+        for variable in constraint.variables():
+            value = np.asarray(variable.value)
+            for k in np.flatnonzero(value):
+                moved = value.copy()
+                moved.flat[k] *= 1 + _STEP
+                variable.save_value(moved)
+                slope += np.nan_to_num(np.abs(_room(constraint) - room) / _STEP, posinf=0.0)
+            variable.save_value(value)
+        return np.where(room == 0, 0.0, room / slope)
+
+
+def _room(constraint: cp.Constraint) -> Floats:
+    """At least zero where the constraint holds."""
+    kinds = cp.constraints
+    if isinstance(constraint, kinds.Inequality | kinds.NonPos):
+        return -np.ravel(constraint.expr.value)
+    if isinstance(constraint, kinds.Equality | kinds.Zero):
+        return -np.abs(np.ravel(constraint.expr.value))
+    sides = [np.asarray(side.value) for side in constraint.args]
+    if isinstance(constraint, kinds.NonNeg):
+        return np.ravel(sides[0])
+    if isinstance(constraint, kinds.SOC):
+        axis = constraint.axis if sides[1].ndim > 1 else None
+        return np.ravel(sides[0]) - np.ravel(np.linalg.norm(sides[1], axis=axis))
+    if isinstance(constraint, kinds.PSD):
+        if not np.isfinite(sides[0]).all():
+            return np.full(1, np.nan)
+        symmetric = (sides[0] + sides[0].conj().swapaxes(-1, -2)) / 2
+        return np.ravel(np.linalg.eigvalsh(symmetric)[..., 0])
+    if isinstance(constraint, kinds.ExpCone):
+        return np.array([Exponential().room(s) for s in np.column_stack([*map(np.ravel, sides)])])
+    if isinstance(constraint, kinds.PowCone3D):
+        entries = np.column_stack([*map(np.ravel, (constraint.alpha.value, *sides))])
+        return np.array([Power((s[0], 1 - s[0])).room(s[1:]) for s in entries])
+    if isinstance(constraint, kinds.PowConeND):
+        bases, exponents = (
+            np.atleast_2d(each if constraint.axis else each.T)
+            for each in (sides[0], np.asarray(constraint.alpha.value))
+        )
+        cones = zip(exponents, bases, np.ravel(sides[1]), strict=True)
+        return np.array([Power(tuple(a)).room(np.append(w, z)) for a, w, z in cones])
+    return -np.ravel(constraint.violation())
