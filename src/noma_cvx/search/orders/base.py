@@ -93,9 +93,7 @@ class Search(ABC):
         """A scale that nothing passes, a first guess, and the absolute tolerance."""
         alone = times_alone(self.layout, gains, self.budgets, ray.direction)
         ceiling = (1 + 1e-14) / float(alone.max())
-        # Below this a scale counts as zero. A user's constraint can force that, at 0 W.
-        nothing = (1e-8 if self.settings.constraints else NO_SCALE) * ceiling
-        slack = self.tolerance * (float(ray.resolution) + nothing)
+        slack = self.tolerance * (float(ray.resolution) + NO_SCALE * ceiling)
         # The guess is time sharing, which is exact at low SNR.
         return ceiling, 1 / float(alone.sum()), slack
 

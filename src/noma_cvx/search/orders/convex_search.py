@@ -23,7 +23,6 @@ from noma_cvx.search.bisection import Probe, bisect
 from noma_cvx.search.orders.base import Context, Search
 
 _LEAST_SECONDS = 2.0  # so that a small problem is solved under any time limit
-_NOTHING = 1e-120  # of the ceiling: no allowed channel leaves a scale so small, short of zero
 
 
 class ConvexSearch(Search):
@@ -84,9 +83,6 @@ class ConvexSearch(Search):
 
     def _largest_scale(self, gains: Floats, ray: Ray) -> Answer:
         ceiling, guess, slack = self.scale_range(gains, ray)
-        if not ray.resolution:
-            # A scale of zero reads as an infeasible delivery, so a tiny one must not pass for it.
-            slack = min(slack, _NOTHING * ceiling)
         winner, value, bound = -1, 0.0, -math.inf
         powers = np.zeros(len(self.layout.codewords))
         from_rest = not (ray.at(0.0).any() or self.settings.constraints)
