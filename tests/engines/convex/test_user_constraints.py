@@ -9,7 +9,7 @@ from known import capacity, close, downlink, example
 
 import noma_cvx as nc
 
-pytestmark = pytest.mark.filterwarnings("ignore:.*NonPos")
+pytestmark = pytest.mark.filterwarnings(r"ignore:\s*Explicitly invoking", "ignore:.*not DPP")
 DEFAULT = example("cache_aided")
 SIX = nc.Order(i="B2 -> (A1, A2)", j="B2 -> B1")
 ALONE = downlink(4, [0.1])

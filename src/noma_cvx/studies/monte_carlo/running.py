@@ -1,7 +1,5 @@
 """Monte Carlo runs: plan the chunks, run those that are missing, and summarise."""
 
-import itertools
-import math
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
@@ -12,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from noma_cvx.channels.draws import BLOCK, draw_gains
-from noma_cvx.channels.gains import SNR_RANGE, noise_of, range_warning, warn_outside_range
+from noma_cvx.channels.gains import noise_of, range_warning, warn_outside_range
 from noma_cvx.channels.path_loss import path_loss
 from noma_cvx.errors import InputError, warn, whole_number
 from noma_cvx.files.atomic import write_text
@@ -20,29 +18,25 @@ from noma_cvx.files.records import encode
 from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import limits, units
-from noma_cvx.model.demands import AlongRay, FreeRates
+from noma_cvx.model.demands import FreeRates
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.sets import Orders, held
-from noma_cvx.model.system import System, budgets_of, layout_of
+from noma_cvx.model.system import System, layout_of
 from noma_cvx.objectives.solving import is_quick
-from noma_cvx.objectives.table import Objective, named
+from noma_cvx.objectives.table import named
 from noma_cvx.search.planning import MANY, Plan
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo.chunks import Chunk
-from noma_cvx.studies.monte_carlo.simulation import Simulation, SweepPoint
+from noma_cvx.studies.monte_carlo.grid import grid_of, system_at
+from noma_cvx.studies.monte_carlo.notes import curve_label, message_for, troubles
+from noma_cvx.studies.monte_carlo.simulation import Simulation
 from noma_cvx.studies.monte_carlo.store import Store, versions
 from noma_cvx.studies.monte_carlo.summary import summarise
 from noma_cvx.studies.monte_carlo.workers import on_cluster, on_this_machine
 from noma_cvx.studies.saving import save
 
 _SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a tree, or CVXPY or free rates
-_NO_MEAN = (
-    "* The true mean does not exist: it is infinite under fading, or where a draw can be "
-    "infeasible. The sample mean is shown, but it will not settle with more draws. "
-    "Quote the median."
-)
-_NO_INTERVAL = "A mean without an interval has too few draws for the skew of its distribution."
 
 
 def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapping[str, Floats]:
@@ -80,7 +74,7 @@ def simulate(
 ) -> Simulation:
     """An objective over random channels. Every scheme and sweep point sees the same draws.
 
-    objective: "time", "power", "profile", "sum-rate" or "max-min", optimised for each draw.
+    objective: the name of any objective, such as "max-min". It is optimised for each draw.
     sweep: values for any keys of the problem, such as {"power": ["30 dBm", "36 dBm"]}. Several
         keys give every combination.
     schemes: which of `compare`'s to run beside "best". The default is all that apply.
@@ -101,9 +95,9 @@ def simulate(
             "its outage is the share of draws that miss the minimum rates."
         )
     asked = schemes if isinstance(schemes, str | None) else list(schemes)
-    grid = _grid(sweep or {})
+    grid = grid_of(sweep or {})
     layout_of(system)
-    systems = [_swept(system, at) for at in grid]
+    systems = [system_at(system, at) for at in grid]
     contests = [Contest(each, orders, chosen) for each in systems]
     runnable = [each.applicable(asked)[0] for each in contests]
     names = tuple(name for name in runnable[0] if all(name in each for each in runnable))
@@ -163,7 +157,7 @@ def simulate(
         summaries = tuple(
             summarise(store, chunks, at, deadline) for chunks, at in zip(points, grid, strict=True)
         )
-    late_notes = _troubles(summaries, draws, chosen)
+    late_notes = troubles(summaries, draws, chosen)
     for note in late_notes:
         warn(note)
     simulation = Simulation(
@@ -176,49 +170,14 @@ def simulate(
         sweep=summaries,
         problem=FrozenMap(encode(system)),
         versions=FrozenMap(versions()),
-        message=_message(summaries, contests[0]),
+        message=message_for(summaries, contests[0]),
         warnings=(*notes, *late_notes),
         objective=chosen.name,
-        labels=FrozenMap({name: _label(contests[0], name) for name in names}),
+        labels=FrozenMap({name: curve_label(contests[0], name) for name in names}),
     )
     if output is not None:
         _write(simulation, folder)
     return simulation
-
-
-def _grid(sweep: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
-    example = 'Write it like sweep={"power": ["30 dBm", "36 dBm"]}.'
-    if not isinstance(sweep, Mapping):
-        raise InputError(f"sweep: it maps keys to their values. {example}")
-    axes = {}
-    for key, values in sweep.items():
-        listed = (
-            []
-            if isinstance(values, str) or not isinstance(values, Iterable)
-            else list(itertools.islice(values, limits.SWEEP_POINTS + 1))
-        )
-        if not listed:
-            raise InputError(f"sweep: {key} needs a list of values. {example}")
-        axes[key] = [value.item() if isinstance(value, np.generic) else value for value in listed]
-    if math.prod(map(len, axes.values())) > limits.SWEEP_POINTS:
-        raise InputError(
-            f"sweep: it has more than {limits.SWEEP_POINTS:,} points. Use fewer values."
-        )
-    return [dict(zip(axes, values, strict=True)) for values in itertools.product(*axes.values())]
-
-
-def _swept(system: System, at: Mapping[str, Any]) -> System:
-    try:
-        swept = system.replace(at) if at else system
-    except InputError as error:
-        raise InputError(f"sweep: {error}") from None
-    snr = np.median((draw_gains(swept, 0, 0, 9) * budgets_of(swept)).max(axis=2), axis=0)
-    for name, typical in zip(swept.users, snr, strict=True):
-        if typical and not SNR_RANGE[0] <= typical <= SNR_RANGE[1]:
-            raise InputError(
-                f"users.{name}: its SNR is outside ±300 dB. Check the units of its channel."
-            )
-    return swept
 
 
 def _fingerprint(system: System) -> list[float] | None:
@@ -258,37 +217,6 @@ def _run(
             done += chunk.count
             if progress:
                 progress(done, total)
-
-
-def _label(contest: Contest, scheme: str) -> str:
-    """Papers often fix a baseline's powers or slots. Ours are not fixed, and must say so."""
-    baseline = scheme not in ("best", "capacity")
-    return contest.label(scheme) + (", optimised for each draw" if baseline else "")
-
-
-def _message(points: Sequence[SweepPoint], contest: Contest) -> str:
-    objective, every = contest.objective, [s for point in points for s in point.schemes.values()]
-    demand = objective.demand(contest.system)
-    notes = [demand.note] if isinstance(demand, AlongRay) else []
-    if objective.is_delivery and not all(s.mean_exists for s in every):
-        notes.append(_NO_MEAN)
-    if any(s.mean_exists and math.isnan(s.mean_interval[0]) for s in every):
-        notes.append(_NO_INTERVAL)
-    return " ".join(filter(None, notes))
-
-
-def _troubles(points: Sequence[SweepPoint], draws: int, objective: Objective) -> list[str]:
-    notes, unmet = [], "endless" if objective.is_delivery else "infinite"
-    unmet = unmet if objective.sense == "min" else "zero"
-    for name in points[0].schemes:
-        for kind, effect in (
-            ("failed", "failed, and are left out"),
-            ("stopped", "stopped short of the tolerance, and count with the best value found"),
-            ("infeasible", f"cannot meet the minimum rates or constraints, and count as {unmet}"),
-        ):
-            if count := sum(getattr(point.schemes[name], kind) for point in points):
-                notes.append(f"{name}: {count:,} of {draws * len(points):,} draws {effect}.")
-    return notes
 
 
 def _write(simulation: Simulation, folder: Path) -> None:
