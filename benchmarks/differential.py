@@ -92,12 +92,12 @@ class Judge:
         bound.rates = [rate * (1 - ROUNDING) for rate in bound.rates]
         order = lenient.order(self.claim.stated[answer.order])
         rows, powers = bound.rows(order), answer.powers.tolist()
-        for k, (factors, alphas, least) in enumerate(order[1], start=1):
-            size = dot(map(abs, factors), map(Fraction, powers)) + abs(least)
+        for k, (factors, alphas, rhs) in enumerate(order[1], start=1):
+            size = dot(map(abs, factors), map(Fraction, powers)) + abs(rhs)
             size += dot(map(abs, alphas), lenient.alphas.values())
-            rows[f"constraint {k}"] = Row(factors, rows[f"constraint {k}"].least - OWN_SLACK * size)
+            rows[f"constraint {k}"] = Row(factors, rows[f"constraint {k}"].rhs - OWN_SLACK * size)
         if total := rows.get("total power"):
-            rows["total power"] = Row(total.factors, total.least * (1 + ROUNDING))
+            rows["total power"] = Row(total.factors, total.rhs * (1 + ROUNDING))
         if broken := bound.broken(rows, dict(zip(lenient.senders, powers, strict=True))):
             return "false", f"its powers do not achieve {answer.value!r}: {broken[0]}"
         return None

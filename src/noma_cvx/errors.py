@@ -3,9 +3,11 @@
 import difflib
 import re
 import reprlib
+import signal
 import sys
 import warnings
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
 from types import FrameType
 
 _MOST_LINES = 40
@@ -113,3 +115,16 @@ def whole_number(key: str, value: object, least: int, most: int) -> int:
     raise InputError(
         f"{key}: {quoted(value)} is out of range. Give a whole number from {least:,} to {most:,}."
     )
+
+
+@contextmanager
+def holding_interrupts() -> Iterator[None]:
+    """Keep Ctrl-C pending until the block ends. Threads that start within it never take one."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)

@@ -38,11 +38,31 @@ def test_cached_parts_keep_the_proportions_of_their_sizes():
     assert result.rates["A1"] == close(3 * result.rates["A2"])
 
 
-def test_the_value_is_the_least_users_rate_when_floors_on_parts_lift_everybody():
-    result = nc.max_min_rate(example("cache_aided").replace(min_rates={"A1": 7, "B1": 7}))
+@pytest.mark.filterwarnings("ignore:.*fairer")
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize(
+    ("least", "rate"), [(1, capacity(100) / 2), (3, capacity(100) / 2), (4, capacity(100) - 4)]
+)
+def test_a_minimum_rate_counts_towards_its_users_rate(engine, least, rate):
+    system = downlink(100, (1, 1), min_rates={"A": least}).replace(
+        {"files.C": 1, "users.u0.wants": ["A", "C"]}
+    )
+    result = nc.max_min_rate(system, engine=engine)
+    assert (result.status, result.value) == ("optimal", close(rate, 2e-7))
+    assert result.rates["A"] == close(max(least, rate / 2))
+    assert result.rates["A"] + result.rates["C"] == close(max(least, rate))
+    # With equal channels, every scheme shares one capacity.
+    schemes = nc.compare(system, objective="max-min", engine=engine).schemes
+    assert dict(schemes) == close(dict.fromkeys(("best", "capacity", "noma", "oma"), rate))
+    many = nc.max_min_rate(system, channels=[[1, 1], [100, 100]], engine=engine)
+    assert many.value[0] == close(rate) and (least == 1 or many.status[1] == "infeasible")
+    assert nc.certify(system, objective="max-min", engine=engine).bounds == close((rate, rate))
+
+
+def test_a_minimum_rate_on_a_cached_part_relieves_the_other():
+    result = nc.max_min_rate(example("cache_aided").replace(min_rates={"A1": 8}))
     users = [result.rates[f"{file}1"] + result.rates[f"{file}2"] for file in "AB"]
-    assert result.value == close(min(users)) and result.value > 4 * result.rates["A2"] * 1.01
-    assert result.bounds[0] == result.value < result.bounds[1] < result.value * (1 + 1e-6)
+    assert users == close([result.value] * 2) and result.rates["A1"] == 8 and not result.message
 
 
 def test_a_shared_file_and_a_user_with_nothing_to_receive():
@@ -70,3 +90,45 @@ def test_cross_check_judges_it():
     options = {"objective": "max-min", "draws": 30, "engine": "compiled"}
     assert nc.cross_check(fair, FAIR, **options).verdict == "agrees"
     assert nc.cross_check(time_sharing, FAIR, **options).verdict == "suboptimal"
+
+
+def test_a_split_among_files_that_may_cost_fairness_is_never_silent(tmp_path):
+    system = FAIR.replace({"files.B": 9, "users.far.wants": ["A", "B"]})
+    assert "free split can be fairer" in nc.max_min_rate(system).message
+    assert (
+        "fairer"
+        in nc.simulate(
+            system.replace({"channel.fading": "none"}), objective="max-min", draws=1, schemes=[]
+        ).message
+    )
+    (tmp_path / "in.csv").write_text(
+        ",".join(f"{user}_alpha" for user in system.users) + "\n1e-3,1e-2\n"
+    )
+    for study in (
+        lambda: nc.compare(system, objective="max-min"),
+        lambda: nc.max_min_rate(system, channels=[[1e-3, 1e-2]]),
+        lambda: nc.batch(system, tmp_path / "in.csv", tmp_path / "out.csv", objective="max-min"),
+    ):
+        with pytest.warns(nc.NomaWarning, match="fairer"):
+            study()
+
+
+def test_the_remedy_for_a_restricted_split_works():
+    system = FAIR.replace({"files.B": 9, "users.far.wants": ["A", "B"]})
+    free = nc.max_sum_rate(system, utility=lambda rates: min(rates.values()), engine="compiled")
+    assert free.value == close(capacity(25), 1e-3)
+    assert not nc.max_min_rate(example("cache_aided").replace(min_rates={"A": 2})).message
+
+
+@pytest.mark.parametrize(
+    ("objective", "verdict"),
+    [("max-min", "suboptimal"), ("sum-rate", "agrees"), ("time", "agrees")],
+)
+def test_rates_alone_are_judged_by_the_objective(objective, verdict):
+    def all_to_the_stronger(power, alpha_near):
+        return {"rates": {"A": capacity(power / alpha_near), "B": 0}}
+
+    report = nc.cross_check(
+        all_to_the_stronger, FAIR, objective=objective, draws=5, engine="compiled"
+    )
+    assert report.verdict == verdict

@@ -1,6 +1,7 @@
 """The `noma-cvx` program: its commands, and how each kind of trouble ends it."""
 
 import functools
+import importlib
 import os
 import sys
 import traceback
@@ -23,7 +24,7 @@ from noma_cvx.cli.output import (
     guard_stream,
     is_closed_pipe,
 )
-from noma_cvx.errors import InputError, NomaWarning, SolverError, bounded
+from noma_cvx.errors import InputError, NomaWarning, SolverError, bounded, holding_interrupts
 
 
 @contextmanager
@@ -76,6 +77,13 @@ def _program(
     """
 
 
+def _prepare_for_scs(solver: str | None) -> None:
+    """The libraries' own threads would hand Ctrl-C to SCS, which can lose it."""
+    if solver and solver.strip().casefold() == "scs":
+        with holding_interrupts():
+            importlib.import_module("cvxpy")
+
+
 def _guarded(command: Callable[..., None]) -> Callable[..., None]:
     @functools.wraps(command)
     def run(**arguments: Any) -> None:
@@ -90,6 +98,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
             warnings.simplefilter("always", NomaWarning)
             warnings.showwarning = say  # type: ignore[assignment]
             try:
+                _prepare_for_scs(arguments.get("solver"))
                 command(**arguments)
             except typer.Exit:
                 raise

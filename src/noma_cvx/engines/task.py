@@ -33,7 +33,7 @@ class Verdict:
 
     `powers` have passed the SINR recheck, and `duals` weigh the rows into a contradiction.
     They follow the SINR rows, the order's own, a user's linear ones, the budgets, and then any
-    cuts from a user's others. Where those allow no check, `unproven` marks the solver's word.
+    cuts from a user's others. Where those allow no check, the log's `unproven` says so.
     `margin` is the share by which the rates could grow or must shrink, and proves nothing.
     """
 
@@ -41,7 +41,6 @@ class Verdict:
     margin: float | None = None
     powers: Floats | None = None
     duals: Floats | None = None
-    unproven: bool = False
 
     def __post_init__(self) -> None:
         assert self.feasible is not True or self.powers is not None
@@ -126,4 +125,4 @@ class SolverLog:
 
     used: dict[str, None] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
-    caveats: dict[str, None] = field(default_factory=dict)
+    unproven: str = ""  # why some verdict only steered, and no bound may rest on it

@@ -4,6 +4,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
+from typing import ClassVar
 
 import numpy as np
 
@@ -25,8 +26,11 @@ class Goal(IntEnum):
 class Ray:
     """Rates that grow with a scale s: max(floor, base + s · direction).
 
-    The last axis runs over parts. A leading axis, if any, runs over problems.
+    The last axis runs over parts. A leading axis, if any, runs over problems. A subclass may bend
+    it, so long as no rate falls, and each user gets at least s times its total of `direction`.
     """
+
+    is_straight: ClassVar[bool] = True
 
     floor: Floats
     base: Floats
@@ -66,7 +70,13 @@ class AlongRay:
 
     goal: Goal
     ray: Ray
-    note: str = ""  # what a reader of the result should know of the ray
+    note: str = ""  # how to read the value
+    caveat: str = ""  # why other rates might give a better one
+
+    @property
+    def message(self) -> str:
+        """What a result says of the ray."""
+        return f"{self.note} {self.caveat}".strip()
 
     def value(self, raw: Floats) -> Floats:
         """The objective's value, which must be monotone. Where it is infinite, nothing is met."""
@@ -98,6 +108,7 @@ class FreeRates:
     min_rates: Floats
     prices: Floats  # a part with none stays at its minimum
     utility: Callable[[Floats], Floats] | None = None  # of rows of the users' rates
+    caveat = message = ""  # nothing is restricted
 
     @property
     def questions(self) -> float:

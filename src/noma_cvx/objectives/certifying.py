@@ -10,10 +10,11 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError, SolverError
 from noma_cvx.model import limits
+from noma_cvx.model.demands import AlongRay
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import Orders, count_orders, held, order_set
-from noma_cvx.model.system import System, layout_of, min_rates_of
+from noma_cvx.model.system import System, layout_of
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import Objective, named
@@ -146,7 +147,8 @@ class Claim:
 
     def _moved(self, value: float, share: float) -> float:
         # A profile's scale is only as accurate as the rates that it adds to.
-        base = float(min_rates_of(self.system).sum()) if self.objective.name == "profile" else 0.0
+        demand = self.objective.demand(self.system)
+        base = float(demand.ray.base.sum()) if isinstance(demand, AlongRay) else 0.0
         return max(value + share * (value + base), 0.0)
 
     def _achieve(

@@ -1,6 +1,7 @@
 """The largest rate that every user gets."""
 
 from dataclasses import dataclass
+from itertools import compress
 from typing import Unpack, overload
 
 import numpy as np
@@ -9,7 +10,7 @@ from noma_cvx.channels.columns import Channels
 from noma_cvx.engines.task import Constraints
 from noma_cvx.model.axes import axes_of, tied_by_size, usual_per
 from noma_cvx.model.demands import AlongRay, Goal, Ray
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.system import System, layout_of, min_rates_of
 from noma_cvx.objectives.results import Result, Results
@@ -17,29 +18,49 @@ from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import named
 from noma_cvx.search.settings import TIME_LIMIT, RayOptions, Settings
 
+_ONE_RECEIVER = "There is one receiver, so the value is the least rate of a file."
+_SEVERAL_FILES = (
+    "A user's files share its rate by their sizes, as far as their minimum rates allow. "
+    "A free split can be fairer: see max_sum_rate, with the least rate as its utility."
+)
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
-class _LeastRate(AlongRay):
-    counts: Floats  # users by parts
+class _Filling(Ray):
+    """Minimum rates count towards a user's total, so they relieve its other parts."""
 
-    def value(self, raw: Floats) -> Floats:
-        # The scale itself, unless minimum rates lift every user above it.
-        return (self.rates(raw) @ self.counts.T).min(axis=-1)
+    is_straight = False
+    counts: Floats  # users by parts
+    groups: Floats  # groups by parts: the shares that sizes tie together
+
+    def at(self, scale: float | Floats) -> Floats:
+        scale, shares = np.asarray(scale)[..., None], self.groups.sum(axis=0)
+        levels, lifts = np.zeros((*scale.shape[:-1], len(shares))), self.floor / shares
+        for own in self.counts > 0:
+            # At each level, the parts whose minimum lies below it rise, and the others stay.
+            rising = (lifts[own] <= lifts[own, None]).astype(float)
+            roots = (scale - (1 - rising) @ self.floor[own]) / (rising @ shares[own])
+            level = np.where(scale > self.floor[own].sum(), roots.min(axis=-1, keepdims=True), 0)
+            levels = np.maximum(levels, level * self.groups[self.groups @ own > 0].any(axis=0))
+        return np.maximum(self.floor, levels * shares)
+
+    def __getitem__(self, problems: int | Ints) -> Ray:
+        return self
 
 
 def demand(system: System) -> AlongRay:
     """Equal rates, each shared among the user's parts by size, and never below a minimum."""
-    layout, note = layout_of(system), ""
+    layout, least = layout_of(system), min_rates_of(system)
     counts = axes_of(layout, usual_per(layout)).counts
-    if any(len(user.wants) > 1 for user in system.users.values()):
-        note = (
-            "There is one receiver, so the value is the least rate of a file."
-            if usual_per(layout) == "file"
-            else "A user's files share its rate in proportion to their sizes."
-        )
     counts = counts[counts.any(axis=1)] if layout.parts else np.zeros((0, 0))
-    ray = Ray.above(min_rates_of(system), tied_by_size(layout, counts).sum(axis=0))
-    return _LeastRate(Goal.SCALE, ray, note, counts=counts)
+    groups = tied_by_size(layout, counts)
+    ray = Ray.above(least, shares := groups.sum(axis=0))
+    if any(np.ptp(x := (least / shares)[own > 0]) > 1e-14 * x.max() for own in counts):
+        direction = shares / (counts @ shares).max()
+        ray = _Filling(least, 0 * least, direction, counts=counts, groups=groups)
+    uplink = usual_per(layout) == "file" and len(counts) > 1
+    several = any(len({part.file for part in compress(layout.parts, own)}) > 1 for own in counts)
+    return AlongRay(Goal.SCALE, ray, _ONE_RECEIVER * uplink, _SEVERAL_FILES * several)
 
 
 @overload

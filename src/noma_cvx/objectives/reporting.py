@@ -73,7 +73,11 @@ def report(
 
 def failure_message(plan: Plan) -> str:
     """What to say when there is neither an answer nor a proof that none exists."""
-    remedy = "another solver or engine" if plan.orders.listed else "a longer time limit"
+    remedy = (
+        "another solver or engine"
+        if plan.orders.listed and plan.clock.left
+        else "a longer time limit"
+    )
     return f"No answer passed the recheck, and none was proved impossible. Try {remedy}."
 
 
@@ -90,7 +94,7 @@ def too_small_for_a_ratio(
 def _message(plan: Plan, objective: Objective, demand: Demand, answer: Answer) -> str:
     if not plan.layout.parts:
         return "Every user already holds all that it wants, so nothing is sent."
-    message = demand.note if isinstance(demand, AlongRay) else ""
+    message = demand.message
     if too_small_for_a_ratio(plan, demand, answer.status, answer.value, answer.bound):
         message += (
             " The minimum rates or constraints leave so little that the tolerance has an absolute "

@@ -44,7 +44,7 @@ def solve(
 
 def is_quick(plan: Plan, demand: Demand) -> bool:
     """Whether a problem takes microseconds, and so whether many fit in one step of a study."""
-    return plan.is_fast and isinstance(demand, AlongRay)
+    return plan.is_fast and isinstance(demand, AlongRay) and demand.ray.is_straight
 
 
 def answers_to(
@@ -90,6 +90,7 @@ def solve_many(plan: Plan, objective: Objective, demand: Demand, gains: Floats) 
     """Solve on each channel. Its warnings are in the result, and have not been issued."""
     layout, (answers, rates) = plan.layout, answers_to(plan, demand, gains)
     value, bound, notes = answers.value, answers.bound, plan.fallbacks()
+    notes += [demand.caveat] if demand.caveat else []
     for chosen, outcome in (
         (answers.status == FEASIBLE, "stopped short of the tolerance; their status is 'feasible'"),
         (answers.status == FAILED, "failed; their status is 'failed'"),

@@ -39,10 +39,10 @@ GOALS = {  # the value, its unit, and the keys that it adds to the problem and t
 
 
 class Row(NamedTuple):
-    """The inequality factors.p >= least, or > if it is strict."""
+    """The inequality factors.p >= rhs, or > if it is strict."""
 
     factors: Numbers
-    least: Fraction
+    rhs: Fraction
     strict: bool = False
 
 
@@ -199,24 +199,19 @@ class Problem:
         if self.objective == "profile":
             scale = value / sum(self.sizes)
             return [floor + scale * weight for floor, weight in pairs]
-        # Max-min: rates are max(floor, s * share), and the value is the least total of a group.
+        # Max-min: a part has max(floor, level * bits), and each user's total must reach the value.
         owners = [p["wanted_by"] if len(self.gains) > 1 else [p["file"]] for p in self.parts]
         groups = [[k for k, o in enumerate(owners) if g in o] for g in set().union(*owners)]
-        totals = [sum(self.sizes[k] for k in group) for group in groups]
-        least = [sum(self.sizes)] * len(pairs)  # of the totals that shared parts tie together
-        for group, total in list(zip(groups, totals, strict=True)) * len(groups):
-            tied = min(total, *(least[k] for k in group))
-            least = [tied if k in group else old for k, old in enumerate(least)]
-        shares = [bits / total for bits, total in zip(self.sizes, least, strict=True)]
-        scale = ZERO  # the least s that reaches the value; for the far bound, the last not past it
-        for group in groups:
+        levels = [ZERO] * len(pairs)  # the least that do; for the far bound, the least that pass it
+        for group in groups * len(groups):  # again and again, as shared parts tie levels together
             rest, slope, roots = sum((self.floors[k] for k in group), ZERO), ZERO, []
             if rest < value or (far and rest == value):
-                for k in sorted(group, key=lambda k: self.floors[k] / shares[k]):
-                    rest, slope = rest - self.floors[k], slope + shares[k]
+                for k in sorted(group, key=lambda k: self.floors[k] / self.sizes[k]):
+                    rest, slope = rest - self.floors[k], slope + self.sizes[k]
                     roots.append((value - rest) / slope)
-                scale = max(scale, min(roots))
-        return [max(floor, scale * s) for floor, s in zip(self.floors, shares, strict=True)]
+            level = max(min(roots, default=ZERO), *(levels[k] for k in group))
+            levels = [level if k in group else old for k, old in enumerate(levels)]
+        return [max(floor, t * bits) for (floor, bits), t in zip(pairs, levels, strict=True)]
 
 
 class Bound:
@@ -252,8 +247,8 @@ class Bound:
                     self.derived[key] = self.step(*key)
                 need(rows.keys().isdisjoint(self.derived[key]), "two rows have the same name")
                 rows.update(self.derived[key])
-        for k, (powers, alphas, least) in enumerate(order[1], start=1):
-            rows[f"constraint {k}"] = Row(powers, least - dot(alphas, q.alphas.values()))
+        for k, (powers, alphas, rhs) in enumerate(order[1], start=1):
+            rows[f"constraint {k}"] = Row(powers, rhs - dot(alphas, q.alphas.values()))
         if q.objective == "power" and self.value is not None:
             rows["total power"] = Row((-ONE,) * len(q.senders), -self.value, self.far)
         return rows
@@ -265,7 +260,7 @@ class Bound:
         for codeword, sender in q.senders.items():
             used[sender] += given[codeword]
         over = [f"budget of {t}" for t, budget in q.budgets.items() if used[t] > budget]
-        return over + [name for name, row in rows.items() if dot(row.factors, p) < row.least]
+        return over + [name for name, row in rows.items() if dot(row.factors, p) < row.rhs]
 
     def refutes(self, rows: dict[str, Row], duals: Any) -> bool:
         """Whether no powers within the budgets meet the sum of the rows, weighted by the duals."""
@@ -274,9 +269,9 @@ class Bound:
         best = dict.fromkeys(q.budgets, ZERO)  # a budget does most on the largest factor, if any
         for k, sender in enumerate(q.senders.values()):
             best[sender] = max(best[sender], dot(y, (row.factors[k] for row in chosen)))
-        most, least = dot(best.values(), q.budgets.values()), dot(y, (row.least for row in chosen))
+        most, needed = dot(best.values(), q.budgets.values()), dot(y, (row.rhs for row in chosen))
         strict = any(dual and row.strict for dual, row in zip(y, chosen, strict=True))
-        return most < least or (most == least and strict)
+        return most < needed or (most == needed and strict)
 
     def rules_out(self, entries: Any) -> list[Order]:
         """Check that there are duals against every order of the set, and return its members."""
@@ -324,6 +319,8 @@ def check(data: Any) -> str:
         need(winner in members, "the winning order is not in the set")
         claim = f"the {value} is from {bounds[0]} to {bounds[1]} {unit}.\nThe powers achieve one "
         claim += f"bound with the order {spelt(data['winner'])}.\nNo order passes the other"
+        if q.objective == "max-min":
+            claim += ", if a user's parts share its rate by size as far as their minimums allow"
     count = f"{len(members)} order{'s' * (len(members) > 1)}"
     if isinstance(q.set, str):
         steps = "single steps" if q.set == "all" else "single or joint steps"

@@ -76,7 +76,7 @@ def _candidates(
 ) -> Iterator[tuple[Evidence | None, Evidence | None]]:
     """Powers or duals, as each arithmetic in turn finds them."""
     problem, names = bound.problem, list(rows)
-    lines = [(*row.factors, -row.least) for row in rows.values()]
+    lines = [(*row.factors, -row.rhs) for row in rows.values()]
     for name, budget in problem.budgets.items():
         lines.append((*(-ONE if t == name else ZERO for t in problem.senders.values()), budget))
     for convert, margin, noise in _ARITHMETICS:

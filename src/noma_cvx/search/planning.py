@@ -12,7 +12,7 @@ from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import Candidate
-from noma_cvx.model.orders.order import Order
+from noma_cvx.model.orders.order import Order, count_rows
 from noma_cvx.model.orders.sets import Orders, OrderSet, order_set
 from noma_cvx.model.rows import RowTable, tabulate
 from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
@@ -79,6 +79,8 @@ class Plan:
         chosen = order_set(system, orders, most)
         needs = Needs(layout, chosen.listed is not None, settings.constraints is not None)
         work = questions * len(chosen.listed) if chosen.listed else MANY
+        if any(count_rows(each.order) > _QUICK_IN_CVXPY for each in (chosen.listed or ())[:100]):
+            work = MANY  # a large joint step
         return cls(system, chosen, settings, _pick(settings.engine, needs, work))
 
     @property
@@ -130,7 +132,7 @@ class Plan:
         outcome = f"fell back on {' and '.join(others)}" if others else "no fallback settled it"
         first = next(iter(self.log.failures.items()), None)
         failed = [f"{first[0]} failed on a step ({first[1]}); {outcome}."] if first else []
-        return [*failed, *self.log.caveats]
+        return [*failed, *filter(None, [self.log.unproven])]
 
 
 def _pick(asked: str, needs: Needs, work: float) -> Engine:

@@ -136,7 +136,7 @@ class _Run:
                     put_in_place(draft, partial)
                     stop.add_note(f"The rows that were finished are in {partial}.")
                 raise
-        self.notes += self._plan.fallbacks()
+        self.notes += filter(None, [*self._plan.fallbacks(), self._demand.caveat])
         for status in ("feasible", "failed"):
             if self.counts[status]:
                 self.notes.append(

@@ -122,9 +122,9 @@ def test_a_solver_that_lacks_the_cone_is_passed_over():
     assert (result.status, result.value) == ("optimal", close(2))
 
 
-@pytest.mark.filterwarnings("ignore:.*failed on a step")
+@pytest.mark.filterwarnings("ignore:.*failed on a step", "ignore:The search stopped")
 def test_a_bound_that_cannot_be_checked_says_so():
     t = cp.Variable(60)
     with pytest.warns(nc.NomaWarning, match="the solver's word"):
         result = nc.max_rate_profile(ALONE, constraints=lambda p: [p["A"] <= cp.sum(t), t <= 0.005])
-    assert result.value == close(2)
+    assert (result.status, result.value) == ("feasible", close(2)) and result.bounds[1] > 2.1

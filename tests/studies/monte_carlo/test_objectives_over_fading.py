@@ -161,3 +161,13 @@ def test_an_interval_that_is_given_for_a_mean_covers():
 def test_a_mean_time_exists_only_if_no_draw_at_all_can_be_infeasible(system, exists):
     for scheme in nc.simulate(system, draws=100).schemes.values():
         assert (scheme.infeasible, scheme.mean_exists) == (0, exists)
+
+
+@pytest.mark.filterwarnings("ignore:.*count as")
+def test_a_tail_that_the_sample_has_not_reached_leaves_no_interval():
+    ample = shadowed(8, min_rates={"A": 1}).replace(power=1e9)
+    best = nc.simulate(ample, objective="power", draws=5000, seed=17, schemes=[]).schemes["best"]
+    assert best.feasible_mean > 0 and math.isnan(best.feasible_mean_interval[0])
+    rarely = downlink(1, [1], min_rates={"A": 3})  # feasible in one draw of a thousand
+    best = nc.simulate(rarely, objective="max-min", draws=50, schemes=[]).schemes["best"]
+    assert best.mean == 0 and math.isnan(best.mean_interval[1])

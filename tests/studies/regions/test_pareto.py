@@ -165,3 +165,8 @@ def test_a_shared_file_leaves_no_repeated_points():
     assert np.all(np.hypot(np.diff(rates["i"]), np.diff(rates["j"])) > 1e-3) and rates[
         "j"
     ].max() == close(capacity(400))
+
+
+def test_the_largest_sum_rate_does_not_depend_on_having_points_near_it():
+    capped = nc.Order(i="B2 -> A1 -> A2", j="B2 -> B1", constraints="A1 <= 0.1")
+    assert nc.pareto(DEFAULT, capped, points=2).max_sum_rate.sum_rate == close(15.262, 1e-4)

@@ -86,7 +86,7 @@ class CompiledEngine:
             budget=budget,
             offset_errors=np.zeros(len(rows.own_constants)),
             slopes=np.zeros(parts),
-            least=np.zeros(n),
+            lower=np.zeros(n),
             offsets=np.zeros(len(rows.own_constants)),
             ray=np.zeros((3, parts)),
             rates=np.zeros(parts),

@@ -237,9 +237,9 @@ def best_orders(
         all_budgets += budget
     for d in range(len(out.status)):
         ceiling, guess, resolution = _load(receivers, rows, given, w, d)
-        g, scale, floor = d if len(given.gains) > 1 else 0, 0.0, 0.0
+        g, scale, absolute = d if len(given.gains) > 1 else 0, 0.0, 0.0
         if goal == _SCALE:
-            floor = resolution + NO_SCALE * ceiling  # below this the tolerance is absolute
+            absolute = resolution + NO_SCALE * ceiling  # below this the tolerance is absolute
             winner, scale, bound = _largest_scale(
                 rows,
                 given.admitted[g],
@@ -250,7 +250,7 @@ def best_orders(
                 ceiling,
                 guess,
                 tolerance,
-                tolerance * floor,
+                tolerance * absolute,
             )
             ruled_out = bound < 0
         else:
@@ -272,7 +272,7 @@ def best_orders(
             continue
         value = scale if goal == _SCALE else watts
         bound = max(bound, value) if goal == _SCALE else min(bound, value)
-        settled = goal == _ANY or abs(bound - value) <= 1.001 * enough * (value + floor)
+        settled = goal == _ANY or abs(bound - value) <= 1.001 * enough * (value + absolute)
         out.status[d], out.order[d] = OPTIMAL if settled else FEASIBLE, winner
         out.value[d], out.bound[d] = value, bound
         for c in range(count):

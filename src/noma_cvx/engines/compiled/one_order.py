@@ -28,7 +28,7 @@ class Scratch(NamedTuple):
     growths: Floats  # per load: the derivative of the threshold's logarithm
     row_growth: Floats
     pressure: Floats
-    least: Floats
+    lower: Floats  # bounds on the powers
     best: Floats
     unknown_rates: Floats
     group: Ints
@@ -46,8 +46,8 @@ def set_scale(rows: Packed, w: Scratch, scale: float) -> None:
         for p in range(len(w.rates)):
             nats += rows.loads[load, p] * w.rates[p]
             slope += rows.loads[load, p] * w.slopes[p]
-        least = w.thresholds[load] = threshold(nats)
-        w.growths[load] = slope * (1 + least) / least if least > 0 else 0.0
+        sinr = w.thresholds[load] = threshold(nats)
+        w.growths[load] = slope * (1 + sinr) / sinr if sinr > 0 else 0.0
 
 
 @inner
@@ -59,7 +59,7 @@ def quick_cost(rows: Packed, w: Scratch, t: Tableau, n: int, k: int) -> float:
     """
     down, total, joint = 1 - rounding(n), 0.0, 0.0
     for c in range(n):
-        w.least[c] = 0.0
+        w.lower[c] = 0.0
     for m in range(rows.starts[k], rows.starts[k + 1]):
         r = rows.members[m]
         if r < 0:
@@ -68,24 +68,24 @@ def quick_cost(rows: Packed, w: Scratch, t: Tableau, n: int, k: int) -> float:
         if sole < 0:
             continue
         for c in range(n):
-            need += rows.noise[r, c] * w.snr[user, c] * w.least[c]
+            need += rows.noise[r, c] * w.snr[user, c] * w.lower[c]
         need *= w.thresholds[rows.load_of[r]] * w.per_snr[user, sole] * down
         if need > 1:
             return np.inf
-        if need > w.least[sole]:
-            w.least[sole] = need
+        if need > w.lower[sole]:
+            w.lower[sole] = need
     for m in range(rows.starts[k], rows.starts[k + 1]):
         r = rows.members[m]
         if r >= 0 and rows.sole[r] < 0:
             user, need, have, price = rows.user[r], 1.0, 0.0, np.inf
             for c in range(n):
-                need += rows.noise[r, c] * w.snr[user, c] * w.least[c]
-                have += rows.signal[r, c] * w.snr[user, c] * w.least[c]
+                need += rows.noise[r, c] * w.snr[user, c] * w.lower[c]
+                have += rows.signal[r, c] * w.snr[user, c] * w.lower[c]
                 price = min(price, t.cost[c] * w.per_snr[user, c]) if rows.signal[r, c] else price
             lack = need * w.thresholds[rows.load_of[r]] * down * down - have
             joint = max(joint, lack * price) if lack > 0 else joint
     for c in range(n):
-        total += t.cost[c] * w.least[c]
+        total += t.cost[c] * w.lower[c]
     return (total + joint) * down
 
 
@@ -96,12 +96,12 @@ def fill(rows: Packed, w: Scratch, t: Tableau, n: int, first: int, k: int) -> in
     for m in range(rows.starts[k], rows.starts[k + 1]):
         r = rows.members[m]
         if r >= 0:
-            least, user = w.thresholds[rows.load_of[r]], rows.user[r]
+            rhs, user = w.thresholds[rows.load_of[r]], rows.user[r]
             for c in range(n):
                 t.matrix[end, c] = coefficient(
-                    w.snr[user, c], rows.signal[r, c], rows.noise[r, c], least
+                    w.snr[user, c], rows.signal[r, c], rows.noise[r, c], rhs
                 )
-            t.rhs[end], w.row_growth[end] = least, w.growths[rows.load_of[r]]
+            t.rhs[end], w.row_growth[end] = rhs, w.growths[rows.load_of[r]]
         else:
             for c in range(n):
                 t.matrix[end, c] = rows.own_powers[~r, c] * w.budget[c]

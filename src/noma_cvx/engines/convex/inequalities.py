@@ -40,16 +40,16 @@ class Inequalities:
         """Put a channel and rates into the rows."""
         rows, own = table.rows_of[order], table.own_of[order]
         loads = table.load[rows] @ rates
-        least, (signal, noise) = threshold(loads), table.heard(rows, senders, gains)
+        sinr, (signal, noise) = threshold(loads), table.heard(rows, senders, gains)
         spent = senders == np.arange(len(budgets))[:, None]
         nats = np.minimum(loads * LN2, MOST_NATS)
-        leverage = np.divide(nats * (1 + least), least, np.zeros(len(rows)), where=nats > 0)
+        leverage = np.divide(nats * (1 + sinr), sinr, np.zeros(len(rows)), where=nats > 0)
         linear = np.zeros(len(own) + len(budgets))
         # The exponential magnifies the rounding of a load by its size in nats.
         error = np.append((1 + nats) * (len(rates) + 4), linear) + len(senders) + 4
         return cls(
-            np.vstack([signal - least[:, None] * noise, table.own_powers[own], -1.0 * spent]),
-            np.concatenate([least, [-_offset(table, k, gains) for k in own], -budgets]),
+            np.vstack([signal - sinr[:, None] * noise, table.own_powers[own], -1.0 * spent]),
+            np.concatenate([sinr, [-_offset(table, k, gains) for k in own], -budgets]),
             np.append(leverage, linear),
             _EPS * error,
             budgets,

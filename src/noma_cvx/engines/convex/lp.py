@@ -30,9 +30,9 @@ _CONIC_PRECISION = 1e-8
 _AS_WRITTEN = 5e-16  # the relative error of a constraint's numbers: in binary, 0.1 + 0.2 > 0.3
 _ROUNDING = 1e-14  # and of a sum of them
 _SOLVERS_WORD = (
-    "The far bound, or the verdict of infeasible, is the solver's word: with these constraints "
-    f"the problem has over {exact.MOST_COLUMNS} variables, too many to check. Constraints that "
-    "are linear in the powers alone are always checked."
+    f"With these constraints the problem has over {exact.MOST_COLUMNS} variables, too many to "
+    "check a bound. That nothing does better is only the solver's word, so the bounds stay wide. "
+    "Constraints that are linear in the powers alone are always checked."
 )
 
 
@@ -206,8 +206,8 @@ class LinearEngine:
         if np.any(claim.powers > 1e3 * claim.units):
             return None
         if self._form and not self._small and share < -PRECISION / max(fit, 1e-6):
-            self._log.caveats[_SOLVERS_WORD] = None
-            return Verdict(False, below, duals=claim.duals, unproven=True)
+            self._log.unproven = _SOLVERS_WORD
+            return Verdict(False, below, duals=claim.duals)
         precision = _CONIC_PRECISION if self._curved else PRECISION
         if aim is Aim.MARGIN and abs(share) <= precision and fit > 1e-3:
             return Verdict(None, margin)
@@ -243,7 +243,7 @@ class LinearEngine:
         if found := found or self._exactly(asked.rows, claim):
             yield self._witness(asked, found), found.bound
         elif self._form and not self._small and powers is not None and tolerance:
-            self._log.caveats[_SOLVERS_WORD] = None
+            self._log.unproven = _SOLVERS_WORD
             yield None, float(claim.powers.sum()) * (1 - tolerance / 2)
 
     def _decide(self, asked: _Question, claim: Claim | None) -> Verdict | None:
@@ -267,9 +267,9 @@ class LinearEngine:
             return None
         cost = np.ones(matrix.shape[1])
         if self._form:
-            cuts, least = self._form.cuts(claim.conic_duals if claim else None, error)
+            cuts, cut_rhs = self._form.cuts(claim.conic_duals if claim else None, error)
             matrix = np.vstack([np.pad(matrix, ((0, 0), (0, self._form.extras))), cuts])
-            rhs = np.concatenate([rhs, least])
+            rhs = np.concatenate([rhs, cut_rhs])
         return exact.minimise(cost, matrix, rhs)
 
     def _witness(self, asked: _Question, found: exact.Outcome) -> Floats | None:

@@ -4,6 +4,7 @@ import os
 import threading
 import warnings
 from collections.abc import Mapping
+from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache, lru_cache
 from typing import Any
@@ -13,7 +14,7 @@ import numpy as np
 
 from noma_cvx.engines.convex.cones import Cone
 from noma_cvx.engines.convex.interrupts import Interruptible, caused_by_interrupt
-from noma_cvx.errors import InputError
+from noma_cvx.errors import InputError, holding_interrupts
 from noma_cvx.model.frozen import Floats
 
 _OPTIONS: Mapping[str, Mapping[str, Any]] = {
@@ -111,9 +112,12 @@ class Program:
         options = dict(_OPTIONS[self._solver])
         if self._solver in _TIME_LIMITS and seconds < np.inf:
             options[_TIME_LIMITS[self._solver]] = seconds
+        # SCS loses a signal that comes while it sets up or ends. In a long solve that is rare.
+        brief_scs = self._solver == "scs" and matrix.size < 10_000
         try:
             # A warm start would make an answer depend on the problem before it.
-            self._problem.solve(solver=self._solver.upper(), warm_start=False, **options)
+            with holding_interrupts() if brief_scs else nullcontext():
+                self._problem.solve(solver=self._solver.upper(), warm_start=False, **options)
         except BaseException as error:  # the last problem's status and values are still in place
             if caused_by_interrupt(error):
                 shared_program.cache_clear()  # this one may be half compiled

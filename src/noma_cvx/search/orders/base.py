@@ -3,6 +3,8 @@
 import math
 import time
 from abc import ABC, abstractmethod
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import ClassVar
 
@@ -37,6 +39,15 @@ class Clock:
     def start(self, seconds: float) -> None:
         """Allow this long from now."""
         self.deadline = time.monotonic() + seconds
+
+    @contextmanager
+    def within(self, seconds: float) -> Iterator[None]:
+        """Allow a block at most this long."""
+        before, self.deadline = self.deadline, min(self.deadline, time.monotonic() + seconds)
+        try:
+            yield
+        finally:
+            self.deadline = before
 
     @property
     def left(self) -> float:
@@ -75,9 +86,15 @@ class Search(ABC):
 
     def one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
         """Solve one problem."""
-        if goal == Goal.SCALE and self.settings.method == "plain":
+        if not self._halves(goal, ray):
+            return self._one(goal, gains, ray)
+        self.warm_up(gains)
+        with self.context.clock.within(self.settings.time_limit):
             return self._algorithm_1(gains, ray)
-        return self._one(goal, gains, ray)
+
+    def _halves(self, goal: Goal, ray: Ray) -> bool:
+        """Whether the scale is found by plain bisection."""
+        return goal == Goal.SCALE and self.settings.method == "plain"
 
     @abstractmethod
     def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer: ...

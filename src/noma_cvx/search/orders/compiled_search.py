@@ -27,11 +27,15 @@ class CompiledSearch(Search):
         nothing = Ray.fixed(np.zeros(len(self.layout.parts)))
         self._engine.run(Goal.ANY, gains[None], nothing, self._tolerances, 1)
 
+    def _halves(self, goal: Goal, ray: Ray) -> bool:
+        # The kernel follows only straight rays.
+        return super()._halves(goal, ray) or (goal == Goal.SCALE and not ray.is_straight)
+
     def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
         return self.many(goal, gains[None], ray)[0]
 
     def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
-        if goal == Goal.SCALE and self.settings.method == "plain":
+        if self._halves(goal, ray):
             return super().many(goal, gains, ray)
         threads = self.settings.jobs or available_cores()
         answers = self._engine.run(goal, gains, ray, self._tolerances, threads)

@@ -43,7 +43,12 @@ class ConvexSearch(Search):
         # Once a problem's time is up, its further questions share the least that is allowed.
         self._deadline = max(now + self.seconds_allowed(), self._problem[1] + _LEAST_SECONDS)
         self._engine.stop_at(self._deadline)
-        return super().one(goal, gains, ray)
+        answer = super().one(goal, gains, ray)
+        if not self.context.log.unproven or (goal == Goal.ANY and answer.order is not None):
+            return answer
+        if answer.order is None:
+            return Answer(FAILED)
+        return self.graded(answer, self.scale_range(gains, ray)[0] if goal == Goal.SCALE else 0.0)
 
     @property
     def _late(self) -> bool:

@@ -13,7 +13,7 @@ from noma_cvx.engines.compiled.tree import OrderTree
 from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.model.demands import Goal, Ray
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.orders.order import Order
+from noma_cvx.model.orders.order import Order, count_rows
 from noma_cvx.model.orders.sets import likely_orders
 from noma_cvx.search.bisection import bisect
 from noma_cvx.search.orders.base import Context, Search
@@ -22,6 +22,7 @@ _NODES_PER_CALL = 100  # between looks at the clock
 _NODES_PER_BOUND = 1000  # spent on each step of the bound, when time has run out
 _FOR_THE_BOUND = 0.1  # of the time
 _REMEMBERED = 64
+_QUICK_ROWS = 1000  # an order with no more is still solved when time has just run out
 
 
 class TreeSearch(Search):
@@ -90,6 +91,8 @@ class TreeSearch(Search):
                 )
             if outcome != branching.PAUSED:
                 order = self._tree.order()
+                if count_rows(order) > _QUICK_ROWS and time.monotonic() >= deadline:
+                    break
                 rival = self._among((order,)).one(goal, gains, ray)
                 if self._beats(goal, rival, best):
                     best = rival

@@ -110,9 +110,11 @@ def compare(
         runs["multiplexed"] = replace(contest, system=scheme, orders=None).run(
             "best", gains, settings, many=False
         )
-    notes = [
-        f"{s}: {note}" for s, run in runs.items() if run.results for note in run.results.warnings
-    ]
+    caveat = contest.objective.demand(
+        system
+    ).caveat  # it holds for every scheme, so it is said once
+    said = ((s, note) for s, run in runs.items() if run.results for note in run.results.warnings)
+    notes = [caveat] * bool(caveat) + [f"{s}: {note}" for s, note in said if note != caveat]
     for note in notes:
         warn(note)
     best = runs["best"].results

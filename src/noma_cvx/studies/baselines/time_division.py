@@ -40,6 +40,8 @@ class TimeDivision:
         scale = 1 / (ray.direction / self.speeds).sum(axis=-1)
         if not ray.floor.any():
             return scale
+        if not ray.is_straight:  # it can pass the straight one, but not the fastest part alone
+            scale = self.speeds.max(axis=1) / ray.direction.max()
         speeds = np.broadcast_to(self.speeds, (len(scale), self.speeds.shape[1]))
 
         def excess(scale: Floats, rows: Ints) -> Floats:

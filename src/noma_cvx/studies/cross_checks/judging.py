@@ -37,6 +37,8 @@ class Judgement:
 
 AGREES = Judgement("agrees")
 UNDECIDED = Judgement("undecided", "the solver did not settle this problem")
+# For these, rates alone claim a point of the region's boundary. For the rest, its best point.
+_ANY_BOUNDARY_POINT = ("time", "power", "profile")
 
 
 class Judge:
@@ -67,7 +69,12 @@ class Judge:
         powers = _as_vector(claim.powers or at_powers, layout.codeword_names)
         rates = _as_vector(claim.rates, layout.part_names)
         if claim.value is None and claim.powers is None and rates is not None:
-            return self._rates_alone(rates) if powers is None else self._rates_at(powers, rates)
+            if powers is not None:
+                return self._rates_at(powers, rates)
+            found = self._rates_alone(rates)
+            if self._objective.name in _ANY_BOUNDARY_POINT or found.verdict == "unachievable":
+                return found
+            return self._optimality(self._worth(rates), self._demand, self._objective.sense)
         value = claim.value
         if powers is not None:
             value = self._value_of(powers, rates) if value is None else value
@@ -100,11 +107,12 @@ class Judge:
         answers, rates = answers_to(self._plan, demand, self._gains[None])
         return answers[0], rates[0]
 
-    def _rates_for(self, value: float, powers: Floats) -> Floats:
+    def _rates_for(self, value: float, powers: Floats | None) -> Floats:
         """The rates that a value stands for. Free ones are the best at the powers, scaled to it."""
         demand = self._demand
         if isinstance(demand, AlongRay):
             return demand.rates(np.clip(demand.raw(np.array(value)), 0, 1e100))
+        assert powers is not None
         rates = self._best_free_rates(powers, demand.prices)
         rates = rates if rates.any() else np.sign(demand.prices)
         return rates * np.clip(value, 0, 1e100) / (rates @ demand.prices)
@@ -113,7 +121,7 @@ class Judge:
         """Whether the rates are enough for the value."""
         if isinstance(self._demand, FreeRates):
             return bool(rates @ self._demand.prices >= value * (1 - self._tolerance))
-        return bool(np.all(rates >= self._rates_for(value, rates[:0]) * (1 - self._tolerance)))
+        return bool(np.all(rates >= self._rates_for(value, None) * (1 - self._tolerance)))
 
     def _best_free_rates(self, powers: Floats, prices: Floats) -> Floats:
         """At given powers each order allows a polytope of rates."""
@@ -143,20 +151,23 @@ class Judge:
     def _value_of(self, powers: Floats, rates: Floats | None) -> float:
         """The value that an allocation amounts to."""
         demand = self._demand
-        if isinstance(demand, FreeRates):
-            rates = self._best_free_rates(powers, demand.prices) if rates is None else rates
-            return float(rates @ demand.prices)
         if self._is_power:
             return float(powers.sum())
-        direction = demand.ray.direction
         if rates is not None:
-            scale = (rates[direction > 0] / direction[direction > 0]).min()
-        else:
-            steps = (self._steps(order, powers, direction) for order in self._allowed(powers))
-            scale = max(
-                (min(s.capacity / s.rate for s in each if s.rate) for each in steps), default=0.0
-            )
-        return float(demand.value(np.array(scale)))
+            return self._worth(rates)
+        if isinstance(demand, FreeRates):
+            return self._worth(self._best_free_rates(powers, demand.prices))
+        steps = (self._steps(o, powers, demand.ray.direction) for o in self._allowed(powers))
+        scales = (min(s.capacity / s.rate for s in each if s.rate) for each in steps)
+        return float(demand.value(np.array(max(scales, default=0.0))))
+
+    def _worth(self, rates: Floats) -> float:
+        """The value that rates amount to."""
+        if isinstance(self._demand, FreeRates):
+            return float(rates @ self._demand.prices)
+        direction = self._demand.ray.direction
+        scale = (rates[direction > 0] / direction[direction > 0]).min()
+        return float(self._demand.value(np.array(scale)))
 
     def _fault_at(self, powers: Floats, rates: Floats) -> Judgement | None:
         """Why these powers do not carry these rates under any of the orders, if they do not."""

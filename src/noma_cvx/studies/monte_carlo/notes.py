@@ -3,7 +3,6 @@
 import math
 from collections.abc import Sequence
 
-from noma_cvx.model.demands import AlongRay
 from noma_cvx.objectives.table import Objective
 from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo.simulation import SweepPoint
@@ -25,8 +24,7 @@ def curve_label(contest: Contest, scheme: str) -> str:
 def message_for(points: Sequence[SweepPoint], contest: Contest) -> str:
     """How to read the means."""
     objective, every = contest.objective, [s for point in points for s in point.schemes.values()]
-    demand = objective.demand(contest.system)
-    notes = [demand.note] if isinstance(demand, AlongRay) else []
+    notes = [objective.demand(contest.system).message]
     if objective.is_delivery and not all(s.mean_exists for s in every):
         notes.append(_NO_MEAN)
     if any(s.mean_exists and math.isnan(s.mean_interval[0]) for s in every):

@@ -108,7 +108,7 @@ def simulate(
         if (declared := each.declaration(name))
     ]
     demand = chosen.demand(systems[0])
-    fast = all(is_quick(plan, demand) for plan in plans)
+    fast = all(is_quick(plan, chosen.demand(plan.system)) for plan in plans)
     slowest = isinstance(demand, FreeRates) or not all(plan.engine.compiled for plan in plans)
     size = BLOCK if fast else _SLOWEST_CHUNK if slowest else _SLOW_CHUNK
     if len(grid) * draws / size > limits.CHUNKS:

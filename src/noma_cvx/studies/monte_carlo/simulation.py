@@ -159,8 +159,8 @@ class Simulation(Record):
         if quantity == "outage":
             if objective.is_delivery and self.deadline is None:
                 raise InputError("quantity: outage needs a deadline. Pass one to `simulate`.")
-            missed = "deadline" if self.deadline else "minimum rates"
-            return quantity, f"Share of draws that miss the {missed}"
+            missed = "miss the deadline" if self.deadline else "are infeasible"
+            return quantity, f"Share of draws that {missed}"
         if quantity == "mean" and not all(s.mean_exists for s in every):
             if objective.is_delivery:
                 raise InputError("quantity: the mean time does not exist here. Use 'median'.")

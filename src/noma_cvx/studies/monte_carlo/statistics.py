@@ -59,21 +59,20 @@ def mean(sample: Floats) -> float:
     return finite(sample.mean()) if len(sample) else math.nan
 
 
-def mean_interval(sample: Floats, skewness: float = 0.0) -> Interval:
-    """Student's interval, unless the sample is too small for its own or a known skewness.
+def mean_interval(sample: Floats, skewness: float = 0.0, extreme: float | None = None) -> Interval:
+    """Student's interval, from 25 draws for each squared skewness, which is Cochran's rule.
 
-    By Cochran's rule the interval covers as it says from 25 draws for each squared skewness.
+    A sample is slow to show a long tail. So a known `skewness` counts too, and so does that of the
+    sample with one more draw at an `extreme` that can occur.
     """
-    if len(sample) < 2:
+    judged = sample if extreme is None else np.append(sample, extreme)
+    seen = abs(stats.skew(judged)) if len(sample) and np.ptp(judged) > 1e-9 * judged.max() else 0.0
+    if len(sample) < 25 * max(skewness, seen, 1.0) ** 2 or not np.ptp(sample):
         return NO_INTERVAL
-    centre, spread = sample.mean(), sample.std()
-    if spread <= 1e-12 * abs(centre):  # nothing varies
-        return finite(centre), finite(centre)
-    seen = abs(np.mean(((sample - centre) / spread) ** 3))
-    if len(sample) < 25 * max(skewness, seen, 1.0) ** 2:
-        return NO_INTERVAL
-    half = stats.t.ppf((1 + CONFIDENCE) / 2, len(sample) - 1) * spread / math.sqrt(len(sample) - 1)
-    return finite(centre - half), finite(centre + half)
+    half = (
+        stats.t.ppf((1 + CONFIDENCE) / 2, len(sample) - 1) * sample.std(ddof=1) / len(sample) ** 0.5
+    )
+    return finite(sample.mean() - half), finite(sample.mean() + half)
 
 
 def lognormal_skewness(decibels: float) -> float:

@@ -3,6 +3,7 @@
 import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -11,7 +12,8 @@ from noma_cvx.channels.gains import edge_gains
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.binding import ALPHA
 from noma_cvx.model.orders.sets import order_set
-from noma_cvx.model.system import min_rates_of
+from noma_cvx.model.system import budgets_of, min_rates_of
+from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo import statistics as st
 from noma_cvx.studies.monte_carlo.chunks import Chunk
 from noma_cvx.studies.monte_carlo.simulation import (
@@ -63,7 +65,7 @@ def _values(store: Store, chunks: Sequence[Chunk], scheme: str) -> tuple[Floats,
 def _scheme(
     store: Store, chunks: Sequence[Chunk], scheme: str, best: Floats, deadline: float | None
 ) -> SchemeStatistics:
-    objective, channel = chunks[0].contest.objective, chunks[0].contest.system.channel
+    objective = chunks[0].contest.objective
     energy, energy_interval = math.nan, st.NO_INTERVAL
     if objective.is_delivery:
         energy, energy_interval = _median(column(store, chunks, f"energy_{scheme}"))
@@ -81,15 +83,14 @@ def _scheme(
     exists = objective.sense == "max" or not (
         infeasible or (values.any() and _can_be_endless(chunks[0], scheme))
     )
-    # A time has the tail of the shadowing itself, which a sample is slow to show.
-    skewness = st.lognormal_skewness(channel.shadowing) if objective.is_delivery else 0.0
+    interval = partial(_mean_interval, chunks[0].contest)
     return SchemeStatistics(
         median=st.quantile(values, 0.5),
         median_interval=st.quantile_interval(values, 0.5),
         quantiles=FrozenMap({f"{q:g}": st.quantile(values, q) for q in LEVELS}),
         quantile_intervals=FrozenMap({f"{q:g}": st.quantile_interval(values, q) for q in LEVELS}),
         mean=st.mean(values),
-        mean_interval=st.mean_interval(values, skewness) if exists else st.NO_INTERVAL,
+        mean_interval=interval(values) if exists else st.NO_INTERVAL,
         mean_exists=exists,
         outage=missed / counted if counted else math.nan,
         outage_interval=st.share_interval(missed, counted),
@@ -102,8 +103,20 @@ def _scheme(
         stopped=sum(int(count) for count in store.read(chunks, f"stopped_{scheme}")),
         cdf=tuple(st.quantile(values, q) for q in CDF_LEVELS),
         feasible_mean=st.mean(feasible),
-        feasible_mean_interval=st.mean_interval(feasible),
+        feasible_mean_interval=interval(feasible),
     )
+
+
+def _mean_interval(contest: Contest, sample: Floats) -> st.Interval:
+    system, channel = contest.system, contest.system.channel
+    unbounded = channel.fading != "none" or channel.shadowing
+    if not (unbounded or any(user.disc for user in system.users.values())):
+        return st.mean(sample), st.mean(sample)  # nothing is random
+    if contest.objective.is_delivery:  # a time has the tail of the shadowing itself
+        return st.mean_interval(sample, st.lognormal_skewness(channel.shadowing))
+    if contest.objective.sense == "min" and unbounded:  # a power's tail ends only at the budgets
+        return st.mean_interval(sample, extreme=float(budgets_of(system).sum()))
+    return st.mean_interval(sample)
 
 
 def _can_be_endless(chunk: Chunk, scheme: str) -> bool:

@@ -137,7 +137,12 @@ class Boundary(Record):
                 at = ", ".join(f"{name} {rate:.6g}" for name, rate in best.rates.items())
                 name = "Largest sum rate" + ("" if region is self else f", {region.name}")
                 facts.append((name, f"{best.sum_rate:.6g} bit/s/Hz at {at}"))
-        facts += [("Note", note) for note in (self.message, *self.warnings) if note]
+        local = "The largest sum rate comes from local searches; the objective sum-rate proves one."
+        facts += [
+            ("Note", note)
+            for note in (local * (len(self.points) > 1), self.message, *self.warnings)
+            if note
+        ]
         header = [*(f"Rate of {name}" for name in self.rates), "Order"]
         title = f"Boundary of {self.name}, in bit/s/Hz"
         tables = [Table(title, header, rows)] if rows else []

@@ -1,7 +1,7 @@
 """Tracing a rate region's boundary, one rate profile at a time (the paper's problem P0)."""
 
 from dataclasses import replace
-from itertools import compress, pairwise
+from itertools import compress
 
 import numpy as np
 
@@ -24,6 +24,8 @@ from noma_cvx.studies.regions.boundary import Boundary, Point
 from noma_cvx.studies.regions.geometry import hull_corners, profiles
 from noma_cvx.studies.regions.splits import SplitSearch
 
+_PUSHED_EDGES = 4  # of a hull; each costs a few local searches
+_FEW_POINTS, _STARTS = 7, 4  # for the largest sum rate
 SPLITS = ("free", "sizes")
 _FREE_SPLIT = (
     "Each point is achieved. Its split among parts comes from a lattice and a local search, "
@@ -72,8 +74,7 @@ def trace(
             f"{short} of {len(spread)} points stopped short of the tolerance, and "
             f"{len(spread) - len(solved)} of those failed and are left out."
         )
-    evenly = np.ones(len(region.counts))
-    best = region.uphill(max(solved, key=lambda r: evenly @ region.counts @ r[1]), evenly)
+    best = region.largest_sum(solved)
     return replace(
         boundary,
         status="feasible" if short else "optimal",
@@ -132,13 +133,31 @@ class _Region:
         )
         return better if prices @ better[1] > prices @ start[1] * (1 + 1e-9) else start
 
+    def largest_sum(self, solved: list[Reached]) -> Reached:
+        """The best of local searches, from the leading points of a few orders."""
+
+        def total(reached: Reached) -> float:
+            return float((self.counts @ reached[1]).sum())
+
+        starts = list(solved)
+        if len(solved) < _FEW_POINTS:  # they may all lie on the axes, where a local search stalls
+            spread = spread_profiles(self._plan.system, self.gains, self._by_size > 0, _FEW_POINTS)
+            starts += [self._reach(profile @ self._by_size) for profile in spread]
+        groups: dict[object, Reached] = {}
+        for start in sorted((each for each in starts if each[0].order), key=total, reverse=True):
+            groups.setdefault((start[0].order, (start[1] > 0).tobytes()), start)
+        evenly = np.ones(len(self.counts))
+        return max(
+            (self.uphill(start, evenly) for start in list(groups.values())[:_STARTS]), key=total
+        )
+
     def hull(self, solved: list[Reached], best: Reached) -> list[Reached]:
         """The corners of the time-sharing hull. In the plane, also those between the points."""
         corners = self._extreme(solved if any(best is each for each in solved) else [*solved, best])
         if len(self.counts) != 2:
             return corners
         # An edge that cuts a corner, or bridges a dent, rises when it is pushed outwards.
-        edges = list(pairwise(corners))
+        edges = self._roughest(corners)
         for _ in range(3):
             pushed = []
             for first, second in edges:
@@ -152,6 +171,14 @@ class _Region:
                 pushed += [(ends[0], ends[1])] * bool(apart[0] > apart[1] / 2 and moved)
             edges = pushed
         return self._extreme(corners)
+
+    def _roughest(self, corners: list[Reached]) -> list[tuple[Reached, Reached]]:
+        """The edges that leave most room for a corner: long ones, between sharp turns."""
+        rates = np.array([self.counts @ each[1] for each in corners])
+        steps = np.abs(np.diff(rates / np.maximum(rates.max(axis=0), 1e-300), axis=0))
+        turns = np.diff([0, *np.arctan2(*steps.T), np.pi / 2]).clip(min=0)
+        room = np.hypot(*steps.T) * np.minimum(turns[:-1], turns[1:])
+        return [(corners[k], corners[k + 1]) for k in np.argsort(-room)[:_PUSHED_EDGES]]
 
     def _extreme(self, points: list[Reached]) -> list[Reached]:
         """The corners among some points, from the first axis round to the last."""
