@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
 
 import numpy as np
@@ -114,9 +114,14 @@ def cut_points(file: str, users: Sequence[User], overhead: float) -> list[float]
 
 
 def _held(user: User, file: str, whole: float) -> float:
-    # Rounded, so that "7%" and 0.07, which differ in the last bit, leave no sliver of a part.
-    share = float(f"{user.cache.get(file, 0.0):.15g}")
+    share = _rounded(user.cache.get(file, 0.0))
     return whole if share >= whole * (1 - 1e-15) else share
+
+
+@lru_cache(maxsize=4096)  # pairing asks again for each partner
+def _rounded(share: float) -> float:
+    """So that "7%" and 0.07, which differ in the last bit, leave no sliver of a part."""
+    return float(f"{share:.15g}")
 
 
 def lay_out(problem: Declaration) -> Layout:

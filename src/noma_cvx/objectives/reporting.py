@@ -16,9 +16,11 @@ from noma_cvx.objectives.table import Objective
 from noma_cvx.proofs.converses import capacity_for
 from noma_cvx.proofs.recheck import achieves, budget_shares, own_slacks, receptions
 from noma_cvx.search.conflicts import diagnose
+from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
 
 _TIGHT = 1e-5
+_CONFIRMED = 1e-6  # how far to either side of an answer CVXPY is asked
 _CONFIRMED_ROWS = 2000  # CVXPY takes many seconds over more, and cannot be stopped
 
 
@@ -112,30 +114,33 @@ def _at_capacity(plan: Plan, demand: Demand, gains: Floats) -> float | None:
 
 
 def _confirm(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: Floats) -> list[str]:
-    """Solve the winner of a branch and bound again through CVXPY. Return any disagreement."""
+    """Put the winner of a branch and bound to CVXPY as well. Return any disagreement."""
     if plan.orders.listed is not None or answer.order is None or not plan.clock.left:
         return []
     if count_rows(answer.order) > _CONFIRMED_ROWS:
         return []
-    settings = (
-        replace(plan.settings, tolerance=None) if isinstance(demand, FreeRates) else plan.settings
-    )
-    second = replace(plan, settings=settings).only(answer.order).in_cvxpy().search()
-    if isinstance(demand, FreeRates):
-        if second.one(Goal.ANY, gains, Ray.fixed(rates * (1 - 1e-6))).order is not None:
-            return []
+    second = plan.only(answer.order).in_cvxpy().search()
+    if second.one(Goal.ANY, gains, Ray.fixed(rates * (1 - _CONFIRMED))).order is None:
         found = "no powers for its rates"
+    elif isinstance(demand, AlongRay) and _does_better(second, demand, gains, answer):
+        found = "a better value"
     else:
-        again = second.one(demand.goal, gains, demand.ray)
-        low, high = np.sort(demand.value(np.array([again.value, again.bound])))
-        slack = 2 * max(second.tolerance, 1e-7)
-        if low * (1 - slack) <= answer.value <= high * (1 + slack):
-            return []
-        found = f"{low:.9g} to {high:.9g} where the search gave {answer.value:.9g}"
+        return []
     return [
-        f"CVXPY did not confirm the best order: it gives {found}. "
+        f"CVXPY did not confirm the best order: it finds {found}. "
         "The powers did pass the SINR recheck."
     ]
+
+
+def _does_better(search: Search, demand: AlongRay, gains: Floats, answer: Answer) -> bool:
+    margin = max(_CONFIRMED, 2 * search.tolerance)
+    if demand.goal == Goal.POWER:
+        return search.one(Goal.POWER, gains, demand.ray).value < answer.value * (1 - margin)
+    scale = (
+        demand.raw(np.array(answer.value)) * (1 + margin)
+        + 2 * search.scale_range(gains, demand.ray)[2]
+    )
+    return search.one(Goal.ANY, gains, Ray.fixed(demand.ray.at(scale))).order is not None
 
 
 def _binding(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: Floats) -> list[str]:

@@ -2,6 +2,7 @@
 
 import itertools
 from collections.abc import Callable, Sequence
+from functools import cached_property
 
 import numpy as np
 
@@ -46,14 +47,25 @@ class DegradedBroadcast:
         """Whether some code reaches it, whatever the caches."""
         return len(self._layout.users) == 2
 
+    @cached_property
+    def _every_line_up(self) -> tuple[Ints, Floats] | None:
+        users = range(len(self._layout.users))
+        few = len(users) <= _EVERY_LINE_UP
+        return self._lined_up(list(itertools.permutations(users))) if few else None
+
     def power(self, gains: Floats, rates: Floats) -> Floats:
         """The least power in watts. Leading axes, over problems, broadcast."""
-        alphas, users = 1 / gains[..., 0], range(len(self._layout.users))
-        if len(users) <= _EVERY_LINE_UP:
-            line_ups: list[Sequence[int]] = list(itertools.permutations(users))
-        else:
-            line_ups = [np.argsort(-alphas.reshape(-1, len(users))[0], kind="stable").tolist()]
-        return np.max([self._power(alphas, rates, line_up) for line_up in line_ups], axis=0)
+        alphas, line_ups = 1 / gains[..., 0], self._every_line_up
+        if line_ups is None:
+            weakest_first = np.argsort(-alphas.reshape(-1, gains.shape[-2])[0], kind="stable")
+            line_ups = self._lined_up([weakest_first.tolist()])
+        users, parts = line_ups
+        power, growth, alpha = np.zeros(()), np.ones(()), np.full((), np.inf)
+        with np.errstate(over="ignore", invalid="ignore"):
+            for user, own in zip(users, parts, strict=True):
+                alpha, sinr = np.minimum(alpha, alphas[..., user]), threshold(rates @ own)
+                power, growth = power + alpha * sinr * growth, growth * (1 + sinr)
+        return np.where(np.isnan(power), np.inf, power).max(axis=-1)
 
     def rules_out(self, gains: Floats, rates: Floats, watts: float = np.inf) -> np.ndarray:
         """Whether the rates need more than the budget, or than `watts`, beyond all rounding."""
@@ -80,19 +92,13 @@ class DegradedBroadcast:
             return demand.value(self.scale(gains, demand.ray))
         return demand.value(self.power(gains, demand.min_rates))
 
-    def _power(self, alphas: Floats, rates: Floats, line_up: Sequence[int]) -> Floats:
-        parts, left = self._layout.parts, set(range(len(self._layout.parts)))
-        alpha: Floats = alphas[..., line_up[0]]
-        power, growth = np.zeros(()), np.ones(())
-        with np.errstate(over="ignore", invalid="ignore"):
-            for index in line_up:
-                user = self._layout.users[index]
-                mine = sorted(k for k in left if user in parts[k].wanted_by)
-                left -= {*mine, *(k for k in left if user in parts[k].known_by)}
-                alpha = np.minimum(alpha, alphas[..., index])
-                sinr = threshold(rates[..., mine].sum(axis=-1))
-                power, growth = power + alpha * sinr * growth, growth * (1 + sinr)
-        return np.where(np.isnan(power), np.inf, power)
+    def _lined_up(self, line_ups: Sequence[Sequence[int]]) -> tuple[Ints, Floats]:
+        """For each place: its user in each line-up, and the parts that are kept for that user."""
+        layout, users = self._layout, np.array(line_ups).T
+        wanted = layout.wanted[users]
+        known = np.array([[user in p.known_by for p in layout.parts] for user in layout.users])
+        had = wanted + known[users]
+        return users, (wanted * (np.cumsum(had, axis=0) == had)).transpose(0, 2, 1)
 
     def _priced_sum(self, gains: Floats, demand: FreeRates) -> Floats:
         """For two users. The region is convex, so the sum is concave in the top layer's rate."""
