@@ -233,7 +233,8 @@ def _write(simulation: Simulation, folder: Path) -> None:
         folder / "wins.csv",
         csv_text([*simulation.at, "order", "share", "share_low", "share_high"], wins),
     )
-    save_picture(simulation.plot_cdf(offscreen()), folder / "cdf.png")
+    size = (5.2, max(3.9, 3.4 + 0.16 * len(simulation.schemes)))  # room for a long legend
+    save_picture(simulation.plot_cdf(offscreen(size=size)), folder / "cdf.png")
     objective = named(simulation.objective)
     quantities = {objective.name: "value"} | ({"energy": "energy"} if objective.is_delivery else {})
     if any(
@@ -241,4 +242,6 @@ def _write(simulation: Simulation, folder: Path) -> None:
     ):
         quantities["outage"] = "outage"
     for name, quantity in quantities.items() if simulation.at else ():
-        save_picture(simulation.plot(offscreen(), quantity=quantity), folder / f"sweep_{name}.png")
+        save_picture(
+            simulation.plot(offscreen(size=size), quantity=quantity), folder / f"sweep_{name}.png"
+        )
