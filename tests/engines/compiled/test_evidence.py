@@ -102,3 +102,19 @@ def test_a_simplex_that_wrongly_gives_up_moves_no_bound(verdict):
         cwd=ROOT,
     )
     assert list(map(float, printed.split())) == close([0.132, 78.5646869, 4.87953], 2e-6)
+
+
+def test_two_gains_that_differ_though_their_inverses_do_not():
+    gains = (9.086052123940504e-13, 9.086052123940505e-13)
+    assert 1 / gains[0] == 1 / gains[1]
+    users = {
+        u: {"wants": f, "noise": 1, "gain": g} for u, f, g in zip("ij", "AB", gains, strict=True)
+    }
+    system = nc.System(power=1, files={"A": 1, "B": 1}, users=users, min_rates={"B": 1e-14})
+    order = nc.Order(i="A", j="B", constraints="A - B >= alpha_j - alpha_i")
+    result = nc.min_power(system, order, engine="compiled")
+    needed, lead = (
+        np.expm1(1e-14 * np.log(2)) / gains[1],
+        1 / Fraction(gains[1]) - 1 / Fraction(gains[0]),
+    )
+    assert result.value == close(2 * needed + float(lead)) and lead < -1e-3 * needed

@@ -62,6 +62,23 @@ class Outcomes(NamedTuple):
 
 
 @inner
+def _offset(rows: Packed, own: int, gains: Floats) -> tuple[float, float]:
+    """What an own constraint adds to the powers, and the rounding that cancelling leaves in it."""
+    offset, size, factors, terms = rows.own_constants[own], 0.0, 0.0, 0
+    lowest, highest = np.inf, 0.0
+    for user in range(len(gains)):
+        factor, gain = rows.own_alphas[own, user], gains[user, 0]
+        if factor != 0:
+            offset, size = offset + factor * (1 / gain), size + abs(factor / gain)
+            factors, terms = factors + factor, terms + 1
+            lowest, highest = min(lowest, gain), max(highest, gain)
+    # Only equal gains cancel exactly: two that differ can still have the same inverse.
+    if terms == 2 and factors == 0 and lowest == highest:
+        return rows.own_constants[own], 0.0
+    return offset, size * rounding(terms)
+
+
+@inner
 def _load(
     receivers: Receivers, rows: Packed, given: Problems, w: Scratch, d: int
 ) -> tuple[float, float, float]:
@@ -75,13 +92,7 @@ def _load(
         bases += w.ray[1, p]
         directions += w.ray[2, p]
     for own in range(len(w.offsets)):
-        offset, size = rows.own_constants[own], 0.0
-        for user in range(len(w.snr)):
-            if rows.own_alphas[own, user] != 0:
-                term = rows.own_alphas[own, user] * (1 / given.gains[g, user, 0])
-                offset, size = offset + term, size + abs(term)
-        # Equal alphas cancel exactly. Otherwise their difference keeps their rounding.
-        w.offsets[own], w.offset_errors[own] = offset, size * rounding(0) if offset else 0.0
+        w.offsets[own], w.offset_errors[own] = _offset(rows, own, given.gains[g])
     longest, in_turn = 1e-300, 1e-300
     for user in range(len(w.snr)):
         for c in range(len(receivers.sender)):
