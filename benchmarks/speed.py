@@ -9,6 +9,7 @@ import sys
 import tempfile
 import time
 import warnings
+from functools import partial
 from pathlib import Path
 
 import numpy as np
@@ -21,14 +22,21 @@ DEFAULT = nc.load(PROBLEMS / "cache_aided.toml")
 missed = []
 
 
-def seconds(work, repeats=3):
-    """The least time of `work`, after one call to warm up. A busy machine only ever adds time."""
-    times = []
-    for _ in range(repeats + 1):
+def in_turn(works, repeats):
+    """The least time of each work, after one call to warm up. A busy machine only ever adds time.
+
+    The works take turns, so that a slow spell falls on all of them.
+    """
+    times = np.zeros((repeats + 1, len(works)))
+    for turn, k in np.ndindex(times.shape):
         start = time.perf_counter()
-        work()
-        times.append(time.perf_counter() - start)
-    return min(times[1:])
+        works[k]()
+        times[turn, k] = time.perf_counter() - start
+    return times[1:].min(axis=0).tolist()
+
+
+def seconds(work, repeats=3):
+    return in_turn([work], repeats)[0]
 
 
 def report(name, time_taken, figure="", met=True):
@@ -53,10 +61,12 @@ def bench_cvxpy(yardstick):
     def solve(system):
         return nc.min_delivery_time(system, "paper", engine="cvxpy")
 
-    faster("CVXPY, paper, the default problem", seconds(lambda: solve(DEFAULT), 15), yardstick, 20)
-    ours = seconds(lambda: [solve(system) for system in systems], 5)
-    theirs = seconds(lambda: [textbook(system) for system in systems], 2)
-    faster("CVXPY, paper, 8 random problems, each", ours / 8, theirs / 8, 20)
+    for name, problems in (
+        ("the default problem", [DEFAULT]),
+        ("8 random problems, each", systems),
+    ):
+        pairs = [in_turn([partial(solve, s), partial(textbook, s)], 5) for s in problems]
+        faster(f"CVXPY, paper, {name}", *np.mean(pairs, axis=0), 20)
     for name, method in (("textbook loop", textbook), ("qcp=True", quasiconvex)):
         error = abs(method(DEFAULT) / solve(DEFAULT).value - 1)
         print(f"  {name} is off by {error:.1e} on the default problem")
