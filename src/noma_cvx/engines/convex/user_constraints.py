@@ -177,7 +177,8 @@ class UserConstraints:
         if self._own:
             vector = np.empty(len(self._columns))
             vector[self._columns] = np.append(powers, extras)
-            solution = Solution(cp.OPTIMAL, 0.0, {self._vector: vector}, {}, {})
+            # There are no duals. Given an empty mapping, CVXPY 1.9.0 would look for each.
+            solution = Solution(cp.OPTIMAL, 0.0, {self._vector: vector}, None, {})
             for reduction, inverse in reversed(self._reductions):
                 solution = reduction.invert(solution, inverse)
             for variable in self._own:
