@@ -240,7 +240,9 @@ class LinearEngine:
             yield None, min(rows.lower_bound(np.ones(len(most)), claim.duals, most), total)
         if not claim.is_sound:
             return
-        if found := found or self._exactly(asked.rows, claim):
+        if not self._curved:
+            found = self._exactly(asked.rows, claim)
+        if found:
             yield self._witness(asked, found), found.bound
         elif self._form and not self._small and powers is not None and tolerance:
             self._log.unproven = _SOLVERS_WORD

@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 from enum import Enum, auto
+from functools import cached_property
 
 import numpy as np
 
@@ -37,7 +38,7 @@ class Claim:
     _point: Floats
     _duals: Floats
 
-    @property
+    @cached_property
     def is_sound(self) -> bool:
         """Whether it roughly solves its program, so that only precision can be lacking."""
         return self._program.solved_by(self._point, self._duals)

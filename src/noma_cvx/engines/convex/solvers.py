@@ -81,7 +81,7 @@ class Program:
     """Minimise `cost @ v`, where `matrix @ v - rhs` is ≥ 0 or, in its last rows, in some cones."""
 
     def __init__(self, solver: str, shape: Shape) -> None:
-        self._solver, self._shape = solver, shape
+        self._solver = solver
         self._conic = sum(len(cone.centre) for cone in shape.cones)
         rows, columns = shape.rows + self._conic, shape.signed + shape.free
         self._point, self._cost = cp.Variable(columns), cp.Parameter(columns)
