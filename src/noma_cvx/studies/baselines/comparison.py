@@ -110,9 +110,8 @@ def compare(
         runs["multiplexed"] = replace(contest, system=scheme, orders=None).run(
             "best", gains, settings, many=False
         )
-    caveat = contest.objective.demand(
-        system
-    ).caveat  # it holds for every scheme, so it is said once
+    # It holds for every scheme, so it is said once.
+    caveat = contest.objective.demand(system).caveat
     said = ((s, note) for s, run in runs.items() if run.results for note in run.results.warnings)
     notes = [caveat] * bool(caveat) + [f"{s}: {note}" for s, note in said if note != caveat]
     for note in notes:
