@@ -47,6 +47,20 @@ def downlink(power, alphas, caches=None, **keys):
     return nc.System(power=power, files=dict.fromkeys(files, 1), users=users, **keys)
 
 
+def eighteen_decades():
+    """A system whose gains span 18 decades, and an order with a joint step."""
+    system = nc.System(
+        sic_residual=0.01,
+        files={"A": 1e-6, "B": 1},
+        transmitters={"s": {"power": 1, "sends": "A"}, "t": {"power": 1, "sends": "B"}},
+        users={
+            "i": {"wants": "A", "noise": 1, "gain": {"s": 1e13, "t": 1e12}},
+            "j": {"wants": "B", "noise": 1, "gain": {"s": 1e18, "t": 1}},
+        },
+    )
+    return system, nc.Order(i="(B, A)", j="B")
+
+
 def capacity(sinr):
     return math.log1p(sinr) / math.log(2)
 

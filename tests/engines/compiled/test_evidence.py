@@ -7,7 +7,7 @@ from fractions import Fraction
 
 import numpy as np
 import pytest
-from known import ROOT, capacity, close, downlink
+from known import ROOT, capacity, close, downlink, eighteen_decades
 
 import noma_cvx as nc
 from noma_cvx.engines.compiled.evidence import proven_cost
@@ -19,17 +19,8 @@ pytestmark = pytest.mark.filterwarnings("ignore:compiled failed")
 
 @pytest.mark.parametrize("many", [False, True])
 def test_a_joint_step_that_misleads_the_simplex(many):
-    system = nc.System(
-        sic_residual=0.01,
-        files={"A": 1e-6, "B": 1},
-        transmitters={"s": {"power": 1, "sends": "A"}, "t": {"power": 1, "sends": "B"}},
-        users={
-            "i": {"wants": "A", "noise": 1, "gain": {"s": 1e13, "t": 1e12}},
-            "j": {"wants": "B", "noise": 1, "gain": {"s": 1e18, "t": 1}},
-        },
-    )
+    system, order = eighteen_decades()
     channels = {"i_gain_s": [1e13], "i_gain_t": 1e12, "j_gain_s": 1e18, "j_gain_t": 1}
-    order = nc.Order(i="(B, A)", j="B")
     result = nc.min_delivery_time(
         system, order, engine="compiled", channels=channels if many else None
     )

@@ -7,7 +7,7 @@ from fractions import Fraction
 import cvxpy as cp
 import numpy as np
 import pytest
-from known import capacity, close, downlink, example
+from known import capacity, close, downlink, eighteen_decades, example
 
 import noma_cvx as nc
 from noma_cvx.engines.convex import exact, lp
@@ -18,16 +18,7 @@ SIC = nc.Order(u0="B -> A", u1="B")
 
 
 def test_a_joint_step_across_eighteen_decades():
-    system = nc.System(
-        sic_residual=0.01,
-        files={"A": 1e-6, "B": 1},
-        transmitters={"s": {"power": 1, "sends": "A"}, "t": {"power": 1, "sends": "B"}},
-        users={
-            "i": {"wants": "A", "noise": 1, "gain": {"s": 1e13, "t": 1e12}},
-            "j": {"wants": "B", "noise": 1, "gain": {"s": 1e18, "t": 1}},
-        },
-    )
-    result = nc.min_delivery_time(system, nc.Order(i="(B, A)", j="B"), engine="cvxpy")
+    result = nc.min_delivery_time(*eighteen_decades(), engine="cvxpy")
     assert (result.status, result.value) == ("optimal", close(1.0476402, 2e-7))
 
 
