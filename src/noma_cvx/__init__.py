@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from noma_cvx.model.system import System
     from noma_cvx.objectives.certifying import certify
     from noma_cvx.objectives.delivery_time import min_delivery_time
+    from noma_cvx.objectives.grading import evaluate
     from noma_cvx.objectives.max_min import max_min_rate
     from noma_cvx.objectives.rate_profile import max_rate_profile
     from noma_cvx.objectives.results import Result, Results
@@ -29,11 +30,14 @@ if TYPE_CHECKING:
     from noma_cvx.studies.baselines.comparison import compare
     from noma_cvx.studies.batching import batch
     from noma_cvx.studies.cross_checks.checking import cross_check
+    from noma_cvx.studies.fading.ergodic import ergodic_rates
+    from noma_cvx.studies.fading.outages import outage
     from noma_cvx.studies.monte_carlo.running import draw_channels, simulate
     from noma_cvx.studies.pairing.pairs import pair
     from noma_cvx.studies.regions.boundary import Boundary
     from noma_cvx.studies.regions.overlays import pareto
     from noma_cvx.studies.saving import save
+    from noma_cvx.studies.sweeps.sweeping import sweep
 
 __version__ = "0.1.0"
 __all__ = [
@@ -54,6 +58,8 @@ __all__ = [
     "compare",
     "cross_check",
     "draw_channels",
+    "ergodic_rates",
+    "evaluate",
     "explain",
     "formulate",
     "list_orders",
@@ -65,12 +71,14 @@ __all__ = [
     "min_delivery_time",
     "min_power",
     "new",
+    "outage",
     "pair",
     "paper",
     "pareto",
     "reproduce",
     "save",
     "simulate",
+    "sweep",
     "verify",
 ]
 
@@ -102,6 +110,10 @@ _HOMES = {
     "studies.pairing.pairs": ("pair",),
     "paper.evaluation.reproduction": ("reproduce",),
     "studies.saving": ("save",),
+    "objectives.grading": ("evaluate",),
+    "studies.fading.outages": ("outage",),
+    "studies.fading.ergodic": ("ergodic_rates",),
+    "studies.sweeps.sweeping": ("sweep",),
 }
 
 if not TYPE_CHECKING:  # or a type checker would accept any name at all

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from noma_cvx.errors import InputError
-from noma_cvx.files.records import FORMAT_VERSION, decode
+from noma_cvx.files.records import FORMAT_VERSION, Record
 from noma_cvx.files.text import PathLike, read_text
 from noma_cvx.model import limits
 
@@ -14,6 +14,10 @@ _KINDS = {
     "solve": "objectives.results:Result",
     "certificate": "proofs.certificate:Certificate",
     "verify": "proofs.certificate:Verification",
+    "evaluate": "objectives.grades:Evaluation",
+    "outage": "studies.fading.averages:Outage",
+    "ergodic": "studies.fading.averages:Ergodic",
+    "sweep": "studies.sweeps.swept:Sweep",
     "explain": "algebra.explanation:Explanation",
     "pareto": "studies.regions.boundary:Boundary",
     "compare": "studies.baselines.comparison:Comparison",
@@ -34,8 +38,7 @@ def load_result(path: PathLike) -> Any:
         data = json.loads(text)
         if data["format_version"] > FORMAT_VERSION:
             raise InputError(f"its format version is {data['format_version']}. Upgrade noma-cvx.")
-        module, name = _KINDS[data["kind"]].split(":")
-        return decode(getattr(import_module(f"noma_cvx.{module}"), name), data)
+        return _reopen(data)
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
@@ -43,3 +46,8 @@ def load_result(path: PathLike) -> Any:
             f"{path}: it is not a whole saved result ({type(error).__name__}: {error}). "
             "Open a .json file that `save` or `--json` wrote; for a problem file, use `load`."
         ) from None
+
+
+def _reopen(data: Any) -> Record:
+    module, name = _KINDS[data["kind"]].split(":")
+    return getattr(import_module(f"noma_cvx.{module}"), name)._from_dict(data, _reopen)

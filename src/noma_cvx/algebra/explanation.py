@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from itertools import compress
 
 from noma_cvx.algebra.notation import Notation
-from noma_cvx.channels.gains import edge_gains
+from noma_cvx.channels.gains import design_gains
 from noma_cvx.errors import InputError
 from noma_cvx.files.records import Record
 from noma_cvx.model import limits
@@ -96,7 +96,7 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
     rankings = [candidate.ranking for candidate in chosen.listed]
     if all(strong == weak for strong, weak in rankings):
         return tuple(candidate.order for candidate in chosen.listed)
-    admitted = (c.order for c in compress(chosen.listed, admits(rankings, edge_gains(system))))
+    admitted = (c.order for c in compress(chosen.listed, admits(rankings, design_gains(system))))
     return tuple(sorted(dict.fromkeys(admitted), key=lambda order: order.name or ""))
 
 
@@ -104,7 +104,7 @@ def explain(system: System, orders: Orders = None) -> Explanation:
     """Derive the inequalities of each order, for reading or for a paper."""
     layout, notes, case = layout_of(system), [], None
     if has_two_user_form(system):
-        strong = layout.users[int(edge_gains(system).argmax())]
+        strong = layout.users[int(design_gains(system).argmax())]
         case = cache_case(system, strong)
         notes.append(f"Cache case: Case {case} of the paper, with user {strong} as the stronger.")
     chosen = order_set(system, orders, _MOST_EXPLAINED)

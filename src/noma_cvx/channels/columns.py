@@ -4,12 +4,14 @@ import difflib
 import re
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
-from noma_cvx.channels.gains import SNR_RANGE, mean_gain, noise_of, warn_outside_range
+from noma_cvx.channels.gains import SNR_RANGE, design_gains, refuse_outage_targets
+from noma_cvx.channels.links import noise_of, warn_outside_range
 from noma_cvx.errors import InputError, warn
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.names import plain
@@ -34,10 +36,10 @@ def fold(header: str) -> str:
 
 
 class ChannelColumns:
-    """The columns that a system accepts."""
+    """The columns that a system accepts. They are `solved` for, or else only tried out."""
 
-    def __init__(self, system: System) -> None:
-        self._system, self._budgets = system, budgets_of(system)
+    def __init__(self, system: System, *, solved: bool = True) -> None:
+        self._system, self._budgets, self._solved = system, budgets_of(system), solved
         single = len(self._budgets) == 1
         self.columns = [
             Column(f"{user}_{kind}" + ("" if single else f"_{transmitter}"), u, t, kind)
@@ -82,13 +84,20 @@ class ChannelColumns:
                     "if not, give it a name that is less alike."
                 )
         users = list(self._system.users)
+        if self._solved:
+            given = (users[column.user] for column in found.values())
+            refuse_outage_targets(self._system, given, "a column of channels")
         for name in dict.fromkeys(users[column.user] for column in absent):
-            if self._system.users[name].disc is not None:
+            if self._system.users[name].disc and not self._system.users[name].outage:
                 raise InputError(f"user {name} has a disc, not one channel. Add {name}_alpha.")
             warn(f"user {name} has a link with no column, which keeps the problem's own channel.")
         if absent:
             warn_outside_range(self._system)
         return found
+
+    @cached_property
+    def _own_gains(self) -> Floats:
+        return design_gains(self._system)
 
     def nothing_found(self) -> InputError:
         """The error for a table with no channel in it."""
@@ -101,8 +110,7 @@ class ChannelColumns:
         """Gain over noise for each row, and for each bad row its first bad column."""
         system, layout = self._system, layout_of(self._system)
         users = list(system.users.values())
-        own = [mean_gain(system, u) if u.disc is None else np.ones(1) for u in users]
-        gains = np.tile(np.array(own), (count, 1, 1))
+        gains = np.tile(self._own_gains, (count, 1, 1))
         bad: dict[int, Column] = {}
         for column, numbers in values:
             user, budget = users[column.user], self._budgets[column.transmitter]
@@ -135,9 +143,9 @@ def fault(column: Column, value: float) -> str:
     return "puts the SNR outside ±300 dB. Check its unit"
 
 
-def gains_from(system: System, channels: Channels) -> Floats:
+def gains_from(system: System, channels: Channels, *, solved: bool = True) -> Floats:
     """Problems by users by transmitters, from columns by name or an array of alphas."""
-    accepted = ChannelColumns(system)
+    accepted = ChannelColumns(system, solved=solved)
     table: Any = channels
     try:
         if not hasattr(table, "keys"):

@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from noma_cvx.channels.gains import mean_gain
+from noma_cvx.channels.fading import draw_fading
+from noma_cvx.channels.gains import check_snrs
+from noma_cvx.channels.links import mean_gain
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.schema import Channel
 from noma_cvx.model.system import System, budgets_of
 
 _POSITION, _SHADOWING, _FADING = range(3)
@@ -23,6 +24,11 @@ def draw_gains(system: System, seed: int, start: int, count: int) -> Floats:
     return np.concatenate(gains)[start % BLOCK :]
 
 
+def check_draws(system: System) -> None:
+    """Refuse a system whose typical channel can only come from a wrong unit."""
+    check_snrs(system, np.median(draw_gains(system, 0, 0, 9), axis=0))
+
+
 def _block(system: System, seed: int, block: int, count: int) -> Floats:
     channel, links = system.channel, len(budgets_of(system))
     gains = np.empty((count, len(system.users), links))
@@ -37,17 +43,8 @@ def _block(system: System, seed: int, block: int, count: int) -> Floats:
         if user.disc is not None:
             hole = channel.min_distance**2
             distance = np.sqrt(hole + position.random(count) * (user.disc**2 - hole))
-        gain = mean_gain(system, user, distance) * _fading(channel, fading, (count, links))
+        gain = mean_gain(system, user, distance) * draw_fading(channel, fading, (count, links))
         if channel.shadowing:
             gain *= 10 ** (channel.shadowing * shadowing.standard_normal((count, links)) / 10)
         gains[:, column] = gain
-    return gains
-
-
-def _fading(channel: Channel, random: np.random.Generator, shape: tuple[int, int]) -> Floats:
-    """Power gains with mean 1. Rayleigh is Rician with no direct ray."""
-    if channel.fading == "none":
-        return np.ones(shape)
-    k = channel.rician_k or 0.0
-    scatter = random.standard_normal((*shape, 2)) / np.sqrt(2 * (k + 1))
-    return (scatter[..., 0] + np.sqrt(k / (k + 1))) ** 2 + scatter[..., 1] ** 2
+    return np.sort(gains, axis=1) if channel.ranked else gains

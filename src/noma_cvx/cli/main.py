@@ -14,7 +14,7 @@ import typer
 from typer.core import TyperGroup
 
 from noma_cvx import __version__
-from noma_cvx.cli import many, single
+from noma_cvx.cli import given, many, single
 from noma_cvx.cli.output import (
     BAD_INPUT,
     CLOSED_PIPE,
@@ -145,6 +145,9 @@ for _command in (
     single.verify,
     single.pareto,
     single.compare,
+    given.evaluate,
+    given.outage,
+    given.ergodic,
     many.audit,
     many.batch,
     many.simulate,

@@ -1,6 +1,5 @@
 """The commands for many problems."""
 
-import re
 from pathlib import Path
 from typing import Annotated
 
@@ -19,11 +18,12 @@ from noma_cvx.cli.options import (
     Output,
     Seed,
     Solver,
+    Sweep,
     TimeLimit,
     Tolerance,
 )
 from noma_cvx.cli.output import BAD_INPUT, check_outputs, exit_with, progress_bar, show
-from noma_cvx.errors import InputError
+from noma_cvx.cli.verbs import read_sweep
 
 
 def audit(
@@ -93,13 +93,7 @@ def simulate(
     objective: Objective = "time",
     draws: Draws = 10_000,
     seed: Seed = 0,
-    sweep: Annotated[
-        list[str] | None,
-        Option(
-            help='Values for any key, such as "power=30 dBm,36 dBm". Repeatable.',
-            metavar="KEY=V1,V2",
-        ),
-    ] = None,
+    sweep: Sweep = None,
     schemes: Annotated[
         str | None, Option(help="Which to run beside best, such as noma,oma.")
     ] = None,
@@ -132,7 +126,7 @@ def simulate(
             objective=objective,
             draws=draws,
             seed=seed,
-            sweep=_sweep(sweep or []),
+            sweep=read_sweep(sweep or []),
             schemes=None if schemes is None else schemes.split(","),
             deadline=deadline,
             output=output,
@@ -147,28 +141,6 @@ def simulate(
     show(run, as_json)
     if any(s.failed for point in run.sweep for s in point.schemes.values()):
         exit_with("failed")
-
-
-def _sweep(options: list[str]) -> dict[str, list[float | str]]:
-    sweep: dict[str, list[float | str]] = {}
-    for option in options:
-        key, _, values = (text.strip() for text in option.rpartition("="))
-        words = [word.strip().strip("\"'") for word in values.split(",")]
-        if not key or not all(words) or key in sweep:
-            raise InputError(
-                f'--sweep: cannot use {option!r}. Give each key once, as in "power=1,2,4".'
-            )
-        number = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
-        bare = [bool(re.fullmatch(number, word)) for word in words]
-        if len(words) > 1 and all(bare[:-1]) and not bare[-1] and re.match(number, words[-1]):
-            raise InputError(
-                f"--sweep: in {option!r} only the last value has a unit, and the others would be "
-                "read without it. Give each value its unit."
-            )
-        sweep[key] = [
-            float(word) if is_bare else word for word, is_bare in zip(words, bare, strict=True)
-        ]
-    return sweep
 
 
 def pair(

@@ -25,6 +25,24 @@ Draws = Annotated[int, Option(help="How many random problems.")]
 Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
 Plot = Annotated[Path | None, Option(help="Draw it to this .png, .pdf or .svg file.")]
+Columns = Annotated[
+    int | None, Option(help="Size the plot to 1 or 2 columns of a journal, legend included.")
+]
+Sweep = Annotated[
+    list[str] | None,
+    Option(
+        help='Values for any key: "power=30 dBm,36 dBm", or a range: "snr=0:5:40 dB". Repeat it '
+        'for every combination. Keys in one option move together: "KEY=...; KEY=...".',
+        metavar="KEY=V1,V2",
+    ),
+]
+Quantity = Annotated[
+    str | None,
+    Option(help="What the plot of a sweep shows: a field of the result, one figure, or order."),
+]
+Curves = Annotated[
+    bool, Option("--curves", help="Draw a sweep over two keys as sets of curves, not as a map.")
+]
 Output = Annotated[
     Path | None, Option("--output", "-o", help="Save it to this .csv or .json file.")
 ]

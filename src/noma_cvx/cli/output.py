@@ -11,6 +11,8 @@ from typing import TYPE_CHECKING, Any
 
 import typer
 
+from noma_cvx.errors import InputError
+
 if TYPE_CHECKING:
     from noma_cvx.files.records import Record
     from noma_cvx.model.display import Table
@@ -81,7 +83,10 @@ def progress_bar(title: str) -> Iterator[Callable[[int, int], None]]:
 
 
 def check_outputs(
-    source: Path | None, output: Path | None = None, plot: Path | None = None
+    source: Path | None,
+    output: Path | None = None,
+    plot: Path | None = None,
+    columns: int | None = None,
 ) -> None:
     """Refuse a bad path before the work, not after it."""
     from noma_cvx.files.atomic import check_writable, refuse_input
@@ -93,9 +98,11 @@ def check_outputs(
         refuse_picture(output, "draw it with --plot")
         check_writable(output)
     if plot is not None:
-        from noma_cvx.plots.style import check_picture_path
+        from noma_cvx.plots.printing import check_picture
 
-        check_picture_path(plot)
+        check_picture(plot, columns)
+    elif columns is not None:
+        raise InputError("--columns: this sizes a picture. Add --plot figure.pdf.")
 
 
 def show(record: "Record", as_json: bool, output: Path | None = None) -> None:

@@ -8,6 +8,8 @@ from typer import Argument, Option
 
 import noma_cvx as nc
 from noma_cvx.cli.options import (
+    Columns,
+    Curves,
     Engine,
     File,
     Json,
@@ -15,11 +17,14 @@ from noma_cvx.cli.options import (
     Orders,
     Output,
     Plot,
+    Quantity,
     Solver,
+    Sweep,
     TimeLimit,
     Tolerance,
 )
 from noma_cvx.cli.output import check_outputs, exit_with, progress_bar, show
+from noma_cvx.cli.verbs import Picture, Run, status_of
 from noma_cvx.errors import InputError
 from noma_cvx.objectives.table import named
 
@@ -58,28 +63,31 @@ def solve(
     certificate: Annotated[
         Path | None, Option(help="Prove the bounds, and save the evidence to this .json file.")
     ] = None,
+    sweep: Sweep = None,
+    plot: Plot = None,
+    quantity: Quantity = None,
+    curves: Curves = False,
+    columns: Columns = None,
 ) -> None:
     """Find the best order, powers and rates."""
-    from noma_cvx.objectives import solving
     from noma_cvx.objectives.certifying import Claim
-    from noma_cvx.objectives.results import Result
+    from noma_cvx.objectives.solving import solve_by_name
     from noma_cvx.search.settings import Settings
 
-    chosen, system = named(objective), nc.load(file)
+    chosen = named(objective)
+    run = Run.begin(file, sweep, output, as_json, Picture(plot, quantity, curves, columns))
     settings = Settings(None, engine, solver, tolerance, time_limit, method)
-    check_outputs(file, output)
     if certificate is not None:
+        if sweep:
+            raise InputError("--certificate: it proves one problem. Leave out --sweep.")
         _check_certificate_path(file, certificate, output)
-        claim = Claim.make(system, chosen, orders, settings)
-    with progress_bar("Solving"):
-        result = solving.solve(system, chosen, orders, None, settings)
-    assert isinstance(result, Result)
-    show(result, as_json, output)
+        claim = Claim.make(run.system, chosen, orders, settings)
+    result = run.of("Solving", solve_by_name, orders, objective=objective, **vars(settings))
     if certificate is not None:
         with progress_bar("Proving"):
             nc.save(claim.prove(result), certificate)
         typer.echo(f"Wrote {certificate}. Check it with: noma-cvx verify {certificate}", err=True)
-    exit_with(result.status)
+    exit_with(status_of(result))
 
 
 def _check_certificate_path(file: Path, certificate: Path, output: Path | None) -> None:
@@ -127,10 +135,11 @@ def pareto(
     mark_orders: Annotated[bool, Option(help="Mark the winning orders in the plot.")] = True,
     output: Output = None,
     as_json: Json = False,
+    columns: Columns = None,
 ) -> None:
     """Trace the boundary of the rate region."""
     system = nc.load(file)
-    check_outputs(file, output, plot)
+    check_outputs(file, output, plot, columns)
     names = [
         n for word in overlay or () for n in ([word] if word in system.orders else word.split(","))
     ]
@@ -151,11 +160,11 @@ def pareto(
         )
     show(boundary, as_json, output)
     if plot and boundary.points:
-        from noma_cvx.plots.style import offscreen, save_picture
+        from noma_cvx.plots.style import offscreen
         from noma_cvx.studies.regions.boundary import drawn_axes
 
         ax = offscreen(three_d=len(drawn_axes(boundary)) == 3, size=(5.2, 5.0))
-        save_picture(boundary.plot(ax, mark_orders=mark_orders), plot)
+        nc.save(boundary.plot(ax, mark_orders=mark_orders), plot, columns=columns)
     exit_with(boundary.status)
 
 
@@ -170,23 +179,21 @@ def compare(
     plot: Plot = None,
     output: Output = None,
     as_json: Json = False,
+    sweep: Sweep = None,
+    quantity: Quantity = None,
+    curves: Curves = False,
+    columns: Columns = None,
 ) -> None:
     """Set the best order beside the baselines and capacity."""
-    system = nc.load(file)
-    check_outputs(file, output, plot)
-    with progress_bar("Solving"):
-        comparison = nc.compare(
-            system,
-            orders,
-            objective=objective,
-            engine=engine,
-            solver=solver,
-            tolerance=tolerance,
-            time_limit=time_limit,
-        )
-    show(comparison, as_json, output)
-    if plot:
-        from noma_cvx.plots.style import offscreen, save_picture
-
-        save_picture(comparison.plot(offscreen()), plot)
-    exit_with(comparison.status)
+    picture = Picture(plot, quantity, curves, columns, needs_sweep=False)
+    result = Run.begin(file, sweep, output, as_json, picture).of(
+        "Solving",
+        nc.compare,
+        orders,
+        objective=objective,
+        engine=engine,
+        solver=solver,
+        tolerance=tolerance,
+        time_limit=time_limit,
+    )
+    exit_with(status_of(result))

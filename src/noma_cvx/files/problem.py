@@ -12,7 +12,7 @@ from noma_cvx.files.atomic import create_text
 from noma_cvx.files.text import PathLike, read_text
 from noma_cvx.model import limits
 from noma_cvx.model.names import plain
-from noma_cvx.model.system import System
+from noma_cvx.model.system import System, require_plain
 
 _CURLY_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 # A string that is never closed matches too, or each of its quotes would start another search.
@@ -112,10 +112,7 @@ def _quote_keys(text: str) -> str:
 
 def problem_text(system: System) -> str:
     """The system as the text of a problem file."""
-    if callable(system.channel.model):
-        raise InputError(
-            "channel.model: a Python function cannot go into a problem file. Name a built-in model."
-        )
+    require_plain(system)
     return tomli_w.dumps(system.to_dict())
 
 

@@ -4,14 +4,16 @@ import dataclasses
 import math
 import types
 import typing
-from collections.abc import Iterable, Mapping, Sequence
-from typing import Any, ClassVar
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self
 
 from noma_cvx.errors import InputError
+from noma_cvx.files.readings import Reading
 from noma_cvx.model.display import Displayed
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.system import System
+from noma_cvx.model.own_law import Distribution, describe_law
+from noma_cvx.model.system import System, require_plain
 
 FORMAT_VERSION = 1
 
@@ -25,9 +27,18 @@ class Record(Displayed):
         """Strict JSON data, with None for a number that does not exist."""
         return {"format_version": FORMAT_VERSION, "kind": self._kind, **encode(self)}
 
+    @classmethod
+    def _from_dict(cls, data: Any, reopen: Callable[[Any], "Record"]) -> Self:
+        """The inverse of `to_dict`. `reopen` is for results of any kind within it."""
+        return decode(cls, data)
+
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         """The header and rows for a spreadsheet."""
         raise InputError(f"a result of `{self._kind}` is not one table. Save it as .json.")
+
+    def _readings(self) -> Mapping[str, Reading]:
+        """What a sweep can follow, by the name of the quantity. The first is the usual one."""
+        return {}
 
 
 def encode(value: Any) -> Any:
@@ -36,6 +47,8 @@ def encode(value: Any) -> Any:
         data = {}
         for field in dataclasses.fields(value):
             item = getattr(value, field.name)
+            if isinstance(item, System):
+                require_plain(item)
             data[field.name] = encode(item)
             if field.name == "order":
                 data["order_name"] = None if item is None else item.name
@@ -49,6 +62,8 @@ def encode(value: Any) -> Any:
         return [encode(item) for item in value]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
+    if hasattr(value, "ppf") and isinstance(value, Distribution):  # the first test is the quick one
+        return describe_law(value)
     if callable(value):
         return f"python:{getattr(value, '__qualname__', type(value).__name__)}"
     return value

@@ -7,7 +7,7 @@ from noma_cvx.errors import InputError
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.names import resolve
-from noma_cvx.model.schema import Channel, Declaration, Transmitter, User
+from noma_cvx.model.schema import FADING_KEYS, Declaration, Transmitter, User
 
 CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain")
 SOLE_TRANSMITTER = "transmitter"
@@ -50,7 +50,8 @@ def reconcile(problem: Declaration) -> Declaration:
         )
     problem = problem.model_copy(update={"transmitters": _transmitters(problem)})
     faults = Faults()
-    faults.attempt(_channel, problem.channel)
+    faults.attempt(_channel, problem)
+    faults.attempt(_noise_figure, problem)
     users = {name: faults.attempt(_user, name, problem) for name in problem.users}
     faults.raise_any()
     return problem.model_copy(update={"users": FrozenMap(users)})
@@ -86,13 +87,32 @@ def _transmitters(problem: Declaration) -> FrozenMap[Transmitter]:
     return FrozenMap(checked)
 
 
-def _channel(channel: Channel) -> None:
+def _noise_figure(problem: Declaration) -> None:
+    if problem.noise_figure < 0:
+        raise InputError('noise_figure: a receiver can only add noise. Give one like "9 dB".')
+    if problem.noise_figure and problem.noise_density is None:
+        raise InputError(
+            'noise_figure: it is added to the noise density. Add noise_density = "-174 dBm/Hz", '
+            "or count it in the users' own noise."
+        )
+
+
+def _channel(problem: Declaration) -> None:
+    channel = problem.channel
     if channel.shadowing < 0:
         raise InputError('channel.shadowing: a deviation cannot be negative. Give one like "6 dB".')
-    if (channel.fading == "rician") != (channel.rician_k is not None):
+    for (law, key), example in zip(FADING_KEYS.items(), ('"6 dB"', "2"), strict=True):
+        if (channel.fading == law) != (getattr(channel, key) is not None):
+            raise InputError(
+                f'channel.{key}: this key and fading = "{law}" go together. '
+                f"Give both, as in {key} = {example}, or neither."
+            )
+    if channel.nakagami_m is not None and not 0.5 <= channel.nakagami_m <= 1e6:
+        raise InputError("channel.nakagami_m: give one from 0.5 to a million. Rayleigh has 1.")
+    if channel.ranked and len(problem.transmitters) > 1:
         raise InputError(
-            'channel.rician_k: this key and fading = "rician" go together. '
-            'Give both, as in rician_k = "6 dB", or neither.'
+            "channel.ranked: with several transmitters, users have no one order of strength. "
+            "Remove this key."
         )
     if channel.model == "log-distance":
         if channel.exponent is None:

@@ -2,7 +2,7 @@
 
 import html
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
 _LATEX = str.maketrans(
@@ -23,6 +23,16 @@ def cell(value: object) -> str:
     if value is None or (isinstance(value, float) and math.isnan(value)):
         return ""
     return f"{value:.6g}" if isinstance(value, float) else str(value)
+
+
+def short(value: float) -> str:
+    """An estimate, to four digits."""
+    return cell(float(f"{value:.4g}")) or "-"
+
+
+def with_interval(value: float, interval: Iterable[float]) -> str:
+    """An estimate, and the ends of its interval."""
+    return f"{short(value)} [{', '.join(map(short, interval))}]"
 
 
 @dataclass(frozen=True)
@@ -60,6 +70,17 @@ class Table:
             f'<div class="tex2jax_ignore mathjax_ignore"><b>{html.escape(self.title)}</b><table>'
             f"<thead><tr>{line('th', self.header)}</tr></thead><tbody>{body}</tbody></table></div>"
         )
+
+
+def facts_table(facts: Iterable[tuple[str, object]]) -> Table:
+    """Keys and their texts. An empty text is left out, and further lines go under the first."""
+    lines = [
+        (key if k == 0 else "", line)
+        for key, text in facts
+        if text
+        for k, line in enumerate(str(text).split("\n"))
+    ]
+    return Table("", (), lines)
 
 
 class Displayed:

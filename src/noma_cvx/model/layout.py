@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import TypeVar
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from noma_cvx.model.consistency import transmitters_of
 from noma_cvx.model.frozen import Floats, FrozenMap, Ints
 from noma_cvx.model.names import find
 from noma_cvx.model.schema import Declaration, User
+
+T = TypeVar("T")
 
 
 @dataclass(frozen=True)
@@ -75,6 +78,12 @@ class Layout:
     def senders(self) -> Ints:
         """The index of each codeword's transmitter."""
         return np.array([self.transmitters.index(c.transmitter) for c in self.codewords], np.int64)
+
+    @cached_property
+    def part_senders(self) -> Ints:
+        """The index of each part's transmitter."""
+        sender = {p: self.senders[k] for k, c in enumerate(self.codewords) for p in c.parts}
+        return np.array([sender[part] for part in self.parts], np.int64)
 
     @property
     def sizes(self) -> Floats:
@@ -221,6 +230,21 @@ def _codewords(
     return tuple(
         Codeword(name, tuple(group), sender[group[0].file]) for name, group in grouped.items()
     )
+
+
+def per_codeword(key: str, figures: Mapping[str, T], layout: Layout) -> dict[str, T]:
+    """The figures under their codewords' own names. An empty codeword takes none."""
+    found: dict[str, T] = {}
+    for name, figure in figures.items():
+        try:
+            codeword = layout.codeword(name)
+        except InputError as error:
+            raise InputError(f"{key}.{name}: {error}") from None
+        if codeword in found:
+            raise InputError(f"{key}.{name}: codeword {codeword} is named twice. Keep one.")
+        if codeword is not None:
+            found[codeword] = figure
+    return found
 
 
 def per_part(

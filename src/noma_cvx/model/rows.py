@@ -94,6 +94,32 @@ class RowTable:
         per_watt = gains[self.user[rows]][:, senders]
         return per_watt * self.signal[rows], per_watt * self.noise[rows]
 
+    def received(self, senders: Ints, gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
+        """The products aᵀp and bᵀp, rows by problems. `gains` or `watts` may be one for all."""
+        signal = interference = np.zeros((1, 1))
+        for sender in np.unique(senders):
+            own, gain = senders == sender, gains[:, :, sender].T[self.user]
+            sent = watts[:, own].T
+            signal = signal + gain * (self.signal[:, own] @ sent)
+            interference = interference + gain * (self.noise[:, own] @ sent)
+        return signal, interference
+
+    def sinrs(self, senders: Ints, gains: Floats, watts: Floats) -> Floats:
+        """Rows by problems."""
+        signal, interference = self.received(senders, gains, watts)
+        return signal / (interference + 1)
+
+    def allows(self, gains: Floats, watts: Floats, slack: float) -> np.ndarray:
+        """Orders by problems: whether it is in the set, and the powers meet its constraints."""
+        allowed = admits(self.rankings, gains).T
+        if self.own:
+            alphas = 1 / gains[:, :, 0] if self.own_alphas.any() else 0 * gains[:, :, 0]
+            factors = np.column_stack([self.own_powers, self.own_alphas, self.own_constants])
+            terms = np.column_stack([watts, alphas, np.ones(len(watts))]).T
+            holds = factors @ terms >= -slack * (np.abs(factors) @ terms)
+            allowed = allowed & [holds[own].all(axis=0) for own in self.own_of]
+        return allowed
+
     def own_offsets(self, gains: Floats) -> Floats:
         """The part of each linear constraint that does not depend on the powers."""
         if not self.own_alphas.any():

@@ -18,6 +18,7 @@ from noma_cvx.model import units
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.names import chain_name, clean_name, plain
 from noma_cvx.model.orders.order import Order, linear_of, make_order
+from noma_cvx.model.own_law import Distribution, check_law
 
 PATH_LOSS_MODELS = (
     "uma-nlos-36.814",
@@ -27,7 +28,8 @@ PATH_LOSS_MODELS = (
     "umi-nlos-38.901",
     "log-distance",
 )
-FADINGS = ("rayleigh", "rician", "none")
+FADINGS = ("rayleigh", "rician", "nakagami", "none")
+FADING_KEYS = {"rician": "rician_k", "nakagami": "nakagami_m"}  # each law's own parameter
 
 
 def _one_of(choices: tuple[str, ...], value: object) -> str:
@@ -59,6 +61,40 @@ def _residual(value: object) -> float:
             f'{quoted(value)} is more than all of it. Give 0 to 1, such as 0.01 or "1%".'
         )
     return share
+
+
+def _outage(value: object) -> float:
+    share = units.SHARE.read(value)
+    if not 0 < share < 1:
+        raise InputError(
+            f'{quoted(value)} is no outage target. Give one between 0 and 1, such as 0.01 or "1%".'
+        )
+    return share
+
+
+def _fading(value: object) -> str | Distribution:
+    if isinstance(value, Distribution):
+        return check_law(value)
+    if not isinstance(value, str):
+        raise InputError(
+            f"{quoted(value)} is no fading law. Give a frozen SciPy distribution, such as "
+            f"scipy.stats.gamma(2, scale=0.5), or one of: {', '.join(FADINGS)}."
+        )
+    return _one_of(FADINGS, value)
+
+
+def _flag(value: object) -> bool:
+    return _one_of(("true", "false"), brief(value)) == "true"
+
+
+def given_power(value: object) -> float | str:
+    """Watts; or a share of the budget, which stays text so that it follows a change of budget."""
+    number, unit = units.split(value, units.GIVEN_POWER.example)
+    if unit != "%":
+        return units.GIVEN_POWER.read(value)
+    if not 0 <= number <= 100:
+        raise InputError(f'{quoted(value)} is no share of a budget. Give "0%" to "100%".')
+    return f"{number!r}%".replace(".0%", "%")
 
 
 def _ratio(key: str) -> Callable[[object], float]:
@@ -145,6 +181,7 @@ class User(_Section):
     disc: Length | None = None
     noise: Power | None = None
     gain: Annotated[float | Mapping[str, float] | None, PlainValidator(_gain)] = None
+    outage: Annotated[float, PlainValidator(_outage)] | None = None
 
 
 class Transmitter(_Section):
@@ -165,11 +202,13 @@ class Channel(_Section):
     gain: Decibels = 0.0
     min_distance: Length = 10.0
     shadowing: Decibels = 0.0
-    fading: Annotated[str, PlainValidator(lambda v: _one_of(FADINGS, v))] = FADINGS[0]
+    fading: Annotated[str | Distribution, PlainValidator(_fading)] = FADINGS[0]
     rician_k: Annotated[float, PlainValidator(_ratio("rician_k"))] | None = None
     exponent: Number | None = None
     reference_distance: Length | None = None
     reference_loss: Decibels | None = None
+    nakagami_m: Number | None = None
+    ranked: Annotated[bool, PlainValidator(_flag)] = False
 
 
 class Declaration(_Section):
@@ -178,6 +217,7 @@ class Declaration(_Section):
     power: Power | None = None
     bandwidth: Frequency = 1.0
     noise_density: Annotated[float, PlainValidator(units.DENSITY.read)] | None = None
+    noise_figure: Decibels = 0.0
     sic_residual: Residual = 0.0
     cic_residual: Residual = 0.0
     mds_overhead: Number = 0.0
@@ -199,6 +239,7 @@ class Declaration(_Section):
     ] = FrozenMap()
     min_rates: Table[Annotated[float, PlainValidator(units.RATE.read)]] = FrozenMap()
     weights: Table[Number] = FrozenMap()
+    powers: Table[Annotated[float | str, PlainValidator(given_power)]] = FrozenMap()
 
 
 _SECTIONS: dict[str, type[_Section]] = {

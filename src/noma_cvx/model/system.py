@@ -11,11 +11,19 @@ from noma_cvx.model import limits
 from noma_cvx.model.consistency import CHANNEL_KEYS, Faults, reconcile, transmitters_of
 from noma_cvx.model.display import Displayed, Table
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.layout import Layout, lay_out, per_part
+from noma_cvx.model.layout import Layout, lay_out, per_codeword, per_part
 from noma_cvx.model.names import find, plain
 from noma_cvx.model.orders.binding import bind
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.schema import Channel, Declaration, Transmitter, User, fold, validate
+from noma_cvx.model.schema import (
+    FADING_KEYS,
+    Channel,
+    Declaration,
+    Transmitter,
+    User,
+    fold,
+    validate,
+)
 
 Quantity = float | str
 
@@ -34,6 +42,7 @@ class System(Displayed):
     power: float | None
     bandwidth: float
     noise_density: float | None
+    noise_figure: float
     sic_residual: float
     cic_residual: float
     mds_overhead: float
@@ -45,6 +54,7 @@ class System(Displayed):
     orders: Mapping[str, Order]
     min_rates: Mapping[str, float]
     weights: Mapping[str, float]
+    powers: Mapping[str, float | str]
 
     def __init__(
         self,
@@ -63,6 +73,8 @@ class System(Displayed):
         sic_residual: Quantity | None = None,
         cic_residual: Quantity | None = None,
         mds_overhead: Quantity | None = None,
+        noise_figure: Quantity | None = None,
+        powers: Mapping[str, Quantity] | None = None,
     ) -> None:
         self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
@@ -80,7 +92,8 @@ class System(Displayed):
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "System":
         """A copy with some keys changed: `replace({"users.j.alpha": 0.1}, power="30 dBm")`.
 
-        None removes a key. A user's new channel key takes the place of its old one.
+        None removes a key. A user's new channel key takes the place of its old one, and a new
+        fading law drops the parameter of the old.
         """
         data = self.to_dict()
         for key, value in {**(changes or {}), **keys}.items():
@@ -99,10 +112,11 @@ class System(Displayed):
         vars(self).update(declaration)
         by_part = any(find(name, self.files) is None for name in (*self.min_rates, *self.weights))
         # A cell that is declared for pairing may be too large to lay out as one block.
-        if self.orders or self.codewords or by_part:
+        if self.orders or self.codewords or self.powers or by_part:
             layout, faults = layout_of(self), Faults()
             faults.attempt(per_part, "min_rates", self.min_rates, layout)
             faults.attempt(per_part, "weights", self.weights, layout)
+            faults.attempt(per_codeword, "powers", self.powers, layout)
             for order in self.orders.values():
                 faults.attempt(bind, order, layout)
             faults.raise_any()
@@ -140,6 +154,19 @@ def require_system(system: object) -> None:
     if not isinstance(system, System):
         raise InputError(
             f"system: got {type(system).__name__}. Pass nc.load(path) or nc.System(...)."
+        )
+
+
+def require_plain(system: System) -> None:
+    """Refuse a system that a file could not bring back."""
+    if callable(system.channel.model):
+        raise InputError(
+            "channel.model: a Python function cannot go into a problem file. Name a built-in model."
+        )
+    if not isinstance(system.channel.fading, str):
+        raise InputError(
+            "channel.fading: a SciPy distribution cannot go into a problem file. "
+            "Name a built-in law."
         )
 
 
@@ -210,6 +237,10 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     if len(path) == 2 and path[0] == "users" and name in CHANNEL_KEYS and value is not None:
         for old in (*CHANNEL_KEYS, *(["noise"] if name in ("alpha", "snr") else [])):
             table.pop(old, None)
+    if path == ["channel"] and name == "fading":
+        law = table.get("fading")
+        if isinstance(law, str) and law != fold(value):
+            table.pop(FADING_KEYS.get(law, ""), None)
     if value is None:
         table.pop(name, None)
     else:

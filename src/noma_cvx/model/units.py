@@ -4,7 +4,7 @@ import math
 import numbers
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 from noma_cvx.errors import InputError, brief
 from noma_cvx.model.names import plain
@@ -123,6 +123,7 @@ POWER = Kind(
     exact={"mW": 1e-3, "MW": 1e6},
     ambiguous={"mw": "mW for milliwatts or MW for megawatts"},
 )
+GIVEN_POWER = replace(POWER, example='"20%" of the budget, "200 mW" or 0.2 (watts)', zero=True)
 DENSITY = Kind(
     "a noise density",
     '"-174 dBm/Hz"',

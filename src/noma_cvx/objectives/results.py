@@ -3,14 +3,15 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.engines.task import STATUSES, Status
+from noma_cvx.files.readings import Reading, Series, by_name
 from noma_cvx.files.records import Record
-from noma_cvx.model.display import Displayed, Table
+from noma_cvx.model.display import Displayed, Table, facts_table
 from noma_cvx.model.frozen import Floats, FrozenMap, Ints
 from noma_cvx.model.orders.order import Order
 from noma_cvx.objectives.table import OBJECTIVES, UTILITY
@@ -60,44 +61,43 @@ class Result(Record):
             facts.append(("Binding", "\n".join(self.binding)))
         facts.append(("Engine", self.engine + (f" ({self.solver})" if self.solver else "")))
         facts += [("Note", note) for note in (self.message, *self.warnings)]
-        lines = [
-            (key if k == 0 else "", line)
-            for key, text in facts
-            if text
-            for k, line in enumerate(str(text).split("\n"))
-        ]
-        names = dict.fromkeys([*self.powers, *self.rates])
-        rows = [(n, self.powers.get(n), self.rates.get(n)) for n in names]
-        header = ("Codeword or part", "Power (W)", "Rate (bit/s/Hz)")
-        return [Table("", (), lines), *([Table("", header, rows)] if rows else [])]
+        return [facts_table(facts), *allocation_table(self.powers, self.rates)]
+
+    def _readings(self) -> dict[str, Reading]:
+        objective = OBJECTIVES.get(self.objective, UTILITY)
+        readings = {
+            "value": Reading(objective.heading, [Series("value", "", self.value)], objective.scale),
+            "powers": Reading("Power (W)", by_name("powers", self.powers), "auto"),
+            "rates": Reading("Rate (bit/s/Hz)", by_name("rates", self.rates)),
+        }
+        if self.energy is not None:
+            readings["energy"] = Reading("Energy (J)", [Series("energy", "", self.energy)], "auto")
+        return readings
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Results(Displayed):
-    """As `Result`, with a read-only array in place of each number. Each has its own status."""
+def allocation_table(powers: Mapping[str, float], rates: Mapping[str, float]) -> list[Table]:
+    """The powers beside the rates, unless there are none."""
+    rows = [(name, powers.get(name), rates.get(name)) for name in dict.fromkeys([*powers, *rates])]
+    return [Table("", ("Codeword or part", "Power (W)", "Rate (bit/s/Hz)"), rows)] if rows else []
+
+
+class ManyProblems(Displayed):
+    """A frozen dataclass of read-only arrays, with an entry for each problem."""
 
     objective: str
     value: Floats
-    bounds: tuple[Floats, Floats]
     powers: Mapping[str, Floats]
-    rates: Mapping[str, Floats]
-    energy: Floats | None
-    engine: str
-    warnings: tuple[str, ...]
     _status: Ints
     _order: Ints
     _orders: tuple[Order, ...]
+    _statuses: ClassVar[Sequence[str]]
 
     def __post_init__(self) -> None:
-        for array in (
-            self.value,
-            *self.bounds,
-            *self.powers.values(),
-            *self.rates.values(),
-            self.energy,
-        ):
-            if array is not None:
-                array.flags.writeable = False
+        for field in vars(self).values():
+            held = field.values() if isinstance(field, Mapping) else field
+            for array in held if isinstance(field, Mapping | tuple) else [field]:
+                if isinstance(array, np.ndarray):
+                    array.flags.writeable = False
 
     def __len__(self) -> int:
         return len(self.value)
@@ -105,7 +105,7 @@ class Results(Displayed):
     @property
     def status(self) -> NDArray[np.object_]:
         """Each problem's status."""
-        return np.array(STATUSES, object)[self._status]
+        return np.array(self._statuses, object)[self._status]
 
     @property
     def order(self) -> NDArray[np.object_]:
@@ -131,9 +131,28 @@ class Results(Displayed):
         return list(columns), zip(*(column.tolist() for column in columns.values()), strict=True)
 
     def __repr__(self) -> str:
-        return f"<Results of {len(self):,} problems, objective {self.objective!r}>"
+        return f"<{type(self).__name__} of {len(self):,} problems, objective {self.objective!r}>"
 
     def _tables(self) -> list[Table]:
         columns = self.columns()
         rows = list(zip(*(column[:10].tolist() for column in columns.values()), strict=True))
         return [Table(f"The first {len(rows)} of {len(self):,} problems", list(columns), rows)]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Results(ManyProblems):
+    """As `Result`, with a read-only array in place of each number. Each has its own status."""
+
+    objective: str
+    value: Floats
+    bounds: tuple[Floats, Floats]
+    powers: Mapping[str, Floats]
+    rates: Mapping[str, Floats]
+    energy: Floats | None
+    engine: str
+    warnings: tuple[str, ...]
+    _status: Ints
+    _order: Ints
+    _orders: tuple[Order, ...]
+
+    _statuses = STATUSES

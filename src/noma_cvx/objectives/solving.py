@@ -1,6 +1,7 @@
 """Solving any objective, on one channel or on many."""
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.system import System
 from noma_cvx.objectives.reporting import report, too_small_for_a_ratio
 from noma_cvx.objectives.results import Result, Results
-from noma_cvx.objectives.table import Objective
+from noma_cvx.objectives.table import Objective, named
 from noma_cvx.search.orders.base import count_problems
 from noma_cvx.search.planning import MANY, Plan
 from noma_cvx.search.settings import Settings
@@ -40,6 +41,15 @@ def solve(
     for message in results.warnings:
         warn(message)
     return results
+
+
+def solve_by_name(
+    system: System, orders: Orders = None, *, objective: str = "time", **settings: Any
+) -> Result:
+    """The `solve` command as a verb."""
+    result = solve(system, named(objective), orders, None, Settings(**settings))
+    assert isinstance(result, Result)
+    return result
 
 
 def is_quick(plan: Plan, demand: Demand) -> bool:

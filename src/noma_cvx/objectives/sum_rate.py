@@ -14,7 +14,7 @@ from noma_cvx.model.system import System, min_rates_of
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import UTILITY, named
-from noma_cvx.search.free_rates.utility import evaluate
+from noma_cvx.search.free_rates.utility import utility_of
 from noma_cvx.search.settings import TIME_LIMIT, Options, Settings
 
 Utility = Callable[[Mapping[str, Any]], Any]
@@ -66,5 +66,5 @@ def max_sum_rate(
     if utility is None:
         return solve(system, named("sum-rate"), orders, channels, settings)
     least = min_rates_of(system)
-    free = FreeRates(least, np.ones(len(least)), partial(evaluate, utility, tuple(system.users)))
+    free = FreeRates(least, np.ones(len(least)), partial(utility_of, utility, tuple(system.users)))
     return solve(system, UTILITY, orders, channels, settings, free)

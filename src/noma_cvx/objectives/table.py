@@ -32,7 +32,12 @@ class Objective:
     @property
     def heading(self) -> str:
         """For an axis or a column."""
-        return f"{self.title} ({self.unit})"
+        return f"{self.title} ({self.unit})" if self.unit else self.title
+
+    @property
+    def scale(self) -> Literal["auto", "linear"]:
+        """For an axis. A time or a power can span decades, and a rate is a logarithm already."""
+        return "auto" if self.sense == "min" else "linear"
 
     @property
     def worst(self) -> float:

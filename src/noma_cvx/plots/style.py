@@ -1,18 +1,14 @@
 """What all the pictures share. Nothing here touches Matplotlib's global style."""
 
-import threading
-from pathlib import Path
+from collections.abc import Sequence
 from typing import Any
 
-from matplotlib import rc_context
+import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from noma_cvx.errors import InputError
-from noma_cvx.files.atomic import check_writable, replacing
-from noma_cvx.files.formats import PICTURES, picture_format
-from noma_cvx.files.text import PathLike
+from noma_cvx.files.readings import Scale
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers vary too.
 BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
@@ -30,8 +26,19 @@ SCHEME_STYLES: dict[str, dict[str, Any]] = {
 }
 SIZE = (5.2, 3.9)  # inches
 _SIZE_3D = (3.5, 3.9)  # one column of a journal
-
-_DRAWING = threading.RLock()  # Matplotlib's font and formula caches are shared between threads
+_DASHES = (
+    "-",
+    "--",
+    ":",
+    "-.",
+    (0, (5, 1.5, 1, 1.5, 1, 1.5)),
+    (0, (7, 2)),
+    (0, (2, 1)),
+    (0, (1, 3)),
+)
+_OURS = "noma-cvx"
+_FILLS = ("none", "full", "left")
+LOOKS = len(MARKERS) * len(_FILLS)
 
 
 def unmarked(scheme: str) -> dict[str, Any]:
@@ -39,10 +46,16 @@ def unmarked(scheme: str) -> dict[str, Any]:
     return {**SCHEME_STYLES[scheme], "marker": "None"}
 
 
-def nth_style(number: int) -> dict[str, Any]:
-    """A look for each of several curves that are no schemes."""
-    lines = list(SCHEME_STYLES.values())
-    return lines[number % len(lines)] | {"marker": MARKERS[number % len(MARKERS)]}
+def curve_style(number: int, colour: int, dashes: int) -> dict[str, Any]:
+    """A curve's look. The first `LOOKS` numbers differ in their markers, so also in grey."""
+    chosen = (*COLOURS, "0.2")[colour % (len(COLOURS) + 1)]
+    return {
+        "color": chosen,
+        "linestyle": _DASHES[dashes % len(_DASHES)],
+        "marker": MARKERS[number % len(MARKERS)],
+        "fillstyle": _FILLS[number // len(MARKERS) % len(_FILLS)],
+        "markerfacecolor": chosen,
+    }
 
 
 def as_text(text: object) -> str:
@@ -69,55 +82,45 @@ def _fill(figure: Figure, three_d: bool) -> Axes:
     if three_d:  # a constrained layout collapses around 3-D axes with a legend below them
         figure.set_size_inches(_SIZE_3D)
         return figure.add_axes((0.12, 0.25, 0.77, 0.75), projection="3d")
-    figure.set_layout_engine("constrained")
+    figure.set(layout_engine="constrained", gid=_OURS)
     return figure.add_subplot()
 
 
-def finish(ax: Axes, xlabel: str, ylabel: str) -> Axes:
+def make_room(ax: Axes) -> Axes:
+    """Grow a figure of our own by a legend below its axes, which would otherwise squeeze them."""
+    figure, legend = ax.get_figure(root=True), ax.get_legend()
+    if figure and figure.get_gid() == _OURS and legend and not legend.get_frame_on():
+        figure.set_figheight(SIZE[1] + legend.get_window_extent().height / figure.dpi)
+    return ax
+
+
+def scale_for(span: Sequence[float] | np.ndarray, scale: Scale) -> str:
+    """Matplotlib's scale for values from the first to the second."""
+    return ("log" if span[1] > 20 * span[0] > 0 else "linear") if scale == "auto" else scale
+
+
+def finish(ax: Axes, xlabel: str, ylabel: str, note: str = "") -> Axes:
     """Label the axes, and add the grid and the legend."""
     ax.set(xlabel=xlabel, ylabel=ylabel)
     ax.grid(True, color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)
-    handles, labels = ax.get_legend_handles_labels()
-    if len(labels) > 4:  # it would cover the curves
-        wide = max(map(len, labels)) > 34
-        ax.legend(
-            handles,
-            labels,
-            fontsize=8,
-            frameon=False,
-            loc="upper center",
-            bbox_to_anchor=(0.5, 0),
-            bbox_transform=ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans),
-            ncols=1 if wide else 2 if max(map(len, labels)) > 18 else 3,
-        )
-    elif labels:
-        ax.legend(handles, labels, fontsize=8, framealpha=0.9)
+    add_legend(ax, note)
     return ax
 
 
-def check_picture_path(path: PathLike) -> str:
-    """The format that the path names. Call it before the work."""
-    kind = picture_format(path)
-    if kind is None:
-        raise InputError(
-            f"{path}: its ending names no picture format. Use .{', .'.join(PICTURES)}."
-        )
-    check_writable(path)
-    return kind
-
-
-def save_picture(ax: Axes, path: PathLike) -> Path:
-    """Write the axes' figure, fit to print."""
-    figure, kind = ax.get_figure(root=True), check_picture_path(path)
-    assert figure is not None
-    # Publishers refuse Type 3 fonts. The setting has no other handle, and is put back at once.
-    with _DRAWING, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}), replacing(path) as draft:
-        figure.savefig(
-            draft,
-            format=kind,
-            dpi=300,
-            bbox_inches="tight",
-            pad_inches=0.25 if ax.name == "3d" else 0.05,
-        )
-    return Path(path)
+def add_legend(ax: Axes, note: str = "", *, below: bool = False) -> None:
+    """A legend of what has a label, with the note as its title."""
+    handles, labels = ax.get_legend_handles_labels()
+    place: dict[str, Any] = {"framealpha": 0.9}
+    if not labels:
+        return
+    if below or len(labels) > 4:  # it would cover the curves
+        longest = max(map(len, labels))
+        place = {
+            "frameon": False,
+            "loc": "upper center",
+            "bbox_to_anchor": (0.5, 0),
+            "bbox_transform": ax.transAxes + ScaledTranslation(0, -0.45, ax.figure.dpi_scale_trans),
+            "ncols": 1 if longest > 34 else 2 if longest > 18 else 3,
+        }
+    ax.legend(handles, labels, fontsize=8, title=note or None, title_fontsize=8, **place)

@@ -1,7 +1,9 @@
 """The one place that picks an engine, and the search that goes with it."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
@@ -22,6 +24,17 @@ from noma_cvx.search.settings import SOLVERS, Settings
 MANY = math.inf  # questions: enough to be worth a compile
 _QUICK_IN_CVXPY = 2000  # questions times orders that take no longer than a first compile
 _WORTH_LISTING = 2000
+_REPEATS = ContextVar("repeats", default=1)
+
+
+@contextmanager
+def repeated(count: int) -> Iterator[None]:
+    """Plan each problem in this block as one of `count`, whichever verb solves it."""
+    token = _REPEATS.set(count)
+    try:
+        yield
+    finally:
+        _REPEATS.reset(token)
 
 
 @dataclass(frozen=True)
@@ -71,7 +84,7 @@ class Plan:
         cls, system: System, orders: Orders, settings: Settings, questions: float = 1
     ) -> "Plan":
         """Plan for about this many questions."""
-        layout, most = layout_of(system), _WORTH_LISTING
+        layout, most, questions = layout_of(system), _WORTH_LISTING, questions * _REPEATS.get()
         if settings.constraints:
             most = limits.LISTED_ORDERS
         elif settings.engine == "auto" and questions == 1 and len(layout.users) > 2:

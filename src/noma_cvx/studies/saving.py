@@ -12,7 +12,7 @@ from noma_cvx.files.records import Record
 from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model.system import System
-from noma_cvx.objectives.results import Results
+from noma_cvx.objectives.results import ManyProblems
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,22 +23,27 @@ def json_text(record: Record) -> str:
     return json.dumps(record.to_dict(), indent=2, allow_nan=False) + "\n"
 
 
-def save(what: "System | Record | Results | Axes", path: PathLike) -> None:
+def save(
+    what: "System | Record | ManyProblems | Axes", path: PathLike, *, columns: int | None = None
+) -> None:
     """Write a system as a problem file, or a result as JSON, or as CSV if `path` ends in .csv.
 
-    The axes that a `plot` returns are written as a picture, fit to print.
+    The axes that a `plot` returns are written as a picture, fit to print. With `columns`, 1 or 2,
+    their figure is first laid out at that width of a journal, legend included.
     """
-    if not isinstance(what, System | Record | Results):
+    if not isinstance(what, System | Record | ManyProblems):
         from matplotlib.axes import Axes
 
-        from noma_cvx.plots.style import save_picture
+        from noma_cvx.plots.printing import save_picture
 
         if not isinstance(what, Axes):
             raise InputError(
                 f"cannot save a {type(what).__name__}. Pass a system, a result or axes first."
             )
-        save_picture(what, path)
+        save_picture(what, path, columns)
         return
+    if columns is not None:
+        raise InputError("columns: only a picture has a width. Pass the axes that .plot() returns.")
     refuse_picture(path, "pass the axes that .plot() returns")
     if isinstance(what, System):
         write_text(path, problem_text(what))

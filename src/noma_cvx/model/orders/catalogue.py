@@ -129,4 +129,4 @@ def multiplexed(system: System, strong: str) -> System:
         carrier += "'"
     order = Order({strong: f"{carrier} -> {names['A2']}", names["j"]: carrier})
     parts = [names[part] for part in ("A1", "B1", "B2") if part in names]
-    return system.replace(codewords={carrier: parts}, orders={"multiplexed": order})
+    return system.replace(codewords={carrier: parts}, orders={"multiplexed": order}, powers=None)

@@ -7,6 +7,7 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
+from noma_cvx.plots.printing import save_picture
 from noma_cvx.plots.regions import draw_region, finish_region, mark_groups, mark_largest_sum
 from noma_cvx.plots.style import (
     BLUE,
@@ -14,7 +15,6 @@ from noma_cvx.plots.style import (
     PURPLE,
     SKY,
     offscreen,
-    save_picture,
     unmarked,
 )
 from noma_cvx.studies.baselines.schemes import SCHEMES

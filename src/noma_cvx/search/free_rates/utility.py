@@ -9,7 +9,7 @@ from noma_cvx.errors import InputError
 from noma_cvx.model.frozen import Floats
 
 
-def evaluate(utility: Callable[..., Any], users: tuple[str, ...], rates: Floats) -> Floats:
+def utility_of(utility: Callable[..., Any], users: tuple[str, ...], rates: Floats) -> Floats:
     """The user's function, on rows of the users' rates."""
     rates = np.maximum(rates, 1e-300)  # so that a logarithm exists
     try:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import Status
 from noma_cvx.errors import warn
+from noma_cvx.files.readings import Reading, by_name
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import Floats, FrozenMap
@@ -53,6 +54,16 @@ class Comparison(Record):
             for s, value in self._ranked()
         ]
         return draw_bars(axes_or_new(ax), bars, OBJECTIVES[self.objective].heading)
+
+    def _readings(self) -> dict[str, Reading]:
+        objective, labels = OBJECTIVES[self.objective], {s: self._label(s) for s in self.schemes}
+        values = by_name("schemes", self.schemes, labels)
+        readings = {"schemes": Reading(objective.heading, values, objective.scale)}
+        if objective.is_delivery:
+            readings["energy"] = Reading(
+                "Energy (J)", by_name("energy", self.energy, labels), "auto"
+            )
+        return readings
 
     def _label(self, scheme: str) -> str:
         return self.labels.get(scheme, _TITLES[scheme])

@@ -30,7 +30,7 @@ def plain_noma(system: System, *, cache: bool, reads: str | None = None) -> Syst
         user["wants"] = [piece.name for piece in pieces if name in piece.wanted_by]
     for sender in data.get("transmitters", {}).values():
         sender["sends"] = [piece.name for piece in pieces if piece.file in sender["sends"]]
-    data |= dict.fromkeys(("orders", "codewords", "weights", "mds_overhead"))
+    data |= dict.fromkeys(("orders", "codewords", "weights", "powers", "mds_overhead"))
     if reads in ("weights", "prices"):
         data["weights"] = {piece.name: _weight(system, piece, reads) for piece in pieces}
     if has_two_user_form(system):

@@ -15,8 +15,7 @@ class TimeDivision:
 
     def __init__(self, system: System, gains: Floats) -> None:
         layout = layout_of(system)
-        sender = {p: layout.senders[k] for k, c in enumerate(layout.codewords) for p in c.parts}
-        senders = [sender[part] for part in layout.parts]
+        senders = layout.part_senders
         self.budgets = budgets_of(system)[senders]
         # Problems by parts: the weakest receiver's gain, and the rate that the budget gives it.
         self._gains = np.where(layout.wanted > 0, gains[:, :, senders], np.inf).min(axis=1)

@@ -40,12 +40,12 @@ def parameters(formula: Formula) -> Mapping[str, inspect.Parameter]:
         ) from None
 
 
-def asks_for_weights(formula: Formula) -> bool:
-    """Whether it can see the drawn weights."""
+def kinds_asked(formula: Formula) -> set[str]:
+    """The prefixes of its arguments, such as "w_", and "system" if it can see every input."""
     given = parameters(formula).values()
-    return any(
-        p.name.startswith("w_") or p.name == "system" or p.kind == p.VAR_KEYWORD for p in given
-    )
+    return {
+        "system" if p.name == "system" or p.kind == p.VAR_KEYWORD else p.name[:2] for p in given
+    }
 
 
 def arguments_of(formula: Formula, offered: Sequence[str]) -> list[str]:
@@ -64,37 +64,35 @@ def arguments_of(formula: Formula, offered: Sequence[str]) -> list[str]:
     return list(dict.fromkeys(asked))
 
 
-def ask(
-    formula: Formula,
-    arguments: Mapping[str, float | System],
-    template: Layout,
-    drawn: Layout,
-) -> Claim | None:
-    """The formula's claim, or None where it makes none. It may leave out what is not sent."""
+def call(formula: Formula, arguments: Mapping[str, float | System]) -> Any:
+    """What the formula returns."""
     try:
         with np.errstate(all="ignore"):
-            said = formula(**arguments)
+            return formula(**arguments)
     except Exception as error:
         raise BrokenFormula(f"the formula raised {type(error).__name__}: {error}") from error
-    if said is None:
-        return None
+
+
+def claim_in(said: Any, template: Layout, drawn: Layout) -> Claim:
+    """A formula's claim about an optimum. It may leave out what is not sent."""
     said = said if isinstance(said, Mapping) else {"value": said}
     if set(said) - {"value", "powers", "rates"} or all(item is None for item in said.values()):
         raise BrokenFormula(f"the formula returned the keys {list(said)}. {_SHAPE}")
     return Claim(
-        None if said.get("value") is None else _number("value", said["value"]),
+        None if said.get("value") is None else number_in("value", said["value"]),
         _vector("powers", said.get("powers"), template.codeword_names, drawn.codeword_names),
         _vector("rates", said.get("rates"), template.part_names, drawn.part_names),
     )
 
 
-def _number(what: str, given: Any) -> float:
+def number_in(what: str, given: Any, shape: str = _SHAPE) -> float:
+    """A number that a formula returned."""
     if isinstance(given, str | bool | complex):
-        raise BrokenFormula(f"the formula returned {given!r} as its {what}. {_SHAPE}")
+        raise BrokenFormula(f"the formula returned {given!r} as its {what}. {shape}")
     try:
         number = float(given)
     except (TypeError, ValueError, OverflowError):
-        raise BrokenFormula(f"the formula returned {given!r} as its {what}. {_SHAPE}") from None
+        raise BrokenFormula(f"the formula returned {given!r} as its {what}. {shape}") from None
     if math.isnan(number):
         raise BrokenFormula(f"the formula returned NaN as its {what}")
     return number
@@ -117,7 +115,7 @@ def _vector(
         raise BrokenFormula(
             f"the formula's {what} leave out {', '.join(missing)}. Give each, even as 0"
         )
-    vector = {name: _number(f"{what} of {name}", given.get(name, 0.0)) for name in names}
+    vector = {name: number_in(f"{what} of {name}", given.get(name, 0.0)) for name in names}
     if not all(map(math.isfinite, vector.values())):
         raise BrokenFormula(f"the formula returned infinity among its {what}")
     return vector

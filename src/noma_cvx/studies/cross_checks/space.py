@@ -184,7 +184,7 @@ class Space:
         return (
             all(low - 1e-9 <= snr <= high + 1e-9 for snr in snrs)
             and (not self._single or all(np.diff([inputs[link] for link in self._ranking]) >= 0))
-            and all(spent <= [inputs[name] for name in self._budgets])
+            and all(spent <= [inputs[name] * (1 + 1e-15) for name in self._budgets])
             and sent == {part.file for part in self._layout.parts}
             and all(
                 smallest <= inputs[name] <= largest

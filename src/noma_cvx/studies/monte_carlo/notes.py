@@ -8,11 +8,14 @@ from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo.simulation import SweepPoint
 
 _NO_MEAN = (
-    "* The true mean does not exist: it is infinite under fading, or where a draw can be "
+    "* The true mean does not exist: it is infinite under deep fades, or where a draw can be "
     "infeasible. The sample mean is shown, but it will not settle with more draws. "
     "Quote the median."
 )
 _NO_INTERVAL = "A mean without an interval has too few draws for the skew of its distribution."
+_OWN_POWERS = (
+    "The powers are optimised for each draw. For those in [powers], use `outage` or `ergodic`."
+)
 
 
 def curve_label(contest: Contest, scheme: str) -> str:
@@ -24,7 +27,7 @@ def curve_label(contest: Contest, scheme: str) -> str:
 def message_for(points: Sequence[SweepPoint], contest: Contest) -> str:
     """How to read the means."""
     objective, every = contest.objective, [s for point in points for s in point.schemes.values()]
-    notes = [objective.demand(contest.system).message]
+    notes = [objective.demand(contest.system).message, _OWN_POWERS * bool(contest.system.powers)]
     if objective.is_delivery and not all(s.mean_exists for s in every):
         notes.append(_NO_MEAN)
     if any(s.mean_exists and math.isnan(s.mean_interval[0]) for s in every):

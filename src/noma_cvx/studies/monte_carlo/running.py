@@ -5,12 +5,12 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
 from noma_cvx.channels.draws import BLOCK, draw_gains
-from noma_cvx.channels.gains import noise_of, range_warning, warn_outside_range
+from noma_cvx.channels.gains import refuse_outage_targets
+from noma_cvx.channels.links import noise_of, range_warning, warn_outside_range
 from noma_cvx.channels.path_loss import path_loss
 from noma_cvx.errors import InputError, warn, whole_number
 from noma_cvx.files.atomic import write_text
@@ -28,13 +28,13 @@ from noma_cvx.search.planning import MANY, Plan
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo.chunks import Chunk
-from noma_cvx.studies.monte_carlo.grid import grid_of, system_at
 from noma_cvx.studies.monte_carlo.notes import curve_label, message_for, troubles
 from noma_cvx.studies.monte_carlo.simulation import Simulation
 from noma_cvx.studies.monte_carlo.store import Store, versions
 from noma_cvx.studies.monte_carlo.summary import summarise
 from noma_cvx.studies.monte_carlo.workers import on_cluster, on_this_machine
 from noma_cvx.studies.saving import save
+from noma_cvx.studies.sweeps.grid import Values, grid_of, systems_on
 
 _SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a tree, or CVXPY or free rates
 
@@ -60,7 +60,7 @@ def simulate(
     objective: str = "time",
     draws: int = 10_000,
     seed: int = 0,
-    sweep: Mapping[str, Iterable[Any]] | None = None,
+    sweep: Values | None = None,
     schemes: Iterable[str] | None = None,
     deadline: float | str | None = None,
     output: PathLike | None = None,
@@ -75,8 +75,7 @@ def simulate(
     """An objective over random channels. Every scheme and sweep point sees the same draws.
 
     objective: the name of any objective, such as "max-min". It is optimised for each draw.
-    sweep: values for any keys of the problem, such as {"power": ["30 dBm", "36 dBm"]}. Several
-        keys give every combination.
+    sweep: values for any keys, such as {"power": ["30 dBm", "36 dBm"]}, as `nc.sweep` takes them.
     schemes: which of `compare`'s to run beside "best". The default is all that apply.
     deadline: the time against which the outage of a delivery is counted.
     output: a folder for the draws, tables and plots. A run that was stopped resumes from it.
@@ -95,9 +94,11 @@ def simulate(
             "its outage is the share of draws that miss the minimum rates."
         )
     asked = schemes if isinstance(schemes, str | None) else list(schemes)
-    grid = grid_of(sweep or {})
+    axes, grid = swept = grid_of(sweep or {}, limits.SWEEP_POINTS)
     layout_of(system)
-    systems = [system_at(system, at) for at in grid]
+    systems = systems_on(system, swept)
+    for each in systems:
+        refuse_outage_targets(each, each.users, "`simulate`")
     contests = [Contest(each, orders, chosen) for each in systems]
     runnable = [each.applicable(asked)[0] for each in contests]
     names = tuple(name for name in runnable[0] if all(name in each for each in runnable))
@@ -143,6 +144,8 @@ def simulate(
     }
     if chosen.name != "time":  # a key at its default leaves no trace, so that older folders resume
         identity["objective"] = chosen.name
+    if laws := [s.channel.fading for s in systems if not isinstance(s.channel.fading, str)]:
+        identity["fading"] = [[f"{x:.9g}" for x in law.ppf(np.arange(1, 64) / 64)] for law in laws]
     with ExitStack() as stack:
         folder = Path(
             output or stack.enter_context(tempfile.TemporaryDirectory(prefix="noma-cvx-"))
@@ -155,7 +158,8 @@ def simulate(
                 stop.add_note(f"The finished draws are kept in {output}. The same command resumes.")
             raise
         summaries = tuple(
-            summarise(store, chunks, at, deadline) for chunks, at in zip(points, grid, strict=True)
+            summarise(store, chunks, encode(at), deadline)
+            for chunks, at in zip(points, grid, strict=True)
         )
     late_notes = troubles(summaries, draws, chosen)
     for note in late_notes:
@@ -174,6 +178,7 @@ def simulate(
         warnings=(*notes, *late_notes),
         objective=chosen.name,
         labels=FrozenMap({name: curve_label(contests[0], name) for name in names}),
+        axes=axes,
     )
     if output is not None:
         _write(simulation, folder)
@@ -220,7 +225,8 @@ def _run(
 
 
 def _write(simulation: Simulation, folder: Path) -> None:
-    from noma_cvx.plots.style import offscreen, save_picture
+    from noma_cvx.plots.printing import save_picture
+    from noma_cvx.plots.style import offscreen
 
     save(simulation, folder / "summary.json")
     save(simulation, folder / "summary.csv")

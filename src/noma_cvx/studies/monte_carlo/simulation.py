@@ -6,8 +6,9 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
 from noma_cvx.errors import InputError, choose, whole_number
+from noma_cvx.files.readings import Reading, Series
 from noma_cvx.files.records import Record
-from noma_cvx.model.display import Table, cell
+from noma_cvx.model.display import Table, cell, short, with_interval
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.studies.baselines.schemes import SCHEMES
@@ -89,6 +90,7 @@ class Simulation(Record):
     warnings: tuple[str, ...]
     objective: str = "time"
     labels: Mapping[str, str] = FrozenMap()  # what each scheme is, as legends name it
+    axes: tuple[tuple[str, ...], ...] = ()  # the swept keys that move together
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str = "time") -> "Axes":
         """Draw a statistic along the sweep, with bands. With no sweep, draw the distribution.
@@ -96,30 +98,30 @@ class Simulation(Record):
         The default, "time" or "value", is the mean of a rate, and the median of a time or a power.
         The others are "mean", "median", "energy" and "outage".
         """
+        from noma_cvx.plots.axis import axis_for, families_of
         from noma_cvx.plots.curves import Curve, draw_sweep
-        from noma_cvx.plots.style import SCHEME_STYLES, axes_or_new, nth_style
+        from noma_cvx.plots.style import SCHEME_STYLES, axes_or_new, curve_style
 
         if not self.at:
             return self.plot_cdf(ax)
         field, ylabel = self._statistic(choose("quantity", quantity, _QUANTITIES))
-        log = field == "outage" or OBJECTIVES[self.objective].sense == "min"
-        key, *others = self.at
-        families: dict[str, list[SweepPoint]] = {}
-        for point in self.sweep:
-            families.setdefault(", ".join(f"{k} = {point.at[k]}" for k in others), []).append(point)
+        first, *others = self.axes or [(key,) for key in self.at]
+        points = [point.at for point in self.sweep]
+        axis = axis_for(first, points)
         curves = [
             Curve(
                 f"{self._label(scheme)}, {family}" if family else self._label(scheme),
-                nth_style(number) if others else SCHEME_STYLES[scheme],
-                [point.at[key] for point in points],
-                [getattr(point.schemes[scheme], field) for point in points],
-                [getattr(point.schemes[scheme], f"{field}_interval") for point in points],
+                curve_style(number, number, number) if others else SCHEME_STYLES[scheme],
+                axis.positions[members],
+                [getattr(self.sweep[k].schemes[scheme], field) for k in members],
+                [getattr(self.sweep[k].schemes[scheme], f"{field}_interval") for k in members],
             )
-            for number, (family, points) in enumerate(families.items())
+            for number, (family, members) in enumerate(families_of(others, points).items())
             # With several families, every scheme of each would be too many curves to read.
             for scheme in (["best"] if others else self.schemes)
         ]
-        return draw_sweep(axes_or_new(ax), key, curves, ylabel, log=log)
+        scale = "auto" if field == "outage" else OBJECTIVES[self.objective].scale
+        return draw_sweep(axes_or_new(ax), axis, curves, ylabel, scale)
 
     def plot_cdf(self, ax: "Axes | None" = None, *, point: int = 0) -> "Axes":
         """Draw the distribution of the value at one point of the sweep."""
@@ -136,9 +138,22 @@ class Simulation(Record):
             curves.append(Curve("Deadline", {"color": "0.5"}, [self.deadline] * 2, [0, 1]))
         objective = OBJECTIVES[self.objective]
         ylabel = "Share of draws " + ("that are done" if objective.is_delivery else "at or below")
-        return draw_distributions(
-            ax, curves, objective.heading, ylabel, log=objective.sense == "min"
-        )
+        return draw_distributions(ax, curves, objective.heading, ylabel, objective.scale)
+
+    def _readings(self) -> dict[str, Reading]:
+        field, heading = self._statistic("value")
+        series = [
+            Series(
+                f"schemes.{name}",
+                self._label(name),
+                getattr(each, field),
+                k,
+                k,
+                getattr(each, f"{field}_interval"),
+            )
+            for k, (name, each) in enumerate(self.schemes.items())
+        ]
+        return {"schemes": Reading(heading, series, OBJECTIVES[self.objective].scale)}
 
     def _label(self, scheme: str) -> str:
         return self.labels.get(scheme, SCHEMES[scheme])
@@ -211,18 +226,20 @@ class Simulation(Record):
         objective = OBJECTIVES[self.objective]
         mean: _Columns = {
             "Mean": lambda s: (
-                _with(s.mean, s.mean_interval) if s.mean_exists else f"{_short(s.mean)} *"
+                with_interval(s.mean, s.mean_interval) if s.mean_exists else f"{short(s.mean)} *"
             )
         }
         spread: _Columns = {
-            "Median": lambda s: _with(s.median, s.median_interval),
-            "5%": lambda s: _short(s.quantiles["0.05"]),
-            "95%": lambda s: _short(s.quantiles["0.95"]),
+            "Median": lambda s: with_interval(s.median, s.median_interval),
+            "5%": lambda s: short(s.quantiles["0.05"]),
+            "95%": lambda s: short(s.quantiles["0.95"]),
         }
         verb = "saves" if objective.sense == "min" else "gains"
         more: _Columns = {f"The first {verb} (median)": lambda s: _percent(s.gain, s.gain_interval)}
         feasible: _Columns = {
-            "Mean where feasible": lambda s: _with(s.feasible_mean, s.feasible_mean_interval)
+            "Mean where feasible": lambda s: with_interval(
+                s.feasible_mean, s.feasible_mean_interval
+            )
         }
         infeasible = any(s.infeasible for s in point.schemes.values())
         if self.deadline or (infeasible and not objective.is_delivery):
@@ -230,20 +247,12 @@ class Simulation(Record):
             more[missed] = lambda s: _percent(s.outage, s.outage_interval)
         if objective.is_delivery:
             return spread | mean, {
-                "Median energy (J)": lambda s: _with(s.energy, s.energy_interval),
+                "Median energy (J)": lambda s: with_interval(s.energy, s.energy_interval),
                 **more,
             }
         if objective.sense == "min":
             return spread | feasible, more
         return mean | spread, more | (feasible if infeasible else {})
-
-
-def _short(value: float) -> str:
-    return cell(float(f"{value:.4g}")) or "-"
-
-
-def _with(value: float, interval: Interval) -> str:
-    return f"{_short(value)} [{_short(interval[0])}, {_short(interval[1])}]"
 
 
 def _percent(share: float, interval: Interval) -> str:

@@ -67,15 +67,59 @@ def mean_interval(sample: Floats, skewness: float = 0.0, extreme: float | None =
     """
     judged = sample if extreme is None else np.append(sample, extreme)
     seen = abs(stats.skew(judged)) if len(sample) and np.ptp(judged) > 1e-9 * judged.max() else 0.0
-    if len(sample) < 25 * max(skewness, seen, 1.0) ** 2 or not np.ptp(sample):
+    if not _suffice(len(sample), max(skewness, seen)) or not np.ptp(sample):
         return NO_INTERVAL
-    half = (
-        stats.t.ppf((1 + CONFIDENCE) / 2, len(sample) - 1) * sample.std(ddof=1) / len(sample) ** 0.5
-    )
-    return finite(sample.mean() - half), finite(sample.mean() + half)
+    return _student(len(sample), sample.mean(), sample.std(ddof=1))
+
+
+class Moments:
+    """The mean of a sample that comes in blocks, with the interval of `mean_interval`."""
+
+    def __init__(self) -> None:
+        self._count, self._origin, self._sums = 0, 0.0, np.zeros(3)
+
+    def add(self, block: Floats) -> None:
+        """Count some more draws. Their powers are summed about the first block's mean."""
+        self._origin = self._origin if self._count else float(block.mean())
+        self._count += len(block)
+        offsets = block - self._origin
+        self._sums += offsets.sum(), offsets @ offsets, offsets**2 @ offsets
+
+    @property
+    def mean(self) -> float:
+        """The sample's mean."""
+        return self._origin + float(self._sums[0]) / self._count
+
+    def interval(self) -> Interval:
+        """A figure that is the same on every draw is its own interval."""
+        first, second, third = self._sums / self._count
+        variance = second - first**2
+        if variance <= (1e-12 * self.mean) ** 2:
+            return (self.mean, self.mean) if _suffice(self._count, 0) else NO_INTERVAL
+        skewness = abs(third - 3 * first * variance - first**3) / variance**1.5
+        if not _suffice(self._count, skewness):
+            return NO_INTERVAL
+        deviation = math.sqrt(variance * self._count / (self._count - 1))
+        return _student(self._count, self.mean, deviation)
+
+
+def _suffice(count: int, skewness: float) -> bool:
+    return count >= 25 * max(skewness, 1.0) ** 2
+
+
+def _student(count: int, centre: float, deviation: float) -> Interval:
+    half = stats.t.ppf((1 + CONFIDENCE) / 2, count - 1) * deviation / count**0.5
+    return finite(centre - half), finite(centre + half)
 
 
 def lognormal_skewness(decibels: float) -> float:
     """The skewness of shadowing with this deviation, on a linear scale."""
     spread = math.expm1(min((decibels * math.log(10) / 10) ** 2, 100))
     return (spread + 3) * math.sqrt(spread)
+
+
+def inverse_skewness(diversity: float) -> float:
+    """The skewness of one over a Nakagami power gain, which has none up to m = 3."""
+    if diversity == math.inf:
+        return 0.0
+    return 4 * math.sqrt(diversity - 2) / (diversity - 3) if diversity > 3 else math.inf

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from noma_cvx.channels.fading import deepest_fade, diversity
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.binding import ALPHA
@@ -112,8 +113,9 @@ def _mean_interval(contest: Contest, sample: Floats) -> st.Interval:
     unbounded = channel.fading != "none" or channel.shadowing
     if not (unbounded or any(user.disc for user in system.users.values())):
         return st.mean(sample), st.mean(sample)  # nothing is random
-    if contest.objective.is_delivery:  # a time has the tail of the shadowing itself
-        return st.mean_interval(sample, st.lognormal_skewness(channel.shadowing))
+    if contest.objective.is_delivery:  # a time has the tail of one over the gain
+        tails = st.lognormal_skewness(channel.shadowing), st.inverse_skewness(diversity(channel))
+        return st.mean_interval(sample, max(tails))
     if contest.objective.sense == "min" and unbounded:  # a power's tail ends only at the budgets
         return st.mean_interval(sample, extreme=float(budgets_of(system).sum()))
     return st.mean_interval(sample)
@@ -123,12 +125,14 @@ def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
     """Whether the true mean of a time or a power is infinite, whatever the draws show."""
     contest = chunk.contest
     system, orders = contest.declaration(scheme) or (contest.system, ())
-    if contest.objective.is_delivery and system.channel.fading != "none":
-        return True  # the time grows like 1 / |h|², which has no mean
+    if contest.objective.is_delivery and diversity(system.channel) <= 1:
+        return True  # the time grows like 1 / |h|², which then has no mean
     listed = order_set(system, orders, most=0).listed if orders != () else None
     confined = listed and all(ALPHA in "".join(c.order.constraints) for c in listed)
     if not (min_rates_of(system).any() or confined):
         return False
-    if system.channel.fading != "none" or system.channel.shadowing:
+    if not (fade := deepest_fade(system.channel)):
         return True  # some channel is too weak, however rare it is
-    return bool(np.isinf(contest.run(scheme, edge_gains(system)[None], chunk.settings).value[0]))
+    worst = fade * edge_gains(system)
+    worst = np.sort(worst, axis=0) if system.channel.ranked else worst
+    return bool(np.isinf(contest.run(scheme, worst[None], chunk.settings).value[0]))

@@ -8,6 +8,7 @@ import numpy as np
 
 from noma_cvx.engines.task import Status
 from noma_cvx.errors import InputError, choose, warn, whole_number
+from noma_cvx.files.readings import Reading, by_name
 from noma_cvx.files.records import Record
 from noma_cvx.model import limits
 from noma_cvx.model.display import Table
@@ -48,6 +49,11 @@ class Pairing(Record):
     pairings: Mapping[str, Finish]  # "best", "strongest_with_weakest" and "random"
     message: str
     warnings: tuple[str, ...]
+
+    def _readings(self) -> dict[str, Reading]:
+        values = {name: getattr(finish, self.objective) for name, finish in self.pairings.items()}
+        heading = "Latest finish (s)" if self.objective == "latest" else "Total of the times (s)"
+        return {"pairings": Reading(heading, by_name("pairings", values, _TITLES), "auto")}
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         rows = [

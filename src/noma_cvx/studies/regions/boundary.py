@@ -8,6 +8,7 @@ import numpy as np
 
 from noma_cvx.engines.task import Status
 from noma_cvx.errors import InputError
+from noma_cvx.files.readings import Reading, by_name
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import Floats, FrozenMap
@@ -110,6 +111,11 @@ class Boundary(Record):
             regions.mark_largest_sum(ax, points, best)
         labels = [f"Rate of {self.per} {as_text(name)} (bit/s/Hz)" for name in names]
         return regions.finish_region(ax, labels)
+
+    def _readings(self) -> dict[str, Reading]:
+        sums = {r.name: r.max_sum_rate.sum_rate for r in (self, *self.overlays) if r.max_sum_rate}
+        series = by_name("max_sum_rate", sums, _SET_TITLES)
+        return {"max_sum_rate": Reading("Largest sum rate (bit/s/Hz)", series)}
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         codewords = list(self.points[0].powers) if self.points else []

@@ -1,0 +1,109 @@
+"""The distribution of one user's gain over noise: its position, shadowing and fading together."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.optimize import brentq
+from scipy.special import ndtr
+
+from noma_cvx.channels.fading import fading_law
+from noma_cvx.channels.links import mean_gain
+from noma_cvx.channels.quadrature import integrate
+from noma_cvx.errors import InputError, SolverError
+from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.schema import User
+from noma_cvx.model.system import System
+
+# In deviations. A rare outage comes from far out in the shadowing, and past 38 nothing is left.
+_SHADOWS = (-38.0, -7.0, -2.5, 0.0, 2.5, 7.0, 38.0)
+_WIDEST = 300.0  # nats to either side of the mean gain, in which a quantile is sought
+
+
+@dataclass(frozen=True, eq=False)
+class GainLaw:
+    """The law of the link from the one transmitter that the user hears."""
+
+    system: System
+    user: User
+
+    def tail(self, gains: Floats, *, upper: bool = False) -> Floats:
+        """The probability of a gain below each of `gains`, or else of one at or above it."""
+        chances, inner = np.where((gains > 0) == upper, 0.0, 1.0), (gains > 0) & (gains < np.inf)
+        distinct, index = np.unique(gains[inner], return_inverse=True)
+        with np.errstate(over="ignore", under="ignore", divide="ignore"):
+            chances[inner] = np.clip(self._placed(distinct, upper), 0, 1)[index]
+        if np.isnan(chances).any():
+            raise SolverError("the fading law's CDF returned NaN. Check its parameters.")
+        return chances
+
+    def quantile(self, level: float) -> float:
+        """The gain that is missed with this probability."""
+        mean, fading = float(self.means.min()), fading_law(self.system.channel)
+        if self.user.disc is None and fading is None and not self._spread:
+            return mean
+
+        def excess(nats: float) -> float:
+            gain = np.array(mean * math.exp(nats))
+            return float(
+                self.tail(gain) - level if level < 0.5 else 1 - level - self.tail(gain, upper=True)
+            )
+
+        if not excess(-_WIDEST) < 0 < excess(_WIDEST):
+            raise InputError(f"outage: no gain is missed with probability {level:g}. Raise it.")
+        return mean * math.exp(brentq(excess, -_WIDEST, _WIDEST, xtol=1e-14, maxiter=500))
+
+    @cached_property
+    def means(self) -> Floats:
+        """The mean gain, at some distances across the disc if there is one."""
+        if self.user.disc is None:
+            return mean_gain(self.system, self.user).max(keepdims=True)
+        distances = np.geomspace(self.system.channel.min_distance, self.user.disc, 64)
+        return mean_gain(self.system, self.user, distances)[:, 0]
+
+    @property
+    def span(self) -> tuple[float, float]:
+        """A gain that is often reached, and one above which nothing adds to a mean rate."""
+        fading = fading_law(self.system.channel)
+        usual, top = (1.0, 1.0) if fading is None else fading.ppf([0.5, 1 - 1e-15])
+        # On a linear scale, the shadowing's weight lies `spread` deviations up.
+        top = min(top, 1e30) * math.exp(min(self._spread * (self._spread + 8), 200))
+        return float(self.means.min() * usual), float(self.means.max() * top * 2)
+
+    @property
+    def _spread(self) -> float:
+        """The shadowing's deviation in nats."""
+        return self.system.channel.shadowing * math.log(10) / 10
+
+    def _placed(self, gains: Floats, upper: bool) -> Floats:
+        if self.user.disc is None:
+            return self._shadowed(gains / self.means[0], upper)
+        hole, radius = self.system.channel.min_distance, self.user.disc
+
+        def over_the_disc(nats: Floats, owner: Ints) -> Floats:
+            distance = radius * np.exp(nats)
+            ratios = gains[owner] / mean_gain(self.system, self.user, distance)[..., 0]
+            density = 2 * distance**2 / (radius**2 - hole**2)
+            return density * self._shadowed(ratios.ravel(), upper).reshape(ratios.shape)
+
+        # A user's own path loss need not be monotone, so it gets a closer first look.
+        panels = 32 if callable(self.system.channel.model) else 2
+        edges = np.linspace(math.log(hole / radius), 0, panels + 1)
+        return integrate(over_the_disc, edges, len(gains))
+
+    def _shadowed(self, ratios: Floats, upper: bool) -> Floats:
+        fading, spread = fading_law(self.system.channel), self._spread
+        if fading is None:
+            if not spread:
+                return ((ratios > 1) != upper).astype(float)
+            return ndtr(np.log(ratios) / spread * (-1 if upper else 1))
+        faded = fading.sf if upper else fading.cdf
+        if not spread:
+            return faded(ratios)
+
+        def over_shadows(z: Floats, owner: Ints) -> Floats:
+            shadows = np.exp(np.clip(spread * z, -700, 700))
+            return np.exp(-z * z / 2) / math.sqrt(2 * math.pi) * faded(ratios[owner] / shadows)
+
+        return integrate(over_shadows, _SHADOWS, len(ratios))

@@ -1,0 +1,135 @@
+"""Running a verb once or over `--sweep`, and showing what it gives."""
+
+import re
+from collections.abc import Callable
+from dataclasses import dataclass
+from pathlib import Path
+from typing import Any
+
+import noma_cvx as nc
+from noma_cvx.cli.output import check_outputs, progress_bar, show
+from noma_cvx.errors import InputError, quoted
+
+_NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+
+
+@dataclass(frozen=True)
+class Picture:
+    """What `--plot` and the options that go with it ask for."""
+
+    path: Path | None
+    quantity: str | None
+    curves: bool
+    columns: int | None
+    needs_sweep: bool = True
+
+
+@dataclass(frozen=True)
+class Run:
+    """A problem and the options that every such command shares, checked before the work."""
+
+    system: "nc.System"
+    values: dict[Any, list[Any]]
+    output: Path | None
+    as_json: bool
+    picture: Picture
+
+    @classmethod
+    def begin(
+        cls,
+        file: Path,
+        sweep: list[str] | None,
+        output: Path | None,
+        as_json: bool,
+        picture: Picture,
+    ) -> "Run":
+        """Load the problem, and refuse options that do not go together."""
+        system, values = nc.load(file), read_sweep(sweep or [])
+        if (picture.quantity or picture.curves) and not (picture.path and values):
+            raise InputError(
+                "--quantity and --curves shape the plot of a sweep. Add --sweep and --plot."
+            )
+        if picture.path and picture.needs_sweep and not values:
+            raise InputError('--plot: it draws a sweep. Add one, such as --sweep "snr=0:5:40 dB".')
+        if (
+            picture.path
+            and sum(len(each) > 1 for each in values.values()) > 2
+            and not picture.curves
+        ):
+            raise InputError("--plot: a map takes two axes. Sweep fewer keys, or add --curves.")
+        check_outputs(file, output, picture.path, picture.columns)
+        return cls(system, values, output, as_json, picture)
+
+    def of(self, title: str, verb: Callable[..., Any], orders: str | None, **options: Any) -> Any:
+        """Run the verb, and print, save and draw its result."""
+        with progress_bar(title) as progress:
+            if self.values:
+                result = nc.sweep(
+                    verb, self.system, self.values, orders, progress=progress, **options
+                )
+            else:
+                result = verb(self.system, orders, **options)
+        show(result, self.as_json, self.output)
+        if (picture := self.picture).path:
+            from noma_cvx.plots.style import offscreen
+
+            how: dict[str, Any] = {"quantity": picture.quantity, "curves": picture.curves}
+            ax = result.plot(offscreen(), **(how if self.values else {}))
+            nc.save(ax, picture.path, columns=picture.columns)
+        return result
+
+
+def status_of(result: Any) -> str:
+    """A sweep has failed if any point has, and is infeasible only if they all are."""
+    statuses = {point.status for point in getattr(result, "sweep", [result])}
+    return "failed" if "failed" in statuses else "infeasible" if statuses == {"infeasible"} else ""
+
+
+def read_sweep(options: list[str]) -> dict[Any, list[Any]]:
+    """What `nc.sweep` takes, from each `--sweep KEY=V1,V2; KEY=V1,V2`."""
+    from noma_cvx.studies.sweeps.grid import BEFORE_A_KEY, split_keys
+
+    sweep: dict[Any, list[Any]] = {}
+    for option in options:
+        columns = [_column(piece) for piece in re.split(";" + BEFORE_A_KEY, option)]
+        if len({len(values) for _, values in columns}) > 1:
+            raise InputError(
+                f"--sweep: the keys of {quoted(option)} move together, so give each as many "
+                "values. For every combination, give each key its own --sweep."
+            )
+        key: Any = columns[0][0]
+        values: list[Any] = columns[0][1]
+        if len(columns) > 1:
+            key, lists = zip(
+                *((k, v) for keys, v in columns for k in split_keys(keys)), strict=True
+            )
+            values = list(zip(*lists, strict=True))
+        if key in sweep:
+            raise InputError(f"--sweep: cannot use {quoted(option)}. Give each key once.")
+        sweep[key] = values
+    return sweep
+
+
+def _column(option: str) -> tuple[str, list[float | str]]:
+    from noma_cvx.studies.sweeps.ranges import expand, is_range
+
+    key, _, text = (piece.strip() for piece in option.rpartition("="))
+    words = [word.strip().strip("\"'") for word in text.split(",")]
+    if not key or not all(words):
+        raise InputError(f'--sweep: cannot use {quoted(option)}. Write it like "power=1,2,4".')
+    try:
+        groups = [
+            expand(word)
+            if is_range(word)
+            else [float(word) if re.fullmatch(_NUMBER, word) else word]
+            for word in words
+        ]
+    except InputError as error:
+        raise InputError(f"--sweep: {error}") from None
+    bare = [isinstance(group[0], float) for group in groups]
+    if len(words) > 1 and all(bare[:-1]) and not bare[-1] and re.match(_NUMBER, words[-1]):
+        raise InputError(
+            f"--sweep: in {quoted(option)} only the last value has a unit, and the others would be "
+            "read without it. Give each value its unit."
+        )
+    return key, [value for group in groups for value in group]

@@ -1,0 +1,125 @@
+"""What given powers achieve: for one allocation, and for many."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.files.readings import Reading, Series, by_name
+from noma_cvx.files.records import Record
+from noma_cvx.model.display import Table, facts_table
+from noma_cvx.model.frozen import Floats, FrozenMap, Ints
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.order import Order
+from noma_cvx.model.rows import tabulate_one
+from noma_cvx.model.shannon import capacity
+from noma_cvx.objectives.results import ManyProblems, allocation_table
+from noma_cvx.objectives.table import OBJECTIVES
+from noma_cvx.search.at_powers.groups import by_label
+
+VERDICTS = ("feasible", "infeasible", "invalid")
+
+
+@dataclass(frozen=True)
+class Evaluation(Record):
+    """Given powers under the best order of a set.
+
+    `status` is "feasible"; or "infeasible" if they miss a minimum rate, and `value` is then NaN.
+    """
+
+    _kind = "evaluate"
+
+    objective: str
+    status: str
+    value: float
+    optimum: float  # over all powers
+    bounds: tuple[float, float]  # of the optimum
+    gap: float  # the share of the optimum by which the value is worse
+    order: Order | None
+    powers: Mapping[str, float]  # codeword -> watts
+    sinr: Mapping[str, float]  # step -> linear ratio
+    rates: Mapping[str, float]  # part -> bit/s/Hz
+    message: str
+    warnings: tuple[str, ...]
+
+    def _readings(self) -> dict[str, Reading]:
+        objective = OBJECTIVES[self.objective]
+        values = [Series("value", "Given powers", self.value)]
+        values.append(Series("optimum", "Optimum", self.optimum, 1, 1))
+        return {
+            "value": Reading(objective.heading, values, objective.scale),
+            "gap": Reading("Relative gap to the optimum", [Series("gap", "", self.gap)]),
+            "rates": Reading("Rate (bit/s/Hz)", by_name("rates", self.rates)),
+        }
+
+    def _tables(self) -> list[Table]:
+        objective = OBJECTIVES[self.objective]
+
+        def figure(value: float) -> str:
+            return "" if math.isnan(value) else f"{value:.6g} {objective.unit}"
+
+        facts = [
+            ("Status", self.status),
+            (objective.title, figure(self.value)),
+            ("Optimum", figure(self.optimum)),
+            ("Gap", "" if math.isnan(self.gap) else f"{self.gap:z.2%}"),
+            ("Order", self.order and self.order.name),
+            *((f"User {user}", chain or "nothing") for user, chain in (self.order or {}).items()),
+            *(("Note", note) for note in (self.message, *self.warnings)),
+        ]
+        steps = [
+            (step, sinr, 10 * math.log10(sinr) if sinr else "-inf", float(capacity(sinr)))
+            for step, sinr in self.sinr.items()
+        ]
+        return [
+            facts_table(facts),
+            *allocation_table(self.powers, self.rates),
+            Table("", ("Step", "SINR", "SINR (dB)", "Carries (bit/s/Hz)"), steps),
+        ]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Evaluations(ManyProblems):
+    """As `Evaluation`, with a read-only array in place of each number.
+
+    A row whose powers pass a budget, or are no powers, has the status "invalid" and no figures.
+    """
+
+    objective: str
+    value: Floats
+    optimum: Floats
+    bounds: tuple[Floats, Floats]
+    gap: Floats
+    powers: Mapping[str, Floats]
+    rates: Mapping[str, Floats]
+    warnings: tuple[str, ...]
+    _status: Ints
+    _order: Ints
+    _orders: tuple[Order, ...]
+    _layout: Layout
+    _gains: Floats
+
+    _statuses = VERDICTS
+
+    @cached_property
+    def sinr(self) -> Mapping[str, Floats]:
+        """Each step's SINR. It is NaN for a problem whose best order has no such step."""
+        sinrs: dict[str, Floats] = {}
+        watts = np.reshape(list(self.powers.values()), (len(self.powers), len(self))).T
+        for k, problems in by_label(self._order) if self.powers else ():
+            table = tabulate_one(self._orders[k], self._layout)
+            found = table.sinrs(self._layout.senders, self._gains[problems], watts[problems])
+            for row, sinr in zip(table.rows, found, strict=True):
+                if row.label not in sinrs:
+                    sinrs[row.label] = np.full(len(self), np.nan)
+                sinrs[row.label][problems] = sinr
+        return FrozenMap(sinrs)
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The status, value, order, powers, rates and gap, as `pandas.DataFrame` takes them."""
+        rates = {f"rate_{name}": column for name, column in self.rates.items()}
+        return super().columns() | rates | {"optimum": self.optimum, "gap": self.gap}

@@ -1,0 +1,181 @@
+"""What given powers achieve, and how far that is from the optimum."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from noma_cvx.channels.columns import Channels, gains_from
+from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.errors import InputError, SolverError, warn
+from noma_cvx.model.allocation import Powers, are_allowed, watts_from, why_not_allowed
+from noma_cvx.model.demands import Demand, FreeRates, Goal
+from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.orders.sets import Orders, held
+from noma_cvx.model.rows import step_label
+from noma_cvx.model.system import System, layout_of
+from noma_cvx.objectives.grades import VERDICTS, Evaluation, Evaluations
+from noma_cvx.objectives.solving import solve_many
+from noma_cvx.objectives.table import Objective, named
+from noma_cvx.proofs.recheck import receptions
+from noma_cvx.search.at_powers.choice import Chooser
+from noma_cvx.search.at_powers.scoring import Scores
+from noma_cvx.search.planning import MANY, Plan
+from noma_cvx.search.settings import TIME_LIMIT, Settings
+
+_SAME = 1e-5  # what the allowance on a budget or a rate can add to a value, and some
+
+
+def evaluate(
+    system: System,
+    orders: Orders = None,
+    *,
+    powers: Powers | None = None,
+    channels: Channels | None = None,
+    objective: str = "time",
+    gap: bool = True,
+    engine: str = "auto",
+    solver: str | None = None,
+    tolerance: float | None = None,
+    time_limit: float = TIME_LIMIT,
+    jobs: int | None = None,
+) -> Evaluation | Evaluations:
+    """Each step's SINR, the rates and the objective's value at given powers, under the best order.
+
+    powers: watts or shares such as "20%" by codeword; the default is the system's `[powers]`.
+        Arrays, or a matrix with a column for each codeword, give `Evaluations`.
+    channels: as for `min_delivery_time`. They give `Evaluations` too.
+    gap: whether to solve for the optimum as well. The other arguments are for that solve.
+    """
+    settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
+    chosen, orders, layout = named(objective), held(orders), layout_of(system)
+    demand, watts = chosen.demand(system), watts_from(system, powers)
+    single = channels is None and watts.ndim == 1
+    gains = (
+        fixed_gains(system)[None]
+        if channels is None
+        else gains_from(system, channels, solved=False)
+    )
+    every_gain, watts = _paired(gains, np.atleast_2d(watts))
+    valid, notes = _screened(system, watts)
+    chooser, scores = Chooser(system, orders, demand), Scores.blank(len(watts), len(layout.parts))
+    rows = slice(None) if valid.all() else np.flatnonzero(valid)
+    scores.put(rows, chooser.best(every_gain[rows], watts[rows]))
+    value = _values(demand, scores.score, watts)
+    optimum = low = high = np.full(len(value), np.nan)
+    if gap:
+        plan = Plan.make(system, orders, settings, demand.questions if len(gains) == 1 else MANY)
+        best = solve_many(plan, chosen, demand, gains)
+        low, high = (np.broadcast_to(bound, value.shape) for bound in best.bounds)
+        optimum = _better(chosen, best.value, value, low, high)
+        notes += [f"optimum: {note}" for note in best.warnings]
+    if not single and (missed := np.count_nonzero(valid & np.isnan(value))):
+        notes.append(f"{missed:,} of {len(value):,} allocations are infeasible, and have no value.")
+    for note in notes:
+        warn(note)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        worse = (value - optimum if chosen.sense == "min" else optimum - value) / optimum
+    graded = Evaluations(
+        objective=chosen.name,
+        value=value,
+        optimum=optimum,
+        bounds=(low, high),
+        gap=np.where(value == optimum, 0.0, worse),
+        powers=FrozenMap(zip(layout.codeword_names, watts.T, strict=True)),
+        rates=FrozenMap(zip(layout.part_names, scores.rates.T, strict=True)),
+        warnings=tuple(notes),
+        _status=np.where(valid, np.isnan(value), VERDICTS.index("invalid")),
+        _order=scores.order,
+        _orders=tuple(chooser.orders),
+        _layout=layout,
+        _gains=every_gain,
+    )
+    return _rechecked(graded, demand, gains[0], watts[0], scores.rates[0]) if single else graded
+
+
+def _paired(gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
+    if len(gains) != len(watts) and 1 not in (len(gains), len(watts)):
+        raise InputError(
+            f"powers: there are {len(watts):,} allocations for {len(gains):,} channels. "
+            "Give one for each channel, or one for all."
+        )
+    count = len(gains) if len(watts) == 1 else len(watts)
+    return (
+        np.broadcast_to(gains, (count, *gains.shape[1:])),
+        np.broadcast_to(watts, (count, watts.shape[1])),
+    )
+
+
+def _screened(system: System, watts: Floats) -> tuple[np.ndarray, list[str]]:
+    """Which allocations are allowed. If none is, the cause is more likely a unit than a policy."""
+    valid = are_allowed(system, watts)
+    if valid.all():
+        return valid, []
+    first = int(valid.argmin())
+    reason = why_not_allowed(system, watts[first])
+    if not valid.any():
+        raise InputError(f"powers: {reason}")
+    count = np.count_nonzero(~valid)
+    return valid, [
+        f"powers: {count:,} of {len(valid):,} rows are invalid. In row {first}, {reason}"
+    ]
+
+
+def _values(demand: Demand, score: Floats, watts: Floats) -> Floats:
+    """The objective's value, and NaN where the powers give none."""
+    value = score
+    if not watts.shape[1]:
+        return np.zeros(len(score))
+    if not isinstance(demand, FreeRates):
+        value = demand.value(watts.sum(axis=1) if demand.goal == Goal.POWER else score)
+    return np.where((score >= 0) & np.isfinite(value), value, np.nan)
+
+
+def _better(objective: Objective, best: Floats, value: Floats, low: Floats, high: Floats) -> Floats:
+    """The optimum. Given powers can beat the solver's within its bounds, and are then the best."""
+    within = (low * (1 - _SAME) <= value) & (value <= high * (1 + _SAME))
+    return np.where(
+        within, (np.minimum if objective.sense == "min" else np.maximum)(best, value), best
+    )
+
+
+def _rechecked(
+    graded: Evaluations, demand: Demand, gains: Floats, watts: Floats, rates: Floats
+) -> Evaluation:
+    """The one problem of `graded`, with its SINRs from the recheck and not from the rows."""
+    layout, order = graded._layout, graded.order[0]
+    result = Evaluation(
+        objective=graded.objective,
+        status=graded.status[0],
+        value=float(graded.value[0]),
+        optimum=float(graded.optimum[0]),
+        bounds=(float(graded.bounds[0][0]), float(graded.bounds[1][0])),
+        gap=float(graded.gap[0]),
+        order=order,
+        powers=FrozenMap(zip(layout.codeword_names, watts.tolist(), strict=True)),
+        sinr=FrozenMap(),
+        rates=FrozenMap(),
+        message="These powers break the constraints of every order.",
+        warnings=graded.warnings,
+    )
+    if order is None:
+        return result
+    steps = list(receptions(order, layout, gains, watts, rates))
+    if any(step.rate > step.capacity * (1 + 1e-9) for step in steps):
+        raise SolverError("the rates failed the SINR recheck. Please report it.")
+    message = demand.message
+    if result.status == "infeasible":
+        needed = receptions(order, layout, gains, watts, demand.min_rates)
+        step = min(needed, key=lambda s: (s.capacity / s.rate if s.rate else np.inf, s.capacity))
+        if step.capacity >= step.rate:
+            step = min(steps, key=lambda s: s.capacity)
+        ending = f"needs {step.rate:.6g}" if step.rate else "its parts never arrive"
+        where = step_label(step.user, step.step, step.codewords)
+        message = (
+            f"Even in the best order, {where} carries {step.capacity:.6g} bit/s/Hz, and {ending}."
+        )
+    return replace(
+        result,
+        sinr=FrozenMap({step_label(s.user, s.step, s.codewords): s.sinr for s in steps}),
+        rates=FrozenMap(zip(layout.part_names, rates.tolist(), strict=True)),
+        message=message,
+    )

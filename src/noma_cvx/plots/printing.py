@@ -1,0 +1,95 @@
+"""Writing a picture, cropped or at the width of a journal's columns."""
+
+import textwrap
+import threading
+from pathlib import Path
+
+from matplotlib import rc_context
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from noma_cvx.errors import InputError, whole_number
+from noma_cvx.files.atomic import check_writable, replacing
+from noma_cvx.files.formats import PICTURES, picture_format
+from noma_cvx.files.text import PathLike
+
+# The width of IEEE's columns, and the height of all but the legend, in inches.
+_SIZES = {1: (3.5, 2.6), 2: (7.16, 3.4)}
+_POINTS = 8
+_LETTERS = 14  # to an inch of legend, with room for the line's sample
+_DRAWING = threading.RLock()  # Matplotlib's font and formula caches are shared between threads
+
+
+def check_picture(path: PathLike, columns: int | None = None) -> str:
+    """The format that the path names. Call it before the work."""
+    kind = picture_format(path)
+    if kind is None:
+        raise InputError(
+            f"{path}: its ending names no picture format. Use .{', .'.join(PICTURES)}."
+        )
+    if columns is not None:
+        whole_number("columns", columns, 1, len(_SIZES))
+    check_writable(path)
+    return kind
+
+
+def save_picture(ax: Axes, path: PathLike, columns: int | None = None) -> Path:
+    """Write the axes' figure, fit to print."""
+    figure, kind = ax.get_figure(root=True), check_picture(path, columns)
+    assert figure is not None
+    # Publishers refuse Type 3 fonts. The setting has no other handle, and is put back at once.
+    with _DRAWING, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+        if columns:
+            _fit(figure, ax, *_SIZES[columns])
+        with replacing(path) as draft:
+            figure.savefig(
+                draft,
+                format=kind,
+                dpi=300,
+                bbox_inches=figure.bbox_inches if columns else "tight",
+                pad_inches=0.25 if ax.name == "3d" else 0.05,
+            )
+    return Path(path)
+
+
+def _fit(figure: Figure, ax: Axes, width: float, height: float) -> None:
+    """Lay the figure out at this width, with its legend below in as many columns as fit."""
+    if ax.name == "3d":
+        raise InputError("columns: a surface has a size of its own. Leave this option out.")
+    if figure.get_layout_engine() is None:
+        figure.set_layout_engine("constrained")
+    for each in figure.axes:
+        each.tick_params(which="both", labelsize=_POINTS)
+        for ruler in (each.xaxis, each.yaxis):
+            ruler.offsetText.set_fontsize(_POINTS)
+            room = width - 0.8 if ruler is each.xaxis else height - 0.5
+            ruler.label.set(fontsize=_POINTS, text=_wrapped(ruler.label.get_text(), 1.2 * room))
+    figure.set_size_inches(width, height)
+    old = ax.get_legend() or next(iter(figure.legends), None)
+    handles, labels = ax.get_legend_handles_labels()
+    if old is None or not labels:
+        return
+    for count in range(min(len(labels), 6), 0, -1):
+        old.remove()
+        old = figure.legend(
+            handles,
+            [_wrapped(label, width) for label in labels],
+            loc="outside lower center",
+            ncols=count,
+            title=old.get_title().get_text() or None,
+            fontsize=_POINTS,
+            title_fontsize=_POINTS,
+            frameon=False,
+            columnspacing=1.0,
+            handlelength=2.6,
+            borderpad=0.1,
+        )
+        box = old.get_window_extent()
+        if box.width < 0.98 * width * figure.dpi:
+            break
+    figure.set_size_inches(width, height + box.height / figure.dpi)
+
+
+def _wrapped(text: str, inches: float) -> str:
+    formula = "$" in text.replace(r"\$", "")  # a line break would end it
+    return text if formula else textwrap.fill(" ".join(text.split("\n")), int(_LETTERS * inches))

@@ -1,0 +1,1 @@
+"""The best order and rates at given powers."""

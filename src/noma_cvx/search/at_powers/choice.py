@@ -1,0 +1,97 @@
+"""The best order of any set at given powers."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from noma_cvx.errors import InputError
+from noma_cvx.model import limits
+from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Goal
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.order import Order, make_order
+from noma_cvx.model.orders.sets import Orders, count_orders, order_set
+from noma_cvx.model.rows import tabulate_one
+from noma_cvx.model.system import System, layout_of
+from noma_cvx.search.at_powers.greedy import best_chains
+from noma_cvx.search.at_powers.groups import by_label
+from noma_cvx.search.at_powers.scoring import Scorer, Scores
+from noma_cvx.search.planning import table_of
+
+_WORTH_LISTING = 500
+_STEP = 1e-10  # the relative gain in scale that is looked for last
+_NO_ORDER = "powers: they break the constraints of every order. Change the one or the other."
+
+
+class NoOrder(InputError):
+    """Given powers leave no order to take."""
+
+    def __init__(self, message: str = _NO_ORDER) -> None:
+        super().__init__(message)
+
+
+class Chooser:
+    """Scores a set of orders. A score's order is a place in `orders`, which may grow."""
+
+    def __init__(self, system: System, orders: Orders, demand: Demand) -> None:
+        self._layout, self._demand = layout_of(system), demand
+        chosen = order_set(system, orders, _WORTH_LISTING)
+        if chosen.listed is None and (chosen.name == "joint" or isinstance(demand, FreeRates)):
+            chosen = order_set(system, orders)
+            if chosen.listed is None:
+                raise too_many_orders(self._layout, chosen.name)
+        self.orders: list[Order] = []
+        self._places: dict[Order, int] = {}
+        self._listed = None
+        if not self._layout.parts:
+            self.orders = [make_order(dict.fromkeys(self._layout.users, ()))]
+        elif chosen.listed:
+            table = table_of(chosen.listed, self._layout)
+            self._listed, self.orders = Scorer(table, self._layout, demand), list(table.orders)
+        self.only_order = self.orders[0] if len(self.orders) == 1 else None
+
+    def best(self, gains: Floats, watts: Floats) -> Scores:
+        """Both have a leading axis of problems, of the same length."""
+        if not self._layout.parts:
+            count = len(gains)
+            return Scores(np.zeros(count, np.int64), np.zeros(count), np.zeros((count, 0)))
+        if self._listed:
+            return self._listed.best(gains, watts)
+        assert isinstance(self._demand, AlongRay)
+        return self._climb(self._demand, gains, watts)
+
+    def _climb(self, demand: AlongRay, gains: Floats, watts: Floats) -> Scores:
+        """Take the best chains for a little more than the best scale, until they fall short."""
+        best, rising = Scores.blank(len(gains), len(self._layout.parts)), np.arange(len(gains))
+        while len(rising):
+            scale = np.maximum(best.score[rising] * (1 + _STEP), 1e-200)
+            found = self._greedy(gains[rising], watts[rising], demand.rates(scale))
+            better = found.score > best.score[rising]
+            best.put(rising[better], Scores(*(x[better] for x in vars(found).values())))
+            rising = rising[(found.score >= scale) & (demand.goal == Goal.SCALE)]
+        return best
+
+    def _greedy(self, gains: Floats, watts: Floats, rates: Floats) -> Scores:
+        layout, users = self._layout, range(len(self._layout.users))
+        chains, index = zip(
+            *(best_chains(layout, u, gains, watts, rates) for u in users), strict=True
+        )
+        picks, which = np.unique(np.column_stack(index), axis=0, return_inverse=True)
+        scores = Scores.blank(len(gains), len(layout.parts))
+        for k, problems in by_label(which):
+            order = make_order({layout.users[u]: chains[u][picks[k, u]] for u in users})
+            if (place := self._places.setdefault(order, len(self.orders))) == len(self.orders):
+                self.orders.append(order)
+            scorer = Scorer(tabulate_one(order, layout), layout, self._demand)
+            found = scorer.best(gains[problems], watts[problems])
+            scores.put(problems, replace(found, order=found.order + place))
+        return scores
+
+
+def too_many_orders(layout: Layout, name: str) -> InputError:
+    """The error for a set that has to be listed, and cannot be."""
+    return InputError(
+        f"orders: {name!r} has {count_orders(layout, name == 'joint'):.3g} orders here. At given "
+        f"powers, joint steps and sum rates take at most {limits.LISTED_ORDERS:,}. "
+        "Declare the orders to try."
+    )

@@ -1,0 +1,36 @@
+"""A user's best chain of single steps at given powers and rates, without listing any.
+
+A codeword with received power s and threshold γ can be decoded once all that the user still hears,
+itself and the noise included, is at most s (1 + 1/γ). No step raises what is heard. So if any chain
+reaches a codeword, the one that goes down that key does.
+"""
+
+import numpy as np
+
+from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.order import Chain
+from noma_cvx.model.shannon import threshold
+
+
+def best_chains(
+    layout: Layout, user: int, gains: Floats, watts: Floats, rates: Floats
+) -> tuple[list[Chain], Ints]:
+    """The chains that occur, and each problem's. Any argument may hold one problem for all."""
+    name = layout.users[user]
+    lacked = np.array(
+        [[p in c.parts and name not in p.known_by for c in layout.codewords] for p in layout.parts],
+        float,
+    )
+    needed = threshold(rates @ lacked)
+    with np.errstate(all="ignore"):
+        keys = gains[:, user, layout.senders] * watts * (1 + 1 / needed)
+    heard = np.flatnonzero(lacked.any(axis=0))
+    ranked = heard[np.argsort(-np.where(needed > 0, keys, np.inf)[:, heard], axis=1, kind="stable")]
+    wanted = np.array([c.wanted_by(name) for c in layout.codewords])[ranked]
+    # A chain ends with the last codeword that the user wants. The extra column is never empty.
+    ranked[np.cumsum(wanted[:, ::-1], axis=1)[:, ::-1] == 0] = -1
+    padded = np.column_stack([ranked, np.full(len(ranked), -1)]).astype(np.int8)
+    distinct, index = np.unique(padded, axis=0, return_inverse=True)
+    names = layout.codeword_names
+    return [tuple((names[c],) for c in row if c >= 0) for row in distinct.tolist()], index

@@ -1,0 +1,53 @@
+"""Points of the polytope of rates that an order allows at given powers, for many problems.
+
+`load` is rows by parts, and `caps` rows by problems. Rates are parts by problems.
+"""
+
+import numpy as np
+
+from noma_cvx.model.frozen import Floats
+
+_ROUNDING = 1e-13
+
+
+def is_box(load: Floats) -> bool:
+    """Whether each row caps a single part, so that the parts' rates do not compete."""
+    return bool((load.sum(axis=1) == 1).all())
+
+
+def filled(load: Floats, caps: Floats, rates: Floats) -> Floats:
+    """`rates` with each part raised in turn as far as it goes."""
+    rates = rates.copy()
+    for part, rows in enumerate(load.T > 0):
+        rates[part] = 0
+        rates[part] = np.maximum((caps[rows] - load[rows] @ rates).min(axis=0), 0)
+    return rates
+
+
+def best_vertex(load: Floats, caps: Floats, prices: Floats) -> Floats:
+    """The rates with the largest priced sum, by the dual simplex method with Bland's rule.
+
+    Only the caps differ between problems, so all those at one basis pivot together. A solver
+    would be called once for each.
+    """
+    parts, count = len(prices), caps.shape[1]
+    # Each part's own top is redundant, and gives a start at which the prices are the duals.
+    matrix = np.vstack([np.eye(parts), -np.eye(parts), load])
+    tops = [caps[rows].min(axis=0) for rows in load.T > 0]
+    sides = np.vstack([tops, np.zeros((parts, count)), caps])
+    rates, waiting = np.empty((parts, count)), [(np.arange(parts), np.arange(count))]
+    while waiting:
+        basis, problems = waiting.pop()
+        inverse, side = np.linalg.inv(matrix[basis]).round(12), sides[:, problems]
+        rates[:, problems] = point = inverse @ side[basis]
+        noise = _ROUNDING * np.abs(matrix) @ (np.abs(inverse) @ side[basis])
+        broken = matrix @ point - side > noise
+        broken[basis] = False
+        first = np.where(broken.any(axis=0), broken.argmax(axis=0), -1)
+        duals = prices @ inverse
+        for row in np.unique(first[first >= 0]):
+            weights = matrix[row] @ inverse
+            ratios = np.where(weights > 1e-9, duals / np.maximum(weights, 1e-9), np.inf)
+            leaving = np.flatnonzero(ratios <= ratios.min() + _ROUNDING * prices.max())[0]
+            waiting.append((np.sort([*np.delete(basis, leaving), row]), problems[first == row]))
+    return np.maximum(rates, 0)

@@ -1,0 +1,1 @@
+"""Given powers over the fading law: outage and ergodic rates."""

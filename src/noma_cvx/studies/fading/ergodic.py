@@ -1,0 +1,165 @@
+"""Mean rates over the fading, at given powers."""
+
+import math
+from collections import defaultdict
+from collections.abc import Iterable
+from functools import cache
+
+import numpy as np
+
+from noma_cvx.channels.gains import edge_gains
+from noma_cvx.channels.joint_law import JointLaw, why_no_law
+from noma_cvx.channels.quadrature import integrate
+from noma_cvx.errors import InputError
+from noma_cvx.model.allocation import Powers, one_allocation
+from noma_cvx.model.demands import FreeRates
+from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.order import Order
+from noma_cvx.model.orders.sets import Orders, held
+from noma_cvx.model.rows import RowTable, tabulate_one
+from noma_cvx.model.shannon import LN2, capacity
+from noma_cvx.model.system import System, budgets_of, layout_of
+from noma_cvx.objectives.table import named
+from noma_cvx.search.at_powers.choice import Chooser, NoOrder
+from noma_cvx.search.at_powers.groups import by_label
+from noma_cvx.search.at_powers.polytope import is_box
+from noma_cvx.search.settings import Progress
+from noma_cvx.studies.fading.averages import Ergodic, files_apart
+from noma_cvx.studies.fading.margins import row_margins
+from noma_cvx.studies.fading.sampling import Route, unit_gains
+from noma_cvx.studies.fading.slots import link_parts, slot_shares
+from noma_cvx.studies.monte_carlo.statistics import Moments
+
+Link = tuple[int, float, float]  # a user, and the signal and interference that are sent
+_TIES = "Where several rates give the same sum, one corner is taken. Weights choose among them."
+
+
+def ergodic_rates(
+    system: System,
+    orders: Orders = None,
+    *,
+    powers: Powers | None = None,
+    objective: str = "sum-rate",
+    method: str = "auto",
+    draws: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Ergodic:
+    """Each user's mean rate over the fading, in bit/s/Hz, beside fixed-slot OMA.
+
+    `users` has the rates that every decoder of a codeword can follow. `own_link` counts only the
+    user's own SINR, as if cancelling always worked, which is what most papers show.
+
+    objective: picks the order and the rates of each draw, where there is a choice.
+
+    `min_rates` play no part. The other arguments are those of `outage`.
+    """
+    watts, layout, chosen = one_allocation(system, powers), layout_of(system), named(objective)
+    if chosen.reads == "min_rates":
+        raise InputError(f"objective: {chosen.name!r} picks no rates. Use 'sum-rate' or 'max-min'.")
+    demand = chosen.demand(system.replace(min_rates=None))
+    chooser = Chooser(system, held(orders), demand)
+    only = chooser.only_order
+    table = None if only is None else tabulate_one(only, layout)
+    choice = table is None or not is_box(table.load)
+    obstacle = why_no_law(system)
+    if choice:
+        what = "order and rates" if table is None else "rates"
+        obstacle = f"each draw takes the {what} that are best for the objective {chosen.name!r}"
+    elif table and table.own_alphas.any():
+        obstacle = "the order has a constraint on the alphas"
+    route = Route.choose(system, obstacle, method, draws, seed)
+    moments: dict[str, Moments] = defaultdict(Moments)
+    for gains in route.channels(system, progress):
+        for key, sample in _figures(system, *_on_channels(system, chooser, watts, gains)).items():
+            moments[key].add(sample)
+    figures = simulated = {key: each.mean for key, each in moments.items()}
+    if route.method == "exact":
+        assert table is not None
+        _on_channels(system, chooser, watts, edge_gains(system)[None])  # checks its constraints
+        exact = _figures(system, *_by_quadrature(system, table, watts))
+        figures = {key: float(rate[0]) for key, rate in exact.items()}
+    intervals = {key: each.interval() for key, each in moments.items()}
+    notes = [_TIES] * (choice and isinstance(demand, FreeRates))
+    return Ergodic._make(figures, route, simulated, intervals, notes, order=only)
+
+
+def _figures(system: System, parts: Floats, own: Floats, links: Floats) -> dict[str, Floats]:
+    """Every figure, from the rates of the parts, the own links, and each link at full power."""
+    layout = layout_of(system)
+    slots = links * slot_shares(layout)
+    users, oma = parts @ layout.wanted.T, slots.sum(axis=2)
+    figures = {"sum_rate": users.sum(axis=1), "oma_sum_rate": oma.sum(axis=1)}
+    for field, rates in (("users", users), ("own_link", own), ("oma", oma)):
+        figures |= {f"{field}.{user}": rates[:, u] for u, user in enumerate(layout.users)}
+    bits = link_parts(layout) * layout.sizes
+    shares = bits / np.maximum(bits.sum(axis=2, keepdims=True), 1e-300)  # of a slot, by size
+    for file in files_apart(layout):
+        own_parts = np.array([part.file == file for part in layout.parts])
+        by_user = (slots * shares[:, :, own_parts].sum(axis=2)).sum(axis=2)
+        figures[f"files.{file}"] = parts[:, own_parts].sum(axis=1)
+        figures[f"oma_files.{file}"] = by_user[:, layout.wanted[:, own_parts].any(axis=1)].min(
+            axis=1
+        )
+    return figures
+
+
+def _on_channels(
+    system: System, chooser: Chooser, watts: Floats, gains: Floats
+) -> tuple[Floats, Floats, Floats]:
+    layout = layout_of(system)
+    scores = chooser.best(gains, np.broadcast_to(watts, (len(gains), len(watts))))
+    if (scores.order < 0).any():
+        raise NoOrder
+    own = np.zeros((len(gains), len(layout.users)))
+    for k, problems in by_label(scores.order) if layout.parts else ():
+        table = tabulate_one(chooser.orders[k], layout)
+        sinrs = table.sinrs(layout.senders, gains[problems], watts[None])
+        own[problems] = (_own_rows(chooser.orders[k], table, layout) @ capacity(sinrs)).T
+    return scores.rates, own, capacity(gains * budgets_of(system))
+
+
+def _own_rows(order: Order, table: RowTable, layout: Layout) -> Floats:
+    """Users by rows: 1 at the row of each step that holds just what the user wants of it."""
+    marks = np.zeros((len(layout.users), len(table.rows)))
+    for k, row in enumerate(table.rows):
+        step = order.steps[row.user][row.step - 1]
+        wanted = {c.name for c in layout.codewords if c.name in step and c.wanted_by(row.user)}
+        marks[table.user[k], k] = {*row.signal} == wanted
+    return marks
+
+
+def _by_quadrature(system: System, table: RowTable, watts: Floats) -> tuple[Floats, Floats, Floats]:
+    layout, law, unit = layout_of(system), JointLaw(system), unit_gains(edge_gains(system))
+    signal, interference = table.received(layout.senders, unit, watts[None])
+    rows = list(zip(table.user.tolist(), signal[:, 0], interference[:, 0], strict=False))
+    mean = cache(lambda *links: _mean_rate(law, links))
+    parts = [mean(*(rows[k] for k in np.flatnonzero(carried))) for carried in table.load.T]
+    own = [
+        sum(mean(rows[k]) for k in np.flatnonzero(marks))
+        for marks in _own_rows(table.orders[0], table, layout)
+    ]
+    links = np.zeros(unit.shape)
+    for u, t in zip(*np.nonzero(slot_shares(layout)), strict=True):
+        links[0, u, t] = mean((u, budgets_of(system)[t], 0.0))
+    return np.array([parts]), np.array([own], float), links
+
+
+def _mean_rate(law: JointLaw, links: Iterable[Link]) -> float:
+    """The mean of the least C(SINR): the integral, over rates, of the chance that all carry it."""
+    users, signal, interference = map(np.array, zip(*links, strict=True))
+    if not signal.all():
+        return 0.0
+    gains = np.array([law.laws[u].span for u in users]).T
+    usual, top = (gains * signal / (gains * interference + 1)).min(axis=1)
+
+    def density(nats: Floats, owner: Ints) -> Floats:
+        sinr, least = np.exp(nats.ravel()), np.zeros((len(law.laws), nats.size))
+        with np.errstate(divide="ignore", over="ignore"):
+            least[users] = 1 / row_margins(signal[:, None], interference[:, None], sinr)
+        return (law.all_above(least) * sinr / (1 + sinr) / LN2).reshape(nats.shape)
+
+    # Rates below 1e-13 of the usual one add no more than that.
+    low, high = math.log(min(usual, 1.0)) - 30, math.log(top)
+    return float(integrate(density, np.linspace(low, high, 7), 1)[0])

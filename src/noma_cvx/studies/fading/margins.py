@@ -1,0 +1,139 @@
+"""By what factor a user's gains could fall before its best chain fails.
+
+A row with threshold γ holds if aᵀp − γ bᵀp ≥ γ. Both products grow with the user's gains, so
+its margin is (aᵀp − γ bᵀp) / γ. A chain has the least margin of its rows.
+"""
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+import numpy as np
+
+from noma_cvx.errors import InputError
+from noma_cvx.model.allocation import ALLOWANCE
+from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.catalogue import Candidate
+from noma_cvx.model.orders.order import Chain, make_order
+from noma_cvx.model.orders.sets import Orders, order_set
+from noma_cvx.model.rows import Row, RowTable, tabulate
+from noma_cvx.model.shannon import capacity, threshold
+from noma_cvx.model.system import System, layout_of, min_rates_of
+from noma_cvx.search.at_powers.choice import NoOrder, too_many_orders
+from noma_cvx.search.at_powers.greedy import best_chains
+from noma_cvx.search.at_powers.groups import by_label, least_of, padded
+from noma_cvx.search.planning import table_of
+
+_ROUNDING = 1e-14  # a signal that only equals γ times its interference must not pass by a last bit
+_NUMBERS = 1 << 22  # in one array
+
+
+def row_margins(signal: Floats, interference: Floats, needed: Floats) -> Floats:
+    """Zero where no gain is enough, and infinite where nothing is needed."""
+    room = signal - needed * interference
+    room = np.where(room > _ROUNDING * signal, room, 0.0)
+    with np.errstate(all="ignore"):
+        return np.where(needed > 0, room / needed, np.inf)
+
+
+class Margins:
+    """A system's users at given powers, with its minimum rates as their targets."""
+
+    def __init__(self, system: System, orders: Orders, watts: Floats) -> None:
+        self._layout, self._watts, self._rates = (
+            layout_of(system),
+            watts[None],
+            min_rates_of(system),
+        )
+        self._listed = _chains_by_user(system, orders, self._watts)
+
+    def of(self, user: int, files: Sequence[str | None], gains: Floats) -> Floats:
+        """Files by problems: the margin up to the end of each. None is the whole chain."""
+        if self._listed:
+            return self._best(user, self._listed[user], files, gains)
+        chains, index = best_chains(self._layout, user, gains, self._watts, self._rates[None])
+        margins = np.empty((len(files), len(gains)))
+        for k, problems in by_label(index):
+            margins[:, problems] = self._best(user, (chains[k],), files, gains[problems])
+        return margins
+
+    def bottleneck(self, user: int, gains: Floats) -> tuple[Chain, Row, str | None]:
+        """On one channel: the best chain, its tightest row, and why that fails at every SNR."""
+        chains = self._listed[user] if self._listed else None
+        chains = chains or (
+            *best_chains(self._layout, user, gains, self._watts, self._rates[None])[0],
+        )
+        table, senders = _table(self._layout, user, chains), self._layout.senders
+        # A row does best where the one transmitter that helps it most is heard alone.
+        alone = gains * np.eye(gains.shape[-1])[:, None, :]
+        signal, interference = table.received(senders, alone, self._watts)
+        rates = table.load @ self._rates
+        margins = row_margins(signal, interference, threshold(rates)[:, None]).max(axis=1)
+        with np.errstate(all="ignore"):
+            ceilings = capacity(np.where(signal > 0, signal / interference, 0).max(axis=1))
+            # Of the chains that never work, the one that comes nearest is the one to mend.
+            ranks = np.where(margins > 0, margins, ceilings / rates - 2)
+        best = int(least_of(ranks, padded(list(table.rows_of))).argmax())
+        k = table.rows_of[best][ranks[table.rows_of[best]].argmin()]
+        reason = (
+            f"{table.rows[k].label} needs {rates[k]:.6g} bit/s/Hz, and at these powers it carries "
+            + (f"less than {ceilings[k]:.6g}" if ceilings[k] else "nothing")
+        )
+        return chains[best], table.rows[k], None if margins[k] else reason
+
+    def _best(
+        self, user: int, chains: tuple[Chain, ...], files: Sequence[str | None], gains: Floats
+    ) -> Floats:
+        table = _table(self._layout, user, chains)
+        needed, step = threshold(table.load @ self._rates)[:, None], _NUMBERS // len(chains) + 1
+        margins = np.empty((len(files), len(gains)))
+        for some in (slice(start, start + step) for start in range(0, len(gains), step)):
+            rows = row_margins(
+                *table.received(self._layout.senders, gains[some], self._watts), needed
+            )
+            for k, file in enumerate(files):
+                groups = _rows_up_to(self._layout, user, chains, file)
+                margins[k, some] = least_of(rows, groups).max(axis=0)
+        return margins
+
+
+@lru_cache(maxsize=256)
+def _table(layout: Layout, user: int, chains: tuple[Chain, ...]) -> RowTable:
+    """The rows of each chain, as an order of its own."""
+    return tabulate([Candidate(make_order({layout.users[user]: c})) for c in chains], layout)
+
+
+@lru_cache(maxsize=256)
+def _rows_up_to(layout: Layout, user: int, chains: tuple[Chain, ...], file: str | None) -> Ints:
+    """For each chain, its rows up to the step that completes the file."""
+    table, groups = _table(layout, user, chains), []
+    wanted = {p.name for p in layout.parts if p.file == file and layout.users[user] in p.wanted_by}
+    for rows in table.rows_of:
+        steps = np.array([table.rows[k].step for k in rows])
+        carrying = [file is None or bool(wanted & {*table.rows[k].parts}) for k in rows]
+        groups.append(rows[steps <= steps[carrying].max()])
+    return padded(groups)
+
+
+def _chains_by_user(
+    system: System, orders: Orders, watts: Floats
+) -> list[tuple[Chain, ...]] | None:
+    """The chains that each user may take, or None for every chain of single steps."""
+    layout, chosen = layout_of(system), order_set(system, orders, most=0)
+    if chosen.listed is None and chosen.name == "all":
+        return None
+    listed = chosen.listed or order_set(system, orders).listed
+    if listed is None:
+        raise too_many_orders(layout, chosen.name)
+    table = table_of(listed, layout)
+    if table.own_alphas.any():
+        raise InputError(
+            "orders: a constraint on the alphas holds on some draws and not on others, so it "
+            "leaves no outage to count. Remove it, or use 'paper' in place of 'regions'."
+        )
+    # Equal gains admit either user as the stronger: each is judged alone.
+    equal = np.ones((1, len(layout.users), len(layout.transmitters)))
+    allowed = [table.orders[k] for k in np.flatnonzero(table.allows(equal, watts, ALLOWANCE))]
+    if not allowed:
+        raise NoOrder
+    return [tuple(dict.fromkeys(order.steps[user] for order in allowed)) for user in layout.users]

@@ -1,0 +1,126 @@
+"""The probability that a user misses its target rates at given powers."""
+
+import math
+from collections import Counter
+
+import numpy as np
+
+from noma_cvx.channels.gains import edge_gains
+from noma_cvx.channels.joint_law import JointLaw, why_no_law
+from noma_cvx.errors import InputError
+from noma_cvx.model.allocation import Powers, one_allocation
+from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.orders.order import make_order
+from noma_cvx.model.orders.sets import Orders, held
+from noma_cvx.model.shannon import threshold
+from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
+from noma_cvx.search.settings import Progress
+from noma_cvx.studies.fading.averages import Outage, files_apart
+from noma_cvx.studies.fading.margins import Margins, row_margins
+from noma_cvx.studies.fading.sampling import Route, unit_gains
+from noma_cvx.studies.fading.slots import link_parts, slot_shares
+from noma_cvx.studies.monte_carlo.statistics import share_interval
+
+
+def outage(
+    system: System,
+    orders: Orders = None,
+    *,
+    powers: Powers | None = None,
+    method: str = "auto",
+    draws: int | None = None,
+    seed: int = 0,
+    progress: Progress | None = None,
+) -> Outage:
+    """Each user's probability of missing its `min_rates` over the fading, beside fixed-slot OMA.
+
+    A user is in outage when any step of its chain fails. Of several `orders`, it takes its best
+    chain.
+
+    powers: watts or shares such as "20%" by codeword; the default is the system's `[powers]`.
+    method: "exact", "simulated", or "auto" for exact wherever that is possible.
+    draws: how many channels to simulate, 100,000 by default. With an exact answer, they give a
+        simulation beside it.
+    """
+    events = _Events(system, held(orders), one_allocation(system, powers))
+    route = Route.choose(system, why_no_law(system), method, draws, seed)
+    counts: Counter[str] = Counter()
+    for gains in route.channels(system, progress):
+        for key, margins in events.margins(gains).items():
+            counts[key] += int(np.count_nonzero(np.min([*margins.values()], axis=0) < 1))
+    figures = simulated = {key: count / route.draws for key, count in counts.items()}
+    unit, layout = unit_gains(edge_gains(system)), layout_of(system)
+    necks = {layout.users[u]: events.noma.bottleneck(u, unit) for u in events.receivers}
+    order, thresholds = None, {}
+    if route.method == "exact":
+        least = events.least_gains(unit)
+        chances = JointLaw(system).any_below(np.column_stack([*least.values()]))
+        figures = dict(zip(least, chances.tolist(), strict=True))
+        order = make_order({u: necks[u][0] if u in necks else () for u in layout.users})
+        snrs = least["system"] * (unit[0] @ budgets_of(system))
+        thresholds = dict(
+            zip(layout.users, np.where(snrs < np.inf, snrs, math.nan).tolist(), strict=True)
+        )
+    hopeless = [
+        f"The outage of user {user} is 1 at every SNR: {reason}."
+        for user, (_, _, reason) in necks.items()
+        if reason and figures[f"users.{user}"] == 1
+    ]
+    return Outage._make(
+        figures,
+        route,
+        simulated,
+        {key: share_interval(count, route.draws) for key, count in counts.items()},
+        notes=[*hopeless, "Lower that rate, or give the step more power." * bool(hopeless)],
+        order=order,
+        thresholds=FrozenMap(thresholds),
+    )
+
+
+class _Events:
+    """Each figure's event: that the margin of one of some users is below one."""
+
+    def __init__(self, system: System, orders: Orders, watts: Floats) -> None:
+        layout = self._layout = layout_of(system)
+        if not system.min_rates:
+            raise InputError(
+                "min_rates: an outage needs target rates. "
+                f"Add a [min_rates] table, with a line such as {next(iter(system.files))} = 1."
+            )
+        self.noma, self._budgets = Margins(system, orders, watts), budgets_of(system)
+        self.receivers = np.flatnonzero(layout.wanted.any(axis=1)).tolist()
+        rates, shares = link_parts(layout) @ min_rates_of(system), slot_shares(layout)
+        self._oma_needs = threshold(rates / np.where(shares > 0, shares, 1))
+        self._files = files_apart(layout)
+
+    def margins(self, gains: Floats) -> dict[str, dict[int, Floats]]:
+        """For each figure, the margins of the users that it concerns."""
+        layout, events = self._layout, dict[str, dict[int, Floats]]()
+        oma = row_margins(gains * self._budgets, np.zeros(1), self._oma_needs)
+        for u, user in enumerate(layout.users):
+            files = {
+                part.file: sender
+                for part, sender in zip(layout.parts, layout.part_senders, strict=True)
+                if user in part.wanted_by and part.file in self._files
+            }
+            whole, *by_file = (
+                self.noma.of(u, [None, *files], gains)
+                if u in self.receivers
+                else [np.full(len(gains), np.inf)]
+            )
+            own = dict.fromkeys([f"users.{user}", "system"], whole)
+            own |= dict.fromkeys([f"oma.{user}", "oma_system"], oma[:, u].min(axis=1))
+            for (file, sender), margin in zip(files.items(), by_file, strict=True):
+                own |= {f"files.{file}": margin, f"oma_files.{file}": oma[:, u, sender]}
+            for key, margin in own.items():
+                events.setdefault(key, {})[u] = margin
+        return events
+
+    def least_gains(self, unit: Floats) -> dict[str, Floats]:
+        """For each figure, the gain that each user needs."""
+        users = range(len(self._layout.users))
+        with np.errstate(divide="ignore", over="ignore"):
+            return {
+                key: 1 / np.array([margins[u][0] if u in margins else np.inf for u in users])
+                for key, margins in self.margins(unit).items()
+            }

@@ -1,0 +1,65 @@
+"""Whether a figure is exact or simulated, and the draws that simulate it."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from noma_cvx.channels.draws import BLOCK, check_draws, draw_gains
+from noma_cvx.channels.links import range_warning
+from noma_cvx.errors import InputError, choose, warn, whole_number
+from noma_cvx.model import limits
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.system import System
+from noma_cvx.search.settings import Progress
+
+_METHODS = ("auto", "exact", "simulated")
+_DRAWS = 100_000
+
+
+@dataclass(frozen=True)
+class Route:
+    """How the figures are found. Without draws nothing is simulated."""
+
+    method: str
+    draws: int
+    seed: int
+    message: str
+    warnings: tuple[str, ...]
+
+    @classmethod
+    def choose(
+        cls, system: System, obstacle: str | None, method: str, draws: int | None, seed: int
+    ) -> "Route":
+        """The exact route, unless there is an `obstacle` to it or the user asks for the other."""
+        method = choose("method", method, _METHODS)
+        seed = whole_number("seed", seed, 0, limits.SEED)
+        if obstacle and method == "exact":
+            raise InputError(f"method: there is no exact figure, as {obstacle}. Use 'simulated'.")
+        exact = not obstacle and method != "simulated"
+        if draws is not None:
+            draws = whole_number("draws", draws, 1, limits.DRAWS)
+        check_draws(system)
+        notes = tuple(filter(None, [range_warning(system)]))
+        for note in notes:
+            warn(note)
+        return cls(
+            "exact" if exact else "simulated",
+            draws or (0 if exact else _DRAWS),
+            seed,
+            f"It is simulated because {obstacle}." if obstacle else "",
+            notes,
+        )
+
+    def channels(self, system: System, progress: Progress | None) -> Iterator[Floats]:
+        """The draws of `simulate` and `draw_channels`, a block at a time."""
+        for start in range(0, self.draws, BLOCK):
+            count = min(BLOCK, self.draws - start)
+            yield draw_gains(system, self.seed, start, count)
+            if progress:
+                progress(start + count, self.draws)
+
+
+def unit_gains(means: Floats) -> Floats:
+    """One problem in which every link has gain one, so that rows are in transmitted power."""
+    return np.sign(means)[None]

@@ -1,0 +1,102 @@
+"""What a sweep's picture shows: which figures, and as curves or as a map."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from noma_cvx.errors import InputError, choose
+from noma_cvx.files.readings import Followed, follow
+from noma_cvx.files.records import Record
+from noma_cvx.model.orders.order import Order
+from noma_cvx.plots.axis import axis_for, families_of
+from noma_cvx.plots.curves import Curve, curves_drawn, draw_sweep
+from noma_cvx.plots.maps import draw_regions, draw_values
+from noma_cvx.plots.style import LOOKS, curve_style
+from noma_cvx.studies.sweeps.grid import Keys
+
+_ORDER = "order"
+
+
+@dataclass(frozen=True)
+class Drawing:
+    """A sweep's points, ready to be drawn."""
+
+    keys: Keys
+    points: Sequence[Mapping[str, Any]]
+    results: Sequence[Record]
+
+    def draw(
+        self, new_axes: Callable[[], Axes], quantity: str | None, curves: bool, name: str | None
+    ) -> Axes:
+        """The axes are made last, so that a refusal leaves no empty figure behind."""
+        as_map = len(self.keys) == 2 and not curves
+        if len(self.keys) > 2 and not curves:
+            raise InputError("plot: a map takes two axes. Sweep fewer keys, or ask for curves.")
+        if (chosen := self._choose(quantity, as_map)) is None:
+            if len(self.keys) > 2 or curves:
+                raise InputError("quantity: the winning order is a map over one or two axes.")
+            axes = [axis_for(keys, self.points) for keys in self.keys]
+            return draw_regions(new_axes(), axes, self._winners())
+        if not as_map:
+            return self._curves(new_axes, chosen, name)
+        track, axes = chosen.tracks[0], [axis_for(keys, self.points) for keys in self.keys]
+        heading = f"{chosen.heading}: {track.label}" if track.label else chosen.heading
+        return draw_values(new_axes(), axes, track.values, heading, chosen.scale)
+
+    def _choose(self, quantity: str | None, as_map: bool) -> Followed | None:
+        """The figures to draw, or None for the winning order."""
+        readings = follow([result._readings() for result in self.results])
+        if not readings:
+            raise InputError(f"plot: a result of `{self.results[0]._kind}` has no figure to draw.")
+        if quantity is None:
+            # A map shows one figure, so it takes one that is about all the users.
+            whole = (
+                r for r in readings.values() if as_map and not any(t.subject for t in r.tracks)
+            )
+            return next(whole, next(iter(readings.values())))
+        single = {t.key: replace(r, tracks=[t]) for r in readings.values() for t in r.tracks}
+        choices: dict[str, Followed | None] = {**readings, **single, **readings}
+        choices |= {_ORDER: None} if hasattr(self.results[0], _ORDER) else {}
+        return choices[quantity if quantity in choices else choose("quantity", quantity, choices)]
+
+    def _winners(self) -> list[str | None]:
+        orders: list[Order | None] = [getattr(result, _ORDER) for result in self.results]
+        if not any(orders):
+            raise InputError("quantity: no point has one best order. Draw the value instead.")
+        # A named order is one region, though it loses steps where a part is empty.
+        texts = (
+            o and (f"Order {o.name}" if o.name else str(o) or "Nothing is sent") for o in orders
+        )
+        return [text.replace("->", "→") if isinstance(text, str) else None for text in texts]
+
+    def _curves(self, new_axes: Callable[[], Axes], reading: Followed, name: str | None) -> Axes:
+        families = families_of(self.keys[1:], self.points)
+        if len(families) * len(reading.tracks) > LOOKS:
+            raise InputError(
+                f"quantity: {len(families) * len(reading.tracks)} curves are more than the {LOOKS} "
+                f"that can be told apart. Pick one figure, such as {reading.tracks[0].key!r}, or "
+                "sweep fewer values."
+            )
+        ax, axis, curves = new_axes(), axis_for(self.keys[0], self.points), list[Curve]()
+        colours = before = curves_drawn(ax)
+        for family, members in families.items():
+            subjects = list(dict.fromkeys(track.subject for track in reading.tracks))
+            for track in reading.tracks:
+                if np.isnan(track.values[members]).all() and len(reading.tracks) > 1:
+                    continue
+                colour = colours + subjects.index(track.subject)
+                curves.append(
+                    Curve(
+                        ", ".join(filter(None, [name, track.label, family])),
+                        curve_style(before + len(curves), colour, track.scheme),
+                        axis.positions[members],
+                        track.values[members],
+                        track.intervals[members],
+                        track.simulated[members],
+                    )
+                )
+            colours += len(subjects)
+        return draw_sweep(ax, axis, curves, reading.heading, reading.scale)

@@ -1,0 +1,147 @@
+"""The points of a sweep, and the system at each."""
+
+import itertools
+import math
+import re
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from noma_cvx.channels.draws import check_draws
+from noma_cvx.channels.gains import edge_gains
+from noma_cvx.errors import InputError, brief, quoted, warn
+from noma_cvx.model import units
+from noma_cvx.model.schema import Declaration, fold
+from noma_cvx.model.system import System, budgets_of, require_system
+from noma_cvx.studies.sweeps.ranges import expand, is_range
+
+Values = Mapping[Any, Iterable[Any]]  # a key, or a tuple of keys that move together -> values
+Keys = tuple[tuple[str, ...], ...]  # those of each axis
+
+SNR = "snr"
+# Names may hold commas and semicolons, so only one that comes before a key divides keys.
+BEFORE_A_KEY = rf"\s*(?=(?:{'|'.join([SNR, *Declaration.model_fields])})\s*(?:[.,;=]|$))"
+_EXAMPLE = 'Write it like {"power": ["30 dBm", "36 dBm"]} or {"power": "30:2:40 dBm"}.'
+_ALL_OF = {"users": "users", "transmitters": "transmitters"} | dict.fromkeys(
+    ("files", "min_rates", "weights"), "files"
+)
+
+
+class Grid(NamedTuple):
+    """Every combination of the axes' values. The last axis runs fastest."""
+
+    keys: Keys
+    points: list[dict[str, Any]]
+
+
+def grid_of(sweep: Values, most: int) -> Grid:
+    """The grid that a user's mapping describes."""
+    if not isinstance(sweep, Mapping):
+        raise InputError(f"sweep: it maps keys to their values. {_EXAMPLE}")
+    try:
+        axes = [_axis(keys, values, most) for keys, values in sweep.items()]
+    except InputError as error:
+        raise InputError(f"sweep: {error}") from None
+    keys = tuple(tuple(axis[0]) for axis in axes)
+    every = [key for axis in keys for key in axis]
+    if twice := [key for key in every if every.count(key) > 1]:
+        raise InputError(f"sweep: {twice[0]} is given twice. Keep one.")
+    if math.prod(map(len, axes)) > most:
+        raise InputError(f"sweep: it has more than {most:,} points. Use fewer values.")
+    points = [
+        {key: value for step in steps for key, value in step.items()}
+        for steps in itertools.product(*axes)
+    ]
+    return Grid(keys, points)
+
+
+def split_keys(text: str) -> list[str]:
+    """The keys of "users.i.snr, users.j.snr", which take the same values."""
+    return re.split("," + BEFORE_A_KEY, text)
+
+
+def _axis(given: object, values: Any, most: int) -> list[dict[str, Any]]:
+    keys = split_keys(given) if isinstance(given, str) else given
+    if not (isinstance(keys, list | tuple) and keys and all(isinstance(k, str) for k in keys)):
+        raise InputError(f"{quoted(given)} is not a key, or a tuple of keys. {_EXAMPLE}")
+    if is_range(values):
+        values = [values]
+    if isinstance(values, str) or not isinstance(values, Iterable):
+        values = []
+    steps: list[dict[str, Any]] = []
+    for value in itertools.islice(values, most + 1):
+        if len(keys) > 1 and isinstance(value, list | tuple | np.ndarray):
+            if len(value) != len(keys):
+                raise InputError(
+                    f"{quoted(value)} does not have one value for each of {', '.join(keys)}. "
+                    "Give a tuple for each point, as zip(first, second) does."
+                )
+            steps.append(dict(zip(keys, map(_bare, value), strict=True)))
+        elif len(steps) <= most:
+            every = expand(value) if is_range(value) else [_bare(value)]
+            steps += (dict.fromkeys(keys, each) for each in every)
+    if not steps:
+        raise InputError(f"{brief(given)} needs a list of values, or a range. {_EXAMPLE}")
+    return steps
+
+
+def _bare(value: Any) -> Any:
+    return value.item() if isinstance(value, np.generic) else value
+
+
+def where(at: Mapping[str, Any]) -> str:
+    """A point, for a message."""
+    return ", ".join(f"{key} = {brief(value)}" for key, value in at.items())
+
+
+def systems_on(system: System, grid: Grid) -> list[System]:
+    """The system at each point, if all are valid."""
+    require_system(system)
+    systems = [_system_at(system, at) for at in grid.points]
+    swept = {fold(key).rpartition(".")[2] for key in grid.points[0]}
+    pinned = [name for name, user in systems[0].users.items() if user.snr is not None]
+    if "power" in swept and SNR not in swept and pinned:
+        warn(
+            f"sweep: the snr of user {', '.join(pinned)} is the one at full power, and stays fixed "
+            'as the power changes. Sweep "snr" instead, or give an alpha.'
+        )
+    return systems
+
+
+def _system_at(system: System, at: Mapping[str, Any]) -> System:
+    changes = {each: value for key, value in at.items() for each in _spelt_out(system, key)}
+    snr = [changes.pop(key) for key in list(changes) if fold(key) == SNR]
+    try:
+        swept = system.replace(changes) if changes else system
+        swept = _at_snr(swept, snr[0]) if snr else swept
+    except InputError as error:
+        raise InputError(f"sweep: {error}") from None
+    check_draws(swept)
+    return swept
+
+
+def _spelt_out(system: System, key: str) -> list[str]:
+    """The keys that one such as users.*.snr stands for."""
+    table, _, rest = key.partition(".")
+    if rest.partition(".")[0] != "*" or fold(table) not in _ALL_OF:
+        return [key]
+    names = getattr(system, _ALL_OF[fold(table)])
+    return [key] if "*" in names or not names else [f"{table}.{name}{rest[1:]}" for name in names]
+
+
+def _at_snr(system: System, snr: Any) -> System:
+    """The system with all its noise scaled, so that the strongest link has this mean SNR."""
+    if not units.split(snr, units.RATIO.example)[1]:
+        raise InputError(f'snr: {brief(snr)} has no unit. Write "{brief(snr)} dB", or "0:5:40 dB".')
+    if not (ratio := units.RATIO.read_at(SNR, snr)):
+        raise InputError('snr: nothing is received at zero. For decibels, write "0 dB".')
+    factor, data = float((edge_gains(system) * budgets_of(system)).max() / ratio), system.to_dict()
+    for name, user in system.users.items():
+        if user.snr:
+            data["users"][name]["snr"] = f"{user.snr / factor!r} linear"
+        for key in {"alpha", "noise"} & {*data["users"][name]}:
+            data["users"][name][key] *= factor
+    if system.noise_density:
+        data["noise_density"] *= factor
+    return System.from_dict(data)
