@@ -6,18 +6,16 @@ from functools import cached_property
 
 import numpy as np
 from scipy.optimize import brentq
-from scipy.special import ndtr
 
 from noma_cvx.channels.fading import fading_law
 from noma_cvx.channels.links import mean_gain
 from noma_cvx.channels.quadrature import integrate
+from noma_cvx.channels.shadowing import ratio_tail, spread_of
 from noma_cvx.errors import InputError, SolverError
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.schema import User
 from noma_cvx.model.system import System
 
-# In deviations. A rare outage comes from far out in the shadowing, and past 38 nothing is left.
-_SHADOWS = (-38.0, -7.0, -2.5, 0.0, 2.5, 7.0, 38.0)
 _WIDEST = 300.0  # nats to either side of the mean gain, in which a quantile is sought
 
 
@@ -41,7 +39,7 @@ class GainLaw:
     def quantile(self, level: float) -> float:
         """The gain that is missed with this probability."""
         mean, fading = float(self.means.min()), fading_law(self.system.channel)
-        if self.user.disc is None and fading is None and not self._spread:
+        if self.user.disc is None and fading is None and not self.system.channel.shadowing:
             return mean
 
         def excess(nats: float) -> float:
@@ -65,45 +63,27 @@ class GainLaw:
     @property
     def span(self) -> tuple[float, float]:
         """A gain that is often reached, and one above which nothing adds to a mean rate."""
-        fading = fading_law(self.system.channel)
+        fading, spread = fading_law(self.system.channel), spread_of(self.system.channel)
         usual, top = (1.0, 1.0) if fading is None else fading.ppf([0.5, 1 - 1e-15])
         # On a linear scale, the shadowing's weight lies `spread` deviations up.
-        top = min(top, 1e30) * math.exp(min(self._spread * (self._spread + 8), 200))
+        top = min(top, 1e30) * math.exp(min(spread * (spread + 8), 200))
         return float(self.means.min() * usual), float(self.means.max() * top * 2)
 
-    @property
-    def _spread(self) -> float:
-        """The shadowing's deviation in nats."""
-        return self.system.channel.shadowing * math.log(10) / 10
-
     def _placed(self, gains: Floats, upper: bool) -> Floats:
+        channel = self.system.channel
         if self.user.disc is None:
-            return self._shadowed(gains / self.means[0], upper)
-        hole, radius = self.system.channel.min_distance, self.user.disc
+            return ratio_tail(channel, gains / self.means[0], upper)
+        hole, radius = channel.min_distance, self.user.disc
 
         def over_the_disc(nats: Floats, owner: Ints) -> Floats:
             distance = radius * np.exp(nats)
             ratios = gains[owner] / mean_gain(self.system, self.user, distance)[..., 0]
             density = 2 * distance**2 / (radius**2 - hole**2)
-            return density * self._shadowed(ratios.ravel(), upper).reshape(ratios.shape)
+            return density * ratio_tail(channel, ratios.ravel(), upper, nested=True).reshape(
+                ratios.shape
+            )
 
         # A user's own path loss need not be monotone, so it gets a closer first look.
-        panels = 32 if callable(self.system.channel.model) else 2
+        panels = 32 if callable(channel.model) else 2
         edges = np.linspace(math.log(hole / radius), 0, panels + 1)
         return integrate(over_the_disc, edges, len(gains))
-
-    def _shadowed(self, ratios: Floats, upper: bool) -> Floats:
-        fading, spread = fading_law(self.system.channel), self._spread
-        if fading is None:
-            if not spread:
-                return ((ratios > 1) != upper).astype(float)
-            return ndtr(np.log(ratios) / spread * (-1 if upper else 1))
-        faded = fading.sf if upper else fading.cdf
-        if not spread:
-            return faded(ratios)
-
-        def over_shadows(z: Floats, owner: Ints) -> Floats:
-            shadows = np.exp(np.clip(spread * z, -700, 700))
-            return np.exp(-z * z / 2) / math.sqrt(2 * math.pi) * faded(ratios[owner] / shadows)
-
-        return integrate(over_shadows, _SHADOWS, len(ratios))
