@@ -1,6 +1,6 @@
 """Speed, as ratios to the textbook loop in the same run. It exits with 1 if a target is missed.
 
-python benchmarks/speed.py [cvxpy] [compiled] [batch] [search] [pairing] [compile]
+python benchmarks/speed.py [cvxpy] [compiled] [batch] [search] [pairing] [given] [compile]
 """
 
 import os
@@ -150,6 +150,37 @@ def bench_pairing(yardstick):
         )
 
 
+def costs(name, work, yardstick, target):
+    taken = seconds(work)
+    figure = f"{taken / yardstick:.2f} textbook solves (target {target})"
+    report(name, taken, figure, taken <= target * yardstick)
+
+
+def bench_given(yardstick):
+    ranked, snrs = nc.load(PROBLEMS / "ranked.toml"), {"snr": "0:1:40 dB"}
+    for name, system in {
+        "3 ranked users": ranked,
+        "3 independent users": ranked.replace(channel={}),
+        "the same, over all orders": ranked.replace(channel={}, orders=None),
+        "the same, Rician with shadowing": ranked.replace(
+            channel={"fading": "rician", "rician_k": "6 dB", "shadowing": 8}
+        ),
+    }.items():
+        costs(f"41 exact outages, {name}", partial(nc.sweep, nc.outage, system, snrs), yardstick, 1)
+    random, count = np.random.default_rng(0), 1_000_000
+    for name, system, orders in (
+        ("one order", nc.load(PROBLEMS / "outage.toml"), None),
+        ("all 4 orders", nc.load(PROBLEMS / "max_min.toml"), "all"),
+        ("caches, all 36 orders", DEFAULT, "all"),
+        ("caches, paper", DEFAULT, "paper"),
+    ):
+        powers = random.dirichlet(np.ones(len(system.parts)), count) * system.power
+        given = {"powers": powers, "channels": nc.draw_channels(system, count), "gap": False}
+        for objective in ("time", "sum-rate"):
+            work = partial(nc.evaluate, system, orders, objective=objective, **given)
+            costs(f"evaluate a million, {name}, {objective}", work, yardstick, 5)
+
+
 def bench_compile(yardstick):
     for name, problem, flags in (
         ("two users", "cache_aided", ("--engine", "compiled")),
@@ -168,6 +199,7 @@ def bench_compile(yardstick):
 
 if __name__ == "__main__":
     warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    warnings.filterwarnings("ignore", ".* allocations are infeasible")
     sections = {
         name[6:]: work for name, work in globals().copy().items() if name.startswith("bench_")
     }

@@ -7,6 +7,7 @@ from pathlib import Path
 import cvxpy as cp
 import pytest
 from hypothesis import strategies as st
+from scipy.special import exp1
 
 import noma_cvx as nc
 
@@ -86,3 +87,20 @@ SIZES = st.tuples(*[st.just(0.0) | decades(-2, 1), decades(-2, 1)] * 2)
 ALPHAS = st.tuples(decades(-9, 4), decades(-9, 4)) | decades(-4, 1).map(lambda a: (a, 1.3 * a))
 ENGINES = ("cvxpy", "compiled")
 SOLVERS = [s for s in ("clarabel", "ecos", "scs", "highs") if s.upper() in cp.installed_solvers()]
+
+FADINGS = {
+    "rayleigh": {},
+    "nakagami": {"fading": "nakagami", "nakagami_m": 2},
+    "rician": {"fading": "rician", "rician_k": "3 linear"},
+}
+
+
+def rayleigh_rate(snr):
+    """The mean of C(snr · x), where x is exponential."""
+    return math.exp(1 / snr) * exp1(1 / snr) / math.log(2)
+
+
+def within(result, key, expected):
+    """Whether a simulated figure is within twice its 95% interval, or four deviations."""
+    (low, high), middle = result.intervals[key], result.simulated[key]
+    return 2 * low - middle <= expected <= 2 * high - middle

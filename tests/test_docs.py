@@ -62,13 +62,14 @@ def test_problem_files(page, tmp_path):
 
 @pytest.mark.parametrize("path", sorted((ROOT / "problems").glob("*.toml")), ids=lambda p: p.stem)
 def test_the_figures_in_the_problem_files(path, cli):
-    """Each file names a command, and each `solve` or `pair` there states what it prints."""
+    """Each file names a command, and each that is quick and draws nothing states what it prints."""
     commands = re.findall(
         r"^#   noma-cvx (.*?)(?: {3,}\D*([0-9.]+).*)?$", path.read_text("utf-8"), re.M
     )
     assert any(figure for _, figure in commands)
     for command, figure in commands:
-        if command.startswith(("solve", "pair", "explain")):
+        quick = ("solve", "pair", "explain", "evaluate", "outage", "ergodic")
+        if command.startswith(quick) and "--plot" not in command:
             result = cli(*shlex.split(command))
             assert result.exit_code == 0
             expected = "Wanted by" if command.startswith("explain") else figure

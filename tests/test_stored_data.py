@@ -11,7 +11,9 @@ from noma_cvx.studies.monte_carlo import chunks
 
 STORED = ROOT / "tests/data/format_1"
 CERTIFICATES = ROOT / "tests/data/certificates"
-RESULTS = sorted([*STORED.glob("*.json"), *CERTIFICATES.glob("*.json")])
+SAMPLES = (STORED, CERTIFICATES, ROOT / "tests/data/given_powers")
+RESULTS = sorted(path for folder in SAMPLES for path in folder.glob("*.json"))
+PROBLEMS = sorted(path for folder in SAMPLES for path in folder.glob("*.toml"))
 
 
 def holds(now, then):
@@ -37,9 +39,9 @@ def test_every_kind_of_result_has_a_sample():
     assert {json.loads(path.read_text("utf-8"))["kind"] for path in RESULTS} == set(_KINDS)
 
 
-@pytest.mark.parametrize("path", sorted(STORED.glob("*.toml")), ids=lambda path: path.stem)
+@pytest.mark.parametrize("path", PROBLEMS, ids=lambda path: path.stem)
 def test_a_problem_file_means_what_it_meant(path):
-    meant = json.loads((STORED / "meanings" / f"{path.stem}.json").read_text("utf-8"))
+    meant = json.loads((path.parent / "meanings" / f"{path.stem}.json").read_text("utf-8"))
     assert nc.load(path).to_dict() == meant
 
 
