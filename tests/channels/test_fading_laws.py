@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from known import FADINGS, close, downlink, example
+from known import FADINGS, close, downlink, example, within
 from scipy import stats
 
 import noma_cvx as nc
@@ -60,11 +60,39 @@ def test_the_noise_figure_adds_to_the_density_alone():
         ({"fading": stats.expon()}, False, False),
         ({"fading": stats.gamma(1.5)}, True, False),
         ({"fading": stats.uniform(0.5, 1)}, True, True),
+        ({"fading": stats.lognorm(1.5)}, True, False),
     ],
 )
 def test_the_mean_time_exists_above_a_diversity_of_one(channel, exists, has_interval):
     best = nc.simulate(LINK.replace(channel=channel), draws=5000, schemes=[]).schemes["best"]
     assert (best.mean_exists, math.isfinite(best.mean_interval[0])) == (exists, has_interval)
+
+
+def test_a_stronger_rank_has_more_diversity():
+    system = downlink(10, (1, 1), [(1, 0), (0, 0)], channel={"ranked": True})
+    schemes = nc.simulate(system, draws=50, schemes=["noma_no_cache"]).schemes
+    assert schemes["best"].mean_exists and not schemes["noma_no_cache"].mean_exists
+
+
+def test_a_folder_knows_the_order_of_ranked_users(tmp_path):
+    system = downlink(10, (1, 1), channel={"ranked": True})
+    swapped = system.replace(users=dict(reversed(list(system.users.items()))))
+    nc.simulate(system, draws=10, output=tmp_path)
+    with pytest.raises(nc.InputError, match="differs in: ranking"):
+        nc.simulate(swapped, draws=10, output=tmp_path)
+    assert swapped != system and swapped.replace(channel={}) == system.replace(channel={})
+
+
+@pytest.mark.parametrize("k", [100, 200, 500])
+def test_a_strong_direct_ray(k):
+    system = example("outage").replace(channel={"fading": "rician", "rician_k": f"{k} linear"})
+    for snr in (1e2, 1e4, 1e10):
+        terms = np.arange(2000)
+        expected = stats.poisson.pmf(terms, k) @ stats.gamma.cdf((k + 1) * 15 / snr, terms + 1)
+        found = nc.outage(system.replace({"users.near.alpha": 1 / snr}))
+        assert found.users["near"] == close(expected)
+    rates = nc.ergodic_rates(system, draws=20_000)
+    assert within(rates, "users.near", rates.users["near"])
 
 
 def test_a_law_with_a_floor_can_always_meet_a_minimum_rate():

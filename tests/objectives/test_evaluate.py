@@ -139,6 +139,20 @@ def test_a_set_too_large_to_list_gives_the_best_of_its_members(seed, objective):
     np.testing.assert_allclose(greedy.value, listed.value, rtol=1e-8)
 
 
+def test_a_minimum_rate_that_only_the_allowance_meets_does_not_stop_the_search():
+    system = downlink(1, (1e-3, 1 / 300, 1e-2, 1 / 30), min_rates={"D": 3})
+    best = nc.min_delivery_time(system)
+    powers = {**best.powers, "D": best.powers["D"] * (1 - 1e-7)}
+    assert nc.evaluate(system, powers=powers, gap=False).value == close(best.value)
+
+
+def test_a_part_without_power_is_no_loss_while_a_minimum_covers_its_user():
+    system = downlink(1, (0.1, 0.1), min_rates={"A": 2})
+    system = system.replace({"files.C": 1, "users.u0.wants": ["A", "C"]})
+    found = nc.evaluate(system, powers=[0.85, 0.15, 0], objective="max-min", gap=False)
+    assert found.value == close(capacity(1.5))
+
+
 def test_eight_users():
     system, watts = downlink(255, [1] * 8), 2.0 ** np.arange(8)
     found = nc.evaluate(system, powers=watts, objective="max-min")

@@ -4,7 +4,7 @@ import math
 from functools import lru_cache
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.own_law import Distribution
@@ -22,7 +22,34 @@ def fading_law(channel: Channel) -> Distribution | None:
 def _named(m: float | None, k: float | None) -> Distribution:
     if m:
         return stats.gamma(m, scale=1 / m)
-    return stats.ncx2(2, 2 * k, scale=0.5 / (k + 1)) if k else stats.expon()
+    return _Rician(k) if k else stats.expon()
+
+
+class _Rician:
+    """SciPy's noncentral chi-square, mended where a large K makes it overflow or vanish."""
+
+    def __init__(self, k: float) -> None:
+        self._k, self._law = k, stats.ncx2(2, 2 * k, scale=0.5 / (k + 1))
+
+    def ppf(self, q: Floats) -> Floats:
+        return self._law.ppf(q)
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, math.inf
+
+    def cdf(self, x: Floats) -> Floats:
+        below, ratio = self._law.cdf(x), np.sqrt(x * (self._k + 1) / self._k)
+        if self._k > 10 and (deep := (below < 1e-40) & (ratio < 0.5)).any():
+            # Marcum's series, whose terms at least halve.
+            ratio, orders = ratio[deep], np.arange(1, 45)[:, None]
+            series = (ratio**orders * special.ive(orders, 2 * self._k * ratio)).sum(axis=0)
+            below[deep] = np.exp(-self._k * (1 - ratio) ** 2) * series
+        return below
+
+    def sf(self, x: Floats) -> Floats:
+        above = np.empty_like(x)
+        above[x < 1], above[x >= 1] = 1 - self._law.cdf(x[x < 1]), self._law.sf(x[x >= 1])
+        return above
 
 
 def draw_fading(channel: Channel, random: np.random.Generator, shape: tuple[int, int]) -> Floats:
@@ -49,3 +76,17 @@ def diversity(channel: Channel) -> float:
     with np.errstate(all="ignore"):
         deep, deeper = channel.fading.pdf(channel.fading.ppf(0.5) * np.array([1e-12, 1e-22]))  # type: ignore[attr-defined]
         return round(1 + float(np.log10(deep / deeper)) / 10, 3) if deeper else math.inf
+
+
+def inverse_skewness(channel: Channel) -> float:
+    """The skewness of one over the fading's power gain, which has none up to a diversity of 3."""
+    law = fading_law(channel)
+    if law is None or diversity(channel) <= 3:
+        return 0.0 if law is None else math.inf
+    scores = np.linspace(-8, 8, 1601)  # as far out as a draw can fall
+    weights = np.exp(-(scores**2) / 2) / np.exp(-(scores**2) / 2).sum()
+    with np.errstate(all="ignore"):
+        inverse = 1 / law.ppf(special.ndtr(scores))
+        offsets = inverse - weights @ inverse
+        skewness = abs(weights @ offsets**3) / (weights @ offsets**2) ** 1.5
+    return float(np.nan_to_num(skewness, nan=math.inf, posinf=math.inf))

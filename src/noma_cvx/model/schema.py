@@ -77,8 +77,8 @@ def _fading(value: object) -> str | Distribution:
         return check_law(value)
     if not isinstance(value, str):
         raise InputError(
-            f"{quoted(value)} is no fading law. Give a frozen SciPy distribution, such as "
-            f"scipy.stats.gamma(2, scale=0.5), or one of: {', '.join(FADINGS)}."
+            f"{quoted(value)} is no fading law. Use one of: {', '.join(FADINGS)}; or a frozen "
+            "SciPy distribution, such as scipy.stats.gamma(2, scale=0.5)."
         )
     return _one_of(FADINGS, value)
 

@@ -128,7 +128,9 @@ class System(Displayed):
         raise AttributeError(f"A System is immutable. Use system.replace({key}=...).")
 
     def __eq__(self, other: object) -> bool:
-        return isinstance(other, System) and vars(self) == vars(other)
+        if not (isinstance(other, System) and vars(self) == vars(other)):
+            return False
+        return not self.channel.ranked or list(self.users) == list(other.users)
 
     def __hash__(self) -> int:
         return hash((self.files, self.users))

@@ -61,20 +61,22 @@ class Chooser:
         return self._climb(self._demand, gains, watts)
 
     def _climb(self, demand: AlongRay, gains: Floats, watts: Floats) -> Scores:
-        """Take the best chains for a little more than the best scale, until they fall short."""
+        """Take the best chains for a little more than the best scale, until they gain nothing."""
         best, rising = Scores.blank(len(gains), len(self._layout.parts)), np.arange(len(gains))
         while len(rising):
-            scale = np.maximum(best.score[rising] * (1 + _STEP), 1e-200)
+            reached = best.score[rising]
+            scale = np.maximum(reached + _STEP * (reached + demand.ray.resolution), 1e-200)
             found = self._greedy(gains[rising], watts[rising], demand.rates(scale))
-            better = found.score > best.score[rising]
+            better = found.score > reached
             best.put(rising[better], Scores(*(x[better] for x in vars(found).values())))
-            rising = rising[(found.score >= scale) & (demand.goal == Goal.SCALE)]
+            rising = rising[better & (found.score >= 0) & (demand.goal == Goal.SCALE)]
         return best
 
     def _greedy(self, gains: Floats, watts: Floats, rates: Floats) -> Scores:
         layout, users = self._layout, range(len(self._layout.users))
         chains, index = zip(
-            *(best_chains(layout, u, gains, watts, rates) for u in users), strict=True
+            *(best_chains(layout, u, gains, watts, rates, self._demand.min_rates) for u in users),
+            strict=True,
         )
         picks, which = np.unique(np.column_stack(index), axis=0, return_inverse=True)
         scores = Scores.blank(len(gains), len(layout.parts))

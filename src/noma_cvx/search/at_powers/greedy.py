@@ -7,6 +7,7 @@ reaches a codeword, the one that goes down that key does.
 
 import numpy as np
 
+from noma_cvx.model.allocation import ALLOWANCE
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.order import Chain
@@ -14,15 +15,26 @@ from noma_cvx.model.shannon import threshold
 
 
 def best_chains(
-    layout: Layout, user: int, gains: Floats, watts: Floats, rates: Floats
+    layout: Layout,
+    user: int,
+    gains: Floats,
+    watts: Floats,
+    rates: Floats,
+    eased: Floats | None = None,
 ) -> tuple[list[Chain], Ints]:
-    """The chains that occur, and each problem's. Any argument may hold one problem for all."""
+    """The chains that occur, and each problem's. Any argument may hold one problem for all.
+
+    A codeword that carries no more than the `eased` rates may miss them by the allowance.
+    """
     name = layout.users[user]
     lacked = np.array(
         [[p in c.parts and name not in p.known_by for c in layout.codewords] for p in layout.parts],
         float,
     )
-    needed = threshold(rates @ lacked)
+    loads = rates @ lacked
+    if eased is not None:
+        loads = loads * np.where((rates > eased) @ lacked, 1, 1 - ALLOWANCE)
+    needed = threshold(loads)
     with np.errstate(all="ignore"):
         keys = gains[:, user, layout.senders] * watts * (1 + 1 / needed)
     heard = np.flatnonzero(lacked.any(axis=0))

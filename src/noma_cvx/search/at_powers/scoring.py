@@ -10,7 +10,6 @@ from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.rows import RowTable
 from noma_cvx.model.shannon import capacity
-from noma_cvx.proofs.converses import rising_root
 from noma_cvx.search.at_powers.groups import least_of, padded
 from noma_cvx.search.at_powers.polytope import best_vertex, filled, is_box
 
@@ -130,17 +129,14 @@ def _scales(load: Floats, spare: Floats, ray: Ray) -> Floats:
     """How far along the ray each row holds, given what it has to spare at the start."""
     start = ray.at(0.0)
     if not ray.is_straight:
-        rows = np.repeat(np.arange(len(load)), spare.shape[1])
-        # No user gets more than every part at the highest cap.
-        highest = spare.max(axis=0) + (load @ start).max()
-        most = np.tile(highest * len(start) / ray.direction.max(), len(load))
-        room = (spare + 1e-14 * (load @ start)[:, None]).ravel()  # or a flat start would be a root
-
-        def excess(scale: Floats, at: Ints) -> Floats:
-            added = ((ray.at(scale) - start) * load[rows[at]]).sum(axis=1)
-            return np.maximum(added - room[at], scale - most[at])
-
-        return rising_root(excess, most).reshape(spare.shape)
+        # A root finder could stop anywhere on a stretch where the load is flat, and its end is
+        # needed. Floats are ordered as their bits are, so this halving ends on the last that holds.
+        low, high = np.zeros(spare.shape, np.int64), np.array(1e100).view(np.int64)
+        for _ in range(63):
+            middle = low + (high - low) // 2
+            holds = ((ray.at(middle.view(float)) - start) * load[:, None]).sum(axis=-1) <= spare
+            low, high = np.where(holds, middle, low), np.where(holds, high, middle)
+        return low.view(float)
     # A row's load is the largest of some lines: one more part leaves its floor at each kink.
     moving = ray.direction > 0
     kinks = np.divide(

@@ -144,6 +144,8 @@ def simulate(
     }
     if chosen.name != "time":  # a key at its default leaves no trace, so that older folders resume
         identity["objective"] = chosen.name
+    if any(each.channel.ranked for each in systems):
+        identity["ranking"] = [list(each.users) for each in systems]
     if laws := [s.channel.fading for s in systems if not isinstance(s.channel.fading, str)]:
         identity["fading"] = [[f"{x:.9g}" for x in law.ppf(np.arange(1, 64) / 64)] for law in laws]
     with ExitStack() as stack:

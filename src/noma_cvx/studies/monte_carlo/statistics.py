@@ -116,10 +116,3 @@ def lognormal_skewness(decibels: float) -> float:
     """The skewness of shadowing with this deviation, on a linear scale."""
     spread = math.expm1(min((decibels * math.log(10) / 10) ** 2, 100))
     return (spread + 3) * math.sqrt(spread)
-
-
-def inverse_skewness(diversity: float) -> float:
-    """The skewness of one over a Nakagami power gain, which has none up to m = 3."""
-    if diversity == math.inf:
-        return 0.0
-    return 4 * math.sqrt(diversity - 2) / (diversity - 3) if diversity > 3 else math.inf

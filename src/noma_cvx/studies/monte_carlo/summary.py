@@ -8,12 +8,12 @@ from typing import Any
 
 import numpy as np
 
-from noma_cvx.channels.fading import deepest_fade, diversity
+from noma_cvx.channels.fading import deepest_fade, diversity, inverse_skewness
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.binding import ALPHA
 from noma_cvx.model.orders.sets import order_set
-from noma_cvx.model.system import budgets_of, min_rates_of
+from noma_cvx.model.system import budgets_of, layout_of, min_rates_of
 from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo import statistics as st
 from noma_cvx.studies.monte_carlo.chunks import Chunk
@@ -114,7 +114,7 @@ def _mean_interval(contest: Contest, sample: Floats) -> st.Interval:
     if not (unbounded or any(user.disc for user in system.users.values())):
         return st.mean(sample), st.mean(sample)  # nothing is random
     if contest.objective.is_delivery:  # a time has the tail of one over the gain
-        tails = st.lognormal_skewness(channel.shadowing), st.inverse_skewness(diversity(channel))
+        tails = st.lognormal_skewness(channel.shadowing), inverse_skewness(channel)
         return st.mean_interval(sample, max(tails))
     if contest.objective.sense == "min" and unbounded:  # a power's tail ends only at the budgets
         return st.mean_interval(sample, extreme=float(budgets_of(system).sum()))
@@ -125,7 +125,9 @@ def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
     """Whether the true mean of a time or a power is infinite, whatever the draws show."""
     contest = chunk.contest
     system, orders = contest.declaration(scheme) or (contest.system, ())
-    if contest.objective.is_delivery and diversity(system.channel) <= 1:
+    # The k-th weakest of ranked users is in a deep fade only if k channels are.
+    rank = 1 + layout_of(system).wanted.any(axis=1).argmax() * system.channel.ranked
+    if contest.objective.is_delivery and rank * diversity(system.channel) <= 1:
         return True  # the time grows like 1 / |h|², which then has no mean
     listed = order_set(system, orders, most=0).listed if orders != () else None
     confined = listed and all(ALPHA in "".join(c.order.constraints) for c in listed)
