@@ -115,7 +115,7 @@ def test_uneven_minimum_rates_count_towards_a_users_rate():
 
 
 @pytest.mark.filterwarnings("ignore:.*allocations are infeasible")
-@given(SEEDS, st.sampled_from(["time", "power", "profile", "max-min"]))
+@given(SEEDS, st.sampled_from(list(OBJECTIVES)))
 def test_a_set_too_large_to_list_gives_the_best_of_its_members(seed, objective):
     random = np.random.default_rng(seed)
     system = downlink(1, (0.01, 0.1), sic_residual=random.choice([0, 0.05]))
@@ -151,6 +151,13 @@ def test_a_part_without_power_is_no_loss_while_a_minimum_covers_its_user():
     system = system.replace({"files.C": 1, "users.u0.wants": ["A", "C"]})
     found = nc.evaluate(system, powers=[0.85, 0.15, 0], objective="max-min", gap=False)
     assert found.value == close(capacity(1.5))
+
+
+def test_a_sum_rate_of_five_users_decodes_by_strength():
+    alphas, watts = np.array([0.3, 0.001, 0.1, 0.01, 0.03]), np.array([0.1, 0.3, 0.2, 0.25, 0.15])
+    found = nc.evaluate(downlink(1, alphas), powers=watts, objective="sum-rate", gap=False)
+    noise = [watts[alphas < alpha].sum() + alpha for alpha in alphas]
+    assert found.value == close(np.log2(1 + watts / noise).sum())
 
 
 def test_eight_users():

@@ -75,6 +75,24 @@ def test_a_figure_has_a_journals_width_with_its_legend_inside(kind, columns, pix
     assert len(ax.figure.legends) == (kind != "map") and ax.bbox.height > 1.8 * ax.figure.dpi
 
 
+def test_a_legend_of_ones_own_is_kept(tmp_path):
+    ax = GRID.plot(curves=True, quantity="system")
+    ax.legend(["first", "second"])
+    nc.save(ax, tmp_path / "a.png", columns=1)
+    assert [text.get_text() for text in ax.figure.legends[0].get_texts()] == ["first", "second"]
+
+
+def test_figures_are_picked_by_name():
+    assert list(labelled(CURVES.plot(quantity="*.far"))) == ["far, NOMA", "far, fixed-slot OMA"]
+    assert len(labelled(CURVES.plot(quantity="users.*, system"))) == 3
+
+
+def test_infeasible_points_stay_on_the_axis_and_schemes_keep_their_looks():
+    ax = nc.sweep(nc.compare, PAIR, {"min_rates.N": [2, 4, 20]}, objective="power").plot()
+    assert list(labelled(ax)["Some curve has no value"].get_xdata()) == [20]
+    assert ax.get_xlim()[1] > 20 and labelled(ax)["Capacity"].get_color() == "black"
+
+
 def test_one_command_draws_the_figure(cli, tmp_path):
     words = ("--sweep", "snr=0:5:40 dB", "--plot", tmp_path / "a.pdf", "--columns", 1)
     assert cli("outage", ROOT / "problems/outage.toml", *words).exit_code == 0
@@ -87,6 +105,7 @@ def test_one_command_draws_the_figure(cli, tmp_path):
     [
         (["power"], ["30 dBm", "40 dBm"], "Transmit power (dBm)"),
         (["power"], ["30 dBm", "2 W"], "Transmit power (W)"),
+        (["files.A"], ["100 MB", "1 GB"], "Size of file A (MB)"),
         (["users.a.b.distance"], [1, 2], "Distance of user a.b (m)"),
         (["users.i.cache.B"], [0, 1], "Cached share of file B at user i"),
         (["users.*.snr"], ["1 dB"], "SNR of each user (dB)"),
@@ -119,6 +138,8 @@ def test_refusals(tmp_path):
         nc.outage, PAIR, {"snr": "1:2 dB", "sic_residual": [0, 0.1], "min_rates.N": "1:5"}
     )
     for work, words in [
+        (lambda: GRID.plot(quantity="users.*"), "a map shows one figure"),
+        (lambda: nc.sweep(nc.outage, PAIR, {"snr": ["1 linear"]}).plot(CURVES.plot()), "same unit"),
         (three.plot, "a map takes two axes"),
         (lambda: three.plot(curves=True), "40 curves are more than the 36"),
         (lambda: GRID.plot(quantity="nope"), "Use one of: users, system"),

@@ -87,23 +87,25 @@ def status_of(result: Any) -> str:
 
 def read_sweep(options: list[str]) -> dict[Any, list[Any]]:
     """What `nc.sweep` takes, from each `--sweep KEY=V1,V2; KEY=V1,V2`."""
-    from noma_cvx.studies.sweeps.grid import BEFORE_A_KEY, split_keys
+    from noma_cvx.studies.sweeps.grid import BEFORE_A_KEY, split_keys, together
 
     sweep: dict[Any, list[Any]] = {}
     for option in options:
-        columns = [_column(piece) for piece in re.split(";" + BEFORE_A_KEY, option)]
-        if len({len(values) for _, values in columns}) > 1:
+        pieces = re.split(";" + BEFORE_A_KEY, option.strip().removesuffix(";"))
+        # Within a piece, a second key is one that is misspelt or lacks its semicolon.
+        if any(re.search(r"^[^=]*[^=.]=.*[;,\s].*=", piece) for piece in pieces):
             raise InputError(
-                f"--sweep: the keys of {quoted(option)} move together, so give each as many "
-                "values. For every combination, give each key its own --sweep."
+                f"--sweep: cannot tell the keys of {quoted(option)} apart. Check their spelling, "
+                'and write "KEY=V1,V2; KEY=V1,V2".'
             )
+        columns = list(map(_column, pieces))
         key: Any = columns[0][0]
         values: list[Any] = columns[0][1]
         if len(columns) > 1:
             key, lists = zip(
                 *((k, v) for keys, v in columns for k in split_keys(keys)), strict=True
             )
-            values = list(zip(*lists, strict=True))
+            values = together(key, lists)
         if key in sweep:
             raise InputError(f"--sweep: cannot use {quoted(option)}. Give each key once.")
         sweep[key] = values

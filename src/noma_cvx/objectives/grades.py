@@ -49,7 +49,8 @@ class Evaluation(Record):
     def _readings(self) -> dict[str, Reading]:
         objective = OBJECTIVES[self.objective]
         values = [Series("value", "Given powers", self.value)]
-        values.append(Series("optimum", "Optimum", self.optimum, 1, 1))
+        if not math.isnan(self.optimum):
+            values.append(Series("optimum", "Optimum", self.optimum, 1, 1))
         return {
             "value": Reading(objective.heading, values, objective.scale),
             "gap": Reading("Relative gap to the optimum", [Series("gap", "", self.gap)]),

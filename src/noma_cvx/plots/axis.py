@@ -1,6 +1,7 @@
 """A swept key as an axis: its plain name, its unit, and where its values lie."""
 
 import re
+import textwrap
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -21,6 +22,7 @@ _RATE = "bit/s/Hz"
 _NAMES: dict[str, tuple[str, units.Kind | None, str]] = {
     "power": ("Transmit power", units.POWER, "W"),
     "snr": ("Mean SNR", units.RATIO, ""),
+    "snr_db": ("Mean SNR", units.DECIBELS, "dB"),
     "bandwidth": ("Bandwidth", units.FREQUENCY, "Hz"),
     "noise_density": ("Noise density", units.DENSITY, "W/Hz"),
     "noise_figure": ("Noise figure", units.DECIBELS, "dB"),
@@ -62,6 +64,7 @@ class Axis:
 
     label: str
     positions: Floats
+    unit: str = ""
     names: Sequence[str] = ()
 
     @property
@@ -77,7 +80,11 @@ class Axis:
         """Give Matplotlib's axis its scale, its ticks and its label."""
         ruler.set_label_text(as_text(self.label))
         if self.names:
-            ruler.set_ticks(range(len(self.names)), list(map(as_text, self.names)))
+            width = max(48 // len(self.names), 6)
+            names = [
+                as_text(textwrap.fill(name, width, break_long_words=False)) for name in self.names
+            ]
+            ruler.set_ticks(range(len(names)), names)
         elif self.is_log:
             ruler.axes.set(**{f"{ruler.axis_name}scale": "log"})  # type: ignore[attr-defined]
             if np.ptp(np.log10(self.positions)) < 3:  # 0.1, 1 and 10 read better than powers
@@ -97,13 +104,16 @@ def axis_for(keys: Sequence[str], points: Sequence[Mapping[str, Any]]) -> Axis:
         if len(set(written)) > 1:
             if kind is None:
                 raise InputError("the values have no common unit")
-            numbers, unit = tuple(map(kind.read, values)), base
+            # The first unit that is a plain multiple, so that 100 MB and 1 GB do not become bits.
+            plain = next((u for u in written if not u.casefold().startswith("db")), "")
+            numbers = tuple(kind.read(value) / kind.convert(1.0, plain) for value in values)
+            unit = plain.replace("linear", "") or base
         unit = "% of budget" if unit == "%" and kind is units.GIVEN_POWER else unit
-        return Axis(f"{name} ({unit})" if unit else name, np.array(numbers))
+        return Axis(f"{name} ({unit})" if unit else name, np.array(numbers), unit)
     except InputError:
         texts = list(map(cell, values))
         names = list(dict.fromkeys(texts))
-        return Axis(name, np.array([names.index(text) for text in texts], float), names)
+        return Axis(name, np.array([names.index(text) for text in texts], float), "", names)
 
 
 def varies(keys: Sequence[str], points: Sequence[Mapping[str, Any]]) -> bool:

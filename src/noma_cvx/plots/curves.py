@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
+from noma_cvx.errors import InputError
 from noma_cvx.files.readings import Scale
 from noma_cvx.plots.axis import Axis
 from noma_cvx.plots.style import as_text, finish, scale_for
@@ -31,12 +32,14 @@ class Curve(NamedTuple):
 
 def curves_drawn(ax: Axes) -> int:
     """How many curves of sweeps the axes already hold."""
-    return sum(line.get_gid() == _CURVE for line in ax.get_lines())
+    return sum((line.get_gid() or "").startswith(_CURVE) for line in ax.get_lines())
 
 
 def draw_sweep(ax: Axes, axis: Axis, curves: Sequence[Curve], ylabel: str, scale: Scale) -> Axes:
     """Draw curves along a swept axis."""
-    marked = False
+    marked, gid = False, f"{_CURVE} {axis.unit} {axis.names}"
+    if curves_drawn(ax) > sum(line.get_gid() == gid for line in ax.get_lines()):
+        raise InputError(f"ax: its curves do not run over {axis.label}. Sweep in the same unit.")
     if scale == "log" and not any(np.any(np.asarray(curve.y) > 0) for curve in curves):
         scale = "linear"
     for number, curve in enumerate(curves, start=curves_drawn(ax)):
@@ -68,14 +71,26 @@ def draw_sweep(ax: Axes, axis: Axis, curves: Sequence[Curve], ylabel: str, scale
             markevery=every,
             linewidth=1.3,
             label=as_text(curve.label),
-            gid=_CURVE,
+            gid=gid,
         )
     ax.set_yscale(scale_for(ax.dataLim.intervaly, scale))
-    if scale == "log":  # a probability
+    if scale == "log":  # a probability, which needs a decade to show its scale
         ax.autoscale(axis="y")
-        ax.set_ylim(top=min(max(ax.get_ylim()[1], 10 * ax.dataLim.y0), 1.4), auto=None)
+        ax.set_ylim(top=max(ax.get_ylim()[1], min(10 * ax.dataLim.y0, 1.2)), auto=None)
+    _mark_gaps(ax, curves)
     axis.mark(ax.xaxis)
     return finish(ax, ax.get_xlabel(), ylabel, "Lines are exact, and markers simulated" * marked)
+
+
+def _mark_gaps(ax: Axes, curves: Sequence[Curve]) -> None:
+    """A cross at the foot of each point that lacks a value, which also keeps it on the axis."""
+    gaps = np.unique([x for c in curves for x in np.array(c.x)[np.isnan(np.array(c.y))]])
+    if len(gaps):
+        label = "No value" if len(curves) == 1 else "Some curve has no value"
+        foot = ax.get_xaxis_transform()
+        ax.plot(
+            gaps, 0 * gaps + 0.025, "x", color="0.45", markersize=4, transform=foot, label=label
+        )
 
 
 def _shown(values: np.ndarray, scale: Scale) -> np.ndarray:

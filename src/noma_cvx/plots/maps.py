@@ -45,7 +45,7 @@ def draw_regions(ax: Axes, axes: Sequence[Axis], labels: Sequence[str | None]) -
     )
     for k, name in enumerate([*common, others, ""]):
         if (own := shown == name).any():
-            colour = 0.45 + 0.55 * np.array(to_rgb(COLOURS[k % 6])) if name else "white"
+            colour = 0.45 + 0.55 * np.array(to_rgb(COLOURS[k % 6])) if name else "0.85"
             cells = PolyCollection(
                 list(corners[own]),
                 facecolor=colour,

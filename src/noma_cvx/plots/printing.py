@@ -64,11 +64,16 @@ def _fit(figure: Figure, ax: Axes, width: float, height: float) -> None:
             ruler.offsetText.set_fontsize(_POINTS)
             room = width - 0.8 if ruler is each.xaxis else height - 0.5
             ruler.label.set(fontsize=_POINTS, text=_wrapped(ruler.label.get_text(), 1.2 * room))
+        each.title.set_fontsize(_POINTS)
     figure.set_size_inches(width, height)
-    old = ax.get_legend() or next(iter(figure.legends), None)
-    handles, labels = ax.get_legend_handles_labels()
-    if old is None or not labels:
+    legends = [*filter(None, (each.get_legend() for each in figure.axes)), *figure.legends]
+    for text in (text for legend in legends for text in (*legend.get_texts(), legend.get_title())):
+        text.set_fontsize(_POINTS)
+    if len(legends) != 1:  # several panels keep their own
         return
+    # From the legend and not the lines, in case its owner has renamed them.
+    old, labels = legends[0], [text.get_text() for text in legends[0].get_texts()]
+    handles = list(filter(None, old.legend_handles))
     for count in range(min(len(labels), 6), 0, -1):
         old.remove()
         old = figure.legend(

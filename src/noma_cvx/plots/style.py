@@ -23,6 +23,7 @@ SCHEME_STYLES: dict[str, dict[str, Any]] = {
     "noma_no_cache": {"color": ORANGE, "linestyle": "-.", "marker": "^"},
     "oma": {"color": VERMILION, "linestyle": (0, (5, 1.5, 1, 1.5, 1, 1.5)), "marker": "D"},
     "oma_as_printed": {"color": PURPLE, "linestyle": (0, (2, 1)), "marker": "v"},
+    "multiplexed": {"color": "0.5", "linestyle": (0, (7, 2)), "marker": "+"},
 }
 SIZE = (5.2, 3.9)  # inches
 _SIZE_3D = (3.5, 3.9)  # one column of a journal
@@ -114,8 +115,8 @@ def add_legend(ax: Axes, note: str = "", *, below: bool = False) -> None:
     place: dict[str, Any] = {"framealpha": 0.9}
     if not labels:
         return
-    if below or len(labels) > 4:  # it would cover the curves
-        longest = max(map(len, labels))
+    longest = max(map(len, labels))
+    if below or len(labels) > 4 or longest > 45:  # it would cover the curves
         place = {
             "frameon": False,
             "loc": "upper center",

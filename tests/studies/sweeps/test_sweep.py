@@ -2,6 +2,7 @@ import csv
 import math
 import pickle
 
+import numpy as np
 import pytest
 from known import ROOT, capacity, close, downlink, example
 from scipy import stats
@@ -152,6 +153,7 @@ def test_simulate_takes_ranges_and_keys_that_move_together():
         (nc.outage, {}, {}, "give a key to sweep"),
         (nc.outage, {"powr": [1]}, {}, "sweep: powr: unknown key. Did you mean 'power'"),
         (nc.outage, {"snr": [10, 20]}, {}, "snr: 10 has no unit"),
+        (nc.outage, {"snr": "1:2 dB", "users.far.snr": "1:2 dB"}, {}, "cannot all hold"),
         (nc.outage, {"snr": "10 dB"}, {}, "needs a list of values, or a range"),
         (nc.outage, {"powers.N": [0.1, 0.3]}, {}, "at powers.N = 0.3: powers: they add up"),
         (nc.outage, {("power", "bandwidth"): [(1, 2, 3)]}, {}, "one value for each"),
@@ -194,6 +196,26 @@ def test_keys_move_together_on_the_command_line(cli):
     )
 
 
+def test_a_range_for_each_key_and_an_array_in_decibels():
+    found = nc.sweep(nc.outage, PAIR, {("powers.N", "powers.F"): ("10:10:30%", "90:-10:70%")})
+    assert len(found) == 3 and dict(found[1].at) == {"powers.N": "20%", "powers.F": "80%"}
+    found = nc.sweep(nc.outage, PAIR, {"snr_db": np.arange(0, 21, 20)})
+    assert found.columns()["users.near"] == close([-math.expm1(-15), 0.139292024])
+
+
+def test_one_sweep_compares_fading_laws(cli):
+    option = (
+        "Channel.fading=rayleigh,rician,nakagami; channel.rician-k=3 linear; CHANNEL.nakagami_m=2"
+    )
+    points = cli("outage", PATH, "--sweep", option, "--json").data["sweep"]
+    assert [p["system"] for p in points] == close([0.194547619, 0.0625294563, 0.0447019112])
+
+
+def test_a_note_says_where_it_holds():
+    found = nc.sweep(nc.outage, PAIR, {"min_rates.F": [1, 2.4]})
+    assert "At min_rates.F = 2.4: The outage of user near is 1 at every SNR" in str(found)
+
+
 def test_a_sweep_is_infeasible_only_if_every_point_is(cli):
     assert cli("solve", PATH, "--sweep", "min_rates.N=2,20").exit_code == 0
     assert cli("solve", PATH, "--sweep", "min_rates.N=20,30").exit_code == 1
@@ -208,7 +230,10 @@ def test_a_sweep_is_infeasible_only_if_every_point_is(cli):
         (["outage", "--sweep", "snr=0:5 dB", "--quantity", "system"], "Add --sweep and --plot"),
         (["outage", "--sweep", "snr=0:40:5 dB"], "start:step:end"),
         (["outage", "--sweep", "snr=0:5,10 dB"], "Give each value its unit"),
-        (["outage", "--sweep", "power=1,2; snr=1 dB"], "as many values"),
+        (["outage", "--sweep", "power=1,2,3; snr=1:2 dB"], "as many values"),
+        (["outage", "--sweep", "powers.N=10%,20%; pwers.F=90%,80%"], "Check their spelling"),
+        (["outage", "--sweep", "powers.N=10%,20% powers.F=90%,80%"], "Check their spelling"),
+        (["outage", "--sweep", "powers.N=10:10:30%"], "move its powers together"),
         (["solve", "--sweep", "snr=1 dB", "--certificate", "a.json"], "proves one problem"),
     ],
 )

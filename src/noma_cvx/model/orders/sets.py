@@ -198,10 +198,17 @@ def likely_orders(layout: Layout, gains: Floats) -> tuple[Order, ...]:
 
 @lru_cache(maxsize=256)
 def _likely_orders(layout: Layout, ranking: tuple[int, ...]) -> tuple[Order, ...]:
-    ranked = [layout.codewords[k] for k in ranking]
-    cancelling, alone = {}, {}
+    alone = {
+        user: tuple((c.name,) for k in ranking if (c := layout.codewords[k]).wanted_by(user))
+        for user in layout.users
+    }
+    return layered_order(layout, ranking), make_order(alone)
+
+
+def layered_order(layout: Layout, ranking: tuple[int, ...]) -> Order:
+    """Every user goes down one list of the codewords, until it has what it wants."""
+    ranked, chains = [layout.codewords[k] for k in ranking], {}
     for user in layout.users:
-        alone[user] = tuple((c.name,) for c in ranked if c.wanted_by(user))
         end = max((k + 1 for k, c in enumerate(ranked) if c.wanted_by(user)), default=0)
-        cancelling[user] = tuple((c.name,) for c in ranked[:end] if not c.known_by(user))
-    return make_order(cancelling), make_order(alone)
+        chains[user] = tuple((c.name,) for c in ranked[:end] if not c.known_by(user))
+    return make_order(chains)

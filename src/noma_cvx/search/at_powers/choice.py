@@ -13,7 +13,7 @@ from noma_cvx.model.orders.order import Order, make_order
 from noma_cvx.model.orders.sets import Orders, count_orders, order_set
 from noma_cvx.model.rows import tabulate_one
 from noma_cvx.model.system import System, layout_of
-from noma_cvx.search.at_powers.greedy import best_chains
+from noma_cvx.search.at_powers.greedy import best_chains, layered_orders
 from noma_cvx.search.at_powers.groups import by_label
 from noma_cvx.search.at_powers.scoring import Scorer, Scores
 from noma_cvx.search.planning import table_of
@@ -36,17 +36,19 @@ class Chooser:
     def __init__(self, system: System, orders: Orders, demand: Demand) -> None:
         self._layout, self._demand = layout_of(system), demand
         chosen = order_set(system, orders, _WORTH_LISTING)
-        if chosen.listed is None and (chosen.name == "joint" or isinstance(demand, FreeRates)):
-            chosen = order_set(system, orders)
-            if chosen.listed is None:
+        listed = chosen.listed
+        if listed is None and (chosen.name == "joint" or isinstance(demand, FreeRates)):
+            listed = layered_orders(self._layout) if chosen.name == "all" else None
+            listed = listed or order_set(system, orders).listed
+            if listed is None:
                 raise too_many_orders(self._layout, chosen.name)
         self.orders: list[Order] = []
         self._places: dict[Order, int] = {}
         self._listed = None
         if not self._layout.parts:
             self.orders = [make_order(dict.fromkeys(self._layout.users, ()))]
-        elif chosen.listed:
-            table = table_of(chosen.listed, self._layout)
+        elif listed:
+            table = table_of(listed, self._layout)
             self._listed, self.orders = Scorer(table, self._layout, demand), list(table.orders)
         self.only_order = self.orders[0] if len(self.orders) == 1 else None
 

@@ -5,12 +5,19 @@ itself and the noise included, is at most s (1 + 1/γ). No step raises what is h
 reaches a codeword, the one that goes down that key does.
 """
 
+import itertools
+import math
+from functools import lru_cache
+
 import numpy as np
 
+from noma_cvx.model import limits
 from noma_cvx.model.allocation import ALLOWANCE
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.catalogue import Candidate
 from noma_cvx.model.orders.order import Chain
+from noma_cvx.model.orders.sets import layered_order
 from noma_cvx.model.shannon import threshold
 
 
@@ -46,3 +53,17 @@ def best_chains(
     distinct, index = np.unique(padded, axis=0, return_inverse=True)
     names = layout.codeword_names
     return [tuple((names[c],) for c in row if c >= 0) for row in distinct.tolist()], index
+
+
+@lru_cache(maxsize=32)
+def layered_orders(layout: Layout) -> tuple[Candidate, ...] | None:
+    """A short list that carries all the rates that `all` does, where there is one.
+
+    With one transmitter and one part on each codeword, every user sorts the codewords alike.
+    """
+    count = len(layout.codewords)
+    alike = len(layout.transmitters) == 1 and len(layout.parts) == count
+    if not alike or math.factorial(count) > limits.LISTED_ORDERS:
+        return None
+    orders = (layered_order(layout, ranking) for ranking in itertools.permutations(range(count)))
+    return tuple(map(Candidate, dict.fromkeys(orders)))

@@ -136,7 +136,7 @@ def _scales(load: Floats, spare: Floats, ray: Ray) -> Floats:
             middle = low + (high - low) // 2
             holds = ((ray.at(middle.view(float)) - start) * load[:, None]).sum(axis=-1) <= spare
             low, high = np.where(holds, middle, low), np.where(holds, high, middle)
-        return low.view(float)
+        return np.where(low.view(float) > 1e-300, low.view(float), 0.0)
     # A row's load is the largest of some lines: one more part leaves its floor at each kink.
     moving = ray.direction > 0
     kinks = np.divide(

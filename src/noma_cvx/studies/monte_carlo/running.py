@@ -94,7 +94,7 @@ def simulate(
             "its outage is the share of draws that miss the minimum rates."
         )
     asked = schemes if isinstance(schemes, str | None) else list(schemes)
-    axes, grid = swept = grid_of(sweep or {}, limits.SWEEP_POINTS)
+    axes, grid = swept = grid_of(sweep or {}, limits.SIMULATED_POINTS)
     layout_of(system)
     systems = systems_on(system, swept)
     for each in systems:

@@ -1,20 +1,21 @@
 """What a sweep's picture shows: which figures, and as curves or as a map."""
 
+import re
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
-from noma_cvx.errors import InputError, choose
+from noma_cvx.errors import InputError, brief, choose
 from noma_cvx.files.readings import Followed, follow
 from noma_cvx.files.records import Record
+from noma_cvx.model.names import find
 from noma_cvx.model.orders.order import Order
 from noma_cvx.plots.axis import axis_for, families_of
 from noma_cvx.plots.curves import Curve, curves_drawn, draw_sweep
 from noma_cvx.plots.maps import draw_regions, draw_values
-from noma_cvx.plots.style import LOOKS, curve_style
+from noma_cvx.plots.style import LOOKS, SCHEME_STYLES, curve_style
 from noma_cvx.studies.sweeps.grid import Keys
 
 _ORDER = "order"
@@ -57,10 +58,23 @@ class Drawing:
                 r for r in readings.values() if as_map and not any(t.subject for t in r.tracks)
             )
             return next(whole, next(iter(readings.values())))
-        single = {t.key: replace(r, tracks=[t]) for r in readings.values() for t in r.tracks}
-        choices: dict[str, Followed | None] = {**readings, **single, **readings}
-        choices |= {_ORDER: None} if hasattr(self.results[0], _ORDER) else {}
-        return choices[quantity if quantity in choices else choose("quantity", quantity, choices)]
+        has_order = hasattr(self.results[0], _ORDER)
+        if (name := find(brief(quantity), [*readings, *[_ORDER] * has_order])) is not None:
+            return readings.get(name)
+        every = {t.key: (r, t) for r in readings.values() for t in r.tracks}
+        keys: list[str] = []
+        for word in [quantity] if quantity in every else brief(quantity).split(","):
+            pattern = re.escape(word.strip()).replace(r"\*", ".*")
+            matches = [key for key in every if re.fullmatch(pattern, key)]
+            keys += matches or [
+                choose("quantity", word, [*readings, *[_ORDER] * has_order, *every])
+            ]
+        chosen = [every[key] for key in dict.fromkeys(keys) if key in every]
+        if len({reading.heading for reading, _ in chosen}) != 1 or not {*keys} <= {*every}:
+            raise InputError(f"quantity: {brief(quantity)} do not share an axis. Pick fewer.")
+        if as_map and len(chosen) > 1:
+            raise InputError("quantity: a map shows one figure. Pick one, or ask for curves.")
+        return replace(chosen[0][0], tracks=[track for _, track in chosen])
 
     def _winners(self) -> list[str | None]:
         orders: list[Order | None] = [getattr(result, _ORDER) for result in self.results]
@@ -81,17 +95,19 @@ class Drawing:
                 "sweep fewer values."
             )
         ax, axis, curves = new_axes(), axis_for(self.keys[0], self.points), list[Curve]()
+        subjects = list(dict.fromkeys(track.subject for track in reading.tracks))
         colours = before = curves_drawn(ax)
         for family, members in families.items():
-            subjects = list(dict.fromkeys(track.subject for track in reading.tracks))
             for track in reading.tracks:
-                if np.isnan(track.values[members]).all() and len(reading.tracks) > 1:
-                    continue
                 colour = colours + subjects.index(track.subject)
+                style = curve_style(before + len(curves), colour, track.scheme)
+                field, _, scheme = track.key.partition(".")
+                if field in ("schemes", "energy") and len(families) == 1 and not before:
+                    style = SCHEME_STYLES.get(scheme, style)  # as in every other picture
                 curves.append(
                     Curve(
                         ", ".join(filter(None, [name, track.label, family])),
-                        curve_style(before + len(curves), colour, track.scheme),
+                        style,
                         axis.positions[members],
                         track.values[members],
                         track.intervals[members],

@@ -3,7 +3,7 @@
 import itertools
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,16 +12,18 @@ from noma_cvx.channels.draws import check_draws
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, brief, quoted, warn
 from noma_cvx.model import units
-from noma_cvx.model.schema import Declaration, fold
+from noma_cvx.model.schema import FADING_KEYS, Declaration, fold
 from noma_cvx.model.system import System, budgets_of, require_system
 from noma_cvx.studies.sweeps.ranges import expand, is_range
 
 Values = Mapping[Any, Iterable[Any]]  # a key, or a tuple of keys that move together -> values
 Keys = tuple[tuple[str, ...], ...]  # those of each axis
 
-SNR = "snr"
+_SNRS = ("snr", "snr_db")
+_RESCALED = ("snr", "alpha", "noise", "noise_density")  # by a sweep of the former
+_FIRST_WORDS = "|".join([*_SNRS, *Declaration.model_fields]).replace("_", "[-_ ]")
 # Names may hold commas and semicolons, so only one that comes before a key divides keys.
-BEFORE_A_KEY = rf"\s*(?=(?:{'|'.join([SNR, *Declaration.model_fields])})\s*(?:[.,;=]|$))"
+BEFORE_A_KEY = rf"\s*(?=(?i:{_FIRST_WORDS})\s*(?:[.,;=]|$))"
 _EXAMPLE = 'Write it like {"power": ["30 dBm", "36 dBm"]} or {"power": "30:2:40 dBm"}.'
 _ALL_OF = {"users": "users", "transmitters": "transmitters"} | dict.fromkeys(
     ("files", "min_rates", "weights"), "files"
@@ -61,12 +63,29 @@ def split_keys(text: str) -> list[str]:
     return re.split("," + BEFORE_A_KEY, text)
 
 
+def together(keys: Sequence[str], columns: Sequence[Sequence[Any]]) -> list[tuple[Any, ...]]:
+    """A tuple for each point, from the values of each key. A single value serves every point."""
+    count = max(map(len, columns))
+    if any(len(values) not in (1, count) for values in columns):
+        raise InputError(
+            f"{', '.join(keys)} move together, so give each as many values. "
+            "For every combination, sweep each key apart."
+        )
+    return [tuple(values[k % len(values)] for values in columns) for k in range(count)]
+
+
 def _axis(given: object, values: Any, most: int) -> list[dict[str, Any]]:
     keys = split_keys(given) if isinstance(given, str) else given
     if not (isinstance(keys, list | tuple) and keys and all(isinstance(k, str) for k in keys)):
         raise InputError(f"{quoted(given)} is not a key, or a tuple of keys. {_EXAMPLE}")
     if is_range(values):
         values = [values]
+    elif (
+        isinstance(values, list | tuple)
+        and len(values) == len(keys) > 1
+        and all(map(is_range, values))
+    ):
+        values = together(keys, list(map(expand, values)))
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = []
     steps: list[dict[str, Any]] = []
@@ -98,10 +117,18 @@ def where(at: Mapping[str, Any]) -> str:
 def systems_on(system: System, grid: Grid) -> list[System]:
     """The system at each point, if all are valid."""
     require_system(system)
+    keys = [fold(key) for key in grid.points[0]]
+    swept = {key.rpartition(".")[2] for key in keys}
+    snrs = [key for key in keys if key in _SNRS]
+    clashes = [key for key in keys if key.rpartition(".")[2] in _RESCALED or key in _SNRS]
+    if snrs and len(clashes) > 1:
+        raise InputError(
+            f"sweep: {snrs[0]} rescales the noise of every user, so {' and '.join(clashes)} cannot "
+            "all hold. Sweep the users' own keys alone."
+        )
     systems = [_system_at(system, at) for at in grid.points]
-    swept = {fold(key).rpartition(".")[2] for key in grid.points[0]}
     pinned = [name for name, user in systems[0].users.items() if user.snr is not None]
-    if "power" in swept and SNR not in swept and pinned:
+    if "power" in swept and not {*_SNRS} & swept and pinned:
         warn(
             f"sweep: the snr of user {', '.join(pinned)} is the one at full power, and stays fixed "
             'as the power changes. Sweep "snr" instead, or give an alpha.'
@@ -111,10 +138,14 @@ def systems_on(system: System, grid: Grid) -> list[System]:
 
 def _system_at(system: System, at: Mapping[str, Any]) -> System:
     changes = {each: value for key, value in at.items() for each in _spelt_out(system, key)}
-    snr = [changes.pop(key) for key in list(changes) if fold(key) == SNR]
+    keys = {fold(key): key for key in changes}
+    snr = [(name, changes.pop(keys[name])) for name in _SNRS if name in keys]
+    for law, parameter in FADING_KEYS.items() if "channel.fading" in keys else ():
+        if fold(changes[keys["channel.fading"]]) != law:  # so that one sweep can compare laws
+            changes.pop(keys.get(f"channel.{parameter}", ""), None)
     try:
         swept = system.replace(changes) if changes else system
-        swept = _at_snr(swept, snr[0]) if snr else swept
+        swept = _at_snr(swept, _ratio(*snr[0])) if snr else swept
     except InputError as error:
         raise InputError(f"sweep: {error}") from None
     check_draws(swept)
@@ -130,12 +161,19 @@ def _spelt_out(system: System, key: str) -> list[str]:
     return [key] if "*" in names or not names else [f"{table}.{name}{rest[1:]}" for name in names]
 
 
-def _at_snr(system: System, snr: Any) -> System:
-    """The system with all its noise scaled, so that the strongest link has this mean SNR."""
-    if not units.split(snr, units.RATIO.example)[1]:
-        raise InputError(f'snr: {brief(snr)} has no unit. Write "{brief(snr)} dB", or "0:5:40 dB".')
-    if not (ratio := units.RATIO.read_at(SNR, snr)):
+def _ratio(key: str, snr: Any) -> float:
+    if key == "snr_db":
+        return 10 ** (units.DECIBELS.read_at(key, snr) / 10)
+    ratio = units.RATIO.read_at(key, snr)
+    if not units.split(snr, "")[1]:
+        raise InputError(f'snr: {brief(snr)} has no unit. Write "0:5:40 dB", or sweep snr_db.')
+    if not ratio:
         raise InputError('snr: nothing is received at zero. For decibels, write "0 dB".')
+    return ratio
+
+
+def _at_snr(system: System, ratio: float) -> System:
+    """The system with all its noise scaled, so that the strongest link has this mean SNR."""
     factor, data = float((edge_gains(system) * budgets_of(system)).max() / ratio), system.to_dict()
     for name, user in system.users.items():
         if user.snr:

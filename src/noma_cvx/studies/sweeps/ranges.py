@@ -35,9 +35,9 @@ def expand(text: str) -> list[float | str]:
         count = math.log(end / start) / math.log(step) if by_ratio else (end - start) / step
     except (ValueError, ZeroDivisionError):
         count = -1.0
-    if count >= limits.SWEPT_POINTS:
+    if count >= limits.SWEEP_POINTS:
         raise InputError(
-            f"{quoted(text)} has over {limits.SWEPT_POINTS:,} values. Lengthen its step."
+            f"{quoted(text)} has over {limits.SWEEP_POINTS:,} values. Lengthen its step."
         )
     # NumPy's order is start, stop, step. Read our way it would give one point, without a word.
     if count < 0 or abs(count - round(count)) > 1e-9 * count:

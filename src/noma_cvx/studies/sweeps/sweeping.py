@@ -16,6 +16,8 @@ from noma_cvx.search.settings import Progress
 from noma_cvx.studies.sweeps.grid import Grid, Values, grid_of, systems_on, where
 from noma_cvx.studies.sweeps.swept import Sweep, SweptPoint
 
+_SPLIT = ' To sweep a split, move its powers together: "powers.A=10:10:40%; powers.B=90:-10:60%".'
+
 
 def sweep(
     verb: Callable[..., Any] | str,
@@ -36,7 +38,7 @@ def sweep(
 
     `orders` and the other keywords go to the verb.
     """
-    grid, call = grid_of(values, limits.SWEPT_POINTS), _callable(verb)
+    grid, call = grid_of(values, limits.SWEEP_POINTS), _callable(verb)
     if not grid.keys:
         raise InputError('sweep: give a key to sweep, as in {"power": "30:2:40 dBm"}.')
     options |= {} if orders is None else {"orders": held(orders)}
@@ -48,7 +50,8 @@ def sweep(
             try:
                 result = call(each, **options)
             except (InputError, SolverError) as error:
-                raise type(error)(f"sweep: at {where(at)}: {error}") from None
+                split = str(error).startswith("powers:") and "powers." in "".join(at)
+                raise type(error)(f"sweep: at {where(at)}: {error}{_SPLIT * split}") from None
             points.append(SweptPoint(FrozenMap(encode(at)), _single(result)))
             if progress:
                 progress(len(points), len(systems))

@@ -10,8 +10,9 @@ from numpy.typing import NDArray
 
 from noma_cvx.files.readings import Track, follow
 from noma_cvx.files.records import FORMAT_VERSION, Record, encode
-from noma_cvx.model.display import Table, facts_table, with_interval
+from noma_cvx.model.display import Table, facts_table, short, with_interval
 from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.studies.sweeps.grid import where
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -77,8 +78,8 @@ class Sweep(Record):
     ) -> "Axes":
         """Draw curves along one axis, or a map over two.
 
-        quantity: a field of the result, such as "rates"; one figure, such as "users.far"; or
-            "order" for the winning order.
+        quantity: a field of the result, such as "rates"; some figures, such as "*.far" or
+            "users.*, system"; or "order" for the winning order.
         curves: draw a set of curves for each value of the later axes, in place of a map.
         label: what sets these curves apart from others on `ax`.
         """
@@ -114,6 +115,22 @@ class Sweep(Record):
         fields = (name for name in ("status", "method", "order") if hasattr(self[0].result, name))
         return {name: [str(getattr(point, name) or "") for point in self] for name in fields}
 
+    def _notes(self) -> list[str]:
+        """What the points say, each once, and where if it does not hold for all."""
+        said: dict[str, list[SweptPoint]] = {}
+        for point in self:
+            for note in (getattr(point, "message", ""), *getattr(point, "warnings", ())):
+                said.setdefault(note, []).append(point)
+        said.pop("", None)
+        notes = []
+        for note, (first, *others) in said.items():
+            more = f" and {len(others):,} more" if others else ""
+            everywhere = len(others) + 1 >= len(self)
+            notes.append(note if everywhere else f"At {where(first.at)}{more}: {note}")
+        if len(notes) > _NOTES + 1:
+            notes[_NOTES:] = [f"The points have {len(notes) - _NOTES:,} more notes."]
+        return [*self.warnings, *notes]
+
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         columns = self.columns()
         return list(columns), zip(*(column.tolist() for column in columns.values()), strict=True)
@@ -134,24 +151,17 @@ class Sweep(Record):
 
         def estimate(track: Track, k: int) -> str:
             value = track.values[k] if math.isnan(track.simulated[k]) else track.simulated[k]
-            return with_interval(value, track.intervals[k])
+            exact = getattr(self[k], "draws", None) == 0
+            return f"{short(value)} (exact)" if exact else with_interval(value, track.intervals[k])
 
         tables = [table(reading.heading if reading else "", lambda t, k: float(t.values[k]))]
         if any(np.isfinite(track.intervals).any() for track in tracks):
             beside = any(np.isfinite(track.simulated).any() for track in tracks)
             title = f"{tables[0].title}, simulated, with 95% intervals"
             tables = [*tables[:beside], table(title, estimate)]
-        said = (
-            note
-            for point in self
-            for note in (getattr(point, "message", ""), *getattr(point, "warnings", ()))
-        )
-        notes = list(dict.fromkeys(filter(None, [*self.warnings, *said])))
-        if len(notes) > _NOTES:
-            notes[_NOTES:] = [f"The points have {len(notes) - _NOTES:,} more notes."]
         facts = [
             *((name.title(), text) for name, text in same.items()),
-            *(("Note", n) for n in notes),
+            *(("Note", n) for n in self._notes()),
         ]
         return [*tables, facts_table(facts)]
 
