@@ -70,6 +70,7 @@ def test_a_figure_has_a_journals_width_with_its_legend_inside(kind, columns, pix
     nc.save(ax, tmp_path / "a.png", columns=3 - columns)
     nc.save(ax, tmp_path / "a.png", columns=columns)
     assert imread(tmp_path / "a.png").shape[1] == pixels
+    ax.figure.set_dpi(300)
     (left, low), (right, high) = ax.figure.get_tightbbox().get_points()
     assert min(left, low) >= 0 and right <= pixels / 300 and high <= ax.figure.get_figheight()
     assert len(ax.figure.legends) == (kind != "map") and ax.bbox.height > 1.8 * ax.figure.dpi

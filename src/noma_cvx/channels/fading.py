@@ -30,6 +30,8 @@ class _Rician:
 
     def __init__(self, k: float) -> None:
         self._k, self._law = k, stats.ncx2(2, 2 * k, scale=0.5 / (k + 1))
+        # Below this gain the CDF is under exp(-80), and the ray is over twice the amplitude.
+        self._deep = k / (k + 1) * min(0.5, max(1 - math.sqrt(80 / k), 0)) ** 2
 
     def ppf(self, q: Floats) -> Floats:
         return self._law.ppf(q)
@@ -38,17 +40,18 @@ class _Rician:
         return 0.0, math.inf
 
     def cdf(self, x: Floats) -> Floats:
-        below, ratio = self._law.cdf(x), np.sqrt(x * (self._k + 1) / self._k)
-        if self._k > 10 and (deep := (below < 1e-40) & (ratio < 0.5)).any():
-            # Marcum's series, whose terms at least halve.
-            ratio, orders = ratio[deep], np.arange(1, 45)[:, None]
-            series = (ratio**orders * special.ive(orders, 2 * self._k * ratio)).sum(axis=0)
-            below[deep] = np.exp(-self._k * (1 - ratio) ** 2) * series
+        below, ratio = np.empty_like(x), np.sqrt(x * (self._k + 1) / self._k)
+        deep = x < self._deep
+        below[~deep] = self._law.cdf(x[~deep])
+        # Marcum's series, whose terms at least halve.
+        ratio, orders = ratio[deep], np.arange(1, 45)[:, None]
+        series = (ratio**orders * special.ive(orders, 2 * self._k * ratio)).sum(axis=0)
+        below[deep] = np.exp(-self._k * (1 - ratio) ** 2) * series
         return below
 
     def sf(self, x: Floats) -> Floats:
-        above = np.empty_like(x)
-        above[x < 1], above[x >= 1] = 1 - self._law.cdf(x[x < 1]), self._law.sf(x[x >= 1])
+        above, low = np.ones_like(x), (self._deep <= x) & (x < 1)
+        above[low], above[x >= 1] = 1 - self._law.cdf(x[low]), self._law.sf(x[x >= 1])
         return above
 
 

@@ -15,7 +15,7 @@ from noma_cvx.files.text import PathLike
 
 # The width of IEEE's columns, and the height of all but the legend, in inches.
 _SIZES = {1: (3.5, 2.6), 2: (7.16, 3.4)}
-_POINTS = 8
+_POINTS, _DPI = 8, 300
 _LETTERS = 14  # to an inch of legend, with room for the line's sample
 _DRAWING = threading.RLock()  # Matplotlib's font and formula caches are shared between threads
 
@@ -40,12 +40,17 @@ def save_picture(ax: Axes, path: PathLike, columns: int | None = None) -> Path:
     # Publishers refuse Type 3 fonts. The setting has no other handle, and is put back at once.
     with _DRAWING, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
         if columns:
-            _fit(figure, ax, *_SIZES[columns])
+            screen = figure.dpi
+            figure.set_dpi(_DPI)  # text has other widths on a screen's coarse grid
+            try:
+                _fit(figure, ax, *_SIZES[columns])
+            finally:
+                figure.set_dpi(screen)
         with replacing(path) as draft:
             figure.savefig(
                 draft,
                 format=kind,
-                dpi=300,
+                dpi=_DPI,
                 bbox_inches=figure.bbox_inches if columns else "tight",
                 pad_inches=0.25 if ax.name == "3d" else 0.05,
             )
