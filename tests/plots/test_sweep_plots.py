@@ -83,6 +83,17 @@ def test_a_legend_of_ones_own_is_kept(tmp_path):
     assert [text.get_text() for text in ax.figure.legends[0].get_texts()] == ["first", "second"]
 
 
+def test_runs_share_axes_whatever_they_swept():
+    def run(values):
+        return nc.simulate(downlink(1, [1]), draws=50, schemes=[], sweep=values)
+
+    ax = run({"channel.fading": ["rayleigh"]}).plot()
+    run({"channel.fading": ["none", "rayleigh"]}).plot(ax)
+    assert [text.get_text() for text in ax.get_xticklabels()] == ["rayleigh", "none"]
+    assert ax.lines[1].get_xydata()[1] == close([1, 1])  # one bit at C(1)
+    assert len(run({"power": [1, 2]}).plot(run({"power": ["30 dBm"]}).plot()).lines) == 2
+
+
 def test_figures_are_picked_by_name():
     assert list(labelled(CURVES.plot(quantity="*.far"))) == ["far, NOMA", "far, fixed-slot OMA"]
     assert len(labelled(CURVES.plot(quantity="users.*, system"))) == 3

@@ -126,7 +126,7 @@ def simulate(
             objective=objective,
             draws=draws,
             seed=seed,
-            sweep=read_sweep(sweep or []),
+            sweep=read_sweep(sweep, system),
             schemes=None if schemes is None else schemes.split(","),
             deadline=deadline,
             output=output,

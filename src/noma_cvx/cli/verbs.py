@@ -3,6 +3,7 @@
 import re
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import reduce
 from pathlib import Path
 from typing import Any
 
@@ -44,7 +45,8 @@ class Run:
         picture: Picture,
     ) -> "Run":
         """Load the problem, and refuse options that do not go together."""
-        system, values = nc.load(file), read_sweep(sweep or [])
+        system = nc.load(file)
+        values = read_sweep(sweep, system)
         if (picture.quantity or picture.curves) and not (picture.path and values):
             raise InputError(
                 "--quantity and --curves shape the plot of a sweep. Add --sweep and --plot."
@@ -85,15 +87,19 @@ def status_of(result: Any) -> str:
     return "failed" if "failed" in statuses else "infeasible" if statuses == {"infeasible"} else ""
 
 
-def read_sweep(options: list[str]) -> dict[Any, list[Any]]:
+def read_sweep(options: list[str] | None, system: "nc.System") -> dict[Any, list[Any]]:
     """What `nc.sweep` takes, from each `--sweep KEY=V1,V2; KEY=V1,V2`."""
+    if not options:  # a plain solve should not wait for the fading laws to load
+        return {}
     from noma_cvx.studies.sweeps.grid import BEFORE_A_KEY, split_keys, together
 
+    names = [*system.users, *system.files, *system.transmitters, *system.codewords, *system.orders]
     sweep: dict[Any, list[Any]] = {}
     for option in options:
         pieces = re.split(";" + BEFORE_A_KEY, option.strip().removesuffix(";"))
         # Within a piece, a second key is one that is misspelt or lacks its semicolon.
-        if any(re.search(r"^[^=]*[^=.]=.*[;,\s].*=", piece) for piece in pieces):
+        unnamed = (reduce(_without, (n for n in names if "=" in n), piece) for piece in pieces)
+        if any(re.search(r"^[^=]*[^=.]=.*[;,\s].*=", piece) for piece in unnamed):
             raise InputError(
                 f"--sweep: cannot tell the keys of {quoted(option)} apart. Check their spelling, "
                 'and write "KEY=V1,V2; KEY=V1,V2".'
@@ -110,6 +116,10 @@ def read_sweep(options: list[str]) -> dict[Any, list[Any]]:
             raise InputError(f"--sweep: cannot use {quoted(option)}. Give each key once.")
         sweep[key] = values
     return sweep
+
+
+def _without(text: str, name: str) -> str:
+    return re.sub(re.escape(name), "name", text, flags=re.IGNORECASE)
 
 
 def _column(option: str) -> tuple[str, list[float | str]]:

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axis import Axis as Ruler
 from matplotlib.ticker import FuncFormatter, NullLocator
+from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError
 from noma_cvx.model import units
@@ -17,6 +18,7 @@ from noma_cvx.model.frozen import Floats
 from noma_cvx.plots.style import as_text
 
 _RATE = "bit/s/Hz"
+_NAMED = "names"  # the unit of values that are no numbers
 # A key, with * for each of the user's own names -> its name, its kind of quantity, and the unit of
 # a bare number.
 _NAMES: dict[str, tuple[str, units.Kind | None, str]] = {
@@ -76,15 +78,20 @@ class Axis:
         plain, logs = (np.diff(each) for each in (values, np.log(values)))
         return bool(logs.max() / logs.sum() < plain.max() / plain.sum())
 
+    def place(self, ruler: Ruler, positions: ArrayLike) -> Floats:
+        """Positions on Matplotlib's axis, where names join those that it already shows."""
+        if not self.names:
+            return np.asarray(positions, float)
+        width = max(48 // len(self.names), 6)
+        names = [as_text(textwrap.fill(name, width, break_long_words=False)) for name in self.names]
+        ruler.update_units(names)
+        return np.asarray(ruler.convert_units(names))[np.asarray(positions, int)]
+
     def mark(self, ruler: Ruler) -> None:
         """Give Matplotlib's axis its scale, its ticks and its label."""
         ruler.set_label_text(as_text(self.label))
         if self.names:
-            width = max(48 // len(self.names), 6)
-            names = [
-                as_text(textwrap.fill(name, width, break_long_words=False)) for name in self.names
-            ]
-            ruler.set_ticks(range(len(names)), names)
+            self.place(ruler, self.positions)
         elif self.is_log:
             ruler.axes.set(**{f"{ruler.axis_name}scale": "log"})  # type: ignore[attr-defined]
             if np.ptp(np.log10(self.positions)) < 3:  # 0.1, 1 and 10 read better than powers
@@ -113,7 +120,7 @@ def axis_for(keys: Sequence[str], points: Sequence[Mapping[str, Any]]) -> Axis:
     except InputError:
         texts = list(map(cell, values))
         names = list(dict.fromkeys(texts))
-        return Axis(name, np.array([names.index(text) for text in texts], float), "", names)
+        return Axis(name, np.array([names.index(text) for text in texts], float), _NAMED, names)
 
 
 def varies(keys: Sequence[str], points: Sequence[Mapping[str, Any]]) -> bool:

@@ -35,11 +35,16 @@ def curves_drawn(ax: Axes) -> int:
     return sum((line.get_gid() or "").startswith(_CURVE) for line in ax.get_lines())
 
 
+def require_same_unit(ax: Axes, axis: Axis) -> None:
+    """Refuse axes whose curves run over another unit."""
+    if curves_drawn(ax) > sum(line.get_gid() == _CURVE + axis.unit for line in ax.get_lines()):
+        raise InputError(f"ax: its curves do not run over {axis.label}. Sweep in the same unit.")
+
+
 def draw_sweep(ax: Axes, axis: Axis, curves: Sequence[Curve], ylabel: str, scale: Scale) -> Axes:
     """Draw curves along a swept axis."""
-    marked, gid = False, f"{_CURVE} {axis.unit} {axis.names}"
-    if curves_drawn(ax) > sum(line.get_gid() == gid for line in ax.get_lines()):
-        raise InputError(f"ax: its curves do not run over {axis.label}. Sweep in the same unit.")
+    marked = False
+    curves = [curve._replace(x=axis.place(ax.xaxis, curve.x)) for curve in curves]
     if scale == "log" and not any(np.any(np.asarray(curve.y) > 0) for curve in curves):
         scale = "linear"
     for number, curve in enumerate(curves, start=curves_drawn(ax)):
@@ -71,7 +76,7 @@ def draw_sweep(ax: Axes, axis: Axis, curves: Sequence[Curve], ylabel: str, scale
             markevery=every,
             linewidth=1.3,
             label=as_text(curve.label),
-            gid=gid,
+            gid=_CURVE + axis.unit,
         )
     ax.set_yscale(scale_for(ax.dataLim.intervaly, scale))
     if scale == "log":  # a probability, which needs a decade to show its scale

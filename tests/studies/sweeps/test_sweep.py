@@ -211,6 +211,12 @@ def test_one_sweep_compares_fading_laws(cli):
     assert [p["system"] for p in points] == close([0.194547619, 0.0625294563, 0.0447019112])
 
 
+def test_a_name_may_hold_an_equals_sign(cli, tmp_path):
+    nc.save(LINK.replace(users={"d = 100 m": LINK.users["u0"]}), tmp_path / "a.toml")
+    found = cli("solve", tmp_path / "a.toml", "--sweep", "users.d = 100 m.alpha=1,0.2", "--json")
+    assert [point["value"] for point in found.data["sweep"]] == close([1, 1 / capacity(5)])
+
+
 def test_a_note_says_where_it_holds():
     found = nc.sweep(nc.outage, PAIR, {"min_rates.F": [1, 2.4]})
     assert "At min_rates.F = 2.4: The outage of user near is 1 at every SNR" in str(found)

@@ -13,7 +13,7 @@ from noma_cvx.files.records import Record
 from noma_cvx.model.names import find
 from noma_cvx.model.orders.order import Order
 from noma_cvx.plots.axis import axis_for, families_of
-from noma_cvx.plots.curves import Curve, curves_drawn, draw_sweep
+from noma_cvx.plots.curves import Curve, curves_drawn, draw_sweep, require_same_unit
 from noma_cvx.plots.maps import draw_regions, draw_values
 from noma_cvx.plots.style import LOOKS, SCHEME_STYLES, curve_style
 from noma_cvx.studies.sweeps.grid import Keys
@@ -95,6 +95,7 @@ class Drawing:
                 "sweep fewer values."
             )
         ax, axis, curves = new_axes(), axis_for(self.keys[0], self.points), list[Curve]()
+        require_same_unit(ax, axis)
         subjects = list(dict.fromkeys(track.subject for track in reading.tracks))
         colours = before = curves_drawn(ax)
         for family, members in families.items():
