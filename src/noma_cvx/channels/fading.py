@@ -40,11 +40,10 @@ class _Rician:
         return 0.0, math.inf
 
     def cdf(self, x: Floats) -> Floats:
-        below, ratio = np.empty_like(x), np.sqrt(x * (self._k + 1) / self._k)
-        deep = x < self._deep
+        below, deep = np.empty_like(x), x < self._deep
         below[~deep] = self._law.cdf(x[~deep])
         # Marcum's series, whose terms at least halve.
-        ratio, orders = ratio[deep], np.arange(1, 45)[:, None]
+        ratio, orders = np.sqrt(x[deep] * (self._k + 1) / self._k), np.arange(1, 45)[:, None]
         series = (ratio**orders * special.ive(orders, 2 * self._k * ratio)).sum(axis=0)
         below[deep] = np.exp(-self._k * (1 - ratio) ** 2) * series
         return below

@@ -190,6 +190,15 @@ def min_rates_of(system: System) -> Floats:
     return per_part("min_rates", system.min_rates, layout_of(system))
 
 
+def require_min_rates(system: System, why: str) -> None:
+    """Refuse a system that declares none."""
+    if not system.min_rates:
+        raise InputError(
+            f"min_rates: {why}. "
+            f"Add a [min_rates] table, with a line such as {next(iter(system.files))} = 1."
+        )
+
+
 def _words(table: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {value}" for key, value in table.items())
 

@@ -4,10 +4,9 @@ from typing import Unpack, overload
 
 from noma_cvx.channels.columns import Channels
 from noma_cvx.engines.task import Constraints
-from noma_cvx.errors import InputError
 from noma_cvx.model.demands import AlongRay, Goal, Ray
 from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.system import System, min_rates_of
+from noma_cvx.model.system import System, min_rates_of, require_min_rates
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import named
@@ -17,11 +16,7 @@ from noma_cvx.search.settings import TIME_LIMIT, RayOptions, Settings
 def demand(system: System) -> AlongRay:
     """The minimum rates themselves."""
     rates = min_rates_of(system)
-    if not system.min_rates:
-        raise InputError(
-            "min_rates: the objective 'power' needs rates to meet. "
-            f"Add a [min_rates] table, with a line such as {next(iter(system.files))} = 1."
-        )
+    require_min_rates(system, "the objective 'power' needs rates to meet")
     return AlongRay(Goal.POWER, Ray.fixed(rates))
 
 

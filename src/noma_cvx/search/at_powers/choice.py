@@ -8,7 +8,7 @@ from noma_cvx.errors import InputError
 from noma_cvx.model import limits
 from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Goal
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.catalogue import Candidate
 from noma_cvx.model.orders.order import Order, make_order
 from noma_cvx.model.orders.sets import Orders, count_orders, order_set
 from noma_cvx.model.rows import tabulate_one
@@ -39,9 +39,7 @@ class Chooser:
         listed = chosen.listed
         if listed is None and (chosen.name == "joint" or isinstance(demand, FreeRates)):
             listed = layered_orders(self._layout) if chosen.name == "all" else None
-            listed = listed or order_set(system, orders).listed
-            if listed is None:
-                raise too_many_orders(self._layout, chosen.name)
+            listed = listed or listed_in_full(system, orders)
         self.orders: list[Order] = []
         self._places: dict[Order, int] = {}
         self._listed = None
@@ -92,10 +90,13 @@ class Chooser:
         return scores
 
 
-def too_many_orders(layout: Layout, name: str) -> InputError:
-    """The error for a set that has to be listed, and cannot be."""
-    return InputError(
-        f"orders: {name!r} has {count_orders(layout, name == 'joint'):.3g} orders here. At given "
-        f"powers, joint steps and sum rates take at most {limits.LISTED_ORDERS:,}. "
-        "Declare the orders to try."
-    )
+def listed_in_full(system: System, orders: Orders) -> tuple[Candidate, ...]:
+    """The members of a set that has to be listed, or a refusal."""
+    chosen = order_set(system, orders)
+    if chosen.listed is None:
+        count = count_orders(layout_of(system), chosen.name == "joint")
+        raise InputError(
+            f"orders: {chosen.name!r} has {count:.3g} orders here. At given powers, joint steps "
+            f"and sum rates take at most {limits.LISTED_ORDERS:,}. Declare the orders to try."
+        )
+    return chosen.listed

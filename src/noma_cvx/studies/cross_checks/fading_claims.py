@@ -4,7 +4,6 @@ import math
 from collections.abc import Mapping
 from typing import Any
 
-from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import brief, suggest
 from noma_cvx.model.allocation import one_allocation
 from noma_cvx.model.orders.sets import Orders
@@ -88,7 +87,5 @@ def _cause(
     if not truth.order or not truth.order[user]:
         return ""
     margins = Margins(system, orders, one_allocation(system, None))
-    _, row, never = margins.bottleneck(
-        list(system.users).index(user), unit_gains(edge_gains(system))
-    )
+    _, row, never = margins.bottleneck(list(system.users).index(user), unit_gains(system))
     return f"; {never}" if never else f"; the step that sets it is {row.label}"

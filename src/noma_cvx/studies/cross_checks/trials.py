@@ -23,7 +23,6 @@ from noma_cvx.studies.cross_checks.claims import (
     call,
     claim_in,
     kinds_asked,
-    parameters,
 )
 from noma_cvx.studies.cross_checks.fading_claims import judge_figures
 from noma_cvx.studies.cross_checks.fading_space import FadingSpace
@@ -97,11 +96,10 @@ class Trial(ABC):
 class _OfOptima(Trial):
     def __init__(self, subject: Subject, settings: Settings, truth: Truth | None) -> None:
         self._objective, self._truth = named(subject.objective), truth
-        at_powers = any(name.startswith("p_") for name in parameters(subject.formula))
-        reads = self._objective.reads
-        if reads == "prices" and not {"w_", "system"} & kinds_asked(subject.formula):
+        asks, reads = kinds_asked(subject.formula), self._objective.reads
+        if reads == "prices" and not {"w_", "system"} & asks:
             reads = None  # it is a formula for the plain sum
-        space = Space(subject.template, reads, subject.ranges, at_powers=at_powers)
+        space = Space(subject.template, reads, subject.ranges, at_powers="p_" in asks)
         demand = self._objective.demand(space.system(dict.fromkeys(space.names, 1.0)))
         super().__init__(subject, space)
         # The usual count, so that the engine, and so the verdict, does not depend on `draws`.

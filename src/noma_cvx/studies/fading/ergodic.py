@@ -15,7 +15,6 @@ from noma_cvx.model.allocation import Powers, one_allocation
 from noma_cvx.model.demands import FreeRates
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import Orders, held
 from noma_cvx.model.rows import RowTable, tabulate_one
 from noma_cvx.model.shannon import LN2, capacity
@@ -116,30 +115,27 @@ def _on_channels(
     for k, problems in by_label(scores.order) if layout.parts else ():
         table = tabulate_one(chooser.orders[k], layout)
         sinrs = table.sinrs(layout.senders, gains[problems], watts[None])
-        own[problems] = (_own_rows(chooser.orders[k], table, layout) @ capacity(sinrs)).T
+        own[problems] = (_own_rows(table, layout) @ capacity(sinrs)).T
     return scores.rates, own, capacity(gains * budgets_of(system))
 
 
-def _own_rows(order: Order, table: RowTable, layout: Layout) -> Floats:
+def _own_rows(table: RowTable, layout: Layout) -> Floats:
     """Users by rows: 1 at the row of each step that holds just what the user wants of it."""
     marks = np.zeros((len(layout.users), len(table.rows)))
     for k, row in enumerate(table.rows):
-        step = order.steps[row.user][row.step - 1]
+        step = table.orders[0].steps[row.user][row.step - 1]
         wanted = {c.name for c in layout.codewords if c.name in step and c.wanted_by(row.user)}
         marks[table.user[k], k] = {*row.signal} == wanted
     return marks
 
 
 def _by_quadrature(system: System, table: RowTable, watts: Floats) -> tuple[Floats, Floats, Floats]:
-    layout, law, unit = layout_of(system), JointLaw(system), unit_gains(edge_gains(system))
+    layout, law, unit = layout_of(system), JointLaw(system), unit_gains(system)
     signal, interference = table.received(layout.senders, unit, watts[None])
     rows = list(zip(table.user.tolist(), signal[:, 0], interference[:, 0], strict=False))
     mean = cache(lambda *links: _mean_rate(law, links))
     parts = [mean(*(rows[k] for k in np.flatnonzero(carried))) for carried in table.load.T]
-    own = [
-        sum(mean(rows[k]) for k in np.flatnonzero(marks))
-        for marks in _own_rows(table.orders[0], table, layout)
-    ]
+    own = [sum(mean(rows[k]) for k in np.flatnonzero(marks)) for marks in _own_rows(table, layout)]
     links = np.zeros(unit.shape)
     for u, t in zip(*np.nonzero(slot_shares(layout)), strict=True):
         links[0, u, t] = mean((u, budgets_of(system)[t], 0.0))

@@ -19,7 +19,7 @@ from noma_cvx.model.orders.sets import Orders, order_set
 from noma_cvx.model.rows import Row, RowTable, tabulate
 from noma_cvx.model.shannon import capacity, threshold
 from noma_cvx.model.system import System, layout_of, min_rates_of
-from noma_cvx.search.at_powers.choice import NoOrder, too_many_orders
+from noma_cvx.search.at_powers.choice import NoOrder, listed_in_full
 from noma_cvx.search.at_powers.greedy import best_chains
 from noma_cvx.search.at_powers.groups import by_label, least_of, padded
 from noma_cvx.search.planning import table_of
@@ -59,10 +59,10 @@ class Margins:
 
     def bottleneck(self, user: int, gains: Floats) -> tuple[Chain, Row, str | None]:
         """On one channel: the best chain, its tightest row, and why that fails at every SNR."""
-        chains = self._listed[user] if self._listed else None
-        chains = chains or (
-            *best_chains(self._layout, user, gains, self._watts, self._rates[None])[0],
-        )
+        if self._listed:
+            chains = self._listed[user]
+        else:
+            chains = (*best_chains(self._layout, user, gains, self._watts, self._rates[None])[0],)
         table, senders = _table(self._layout, user, chains), self._layout.senders
         # A row does best where the one transmitter that helps it most is heard alone.
         alone = gains * np.eye(gains.shape[-1])[:, None, :]
@@ -122,10 +122,7 @@ def _chains_by_user(
     layout, chosen = layout_of(system), order_set(system, orders, most=0)
     if chosen.listed is None and chosen.name == "all":
         return None
-    listed = chosen.listed or order_set(system, orders).listed
-    if listed is None:
-        raise too_many_orders(layout, chosen.name)
-    table = table_of(listed, layout)
+    table = table_of(chosen.listed or listed_in_full(system, orders), layout)
     if table.own_alphas.any():
         raise InputError(
             "orders: a constraint on the alphas holds on some draws and not on others, so it "

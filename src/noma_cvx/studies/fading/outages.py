@@ -5,15 +5,13 @@ from collections import Counter
 
 import numpy as np
 
-from noma_cvx.channels.gains import edge_gains
 from noma_cvx.channels.joint_law import JointLaw, why_no_law
-from noma_cvx.errors import InputError
 from noma_cvx.model.allocation import Powers, one_allocation
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.order import make_order
 from noma_cvx.model.orders.sets import Orders, held
 from noma_cvx.model.shannon import threshold
-from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
+from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of, require_min_rates
 from noma_cvx.search.settings import Progress
 from noma_cvx.studies.fading.averages import Outage, files_apart
 from noma_cvx.studies.fading.margins import Margins, row_margins
@@ -49,7 +47,7 @@ def outage(
         for key, margins in events.margins(gains).items():
             counts[key] += int(np.count_nonzero(np.min([*margins.values()], axis=0) < 1))
     figures = simulated = {key: count / route.draws for key, count in counts.items()}
-    unit, layout = unit_gains(edge_gains(system)), layout_of(system)
+    unit, layout = unit_gains(system), layout_of(system)
     necks = {layout.users[u]: events.noma.bottleneck(u, unit) for u in events.receivers}
     order, thresholds = None, {}
     if route.method == "exact":
@@ -82,11 +80,7 @@ class _Events:
 
     def __init__(self, system: System, orders: Orders, watts: Floats) -> None:
         layout = self._layout = layout_of(system)
-        if not system.min_rates:
-            raise InputError(
-                "min_rates: an outage needs target rates. "
-                f"Add a [min_rates] table, with a line such as {next(iter(system.files))} = 1."
-            )
+        require_min_rates(system, "an outage needs target rates")
         self.noma, self._budgets = Margins(system, orders, watts), budgets_of(system)
         self.receivers = np.flatnonzero(layout.wanted.any(axis=1)).tolist()
         rates, shares = link_parts(layout) @ min_rates_of(system), slot_shares(layout)

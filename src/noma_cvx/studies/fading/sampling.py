@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_cvx.channels.draws import BLOCK, check_draws, draw_gains
+from noma_cvx.channels.gains import edge_gains
 from noma_cvx.channels.links import range_warning
 from noma_cvx.errors import InputError, choose, warn, whole_number
 from noma_cvx.model import limits
@@ -60,6 +61,6 @@ class Route:
                 progress(start + count, self.draws)
 
 
-def unit_gains(means: Floats) -> Floats:
+def unit_gains(system: System) -> Floats:
     """One problem in which every link has gain one, so that rows are in transmitted power."""
-    return np.sign(means)[None]
+    return np.sign(edge_gains(system))[None]
