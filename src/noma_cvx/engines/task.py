@@ -2,13 +2,14 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field
-from typing import Any, Literal, Protocol
+from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.order import Order
+from noma_cvx.model.rate_program import RateProgram
 
 Constraints = Callable[[Mapping[str, Any]], Any]
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
@@ -74,6 +75,7 @@ class Answer:
     bound: float = np.nan
     order: Order | None = None
     powers: Floats | None = None
+    rates: Floats | None = None  # where the search chose them
 
 
 @dataclass(frozen=True, eq=False)
@@ -86,9 +88,10 @@ class Answers:
     order: Ints
     powers: Floats
     orders: list[Order]
+    rates: Floats  # with no columns unless the search chooses them
 
     @classmethod
-    def blank(cls, count: int, codewords: int, orders: list[Order]) -> "Answers":
+    def blank(cls, count: int, codewords: int, orders: list[Order], parts: int = 0) -> "Answers":
         """Room for `count` outcomes, all failed so far."""
         return cls(
             np.full(count, FAILED),
@@ -97,13 +100,16 @@ class Answers:
             np.full(count, -1),
             np.full((count, codewords), np.nan),
             orders,
+            np.full((count, parts), np.nan),
         )
 
     def __setitem__(self, k: int, answer: Answer) -> None:
         self.status[k], self.value[k], self.bound[k] = answer.status, answer.value, answer.bound
         if answer.order is None:
-            self.order[k], self.powers[k] = -1, np.nan
+            self.order[k], self.powers[k], self.rates[k] = -1, np.nan, np.nan
             return
+        if answer.rates is not None and self.rates.size:
+            self.rates[k] = answer.rates
         if answer.order not in self.orders:
             self.orders.append(answer.order)
         self.order[k], self.powers[k] = self.orders.index(answer.order), answer.powers
@@ -116,7 +122,29 @@ class Answers:
             float(self.bound[k]),
             self.orders[self.order[k]] if found else None,
             self.powers[k] if found else None,
+            self.rates[k] if found and self.rates.size else None,
         )
+
+
+class Effort(NamedTuple):
+    """The relative gap that a search over free rates proves."""
+
+    fine: float  # at first
+    enough: float  # at worst, which it eases towards once it has run out of
+    patience: float  # nodes
+    loose: float = 0.0  # if not zero: the gap once it has any point that passes `reached`
+
+
+@dataclass(frozen=True, eq=False)
+class FreeTask:
+    """One program on many channels. The arrays have an entry for each channel."""
+
+    program: RateProgram
+    gains: Floats
+    reached: Floats  # a merit to pass; -inf if none is known
+    ceiling: Floats  # one that nothing passes
+    effort: Effort
+    seeds: Floats  # rows of rates, whose directions are tried first
 
 
 @dataclass

@@ -3,7 +3,6 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
-from enum import IntEnum
 from typing import ClassVar
 
 import numpy as np
@@ -11,15 +10,8 @@ import numpy as np
 from noma_cvx.errors import InputError
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import per_part
+from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.system import System, layout_of
-
-
-class Goal(IntEnum):
-    """The three questions that a search answers about a ray."""
-
-    SCALE = 0  # the largest scale along a ray of rates
-    POWER = 1  # the least total power at the start of the ray
-    ANY = 2  # any powers that reach the start of the ray
 
 
 @dataclass(frozen=True, eq=False)

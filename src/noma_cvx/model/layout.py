@@ -1,7 +1,7 @@
-"""How caches split files into parts, and which codeword carries each part."""
+"""How caches and `[splits]` divide files into parts, and which codeword carries each part."""
 
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from collections.abc import Hashable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property, lru_cache
 from itertools import pairwise
 from typing import TypeVar
@@ -12,21 +12,27 @@ from noma_cvx.errors import InputError, suggest
 from noma_cvx.model import limits
 from noma_cvx.model.consistency import transmitters_of
 from noma_cvx.model.frozen import Floats, FrozenMap, Ints
-from noma_cvx.model.names import find
+from noma_cvx.model.names import find, resolve
 from noma_cvx.model.schema import Declaration, User
 
 T = TypeVar("T")
+Shares = tuple[str, ...] | Mapping[str, float]
 
 
 @dataclass(frozen=True)
 class Part:
-    """A stretch of a file that the same users hold."""
+    """A stretch of a file that the same users hold, or a piece of one.
+
+    A `free` piece has an equal share of the bits, but only the sum over its `whole` counts.
+    """
 
     name: str
+    whole: str  # the stretch, which is the part itself unless it is a piece
     file: str
     known_by: frozenset[str]
     wanted_by: frozenset[str]
     bits: float = field(compare=False)  # rows do not depend on it, so caches of rows ignore it
+    free: bool = False
 
 
 @dataclass(frozen=True)
@@ -50,16 +56,17 @@ class Codeword:
 class Layout:
     """All that the rows depend on, apart from the channel and the rates.
 
-    `parts` and `codewords` hold only what is sent. `splits` names every part of each file,
-    empty or not, and `names` maps each name that an order may use to its codeword, or to
-    None where nothing is sent.
+    `parts` and `codewords` hold only what is sent. `stretches` names each file's parts before any
+    is split, and `pieces` their pieces, empty or not. `names` maps each name that an order may
+    use to its codeword, or to None where nothing is sent.
     """
 
     users: tuple[str, ...]
     transmitters: tuple[str, ...]
     parts: tuple[Part, ...]
     codewords: tuple[Codeword, ...]
-    splits: Mapping[str, tuple[str, ...]]
+    stretches: Mapping[str, tuple[str, ...]]
+    pieces: Mapping[str, tuple[str, ...]]
     names: Mapping[str, str | None]
     sic_residual: float
     cic_residual: float
@@ -96,6 +103,16 @@ class Layout:
         marks = [[user in part.wanted_by for part in self.parts] for user in self.users]
         return np.array(marks, float)
 
+    @cached_property
+    def has_free_pieces(self) -> bool:
+        """Whether the solver chooses some shares."""
+        return any(part.free for part in self.parts)
+
+    @cached_property
+    def pools(self) -> Floats:
+        """Rows that mark the parts whose rates only count together: free pieces, or one part."""
+        return marks_by([part.whole if part.free else part.name for part in self.parts])
+
     def codeword(self, name: str) -> str | None:
         """The codeword that `name` means, or None for one that is empty."""
         found = find(name, self.names)
@@ -104,10 +121,20 @@ class Layout:
         for codeword in self.codewords:
             if name in (part.name for part in codeword.parts):
                 raise InputError(f"{name} rides on codeword {codeword.name}. Name that instead.")
-        if name in self.splits:
-            parts = ", ".join(self.splits[name])
+        if name in self.pieces:
+            raise InputError(
+                f"[splits] divides {name}. Name its pieces instead: {', '.join(self.pieces[name])}."
+            )
+        if name in self.stretches:
+            parts = ", ".join(self.stretches[name])
             raise InputError(f"caches split file {name}. Name its parts instead: {parts}.")
         raise InputError(f"there is no codeword {name!r}. {suggest(name, self.codeword_names)}")
+
+
+def marks_by(labels: Sequence[Hashable]) -> Floats:
+    """A row for each distinct label, with 1 wherever it stands."""
+    rows = [[label == each for each in labels] for label in dict.fromkeys(labels)]
+    return np.array(rows, float).reshape(len(rows), len(labels))
 
 
 def cut_points(file: str, users: Sequence[User], overhead: float) -> list[float]:
@@ -140,22 +167,25 @@ def lay_out(problem: Declaration) -> Layout:
             f"users: {len(problem.users)} are more than the {limits.USERS} that one resource "
             "block takes. Use pairing (`noma-cvx pair`), which puts two on each block."
         )
-    splits = _part_names(problem)
-    parts = tuple(part for file in problem.files for part in _split(file, splits[file], problem))
-    names: dict[str, str | None] = {name: None for split in splits.values() for name in split}
+    stretches = _part_names(problem)
+    parts = tuple(part for file in problem.files for part in _cut(file, stretches[file], problem))
+    names: dict[str, str | None] = {name: None for each in stretches.values() for name in each}
     if not any(user.cache for user in problem.users.values()):
         # An order that was written for caches still reads: its last part is the whole file.
         for file in problem.files:
             *empty, last = (f"{file}{k + 1}" for k in range(len(problem.users)))
             for alias, target in [*((name, None) for name in empty), (last, file)]:
                 names.setdefault(alias, target if any(p.file == file for p in parts) else None)
+    shares = _shares(problem, parts, stretches, names)
+    parts = tuple(piece for part in parts for piece in _pieces(part, shares.get(part.name)))
+    names |= {name: None for each in shares.values() for name in each}
     codewords = _codewords(problem, parts, names)
     if len(codewords) > limits.CODEWORDS:
         raise InputError(
             f"files: the caches split them into {len(codewords)} codewords, and the limit is "
             f"{limits.CODEWORDS}. Group parts under [codewords], or use pairing (`noma-cvx pair`)."
         )
-    riders = {part.name for codeword in codewords for part in codeword.parts}
+    riders = {name for part in parts for name in (part.name, part.whole)}
     sent = {codeword.name for codeword in codewords}
     names = {
         name: target
@@ -168,7 +198,8 @@ def lay_out(problem: Declaration) -> Layout:
         transmitters=tuple(transmitters_of(problem)),
         parts=parts,
         codewords=codewords,
-        splits=FrozenMap(splits),
+        stretches=FrozenMap(stretches),
+        pieces=FrozenMap({whole: tuple(each) for whole, each in shares.items()}),
         names=FrozenMap(names),
         sic_residual=problem.sic_residual,
         cic_residual=problem.cic_residual,
@@ -180,14 +211,14 @@ def _part_names(problem: Declaration) -> dict[str, tuple[str, ...]]:
         return {file: (file,) for file in problem.files}
     count, joint = len(problem.users), ""
     while True:
-        splits = {f: tuple(f"{f}{joint}{k + 1}" for k in range(count)) for f in problem.files}
-        names = [*splits, *(name for split in splits.values() for name in split)]
+        parts = {f: tuple(f"{f}{joint}{k + 1}" for k in range(count)) for f in problem.files}
+        names = [*parts, *(name for each in parts.values() for name in each)]
         if len(set(names)) == len(names):
-            return splits
+            return parts
         joint += "_"  # files F1 and F11 would otherwise both claim the name F11
 
 
-def _split(file: str, names: tuple[str, ...], problem: Declaration) -> Iterator[Part]:
+def _cut(file: str, names: tuple[str, ...], problem: Declaration) -> Iterator[Part]:
     users, whole = problem.users, 1 + problem.mds_overhead
     cuts = cut_points(file, list(users.values()), problem.mds_overhead)
     # Without caches only the last stretch is not empty, and it keeps the file's name.
@@ -196,7 +227,45 @@ def _split(file: str, names: tuple[str, ...], problem: Declaration) -> Iterator[
         if bits > 0:
             known = frozenset(u for u in users if _held(users[u], file, whole) >= end)
             wanted = frozenset(u for u in users if file in users[u].wants) - known
-            yield Part(name, file, known, wanted, bits)
+            yield Part(name, name, file, known, wanted, bits)
+
+
+def _shares(
+    problem: Declaration,
+    parts: tuple[Part, ...],
+    stretches: Mapping[str, tuple[str, ...]],
+    names: Mapping[str, str | None],
+) -> dict[str, Shares]:
+    """The entries of `[splits]`, each under the name of the part that it divides."""
+    found: dict[str, Shares] = {}
+    taken = {*problem.files, *(name for each in stretches.values() for name in each)}
+    for name, pieces in problem.splits.items():
+        key = f"splits.{name}"
+        whole = resolve(key, "file or part", name, dict.fromkeys([*problem.files, *names]))
+        sent = [part.name for part in parts if part.file == whole]
+        if len(sent) > 1:
+            raise InputError(
+                f"{key}: caches cut this file into {', '.join(sent)}. Name the part to split. "
+                f"The one that fewest users hold is {sent[-1]}."
+            )
+        whole = sent[0] if sent else names.get(whole) or whole
+        if whole in found:
+            raise InputError(f"{key}: {whole} is split twice. Keep one entry.")
+        for piece in pieces:
+            if piece in taken:
+                raise InputError(f"{key}: a file, part or piece is already called {piece}. Rename it.")
+            taken.add(piece)
+        found[whole] = pieces
+    return found
+
+
+def _pieces(part: Part, shares: Shares | None) -> list[Part]:
+    if shares is None:
+        return [part]
+    if isinstance(shares, tuple):
+        return [replace(part, name=name, bits=part.bits / len(shares), free=True) for name in shares]
+    total = sum(shares.values())
+    return [replace(part, name=n, bits=part.bits * x / total) for n, x in shares.items() if x]
 
 
 def _codewords(
@@ -211,7 +280,7 @@ def _codewords(
             if found is None:
                 raise InputError(f"{key}: there is no part {member!r}. {suggest(member, names)}")
             for part in parts:
-                if found in (part.name, part.file) or names.get(found) == part.name:
+                if found in (part.name, part.whole, part.file) or names.get(found) == part.whole:
                     if part.name in carrier:
                         raise InputError(
                             f"{key}: {part.name} is already on {carrier[part.name]}. List it once."
@@ -247,23 +316,39 @@ def per_codeword(key: str, figures: Mapping[str, T], layout: Layout) -> dict[str
     return found
 
 
+def parts_named(key: str, name: str, layout: Layout, *, pieces: bool = False) -> list[int]:
+    """The parts that a file's or a part's name means. Only with `pieces` may it name a piece."""
+    known = [*layout.stretches, *(n for each in layout.stretches.values() for n in each)]
+    wholes = {piece: whole for whole, each in layout.pieces.items() for piece in each}
+    found = find(name, dict.fromkeys([*known, *wholes, *layout.names]))
+    if found in wholes and not pieces:
+        raise InputError(
+            f"{key}.{name}: a figure holds for the sum of the pieces. Give it for {wholes[found]}."
+        )
+    known += wholes if pieces else ()
+    if found is None or (found not in known and found in layout.codeword_names):
+        remedy = suggest(name, dict.fromkeys(known))
+        raise InputError(f"{key}.{name}: there is no such file or part. {remedy}")
+    meant = found if found in known else layout.names[found]
+    return [k for k, part in enumerate(layout.parts) if meant in (part.name, part.whole, part.file)]
+
+
 def per_part(
-    key: str, figures: Mapping[str, float], layout: Layout, *, shared: bool = True
+    key: str,
+    figures: Mapping[str, float],
+    layout: Layout,
+    *,
+    shared: bool = True,
+    pieces: bool = False,
 ) -> Floats:
     """A vector over the parts, from figures by file or by part. An empty part takes none.
 
     A file's figure is shared among its parts by size, or else given to each of them.
     """
     vector = np.zeros(len(layout.parts))
-    known = [*layout.splits, *(n for split in layout.splits.values() for n in split)]
     given: dict[int, str] = {}
     for name, figure in figures.items():
-        found = find(name, dict.fromkeys([*known, *layout.names]))
-        if found is None or (found not in known and found in layout.codeword_names):
-            remedy = suggest(name, dict.fromkeys(known))
-            raise InputError(f"{key}.{name}: there is no such file or part. {remedy}")
-        meant = found if found in known else layout.names[found]
-        chosen = [k for k, part in enumerate(layout.parts) if meant in (part.name, part.file)]
+        chosen = parts_named(key, name, layout, pieces=pieces)
         total = sum(layout.parts[k].bits for k in chosen)
         for k in chosen:
             if given.setdefault(k, name) != name:

@@ -40,6 +40,13 @@ def chain_name(name: object) -> str:
     return name
 
 
+def unused(name: str, taken: Collection[str]) -> str:
+    """`name`, with as many primes as set it apart."""
+    while name in taken:
+        name += "'"
+    return name
+
+
 def find(name: str, names: Collection[str]) -> str | None:
     """The one of `names` that `name` means: itself, or its only spelling in another case."""
     if name in names:

@@ -11,6 +11,7 @@ rate of the parts on U that the user does not know.
 import itertools
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -88,6 +89,19 @@ class RowTable:
     rows_of: tuple[Ints, ...]  # per order
     own_of: tuple[Ints, ...]  # per order
     rankings: tuple[tuple[int, int], ...]  # per order: see `Candidate`
+
+    @cached_property
+    def forms(self) -> tuple[Ints, Ints]:
+        """For each row, a number for bᵀp and one for (a + b)ᵀp. Equal sums share one; none is -1."""
+        numbers: dict[tuple[int, bytes], int] = {}
+        noise_of, total_of = (
+            [
+                numbers.setdefault((user, shares.tobytes()), len(numbers)) if shares.any() else -1
+                for user, shares in zip(self.user.tolist(), heard, strict=True)
+            ]
+            for heard in (self.noise, self.noise + self.signal)
+        )
+        return np.array(noise_of, np.int64), np.array(total_of, np.int64)
 
     def heard(self, rows: Ints, senders: Ints, gains: Floats) -> tuple[Floats, Floats]:
         """The vectors a and b of some rows, on a channel."""

@@ -14,7 +14,7 @@ from pydantic import (
 )
 
 from noma_cvx.errors import InputError, brief, quoted, suggest, warn
-from noma_cvx.model import units
+from noma_cvx.model import limits, units
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.names import chain_name, clean_name, plain
 from noma_cvx.model.orders.order import Order, linear_of, make_order
@@ -95,6 +95,34 @@ def given_power(value: object) -> float | str:
     if not 0 <= number <= 100:
         raise InputError(f'{quoted(value)} is no share of a budget. Give "0%" to "100%".')
     return f"{number!r}%".replace(".0%", "%")
+
+
+def _efficiency(value: object) -> float:
+    share = units.SHARE.read(value)
+    if not 0 < share <= 1:
+        raise InputError(
+            f'{quoted(value)} is no efficiency. Give one above 0 and up to 1, such as 0.4 or "40%".'
+        )
+    return share
+
+
+def _pieces(value: object) -> tuple[str, ...] | Mapping[str, float]:
+    """Names, whose shares the solver chooses; or a table that fixes the shares."""
+    names = tuple(map(chain_name, _table(value) if isinstance(value, Mapping) else _names(value)))
+    if not 2 <= len(names) <= limits.CODEWORDS:
+        raise InputError(
+            f'give 2 to {limits.CODEWORDS} pieces, as ["Ac", "Ap"], '
+            "or with their shares, as { Ac = 0.3, Ap = 0.7 }."
+        )
+    if not isinstance(value, Mapping):
+        return names
+    shares = FrozenMap({name: units.PIECE.read(share) for name, share in _table(value).items()})
+    if abs(sum(shares.values()) - 1) > 1e-9:
+        raise InputError(
+            f"the shares add up to {sum(shares.values()):.10g}. Make them add up to 1. In a sweep, "
+            'move them together: "splits.A.Ac=0:0.1:1; splits.A.Ap=1:-0.1:0".'
+        )
+    return shares
 
 
 def _ratio(key: str) -> Callable[[object], float]:
@@ -221,6 +249,8 @@ class Declaration(_Section):
     sic_residual: Residual = 0.0
     cic_residual: Residual = 0.0
     mds_overhead: Number = 0.0
+    circuit_power: Annotated[float, PlainValidator(units.CIRCUIT_POWER.read)] = 0.0
+    amplifier_efficiency: Annotated[float, PlainValidator(_efficiency)] = 1.0
     files: Annotated[
         Mapping[ChainName, Annotated[float, PlainValidator(units.SIZE.read)]],
         BeforeValidator(_table),
@@ -229,6 +259,9 @@ class Declaration(_Section):
     users: Table[User]
     transmitters: Table[Transmitter] = FrozenMap()
     channel: Channel = Channel()
+    splits: Table[Annotated[tuple[str, ...] | Mapping[str, float], PlainValidator(_pieces)]] = (
+        FrozenMap()
+    )
     codewords: Annotated[
         Mapping[ChainName, Names], BeforeValidator(_table), AfterValidator(FrozenMap)
     ] = FrozenMap()

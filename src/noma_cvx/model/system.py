@@ -46,10 +46,13 @@ class System(Displayed):
     sic_residual: float
     cic_residual: float
     mds_overhead: float
+    circuit_power: float
+    amplifier_efficiency: float
     files: Mapping[str, float]
     users: Mapping[str, User]
     transmitters: Mapping[str, Transmitter]
     channel: Channel
+    splits: Mapping[str, tuple[str, ...] | Mapping[str, float]]
     codewords: Mapping[str, tuple[str, ...]]
     orders: Mapping[str, Order]
     min_rates: Mapping[str, float]
@@ -75,6 +78,9 @@ class System(Displayed):
         mds_overhead: Quantity | None = None,
         noise_figure: Quantity | None = None,
         powers: Mapping[str, Quantity] | None = None,
+        splits: Mapping[str, Sequence[str] | Mapping[str, Quantity]] | None = None,
+        circuit_power: Quantity | None = None,
+        amplifier_efficiency: Quantity | None = None,
     ) -> None:
         self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
@@ -112,7 +118,7 @@ class System(Displayed):
         vars(self).update(declaration)
         by_part = any(find(name, self.files) is None for name in (*self.min_rates, *self.weights))
         # A cell that is declared for pairing may be too large to lay out as one block.
-        if self.orders or self.codewords or self.powers or by_part:
+        if self.orders or self.codewords or self.splits or self.powers or by_part:
             layout, faults = layout_of(self), Faults()
             faults.attempt(per_part, "min_rates", self.min_rates, layout)
             faults.attempt(per_part, "weights", self.weights, layout)
@@ -190,6 +196,17 @@ def min_rates_of(system: System) -> Floats:
     return per_part("min_rates", system.min_rates, layout_of(system))
 
 
+def require_fixed_shares(system: System, why: str) -> None:
+    """Refuse pieces whose shares are left to the solver."""
+    if free := [part for part in layout_of(system).parts if part.free]:
+        names = [part.name for part in free if part.whole == free[0].whole]
+        shares = ", ".join(f"{name} = {1 / len(names):.10g}" for name in names)
+        raise InputError(
+            f"splits.{free[0].whole}: {why}. Fix the shares under [splits], "
+            f"as in {free[0].whole} = {{ {shares} }}."
+        )
+
+
 def require_min_rates(system: System, why: str) -> None:
     """Refuse a system that declares none."""
     if not system.min_rates:
@@ -224,7 +241,8 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     path: list[str] = []
     table = data
     while True:
-        is_schema = not path or path == ["channel"] or (len(path) == 2 and path[0] != "orders")
+        inner = len(path) == 2 and path[0] not in ("orders", "splits")
+        is_schema = not path or path == ["channel"] or inner
         name, used = (fold(words[0]) if is_schema else words[0]), 1
         for count in range(1, min(len(words), limits.NAME_LENGTH + 1) + 1):
             if not is_schema and (found := find(".".join(words[:count]), table)):

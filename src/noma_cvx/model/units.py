@@ -124,6 +124,7 @@ POWER = Kind(
     ambiguous={"mw": "mW for milliwatts or MW for megawatts"},
 )
 GIVEN_POWER = replace(POWER, example='"20%" of the budget, "200 mW" or 0.2 (watts)', zero=True)
+CIRCUIT_POWER = replace(POWER, zero=True)
 DENSITY = Kind(
     "a noise density",
     '"-174 dBm/Hz"',
@@ -167,6 +168,7 @@ RATIO = Kind("a ratio", '"20 dB" or "100 linear"', {"linear": 1}, decibels={"dB"
 DECIBELS = Kind("a figure in dB", '"20 dB"', {"dB": 1, "dBi": 1}, signed=True, most=1000)
 SHARE = Kind("a share", '0.2, "20%" or "-20 dB"', {"%": 0.01}, decibels={"dB": 1}, zero=True)
 CACHE = Kind("a cached share", '0.2 or "20%"', {"%": 0.01}, zero=True)
+PIECE = replace(CACHE, noun="a share")
 RATE = Kind(
     "a rate",
     '2 or "2 bit/s/Hz"',

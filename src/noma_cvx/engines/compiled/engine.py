@@ -1,7 +1,10 @@
 """The compiled engine's Python side: memory, and threads over the problems."""
 
 import os
+from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from itertools import repeat
+from threading import Event
 
 import numpy as np
 
@@ -35,6 +38,23 @@ def available_cores() -> int:
     return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
+def in_threads(
+    work: Callable[[slice, Callable[[], bool]], None], count: int, size: int, threads: int
+) -> None:
+    """Do `work` on slices of the problems. Its second argument says when to stop early."""
+    spans, stop = [slice(start, start + size) for start in range(0, count, size or 1)], Event()
+    if threads == 1 or len(spans) < 2:
+        for span in spans:
+            work(span, stop.is_set)
+        return
+    pool = ThreadPoolExecutor(threads)
+    try:
+        list(pool.map(work, spans, repeat(stop.is_set)))
+    finally:
+        stop.set()
+        pool.shutdown(cancel_futures=True)
+
+
 class CompiledEngine:
     """The orders of one table, solved for many channels or rays at once."""
 
@@ -52,8 +72,7 @@ class CompiledEngine:
         outputs = (answers.status, answers.value, answers.bound, answers.order, answers.powers)
         size = max(1, min(_ROWS_PER_SLICE // (len(self._rows.members) + 50), count // threads + 64))
 
-        def work(start: int) -> None:
-            span = slice(start, start + size)
+        def work(span: slice, _: object) -> None:
             # Copies: Numba would compile again for an array that is read-only or strided.
             own = [np.array(a[span] if len(a) > 1 else a, float, order="C") for a in arrays]
             given = Problems._make([*own, admits(self._rows.rankings.tolist(), own[0]).copy()])
@@ -62,16 +81,7 @@ class CompiledEngine:
             packed = (self._receivers, self._rows)
             best_orders(unrolled, int(goal), tolerances, *packed, given, out, *self._memory())
 
-        starts = range(0, count, size)
-        if threads == 1 or len(starts) < 2:
-            for start in starts:
-                work(start)
-            return answers
-        pool = ThreadPoolExecutor(threads)
-        try:
-            list(pool.map(work, starts))
-        finally:
-            pool.shutdown(cancel_futures=True)
+        in_threads(work, count, size, threads)
         return answers
 
     def _memory(self) -> tuple[Scratch, Tableau]:

@@ -12,6 +12,7 @@ F = TypeVar("F", bound=Callable[..., Any])
 # The kernels allocate nothing, so reference counting is off: on arrays this small it would
 # cost more than the arithmetic. Fused multiply-add is the only liberty taken with rounding.
 _OPTIONS = {"nogil": True, "error_model": "numpy", "fastmath": {"contract"}, "_nrt": False}
+_UNWRAPPED = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True}
 
 
 def kernel(function: F) -> F:
@@ -22,6 +23,10 @@ def kernel(function: F) -> F:
 
 
 def inner(function: F) -> F:
-    """A helper that only kernels call."""
-    options = {"forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(F, njit(**options, **_OPTIONS)(function))
+    """A small function that only kernels call. It is compiled into each caller."""
+    return cast(F, njit(forceinline=True, **_UNWRAPPED, **_OPTIONS)(function))
+
+
+def helper(function: F) -> F:
+    """A large one, which would take too long to compile at every call."""
+    return cast(F, njit(**_UNWRAPPED, **_OPTIONS)(function))

@@ -79,7 +79,7 @@ def _offset(rows: Packed, own: int, gains: Floats) -> tuple[float, float]:
 
 
 @inner
-def _load(
+def load_problem(
     receivers: Receivers, rows: Packed, given: Problems, w: Scratch, d: int
 ) -> tuple[float, float, float]:
     """Take up problem d. Return a ceiling on its scale, a first guess, and its resolution."""
@@ -247,7 +247,7 @@ def best_orders(
     for budget in receivers.budgets:
         all_budgets += budget
     for d in range(len(out.status)):
-        ceiling, guess, resolution = _load(receivers, rows, given, w, d)
+        ceiling, guess, resolution = load_problem(receivers, rows, given, w, d)
         g, scale, absolute = d if len(given.gains) > 1 else 0, 0.0, 0.0
         if goal == _SCALE:
             absolute = resolution + NO_SCALE * ceiling  # below this the tolerance is absolute

@@ -118,7 +118,7 @@ def _retighten(t: Tableau, n: int) -> None:
 
 
 @inner
-def _pivot(t: Tableau, n: int, row: int, short: float) -> bool:
+def pivot(t: Tableau, n: int, row: int, short: float) -> bool:
     """Make `row` tight along the cheapest edge that helps it, if there is one."""
     best, price, slope = -1, 1.0, 0.0
     for j in range(n):
@@ -180,7 +180,7 @@ def solve(t: Tableau, n: int, first: int, end: int, cutoff: float) -> int:
                 return SOLVED if total_cost(t, n) < np.inf else STUCK
         if not short < np.inf:
             return STUCK
-        if not _pivot(t, n, chosen, short):
+        if not pivot(t, n, chosen, short):
             return chosen
         if total_cost(t, n) > cutoff * (1 + 1e-12):  # far enough for a proof
             return CUTOFF

@@ -9,6 +9,7 @@ from numpy.typing import NDArray
 from noma_cvx.errors import InputError
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.names import unused
 from noma_cvx.model.orders.binding import ALPHA, bind
 from noma_cvx.model.orders.linear import Linear
 from noma_cvx.model.orders.order import Order, linear_of, make_order
@@ -78,15 +79,15 @@ def paper_names(system: System, strong: str) -> dict[str, str]:
     weak = next(user for user in layout.users if user != strong)
     names = {"i": strong, "j": weak, ALPHA + "i": ALPHA + strong, ALPHA + "j": ALPHA + weak}
     for letter, user in (("A", strong), ("B", weak)):
-        split = layout.splits[system.users[user].wants[0]]
+        parts = layout.stretches[system.users[user].wants[0]]
         # Without caches there is no first part, and no name is given for it.
-        names |= dict(zip((letter + "2", letter + "1"), reversed(split), strict=False))
+        names |= dict(zip((letter + "2", letter + "1"), reversed(parts), strict=False))
     return names
 
 
 def cache_case(system: System, strong: str) -> str:
     """The paper's Case I, II, III or IV, when `strong` is its user i."""
-    names, sent = paper_names(system, strong), layout_of(system).part_names
+    names, sent = paper_names(system, strong), [part.whole for part in layout_of(system).parts]
     return ("IV", "II", "III", "I")[2 * (names.get("A1") in sent) + (names.get("B1") in sent)]
 
 
@@ -95,6 +96,8 @@ def paper_candidates(system: System, *, power_sets: bool) -> list[Candidate]:
     feature = f"The set of orders {'regions' if power_sets else 'paper'!r}"
     instead = "Use the orders 'all' or 'joint', or declare your own."
     require_two_user_form(system, feature, instead)
+    if system.splits:
+        raise InputError(f"{feature} knows nothing of the pieces in [splits]. {instead}")
     if system.codewords:
         raise InputError(f"{feature} has one part on each codeword, unlike [codewords]. {instead}")
     layout = layout_of(system)
@@ -124,9 +127,7 @@ def _relabel(order: Order, names: dict[str, str], layout: Layout, power_sets: bo
 def multiplexed(system: System, strong: str) -> System:
     """The scheme that reaches two-user capacity: all but A2 ride on one codeword."""
     names, taken = paper_names(system, strong), {*layout_of(system).names, *system.files}
-    carrier = "M"
-    while carrier in taken:
-        carrier += "'"
+    carrier = unused("M", taken)
     order = Order({strong: f"{carrier} -> {names['A2']}", names["j"]: carrier})
     parts = [names[part] for part in ("A1", "B1", "B2") if part in names]
     return system.replace(codewords={carrier: parts}, orders={"multiplexed": order}, powers=None)

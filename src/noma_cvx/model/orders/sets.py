@@ -12,12 +12,14 @@ from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.orders.access import rate_splitting, sc_sic, sdma, unsplit
 from noma_cvx.model.orders.binding import bind
 from noma_cvx.model.orders.catalogue import Candidate, paper_candidates
 from noma_cvx.model.orders.order import Chain, Order, make_order
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.system import System, layout_of, require_system
 
 SETS = ("declared", "all", "joint", "paper", "regions")
+ACCESS = ("sdma", "sc-sic", "rsma")  # these give way to a declared order of the same name
 
 Orders = str | Order | Iterable[Order | str] | None
 
@@ -42,6 +44,25 @@ def held(orders: Orders) -> Orders:
     return orders if single else list(itertools.islice(orders, limits.LISTED_ORDERS + 1))  # type: ignore[arg-type]
 
 
+def as_declared(system: System, orders: Orders) -> tuple[System, Orders]:
+    """The declaration that `orders` is shorthand for: `rsma` splits, and its rivals never do."""
+    require_system(system)
+    orders = held(orders)
+    words = orders.split(",") if isinstance(orders, str) and orders not in system.orders else orders
+    words = words if isinstance(words, list) else [words]
+    names = {_access_named(system, word) for word in words}
+    if names == {"rsma"}:
+        return rate_splitting(system), "rsma"
+    if system.splits and names <= {"sdma", "sc-sic"}:
+        return unsplit(system), orders
+    return system, orders
+
+
+def _access_named(system: System, word: object) -> str | None:
+    name = word.strip().casefold() if isinstance(word, str) else None
+    return name if name in ACCESS and name not in map(str.casefold, system.orders) else None
+
+
 def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) -> OrderSet:
     """The orders that `orders` means, listed unless `all` or `joint` has more than `most`."""
     layout = layout_of(system)
@@ -55,7 +76,15 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
         return _union(system, map(str.strip, orders.split(",")))
     if orders in system.orders and orders not in SETS:
         return _union(system, system.orders[orders])
-    name = choose("orders", orders, dict.fromkeys([*SETS, *system.orders]))
+    name = choose("orders", orders, dict.fromkeys([*SETS, *system.orders, *ACCESS]))
+    if _access_named(system, name):
+        if name == "rsma" or system.splits:
+            raise InputError(
+                f"orders: {name!r} has codewords of its own here, so it cannot join other orders "
+                "in one set. Solve for each, or give it as an overlay."
+            )
+        members = sdma(layout) if name == "sdma" else sc_sic(layout)
+        return OrderSet(name, tuple(map(Candidate, members)))
     if name not in SETS:
         return _union(system, system.orders[name])
     for namesake in (order for order in system.orders if order.casefold() == name):
@@ -93,7 +122,7 @@ def _union(system: System, orders: Order | Iterable[Order | str]) -> OrderSet:
     single = isinstance(orders, Mapping) or not isinstance(orders, Iterable)
     given = [orders] if single else list(itertools.islice(orders, limits.LISTED_ORDERS + 1))
     wrong = InputError(
-        f"orders: give the name of a set ({', '.join(SETS)}), an nc.Order, "
+        f"orders: give the name of a set ({', '.join(SETS + ACCESS)}), an nc.Order, "
         f"or a list of those with 1 to {limits.LISTED_ORDERS:,} orders in all."
     )
     members: list[Candidate] = []

@@ -8,7 +8,7 @@ import numpy as np
 from noma_cvx.errors import InputError
 from noma_cvx.model.demands import part_weights
 from noma_cvx.model.layout import cut_points
-from noma_cvx.model.names import find
+from noma_cvx.model.names import find, unused
 from noma_cvx.model.orders.catalogue import has_two_user_form
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.system import System, layout_of, min_rates_of
@@ -92,9 +92,7 @@ def _pieces(system: System, cache: bool) -> list[_Piece]:
         if (holding := asking.difference(*sizes)) or not sizes:
             sizes[holding] = 0.0
         for k, (users, bits) in enumerate(sizes.items()):
-            name = file
-            while k and name in taken:
-                name += "'"
+            name = unused(file, taken) if k else file
             taken.add(name)
             rate = sum(least[part] for part in parts if part.wanted_by == users)
             pieces.append(_Piece(name, file, users, bits, float(rate)))

@@ -1,0 +1,1 @@
+"""The branch and bound over free rates, as kernels."""

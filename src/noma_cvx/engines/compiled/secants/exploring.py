@@ -1,0 +1,245 @@
+"""The best free rates over a list of orders, for each of many problems.
+
+All the orders share one incumbent and one pool of nodes. A call ends after a given amount of
+work, and the next one goes on from there, so that Python can keep the time.
+"""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from noma_cvx.engines.compiled.jit import helper, inner, kernel
+from noma_cvx.engines.compiled.listing import Outcomes, Problems, load_problem
+from noma_cvx.engines.compiled.one_order import Scratch
+from noma_cvx.engines.compiled.packing import Packed
+from noma_cvx.engines.compiled.receivers import Receivers
+from noma_cvx.engines.compiled.secants.intervals import (
+    ANY,
+    POWER,
+    RATIO,
+    SAFE,
+    cut_at,
+    dot,
+    narrow,
+    spread,
+    take_order,
+)
+from noma_cvx.engines.compiled.secants.memory import (
+    CLOSED,
+    DRAW,
+    FORMS,
+    HEAP,
+    NODES,
+    ORDER,
+    ROOT,
+    ROWS,
+    SEPARABLE,
+    STACK,
+    TOLERANCE,
+    VALUE,
+    WINNER,
+    Ask,
+    Best,
+    Node,
+    Pool,
+)
+from noma_cvx.engines.compiled.secants.open_nodes import highest, pop, push
+from noma_cvx.engines.compiled.secants.power_boxes import bound_links, rate_links, take_links
+from noma_cvx.engines.compiled.secants.repair import repair
+from noma_cvx.engines.compiled.secants.tangents import begin, blame, tighten
+from noma_cvx.engines.compiled.simplex import Tableau
+from noma_cvx.engines.task import Effort
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.shannon import LN2
+
+
+class Work(NamedTuple):
+    """All that one thread reads and writes."""
+
+    receivers: Receivers
+    rows: Packed
+    ask: Ask
+    w: Scratch
+    least_power: Tableau
+    relaxation: Tableau
+    v: Node
+    best: Best
+    cross: Floats
+
+
+@inner
+def _target(ask: Ask, best: Best) -> float:
+    """A node whose bound does not pass this is closed."""
+    value = best.figures[VALUE]
+    if value == -np.inf:
+        return -1e300
+    return value + 0.999 * best.figures[TOLERANCE] * (abs(value) + ask.resolution)
+
+
+@inner
+def _as_merit(ask: Ask, v: Node, budget: Floats, price: float, excess: float) -> float:
+    """A ratio's bound, from Dinkelbach's bound on the priced sum less `price` times the power."""
+    if ask.goal != RATIO:
+        return excess
+    watts = ask.circuit
+    for c in range(v.signal.shape[1]):
+        watts += budget[c] * (v.low[c] if excess > 0 else v.high[c])
+    return price + excess / watts * (1 + math.copysign(SAFE, excess))
+
+
+@helper
+def _visit(work: Work, gains: Floats, same: bool, key: float) -> tuple[float, bool]:
+    """Bound the node in hand and try its point. Return the bound, and whether the point won."""
+    receivers, rows, ask, w, least_power, t, v, best, cross = work
+    n, m, k, won = v.signal.shape[1], v.load.shape[1], v.count[ORDER], False
+    value, target = best.figures[VALUE], _target(ask, best)
+    price = max(target, 0.0) if ask.goal == RATIO else 1.0 if ask.goal in (POWER, ANY) else 0.0
+    enough = 0.0 if ask.goal == RATIO else target
+    # Of orders that tie, the first stays the winner.
+    margin = 1e-12 if same else min(best.figures[TOLERANCE], 1e-8) / 2
+    least = value + margin * abs(value) if value > -np.inf else value
+    if v.count[SEPARABLE]:
+        idle = price * ask.circuit
+        excess = bound_links(v, cross, w.budget, price, enough + idle) - idle
+        ratio = max(value, 0.0) if ask.goal == RATIO else 0.0
+        mark = ratio * ask.circuit * (1 + margin) if ask.goal == RATIO else least
+        if excess > enough and rate_links(v, cross, w.budget, ratio, w.rates, 0) > mark:
+            rate_links(v, cross, w.budget, ratio, w.rates, 500)
+            for p in range(m):
+                w.ray[2, p] = w.rates[receivers.carrier[p]] / LN2
+            won = repair(receivers, rows, gains, ask, w, least_power, best, k, 0.0, least)
+        return min(key, _as_merit(ask, v, w.budget, price, excess)), won
+    if not narrow(receivers, ask, v, value):
+        return -np.inf, False
+    v.top[v.count[ROWS]] = 0.0
+    for row in range(v.count[ROWS]):
+        v.top[v.count[ROWS]] = max(v.top[v.count[ROWS]], v.top[row])
+    most, size = begin(receivers, ask, v, t, price, min(best.figures[TOLERANCE], 1e-7) / 300)
+    eps, excess, lift = 3e-3, most, 0.0
+    while most > -np.inf:
+        solved, cost = tighten(receivers, rows, w.offsets, ask, v, t, eps, lift, most - enough)
+        excess = excess if lift else min(excess, most - cost)
+        if excess <= enough or (lift and not solved):
+            break
+        secants, tangents, lacking = (0.0, 0.0, 0.0) if lift else blame(v, t, size)
+        rough = eps * tangents >= 0.2 * min(secants, excess - enough)
+        if solved and rough and eps > 1e-13 and not lift:
+            eps /= 16
+            continue
+        watts = 0.0
+        for c in range(n):
+            watts += v.point[c] * w.budget[c]
+        for p in range(m):
+            w.ray[2, p] = v.point[n + p] if v.point[n + p] > 1e-13 * v.spare[0, n + p] else 0.0
+        won = repair(receivers, rows, gains, ask, w, least_power, best, k, 0.9 * watts, least)
+        if won or lift or not (solved and ask.pooled and lacking > 0):
+            break
+        # The best split of a floor can lie at the edge of what is feasible, and the relaxation
+        # comes from outside. With a little more on each floor, its split lies inside.
+        lift = 3 * lacking
+    return min(key, _as_merit(ask, v, w.budget, price, excess)), won
+
+
+@inner
+def _branch(v: Node, cross: Floats, pool: Pool, key: float) -> bool:
+    """Split the node where its width adds most to the bound. False if that is nowhere."""
+    n, size, split, most = v.signal.shape[1], len(v.low), -1, 0.0
+    for k in range(n if v.count[SEPARABLE] else n + v.count[FORMS]):
+        if v.score[k] > most and v.high[k] - v.low[k] > 1e-10 * v.high[k]:
+            split, most = k, v.score[k]
+    if split < 0:
+        return False
+    unit, at = 1.0, dot(v.form, split - n, v.point, 0) if split >= n else 0.0
+    if split < n:
+        for k in range(n):
+            unit = max(unit, cross[split, k] / (1 + v.spare[2, k] - cross[split, k] * v.low[split]))
+        at = math.sqrt((1 + unit * v.low[split]) * (1 + unit * v.high[split])) / unit - 1 / unit
+    cut, kept = cut_at(v.low[split], v.high[split], at, unit), True
+    for k in range(size):
+        v.spare[0 + 4, k], v.spare[5, k] = v.low[k], v.high[k]
+    for side in range(2):
+        for k in range(size):
+            v.low[k], v.high[k] = v.spare[4, k], v.spare[5, k]
+        if side == (at <= cut):  # the half that holds the point comes last, and so is tried first
+            v.high[split] = cut
+        else:
+            v.low[split] = cut
+        spread(v, split)
+        kept &= push(pool, v, key)
+    return kept
+
+
+@kernel
+def explore(
+    work: Work,
+    pool: Pool,
+    given: Problems,
+    limits: Floats,
+    effort: Effort,
+    out: Outcomes,
+    rates: Floats,
+    nodes: int,
+    give_up: bool,
+) -> None:
+    """Go on for about this many `nodes`. With `give_up`, first end the problem in hand.
+
+    Each row of `limits` is a merit that is known to be reached, and one that nothing passes.
+    """
+    receivers, rows, ask, w, least_power, _, v, best, cross = work
+    count, figures, orders, n = pool.count, best.figures, len(rows.ranking_of), v.signal.shape[1]
+    while count[DRAW] < len(out.value) and nodes > 0:
+        d = count[DRAW]
+        if count[ROOT] == 0 and count[NODES] == 0:
+            load_problem(receivers, rows, given, w, d)
+            for own in range(len(w.offsets)):
+                w.offsets[own] += w.offset_errors[own]
+            figures[VALUE], figures[CLOSED] = limits[d, 0], -np.inf
+            count[HEAP], count[STACK], count[WINNER], v.count[ORDER] = 0, 0, -1, -1
+        # An easy problem is solved finely. A hard one settles for the tolerance that it was given.
+        eased = effort.fine * max(count[NODES] / effort.patience, 1.0) ** 3
+        figures[TOLERANCE] = effort.loose if effort.loose and count[WINNER] >= 0 else min(eased, effort.enough)
+        target, rooted = _target(ask, best), count[ROOT] == orders
+        open_ = highest(pool) if rooted and not count[STACK] else limits[d, 1]
+        done = min(open_, limits[d, 1]) <= target or (ask.goal == ANY and count[WINNER] >= 0)
+        if done or give_up:
+            open_ = highest(pool) if rooted else np.inf
+            out.bound[d] = max(min(max(open_, figures[CLOSED]), limits[d, 1]), figures[VALUE])
+            out.order[d], out.value[d] = count[WINNER], figures[VALUE]
+            for c in range(n if count[WINNER] >= 0 else 0):
+                out.powers[d, c] = best.powers[c]
+            for p in range(len(best.rates) if count[WINNER] >= 0 else 0):
+                rates[d, p] = best.rates[p]
+            count[DRAW], count[ROOT], count[NODES], give_up = d + 1, 0, 0, False
+            continue
+        if rooted:
+            k, key = pop(pool, v)
+            count[NODES] += 1
+        else:
+            k, key = count[ROOT], limits[d, 1]
+            count[ROOT] += 1
+            if not given.admitted[d, rows.ranking_of[k]]:
+                continue
+            for j in range(len(v.low)):
+                v.low[j], v.high[j], v.point[j] = 0.0, 1.0 if j < n else np.inf, 1.0
+        won = False
+        if key > target:
+            if k != v.count[ORDER]:
+                take_order(rows, w.snr, receivers.sender, ask, v, k)
+                if v.count[SEPARABLE]:
+                    take_links(ask, v, cross, receivers.carrier)
+            for seed in range(0 if rooted else len(ask.seeds)):
+                for p in range(len(w.rates)):
+                    w.ray[2, p] = ask.seeds[seed, p]
+                least = min(_target(ask, best), figures[VALUE] + 1e-8 * abs(figures[VALUE]))
+                least = least if figures[VALUE] > -np.inf else -np.inf
+                if repair(receivers, rows, given.gains[d], ask, w, least_power, best, k, 0.0, least):
+                    count[WINNER] = k
+            key, won = _visit(work, given.gains[d], k == count[WINNER], key)
+            count[WINNER] = k if won else count[WINNER]
+            nodes -= 1 if v.count[SEPARABLE] else 8 + v.count[ROWS] * len(v.point) // 8
+        # A node that has just raised the incumbent may close when it is bounded again.
+        if key <= _target(ask, best) or not (
+            _branch(v, cross, pool, key) or (won and push(pool, v, key))
+        ):
+            figures[CLOSED] = max(figures[CLOSED], key)

@@ -1,0 +1,64 @@
+"""The nodes that are still open: best first while there is room, and then depth first."""
+
+import numpy as np
+
+from noma_cvx.engines.compiled.jit import inner
+from noma_cvx.engines.compiled.secants.memory import DEPTH, HEAP, ORDER, STACK, Node, Pool
+
+
+@inner
+def push(pool: Pool, v: Node, key: float) -> bool:
+    """Keep the node in hand under its bound, if there is room."""
+    slots, size, at = pool.slots, len(v.low), pool.count[HEAP]
+    if at + DEPTH < len(slots) and pool.count[STACK] == 0:
+        slot = slots[at]
+        while at and pool.keys[slots[(at - 1) // 2]] < key:
+            slots[at], at = slots[(at - 1) // 2], (at - 1) // 2
+        slots[at] = slot
+        pool.count[HEAP] += 1
+    elif pool.count[STACK] < DEPTH:
+        pool.count[STACK] += 1
+        slot = slots[len(slots) - pool.count[STACK]]
+    else:
+        return False
+    pool.keys[slot], pool.boxes[slot, 0] = key, v.count[ORDER]
+    for k in range(size):
+        pool.boxes[slot, 1 + k], pool.boxes[slot, 1 + size + k] = v.low[k], v.high[k]
+    for c in range(v.signal.shape[1]):
+        pool.boxes[slot, 1 + 2 * size + c] = v.point[c]
+    return True
+
+
+@inner
+def pop(pool: Pool, v: Node) -> tuple[int, float]:
+    """Take up the next node's box, and return its order and its bound."""
+    slots, size = pool.slots, len(v.low)
+    if pool.count[STACK]:
+        slot = slots[len(slots) - pool.count[STACK]]
+        pool.count[STACK] -= 1
+    else:
+        pool.count[HEAP] -= 1
+        slot, end, at = slots[0], pool.count[HEAP], 0
+        last = slots[end]
+        while 2 * at + 1 < end:
+            child = 2 * at + 1
+            if child + 1 < end and pool.keys[slots[child + 1]] > pool.keys[slots[child]]:
+                child += 1
+            if pool.keys[slots[child]] <= pool.keys[last]:
+                break
+            slots[at], at = slots[child], child
+        slots[at], slots[end] = last, slot
+    for k in range(size):
+        v.low[k], v.high[k] = pool.boxes[slot, 1 + k], pool.boxes[slot, 1 + size + k]
+    for c in range(v.signal.shape[1]):
+        v.point[c] = pool.boxes[slot, 1 + 2 * size + c]
+    return int(pool.boxes[slot, 0]), pool.keys[slot]
+
+
+@inner
+def highest(pool: Pool) -> float:
+    """The largest bound of an open node."""
+    key = pool.keys[pool.slots[0]] if pool.count[HEAP] else -np.inf
+    for depth in range(pool.count[STACK]):
+        key = max(key, pool.keys[pool.slots[len(pool.slots) - 1 - depth]])
+    return key

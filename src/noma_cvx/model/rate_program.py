@@ -1,0 +1,117 @@
+"""What a search is asked, where it may choose the rates: a linear program over them."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from noma_cvx.model.frozen import Floats, Ints
+
+
+class Goal(IntEnum):
+    """The questions that a search answers."""
+
+    SCALE = 0  # the largest scale along a ray of rates
+    POWER = 1  # the least total power at the start of the ray
+    ANY = 2  # any powers that reach the start of the ray
+    SUM = 3  # the largest priced sum of the rates
+    RATIO = 4  # the largest priced sum over `circuit` plus the total power
+
+
+@dataclass(frozen=True, eq=False)
+class RateProgram:
+    """A goal over the parts' rates r ≥ 0 and a scale s ≥ 0, with `sums @ r >= least + s * slopes`.
+
+    A row with a slope follows the scale, one with only `least` is a floor, and one with a negative
+    entry ties rates together. Searches maximise its merit, which for a power is the negative.
+    """
+
+    goal: Goal
+    sums: Floats
+    least: Floats
+    slopes: Floats
+    prices: Floats
+    circuit: float = 0.0
+    resolution: float = 0.0  # the merit below which the tolerance is absolute
+
+    @classmethod
+    def above(cls, goal: Goal, pools: Floats, floors: Floats) -> "RateProgram":
+        """With the floors of the parts, added up over each row of `pools`."""
+        least = pools @ floors
+        some = least > 0
+        return cls(goal, pools[some], least[some], 0 * least[some], np.zeros(len(floors)))
+
+    def rising(self, sums: Floats, base: Floats, slopes: Floats) -> "RateProgram":
+        """With sums that must follow the scale."""
+        return self._with(sums[slopes > 0], base[slopes > 0], slopes[slopes > 0])
+
+    def tied(self, pools: Floats, shares: Floats) -> "RateProgram":
+        """With the pools that each row of `shares` covers kept in its proportions."""
+        ties = []
+        for amounts in shares @ pools.T:
+            levels = pools[amounts > 0] / amounts[amounts > 0, None] * amounts.max()
+            widest = levels[amounts[amounts > 0].argmax()] if len(levels) else 0
+            ties += [s * (level - widest) for level in levels for s in (1, -1)]
+        sums = np.array([tie / np.abs(tie).max() for tie in ties if tie.any()])
+        return self._with(sums.reshape(-1, len(self.prices)), *np.zeros((2, len(sums))))
+
+    def _with(self, sums: Floats, least: Floats, slopes: Floats) -> "RateProgram":
+        return replace(
+            self,
+            sums=np.vstack([self.sums, sums]),
+            least=np.append(self.least, least),
+            slopes=np.append(self.slopes, slopes),
+        )
+
+    @cached_property
+    def floors(self) -> np.ndarray:
+        """Which rows are floors."""
+        return (self.slopes == 0) & (self.least > 0)
+
+    @cached_property
+    def groups(self) -> Ints:
+        """A label for each part. Those that a floor or a tie joins can only be scaled together."""
+        labels = np.arange(len(self.prices))
+        for row in self.sums[self.slopes == 0] != 0:
+            labels[np.isin(labels, labels[row])] = labels[row].min()
+        return labels
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each row is the floor of a single part."""
+        return bool(self.floors.all() and (np.count_nonzero(self.sums, axis=1) == 1).all())
+
+    @property
+    def shares_floors(self) -> bool:
+        """Whether several parts may share some floor as they like."""
+        return bool((np.count_nonzero(self.sums[self.floors], axis=1) > 1).any())
+
+    def start(self, rates: Floats) -> Floats:
+        """The least rates that meet the floors, in the proportions of `rates` within each group."""
+        rates = np.where(np.bincount(self.groups, rates)[self.groups] > 0, rates, self.even)
+        factors = np.zeros(len(rates))
+        for row, least in zip(self.sums[self.floors], self.least[self.floors], strict=True):
+            group = self.groups[row.argmax()]
+            factors[group] = max(factors[group], least / max(row @ rates, 1e-300))
+        return factors[self.groups] * rates
+
+    @cached_property
+    def even(self) -> Floats:
+        """Rates above zero that keep the ties."""
+        ties = self.sums[(self.sums < 0).any(axis=1)]
+        rates = np.ones(len(self.prices))
+        for tie in ties:  # each sets a narrow pool against the widest of its group
+            narrow = tie >= np.abs(tie).max()
+            if narrow.any() and (tie < 0).any():
+                rates[narrow] *= -(tie[~narrow] @ rates[~narrow]) / (tie[narrow] @ rates[narrow])
+        return rates
+
+    def merit(self, rates: Floats, watts: float) -> float:
+        """The figure to maximise, for rates that meet the floors at this total power."""
+        if self.goal == Goal.SCALE:
+            rising = self.slopes > 0
+            return float(((self.sums @ rates - self.least)[rising] / self.slopes[rising]).min())
+        if self.goal == Goal.RATIO:
+            return float(self.prices @ rates / (self.circuit + watts))
+        return float(self.prices @ rates) if self.goal == Goal.SUM else -watts
