@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from noma_cvx.model.system import System
     from noma_cvx.objectives.certifying import certify
     from noma_cvx.objectives.delivery_time import min_delivery_time
+    from noma_cvx.objectives.efficiency import max_energy_efficiency
     from noma_cvx.objectives.grading import evaluate
     from noma_cvx.objectives.max_min import max_min_rate
     from noma_cvx.objectives.rate_profile import max_rate_profile
@@ -65,6 +66,7 @@ __all__ = [
     "list_orders",
     "load",
     "load_result",
+    "max_energy_efficiency",
     "max_min_rate",
     "max_rate_profile",
     "max_sum_rate",
@@ -99,6 +101,7 @@ _HOMES = {
     "objectives.results": ("Result", "Results"),
     "objectives.sum_rate": ("max_sum_rate",),
     "objectives.delivery_time": ("min_delivery_time",),
+    "objectives.efficiency": ("max_energy_efficiency",),
     "objectives.max_min": ("max_min_rate",),
     "objectives.rate_profile": ("max_rate_profile",),
     "objectives.total_power": ("min_power",),

@@ -4,6 +4,8 @@ from collections.abc import Mapping
 from dataclasses import dataclass
 from itertools import compress
 
+import tomli_w
+
 from noma_cvx.algebra.notation import Notation
 from noma_cvx.channels.gains import design_gains
 from noma_cvx.errors import InputError
@@ -13,7 +15,7 @@ from noma_cvx.model.display import Table, latex_text
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.catalogue import admits, cache_case, has_two_user_form
 from noma_cvx.model.orders.order import Order, label, linear_of
-from noma_cvx.model.orders.sets import Orders, count_orders, order_set
+from noma_cvx.model.orders.sets import Orders, as_declared, count_orders, order_set
 from noma_cvx.model.rows import budget_labels, derive
 from noma_cvx.model.system import System, layout_of
 
@@ -86,6 +88,7 @@ class Explanation(Record):
 
 def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
     """The members of a set of orders, in the system's own names and without empty parts."""
+    system, orders = as_declared(system, orders)
     chosen = order_set(system, orders)
     if chosen.listed is None:
         count = count_orders(layout_of(system), chosen.name == "joint")
@@ -102,11 +105,20 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
 
 def explain(system: System, orders: Orders = None) -> Explanation:
     """Derive the inequalities of each order, for reading or for a paper."""
+    declared, (system, orders) = system, as_declared(system, orders)
     layout, notes, case = layout_of(system), [], None
     if has_two_user_form(system):
         strong = layout.users[int(design_gains(system).argmax())]
         case = cache_case(system, strong)
         notes.append(f"Cache case: Case {case} of the paper, with user {strong} as the stronger.")
+    if system is not declared and system.splits:
+        notes.append(f"'rsma' is short for these tables of a problem file:\n{_tables_of(system)}")
+    for whole, pieces in layout.pieces.items():
+        if any(part.free and part.whole == whole for part in layout.parts):
+            notes.append(
+                f"The rate of {whole} is that of {' + '.join(pieces)}, in shares that the solver "
+                "chooses."
+            )
     chosen = order_set(system, orders, _MOST_EXPLAINED)
     listed = () if chosen.listed is None else list_orders(system, orders)
     if chosen.listed is None:
@@ -130,6 +142,17 @@ def explain(system: System, orders: Orders = None) -> Explanation:
     }
     explained = tuple(ExplainedOrder(order, _inequalities(order, system)) for order in listed)
     return Explanation(FrozenMap(parts), case, explained, "\n".join(notes))
+
+
+def _tables_of(system: System) -> str:
+    data, lines = system.to_dict(), []
+    tables = {key: data.get(key, {}) for key in ("splits", "codewords")}
+    for title, table in (tables | {"orders.rsma": data["orders"]["rsma"]}).items():
+        lines += [f"[{title}]"] * bool(table)
+        lines += [
+            " ".join(tomli_w.dumps({k: v}).split()).replace(", ]", " ]") for k, v in table.items()
+        ]
+    return "\n".join(lines)
 
 
 def _inequalities(order: Order, system: System) -> tuple[Inequality, ...]:

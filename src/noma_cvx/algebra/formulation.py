@@ -15,9 +15,9 @@ from noma_cvx.errors import InputError
 from noma_cvx.model import units
 from noma_cvx.model.display import Displayed, Table
 from noma_cvx.model.frozen import FrozenMap
-from noma_cvx.model.layout import per_part
+from noma_cvx.model.layout import parts_named, per_part
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import warn_if_a_set
+from noma_cvx.model.orders.sets import as_declared, warn_if_a_set
 from noma_cvx.model.rows import budget_labels, tabulate_one
 from noma_cvx.model.system import Quantity, System, budgets_of, layout_of
 from noma_cvx.proofs.recheck import receptions
@@ -81,7 +81,16 @@ class Formulation(Displayed):
         if not isinstance(rates, Mapping):
             raise InputError('rates: give a mapping by part or file, such as {"A1": 3, "B": 1}.')
         figures = {str(n): units.RATE.read_at(f"rates.{n}", rate) for n, rate in rates.items()}
-        self._rates = per_part("rates", figures, self._layout)
+        for name in figures:
+            chosen = [
+                self._layout.parts[k] for k in parts_named("rates", name, self._layout, pieces=True)
+            ]
+            if free := [part.name for part in chosen if part.free and len(chosen) > 1]:
+                raise InputError(
+                    f"rates.{name}: the problem is linear only once its pieces have rates of "
+                    f"their own. Give one for each of {', '.join(free)}."
+                )
+        self._rates = per_part("rates", figures, self._layout, pieces=True)
         rows = Inequalities.of(
             self._table, 0, self._layout.senders, self._gains, self._budgets, self._rates
         )
@@ -119,6 +128,9 @@ def formulate(
 
     `rates` are in bit/s/Hz, by part or by file, and default to the system's `min_rates`.
     """
+    if isinstance(order, str) and order.strip().casefold() in ("sdma", "rsma"):
+        system = as_declared(system, order)[0]
+        order = order if order in system.orders else list_orders(system, order)[0]
     if not layout_of(system).parts:
         raise InputError("cache: every user holds all that it wants, so there is nothing to send.")
     if not (isinstance(order, Order) or (isinstance(order, str) and order in system.orders)):

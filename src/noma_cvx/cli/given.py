@@ -18,6 +18,7 @@ from noma_cvx.cli.options import (
     Quantity,
     Seed,
     Solver,
+    Split,
     Sweep,
     TimeLimit,
     Tolerance,
@@ -48,6 +49,7 @@ def evaluate(
     columns: Columns = None,
     output: Output = None,
     as_json: Json = False,
+    split: Split = None,
 ) -> None:
     """Show the SINRs and rates of the file's powers, and their gap to the optimum."""
     result = Run.begin(file, sweep, output, as_json, Picture(plot, quantity, curves, columns)).of(
@@ -55,6 +57,7 @@ def evaluate(
         nc.evaluate,
         orders,
         objective=objective,
+        split=split,
         gap=gap,
         engine=engine,
         solver=solver,

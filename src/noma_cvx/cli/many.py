@@ -18,6 +18,7 @@ from noma_cvx.cli.options import (
     Output,
     Seed,
     Solver,
+    Split,
     Sweep,
     TimeLimit,
     Tolerance,
@@ -64,6 +65,7 @@ def batch(
     time_limit: TimeLimit = 60.0,
     jobs: Jobs = None,
     as_json: Json = False,
+    split: Split = None,
 ) -> None:
     """Solve one problem for each row of a table of channels."""
     system = nc.load(file)
@@ -75,6 +77,7 @@ def batch(
             output,
             orders,
             objective=objective,
+            split=split,
             engine=engine,
             solver=solver,
             tolerance=tolerance,
@@ -116,6 +119,7 @@ def simulate(
         ),
     ] = None,
     as_json: Json = False,
+    split: Split = None,
 ) -> None:
     """Run Monte Carlo over random channels."""
     system = nc.load(file)
@@ -124,6 +128,7 @@ def simulate(
             system,
             orders,
             objective=objective,
+            split=split,
             draws=draws,
             seed=seed,
             sweep=read_sweep(sweep, system),
@@ -147,7 +152,7 @@ def pair(
     file: File,
     objective: Annotated[str, Option(help="latest finish, or the total of the times.")] = "latest",
     orders: Annotated[
-        str | None, Option(help="all (the default), joint, paper or regions.")
+        str | None, Option(help="all (the default), joint, paper, regions, sdma or sc-sic.")
     ] = None,
     seed: Seed = 0,
     engine: Engine = "auto",

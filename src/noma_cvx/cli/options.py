@@ -11,11 +11,15 @@ File = Annotated[Path, Argument(help="A problem file (TOML).", metavar="FILE", s
 Orders = Annotated[
     str | None,
     Option(
-        help="declared, all, joint, paper, regions, a declared order's name, or several with "
-        "commas. The default is declared if the file has orders, else all."
+        help="declared, all, joint, paper, regions, sdma, sc-sic, rsma, a declared order's name, "
+        "or several with commas. The default is declared if the file has orders, else all."
     ),
 ]
 Objective = Annotated[str, Option(help=f"One of: {', '.join(OBJECTIVES)}.")]
+Split = Annotated[
+    str | None,
+    Option(help="A rate among its cached parts: free (the default for sum-rate), or by sizes."),
+]
 Engine = Annotated[str, Option(help="auto, cvxpy or compiled.")]
 Solver = Annotated[str | None, Option(help="clarabel (the default), ecos, scs or highs.")]
 Tolerance = Annotated[float | None, Option(help="The relative width of the bounds.")]

@@ -19,6 +19,7 @@ from noma_cvx.cli.options import (
     Plot,
     Quantity,
     Solver,
+    Split,
     Sweep,
     TimeLimit,
     Tolerance,
@@ -68,13 +69,14 @@ def solve(
     quantity: Quantity = None,
     curves: Curves = False,
     columns: Columns = None,
+    split: Split = None,
 ) -> None:
     """Find the best order, powers and rates."""
     from noma_cvx.objectives.certifying import Claim
     from noma_cvx.objectives.solving import solve_by_name
     from noma_cvx.search.settings import Settings
 
-    chosen = named(objective)
+    chosen = named(objective, split)
     run = Run.begin(file, sweep, output, as_json, Picture(plot, quantity, curves, columns))
     settings = Settings(None, engine, solver, tolerance, time_limit, method)
     if certificate is not None:
@@ -82,7 +84,9 @@ def solve(
             raise InputError("--certificate: it proves one problem. Leave out --sweep.")
         _check_certificate_path(file, certificate, output)
         claim = Claim.make(run.system, chosen, orders, settings)
-    result = run.of("Solving", solve_by_name, orders, objective=objective, **vars(settings))
+    result = run.of(
+        "Solving", solve_by_name, orders, objective=objective, split=split, **vars(settings)
+    )
     if certificate is not None:
         with progress_bar("Proving"):
             nc.save(claim.prove(result), certificate)
@@ -183,6 +187,7 @@ def compare(
     quantity: Quantity = None,
     curves: Curves = False,
     columns: Columns = None,
+    split: Split = None,
 ) -> None:
     """Set the best order beside the baselines and capacity."""
     picture = Picture(plot, quantity, curves, columns, needs_sweep=False)
@@ -191,6 +196,7 @@ def compare(
         nc.compare,
         orders,
         objective=objective,
+        split=split,
         engine=engine,
         solver=solver,
         tolerance=tolerance,

@@ -1,7 +1,7 @@
 """What an engine is asked, and what it answers."""
 
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
@@ -114,6 +114,18 @@ class Answers:
             self.orders.append(answer.order)
         self.order[k], self.powers[k] = self.orders.index(answer.order), answer.powers
 
+    def take(self, problems: Ints, other: "Answers") -> None:
+        """Take the points that `other` has for these problems, where they have a larger value."""
+        won = (other.order >= 0) & ~(other.value <= self.value[problems])
+        places = np.full(len(other.orders), -1)
+        for k in np.unique(other.order[won]):
+            if other.orders[k] not in self.orders:
+                self.orders.append(other.orders[k])
+            places[k] = self.orders.index(other.orders[k])
+        at = problems[won]
+        self.value[at], self.order[at] = other.value[won], places[other.order[won]]
+        self.powers[at], self.rates[at] = other.powers[won], other.rates[won]
+
     def __getitem__(self, k: int) -> Answer:
         found = self.order[k] >= 0
         return Answer(
@@ -134,6 +146,12 @@ class Effort(NamedTuple):
     patience: float  # nodes
     loose: float = 0.0  # if not zero: the gap once it has any point that passes `reached`
 
+    def gap(self, nodes: float, found: bool) -> float:
+        """The gap to prove after so many nodes. The kernel follows the same rule."""
+        if self.loose and found:
+            return self.loose
+        return min(self.fine * max(nodes / self.patience, 1.0) ** 3, self.enough)
+
 
 @dataclass(frozen=True, eq=False)
 class FreeTask:
@@ -145,6 +163,27 @@ class FreeTask:
     ceiling: Floats  # one that nothing passes
     effort: Effort
     seeds: Floats  # rows of rates, whose directions are tried first
+
+    def __getitem__(self, k: int) -> "FreeTask":
+        one = slice(k, k + 1)
+        return replace(
+            self, gains=self.gains[one], reached=self.reached[one], ceiling=self.ceiling[one]
+        )
+
+    def target(self, value: float, gap: float) -> float:
+        """The bound that proves `value` within a gap."""
+        slack = gap * (abs(value) + self.program.resolution)
+        return value + 0.999 * slack if value > -np.inf else value
+
+
+class FreeEngine(Protocol):
+    """What searches the rates of one set of orders."""
+
+    def warm_up(self, task: FreeTask) -> None:
+        """Compile what has to be, before the clock starts."""
+
+    def best(self, task: FreeTask, seconds: Callable[[], float]) -> Answers:
+        """Each problem's bound, and a point if one passes `reached`. `seconds` is for each."""
 
 
 @dataclass

@@ -1,5 +1,6 @@
 """Whose rate a part counts towards: a user's, a file's or its own."""
 
+from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -23,12 +24,17 @@ def usual_per(layout: Layout) -> str:
 
 
 def axes_of(layout: Layout, per: str) -> Axes:
-    """One axis for each user, file or part."""
+    """One axis for each user, file or part. Pieces count towards their part."""
     if per == "user":
         return Axes(layout.users, layout.wanted)
-    owners = [part.name if per == "part" else part.file for part in layout.parts]
+    owners = [part.whole if per == "part" else part.file for part in layout.parts]
     names = tuple(dict.fromkeys(owners))
     return Axes(names, np.array([[owner == name for owner in owners] for name in names], float))
+
+
+def can_split(layout: Layout, counts: Floats) -> bool:
+    """Whether some row of `counts` has several parts. The pieces of one do not count as such."""
+    return any(len({part.whole for part in compress(layout.parts, own)}) > 1 for own in counts)
 
 
 def tied_by_size(layout: Layout, counts: Floats) -> Floats:

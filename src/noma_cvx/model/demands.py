@@ -1,17 +1,20 @@
 """What an objective asks of the rates: that they follow a ray, or that they are chosen freely."""
 
-import math
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
 
 from noma_cvx.errors import InputError
 from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.layout import per_part
+from noma_cvx.model.layout import marks_by, per_part
+from noma_cvx.model.names import find
 from noma_cvx.model.rate_program import Goal, RateProgram
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.system import System, layout_of, min_rates_of
+
+FREE_SPLIT = "Each rate is split freely among its parts."
 
 
 @dataclass(frozen=True, eq=False)
@@ -42,6 +45,13 @@ class Ray:
         """The rates at one scale, or at one scale for each problem."""
         return np.maximum(self.floor, self.base + np.asarray(scale)[..., None] * self.direction)
 
+    def program(self, goal: Goal, pools: Floats) -> RateProgram:
+        """A straight ray, of which only the sums over the `pools` count."""
+        floors = RateProgram.above(goal, pools, self.at(0.0))
+        if goal != Goal.SCALE:
+            return floors
+        return floors.rising(pools, pools @ self.direction, pools @ self.base)
+
     def __getitem__(self, problems: int | Ints) -> "Ray":
         return Ray(*(v[problems] if v.ndim > 1 else v for v in self.vectors))
 
@@ -64,6 +74,7 @@ class AlongRay:
     ray: Ray
     note: str = ""  # how to read the value
     caveat: str = ""  # why other rates might give a better one
+    program: RateProgram | None = None  # for a free split: what is searched in place of the ray
 
     @property
     def message(self) -> str:
@@ -87,28 +98,62 @@ class AlongRay:
         """Where the ray starts."""
         return self.ray.at(0.0)
 
-    @property
-    def questions(self) -> float:
-        """Roughly how many questions one problem puts to a search."""
-        return 1
-
 
 @dataclass(frozen=True, eq=False)
 class FreeRates:
-    """Any rates from the minimum up, for the largest priced sum or the largest `utility`."""
+    """Any rates that a program allows, for its own merit or for the largest `utility`."""
 
-    min_rates: Floats
-    prices: Floats  # a part with none stays at its minimum
+    program: RateProgram
+    by_size: bool = False  # whether the sizes tie some file's cached parts together
     utility: Callable[[Floats], Floats] | None = None  # of rows of the users' rates
-    caveat = message = ""  # nothing is restricted
+    caveat = ""
 
     @property
-    def questions(self) -> float:
-        """With more than two rates to trade off, they run to many thousands."""
-        return 1 if np.count_nonzero(self.prices) <= 2 else math.inf
+    def message(self) -> str:
+        """What a result says of the split."""
+        return "A file's parts have rates in proportion to their sizes." * self.by_size
+
+    @property
+    def prices(self) -> Floats:
+        """What each part's rate is worth. A part with none stays at its minimum."""
+        return self.program.prices
+
+    @cached_property
+    def min_rates(self) -> Floats:
+        """The least rates that it allows, with free pieces in equal shares."""
+        return self.program.start(self.program.even)
 
 
 Demand = AlongRay | FreeRates
+
+
+def program_for(
+    system: System, goal: Goal, *, pools: Floats | None = None, tied: Floats | None = None
+) -> RateProgram:
+    """The minimum rates, each for one of the `pools`, and the proportions that must be kept.
+
+    Those are the fixed shares of pieces, unless `tied` gives rows of others that imply them.
+    """
+    layout = layout_of(system)
+    tied = marks_by([part.whole for part in layout.parts]) * layout.sizes if tied is None else tied
+    floors = RateProgram.above(goal, layout.pools if pools is None else pools, min_rates_of(system))
+    return floors.tied(layout.pools, tied)
+
+
+def priced(system: System, goal: Goal, prices: Floats, *, free: bool) -> FreeRates:
+    """Rates at these prices. Unless they are `free`, the sizes tie each file's parts together."""
+    layout = layout_of(system)
+    files = marks_by([part.file for part in layout.parts]) * layout.sizes
+    by_size = not free and len(files) < len({part.whole for part in layout.parts})
+    program = program_for(system, goal, tied=files if by_size else None)
+    return FreeRates(replace(program, prices=prices), by_size)
+
+
+def file_pools(system: System, figures: Mapping[str, float]) -> Floats:
+    """Rows that mark the parts that serve the same users with one of the files in `figures`."""
+    named = {find(name, system.files) for name in figures}
+    parts = layout_of(system).parts
+    return marks_by([(p.file, p.wanted_by) if p.file in named else p.whole for p in parts])
 
 
 def part_weights(system: System, *, shared: bool) -> Floats:

@@ -253,7 +253,9 @@ def _shares(
             raise InputError(f"{key}: {whole} is split twice. Keep one entry.")
         for piece in pieces:
             if piece in taken:
-                raise InputError(f"{key}: a file, part or piece is already called {piece}. Rename it.")
+                raise InputError(
+                    f"{key}: a file, part or piece is already called {piece}. Rename it."
+                )
             taken.add(piece)
         found[whole] = pieces
     return found
@@ -263,7 +265,9 @@ def _pieces(part: Part, shares: Shares | None) -> list[Part]:
     if shares is None:
         return [part]
     if isinstance(shares, tuple):
-        return [replace(part, name=name, bits=part.bits / len(shares), free=True) for name in shares]
+        return [
+            replace(part, name=name, bits=part.bits / len(shares), free=True) for name in shares
+        ]
     total = sum(shares.values())
     return [replace(part, name=n, bits=part.bits * x / total) for n, x in shares.items() if x]
 

@@ -32,6 +32,7 @@ class RateProgram:
     least: Floats
     slopes: Floats
     prices: Floats
+    caps: Floats  # the most that each part may get
     circuit: float = 0.0
     resolution: float = 0.0  # the merit below which the tolerance is absolute
 
@@ -40,11 +41,14 @@ class RateProgram:
         """With the floors of the parts, added up over each row of `pools`."""
         least = pools @ floors
         some = least > 0
-        return cls(goal, pools[some], least[some], 0 * least[some], np.zeros(len(floors)))
+        prices, caps = np.zeros(len(floors)), np.full(len(floors), np.inf)
+        return cls(goal, pools[some], least[some], 0 * least[some], prices, caps)
 
-    def rising(self, sums: Floats, base: Floats, slopes: Floats) -> "RateProgram":
+    def rising(self, sums: Floats, slopes: Floats, base: Floats | float = 0.0) -> "RateProgram":
         """With sums that must follow the scale."""
-        return self._with(sums[slopes > 0], base[slopes > 0], slopes[slopes > 0])
+        base, some = base + 0 * slopes, slopes > 0
+        resolution = 0.1 * float(base.sum() / slopes.sum())  # as for a ray
+        return replace(self._with(sums[some], base[some], slopes[some]), resolution=resolution)
 
     def tied(self, pools: Floats, shares: Floats) -> "RateProgram":
         """With the pools that each row of `shares` covers kept in its proportions."""
@@ -54,7 +58,7 @@ class RateProgram:
             widest = levels[amounts[amounts > 0].argmax()] if len(levels) else 0
             ties += [s * (level - widest) for level in levels for s in (1, -1)]
         sums = np.array([tie / np.abs(tie).max() for tie in ties if tie.any()])
-        return self._with(sums.reshape(-1, len(self.prices)), *np.zeros((2, len(sums))))
+        return self._with(sums.reshape(len(sums), len(self.prices)), *np.zeros((2, len(sums))))
 
     def _with(self, sums: Floats, least: Floats, slopes: Floats) -> "RateProgram":
         return replace(
@@ -87,6 +91,11 @@ class RateProgram:
         """Whether several parts may share some floor as they like."""
         return bool((np.count_nonzero(self.sums[self.floors], axis=1) > 1).any())
 
+    @property
+    def has_ties(self) -> bool:
+        """Whether some rates must keep given proportions."""
+        return bool((self.sums < 0).any())
+
     def start(self, rates: Floats) -> Floats:
         """The least rates that meet the floors, in the proportions of `rates` within each group."""
         rates = np.where(np.bincount(self.groups, rates)[self.groups] > 0, rates, self.even)
@@ -96,22 +105,38 @@ class RateProgram:
             factors[group] = max(factors[group], least / max(row @ rates, 1e-300))
         return factors[self.groups] * rates
 
+    def trimmed(self, rates: Floats, scale: float = 0.0) -> Floats:
+        """`rates` without what neither a price nor a row asks for, at this scale."""
+        needs = (self.least + scale * self.slopes) / np.maximum(self.sums @ rates, 1e-300)
+        shares = np.where(self.sums > 0, needs[:, None], 0.0).max(axis=0, initial=0.0)
+        kept = np.zeros(len(rates))
+        np.maximum.at(kept, self.groups, np.where(self.prices > 0, 1.0, shares))
+        return rates * np.minimum(kept, 1.0)[self.groups]
+
+    def straightened(self, rates: Floats) -> Floats:
+        """`rates` with the ties met exactly. Each sets a narrow pool by the widest of its group."""
+        rates = rates.copy()
+        for tie in self.sums[(self.sums < 0).any(axis=1)][::2]:
+            narrow = tie > 0
+            shares = rates[narrow] if rates[narrow].any() else tie[narrow]
+            rates[narrow] = shares * -(tie[~narrow] @ rates[~narrow]) / (tie[narrow] @ shares)
+        return rates
+
     @cached_property
     def even(self) -> Floats:
         """Rates above zero that keep the ties."""
-        ties = self.sums[(self.sums < 0).any(axis=1)]
-        rates = np.ones(len(self.prices))
-        for tie in ties:  # each sets a narrow pool against the widest of its group
-            narrow = tie >= np.abs(tie).max()
-            if narrow.any() and (tie < 0).any():
-                rates[narrow] *= -(tie[~narrow] @ rates[~narrow]) / (tie[narrow] @ rates[narrow])
-        return rates
+        return self.straightened(np.ones(len(self.prices)))
 
-    def merit(self, rates: Floats, watts: float) -> float:
-        """The figure to maximise, for rates that meet the floors at this total power."""
+    def merits(self, rates: Floats, watts: Floats | float) -> Floats:
+        """The figure to maximise, for rows of rates that meet the floors at these total powers."""
         if self.goal == Goal.SCALE:
             rising = self.slopes > 0
-            return float(((self.sums @ rates - self.least)[rising] / self.slopes[rising]).min())
+            scales = (rates @ self.sums[rising].T - self.least[rising]) / self.slopes[rising]
+            return np.maximum(scales.min(axis=-1), 0.0)
         if self.goal == Goal.RATIO:
-            return float(self.prices @ rates / (self.circuit + watts))
-        return float(self.prices @ rates) if self.goal == Goal.SUM else -watts
+            return rates @ self.prices / np.maximum(self.circuit + watts, 1e-300)
+        return rates @ self.prices if self.goal == Goal.SUM else -np.asarray(watts)
+
+    def merit(self, rates: Floats, watts: float) -> float:
+        """The same for one point."""
+        return float(self.merits(rates, watts))

@@ -9,7 +9,7 @@ rate of the parts on U that the user does not know.
 """
 
 import itertools
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -52,17 +52,22 @@ def budget_labels(system: System) -> list[str]:
 
 def derive(order: Order, layout: Layout) -> list[Row]:
     """The rows of a bound order."""
-    return [row for user, chain in order.steps.items() for row in _rows(user, chain, layout)]
+    return [
+        row for user, chain in order.steps.items() for row in rows_of_chain(user, chain, layout)
+    ]
 
 
-def _rows(user: str, chain: Chain, layout: Layout) -> Iterator[Row]:
+def rows_of_chain(
+    user: str, chain: Chain, layout: Layout, *, subsets: bool = True
+) -> Iterator[Row]:
+    """The rows of one user. Without `subsets`, a joint step has only the row of its sum."""
     unknown = {
         c.name: [p.name for p in c.parts if user not in p.known_by] for c in layout.codewords
     }
     heard = {name: 1.0 if parts else layout.cic_residual for name, parts in unknown.items()}
     for number, step in enumerate(chain, start=1):
         noise = tuple((name, share) for name, share in heard.items() if share and name not in step)
-        for size in range(1, len(step) + 1):
+        for size in range(1 if subsets else len(step), len(step) + 1):
             for subset in itertools.combinations(step, size):
                 parts = tuple(part for name in subset for part in unknown[name])
                 yield Row(user, number, subset, noise, parts)
@@ -92,7 +97,7 @@ class RowTable:
 
     @cached_property
     def forms(self) -> tuple[Ints, Ints]:
-        """For each row, a number for bᵀp and one for (a + b)ᵀp. Equal sums share one; none is -1."""
+        """For each row, a number for bᵀp and one for (a + b)ᵀp. Equal sums share one; 0 has -1."""
         numbers: dict[tuple[int, bytes], int] = {}
         noise_of, total_of = (
             [
@@ -145,8 +150,12 @@ class RowTable:
         return np.flatnonzero(admits(self.rankings, gains)).tolist()
 
 
-def tabulate(candidates: Sequence[Candidate], layout: Layout) -> RowTable:
-    """Derive the rows of every candidate."""
+def tabulate(
+    candidates: Sequence[Candidate],
+    layout: Layout,
+    rule: Callable[[str, Chain, Layout], Iterable[Row]] = rows_of_chain,
+) -> RowTable:
+    """Derive the rows of every candidate. Only a relaxation has a `rule` of its own."""
     rows: dict[Row, int] = {}
     linear: dict[Linear, int] = {}
     chains: dict[tuple[str, Chain], list[int]] = {}
@@ -154,7 +163,7 @@ def tabulate(candidates: Sequence[Candidate], layout: Layout) -> RowTable:
     for candidate in candidates:
         for key in candidate.order.steps.items():
             if key not in chains:
-                chains[key] = [rows.setdefault(row, len(rows)) for row in _rows(*key, layout)]
+                chains[key] = [rows.setdefault(row, len(rows)) for row in rule(*key, layout)]
         rows_of.append([k for key in candidate.order.steps.items() for k in chains[key]])
         own_of.append([linear.setdefault(own, len(linear)) for own in linear_of(candidate.order)])
     codewords = layout.codeword_names

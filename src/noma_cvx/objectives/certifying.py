@@ -13,8 +13,8 @@ from noma_cvx.model import limits
 from noma_cvx.model.demands import AlongRay
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import Orders, count_orders, held, order_set
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.orders.sets import Orders, as_declared, count_orders, held, order_set
+from noma_cvx.model.system import System, layout_of, require_fixed_shares
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import Objective, named
@@ -74,12 +74,16 @@ class Claim:
         cls, system: System, objective: Objective, orders: Orders, settings: Settings
     ) -> "Claim":
         """State the problem, or refuse one for which no certificate is offered."""
+        system, orders = as_declared(system, orders)
         layout = layout_of(system)
         if objective.name not in checker.GOALS:
             raise InputError(
                 f"objective: {objective.name!r} has no certificate. Solve without one, or use "
                 f"one of: {', '.join(checker.GOALS)}."
             )
+        require_fixed_shares(system, "a certificate covers fixed proportions only")
+        if objective.demand(system).program:
+            raise InputError("split: a free split has no certificate. Leave out one or the other.")
         if settings.constraints is not None:
             raise InputError(
                 "constraints: CVXPY constraints have no certificate. "

@@ -7,9 +7,10 @@ import numpy as np
 
 from noma_cvx.channels.columns import Channels
 from noma_cvx.engines.task import Constraints
-from noma_cvx.model.demands import AlongRay, Goal, Ray
+from noma_cvx.model.demands import AlongRay, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.orders.sets import Orders
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.system import System, layout_of, min_rates_of
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.solving import solve
@@ -40,7 +41,7 @@ def delivery(sizes: Floats, min_rates: Floats, bandwidth: float) -> AlongRay:
     return _Delivery(Goal.SCALE, ray, work=total / bandwidth)
 
 
-def demand(system: System) -> AlongRay:
+def demand(system: System, free: bool) -> AlongRay:
     """The delivery of the system's own parts."""
     return delivery(layout_of(system).sizes, min_rates_of(system), system.bandwidth)
 
@@ -65,11 +66,13 @@ def min_delivery_time(
     time_limit: float = TIME_LIMIT,
     method: str = "secant",
     jobs: int | None = None,
+    split: str | None = None,
 ) -> Result | Results:
     """The least time, in seconds, until every user has its files.
 
-    orders: "declared", "all", "joint", "paper", "regions", a declared order's name, an `Order`
-        or a list of them. The default is "declared" if the system has orders, else "all".
+    orders: "declared", "all", "joint", "paper", "regions", "sdma", "sc-sic", "rsma", a declared
+        order's name, an `Order` or a list of them. The default is "declared" if the system has
+        orders, else "all".
     channels: columns such as {"i_alpha": array, "j_snr_db": array}, or an array of alphas with
         a column for each user. It gives `Results` in place of a `Result`.
     constraints: a function from the powers in watts, by codeword, to convex CVXPY constraints.
@@ -79,6 +82,8 @@ def min_delivery_time(
     time_limit: the seconds that one problem may take.
     method: "secant", or "plain" for the paper's Algorithm 1.
     jobs: the threads for many channels. The default is every core.
+    split: how a file's rate divides among its cached parts: by their "sizes", or "free". A
+        delivery always goes by the sizes.
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit, method, jobs)
-    return solve(system, named("time"), orders, channels, settings)
+    return solve(system, named("time", split), orders, channels, settings)

@@ -8,18 +8,19 @@ from noma_cvx.channels.columns import Channels, gains_from
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.errors import InputError, SolverError, warn
 from noma_cvx.model.allocation import Powers, are_allowed, watts_from, why_not_allowed
-from noma_cvx.model.demands import Demand, FreeRates, Goal
+from noma_cvx.model.demands import Demand, FreeRates
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.orders.sets import Orders, held
+from noma_cvx.model.orders.sets import Orders, as_declared
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import step_label
 from noma_cvx.model.system import System, layout_of
 from noma_cvx.objectives.grades import VERDICTS, Evaluation, Evaluations
-from noma_cvx.objectives.solving import solve_many
+from noma_cvx.objectives.solving import questions, solve_many
 from noma_cvx.objectives.table import Objective, named
 from noma_cvx.proofs.recheck import receptions
 from noma_cvx.search.at_powers.choice import Chooser
 from noma_cvx.search.at_powers.scoring import Scores
-from noma_cvx.search.planning import MANY, Plan
+from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import TIME_LIMIT, Settings
 
 _SAME = 1e-5  # what the allowance on a budget or a rate can add to a value, and some
@@ -38,6 +39,7 @@ def evaluate(
     tolerance: float | None = None,
     time_limit: float = TIME_LIMIT,
     jobs: int | None = None,
+    split: str | None = None,
 ) -> Evaluation | Evaluations:
     """Each step's SINR, the rates and the objective's value at given powers, under the best order.
 
@@ -47,7 +49,8 @@ def evaluate(
     gap: whether to solve for the optimum as well. The other arguments are for that solve.
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
-    chosen, orders, layout = named(objective), held(orders), layout_of(system)
+    system, orders = as_declared(system, orders)
+    chosen, layout = named(objective, split), layout_of(system)
     demand, watts = chosen.demand(system), watts_from(system, powers)
     single = channels is None and watts.ndim == 1
     gains = (
@@ -63,7 +66,7 @@ def evaluate(
     value = _values(demand, scores.score, watts)
     optimum = low = high = np.full(len(value), np.nan)
     if gap:
-        plan = Plan.make(system, orders, settings, demand.questions if len(gains) == 1 else MANY)
+        plan = Plan.make(system, orders, settings, questions(demand, many=len(gains) != 1))
         best = solve_many(plan, chosen, demand, gains)
         low, high = (np.broadcast_to(bound, value.shape) for bound in best.bounds)
         optimum = _better(chosen, best.value, value, low, high)
@@ -89,7 +92,13 @@ def evaluate(
         _layout=layout,
         _gains=every_gain,
     )
-    return _rechecked(graded, demand, gains[0], watts[0], scores.rates[0]) if single else graded
+    if not single:
+        return graded
+    result = _rechecked(graded, demand, gains[0], watts[0], scores.rates[0])
+    if chooser.program and -np.inf < scores.score[0] < 0:  # no single step is to blame
+        share = f"{100 * (scores.score[0] + 2):.6g}% of the minimum rates"
+        return replace(result, message=f"Even in the best order and split, they carry {share}.")
+    return result
 
 
 def _paired(gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
@@ -127,6 +136,8 @@ def _values(demand: Demand, score: Floats, watts: Floats) -> Floats:
         return np.zeros(len(score))
     if not isinstance(demand, FreeRates):
         value = demand.value(watts.sum(axis=1) if demand.goal == Goal.POWER else score)
+    elif demand.program.goal == Goal.RATIO:
+        value = score / np.maximum(demand.program.circuit + watts.sum(axis=1), 1e-300)
     return np.where((score >= 0) & np.isfinite(value), value, np.nan)
 
 

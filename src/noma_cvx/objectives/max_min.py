@@ -8,10 +8,11 @@ import numpy as np
 
 from noma_cvx.channels.columns import Channels
 from noma_cvx.engines.task import Constraints
-from noma_cvx.model.axes import axes_of, tied_by_size, usual_per
-from noma_cvx.model.demands import AlongRay, Goal, Ray
+from noma_cvx.model.axes import axes_of, can_split, tied_by_size, usual_per
+from noma_cvx.model.demands import FREE_SPLIT, AlongRay, Ray, program_for
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.orders.sets import Orders
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.system import System, layout_of, min_rates_of
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.solving import solve
@@ -21,7 +22,7 @@ from noma_cvx.search.settings import TIME_LIMIT, RayOptions, Settings
 _ONE_RECEIVER = "There is one receiver, so the value is the least rate of a file."
 _SEVERAL_FILES = (
     "A user's files share its rate by their sizes, as far as their minimum rates allow. "
-    "A free split can be fairer: see max_sum_rate, with the least rate as its utility."
+    "A free split can be fairer: set split to 'free'."
 )
 
 
@@ -48,7 +49,7 @@ class _Filling(Ray):
         return self
 
 
-def demand(system: System) -> AlongRay:
+def demand(system: System, free: bool) -> AlongRay:
     """Equal rates, each shared among the user's parts by size, and never below a minimum."""
     layout, least = layout_of(system), min_rates_of(system)
     counts = axes_of(layout, usual_per(layout)).counts
@@ -60,6 +61,9 @@ def demand(system: System) -> AlongRay:
         ray = _Filling(least, 0 * least, direction, counts=counts, groups=groups)
     uplink = usual_per(layout) == "file" and len(counts) > 1
     several = any(len({part.file for part in compress(layout.parts, own)}) > 1 for own in counts)
+    if free and can_split(layout, counts):
+        program = program_for(system, Goal.SCALE).rising(counts, np.ones(len(counts)))
+        return AlongRay(Goal.SCALE, ray, f"{_ONE_RECEIVER * uplink} {FREE_SPLIT}", program=program)
     return AlongRay(Goal.SCALE, ray, _ONE_RECEIVER * uplink, _SEVERAL_FILES * several)
 
 
@@ -83,13 +87,15 @@ def max_min_rate(
     time_limit: float = TIME_LIMIT,
     method: str = "secant",
     jobs: int | None = None,
+    split: str | None = None,
 ) -> Result | Results:
     """The largest rate, in bit/s/Hz, that every user gets: max-min fairness.
 
-    A user's parts share its rate by their sizes, and `min_rates` are floors. A user with nothing
-    to receive does not count. With one receiver, as in an uplink, each file counts as a user.
+    A user's parts share its rate by their sizes unless `split` is "free", and `min_rates` are
+    floors. A user with nothing to receive does not count. With one receiver, as in an uplink, each
+    file counts as a user.
 
     It takes the arguments of `min_delivery_time`.
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit, method, jobs)
-    return solve(system, named("max-min"), orders, channels, settings)
+    return solve(system, named("max-min", split), orders, channels, settings)

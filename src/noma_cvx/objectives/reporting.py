@@ -6,9 +6,11 @@ import numpy as np
 
 from noma_cvx.engines.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answer
 from noma_cvx.errors import warn
-from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Goal, Ray
+from noma_cvx.model.axes import axes_of
+from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Ray
 from noma_cvx.model.frozen import Floats, FrozenMap, Ints
 from noma_cvx.model.orders.order import count_rows
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import budget_labels, step_label
 from noma_cvx.model.system import budgets_of
 from noma_cvx.objectives.results import Result
@@ -16,6 +18,7 @@ from noma_cvx.objectives.table import Objective
 from noma_cvx.proofs.converses import capacity_for
 from noma_cvx.proofs.recheck import achieves, budget_shares, own_slacks, receptions
 from noma_cvx.search.conflicts import diagnose
+from noma_cvx.search.free_rates.rate_search import default_gap
 from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
 
@@ -38,7 +41,7 @@ def report(
     notes = [*plan.fallbacks(), *doubts]
     result = Result(objective.name, "failed", engine=plan.engine.name, solver=plan.solver)
     if answer.status == INFEASIBLE:
-        message, required = diagnose(plan, gains)
+        message, required = _why_infeasible(plan, demand, gains)
         result = replace(result, status="infeasible", message=message, required_power=required)
     elif (
         order is None
@@ -73,6 +76,13 @@ def report(
     return replace(result, warnings=tuple(notes))
 
 
+def _why_infeasible(plan: Plan, demand: Demand, gains: Floats) -> tuple[str, float | None]:
+    program = demand.program
+    if isinstance(demand, AlongRay) and program and program.goal == Goal.POWER:
+        return diagnose(plan, gains, pools=program.sums[program.floors])
+    return diagnose(plan, gains, least=demand.min_rates if program and program.has_ties else None)
+
+
 def failure_message(plan: Plan) -> str:
     """What to say when there is neither an answer nor a proof that none exists."""
     remedy = (
@@ -89,7 +99,8 @@ def too_small_for_a_ratio(
     """Where an optimal answer's bounds meet only the absolute floor of the tolerance."""
     if isinstance(demand, FreeRates):
         return np.zeros(np.shape(value), bool)
-    allowed = max(1.01 * (plan.settings.tolerance or 0), 1e-6)
+    free = demand.program or plan.layout.has_free_pieces
+    allowed = max(1.01 * (plan.settings.tolerance or default_gap(Goal.SCALE) * bool(free)), 1e-6)
     return (status == OPTIMAL) & (np.abs(bound - value) > allowed * np.maximum(value, bound))
 
 
@@ -108,7 +119,7 @@ def _message(plan: Plan, objective: Objective, demand: Demand, answer: Answer) -
 def _at_capacity(plan: Plan, demand: Demand, gains: Floats) -> float | None:
     """The value of the best code that can exist, where that is known."""
     region = capacity_for(plan.layout, budgets_of(plan.system))
-    if not (region and plan.layout.parts) or (isinstance(demand, FreeRates) and demand.utility):
+    if not (region and plan.layout.parts and region.solves(demand)):
         return None
     return float(region.optimum(gains[None], demand)[0])
 
@@ -119,10 +130,11 @@ def _confirm(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: F
         return []
     if count_rows(answer.order) > _CONFIRMED_ROWS:
         return []
-    second = plan.only(answer.order).in_cvxpy().search()
+    second = plan.only(answer.order).in_cvxpy().at_fixed_rates()
+    along = isinstance(demand, AlongRay) and not (demand.program or plan.layout.has_free_pieces)
     if second.one(Goal.ANY, gains, Ray.fixed(rates * (1 - _CONFIRMED))).order is None:
         found = "no powers for its rates"
-    elif isinstance(demand, AlongRay) and _does_better(second, demand, gains, answer):
+    elif along and isinstance(demand, AlongRay) and _does_better(second, demand, gains, answer):
         found = "a better value"
     else:
         return []
@@ -162,8 +174,10 @@ def _binding(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: F
     slacks = own_slacks(order, layout, gains, powers)
     names += [text for text, slack in zip(order.constraints, slacks, strict=True) if slack < _TIGHT]
     if isinstance(demand, FreeRates) or demand.goal == Goal.SCALE:
-        met = (plan.min_rates > 0) & np.isclose(rates, plan.min_rates, rtol=_TIGHT, atol=0)
-        names += [f"minimum rate of {layout.part_names[k]}" for k in np.flatnonzero(met)]
+        wholes, counts = axes_of(layout, "part")
+        least, got = (counts.reshape(len(wholes), len(rates)) @ r for r in (plan.min_rates, rates))
+        met = (least > 0) & np.isclose(got, least, rtol=_TIGHT, atol=0)
+        names += [f"minimum rate of {wholes[k]}" for k in np.flatnonzero(met)]
     if plan.settings.constraints and layout.parts:
         from noma_cvx.engines.convex.solvers import LOCK
         from noma_cvx.engines.convex.user_constraints import binding

@@ -12,11 +12,13 @@ from noma_cvx.errors import InputError, warn
 from noma_cvx.model.demands import AlongRay, Demand, FreeRates
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.order import make_order
-from noma_cvx.model.orders.sets import Orders
+from noma_cvx.model.orders.sets import Orders, as_declared
 from noma_cvx.model.system import System
 from noma_cvx.objectives.reporting import report, too_small_for_a_ratio
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.table import Objective, named
+from noma_cvx.search.free_rates.pooled_search import in_own_unit
+from noma_cvx.search.free_rates.rate_search import RateSearch
 from noma_cvx.search.orders.base import count_problems
 from noma_cvx.search.planning import MANY, Plan
 from noma_cvx.search.settings import Settings
@@ -31,10 +33,12 @@ def solve(
     demand: Demand | None = None,
 ) -> Result | Results:
     """One result on the system's own channel, or many on `channels`."""
+    system, orders = as_declared(system, orders)
     demand = demand or objective.demand(system)
-    if isinstance(demand, FreeRates) and settings.method == "plain":
-        raise InputError(f"method: {objective.name!r} is not found by bisection. Leave it out.")
-    plan = Plan.make(system, orders, settings, demand.questions if channels is None else MANY)
+    if demand.program and settings.method == "plain":
+        what = repr(objective.name) if isinstance(demand, FreeRates) else "a free split"
+        raise InputError(f"method: {what} is not found by bisection. Leave it out.")
+    plan = Plan.make(system, orders, settings, questions(demand, many=channels is not None))
     if channels is None:
         return solve_one(plan, objective, demand, fixed_gains(system))
     results = solve_many(plan, objective, demand, gains_from(system, channels))
@@ -44,17 +48,30 @@ def solve(
 
 
 def solve_by_name(
-    system: System, orders: Orders = None, *, objective: str = "time", **settings: Any
+    system: System,
+    orders: Orders = None,
+    *,
+    objective: str = "time",
+    split: str | None = None,
+    **settings: Any,
 ) -> Result:
     """The `solve` command as a verb."""
-    result = solve(system, named(objective), orders, None, Settings(**settings))
+    result = solve(system, named(objective, split), orders, None, Settings(**settings))
     assert isinstance(result, Result)
     return result
 
 
+def questions(demand: Demand, *, many: bool = False) -> float:
+    """Roughly how many it puts to an engine. Free rates take dozens for each order."""
+    if isinstance(demand, FreeRates) and demand.utility and not many:
+        return 1 if len(demand.prices) <= 2 else MANY
+    return MANY if many or demand.program else 1
+
+
 def is_quick(plan: Plan, demand: Demand) -> bool:
     """Whether a problem takes microseconds, and so whether many fit in one step of a study."""
-    return plan.is_fast and isinstance(demand, AlongRay) and demand.ray.is_straight
+    along = isinstance(demand, AlongRay) and demand.ray.is_straight and not demand.program
+    return plan.is_fast and along and not plan.layout.has_free_pieces
 
 
 def answers_to(
@@ -62,12 +79,18 @@ def answers_to(
 ) -> tuple[Answers, Floats]:
     """The answers in the objective's unit, and their rates. `timed` starts the plan's clock."""
     layout = plan.layout
-    if isinstance(demand, FreeRates):
-        from noma_cvx.search.free_rates.best_rates import best_rates, merit
+    if isinstance(demand, FreeRates) and demand.utility:
+        from noma_cvx.search.free_rates.best_utility import best_utility
 
-        if layout.parts:
-            return best_rates(plan, demand, gains)
-        return _nothing_to_send(plan, merit(demand, layout, np.zeros((len(gains), 0))))
+        if not layout.parts:
+            return _nothing_to_send(plan, demand.utility(np.zeros((len(gains), len(layout.users)))))
+        return (answers := best_utility(plan, demand, gains)), answers.rates
+    if demand.program:
+        if not layout.parts:
+            return _nothing_to_send(plan, np.zeros(len(gains)))
+        answers = in_own_unit(demand.program, RateSearch(plan).many(demand.program, gains))
+        return answers, answers.rates
+    assert isinstance(demand, AlongRay)
     if not layout.parts:
         return _nothing_to_send(plan, np.zeros(count_problems(gains, demand.ray)))
     search = plan.search()
@@ -76,7 +99,7 @@ def answers_to(
         plan.clock.start(plan.settings.time_limit)
     answers = search.many(demand.goal, gains, demand.ray)
     value, bound = demand.value(answers.value), demand.value(answers.bound)
-    rates = demand.rates(answers.value)
+    rates = answers.rates if search.chooses_rates else demand.rates(answers.value)
     if (endless := np.isinf(value)).any():  # no rate at all: a delivery would never end
         answers.status[endless] = np.where(answers.status[endless] == OPTIMAL, INFEASIBLE, FAILED)
         answers.order[endless] = -1

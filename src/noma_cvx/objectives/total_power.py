@@ -4,20 +4,26 @@ from typing import Unpack, overload
 
 from noma_cvx.channels.columns import Channels
 from noma_cvx.engines.task import Constraints
-from noma_cvx.model.demands import AlongRay, Goal, Ray
+from noma_cvx.model.axes import can_split
+from noma_cvx.model.demands import FREE_SPLIT, AlongRay, Ray, file_pools, program_for
 from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.system import System, min_rates_of, require_min_rates
+from noma_cvx.model.rate_program import Goal
+from noma_cvx.model.system import System, layout_of, min_rates_of, require_min_rates
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import named
 from noma_cvx.search.settings import TIME_LIMIT, RayOptions, Settings
 
 
-def demand(system: System) -> AlongRay:
+def demand(system: System, free: bool) -> AlongRay:
     """The minimum rates themselves."""
     rates = min_rates_of(system)
     require_min_rates(system, "the objective 'power' needs rates to meet")
-    return AlongRay(Goal.POWER, Ray.fixed(rates))
+    ray, pools = Ray.fixed(rates), file_pools(system, system.min_rates)
+    if not (free and can_split(layout_of(system), pools)):
+        return AlongRay(Goal.POWER, ray)
+    program = program_for(system, Goal.POWER, pools=pools)
+    return AlongRay(Goal.POWER, ray, FREE_SPLIT, program=program)
 
 
 @overload
@@ -40,10 +46,11 @@ def min_power(
     time_limit: float = TIME_LIMIT,
     method: str = "secant",
     jobs: int | None = None,
+    split: str | None = None,
 ) -> Result | Results:
     """The least total power, in watts, that meets the system's `min_rates`.
 
     It takes the arguments of `min_delivery_time`.
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit, method, jobs)
-    return solve(system, named("power"), orders, channels, settings)
+    return solve(system, named("power", split), orders, channels, settings)

@@ -6,10 +6,12 @@ from functools import cached_property
 
 import numpy as np
 
-from noma_cvx.model.demands import Demand, FreeRates, Goal, Ray
+from noma_cvx.model.demands import Demand, FreeRates, Ray
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
-from noma_cvx.model.shannon import capacity, threshold
+from noma_cvx.model.rate_program import Goal, RateProgram
+from noma_cvx.model.shannon import LN2, capacity, threshold
+from noma_cvx.proofs.layering import best_layers, has_layers
 
 _EVERY_LINE_UP = 4  # users; with more, only weakest-first is tried
 _GOLDEN = (5**0.5 - 1) / 2
@@ -24,6 +26,18 @@ def times_alone(layout: Layout, gains: Floats, budgets: Floats, rates: Floats) -
     """For each user, the share of the time that its rates would take with nothing else sent."""
     wanted = rates @ layout.wanted.T
     return wanted / np.where(wanted > 0, capacity(gains @ budgets), 1.0)
+
+
+def most_merit(layout: Layout, gains: Floats, budgets: Floats, program: RateProgram) -> Floats:
+    """A merit that nothing passes on each channel: no user gets more than it would alone."""
+    alone, wanted = capacity(gains @ budgets) * (1 + 1e-13), layout.wanted > 0
+    if program.goal == Goal.SCALE:
+        tops = np.where(wanted, alone[:, :, None], np.inf).min(axis=1)
+        return program.merits(tops, 0.0)
+    if program.goal == Goal.RATIO:  # C(x) ≤ x / ln 2, so a ratio is largest near zero power
+        weakest = np.where(wanted, gains[:, :, layout.part_senders], np.inf).min(axis=1)
+        return weakest @ program.prices / LN2 * (1 + 1e-13)
+    return alone @ (wanted * program.prices).max(axis=1)
 
 
 class DegradedBroadcast:
@@ -56,7 +70,7 @@ class DegradedBroadcast:
     def power(self, gains: Floats, rates: Floats) -> Floats:
         """The least power in watts. Leading axes, over problems, broadcast."""
         alphas, line_ups = 1 / gains[..., 0], self._every_line_up
-        if line_ups is None:
+        if line_ups is None:  # any line-up gives a bound, so the first channel's serves for all
             weakest_first = np.argsort(-alphas.reshape(-1, gains.shape[-2])[0], kind="stable")
             line_ups = self._lined_up([weakest_first.tolist()])
         users, parts = line_ups
@@ -84,8 +98,18 @@ class DegradedBroadcast:
 
         return rising_root(excess, most)
 
+    def solves(self, demand: Demand) -> bool:
+        """Whether `optimum` has a closed form for it."""
+        if not isinstance(demand, FreeRates):
+            return demand.program is None
+        plain = demand.program.goal == Goal.SUM or has_layers(self._layout)
+        return plain and not (demand.by_size or demand.utility)
+
     def optimum(self, gains: Floats, demand: Demand) -> Floats:
         """Where it `is_capacity`, the best value on each channel whose minimum rates it meets."""
+        if isinstance(demand, FreeRates) and has_layers(self._layout):
+            budget, program = self._budgets[0], demand.program
+            return best_layers(self._layout, budget, gains, program, demand.min_rates)[1]
         if isinstance(demand, FreeRates):
             return self._priced_sum(gains, demand)
         if demand.goal == Goal.SCALE:
@@ -137,13 +161,8 @@ class DegradedBroadcast:
 
         needed = threshold(floors[2:].sum())
         spare = np.maximum(1 - needed / snrs[1], 0) / (1 + needed)
-        low = np.zeros(len(whole))
         high = np.clip(capacity(spare * snrs[0]) - floors[1], 0, whole)
-        for _ in range(70):
-            step = _GOLDEN * (high - low)
-            rising = best(high - step) < best(low + step)
-            low, high = np.where(rising, high - step, low), np.where(rising, high, low + step)
-        return best(low) + demand.prices @ demand.min_rates
+        return peak(best, np.zeros(len(whole)), high) + demand.prices @ demand.min_rates
 
 
 CONVERSES = (DegradedBroadcast,)
@@ -158,6 +177,15 @@ def capacity_for(layout: Layout, budgets: Floats) -> DegradedBroadcast | None:
     """The converse that is the system's capacity region, if one is."""
     converse = converse_for(layout, budgets)
     return converse if converse and converse.is_capacity else None
+
+
+def peak(function: Callable[[Floats], Floats], low: Floats, high: Floats) -> Floats:
+    """Each problem's largest value, of a function that first rises and then does not."""
+    for _ in range(70):
+        step = _GOLDEN * (high - low)
+        rising = function(high - step) < function(low + step)
+        low, high = np.where(rising, high - step, low), np.where(rising, high, low + step)
+    return function((low + high) / 2)
 
 
 def rising_root(excess: Callable[[Floats, Ints], Floats], most: Floats) -> Floats:

@@ -5,8 +5,9 @@ from dataclasses import replace
 import numpy as np
 
 from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, SolverLog
-from noma_cvx.model.demands import Goal, Ray
+from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.system import budgets_of
 from noma_cvx.proofs.recheck import budget_shares
 from noma_cvx.search.planning import Plan
@@ -15,11 +16,16 @@ _SECONDS_PER_QUESTION = 2.0
 _LARGER_BUDGETS = (1e6, 1e24)
 
 
-def diagnose(plan: Plan, gains: Floats) -> tuple[str, float | None]:
-    """The reason, and the least total power that meets the minimum rates if there is one."""
+def diagnose(
+    plan: Plan, gains: Floats, *, pools: Floats | None = None, least: Floats | None = None
+) -> tuple[str, float | None]:
+    """The reason, and the least total power that meets the minimum rates if there is one.
+
+    `pools` are those of a free split, and `least` the minimum rates where sizes raise them.
+    """
     limit = min(plan.settings.time_limit, _SECONDS_PER_QUESTION)
     plan = replace(plan, settings=replace(plan.settings, time_limit=limit), log=SolverLog())
-    search, least = plan.search(), plan.min_rates
+    search, least = plan.search(pools=pools), plan.min_rates if least is None else least
 
     def impossible(rates: Floats) -> bool:
         return search.one(Goal.ANY, gains, Ray.fixed(rates)).status == INFEASIBLE
@@ -42,14 +48,16 @@ def diagnose(plan: Plan, gains: Floats) -> tuple[str, float | None]:
         if len(demands) == 1
         else f"The minimum rates of {' and '.join(demands)} conflict."
     )
-    need, total = _power_needed(plan, gains)
+    need, total = _power_needed(plan, gains, least, pools)
     return f"{conflict} {need}".strip(), total
 
 
-def _power_needed(plan: Plan, gains: Floats) -> tuple[str, float | None]:
+def _power_needed(
+    plan: Plan, gains: Floats, least: Floats, pools: Floats | None
+) -> tuple[str, float | None]:
     budgets, tried = budgets_of(plan.system), ""
     for factor in _LARGER_BUDGETS:
-        answer = plan.search(budgets * factor).one(Goal.POWER, gains, Ray.fixed(plan.min_rates))
+        answer = plan.search(budgets * factor, pools).one(Goal.POWER, gains, Ray.fixed(least))
         if answer.powers is not None:
             needs = budget_shares(plan.layout, budgets, answer.powers) * budgets
             sources = [f" from {name}" for name in plan.system.transmitters] or [""]

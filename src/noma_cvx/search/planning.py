@@ -8,7 +8,7 @@ from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
 from noma_cvx.engines import compiled, convex
-from noma_cvx.engines.task import Needs, SolverLog
+from noma_cvx.engines.task import FreeEngine, Needs, SolverLog
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats
@@ -18,6 +18,7 @@ from noma_cvx.model.orders.order import Order, count_rows
 from noma_cvx.model.orders.sets import Orders, OrderSet, order_set
 from noma_cvx.model.rows import RowTable, tabulate
 from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
+from noma_cvx.search.at_powers.greedy import layered_orders
 from noma_cvx.search.orders.base import Clock, Context, Search
 from noma_cvx.search.settings import SOLVERS, Settings
 
@@ -44,6 +45,7 @@ class Engine:
     name: str
     refusal: Callable[[Needs], str | None]
     search: Callable[[Context, RowTable], Search]
+    free: Callable[[Context, RowTable], FreeEngine]  # the same, with the rates free
     compiled: bool  # slow to start, and then microseconds for each problem
 
 
@@ -63,8 +65,22 @@ def _in_kernels(context: Context, table: RowTable) -> Search:
     return CompiledSearch(context, table, fallback=partial(CVXPY.search, context, table))
 
 
-CVXPY = Engine("cvxpy", convex.refusal, _in_cvxpy, compiled=False)
-COMPILED = Engine("compiled", compiled.refusal, _in_kernels, compiled=True)
+def _free_in_cvxpy(context: Context, table: RowTable) -> FreeEngine:
+    from noma_cvx.search.free_rates.convex_rates import ConvexRates
+
+    return ConvexRates(context, table, _in_cvxpy)
+
+
+def _free_in_kernels(context: Context, table: RowTable) -> FreeEngine:
+    from noma_cvx.engines.compiled.engine import available_cores
+    from noma_cvx.engines.compiled.secants.free_engine import CompiledFreeEngine
+
+    threads = context.settings.jobs or available_cores()
+    return CompiledFreeEngine(table, context.layout, context.budgets, threads)
+
+
+CVXPY = Engine("cvxpy", convex.refusal, _in_cvxpy, _free_in_cvxpy, compiled=False)
+COMPILED = Engine("compiled", compiled.refusal, _in_kernels, _free_in_kernels, compiled=True)
 ENGINES = (CVXPY, COMPILED)
 
 
@@ -85,6 +101,7 @@ class Plan:
     ) -> "Plan":
         """Plan for about this many questions."""
         layout, most, questions = layout_of(system), _WORTH_LISTING, questions * _REPEATS.get()
+        questions = MANY if layout.has_free_pieces else questions
         if settings.constraints:
             most = limits.LISTED_ORDERS
         elif settings.engine == "auto" and questions == 1 and len(layout.users) > 2:
@@ -106,10 +123,35 @@ class Plan:
         """Each part's minimum rate."""
         return min_rates_of(self.system)
 
-    def search(self, budgets: Floats | None = None) -> Search:
-        """A search of the whole set, within the system's budgets or others."""
+    def context(self, budgets: Floats | None = None) -> Context:
+        """For a search within the system's budgets, or others."""
         budgets = budgets_of(self.system) if budgets is None else budgets
-        context = Context(self.layout, budgets, self.settings, self.log, self.clock)
+        return Context(self.layout, budgets, self.settings, self.log, self.clock)
+
+    def search(self, budgets: Floats | None = None, pools: Floats | None = None) -> Search:
+        """A search of the whole set along rays. It shares the rate of each pool as it likes."""
+        if pools is None and not self.layout.has_free_pieces:
+            return self.at_fixed_rates(budgets)
+        from noma_cvx.search.free_rates.pooled_search import PooledSearch
+
+        pools = self.layout.pools if pools is None else pools
+        return PooledSearch(self, self.context(budgets).budgets, pools)
+
+    def free_engine(self, budgets: Floats) -> FreeEngine:
+        """What searches the whole set with the rates free."""
+        context, listed = self.context(budgets), self.orders.listed
+        short = layered_orders(self.layout) if self.orders.is_all else None
+        if members := min(filter(None, [listed, short]), key=len, default=None):
+            return self.engine.free(context, table_of(members, self.layout))
+        from noma_cvx.search.free_rates.order_branching import OrderBranching
+
+        rays = replace(self, settings=replace(self.settings, tolerance=None, method="secant"))
+        joint, engine = self.orders.name == "joint", partial(self.engine.free, context)
+        return OrderBranching(context, joint, engine, rays.at_fixed_rates(budgets))
+
+    def at_fixed_rates(self, budgets: Floats | None = None) -> Search:
+        """A search of the whole set, in which every piece has just the rate that the ray gives."""
+        context = self.context(budgets)
         if self.orders.listed is not None:
             return self.engine.search(context, table_of(self.orders.listed, self.layout))
         from noma_cvx.search.orders.tree_search import TreeSearch

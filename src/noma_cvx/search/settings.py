@@ -33,6 +33,13 @@ class RayOptions(Options, total=False):
     """And those of a verb that bisects."""
 
     method: str
+    split: str | None
+
+
+class RateOptions(Options, total=False):
+    """And those of one that prices the rates."""
+
+    split: str | None
 
 
 @dataclass(frozen=True)

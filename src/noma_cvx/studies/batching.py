@@ -1,6 +1,7 @@
 """One problem for each row of a user's table."""
 
 import os
+import time
 from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
@@ -20,7 +21,7 @@ from noma_cvx.model import units
 from noma_cvx.model.demands import Demand
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import FrozenMap
-from noma_cvx.model.orders.sets import Orders
+from noma_cvx.model.orders.sets import Orders, as_declared
 from noma_cvx.model.system import System
 from noma_cvx.objectives.solving import is_quick, solve_many
 from noma_cvx.objectives.table import Objective, named
@@ -30,6 +31,7 @@ from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 _UNITS = {"alpha": units.POWER, "snr_db": units.DECIBELS, "gain": units.RATIO}
 _LISTED = 100  # bad rows in the summary; the output marks every one
 _SLOW_ROWS = 20  # between saves, where a row takes milliseconds or more
+_QUICK_SECONDS = 0.25  # rows that took less are followed by more at a time
 
 
 @dataclass(frozen=True)
@@ -61,6 +63,7 @@ def batch(
     time_limit: float = TIME_LIMIT,
     jobs: int | None = None,
     progress: Progress | None = None,
+    split: str | None = None,
 ) -> BatchSummary:
     """Solve the system on each row of a CSV file, and write the rows with their results.
 
@@ -69,7 +72,8 @@ def batch(
     that were finished are kept in a file named like `out.partial.csv`.
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
-    chosen, plan = named(objective), Plan.make(system, orders, settings, MANY)
+    system, orders = as_declared(system, orders)
+    chosen, plan = named(objective, split), Plan.make(system, orders, settings, MANY)
     demand = chosen.demand(system)
     accepted = ChannelColumns(system)
     refuse_input(output, table, "input table")
@@ -146,14 +150,17 @@ class _Run:
     def _pieces(self) -> Iterable[Block]:
         for block in self._reader.blocks():
             self._numbers.learn(row[k] for row in block.rows for k in self._columns)
-            step = len(block.rows) if is_quick(self._plan, self._demand) else _SLOW_ROWS
-            for start in range(0, len(block.rows), step):
+            start, step = 0, len(block.rows) if is_quick(self._plan, self._demand) else _SLOW_ROWS
+            while start < len(block.rows):
+                began = time.monotonic()
                 faults = {
                     k - start: f for k, f in block.faults.items() if start <= k < start + step
                 }
                 yield Block(
                     block.lines[start : start + step], block.rows[start : start + step], faults
                 )
+                start += step
+                step *= 4 if time.monotonic() - began < _QUICK_SECONDS else 1
 
     def _solve(self, block: Block) -> Iterable[Sequence[object]]:
         cells: list[Sequence[str]] = list(zip(*block.rows, strict=True))

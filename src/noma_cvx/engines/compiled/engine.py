@@ -14,10 +14,11 @@ from noma_cvx.engines.compiled.packing import UNROLLED, pack, width_of
 from noma_cvx.engines.compiled.receivers import Receivers, pack_receivers
 from noma_cvx.engines.compiled.simplex import Tableau, tableau
 from noma_cvx.engines.task import Answers
-from noma_cvx.model.demands import Goal, Ray
+from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import admits
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import RowTable
 
 _ROWS_PER_SLICE = 1_000_000  # a slice takes some tens of milliseconds, so Ctrl-C is heard

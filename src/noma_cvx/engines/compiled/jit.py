@@ -30,3 +30,8 @@ def inner(function: F) -> F:
 def helper(function: F) -> F:
     """A large one, which would take too long to compile at every call."""
     return cast(F, njit(**_UNWRAPPED, **_OPTIONS)(function))
+
+
+def inlined(function: F) -> F:
+    """A large one with a single caller. On its own, all that it calls would be optimised again."""
+    return cast(F, njit(inline="always", **_UNWRAPPED, **_OPTIONS)(function))

@@ -33,8 +33,8 @@ from noma_cvx.engines.compiled.simplex import (
     total_cost,
 )
 from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, NO_SCALE, OPTIMAL
-from noma_cvx.model.demands import Goal
 from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.shannon import LN2
 
 _SCALE, _ANY = int(Goal.SCALE), int(Goal.ANY)

@@ -30,6 +30,7 @@ class OrderSet:
 
     name: str
     listed: tuple[Candidate, ...] | None
+    is_all: bool = False  # a list can borrow that name from a declared order
 
     @property
     def title(self) -> str:
@@ -49,8 +50,7 @@ def as_declared(system: System, orders: Orders) -> tuple[System, Orders]:
     require_system(system)
     orders = held(orders)
     words = orders.split(",") if isinstance(orders, str) and orders not in system.orders else orders
-    words = words if isinstance(words, list) else [words]
-    names = {_access_named(system, word) for word in words}
+    names = {_access_named(system, w) for w in (words if isinstance(words, list) else [words])}
     if names == {"rsma"}:
         return rate_splitting(system), "rsma"
     if system.splits and names <= {"sdma", "sc-sic"}:
@@ -112,9 +112,8 @@ def warn_if_a_set(name: str, meant: str) -> None:
 def _every(layout: Layout, name: str, most: int) -> OrderSet:
     joint = name == "joint"
     _check_searchable(layout, joint)
-    if count_orders(layout, joint) > most:
-        return OrderSet(name, None)
-    return OrderSet(name, _every_order(layout, joint))
+    listed = _every_order(layout, joint) if count_orders(layout, joint) <= most else None
+    return OrderSet(name, listed, is_all=not joint)
 
 
 def _union(system: System, orders: Order | Iterable[Order | str]) -> OrderSet:
@@ -154,7 +153,7 @@ def _check_searchable(layout: Layout, joint: bool) -> None:
             f"{limits.SEARCHED_CODEWORDS} codewords, and this problem has {len(layout.users)} "
             f"and {len(layout.codewords)}. {remedy}"
         )
-    heard = max(sum(map(len, _choices(layout, user))) for user in layout.users)
+    heard = max(sum(map(len, choices_of(layout, user))) for user in layout.users)
     if joint and heard > limits.JOINT_STEP:
         raise InputError(
             f"orders: 'joint' takes up to {limits.JOINT_STEP} codewords at a user, and this "
@@ -162,7 +161,7 @@ def _check_searchable(layout: Layout, joint: bool) -> None:
         )
 
 
-def _choices(layout: Layout, user: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
+def choices_of(layout: Layout, user: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The codewords that the user must decode, and those that it may."""
     wanted = tuple(c.name for c in layout.codewords if c.wanted_by(user))
     others = (c.name for c in layout.codewords if not c.wanted_by(user) and not c.known_by(user))
@@ -172,7 +171,7 @@ def _choices(layout: Layout, user: str) -> tuple[tuple[str, ...], tuple[str, ...
 def count_orders(layout: Layout, joint: bool) -> int:
     """How many orders `all`, or `joint`, holds."""
     return math.prod(
-        _count_chains(*map(len, _choices(layout, user)), joint) for user in layout.users
+        _count_chains(*map(len, choices_of(layout, user)), joint) for user in layout.users
     )
 
 
@@ -202,16 +201,18 @@ def _chains(wanted: tuple[str, ...], others: tuple[str, ...], joint: bool) -> It
 
 @lru_cache(maxsize=32)
 def _every_order(layout: Layout, joint: bool) -> tuple[Candidate, ...]:
-    per_user = [list(_chains(*_choices(layout, user), joint)) for user in layout.users]
+    per_user = [list(_chains(*choices_of(layout, user), joint)) for user in layout.users]
     # The first of several equally good orders wins, so put the simplest first.
-    combinations = sorted(
-        itertools.product(*per_user),
-        key=lambda chains: sum(len(step) ** 2 for chain in chains for step in chain),
-    )
+    combinations = sorted(itertools.product(*per_user), key=complexity)
     return tuple(
         Candidate(make_order(dict(zip(layout.users, chains, strict=True))))
         for chains in combinations
     )
+
+
+def complexity(chains: Iterable[Chain]) -> int:
+    """Least for few steps, and small ones."""
+    return sum(len(step) ** 2 for chain in chains for step in chain)
 
 
 def likely_orders(layout: Layout, gains: Floats) -> tuple[Order, ...]:

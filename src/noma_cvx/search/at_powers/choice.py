@@ -6,15 +6,17 @@ import numpy as np
 
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
-from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Goal
+from noma_cvx.model.demands import AlongRay, Demand, FreeRates
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.orders.catalogue import Candidate
 from noma_cvx.model.orders.order import Order, make_order
 from noma_cvx.model.orders.sets import Orders, count_orders, order_set
+from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.rows import tabulate_one
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.system import System, layout_of, require_fixed_shares
 from noma_cvx.search.at_powers.greedy import best_chains, layered_orders
 from noma_cvx.search.at_powers.groups import by_label
+from noma_cvx.search.at_powers.pooled import ProgramScorer
 from noma_cvx.search.at_powers.scoring import Scorer, Scores
 from noma_cvx.search.planning import table_of
 
@@ -37,17 +39,21 @@ class Chooser:
         self._layout, self._demand = layout_of(system), demand
         chosen = order_set(system, orders, _WORTH_LISTING)
         listed = chosen.listed
-        if listed is None and (chosen.name == "joint" or isinstance(demand, FreeRates)):
+        self.program = program = _program_of(system, demand)
+        if listed is None and (chosen.name == "joint" or demand.program or program):
             listed = layered_orders(self._layout) if chosen.name == "all" else None
             listed = listed or listed_in_full(system, orders)
         self.orders: list[Order] = []
         self._places: dict[Order, int] = {}
-        self._listed = None
+        self._listed: Scorer | ProgramScorer | None = None
         if not self._layout.parts:
             self.orders = [make_order(dict.fromkeys(self._layout.users, ()))]
         elif listed:
             table = table_of(listed, self._layout)
-            self._listed, self.orders = Scorer(table, self._layout, demand), list(table.orders)
+            self.orders, layout = list(table.orders), self._layout
+            self._listed = (
+                ProgramScorer(table, layout, program) if program else Scorer(table, layout, demand)
+            )
         self.only_order = self.orders[0] if len(self.orders) == 1 else None
 
     def best(self, gains: Floats, watts: Floats) -> Scores:
@@ -90,6 +96,20 @@ class Chooser:
         return scores
 
 
+def _program_of(system: System, demand: Demand) -> RateProgram | None:
+    """What to solve at given powers, if floors are pooled or rates are tied."""
+    layout = layout_of(system)
+    if isinstance(demand, FreeRates):
+        return None if demand.program.is_plain else demand.program
+    if demand.program or not layout.has_free_pieces:
+        return demand.program
+    if not demand.ray.is_straight:
+        require_fixed_shares(
+            system, "at given powers, max-min with these floors needs fixed shares"
+        )
+    return demand.ray.program(demand.goal, layout.pools)
+
+
 def listed_in_full(system: System, orders: Orders) -> tuple[Candidate, ...]:
     """The members of a set that has to be listed, or a refusal."""
     chosen = order_set(system, orders)
@@ -97,6 +117,6 @@ def listed_in_full(system: System, orders: Orders) -> tuple[Candidate, ...]:
         count = count_orders(layout_of(system), chosen.name == "joint")
         raise InputError(
             f"orders: {chosen.name!r} has {count:.3g} orders here. At given powers, joint steps "
-            f"and sum rates take at most {limits.LISTED_ORDERS:,}. Declare the orders to try."
+            f"and free rates take at most {limits.LISTED_ORDERS:,}. Declare the orders to try."
         )
     return chosen.listed

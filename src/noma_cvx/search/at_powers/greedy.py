@@ -17,7 +17,7 @@ from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import Candidate
 from noma_cvx.model.orders.order import Chain
-from noma_cvx.model.orders.sets import layered_order
+from noma_cvx.model.orders.sets import complexity, layered_order
 from noma_cvx.model.shannon import threshold
 
 
@@ -66,4 +66,5 @@ def layered_orders(layout: Layout) -> tuple[Candidate, ...] | None:
     if not alike or math.factorial(count) > limits.LISTED_ORDERS:
         return None
     orders = (layered_order(layout, ranking) for ranking in itertools.permutations(range(count)))
-    return tuple(map(Candidate, dict.fromkeys(orders)))
+    simplest_first = sorted(dict.fromkeys(orders), key=lambda o: complexity(o.steps.values()))
+    return tuple(map(Candidate, simplest_first))

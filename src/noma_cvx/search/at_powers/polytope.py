@@ -24,29 +24,40 @@ def filled(load: Floats, caps: Floats, rates: Floats) -> Floats:
     return rates
 
 
-def best_vertex(load: Floats, caps: Floats, prices: Floats) -> Floats:
+def pulled_inside(load: Floats, caps: Floats, point: Floats) -> Floats:
+    """A point that may pass the caps by a little, scaled down so that it does not."""
+    used = load @ point
+    return point * np.divide(caps, used, out=np.ones_like(caps), where=used > caps).min(axis=0)
+
+
+def best_vertex(load: Floats, caps: Floats, prices: Floats, tops: Floats | None = None) -> Floats:
     """The rates with the largest priced sum, by the dual simplex method with Bland's rule.
 
     Only the caps differ between problems, so all those at one basis pivot together. A solver
-    would be called once for each.
+    would be called once for each. Rows with negative entries need the parts' `tops`.
     """
     parts, count = len(prices), caps.shape[1]
     # Each part's own top is redundant, and gives a start at which the prices are the duals.
     matrix = np.vstack([np.eye(parts), -np.eye(parts), load])
-    tops = [caps[rows].min(axis=0) for rows in load.T > 0]
+    if tops is None:
+        tops = np.array([caps[rows].min(axis=0) for rows in load.T > 0])
     sides = np.vstack([tops, np.zeros((parts, count)), caps])
     rates, waiting = np.empty((parts, count)), [(np.arange(parts), np.arange(count))]
+    whole = np.array_equal(load, load.round())
     while waiting:
         basis, problems = waiting.pop()
-        inverse, side = np.linalg.inv(matrix[basis]).round(12), sides[:, problems]
+        inverse, side = np.linalg.inv(matrix[basis]), sides[:, problems]
+        inverse = inverse.round(12) if whole else inverse
         rates[:, problems] = point = inverse @ side[basis]
-        noise = _ROUNDING * np.abs(matrix) @ (np.abs(inverse) @ side[basis])
+        noise = _ROUNDING * np.abs(matrix) @ (np.abs(inverse) @ np.abs(side[basis]))
         broken = matrix @ point - side > noise
         broken[basis] = False
         first = np.where(broken.any(axis=0), broken.argmax(axis=0), -1)
         duals = prices @ inverse
         for row in np.unique(first[first >= 0]):
             weights = matrix[row] @ inverse
+            if not (weights > 1e-9).any():
+                continue  # floors that are only just met, and that rounding has broken
             ratios = np.where(weights > 1e-9, duals / np.maximum(weights, 1e-9), np.inf)
             leaving = np.flatnonzero(ratios <= ratios.min() + _ROUNDING * prices.max())[0]
             waiting.append((np.sort([*np.delete(basis, leaving), row]), problems[first == row]))

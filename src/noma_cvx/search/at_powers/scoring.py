@@ -5,13 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_cvx.model.allocation import ALLOWANCE
-from noma_cvx.model.demands import Demand, FreeRates, Goal, Ray
+from noma_cvx.model.demands import Demand, FreeRates, Ray
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import RowTable
 from noma_cvx.model.shannon import capacity
 from noma_cvx.search.at_powers.groups import least_of, padded
-from noma_cvx.search.at_powers.polytope import best_vertex, filled, is_box
+from noma_cvx.search.at_powers.polytope import best_vertex, filled, is_box, pulled_inside
 
 _NUMBERS = 1 << 17  # in one array, so that the work stays in the processor's cache
 _TIE = 1e-12
@@ -88,7 +89,8 @@ class Scorer:
             if len(won := np.flatnonzero(order == k)):
                 rows = table.rows_of[k]
                 point = self._point(table.load[rows], spare[rows][:, won], best[won], share[k, won])
-                rates[won] = _inside(table.load[rows], caps[rows][:, won], point).T
+                limits = table.load[rows], caps[rows][:, won]
+                rates[won] = filled(*limits, pulled_inside(*limits, point)).T
         order[best == -np.inf], rates[best == -np.inf] = -1, np.nan
         return Scores(order, best, rates)
 
@@ -116,13 +118,6 @@ class Scorer:
         if demand.goal == Goal.SCALE:
             return np.where(score < 0, in_proportion, demand.ray.at(np.maximum(score, 0)).T)
         return in_proportion
-
-
-def _inside(load: Floats, caps: Floats, point: Floats) -> Floats:
-    """A point that may pass the caps by the allowance, pulled in and then filled up."""
-    used = load @ point
-    shrink = np.divide(caps, used, out=np.ones_like(caps), where=used > caps).min(axis=0)
-    return filled(load, caps, point * shrink)
 
 
 def _scales(load: Floats, spare: Floats, ray: Ray) -> Floats:

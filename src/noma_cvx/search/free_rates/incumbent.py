@@ -4,9 +4,10 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.engines.task import INFEASIBLE, Answer
-from noma_cvx.model.demands import Goal, Ray
+from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.orders.order import count_rows
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.search.free_rates.boxes import Utility
 from noma_cvx.search.free_rates.polish import polish
 from noma_cvx.search.orders.base import Search
@@ -18,11 +19,20 @@ _POLISHED_ROWS = 1000  # a local search over more takes many seconds, and cannot
 class Incumbent:
     """The best rates so far, and the linear programs that tell the boxes what is feasible."""
 
-    def __init__(self, plan: Plan, search: Search, gains: Floats, merit: Utility) -> None:
+    def __init__(
+        self,
+        plan: Plan,
+        search: Search,
+        gains: Floats,
+        merit: Utility,
+        basis: Floats,
+        least: Floats,
+    ) -> None:
         self._plan, self._merit, self._rounds = plan, merit, 0
-        self.gains, self.search, self.rates = gains, search, plan.min_rates
-        self.best = self.search.one(Goal.ANY, gains, Ray.fixed(plan.min_rates))
-        self.value = float(merit(plan.min_rates[None])[0])
+        self.gains, self.search, self._basis, self._least = gains, search, basis, least
+        self.best = self.search.one(Goal.ANY, gains, Ray.fixed(least))
+        self.rates = least if self.best.rates is None else self.best.rates
+        self.value = float(merit(self.rates[None])[0])
 
     def possible(self, points: Floats) -> NDArray[np.bool_]:
         """Which rates are not proved infeasible. The best feasible ones seed a local search."""
@@ -42,9 +52,11 @@ class Incumbent:
         if start is None:
             start, towards = self._to_boundary(towards)
         if start.order is not None and count_rows(start.order) <= _POLISHED_ROWS:
-            better = polish(
-                self._plan, self.gains, start, towards, lambda r: self._merit(r)[:, None]
-            )
+            # It cannot move rate between free pieces, so it keeps the shares that it is given.
+            rates = towards if start.rates is None else start.rates
+            basis = np.where((self._basis > 0) @ rates[:, None] > 0, rates, 1.0) * (self._basis > 0)
+            basis = basis if self._plan.layout.has_free_pieces else self._basis
+            better = polish(self._plan, self.gains, start, rates, self._merit, basis, self._least)
             if (
                 self._merit(better[None])[0] > self.value + 1e-9 * abs(self.value)
                 or self.value == -np.inf
@@ -54,18 +66,20 @@ class Incumbent:
     def least_power(self) -> Answer:
         """The best order with no more power than its rates need."""
         assert self.best.order is not None
-        search = self._plan.only(self.best.order).search()
+        search = self._plan.only(self.best.order).at_fixed_rates()
         least = search.one(Goal.POWER, self.gains, Ray.fixed(self.rates))
         return self.best if least.order is None else least
 
     def _to_boundary(self, towards: Floats) -> tuple[Answer, Floats]:
         if not towards.any():
             return self.best, self.rates
-        ray = Ray.above(self._plan.min_rates, towards)
+        sides = self._basis > 0  # back from the shares of free pieces to the sums of their pools
+        ray = Ray.above(self._least, sides @ towards / self._basis.sum(axis=1) @ self._basis)
         answer = self.search.one(Goal.SCALE, self.gains, ray)
         self._offer(answer, ray.at(answer.value))
         return answer, ray.at(answer.value)
 
     def _offer(self, answer: Answer, rates: Floats) -> None:
+        rates = rates if answer.rates is None else answer.rates
         if answer.order is not None and (value := float(self._merit(rates[None])[0])) > self.value:
             self.best, self.rates, self.value = answer, rates, value

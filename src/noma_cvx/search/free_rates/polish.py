@@ -16,22 +16,20 @@ from noma_cvx.model.system import budgets_of
 from noma_cvx.proofs.converses import largest_rates
 from noma_cvx.search.planning import Plan
 
-Merits = Callable[[Floats], Floats]  # rows of rates -> rows of figures; the least one counts
-
 
 def polish(
     plan: Plan,
     gains: Floats,
     start: Answer,
     rates: Floats,
-    merits: Merits,
-    basis: Floats | None = None,
+    merit: Callable[[Floats], Floats],
+    basis: Floats,
+    least: Floats,
 ) -> Floats:
-    """Rates near `rates` with a larger least merit. They are sums of the rows of `basis`."""
+    """Rates near `rates`, from `least` up, with a larger merit. They are sums of `basis` rows."""
     assert start.order is not None and start.powers is not None
     layout, budgets = plan.layout, budgets_of(plan.system)
     table, n = tabulate_one(start.order, layout), len(layout.codewords)
-    basis = np.eye(len(rates)) if basis is None else basis
     signal, noise = table.heard(np.arange(len(table.rows)), layout.senders, gains)
     # Each power is counted as the rate that it gives its best receiver, from 0 to 1.
     quiet = 1 / gains[:, layout.senders].max(axis=0)
@@ -46,21 +44,21 @@ def polish(
     )
     linear = np.vstack([-spent, table.own_powers / own_size[:, None]])
     offsets = np.concatenate([np.ones(len(budgets)), table.own_offsets(gains) / own_size])
-    first = float(merits(rates[None]).min())
+    first = float(merit(rates[None])[0])
     size = abs(first) if np.isfinite(first) and first else 1.0
     extras, user_slacks = _user_slacks(plan, start.powers)
     m = n + len(basis)
 
     def slacks(points: Floats) -> Floats:
-        """Every constraint at each row of `points`: powers, rates, extras, and the least merit."""
+        """Every constraint at each row of `points`: powers, rates, extras, and the merit."""
         powers, shares = quiet * np.expm1(span * points[:, :n]), points[:, n:m]
         carried = capacity(powers @ signal.T / (1 + powers @ noise.T))
         return np.hstack(
             [
                 (carried - shares @ load.T) / alone[table.user],
                 powers @ linear.T + offsets,
-                ((shares @ basis - plan.min_rates) / reach)[:, plan.min_rates > 0],
-                np.nan_to_num(merits(shares @ basis) / size, neginf=-1e6) - points[:, -1:],
+                ((shares @ basis - least) / reach) @ layout.pools[layout.pools @ least > 0].T,
+                np.nan_to_num(merit(shares @ basis)[:, None] / size, neginf=-1e6) - points[:, -1:],
                 np.array(list(map(user_slacks, powers, points[:, m:-1]))),
             ]
         )

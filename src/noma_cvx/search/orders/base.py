@@ -5,10 +5,8 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterator
 from contextlib import contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import ClassVar
-
-import numpy as np
 
 from noma_cvx.engines.task import (
     FAILED,
@@ -20,13 +18,15 @@ from noma_cvx.engines.task import (
     Answers,
     SolverLog,
 )
-from noma_cvx.model.demands import Goal, Ray
+from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.proofs.converses import converse_for, times_alone
 from noma_cvx.search.bisection import Probe, bisect
 from noma_cvx.search.settings import Settings
 
+LEAST_SECONDS = 2.0  # for CVXPY, so that a small problem is solved under any time limit
 _ENOUGH = 1e-7  # by default, bounds this near are optimal where rounding hides a finer proof
 
 
@@ -70,6 +70,7 @@ class Search(ABC):
     """The best order of one set, for any channel and ray. Use each from one thread only."""
 
     default_tolerance: ClassVar[float]
+    chooses_rates: ClassVar[bool] = False  # or else they are those of the ray
 
     def __init__(self, context: Context) -> None:
         self.layout, self.budgets, self.settings = context.layout, context.budgets, context.settings
@@ -101,7 +102,8 @@ class Search(ABC):
 
     def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
         """Solve many. `gains` has a leading axis, of length one if the problems share it."""
-        answers = Answers.blank(count_problems(gains, ray), len(self.layout.codewords), [])
+        parts = len(self.layout.parts) * self.chooses_rates
+        answers = Answers.blank(count_problems(gains, ray), len(self.layout.codewords), [], parts)
         for k in range(len(answers.status)):
             answers[k] = self.one(goal, gains[k if len(gains) > 1 else 0], ray[k])
         return answers
@@ -118,7 +120,7 @@ class Search(ABC):
         """`best` with its bound, and optimal if that is within the tolerance."""
         allowed = (self.tolerance * best.value + slack) * self.enough / self.tolerance * (1 + 1e-3)
         status = OPTIMAL if abs(bound - best.value) <= allowed else FEASIBLE
-        return Answer(status, best.value, bound, best.order, best.powers)
+        return replace(best, status=status, bound=bound)
 
     def _algorithm_1(self, gains: Floats, ray: Ray) -> Answer:
         """The paper's bisection: halve the range, and ask the whole set at each midpoint."""
@@ -136,9 +138,7 @@ class Search(ABC):
             oracle, 0.0, ceiling, tolerance=self.tolerance, absolute_tolerance=slack, method="plain"
         )
         last = found.witness or start.witness
-        return self.graded(
-            Answer(OPTIMAL, found.low, np.nan, last.order, last.powers), found.high, slack
-        )
+        return self.graded(replace(last, value=found.low), found.high, slack)
 
 
 def count_problems(gains: Floats, ray: Ray) -> int:

@@ -7,8 +7,9 @@ import numpy as np
 
 from noma_cvx.engines.compiled.engine import CompiledEngine, available_cores
 from noma_cvx.engines.task import FAILED, FEASIBLE, OPTIMAL, Answer, Answers
-from noma_cvx.model.demands import Goal, Ray
+from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import RowTable
 from noma_cvx.search.orders.base import Context, Search
 

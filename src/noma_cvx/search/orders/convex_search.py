@@ -15,14 +15,13 @@ from noma_cvx.engines.task import (
     Answer,
     OrderEngine,
 )
-from noma_cvx.model.demands import Goal, Ray
+from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import RowTable
 from noma_cvx.proofs.recheck import achieves
 from noma_cvx.search.bisection import Probe, bisect
-from noma_cvx.search.orders.base import Context, Search
-
-_LEAST_SECONDS = 2.0  # so that a small problem is solved under any time limit
+from noma_cvx.search.orders.base import LEAST_SECONDS, Context, Search
 
 
 class ConvexSearch(Search):
@@ -41,7 +40,7 @@ class ConvexSearch(Search):
         if clock.left or self._problem[0] != clock.deadline:
             self._problem = (clock.deadline, now)
         # Once a problem's time is up, its further questions share the least that is allowed.
-        self._deadline = max(now + self.seconds_allowed(), self._problem[1] + _LEAST_SECONDS)
+        self._deadline = max(now + self.seconds_allowed(), self._problem[1] + LEAST_SECONDS)
         self._engine.stop_at(self._deadline)
         answer = super().one(goal, gains, ray)
         if not self.context.log.unproven or (goal == Goal.ANY and answer.order is not None):

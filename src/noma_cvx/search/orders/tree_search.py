@@ -11,10 +11,11 @@ import numpy as np
 from noma_cvx.engines.compiled import branching
 from noma_cvx.engines.compiled.tree import OrderTree
 from noma_cvx.engines.task import FAILED, INFEASIBLE, OPTIMAL, Answer, Answers
-from noma_cvx.model.demands import Goal, Ray
+from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.orders.order import Order, count_rows
 from noma_cvx.model.orders.sets import likely_orders
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.search.bisection import bisect
 from noma_cvx.search.orders.base import Context, Search
 

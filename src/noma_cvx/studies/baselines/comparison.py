@@ -109,15 +109,16 @@ def compare(
     solver: str | None = None,
     tolerance: float | None = None,
     time_limit: float = TIME_LIMIT,
+    split: str | None = None,
 ) -> Comparison:
     """An objective under the best of `orders`, each baseline that applies, and capacity."""
     settings = Settings(None, engine, solver, tolerance, time_limit)
-    contest = Contest(system, held(orders), named(objective))
+    contest = Contest(system, held(orders), named(objective, split))
     schemes, reasons = contest.applicable()
     gains = fixed_gains(system)[None]
     runs = {s: contest.run(s, gains, settings, many=False) for s in schemes}
     if has_two_user_form(system):
-        scheme = multiplexed(system, layout_of(system).users[int(gains.argmax())])
+        scheme = multiplexed(contest.plain, layout_of(system).users[int(gains.argmax())])
         runs["multiplexed"] = replace(contest, system=scheme, orders=None).run(
             "best", gains, settings, many=False
         )

@@ -2,20 +2,22 @@
 
 from collections.abc import Iterable
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
 from noma_cvx.errors import InputError, choose
 from noma_cvx.model.demands import AlongRay
 from noma_cvx.model.frozen import Floats
+from noma_cvx.model.orders.access import unsplit
 from noma_cvx.model.orders.catalogue import require_two_user_form
-from noma_cvx.model.orders.sets import Orders, order_set
+from noma_cvx.model.orders.sets import ACCESS, Orders, as_declared, order_set
 from noma_cvx.model.system import System, budgets_of, layout_of
 from noma_cvx.objectives.results import Results
-from noma_cvx.objectives.solving import solve_many
+from noma_cvx.objectives.solving import questions, solve_many
 from noma_cvx.objectives.table import Objective
 from noma_cvx.proofs.converses import capacity_for
-from noma_cvx.search.planning import MANY, Plan
+from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import Settings
 from noma_cvx.studies.baselines.conventional import plain_noma
 from noma_cvx.studies.baselines.time_division import TimeDivision
@@ -55,11 +57,18 @@ class Contest:
     orders: Orders
     objective: Objective
 
+    @cached_property
+    def plain(self) -> System:
+        """What the baselines start from: they never split."""
+        return unsplit(self.system)
+
     def declaration(self, scheme: str) -> tuple[System, Orders] | None:
         """The system and orders of a scheme that the solver runs, or None for a closed form."""
         if scheme in ("noma", "noma_no_cache"):
-            return plain_noma(self.system, cache=scheme == "noma", reads=self.objective.reads), None
-        return {"best": (self.system, self.orders), "paper": (self.system, "paper")}.get(scheme)
+            return plain_noma(self.plain, cache=scheme == "noma", reads=self.objective.reads), None
+        if scheme == "best":
+            return as_declared(self.system, self.orders)
+        return (self.plain, "paper") if scheme == "paper" else None
 
     def require(self, scheme: str) -> None:
         """Refuse a scheme where it has no meaning, and name one that has."""
@@ -74,10 +83,30 @@ class Contest:
                 "The capacity bound applies to two users on one transmitter. "
                 "Here the orders 'joint' give the best that superposition achieves."
             )
-        elif scheme == "oma_as_printed":
+        elif scheme != "oma_as_printed":
+            self._require_closed_form(scheme)
+        else:
             require_two_user_form(system, "The paper's OMA time", instead)
             if any(system.min_rates.values()):
                 raise InputError(f"The paper's OMA time has no minimum rates. {instead}")
+
+    def _require_closed_form(self, scheme: str) -> None:
+        layout, demand = layout_of(self.plain), self.objective.demand(self.plain)
+        region = capacity_for(layout, budgets_of(self.plain))
+        if scheme == "capacity" and region and not region.solves(demand):
+            raise InputError(
+                f"With caches, capacity has no closed form for {self.objective.name!r} under this "
+                "split. Leave it out."
+            )
+        # A free split gains OMA nothing where each user's parts all go at one speed.
+        speeds = {(p.wanted_by, t) for p, t in zip(layout.parts, layout.part_senders, strict=True)}
+        one_each = all(sum(user in users for users, _ in speeds) <= 1 for user in layout.users)
+        fair = self.objective.reads is None and demand.program and len(layout.users) > 1
+        if scheme == "oma" and fair and not one_each:
+            raise InputError(
+                "OMA's fairest free split is not computed where a user shares a file, or has "
+                "several transmitters. Use the split 'sizes', or the overlay 'oma' of `pareto`."
+            )
 
     def applicable(self, schemes: Iterable[str] | None = None) -> tuple[list[str], dict[str, str]]:
         """The schemes to run, "best" first, and why each other does not apply.
@@ -101,7 +130,9 @@ class Contest:
     def label(self, scheme: str) -> str:
         """What a scheme is, for a legend or a table."""
         if scheme == "best":
-            chosen = order_set(self.system, self.orders, most=0)
+            chosen = order_set(*as_declared(self.system, self.orders), most=0)
+            if chosen.title in ACCESS and chosen.title not in self.system.orders:
+                return chosen.title.upper()
             if chosen.listed and len(chosen.listed) == 1:
                 return chosen.listed[0].order.name or str(chosen.listed[0].order)
             return _BEST_OF.get(chosen.name, f"Best of {chosen.name}")
@@ -118,14 +149,14 @@ class Contest:
         if not (declared := self.declaration(scheme)):
             return self._closed_form(scheme, gains)
         demand = objective.demand(declared[0])
-        plan = Plan.make(*declared, settings, MANY if many else demand.questions)
+        plan = Plan.make(*declared, settings, questions(demand, many=many))
         results = solve_many(plan, objective, demand, gains)
         never = results.status == "infeasible"
         energy = None if results.energy is None else np.where(never, np.inf, results.energy)
         return Outcomes(np.where(never, objective.worst, results.value), energy, results)
 
     def _closed_form(self, scheme: str, gains: Floats) -> Outcomes:
-        system, objective, layout = self.system, self.objective, layout_of(self.system)
+        system, objective, layout = self.plain, self.objective, layout_of(self.plain)
         if not layout.parts:
             return Outcomes(
                 np.zeros(len(gains)), np.zeros(len(gains)) if objective.is_delivery else None

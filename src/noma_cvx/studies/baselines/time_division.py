@@ -1,13 +1,17 @@
 """OMA: one part at a time, to all who want it, in slots that are optimised for the channel."""
 
+from functools import partial
+
 import numpy as np
 from scipy.special import lambertw
 
-from noma_cvx.model.demands import Demand, FreeRates, Goal, Ray
+from noma_cvx.model.demands import Demand, FreeRates, Ray
 from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.layout import marks_by
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.shannon import LN2, capacity, threshold
 from noma_cvx.model.system import System, budgets_of, layout_of
-from noma_cvx.proofs.converses import rising_root
+from noma_cvx.proofs.converses import peak, rising_root
 
 
 class TimeDivision:
@@ -27,9 +31,8 @@ class TimeDivision:
 
     def optimum(self, demand: Demand) -> Floats:
         """The best value on each channel that `meets` the minimum rates."""
-        if isinstance(demand, FreeRates):  # the spare time all goes to the part that pays best
-            spare = 1 - (demand.min_rates / self.speeds).sum(axis=1)
-            return demand.prices @ demand.min_rates + spare * (demand.prices * self.speeds).max(1)
+        if isinstance(demand, FreeRates):
+            return self._priced(demand)
         if demand.goal == Goal.SCALE:
             return demand.value(self.scale(demand.ray))
         return demand.value(self._least_power(demand.min_rates))
@@ -48,32 +51,65 @@ class TimeDivision:
 
         return rising_root(excess, scale)
 
-    def _least_power(self, rates: Floats) -> Floats:
-        """The least mean power: a little more time saves the same energy in every slot.
+    def _priced(self, demand: FreeRates) -> Floats:
+        """The spare time all goes to one group of tied parts: the one that pays best."""
+        program, least = demand.program, demand.min_rates
+        groups = marks_by(program.groups.tolist()) * program.even
 
-        At x nats that saving is (e^x (x − 1) + 1) / gain, which Lambert's W inverts.
-        """
+        def rates(speeds: Floats, group: Floats) -> Floats:
+            spare = np.maximum(1 - (least / speeds).sum(axis=1, keepdims=True), 0)
+            return least + spare * group / (group / speeds).sum(axis=1, keepdims=True)
+
+        if program.goal == Goal.SUM:
+            return np.max([rates(self.speeds, group) @ program.prices for group in groups], axis=0)
+        rows, start = self._slowest(least)
+
+        def ratio(group: Floats, level: Floats) -> Floats:
+            speeds = self._speeds(level, rows)
+            sent = rates(speeds, group)
+            return program.merits(sent, self._power(sent, speeds, rows))
+
+        value, top = np.full(len(self.speeds), np.nan), self._top_level(rows)
+        value[rows] = np.max([peak(partial(ratio, g), start, top) for g in groups], axis=0)
+        return value
+
+    def _least_power(self, rates: Floats) -> Floats:
+        """The least mean power."""
         if not rates.any():
             return np.zeros(len(self.speeds))
-        gains, fastest, rates = (
-            self._gains[:, rates > 0],
-            self.speeds[:, rates > 0],
-            rates[rates > 0],
-        )
-
-        def speeds(root: Floats, rows: Ints) -> Floats:
-            y = np.expm1(root[:, None]) ** 2 * (gains[rows] / gains[rows].min(1, keepdims=True))
-            small = np.sqrt(2 * y)  # W loses its digits near the branch point
-            series = small - small**2 / 3 + 11 * small**3 / 72
-            nats = np.where(y < 1e-7, series, 1 + lambertw((np.maximum(y, 1e-7) - 1) / np.e).real)
-            return np.minimum(nats / LN2, fastest[rows])
-
-        def spare(root: Floats, rows: Ints) -> Floats:
-            with np.errstate(divide="ignore"):
-                return 1 / (rates / speeds(root, rows)).sum(axis=1) - 1
-
-        rows = np.flatnonzero((rates / fastest).sum(axis=1) <= 1)
-        root = rising_root(lambda x, at: spare(x, rows[at]), fastest[rows].max(axis=1) + 5)
-        power, speed = np.full(len(gains), np.inf), speeds(root, rows)
-        power[rows] = (rates / speed * threshold(speed) / gains[rows]).sum(axis=1)
+        power, (rows, level) = np.full(len(self.speeds), np.inf), self._slowest(rates)
+        power[rows] = self._power(rates, self._speeds(level, rows), rows)
         return power
+
+    def _power(self, rates: Floats, speeds: Floats, rows: Ints) -> Floats:
+        return (rates / speeds * threshold(speeds) / self._gains[rows]).sum(axis=1)
+
+    def _slowest(self, rates: Floats) -> tuple[Ints, Floats]:
+        """The channels that meet the rates, and the level at which those just fill the time."""
+        rows = np.flatnonzero(self.meets(rates))
+        if not rates.any():
+            return rows, np.zeros(len(rows))
+
+        def spare(level: Floats, at: Ints) -> Floats:
+            with np.errstate(divide="ignore"):
+                times = rates[rates > 0] / self._speeds(level, rows[at])[:, rates > 0]
+            return 1 / times.sum(axis=1) - 1
+
+        return rows, rising_root(spare, self._top_level(rows))
+
+    def _top_level(self, rows: Ints) -> Floats:
+        """One at which every part has its whole budget."""
+        return self.speeds[rows].max(axis=1) + 5
+
+    def _speeds(self, level: Floats, rows: Ints) -> Floats:
+        """The speeds at which a little more time saves the same energy in every slot.
+
+        At x nats that saving is (e^x (x − 1) + 1) / gain, which Lambert's W inverts. It rises
+        with the `level`.
+        """
+        gains = self._gains[rows]
+        y = np.expm1(level[:, None]) ** 2 * (gains / gains.min(axis=1, keepdims=True))
+        small = np.sqrt(2 * np.minimum(y, 1.0))  # W loses its digits near the branch point
+        series = small - small**2 / 3 + 11 * small**3 / 72
+        nats = np.where(y < 1e-7, series, 1 + lambertw((np.maximum(y, 1e-7) - 1) / np.e).real)
+        return np.minimum(nats / LN2, self.speeds[rows])

@@ -10,10 +10,12 @@ from scipy.optimize import linprog
 from noma_cvx.algebra.explanation import list_orders
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, Answer
-from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Goal, Ray
+from noma_cvx.errors import InputError
+from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import Orders
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import budget_labels, step_label
 from noma_cvx.model.system import budgets_of
 from noma_cvx.objectives.solving import answers_to
@@ -53,6 +55,8 @@ class Judge:
         self._plan, self._layout, self._tolerance = plan, plan.layout, tolerance
         self._gains, self._budgets = fixed_gains(plan.system), budgets_of(plan.system)
         self._is_power = isinstance(self._demand, AlongRay) and self._demand.goal == Goal.POWER
+        program = self._demand.program
+        self._is_ratio = bool(program and program.goal == Goal.RATIO)
 
     def judge(self, claim: Claim, at_powers: Mapping[str, float] | None) -> Judgement:
         """Judge a claim. `at_powers` are the drawn powers, if the formula took them."""
@@ -72,6 +76,10 @@ class Judge:
             if powers is not None:
                 return self._rates_at(powers, rates)
             found = self._rates_alone(rates)
+            if self._is_ratio and found.verdict != "unachievable":
+                raise InputError(
+                    'formula: rates alone have no efficiency. Return the "value" or "powers" too.'
+                )
             if self._objective.name in _ANY_BOUNDARY_POINT or found.verdict == "unachievable":
                 return found
             return self._optimality(self._worth(rates), self._demand, self._objective.sense)
@@ -83,7 +91,7 @@ class Judge:
             needed = self._rates_for(value, powers) if rates is None else rates
             if fault := self._fault_at(powers, needed):
                 return replace(fault, claimed=value, true=self._solve(self._demand)[0].value)
-        if rates is not None and not self._give(rates, value):
+        if rates is not None and not self._give(rates, value * self._drawn(powers)):
             return Judgement(
                 "unachievable", f"its rates do not give its value, {value:.6g}", 1.0, value
             )
@@ -115,7 +123,13 @@ class Judge:
         assert powers is not None
         rates = self._best_free_rates(powers, demand.prices)
         rates = rates if rates.any() else np.sign(demand.prices)
-        return rates * np.clip(value, 0, 1e100) / (rates @ demand.prices)
+        return rates * np.clip(value, 0, 1e100) * self._drawn(powers) / (rates @ demand.prices)
+
+    def _drawn(self, powers: Floats | None) -> float:
+        """What divides a priced sum. It is at least the circuit's share, if no powers are given."""
+        if not (self._is_ratio and self._demand.program):
+            return 1.0
+        return self._demand.program.circuit + (0.0 if powers is None else float(powers.sum()))
 
     def _give(self, rates: Floats, value: float) -> bool:
         """Whether the rates are enough for the value."""
@@ -125,12 +139,16 @@ class Judge:
 
     def _best_free_rates(self, powers: Floats, prices: Floats) -> Floats:
         """At given powers each order allows a polytope of rates."""
-        best = np.zeros(len(prices))
+        assert self._demand.program
+        best, sums = np.zeros(len(prices)), self._demand.program.sums
+        ties = sums[(sums < 0).any(axis=1)]
         for order in self._allowed(powers):
             each = [self._steps(order, powers, unit) for unit in np.eye(len(prices))]
             loads, most = [[s.rate for s in steps] for steps in each], [s.capacity for s in each[0]]
             if unit := max(most):
-                found = linprog(-prices, np.transpose(loads), np.divide(most, unit)).x * unit
+                matrix = np.vstack([np.transpose(loads), ties])
+                found = linprog(-prices, matrix, np.append(np.divide(most, unit), 0 * ties[:, 0])).x
+                found = found * unit
                 best = max(best, found, key=prices.__matmul__)
         return best
 
@@ -154,9 +172,9 @@ class Judge:
         if self._is_power:
             return float(powers.sum())
         if rates is not None:
-            return self._worth(rates)
+            return self._worth(rates) / (self._drawn(powers) or 1.0)
         if isinstance(demand, FreeRates):
-            return self._worth(self._best_free_rates(powers, demand.prices))
+            return self._value_of(powers, self._best_free_rates(powers, demand.prices))
         steps = (self._steps(o, powers, demand.ray.direction) for o in self._allowed(powers))
         scales = (min(s.capacity / s.rate for s in each if s.rate) for each in steps)
         return float(demand.value(np.array(max(scales, default=0.0))))

@@ -241,6 +241,8 @@ class Space:
             orders=template.orders,
             sic_residual=template.sic_residual,
             cic_residual=template.cic_residual,
+            circuit_power=template.circuit_power,
+            amplifier_efficiency=template.amplifier_efficiency,
             min_rates=demands if self._reads == "min_rates" else None,
             weights=demands if self._reads in ("weights", "prices") else None,
         )

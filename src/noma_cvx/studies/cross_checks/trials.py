@@ -6,12 +6,13 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any
 
-from noma_cvx.errors import SolverError, choose
+from noma_cvx.errors import InputError, SolverError, choose
 from noma_cvx.model.demands import AlongRay
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import Orders, order_set
+from noma_cvx.model.orders.sets import Orders, as_declared, held, order_set
 from noma_cvx.model.system import System, layout_of
+from noma_cvx.objectives.solving import questions
 from noma_cvx.objectives.table import OBJECTIVES, named
 from noma_cvx.search.at_powers.choice import NoOrder
 from noma_cvx.search.planning import Plan
@@ -103,7 +104,9 @@ class _OfOptima(Trial):
         demand = self._objective.demand(space.system(dict.fromkeys(space.names, 1.0)))
         super().__init__(subject, space)
         # The usual count, so that the engine, and so the verdict, does not depend on `draws`.
-        plan = Plan.make(subject.template, subject.orders, settings, USUAL_DRAWS * demand.questions)
+        plan = Plan.make(
+            subject.template, subject.orders, settings, USUAL_DRAWS * questions(demand)
+        )
         self.engine = plan.engine.name if settings.engine == "auto" else settings.engine
         self._settings, self._along_ray = settings, isinstance(demand, AlongRay)
 
@@ -162,6 +165,12 @@ class _OverFading(Trial):
 def _with_orders_declared(subject: Subject) -> Subject:
     """So that a saved counterexample holds the orders that it is about."""
     layout_of(subject.template)
+    subject = replace(subject, orders=held(subject.orders))
+    if subject.template.splits or as_declared(subject.template, subject.orders)[0].splits:
+        raise InputError(
+            "splits: cross_check draws the sizes of whole parts, so it takes neither [splits] nor "
+            "'rsma'. Declare each piece as a file, or compare your formula with `channels=`."
+        )
     if isinstance(subject.orders, str | None):
         return subject
     given = [subject.orders] if isinstance(subject.orders, Order) else list(subject.orders)

@@ -15,7 +15,7 @@ from noma_cvx.model.allocation import Powers, one_allocation
 from noma_cvx.model.demands import FreeRates
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.sets import Orders, held
+from noma_cvx.model.orders.sets import Orders, as_declared
 from noma_cvx.model.rows import RowTable, tabulate_one
 from noma_cvx.model.shannon import LN2, capacity
 from noma_cvx.model.system import System, budgets_of, layout_of
@@ -54,14 +54,16 @@ def ergodic_rates(
 
     `min_rates` play no part. The other arguments are those of `outage`.
     """
+    system, orders = as_declared(system, orders)
     watts, layout, chosen = one_allocation(system, powers), layout_of(system), named(objective)
     if chosen.reads == "min_rates":
         raise InputError(f"objective: {chosen.name!r} picks no rates. Use 'sum-rate' or 'max-min'.")
-    demand = chosen.demand(system.replace(min_rates=None))
-    chooser = Chooser(system, held(orders), demand)
+    # At given powers the circuit's own changes no choice.
+    demand = chosen.demand(system.replace(min_rates=None, circuit_power=1))
+    chooser = Chooser(system, orders, demand)
     only = chooser.only_order
     table = None if only is None else tabulate_one(only, layout)
-    choice = table is None or not is_box(table.load)
+    choice = table is None or not is_box(table.load) or chooser.program is not None
     obstacle = why_no_law(system)
     if choice:
         what = "order and rates" if table is None else "rates"

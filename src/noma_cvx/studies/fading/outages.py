@@ -9,9 +9,16 @@ from noma_cvx.channels.joint_law import JointLaw, why_no_law
 from noma_cvx.model.allocation import Powers, one_allocation
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.order import make_order
-from noma_cvx.model.orders.sets import Orders, held
+from noma_cvx.model.orders.sets import Orders, as_declared
 from noma_cvx.model.shannon import threshold
-from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of, require_min_rates
+from noma_cvx.model.system import (
+    System,
+    budgets_of,
+    layout_of,
+    min_rates_of,
+    require_fixed_shares,
+    require_min_rates,
+)
 from noma_cvx.search.settings import Progress
 from noma_cvx.studies.fading.averages import Outage, files_apart
 from noma_cvx.studies.fading.margins import Margins, row_margins
@@ -40,7 +47,9 @@ def outage(
     draws: how many channels to simulate, 100,000 by default. With an exact answer, they give a
         simulation beside it.
     """
-    events = _Events(system, held(orders), one_allocation(system, powers))
+    system, orders = as_declared(system, orders)
+    require_fixed_shares(system, "an outage needs a target rate for each piece")
+    events = _Events(system, orders, one_allocation(system, powers))
     route = Route.choose(system, why_no_law(system), method, draws, seed)
     counts: Counter[str] = Counter()
     for gains in route.channels(system, progress):

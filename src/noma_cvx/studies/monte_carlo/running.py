@@ -18,7 +18,6 @@ from noma_cvx.files.records import encode
 from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import limits, units
-from noma_cvx.model.demands import FreeRates
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.sets import Orders, held
 from noma_cvx.model.system import System, layout_of
@@ -36,7 +35,7 @@ from noma_cvx.studies.monte_carlo.workers import on_cluster, on_this_machine
 from noma_cvx.studies.saving import save
 from noma_cvx.studies.sweeps.grid import Values, grid_of, systems_on
 
-_SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a tree, or CVXPY or free rates
+_SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a branch and bound, or CVXPY
 
 
 def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapping[str, Floats]:
@@ -71,6 +70,7 @@ def simulate(
     time_limit: float = TIME_LIMIT,
     jobs: int | None = None,
     progress: Progress | None = None,
+    split: str | None = None,
 ) -> Simulation:
     """An objective over random channels. Every scheme and sweep point sees the same draws.
 
@@ -87,7 +87,7 @@ def simulate(
         whole_number("seed", seed, 0, limits.SEED),
     )
     deadline = None if deadline is None else units.TIME.read_at("deadline", deadline)
-    chosen, orders = named(objective), held(orders)
+    chosen, orders = named(objective, split), held(orders)
     if deadline and not chosen.is_delivery:
         raise InputError(
             f"deadline: the objective {chosen.name!r} has no time to be late. Leave it out: "
@@ -108,9 +108,8 @@ def simulate(
         for name in names
         if (declared := each.declaration(name))
     ]
-    demand = chosen.demand(systems[0])
     fast = all(is_quick(plan, chosen.demand(plan.system)) for plan in plans)
-    slowest = isinstance(demand, FreeRates) or not all(plan.engine.compiled for plan in plans)
+    slowest = not all(plan.engine.compiled for plan in plans)
     size = BLOCK if fast else _SLOWEST_CHUNK if slowest else _SLOW_CHUNK
     if len(grid) * draws / size > limits.CHUNKS:
         raise InputError(
@@ -144,6 +143,8 @@ def simulate(
     }
     if chosen.name != "time":  # a key at its default leaves no trace, so that older folders resume
         identity["objective"] = chosen.name
+    if chosen.other_split:
+        identity["split"] = chosen.other_split
     if any(each.channel.ranked for each in systems):
         identity["ranking"] = [list(each.users) for each in systems]
     if laws := [s.channel.fading for s in systems if not isinstance(s.channel.fading, str)]:

@@ -91,7 +91,8 @@ def pair(
     """Solve every pair, and find the exact matching for the "latest" finish or the "total".
 
     Each block has the system's whole power and bandwidth. `orders` is "all" (the default),
-    "joint", "paper" or "regions". The `seed` is for the random pairings that are shown beside it.
+    "joint", "paper", "regions", "sdma" or "sc-sic". The `seed` is for the random pairings that are
+    shown beside it.
     """
     require_system(system)
     objective = choose("objective", objective, ("latest", "total"))
@@ -100,9 +101,13 @@ def pair(
         raise InputError("transmitters: pairing is for the users of one transmitter. Use `solve`.")
     if system.codewords:
         raise InputError("codewords: each pair splits its files in its own way. Remove this table.")
+    if system.splits:
+        raise InputError("splits: pairing sends each part whole. Remove this table.")
     if orders is None and system.orders:
         warn("The declared orders are for all the users together. Pairing searches 'all' instead.")
-    orders = choose("orders", orders or "all", ("all", "joint", "paper", "regions"))
+    orders = choose(
+        "orders", orders or "all", ("all", "joint", "paper", "regions", "sdma", "sc-sic")
+    )
     cell = Blocks(system, orders, Settings(None, engine, solver, tolerance, time_limit, jobs=jobs))
     times = cell.times(progress)
     for note in cell.notes:

@@ -13,6 +13,7 @@ from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.order import Order, make_order
+from noma_cvx.model.orders.sets import ACCESS
 from noma_cvx.studies.baselines.schemes import SCHEMES
 
 if TYPE_CHECKING:
@@ -26,6 +27,7 @@ _SET_TITLES = {
     "paper": "Paper's orders",
     "regions": "Paper's regions",
     "declared": "Declared orders",
+    **{name: name.upper() for name in ACCESS},
 }
 
 
@@ -38,6 +40,9 @@ class Point:
     powers: Mapping[str, float] = FrozenMap()
     part_rates: Mapping[str, float] = FrozenMap()
     status: Status = "optimal"
+    bounds: tuple[float, float] | None = (
+        None  # of the sum rate along its profile, if it was searched
+    )
 
     @property
     def sum_rate(self) -> float:
@@ -59,8 +64,9 @@ def chains_in_use(order: Order, points: Iterable[Point]) -> str:
 class Boundary(Record):
     """Points on the boundary of a rate region, each achieved and rechecked.
 
-    `exact` is False where a free split was searched: no proof then excludes a better split.
-    `hull` holds the corners of the time-sharing hull, if it was asked for.
+    `exact` says that the bounds of every point meet the tolerance. `hull` holds the corners of the
+    time-sharing hull, if it was asked for. No achievable point lies beyond that hull by more than
+    the share `hull_gap`, which is proven for two to four axes.
     """
 
     _kind = "pareto"
@@ -76,6 +82,7 @@ class Boundary(Record):
     overlays: "tuple[Boundary, ...]" = ()
     message: str = ""
     warnings: tuple[str, ...] = ()
+    hull_gap: float | None = None
 
     @property
     def rates(self) -> Mapping[str, Floats]:
@@ -120,13 +127,14 @@ class Boundary(Record):
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         codewords = list(self.points[0].powers) if self.points else []
         header = [*(f"rate_{n}" for n in self.rates), "order", *(f"power_{c}" for c in codewords)]
-        return [*header, "status", "region"], [
+        return [*header, "status", "region", "bound_low", "bound_high"], [
             [
                 *point.rates.values(),
                 str(point.order or ""),
                 *(point.powers.get(c) if region is self else None for c in codewords),
                 point.status,
                 region.name,
+                *(point.bounds or (None, None)),
             ]
             for region in (self, *self.overlays)
             for point in region.points
@@ -143,12 +151,14 @@ class Boundary(Record):
                 at = ", ".join(f"{name} {rate:.6g}" for name, rate in best.rates.items())
                 name = "Largest sum rate" + ("" if region is self else f", {region.name}")
                 facts.append((name, f"{best.sum_rate:.6g} bit/s/Hz at {at}"))
-        local = "The largest sum rate comes from local searches; the objective sum-rate proves one."
-        facts += [
-            ("Note", note)
-            for note in (local * (len(self.points) > 1), self.message, *self.warnings)
-            if note
-        ]
+        bounds = [p.bounds for p in (*self.points, self.max_sum_rate) if p and p.bounds]
+        if gaps := [high / low - 1 for low, high in bounds if low]:
+            facts.append(("Proven", f"every point, and the largest sum, within {max(gaps):.1e}"))
+        if self.hull_gap is not None:
+            facts.append(
+                ("Hull", f"no achievable point passes it by more than {self.hull_gap:.1e}")
+            )
+        facts += [("Note", note) for note in (self.message, *self.warnings) if note]
         header = [*(f"Rate of {name}" for name in self.rates), "Order"]
         title = f"Boundary of {self.name}, in bit/s/Hz"
         tables = [Table(title, header, rows)] if rows else []

@@ -12,8 +12,9 @@ from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.model.axes import axes_of, tied_by_size
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.orders.access import unsplit
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import SETS, Orders
+from noma_cvx.model.orders.sets import ACCESS, SETS, Orders
 from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
 from noma_cvx.objectives.table import named
 from noma_cvx.proofs.converses import capacity_for
@@ -23,7 +24,8 @@ from noma_cvx.studies.baselines.schemes import SCHEMES, Contest
 from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.studies.regions import best_splits
 from noma_cvx.studies.regions.boundary import Boundary, Point
-from noma_cvx.studies.regions.tracing import spread_profiles, trace
+from noma_cvx.studies.regions.rate_region import spread_profiles
+from noma_cvx.studies.regions.tracing import trace
 
 BASELINES = ("capacity", "noma", "oma")
 _FINE = 4001  # profiles among which a closed form's largest sum rate is found
@@ -54,15 +56,17 @@ def pareto(
     overlay: further regions: "capacity", "noma", "oma", "baselines" for all of those that
         apply, a set of orders, a declared order's name, or an `Order`. They take no `constraints`.
 
-    The rest is as in `min_delivery_time`.
+    The rest is as in `min_delivery_time`, but a free split is proved to 1e-5 by default. Over a set
+    that is too large to list, its points share the time limit.
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit)
     names = _overlay_names(system, [overlay] if isinstance(overlay, str | Order) else overlay)
     main = trace(
         system, orders, settings, points=points, split=split, per=per, hull=hull, progress=progress
     )
+    plain = unsplit(system)
     if "noma" in names and main.points:
-        sent = axes_of(layout_of(plain_noma(system, cache=True)), main.per)[0]
+        sent = axes_of(layout_of(plain_noma(plain, cache=True)), main.per)[0]
         if main.per == "part" or sent != tuple(main.rates):
             raise InputError(
                 f"overlay: plain NOMA splits the files its own way, so it has no rates per "
@@ -71,10 +75,10 @@ def pareto(
     overlays = []
     for name in names if main.points else ():
         if isinstance(name, str) and name in ("capacity", "oma"):
-            overlays.append(_closed_form(name, system, main, points))
+            overlays.append(_closed_form(name, plain, main, points))
             continue
         other = trace(
-            plain_noma(system, cache=True) if name == "noma" else system,
+            plain_noma(plain, cache=True) if name == "noma" else system,
             None if name == "noma" else name,
             replace(settings, constraints=None),
             points=points,
@@ -105,7 +109,7 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
             _contest(system, word).require("best")
             names.append(word)
             continue
-        name = choose("overlay", word, ["baselines", *BASELINES, *SETS, *system.orders])
+        name = choose("overlay", word, ["baselines", *BASELINES, *SETS, *system.orders, *ACCESS])
         if name == "baselines":
             names += [
                 b for b in BASELINES if b != "capacity" or capacity_for(layout, budgets_of(system))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_cvx.engines.compiled.jit import helper, inner, kernel
+from noma_cvx.engines.compiled.jit import inlined, inner, kernel
 from noma_cvx.engines.compiled.listing import Outcomes, Problems, load_problem
 from noma_cvx.engines.compiled.one_order import Scratch
 from noma_cvx.engines.compiled.packing import Packed
@@ -45,9 +45,14 @@ from noma_cvx.engines.compiled.secants.memory import (
     Pool,
 )
 from noma_cvx.engines.compiled.secants.open_nodes import highest, pop, push
-from noma_cvx.engines.compiled.secants.power_boxes import bound_links, rate_links, take_links
-from noma_cvx.engines.compiled.secants.repair import repair
-from noma_cvx.engines.compiled.secants.tangents import begin, blame, tighten
+from noma_cvx.engines.compiled.secants.power_boxes import (
+    bound_links,
+    middle,
+    rate_links,
+    take_links,
+)
+from noma_cvx.engines.compiled.secants.repair import repair, take_seed
+from noma_cvx.engines.compiled.secants.tangents import begin, blame, proposed_rate, tighten
 from noma_cvx.engines.compiled.simplex import Tableau
 from noma_cvx.engines.task import Effort
 from noma_cvx.model.frozen import Floats
@@ -88,18 +93,18 @@ def _as_merit(ask: Ask, v: Node, budget: Floats, price: float, excess: float) ->
     return price + excess / watts * (1 + math.copysign(SAFE, excess))
 
 
-@helper
+@inlined
 def _visit(work: Work, gains: Floats, same: bool, key: float) -> tuple[float, bool]:
     """Bound the node in hand and try its point. Return the bound, and whether the point won."""
     receivers, rows, ask, w, least_power, t, v, best, cross = work
-    n, m, k, won = v.signal.shape[1], v.load.shape[1], v.count[ORDER], False
+    n, m, k, won = v.signal.shape[1], v.load.shape[1], v.state[ORDER], False
     value, target = best.figures[VALUE], _target(ask, best)
     price = max(target, 0.0) if ask.goal == RATIO else 1.0 if ask.goal in (POWER, ANY) else 0.0
     enough = 0.0 if ask.goal == RATIO else target
     # Of orders that tie, the first stays the winner.
     margin = 1e-12 if same else min(best.figures[TOLERANCE], 1e-8) / 2
     least = value + margin * abs(value) if value > -np.inf else value
-    if v.count[SEPARABLE]:
+    if v.state[SEPARABLE]:
         idle = price * ask.circuit
         excess = bound_links(v, cross, w.budget, price, enough + idle) - idle
         ratio = max(value, 0.0) if ask.goal == RATIO else 0.0
@@ -112,9 +117,6 @@ def _visit(work: Work, gains: Floats, same: bool, key: float) -> tuple[float, bo
         return min(key, _as_merit(ask, v, w.budget, price, excess)), won
     if not narrow(receivers, ask, v, value):
         return -np.inf, False
-    v.top[v.count[ROWS]] = 0.0
-    for row in range(v.count[ROWS]):
-        v.top[v.count[ROWS]] = max(v.top[v.count[ROWS]], v.top[row])
     most, size = begin(receivers, ask, v, t, price, min(best.figures[TOLERANCE], 1e-7) / 300)
     eps, excess, lift = 3e-3, most, 0.0
     while most > -np.inf:
@@ -131,7 +133,7 @@ def _visit(work: Work, gains: Floats, same: bool, key: float) -> tuple[float, bo
         for c in range(n):
             watts += v.point[c] * w.budget[c]
         for p in range(m):
-            w.ray[2, p] = v.point[n + p] if v.point[n + p] > 1e-13 * v.spare[0, n + p] else 0.0
+            w.ray[2, p] = proposed_rate(v, p)
         won = repair(receivers, rows, gains, ask, w, least_power, best, k, 0.9 * watts, least)
         if won or lift or not (solved and ask.pooled and lacking > 0):
             break
@@ -145,22 +147,18 @@ def _visit(work: Work, gains: Floats, same: bool, key: float) -> tuple[float, bo
 def _branch(v: Node, cross: Floats, pool: Pool, key: float) -> bool:
     """Split the node where its width adds most to the bound. False if that is nowhere."""
     n, size, split, most = v.signal.shape[1], len(v.low), -1, 0.0
-    for k in range(n if v.count[SEPARABLE] else n + v.count[FORMS]):
+    for k in range(n if v.state[SEPARABLE] else n + v.state[FORMS]):
         if v.score[k] > most and v.high[k] - v.low[k] > 1e-10 * v.high[k]:
             split, most = k, v.score[k]
     if split < 0:
         return False
-    unit, at = 1.0, dot(v.form, split - n, v.point, 0) if split >= n else 0.0
-    if split < n:
-        for k in range(n):
-            unit = max(unit, cross[split, k] / (1 + v.spare[2, k] - cross[split, k] * v.low[split]))
-        at = math.sqrt((1 + unit * v.low[split]) * (1 + unit * v.high[split])) / unit - 1 / unit
+    at, unit = middle(v, cross, split) if split < n else (dot(v.form, split - n, v.point, 0), 1.0)
     cut, kept = cut_at(v.low[split], v.high[split], at, unit), True
     for k in range(size):
-        v.spare[0 + 4, k], v.spare[5, k] = v.low[k], v.high[k]
+        v.parent[0, k], v.parent[1, k] = v.low[k], v.high[k]
     for side in range(2):
         for k in range(size):
-            v.low[k], v.high[k] = v.spare[4, k], v.spare[5, k]
+            v.low[k], v.high[k] = v.parent[0, k], v.parent[1, k]
         if side == (at <= cut):  # the half that holds the point comes last, and so is tried first
             v.high[split] = cut
         else:
@@ -187,57 +185,59 @@ def explore(
     Each row of `limits` is a merit that is known to be reached, and one that nothing passes.
     """
     receivers, rows, ask, w, least_power, _, v, best, cross = work
-    count, figures, orders, n = pool.count, best.figures, len(rows.ranking_of), v.signal.shape[1]
-    while count[DRAW] < len(out.value) and nodes > 0:
-        d = count[DRAW]
-        if count[ROOT] == 0 and count[NODES] == 0:
+    state, figures, orders, n = pool.state, best.figures, len(rows.ranking_of), v.signal.shape[1]
+    while state[DRAW] < len(out.value) and nodes > 0:
+        d = state[DRAW]
+        if state[ROOT] == 0 and state[NODES] == 0:
             load_problem(receivers, rows, given, w, d)
             for own in range(len(w.offsets)):
                 w.offsets[own] += w.offset_errors[own]
             figures[VALUE], figures[CLOSED] = limits[d, 0], -np.inf
-            count[HEAP], count[STACK], count[WINNER], v.count[ORDER] = 0, 0, -1, -1
+            state[HEAP], state[STACK], state[WINNER], v.state[ORDER] = 0, 0, -1, -1
         # An easy problem is solved finely. A hard one settles for the tolerance that it was given.
-        eased = effort.fine * max(count[NODES] / effort.patience, 1.0) ** 3
-        figures[TOLERANCE] = effort.loose if effort.loose and count[WINNER] >= 0 else min(eased, effort.enough)
-        target, rooted = _target(ask, best), count[ROOT] == orders
-        open_ = highest(pool) if rooted and not count[STACK] else limits[d, 1]
-        done = min(open_, limits[d, 1]) <= target or (ask.goal == ANY and count[WINNER] >= 0)
+        eased = effort.fine * max(state[NODES] / effort.patience, 1.0) ** 3
+        loose = effort.loose > 0 and state[WINNER] >= 0
+        figures[TOLERANCE] = effort.loose if loose else min(eased, effort.enough)
+        target, rooted = _target(ask, best), state[ROOT] == orders
+        open_ = highest(pool) if rooted and not state[STACK] else limits[d, 1]
+        done = min(open_, limits[d, 1]) <= target or (ask.goal == ANY and state[WINNER] >= 0)
         if done or give_up:
             open_ = highest(pool) if rooted else np.inf
             out.bound[d] = max(min(max(open_, figures[CLOSED]), limits[d, 1]), figures[VALUE])
-            out.order[d], out.value[d] = count[WINNER], figures[VALUE]
-            for c in range(n if count[WINNER] >= 0 else 0):
+            out.order[d], out.value[d] = state[WINNER], figures[VALUE]
+            for c in range(n if state[WINNER] >= 0 else 0):
                 out.powers[d, c] = best.powers[c]
-            for p in range(len(best.rates) if count[WINNER] >= 0 else 0):
+            for p in range(len(best.rates) if state[WINNER] >= 0 else 0):
                 rates[d, p] = best.rates[p]
-            count[DRAW], count[ROOT], count[NODES], give_up = d + 1, 0, 0, False
+            state[DRAW], state[ROOT], state[NODES], give_up = d + 1, 0, 0, False
             continue
         if rooted:
             k, key = pop(pool, v)
-            count[NODES] += 1
+            state[NODES] += 1
         else:
-            k, key = count[ROOT], limits[d, 1]
-            count[ROOT] += 1
+            k, key = state[ROOT], limits[d, 1]
+            state[ROOT] += 1
             if not given.admitted[d, rows.ranking_of[k]]:
                 continue
             for j in range(len(v.low)):
                 v.low[j], v.high[j], v.point[j] = 0.0, 1.0 if j < n else np.inf, 1.0
         won = False
         if key > target:
-            if k != v.count[ORDER]:
+            if k != v.state[ORDER]:
                 take_order(rows, w.snr, receivers.sender, ask, v, k)
-                if v.count[SEPARABLE]:
+                if v.state[SEPARABLE]:
                     take_links(ask, v, cross, receivers.carrier)
             for seed in range(0 if rooted else len(ask.seeds)):
-                for p in range(len(w.rates)):
-                    w.ray[2, p] = ask.seeds[seed, p]
+                take_seed(ask, v, w, seed)
                 least = min(_target(ask, best), figures[VALUE] + 1e-8 * abs(figures[VALUE]))
                 least = least if figures[VALUE] > -np.inf else -np.inf
-                if repair(receivers, rows, given.gains[d], ask, w, least_power, best, k, 0.0, least):
-                    count[WINNER] = k
-            key, won = _visit(work, given.gains[d], k == count[WINNER], key)
-            count[WINNER] = k if won else count[WINNER]
-            nodes -= 1 if v.count[SEPARABLE] else 8 + v.count[ROWS] * len(v.point) // 8
+                if repair(
+                    receivers, rows, given.gains[d], ask, w, least_power, best, k, 0.0, least
+                ):
+                    state[WINNER] = k
+            key, won = _visit(work, given.gains[d], k == state[WINNER], key)
+            state[WINNER] = k if won else state[WINNER]
+            nodes -= 1 if v.state[SEPARABLE] else 8 + v.state[ROWS] * len(v.point) // 8
         # A node that has just raised the incumbent may close when it is bounded again.
         if key <= _target(ask, best) or not (
             _branch(v, cross, pool, key) or (won and push(pool, v, key))

@@ -2,6 +2,7 @@
 
 import time
 from collections.abc import Callable
+from dataclasses import replace
 
 import numpy as np
 
@@ -23,36 +24,38 @@ _SLICE = 256
 class CompiledFreeEngine(CompiledEngine):
     """The orders of one table, with the rates free."""
 
-    def __init__(self, table: RowTable, layout: Layout, budgets: Floats) -> None:
+    def __init__(self, table: RowTable, layout: Layout, budgets: Floats, threads: int) -> None:
         super().__init__(table, layout, budgets)
-        self._table = table
+        self._table, self._threads = table, threads
 
-    def best(self, task: FreeTask, seconds: Callable[[], float], threads: int) -> Answers:
-        """Each problem's merit and bound, with no status yet. `seconds` is for each problem."""
+    def warm_up(self, task: FreeTask) -> None:
+        """Compile the kernel, on a problem that is settled already."""
+        if not explore.signatures:  # type: ignore[attr-defined]
+            self.best(replace(task[0], reached=np.zeros(1), ceiling=np.zeros(1)), lambda: 0.0)
+
+    def best(self, task: FreeTask, seconds: Callable[[], float]) -> Answers:
+        """Each problem's bound, and a point if one passes `reached`. `seconds` is for each."""
         count, (n, m) = len(task.gains), (self._table.signal.shape[1], self._table.load.shape[1])
         answers = Answers.blank(count, n, list(self._orders), m)
         outputs = (answers.status, answers.value, answers.bound, answers.order, answers.powers)
-        ask = ask_of(task.program, task.seeds)
-        effort = Effort._make(map(float, task.effort))
+        ask, effort = ask_of(task.program, task.seeds), Effort._make(map(float, task.effort))
 
         def work(span: slice, stopped: Callable[[], bool]) -> None:
             v, best, pool = workspace(self._table, self._rows)
-            relaxation = tableau(len(v.point) + 1, len(v.point))
-            memory = Work(
-                self._receivers, self._rows, ask, *self._memory(), relaxation, v, best, np.zeros((n, n))
-            )
+            own = (tableau(len(v.point) + 1, len(v.point)), v, best, np.zeros((n, n)))
+            memory = Work._make([self._receivers, self._rows, ask, *self._memory(), *own])
             gains, idle = np.array(task.gains[span], float, order="C"), np.zeros((1, m))
-            given = Problems(gains, idle, idle, idle, admits(self._rows.rankings.tolist(), gains).copy())
+            admitted = admits(self._rows.rankings.tolist(), gains).copy()
+            given = Problems(gains, idle, idle, idle, admitted)
             out = Outcomes(*(output[span] for output in outputs))  # type: ignore[arg-type]
             limits = np.column_stack([task.reached[span], task.ceiling[span]])
             arguments = (memory, pool, given, limits, effort, out, answers.rates[span])
-            explore(*arguments, 0, False)  # compiling is not on the clock
             draw, deadline = -1, 0.0
-            while pool.count[DRAW] < len(gains) and not stopped():
-                fresh = draw != pool.count[DRAW]
-                if fresh:
-                    draw, deadline = pool.count[DRAW], time.monotonic() + seconds()
+            while pool.state[DRAW] < len(gains) and not stopped():
+                if fresh := draw != pool.state[DRAW]:
+                    draw, deadline = pool.state[DRAW], time.monotonic() + seconds()
                 explore(*arguments, _NODES_PER_CALL, not fresh and time.monotonic() >= deadline)
 
-        in_threads(work, count, min(_SLICE, count // (4 * threads) + 1) if threads > 1 else count, threads)
+        size = count // (4 * self._threads) + 1 if self._threads > 1 else count
+        in_threads(work, count, min(size, _SLICE), self._threads)
         return answers

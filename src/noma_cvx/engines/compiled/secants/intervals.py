@@ -45,8 +45,10 @@ def take_order(rows: Packed, snr: Floats, sender: Ints, ask: Ask, v: Node, k: in
             v.total[row] = f if v.form_id[f] == v.total_of[r] else v.total[row]
         for other in range(row if separable else 0):
             separable &= sender[row] != sender[other]
-    v.count[ORDER], v.count[ROWS], v.count[FORMS] = k, count, forms
-    v.count[SEPARABLE] = separable and ask.goal >= SUM
+    for p in range(m):
+        separable &= ask.caps[p] == math.inf
+    v.state[ORDER], v.state[ROWS], v.state[FORMS] = k, count, forms
+    v.state[SEPARABLE] = separable and ask.goal >= SUM
 
 
 @inner
@@ -87,7 +89,7 @@ def _set_floors(ask: Ask, v: Node, value: float) -> None:
         if count == 1:
             least = (ask.least[j] + scale * ask.slopes[j]) / ask.sums[j, part] * (1 - SAFE)
             v.floor[part] = max(v.floor[part], least)
-    for row in range(v.count[ROWS]):
+    for row in range(v.state[ROWS]):
         v.needed[row] = threshold(dot(v.load, row, v.floor, 0)) * (1 - SAFE)
 
 
@@ -105,7 +107,7 @@ def narrow(receivers: Receivers, ask: Ask, v: Node, value: float) -> bool:
             high[c] = min(high[c], left)
             if ask.goal == POWER:
                 high[c] = min(high[c], -value / receivers.budgets[receivers.sender[c]])
-        for f in range(v.count[FORMS]):
+        for f in range(v.state[FORMS]):
             least, most = dot(v.form, f, low, 0), dot(v.form, f, high, 0)
             low[n + f] = max(low[n + f], least * (1 - SAFE))
             high[n + f] = min(high[n + f], _most(receivers, v, v.form, f))
@@ -117,7 +119,7 @@ def narrow(receivers: Receivers, ask: Ask, v: Node, value: float) -> bool:
                     was = low[c]
                     low[c] = max(was, high[c] * (1 - SAFE) - below / v.form[f, c])
                     high[c] = min(high[c], (was + above / v.form[f, c]) * (1 + SAFE))
-        for row in range(v.count[ROWS]):
+        for row in range(v.state[ROWS]):
             f, signal = v.heard[row], _most(receivers, v, v.signal, row)
             quiet = 1 + low[n + f] if f >= 0 else 1.0
             v.top[row] = math.log1p(signal / quiet) * (1 + SAFE)
@@ -130,7 +132,7 @@ def narrow(receivers: Receivers, ask: Ask, v: Node, value: float) -> bool:
                 for c in range(n):
                     if v.signal[row, c] > 0:
                         low[c] = max(low[c], high[c] * (1 - SAFE) - slack / v.signal[row, c])
-        for k in range(n + v.count[FORMS]):
+        for k in range(n + v.state[FORMS]):
             if low[k] > high[k]:
                 return False
     return True
@@ -140,7 +142,7 @@ def narrow(receivers: Receivers, ask: Ask, v: Node, value: float) -> bool:
 def spread(v: Node, split: int) -> None:
     """Pass a form's new ends to the others. Users of one transmitter hear multiples of one sum."""
     n = v.signal.shape[1]
-    for f in range(v.count[FORMS] if split >= n else 0):
+    for f in range(v.state[FORMS] if split >= n else 0):
         least, most = math.inf, 0.0
         for c in range(n):
             if v.form[split - n, c] > 0 or v.form[f, c] > 0:

@@ -15,9 +15,9 @@ from noma_cvx.model.rows import RowTable
 
 _POOL = 6_000_000  # numbers in the open nodes; past that, the search goes depth first
 DEPTH = 4000
-# The places in `Node.count`, `Pool.count` and `Best.figures`.
+# The places in `Node.state`, `Pool.state` and `Best.figures`.
 ORDER, ROWS, FORMS, SEPARABLE = range(4)
-DRAW, ROOT, HEAP, STACK, NODES, WINNER = range(6)
+DRAW, ROOT, HEAP, STACK, NODES, WINNER, USED = range(7)
 VALUE, CLOSED, TOLERANCE = range(3)
 
 
@@ -29,6 +29,7 @@ class Ask(NamedTuple):
     least: Floats
     slopes: Floats
     prices: Floats
+    caps: Floats
     circuit: float
     resolution: float
     pooled: bool  # whether some floor is shared among parts
@@ -40,7 +41,7 @@ class Ask(NamedTuple):
 class Node(NamedTuple):
     """The order and the box in hand."""
 
-    count: Ints
+    state: Ints
     noise_of: Ints  # for each row of the table, the numbers of its two forms: see `RowTable.forms`
     total_of: Ints
     signal: Floats  # the order's rows by codewords, at a whole budget
@@ -56,7 +57,8 @@ class Node(NamedTuple):
     needed: Floats  # per row: the SINR that the floors need
     top: Floats  # per row: the most that it can carry; and then the largest of those
     score: Floats  # for each of `low`: how much of the bound is owed to its width
-    spare: Floats  # scratch, with rows as long as anything here
+    parent: Floats  # `low` and `high`, while the node is split
+    spare: Floats  # scratch for one kind of bound, with rows as long as anything here
 
 
 class Best(NamedTuple):
@@ -68,9 +70,12 @@ class Best(NamedTuple):
 
 
 class Pool(NamedTuple):
-    """The open nodes. `slots` holds a heap, then the free ones, and a stack from its end."""
+    """The open nodes. `slots` holds a heap of places, and then those that it has freed.
 
-    count: Ints
+    The last places are a stack. Memory is only touched once it is needed.
+    """
+
+    state: Ints
     slots: Ints
     keys: Floats
     boxes: Floats  # the order, `low`, `high` and the powers to start from
@@ -78,14 +83,10 @@ class Pool(NamedTuple):
 
 def ask_of(program: RateProgram, seeds: Floats) -> Ask:
     """Pack a program. Each array is a copy, or Numba would compile again for a read-only one."""
-    sums, least, slopes, prices, even, seeds = (
-        np.array(each, float, order="C")
-        for each in (program.sums, program.least, program.slopes, program.prices, program.even, seeds)
-    )
+    rows = (program.sums, program.least, program.slopes, program.prices, program.caps)
+    arrays = [np.array(each, float, order="C") for each in (*rows, program.even, seeds)]
     scalars = float(program.circuit), float(program.resolution), program.shares_floors
-    return Ask(
-        int(program.goal), sums, least, slopes, prices, *scalars, program.groups.copy(), even, seeds
-    )
+    return Ask._make([int(program.goal), *arrays[:5], *scalars, program.groups.copy(), *arrays[5:]])
 
 
 def workspace(table: RowTable, rows: Packed) -> tuple[Node, Best, Pool]:
@@ -93,7 +94,7 @@ def workspace(table: RowTable, rows: Packed) -> tuple[Node, Best, Pool]:
     (n, m), (noise_of, total_of) = (table.signal.shape[1], table.load.shape[1]), table.forms
     height = int(np.diff(rows.starts).max())
     forms = max(len(set(noise_of[own].tolist())) for own in table.rows_of)
-    node = Node(
+    arrays = [
         np.full(4, -1),
         noise_of,
         total_of,
@@ -107,9 +108,11 @@ def workspace(table: RowTable, rows: Packed) -> tuple[Node, Best, Pool]:
         np.zeros(m),
         *np.zeros((2, height + 1)),
         np.zeros(n + forms),
+        np.zeros((2, n + forms)),
         np.zeros((7, n + m + 1 + forms)),
-    )
+    ]
     width = 1 + 2 * (n + forms) + n
     size = _POOL // width + DEPTH
-    pool = Pool(np.zeros(6, np.int64), np.arange(size), np.empty(size), np.empty((size, width)))
-    return node, Best(np.zeros(3), np.zeros(n), np.zeros(m)), pool
+    places = np.empty(size, np.int64), np.empty(size), np.empty((size, width))
+    pool = Pool(np.zeros(7, np.int64), *places)
+    return Node._make(arrays), Best(np.zeros(3), np.zeros(n), np.zeros(m)), pool

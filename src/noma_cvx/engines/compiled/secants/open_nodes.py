@@ -3,25 +3,26 @@
 import numpy as np
 
 from noma_cvx.engines.compiled.jit import inner
-from noma_cvx.engines.compiled.secants.memory import DEPTH, HEAP, ORDER, STACK, Node, Pool
+from noma_cvx.engines.compiled.secants.memory import DEPTH, HEAP, ORDER, STACK, USED, Node, Pool
 
 
 @inner
 def push(pool: Pool, v: Node, key: float) -> bool:
     """Keep the node in hand under its bound, if there is room."""
-    slots, size, at = pool.slots, len(v.low), pool.count[HEAP]
-    if at + DEPTH < len(slots) and pool.count[STACK] == 0:
-        slot = slots[at]
+    slots, size, at = pool.slots, len(v.low), pool.state[HEAP]
+    if at + DEPTH < len(slots) and pool.state[STACK] == 0:
+        slot = slots[at] if at < pool.state[USED] else at
+        pool.state[USED] = max(pool.state[USED], at + 1)
         while at and pool.keys[slots[(at - 1) // 2]] < key:
             slots[at], at = slots[(at - 1) // 2], (at - 1) // 2
         slots[at] = slot
-        pool.count[HEAP] += 1
-    elif pool.count[STACK] < DEPTH:
-        pool.count[STACK] += 1
-        slot = slots[len(slots) - pool.count[STACK]]
+        pool.state[HEAP] += 1
+    elif pool.state[STACK] < DEPTH:
+        pool.state[STACK] += 1
+        slot = len(slots) - pool.state[STACK]
     else:
         return False
-    pool.keys[slot], pool.boxes[slot, 0] = key, v.count[ORDER]
+    pool.keys[slot], pool.boxes[slot, 0] = key, v.state[ORDER]
     for k in range(size):
         pool.boxes[slot, 1 + k], pool.boxes[slot, 1 + size + k] = v.low[k], v.high[k]
     for c in range(v.signal.shape[1]):
@@ -33,12 +34,12 @@ def push(pool: Pool, v: Node, key: float) -> bool:
 def pop(pool: Pool, v: Node) -> tuple[int, float]:
     """Take up the next node's box, and return its order and its bound."""
     slots, size = pool.slots, len(v.low)
-    if pool.count[STACK]:
-        slot = slots[len(slots) - pool.count[STACK]]
-        pool.count[STACK] -= 1
+    if pool.state[STACK]:
+        slot = len(slots) - pool.state[STACK]
+        pool.state[STACK] -= 1
     else:
-        pool.count[HEAP] -= 1
-        slot, end, at = slots[0], pool.count[HEAP], 0
+        pool.state[HEAP] -= 1
+        slot, end, at = slots[0], pool.state[HEAP], 0
         last = slots[end]
         while 2 * at + 1 < end:
             child = 2 * at + 1
@@ -58,7 +59,7 @@ def pop(pool: Pool, v: Node) -> tuple[int, float]:
 @inner
 def highest(pool: Pool) -> float:
     """The largest bound of an open node."""
-    key = pool.keys[pool.slots[0]] if pool.count[HEAP] else -np.inf
-    for depth in range(pool.count[STACK]):
-        key = max(key, pool.keys[pool.slots[len(pool.slots) - 1 - depth]])
+    key = pool.keys[pool.slots[0]] if pool.state[HEAP] else -np.inf
+    for depth in range(pool.state[STACK]):
+        key = max(key, pool.keys[len(pool.slots) - 1 - depth])
     return key

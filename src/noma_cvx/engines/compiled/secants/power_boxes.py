@@ -9,14 +9,14 @@ import math
 from noma_cvx.engines.compiled.jit import helper, inner
 from noma_cvx.engines.compiled.secants.intervals import SAFE, chord, dot
 from noma_cvx.engines.compiled.secants.memory import Ask, Node
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Ints
 
 # The rows of `Node.spare`, each with an entry for every link. Link c has codeword c.
 _WEIGHT, _OWN, _LOW, _HIGH, _TOTAL, _SLOPE, _COST = range(7)
 
 
 @helper
-def take_links(ask: Ask, v: Node, cross: Floats, carrier: Floats) -> None:
+def take_links(ask: Ask, v: Node, cross: Floats, carrier: Ints) -> None:
     """Sort the rows by codeword. `cross[c, k]` is what link k hears of power c."""
     n = v.signal.shape[1]
     for row in range(n):
@@ -96,9 +96,7 @@ def _sweep(v: Node, cross: Floats, boxed: bool) -> float:
 
 
 @helper
-def bound_links(
-    v: Node, cross: Floats, budget: Floats, price: float, enough: float
-) -> float:
+def bound_links(v: Node, cross: Floats, budget: Floats, price: float, enough: float) -> float:
     """A bound on the priced sum less `price` times the power. It stops once below `enough`."""
     n, s = len(cross), v.spare
     for turn in range(n + 1):
@@ -142,6 +140,17 @@ def bound_links(
             widening = cross[c, k] * (v.high[c] - v.low[c]) / (1 + s[_LOW, k])
             v.score[c] += s[_WEIGHT, k] * math.log1p(widening)
     return bound
+
+
+@inner
+def middle(v: Node, cross: Floats, c: int) -> tuple[float, float]:
+    """The middle of power c on the logarithmic scale of the link that it hurts most; and that
+    scale's unit.
+    """
+    unit = 1.0
+    for k in range(len(cross)):
+        unit = max(unit, cross[c, k] / (1 + max(v.spare[_LOW, k] - cross[c, k] * v.low[c], 0.0)))
+    return (math.sqrt((1 + unit * v.low[c]) * (1 + unit * v.high[c])) - 1) / unit, unit
 
 
 @helper

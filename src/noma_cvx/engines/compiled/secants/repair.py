@@ -1,5 +1,7 @@
 """From a relaxation's rates to an incumbent: least powers at fixed rates, and their recheck."""
 
+import math
+
 import numpy as np
 
 from noma_cvx.engines.compiled.decoding import decodes
@@ -8,7 +10,7 @@ from noma_cvx.engines.compiled.one_order import Scratch, fill, set_scale
 from noma_cvx.engines.compiled.packing import Packed
 from noma_cvx.engines.compiled.receivers import Receivers
 from noma_cvx.engines.compiled.secants.intervals import RATIO, SCALE, SUM, dot
-from noma_cvx.engines.compiled.secants.memory import VALUE, Ask, Best
+from noma_cvx.engines.compiled.secants.memory import ROWS, VALUE, Ask, Best, Node
 from noma_cvx.engines.compiled.simplex import SOLVED, Tableau, restart, solve
 from noma_cvx.model.frozen import Floats
 
@@ -49,6 +51,19 @@ def _aim(ask: Ask, w: Scratch) -> None:
         floor[p] *= w.rates[ask.groups[p]]
 
 
+@inner
+def take_seed(ask: Ask, v: Node, w: Scratch, seed: int) -> None:
+    """Aim along a seed, as far as the order's rows could carry it with no interference."""
+    reach = np.inf
+    for row in range(v.state[ROWS]):
+        snr, load = 0.0, dot(v.load, row, ask.seeds[seed], 0)
+        for c in range(v.signal.shape[1]):
+            snr += v.signal[row, c]
+        reach = min(reach, math.log1p(snr) / load) if load > 0 else reach
+    for p in range(len(w.rates)):
+        w.ray[2, p] = min(ask.seeds[seed, p] * reach, ask.caps[p]) if reach < np.inf else 0.0
+
+
 @helper
 def repair(
     receivers: Receivers,
@@ -83,6 +98,8 @@ def repair(
             return False
     scale = low = high if high < 1 else 0.0
     high = 1.0 if ask.goal == RATIO else 2.0
+    for p in range(len(w.rates)):
+        high = min(high, max(ask.caps[p] / w.ray[2, p], 1.0)) if w.ray[2, p] > 0 else high
     for step in range(_HALVINGS if moves else 1):
         set_scale(rows, w, scale)
         restart(t, width)

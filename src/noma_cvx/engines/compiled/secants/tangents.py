@@ -28,7 +28,7 @@ _EXACT = 1e-12  # linear rows are met this nearly
 
 @inner
 def _columns(v: Node) -> int:
-    return v.signal.shape[1] + v.load.shape[1] + 1 + v.count[FORMS]
+    return v.signal.shape[1] + v.load.shape[1] + 1 + v.state[FORMS]
 
 
 @helper
@@ -42,14 +42,17 @@ def begin(
     """
     n, m, origin, span = v.signal.shape[1], v.load.shape[1], v.spare[_ORIGIN], v.spare[_SPAN]
     best, size = -price * ask.circuit, price * ask.circuit
+    v.top[v.state[ROWS]] = 0.0
+    for row in range(v.state[ROWS]):
+        v.top[v.state[ROWS]] = max(v.top[v.state[ROWS]], v.top[row])
     for c in range(n):
         watt = price * receivers.budgets[receivers.sender[c]]
         origin[c], span[c] = v.low[c], v.high[c] - v.low[c]
         t.cost[c] = watt * span[c]
         best, size = best - watt * v.low[c], size + watt * v.low[c]
     for p in range(m):
-        top = np.inf
-        for row in range(v.count[ROWS]):
+        top = ask.caps[p]
+        for row in range(v.state[ROWS]):
             top = min(top, v.top[row] / v.load[row, p]) if v.load[row, p] > 0 else top
         if top < v.floor[p]:
             return -np.inf, -np.inf
@@ -65,7 +68,7 @@ def begin(
             top = min(top, max(most, 0.0) / ask.slopes[j])
     origin[n + m], span[n + m], t.cost[n + m] = top, -top, top
     best, size = best + top, size + top
-    for f in range(v.count[FORMS]):
+    for f in range(v.state[FORMS]):
         k, low, high = n + m + 1 + f, v.low[n + f], v.high[n + f]
         v.spare[_CHORD, f] = chord(low, high)
         origin[k], t.cost[k] = math.log1p(low), 0.0
@@ -95,7 +98,9 @@ def _most_broken(
             over += z[c] if receivers.sender[c] == sender else 0.0
         if over > worst:
             kind, which, worst = _BUDGET, sender, over
-    for member in range(rows.starts[v.count[ORDER]] + v.count[ROWS], rows.starts[v.count[ORDER] + 1]):
+    for member in range(
+        rows.starts[v.state[ORDER]] + v.state[ROWS], rows.starts[v.state[ORDER] + 1]
+    ):
         own = ~rows.members[member]
         room, size = offsets[own], abs(offsets[own])
         for c in range(n):
@@ -107,21 +112,24 @@ def _most_broken(
         need, size = _least(ask, j, lift) + ask.slopes[j] * z[n + m], 0.0
         for p in range(m):
             size += abs(ask.sums[j, p]) * (v.spare[_ORIGIN, n + p] if ask.prices[p] else z[n + p])
-        short, size = need - dot(ask.sums, j, z, n), size + need + ask.slopes[j] * v.spare[_ORIGIN, n + m]
+        short, size = (
+            need - dot(ask.sums, j, z, n),
+            size + need + ask.slopes[j] * v.spare[_ORIGIN, n + m],
+        )
         if short > worst * size:
             kind, which, worst = _ASKED, j, short / size
     if kind >= 0:
         return kind, which
     worst, level = eps, v.spare[_ENTRY]
-    for f in range(v.count[FORMS]):
+    for f in range(v.state[FORMS]):
         level[f] = max(dot(v.form, f, z, 0), 0.0)
         origin, size = v.spare[_ORIGIN, first + f], v.spare[_SPAN, first + f] + 1e-300
-        size = max(size, min(origin, v.top[v.count[ROWS]]))
+        size = max(size, min(origin, v.top[v.state[ROWS]]))
         under = origin + v.spare[_CHORD, f] * (level[f] - v.low[n + f]) - z[first + f]
         over = z[first + f] - math.log1p(level[f])
         if max(under, over) > worst * size:
             kind, which, worst = _SECANT if under > over else _FORM, f, max(under, over) / size
-    for row in range(v.count[ROWS]):
+    for row in range(v.state[ROWS]):
         f, size = v.heard[row], v.top[row] + 1e-300
         need, signal = dot(v.load, row, z, n), max(dot(v.signal, row, z, 0), 0.0)
         noise, log = (level[f], z[first + f]) if f >= 0 else (0.0, 0.0)
@@ -274,6 +282,13 @@ def tighten(
     return outcome == SOLVED, proven_cost(t, count, CUTOFF, cutoff)
 
 
+@inner
+def proposed_rate(v: Node, p: int) -> float:
+    """A part's rate in the relaxation, and zero where only rounding is left of it."""
+    k = v.signal.shape[1] + p
+    return v.point[k] if v.point[k] > 1e-13 * v.spare[_ORIGIN, k] else 0.0
+
+
 @helper
 def blame(v: Node, t: Tableau, size: float) -> tuple[float, float, float]:
     """Score each form by how much of the bound its secant adds.
@@ -284,7 +299,7 @@ def blame(v: Node, t: Tableau, size: float) -> tuple[float, float, float]:
     tangents, lacking, secants = 0.0, 0.0, 0.0
     for k in range(len(v.score)):
         v.score[k] = 0.0
-    for row in range(v.count[ROWS]):
+    for row in range(v.state[ROWS]):
         f, signal = v.heard[row], max(dot(v.signal, row, z, 0), 0.0)
         noise = max(dot(v.form, f, z, 0), 0.0) if f >= 0 else 0.0
         lack = dot(v.load, row, z, n) - math.log1p(signal / (1 + noise))
@@ -303,7 +318,7 @@ def blame(v: Node, t: Tableau, size: float) -> tuple[float, float, float]:
             gap -= math.log1p(signal / (1 + max(dot(v.form, f, z, 0), 0.0)))
             v.score[n + f] += price * max(gap, 0.0)
         if kind >= _FORM:
-            tangents += price * v.top[v.count[ROWS] if kind == _FORM else which]
-    for f in range(v.count[FORMS]):
+            tangents += price * v.top[v.state[ROWS] if kind == _FORM else which]
+    for f in range(v.state[FORMS]):
         secants += v.score[n + f]
     return secants, tangents, lacking

@@ -1,0 +1,64 @@
+"""The largest value of a user's own utility, which need not be concave, with proven bounds."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from noma_cvx.engines.task import FEASIBLE, OPTIMAL, Answer, Answers
+from noma_cvx.model.axes import tied_by_size
+from noma_cvx.model.demands import FreeRates
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.layout import marks_by
+from noma_cvx.model.rate_program import Goal
+from noma_cvx.model.shannon import capacity
+from noma_cvx.proofs.converses import largest_rates
+from noma_cvx.search.free_rates.boxes import Boxes
+from noma_cvx.search.free_rates.incumbent import Incumbent
+from noma_cvx.search.free_rates.rate_search import default_gap
+from noma_cvx.search.orders.base import Search
+from noma_cvx.search.planning import Plan
+
+
+def best_utility(plan: Plan, demand: FreeRates, gains: Floats) -> Answers:
+    """The answer on each channel. Each has the whole time limit."""
+    settings, layout = plan.settings, plan.layout
+    each_question = replace(settings, tolerance=None, time_limit=settings.time_limit / 10)
+    plan, gap = replace(plan, settings=each_question), settings.tolerance or default_gap(Goal.SUM)
+    answers = Answers.blank(len(gains), len(layout.codewords), [], len(layout.parts))
+    search = plan.search()
+    for k, channel in enumerate(gains):
+        search.warm_up(channel)
+        plan.clock.start(settings.time_limit)
+        answers[k] = _best(plan, search, demand, channel, gap)
+    return answers
+
+
+def _best(plan: Plan, search: Search, demand: FreeRates, gains: Floats, gap: float) -> Answer:
+    layout, utility = plan.layout, demand.utility
+    assert utility is not None
+    # The boxes have a side for each group of parts whose proportions are not theirs to choose.
+    groups = marks_by([part.file if demand.by_size else part.whole for part in layout.parts])
+    basis = tied_by_size(layout, groups)
+
+    def value_of(rates: Floats) -> Floats:
+        return utility(rates @ layout.wanted.T)
+
+    least = (groups * plan.min_rates / basis.sum(axis=0)).max(axis=1)
+    best = Incumbent(plan, search, gains, value_of, basis, least @ basis)
+    if best.best.order is None:
+        return best.best
+    top = np.maximum(groups @ largest_rates(layout, gains, search.budgets), least)
+    best.improve(top @ basis)
+    boxes = Boxes(least, top, lambda x: value_of(x @ basis), lambda x: best.possible(x @ basis))
+
+    def target() -> float:
+        # A utility such as a sum of logarithms may be near zero, where a ratio means nothing.
+        return best.value + 0.999 * gap * max(abs(best.value), 1.0)
+
+    # No user gets more than it would alone. Boxes over many parts are slow to learn that.
+    most = float(utility((capacity(gains @ search.budgets) * layout.wanted.any(axis=1))[None])[0])
+    while boxes.can_go_on and most > target() and plan.clock.left:
+        boxes.refine(target() if np.isfinite(best.value) else -np.inf)
+    bound, found = max(min(boxes.bound, most), best.value), best.least_power()
+    status = OPTIMAL if bound <= target() else FEASIBLE
+    return Answer(status, best.value, bound, found.order, found.powers, best.rates)

@@ -1,0 +1,58 @@
+"""A ray of rates where only the sums over some pools of parts count, as those of free pieces do."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from noma_cvx.engines.task import Answer, Answers
+from noma_cvx.model.demands import Ray
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.rate_program import Goal, RateProgram
+from noma_cvx.proofs.layering import has_layers
+from noma_cvx.search.free_rates.rate_search import RateSearch, default_gap
+from noma_cvx.search.orders.base import Search
+from noma_cvx.search.planning import Plan
+
+
+class PooledSearch(Search):
+    """Each question becomes a program, and its answer says how the pools are shared."""
+
+    default_tolerance = 1e-7
+    chooses_rates = True
+
+    def __init__(self, plan: Plan, budgets: Floats, pools: Floats) -> None:
+        super().__init__(plan.context(budgets))
+        self._search, self._pools = RateSearch(plan, budgets), pools
+        self.enough = self.settings.tolerance or default_gap(Goal.SCALE)
+
+    def warm_up(self, gains: Floats) -> None:
+        self._search.warm_up(gains)
+
+    def _halves(self, goal: Goal, ray: Ray) -> bool:
+        return super()._halves(goal, ray) or (goal == Goal.SCALE and not ray.is_straight)
+
+    def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
+        return self.many(goal, gains[None], ray)[0]
+
+    def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
+        if self._halves(goal, ray) or any(vector.ndim > 1 for vector in ray.vectors):
+            return super().many(goal, gains, ray)
+        program, ceiling = ray.program(goal, self._pools), np.full(len(gains), np.inf)
+        if self.converse and has_layers(self.layout) and len(gains):
+            # Without caches the converse does not tell the pieces of a part apart.
+            if goal == Goal.SCALE:
+                past = self.converse.scale(gains, ray) * (1 + 1e-11)
+                ceiling = np.where(self.converse.rules_out(gains, ray.at(past)), past, np.inf)
+            elif goal == Goal.POWER:
+                ceiling = -self.converse.power(gains, ray.at(0.0) * (1 - 1e-13))
+            ceiling[self.converse.rules_out(gains, ray.at(0.0))] = -np.inf
+        return in_own_unit(program, self._search.many(program, gains, ceiling))
+
+
+def in_own_unit(program: RateProgram, answers: Answers) -> Answers:
+    """With a power in place of its negative, and with no more rate than a scale asks for."""
+    if program.goal in (Goal.POWER, Goal.ANY):
+        return replace(answers, value=0.0 - answers.value, bound=0.0 - answers.bound)
+    for k in np.flatnonzero(answers.order >= 0) if program.goal == Goal.SCALE else ():
+        answers.rates[k] = program.trimmed(answers.rates[k], answers.value[k])
+    return answers
