@@ -2,7 +2,7 @@ import math
 
 import numpy as np
 import pytest
-from known import capacity, close, downlink, example
+from known import ENGINES, capacity, close, downlink, example
 from scipy.optimize import minimize_scalar
 
 import noma_cvx as nc
@@ -15,14 +15,16 @@ import noma_cvx as nc
         ("interference", 4.655991, [0, 0.121482, 0.9, 0]),
     ],
 )
-def test_known_optima_with_a_proven_gap(name, value, powers):
-    result = nc.max_sum_rate(example(name))
+@pytest.mark.parametrize("engine", ENGINES)
+def test_known_optima_with_a_proven_gap(name, value, powers, engine):
+    result = nc.max_sum_rate(example(name), tolerance=1e-5, engine=engine)
     assert (result.status, result.value) == ("optimal", close(value))
-    assert result.bounds[0] <= value * (1 + 1e-6) <= result.bounds[1] <= result.value * 1.001
-    assert list(result.powers.values()) == pytest.approx(powers, rel=1e-4, abs=1e-9)
+    assert value - 5e-7 <= result.bounds[1] <= result.value * (1 + 1e-5)  # it has six decimals
+    flat = 1e-4 if engine == "compiled" else 1e-5**0.5  # near a peak, the square root of the gap
+    assert list(result.powers.values()) == pytest.approx(powers, rel=flat, abs=1e-9)
 
 
-def test_five_users_have_true_bounds_at_the_time_limit():
+def test_five_users_are_settled_by_the_converse():
     alphas, weights = np.array([0.001, 0.004, 0.02, 0.1, 0.5]), np.array([1, 1.5, 2, 2.6, 3.4])
     # Each layer of power z goes to the user with the largest weight / (alpha + z).
     edges = (weights[:-1] * alphas[1:] - weights[1:] * alphas[:-1]) / np.diff(weights)
@@ -30,9 +32,8 @@ def test_five_users_have_true_bounds_at_the_time_limit():
     assert np.all(np.diff(levels) > 0)
     optimum = weights @ np.log2((alphas + levels[1:]) / (alphas + levels[:-1]))
     system = downlink(2, alphas, weights=dict(zip("ABCDE", weights, strict=True)))
-    with pytest.warns(nc.NomaWarning, match="stopped before"):
-        result = nc.max_sum_rate(system, time_limit=1)
-    assert (result.status, result.value) == ("feasible", close(optimum))
+    result = nc.max_sum_rate(system, tolerance=1e-9)
+    assert (result.status, result.value) == ("optimal", close(optimum, 1e-9))
     assert result.bounds[1] >= optimum
 
 

@@ -130,7 +130,7 @@ def _confirm(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: F
         return []
     if count_rows(answer.order) > _CONFIRMED_ROWS:
         return []
-    second = plan.only(answer.order).in_cvxpy().at_fixed_rates()
+    second = plan.only(answer.order).in_cvxpy().search()
     along = isinstance(demand, AlongRay) and not (demand.program or plan.layout.has_free_pieces)
     if second.one(Goal.ANY, gains, Ray.fixed(rates * (1 - _CONFIRMED))).order is None:
         found = "no powers for its rates"

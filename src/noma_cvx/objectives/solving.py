@@ -17,7 +17,7 @@ from noma_cvx.model.system import System
 from noma_cvx.objectives.reporting import report, too_small_for_a_ratio
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.table import Objective, named
-from noma_cvx.search.free_rates.pooled_search import in_own_unit
+from noma_cvx.search.free_rates.pooled_search import in_own_unit, search_of
 from noma_cvx.search.free_rates.rate_search import RateSearch
 from noma_cvx.search.orders.base import count_problems
 from noma_cvx.search.planning import MANY, Plan
@@ -93,7 +93,7 @@ def answers_to(
     assert isinstance(demand, AlongRay)
     if not layout.parts:
         return _nothing_to_send(plan, np.zeros(count_problems(gains, demand.ray)))
-    search = plan.search()
+    search = search_of(plan)
     if timed:
         search.warm_up(gains[0])
         plan.clock.start(plan.settings.time_limit)

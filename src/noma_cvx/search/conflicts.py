@@ -10,6 +10,7 @@ from noma_cvx.model.frozen import Floats
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.system import budgets_of
 from noma_cvx.proofs.recheck import budget_shares
+from noma_cvx.search.free_rates.pooled_search import search_of
 from noma_cvx.search.planning import Plan
 
 _SECONDS_PER_QUESTION = 2.0
@@ -25,7 +26,7 @@ def diagnose(
     """
     limit = min(plan.settings.time_limit, _SECONDS_PER_QUESTION)
     plan = replace(plan, settings=replace(plan.settings, time_limit=limit), log=SolverLog())
-    search, least = plan.search(pools=pools), plan.min_rates if least is None else least
+    search, least = search_of(plan, pools=pools), plan.min_rates if least is None else least
 
     def impossible(rates: Floats) -> bool:
         return search.one(Goal.ANY, gains, Ray.fixed(rates)).status == INFEASIBLE
@@ -57,7 +58,7 @@ def _power_needed(
 ) -> tuple[str, float | None]:
     budgets, tried = budgets_of(plan.system), ""
     for factor in _LARGER_BUDGETS:
-        answer = plan.search(budgets * factor, pools).one(Goal.POWER, gains, Ray.fixed(least))
+        answer = search_of(plan, budgets * factor, pools).one(Goal.POWER, gains, Ray.fixed(least))
         if answer.powers is not None:
             needs = budget_shares(plan.layout, budgets, answer.powers) * budgets
             sources = [f" from {name}" for name in plan.system.transmitters] or [""]

@@ -128,15 +128,6 @@ class Plan:
         budgets = budgets_of(self.system) if budgets is None else budgets
         return Context(self.layout, budgets, self.settings, self.log, self.clock)
 
-    def search(self, budgets: Floats | None = None, pools: Floats | None = None) -> Search:
-        """A search of the whole set along rays. It shares the rate of each pool as it likes."""
-        if pools is None and not self.layout.has_free_pieces:
-            return self.at_fixed_rates(budgets)
-        from noma_cvx.search.free_rates.pooled_search import PooledSearch
-
-        pools = self.layout.pools if pools is None else pools
-        return PooledSearch(self, self.context(budgets).budgets, pools)
-
     def free_engine(self, budgets: Floats) -> FreeEngine:
         """What searches the whole set with the rates free."""
         context, listed = self.context(budgets), self.orders.listed
@@ -147,9 +138,9 @@ class Plan:
 
         rays = replace(self, settings=replace(self.settings, tolerance=None, method="secant"))
         joint, engine = self.orders.name == "joint", partial(self.engine.free, context)
-        return OrderBranching(context, joint, engine, rays.at_fixed_rates(budgets))
+        return OrderBranching(context, joint, engine, rays.search(budgets))
 
-    def at_fixed_rates(self, budgets: Floats | None = None) -> Search:
+    def search(self, budgets: Floats | None = None) -> Search:
         """A search of the whole set, in which every piece has just the rate that the ray gives."""
         context = self.context(budgets)
         if self.orders.listed is not None:

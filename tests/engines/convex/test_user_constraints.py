@@ -74,10 +74,22 @@ def test_every_kind_in_a_formulation(cap):
     assert lp.total_power.value == close(0.5, 1e-5)
 
 
-def test_the_local_search_follows_every_kind(cap):
+def test_free_rates_follow_every_kind(cap):
     # The sum rate rises with the strong user's share, up to its cap.
     boundary = nc.pareto(TWO, SIC, points=2, constraints=lambda p: cap(p["A"], 0.3))
     assert sum(boundary.max_sum_rate.rates.values()) == close(capacity(30) + capacity(3.7 / 0.4))
+    assert boundary.exact and boundary.max_sum_rate.status == "optimal"
+
+
+def test_the_local_search_of_a_utility_follows_every_kind(cap):
+    result = nc.max_sum_rate(
+        TWO,
+        SIC,
+        utility=lambda r: r["u0"] + r["u1"],
+        constraints=lambda p: cap(p["A"], 0.3),
+        tolerance=0.2,
+    )
+    assert result.value == close(capacity(30) + capacity(3.7 / 0.4))
 
 
 def test_a_variable_made_outside_and_used_again():

@@ -15,7 +15,7 @@ DEFAULT = example("cache_aided")
 def test_the_default_boundaries(orders, alpha_j, corner_j, best, at_capacity):
     system = DEFAULT.replace({"users.j.alpha": alpha_j})
     boundary = nc.pareto(system, orders, points=6, overlay="baselines")
-    assert len(boundary.points) == 6 and not boundary.exact
+    assert len(boundary.points) == 6 and boundary.exact
     assert (boundary.rates["i"][0], boundary.rates["j"][-1]) == close((11.9593, corner_j), 1e-5)
     assert boundary.max_sum_rate.sum_rate == close(best, 1e-5)
     sums = {region.name: region.max_sum_rate.sum_rate for region in boundary.overlays}
@@ -36,7 +36,7 @@ def test_the_best_split_of_one_order_can_be_interior():
     # A1 alone may not pass 0.05 W, so user i does best with some rate on each part.
     order = nc.Order(i="B2 -> (A1, A2)", j="B2 -> B1", constraints="A1 <= 0.05")
     for point in nc.pareto(DEFAULT, order, points=5).points[1:3]:
-        assert min(point.part_rates["A1"], point.part_rates["A2"]) > 0.1
+        assert point.powers["A1"] == close(0.05, 1e-3) and point.powers["A2"] > 0.05
         i, j = point.rates.values()
         # With B2 silent: p_A1 + p_A2 carries r_i, and p_A2 is what A1 may not take.
         own = 1e-3 * (2**i - 1)
@@ -170,3 +170,36 @@ def test_a_shared_file_leaves_no_repeated_points():
 def test_the_largest_sum_rate_does_not_depend_on_having_points_near_it():
     capped = nc.Order(i="B2 -> A1 -> A2", j="B2 -> B1", constraints="A1 <= 0.1")
     assert nc.pareto(DEFAULT, capped, points=2).max_sum_rate.sum_rate == close(15.262, 1e-4)
+
+
+def test_each_point_and_the_hull_are_proven(tmp_path):
+    # Case I with a free split: each user gets only the part that the other holds.
+    boundary = nc.pareto(two_users(4, (0.01, 0.1), (1, 1, 1, 1)), points=7, hull=True)
+    for point in (*boundary.points, boundary.max_sum_rate):
+        low, high = point.bounds
+        assert low == close(point.sum_rate, 1e-12) and low <= high <= low * (1 + 1e-5)
+        i, j = (rate * high / low for rate in point.rates.values())
+        assert 0.01 * (2**i - 1) + 0.1 * (2**j - 1) >= 4 * (1 - 1e-12)
+    corners = np.array([list(corner.values()) for corner in boundary.hull])[::-1]
+    watts = np.linspace(0, 4, 999)
+    i, j = np.log2(1 + np.array([watts / 0.01, (4 - watts) / 0.1])) / (1 + boundary.hull_gap)
+    assert 0 < boundary.hull_gap <= 1e-4 and np.all(j <= np.interp(i, *corners.T))
+    nc.save(boundary, tmp_path / "b.json")
+    assert nc.load_result(tmp_path / "b.json") == boundary
+
+
+def test_the_largest_sum_by_sizes_where_one_part_has_a_floor():
+    system = two_users(4, (0.01, 0.1), (1, 1, 1, 1), min_rates={"A1": 5, "B2": 1})
+    boundary = nc.pareto(system, split="sizes", points=400)
+    best = nc.pareto(system, split="sizes", points=2).max_sum_rate
+    assert best.status == "optimal"
+    assert best.sum_rate * 0.999 <= max(p.sum_rate for p in boundary.points) <= best.bounds[1]
+
+
+def test_points_that_stop_early_are_not_exact():
+    with pytest.warns(nc.NomaWarning, match="stopped short|lies between"):
+        boundary = nc.pareto(
+            example("interference"), "rsma", points=10, tolerance=1e-12, time_limit=0
+        )
+    assert not boundary.exact and boundary.status == "feasible"
+    assert all(p.bounds[0] <= p.bounds[1] < np.inf for p in boundary.points)

@@ -227,7 +227,7 @@ class Relaxation:
         cuts, cut_rhs = self._form.cuts(duals, _SAFE / 100)
         found = exact.minimise(
             np.ones(1),
-            np.vstack([ends, np.pad(cuts, ((0, 0), (1, 0)))]),
+            np.vstack([ends, np.column_stack([np.zeros(len(cuts)), cuts])]),
             np.hstack([np.zeros(count), -tops, -in_box, cut_rhs]),
         )
         return in_box + (found.bound if found else 0.0) - 2 * _SAFE * float(np.abs(cost).sum())

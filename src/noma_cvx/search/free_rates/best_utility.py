@@ -14,6 +14,7 @@ from noma_cvx.model.shannon import capacity
 from noma_cvx.proofs.converses import largest_rates
 from noma_cvx.search.free_rates.boxes import Boxes
 from noma_cvx.search.free_rates.incumbent import Incumbent
+from noma_cvx.search.free_rates.pooled_search import search_of
 from noma_cvx.search.free_rates.rate_search import default_gap
 from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
@@ -25,7 +26,7 @@ def best_utility(plan: Plan, demand: FreeRates, gains: Floats) -> Answers:
     each_question = replace(settings, tolerance=None, time_limit=settings.time_limit / 10)
     plan, gap = replace(plan, settings=each_question), settings.tolerance or default_gap(Goal.SUM)
     answers = Answers.blank(len(gains), len(layout.codewords), [], len(layout.parts))
-    search = plan.search()
+    search = search_of(plan)
     for k, channel in enumerate(gains):
         search.warm_up(channel)
         plan.clock.start(settings.time_limit)

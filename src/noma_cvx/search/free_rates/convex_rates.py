@@ -166,6 +166,7 @@ class _Run:
         if rates is None:
             return False
         program, search, value = self._program, self._owner.search_of(order), self._best.value
+        value = self._task.target(value, min(self._task.effort.enough, _FINEST) / 4)
         moves = program.goal not in (Goal.POWER, Goal.ANY)
         rates = program.straightened(rates)
         rates = program.trimmed(rates, program.merit(rates, 1.0) * (program.goal == Goal.SCALE))
@@ -189,7 +190,7 @@ class _Run:
         if found.powers is None:
             return False
         merit = program.merit(reached, float(found.powers.sum()))
-        if not merit > self._task.target(value, 1e-8):
+        if not merit > value:
             return False
         self._best = Answer(OPTIMAL, merit, np.nan, found.order, found.powers, reached)
         return True

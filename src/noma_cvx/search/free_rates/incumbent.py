@@ -66,7 +66,7 @@ class Incumbent:
     def least_power(self) -> Answer:
         """The best order with no more power than its rates need."""
         assert self.best.order is not None
-        search = self._plan.only(self.best.order).at_fixed_rates()
+        search = self._plan.only(self.best.order).search()
         least = search.one(Goal.POWER, self.gains, Ray.fixed(self.rates))
         return self.best if least.order is None else least
 

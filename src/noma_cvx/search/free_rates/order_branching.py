@@ -26,6 +26,7 @@ from noma_cvx.search.free_rates.partial_orders import Partial
 from noma_cvx.search.orders.base import Context, Search
 
 _LOOSE = 1e-2  # the gap of a relaxation, once it is known that it cannot close its node
+_NODES_IN_ONE = 30  # of the compiled engine's, when it comes to patience
 _SHARE = 1 / 8  # of the time that is left, for any one step
 
 Node = tuple[Partial, ...]
@@ -62,6 +63,7 @@ class _Run:
         self._owner, self._task, self._layout = owner, task, owner.context.layout
         self._gains, self._deadline = task.gains[0], time.monotonic() + seconds
         self._best = Answer(FAILED, float(task.reached[0]))
+        self._work = 0
         self._bounds: dict[Order, float] = {}  # of the orders that were solved
 
     @property
@@ -73,7 +75,7 @@ class _Run:
         found = self._best.order is not None
         if found and self._task.program.goal == Goal.ANY:
             return math.inf
-        return self._task.target(self._best.value, self._task.effort.enough)
+        return self._task.target(self._best.value, self._task.effort.gap(self._work, found))
 
     def answer(self) -> Answer:
         ceiling, tickets, closed = float(self._task.ceiling[0]), itertools.count(0, -1), -math.inf
@@ -83,6 +85,7 @@ class _Run:
         nodes = [(-ceiling, next(tickets), self._owner.root)]
         while nodes and -nodes[0][0] > self._target:
             key, _, node = heapq.heappop(nodes)
+            self._work += _NODES_IN_ONE
             bound, children = self._visit(node, -key)
             if bound <= self._target or not children:
                 closed = max(closed, bound)

@@ -14,13 +14,20 @@ from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
 
 
+def search_of(plan: Plan, budgets: Floats | None = None, pools: Floats | None = None) -> Search:
+    """A search along rays that shares each pool's rate as it likes. Free pieces are pools."""
+    if pools is None and not plan.layout.has_free_pieces:
+        return plan.search(budgets)
+    return PooledSearch(plan, budgets, plan.layout.pools if pools is None else pools)
+
+
 class PooledSearch(Search):
     """Each question becomes a program, and its answer says how the pools are shared."""
 
     default_tolerance = 1e-7
     chooses_rates = True
 
-    def __init__(self, plan: Plan, budgets: Floats, pools: Floats) -> None:
+    def __init__(self, plan: Plan, budgets: Floats | None, pools: Floats) -> None:
         super().__init__(plan.context(budgets))
         self._search, self._pools = RateSearch(plan, budgets), pools
         self.enough = self.settings.tolerance or default_gap(Goal.SCALE)

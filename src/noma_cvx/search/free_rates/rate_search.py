@@ -139,7 +139,7 @@ class RateSearch:
         answers: Answers,
     ) -> Ints:
         """Keep the least powers for these rates, where there are any. Return the statuses."""
-        search = plan.at_fixed_rates(self._budgets)
+        search = plan.search(self._budgets)
         found = search.many(Goal.POWER, gains[problems], Ray.fixed(rates))
         merits = program.merits(rates, found.powers.sum(axis=1))
         answers.take(problems, replace(found, value=merits, rates=rates))

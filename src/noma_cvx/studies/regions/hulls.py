@@ -3,10 +3,11 @@
 That either finds a corner that the points have missed, or proves how little lies beyond the face.
 """
 
-import math
 import time
+from itertools import compress
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from noma_cvx.engines.task import Answer
 from noma_cvx.model.frozen import Floats
@@ -14,52 +15,56 @@ from noma_cvx.studies.regions.geometry import MOST_AXES, hull_corners, hull_face
 from noma_cvx.studies.regions.rate_region import RateRegion
 
 _SAME = 1e-6  # a point that gains less on a face is no new corner
-_SMOOTH = 1e-4  # in the plane, a curved stretch is followed this closely
-_ROUNDS = 12
+_SMOOTH, _ROUGH = 1e-4, 1e-2  # how closely a curved stretch is followed, in the plane and in space
+_ROUNDS_IN_THE_PLANE, _ROUNDS = 12, 2  # in space, each round multiplies the faces
 
 
 def proven_hull(
     region: RateRegion, points: list[Answer], seconds: float
 ) -> tuple[list[Answer], float | None]:
     """The corners, and a share by which no achievable point passes the hull, if that is known."""
-    corners = _extreme(region, points)
+    corners, deadline = _extreme(region, points), time.monotonic() + seconds
     used = _rates(region, corners).max(axis=0) > 0
-    if not 2 <= np.count_nonzero(used) <= MOST_AXES:
+    if not 2 <= used.sum() <= MOST_AXES:
         return corners, None
     pushed: dict[bytes, Answer] = {}
-    deadline = time.monotonic() + seconds
-    for turn in range(_ROUNDS + 1):
-        rates, gap = _rates(region, corners), 0.0
-        rivals: list[tuple[Answer, float]] = []
-        for done, normal in enumerate(faces := hull_faces(rates[:, used])):
-            weights = np.zeros(len(used))
-            weights[used] = normal
-            if (key := normal.tobytes()) not in pushed:
+    dented = len(corners) < len(points) - 1  # the last of them may repeat another
+    for turn in range((rounds := _ROUNDS_IN_THE_PLANE if used.sum() == 2 else _ROUNDS) + 1):
+        rates = _rates(region, corners)
+        faces = hull_faces(rates[:, used]) @ np.eye(len(used))[used]
+        heights = faces @ rates.T
+        for done, face in enumerate(faces):
+            if face.tobytes() not in pushed:
                 share = max(deadline - time.monotonic(), 0.0) / (len(faces) - done + 1)
-                pushed[key] = region.largest_sum(
-                    weights, corners[(rates @ weights).argmax()], share
-                )
-                rivals.append((pushed[key], pushed[key].value / (rates @ weights).max() - 1))
-            gap = max(gap, pushed[key].bound / (rates @ weights).max() - 1)
-        rivals = [(point, gain) for point, gain in rivals if gain > _SAME]
-        least = math.inf if np.count_nonzero(used) > 2 else _SMOOTH if turn else _SAME
-        found = [p for p, gain in rivals if gain > least or _is_corner(region, p, corners, rivals)]
-        if not found or turn == _ROUNDS or time.monotonic() >= deadline:
+                known = corners[heights[done].argmax()]
+                pushed[face.tobytes()] = region.largest_sum(face, known, share)
+        rivals = [pushed[face.tobytes()] for face in faces]
+        gains, gaps = np.array([(r.value, r.bound) for r in rivals]).T / heights.max(axis=1) - 1
+        if turn == rounds or time.monotonic() >= deadline:
             break
-        corners = _extreme(region, [*corners, *found])
-    return corners, gap
+        taken = (gains > _SAME) & _are_corners(region, corners, rivals, heights)
+        if used.sum() == 2:
+            taken |= gains > (_SMOOTH if turn else _SAME)
+        elif dented:  # or else the points are the corners, as densely as was asked
+            taken |= gains > _ROUGH
+        if not taken.any():
+            break
+        corners = _extreme(region, [*corners, *compress(rivals, taken)])
+    return corners, max(float(gaps.max()), 0.0)
 
 
-def _is_corner(
-    region: RateRegion, point: Answer, corners: list[Answer], rivals: list[tuple[Answer, float]]
-) -> bool:
-    """Whether it is more than one more point of a curved stretch.
+def _are_corners(
+    region: RateRegion, corners: list[Answer], rivals: list[Answer], heights: Floats
+) -> np.ndarray:
+    """Which of the faces' best points are more than further points of a curved stretch.
 
-    A true corner is the best for several faces, or it shows a point to lie inside the hull.
+    A true corner is the best for several faces, or it shows a point of its face to lie inside.
     """
-    own, others = _rates(region, [point]), _rates(region, [each for each, _ in rivals])
-    alike = np.abs(others - own).max(axis=1) <= _SAME * own.max()
-    return alike.sum() > 1 or len(_extreme(region, [*corners, point])) <= len(corners)
+    rates, own = _rates(region, rivals), _rates(region, corners)
+    alike = KDTree(rates).query_ball_point(rates, _SAME * rates.max(), return_length=True)
+    distances = KDTree(_rates(region, _extreme(region, [*corners, *rivals]))).query(own)[0]
+    on_face = heights >= heights.max(axis=1, keepdims=True) * (1 - _SAME)
+    return (alike > 1) | (on_face & (distances > _SAME * rates.max())).any(axis=1)
 
 
 def _rates(region: RateRegion, points: list[Answer]) -> Floats:

@@ -14,6 +14,7 @@ from noma_cvx.model.frozen import Floats
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.system import System, budgets_of, layout_of
 from noma_cvx.proofs.converses import largest_rates, most_merit
+from noma_cvx.search.free_rates.pooled_search import search_of
 from noma_cvx.search.free_rates.rate_search import RateSearch, default_gap
 from noma_cvx.search.planning import Plan
 from noma_cvx.studies.regions.geometry import profiles
@@ -41,9 +42,9 @@ class RateRegion:
         )
         # A named solver gives the points, even where the compiled engine finds their splits.
         named = plan.settings.solver and plan.settings.engine == "auto" and plan.orders.listed
-        self._named = plan.in_cvxpy().at_fixed_rates() if named else None
+        self._named = plan.in_cvxpy().search() if named else None
         pooled = plan.layout.has_free_pieces
-        self.search = self._named if self._named and not pooled else plan.search()
+        self.search = self._named if self._named and not pooled else search_of(plan)
 
     def warm_up(self) -> None:
         """Compile what has to be, before the clock starts."""
