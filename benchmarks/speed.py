@@ -1,6 +1,6 @@
 """Speed, as ratios to the textbook loop in the same run. It exits with 1 if a target is missed.
 
-python benchmarks/speed.py [cvxpy] [compiled] [batch] [search] [pairing] [given] [compile]
+python benchmarks/speed.py [cvxpy] [compiled] [batch] [search] [pairing] [given] [free] [compile]
 """
 
 import os
@@ -181,10 +181,42 @@ def bench_given(yardstick):
             costs(f"evaluate a million, {name}, {objective}", work, yardstick, 5)
 
 
+def bench_free(yardstick):
+    def floored(count, **keys):
+        floors = {f"F{k}": 0.5 for k in range(count)}
+        weights = {f"F{k}": 1 + k / count for k in range(count)}
+        return downlink(np.geomspace(0.001, 0.02, count), min_rates=floors, weights=weights, **keys)
+
+    for name, system, target in (
+        ("2 users", floored(2), 1000),
+        ("4 users", floored(4), 1000),
+        ("2 users, 1% residual", floored(2, sic_residual=0.01), 100),
+        ("4 users, 1% residual", floored(4, sic_residual=0.01), 0),
+    ):
+        draws = 2000 if target else 50
+        work = partial(nc.max_sum_rate, system, channels=nc.draw_channels(system, draws), jobs=1)
+        assert set(work().status) <= {"optimal", "infeasible"}
+        faster(f"sum rate, {name}, a draw on one core", seconds(work) / draws, yardstick, target)
+    assert nc.max_sum_rate(floored(8)).status == "optimal"
+    costs("sum rate, 8 users", partial(nc.max_sum_rate, floored(8)), yardstick, 1)
+    assert nc.pareto(DEFAULT).exact
+    costs("a proven free boundary, 50 points", partial(nc.pareto, DEFAULT), yardstick, 4)
+    han_kobayashi = nc.load(PROBLEMS / "han_kobayashi.toml")
+    for name, solve in {
+        "sum rate, 2 users": partial(nc.max_sum_rate, floored(2)),
+        "sum rate, the default problem": partial(nc.max_sum_rate, DEFAULT),
+        "max-min, Han-Kobayashi": partial(nc.max_min_rate, han_kobayashi, "rsma"),
+    }.items():
+        auto, *named = in_turn([partial(solve, engine=e) for e in ("auto", "compiled", "cvxpy")], 5)
+        figure = f"{auto / min(named):.2f} times the better engine; CVXPY {named[1] * 1e3:.3g} ms"
+        report(f"auto, {name}", auto, figure, auto <= 1.5 * min(named))
+
+
 def bench_compile(yardstick):
     for name, problem, flags in (
         ("two users", "cache_aided", ("--engine", "compiled")),
         ("the order search", "three_users", ()),
+        ("free rates", "interference", ("--objective", "sum-rate")),
     ):
         with tempfile.TemporaryDirectory() as cache:
             times = []

@@ -19,6 +19,7 @@ from noma_cvx.engines.compiled.secants.intervals import (
     POWER,
     RATIO,
     SAFE,
+    SUM,
     cut_at,
     dot,
     narrow,
@@ -105,8 +106,8 @@ def _visit(work: Work, gains: Floats, same: bool, key: float) -> tuple[float, bo
     margin = 1e-12 if same else min(best.figures[TOLERANCE], 1e-8) / 2
     least = value + margin * abs(value) if value > -np.inf else value
     if v.state[SEPARABLE]:
-        idle = price * ask.circuit
-        excess = bound_links(v, cross, w.budget, price, enough + idle) - idle
+        idle, dearest = price * ask.circuit, max(key, price) if ask.goal == RATIO else 0.0
+        excess = bound_links(v, cross, w.budget, price, dearest, enough + idle) - idle
         ratio = max(value, 0.0) if ask.goal == RATIO else 0.0
         mark = ratio * ask.circuit * (1 + margin) if ask.goal == RATIO else least
         if excess > enough and rate_links(v, cross, w.budget, ratio, w.rates, 0) > mark:
@@ -141,6 +142,23 @@ def _visit(work: Work, gains: Floats, same: bool, key: float) -> tuple[float, bo
         # comes from outside. With a little more on each floor, its split lies inside.
         lift = 3 * lacking
     return min(key, _as_merit(ask, v, w.budget, price, excess)), won
+
+
+@inner
+def _fill_one_budget(v: Node, pool: Pool, key: float) -> bool:
+    """Split a root of separate links on which sends at full power. False if one already does.
+
+    To raise all the powers together raises every SINR, so at the largest sum one does.
+    """
+    n, kept = v.signal.shape[1], False
+    for c in range(n):
+        if v.low[c] == 1:
+            return False
+    for c in range(n):
+        if v.high[c] == 1:
+            low, v.low[c] = v.low[c], 1.0
+            kept, v.low[c] = push(pool, v, key), low
+    return kept
 
 
 @inner
@@ -239,6 +257,9 @@ def explore(
             state[WINNER] = k if won else state[WINNER]
             nodes -= 1 if v.state[SEPARABLE] else 8 + v.state[ROWS] * len(v.point) // 8
         # A node that has just raised the incumbent may close when it is bounded again.
+        whole = not rooted and v.state[SEPARABLE] and ask.goal == SUM
+        if key > _target(ask, best) and whole and _fill_one_budget(v, pool, key):
+            continue
         if key <= _target(ask, best) or not (
             _branch(v, cross, pool, key) or (won and push(pool, v, key))
         ):

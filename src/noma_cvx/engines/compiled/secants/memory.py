@@ -109,7 +109,7 @@ def workspace(table: RowTable, rows: Packed) -> tuple[Node, Best, Pool]:
         *np.zeros((2, height + 1)),
         np.zeros(n + forms),
         np.zeros((2, n + forms)),
-        np.zeros((7, n + m + 1 + forms)),
+        np.zeros((8, n + m + 1 + forms)),
     ]
     width = 1 + 2 * (n + forms) + n
     size = _POOL // width + DEPTH

@@ -12,7 +12,7 @@ from noma_cvx.engines.compiled.secants.memory import Ask, Node
 from noma_cvx.model.frozen import Floats, Ints
 
 # The rows of `Node.spare`, each with an entry for every link. Link c has codeword c.
-_WEIGHT, _OWN, _LOW, _HIGH, _TOTAL, _SLOPE, _COST = range(7)
+_WEIGHT, _OWN, _LOW, _HIGH, _TOTAL, _SLOPE, _COST, _ON = range(8)
 
 
 @helper
@@ -40,23 +40,30 @@ def _heard(v: Node, cross: Floats, powers: Floats, into: int) -> None:
 
 
 @inner
-def _fix_monotone(v: Node, cross: Floats, budget: Floats, price: float) -> bool:
-    """Put each power whose gradient keeps its sign over the box at the better end."""
-    n, s, fixed = len(cross), v.spare, False
+def _contract(v: Node, cross: Floats, budget: Floats, price: float, dearest: float) -> bool:
+    """Cut off the ends of each power on which its gradient keeps its sign. True if that did much.
+
+    The best ratio is best at its own price, which is only known to lie from `price` to `dearest`.
+    """
+    n, s, shrunk = len(cross), v.spare, False
     for k in range(n):  # the least and the most harm that a unit of interference does to link k
         weak, strong = s[_OWN, k] * v.low[k], s[_OWN, k] * v.high[k]
         s[_TOTAL, k] = s[_WEIGHT, k] * weak / ((1 + s[_HIGH, k] + weak) * (1 + s[_HIGH, k]))
         s[_SLOPE, k] = s[_WEIGHT, k] * strong / ((1 + s[_LOW, k] + strong) * (1 + s[_LOW, k]))
     for c in range(n):
-        if v.low[c] < v.high[c]:
-            gain = s[_WEIGHT, c] * s[_OWN, c]
-            most = dot(cross, c, s[_SLOPE], 0) + price * budget[c]
+        low, high, own = v.low[c], v.high[c], s[_OWN, c]
+        if low < high:
+            most = dot(cross, c, s[_SLOPE], 0) + dearest * budget[c]
             least = dot(cross, c, s[_TOTAL], 0) + price * budget[c]
-            if gain / (1 + s[_HIGH, c] + s[_OWN, c] * v.high[c]) > most * (1 + SAFE):
-                v.low[c], fixed = v.high[c], True
-            elif gain / (1 + s[_LOW, c] + s[_OWN, c] * v.low[c]) * (1 + SAFE) < least:
-                v.high[c], fixed = v.low[c], True
-    return fixed
+            # Water-filling against the most harm, and against the least. NaN changes nothing.
+            rises = s[_WEIGHT, c] / most * (1 - SAFE) - (1 + s[_HIGH, c]) / own * (1 + SAFE)
+            falls = s[_WEIGHT, c] / least * (1 + SAFE) - (1 + s[_LOW, c]) / own * (1 - SAFE)
+            if rises > low:
+                v.low[c] = min(rises, high)
+            if falls < high or not s[_WEIGHT, c] * own > 0:
+                v.high[c] = max(falls, v.low[c]) if s[_WEIGHT, c] * own > 0 else v.low[c]
+            shrunk |= v.high[c] - v.low[c] < 0.8 * (high - low)
+    return shrunk
 
 
 @inner
@@ -65,7 +72,7 @@ def _gradient(v: Node, cross: Floats, c: int) -> tuple[float, float]:
     s, slope, bend = v.spare, 0.0, 0.0
     for k in range(len(cross)):
         share = (s[_OWN, k] if k == c else cross[c, k]) / (1 + s[_TOTAL, k])
-        slope, bend = slope + s[_WEIGHT, k] * share, bend + s[_WEIGHT, k] * share * share
+        slope, bend = slope + s[_ON, k] * share, bend + s[_ON, k] * share * share
     return slope, bend
 
 
@@ -96,14 +103,17 @@ def _sweep(v: Node, cross: Floats, boxed: bool) -> float:
 
 
 @helper
-def bound_links(v: Node, cross: Floats, budget: Floats, price: float, enough: float) -> float:
+def bound_links(
+    v: Node, cross: Floats, budget: Floats, price: float, dearest: float, enough: float
+) -> float:
     """A bound on the priced sum less `price` times the power. It stops once below `enough`."""
-    n, s = len(cross), v.spare
-    for turn in range(n + 1):
+    n, s, again = len(cross), v.spare, True
+    for turn in range(2 * n + 1):
         _heard(v, cross, v.low, _LOW)
         _heard(v, cross, v.high, _HIGH)
-        if turn == n or not _fix_monotone(v, cross, budget, price):
+        if turn == 2 * n or not again:
             break
+        again = _contract(v, cross, budget, price, dearest)
     bound, constant, size = 0.0, 0.0, 0.0
     for k in range(n):
         bound += s[_WEIGHT, k] * math.log1p(s[_OWN, k] * v.high[k] / (1 + s[_LOW, k])) * (1 + SAFE)
@@ -112,8 +122,9 @@ def bound_links(v: Node, cross: Floats, budget: Floats, price: float, enough: fl
     if bound <= enough:
         return bound
     for k in range(n):
-        s[_SLOPE, k] = s[_WEIGHT, k] * chord(s[_LOW, k], s[_HIGH, k])
-        log = s[_WEIGHT, k] * math.log1p(s[_LOW, k])
+        s[_ON, k] = s[_WEIGHT, k] if v.high[k] > 0 else 0.0  # a silent link needs no secant
+        s[_SLOPE, k] = s[_ON, k] * chord(s[_LOW, k], s[_HIGH, k])
+        log = s[_ON, k] * math.log1p(s[_LOW, k])
         constant, size = constant + s[_SLOPE, k] * s[_LOW, k] - log, size + log
         size += s[_SLOPE, k] * s[_HIGH, k]
     for c in range(n):
@@ -124,21 +135,21 @@ def bound_links(v: Node, cross: Floats, budget: Floats, price: float, enough: fl
         _totals(v, cross)
         peak, rise, terms = constant, 0.0, size
         for c in range(n):
-            log = s[_WEIGHT, c] * math.log1p(s[_TOTAL, c])
+            log = s[_ON, c] * math.log1p(s[_TOTAL, c])
             peak, terms = peak + log - s[_COST, c] * v.point[c], terms + log
             terms += s[_COST, c] * v.high[c]
             if v.low[c] < v.high[c]:
-                slope = _gradient(v, cross, c)[0]
-                end = v.high[c] if slope > s[_COST, c] else v.low[c]
-                rise += (slope - s[_COST, c]) * (end - v.point[c])
+                slope = _gradient(v, cross, c)[0] - s[_COST, c]
+                rise += slope * ((v.high[c] if slope > 0 else v.low[c]) - v.point[c])
         bound = min(bound, peak + rise * (1 + SAFE) + 4 * SAFE * terms)
         if bound <= enough or rise < 0.3 * (peak - enough):
             break
-    for c in range(n):
+    for c in range(n if bound > enough else 0):
         v.score[c] = 0.0
-        for k in range(n):
-            widening = cross[c, k] * (v.high[c] - v.low[c]) / (1 + s[_LOW, k])
-            v.score[c] += s[_WEIGHT, k] * math.log1p(widening)
+        for k in range(n if v.low[c] < v.high[c] else 0):
+            # Nearly the logarithm of this factor, at a fraction of its cost.
+            widening = 1 + cross[c, k] * (v.high[c] - v.low[c]) / (1 + s[_LOW, k])
+            v.score[c] += s[_ON, k] * (widening - 1) / (1 + widening + 4 * math.sqrt(widening))
     return bound
 
 
@@ -162,7 +173,7 @@ def rate_links(
     for _ in range(steps):
         _heard(v, cross, v.point, _SLOPE)
         for k in range(n):  # the tangent in place of the secant gives a lower bound to climb
-            s[_SLOPE, k] = s[_WEIGHT, k] / (1 + s[_SLOPE, k])
+            s[_SLOPE, k], s[_ON, k] = s[_WEIGHT, k] / (1 + s[_SLOPE, k]), s[_WEIGHT, k]
         for c in range(n):
             s[_COST, c] = dot(cross, c, s[_SLOPE], 0) + price * budget[c]
         _totals(v, cross)

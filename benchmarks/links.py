@@ -1,0 +1,88 @@
+"""Sum rates of separate links, proven to 1e-6. It exits with 1 if a target is missed.
+
+python benchmarks/links.py            the reference instances, and fresh ones of ten links
+python benchmarks/links.py reach      ever more links, until most are still open after 60 s
+"""
+
+import itertools
+import json
+import sys
+import time
+import warnings
+from functools import partial
+from pathlib import Path
+
+import numpy as np
+from speed import DEFAULT, missed, report, seconds
+from textbook import textbook
+
+import noma_cvx as nc
+
+REFERENCE = json.loads((Path(__file__).parent.parent / "tests/data/links.json").read_text())
+FAMILIES = ("iid", "weak")
+
+
+def system_of(gains, weights, noise=0.01):
+    names = [f"L{k}" for k in range(len(gains))]
+    return nc.System(
+        files=dict.fromkeys(names, 1),
+        transmitters={name: {"power": 1, "sends": name} for name in names},
+        users={
+            name: {"wants": name, "noise": noise, "gain": dict(zip(names, row, strict=True))}
+            for name, row in zip(names, gains, strict=True)
+        },
+        weights=dict(zip(names, weights, strict=True)),
+    )
+
+
+def fresh(family, count, seed):
+    """Rayleigh gains. In the weak family those across are a tenth as large, and weights differ."""
+    random = np.random.default_rng([count, seed])
+    gains = random.exponential(size=(count, count))
+    if family == "iid":
+        return system_of(gains, np.ones(count))
+    return system_of(gains * np.where(np.eye(count), 1, 0.1), random.uniform(0.5, 1.5, count))
+
+
+def solve(system):
+    return nc.max_sum_rate(system, "sdma", tolerance=1e-6, jobs=1)
+
+
+def ten_links():
+    yardstick = seconds(lambda: textbook(DEFAULT), 5)
+    report("the textbook loop, paper", yardstick)
+    for case in REFERENCE:
+        system = system_of(case["gain"], case["weights"], case["noise"])
+        result, taken = solve(system), seconds(partial(solve, system))
+        error = abs(result.value / case["optimum"] - 1)
+        figure = f"{taken / yardstick:.3f} textbook solves (target 2), off by {error:.0e}"
+        met = result.status == "optimal" and error <= 1e-6 and taken <= 2 * yardstick
+        report(case["id"], taken, figure, met)
+    for family in FAMILIES:
+        systems = [fresh(family, 10, seed) for seed in range(100)]
+        times = [seconds(partial(solve, system), 1) for system in systems]
+        proven = all(solve(system).status == "optimal" for system in systems)
+        for name, taken in (("median", np.median(times)), ("slowest", max(times))):
+            figure = f"{taken / yardstick:.3f} textbook solves (target 2)"
+            report(f"100 fresh, {family}, {name}", taken, figure, proven and taken <= 2 * yardstick)
+
+
+def reach():
+    solve(fresh("iid", 4, 0))
+    for family, step in zip(FAMILIES, (8, 2), strict=True):
+        for count in itertools.takewhile(lambda k: k <= 64, itertools.count(16, step)):
+            outcomes = []
+            for seed in range(3):
+                start, result = time.perf_counter(), solve(fresh(family, count, seed))
+                gap = f"open by {result.bounds[1] / result.value - 1:.1%}"
+                taken = f"{time.perf_counter() - start:.2f} s"
+                outcomes.append(taken if result.status == "optimal" else gap)
+            print(f"{family}, {count} links: {', '.join(outcomes)}", flush=True)
+            if sum("open" in outcome for outcome in outcomes) > 1:
+                break
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Solution may be inaccurate|The search stopped")
+    reach() if sys.argv[1:] == ["reach"] else ten_links()
+    sys.exit(bool(missed))
