@@ -53,7 +53,7 @@ def test_floors_that_bend_the_ray():
 
 
 def test_fixed_shares():
-    # Ac rides with B on the common codeword, so the weak user decodes 1.25 r and the rest is 0.75 r.
+    # Ac rides with B, so the weak user decodes 1.25 r, and the strong one 0.75 r more.
     result = nc.max_min_rate(FIXED)
     assert downlink_power((1, 4), (0.75 * result.value, 1.25 * result.value)) == close(100)
     assert nc.certify(FIXED, objective="max-min").bounds == close(result.bounds)

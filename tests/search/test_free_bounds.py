@@ -1,4 +1,4 @@
-"""No allocation passes a bound. The allocations are judged from their SINRs, with no solver of ours."""
+"""No allocation passes a bound. Each is judged from its SINRs, with no solver of ours."""
 
 import numpy as np
 import pytest
@@ -44,7 +44,7 @@ def drawn(seed, users=None):
 
 
 def split_sum(system, gains, powers):
-    """The best weighted sum of one layer of rate splitting at given powers: commons, then privates."""
+    """The best weighted sum of one layer of rate splitting at given powers, commons first."""
     count, (weights, floors) = (
         len(gains),
         (np.array([*t.values()]) for t in (system.weights, system.min_rates)),

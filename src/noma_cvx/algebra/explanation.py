@@ -117,7 +117,7 @@ def explain(system: System, orders: Orders = None) -> Explanation:
         if any(part.free and part.whole == whole for part in layout.parts):
             notes.append(
                 f"The rate of {whole} is that of {' + '.join(pieces)}, in shares that the solver "
-                "chooses."
+                "chooses. The table shows equal ones."
             )
     chosen = order_set(system, orders, _MOST_EXPLAINED)
     listed = () if chosen.listed is None else list_orders(system, orders)

@@ -13,11 +13,17 @@ from noma_cvx.plots.surface import draw_surface, finish_surface
 _DASHES = ("-", "--", "-.", (0, (1, 1)))
 
 
-def draw_region(ax: Axes, points: Floats, best: Floats | None, label: str, **look: Any) -> None:
-    """The curve through `points` and `best`, or the surface. Each region gets another look."""
+def draw_region(
+    ax: Axes, points: Floats, best: Floats | None, label: str, kept: Sequence[str] = (), **look: Any
+) -> None:
+    """The curve through `points` and `best`, or the surface.
+
+    Each region gets another look, in none of the colours that are `kept` for baselines.
+    """
+    colours = [colour for colour in COLOURS if colour not in kept]
     drawn = sum(artist.get_gid() == "region" for artist in ax.get_children())
     look = look or {
-        "color": COLOURS[drawn % len(COLOURS)],
+        "color": colours[drawn % len(colours)],
         "linestyle": _DASHES[drawn % len(_DASHES)],
         "gid": "region",
     }

@@ -10,7 +10,8 @@ from functools import cache
 
 import numpy as np
 
-from noma_cvx.engines.convex.relaxation import Relaxation, Relaxed, Terms
+from noma_cvx.engines.convex.relaxation import Relaxation
+from noma_cvx.engines.convex.secant_program import Relaxed, Terms
 from noma_cvx.engines.convex.user_constraints import UserConstraints
 from noma_cvx.engines.task import FAILED, OPTIMAL, Answer, Answers, FreeTask
 from noma_cvx.model.demands import Ray

@@ -33,6 +33,7 @@ from noma_cvx.search.planning import MANY, Plan
 
 _FINE = 1e-7  # an easy problem is proved this far, whatever the tolerance
 _PATIENCE = 300  # nodes
+_BRIEF = 1 / 8  # of the time limit, for a step that only proposes points
 _INSIDE = 1e-11  # of the converse's rates, so that rounding leaves them within the budget
 
 
@@ -47,8 +48,7 @@ class RateSearch:
     def __init__(self, plan: Plan, budgets: Floats | None = None) -> None:
         self._plan, self._layout = plan, plan.layout
         self._budgets = budgets_of(plan.system) if budgets is None else budgets
-        # The steps before and after the branch and bound only propose points.
-        limit = plan.settings.time_limit / 8
+        limit = plan.settings.time_limit * _BRIEF
         brief = replace(plan.settings, time_limit=limit, tolerance=None, method="secant")
         self._brief = replace(plan, settings=brief)
 
@@ -108,7 +108,8 @@ class RateSearch:
         if has_layers(self._layout) and program.goal >= Goal.SUM:
             self._at_the_converse(program, gains, answers)
         if self._layout.has_free_pieces and program.goal >= Goal.SUM:
-            self._without_splitting(program, gains, beyond(effort.fine), answers)
+            self._without_splitting(program, gains, beyond(effort.fine), answers, seconds * _BRIEF)
+            seconds *= 1 - _BRIEF
         if len(left := beyond(effort.fine)):
             reached = np.where(answers.order >= 0, value, -np.inf)[left]
             task = self._task(program, gains[left], reached, bound[left])
@@ -164,7 +165,7 @@ class RateSearch:
                 self._offer(one, program, gains, usable[some], rates[usable[some]], answers)
 
     def _without_splitting(
-        self, program: RateProgram, gains: Floats, problems: Ints, answers: Answers
+        self, program: RateProgram, gains: Floats, problems: Ints, answers: Answers, seconds: float
     ) -> None:
         """Start from the best rates on the last pieces alone: a far smaller search finds them."""
         layout, plan = self._layout, self._brief
@@ -173,7 +174,7 @@ class RateSearch:
             return
         sums, prices, caps = program.sums[:, last], program.prices[last], program.caps[last]
         with suppress(InputError):  # a user may want more than one step takes
-            settings = replace(plan.settings, tolerance=self._plan.settings.tolerance)
+            settings = replace(self._plan.settings, time_limit=seconds)
             plain = Plan.make(unsplit(plan.system), "sdma", settings, MANY)
             found = RateSearch(replace(plain, clock=plan.clock), self._budgets).many(
                 replace(program, sums=sums, prices=prices, caps=caps), gains[problems]

@@ -101,14 +101,13 @@ class Boundary(Record):
         ax = axes_or_new(ax, three_d=len(names) == 3)
         if (len(names) == 3) != (ax.name == "3d"):
             raise InputError('ax: three rates need projection="3d", and two need plain axes.')
-        for region in (each for each in (self, *self.overlays) if each.points):
+        drawn = [each for each in (self, *self.overlays) if each.points]
+        schemes = [_BASELINES.get(region.name.partition(",")[0]) for region in drawn]
+        kept = [unmarked(scheme)["color"] for scheme in schemes if scheme]
+        for region, scheme in zip(drawn, schemes, strict=True):
             title = (region is self and label) or _SET_TITLES.get(region.name, region.name)
-            look = (
-                unmarked(scheme)
-                if (scheme := _BASELINES.get(region.name.partition(",")[0]))
-                else {}
-            )
-            regions.draw_region(ax, *outline(region, names), title, **look)
+            look = unmarked(scheme) if scheme else {}
+            regions.draw_region(ax, *outline(region, names), title, kept, **look)
         if self.hull:
             regions.draw_hull(ax, _rows(self.hull, names))
         if mark_orders and {p.order and p.order.name for p in self.points} != {self.name}:

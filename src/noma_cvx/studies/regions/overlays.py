@@ -150,7 +150,8 @@ def _closed_form(name: str, system: System, main: Boundary, points: int) -> Boun
     fine = boundary(_FINE, corners=True)
     if not len(fine):
         return region
-    best = point(fine[np.argmax(fine.sum(axis=1))])
+    sums = fine.sum(axis=1)
+    best = point(fine[np.argmax(sums >= sums.max() * (1 - 1e-12))])
     # A corner falls between coarse points, and a line across it would cut the region short.
     traced = boundary(max(points, 400) if len(axes) == 2 else points)
     return replace(region, status="optimal", points=tuple(map(point, traced)), max_sum_rate=best)
