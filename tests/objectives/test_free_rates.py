@@ -137,16 +137,13 @@ def test_a_set_too_large_to_list_is_searched_with_true_bounds():
     )
 
 
-def test_a_search_that_stops_early_keeps_true_bounds():
+@pytest.mark.parametrize("engine", ENGINES)
+def test_a_search_that_stops_early_keeps_true_bounds(engine):
     case = next(case for case in LINKS if case["id"].startswith("weak-K10"))
+    twice = links(np.kron(np.eye(2), case["gain"]), case["noise"], case["weights"] * 2)
     with pytest.warns(nc.NomaWarning, match="stopped before"):
-        result = nc.max_sum_rate(
-            links(case["gain"], case["noise"], case["weights"]),
-            "sdma",
-            time_limit=0,
-            tolerance=1e-9,
-        )
-    assert result.bounds[0] - 1e-7 <= case["optimum"] < result.bounds[1]
+        result = nc.max_sum_rate(twice, "sdma", time_limit=0, engine=engine)
+    assert result.bounds[0] - 1e-7 <= 2 * case["optimum"] < result.bounds[1] < math.inf
 
 
 def test_a_constraint_goes_through_cvxpy():
@@ -186,3 +183,16 @@ def test_given_powers_and_formulas_have_an_efficiency():
         ranges = {"power": power, "snr_db": (0, 20)}
         found = nc.cross_check(full_power, alone, objective="efficiency", ranges=ranges, draws=10)
         assert found.verdict == verdict
+
+
+def test_a_loose_tolerance_still_gives_the_value_its_digits():
+    system = example("imperfect")
+    loose, fine = (nc.max_sum_rate(system, "paper", tolerance=gap) for gap in (0.1, 1e-5))
+    assert loose.bounds[1] > fine.bounds[1] and loose.value == close(fine.value, 1e-8)
+
+
+def test_constraints_that_allow_no_rate_give_a_proven_zero():
+    silent = nc.Order(i="A1 -> A2", j="B1 -> B2", constraints="A1 + A2 <= 0")
+    assert nc.pareto(DEFAULT, silent, points=3).exact
+    result = nc.max_sum_rate(example("uplink"), constraints=lambda p: [x <= 0 for x in p.values()])
+    assert (result.status, result.value) == ("optimal", 0)

@@ -39,7 +39,8 @@ class Relaxation:
     ) -> None:
         self._table, self._senders, self._budgets = table, layout.senders, budgets
         self._user, self._form, self._log = user, user.form if user else None, log
-        self._solvers = [name for name in routes(solver) if name != "highs"]  # it takes no cones
+        # HiGHS takes no cones, and SCS needs a second for each of these.
+        self._solvers = [name for name in routes(solver) if name in ("clarabel", "ecos")]
 
     def terms(self, order: int, gains: Floats) -> Terms:
         """The rows of one order."""

@@ -6,14 +6,11 @@ from numpy.typing import NDArray
 from noma_cvx.engines.task import INFEASIBLE, Answer
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.orders.order import count_rows
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.search.free_rates.boxes import Utility
 from noma_cvx.search.free_rates.polish import polish
 from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
-
-_POLISHED_ROWS = 1000  # a local search over more takes many seconds, and cannot be stopped
 
 
 class Incumbent:
@@ -51,12 +48,20 @@ class Incumbent:
         """Go out to the boundary in the direction of some rates, and then uphill along it."""
         if start is None:
             start, towards = self._to_boundary(towards)
-        if start.order is not None and count_rows(start.order) <= _POLISHED_ROWS:
+        if start.order is not None:
             # It cannot move rate between free pieces, so it keeps the shares that it is given.
             rates = towards if start.rates is None else start.rates
             basis = np.where((self._basis > 0) @ rates[:, None] > 0, rates, 1.0) * (self._basis > 0)
             basis = basis if self._plan.layout.has_free_pieces else self._basis
-            better = polish(self._plan, self.gains, start, rates, self._merit, basis, self._least)
+            better = polish(
+                self._plan,
+                self.gains,
+                start,
+                rates,
+                lambda r, _: self._merit(r),
+                basis,
+                self._least,
+            )
             if (
                 self._merit(better[None])[0] > self.value + 1e-9 * abs(self.value)
                 or self.value == -np.inf

@@ -10,11 +10,14 @@ from scipy.optimize import minimize
 
 from noma_cvx.engines.task import Answer
 from noma_cvx.model.frozen import Floats
+from noma_cvx.model.orders.order import count_rows
 from noma_cvx.model.rows import tabulate_one
 from noma_cvx.model.shannon import capacity
 from noma_cvx.model.system import budgets_of
 from noma_cvx.proofs.converses import largest_rates
 from noma_cvx.search.planning import Plan
+
+_MOST_ROWS = 1000  # a local search over more takes many seconds, and cannot be stopped
 
 
 def polish(
@@ -22,13 +25,18 @@ def polish(
     gains: Floats,
     start: Answer,
     rates: Floats,
-    merit: Callable[[Floats], Floats],
+    merit: Callable[[Floats, Floats], Floats],
     basis: Floats,
     least: Floats,
 ) -> Floats:
-    """Rates near `rates`, from `least` up, with a larger merit. They are sums of `basis` rows."""
+    """Rates near `rates`, from `least` up, with a larger merit. They are sums of `basis` rows.
+
+    `merit` takes rows of rates, and the total power of each.
+    """
     assert start.order is not None and start.powers is not None
     layout, budgets = plan.layout, budgets_of(plan.system)
+    if count_rows(start.order) > _MOST_ROWS:
+        return rates
     table, n = tabulate_one(start.order, layout), len(layout.codewords)
     signal, noise = table.heard(np.arange(len(table.rows)), layout.senders, gains)
     # Each power is counted as the rate that it gives its best receiver, from 0 to 1.
@@ -44,7 +52,7 @@ def polish(
     )
     linear = np.vstack([-spent, table.own_powers / own_size[:, None]])
     offsets = np.concatenate([np.ones(len(budgets)), table.own_offsets(gains) / own_size])
-    first = float(merit(rates[None])[0])
+    first = float(merit(rates[None], start.powers.sum(keepdims=True))[0])
     size = abs(first) if np.isfinite(first) and first else 1.0
     extras, user_slacks = _user_slacks(plan, start.powers)
     m = n + len(basis)
@@ -58,7 +66,10 @@ def polish(
                 (carried - shares @ load.T) / alone[table.user],
                 powers @ linear.T + offsets,
                 ((shares @ basis - least) / reach) @ layout.pools[layout.pools @ least > 0].T,
-                np.nan_to_num(merit(shares @ basis)[:, None] / size, neginf=-1e6) - points[:, -1:],
+                np.nan_to_num(
+                    merit(shares @ basis, powers.sum(axis=1))[:, None] / size, neginf=-1e6
+                )
+                - points[:, -1:],
                 np.array(list(map(user_slacks, powers, points[:, m:-1]))),
             ]
         )

@@ -33,6 +33,8 @@ from noma_cvx.search.planning import MANY, Plan
 
 _FINE = 1e-7  # an easy problem is proved this far, whatever the tolerance
 _PATIENCE = 300  # nodes
+_UNPOLISHED = 1e-6  # a gap up to which the value needs no local search
+_NOTHING = 1e-9  # of the most that the users could get alone
 _BRIEF = 1 / 8  # of the time limit, for a step that only proposes points
 _INSIDE = 1e-11  # of the converse's rates, so that rounding leaves them within the budget
 
@@ -98,7 +100,8 @@ class RateSearch:
     ) -> Answers:
         plan, value, bound = self._plan, answers.value, answers.bound
         seconds = min(seconds, plan.settings.time_limit)
-        bound[:] = np.fmin(most_merit(self._layout, gains, self._budgets, program), ceiling)
+        most = most_merit(self._layout, gains, self._budgets, program)
+        bound[:] = np.fmin(most, ceiling)
         effort = self._task(program, gains, value, bound).effort
 
         def beyond(gap: float) -> Ints:
@@ -122,8 +125,11 @@ class RateSearch:
             start = np.tile(program.start(program.even), (len(left), 1))
             missed = self._offer(self._brief, program, gains, left, start, answers) == INFEASIBLE
             bound[left[missed & (not program.shares_floors)]] = -np.inf
+        for k in beyond(_UNPOLISHED) if program.goal >= Goal.SUM else ():
+            self._polish(program, gains, k, answers)
         answers.status[:] = OPTIMAL
         answers.status[beyond(effort.enough) if program.goal != Goal.ANY else []] = FEASIBLE
+        answers.status[(value == 0) & (bound <= _NOTHING * most)] = OPTIMAL  # no ratio shows that
         none = answers.order < 0
         answers.status[none] = np.where(bound[none] == -np.inf, INFEASIBLE, FAILED)
         value[none] = np.nan
@@ -145,6 +151,22 @@ class RateSearch:
         merits = program.merits(rates, found.powers.sum(axis=1))
         answers.take(problems, replace(found, value=merits, rates=rates))
         return found.status
+
+    def _polish(self, program: RateProgram, gains: Floats, k: int, answers: Answers) -> None:
+        """Give the value more digits than its bounds have, by a local search."""
+        from noma_cvx.search.free_rates.polish import polish  # SciPy's optimisers load slowly
+
+        best, plan = answers[k], self._brief
+        if best.order is None or best.rates is None or np.isfinite(program.caps).any():
+            return
+        basis = np.eye(len(best.rates))
+        if program.has_ties:
+            basis = marks_by(program.groups.tolist())
+            basis *= np.where(basis @ best.rates @ basis > 0, best.rates, program.even)
+        rates = polish(plan, gains[k], best, best.rates, program.merits, basis, plan.min_rates)
+        for inside in (_INSIDE, 1e-8):
+            nearly = np.maximum(rates * (1 - inside), program.start(rates))[None]
+            self._offer(plan.only(best.order), program, gains, np.array([k]), nearly, answers)
 
     def _at_the_converse(self, program: RateProgram, gains: Floats, answers: Answers) -> None:
         """Superposition reaches it, unless the orders, a residual or a constraint forbid that."""
