@@ -196,3 +196,12 @@ def test_constraints_that_allow_no_rate_give_a_proven_zero():
     assert nc.pareto(DEFAULT, silent, points=3).exact
     result = nc.max_sum_rate(example("uplink"), constraints=lambda p: [x <= 0 for x in p.values()])
     assert (result.status, result.value) == ("optimal", 0)
+
+
+def test_a_long_list_starts_with_the_usual_order():
+    alphas, floors = np.geomspace(0.001, 0.3, 6), dict.fromkeys("ABCDEF", 0.3)
+    system = downlink(4, alphas, min_rates=floors, sic_residual=0.02)
+    usual = nc.Order({f"u{k}": " -> ".join("ABCDEF"[k:][::-1]) for k in range(6)})
+    with pytest.warns(nc.NomaWarning, match="stopped before"):
+        hurried = nc.max_sum_rate(system, "all", time_limit=0)
+    assert hurried.value >= nc.max_sum_rate(system, usual).value * (1 - 1e-3)

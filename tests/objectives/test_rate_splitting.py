@@ -85,8 +85,52 @@ def test_the_sets():
 @pytest.mark.parametrize("system", [PLAIN, LINKS, example("cache_aided")])
 def test_explain_gives_the_declaration_that_rsma_is_short_for(system):
     message = nc.explain(system, "rsma").message
-    tables = tomllib.loads(message[message.index("[splits]") : message.index("The rate of")])
+    tables = tomllib.loads(message[message.index("[splits]") : message.index("The solver")])
     assert nc.max_min_rate(system.replace(tables)).value == nc.max_min_rate(system, "rsma").value
+
+
+def test_explain_says_how_the_pieces_add_up():
+    assert "r_A = r_Ac + r_Ap" in str(nc.explain(SPLIT))
+    assert "(r_Ac, r_Ap) = (0.25 r_A, 0.75 r_A)" in str(nc.explain(FIXED))
+    assert r"r_{\text{B}} &= r_{\text{Bc}} + r_{\text{Bp}}" in nc.explain(SPLIT).latex()
+
+
+@pytest.mark.parametrize("across", [0, 1e-9, 0.01])
+def test_a_link_that_hardly_hears_the_others(across):
+    far = {"wants": "C", "noise": 1, "gain": {"s": across, "t": across, "u": 100}}
+    system = LINKS.replace(
+        {"files.C": 1},
+        users={**LINKS.users, "k": far},
+        transmitters={**LINKS.transmitters, "u": {"power": 1, "sends": "C"}},
+    )
+    result = nc.max_min_rate(system, "rsma")
+    # User k must decode the common codewords, so they carry next to nothing.
+    assert result.status == "optimal" and result.value == close(
+        2.526546, 1e-2 * bool(across) + 1e-6
+    )
+    floored = system.replace(min_rates=dict.fromkeys("ABC", 3))
+    assert (
+        nc.min_power(floored, "rsma").status
+        == nc.max_sum_rate(floored, "rsma").status
+        == "infeasible"
+    )
+
+
+def test_a_results_order_can_be_passed_back():
+    best = nc.max_min_rate(LINKS, "rsma")
+    again = nc.evaluate(LINKS, best.order, powers=best.powers, objective="max-min")
+    assert again.value == close(best.value) and "A 3.88324, B 3.88324" in best.message
+
+
+def test_sdma_mixes_no_users_on_a_codeword():
+    plain = nc.min_delivery_time(example("cache_aided"), "sdma").value
+    assert nc.min_delivery_time(example("multiplexed"), "sdma").value == close(plain)
+
+
+def test_a_sweep_can_fix_free_shares():
+    shares = {("splits.B.Bc", "splits.B.Bp"): [(1, 0), (0, 1)]}
+    swept = nc.sweep(nc.max_min_rate, SPLIT, shares).sweep
+    assert swept[0].result.value == close(3.13877582) and swept[1].result.value < 3
 
 
 def test_baselines_never_split():

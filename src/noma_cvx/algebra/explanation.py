@@ -113,12 +113,8 @@ def explain(system: System, orders: Orders = None) -> Explanation:
         notes.append(f"Cache case: Case {case} of the paper, with user {strong} as the stronger.")
     if system is not declared and system.splits:
         notes.append(f"'rsma' is short for these tables of a problem file:\n{_tables_of(system)}")
-    for whole, pieces in layout.pieces.items():
-        if any(part.free and part.whole == whole for part in layout.parts):
-            notes.append(
-                f"The rate of {whole} is that of {' + '.join(pieces)}, in shares that the solver "
-                "chooses. The table shows equal ones."
-            )
+    if layout.has_free_pieces:
+        notes.append("The solver chooses the shares of free pieces. The table shows equal ones.")
     chosen = order_set(system, orders, _MOST_EXPLAINED)
     listed = () if chosen.listed is None else list_orders(system, orders)
     if chosen.listed is None:
@@ -169,5 +165,11 @@ def _inequalities(order: Order, system: System) -> tuple[Inequality, ...]:
     found += [
         Inequality(name, text.budget(sender), text.budget(sender), latex.budget(sender))
         for name, sender in zip(budget_labels(system), layout.transmitters, strict=True)
+    ]
+    found += [
+        Inequality(
+            f"pieces of {whole}", text.pieces(whole), text.pieces(whole), latex.pieces(whole)
+        )
+        for whole in dict.fromkeys(part.whole for part in layout.parts if part.name != part.whole)
     ]
     return tuple(found)

@@ -128,8 +128,8 @@ def formulate(
 
     `rates` are in bit/s/Hz, by part or by file, and default to the system's `min_rates`.
     """
+    system = as_declared(system, order)[0]
     if isinstance(order, str) and order.strip().casefold() in ("sdma", "rsma"):
-        system = as_declared(system, order)[0]
         order = order if order in system.orders else list_orders(system, order)[0]
     if not layout_of(system).parts:
         raise InputError("cache: every user holds all that it wants, so there is nothing to send.")

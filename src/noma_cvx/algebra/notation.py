@@ -67,6 +67,16 @@ class Notation:
         sides = (" + ".join(term(*each) for each in side) or "0" for side in constraint.sides())
         return self._at_most.join(reversed(list(sides)))
 
+    def pieces(self, whole: str) -> str:
+        """That a part's rate is the sum of its pieces', or each piece's fixed share of it."""
+        own = [part for part in self._layout.parts if part.whole == whole]
+        rate, equals = self._symbol("r", whole), " &= " if self._latex else " = "
+        if own[0].free:
+            return rate + equals + " + ".join(self._symbol("r", part.name) for part in own)
+        total = sum(part.bits for part in own)
+        shares = ", ".join(self._times(part.bits / total, rate) for part in own)
+        return f"({', '.join(self._symbol('r', part.name) for part in own)}){equals}({shares})"
+
     def budget(self, transmitter: str) -> str:
         sent = (self._symbol("p", c) for c, sender in self._sender.items() if sender == transmitter)
         budget = "P" if self._single else self._symbol("P", transmitter)

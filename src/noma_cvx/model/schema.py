@@ -119,8 +119,8 @@ def _pieces(value: object) -> tuple[str, ...] | Mapping[str, float]:
     shares = FrozenMap({name: units.PIECE.read(share) for name, share in _table(value).items()})
     if abs(sum(shares.values()) - 1) > 1e-9:
         raise InputError(
-            f"the shares add up to {sum(shares.values()):.10g}. Make them add up to 1. In a sweep, "
-            'move them together: "splits.A.Ac=0:0.1:1; splits.A.Ap=1:-0.1:0".'
+            f"the shares add up to {sum(shares.values()):.10g}. Make them add up to 1, as 0.3 and "
+            '"70%" do. In a sweep, move them together: "splits.A.Ac=0:0.1:1; splits.A.Ap=1:-0.1:0".'
         )
     return shares
 
@@ -309,6 +309,10 @@ def _describe(error: Mapping[str, Any]) -> str:
         return f"{where}: this key is missing. {_MISSING[path[-1]]}"
     if error["type"] == "extra_forbidden":
         section = _SECTIONS[path[0]] if len(path) > 1 else Declaration
+        if section is Declaration and fold(path[-1]) == "split":
+            return (
+                f"{where}: unknown key. Use the option --split, or for pieces the table [splits]."
+            )
         if section is not Declaration and fold(path[-1]) in Declaration.model_fields:
             return f"{where}: this key belongs to the whole problem. Move it above the first table."
         return f"{where}: unknown key. {suggest(fold(path[-1]), section.model_fields)}"

@@ -203,7 +203,7 @@ def require_fixed_shares(system: System, why: str) -> None:
         shares = ", ".join(f"{name} = {1 / len(names):.10g}" for name in names)
         raise InputError(
             f"splits.{free[0].whole}: {why}. Fix the shares under [splits], "
-            f"as in {free[0].whole} = {{ {shares} }}."
+            f"as in {free[0].whole} = {{ {shares} }}. For 'rsma', copy what `explain` prints."
         )
 
 
@@ -254,6 +254,8 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
             raise InputError(
                 f"{key}: there is no {path[0][:-1]} {quoted(name)}. {suggest(name, table)}"
             )
+        if path == ["splits"] and isinstance(table.get(name), list):  # its shares are being fixed
+            table[name] = dict.fromkeys(table[name], 0)
         table = table.setdefault(name, {})
         path.append(name)
         if len(path) >= limits.KEY_PARTS:

@@ -23,7 +23,7 @@ def demand(system: System, free: bool) -> FreeRates:
     if len(prices) and not (system.circuit_power or rates.min_rates.any()):
         raise InputError(
             "circuit_power: with none, and no minimum rate, the efficiency only rises as the power "
-            "falls. Its supremum lies at zero power, where nothing is sent. "
+            "falls. Its supremum lies at zero power, or at the least that a constraint allows. "
             'Add circuit_power = "100 mW", or a [min_rates] table.'
         )
     circuit = system.circuit_power * system.amplifier_efficiency

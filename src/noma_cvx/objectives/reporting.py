@@ -69,7 +69,7 @@ def report(
             energy=answer.value * float(powers.sum()) if objective.is_delivery else None,
             capacity=best,
             capacity_gap=abs(answer.value - best) / best if best else None,
-            message=_message(plan, objective, demand, answer),
+            message=_message(plan, objective, demand, answer, rates),
         )
     for note in notes:
         warn(note)
@@ -104,7 +104,9 @@ def too_small_for_a_ratio(
     return (status == OPTIMAL) & (np.abs(bound - value) > allowed * np.maximum(value, bound))
 
 
-def _message(plan: Plan, objective: Objective, demand: Demand, answer: Answer) -> str:
+def _message(
+    plan: Plan, objective: Objective, demand: Demand, answer: Answer, rates: Floats
+) -> str:
     if not plan.layout.parts:
         return "Every user already holds all that it wants, so nothing is sent."
     message = demand.message
@@ -113,6 +115,10 @@ def _message(plan: Plan, objective: Objective, demand: Demand, answer: Answer) -
             " The minimum rates or constraints leave so little that the tolerance has an absolute "
             f"floor: the bounds are {abs(answer.bound - answer.value):.2g} {objective.unit} apart."
         )
+    wholes, counts = axes_of(plan.layout, "part")
+    totals = zip(wholes, counts @ rates, strict=True)
+    if split := [f"{whole} {rate:.6g}" for whole, rate in totals if whole in plan.layout.pieces]:
+        message += f" The pieces add up to {', '.join(split)} bit/s/Hz."
     return message.strip()
 
 

@@ -58,7 +58,9 @@ def _power_needed(
 ) -> tuple[str, float | None]:
     budgets, tried = budgets_of(plan.system), ""
     for factor in _LARGER_BUDGETS:
-        answer = search_of(plan, budgets * factor, pools).one(Goal.POWER, gains, Ray.fixed(least))
+        # At the very limit that interference sets, rounding alone would leave a finite power.
+        ray = Ray.fixed(least * (1 + 1e-11 * (factor == _LARGER_BUDGETS[-1])))
+        answer = search_of(plan, budgets * factor, pools).one(Goal.POWER, gains, ray)
         if answer.powers is not None:
             needs = budget_shares(plan.layout, budgets, answer.powers) * budgets
             sources = [f" from {name}" for name in plan.system.transmitters] or [""]

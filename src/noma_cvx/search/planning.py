@@ -128,11 +128,16 @@ class Plan:
         budgets = budgets_of(self.system) if budgets is None else budgets
         return Context(self.layout, budgets, self.settings, self.log, self.clock)
 
+    @property
+    def free_orders(self) -> Sequence[Candidate] | None:
+        """The shortest list that carries all the rates that the set does, if there is one."""
+        short = layered_orders(self.layout) if self.orders.is_all else None
+        return min(filter(None, [self.orders.listed, short]), key=len, default=None)
+
     def free_engine(self, budgets: Floats) -> FreeEngine:
         """What searches the whole set with the rates free."""
-        context, listed = self.context(budgets), self.orders.listed
-        short = layered_orders(self.layout) if self.orders.is_all else None
-        if members := min(filter(None, [listed, short]), key=len, default=None):
+        context = self.context(budgets)
+        if members := self.free_orders:
             return self.engine.free(context, table_of(members, self.layout))
         from noma_cvx.search.free_rates.order_branching import OrderBranching
 

@@ -70,6 +70,14 @@ def unsplit(system: System) -> System:
     return system.replace(splits=None, codewords=codewords, orders=None, powers=None)
 
 
+def unmixed(system: System) -> System:
+    """Nor with a codeword that serves different users with different parts, as SDMA has none."""
+    system = unsplit(system)
+    mixed = [c.name for c in layout_of(system).codewords if len({p.wanted_by for p in c.parts}) > 1]
+    own = {name: members for name, members in system.codewords.items() if name not in mixed}
+    return system.replace(codewords=own, orders=None, powers=None) if mixed else system
+
+
 def rate_splitting(system: System) -> System:
     """One layer of rate splitting, and on several transmitters the scheme of Han and Kobayashi.
 

@@ -12,7 +12,7 @@ from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.access import rate_splitting, sc_sic, sdma, unsplit
+from noma_cvx.model.orders.access import rate_splitting, sc_sic, sdma, unmixed
 from noma_cvx.model.orders.binding import bind
 from noma_cvx.model.orders.catalogue import Candidate, paper_candidates
 from noma_cvx.model.orders.order import Chain, Order, make_order
@@ -53,12 +53,15 @@ def as_declared(system: System, orders: Orders) -> tuple[System, Orders]:
     names = {_access_named(system, w) for w in (words if isinstance(words, list) else [words])}
     if names == {"rsma"}:
         return rate_splitting(system), "rsma"
-    if system.splits and names <= {"sdma", "sc-sic"}:
-        return unsplit(system), orders
+    if names and names <= {"sdma", "sc-sic"}:
+        return unmixed(system), orders
     return system, orders
 
 
 def _access_named(system: System, word: object) -> str | None:
+    if isinstance(word, Order) and word.name == "rsma" and "rsma" not in system.orders:
+        split = rate_splitting(system)  # it may be a result's order, which needs its splits back
+        return "rsma" if word == bind(split.orders["rsma"], layout_of(split)) else None
     name = word.strip().casefold() if isinstance(word, str) else None
     return name if name in ACCESS and name not in map(str.casefold, system.orders) else None
 
@@ -78,10 +81,10 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
         return _union(system, system.orders[orders])
     name = choose("orders", orders, dict.fromkeys([*SETS, *system.orders, *ACCESS]))
     if _access_named(system, name):
-        if name == "rsma" or system.splits:
+        if name == "rsma" or unmixed(system) is not system:
             raise InputError(
                 f"orders: {name!r} has codewords of its own here, so it cannot join other orders "
-                "in one set. Solve for each, or give it as an overlay."
+                "in one set. Solve for each in turn, or in `pareto` give it as an overlay."
             )
         members = sdma(layout) if name == "sdma" else sc_sic(layout)
         return OrderSet(name, tuple(map(Candidate, members)))

@@ -23,7 +23,7 @@ from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout, marks_by
 from noma_cvx.model.orders.access import unsplit
 from noma_cvx.model.orders.order import make_order
-from noma_cvx.model.orders.sets import layered_order
+from noma_cvx.model.orders.sets import layered_order, likely_orders
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.system import budgets_of
 from noma_cvx.proofs.converses import most_merit
@@ -35,6 +35,7 @@ _FINE = 1e-7  # an easy problem is proved this far, whatever the tolerance
 _PATIENCE = 300  # nodes
 _UNPOLISHED = 1e-6  # a gap up to which the value needs no local search
 _NOTHING = 1e-9  # of the most that the users could get alone
+_MANY_ORDERS = 200
 _BRIEF = 1 / 8  # of the time limit, for a step that only proposes points
 _INSIDE = 1e-11  # of the converse's rates, so that rounding leaves them within the budget
 
@@ -113,6 +114,9 @@ class RateSearch:
         if self._layout.has_free_pieces and program.goal >= Goal.SUM:
             self._without_splitting(program, gains, beyond(effort.fine), answers, seconds * _BRIEF)
             seconds *= 1 - _BRIEF
+        if len(beyond(effort.fine)) and len(plan.free_orders or ()) > _MANY_ORDERS:
+            self._likely_first(program, gains, beyond(effort.fine), answers, seconds * _BRIEF)
+            seconds *= 1 - _BRIEF
         if len(left := beyond(effort.fine)):
             reached = np.where(answers.order >= 0, value, -np.inf)[left]
             task = self._task(program, gains[left], reached, bound[left])
@@ -185,6 +189,17 @@ class RateSearch:
             for k, some in by_label(labels.ravel()):
                 one = plan.only(layered_order(layout, tuple(rankings[k].tolist())))
                 self._offer(one, program, gains, usable[some], rates[usable[some]], answers)
+
+    def _likely_first(
+        self, program: RateProgram, gains: Floats, problems: Ints, answers: Answers, seconds: float
+    ) -> None:
+        """In a long list the search could run out of time before it meets the usual order."""
+        members = {member.order: member.order for member in self._plan.free_orders or ()}
+        for k in problems:
+            if order := members.get(likely_orders(self._layout, gains[k])[0]):
+                alone = RateSearch(self._plan.only(order), self._budgets)
+                found = alone._improve(program, gains[k, None], self._blank(1), np.inf, seconds)
+                answers.take(np.array([k]), found)
 
     def _without_splitting(
         self, program: RateProgram, gains: Floats, problems: Ints, answers: Answers, seconds: float

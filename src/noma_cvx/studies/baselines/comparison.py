@@ -50,7 +50,12 @@ class Comparison(Record):
         bars = [
             Bar(self._label(s), 0, self.statuses[s], False)
             if math.isnan(value)
-            else Bar(self._label(s), value, f"{value:.4g}", s == "best")
+            else Bar(
+                self._label(s),
+                value,
+                f"{value:.4g}" + ", unproven" * (self.statuses[s] == "feasible"),
+                s == "best",
+            )
             for s, value in self._ranked()
         ]
         return draw_bars(axes_or_new(ax), bars, OBJECTIVES[self.objective].heading)

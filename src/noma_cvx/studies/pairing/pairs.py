@@ -103,6 +103,8 @@ def pair(
         raise InputError("codewords: each pair splits its files in its own way. Remove this table.")
     if system.splits:
         raise InputError("splits: pairing sends each part whole. Remove this table.")
+    if isinstance(orders, str) and orders.strip().casefold() == "rsma":
+        raise InputError("orders: pairing sends each part whole, so it takes no 'rsma'. Use 'all'.")
     if orders is None and system.orders:
         warn("The declared orders are for all the users together. Pairing searches 'all' instead.")
     orders = choose(

@@ -107,7 +107,12 @@ class Boundary(Record):
         for region, scheme in zip(drawn, schemes, strict=True):
             title = (region is self and label) or _SET_TITLES.get(region.name, region.name)
             look = unmarked(scheme) if scheme else {}
-            regions.draw_region(ax, *outline(region, names), title, kept, **look)
+            points, best = outline(region, names)
+            if region.hull and len(names) == 2 and len(points) > 1:
+                # Its corners lie on the boundary, where a line across them would show a false gain.
+                points = np.vstack([points, _rows(region.hull, names)])
+                points = points[np.argsort(np.arctan2(points[:, 1], points[:, 0]), kind="stable")]
+            regions.draw_region(ax, points, best, title, kept, **look)
         if self.hull:
             regions.draw_hull(ax, _rows(self.hull, names))
         if mark_orders and {p.order and p.order.name for p in self.points} != {self.name}:
@@ -155,7 +160,10 @@ class Boundary(Record):
             facts.append(("Proven", f"every point, and the largest sum, within {max(gaps):.1e}"))
         if self.hull_gap is not None:
             facts.append(
-                ("Hull", f"no achievable point passes it by more than {self.hull_gap:.1e}")
+                (
+                    "Hull",
+                    f"no achievable point passes it by more than a relative {self.hull_gap:.1e}",
+                )
             )
         facts += [("Note", note) for note in (self.message, *self.warnings) if note]
         header = [*(f"Rate of {name}" for name in self.rates), "Order"]

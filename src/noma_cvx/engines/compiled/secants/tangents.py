@@ -23,6 +23,7 @@ from noma_cvx.model.frozen import Floats
 # row at each place of the basis is, and which one of its kind.
 _ORIGIN, _SPAN, _ENTRY, _KIND, _WHICH, _CHORD = range(6)
 _BOUND, _BUDGET, _OWN, _ASKED, _FLOOR, _SECANT, _CHAIN, _FORM, _ROW, _QUIET = range(10)
+_ROUNDING = 4 * SAFE  # or a row that carries almost nothing would always seem the most broken
 _EXACT = 1e-12  # linear rows are met this nearly
 
 
@@ -127,8 +128,9 @@ def _most_broken(
         size = max(size, min(origin, v.top[v.state[ROWS]]))
         under = origin + v.spare[_CHORD, f] * (level[f] - v.low[n + f]) - z[first + f]
         over = z[first + f] - math.log1p(level[f])
-        if max(under, over) > worst * size:
-            kind, which, worst = _SECANT if under > over else _FORM, f, max(under, over) / size
+        broken = max(under, over) - _ROUNDING * (origin + size)
+        if broken > worst * size:
+            kind, which, worst = _SECANT if under > over else _FORM, f, broken / size
     for row in range(v.state[ROWS]):
         f, size = v.heard[row], v.top[row] + 1e-300
         need, signal = dot(v.load, row, z, n), max(dot(v.signal, row, z, 0), 0.0)
@@ -137,11 +139,12 @@ def _most_broken(
         if lack - signal > worst * lack:
             kind, which, worst = _FLOOR, row, 1 - signal / lack
         chained = v.total[row] >= 0
-        over = need + log - (z[first + v.total[row]] if chained else math.log1p(signal + noise))
+        carried = z[first + v.total[row]] if chained else math.log1p(signal + noise)
+        over = need + log - carried - _ROUNDING * (m * size + abs(log) + abs(carried))
         if over > worst * size:
             kind, which, worst = _CHAIN if chained else _ROW, row, over / size
         if f >= 0 and need > worst * size:
-            over = need - math.log1p(signal / (1 + v.low[n + f]))
+            over = need - math.log1p(signal / (1 + v.low[n + f])) - _ROUNDING * m * size
             if over > worst * size:
                 kind, which, worst = _QUIET, row, over / size
     return kind, which
@@ -321,4 +324,7 @@ def blame(v: Node, t: Tableau, size: float) -> tuple[float, float, float]:
             tangents += price * v.top[v.state[ROWS] if kind == _FORM else which]
     for f in range(v.state[FORMS]):
         secants += v.score[n + f]
+        width = math.log1p((v.high[n + f] - v.low[n + f]) / (1 + v.low[n + f]))
+        if width > 1e-3 and lacking > 1e-6 * v.top[v.state[ROWS]]:  # the simplex may have stalled
+            v.score[n + f] += 1e-14 * size * width
     return secants, tangents, lacking
