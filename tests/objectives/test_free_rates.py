@@ -205,3 +205,15 @@ def test_a_long_list_starts_with_the_usual_order():
     with pytest.warns(nc.NomaWarning, match="stopped before"):
         hurried = nc.max_sum_rate(system, "all", time_limit=0)
     assert hurried.value >= nc.max_sum_rate(system, usual).value * (1 - 1e-3)
+
+
+@pytest.mark.parametrize("engine", ENGINES)
+@pytest.mark.parametrize("circuit", [0.1, 1e-5])
+def test_the_efficiency_of_an_uplink(circuit, engine):
+    # Only the stronger phone sends.
+    found = minimize_scalar(
+        lambda x: -capacity(10 * math.exp(x)) / (circuit + math.exp(x)), bounds=(-20, 0)
+    )
+    system = example("uplink").replace(circuit_power=circuit)
+    result = nc.max_energy_efficiency(system, "sdma", engine=engine)
+    assert (result.status, result.value) == ("optimal", close(-found.fun, 1e-5))

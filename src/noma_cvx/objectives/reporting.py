@@ -52,9 +52,12 @@ def report(
     else:
         low, high = sorted((answer.value, answer.bound))
         if answer.status == FEASIBLE:
+            remedy = "Allow more time or a looser tolerance."
+            if plan.clock.left > 0.8 * plan.settings.time_limit:  # so it was rounding
+                remedy = "Try a looser tolerance or another engine."
             notes.append(
                 f"The search stopped before its tolerance: the optimum lies between {low:.9g} and "
-                f"{high:.9g}. Allow more time or a looser tolerance."
+                f"{high:.9g}. {remedy}"
             )
         best = _at_capacity(plan, demand, gains)
         result = replace(

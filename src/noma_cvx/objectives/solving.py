@@ -1,5 +1,6 @@
 """Solving any objective, on one channel or on many."""
 
+import time
 from dataclasses import replace
 from typing import Any
 
@@ -88,7 +89,10 @@ def answers_to(
     if demand.program:
         if not layout.parts:
             return _nothing_to_send(plan, np.zeros(len(gains)))
+        began = time.monotonic()
         answers = in_own_unit(demand.program, RateSearch(plan).many(demand.program, gains))
+        if timed:  # it kept its own time, as it may not have needed to compile
+            plan.clock.start(plan.settings.time_limit - (time.monotonic() - began))
         return answers, answers.rates
     assert isinstance(demand, AlongRay)
     if not layout.parts:
@@ -101,7 +105,9 @@ def answers_to(
     value, bound = demand.value(answers.value), demand.value(answers.bound)
     rates = answers.rates if search.chooses_rates else demand.rates(answers.value)
     if (endless := np.isinf(value)).any():  # no rate at all: a delivery would never end
-        answers.status[endless] = np.where(answers.status[endless] == OPTIMAL, INFEASIBLE, FAILED)
+        # With free pieces, a zero is only proved to the rounding of the other rates.
+        proven = (answers.status == OPTIMAL) & ((answers.bound == 0) | (not search.chooses_rates))
+        answers.status[endless] = np.where(proven[endless], INFEASIBLE, FAILED)
         answers.order[endless] = -1
         value[endless] = bound[endless] = answers.powers[endless] = rates[endless] = np.nan
     return replace(answers, value=value, bound=bound), rates

@@ -99,6 +99,11 @@ class Relaxation:
         watts, tops = self._budgets[self._senders], np.ones(len(self._senders))
         if program.goal == Goal.POWER:
             tops = np.minimum(tops, -value / watts)
+        for _ in range(4 if program.goal == Goal.RATIO and value > 0 else 0):
+            # A better ratio spends less than its rates are worth. That scales the powers well.
+            carried = np.log1p(self.most(terms.signal, tops))[:, None] / LN2
+            worth = np.where(terms.load > 0, carried, np.inf).min(axis=0) @ program.prices
+            tops = np.minimum(tops, worth / value / watts * (1 + SAFE))
         with np.errstate(all="ignore"):
             tops = np.fmin(
                 tops, np.fmin.reduce(high[:, None] / terms.forms, initial=1) * (1 + SAFE)

@@ -33,6 +33,7 @@ class _Node:
     low: Floats
     high: Floats
     bound: float
+    value: float = -math.inf  # the incumbent's, when it was bounded
 
 
 class ConvexRates:
@@ -45,6 +46,7 @@ class ConvexRates:
         user = UserConstraints(settings.constraints, layout) if settings.constraints else None
         solver, self.budgets = settings.solver or SOLVERS[0], context.budgets
         self.relaxation = Relaxation(table, layout, context.budgets, solver, user, context.log)
+        self._clock = context.clock
         finer = max(min(1e-7, (settings.tolerance or 1) / 10), 1e-12)
         context = replace(context, settings=replace(settings, tolerance=finer, method="secant"))
         self.search_of = cache(lambda k: fixed(context, tabulate_one(table.orders[k], layout)))
@@ -57,7 +59,8 @@ class ConvexRates:
         codewords, parts = self.table.signal.shape[1], self.table.load.shape[1]
         answers = Answers.blank(len(task.gains), codewords, [], parts)
         for k in range(len(task.gains)):
-            answers[k] = _Run(self, task[k], max(seconds(), LEAST_SECONDS)).answer()
+            least = LEAST_SECONDS if self._clock.left else LEAST_SECONDS / 10
+            answers[k] = _Run(self, task[k], max(seconds(), least)).answer()
         return answers
 
 
@@ -102,10 +105,10 @@ class _Run:
         while self._open and -self._open[0][0] > self._target and self._left > 0:
             _, _, node, relaxed = heapq.heappop(self._open)
             self._nodes += 1
-            won = self._try(node, relaxed)
+            self._try(node, relaxed)
             if node.bound <= self._target:
                 self._closed = max(self._closed, node.bound)
-            elif won and self._program.goal == Goal.RATIO:
+            elif self._program.goal == Goal.RATIO and self._best.value > node.value:
                 self._add(node)  # Dinkelbach's next step
             else:
                 self._split(node, relaxed)
@@ -131,7 +134,7 @@ class _Run:
 
     def _add(self, node: _Node) -> None:
         relaxed = self._relax(node)
-        node = replace(node, bound=min(node.bound, relaxed.bound))
+        node = replace(node, bound=min(node.bound, relaxed.bound), value=self._best.value)
         if node.bound <= self._target:
             self._closed = max(self._closed, node.bound)
         else:
@@ -155,13 +158,12 @@ class _Run:
         lows = np.where(least < np.inf, least * cut * (1 - 1e-14), 0.0)
         self._add(replace(node, low=np.maximum(node.low, lows)))
 
-    def _try(self, node: _Node, relaxed: Relaxed) -> bool:
-        """Whether the node's rates lead to a better incumbent."""
+    def _try(self, node: _Node, relaxed: Relaxed) -> None:
+        """See whether the node's rates lead to a better incumbent."""
         won = self._repair(node.order, relaxed.rates)
-        if won or not (self._program.shares_floors and relaxed.lacking):
-            return won
-        # The best split of a floor can lie at the edge, and the relaxation comes from outside.
-        return self._repair(node.order, self._relax(node, 3 * relaxed.lacking).rates)
+        if not won and self._program.shares_floors and relaxed.lacking:
+            # The best split of a floor can lie at the edge, and the relaxation comes from outside.
+            self._repair(node.order, self._relax(node, 3 * relaxed.lacking).rates)
 
     def _repair(self, order: int, rates: Floats | None) -> bool:
         if rates is None:

@@ -111,6 +111,8 @@ class RateSearch:
 
         if has_layers(self._layout) and program.goal >= Goal.SUM:
             self._at_the_converse(program, gains, answers)
+        if program.goal == Goal.RATIO and program.floors.any():
+            self._at_the_floors(program, gains, beyond(effort.fine), answers)
         if self._layout.has_free_pieces and program.goal >= Goal.SUM:
             self._without_splitting(program, gains, beyond(effort.fine), answers, seconds * _BRIEF)
             seconds *= 1 - _BRIEF
@@ -124,11 +126,9 @@ class RateSearch:
             found = self._engine.best(task, lambda: min(seconds, plan.clock.left))
             answers.take(left, _simplest(found, self._layout) if plan.orders.is_all else found)
             bound[left] = found.bound
-        if len(left := np.flatnonzero((answers.order < 0) & (bound > -np.inf))):
-            # Where the floors leave no interior, only the search at fixed rates finds the point.
-            start = np.tile(program.start(program.even), (len(left), 1))
-            missed = self._offer(self._brief, program, gains, left, start, answers) == INFEASIBLE
-            bound[left[missed & (not program.shares_floors)]] = -np.inf
+        # Where the floors leave no interior, only the search at fixed rates finds the point.
+        left = np.flatnonzero((answers.order < 0) & (bound > -np.inf))
+        self._at_the_floors(program, gains, left, answers)
         for k in beyond(_UNPOLISHED) if program.goal >= Goal.SUM else ():
             self._polish(program, gains, k, answers)
         answers.status[:] = OPTIMAL
@@ -155,6 +155,18 @@ class RateSearch:
         merits = program.merits(rates, found.powers.sum(axis=1))
         answers.take(problems, replace(found, value=merits, rates=rates))
         return found.status
+
+    def _at_the_floors(
+        self, program: RateProgram, gains: Floats, problems: Ints, answers: Answers
+    ) -> None:
+        """Try the least rates. Unless they can be shared otherwise, that settles feasibility."""
+        if len(problems):
+            start = np.tile(program.start(program.even), (len(problems), 1))
+            status = self._offer(self._brief, program, gains, problems, start, answers)
+            if not (program.shares_floors or (program.has_ties and self._layout.has_free_pieces)):
+                answers.bound[
+                    problems[(status == INFEASIBLE) & (answers.order[problems] < 0)]
+                ] = -np.inf
 
     def _polish(self, program: RateProgram, gains: Floats, k: int, answers: Answers) -> None:
         """Give the value more digits than its bounds have, by a local search."""

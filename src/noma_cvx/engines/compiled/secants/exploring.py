@@ -125,8 +125,11 @@ def _visit(work: Work, gains: Floats, same: bool, key: float) -> tuple[float, bo
         excess = excess if lift else min(excess, most - cost)
         if excess <= enough or (lift and not solved):
             break
-        secants, tangents, lacking = (0.0, 0.0, 0.0) if lift else blame(v, t, size)
+        secants, tangents, lacking, unexplained = (
+            (0.0, 0.0, 0.0, False) if lift else blame(v, t, size)
+        )
         rough = eps * tangents >= 0.2 * min(secants, excess - enough)
+        rough |= unexplained and secants < 0.05 * (excess - enough)  # a tangent is still missing
         if solved and rough and eps > 1e-13 and not lift:
             eps /= 16
             continue
@@ -134,7 +137,7 @@ def _visit(work: Work, gains: Floats, same: bool, key: float) -> tuple[float, bo
         for c in range(n):
             watts += v.point[c] * w.budget[c]
         for p in range(m):
-            w.ray[2, p] = proposed_rate(v, p)
+            w.ray[2, p] = proposed_rate(ask, v, p)
         won = repair(receivers, rows, gains, ask, w, least_power, best, k, 0.9 * watts, least)
         if won or lift or not (solved and ask.pooled and lacking > 0):
             break

@@ -14,7 +14,7 @@ from noma_cvx.engines.compiled.evidence import proven_cost
 from noma_cvx.engines.compiled.jit import helper, inner
 from noma_cvx.engines.compiled.packing import Packed
 from noma_cvx.engines.compiled.receivers import Receivers
-from noma_cvx.engines.compiled.secants.intervals import SAFE, SCALE, SUM, chord, dot
+from noma_cvx.engines.compiled.secants.intervals import RATIO, SAFE, SCALE, SUM, chord, dot
 from noma_cvx.engines.compiled.secants.memory import FORMS, ORDER, ROWS, Ask, Node
 from noma_cvx.engines.compiled.simplex import CUTOFF, SOLVED, Tableau, pivot, restart, total_cost
 from noma_cvx.model.frozen import Floats
@@ -51,6 +51,7 @@ def begin(
         origin[c], span[c] = v.low[c], v.high[c] - v.low[c]
         t.cost[c] = watt * span[c]
         best, size = best - watt * v.low[c], size + watt * v.low[c]
+    drawn = size
     for p in range(m):
         top = ask.caps[p]
         for row in range(v.state[ROWS]):
@@ -77,6 +78,8 @@ def begin(
     if size == 0 and ask.goal != SCALE and ask.goal != SUM:
         for c in range(n):
             size += 1e-6 * t.cost[c]
+    if ask.goal == RATIO:  # its excess is divided by the power, which can be far below the budget
+        noise *= max(drawn / size, 1e-3) if size > 0 else 1.0
     for k in range(_columns(v)):
         extra = noise * size * (1 + 0.618 * k % 1) / _columns(v)
         t.cost[k] += extra
@@ -286,20 +289,24 @@ def tighten(
 
 
 @inner
-def proposed_rate(v: Node, p: int) -> float:
+def proposed_rate(ask: Ask, v: Node, p: int) -> float:
     """A part's rate in the relaxation, and zero where only rounding is left of it."""
-    k = v.signal.shape[1] + p
-    return v.point[k] if v.point[k] > 1e-13 * v.spare[_ORIGIN, k] else 0.0
+    n = v.signal.shape[1]
+    size = v.spare[_ORIGIN, n + p]
+    for j in range(len(ask.least)):
+        size = max(size, dot(ask.sums, j, v.point, n)) if ask.sums[j, p] > 0 else size
+    return v.point[n + p] if v.point[n + p] > 1e-11 * size else 0.0
 
 
 @helper
-def blame(v: Node, t: Tableau, size: float) -> tuple[float, float, float]:
+def blame(v: Node, t: Tableau, size: float) -> tuple[float, float, float, bool]:
     """Score each form by how much of the bound its secant adds.
 
-    Return the sum, what a relative error in the tangents adds, and the nats that a row lacks.
+    Return the sum, what a relative error in the tangents adds, the nats that a row lacks, and
+    whether the secants explain less than half of those.
     """
     n, m, z = v.signal.shape[1], v.load.shape[1], v.point
-    tangents, lacking, secants = 0.0, 0.0, 0.0
+    tangents, lacking, secants, explained = 0.0, 0.0, 0.0, 0.0
     for k in range(len(v.score)):
         v.score[k] = 0.0
     for row in range(v.state[ROWS]):
@@ -309,6 +316,7 @@ def blame(v: Node, t: Tableau, size: float) -> tuple[float, float, float]:
         lacking = max(lacking, lack)
         if f >= 0 and lack > 0:  # where the duals name no culprit
             gap = min(lack, math.log1p(noise) - z[n + m + 1 + f])
+            explained = max(explained, gap)
             v.score[n + f] += 1e-4 * size * max(gap, 0.0) / (v.top[row] + 1e-300)
     for j in range(_columns(v)):
         kind, which, price = int(v.spare[_KIND, j]), int(v.spare[_WHICH, j]), t.prices[j]
@@ -327,4 +335,4 @@ def blame(v: Node, t: Tableau, size: float) -> tuple[float, float, float]:
         width = math.log1p((v.high[n + f] - v.low[n + f]) / (1 + v.low[n + f]))
         if width > 1e-3 and lacking > 1e-6 * v.top[v.state[ROWS]]:  # the simplex may have stalled
             v.score[n + f] += 1e-14 * size * width
-    return secants, tangents, lacking
+    return secants, tangents, lacking, lacking > 2 * explained
