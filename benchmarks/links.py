@@ -4,7 +4,6 @@ python benchmarks/links.py            the reference instances, and fresh ones of
 python benchmarks/links.py reach      ever more links, until most are still open after 60 s
 """
 
-import itertools
 import json
 import sys
 import time
@@ -65,12 +64,13 @@ def ten_links():
         for name, taken in (("median", np.median(times)), ("slowest", max(times))):
             figure = f"{taken / yardstick:.3f} textbook solves (target 2)"
             report(f"100 fresh, {family}, {name}", taken, figure, proven and taken <= 2 * yardstick)
+        print(f"  {sum(taken > 2 * yardstick for taken in times)} of them took more than two")
 
 
 def reach():
     solve(fresh("iid", 4, 0))
-    for family, step in zip(FAMILIES, (8, 2), strict=True):
-        for count in itertools.takewhile(lambda k: k <= 64, itertools.count(16, step)):
+    for family, step in zip(FAMILIES, (4, 2), strict=True):
+        for count in range(12, 65, step):
             outcomes = []
             for seed in range(3):
                 start, result = time.perf_counter(), solve(fresh(family, count, seed))

@@ -1,0 +1,99 @@
+"""Points that a search over free rates tries. Each has to pass the search at fixed rates."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from noma_cvx.engines.task import INFEASIBLE, Answers
+from noma_cvx.model.demands import Ray
+from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.layout import Layout, marks_by
+from noma_cvx.model.orders.sets import layered_order
+from noma_cvx.model.rate_program import Goal, RateProgram
+from noma_cvx.proofs.layering import best_layers, weakest_first
+from noma_cvx.search.at_powers.groups import by_label
+from noma_cvx.search.planning import Plan
+
+INSIDE = 1e-11  # a share of the rates, so that rounding leaves them within the budget
+
+
+class Proposals:
+    """Improves the `answers` to one program on some channels. Their values are merits."""
+
+    def __init__(
+        self, plan: Plan, budgets: Floats, program: RateProgram, gains: Floats, answers: Answers
+    ) -> None:
+        self._plan, self._layout, self._budgets = plan, plan.layout, budgets
+        self.program, self.gains, self.answers = program, gains, answers
+
+    def offer(self, problems: Ints, rates: Floats, plan: Plan | None = None) -> Ints:
+        """Keep the least powers for these rates, where there are any. Return the statuses."""
+        search = (plan or self._plan).search(self._budgets)
+        found = search.many(Goal.POWER, self.gains[problems], Ray.fixed(rates))
+        merits = self.program.merits(rates, found.powers.sum(axis=1))
+        self.answers.take(problems, replace(found, value=merits, rates=rates))
+        return found.status
+
+    def at_the_floors(self, problems: Ints) -> None:
+        """Try the least rates. Unless they can be shared otherwise, that settles feasibility."""
+        program, answers = self.program, self.answers
+        if len(problems):
+            status = self.offer(problems, np.tile(program.start(program.even), (len(problems), 1)))
+            if not (program.shares_floors or (program.has_ties and self._layout.has_free_pieces)):
+                missed = (status == INFEASIBLE) & (answers.order[problems] < 0)
+                answers.bound[problems[missed]] = -np.inf
+
+    def at_the_converse(self) -> None:
+        """Superposition reaches it, unless the orders, a residual or a constraint forbid that."""
+        layout, plan, least = self._layout, self._plan, self._plan.min_rates
+        rates, most = best_layers(layout, self._budgets[0], self.gains, self.program, least)
+        self.answers.bound[:] = np.minimum(self.answers.bound, most)
+        usable = np.flatnonzero((most > -np.inf) & np.isfinite(rates).all(axis=1))
+        if layout.sic_residual or not (self.program.is_plain and len(usable)):
+            return
+        rates = np.maximum(rates * (1 - INSIDE), least)
+        if plan.orders.listed is not None:
+            self.offer(usable, rates[usable])
+        elif len(layout.codewords) == len(layout.parts):
+            ranked = weakest_first(layout, self.gains[usable])[0]
+            rankings, labels = np.unique(ranked, axis=0, return_inverse=True)
+            for k, some in by_label(labels.ravel()):
+                one = plan.only(layered_order(layout, tuple(rankings[k].tolist())))
+                self.offer(usable[some], rates[usable[some]], one)
+
+    def uphill(self, k: int) -> None:
+        """Give a value more digits than its bounds have, by a local search."""
+        from noma_cvx.search.free_rates.polish import polish  # SciPy's optimisers load slowly
+
+        best, plan, program = self.answers[k], self._plan, self.program
+        if best.order is None or best.rates is None or np.isfinite(program.caps).any():
+            return
+        basis = np.eye(len(best.rates))
+        if program.has_ties:
+            basis = marks_by(program.groups.tolist())
+            basis *= np.where(basis @ best.rates @ basis > 0, best.rates, program.even)
+        rates = polish(plan, self.gains[k], best, best.rates, program.merits, basis, plan.min_rates)
+        for inside in (INSIDE, 1e-8):
+            nearly = np.maximum(rates * (1 - inside), program.start(rates))
+            self.offer(np.array([k]), nearly[None], plan.only(best.order))
+
+
+def seeds_for(program: RateProgram, layout: Layout) -> Floats:
+    """Directions that put each rising sum on one part, or share it by size, simplest first."""
+    rising = program.slopes > 0
+    if not rising.any():
+        return np.zeros((0, len(layout.parts)))
+    places, held = np.arange(len(layout.parts)), np.array([len(p.known_by) for p in layout.parts])
+    wholes = marks_by([part.whole for part in layout.parts])
+    # Fixed pieces only go together.
+    together = np.where(
+        [[part.free] for part in layout.parts], np.eye(len(places)), wholes.T @ wholes
+    )
+    sums, seeds = program.sums[rising], []
+    for preference in (held * len(places) + places, places, -places, None):
+        chosen = sums
+        if preference is not None:
+            chosen = together[np.where(sums > 0, preference, -np.inf).argmax(axis=1)]
+        shares = chosen * layout.sizes / (chosen @ layout.sizes)[:, None]
+        seeds.append((program.slopes[rising, None] * shares).max(axis=0))
+    return np.array(list(dict.fromkeys(map(tuple, seeds))))
