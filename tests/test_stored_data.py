@@ -11,7 +11,7 @@ from noma_cvx.studies.monte_carlo import chunks
 
 STORED = ROOT / "tests/data/format_1"
 CERTIFICATES = ROOT / "tests/data/certificates"
-SAMPLES = (STORED, CERTIFICATES, ROOT / "tests/data/given_powers")
+SAMPLES = (STORED, CERTIFICATES, ROOT / "tests/data/given_powers", ROOT / "tests/data/free_rates")
 RESULTS = sorted(path for folder in SAMPLES for path in folder.glob("*.json"))
 PROBLEMS = sorted(path for folder in SAMPLES for path in folder.glob("*.toml"))
 
