@@ -3,8 +3,9 @@
 import math
 import tomllib
 
+import numpy as np
 import pytest
-from known import ENGINES, capacity, close, downlink, downlink_power, example
+from known import ENGINES, capacity, close, downlink, downlink_power, example, links
 
 import noma_cvx as nc
 
@@ -70,6 +71,18 @@ def test_a_utility_over_free_pieces():
 def test_a_declared_order_keeps_its_name():
     system = PLAIN.replace(orders={"rsma": {"near": "A", "far": "B"}})
     assert nc.max_min_rate(system, "rsma").value == close(nc.max_min_rate(PLAIN, "sdma").value)
+
+
+def test_an_order_of_that_name_works_where_the_set_does_not():
+    many = links(np.eye(12), 1, np.ones(12))
+    own = nc.Order({user: user for user in many.users}, name="rsma")
+    assert nc.max_sum_rate(many, own).value == close(12)
+
+
+def test_pairs_take_the_sets_that_do_not_split():
+    cell = downlink(4, (0.001, 0.01, 0.05, 0.2))
+    assert nc.pair(cell, "sc-sic").value == close(nc.pair(cell).value)
+    assert nc.pair(cell, "sdma").value > 1  # at least one of two users has an SINR below one
 
 
 def test_the_sets():

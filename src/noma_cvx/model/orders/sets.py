@@ -3,6 +3,7 @@
 import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import lru_cache
 
@@ -60,8 +61,9 @@ def as_declared(system: System, orders: Orders) -> tuple[System, Orders]:
 
 def _access_named(system: System, word: object) -> str | None:
     if isinstance(word, Order) and word.name == "rsma" and "rsma" not in system.orders:
-        split = rate_splitting(system)  # it may be a result's order, which needs its splits back
-        return "rsma" if word == bind(split.orders["rsma"], layout_of(split)) else None
+        with suppress(InputError):  # it may be a result's order, which needs its splits back
+            split = rate_splitting(system)
+            return "rsma" if word == bind(split.orders["rsma"], layout_of(split)) else None
     name = word.strip().casefold() if isinstance(word, str) else None
     return name if name in ACCESS and name not in map(str.casefold, system.orders) else None
 
