@@ -193,3 +193,7 @@ class SolverLog:
     used: dict[str, None] = field(default_factory=dict)
     failures: dict[str, str] = field(default_factory=dict)
     unproven: str = ""  # why some verdict only steered, and no bound may rest on it
+
+    def for_proposals(self) -> "SolverLog":
+        """One whose failures stay with it. A proposal that fails costs a search nothing."""
+        return SolverLog(self.used)

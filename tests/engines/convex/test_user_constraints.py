@@ -89,7 +89,8 @@ def test_the_local_search_of_a_utility_follows_every_kind(cap):
         constraints=lambda p: cap(p["A"], 0.3),
         tolerance=0.2,
     )
-    assert result.value == close(capacity(30) + capacity(3.7 / 0.4))
+    # The boxes stop 20% short, so these digits are the local search's.
+    assert result.value == close(capacity(30) + capacity(3.7 / 0.4), 1e-4)
 
 
 def test_a_variable_made_outside_and_used_again():

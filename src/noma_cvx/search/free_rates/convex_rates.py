@@ -48,7 +48,8 @@ class ConvexRates:
         self.relaxation = Relaxation(table, layout, context.budgets, solver, user, context.log)
         self._clock = context.clock
         finer = max(min(1e-7, (settings.tolerance or 1) / 10), 1e-12)
-        context = replace(context, settings=replace(settings, tolerance=finer, method="secant"))
+        settings = replace(settings, tolerance=finer, method="secant")
+        context = replace(context, settings=settings, log=context.log.for_proposals())
         self.search_of = cache(lambda k: fixed(context, tabulate_one(table.orders[k], layout)))
 
     def warm_up(self, task: FreeTask) -> None:

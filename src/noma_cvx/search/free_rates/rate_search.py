@@ -51,7 +51,7 @@ class RateSearch:
         self._budgets = budgets_of(plan.system) if budgets is None else budgets
         limit = plan.settings.time_limit * _BRIEF
         brief = replace(plan.settings, time_limit=limit, tolerance=None, method="secant")
-        self._brief = replace(plan, settings=brief)
+        self._brief = replace(plan, settings=brief, log=plan.log.for_proposals())
 
     @cached_property
     def _engine(self) -> FreeEngine:
