@@ -12,6 +12,7 @@ from functools import partial
 from pathlib import Path
 
 import numpy as np
+from link_families import fresh, links
 from speed import DEFAULT, missed, report, seconds
 from textbook import textbook
 
@@ -19,28 +20,6 @@ import noma_cvx as nc
 
 REFERENCE = json.loads((Path(__file__).parent.parent / "tests/data/links.json").read_text())
 FAMILIES = ("iid", "weak")
-
-
-def system_of(gains, weights, noise=0.01):
-    names = [f"L{k}" for k in range(len(gains))]
-    return nc.System(
-        files=dict.fromkeys(names, 1),
-        transmitters={name: {"power": 1, "sends": name} for name in names},
-        users={
-            name: {"wants": name, "noise": noise, "gain": dict(zip(names, row, strict=True))}
-            for name, row in zip(names, gains, strict=True)
-        },
-        weights=dict(zip(names, weights, strict=True)),
-    )
-
-
-def fresh(family, count, seed):
-    """Rayleigh gains. In the weak family those across are a tenth as large, and weights differ."""
-    random = np.random.default_rng([count, seed])
-    gains = random.exponential(size=(count, count))
-    if family == "iid":
-        return system_of(gains, np.ones(count))
-    return system_of(gains * np.where(np.eye(count), 1, 0.1), random.uniform(0.5, 1.5, count))
 
 
 def solve(system):
@@ -51,7 +30,7 @@ def ten_links():
     yardstick = seconds(lambda: textbook(DEFAULT), 5)
     report("the textbook loop, paper", yardstick)
     for case in REFERENCE:
-        system = system_of(case["gain"], case["weights"], case["noise"])
+        system = links(case["gain"], case["noise"], case["weights"])
         result, taken = solve(system), seconds(partial(solve, system))
         error = abs(result.value / case["optimum"] - 1)
         figure = f"{taken / yardstick:.3f} textbook solves (target 2), off by {error:.0e}"

@@ -48,20 +48,6 @@ def downlink(power, alphas, caches=None, **keys):
     return nc.System(power=power, files=dict.fromkeys(files, 1), users=users, **keys)
 
 
-def links(gains, noise, weights):
-    """Separate links of 1 W each. `gains[k][j]` runs from transmitter j to receiver k."""
-    names = [f"L{k}" for k in range(len(gains))]
-    return nc.System(
-        files=dict.fromkeys(names, 1),
-        transmitters={name: {"power": 1, "sends": name} for name in names},
-        users={
-            name: {"wants": name, "noise": noise, "gain": dict(zip(names, row, strict=True))}
-            for name, row in zip(names, gains, strict=True)
-        },
-        weights=dict(zip(names, weights, strict=True)),
-    )
-
-
 def eighteen_decades():
     """A system whose gains span 18 decades, and an order with a joint step."""
     system = nc.System(

@@ -2,14 +2,13 @@ import importlib
 import sys
 
 import pytest
-from known import ROOT, close, example
+from known import close, example
 
 import noma_cvx as nc
 
 
 @pytest.fixture
 def accuracy(monkeypatch, tmp_path):
-    monkeypatch.syspath_prepend(ROOT / "benchmarks")
     monkeypatch.setattr(
         sys, "argv", ["accuracy.py", "--draws", "1", "--plot", str(tmp_path / "a.png")]
     )

@@ -5,7 +5,8 @@ import math
 
 import numpy as np
 import pytest
-from known import ENGINES, ROOT, capacity, close, downlink, downlink_power, example, links
+from known import ENGINES, ROOT, capacity, close, downlink, downlink_power, example
+from link_families import links
 from scipy.optimize import minimize_scalar
 
 import noma_cvx as nc

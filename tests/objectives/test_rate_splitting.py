@@ -5,7 +5,8 @@ import tomllib
 
 import numpy as np
 import pytest
-from known import ENGINES, capacity, close, downlink, downlink_power, example, links
+from known import ENGINES, capacity, close, downlink, downlink_power, example
+from link_families import links
 
 import noma_cvx as nc
 

@@ -2,7 +2,8 @@
 
 import numpy as np
 import pytest
-from known import ENGINES, close, links
+from known import ENGINES, close
+from link_families import links
 from scipy.optimize import linprog, minimize
 
 import noma_cvx as nc

@@ -110,18 +110,19 @@ class Answers:
             return
         if answer.rates is not None and self.rates.size:
             self.rates[k] = answer.rates
-        if answer.order not in self.orders:
-            self.orders.append(answer.order)
-        self.order[k], self.powers[k] = self.orders.index(answer.order), answer.powers
+        self.order[k], self.powers[k] = self._place(answer.order), answer.powers
+
+    def _place(self, order: Order) -> int:
+        if order not in self.orders:
+            self.orders.append(order)
+        return self.orders.index(order)
 
     def take(self, problems: Ints, other: "Answers") -> None:
         """Take the points that `other` has for these problems, where they have a larger value."""
         won = (other.order >= 0) & ~(other.value <= self.value[problems])
         places = np.full(len(other.orders), -1)
         for k in np.unique(other.order[won]):
-            if other.orders[k] not in self.orders:
-                self.orders.append(other.orders[k])
-            places[k] = self.orders.index(other.orders[k])
+            places[k] = self._place(other.orders[k])
         at = problems[won]
         self.value[at], self.order[at] = other.value[won], places[other.order[won]]
         self.powers[at], self.rates[at] = other.powers[won], other.rates[won]

@@ -6,7 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import Layout
+from noma_cvx.model.layout import Layout, marks_by
 
 PERS = ("user", "file", "part")
 
@@ -28,8 +28,7 @@ def axes_of(layout: Layout, per: str) -> Axes:
     if per == "user":
         return Axes(layout.users, layout.wanted)
     owners = [part.whole if per == "part" else part.file for part in layout.parts]
-    names = tuple(dict.fromkeys(owners))
-    return Axes(names, np.array([[owner == name for owner in owners] for name in names], float))
+    return Axes(tuple(dict.fromkeys(owners)), marks_by(owners))
 
 
 def can_split(layout: Layout, counts: Floats) -> bool:

@@ -135,7 +135,7 @@ def program_for(
     Those are the fixed shares of pieces, unless `tied` gives rows of others that imply them.
     """
     layout = layout_of(system)
-    tied = marks_by([part.whole for part in layout.parts]) * layout.sizes if tied is None else tied
+    tied = layout.wholes * layout.sizes if tied is None else tied
     floors = RateProgram.above(goal, layout.pools if pools is None else pools, min_rates_of(system))
     return floors.tied(layout.pools, tied)
 
@@ -144,7 +144,7 @@ def priced(system: System, goal: Goal, prices: Floats, *, free: bool) -> FreeRat
     """Rates at these prices. Unless they are `free`, the sizes tie each file's parts together."""
     layout = layout_of(system)
     files = marks_by([part.file for part in layout.parts]) * layout.sizes
-    by_size = not free and len(files) < len({part.whole for part in layout.parts})
+    by_size = not free and len(files) < len(layout.wholes)
     program = program_for(system, goal, tied=files if by_size else None)
     return FreeRates(replace(program, prices=prices), by_size)
 

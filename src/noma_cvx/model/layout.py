@@ -113,6 +113,15 @@ class Layout:
         """Rows that mark the parts whose rates only count together: free pieces, or one part."""
         return marks_by([part.whole if part.free else part.name for part in self.parts])
 
+    @property
+    def wholes(self) -> Floats:
+        """Rows that mark the pieces of each split part, or one part that is not split."""
+        return marks_by([part.whole for part in self.parts])
+
+    def wanted_codewords(self, user: str) -> tuple[str, ...]:
+        """The names of those that carry something for the user."""
+        return tuple(c.name for c in self.codewords if c.wanted_by(user))
+
     def codeword(self, name: str) -> str | None:
         """The codeword that `name` means, or None for one that is empty."""
         found = find(name, self.names)

@@ -91,10 +91,15 @@ class RateProgram:
         """Whether several parts may share some floor as they like."""
         return bool((np.count_nonzero(self.sums[self.floors], axis=1) > 1).any())
 
+    @cached_property
+    def ties(self) -> Floats:
+        """The rows that keep rates in given proportions. Each is followed by its negative."""
+        return self.sums[(self.sums < 0).any(axis=1)]
+
     @property
     def has_ties(self) -> bool:
-        """Whether some rates must keep given proportions."""
-        return bool((self.sums < 0).any())
+        """Whether there are any."""
+        return len(self.ties) > 0
 
     def start(self, rates: Floats) -> Floats:
         """The least rates that meet the floors, in the proportions of `rates` within each group."""
@@ -105,7 +110,7 @@ class RateProgram:
             factors[group] = max(factors[group], least / max(row @ rates, 1e-300))
         return factors[self.groups] * rates
 
-    def trimmed(self, rates: Floats, scale: float = 0.0) -> Floats:
+    def trimmed(self, rates: Floats, scale: float) -> Floats:
         """`rates` without what neither a price nor a row asks for, at this scale."""
         needs = (self.least + scale * self.slopes) / np.maximum(self.sums @ rates, 1e-300)
         shares = np.where(self.sums > 0, needs[:, None], 0.0).max(axis=0, initial=0.0)
@@ -116,7 +121,7 @@ class RateProgram:
     def straightened(self, rates: Floats) -> Floats:
         """`rates` with the ties met exactly. Each sets a narrow pool by the widest of its group."""
         rates = rates.copy()
-        for tie in self.sums[(self.sums < 0).any(axis=1)][::2]:
+        for tie in self.ties[::2]:
             narrow = tie > 0
             shares = rates[narrow] if rates[narrow].any() else tie[narrow]
             rates[narrow] = shares * -(tie[~narrow] @ rates[~narrow]) / (tie[narrow] @ shares)

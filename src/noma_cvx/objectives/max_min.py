@@ -53,7 +53,7 @@ def demand(system: System, free: bool) -> AlongRay:
     """Equal rates, each shared among the user's parts by size, and never below a minimum."""
     layout, least = layout_of(system), min_rates_of(system)
     counts = axes_of(layout, usual_per(layout)).counts
-    counts = counts[counts.any(axis=1)] if layout.parts else np.zeros((0, 0))
+    counts = counts[counts.any(axis=1)]
     groups = tied_by_size(layout, counts)
     ray = Ray.above(least, shares := groups.sum(axis=0))
     if any(np.ptp(x := (least / shares)[own > 0]) > 1e-14 * x.max() for own in counts):

@@ -96,14 +96,19 @@ def failure_message(plan: Plan) -> str:
     return f"No answer passed the recheck, and none was proved impossible. Try {remedy}."
 
 
+def follows_the_ray(plan: Plan, demand: Demand) -> bool:
+    """Whether the search has no say in the rates: it only scales them, or finds their powers."""
+    return not (demand.program or plan.layout.has_free_pieces)
+
+
 def too_small_for_a_ratio(
     plan: Plan, demand: Demand, status: int | Ints, value: float | Floats, bound: float | Floats
 ) -> np.ndarray:
     """Where an optimal answer's bounds meet only the absolute floor of the tolerance."""
     if isinstance(demand, FreeRates):
         return np.zeros(np.shape(value), bool)
-    free = demand.program or plan.layout.has_free_pieces
-    allowed = max(1.01 * (plan.settings.tolerance or default_gap(Goal.SCALE) * bool(free)), 1e-6)
+    free = not follows_the_ray(plan, demand)
+    allowed = max(1.01 * (plan.settings.tolerance or default_gap(Goal.SCALE) * free), 1e-6)
     return (status == OPTIMAL) & (np.abs(bound - value) > allowed * np.maximum(value, bound))
 
 
@@ -140,10 +145,13 @@ def _confirm(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: F
     if count_rows(answer.order) > _CONFIRMED_ROWS:
         return []
     second = plan.only(answer.order).in_cvxpy().search()
-    along = isinstance(demand, AlongRay) and not (demand.program or plan.layout.has_free_pieces)
     if second.one(Goal.ANY, gains, Ray.fixed(rates * (1 - _CONFIRMED))).order is None:
         found = "no powers for its rates"
-    elif along and isinstance(demand, AlongRay) and _does_better(second, demand, gains, answer):
+    elif (
+        isinstance(demand, AlongRay)
+        and follows_the_ray(plan, demand)
+        and _does_better(second, demand, gains, answer)
+    ):
         found = "a better value"
     else:
         return []
@@ -184,7 +192,7 @@ def _binding(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: F
     names += [text for text, slack in zip(order.constraints, slacks, strict=True) if slack < _TIGHT]
     if isinstance(demand, FreeRates) or demand.goal == Goal.SCALE:
         wholes, counts = axes_of(layout, "part")
-        least, got = (counts.reshape(len(wholes), len(rates)) @ r for r in (plan.min_rates, rates))
+        least, got = counts @ plan.min_rates, counts @ rates
         met = (least > 0) & np.isclose(got, least, rtol=_TIGHT, atol=0)
         names += [f"minimum rate of {wholes[k]}" for k in np.flatnonzero(met)]
     if plan.settings.constraints and layout.parts:

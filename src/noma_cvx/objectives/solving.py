@@ -15,7 +15,7 @@ from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.order import make_order
 from noma_cvx.model.orders.sets import Orders, as_declared
 from noma_cvx.model.system import System
-from noma_cvx.objectives.reporting import report, too_small_for_a_ratio
+from noma_cvx.objectives.reporting import follows_the_ray, report, too_small_for_a_ratio
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.table import Objective, named
 from noma_cvx.search.free_rates.pooled_search import in_own_unit, search_of
@@ -71,8 +71,8 @@ def questions(demand: Demand, *, many: bool = False) -> float:
 
 def is_quick(plan: Plan, demand: Demand) -> bool:
     """Whether a problem takes microseconds, and so whether many fit in one step of a study."""
-    along = isinstance(demand, AlongRay) and demand.ray.is_straight and not demand.program
-    return plan.is_fast and along and not plan.layout.has_free_pieces
+    along = isinstance(demand, AlongRay) and demand.ray.is_straight
+    return plan.is_fast and along and follows_the_ray(plan, demand)
 
 
 def answers_to(

@@ -29,17 +29,16 @@ class Options(TypedDict, total=False):
     jobs: int | None
 
 
-class RayOptions(Options, total=False):
-    """And those of a verb that bisects."""
+class RateOptions(Options, total=False):
+    """And those of a verb that prices the rates."""
+
+    split: str | None
+
+
+class RayOptions(RateOptions, total=False):
+    """And those of one that bisects."""
 
     method: str
-    split: str | None
-
-
-class RateOptions(Options, total=False):
-    """And those of one that prices the rates."""
-
-    split: str | None
 
 
 @dataclass(frozen=True)

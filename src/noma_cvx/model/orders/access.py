@@ -15,7 +15,7 @@ from noma_cvx.model.system import System, layout_of
 
 def sdma(layout: Layout) -> tuple[Order, ...]:
     """Each user decodes what it wants in one step, which no sequence of steps can better."""
-    steps = {user: (_wanted(layout, user),) for user in layout.users}
+    steps = {user: (layout.wanted_codewords(user),) for user in layout.users}
     return (bind(make_order(steps, "sdma"), layout),)
 
 
@@ -25,7 +25,7 @@ def sc_sic(layout: Layout) -> tuple[Order, ...]:
 
     With one receiver, as in an uplink, the files line up.
     """
-    layers = [_wanted(layout, user) for user in layout.users]
+    layers = [layout.wanted_codewords(user) for user in layout.users]
     if len(layout.users) == 1:
         files = dict.fromkeys(part.file for part in layout.parts)
         layers = [tuple(c.name for c in layout.codewords if c.parts[0].file == f) for f in files]
@@ -43,17 +43,13 @@ def sc_sic(layout: Layout) -> tuple[Order, ...]:
 
 
 def _down_the_line(layout: Layout, user: str, line: tuple[Step, ...]) -> Chain:
-    wanted, chain = set(_wanted(layout, user)), []
+    wanted, chain = set(layout.wanted_codewords(user)), []
     gone = {c.name for c in layout.codewords if c.known_by(user)}
     for layer in line:
         if not wanted <= gone:
             chain.append(tuple(name for name in layer if name not in gone))
             gone.update(layer)
     return tuple(filter(None, chain))
-
-
-def _wanted(layout: Layout, user: str) -> Step:
-    return tuple(c.name for c in layout.codewords if c.wanted_by(user))
 
 
 def unsplit(system: System) -> System:
@@ -99,7 +95,7 @@ def rate_splitting(system: System) -> System:
     }
     chains = {}
     for user in layout.users:
-        private = tuple(splits.get(name, [name])[-1] for name in _wanted(layout, user))
+        private = tuple(splits.get(name, [name])[-1] for name in layout.wanted_codewords(user))
         steps = [(*carriers, *private)] if several else [tuple(carriers), private]
         chains[user] = tuple(filter(None, steps)) if private else ()
     split = plain.replace(

@@ -30,7 +30,7 @@ def bind(order: Order, layout: Layout) -> Order:
 
 def _chain(user: str, declared: Chain, layout: Layout) -> Chain:
     known = {c.name for c in layout.codewords if c.known_by(user)}
-    wanted = [c.name for c in layout.codewords if c.wanted_by(user)]
+    wanted = layout.wanted_codewords(user)
     chain = []
     for step in declared:
         meant = (layout.codeword(name) for name in step)

@@ -168,7 +168,7 @@ def _check_searchable(layout: Layout, joint: bool) -> None:
 
 def choices_of(layout: Layout, user: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The codewords that the user must decode, and those that it may."""
-    wanted = tuple(c.name for c in layout.codewords if c.wanted_by(user))
+    wanted = layout.wanted_codewords(user)
     others = (c.name for c in layout.codewords if not c.wanted_by(user) and not c.known_by(user))
     return wanted, tuple(others) if wanted else ()
 

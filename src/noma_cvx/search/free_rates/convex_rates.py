@@ -69,12 +69,8 @@ class _Run:
     """One problem, best first."""
 
     def __init__(self, owner: ConvexRates, task: FreeTask, seconds: float) -> None:
-        self._owner, self._task, self._program, self._gains = (
-            owner,
-            task,
-            task.program,
-            task.gains[0],
-        )
+        self._owner, self._task = owner, task
+        self._program, self._gains = task.program, task.gains[0]
         self._deadline, self._nodes = time.monotonic() + seconds, 0
         self._best, self._closed = Answer(FAILED, float(task.reached[0])), -math.inf
         self._open: list[tuple[float, int, _Node, Relaxed]] = []

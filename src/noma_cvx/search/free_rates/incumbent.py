@@ -49,10 +49,10 @@ class Incumbent:
         if start is None:
             start, towards = self._to_boundary(towards)
         if start.order is not None:
-            # It cannot move rate between free pieces, so it keeps the shares that it is given.
-            rates = towards if start.rates is None else start.rates
-            basis = np.where((self._basis > 0) @ rates[:, None] > 0, rates, 1.0) * (self._basis > 0)
-            basis = basis if self._plan.layout.has_free_pieces else self._basis
+            rates, basis = towards if start.rates is None else start.rates, self._basis
+            if self._plan.layout.has_free_pieces:
+                # It cannot move rate between them, so it keeps the shares that it is given.
+                basis = np.where((basis > 0) @ rates[:, None] > 0, rates, 1.0) * (basis > 0)
             better = polish(
                 self._plan,
                 self.gains,

@@ -4,13 +4,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.engines.task import Answer, Answers
+from noma_cvx.engines.task import Answers
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.proofs.layering import has_layers
 from noma_cvx.search.free_rates.rate_search import RateSearch, default_gap
-from noma_cvx.search.orders.base import Search
+from noma_cvx.search.orders.base import BatchSearch, Search
 from noma_cvx.search.planning import Plan
 
 
@@ -21,7 +21,7 @@ def search_of(plan: Plan, budgets: Floats | None = None, pools: Floats | None = 
     return PooledSearch(plan, budgets, plan.layout.pools if pools is None else pools)
 
 
-class PooledSearch(Search):
+class PooledSearch(BatchSearch):
     """Each question becomes a program, and its answer says how the pools are shared."""
 
     default_tolerance = 1e-7
@@ -34,12 +34,6 @@ class PooledSearch(Search):
 
     def warm_up(self, gains: Floats) -> None:
         self._search.warm_up(gains)
-
-    def _halves(self, goal: Goal, ray: Ray) -> bool:
-        return super()._halves(goal, ray) or (goal == Goal.SCALE and not ray.is_straight)
-
-    def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
-        return self.many(goal, gains[None], ray)[0]
 
     def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
         if self._halves(goal, ray) or any(vector.ndim > 1 for vector in ray.vectors):

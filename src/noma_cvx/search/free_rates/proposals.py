@@ -84,7 +84,7 @@ def seeds_for(program: RateProgram, layout: Layout) -> Floats:
     if not rising.any():
         return np.zeros((0, len(layout.parts)))
     places, held = np.arange(len(layout.parts)), np.array([len(p.known_by) for p in layout.parts])
-    wholes = marks_by([part.whole for part in layout.parts])
+    wholes = layout.wholes
     # Fixed pieces only go together.
     together = np.where(
         [[part.free] for part in layout.parts], np.eye(len(places)), wholes.T @ wholes

@@ -24,7 +24,6 @@ from noma_cvx.model.orders.access import unmixed
 from noma_cvx.model.orders.order import make_order
 from noma_cvx.model.orders.sets import likely_orders
 from noma_cvx.model.rate_program import Goal, RateProgram
-from noma_cvx.model.system import budgets_of
 from noma_cvx.proofs.converses import most_merit
 from noma_cvx.proofs.layering import has_layers
 from noma_cvx.search.free_rates.proposals import INSIDE, Proposals, seeds_for
@@ -48,7 +47,7 @@ class RateSearch:
 
     def __init__(self, plan: Plan, budgets: Floats | None = None) -> None:
         self._plan, self._layout = plan, plan.layout
-        self._budgets = budgets_of(plan.system) if budgets is None else budgets
+        self._budgets = plan.context(budgets).budgets
         limit = plan.settings.time_limit * _BRIEF
         brief = replace(plan.settings, time_limit=limit, tolerance=None, method="secant")
         self._brief = replace(plan, settings=brief, log=plan.log.for_proposals())
@@ -84,10 +83,13 @@ class RateSearch:
     def _blank(self, count: int) -> Answers:
         return Answers.blank(count, len(self._layout.codewords), [], len(self._layout.parts))
 
+    def _effort(self, goal: Goal) -> Effort:
+        enough = self._plan.settings.tolerance or default_gap(goal)
+        return Effort(min(_FINE, enough), enough, _PATIENCE)
+
     def _task(self, program: RateProgram, gains: Floats, reached: Floats, most: Floats) -> FreeTask:
-        enough = self._plan.settings.tolerance or default_gap(program.goal)
-        effort = Effort(min(_FINE, enough), enough, _PATIENCE)
-        return FreeTask(program, gains, reached, most, effort, seeds_for(program, self._layout))
+        effort, seeds = self._effort(program.goal), seeds_for(program, self._layout)
+        return FreeTask(program, gains, reached, most, effort, seeds)
 
     def _improve(
         self,
@@ -101,7 +103,7 @@ class RateSearch:
         seconds = min(seconds, plan.settings.time_limit)
         most = most_merit(self._layout, gains, self._budgets, program)
         bound[:] = np.fmin(most, ceiling)
-        effort = self._task(program, gains, value, bound).effort
+        effort = self._effort(program.goal)
         points = Proposals(self._brief, self._budgets, program, gains, answers)
 
         def beyond(gap: float) -> Ints:

@@ -141,6 +141,17 @@ class Search(ABC):
         return self.graded(replace(last, value=found.low), found.high, slack)
 
 
+class BatchSearch(Search):
+    """One whose `many` does the work itself, for the questions that it need not halve."""
+
+    def _halves(self, goal: Goal, ray: Ray) -> bool:
+        # Kernels and programs follow only straight rays.
+        return super()._halves(goal, ray) or (goal == Goal.SCALE and not ray.is_straight)
+
+    def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
+        return self.many(goal, gains[None], ray)[0]
+
+
 def count_problems(gains: Floats, ray: Ray) -> int:
     """How many problems the arrays describe."""
     lengths = [len(gains), *(len(vector) for vector in ray.vectors if vector.ndim > 1)]

@@ -11,10 +11,10 @@ from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import RowTable
-from noma_cvx.search.orders.base import Context, Search
+from noma_cvx.search.orders.base import BatchSearch, Context, Search
 
 
-class CompiledSearch(Search):
+class CompiledSearch(BatchSearch):
     """The kernel does the whole search. What it cannot settle goes to the `fallback`."""
 
     default_tolerance = 1e-10
@@ -27,13 +27,6 @@ class CompiledSearch(Search):
     def warm_up(self, gains: Floats) -> None:
         nothing = Ray.fixed(np.zeros(len(self.layout.parts)))
         self._engine.run(Goal.ANY, gains[None], nothing, self._tolerances, 1)
-
-    def _halves(self, goal: Goal, ray: Ray) -> bool:
-        # The kernel follows only straight rays.
-        return super()._halves(goal, ray) or (goal == Goal.SCALE and not ray.is_straight)
-
-    def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
-        return self.many(goal, gains[None], ray)[0]
 
     def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
         if self._halves(goal, ray):

@@ -140,8 +140,7 @@ class Judge:
     def _best_free_rates(self, powers: Floats, prices: Floats) -> Floats:
         """At given powers each order allows a polytope of rates."""
         assert self._demand.program
-        best, sums = np.zeros(len(prices)), self._demand.program.sums
-        ties = sums[(sums < 0).any(axis=1)]
+        best, ties = np.zeros(len(prices)), self._demand.program.ties
         for order in self._allowed(powers):
             each = [self._steps(order, powers, unit) for unit in np.eye(len(prices))]
             loads, most = [[s.rate for s in steps] for steps in each], [s.capacity for s in each[0]]

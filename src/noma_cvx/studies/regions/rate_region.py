@@ -93,9 +93,9 @@ class RateRegion:
     def largest_sum(self, weights: Floats, known: Answer, seconds: float) -> Answer:
         """The largest weighted sum of the axes' rates, at least that of a `known` point."""
         prices, system = weights @ self.counts, self.plan.system
-        program = program_for(system, Goal.SUM, tied=None if self.free else self._by_size)
-        lifts = self._lifts()
-        if self.free or all(len(each) == 1 for each in lifts):
+        lifts = [] if self.free else self._lifts()
+        if all(len(each) == 1 for each in lifts):
+            program = program_for(system, Goal.SUM, tied=None if self.free else self._by_size)
             return self._rates.one(replace(program, prices=prices), self.gains, known, seconds)
         self._rates.warm_up(self.gains)
         with self.plan.clock.within(seconds):

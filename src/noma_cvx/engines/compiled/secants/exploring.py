@@ -259,10 +259,10 @@ def explore(
             key, won = _visit(work, given.gains[d], k == state[WINNER], key)
             state[WINNER] = k if won else state[WINNER]
             nodes -= 1 if v.state[SEPARABLE] else 8 + v.state[ROWS] * len(v.point) // 8
-        # A node that has just raised the incumbent may close when it is bounded again.
         whole = not rooted and v.state[SEPARABLE] and ask.goal == SUM
         if key > _target(ask, best) and whole and _fill_one_budget(v, pool, key):
             continue
+        # A node that has just raised the incumbent may close when it is bounded again.
         if key <= _target(ask, best) or not (
             _branch(v, cross, pool, key) or (won and push(pool, v, key))
         ):
