@@ -20,8 +20,7 @@ def test_known_optima_with_a_proven_gap(name, value, powers, engine):
     result = nc.max_sum_rate(example(name), tolerance=1e-5, engine=engine)
     assert (result.status, result.value) == ("optimal", close(value))
     assert value - 5e-7 <= result.bounds[1] <= result.value * (1 + 1e-5)  # it has six decimals
-    flat = 1e-4 if engine == "compiled" else 1e-5**0.5  # near a peak, the square root of the gap
-    assert list(result.powers.values()) == pytest.approx(powers, rel=flat, abs=1e-9)
+    assert list(result.powers.values()) == pytest.approx(powers, rel=1e-4, abs=1e-9)
 
 
 def test_five_users_are_settled_by_the_converse():

@@ -81,7 +81,7 @@ def test_free_rates_follow_every_kind(cap):
     assert boundary.exact and boundary.max_sum_rate.status == "optimal"
 
 
-def test_the_local_search_of_a_utility_follows_every_kind(cap):
+def test_the_local_search_of_a_utility_follows_every_kind(cap, request):
     result = nc.max_sum_rate(
         TWO,
         SIC,
@@ -90,7 +90,8 @@ def test_the_local_search_of_a_utility_follows_every_kind(cap):
         tolerance=0.2,
     )
     # The boxes stop 20% short, so these digits are the local search's.
-    assert result.value == close(capacity(30) + capacity(3.7 / 0.4), 1e-4)
+    digits = 1e-5 if "matrix" in request.node.name else 1e-6  # 1.4e-6 on the lowest versions
+    assert result.value == close(capacity(30) + capacity(3.7 / 0.4), digits)
 
 
 def test_a_variable_made_outside_and_used_again():
