@@ -7,6 +7,8 @@ import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, ClassVar, Self
 
+import numpy as np
+
 from noma_cvx.errors import InputError
 from noma_cvx.files.readings import Reading
 from noma_cvx.model.display import Displayed
@@ -14,6 +16,7 @@ from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.own_law import Distribution, describe_law
 from noma_cvx.model.system import System, require_plain
+from noma_cvx.model.vectors import Beams
 
 FORMAT_VERSION = 1
 
@@ -60,6 +63,10 @@ def encode(value: Any) -> Any:
         return {key: encode(item) for key, item in value.items()}
     if isinstance(value, list | tuple):
         return [encode(item) for item in value]
+    if isinstance(value, np.ndarray):
+        return encode(value.tolist())
+    if isinstance(value, complex):
+        return [encode(value.real), encode(value.imag)]
     if isinstance(value, float):
         return float(value) if math.isfinite(value) else None
     if hasattr(value, "ppf") and isinstance(value, Distribution):  # the first test is the quick one
@@ -74,6 +81,8 @@ def decode(kind: Any, data: Any) -> Any:
     origin, arguments = typing.get_origin(kind), typing.get_args(kind)
     if origin in (types.UnionType, typing.Union):
         return None if data is None else decode(arguments[0], data)
+    if kind is Beams:
+        return Beams((name, np.array(pairs, float) @ [1, 1j]) for name, pairs in data.items())
     if kind is System:
         return System.from_dict(data)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):

@@ -1,15 +1,16 @@
 """The checks that span several keys of a problem. They also settle how names are spelt."""
 
 from collections.abc import Callable, Collection, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
+from noma_cvx.model.antennas import check_vectors
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.names import resolve
 from noma_cvx.model.schema import FADING_KEYS, Declaration, Transmitter, User
 
-CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain")
+CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain", "h")
 SOLE_TRANSMITTER = "transmitter"
 
 T = TypeVar("T")
@@ -65,6 +66,11 @@ def transmitters_of(problem: Declaration) -> Mapping[str, Transmitter]:
     return FrozenMap({SOLE_TRANSMITTER: sole})
 
 
+def antennas_of(problem: Declaration) -> dict[str, int]:
+    """How many each transmitter has."""
+    return {name: t.antennas or problem.antennas for name, t in transmitters_of(problem).items()}
+
+
 def _rekey(key: str, kind: str, table: Mapping[str, T], names: Collection[str]) -> FrozenMap[T]:
     spelt = FrozenMap({resolve(key, kind, name, names): item for name, item in table.items()})
     if len(spelt) < len(table):
@@ -114,6 +120,10 @@ def _channel(problem: Declaration) -> None:
             "channel.ranked: with several transmitters, users have no one order of strength. "
             "Remove this key."
         )
+    if channel.ranked and max(antennas_of(problem).values()) > 1:
+        raise InputError(
+            "channel.ranked: with antennas, users have no order of strength. Remove this key."
+        )
     if channel.model == "log-distance":
         if channel.exponent is None:
             raise InputError("channel.exponent: log-distance needs it. Add exponent = 3.5.")
@@ -137,21 +147,26 @@ def _user(name: str, problem: Declaration) -> User:
                 f"Give a share from 0 to {1 + problem.mds_overhead:g}.{percent}"
             )
     user = user.model_copy(update={"wants": wants, "cache": cache})
-    return user.model_copy(update={"gain": _link(key, user, problem)})
+    if user.outage is not None and max(antennas_of(problem).values()) > 1:
+        raise InputError(
+            f"{key}.outage: beams are designed for a known channel, and this target is for an "
+            "unknown one. Remove it, and check given beams with `noma-cvx outage`."
+        )
+    return user.model_copy(update=_link(key, user, problem))
 
 
-def _link(key: str, user: User, problem: Declaration) -> float | Mapping[str, float] | None:
-    """Check the user's channel, and return its `gain`."""
+def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
+    """Check the user's channel, and return its key."""
     transmitters = transmitters_of(problem)
     given = [name for name in CHANNEL_KEYS if getattr(user, name) is not None]
     if len(given) != 1:
         fault = f"{' and '.join(given)} each set the channel" if given else "the channel is missing"
         raise InputError(f"{key}: {fault}. Give exactly one of: {', '.join(CHANNEL_KEYS)}.")
-    kind = given[0]
-    if len(transmitters) > 1 and not isinstance(user.gain, Mapping):
+    kind, link, first = given[0], getattr(user, given[0]), next(iter(transmitters))
+    if len(transmitters) > 1 and not isinstance(link, Mapping):
+        table = f"h = {{ {first} = [1, 0.5]" if kind == "h" else f"gain = {{ {first} = 0.5"
         raise InputError(
-            f"{key}.{kind}: with several transmitters, give noise and "
-            f"gain = {{ {next(iter(transmitters))} = 0.5, ... }} instead."
+            f"{key}.{kind}: with several transmitters, give noise and {table}, ... }} instead."
         )
     if kind in ("alpha", "snr"):
         if user.noise is not None:
@@ -170,15 +185,21 @@ def _link(key: str, user: User, problem: Declaration) -> float | Mapping[str, fl
             f"{key}.disc: {user.disc:g} m is within channel.min_distance. "
             f'A bare number is in metres: for kilometres, write "{user.disc:g} km".'
         )
-    gain = user.gain
-    if isinstance(gain, Mapping):
+    if isinstance(link, Mapping):
         if not problem.transmitters:
-            raise InputError(f"{key}.gain: there is one transmitter. Give a number, not a table.")
-        gain = _rekey(f"{key}.gain", "transmitter", gain, transmitters)
+            one = "vector" if kind == "h" else "number"
+            raise InputError(f"{key}.{kind}: there is one transmitter. Give a {one}, not a table.")
+        link = _rekey(f"{key}.{kind}", "transmitter", link, transmitters)
+    heard: Mapping[str, Any] = link if isinstance(link, Mapping) else {first: link}
+    if kind == "h":
+        check_vectors(f"{key}.h", heard, antennas_of(problem), named=bool(problem.transmitters))
+        heard = {sender: any(vector) for sender, vector in heard.items()}
     for file in user.wants:
         sender = next((name for name, t in transmitters.items() if file in t.sends), None)
         if sender is None:
             raise InputError(f"{key}.wants: nobody sends {file}. Add it to a transmitter's sends.")
-        if isinstance(gain, Mapping) and not gain.get(sender):
-            raise InputError(f"{key}.gain: {sender} sends {file}. Give it a gain above zero.")
-    return gain
+        if kind in ("gain", "h") and not heard.get(sender):
+            source = sender if problem.transmitters else "the transmitter"
+            remedy = "a vector that is not zero" if kind == "h" else "a gain above zero"
+            raise InputError(f"{key}.{kind}: {source} sends {file}. Give it {remedy}.")
+    return {kind: link}

@@ -1,13 +1,17 @@
 """Small immutable building blocks."""
 
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TypeVar
+from typing import Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
+Complexes = NDArray[np.complex128]
+# A channel: gain over noise, users by transmitters. With antennas it is complex and has one more
+# axis, for the vector h over the noise's amplitude, which zeros pad to the most antennas.
+Gains = NDArray[Any]
 
 V = TypeVar("V")
 

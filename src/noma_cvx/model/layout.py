@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_cvx.errors import InputError, suggest
 from noma_cvx.model import limits
-from noma_cvx.model.consistency import transmitters_of
+from noma_cvx.model.consistency import antennas_of, transmitters_of
 from noma_cvx.model.frozen import Floats, FrozenMap, Ints
 from noma_cvx.model.names import find, resolve
 from noma_cvx.model.schema import Declaration, User
@@ -70,6 +70,12 @@ class Layout:
     names: Mapping[str, str | None]
     sic_residual: float
     cic_residual: float
+    antennas: tuple[int, ...]  # of each transmitter
+
+    @property
+    def has_antennas(self) -> bool:
+        """Whether some transmitter has several, and so codewords have beams."""
+        return max(self.antennas) > 1
 
     @cached_property
     def part_names(self) -> tuple[str, ...]:
@@ -85,6 +91,11 @@ class Layout:
     def senders(self) -> Ints:
         """The index of each codeword's transmitter."""
         return np.array([self.transmitters.index(c.transmitter) for c in self.codewords], np.int64)
+
+    @cached_property
+    def links(self) -> Ints:
+        """Each codeword's column in the gains at given powers. A beam has a column of its own."""
+        return np.arange(len(self.codewords)) if self.has_antennas else self.senders
 
     @cached_property
     def part_senders(self) -> Ints:
@@ -212,6 +223,7 @@ def lay_out(problem: Declaration) -> Layout:
         names=FrozenMap(names),
         sic_residual=problem.sic_residual,
         cic_residual=problem.cic_residual,
+        antennas=tuple(antennas_of(problem).values()),
     )
 
 

@@ -9,6 +9,7 @@ KEY_PARTS = 8  # the deepest key, such as users.i.cache.A, has four
 USERS_IN_FILE = 1_000  # pairing takes this many
 USERS = 64
 CODEWORDS = 128
+ANTENNAS = 4_096  # of one transmitter
 JOINT_STEP = 12  # a step of n codewords has 2^n - 1 rows
 LISTED_ORDERS = 20_000
 SEARCHED_USERS = 16

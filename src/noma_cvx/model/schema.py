@@ -15,10 +15,12 @@ from pydantic import (
 
 from noma_cvx.errors import InputError, brief, quoted, suggest, warn
 from noma_cvx.model import limits, units
+from noma_cvx.model.antennas import beam_name, read_antennas, read_beam
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.names import chain_name, clean_name, plain
 from noma_cvx.model.orders.order import Order, linear_of, make_order
 from noma_cvx.model.own_law import Distribution, check_law
+from noma_cvx.model.vectors import Vector, read_vector
 
 PATH_LOSS_MODELS = (
     "uma-nlos-36.814",
@@ -30,6 +32,8 @@ PATH_LOSS_MODELS = (
 )
 FADINGS = ("rayleigh", "rician", "nakagami", "none")
 FADING_KEYS = {"rician": "rician_k", "nakagami": "nakagami_m"}  # each law's own parameter
+
+T = TypeVar("T")
 
 
 def _one_of(choices: tuple[str, ...], value: object) -> str:
@@ -144,6 +148,30 @@ def _gain(value: object) -> float | Mapping[str, float]:
     return units.RATIO.read(value)
 
 
+def _vectors(value: object) -> Vector | Mapping[str, Vector]:
+    return _each(read_vector, value) if isinstance(value, Mapping) else read_vector(value)
+
+
+def _beams(value: object) -> str | Mapping[str, str | Vector]:
+    if isinstance(value, str):
+        return beam_name(value)
+    if not isinstance(value, Mapping):
+        raise InputError(
+            'give "mrt" or "zf", or a table with a vector or a name for each codeword.'
+        )
+    return _each(read_beam, value)
+
+
+def _each(read: Callable[[object], T], table: object) -> Mapping[str, T]:
+    found = {}
+    for name, item in _table(table).items():
+        try:
+            found[name] = read(item)
+        except InputError as error:
+            raise InputError(f"{name}: {error}") from None
+    return FrozenMap(found)
+
+
 def _order(value: object) -> Order:
     if isinstance(value, Order):
         return value
@@ -157,7 +185,6 @@ def _named(orders: Mapping[str, Order]) -> Mapping[str, Order]:
     return FrozenMap({n: make_order(o.steps, n, linear_of(o)) for n, o in orders.items()})
 
 
-T = TypeVar("T")
 Table = Annotated[Mapping[str, T], BeforeValidator(_table), AfterValidator(FrozenMap)]
 ChainName = Annotated[str, PlainValidator(chain_name)]
 Names = Annotated[tuple[str, ...], PlainValidator(_names)]
@@ -166,6 +193,7 @@ Frequency = Annotated[float, PlainValidator(units.FREQUENCY.read)]
 Length = Annotated[float, PlainValidator(units.LENGTH.read)]
 Decibels = Annotated[float, PlainValidator(units.DECIBELS.read)]
 Number = Annotated[float, PlainValidator(units.NUMBER.read)]
+Antennas = Annotated[int, PlainValidator(read_antennas)]
 Residual = Annotated[float, PlainValidator(_residual)]
 
 
@@ -210,13 +238,15 @@ class User(_Section):
     noise: Power | None = None
     gain: Annotated[float | Mapping[str, float] | None, PlainValidator(_gain)] = None
     outage: Annotated[float, PlainValidator(_outage)] | None = None
+    h: Annotated[Vector | Mapping[str, Vector] | None, PlainValidator(_vectors)] = None
 
 
 class Transmitter(_Section):
-    """A budget, and the files that are sent from it."""
+    """A budget, and the files that are sent from it. Its `antennas` default to the problem's."""
 
     power: Power
     sends: Names
+    antennas: Antennas | None = None
 
 
 class Channel(_Section):
@@ -243,6 +273,7 @@ class Declaration(_Section):
     """A whole problem, before its names are checked against each other."""
 
     power: Power | None = None
+    antennas: Antennas = 1
     bandwidth: Frequency = 1.0
     noise_density: Annotated[float, PlainValidator(units.DENSITY.read)] | None = None
     noise_figure: Decibels = 0.0
@@ -273,6 +304,7 @@ class Declaration(_Section):
     min_rates: Table[Annotated[float, PlainValidator(units.RATE.read)]] = FrozenMap()
     weights: Table[Number] = FrozenMap()
     powers: Table[Annotated[float | str, PlainValidator(given_power)]] = FrozenMap()
+    beams: Annotated[str | Mapping[str, str | Vector] | None, PlainValidator(_beams)] = None
 
 
 _SECTIONS: dict[str, type[_Section]] = {

@@ -8,7 +8,8 @@ from pydantic import BaseModel
 
 from noma_cvx.errors import InputError, brief, quoted, suggest
 from noma_cvx.model import limits
-from noma_cvx.model.consistency import CHANNEL_KEYS, Faults, reconcile, transmitters_of
+from noma_cvx.model.antennas import check_length
+from noma_cvx.model.consistency import CHANNEL_KEYS, Faults, antennas_of, reconcile, transmitters_of
 from noma_cvx.model.display import Displayed, Table
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.layout import Layout, lay_out, per_codeword, per_part
@@ -24,6 +25,7 @@ from noma_cvx.model.schema import (
     fold,
     validate,
 )
+from noma_cvx.model.vectors import Vector, complex_text
 
 Quantity = float | str
 
@@ -40,6 +42,7 @@ class System(Displayed):
     _layout: Layout | None
 
     power: float | None
+    antennas: int
     bandwidth: float
     noise_density: float | None
     noise_figure: float
@@ -58,6 +61,7 @@ class System(Displayed):
     min_rates: Mapping[str, float]
     weights: Mapping[str, float]
     powers: Mapping[str, float | str]
+    beams: str | Mapping[str, str | Vector] | None
 
     def __init__(
         self,
@@ -81,6 +85,8 @@ class System(Displayed):
         splits: Mapping[str, Sequence[str] | Mapping[str, Quantity]] | None = None,
         circuit_power: Quantity | None = None,
         amplifier_efficiency: Quantity | None = None,
+        antennas: int | None = None,
+        beams: str | Mapping[str, Any] | None = None,
     ) -> None:
         self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
@@ -118,11 +124,13 @@ class System(Displayed):
         vars(self).update(declaration)
         by_part = any(find(name, self.files) is None for name in (*self.min_rates, *self.weights))
         # A cell that is declared for pairing may be too large to lay out as one block.
-        if self.orders or self.codewords or self.splits or self.powers or by_part:
+        by_codeword = self.powers or isinstance(self.beams, Mapping)
+        if self.orders or self.codewords or self.splits or by_codeword or by_part:
             layout, faults = layout_of(self), Faults()
             faults.attempt(per_part, "min_rates", self.min_rates, layout)
             faults.attempt(per_part, "weights", self.weights, layout)
             faults.attempt(per_codeword, "powers", self.powers, layout)
+            faults.attempt(_check_beams, self)
             for order in self.orders.values():
                 faults.attempt(bind, order, layout)
             faults.raise_any()
@@ -145,7 +153,10 @@ class System(Displayed):
         return f"System({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
 
     def _tables(self) -> list[Table]:
-        budgets = ", ".join(f"{budget:.4g} W" for budget in budgets_of(self))
+        budgets = ", ".join(
+            f"{budget:.4g} W" + f" on {count} antennas" * (count > 1)
+            for budget, count in zip(budgets_of(self), antenna_counts(self), strict=True)
+        )
         rows = [
             (name, ", ".join(user.pop("wants")), _words(user.pop("cache", {})), _words(user))
             for name, user in list(self.to_dict()["users"].items())[: limits.USERS]
@@ -191,6 +202,37 @@ def budgets_of(system: System) -> Floats:
     return np.array([t.power for t in transmitters_of(system._declaration).values()])
 
 
+def antenna_counts(system: System) -> tuple[int, ...]:
+    """Each transmitter's antennas."""
+    return tuple(antennas_of(system._declaration).values())
+
+
+def has_antennas(system: System) -> bool:
+    """Whether some transmitter has several."""
+    return max(antenna_counts(system)) > 1
+
+
+def require_one_antenna(system: System, feature: str, instead: str) -> None:
+    """Refuse what is written for single antennas, and name what does apply."""
+    require_system(system)
+    if has_antennas(system):
+        raise InputError(f"antennas: {feature} is for single antennas. {instead}")
+
+
+def _check_beams(system: System) -> None:
+    layout, given = layout_of(system), system.beams if isinstance(system.beams, Mapping) else {}
+    senders = dict(zip(layout.codeword_names, layout.senders, strict=True))
+    for name, beam in per_codeword("beams", given, layout).items():
+        sender = layout.transmitters[senders[name]] * bool(system.transmitters)
+        if not isinstance(beam, str):
+            check_length(f"beams.{name}", beam, layout.antennas[senders[name]], sender)
+
+
+def unallocated(system: System) -> dict[str, Any]:
+    """The changes that drop what is given by codeword, for a scheme with codewords of its own."""
+    return {"powers": None, "beams": system.beams if isinstance(system.beams, str) else None}
+
+
 def min_rates_of(system: System) -> Floats:
     """Each part's minimum rate."""
     return per_part("min_rates", system.min_rates, layout_of(system))
@@ -217,7 +259,9 @@ def require_min_rates(system: System, why: str) -> None:
 
 
 def _words(table: Mapping[str, Any]) -> str:
-    return ", ".join(f"{key} = {value}" for key, value in table.items())
+    return ", ".join(
+        f"{key} = {brief(value) if key == 'h' else value}" for key, value in table.items()
+    )
 
 
 def _plain(value: Any, key: str = "") -> Any:
@@ -231,7 +275,9 @@ def _plain(value: Any, key: str = "") -> Any:
         return {name: _plain(item) for name, item in value.items()}
     if key in ("snr", "rician_k"):
         return f"{value!r} linear"  # a bare number would draw a warning when it is read again
-    return list(value) if isinstance(value, tuple) else value
+    if isinstance(value, complex):
+        return complex_text(value) if value.imag else value.real
+    return list(map(_plain, value)) if isinstance(value, tuple) else value
 
 
 def _assign(data: dict[str, Any], key: str, value: Any) -> None:
@@ -256,6 +302,8 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
             )
         if path == ["splits"] and isinstance(table.get(name), list):  # its shares are being fixed
             table[name] = dict.fromkeys(table[name], 0)
+        if not path and name == "beams" and isinstance(table.get(name), str):
+            raise InputError(f"{key}: beams is one name for all the codewords. Set it as a whole.")
         table = table.setdefault(name, {})
         path.append(name)
         if len(path) >= limits.KEY_PARTS:

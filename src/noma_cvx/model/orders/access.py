@@ -10,7 +10,7 @@ from noma_cvx.model.layout import Layout
 from noma_cvx.model.names import unused
 from noma_cvx.model.orders.binding import bind
 from noma_cvx.model.orders.order import Chain, Order, Step, make_order
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.system import System, layout_of, unallocated
 
 
 def sdma(layout: Layout) -> tuple[Order, ...]:
@@ -63,7 +63,7 @@ def unsplit(system: System) -> System:
         for name, members in system.codewords.items()
         if not pieces & {member.casefold() for member in members}
     }
-    return system.replace(splits=None, codewords=codewords, orders=None, powers=None)
+    return system.replace(unallocated(system), splits=None, codewords=codewords, orders=None)
 
 
 def unmixed(system: System) -> System:
@@ -71,15 +71,16 @@ def unmixed(system: System) -> System:
     system = unsplit(system)
     mixed = [c.name for c in layout_of(system).codewords if len({p.wanted_by for p in c.parts}) > 1]
     own = {name: members for name, members in system.codewords.items() if name not in mixed}
-    return system.replace(codewords=own, orders=None, powers=None) if mixed else system
+    return system.replace(unallocated(system), codewords=own, orders=None) if mixed else system
 
 
 def rate_splitting(system: System) -> System:
     """One layer of rate splitting, and on several transmitters the scheme of Han and Kobayashi.
 
-    Its one order is called "rsma". The system's `[powers]` stay if they name its codewords.
+    Its one order is called "rsma". The system's `[powers]` and `[beams]` stay if they name its
+    codewords.
     """
-    plain = system.replace(splits=None, codewords=None, orders=None, powers=None)
+    plain = system.replace(unallocated(system), splits=None, codewords=None, orders=None)
     layout = layout_of(plain)
     taken, splits = {*layout.names, *plain.files}, {}
     common: dict[str, list[str]] = {}
@@ -103,5 +104,7 @@ def rate_splitting(system: System) -> System:
         codewords={name: pieces for name, pieces in carriers.items() if len(pieces) > 1},
         orders={"rsma": make_order(chains)},
     )
-    fits = set(system.powers) == set(layout_of(split).codeword_names)
-    return split.replace(powers=system.powers) if fits else split
+    given, names = system.to_dict(), set(layout_of(split).codeword_names)
+    tables = {key: given[key] for key in ("powers", "beams") if isinstance(given.get(key), dict)}
+    kept = {key: table for key, table in tables.items() if set(table) == names}
+    return split.replace(kept) if kept else split

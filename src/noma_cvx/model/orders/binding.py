@@ -58,8 +58,9 @@ def _linear(constraint: Linear, layout: Layout) -> Linear:
     terms = []
     for name, factor in constraint.terms:
         if name.casefold().startswith(ALPHA) and find(name, layout.names) is None:
-            if len(layout.transmitters) > 1:
-                raise InputError(f"{name} needs a single transmitter. Give a number of watts.")
+            if sum(layout.antennas) > 1:
+                single = "transmitter" if len(layout.transmitters) > 1 else "antenna"
+                raise InputError(f"{name} needs a single {single}. Give a number of watts.")
             terms.append((ALPHA + resolve(name, "user", name[len(ALPHA) :], layout.users), factor))
         elif (codeword := layout.codeword(name)) is not None:
             terms.append((codeword, factor))

@@ -13,7 +13,7 @@ from noma_cvx.model.names import unused
 from noma_cvx.model.orders.binding import ALPHA, bind
 from noma_cvx.model.orders.linear import Linear
 from noma_cvx.model.orders.order import Order, linear_of, make_order
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.system import System, has_antennas, layout_of, require_one_antenna, unallocated
 
 _D = "alpha_j - alpha_i"
 _NEAR, _FAR = f"A1 - B1 <= {_D}", f"A1 - B1 >= {_D}"
@@ -52,10 +52,11 @@ def admits(rankings: Sequence[tuple[int, int]], gains: Floats) -> NDArray[np.boo
 
 
 def has_two_user_form(system: System) -> bool:
-    """Whether one transmitter serves two users, who each want a file of their own."""
+    """Whether one antenna serves two users, who each want a file of their own."""
     wants = [user.wants for user in system.users.values()]
     return (
         len(system.transmitters) <= 1
+        and not has_antennas(system)
         and [len(files) for files in wants] == [1, 1]
         and wants[0] != wants[1]
     )
@@ -64,6 +65,7 @@ def has_two_user_form(system: System) -> bool:
 def require_two_user_form(system: System, feature: str, instead: str) -> None:
     """Refuse a two-user feature elsewhere, and name what does apply."""
     layout_of(system)
+    require_one_antenna(system, feature[0].lower() + feature[1:], instead)
     if not has_two_user_form(system):
         raise InputError(
             f"{feature} applies to two users on one transmitter, who each want one file of their "
@@ -130,4 +132,6 @@ def multiplexed(system: System, strong: str) -> System:
     carrier = unused("M", taken)
     order = Order({strong: f"{carrier} -> {names['A2']}", names["j"]: carrier})
     parts = [names[part] for part in ("A1", "B1", "B2") if part in names]
-    return system.replace(codewords={carrier: parts}, orders={"multiplexed": order}, powers=None)
+    return system.replace(
+        unallocated(system), codewords={carrier: parts}, orders={"multiplexed": order}
+    )

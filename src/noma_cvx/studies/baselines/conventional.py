@@ -11,7 +11,7 @@ from noma_cvx.model.layout import cut_points
 from noma_cvx.model.names import find, unused
 from noma_cvx.model.orders.catalogue import has_two_user_form
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.system import System, layout_of, min_rates_of
+from noma_cvx.model.system import System, layout_of, min_rates_of, unallocated
 
 
 def plain_noma(system: System, *, cache: bool, reads: str | None = None) -> System:
@@ -30,7 +30,7 @@ def plain_noma(system: System, *, cache: bool, reads: str | None = None) -> Syst
         user["wants"] = [piece.name for piece in pieces if name in piece.wanted_by]
     for sender in data.get("transmitters", {}).values():
         sender["sends"] = [piece.name for piece in pieces if piece.file in sender["sends"]]
-    data |= dict.fromkeys(("orders", "codewords", "weights", "powers", "mds_overhead"))
+    data |= dict.fromkeys(("orders", "codewords", "weights", "mds_overhead")) | unallocated(system)
     if reads in ("weights", "prices"):
         data["weights"] = {piece.name: _weight(system, piece, reads) for piece in pieces}
     if has_two_user_form(system):

@@ -1,0 +1,117 @@
+"""Complex numbers and vectors as people write them, in Python, MATLAB or by hand."""
+
+import numbers
+import re
+from collections.abc import Iterable, Iterator, Mapping
+
+import numpy as np
+
+from noma_cvx.errors import InputError, quoted
+from noma_cvx.model import limits
+from noma_cvx.model.frozen import Complexes, FrozenMap
+from noma_cvx.model.names import plain
+
+Vector = tuple[complex, ...]
+
+_EXAMPLE = 'Write it like [1, "0.3+0.2j"].'
+_REAL = r"(?:[0-9]++(?:\.[0-9]*+)?|\.[0-9]++)(?:e[-+]?[0-9]++)?"
+_IMAGINARY = rf"(?:j\*?{_REAL}|(?:{_REAL}\*?)?j)"
+_ENTRY = re.compile(
+    rf"\s*(?:(?P<real>[-+]?\s*{_REAL})(?![0-9.ej*])(?:\s*(?P<part>[-+]\s*{_IMAGINARY}))?"
+    rf"|(?P<alone>[-+]?\s*{_IMAGINARY}))(?:\s+|$)"
+)
+_SPELLINGS = str.maketrans({"i": "j", "–": "-"} | dict.fromkeys("()[]'\"", " "))
+_THOUSANDS = re.compile(r"(?<![0-9])[1-9][0-9]{0,2},[0-9]{3}(?![0-9e])")
+_LARGEST = 1e50  # its square is the largest gain
+
+
+def read_complex(value: object) -> complex:
+    """A number, a text such as "0.3+0.2i", or the pair [real, imaginary] that JSON holds."""
+    if isinstance(value, str):
+        entries = _entries(value if _THOUSANDS.search(value) else value.replace(",", "."))
+    elif isinstance(value, list | tuple) and len(value) in (1, 2):
+        real = all(isinstance(x, numbers.Real) and abs(x) < _LARGEST for x in value)
+        entries = [complex(*value)] if real else [read_complex(x) for x in value]
+    else:
+        entries = [value] if isinstance(value, numbers.Complex) else []  # type: ignore[list-item]
+    if len(entries) != 1 or isinstance(value, bool):
+        raise InputError(f'{quoted(value)} is not a complex number. Write one like "0.3+0.2j"')
+    if not abs(entries[0]) <= _LARGEST:
+        raise InputError(f"{quoted(value)} is out of range. Give a finite number, up to 1e50")
+    return complex(entries[0])
+
+
+def _entries(text: str) -> list[complex]:
+    """The numbers that spaces divide, or none if some of the text is no number."""
+    text, found, at = " ".join(plain(text).casefold().translate(_SPELLINGS).split()), [], 0
+    while at < len(text):
+        if not (entry := _ENTRY.match(text, at)):
+            return []
+        real, part = (re.sub(r"[\s*j]", "", x or "0") for x in (entry[1], entry[2] or entry[3]))
+        found.append(complex(float(real), float(part + "1" * (part in ("", "+", "-")))))
+        at = entry.end()
+    return found
+
+
+def read_vector(value: object) -> Vector:
+    """A list or an array of complex numbers, or one text that holds them all."""
+    if isinstance(value, np.ndarray):
+        if sum(size > 1 for size in value.shape) > 1:
+            raise InputError(f"an array of shape {value.shape} is no vector. {_EXAMPLE}")
+        value = value.ravel().tolist()
+    if isinstance(value, str) and len(value) <= limits.TABLE_LINE:
+        mark = next((mark for mark in ";," if mark in value), None)
+        value = (
+            value.strip().strip("[]").rstrip(mark).split(mark) if mark else _entries(value) or value
+        )
+    entries = value if isinstance(value, list | tuple) else [value]
+    if not 0 < len(entries) <= limits.ANTENNAS:
+        raise InputError(
+            f"it has {len(entries):,} entries. Give one for each of 1 to {limits.ANTENNAS:,} "
+            f"antennas. {_EXAMPLE}"
+        )
+    try:
+        return tuple(map(read_complex, entries))
+    except InputError as error:
+        raise InputError(f"{error}.") from None
+
+
+def complex_text(number: complex) -> str:
+    """With all its digits, as `read_complex` and Python read it."""
+    return f"{number.real!r}{number.imag:+}j"
+
+
+def vector_text(vector: Iterable[complex]) -> str:
+    """For one cell of a table."""
+    return f"[{' '.join(map(complex_text, vector))}]"
+
+
+class Beams(Mapping[str, Complexes]):
+    """Read-only complex arrays by codeword, which compare by their entries."""
+
+    def __init__(self, items: Iterable[tuple[str, Complexes]] = ()) -> None:
+        self._arrays = FrozenMap((name, np.array(array, complex)) for name, array in items)
+        for array in self._arrays.values():
+            array.flags.writeable = False
+
+    def __getitem__(self, name: str) -> Complexes:
+        return self._arrays[name]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._arrays)
+
+    def __len__(self) -> int:
+        return len(self._arrays)
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Mapping)
+            and self.keys() == other.keys()
+            and all(np.array_equal(self[name], other[name]) for name in self)
+        )
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self))
+
+    def __repr__(self) -> str:
+        return repr(self._arrays)
