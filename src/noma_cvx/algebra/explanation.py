@@ -122,6 +122,11 @@ def explain(system: System, orders: Orders = None) -> Explanation:
             f"The set {chosen.name!r} has {count_orders(layout, chosen.name == 'joint'):.3g} "
             "orders, too many to print. Declare the one that you want to see."
         )
+    elif layout.has_antennas:
+        notes.append(
+            "C(x) = log2(1 + x). Q is a codeword's covariance, h a user's channel vector, and "
+            "sigma2 its noise power."
+        )
     elif len(layout.transmitters) == 1:
         notes.append("C(x) = log2(1 + x), and alpha is noise power over channel power gain.")
     else:
@@ -166,6 +171,8 @@ def _inequalities(order: Order, system: System) -> tuple[Inequality, ...]:
         Inequality(name, text.budget(sender), text.budget(sender), latex.budget(sender))
         for name, sender in zip(budget_labels(system), layout.transmitters, strict=True)
     ]
+    if layout.has_antennas and layout.codewords:
+        found.append(Inequality("covariances", text.cone(), text.cone(), latex.cone()))
     found += [
         Inequality(
             f"pieces of {whole}", text.pieces(whole), text.pieces(whole), latex.pieces(whole)

@@ -1,26 +1,37 @@
 """One order as a `cvxpy.Problem` that a user can inspect, extend and solve."""
 
 from collections.abc import Mapping
+from itertools import pairwise
 
 import cvxpy as cp
 import numpy as np
 
 from noma_cvx.algebra.explanation import list_orders
 from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.engines import semidefinite
+from noma_cvx.engines.convex import hermitian
 from noma_cvx.engines.convex.inequalities import Inequalities
 from noma_cvx.engines.convex.solvers import LOCK
-from noma_cvx.engines.convex.user_constraints import Powers, build_constraints
-from noma_cvx.engines.task import Constraints
+from noma_cvx.engines.convex.user_constraints import Powers, UserConstraints, build_constraints
+from noma_cvx.engines.semidefinite import ranks
+from noma_cvx.engines.semidefinite.program import scaled_rows
+from noma_cvx.engines.semidefinite.rows import LevelRows
+from noma_cvx.engines.semidefinite.span import Span
+from noma_cvx.engines.task import Constraints, Needs
 from noma_cvx.errors import InputError
 from noma_cvx.model import units
+from noma_cvx.model.beams import by_codeword
 from noma_cvx.model.display import Displayed, Table
-from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.frozen import Floats, FrozenMap, Sent
 from noma_cvx.model.layout import parts_named, per_part
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import as_declared, warn_if_a_set
 from noma_cvx.model.rows import budget_labels, tabulate_one
 from noma_cvx.model.system import Quantity, System, budgets_of, layout_of
+from noma_cvx.model.vectors import Beams
 from noma_cvx.proofs.recheck import receptions
+
+_SOLVERS_NOISE = 1e-5  # of the largest eigenvalue, at a solver's default tolerances
 
 
 class Formulation(Displayed):
@@ -31,6 +42,8 @@ class Formulation(Displayed):
     power: each codeword's power, as an expression in watts.
     total_power: their sum.
     constraints: the problem's constraints, by name.
+
+    With antennas the problem is semidefinite, and `beams` reads its solution.
     """
 
     order: Order
@@ -52,24 +65,32 @@ class Formulation(Displayed):
         own = (str(self._table.own[k]) for k in self._table.own_of[0])
         rows = (self._table.rows[k].label for k in self._table.rows_of[0])
         names = [*rows, *own, *budget_labels(system)]
-        count = len(self._layout.codewords)
-        self._scaled = cp.Variable(count, nonneg=True, name="x")
-        self._units = cp.Parameter(count, nonneg=True, name="watts_per_unit")
-        self._cost = cp.Parameter(count, nonneg=True, name="cost")
+        watts, powers, cones = self._declare(constraints)
+        count = self._scaled.size
+        self._cost = cp.Parameter(count, nonneg=not self._layout.has_antennas, name="cost")
         self._matrix = cp.Parameter((len(names), count), name="rows")
         self._rhs = cp.Parameter(len(names), name="thresholds")
         self.set_rates(rates)
-        watts = cp.multiply(self._units, self._scaled)
-        powers = Powers(self._layout, watts)
         self.power = powers
         self.total_power = cp.sum(watts)
         named = [(n, self._matrix[k] @ self._scaled >= self._rhs[k]) for k, n in enumerate(names)]
+        named += cones
         added = build_constraints(constraints, powers) if constraints else []
         named += [(f"constraints[{k}]", constraint) for k, constraint in enumerate(added)]
         self.constraints = FrozenMap(named)
         self.problem = cp.Problem(
             cp.Minimize(self._cost @ self._scaled), list(self.constraints.values())
         )
+
+    def _declare(
+        self, constraints: Constraints | None
+    ) -> tuple[cp.Expression, Powers, list[tuple[str, cp.Constraint]]]:
+        """Make the variable. Return the watts, the same by codeword, and the variable's cones."""
+        count = len(self._layout.codewords)
+        self._scaled = cp.Variable(count, nonneg=True, name="x")
+        self._units = cp.Parameter(count, nonneg=True, name="watts_per_unit")
+        watts = cp.multiply(self._units, self._scaled)
+        return watts, Powers(self._layout, watts, lambda: watts), []
 
     @property
     def rates(self) -> Mapping[str, float]:
@@ -91,6 +112,10 @@ class Formulation(Displayed):
                     f"their own. Give one for each of {', '.join(free)}."
                 )
         self._rates = per_part("rates", figures, self._layout, pieces=True)
+        self._rescale()
+        self._scaled.value = None  # in the new units the old solution would be nonsense
+
+    def _rescale(self) -> None:
         rows = Inequalities.of(
             self._table, 0, self._layout.senders, self._gains, self._budgets, self._rates
         )
@@ -99,22 +124,83 @@ class Formulation(Displayed):
         self._units.value, self._cost.value = watts, watts / watts.sum()
         self._matrix.value = rows.matrix * watts / sizes[:, None]
         self._rhs.value = rows.rhs / sizes
-        self._scaled.value = None  # in the new units the old solution would be nonsense
+
+    def _solution(self) -> Floats:
+        if self._scaled.value is None:
+            raise InputError("There is no solution to recheck. Call problem.solve() first.")
+        return self._scaled.value
+
+    def _sent(self) -> Sent:
+        return np.maximum(self._units.value * self._solution(), 0)
 
     def shortfall(self) -> float:
         """The largest share of its rate that any step misses at the solved powers, by its SINR.
 
         A solver can report `optimal` and be wrong. A right answer gives about 1e-6 or less.
         """
-        if self._scaled.value is None:
-            raise InputError("There is no solution to recheck. Call problem.solve() first.")
-        powers = np.maximum(self._units.value * self._scaled.value, 0)
-        steps = receptions(self.order, self._layout, self._gains, powers, self._rates)
+        steps = receptions(self.order, self._layout, self._gains, self._sent(), self._rates)
         return max([0.0, *(1 - step.capacity / step.rate for step in steps if step.rate)])
 
     def _tables(self) -> list[Table]:
         rows = [(name,) for name in self.constraints]
         return [Table(f"Least total power for {self.order}", ("Subject to",), rows)]
+
+
+class BeamFormulation(Formulation):
+    """With antennas. It works in the span of the channels, unless `constraints` reach the antennas.
+
+    `power.covariances` has the covariances as expressions, wherever the span is the whole space.
+    """
+
+    def _declare(
+        self, constraints: Constraints | None
+    ) -> tuple[cp.Expression, Powers, list[tuple[str, cp.Constraint]]]:
+        layout, count = self._layout, len(self._layout.codewords)
+        semidefinite.refusal(Needs(layout, True, constraints is not None))
+        reached = bool(constraints and UserConstraints(constraints, layout).entries)
+        whole = reached or max(layout.antennas) <= len(layout.users) + 1
+        # A constraint that is added later may put a floor under a power.
+        self._span = Span(layout, self._gains, spare=True, whole=whole)
+        ends = np.cumsum([0, *np.square(self._span.orders)]).tolist()
+        self._scaled = cp.Variable(ends[-1], name="x")
+        self._units = cp.Parameter((count, ends[-1]), name="watts_per_unit")
+        self._entries = [cp.Parameter((n**2, n**2)) for n in self._span.orders] if whole else []
+        blocks = [self._scaled[start:end] for start, end in pairwise(ends)]
+
+        def entries() -> cp.Expression:
+            if not whole:
+                raise InputError(
+                    "covariances: this problem works in the span of the channels, which a limit on "
+                    "an antenna would leave. Pass such a limit to `formulate` as `constraints`, "
+                    "or read the solution from `beams`."
+                )
+            return cp.hstack([own @ x for own, x in zip(self._entries, blocks, strict=True)])
+
+        cones = zip(layout.codeword_names, map(hermitian.semidefinite, blocks), strict=True)
+        watts = self._units @ self._scaled
+        return watts, Powers(layout, watts, entries), [(f"covariance of {c}", x) for c, x in cones]
+
+    def _rescale(self) -> None:
+        self._rows = LevelRows.of(self._span, self._table, 0, self._budgets, self._rates)
+        near = self._rows.estimate(full_power=False)
+        self._frames, self._matrix.value, self._rhs.value, _ = scaled_rows(self._rows, near)
+        self._units.value = self._frames.spread[: near.shape[1]]
+        self._cost.value = self._units.value.sum(axis=0) / near[0].sum()
+        start = 0
+        for own in self._entries:
+            at = slice(start, start := start + own.shape[0])
+            own.value = self._frames.entries[at, at]
+
+    def _sent(self) -> Sent:
+        factors = self._frames.factors(self._solution(), _SOLVERS_NOISE)
+        constrained = bool(self._table.own) or "constraints[0]" in self.constraints
+        factors = ranks.fewer(self._span, factors, self._rows.decoders, keeping=constrained)
+        return ranks.on_antennas(self._span, factors, self._budgets * np.inf)
+
+    @property
+    def beams(self) -> Beams:
+        """The solution, with as few columns for each codeword as do its work."""
+        return by_codeword(self._layout, self._sent())
 
 
 def formulate(
@@ -142,4 +228,5 @@ def formulate(
         warn_if_a_set(order, "the declared order")
     (bound,) = list_orders(system, system.orders[order] if isinstance(order, str) else order)
     with LOCK:
-        return Formulation(system, bound, system.min_rates if rates is None else rates, constraints)
+        kind = BeamFormulation if layout_of(system).has_antennas else Formulation
+        return kind(system, bound, system.min_rates if rates is None else rates, constraints)

@@ -8,6 +8,8 @@ from noma_cvx.model.orders.binding import ALPHA
 from noma_cvx.model.orders.linear import Linear
 from noma_cvx.model.rows import Row
 
+_LETTERS = {"alpha": r"\alpha", "sigma2": r"\sigma^2", "h": r"\mathbf{h}", "Q": r"\mathbf{Q}"}
+
 
 class Notation:
     """The same formulas, as plain text or as LaTeX."""
@@ -16,13 +18,14 @@ class Notation:
         self._layout, self._latex = layout, latex
         self._sender = {codeword.name: codeword.transmitter for codeword in layout.codewords}
         self._single = len(layout.transmitters) == 1
+        self._vectors = layout.has_antennas
         self._at_most = r" &\le " if latex else " <= "
 
     def _symbol(self, letter: str, *names: str) -> str:
         if not self._latex:
             return f"{letter}[{', '.join(names)}]" if len(names) > 1 else f"{letter}_{names[0]}"
         index = ",".join(rf"\text{{{latex_text(name)}}}" for name in names)
-        return ("\\" if letter == "alpha" else "") + f"{letter}_{{{index}}}"
+        return _LETTERS.get(letter, letter) + f"_{{{index}}}"
 
     def _number(self, value: float) -> str:
         text = f"{value:.12g}"
@@ -32,14 +35,28 @@ class Notation:
         return symbol if factor == 1 else f"{self._number(factor)} {symbol}"
 
     def _heard(self, user: str, codeword: str, share: float = 1.0) -> str:
+        if self._vectors:
+            h = self._symbol("h", user, *[self._sender[codeword]] * (not self._single))
+            adjoint = r"^{\mathsf{H}}" if self._latex else "^H"
+            return self._times(share, f"{h}{adjoint} {self._symbol('Q', codeword)} {h}")
         gain = "" if self._single else self._symbol("g", user, self._sender[codeword]) + " "
         return self._times(share, gain + self._symbol("p", codeword))
+
+    def _power(self, codeword: str) -> str:
+        if not self._vectors:
+            return self._symbol("p", codeword)
+        return (r"\operatorname{tr}" if self._latex else "tr") + f"({self._symbol('Q', codeword)})"
+
+    def _noise(self, user: str) -> str:
+        if self._vectors:
+            return self._symbol("sigma2", user)
+        return self._symbol("alpha", user) if self._single else "1"
 
     def _terms(self, row: Row) -> tuple[list[str], list[str], str, str]:
         return (
             [self._heard(row.user, name) for name in row.signal],
             [self._heard(row.user, name, share) for name, share in row.noise],
-            self._symbol("alpha", row.user) if self._single else "1",
+            self._noise(row.user),
             " + ".join(self._symbol("r", part) for part in row.parts),
         )
 
@@ -61,7 +78,7 @@ class Notation:
             if not name:
                 return self._number(factor)
             if name in self._sender:
-                return self._times(factor, self._symbol("p", name))
+                return self._times(factor, self._power(name))
             return self._times(factor, self._symbol("alpha", name[len(ALPHA) :]))
 
         sides = (" + ".join(term(*each) for each in side) or "0" for side in constraint.sides())
@@ -77,8 +94,13 @@ class Notation:
         shares = ", ".join(self._times(part.bits / total, rate) for part in own)
         return f"({', '.join(self._symbol('r', part.name) for part in own)}){equals}({shares})"
 
+    def cone(self) -> str:
+        """That every covariance is positive semidefinite."""
+        every = ", ".join(self._symbol("Q", codeword) for codeword in self._sender)
+        return every + (r" &\succeq 0" if self._latex else " are positive semidefinite")
+
     def budget(self, transmitter: str) -> str:
-        sent = (self._symbol("p", c) for c, sender in self._sender.items() if sender == transmitter)
+        sent = (self._power(c) for c, sender in self._sender.items() if sender == transmitter)
         budget = "P" if self._single else self._symbol("P", transmitter)
         return f"{' + '.join(sent) or '0'}{self._at_most}{budget}"
 

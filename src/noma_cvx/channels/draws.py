@@ -2,49 +2,74 @@
 
 import numpy as np
 
-from noma_cvx.channels.fading import draw_fading
+from noma_cvx.channels.fading import draw_entries, draw_fading
 from noma_cvx.channels.gains import check_snrs
-from noma_cvx.channels.links import mean_gain
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.system import System, budgets_of
+from noma_cvx.channels.links import mean_gain, own_vectors
+from noma_cvx.model.beams import link_gains
+from noma_cvx.model.frozen import Complexes, Floats, Gains
+from noma_cvx.model.schema import User
+from noma_cvx.model.system import System, antenna_counts, has_antennas
 
 _POSITION, _SHADOWING, _FADING = range(3)
-BLOCK = 20_000  # draws to a stream. Saved runs depend on it.
+BLOCK, VECTOR_BLOCK = 20_000, 500  # draws to a stream. Saved runs depend on them.
 
 
-def draw_gains(system: System, seed: int, start: int, count: int) -> Floats:
-    """Gain over noise for draws `start` onwards: draws by users by transmitters.
+def block_of(system: System) -> int:
+    """How many draws share a stream, and so how many are best taken at once."""
+    return VECTOR_BLOCK if has_antennas(system) else BLOCK
+
+
+def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
+    """The channels of draws `start` onwards, under a leading axis.
 
     Each block, user and effect has a stream of its own. So the numbers do not depend on who
     computes them, and a sweep over any key keeps the underlying draws.
     """
-    end = start + count
-    blocks = range(start // BLOCK, (end - 1) // BLOCK + 1)
-    gains = [_block(system, seed, k, min(end - k * BLOCK, BLOCK)) for k in blocks]
-    return np.concatenate(gains)[start % BLOCK :]
+    end, size = start + count, block_of(system)
+    blocks = range(start // size, (end - 1) // size + 1)
+    gains = [_block(system, seed, k, min(end - k * size, size)) for k in blocks]
+    return np.concatenate(gains)[start % size :]
 
 
 def check_draws(system: System) -> None:
     """Refuse a system whose typical channel can only come from a wrong unit."""
-    check_snrs(system, np.median(draw_gains(system, 0, 0, 9), axis=0))
+    check_snrs(system, np.median(link_gains(draw_gains(system, 0, 0, 9)), axis=0))
 
 
-def _block(system: System, seed: int, block: int, count: int) -> Floats:
-    channel, links = system.channel, len(budgets_of(system))
-    gains = np.empty((count, len(system.users), links))
+def _block(system: System, seed: int, block: int, count: int) -> Gains:
+    channel, shape, columns = system.channel, (count, len(antenna_counts(system))), []
     # Streams follow the sorted names, so that listing the users otherwise changes nothing.
     rank = {name: k for k, name in enumerate(sorted(system.users))}
-    for column, (name, user) in enumerate(system.users.items()):
+    for name, user in system.users.items():
         position, shadowing, fading = (
-            np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(block, rank[name], k)))
+            np.random.SeedSequence(seed, spawn_key=(block, rank[name], k))
             for k in (_POSITION, _SHADOWING, _FADING)
         )
         distance = None
         if user.disc is not None:
-            hole = channel.min_distance**2
-            distance = np.sqrt(hole + position.random(count) * (user.disc**2 - hole))
-        gain = mean_gain(system, user, distance) * draw_fading(channel, fading, (count, links))
+            hole, shares = channel.min_distance**2, np.random.default_rng(position).random(count)
+            distance = np.sqrt(hole + shares * (user.disc**2 - hole))
+        gain = np.broadcast_to(mean_gain(system, user, distance), shape)
+        if not has_antennas(system):
+            gain = gain * draw_fading(channel, np.random.default_rng(fading), shape)
         if channel.shadowing:
-            gain *= 10 ** (channel.shadowing * shadowing.standard_normal((count, links)) / 10)
-        gains[:, column] = gain
+            scores = np.random.default_rng(shadowing).standard_normal(shape)
+            gain = gain * 10 ** (channel.shadowing * scores / 10)
+        columns.append(_vectors(system, user, fading, gain) if has_antennas(system) else gain)
+    gains = np.stack(columns, axis=1)
     return np.sort(gains, axis=1) if channel.ranked else gains
+
+
+def _vectors(system: System, user: User, seeds: np.random.SeedSequence, gain: Floats) -> Complexes:
+    """Each antenna fades by itself about its link's `gain`. A user's `h` is the direct ray."""
+    counts, rays = antenna_counts(system), own_vectors(system, user) if user.h else None
+    vectors = np.zeros((len(gain), len(counts), max(counts)), complex)
+    for sender, (count, seed) in enumerate(zip(counts, seeds.spawn(len(counts)), strict=True)):
+        ray = None if rays is None else rays[sender, :count]
+        if ray is not None and ray.any():
+            ray = ray / np.sqrt(link_gains(ray) / count)
+        entries = draw_entries(
+            system.channel, np.random.default_rng(seed), (count, VECTOR_BLOCK), ray
+        )
+        vectors[:, sender, :count] = entries.T[: len(gain)] * np.sqrt(gain[:, sender, None])
+    return vectors

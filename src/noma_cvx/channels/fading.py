@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 from scipy import special, stats
 
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Complexes, Floats
 from noma_cvx.model.own_law import Distribution
 from noma_cvx.model.schema import Channel
 
@@ -62,6 +62,28 @@ def draw_fading(channel: Channel, random: np.random.Generator, shape: tuple[int,
         return (scatter[..., 0] + np.sqrt(k / (k + 1))) ** 2 + scatter[..., 1] ** 2
     law = fading_law(channel)
     return np.ones(shape) if law is None else law.ppf(random.random(shape))
+
+
+def draw_entries(
+    channel: Channel, random: np.random.Generator, shape: tuple[int, int], ray: Complexes | None
+) -> Complexes:
+    """Antennas by draws: amplitudes whose powers follow the law. More antennas keep the first.
+
+    A direct `ray` has a mean power of one. Without it, each antenna's has a random phase.
+    """
+    depth, phase, other = np.moveaxis(random.random((*shape, 3)), -1, 0)
+    direct = np.exp(2j * np.pi * other) if ray is None else ray[:, None] + 0 * other
+    if channel.fading == "none":
+        return direct
+    if channel.fading in ("rayleigh", "rician"):
+        k, scatter = (
+            channel.rician_k or 0.0,
+            np.sqrt(-np.log1p(-depth)) * np.exp(2j * np.pi * phase),
+        )
+        return (np.sqrt(k) * direct + scatter) / np.sqrt(k + 1)
+    law = fading_law(channel)
+    assert law is not None
+    return np.sqrt(law.ppf(depth)) * np.exp(2j * np.pi * phase)
 
 
 def deepest_fade(channel: Channel) -> float:

@@ -4,15 +4,16 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from noma_cvx.channels.links import mean_gain, warn_outside_range
+from noma_cvx.channels.links import mean_gain, own_vectors, warn_outside_range
 from noma_cvx.errors import InputError
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.system import System, budgets_of
+from noma_cvx.model.beams import link_gains
+from noma_cvx.model.frozen import Complexes, Floats, Gains
+from noma_cvx.model.system import System, antenna_counts, budgets_of, has_antennas
 
 SNR_RANGE = (1e-30, 1e30)
 
 
-def fixed_gains(system: System) -> Floats:
+def fixed_gains(system: System) -> Gains:
     """The channel without shadowing or fading, or at a user's outage target."""
     for name, user in system.users.items():
         if user.disc is not None and user.outage is None:
@@ -22,13 +23,27 @@ def fixed_gains(system: System) -> Floats:
             )
     warn_outside_range(system)
     gains = design_gains(system)
+    for name, lacking in zip(system.users, np.isnan(gains), strict=True):
+        if lacking.any():
+            example = '[1, "0.3+0.2j", ...]'
+            example = (
+                f"{{ {next(iter(system.transmitters))} = {example}, ... }}"
+                if system.transmitters
+                else example
+            )
+            raise InputError(
+                f"users.{name}: with antennas, one channel to solve for needs its direction. Give "
+                f"h = {example} and the noise in place of its gain, or draw the vectors with "
+                "`noma-cvx simulate`."
+            )
     check_snrs(system, gains)
     return gains
 
 
-def check_snrs(system: System, gains: Floats) -> None:
+def check_snrs(system: System, gains: Gains) -> None:
     """Refuse a channel that can only come from a wrong unit."""
-    for name, snr in zip(system.users, (gains * budgets_of(system)).max(axis=1), strict=True):
+    snrs = (link_gains(gains) * budgets_of(system)).max(axis=1)
+    for name, snr in zip(system.users, snrs, strict=True):
         if snr and not SNR_RANGE[0] <= snr <= SNR_RANGE[1]:
             raise InputError(
                 f"users.{name}: its SNR comes to {10 * np.log10(snr):.0f} dB, outside the limits "
@@ -42,12 +57,15 @@ def edge_gains(system: System) -> Floats:
     return np.array([mean_gain(system, u, np.array(u.disc) if u.disc else None) for u in users])
 
 
-def design_gains(system: System) -> Floats:
+def design_gains(system: System) -> Gains:
     """As `edge_gains`, with each user who has an outage target at that quantile of its gain.
 
     A row that holds there holds at every higher gain, so the user's outage meets its target.
+    With antennas these are the vectors, and NaN where a gain leaves the direction open.
     """
     gains = edge_gains(system)
+    if has_antennas(system):
+        return _vectors(system, gains)
     targets = {k: u.outage for k, u in enumerate(system.users.values()) if u.outage is not None}
     if targets:
         from noma_cvx.channels.joint_law import JointLaw, why_no_law
@@ -61,6 +79,16 @@ def design_gains(system: System) -> Floats:
         for k, target in targets.items():
             gains[k, gains[k].argmax()] = law.quantile(k, target)
     return gains
+
+
+def _vectors(system: System, gains: Floats) -> Complexes:
+    counts = np.array(antenna_counts(system))
+    vectors = np.zeros((*gains.shape, counts.max()), complex)
+    vectors[..., 0] = np.where((counts > 1) & (gains > 0), np.nan, np.sqrt(gains))
+    for k, user in enumerate(system.users.values()):
+        if user.h is not None:
+            vectors[k] = own_vectors(system, user)
+    return vectors
 
 
 def refuse_outage_targets(system: System, users: Iterable[str], feature: str) -> None:

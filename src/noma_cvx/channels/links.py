@@ -1,20 +1,39 @@
 """One user's mean gain over noise, as its keys imply it."""
 
+import math
 from collections.abc import Mapping
 
 import numpy as np
 
 from noma_cvx.channels.path_loss import outside_range, path_loss
 from noma_cvx.errors import warn
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.beams import energy
+from noma_cvx.model.frozen import Complexes, Floats
 from noma_cvx.model.schema import User
-from noma_cvx.model.system import System, budgets_of
+from noma_cvx.model.system import System, antenna_counts, budgets_of
 
 
 def noise_of(system: System, user: User) -> float:
     """The noise power of a user whose channel is given apart from it."""
     thermal = (system.noise_density or 0.0) * system.bandwidth
     return user.noise or thermal * 10 ** (system.noise_figure / 10)
+
+
+def vector_unit(system: System, user: User) -> float:
+    """The noise's amplitude, for a table of h. An alpha or an SNR leaves it at that of 1 W."""
+    return math.sqrt(noise_of(system, user) or 1.0)
+
+
+def own_vectors(system: System, user: User) -> Complexes:
+    """Transmitters by antennas: the `h` of a user who has one, over the noise's amplitude."""
+    counts, table = antenna_counts(system), user.h
+    given = (
+        [table.get(t, ()) for t in system.transmitters] if isinstance(table, Mapping) else [table]
+    )
+    vectors = np.zeros((len(counts), max(counts)), complex)
+    for row, vector in zip(vectors, given, strict=True):
+        row[: len(vector or ())] = vector
+    return np.divide(vectors, vector_unit(system, user))
 
 
 def mean_gain(system: System, user: User, distance: Floats | None = None) -> Floats:
@@ -24,6 +43,8 @@ def mean_gain(system: System, user: User, distance: Floats | None = None) -> Flo
     if user.snr is not None:
         return user.snr / budgets_of(system)
     noise = noise_of(system, user)
+    if user.h is not None:  # the mean over the antennas
+        return energy(own_vectors(system, user)) / antenna_counts(system)
     if isinstance(user.gain, Mapping):
         return np.array([user.gain.get(name, 0.0) for name in system.transmitters]) / noise
     if user.gain is not None:

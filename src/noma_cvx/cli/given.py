@@ -6,6 +6,7 @@ from typer import Option
 
 import noma_cvx as nc
 from noma_cvx.cli.options import (
+    Beams,
     Columns,
     Curves,
     Engine,
@@ -50,6 +51,7 @@ def evaluate(
     output: Output = None,
     as_json: Json = False,
     split: Split = None,
+    beams: Beams = None,
 ) -> None:
     """Show the SINRs and rates of the file's powers, and their gap to the optimum."""
     result = Run.begin(file, sweep, output, as_json, Picture(plot, quantity, curves, columns)).of(
@@ -59,6 +61,7 @@ def evaluate(
         objective=objective,
         split=split,
         gap=gap,
+        beams=beams,
         engine=engine,
         solver=solver,
         tolerance=tolerance,
@@ -80,10 +83,11 @@ def outage(
     columns: Columns = None,
     output: Output = None,
     as_json: Json = False,
+    beams: Beams = None,
 ) -> None:
     """Find each user's outage probability at the file's powers, beside OMA."""
     run = Run.begin(file, sweep, output, as_json, Picture(plot, quantity, curves, columns))
-    run.of("Outage", nc.outage, orders, method=method, draws=draws, seed=seed)
+    run.of("Outage", nc.outage, orders, method=method, draws=draws, seed=seed, beams=beams)
 
 
 def ergodic(
@@ -102,8 +106,9 @@ def ergodic(
     columns: Columns = None,
     output: Output = None,
     as_json: Json = False,
+    beams: Beams = None,
 ) -> None:
     """Find each user's mean rate over the fading at the file's powers, beside OMA."""
     run = Run.begin(file, sweep, output, as_json, Picture(plot, quantity, curves, columns))
     options = {"objective": objective, "method": method, "draws": draws, "seed": seed}
-    run.of("Averaging", nc.ergodic_rates, orders, **options)
+    run.of("Averaging", nc.ergodic_rates, orders, beams=beams, **options)

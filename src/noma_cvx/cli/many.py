@@ -16,6 +16,7 @@ from noma_cvx.cli.options import (
     Objective,
     Orders,
     Output,
+    Schemes,
     Seed,
     Solver,
     Split,
@@ -97,9 +98,7 @@ def simulate(
     draws: Draws = 10_000,
     seed: Seed = 0,
     sweep: Sweep = None,
-    schemes: Annotated[
-        str | None, Option(help="Which to run beside best, such as noma,oma.")
-    ] = None,
+    schemes: Schemes = None,
     deadline: Annotated[
         str | None, Option(help='Count outage against this time, such as "20 min".')
     ] = None,

@@ -20,6 +20,13 @@ Split = Annotated[
     str | None,
     Option(help="A rate among its cached parts: free (the default for sum-rate), or by sizes."),
 ]
+Beams = Annotated[
+    str | None, Option(help="With antennas: mrt or zf. The default is the file's beams.")
+]
+Schemes = Annotated[
+    str | None,
+    Option(help="Which to run beside best, such as noma,oma or sdma,sc-sic,rsma."),
+]
 Engine = Annotated[str, Option(help="auto, cvxpy or compiled.")]
 Solver = Annotated[str | None, Option(help="clarabel (the default), ecos, scs or highs.")]
 Tolerance = Annotated[float | None, Option(help="The relative width of the bounds.")]

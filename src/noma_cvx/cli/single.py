@@ -18,6 +18,7 @@ from noma_cvx.cli.options import (
     Output,
     Plot,
     Quantity,
+    Schemes,
     Solver,
     Split,
     Sweep,
@@ -188,6 +189,7 @@ def compare(
     curves: Curves = False,
     columns: Columns = None,
     split: Split = None,
+    schemes: Schemes = None,
 ) -> None:
     """Set the best order beside the baselines and capacity."""
     picture = Picture(plot, quantity, curves, columns, needs_sweep=False)
@@ -195,6 +197,7 @@ def compare(
         "Solving",
         nc.compare,
         orders,
+        schemes=None if schemes is None else schemes.split(","),
         objective=objective,
         split=split,
         engine=engine,

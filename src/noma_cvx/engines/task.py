@@ -6,7 +6,8 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.beams import watts_of
+from noma_cvx.model.frozen import Complexes, Floats, Gains, Ints, Sent
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.rate_program import RateProgram
@@ -26,21 +27,23 @@ class Needs:
     layout: Layout
     listed: bool  # whether the orders are
     user_constraints: bool
+    solver: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
 class Verdict:
     """Whether one order meets given rates, with the evidence. None is unknown.
 
-    `powers` have passed the SINR recheck, and `duals` weigh the rows into a contradiction.
-    They follow the SINR rows, the order's own, a user's linear ones, the budgets, and then any
-    cuts from a user's others. Where those allow no check, the log's `unproven` says so.
+    `powers`, or the beams, have passed the SINR recheck, and `duals` weigh the rows into a
+    contradiction. They follow the SINR rows, the order's own, a user's linear ones, the budgets,
+    and then any cuts from a user's others. Where those allow no check, the log's `unproven` says
+    so.
     `margin` is the share by which the rates could grow or must shrink, and proves nothing.
     """
 
     feasible: bool | None
     margin: float | None = None
-    powers: Floats | None = None
+    powers: Sent | None = None
     duals: Floats | None = None
 
     def __post_init__(self) -> None:
@@ -54,15 +57,15 @@ class OrderEngine(Protocol):
     def stop_at(self, deadline: float) -> None:
         """From this time on the monotonic clock, leave unknown what needs a solver."""
 
-    def least_share(self, order: int, gains: Floats, rates: Floats) -> float:
+    def least_share(self, order: int, gains: Gains, rates: Floats) -> float:
         """A quick, proven lower bound on the share of a budget that the rates need."""
 
-    def probe(self, order: int, gains: Floats, rates: Floats) -> Verdict:
+    def probe(self, order: int, gains: Gains, rates: Floats) -> Verdict:
         """Whether the rates can be met."""
 
     def least_power(
-        self, order: int, gains: Floats, rates: Floats, tolerance: float | None
-    ) -> tuple[Floats | None, float]:
+        self, order: int, gains: Gains, rates: Floats, tolerance: float | None
+    ) -> tuple[Sent | None, float]:
         """Rechecked powers of least total, and a proven lower bound: infinite if none exist."""
 
 
@@ -76,6 +79,16 @@ class Answer:
     order: Order | None = None
     powers: Floats | None = None
     rates: Floats | None = None  # where the search chose them
+    beams: Complexes | None = None
+
+    @property
+    def sent(self) -> Sent | None:
+        """The beams, or for single antennas the powers."""
+        return self.powers if self.beams is None else self.beams
+
+    def sending(self, sent: Sent) -> "Answer":
+        """With these powers or beams."""
+        return replace(self, powers=watts_of(sent), beams=sent if np.iscomplexobj(sent) else None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,6 +102,7 @@ class Answers:
     powers: Floats
     orders: list[Order]
     rates: Floats  # with no columns unless the search chooses them
+    beams: dict[int, Complexes] = field(default_factory=dict)  # by problem
 
     @classmethod
     def blank(cls, count: int, codewords: int, orders: list[Order], parts: int = 0) -> "Answers":
@@ -108,6 +122,8 @@ class Answers:
         if answer.order is None:
             self.order[k], self.powers[k], self.rates[k] = -1, np.nan, np.nan
             return
+        if answer.beams is not None:
+            self.beams[k] = answer.beams
         if answer.rates is not None and self.rates.size:
             self.rates[k] = answer.rates
         self.order[k], self.powers[k] = self._place(answer.order), answer.powers
@@ -126,6 +142,7 @@ class Answers:
         at = problems[won]
         self.value[at], self.order[at] = other.value[won], places[other.order[won]]
         self.powers[at], self.rates[at] = other.powers[won], other.rates[won]
+        self.beams.update({int(problems[k]): b for k, b in other.beams.items() if won[k]})
 
     def __getitem__(self, k: int) -> Answer:
         found = self.order[k] >= 0
@@ -136,6 +153,7 @@ class Answers:
             self.orders[self.order[k]] if found else None,
             self.powers[k] if found else None,
             self.rates[k] if found and self.rates.size else None,
+            self.beams.get(k) if found else None,
         )
 
 
@@ -159,7 +177,7 @@ class FreeTask:
     """One program on many channels. The arrays have an entry for each channel."""
 
     program: RateProgram
-    gains: Floats
+    gains: Gains
     reached: Floats  # a merit to pass; -inf if none is known
     ceiling: Floats  # one that nothing passes
     effort: Effort

@@ -8,6 +8,9 @@ from noma_cvx.model import limits
 from noma_cvx.model.names import plain
 from noma_cvx.model.vectors import Vector, read_vector
 
+SPAN = 16  # the fewer of a transmitter's antennas and the users
+CONSTRAINED_ANTENNAS = 16  # where a user's constraints reach the covariances
+DIRTY_PAPER_USERS = 10  # the dual uplink has a row for each set of them
 BEAM_NAMES = {
     **dict.fromkeys(("mrt", "mr", "maximum-ratio", "max-ratio"), "mrt"),
     **dict.fromkeys(("zf", "zero-forcing"), "zf"),

@@ -12,6 +12,9 @@ Complexes = NDArray[np.complex128]
 # A channel: gain over noise, users by transmitters. With antennas it is complex and has one more
 # axis, for the vector h over the noise's amplitude, which zeros pad to the most antennas.
 Gains = NDArray[Any]
+# What is sent: watts by codeword. With antennas it is the beams, codewords by antennas by columns,
+# padded likewise. A codeword's covariance is its matrix times that matrix's conjugate transpose.
+Sent = NDArray[Any]
 
 V = TypeVar("V")
 

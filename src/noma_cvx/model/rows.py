@@ -15,7 +15,8 @@ from functools import cached_property
 
 import numpy as np
 
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.beams import link_gains
+from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.binding import ALPHA
 from noma_cvx.model.orders.catalogue import Candidate, admits
@@ -145,9 +146,9 @@ class RowTable:
             return self.own_constants
         return self.own_alphas @ (1 / gains[:, 0]) + self.own_constants
 
-    def admitted(self, gains: Floats) -> list[int]:
+    def admitted(self, gains: Gains) -> list[int]:
         """The orders that belong to the set on this channel."""
-        return np.flatnonzero(admits(self.rankings, gains)).tolist()
+        return np.flatnonzero(admits(self.rankings, link_gains(gains))).tolist()
 
 
 def tabulate(

@@ -30,7 +30,7 @@ def read_complex(value: object) -> complex:
     if isinstance(value, str):
         entries = _entries(value if _THOUSANDS.search(value) else value.replace(",", "."))
     elif isinstance(value, list | tuple) and len(value) in (1, 2):
-        real = all(isinstance(x, numbers.Real) and abs(x) < _LARGEST for x in value)
+        real = all(isinstance(x, int | float) and abs(x) <= _LARGEST for x in value)
         entries = [complex(*value)] if real else [read_complex(x) for x in value]
     else:
         entries = [value] if isinstance(value, numbers.Complex) else []  # type: ignore[list-item]
@@ -115,3 +115,6 @@ class Beams(Mapping[str, Complexes]):
 
     def __repr__(self) -> str:
         return repr(self._arrays)
+
+
+NO_BEAMS = Beams()

@@ -14,7 +14,7 @@ from noma_cvx.model.demands import AlongRay
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import Orders, as_declared, count_orders, held, order_set
-from noma_cvx.model.system import System, layout_of, require_fixed_shares
+from noma_cvx.model.system import System, layout_of, require_fixed_shares, require_one_antenna
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import Objective, named
@@ -74,6 +74,7 @@ class Claim:
         cls, system: System, objective: Objective, orders: Orders, settings: Settings
     ) -> "Claim":
         """State the problem, or refuse one for which no certificate is offered."""
+        require_one_antenna(system, "a certificate", "Solve without one: the bounds are checked.")
         system, orders = as_declared(system, orders)
         layout = layout_of(system)
         if objective.name not in checker.GOALS:

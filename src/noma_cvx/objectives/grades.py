@@ -17,7 +17,8 @@ from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.rows import tabulate_one
 from noma_cvx.model.shannon import capacity
-from noma_cvx.objectives.results import ManyProblems, allocation_table
+from noma_cvx.model.vectors import NO_BEAMS, Beams
+from noma_cvx.objectives.results import ManyProblems, allocation_table, beams_table
 from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.search.at_powers.groups import by_label
 
@@ -45,6 +46,7 @@ class Evaluation(Record):
     rates: Mapping[str, float]  # part -> bit/s/Hz
     message: str
     warnings: tuple[str, ...]
+    beams: Beams = NO_BEAMS  # codeword -> antennas by beams, in √W
 
     def _readings(self) -> dict[str, Reading]:
         objective = OBJECTIVES[self.objective]
@@ -79,6 +81,7 @@ class Evaluation(Record):
         return [
             facts_table(facts),
             *allocation_table(self.powers, self.rates),
+            *beams_table(self.beams),
             Table("", ("Step", "SINR", "SINR (dB)", "Carries (bit/s/Hz)"), steps),
         ]
 
@@ -113,7 +116,7 @@ class Evaluations(ManyProblems):
         watts = np.reshape(list(self.powers.values()), (len(self.powers), len(self))).T
         for k, problems in by_label(self._order) if self.powers else ():
             table = tabulate_one(self._orders[k], self._layout)
-            found = table.sinrs(self._layout.senders, self._gains[problems], watts[problems])
+            found = table.sinrs(self._layout.links, self._gains[problems], watts[problems])
             for row, sinr in zip(table.rows, found, strict=True):
                 if row.label not in sinrs:
                     sinrs[row.label] = np.full(len(self), np.nan)

@@ -6,8 +6,10 @@ import numpy as np
 
 from noma_cvx.channels.columns import Channels, gains_from
 from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.channels.steering import GivenBeams, Steering
 from noma_cvx.errors import InputError, SolverError, warn
-from noma_cvx.model.allocation import Powers, are_allowed, watts_from, why_not_allowed
+from noma_cvx.model.allocation import Powers, are_allowed, why_not_allowed
+from noma_cvx.model.beams import by_codeword
 from noma_cvx.model.demands import Demand, FreeRates
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.sets import Orders, as_declared
@@ -40,25 +42,30 @@ def evaluate(
     time_limit: float = TIME_LIMIT,
     jobs: int | None = None,
     split: str | None = None,
+    beams: GivenBeams | None = None,
 ) -> Evaluation | Evaluations:
     """Each step's SINR, the rates and the objective's value at given powers, under the best order.
 
     powers: watts or shares such as "20%" by codeword; the default is the system's `[powers]`.
         Arrays, or a matrix with a column for each codeword, give `Evaluations`.
+    beams: with antennas, "mrt", "zf", or a name or a vector for each codeword; the default is the
+        system's `beams`. Where no powers are given, the vectors' lengths give them.
     channels: as for `min_delivery_time`. They give `Evaluations` too.
     gap: whether to solve for the optimum as well. The other arguments are for that solve.
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
     system, orders = as_declared(system, orders)
     chosen, layout = named(objective, split), layout_of(system)
-    demand, watts = chosen.demand(system), watts_from(system, powers)
-    single = channels is None and watts.ndim == 1
+    demand = chosen.demand(system)
     gains = (
         fixed_gains(system)[None]
         if channels is None
         else gains_from(system, channels, solved=False)
     )
-    every_gain, watts = _paired(gains, np.atleast_2d(watts))
+    steering = Steering(system, powers, beams, len(gains))
+    single = channels is None and steering.watts.ndim == 1
+    every_gain, watts = _paired(gains, np.atleast_2d(steering.watts))
+    every_gain = steering.gains(every_gain)
     valid, notes = _screened(system, watts)
     chooser, scores = Chooser(system, orders, demand), Scores.blank(len(watts), len(layout.parts))
     rows = slice(None) if valid.all() else np.flatnonzero(valid)
@@ -94,7 +101,10 @@ def evaluate(
     )
     if not single:
         return graded
-    result = _rechecked(graded, demand, gains[0], watts[0], scores.rates[0])
+    result = _rechecked(graded, demand, every_gain[0], watts[0], scores.rates[0])
+    if layout.has_antennas:
+        sent = steering.directions(gains)[0] * np.sqrt(watts[0])[:, None, None]
+        result = replace(result, beams=by_codeword(layout, sent))
     if chooser.program and -np.inf < scores.score[0] < 0:  # no single step is to blame
         share = f"{100 * (scores.score[0] + 2):.6g}% of the minimum rates"
         return replace(result, message=f"Even in the best order and split, they carry {share}.")

@@ -7,12 +7,14 @@ import numpy as np
 from noma_cvx.engines.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answer
 from noma_cvx.errors import warn
 from noma_cvx.model.axes import axes_of
+from noma_cvx.model.beams import by_codeword, has_vectors, per_watt
 from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Ray
-from noma_cvx.model.frozen import Floats, FrozenMap, Ints
+from noma_cvx.model.frozen import Floats, FrozenMap, Gains, Ints, Sent
 from noma_cvx.model.orders.order import count_rows
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import budget_labels, step_label
 from noma_cvx.model.system import budgets_of
+from noma_cvx.model.vectors import NO_BEAMS, Beams
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.table import Objective
 from noma_cvx.proofs.converses import capacity_for
@@ -28,7 +30,7 @@ _CONFIRMED_ROWS = 2000  # CVXPY takes many seconds over more, and cannot be stop
 
 
 def report(
-    plan: Plan, objective: Objective, demand: Demand, gains: Floats, answer: Answer, rates: Floats
+    plan: Plan, objective: Objective, demand: Demand, gains: Gains, answer: Answer, rates: Floats
 ) -> Result:
     """The result for an answer whose value and bound are in the objective's unit."""
     layout, budgets, order, powers = (
@@ -46,7 +48,8 @@ def report(
     elif (
         order is None
         or powers is None
-        or not achieves(order, layout, gains, budgets, powers, rates)
+        or answer.sent is None
+        or not achieves(order, layout, gains, budgets, answer.sent, rates)
     ):
         result = replace(result, message=failure_message(plan))
     else:
@@ -59,7 +62,8 @@ def report(
                 f"The search stopped before its tolerance: the optimum lies between {low:.9g} and "
                 f"{high:.9g}. {remedy}"
             )
-        best = _at_capacity(plan, demand, gains)
+        best, beams = _at_capacity(plan, demand, gains), beams_of(plan, answer.sent)
+        ranks = several_beams(beams)
         result = replace(
             result,
             status=STATUSES[answer.status],
@@ -72,14 +76,33 @@ def report(
             energy=answer.value * float(powers.sum()) if objective.is_delivery else None,
             capacity=best,
             capacity_gap=abs(answer.value - best) / best if best else None,
-            message=_message(plan, objective, demand, answer, rates),
+            message=f"{_message(plan, objective, demand, answer, rates)} {ranks}".strip(),
+            beams=beams,
         )
     for note in notes:
         warn(note)
     return replace(result, warnings=tuple(notes))
 
 
-def _why_infeasible(plan: Plan, demand: Demand, gains: Floats) -> tuple[str, float | None]:
+def beams_of(plan: Plan, sent: Sent) -> Beams:
+    """By codeword. A single antenna has them too if the channel is given as a vector."""
+    if plan.layout.has_antennas:
+        return by_codeword(plan.layout, sent)
+    if has_vectors(plan.system):
+        return by_codeword(plan.layout, np.sqrt(sent)[..., None, None] + 0j)
+    return NO_BEAMS
+
+
+def several_beams(beams: Beams) -> str:
+    """A note on the codewords that are sent on more than one."""
+    names = [name for name, matrix in beams.items() if matrix.shape[-1] > 1]
+    return (
+        f"No single beam was found that does as well for {', '.join(names)}. Each column of such a "
+        "matrix W is a beam, and the codeword's covariance is W Wᴴ."
+    ) * bool(names)
+
+
+def _why_infeasible(plan: Plan, demand: Demand, gains: Gains) -> tuple[str, float | None]:
     program = demand.program
     if isinstance(demand, AlongRay) and program and program.goal == Goal.POWER:
         return diagnose(plan, gains, pools=program.sums[program.floors])
@@ -130,15 +153,16 @@ def _message(
     return message.strip()
 
 
-def _at_capacity(plan: Plan, demand: Demand, gains: Floats) -> float | None:
+def _at_capacity(plan: Plan, demand: Demand, gains: Gains) -> float | None:
     """The value of the best code that can exist, where that is known."""
     region = capacity_for(plan.layout, budgets_of(plan.system))
     if not (region and plan.layout.parts and region.solves(demand)):
         return None
-    return float(region.optimum(gains[None], demand)[0])
+    value = float(region.optimum(gains[None], demand)[0])
+    return None if np.isnan(value) else value
 
 
-def _confirm(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: Floats) -> list[str]:
+def _confirm(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: Floats) -> list[str]:
     """Put the winner of a branch and bound to CVXPY as well. Return any disagreement."""
     if plan.orders.listed is not None or answer.order is None or not plan.clock.left:
         return []
@@ -161,7 +185,7 @@ def _confirm(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: F
     ]
 
 
-def _does_better(search: Search, demand: AlongRay, gains: Floats, answer: Answer) -> bool:
+def _does_better(search: Search, demand: AlongRay, gains: Gains, answer: Answer) -> bool:
     margin = max(_CONFIRMED, 2 * search.tolerance)
     if demand.goal == Goal.POWER:
         return search.one(Goal.POWER, gains, demand.ray).value < answer.value * (1 - margin)
@@ -172,9 +196,10 @@ def _does_better(search: Search, demand: AlongRay, gains: Floats, answer: Answer
     return search.one(Goal.ANY, gains, Ray.fixed(demand.ray.at(scale))).order is not None
 
 
-def _binding(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: Floats) -> list[str]:
-    assert answer.order is not None and answer.powers is not None
-    layout, order, powers = plan.layout, answer.order, answer.powers
+def _binding(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: Floats) -> list[str]:
+    assert answer.order is not None and answer.sent is not None
+    layout, order = plan.layout, answer.order
+    gains, powers = per_watt(layout, gains, answer.sent)
     shares = budget_shares(layout, budgets_of(plan.system), powers)
     # Along a ray, a loose tolerance leaves some of the budget that binds unused.
     room = 50 * (plan.settings.tolerance or 0) if isinstance(demand, AlongRay) else 0
@@ -200,5 +225,5 @@ def _binding(plan: Plan, demand: Demand, gains: Floats, answer: Answer, rates: F
         from noma_cvx.engines.convex.user_constraints import binding
 
         with LOCK:
-            names += binding(plan.settings.constraints, layout, powers)
+            names += binding(plan.settings.constraints, layout, answer.sent)
     return names

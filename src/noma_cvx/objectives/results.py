@@ -12,9 +12,12 @@ from noma_cvx.engines.task import STATUSES, Status
 from noma_cvx.files.readings import Reading, Series, by_name
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Displayed, Table, facts_table
-from noma_cvx.model.frozen import Floats, FrozenMap, Ints
+from noma_cvx.model.frozen import Complexes, Floats, FrozenMap, Ints
 from noma_cvx.model.orders.order import Order
+from noma_cvx.model.vectors import NO_BEAMS, Beams, vector_text
 from noma_cvx.objectives.table import OBJECTIVES, UTILITY
+
+_SHOWN_ANTENNAS = 8
 
 
 @dataclass(frozen=True)
@@ -36,13 +39,14 @@ class Result(Record):
     rates: Mapping[str, float] = FrozenMap()  # part -> bit/s/Hz
     binding: tuple[str, ...] = ()
     energy: float | None = None  # joules, for a delivery
-    capacity: float | None = None  # the value that no code can beat, for two users
+    capacity: float | None = None  # the value that no code can beat, where that is known
     capacity_gap: float | None = None  # |value - capacity| / capacity
     required_power: float | None = None  # watts, where the minimum rates exceed the budget
     engine: str = ""
     solver: str | None = None
     message: str = ""
     warnings: tuple[str, ...] = ()
+    beams: Beams = NO_BEAMS  # codeword -> antennas by beams, in √W
 
     def _tables(self) -> list[Table]:
         objective = OBJECTIVES.get(self.objective, UTILITY)
@@ -61,7 +65,8 @@ class Result(Record):
             facts.append(("Binding", "\n".join(self.binding)))
         facts.append(("Engine", self.engine + (f" ({self.solver})" if self.solver else "")))
         facts += [("Note", note) for note in (self.message, *self.warnings)]
-        return [facts_table(facts), *allocation_table(self.powers, self.rates)]
+        allocation = allocation_table(self.powers, self.rates)
+        return [facts_table(facts), *allocation, *beams_table(self.beams)]
 
     def _readings(self) -> dict[str, Reading]:
         objective = OBJECTIVES.get(self.objective, UTILITY)
@@ -79,6 +84,30 @@ def allocation_table(powers: Mapping[str, float], rates: Mapping[str, float]) ->
     """The powers beside the rates, unless there are none."""
     rows = [(name, powers.get(name), rates.get(name)) for name in dict.fromkeys([*powers, *rates])]
     return [Table("", ("Codeword or part", "Power (W)", "Rate (bit/s/Hz)"), rows)] if rows else []
+
+
+def beams_table(beams: Beams) -> list[Table]:
+    """A column for each beam, and a row for each of the first antennas."""
+    columns = {
+        name + f" ({k + 1})" * (matrix.shape[1] > 1): beam
+        for name, matrix in beams.items()
+        for k, beam in enumerate(matrix.T)
+    }
+    if (count := max(map(len, columns.values()), default=1)) == 1:
+        return []
+
+    def entry(beam: Complexes, n: int) -> str:
+        if n >= len(beam):
+            return ""
+        digits = 4 - math.floor(math.log10(np.abs(beam).max() or 1.0))
+        return f"{round(beam[n].real, digits):z.4g}{round(beam[n].imag, digits):+z.4g}j"
+
+    rows = [
+        (n + 1, *(entry(beam, n) for beam in columns.values()))
+        for n in range(min(count, _SHOWN_ANTENNAS))
+    ]
+    some = f", at the first {len(rows)} of {count} antennas" * (count > len(rows))
+    return [Table(f"Beams (√W){some}", ("Antenna", *columns), rows)]
 
 
 class ManyProblems(Displayed):
@@ -134,7 +163,7 @@ class ManyProblems(Displayed):
         return f"<{type(self).__name__} of {len(self):,} problems, objective {self.objective!r}>"
 
     def _tables(self) -> list[Table]:
-        columns = self.columns()
+        columns = {k: column for k, column in self.columns().items() if not k.startswith("beam_")}
         rows = list(zip(*(column[:10].tolist() for column in columns.values()), strict=True))
         return [Table(f"The first {len(rows)} of {len(self):,} problems", list(columns), rows)]
 
@@ -155,4 +184,18 @@ class Results(ManyProblems):
     _order: Ints
     _orders: tuple[Order, ...]
 
+    beams: Beams = NO_BEAMS  # codeword -> problems by antennas by beams
     _statuses = STATUSES
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The status, value, order and powers, as `pandas.DataFrame` takes them.
+
+        Each beam is a text, with a vector in brackets for each of its columns.
+        """
+
+        def text(matrix: Complexes) -> str:
+            used = (b for k, b in enumerate(matrix.T.tolist()) if not k or any(b))
+            return "" if np.isnan(matrix).any() else " ".join(map(vector_text, used))
+
+        texts = {f"beam_{n}": np.array([*map(text, b)], object) for n, b in self.beams.items()}
+        return super().columns() | texts

@@ -11,11 +11,17 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answers
 from noma_cvx.errors import InputError, warn
 from noma_cvx.model.demands import AlongRay, Demand, FreeRates
-from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.frozen import Floats, FrozenMap, Gains, Sent
 from noma_cvx.model.orders.order import make_order
 from noma_cvx.model.orders.sets import Orders, as_declared
 from noma_cvx.model.system import System
-from noma_cvx.objectives.reporting import follows_the_ray, report, too_small_for_a_ratio
+from noma_cvx.objectives.reporting import (
+    beams_of,
+    follows_the_ray,
+    report,
+    several_beams,
+    too_small_for_a_ratio,
+)
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.table import Objective, named
 from noma_cvx.search.free_rates.pooled_search import in_own_unit, search_of
@@ -76,7 +82,7 @@ def is_quick(plan: Plan, demand: Demand) -> bool:
 
 
 def answers_to(
-    plan: Plan, demand: Demand, gains: Floats, *, timed: bool = False
+    plan: Plan, demand: Demand, gains: Gains, *, timed: bool = False
 ) -> tuple[Answers, Floats]:
     """The answers in the objective's unit, and their rates. `timed` starts the plan's clock."""
     layout = plan.layout
@@ -116,16 +122,19 @@ def answers_to(
 def _nothing_to_send(plan: Plan, values: Floats) -> tuple[Answers, Floats]:
     answers = Answers.blank(len(values), 0, [make_order(dict.fromkeys(plan.layout.users, ()))])
     answers.status[:], answers.order[:] = OPTIMAL, 0
+    if plan.layout.has_antennas:
+        none = np.zeros((0, max(plan.layout.antennas), 1), complex)
+        answers.beams.update(dict.fromkeys(range(len(values)), none))
     return replace(answers, value=values, bound=values), np.zeros((len(values), 0))
 
 
-def solve_one(plan: Plan, objective: Objective, demand: Demand, gains: Floats) -> Result:
+def solve_one(plan: Plan, objective: Objective, demand: Demand, gains: Gains) -> Result:
     """Solve, and describe the answer in full."""
     answers, rates = answers_to(plan, demand, gains[None], timed=True)
     return report(plan, objective, demand, gains, answers[0], rates[0])
 
 
-def solve_many(plan: Plan, objective: Objective, demand: Demand, gains: Floats) -> Results:
+def solve_many(plan: Plan, objective: Objective, demand: Demand, gains: Gains) -> Results:
     """Solve on each channel. Its warnings are in the result, and have not been issued."""
     layout, (answers, rates) = plan.layout, answers_to(plan, demand, gains)
     value, bound, notes = answers.value, answers.bound, plan.fallbacks()
@@ -140,6 +149,8 @@ def solve_many(plan: Plan, objective: Objective, demand: Demand, gains: Floats) 
     ):
         if number := np.count_nonzero(chosen):
             notes.append(f"{number:,} of {len(value):,} problems {outcome}.")
+    beams = beams_of(plan, _sent(plan, answers))
+    notes += filter(None, [several_beams(beams)])
     return Results(
         objective=objective.name,
         value=value,
@@ -152,4 +163,17 @@ def solve_many(plan: Plan, objective: Objective, demand: Demand, gains: Floats) 
         _status=answers.status,
         _order=answers.order,
         _orders=tuple(answers.orders),
+        beams=beams,
     )
+
+
+def _sent(plan: Plan, answers: Answers) -> Sent:
+    """For each problem. It is NaN where there is no answer."""
+    if not plan.layout.has_antennas:
+        return answers.powers
+    columns = max((beams.shape[-1] for beams in answers.beams.values()), default=1)
+    sent = np.zeros((*answers.powers.shape, max(plan.layout.antennas), columns), complex)
+    for k, beams in answers.beams.items():
+        sent[k, ..., : beams.shape[-1]] = beams
+    sent[answers.order < 0] = np.nan
+    return sent

@@ -23,6 +23,9 @@ SCHEME_STYLES: dict[str, dict[str, Any]] = {
     "noma_no_cache": {"color": ORANGE, "linestyle": "-.", "marker": "^"},
     "oma": {"color": VERMILION, "linestyle": (0, (5, 1.5, 1, 1.5, 1, 1.5)), "marker": "D"},
     "oma_as_printed": {"color": PURPLE, "linestyle": (0, (2, 1)), "marker": "v"},
+    "sdma": {"color": ORANGE, "linestyle": (0, (4, 1, 1, 1)), "marker": "<"},
+    "sc-sic": {"color": SKY, "linestyle": (0, (3, 2)), "marker": ">"},
+    "rsma": {"color": PURPLE, "linestyle": (0, (8, 1.5)), "marker": "P"},
     "multiplexed": {"color": "0.5", "linestyle": (0, (7, 2)), "marker": "+"},
 }
 SIZE = (5.2, 3.9)  # inches

@@ -6,31 +6,39 @@ from functools import cached_property
 
 import numpy as np
 
+from noma_cvx.model.beams import link_gains
 from noma_cvx.model.demands import Demand, FreeRates, Ray
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.shannon import LN2, capacity, threshold
+from noma_cvx.proofs.dirty_paper import DirtyPaper
 from noma_cvx.proofs.layering import best_layers, has_layers
 
 _EVERY_LINE_UP = 4  # users; with more, only weakest-first is tried
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def largest_rates(layout: Layout, gains: Floats, budgets: Floats) -> Floats:
+def rates_alone(gains: Gains, budgets: Floats) -> Floats:
+    """What each user would get if every transmitter served it alone, with its best beam."""
+    return capacity(link_gains(gains) @ budgets)
+
+
+def largest_rates(layout: Layout, gains: Gains, budgets: Floats) -> Floats:
     """A rate that each part cannot pass: what its weakest receiver gets with nothing else sent."""
-    return np.where(layout.wanted > 0, capacity(gains @ budgets)[:, None], np.inf).min(axis=0)
+    return np.where(layout.wanted > 0, rates_alone(gains, budgets)[:, None], np.inf).min(axis=0)
 
 
-def times_alone(layout: Layout, gains: Floats, budgets: Floats, rates: Floats) -> Floats:
+def times_alone(layout: Layout, gains: Gains, budgets: Floats, rates: Floats) -> Floats:
     """For each user, the share of the time that its rates would take with nothing else sent."""
     wanted = rates @ layout.wanted.T
-    return wanted / np.where(wanted > 0, capacity(gains @ budgets), 1.0)
+    return wanted / np.where(wanted > 0, rates_alone(gains, budgets), 1.0)
 
 
-def most_merit(layout: Layout, gains: Floats, budgets: Floats, program: RateProgram) -> Floats:
+def most_merit(layout: Layout, gains: Gains, budgets: Floats, program: RateProgram) -> Floats:
     """A merit that nothing passes on each channel: no user gets more than it would alone."""
-    alone, wanted = capacity(gains @ budgets) * (1 + 1e-13), layout.wanted > 0
+    gains, wanted = link_gains(gains), layout.wanted > 0
+    alone = rates_alone(gains, budgets) * (1 + 1e-13)
     if program.goal == Goal.SCALE:
         tops = np.where(wanted, alone[:, :, None], np.inf).min(axis=1)
         return program.merits(tops, 0.0)
@@ -41,7 +49,7 @@ def most_merit(layout: Layout, gains: Floats, budgets: Floats, program: RateProg
 
 
 class DegradedBroadcast:
-    """The power that any code needs, on one transmitter.
+    """The power that any code needs, on one transmitter with one antenna.
 
     Line the users up. Give each the caches of those before it, and the best channel among them.
     Keep for each only the parts that it wants and still lacks, and reveal the rest to everybody.
@@ -54,7 +62,7 @@ class DegradedBroadcast:
     @staticmethod
     def accepts(layout: Layout) -> bool:
         """Whether the bound holds."""
-        return len(layout.transmitters) == 1
+        return layout.antennas == (1,)
 
     @property
     def is_capacity(self) -> bool:
@@ -165,15 +173,16 @@ class DegradedBroadcast:
         return peak(best, np.zeros(len(whole)), high) + demand.prices @ demand.min_rates
 
 
-CONVERSES = (DegradedBroadcast,)
+Converse = DegradedBroadcast | DirtyPaper
+CONVERSES: tuple[type[Converse], ...] = (DegradedBroadcast, DirtyPaper)
 
 
-def converse_for(layout: Layout, budgets: Floats) -> DegradedBroadcast | None:
+def converse_for(layout: Layout, budgets: Floats) -> Converse | None:
     """The first converse that accepts the system, if any does."""
     return next((kind(layout, budgets) for kind in CONVERSES if kind.accepts(layout)), None)
 
 
-def capacity_for(layout: Layout, budgets: Floats) -> DegradedBroadcast | None:
+def capacity_for(layout: Layout, budgets: Floats) -> Converse | None:
     """The converse that is the system's capacity region, if one is."""
     converse = converse_for(layout, budgets)
     return converse if converse and converse.is_capacity else None

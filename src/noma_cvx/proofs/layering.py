@@ -18,7 +18,7 @@ _NUMBERS = 1 << 20  # in one array
 
 def has_layers(layout: Layout) -> bool:
     """Whether the bound holds."""
-    return len(layout.transmitters) == 1 and not any(part.known_by for part in layout.parts)
+    return layout.antennas == (1,) and not any(part.known_by for part in layout.parts)
 
 
 def weakest_first(layout: Layout, gains: Floats) -> tuple[Ints, Floats]:

@@ -7,7 +7,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.beams import per_watt
+from noma_cvx.model.frozen import Floats, Gains, Sent
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.binding import ALPHA
 from noma_cvx.model.orders.order import Order, linear_of
@@ -33,17 +34,19 @@ class Reception:
 
 
 def receptions(
-    order: Order, layout: Layout, gains: Floats, powers: Floats, rates: Floats
+    order: Order, layout: Layout, gains: Gains, powers: Sent, rates: Floats
 ) -> Iterator[Reception]:
     """Walk through each receiver as it cancels what it has cached, and then what it decodes.
 
-    `order` is bound, and `gains` holds gain over noise, users by transmitters.
+    `order` is bound. With antennas, give the vectors and the beams, or what `per_watt` makes of
+    them.
     """
+    gains, powers = per_watt(layout, gains, powers)
     rate_of = dict(zip(layout.part_names, rates.tolist(), strict=True))
     for user, gain in zip(layout.users, gains, strict=True):
         received, unknown_rates = {}, {}
         for codeword, level in zip(
-            layout.codewords, (gain[layout.senders] * powers).tolist(), strict=True
+            layout.codewords, (gain[layout.links] * powers).tolist(), strict=True
         ):
             cached = codeword.known_by(user)
             received[codeword.name] = level * layout.cic_residual if cached else level
@@ -79,9 +82,10 @@ def own_slacks(order: Order, layout: Layout, gains: Floats, powers: Floats) -> l
 
 
 def achieves(
-    order: Order, layout: Layout, gains: Floats, budgets: Floats, powers: Floats, rates: Floats
+    order: Order, layout: Layout, gains: Gains, budgets: Floats, powers: Sent, rates: Floats
 ) -> bool:
     """Whether the powers are allowed, and every step of every user decodes at these rates."""
+    gains, powers = per_watt(layout, gains, powers)
     return bool(
         np.all(powers >= 0)
         and np.all(budget_shares(layout, budgets, powers) <= 1 + ROUNDING)

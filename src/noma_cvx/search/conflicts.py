@@ -6,7 +6,7 @@ import numpy as np
 
 from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, SolverLog
 from noma_cvx.model.demands import Ray
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.system import budgets_of
 from noma_cvx.proofs.recheck import budget_shares
@@ -18,7 +18,7 @@ _LARGER_BUDGETS = (1e6, 1e24)
 
 
 def diagnose(
-    plan: Plan, gains: Floats, *, pools: Floats | None = None, least: Floats | None = None
+    plan: Plan, gains: Gains, *, pools: Floats | None = None, least: Floats | None = None
 ) -> tuple[str, float | None]:
     """The reason, and the least total power that meets the minimum rates if there is one.
 
@@ -54,7 +54,7 @@ def diagnose(
 
 
 def _power_needed(
-    plan: Plan, gains: Floats, least: Floats, pools: Floats | None
+    plan: Plan, gains: Gains, least: Floats, pools: Floats | None
 ) -> tuple[str, float | None]:
     budgets, tried = budgets_of(plan.system), ""
     for factor in _LARGER_BUDGETS:

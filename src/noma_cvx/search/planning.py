@@ -7,7 +7,7 @@ from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
 
-from noma_cvx.engines import compiled, convex
+from noma_cvx.engines import compiled, convex, semidefinite
 from noma_cvx.engines.task import FreeEngine, Needs, SolverLog
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
@@ -59,6 +59,15 @@ def _in_cvxpy(context: Context, table: RowTable) -> Search:
     return ConvexSearch(context, table, engine)
 
 
+def _with_beams(context: Context, table: RowTable) -> Search:
+    from noma_cvx.engines.semidefinite.engine import SemidefiniteEngine
+    from noma_cvx.search.orders.convex_search import BeamSearch
+
+    solver, constraints = context.settings.solver or SOLVERS[0], context.settings.constraints
+    arguments = (table, context.layout, context.budgets, solver, constraints, context.log)
+    return BeamSearch(context, table, SemidefiniteEngine(*arguments))
+
+
 def _in_kernels(context: Context, table: RowTable) -> Search:
     from noma_cvx.search.orders.compiled_search import CompiledSearch
 
@@ -71,6 +80,12 @@ def _free_in_cvxpy(context: Context, table: RowTable) -> FreeEngine:
     return ConvexRates(context, table, _in_cvxpy)
 
 
+def _free_with_beams(context: Context, table: RowTable) -> FreeEngine:
+    from noma_cvx.search.free_rates.beam_rates import BeamRates
+
+    return BeamRates(context, table, _with_beams)
+
+
 def _free_in_kernels(context: Context, table: RowTable) -> FreeEngine:
     from noma_cvx.engines.compiled.engine import available_cores
     from noma_cvx.engines.compiled.secants.free_engine import CompiledFreeEngine
@@ -81,7 +96,8 @@ def _free_in_kernels(context: Context, table: RowTable) -> FreeEngine:
 
 CVXPY = Engine("cvxpy", convex.refusal, _in_cvxpy, _free_in_cvxpy, compiled=False)
 COMPILED = Engine("compiled", compiled.refusal, _in_kernels, _free_in_kernels, compiled=True)
-ENGINES = (CVXPY, COMPILED)
+BEAMS = Engine("cvxpy", semidefinite.refusal, _with_beams, _free_with_beams, compiled=False)
+ENGINES = (CVXPY, COMPILED, BEAMS)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,12 +118,12 @@ class Plan:
         """Plan for about this many questions."""
         layout, most, questions = layout_of(system), _WORTH_LISTING, questions * _REPEATS.get()
         questions = MANY if layout.has_free_pieces else questions
-        if settings.constraints:
+        if settings.constraints or layout.has_antennas:
             most = limits.LISTED_ORDERS
         elif settings.engine == "auto" and questions == 1 and len(layout.users) > 2:
             most //= 10  # past a second or so the tree is faster; only two users never compile
         chosen = order_set(system, orders, most)
-        needs = Needs(layout, chosen.listed is not None, settings.constraints is not None)
+        needs = _needs(layout, chosen, settings)
         work = questions * len(chosen.listed) if chosen.listed else MANY
         if any(count_rows(each.order) > _QUICK_IN_CVXPY for each in (chosen.listed or ())[:100]):
             work = MANY  # a large joint step
@@ -163,7 +179,7 @@ class Plan:
 
     def in_cvxpy(self) -> "Plan":
         """The same plan through CVXPY, if that accepts it."""
-        needs = Needs(self.layout, self.orders.listed is not None, bool(self.settings.constraints))
+        needs = _needs(self.layout, self.orders, self.settings)
         return replace(self, engine=_pick(CVXPY.name, needs, 1))
 
     @property
@@ -186,12 +202,18 @@ class Plan:
         return [*failed, *filter(None, [self.log.unproven])]
 
 
+def _needs(layout: Layout, orders: OrderSet, settings: Settings) -> Needs:
+    constrained = settings.constraints is not None
+    return Needs(layout, orders.listed is not None, constrained, settings.solver)
+
+
 def _pick(asked: str, needs: Needs, work: float) -> Engine:
     """The engine that was asked for, or else the one that suits the amount of work."""
     able = [engine for engine in ENGINES if not engine.refusal(needs)]
-    named = next((engine for engine in ENGINES if engine.name == asked), None)
+    usual = BEAMS if needs.layout.has_antennas else CVXPY
+    named = next((engine for engine in (usual, *ENGINES) if engine.name == asked), None)
     if not able:
-        raise InputError(f"orders: {(named or ENGINES[0]).refusal(needs)}")
+        raise InputError(f"orders: {(named or usual).refusal(needs)}")
     # Orders that are not listed go to the tree whatever was asked, and CVXPY confirms the best.
     if named and needs.listed:
         if named not in able:

@@ -6,10 +6,13 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noma_cvx.channels.columns import ChannelColumns, Column, fault
+from noma_cvx.channels.vector_columns import read_cell
 from noma_cvx.errors import InputError, warn
 from noma_cvx.files.atomic import put_in_place, refuse_input, replacing
 from noma_cvx.files.numbers import Numbers
@@ -18,6 +21,7 @@ from noma_cvx.files.spreadsheet import RowWriter, as_text
 from noma_cvx.files.tables import Block, TableReader, open_table
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import units
+from noma_cvx.model.beams import has_vectors
 from noma_cvx.model.demands import Demand
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import FrozenMap
@@ -67,7 +71,7 @@ def batch(
 ) -> BatchSummary:
     """Solve the system on each row of a CSV file, and write the rows with their results.
 
-    The channel columns are `<user>_alpha` or `<user>_snr_db`. A bad row gets the status
+    The channel columns are `<user>_alpha`, `<user>_snr_db` or `<user>_h`. A bad row gets the status
     "invalid" and a message, and the others are still solved. If the run is stopped, the rows
     that were finished are kept in a file named like `out.partial.csv`.
     """
@@ -94,6 +98,11 @@ def batch(
     )
 
 
+def _is_real(column: Column) -> bool:
+    """Whether each cell is one real number."""
+    return column.entry is None or None not in column.entry
+
+
 class _Run:
     """Turns blocks of input rows into output rows."""
 
@@ -114,13 +123,9 @@ class _Run:
         self.notes: list[str] = []
 
     def write(self, output: Path, size: int, progress: Progress | None) -> None:
-        added = [
-            "status",
-            "value",
-            "order",
-            *(f"power_{c}" for c in self._plan.layout.codeword_names),
-            "message",
-        ]
+        names = self._plan.layout.codeword_names
+        kinds = ["power", *["beam"] * has_vectors(self._plan.system)]
+        added = ["status", "value", "order", *(f"{k}_{c}" for k in kinds for c in names), "message"]
         header = [f"input_{h}" if h in added else h for h in self._reader.header]
         with replacing(output) as draft:
             finished = 0
@@ -149,7 +154,8 @@ class _Run:
 
     def _pieces(self) -> Iterable[Block]:
         for block in self._reader.blocks():
-            self._numbers.learn(row[k] for row in block.rows for k in self._columns)
+            real = [k for k, column in self._columns.items() if _is_real(column)]
+            self._numbers.learn(row[k] for row in block.rows for k in real)
             start, step = 0, len(block.rows) if is_quick(self._plan, self._demand) else _SLOW_ROWS
             while start < len(block.rows):
                 began = time.monotonic()
@@ -162,16 +168,31 @@ class _Run:
                 start += step
                 step *= 4 if time.monotonic() - began < _QUICK_SECONDS else 1
 
+    def _read(self, column: Column, cells: Sequence[str]) -> tuple[NDArray[Any], dict[int, str]]:
+        """A column's numbers, NaN where there are none, and for each such cell the reason."""
+        if column.entry is None:
+            return self._numbers.read(cells, _UNITS[column.kind])
+        if _is_real(column):
+            numbers, faults = self._numbers.read(cells, units.NUMBER)
+            return numbers[:, None], faults
+        width = column.antennas if column.entry.antenna is None else 1
+        vectors, faults = np.full((len(cells), width), np.nan, complex), {}
+        for row, cell in enumerate(cells):
+            try:
+                vectors[row] = read_cell(cell, column.entry, column.antennas)
+            except InputError as error:
+                faults[row] = str(error).rstrip(".")
+        return vectors, faults
+
     def _solve(self, block: Block) -> Iterable[Sequence[object]]:
         cells: list[Sequence[str]] = list(zip(*block.rows, strict=True))
         faults, values = dict(block.faults), {}
         for k, column in self._columns.items():
-            values[column], unread = self._numbers.read(cells[k], _UNITS[column.kind])
+            values[column], unread = self._read(column, cells[k])
             faults = {row: f"{column.name}: {why}" for row, why in unread.items()} | faults
         gains, bad = self._accepted.gains(values.items(), len(block.rows))
         for row, column in bad.items():
-            value = values[column][row]
-            faults.setdefault(row, f"{column.name}: {value:g} {fault(column, value)}")
+            faults.setdefault(row, f"{column.name}: {fault(column, values[column][row])}")
         good = np.ones(len(block.rows), bool)
         good[list(faults)] = False
         outputs = []

@@ -6,6 +6,8 @@ from noma_cvx.model import limits
 
 def refusal(needs: Needs) -> str | None:
     """Why this engine cannot take a request, if it cannot."""
+    if needs.layout.has_antennas:
+        return "linear programs are for single antennas."
     if not needs.listed:
         return (
             f"CVXPY needs the orders listed, up to {limits.LISTED_ORDERS:,}, and this set has "

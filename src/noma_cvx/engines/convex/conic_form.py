@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from fractions import Fraction
 
 import numpy as np
+from scipy.optimize import nnls
 
 from noma_cvx.engines.convex.cones import Cone
 from noma_cvx.engines.convex.exact import Rationals
@@ -36,9 +37,10 @@ class ConicForm:
         return np.concatenate([np.ones(self.linear), *(cone.centre for cone in self.cones)])
 
     def scaling(self, units: Floats) -> tuple[Floats, Floats]:
-        """Units for all of v, and what to divide each row by, when the powers are near `units`."""
-        sizes, units = np.abs(self.matrix), np.append(units, np.zeros(self.extras))
-        for _ in range(self.extras):
+        """Units for all of v, and what to divide each row by, when its first are near `units`."""
+        sizes, unknown = np.abs(self.matrix), self.matrix.shape[1] - len(units)
+        units = np.append(units, np.zeros(unknown))
+        for _ in range(unknown):
             # An extra is as large as the terms that it is set against.
             known = self._shared(np.maximum((sizes * units).max(axis=1), np.abs(self.rhs)))
             found = {
@@ -82,6 +84,40 @@ class ConicForm:
                 cuts.append(_exactly(y[y != 0]) @ block[y != 0] if y.any() else 0 * block[0])
         joined = np.array(cuts, object)
         return joined[:, :-1], -joined[:, -1]
+
+    def weights(self, duals: Floats) -> Floats:
+        """Weights near `duals` under which the rows surely add up to at least zero."""
+        weights = np.maximum(np.nan_to_num(duals, posinf=0.0, neginf=0.0), 0)
+        for cone, at in self._blocks():
+            if not 0 < (size := np.abs(duals[at]).max()) < np.inf:
+                weights[at] = 0
+                continue
+            supports = np.array(cone.supports(duals[at] / size))
+            weights[at] = nnls(supports.T, duals[at] / size)[0] @ supports * size
+        return weights
+
+    def ranges(self, low: Floats, high: Floats) -> tuple[Floats, Floats]:
+        """Limits on all of v, which may be infinite, from limits on its first entries."""
+        whole = np.column_stack([self.matrix, -self.rhs])
+        boxes = (
+            np.array(cone.supports(0 * cone.centre)) @ whole[at] for cone, at in self._blocks()
+        )
+        rows, spare = (
+            np.vstack([whole[: self.linear], *boxes]),
+            (0, self.matrix.shape[1] - len(low)),
+        )
+        low = np.append(np.pad(low, spare, constant_values=-np.inf), 1.0)
+        high = np.append(np.pad(high, spare, constant_values=np.inf), 1.0)
+        with np.errstate(all="ignore"):
+            for _ in range(min(spare[1], 20)):
+                # Each term must make up for the most that the others can add to its row.
+                most = np.where(rows > 0, rows * high, np.where(rows < 0, rows * low, 0.0))
+                endless, most = np.isinf(most), np.nan_to_num(most, posinf=0.0)
+                others = (most + 1e-9 * np.abs(most)).sum(axis=1, keepdims=True) - most
+                limit, usable = -others / rows, endless.sum(axis=1, keepdims=True) == endless
+                low = np.maximum(low, np.where(usable & (rows > 0), limit, -np.inf).max(axis=0))
+                high = np.minimum(high, np.where(usable & (rows < 0), limit, np.inf).min(axis=0))
+        return low[:-1], high[:-1]
 
     def _blocks(self) -> Iterator[tuple[Cone, slice]]:
         start = self.linear

@@ -6,6 +6,7 @@ and its least value over the box is the bound.
 
 import math
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from noma_cvx.engines.convex.secant_program import SAFE, Box, Relaxed, Terms
 from noma_cvx.engines.convex.solvers import LOCK, Shape, routes, shared_program
 from noma_cvx.engines.convex.user_constraints import UserConstraints
 from noma_cvx.engines.task import SolverLog
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.rows import RowTable
@@ -25,8 +26,22 @@ _MOST_ROWS = 128  # of a large joint step, only this many are kept, which still 
 _CONE = Exponential()
 
 
+class Unknowns(NamedTuple):
+    """What a solver is given in place of a box's shares, and a user's conic rows over that."""
+
+    spread: Floats  # shares by unknowns
+    theirs: Floats  # rows by unknowns
+    extras: Floats  # rows by the user's own variables
+    rhs: Floats
+    sizes: Floats  # what each row was divided by
+    blocks: tuple[int, ...] = ()
+
+
 class Relaxation:
-    """The programs for the orders of one table. They are padded to one shape, and compiled once."""
+    """The programs for the orders of one table. They are padded to one shape, and compiled once.
+
+    The rows read shares of the budgets: the codewords' powers, and any that a subclass adds.
+    """
 
     def __init__(
         self,
@@ -38,19 +53,21 @@ class Relaxation:
         log: SolverLog,
     ) -> None:
         self._table, self._senders, self._budgets = table, layout.senders, budgets
+        self._count = len(layout.codewords)
         self._user, self._form, self._log = user, user.form if user else None, log
         # HiGHS takes no cones, and SCS needs a second for each of these.
         self._solvers = [name for name in routes(solver) if name in ("clarabel", "ecos")]
 
-    def terms(self, order: int, gains: Floats) -> Terms:
+    def terms(self, order: int, gains: Gains) -> Terms:
         """The rows of one order."""
         table, rows, watts = self._table, self._kept(order), self._budgets[self._senders]
-        signal, noise = (each * watts for each in table.heard(rows, self._senders, gains))
+        signal, noise = (each * watts for each in self._heard(rows, gains))
         noise_of, total_of = (each[rows] for each in table.forms)
         ids, first = np.unique(noise_of, return_index=True)
         ids, first = ids[ids >= 0], first[ids >= 0]
         own = table.own_of[order]
-        limits = [-1.0 * (self._senders == np.arange(len(self._budgets))[:, None])]
+        senders, watts = self._senders[: self._count], watts[: self._count]
+        limits = [-1.0 * (senders == np.arange(len(self._budgets))[:, None])]
         limits.append(table.own_powers[own] * watts)
         offsets = [-np.ones(len(self._budgets)), -table.own_offsets(gains)[own]]
         if self._user:
@@ -64,9 +81,13 @@ class Relaxation:
             noise[first],
             next(marks),
             next(marks),
-            np.vstack(limits),
+            np.pad(np.vstack(limits), ((0, 0), (0, signal.shape[1] - self._count))),
             np.hstack(offsets),
+            gains,
         )
+
+    def _heard(self, rows: Ints, gains: Gains) -> tuple[Floats, Floats]:
+        return self._table.heard(rows, self._senders, gains)
 
     def _kept(self, order: int) -> Ints:
         rows = self._table.rows_of[order]
@@ -111,19 +132,37 @@ class Relaxation:
         high = np.minimum(high, self.most(terms.forms, tops))
         if (low > high).any():
             return Relaxed(-math.inf)
-        box = Box(terms, program, low, high, tops, self.most(terms.signal, tops), price * watts)
+        costs = price * watts * (np.arange(len(watts)) < self._count)
+        box = Box(terms, program, low, high, tops, self.most(terms.signal, tops), costs)
         with LOCK, np.errstate(all="ignore"):
             for solver in self._solvers:
-                point, duals, status = self._attempt(box, solver, seconds, elastic=False)
-                if point is not None:
+                found, duals, status = self._attempt(box, solver, seconds, elastic=False)
+                if found is not None:
                     self._log.used[solver] = None
-                    return box.relaxed(-self._least(box, box.cost, duals) * box.size, point, duals)
+                    bound = -self._least(box, box.cost, duals) * box.size
+                    return self._relaxed(box, bound, found, duals)
                 duals = self._attempt(box, solver, seconds, elastic=True)[1]
                 if self._least(box, 0 * box.cost, duals) > 0:
                     return Relaxed(-math.inf)
                 if status.startswith("infeasible"):
                     break  # by less than can be proved, which a narrower box will mend
         return Relaxed(math.inf)
+
+    def _relaxed(self, box: Box, bound: float, found: Floats, duals: Floats) -> Relaxed:
+        return box.relaxed(bound, np.clip(found[: len(box.cost)], 0, 1), duals)
+
+    def _unknowns(self, box: Box) -> Unknowns:
+        form, count = self._form, self._count
+        if not form:
+            return Unknowns(
+                np.eye(count), np.zeros((0, count)), np.zeros((0, 0)), *np.zeros((2, 0))
+            )
+        units = box.tops[:count] * self._budgets[self._senders]
+        extras, sizes = form.scaling(np.maximum(units, 1e-12 * self._budgets.min()))
+        theirs = form.matrix * np.append(units, extras[count:]) / sizes[:, None]
+        return Unknowns(
+            np.eye(count), theirs[:, :count], theirs[:, count:], form.rhs / sizes, sizes
+        )
 
     @cached_property
     def _largest(self) -> tuple[int, int, int]:
@@ -135,25 +174,30 @@ class Relaxation:
     def _attempt(
         self, box: Box, solver: str, seconds: float, *, elastic: bool
     ) -> tuple[Floats | None, Floats, str]:
-        """The point, and weights for the linear rows, the box's cones and the user's rows."""
-        (rows, forms, own), form, count = self._largest, self._form, len(self._senders)
+        """The unknowns and the rest of the point, and weights for the linear rows, the box's cones
+        and the user's rows.
+        """
+        (rows, forms, own), form, unknowns = self._largest, self._form, self._unknowns(box)
         (linear, rhs), (conic, conic_rhs) = box.linear, box.conic
-        spare, width = 2 * rows + forms - len(conic) // 3, len(box.cost) - len(box.low) + forms + 1
-        theirs, their_rhs, sizes, centre = np.zeros((0, width)), *np.zeros((3, 0))
-        if form:
-            units = box.tops[:count] * self._budgets[self._senders]
-            extras, sizes = form.scaling(np.maximum(units, 1e-12 * self._budgets.min()))
-            theirs = np.zeros((len(sizes), width + form.extras))
-            theirs[:, :count] = form.matrix[:, :count] * units
-            theirs[:, width:] = form.matrix[:, count:] * extras[count:]
-            theirs, their_rhs, centre = theirs / sizes[:, None], form.rhs / sizes, form.centre
+        shares, count = unknowns.spread.shape
+        linear, conic, prices = (
+            np.hstack([each[..., :shares] @ unknowns.spread, each[..., shares:]])
+            for each in (linear, conic, box.cost)
+        )
+        spare, width = 2 * rows + forms - len(conic) // 3, len(prices) - len(box.low) + forms + 1
+        between = np.zeros((len(unknowns.rhs), width - count))
+        theirs = np.hstack([unknowns.theirs, between, unknowns.extras])
+        their_rhs, centre = unknowns.rhs, form.centre if form else np.zeros(0)
         plain, idle = form.linear if form else 0, np.tile(-_CONE.centre, spare)
         blocks = [linear, np.zeros((1, 1)), theirs[:plain], conic, np.zeros((3 * spare, 1))]
         blocks.append(theirs[plain:])
-        matrix = np.vstack([np.pad(b, ((0, 0), (0, theirs.shape[1] - b.shape[1]))) for b in blocks])
+        ends = np.cumsum(list(map(len, blocks)))
+        matrix = np.zeros((ends[-1], theirs.shape[1]))
+        for block, end in zip(blocks, ends, strict=True):
+            matrix[end - len(block) : end, : block.shape[1]] = block
         sides = np.hstack([rhs, -1e3, their_rhs[:plain], conic_rhs, idle, their_rhs[plain:]])
         # The last signed variable loosens every row, where a proof of emptiness is wanted.
-        cost, matrix[len(rhs), width - 1] = np.eye(matrix.shape[1])[width - 1], -1.0
+        cost, matrix[len(rhs), width - 1] = 1.0 * (np.arange(matrix.shape[1]) == width - 1), -1.0
         if elastic:
             cones = np.tile(_CONE.centre, len(conic) // 3)
             eased = [
@@ -166,17 +210,19 @@ class Relaxation:
             ]
             matrix[:, width - 1] = np.hstack(eased)
         else:
-            cost[: len(box.cost)] = box.cost
-        cost[len(box.cost) : width - 1] = 1.0
-        height = 3 * (rows + forms) + own + width + len(box.program.least) + len(self._budgets)
+            cost[: len(prices)] = prices
+        cost[len(prices) : width - 1] = 1.0
+        height = 3 * (rows + forms) + own + width - count + shares
+        height += len(box.program.least) + len(self._budgets)
         height += len(self._user.rhs) + plain if self._user else 0
         cones_of = (_CONE,) * (2 * rows + forms) + (form.cones if form else ())
-        shape = Shape(height, width, form.extras if form else 0, cones_of)
+        signed = width - count * bool(unknowns.blocks)
+        shape = Shape(height, signed, unknowns.extras.shape[1], cones_of, unknowns.blocks)
         found = shared_program(solver, shape).solve(cost, matrix, sides, seconds)
         duals = np.zeros(len(sides)) if found.duals is None else found.duals
-        mine, _, first, ours, _, rest = np.split(duals, np.cumsum(list(map(len, blocks)))[:-1])
-        point = None if found.point is None else np.clip(found.point[: len(box.cost)], 0, 1)
-        return point, np.hstack([mine, ours, np.append(first, rest) / sizes]), found.status
+        mine, _, first, ours, _, rest = np.split(duals, ends[:-1])
+        weights = np.hstack([mine, ours, np.append(first, rest) / unknowns.sizes])
+        return found.point, weights, found.status
 
     def _least(self, box: Box, cost: Floats, duals: Floats) -> float:
         """A cost that no point of the box is below, whatever the duals are."""

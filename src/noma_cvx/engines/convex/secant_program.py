@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Complexes, Floats, Gains
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.shannon import LN2, threshold
 
@@ -27,6 +27,7 @@ class Terms:
     total: Floats  # and at the one that is its signal plus its own, if a later step hears that
     limits: Floats  # `limits @ shares >= offsets`: the budgets, and the linear constraints
     offsets: Floats
+    gains: Gains
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +39,8 @@ class Relaxed:
     levels: Floats | None = None  # of the forms
     blame: Floats | None = None  # per form: how much of the bound is owed to its width
     lacking: float = 0.0  # the most bit/s/Hz that a row really lacks
+    beams: Complexes | None = None  # with antennas: every column, within the budgets
+    extras: Floats | None = None  # and the user's own variables beside them
 
 
 class Box:
@@ -53,7 +56,7 @@ class Box:
         loudest: Floats,
         costs: Floats,
     ) -> None:
-        self.program, self.low, self._terms, self._high = program, low, terms, high
+        self.program, self.low, self.terms, self._high = program, low, terms, high
         self._quiet = 1 + terms.heard @ low  # no row hears less
         carried = np.log1p(loudest / self._quiet)[:, None] * (1 + SAFE)
         load, rising = terms.load, program.slopes > 0
@@ -74,7 +77,7 @@ class Box:
     @cached_property
     def _rows(self) -> tuple[Floats, Floats]:
         """The secants come first."""
-        terms, program, low, width = self._terms, self.program, self.low, self._high - self.low
+        terms, program, low, width = self.terms, self.program, self.low, self._high - self.low
         forms, signal, need = terms.forms @ self._x, terms.signal @ self._x, terms.load @ self._r
         chords = np.where(width > 0, np.log1p(width / (1 + low)) / width, 1 / (1 + low))
         alone = program.sums * (np.count_nonzero(program.sums, axis=1) == 1)[:, None]
@@ -108,7 +111,7 @@ class Box:
     @cached_property
     def conic(self) -> tuple[Floats, Floats]:
         """Three rows for each `left ≤ log(1 + right)`. Those at the least noise come first."""
-        terms, last = self._terms, ~self._terms.total.any(axis=1)
+        terms, last = self.terms, ~self.terms.total.any(axis=1)
         forms, signal, need = terms.forms @ self._x, terms.signal @ self._x, terms.load @ self._r
         left = np.vstack([need, self._t, (need + terms.heard @ self._t)[last]])
         right = np.vstack(
@@ -123,7 +126,7 @@ class Box:
 
     def relaxed(self, bound: float, point: Floats, duals: Floats) -> Relaxed:
         """The solver's point in its own units, and which forms are to blame for it."""
-        terms, count = self._terms, len(self.low)
+        terms, count = self.terms, len(self.low)
         levels, signal = terms.forms @ self._x @ point, terms.signal @ self._x @ point
         rates, carried = self._r @ point, np.log1p(signal / (1 + terms.heard @ levels))
         lack = np.maximum(terms.load @ rates - carried, 0)

@@ -7,12 +7,14 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache, lru_cache
+from itertools import pairwise
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from noma_cvx.engines.convex.cones import Cone
+from noma_cvx.engines.convex.hermitian import in_its_cone
 from noma_cvx.engines.convex.interrupts import Interruptible, caused_by_interrupt
 from noma_cvx.errors import InputError, holding_interrupts
 from noma_cvx.model.frozen import Floats
@@ -69,12 +71,16 @@ class Solution:
 
 @dataclass(frozen=True)
 class Shape:
-    """The variables are `signed` ones that are at least zero, and then `free` ones."""
+    """The variables are `signed` ones that are at least zero, and then `free` ones.
+
+    Before them come the coordinates of semidefinite matrices, of the orders in `blocks`.
+    """
 
     rows: int  # at most, before those of the cones
     signed: int
     free: int
     cones: tuple[Cone, ...] = ()
+    blocks: tuple[int, ...] = ()
 
 
 class Program:
@@ -83,7 +89,8 @@ class Program:
     def __init__(self, solver: str, shape: Shape) -> None:
         self._solver = solver
         self._conic = sum(len(cone.centre) for cone in shape.cones)
-        rows, columns = shape.rows + self._conic, shape.signed + shape.free
+        ends = np.cumsum([0, *(order**2 for order in shape.blocks)]).tolist()
+        rows, columns = shape.rows + self._conic, ends[-1] + shape.signed + shape.free
         self._point, self._cost = cp.Variable(columns), cp.Parameter(columns)
         self._matrix, self._rhs = cp.Parameter((rows, columns)), cp.Parameter(rows)
         slacks = self._matrix @ self._point - self._rhs
@@ -94,9 +101,10 @@ class Program:
             self._rows.append(conic == slacks[shape.rows :])
             for cone in shape.cones:
                 inside.append(cone.constraint(conic[start : (start := start + len(cone.centre))]))
+        inside += [in_its_cone(self._point[start:end]) for start, end in pairwise(ends)]
+        signed = [self._point[ends[-1] : ends[-1] + shape.signed] >= 0] if shape.signed else []
         self._problem = Interruptible(
-            cp.Minimize(self._cost @ self._point),
-            [*self._rows, self._point[: shape.signed] >= 0, *inside],
+            cp.Minimize(self._cost @ self._point), [*self._rows, *signed, *inside]
         )
 
     def solve(self, cost: Floats, matrix: Floats, rhs: Floats, seconds: float) -> Solution:

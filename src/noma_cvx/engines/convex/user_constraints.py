@@ -2,47 +2,77 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
+from itertools import pairwise
 
 import cvxpy as cp
 import numpy as np
 from cvxpy.reductions.solution import Solution
 
+from noma_cvx.engines.convex import hermitian
 from noma_cvx.engines.convex.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
 from noma_cvx.engines.convex.conic_form import ConicForm
 from noma_cvx.engines.convex.room import relative_room
 from noma_cvx.engines.convex.solvers import LOCK, Shape, shared_program
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.antennas import CONSTRAINED_ANTENNAS
+from noma_cvx.model.beams import watts_of
+from noma_cvx.model.frozen import Floats, Sent
 from noma_cvx.model.layout import Layout
 
 _EXAMPLE = 'Write it like constraints=lambda p: [p["A1"] <= 0.1].'
+_REAL_PART = "A covariance is complex, so compare real parts: cp.real(cp.diag(Q)) <= 1."
 _CURVED_SLACK = 1e-9  # a solver reaches a curved boundary no more nearly
 _TIGHT = 1e-5
 
 
-class Powers(Mapping[str, cp.Expression]):
-    """Each codeword's power in watts. An empty part, which is not sent, has the constant 0."""
+class ByCodeword(Mapping[str, cp.Expression]):
+    """An expression for each codeword. An empty part, which is not sent, has the constant 0."""
 
-    def __init__(self, layout: Layout, watts: cp.Expression) -> None:
+    def __init__(self, layout: Layout, expressions: Iterable[cp.Expression]) -> None:
         self._layout = layout
-        self._watts = {name: watts[k] for k, name in enumerate(layout.codeword_names)}
+        self._expressions = dict(zip(layout.codeword_names, expressions, strict=True))
 
     def __getitem__(self, name: str) -> cp.Expression:
         try:
             codeword = self._layout.codeword(str(name))
         except InputError as error:
             raise KeyError(str(error)) from None
-        return cp.Constant(0.0) if codeword is None else self._watts[codeword]
+        return cp.Constant(0.0) if codeword is None else self._expressions[codeword]
 
     def __iter__(self) -> Iterator[str]:
-        return iter(self._watts)
+        return iter(self._expressions)
 
     def __len__(self) -> int:
-        return len(self._watts)
+        return len(self._expressions)
 
     def __repr__(self) -> str:
-        return f"Powers({', '.join(self)})"
+        return f"{type(self).__name__}({', '.join(self)})"
+
+
+class Powers(ByCodeword):
+    """Each codeword's power in watts. `entries` gives the coordinates of the covariances."""
+
+    def __init__(
+        self, layout: Layout, watts: cp.Expression, entries: Callable[[], cp.Expression]
+    ) -> None:
+        super().__init__(layout, (watts[k] for k in range(len(layout.codewords))))
+        self._entries = entries
+
+    @cached_property
+    def covariances(self) -> ByCodeword:
+        """Each codeword's Hermitian matrix in watts, with a row for each antenna."""
+        layout = self._layout
+        if not layout.has_antennas:
+            return ByCodeword(layout, (cp.reshape(p, (1, 1), order="C") for p in self.values()))
+        entries, ends = self._entries(), entry_ends(layout)
+        return ByCodeword(layout, (hermitian.expression(entries[a:b]) for a, b in pairwise(ends)))
+
+
+def entry_ends(layout: Layout) -> list[int]:
+    """Where the coordinates of each covariance begin, and where the last end."""
+    return np.cumsum([0, *np.square(layout.antennas)[layout.senders]]).tolist()
 
 
 def build_constraints(constraints: Constraints, powers: Powers) -> list[cp.Constraint]:
@@ -52,8 +82,11 @@ def build_constraints(constraints: Constraints, powers: Powers) -> list[cp.Const
         built = list(given) if isinstance(given, Iterable) else [given]
     except KeyError as error:
         raise InputError(f"constraints: {error.args[0]}") from None
+    except InputError:
+        raise
     except Exception as error:
-        raise InputError(f"constraints: the function raised {error!r}. {_EXAMPLE}") from error
+        remedy = _REAL_PART if "complex" in str(error) else _EXAMPLE
+        raise InputError(f"constraints: the function raised {error!r}. {remedy}") from error
     for k, constraint in enumerate(built):
         if not isinstance(constraint, cp.Constraint):
             raise InputError(f"constraints[{k}]: {constraint!r} is no CVXPY constraint. {_EXAMPLE}")
@@ -84,13 +117,16 @@ class UserConstraints:
     """The constraints as numbers, with their parameters' values as they are now.
 
     Those that are linear in the powers alone read `matrix @ p >= rhs`. The rest are in `form`.
+    If they reach the covariances, its first extras are the `entries` of those.
     """
 
     def __init__(self, constraints: Constraints, layout: Layout) -> None:
         count = len(layout.codewords)
         with LOCK:
             self._watts = cp.Variable(count, nonneg=True)
-            self._given = build_constraints(constraints, Powers(layout, self._watts))
+            self._layout, self._leaves = layout, [self._watts]
+            self._given = build_constraints(constraints, Powers(layout, self._watts, self._reach))
+            self.entries = sum(leaf.size for leaf in self._leaves) - count
             whole = self._canonical()
         rows = np.arange(len(whole.rhs))
         plain = (rows < whole.linear) & ~whole.matrix[:, count:].any(axis=1)
@@ -100,55 +136,76 @@ class UserConstraints:
             raise InputError("constraints: a number in them is not finite. Give finite ones.")
         self.matrix, self.rhs = whole.matrix[plain & ~idle, :count], whole.rhs[plain & ~idle]
         rest = ~plain & ~idle
-        self._extras = whole.extras
+        self.extras = whole.extras - self.entries  # a user's own variables, and CVXPY's
         self.form = None
         if rest.any():
             self.form = ConicForm(whole.matrix[rest], whole.rhs[rest], whole.cones, whole.extras)
 
-    def hold(self, powers: Floats, extras: Floats, slack: float) -> bool:
+    def _reach(self) -> cp.Expression:
+        if max(self._layout.antennas) > CONSTRAINED_ANTENNAS:
+            raise InputError(
+                f"constraints: those on the covariances take up to {CONSTRAINED_ANTENNAS} antennas "
+                "on a transmitter. Constrain the powers instead, or use fewer antennas."
+            )
+        self._leaves.append(cp.Variable(entry_ends(self._layout)[-1]))
+        return self._leaves[-1]
+
+    def known(self, sent: Sent) -> Floats:
+        """The powers and the entries."""
+        orders = np.array(self._layout.antennas)[self._layout.senders] if self.entries else ()
+        each = (sent[k, :n] @ sent[k, :n].conj().T for k, n in enumerate(orders))
+        return np.hstack([watts_of(sent), *map(hermitian.coordinates, each)])
+
+    def units(self, powers: Floats) -> Floats:
+        """The sizes of the powers and the entries, when the powers are these."""
+        counts = np.diff(entry_ends(self._layout)) * bool(self.entries)
+        return np.append(powers, np.repeat(powers, counts))
+
+    def hold(self, known: Floats, extras: Floats, slack: float) -> bool:
         """Whether those in `form` hold, within a relative `slack` where they are linear."""
         if self.form is None:
             return True
         if not self.form.cones:
-            return self.form.meets_rows(np.append(powers, extras), slack)
+            return self.form.meets_rows(np.append(known, extras), slack)
         # A cone's rows can hide a small quantity beside a large one, so ask what the user wrote.
-        self._place(powers, extras)
+        self._place(known, extras)
         domains = [d for c in self._given for side in c.args for d in side.domain]
         return all(
             np.all(relative_room(c, only_if_short=True) >= -_CURVED_SLACK)
             for c in (*self._given, *domains)
         )
 
-    def binding(self, powers: Floats) -> list[str]:
-        """The names of those that leave `powers` no room, whatever their own variables are."""
-        self._place(powers, self._roomiest(powers))
+    def binding(self, sent: Sent) -> list[str]:
+        """The names of those that leave no room, whatever their own variables are."""
+        self._place(self.known(sent), self._roomiest(self.known(sent)))
         return [
             f"constraints[{k}]"
             for k, constraint in enumerate(self._given)
             if np.any(relative_room(constraint) <= _TIGHT)
         ]
 
-    def slacks_near(self, powers: Floats) -> tuple[Floats, Callable[[Floats, Floats], Floats]]:
-        """For a local search: scaled extras to start from, and the room at powers and extras."""
-        form, near = self.form, _units(powers)
+    def slacks_near(self, start: Sent) -> tuple[Floats, Floats, Callable[[Sent, Floats], Floats]]:
+        """For a local search: extras to start from, their sizes, and the room at any point."""
+        form, near = self.form, _units(watts_of(start))
         plain = np.abs(self.matrix) @ near + np.abs(self.rhs)
         if form is None:
-            return np.zeros(0), lambda p, _: (self.matrix @ p - self.rhs) / plain
-        units, sizes = form.scaling(near)
-        units = units[len(powers) :]
+            none = np.zeros(0)
+            return none, none, lambda sent, _: (self.matrix @ watts_of(sent) - self.rhs) / plain
+        units, sizes = form.scaling(self.units(near))
+        units = units[len(near) + self.entries :]
 
-        def slacks(p: Floats, extras: Floats) -> Floats:
-            room = form.room(np.append(p, extras * units), sizes)
-            return np.append((self.matrix @ p - self.rhs) / plain, room)
+        def slacks(sent: Sent, extras: Floats) -> Floats:
+            room = form.room(np.append(self.known(sent), extras), sizes)
+            return np.append((self.matrix @ watts_of(sent) - self.rhs) / plain, room)
 
-        return self._roomiest(powers) / units, slacks
+        return self._roomiest(self.known(start)), units, slacks
 
     def _canonical(self) -> ConicForm:
         for k, constraint in enumerate(self._given):
             _check_leaves(f"constraints[{k}]", constraint)
-        # The prices only mark which of CVXPY's columns are the powers.
-        marks = np.arange(1.0, self._watts.size + 1)
-        problem = cp.Problem(cp.Minimize(marks @ self._watts), self._given)
+        # The prices only mark which of CVXPY's columns are the powers and the entries.
+        marks = np.arange(1.0, self._watts.size + self.entries + 1)
+        problem = cp.Problem(cp.Minimize(marks @ cp.hstack(self._leaves)), self._given)
         try:
             data, chain, inverse = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)
         except Exception as error:
@@ -158,7 +215,7 @@ class UserConstraints:
         self._columns = np.argsort(np.where(data["c"] > 0, data["c"], np.inf), kind="stable")
         self._vector = data[cp.settings.PARAM_PROB].x.id
         self._reductions = list(zip(chain.reductions, inverse, strict=True))[:-1]
-        self._own = [v for v in problem.variables() if v is not self._watts]
+        self._own = [v for v in problem.variables() if all(v is not x for x in self._leaves)]
         matrix, rhs, dims = -data["A"].toarray()[:, self._columns], -data["b"], data["dims"]
         cones: list[Cone] = [*map(SecondOrder, dims.soc), *map(Semidefinite, dims.psd)]
         cones += [Exponential()] * dims.exp
@@ -168,15 +225,16 @@ class UserConstraints:
             np.vstack([-matrix[: dims.zero], matrix]),
             np.append(-rhs[: dims.zero], rhs),
             tuple(cones),
-            matrix.shape[1] - len(marks),
+            matrix.shape[1] - self._watts.size,
         )
 
-    def _place(self, powers: Floats, extras: Floats) -> None:
+    def _place(self, known: Floats, extras: Floats) -> None:
         """Give the user's expressions these values."""
-        self._watts.save_value(powers)
+        for leaf, values in zip(self._leaves, np.split(known, [self._watts.size]), strict=False):
+            leaf.save_value(values)
         if self._own:
             vector = np.empty(len(self._columns))
-            vector[self._columns] = np.append(powers, extras)
+            vector[self._columns] = np.append(known, extras)
             # There are no duals. Given an empty mapping, CVXPY 1.9.0 would look for each.
             solution = Solution(cp.OPTIMAL, 0.0, {self._vector: vector}, None, {})
             for reduction, inverse in reversed(self._reductions):
@@ -184,26 +242,26 @@ class UserConstraints:
             for variable in self._own:
                 variable.save_value(variable.project(solution.primal_vars[variable.id]))
 
-    def _roomiest(self, powers: Floats) -> Floats:
-        """The extras that leave the most room at these powers. Zeros if none are found."""
-        form, count = self.form, len(powers)
-        if form is None or not form.extras:
-            return np.zeros(self._extras)
-        units, sizes = form.scaling(_units(powers))
+    def _roomiest(self, known: Floats) -> Floats:
+        """The other extras that leave the most room at this point. Zeros if none are found."""
+        form, count = self.form, len(known)
+        if form is None or not self.extras:
+            return np.zeros(self.extras)
+        units, sizes = form.scaling(self.units(_units(known[: self._watts.size])))
         # The variables are the room that is lacking to one, which is least, and the extras.
         matrix = np.column_stack([form.centre, form.matrix[:, count:] * units[count:]])
         matrix[:, 1:] /= sizes[:, None]
-        rhs = (form.rhs - form.matrix[:, :count] @ powers) / sizes + form.centre
+        rhs = (form.rhs - form.matrix[:, :count] @ known) / sizes + form.centre
         # An interior-point method ends amid all the optima, so it leaves no row tight by chance.
         with LOCK:
-            program = shared_program("clarabel", Shape(form.linear + 1, 1, form.extras, form.cones))
-            found = program.solve(np.eye(1 + form.extras)[0], matrix, rhs, math.inf)
-        return np.zeros(form.extras) if found.point is None else found.point[1:] * units[count:]
+            program = shared_program("clarabel", Shape(form.linear + 1, 1, self.extras, form.cones))
+            found = program.solve(np.eye(1 + self.extras)[0], matrix, rhs, math.inf)
+        return np.zeros(self.extras) if found.point is None else found.point[1:] * units[count:]
 
 
-def binding(constraints: Constraints, layout: Layout, powers: Floats) -> list[str]:
-    """The names of the constraints that `powers` meet with no room to spare."""
-    return UserConstraints(constraints, layout).binding(powers)
+def binding(constraints: Constraints, layout: Layout, sent: Sent) -> list[str]:
+    """The names of the constraints that are met with no room to spare."""
+    return UserConstraints(constraints, layout).binding(sent)
 
 
 def _units(powers: Floats) -> Floats:

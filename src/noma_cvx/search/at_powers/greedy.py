@@ -43,7 +43,7 @@ def best_chains(
         loads = loads * np.where((rates > eased) @ lacked, 1, 1 - ALLOWANCE)
     needed = threshold(loads)
     with np.errstate(all="ignore"):
-        keys = gains[:, user, layout.senders] * watts * (1 + 1 / needed)
+        keys = gains[:, user, layout.links] * watts * (1 + 1 / needed)
     heard = np.flatnonzero(lacked.any(axis=0))
     ranked = heard[np.argsort(-np.where(needed > 0, keys, np.inf)[:, heard], axis=1, kind="stable")]
     wanted = np.array([c.wanted_by(name) for c in layout.codewords])[ranked]
@@ -59,10 +59,10 @@ def best_chains(
 def layered_orders(layout: Layout) -> tuple[Candidate, ...] | None:
     """A short list that carries all the rates that `all` does, where there is one.
 
-    With one transmitter and one part on each codeword, every user sorts the codewords alike.
+    With one antenna and one part on each codeword, every user sorts the codewords alike.
     """
     count = len(layout.codewords)
-    alike = len(layout.transmitters) == 1 and len(layout.parts) == count
+    alike = layout.antennas == (1,) and len(layout.parts) == count
     if not alike or math.factorial(count) > limits.LISTED_ORDERS:
         return None
     orders = (layered_order(layout, ranking) for ranking in itertools.permutations(range(count)))

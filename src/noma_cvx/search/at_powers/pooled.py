@@ -25,7 +25,7 @@ class ProgramScorer:
     def best(self, gains: Floats, watts: Floats) -> Scores:
         """Both have a leading axis of problems. Of orders that tie, the first wins."""
         table, best = self._table, Scores.blank(len(gains), len(self._layout.parts))
-        caps = capacity(table.sinrs(self._layout.senders, gains, watts))
+        caps = capacity(table.sinrs(self._layout.links, gains, watts))
         for k, allowed in enumerate(table.allows(gains, watts, ALLOWANCE)):
             if len(some := np.flatnonzero(allowed)):
                 rows = table.rows_of[k]
@@ -41,15 +41,15 @@ class ProgramScorer:
             floors = replace(
                 program, slopes=program.least * program.floors, least=0 * program.least
             )
-            rates, share = _optimum(replace(floors, prices=0 * program.prices), load, caps, share)
+            rates, share = best_rates(replace(floors, prices=0 * program.prices), load, caps, share)
         met, score = share >= 1 - ALLOWANCE, np.zeros(len(share))
         if program.goal not in (Goal.POWER, Goal.ANY) and met.any():
-            found, scale = _optimum(program, load, caps[:, met], share[met])
+            found, scale = best_rates(program, load, caps[:, met], share[met])
             rates[:, met], score[met] = found, scale + program.prices @ found
         return np.where(met, score, share - 2), pulled_inside(load, caps, rates)
 
 
-def _optimum(
+def best_rates(
     program: RateProgram, load: Floats, caps: Floats, share: Floats
 ) -> tuple[Floats, Floats]:
     """The rates and the scale, where the floors are met by no more than this share."""

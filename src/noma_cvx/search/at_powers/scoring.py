@@ -65,7 +65,7 @@ class Scorer:
 
     def _best(self, gains: Floats, watts: Floats) -> Scores:
         table, demand, problems = self._table, self._demand, np.arange(len(gains))
-        caps = capacity(table.sinrs(self._layout.senders, gains, watts))
+        caps = capacity(table.sinrs(self._layout.links, gains, watts))
         tops = least_of(caps, self._rows_by_part)  # orders by parts by problems
         allowed = table.allows(gains, watts, ALLOWANCE)
         share = np.broadcast_to(np.inf, allowed.shape)

@@ -7,11 +7,10 @@ import numpy as np
 from noma_cvx.engines.task import FEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.model.axes import tied_by_size
 from noma_cvx.model.demands import FreeRates
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.layout import marks_by
 from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.shannon import capacity
-from noma_cvx.proofs.converses import largest_rates
+from noma_cvx.proofs.converses import largest_rates, rates_alone
 from noma_cvx.search.free_rates.boxes import Boxes
 from noma_cvx.search.free_rates.incumbent import Incumbent
 from noma_cvx.search.free_rates.pooled_search import search_of
@@ -20,7 +19,7 @@ from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
 
 
-def best_utility(plan: Plan, demand: FreeRates, gains: Floats) -> Answers:
+def best_utility(plan: Plan, demand: FreeRates, gains: Gains) -> Answers:
     """The answer on each channel. Each has the whole time limit."""
     settings, layout = plan.settings, plan.layout
     each_question = replace(settings, tolerance=None, time_limit=settings.time_limit / 10)
@@ -34,7 +33,7 @@ def best_utility(plan: Plan, demand: FreeRates, gains: Floats) -> Answers:
     return answers
 
 
-def _best(plan: Plan, search: Search, demand: FreeRates, gains: Floats, gap: float) -> Answer:
+def _best(plan: Plan, search: Search, demand: FreeRates, gains: Gains, gap: float) -> Answer:
     layout, utility = plan.layout, demand.utility
     assert utility is not None
     # The boxes have a side for each group of parts whose proportions are not theirs to choose.
@@ -57,9 +56,9 @@ def _best(plan: Plan, search: Search, demand: FreeRates, gains: Floats, gap: flo
         return best.value + 0.999 * gap * max(abs(best.value), 1.0)
 
     # No user gets more than it would alone. Boxes over many parts are slow to learn that.
-    most = float(utility((capacity(gains @ search.budgets) * layout.wanted.any(axis=1))[None])[0])
+    most = float(utility((rates_alone(gains, search.budgets) * layout.wanted.any(axis=1))[None])[0])
     while boxes.can_go_on and most > target() and plan.clock.left:
         boxes.refine(target() if np.isfinite(best.value) else -np.inf)
     bound, found = max(min(boxes.bound, most), best.value), best.least_power()
     status = OPTIMAL if bound <= target() else FEASIBLE
-    return Answer(status, best.value, bound, found.order, found.powers, best.rates)
+    return Answer(status, best.value, bound, found.order, found.powers, best.rates, found.beams)

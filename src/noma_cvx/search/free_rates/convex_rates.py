@@ -27,7 +27,7 @@ _NODES_IN_ONE = 15  # of the compiled engine's, when it comes to patience
 
 
 @dataclass(frozen=True, eq=False)
-class _Node:
+class Node:
     order: int
     terms: Terms
     low: Floats
@@ -43,14 +43,21 @@ class ConvexRates:
         self, context: Context, table: RowTable, fixed: Callable[[Context, RowTable], Search]
     ) -> None:
         layout, settings, self.table = context.layout, context.settings, table
-        user = UserConstraints(settings.constraints, layout) if settings.constraints else None
-        solver, self.budgets = settings.solver or SOLVERS[0], context.budgets
-        self.relaxation = Relaxation(table, layout, context.budgets, solver, user, context.log)
-        self._clock = context.clock
+        self.context, self.budgets, self._clock = context, context.budgets, context.clock
+        self.relaxation = self._relaxation()
         finer = max(min(1e-7, (settings.tolerance or 1) / 10), 1e-12)
         settings = replace(settings, tolerance=finer, method="secant")
         context = replace(context, settings=settings, log=context.log.for_proposals())
         self.search_of = cache(lambda k: fixed(context, tabulate_one(table.orders[k], layout)))
+
+    def _relaxation(self) -> Relaxation:
+        layout, settings, log = self.context.layout, self.context.settings, self.context.log
+        user = UserConstraints(settings.constraints, layout) if settings.constraints else None
+        solver = settings.solver or SOLVERS[0]
+        return Relaxation(self.table, layout, self.budgets, solver, user, log)
+
+    def _run(self, task: FreeTask, seconds: float) -> "Run":
+        return Run(self, task, seconds)
 
     def warm_up(self, task: FreeTask) -> None:
         """Nothing is compiled."""
@@ -61,19 +68,21 @@ class ConvexRates:
         answers = Answers.blank(len(task.gains), codewords, [], parts)
         for k in range(len(task.gains)):
             least = LEAST_SECONDS if self._clock.left else LEAST_SECONDS / 10
-            answers[k] = _Run(self, task[k], max(seconds(), least)).answer()
+            answers[k] = self._run(task[k], max(seconds(), least)).answer()
         return answers
 
 
-class _Run:
+class Run:
     """One problem, best first."""
+
+    _finest = _FINEST  # the gap that is proved without being asked for
 
     def __init__(self, owner: ConvexRates, task: FreeTask, seconds: float) -> None:
         self._owner, self._task = owner, task
         self._program, self._gains = task.program, task.gains[0]
         self._deadline, self._nodes = time.monotonic() + seconds, 0
         self._best, self._closed = Answer(FAILED, float(task.reached[0])), -math.inf
-        self._open: list[tuple[float, int, _Node, Relaxed]] = []
+        self._open: list[tuple[float, int, Node, Relaxed]] = []
         self._tickets = itertools.count()
 
     @property
@@ -85,7 +94,7 @@ class _Run:
         effort, found = self._task.effort, self._best.order is not None
         if found and self._program.goal == Goal.ANY:
             return math.inf
-        effort = effort._replace(fine=max(effort.fine, _FINEST))
+        effort = effort._replace(fine=max(effort.fine, self._finest))
         return self._task.target(self._best.value, effort.gap(self._nodes * _NODES_IN_ONE, found))
 
     def answer(self) -> Answer:
@@ -96,7 +105,7 @@ class _Run:
                 break
             terms = relaxation.terms(order, self._gains)
             high = relaxation.most(terms.forms, np.ones(terms.forms.shape[1]))
-            self._add(_Node(order, terms, 0 * high, high, ceiling))
+            self._add(Node(order, terms, 0 * high, high, ceiling))
             if self._open and self._best.order is None:
                 self._try(*self._open[0][2:])
         while self._open and -self._open[0][0] > self._target and self._left > 0:
@@ -112,7 +121,7 @@ class _Run:
         bound = max(self._closed, -self._open[0][0] if self._open else -math.inf)
         return replace(self._best, bound=max(min(bound, ceiling), self._best.value))
 
-    def _relax(self, node: _Node, lift: float = 0.0) -> Relaxed:
+    def _relax(self, node: Node, lift: float = 0.0) -> Relaxed:
         program, value = self._program, self._best.value
         ratio, costly = program.goal == Goal.RATIO, program.goal in (Goal.POWER, Goal.ANY)
         price = max(self._target, 0.0) if ratio else float(costly)
@@ -129,7 +138,7 @@ class _Run:
         watts = program.circuit + (self._owner.budgets.sum() if excess <= 0 else 0.0)
         return replace(relaxed, bound=price + excess / watts if watts else math.inf)
 
-    def _add(self, node: _Node) -> None:
+    def _add(self, node: Node) -> None:
         relaxed = self._relax(node)
         node = replace(node, bound=min(node.bound, relaxed.bound), value=self._best.value)
         if node.bound <= self._target:
@@ -137,7 +146,7 @@ class _Run:
         else:
             heapq.heappush(self._open, (-node.bound, next(self._tickets), node, relaxed))
 
-    def _split(self, node: _Node, relaxed: Relaxed) -> None:
+    def _split(self, node: Node, relaxed: Relaxed) -> None:
         """Cut the form that is most to blame near its value, in the middle 60% of its logarithm."""
         first, last, forms = np.log1p(node.low), np.log1p(node.high), node.terms.forms
         blame = last - first if relaxed.blame is None else relaxed.blame
@@ -155,7 +164,7 @@ class _Run:
         lows = np.where(least < np.inf, least * cut * (1 - 1e-14), 0.0)
         self._add(replace(node, low=np.maximum(node.low, lows)))
 
-    def _try(self, node: _Node, relaxed: Relaxed) -> None:
+    def _try(self, node: Node, relaxed: Relaxed) -> None:
         """See whether the node's rates lead to a better incumbent."""
         won = self._repair(node.order, relaxed.rates)
         if not won and self._program.shares_floors and relaxed.lacking:
@@ -192,5 +201,5 @@ class _Run:
         merit = program.merit(reached, float(found.powers.sum()))
         if not merit > value:
             return False
-        self._best = Answer(OPTIMAL, merit, np.nan, found.order, found.powers, reached)
+        self._best = Answer(OPTIMAL, merit, np.nan, found.order, found.powers, reached, found.beams)
         return True

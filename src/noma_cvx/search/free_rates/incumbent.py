@@ -5,10 +5,10 @@ from numpy.typing import NDArray
 
 from noma_cvx.engines.task import INFEASIBLE, Answer
 from noma_cvx.model.demands import Ray
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.search.free_rates.boxes import Utility
-from noma_cvx.search.free_rates.polish import polish
+from noma_cvx.search.free_rates.polish import polish, pooled
 from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
 
@@ -20,7 +20,7 @@ class Incumbent:
         self,
         plan: Plan,
         search: Search,
-        gains: Floats,
+        gains: Gains,
         merit: Utility,
         basis: Floats,
         least: Floats,
@@ -54,14 +54,14 @@ class Incumbent:
                 # It cannot move rate between them, so it keeps the shares that it is given.
                 basis = np.where((basis > 0) @ rates[:, None] > 0, rates, 1.0) * (basis > 0)
             better = polish(
-                self._plan,
+                self._plan.context(),
                 self.gains,
                 start,
                 rates,
                 lambda r, _: self._merit(r),
                 basis,
-                self._least,
-            )
+                pooled(self._plan.layout, self._least),
+            )[0]
             if (
                 self._merit(better[None])[0] > self.value + 1e-9 * abs(self.value)
                 or self.value == -np.inf

@@ -1,108 +1,139 @@
-"""A local search over powers and rates together, for one order.
+"""A local search over rates and powers or beams together, for one order.
 
-It only proposes rates. An engine then solves for them, and the SINRs are rechecked.
+It only proposes a point. An engine then solves for its rates, or they are found from its SINRs.
 """
 
+import time
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 from scipy.optimize import minimize
 
 from noma_cvx.engines.task import Answer
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.beams import link_gains, per_watt
+from noma_cvx.model.frozen import Floats, Gains, Sent
+from noma_cvx.model.layout import Layout, marks_by
 from noma_cvx.model.orders.order import count_rows
+from noma_cvx.model.rate_program import RateProgram
 from noma_cvx.model.rows import tabulate_one
 from noma_cvx.model.shannon import capacity
-from noma_cvx.model.system import budgets_of
-from noma_cvx.proofs.converses import largest_rates
-from noma_cvx.search.planning import Plan
+from noma_cvx.proofs.converses import largest_rates, rates_alone
+from noma_cvx.search.free_rates.coordinates import BeamCoordinates, PowerCoordinates
+from noma_cvx.search.orders.base import Context
 
-_MOST_ROWS = 1000  # a local search over more takes many seconds, and cannot be stopped
+_MOST_ROWS = 1000  # a step over more takes many seconds, and cannot be stopped
+_MOST_COORDINATES = 1200
+Floors = tuple[Floats, Floats]  # rows that mark some parts, and the least sum of each
+
+
+def pooled(layout: Layout, least: Floats) -> Floors:
+    """The parts' minimum rates, of which free pieces share theirs."""
+    pools = layout.pools[layout.pools @ least > 0]
+    return pools, pools @ least
+
+
+def basis_for(program: RateProgram, rates: Floats) -> Floats:
+    """Directions that keep the program's ties, at these rates."""
+    if not program.has_ties:
+        return np.eye(len(rates))
+    basis = marks_by(program.groups.tolist())
+    return basis * np.where(basis @ rates @ basis > 0, rates, program.even)
 
 
 def polish(
-    plan: Plan,
-    gains: Floats,
+    context: Context,
+    gains: Gains,
     start: Answer,
     rates: Floats,
     merit: Callable[[Floats, Floats], Floats],
     basis: Floats,
-    least: Floats,
-) -> Floats:
-    """Rates near `rates`, from `least` up, with a larger merit. They are sums of `basis` rows.
+    floors: Floors,
+    seconds: float = np.inf,
+) -> tuple[Floats, Sent, Floats]:
+    """Rates near `rates` with a larger merit, what sends them, and a user's own variables.
 
-    `merit` takes rows of rates, and the total power of each.
+    The rates are sums of `basis` rows. `merit` takes rows of rates, and the total power of each.
+    Where it gives several columns, the least counts.
     """
-    assert start.order is not None and start.powers is not None
-    layout, budgets = plan.layout, budgets_of(plan.system)
+    assert start.order is not None and start.powers is not None and start.sent is not None
+    layout, budgets, deadline = context.layout, context.budgets, time.monotonic() + seconds
     if count_rows(start.order) > _MOST_ROWS:
-        return rates
-    table, n = tabulate_one(start.order, layout), len(layout.codewords)
-    signal, noise = table.heard(np.arange(len(table.rows)), layout.senders, gains)
-    # Each power is counted as the rate that it gives its best receiver, from 0 to 1.
-    quiet = 1 / gains[:, layout.senders].max(axis=0)
-    span = np.log1p(budgets[layout.senders] / quiet)
-    alone = capacity(gains @ budgets)
-    reach = largest_rates(layout, gains, budgets)
+        return rates, start.sent, np.zeros(0)
+    table = tabulate_one(start.order, layout)
+    moved: PowerCoordinates | BeamCoordinates
+    if start.beams is None:
+        moved = PowerCoordinates(layout, budgets, gains, start.powers)
+    else:
+        constrained = bool(table.own or context.settings.constraints)
+        moved = BeamCoordinates(table, layout, budgets, gains, start.beams, constrained=constrained)
+    if (n := len(moved.start)) > _MOST_COORDINATES:
+        return rates, start.sent, np.zeros(0)
+    alone, reach = rates_alone(gains, budgets), largest_rates(layout, gains, budgets)
     basis = basis * np.where(basis > 0, reach, np.inf).min(axis=1, keepdims=True)
-    load = table.load @ basis.T
+    load, floor_sizes = table.load @ basis.T, np.where(floors[0] != 0, reach, np.inf).min(axis=1)
     spent = (layout.senders == np.arange(len(budgets))[:, None]) / budgets[:, None]
-    own_size = (
-        np.abs(table.own_powers) @ start.powers + np.abs(table.own_offsets(gains)) + quiet.min()
-    )
+    own_offsets = table.own_offsets(gains)
+    quiet = 1 / link_gains(gains)[:, layout.senders].max()
+    own_size = np.abs(table.own_powers) @ start.powers + np.abs(own_offsets) + quiet
     linear = np.vstack([-spent, table.own_powers / own_size[:, None]])
-    offsets = np.concatenate([np.ones(len(budgets)), table.own_offsets(gains) / own_size])
-    first = float(merit(rates[None], start.powers.sum(keepdims=True))[0])
+    offsets = np.concatenate([np.ones(len(budgets)), own_offsets / own_size])
+    first = float(merit(rates[None], start.powers.sum(keepdims=True)).min())
     size = abs(first) if np.isfinite(first) and first else 1.0
-    extras, user_slacks = _user_slacks(plan, start.powers)
+    extras, units, user_slacks = _user_slacks(context, start.sent)
     m = n + len(basis)
 
     def slacks(points: Floats) -> Floats:
-        """Every constraint at each row of `points`: powers, rates, extras, and the merit."""
-        powers, shares = quiet * np.expm1(span * points[:, :n]), points[:, n:m]
-        carried = capacity(powers @ signal.T / (1 + powers @ noise.T))
-        return np.hstack(
-            [
-                (carried - shares @ load.T) / alone[table.user],
-                powers @ linear.T + offsets,
-                ((shares @ basis - least) / reach) @ layout.pools[layout.pools @ least > 0].T,
-                np.nan_to_num(
-                    merit(shares @ basis, powers.sum(axis=1))[:, None] / size, neginf=-1e6
-                )
-                - points[:, -1:],
-                np.array(list(map(user_slacks, powers, points[:, m:-1]))),
-            ]
-        )
+        """Every constraint at each row of `points`: what is sent, rates, extras, and the merit."""
+        sent, shares = moved.sent(points[:, :n]), points[:, n:m]
+        heard, powers = per_watt(layout, gains[None], sent)
+        carried = capacity(table.sinrs(layout.links, heard, powers)).T
+        merits = merit(shares @ basis, powers.sum(axis=1)).reshape(len(points), -1)
+        each = [
+            (carried - shares @ load.T) / alone[table.user],
+            powers @ linear.T + offsets,
+            (shares @ basis @ floors[0].T - floors[1]) / floor_sizes,
+            np.nan_to_num(merits / size, neginf=-1e6) - points[:, -1:],
+        ]
+        if user_slacks:
+            each.append(np.array(list(map(user_slacks, sent, points[:, m:-1] * units))))
+        return np.hstack(each)
 
-    def jacobian(point: Floats) -> Floats:
-        up = point + 1e-7 * np.eye(len(point))
-        down = np.maximum(point - 1e-7 * np.eye(len(point)), np.minimum(point, 0))
+    def jacobian(at: Floats) -> Floats:
+        point[:] = at
+        if time.monotonic() > deadline:
+            raise TimeoutError
+        up, down = at + 1e-7 * np.eye(len(at)), np.maximum(at - 1e-7 * np.eye(len(at)), lowest)
         above, below = np.split(slacks(np.vstack([up, down])), 2)
         return ((above - below) / np.diag(up - down)[:, None]).T
 
     shares = np.clip(np.linalg.lstsq(basis.T, rates)[0], 0, 1)
-    levels = np.log1p(start.powers / quiet) / span
-    point = np.concatenate([levels, shares, extras, [max(first / size, -1)]])
+    point = np.concatenate([moved.start, shares, extras / units, [max(first / size, -1)]])
+    bounds = [moved.bounds] * n + [(0, 1)] * (m - n) + [(None, None)] * (len(point) - m)
+    lowest = np.array([-np.inf if low is None else low for low, _ in bounds])
     uphill = -np.eye(len(point))[-1]
-    with np.errstate(all="ignore"):
-        found = minimize(
+    with np.errstate(all="ignore"), suppress(TimeoutError):
+        point[:] = minimize(
             lambda x: -x[-1],
-            point,
+            point.copy(),
             jac=lambda x: uphill,
             method="SLSQP",
-            bounds=[(0, 1)] * m + [(None, None)] * (len(point) - m),
+            bounds=bounds,
             constraints={"type": "ineq", "fun": lambda x: slacks(x[None])[0], "jac": jacobian},
             options={"ftol": 1e-13, "maxiter": 100},
-        )
-    shares = found.x[n:m]
-    better = np.where(shares > 1e-10, shares, 0.0) @ basis
-    return better if np.isfinite(better).all() and better.any() else rates
+        ).x
+    better = np.where(point[n:m] > 1e-10, point[n:m], 0.0) @ basis
+    if not (np.isfinite(point).all() and better.any()):
+        return rates, start.sent, extras
+    return better, moved.sent(point[None, :n])[0], point[m:-1] * units
 
 
-def _user_slacks(plan: Plan, near: Floats) -> tuple[Floats, Callable[[Floats, Floats], Floats]]:
-    """The variables that a user's constraints add to the search, and the room that they leave."""
-    if plan.settings.constraints is None:
-        return np.zeros(0), lambda powers, extras: np.zeros(0)
+def _user_slacks(
+    context: Context, near: Sent
+) -> tuple[Floats, Floats, Callable[[Sent, Floats], Floats] | None]:
+    """The variables that a user's constraints add, their sizes, and the room that they leave."""
+    if context.settings.constraints is None:
+        return np.zeros(0), np.zeros(0), None
     from noma_cvx.engines.convex.user_constraints import UserConstraints
 
-    return UserConstraints(plan.settings.constraints, plan.layout).slacks_near(near)
+    return UserConstraints(context.settings.constraints, context.layout).slacks_near(near)

@@ -6,7 +6,7 @@ import numpy as np
 
 from noma_cvx.engines.task import Answers
 from noma_cvx.model.demands import Ray
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.proofs.layering import has_layers
 from noma_cvx.search.free_rates.rate_search import RateSearch, default_gap
@@ -32,10 +32,10 @@ class PooledSearch(BatchSearch):
         self._search, self._pools = RateSearch(plan, budgets), pools
         self.enough = self.settings.tolerance or default_gap(Goal.SCALE)
 
-    def warm_up(self, gains: Floats) -> None:
+    def warm_up(self, gains: Gains) -> None:
         self._search.warm_up(gains)
 
-    def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
+    def many(self, goal: Goal, gains: Gains, ray: Ray) -> Answers:
         if self._halves(goal, ray) or any(vector.ndim > 1 for vector in ray.vectors):
             return super().many(goal, gains, ray)
         program, ceiling = ray.program(goal, self._pools), np.full(len(gains), np.inf)

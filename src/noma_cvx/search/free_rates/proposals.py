@@ -6,8 +6,8 @@ import numpy as np
 
 from noma_cvx.engines.task import INFEASIBLE, Answers
 from noma_cvx.model.demands import Ray
-from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.layout import Layout, marks_by
+from noma_cvx.model.frozen import Floats, Gains, Ints
+from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.sets import layered_order
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.proofs.layering import best_layers, weakest_first
@@ -15,13 +15,14 @@ from noma_cvx.search.at_powers.groups import by_label
 from noma_cvx.search.planning import Plan
 
 INSIDE = 1e-11  # a share of the rates, so that rounding leaves them within the budget
+INSIDE_BEAMS = 1e-6  # and so that a solver's error does
 
 
 class Proposals:
     """Improves the `answers` to one program on some channels. Their values are merits."""
 
     def __init__(
-        self, plan: Plan, budgets: Floats, program: RateProgram, gains: Floats, answers: Answers
+        self, plan: Plan, budgets: Floats, program: RateProgram, gains: Gains, answers: Answers
     ) -> None:
         self._plan, self._layout, self._budgets = plan, plan.layout, budgets
         self.program, self.gains, self.answers = program, gains, answers
@@ -63,16 +64,18 @@ class Proposals:
 
     def uphill(self, k: int) -> None:
         """Give a value more digits than its bounds have, by a local search."""
-        from noma_cvx.search.free_rates.polish import polish  # SciPy's optimisers load slowly
+        from noma_cvx.search.free_rates.polish import (  # SciPy loads slowly
+            basis_for,
+            polish,
+            pooled,
+        )
 
         best, plan, program = self.answers[k], self._plan, self.program
         if best.order is None or best.rates is None or np.isfinite(program.caps).any():
             return
-        basis = np.eye(len(best.rates))
-        if program.has_ties:
-            basis = marks_by(program.groups.tolist())
-            basis *= np.where(basis @ best.rates @ basis > 0, best.rates, program.even)
-        rates = polish(plan, self.gains[k], best, best.rates, program.merits, basis, plan.min_rates)
+        basis, floors = basis_for(program, best.rates), pooled(self._layout, plan.min_rates)
+        context, gains = plan.context(self._budgets), self.gains[k]
+        rates = polish(context, gains, best, best.rates, program.merits, basis, floors)[0]
         for inside in (INSIDE, 1e-8):
             nearly = np.maximum(rates * (1 - inside), program.start(rates))
             self.offer(np.array([k]), nearly[None], plan.only(best.order))

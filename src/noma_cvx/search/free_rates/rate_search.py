@@ -18,15 +18,17 @@ from noma_cvx.engines.task import (
     FreeTask,
 )
 from noma_cvx.errors import InputError
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.beams import link_gains
+from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.access import unmixed
 from noma_cvx.model.orders.order import make_order
 from noma_cvx.model.orders.sets import likely_orders
 from noma_cvx.model.rate_program import Goal, RateProgram
-from noma_cvx.proofs.converses import most_merit
+from noma_cvx.proofs.converses import converse_for, most_merit
+from noma_cvx.proofs.dirty_paper import DirtyPaper
 from noma_cvx.proofs.layering import has_layers
-from noma_cvx.search.free_rates.proposals import INSIDE, Proposals, seeds_for
+from noma_cvx.search.free_rates.proposals import INSIDE, INSIDE_BEAMS, Proposals, seeds_for
 from noma_cvx.search.planning import MANY, Plan
 
 _FINE = 1e-7  # an easy problem is proved this far, whatever the tolerance
@@ -56,7 +58,7 @@ class RateSearch:
     def _engine(self) -> FreeEngine:
         return self._plan.free_engine(self._budgets)
 
-    def warm_up(self, gains: Floats) -> None:
+    def warm_up(self, gains: Gains) -> None:
         """Compile what has to be, before the clock starts."""
         nothing = RateProgram.above(Goal.ANY, self._layout.pools, 0 * self._layout.sizes)
         self._engine.warm_up(self._task(nothing, gains[None], np.zeros(1), np.zeros(1)))
@@ -64,7 +66,7 @@ class RateSearch:
     def one(
         self,
         program: RateProgram,
-        gains: Floats,
+        gains: Gains,
         known: Answer | None = None,
         seconds: float = np.inf,
     ) -> Answer:
@@ -74,9 +76,7 @@ class RateSearch:
             answers[0] = replace(known, value=program.merit(known.rates, known.powers.sum()))
         return self._improve(program, gains[None], answers, np.inf, seconds)[0]
 
-    def many(
-        self, program: RateProgram, gains: Floats, ceiling: Floats | float = np.inf
-    ) -> Answers:
+    def many(self, program: RateProgram, gains: Gains, ceiling: Floats | float = np.inf) -> Answers:
         """Solve on each channel. The values are merits, which none has above its `ceiling`."""
         return self._improve(program, gains, self._blank(len(gains)), ceiling, np.inf)
 
@@ -87,14 +87,14 @@ class RateSearch:
         enough = self._plan.settings.tolerance or default_gap(goal)
         return Effort(min(_FINE, enough), enough, _PATIENCE)
 
-    def _task(self, program: RateProgram, gains: Floats, reached: Floats, most: Floats) -> FreeTask:
+    def _task(self, program: RateProgram, gains: Gains, reached: Floats, most: Floats) -> FreeTask:
         effort, seeds = self._effort(program.goal), seeds_for(program, self._layout)
         return FreeTask(program, gains, reached, most, effort, seeds)
 
     def _improve(
         self,
         program: RateProgram,
-        gains: Floats,
+        gains: Gains,
         answers: Answers,
         ceiling: Floats | float,
         seconds: float,
@@ -103,6 +103,8 @@ class RateSearch:
         seconds = min(seconds, plan.settings.time_limit)
         most = most_merit(self._layout, gains, self._budgets, program)
         bound[:] = np.fmin(most, ceiling)
+        if isinstance(capacity := converse_for(self._layout, self._budgets), DirtyPaper):
+            bound[:] = np.fmin(bound, capacity.ceiling(gains, program))
         effort = self._effort(program.goal)
         points = Proposals(self._brief, self._budgets, program, gains, answers)
 
@@ -114,7 +116,9 @@ class RateSearch:
             points.at_the_converse()
         if program.goal == Goal.RATIO and program.floors.any():
             points.at_the_floors(beyond(effort.fine))
-        if self._layout.has_free_pieces and program.goal >= Goal.SUM:
+        # With beams, two users need no head start, and the engine polishes its own points.
+        beams, few = self._layout.has_antennas, len(self._layout.users) <= 2
+        if self._layout.has_free_pieces and program.goal >= Goal.SUM and not (beams and few):
             self._without_splitting(points, beyond(effort.fine), seconds * _BRIEF)
             seconds *= 1 - _BRIEF
         if len(beyond(effort.fine)) and len(plan.free_orders or ()) > _MANY_ORDERS:
@@ -129,7 +133,7 @@ class RateSearch:
             bound[left] = found.bound
         # Where the floors leave no interior, only the search at fixed rates finds the point.
         points.at_the_floors(np.flatnonzero((answers.order < 0) & (bound > -np.inf)))
-        for k in beyond(_UNPOLISHED) if program.goal >= Goal.SUM else ():
+        for k in beyond(_UNPOLISHED) if program.goal >= Goal.SUM and not beams else ():
             points.uphill(k)
         answers.status[:] = OPTIMAL
         answers.status[beyond(effort.enough) if program.goal != Goal.ANY else []] = FEASIBLE
@@ -144,7 +148,7 @@ class RateSearch:
         """In a long list the search could run out of time before it meets the usual order."""
         members = {member.order: member.order for member in self._plan.free_orders or ()}
         for k in problems:
-            if order := members.get(likely_orders(self._layout, points.gains[k])[0]):
+            if order := members.get(likely_orders(self._layout, link_gains(points.gains[k]))[0]):
                 alone = RateSearch(self._plan.only(order), self._budgets)
                 one = (points.program, points.gains[k, None], self._blank(1))
                 points.answers.take(np.array([k]), alone._improve(*one, np.inf, seconds))
@@ -164,7 +168,9 @@ class RateSearch:
             )
             if len(some := np.flatnonzero(found.order >= 0)):
                 rates = np.zeros((len(some), len(layout.parts)))
-                rates[:, last] = found.rates[some] * (1 - INSIDE)
+                rates[:, last] = found.rates[some] * (
+                    1 - (INSIDE_BEAMS if layout.has_antennas else INSIDE)
+                )
                 start = np.array(list(map(program.start, rates)))
                 points.offer(problems[some], np.maximum(rates, start))
 

@@ -19,15 +19,14 @@ from noma_cvx.engines.task import (
     SolverLog,
 )
 from noma_cvx.model.demands import Ray
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.rate_program import Goal
-from noma_cvx.proofs.converses import converse_for, times_alone
+from noma_cvx.proofs.converses import DegradedBroadcast, converse_for, times_alone
 from noma_cvx.search.bisection import Probe, bisect
 from noma_cvx.search.settings import Settings
 
 LEAST_SECONDS = 2.0  # for CVXPY, so that a small problem is solved under any time limit
-_ENOUGH = 1e-7  # by default, bounds this near are optimal where rounding hides a finer proof
 
 
 @dataclass
@@ -70,22 +69,26 @@ class Search(ABC):
     """The best order of one set, for any channel and ray. Use each from one thread only."""
 
     default_tolerance: ClassVar[float]
+    # By default, bounds this near are optimal where rounding hides a finer proof.
+    default_enough: ClassVar[float] = 1e-7
     chooses_rates: ClassVar[bool] = False  # or else they are those of the ray
 
     def __init__(self, context: Context) -> None:
         self.layout, self.budgets, self.settings = context.layout, context.budgets, context.settings
-        self.context, self.converse = context, converse_for(context.layout, context.budgets)
+        self.context, converse = context, converse_for(context.layout, context.budgets)
+        # Only a closed form is quick enough to ask at every step.
+        self.converse = converse if isinstance(converse, DegradedBroadcast) else None
         self.tolerance = self.settings.tolerance or self.default_tolerance
-        self.enough = self.settings.tolerance or _ENOUGH
+        self.enough = self.settings.tolerance or self.default_enough
 
-    def warm_up(self, gains: Floats) -> None:  # noqa: B027
+    def warm_up(self, gains: Gains) -> None:  # noqa: B027
         """Compile what has to be, before the clock starts."""
 
     def seconds_allowed(self) -> float:
         """For one question: the time limit, or what the problem has left of it."""
         return min(self.settings.time_limit, self.context.clock.left)
 
-    def one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
+    def one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
         """Solve one problem."""
         if not self._halves(goal, ray):
             return self._one(goal, gains, ray)
@@ -98,9 +101,9 @@ class Search(ABC):
         return goal == Goal.SCALE and self.settings.method == "plain"
 
     @abstractmethod
-    def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer: ...
+    def _one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer: ...
 
-    def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
+    def many(self, goal: Goal, gains: Gains, ray: Ray) -> Answers:
         """Solve many. `gains` has a leading axis, of length one if the problems share it."""
         parts = len(self.layout.parts) * self.chooses_rates
         answers = Answers.blank(count_problems(gains, ray), len(self.layout.codewords), [], parts)
@@ -108,7 +111,7 @@ class Search(ABC):
             answers[k] = self.one(goal, gains[k if len(gains) > 1 else 0], ray[k])
         return answers
 
-    def scale_range(self, gains: Floats, ray: Ray) -> tuple[float, float, float]:
+    def scale_range(self, gains: Gains, ray: Ray) -> tuple[float, float, float]:
         """A scale that nothing passes, a first guess, and the absolute tolerance."""
         alone = times_alone(self.layout, gains, self.budgets, ray.direction)
         ceiling = (1 + 1e-14) / float(alone.max())
@@ -122,7 +125,7 @@ class Search(ABC):
         status = OPTIMAL if abs(bound - best.value) <= allowed else FEASIBLE
         return replace(best, status=status, bound=bound)
 
-    def _algorithm_1(self, gains: Floats, ray: Ray) -> Answer:
+    def _algorithm_1(self, gains: Gains, ray: Ray) -> Answer:
         """The paper's bisection: halve the range, and ask the whole set at each midpoint."""
 
         def oracle(scale: float) -> Probe[Answer]:
@@ -148,11 +151,11 @@ class BatchSearch(Search):
         # Kernels and programs follow only straight rays.
         return super()._halves(goal, ray) or (goal == Goal.SCALE and not ray.is_straight)
 
-    def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
+    def _one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
         return self.many(goal, gains[None], ray)[0]
 
 
-def count_problems(gains: Floats, ray: Ray) -> int:
+def count_problems(gains: Gains, ray: Ray) -> int:
     """How many problems the arrays describe."""
     lengths = [len(gains), *(len(vector) for vector in ray.vectors if vector.ndim > 1)]
     return max(lengths) if all(lengths) else 0

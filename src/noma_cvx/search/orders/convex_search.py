@@ -2,23 +2,26 @@
 
 import math
 import time
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
 from noma_cvx.engines.task import (
     FAILED,
+    FEASIBLE,
     INFEASIBLE,
     OPTIMAL,
     PRECISION,
     Answer,
     OrderEngine,
 )
+from noma_cvx.model.beams import watts_of
 from noma_cvx.model.demands import Ray
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Gains, Sent
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import RowTable
+from noma_cvx.proofs.converses import converse_for
+from noma_cvx.proofs.dirty_paper import DirtyPaper
 from noma_cvx.proofs.recheck import achieves
 from noma_cvx.search.bisection import Probe, bisect
 from noma_cvx.search.orders.base import LEAST_SECONDS, Context, Search
@@ -35,7 +38,7 @@ class ConvexSearch(Search):
         self._deadline = math.inf
         self._problem = (math.inf, 0.0)  # its deadline, and when it was first asked about
 
-    def one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
+    def one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
         now, clock = time.monotonic(), self.context.clock
         if clock.left or self._problem[0] != clock.deadline:
             self._problem = (clock.deadline, now)
@@ -53,12 +56,12 @@ class ConvexSearch(Search):
     def _late(self) -> bool:
         return time.monotonic() >= self._deadline
 
-    def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
+    def _one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
         if goal == Goal.SCALE:
             return self._largest_scale(gains, ray)
         return self._least_power(gains, ray.at(0.0), first=goal == Goal.ANY)
 
-    def _probe(self, order: int, gains: Floats, ray: Ray, scale: float) -> Probe[Floats]:
+    def _probe(self, order: int, gains: Gains, ray: Ray, scale: float) -> Probe[Sent]:
         if self._late:
             return Probe(None)
         rates = ray.at(scale)
@@ -68,7 +71,7 @@ class ConvexSearch(Search):
         margin = None if verdict.margin is None else verdict.margin * lever
         return Probe(verdict.feasible, margin, verdict.powers)
 
-    def _likeliest_first(self, gains: Floats, rates: Floats) -> list[int]:
+    def _likeliest_first(self, gains: Gains, rates: Floats) -> list[int]:
         """The orders, by the least power that they might need. Near ties keep their places."""
         orders = self._table.admitted(gains)
         if len(orders) == 1:
@@ -82,13 +85,13 @@ class ConvexSearch(Search):
 
         return sorted(orders, key=share)
 
-    def _hopeless(self, order: int, gains: Floats, rates: Floats) -> bool:
+    def _hopeless(self, order: int, gains: Gains, rates: Floats) -> bool:
         return self._engine.least_share(order, gains, rates) > 1 + 1e-10
 
-    def _largest_scale(self, gains: Floats, ray: Ray) -> Answer:
+    def _largest_scale(self, gains: Gains, ray: Ray) -> Answer:
         ceiling, guess, slack = self.scale_range(gains, ray)
         winner, value, bound = -1, 0.0, -math.inf
-        powers = np.zeros(len(self.layout.codewords))
+        powers = self._silence()
         from_rest = not (ray.at(0.0).any() or self.settings.constraints)
         if self.converse and not (self.layout.sic_residual or self.layout.cic_residual):
             guess = max(guess, float(self.converse.scale(gains[None], ray)[0]) * 0.99)
@@ -132,11 +135,14 @@ class ConvexSearch(Search):
         value = self._reach(winner, gains, ray, powers, value, bound)
         # The margin's powers use the whole budget. Report those that the rates need.
         least, _ = self._engine.least_power(winner, gains, ray.at(value), None)
-        best = Answer(OPTIMAL, value, bound, self._table.orders[winner], powers)
-        return self.graded(best if least is None else replace(best, powers=least), bound, slack)
+        best = Answer(OPTIMAL, value, bound, self._table.orders[winner])
+        return self.graded(best.sending(powers if least is None else least), bound, slack)
+
+    def _silence(self) -> Sent:
+        return np.zeros(len(self.layout.codewords))
 
     def _reach(
-        self, order: int, gains: Floats, ray: Ray, powers: Floats, low: float, high: float
+        self, order: int, gains: Gains, ray: Ray, powers: Sent, low: float, high: float
     ) -> float:
         """How far into the last bracket the powers really carry: digits that cost no solve."""
 
@@ -152,7 +158,7 @@ class ConvexSearch(Search):
             else 0.0
         )
 
-    def _least_power(self, gains: Floats, rates: Floats, first: bool) -> Answer:
+    def _least_power(self, gains: Gains, rates: Floats, first: bool) -> Answer:
         best, bound = Answer(INFEASIBLE, math.inf), math.inf
         for order in self._likeliest_first(gains, rates):
             if self._late:
@@ -173,12 +179,30 @@ class ConvexSearch(Search):
                 cheapest, proven = self._engine.least_power(order, gains, rates, self.tolerance)
                 powers, least = powers if cheapest is None else cheapest, max(least, proven)
             bound = min(bound, least)
-            if powers is not None and powers.sum() < best.value * (1 - self.tolerance / 2):
-                best = Answer(
-                    OPTIMAL, float(powers.sum()), least, self._table.orders[order], powers
-                )
+            total = math.inf if powers is None else float(watts_of(powers).sum())
+            if powers is not None and total < best.value * (1 - self.tolerance / 2):
+                best = Answer(OPTIMAL, total, least, self._table.orders[order]).sending(powers)
                 if first:
                     return best
         if best.order is None:
             return Answer(INFEASIBLE if bound == math.inf else FAILED)
         return self.graded(best, min(bound, best.value))
+
+
+class BeamSearch(ConvexSearch):
+    """The same with antennas, where no exact arithmetic finishes what a solver leaves."""
+
+    default_enough = 1e-6
+
+    def _one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
+        answer, capacity = super()._one(goal, gains, ray), converse_for(self.layout, self.budgets)
+        if answer.status != FEASIBLE or goal == Goal.ANY or not isinstance(capacity, DirtyPaper):
+            return answer
+        most = float(capacity.ceiling(gains[None], capacity.program(goal, ray))[0])
+        if goal == Goal.POWER:
+            return self.graded(answer, min(max(answer.bound, -most), answer.value))
+        slack = self.scale_range(gains, ray)[2]
+        return self.graded(answer, max(min(answer.bound, most), answer.value), slack)
+
+    def _silence(self) -> Sent:
+        return np.zeros((len(self.layout.codewords), max(self.layout.antennas), 1), complex)

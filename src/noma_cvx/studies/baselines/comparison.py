@@ -115,14 +115,19 @@ def compare(
     tolerance: float | None = None,
     time_limit: float = TIME_LIMIT,
     split: str | None = None,
+    schemes: Iterable[str] | None = None,
 ) -> Comparison:
-    """An objective under the best of `orders`, each baseline that applies, and capacity."""
+    """An objective under the best of `orders`, each baseline that applies, and capacity.
+
+    schemes: those to run beside "best". The default is all that apply, but "sdma", "sc-sic" and
+        "rsma" only where there are antennas or channel vectors.
+    """
     settings = Settings(None, engine, solver, tolerance, time_limit)
     contest = Contest(system, held(orders), named(objective, split))
-    schemes, reasons = contest.applicable()
+    names, reasons = contest.applicable(schemes)
     gains = fixed_gains(system)[None]
-    runs = {s: contest.run(s, gains, settings, many=False) for s in schemes}
-    if has_two_user_form(system):
+    runs = contest.run_all(names, gains, settings, many=False)
+    if has_two_user_form(system) and schemes is None:
         scheme = multiplexed(contest.plain, layout_of(system).users[int(gains.argmax())])
         runs["multiplexed"] = replace(contest, system=scheme, orders=None).run(
             "best", gains, settings, many=False
@@ -144,7 +149,7 @@ def compare(
         not_applicable=FrozenMap(reasons),
         warnings=tuple(notes),
         objective=contest.objective.name,
-        labels=FrozenMap({s: contest.label(s) if s in schemes else _TITLES[s] for s in runs}),
+        labels=FrozenMap({s: contest.label(s) if s in names else _TITLES[s] for s in runs}),
     )
 
 

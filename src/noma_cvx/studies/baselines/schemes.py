@@ -7,12 +7,14 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.errors import InputError, choose
+from noma_cvx.model.antennas import DIRTY_PAPER_USERS
+from noma_cvx.model.beams import has_vectors
 from noma_cvx.model.demands import AlongRay
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.orders.access import unsplit
 from noma_cvx.model.orders.catalogue import require_two_user_form
 from noma_cvx.model.orders.sets import ACCESS, Orders, as_declared, order_set
-from noma_cvx.model.system import System, budgets_of, layout_of
+from noma_cvx.model.system import System, budgets_of, has_antennas, layout_of
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import questions, solve_many
 from noma_cvx.objectives.table import Objective
@@ -30,6 +32,7 @@ SCHEMES = {
     "noma_no_cache": "NOMA, no cache",
     "oma": "OMA",
     "oma_as_printed": "OMA as printed",
+    **{name: name.upper() for name in ACCESS},
 }
 _BEST_OF = {
     "all": "Best of all orders",
@@ -65,9 +68,10 @@ class Contest:
     def declaration(self, scheme: str) -> tuple[System, Orders] | None:
         """The system and orders of a scheme that the solver runs, or None for a closed form."""
         if scheme in ("noma", "noma_no_cache"):
-            return plain_noma(self.plain, cache=scheme == "noma", reads=self.objective.reads), None
-        if scheme == "best":
-            return as_declared(self.system, self.orders)
+            plain = plain_noma(self.plain, cache=scheme == "noma", reads=self.objective.reads)
+            return plain, "sc-sic" if has_antennas(plain) else None
+        if scheme in ("best", *ACCESS):
+            return as_declared(self.system, self.orders if scheme == "best" else scheme)
         return (self.plain, "paper") if scheme == "paper" else None
 
     def require(self, scheme: str) -> None:
@@ -79,6 +83,11 @@ class Contest:
             self.objective.demand(declared[0])
             order_set(*declared, most=0)
         elif scheme == "capacity" and not capacity_for(layout_of(system), budgets_of(system)):
+            if has_antennas(system):
+                raise InputError(
+                    "Dirty-paper capacity applies to one transmitter with no caches or shared "
+                    f"files, and up to {DIRTY_PAPER_USERS} users. Leave it out."
+                )
             raise InputError(
                 "The capacity bound applies to two users on one transmitter. "
                 "Here the orders 'joint' give the best that superposition achieves."
@@ -108,15 +117,25 @@ class Contest:
                 "several transmitters. Use the split 'sizes', or the overlay 'oma' of `pareto`."
             )
 
-    def applicable(self, schemes: Iterable[str] | None = None) -> tuple[list[str], dict[str, str]]:
+    @property
+    def usual(self) -> set[str]:
+        """The schemes that run without being asked for, wherever they apply."""
+        if not has_antennas(self.system):
+            return set(SCHEMES) - (set() if has_vectors(self.system) else set(ACCESS))
+        cached = any(user.cache for user in self.system.users.values())  # or NOMA is SC-SIC
+        return {"best", "capacity", "oma", *ACCESS, *["noma", "noma_no_cache"] * cached}
+
+    def applicable(
+        self, schemes: Iterable[str] | None = None, usual: set[str] | None = None
+    ) -> tuple[list[str], dict[str, str]]:
         """The schemes to run, "best" first, and why each other does not apply.
 
-        One that was asked for by name must apply.
+        One that was asked for by name must apply. If none is, the `usual` ones are tried.
         """
         asked = [schemes] if isinstance(schemes, str) else schemes
-        names = (
-            SCHEMES if asked is None else {"best", *(choose("schemes", s, SCHEMES) for s in asked)}
-        )
+        names = usual or self.usual
+        if asked is not None:
+            names = {"best", *(choose("schemes", s, SCHEMES) for s in asked)}
         reasons = {}
         for scheme in (scheme for scheme in SCHEMES if scheme in names):
             try:
@@ -132,7 +151,7 @@ class Contest:
         if scheme == "best":
             chosen = order_set(*as_declared(self.system, self.orders), most=0)
             if chosen.title in ACCESS and chosen.title not in self.system.orders:
-                return chosen.title.upper()
+                return chosen.title.upper() + " (as asked)" * (chosen.title in self.usual)
             if chosen.listed and len(chosen.listed) == 1:
                 return chosen.listed[0].order.name or str(chosen.listed[0].order)
             return _BEST_OF.get(chosen.name, f"Best of {chosen.name}")
@@ -143,8 +162,18 @@ class Contest:
         )
         return SCHEMES[scheme] + (", split by file" if split and scheme.startswith("noma") else "")
 
-    def run(self, scheme: str, gains: Floats, settings: Settings, *, many: bool = True) -> Outcomes:
-        """One scheme on each channel of `gains`, problems by users by transmitters."""
+    def run_all(
+        self, schemes: Iterable[str], gains: Gains, settings: Settings, *, many: bool = True
+    ) -> dict[str, Outcomes]:
+        """Each scheme. One that the user's own orders name is solved only once."""
+        runs: dict[str, Outcomes] = {}
+        for scheme in schemes:
+            again = scheme in ACCESS and self.orders == scheme and "best" in runs
+            runs[scheme] = runs["best"] if again else self.run(scheme, gains, settings, many=many)
+        return runs
+
+    def run(self, scheme: str, gains: Gains, settings: Settings, *, many: bool = True) -> Outcomes:
+        """One scheme on each channel of `gains`."""
         objective = self.objective
         if not (declared := self.declaration(scheme)):
             return self._closed_form(scheme, gains)
@@ -155,7 +184,7 @@ class Contest:
         energy = None if results.energy is None else np.where(never, np.inf, results.energy)
         return Outcomes(np.where(never, objective.worst, results.value), energy, results)
 
-    def _closed_form(self, scheme: str, gains: Floats) -> Outcomes:
+    def _closed_form(self, scheme: str, gains: Gains) -> Outcomes:
         system, objective, layout = self.plain, self.objective, layout_of(self.plain)
         if not layout.parts:
             return Outcomes(
@@ -165,8 +194,10 @@ class Contest:
         if scheme == "capacity":
             region = capacity_for(layout, budgets)
             assert region is not None
-            never = region.rules_out(gains, demand.min_rates)
-            value = np.where(never, objective.worst, region.optimum(gains, demand))
+            met = ~region.rules_out(gains, demand.min_rates)
+            value = np.full(len(gains), objective.worst)
+            if met.any():
+                value[met] = region.optimum(gains[met], demand)
             return Outcomes(value, value * budgets[0] if objective.is_delivery else None)
         slots = TimeDivision(system, gains)
         value = np.where(slots.meets(demand.min_rates), slots.optimum(demand), objective.worst)

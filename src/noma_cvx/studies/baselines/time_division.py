@@ -5,24 +5,43 @@ from functools import partial
 import numpy as np
 from scipy.special import lambertw
 
+from noma_cvx.errors import SolverError
+from noma_cvx.model.beams import link_gains
 from noma_cvx.model.demands import Demand, FreeRates, Ray
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import marks_by
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.shannon import LN2, capacity, threshold
-from noma_cvx.model.system import System, budgets_of, layout_of
+from noma_cvx.model.system import System, budgets_of, layout_of, unallocated
 from noma_cvx.proofs.converses import peak, rising_root
+from noma_cvx.search.planning import Plan
+from noma_cvx.search.settings import Settings
+
+
+def _multicast_rate(system: System, gains: Gains, part: int) -> Floats:
+    """Of a part that is sent alone, on the best beams for all who want it."""
+    alone = system.replace(unallocated(system), codewords=None, orders=None)
+    plan = Plan.make(alone, "sdma", Settings())
+    direction = np.eye(len(plan.layout.parts))[part]
+    found = plan.search().many(Goal.SCALE, gains, Ray.above(0 * direction, direction))
+    if not (found.bound <= found.value * (1 + 1e-5)).all():
+        raise SolverError("OMA's beam for a shared file was not found. Leave out the scheme 'oma'.")
+    return found.value
 
 
 class TimeDivision:
     """A system's parts on many channels. A transmitter keeps to its budget in every slot."""
 
-    def __init__(self, system: System, gains: Floats) -> None:
+    def __init__(self, system: System, gains: Gains) -> None:
         layout = layout_of(system)
         senders = layout.part_senders
         self.budgets = budgets_of(system)[senders]
         # Problems by parts: the weakest receiver's gain, and the rate that the budget gives it.
-        self._gains = np.where(layout.wanted > 0, gains[:, :, senders], np.inf).min(axis=1)
+        heard = link_gains(gains)[:, :, senders]
+        self._gains = np.where(layout.wanted > 0, heard, np.inf).min(axis=1)
+        for k, part in enumerate(layout.parts):
+            if len(part.wanted_by) > 1 and layout.antennas[senders[k]] > 1:
+                self._gains[:, k] = threshold(_multicast_rate(system, gains, k)) / self.budgets[k]
         self.speeds = capacity(self._gains * self.budgets)
 
     def meets(self, rates: Floats) -> np.ndarray:

@@ -9,7 +9,7 @@ from noma_cvx.errors import whole_number
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.system import System
+from noma_cvx.model.system import System, require_one_antenna
 from noma_cvx.search.settings import Progress, Settings, check_agreement_tolerance
 from noma_cvx.studies.cross_checks.claims import Formula
 from noma_cvx.studies.cross_checks.judging import Judgement
@@ -55,6 +55,9 @@ def cross_check(
     The formula returns a dict by user, or with the fields of those verbs' results.
     """
     check_agreement_tolerance(tolerance)
+    if system is not None:
+        instead = "Compare your formula with a verb's `channels=draw_channels(system)`."
+        require_one_antenna(system, "`cross_check`, whose formulas take alphas,", instead)
     check = Check(formula, system or paper_system(), orders, objective, ranges or {}, tolerance)
     return check.run(draws, seed, Settings(engine=engine, solver=solver), progress)
 

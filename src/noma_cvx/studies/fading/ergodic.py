@@ -10,10 +10,12 @@ import numpy as np
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.channels.joint_law import JointLaw, why_no_law
 from noma_cvx.channels.quadrature import integrate
+from noma_cvx.channels.steering import GivenBeams, Steering
 from noma_cvx.errors import InputError
 from noma_cvx.model.allocation import Powers, one_allocation
+from noma_cvx.model.beams import link_gains
 from noma_cvx.model.demands import FreeRates
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.sets import Orders, as_declared
 from noma_cvx.model.rows import RowTable, tabulate_one
@@ -44,6 +46,7 @@ def ergodic_rates(
     draws: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    beams: GivenBeams | None = None,
 ) -> Ergodic:
     """Each user's mean rate over the fading, in bit/s/Hz, beside fixed-slot OMA.
 
@@ -55,7 +58,8 @@ def ergodic_rates(
     `min_rates` play no part. The other arguments are those of `outage`.
     """
     system, orders = as_declared(system, orders)
-    watts, layout, chosen = one_allocation(system, powers), layout_of(system), named(objective)
+    steering, layout, chosen = Steering(system, powers, beams), layout_of(system), named(objective)
+    watts = one_allocation(system, steering.watts)
     if chosen.reads == "min_rates":
         raise InputError(f"objective: {chosen.name!r} picks no rates. Use 'sum-rate' or 'max-min'.")
     # At given powers the circuit's own changes no choice.
@@ -73,12 +77,14 @@ def ergodic_rates(
     route = Route.choose(system, obstacle, method, draws, seed)
     moments: dict[str, Moments] = defaultdict(Moments)
     for gains in route.channels(system, progress):
-        for key, sample in _figures(system, *_on_channels(system, chooser, watts, gains)).items():
+        for key, sample in _figures(
+            system, *_on_channels(system, chooser, steering, gains)
+        ).items():
             moments[key].add(sample)
     figures = simulated = {key: each.mean for key, each in moments.items()}
     if route.method == "exact":
         assert table is not None
-        _on_channels(system, chooser, watts, edge_gains(system)[None])  # checks its constraints
+        _on_channels(system, chooser, steering, edge_gains(system)[None])  # checks its constraints
         exact = _figures(system, *_by_quadrature(system, table, watts))
         figures = {key: float(rate[0]) for key, rate in exact.items()}
     intervals = {key: each.interval() for key, each in moments.items()}
@@ -107,18 +113,18 @@ def _figures(system: System, parts: Floats, own: Floats, links: Floats) -> dict[
 
 
 def _on_channels(
-    system: System, chooser: Chooser, watts: Floats, gains: Floats
+    system: System, chooser: Chooser, steering: Steering, channels: Gains
 ) -> tuple[Floats, Floats, Floats]:
-    layout = layout_of(system)
+    layout, watts, gains = layout_of(system), steering.watts, steering.gains(channels)
     scores = chooser.best(gains, np.broadcast_to(watts, (len(gains), len(watts))))
     if (scores.order < 0).any():
         raise NoOrder
     own = np.zeros((len(gains), len(layout.users)))
     for k, problems in by_label(scores.order) if layout.parts else ():
         table = tabulate_one(chooser.orders[k], layout)
-        sinrs = table.sinrs(layout.senders, gains[problems], watts[None])
+        sinrs = table.sinrs(layout.links, gains[problems], watts[None])
         own[problems] = (_own_rows(table, layout) @ capacity(sinrs)).T
-    return scores.rates, own, capacity(gains * budgets_of(system))
+    return scores.rates, own, capacity(link_gains(channels) * budgets_of(system))
 
 
 def _own_rows(table: RowTable, layout: Layout) -> Floats:

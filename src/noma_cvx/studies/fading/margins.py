@@ -63,7 +63,7 @@ class Margins:
             chains = self._listed[user]
         else:
             chains = (*best_chains(self._layout, user, gains, self._watts, self._rates[None])[0],)
-        table, senders = _table(self._layout, user, chains), self._layout.senders
+        table, senders = _table(self._layout, user, chains), self._layout.links
         # A row does best where the one transmitter that helps it most is heard alone.
         alone = gains * np.eye(gains.shape[-1])[:, None, :]
         signal, interference = table.received(senders, alone, self._watts)
@@ -89,7 +89,7 @@ class Margins:
         margins = np.empty((len(files), len(gains)))
         for some in (slice(start, start + step) for start in range(0, len(gains), step)):
             rows = row_margins(
-                *table.received(self._layout.senders, gains[some], self._watts), needed
+                *table.received(self._layout.links, gains[some], self._watts), needed
             )
             for k, file in enumerate(files):
                 groups = _rows_up_to(self._layout, user, chains, file)

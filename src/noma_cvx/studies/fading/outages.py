@@ -6,8 +6,10 @@ from collections import Counter
 import numpy as np
 
 from noma_cvx.channels.joint_law import JointLaw, why_no_law
+from noma_cvx.channels.steering import GivenBeams, Steering
 from noma_cvx.model.allocation import Powers, one_allocation
-from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.beams import link_gains
+from noma_cvx.model.frozen import Floats, FrozenMap, Gains
 from noma_cvx.model.orders.order import make_order
 from noma_cvx.model.orders.sets import Orders, as_declared
 from noma_cvx.model.shannon import threshold
@@ -36,6 +38,7 @@ def outage(
     draws: int | None = None,
     seed: int = 0,
     progress: Progress | None = None,
+    beams: GivenBeams | None = None,
 ) -> Outage:
     """Each user's probability of missing its `min_rates` over the fading, beside fixed-slot OMA.
 
@@ -43,13 +46,14 @@ def outage(
     chain.
 
     powers: watts or shares such as "20%" by codeword; the default is the system's `[powers]`.
+    beams: as for `evaluate`. Named ones follow each draw's channel, and vectors stay as they are.
     method: "exact", "simulated", or "auto" for exact wherever that is possible.
     draws: how many channels to simulate, 100,000 by default. With an exact answer, they give a
         simulation beside it.
     """
     system, orders = as_declared(system, orders)
     require_fixed_shares(system, "an outage needs a target rate for each piece")
-    events = _Events(system, orders, one_allocation(system, powers))
+    events = _Events(system, orders, Steering(system, powers, beams))
     route = Route.choose(system, why_no_law(system), method, draws, seed)
     counts: Counter[str] = Counter()
     for gains in route.channels(system, progress):
@@ -57,7 +61,8 @@ def outage(
             counts[key] += int(np.count_nonzero(np.min([*margins.values()], axis=0) < 1))
     figures = simulated = {key: count / route.draws for key, count in counts.items()}
     unit, layout = unit_gains(system), layout_of(system)
-    necks = {layout.users[u]: events.noma.bottleneck(u, unit) for u in events.receivers}
+    receivers = () if layout.has_antennas else events.receivers
+    necks = {layout.users[u]: events.noma.bottleneck(u, unit) for u in receivers}
     order, thresholds = None, {}
     if route.method == "exact":
         least = events.least_gains(unit)
@@ -87,8 +92,9 @@ def outage(
 class _Events:
     """Each figure's event: that the margin of one of some users is below one."""
 
-    def __init__(self, system: System, orders: Orders, watts: Floats) -> None:
+    def __init__(self, system: System, orders: Orders, steering: Steering) -> None:
         layout = self._layout = layout_of(system)
+        self._steering, watts = steering, one_allocation(system, steering.watts)
         require_min_rates(system, "an outage needs target rates")
         self.noma, self._budgets = Margins(system, orders, watts), budgets_of(system)
         self.receivers = np.flatnonzero(layout.wanted.any(axis=1)).tolist()
@@ -96,10 +102,11 @@ class _Events:
         self._oma_needs = threshold(rates / np.where(shares > 0, shares, 1))
         self._files = files_apart(layout)
 
-    def margins(self, gains: Floats) -> dict[str, dict[int, Floats]]:
+    def margins(self, channels: Gains) -> dict[str, dict[int, Floats]]:
         """For each figure, the margins of the users that it concerns."""
         layout, events = self._layout, dict[str, dict[int, Floats]]()
-        oma = row_margins(gains * self._budgets, np.zeros(1), self._oma_needs)
+        gains = self._steering.gains(channels)
+        oma = row_margins(link_gains(channels) * self._budgets, np.zeros(1), self._oma_needs)
         for u, user in enumerate(layout.users):
             files = {
                 part.file: sender

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_cvx.channels.draws import BLOCK, check_draws, draw_gains
+from noma_cvx.channels.draws import block_of, check_draws, draw_gains
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.channels.links import range_warning
 from noma_cvx.errors import InputError, choose, warn, whole_number
 from noma_cvx.model import limits
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.system import System
 from noma_cvx.search.settings import Progress
 
@@ -52,10 +52,11 @@ class Route:
             notes,
         )
 
-    def channels(self, system: System, progress: Progress | None) -> Iterator[Floats]:
+    def channels(self, system: System, progress: Progress | None) -> Iterator[Gains]:
         """The draws of `simulate` and `draw_channels`, a block at a time."""
-        for start in range(0, self.draws, BLOCK):
-            count = min(BLOCK, self.draws - start)
+        size = block_of(system)
+        for start in range(0, self.draws, size):
+            count = min(size, self.draws - start)
             yield draw_gains(system, self.seed, start, count)
             if progress:
                 progress(start + count, self.draws)

@@ -32,8 +32,7 @@ def run_chunk(chunk: Chunk) -> tuple[Chunk, Arrays]:
     """Each scheme's values and energies, and how often each order won."""
     gains = draw_gains(chunk.contest.system, chunk.seed, chunk.start, chunk.count)
     arrays: Arrays = {}
-    for scheme in chunk.schemes:
-        run = chunk.contest.run(scheme, gains, chunk.settings)
+    for scheme, run in chunk.contest.run_all(chunk.schemes, gains, chunk.settings).items():
         arrays[f"{chunk.contest.objective.name}_{scheme}"] = run.value
         if run.energy is not None:
             arrays[f"energy_{scheme}"] = run.energy

@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_cvx.channels.draws import BLOCK, draw_gains
 from noma_cvx.channels.gains import refuse_outage_targets
-from noma_cvx.channels.links import noise_of, range_warning, warn_outside_range
+from noma_cvx.channels.links import noise_of, range_warning, vector_unit, warn_outside_range
 from noma_cvx.channels.path_loss import path_loss
 from noma_cvx.errors import InputError, warn, whole_number
 from noma_cvx.files.atomic import write_text
@@ -18,7 +18,7 @@ from noma_cvx.files.records import encode
 from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import limits, units
-from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.frozen import FrozenMap, Gains
 from noma_cvx.model.orders.sets import Orders, held
 from noma_cvx.model.system import System, layout_of
 from noma_cvx.objectives.solving import is_quick
@@ -38,11 +38,23 @@ from noma_cvx.studies.sweeps.grid import Values, grid_of, systems_on
 _SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a branch and bound, or CVXPY
 
 
-def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapping[str, Floats]:
-    """The channels that `simulate` draws, as columns for the verbs' `channels` or a DataFrame."""
-    layout, draws = layout_of(system), whole_number("draws", draws, 1, limits.DRAWS)
+def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapping[str, Gains]:
+    """The channels that `simulate` draws, as columns for the verbs' `channels` or a DataFrame.
+
+    With antennas each is an array of draws by antennas, such as "i_h".
+    """
+    layout = layout_of(system)
+    entries = len(layout.users) * len(layout.antennas) * max(layout.antennas)
+    draws = whole_number("draws", draws, 1, limits.DRAWS // (entries if layout.has_antennas else 1))
     gains = draw_gains(system, whole_number("seed", seed, 0, limits.SEED), 0, draws)
     warn_outside_range(system)
+    if layout.has_antennas:
+        senders = [f"_{name}" * (len(layout.antennas) > 1) for name in layout.transmitters]
+        return {
+            f"{name}_h{sender}": gains[:, u, t, : layout.antennas[t]] * vector_unit(system, user)
+            for u, (name, user) in enumerate(system.users.items())
+            for t, sender in enumerate(senders)
+        }
     if len(layout.transmitters) == 1:
         return {f"{user}_alpha": 1 / gains[:, u, 0] for u, user in enumerate(layout.users)}
     return {
@@ -76,7 +88,7 @@ def simulate(
 
     objective: the name of any objective, such as "max-min". It is optimised for each draw.
     sweep: values for any keys, such as {"power": ["30 dBm", "36 dBm"]}, as `nc.sweep` takes them.
-    schemes: which of `compare`'s to run beside "best". The default is all that apply.
+    schemes: which of `compare`'s to run beside "best". The default is as there.
     deadline: the time against which the outage of a delivery is counted.
     output: a folder for the draws, tables and plots. A run that was stopped resumes from it.
     scheduler: the address of a Dask scheduler. Without one, `jobs` cores of this machine work.
@@ -100,7 +112,8 @@ def simulate(
     for each in systems:
         refuse_outage_targets(each, each.users, "`simulate`")
     contests = [Contest(each, orders, chosen) for each in systems]
-    runnable = [each.applicable(asked)[0] for each in contests]
+    usual = set().union(*(each.usual for each in contests))
+    runnable = [each.applicable(asked, usual)[0] for each in contests]
     names = tuple(name for name in runnable[0] if all(name in each for each in runnable))
     plans = [
         Plan.make(*declared, settings, MANY)

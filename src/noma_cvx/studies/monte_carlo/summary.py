@@ -9,11 +9,11 @@ from typing import Any
 import numpy as np
 
 from noma_cvx.channels.fading import deepest_fade, diversity, inverse_skewness
-from noma_cvx.channels.gains import edge_gains
+from noma_cvx.channels.gains import design_gains, edge_gains
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.binding import ALPHA
 from noma_cvx.model.orders.sets import order_set
-from noma_cvx.model.system import budgets_of, layout_of, min_rates_of
+from noma_cvx.model.system import System, budgets_of, has_antennas, layout_of, min_rates_of
 from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo import statistics as st
 from noma_cvx.studies.monte_carlo.chunks import Chunk
@@ -114,11 +114,19 @@ def _mean_interval(contest: Contest, sample: Floats) -> st.Interval:
     if not (unbounded or any(user.disc for user in system.users.values())):
         return st.mean(sample), st.mean(sample)  # nothing is random
     if contest.objective.is_delivery:  # a time has the tail of one over the gain
+        if (antennas := _fewest_antennas(system)) > 1 and diversity(channel) < math.inf:
+            pooled = {"fading": "nakagami", "nakagami_m": antennas * diversity(channel)}
+            channel = channel.model_copy(update=pooled)  # ‖h‖² has about that law's deep fades
         tails = st.lognormal_skewness(channel.shadowing), inverse_skewness(channel)
         return st.mean_interval(sample, max(tails))
     if contest.objective.sense == "min" and unbounded:  # a power's tail ends only at the budgets
         return st.mean_interval(sample, extreme=float(budgets_of(system).sum()))
     return st.mean_interval(sample)
+
+
+def _fewest_antennas(system: System) -> int:
+    layout = layout_of(system)
+    return min((layout.antennas[sender] for sender in layout.senders), default=1)
 
 
 def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
@@ -127,6 +135,7 @@ def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
     system, orders = contest.declaration(scheme) or (contest.system, ())
     # The k-th weakest of ranked users is in a deep fade only if k channels are.
     rank = 1 + layout_of(system).wanted.any(axis=1).argmax() * system.channel.ranked
+    rank *= _fewest_antennas(system)  # and a vector only if all its entries are
     if contest.objective.is_delivery and rank * diversity(system.channel) <= 1:
         return True  # the time grows like 1 / |h|², which then has no mean
     listed = order_set(system, orders, most=0).listed if orders != () else None
@@ -136,5 +145,9 @@ def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
     if not (fade := deepest_fade(system.channel)):
         return True  # some channel is too weak, however rare it is
     worst = fade * edge_gains(system)
+    if has_antennas(system):
+        worst = design_gains(system)
+        if system.channel.fading != "none" or np.isnan(worst).any():
+            return True  # the directions are random, and may come as near as they like
     worst = np.sort(worst, axis=0) if system.channel.ranked else worst
     return bool(np.isinf(contest.run(scheme, worst[None], chunk.settings).value[0]))

@@ -13,7 +13,7 @@ from noma_cvx.files.records import Record
 from noma_cvx.model import limits
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.system import System, require_system
+from noma_cvx.model.system import System, require_one_antenna
 from noma_cvx.objectives.results import Result
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.pairing.blocks import Blocks
@@ -94,7 +94,7 @@ def pair(
     "joint", "paper", "regions", "sdma" or "sc-sic". The `seed` is for the random pairings that are
     shown beside it.
     """
-    require_system(system)
+    require_one_antenna(system, "pairing", "Serve the users together, with `solve --orders sdma`.")
     objective = choose("objective", objective, ("latest", "total"))
     random = np.random.default_rng(whole_number("seed", seed, 0, limits.SEED))
     if len(system.transmitters) > 1:

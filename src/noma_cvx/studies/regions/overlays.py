@@ -10,14 +10,16 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.model.axes import axes_of, tied_by_size
-from noma_cvx.model.demands import Ray
+from noma_cvx.model.demands import Ray, program_for
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.orders.access import unsplit
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import ACCESS, SETS, Orders
+from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
 from noma_cvx.objectives.table import named
 from noma_cvx.proofs.converses import capacity_for
+from noma_cvx.proofs.dirty_paper import DirtyPaper
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.baselines.conventional import plain_noma
 from noma_cvx.studies.baselines.schemes import SCHEMES, Contest
@@ -77,9 +79,9 @@ def pareto(
         if isinstance(name, str) and name in ("capacity", "oma"):
             overlays.append(_closed_form(name, plain, main, points))
             continue
+        declared = _contest(system).declaration("noma") if name == "noma" else None
         other = trace(
-            plain_noma(plain, cache=True) if name == "noma" else system,
-            None if name == "noma" else name,
+            *(declared or (system, name)),
             replace(settings, constraints=None),
             points=points,
             split=split,
@@ -147,11 +149,19 @@ def _closed_form(name: str, system: System, main: Boundary, points: int) -> Boun
         return Point(FrozenMap(zip(axes, rates.tolist(), strict=True)))
 
     region = Boundary(SCHEMES[name], "infeasible", main.per, main.split)
-    fine = boundary(_FINE, corners=True)
+    smooth = 400
+    if name == "capacity" and isinstance(bound, DirtyPaper):  # each point takes a local search
+        total = replace(program_for(system, Goal.SUM), prices=counts.sum(axis=0))
+        value, _, rates = next(bound.best(gains[None], total))
+        fine, smooth = (counts @ rates)[None][: int(value > 0)], 100
+        if np.isnan(value) and not bound.rules_out(gains[None], min_rates_of(system))[0]:
+            return replace(region, status="failed")
+    else:
+        fine = boundary(_FINE, corners=True)
     if not len(fine):
         return region
     sums = fine.sum(axis=1)
     best = point(fine[np.argmax(sums >= sums.max() * (1 - 1e-12))])
     # A corner falls between coarse points, and a line across it would cut the region short.
-    traced = boundary(max(points, 400) if len(axes) == 2 else points)
+    traced = boundary(max(points, smooth) if len(axes) == 2 else points)
     return replace(region, status="optimal", points=tuple(map(point, traced)), max_sum_rate=best)

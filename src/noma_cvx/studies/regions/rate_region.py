@@ -10,7 +10,7 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import FAILED, FEASIBLE, OPTIMAL, Answer
 from noma_cvx.model.axes import axes_of, can_split, tied_by_size
 from noma_cvx.model.demands import Ray, program_for
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.system import System, budgets_of, layout_of
 from noma_cvx.proofs.converses import largest_rates, most_merit
@@ -20,7 +20,7 @@ from noma_cvx.search.planning import Plan
 from noma_cvx.studies.regions.geometry import profiles
 
 
-def spread_profiles(system: System, gains: Floats, counts: np.ndarray, most: int) -> Floats:
+def spread_profiles(system: System, gains: Gains, counts: np.ndarray, most: int) -> Floats:
     """Profiles over the axes, even relative to each one's reach so that a weak user shows."""
     reach = (counts * largest_rates(layout_of(system), gains, budgets_of(system))).max(axis=1)
     return profiles(int(np.count_nonzero(reach)), most) @ np.diag(reach)[reach > 0]

@@ -1,0 +1,167 @@
+"""Given beams: a user's own, or the usual ones, which follow each channel."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_cvx.errors import InputError, brief, warn
+from noma_cvx.model.allocation import Powers, watts_from
+from noma_cvx.model.antennas import beam_name, check_length, is_beam_name
+from noma_cvx.model.beams import beam_gains, energy, stacked
+from noma_cvx.model.frozen import Complexes, Floats, Gains
+from noma_cvx.model.layout import Layout, per_codeword
+from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.vectors import read_vector
+
+GivenBeams = str | Mapping[str, str | ArrayLike]
+_NOTHING = 1e-24  # of a vector's energy: what is left of it is rounding
+
+
+class Steering:
+    """An allocation: `watts` by codeword, under a leading axis if there are many, and its beams.
+
+    A beam gives only a direction, unless no powers are given. `problems` is how many channels
+    there will be, which tells a square array of beams from one matrix.
+    """
+
+    def __init__(
+        self, system: System, powers: Powers | None, beams: GivenBeams | None, problems: int = 1
+    ) -> None:
+        self._layout = layout = layout_of(system)
+        self._beams = _read(layout, system.beams if beams is None else beams, problems)
+        own = [energy(b, (-2, -1)) for b in self._beams if not isinstance(b, str)]
+        if len({len(each) for each in own if each.ndim} - {1}) > 1:
+            raise InputError("beams: the codewords have them for different numbers of problems.")
+        lengths = np.stack(np.broadcast_arrays(*own), axis=-1) if own else np.zeros(0)
+        complete = bool(own) and len(own) == len(self._beams)
+        self.watts = lengths
+        if not complete or powers is not None or system.powers:
+            self.watts = watts_from(system, powers)
+        if lengths.ndim > self.watts.ndim:
+            self.watts = np.broadcast_to(self.watts, (len(lengths), len(self.watts)))
+        if lengths.ndim > 1 and len(lengths) not in (1, len(self.watts)):
+            raise InputError(
+                f"beams: there are {len(lengths):,} for {len(self.watts):,} rows of powers. "
+                "Give as many of each, or one for all."
+            )
+        overruled = complete and beams is not None and powers is None and system.powers
+        if overruled and not (np.allclose(lengths, 1) or np.allclose(lengths, self.watts, atol=0)):
+            warn(
+                "beams: their lengths are ignored, as the problem has [powers]. To use the beams' "
+                "own, remove those with system.replace(powers=None)."
+            )
+        for k, beam in enumerate(self._beams):
+            sent = np.broadcast_to(self.watts[..., k] > 0, self.watts.shape[:-1])
+            if not isinstance(beam, str) and np.any(sent & (energy(beam, (-2, -1)) == 0)):
+                raise InputError(
+                    f"beams.{layout.codeword_names[k]}: it is zero, and the codeword has power. "
+                    "Give it a direction."
+                )
+
+    def directions(self, gains: Complexes) -> Complexes:
+        """Problems by codewords by antennas by columns, at unit power."""
+        each = [
+            _named(self._layout, k, beam, gains) if isinstance(beam, str) else beam
+            for k, beam in enumerate(self._beams)
+        ]
+        beams = stacked(each, gains.shape[-1])
+        lengths = np.sqrt(energy(beams, (-2, -1)))[..., None, None]
+        beams = beams / np.where(lengths > 0, lengths, 1.0)
+        return np.broadcast_to(beams, np.broadcast_shapes(beams.shape, (len(gains), 1, 1, 1)))
+
+    def gains(self, gains: Gains) -> Floats:
+        """For each channel, the gains in the columns that `layout.links` names."""
+        if not self._layout.has_antennas:
+            return gains
+        return beam_gains(self._layout, gains, self.directions(gains))
+
+
+def _read(layout: Layout, given: Any, problems: int) -> list[str | Complexes]:
+    names = layout.codeword_names
+    if given is None:
+        if layout.has_antennas and names:
+            raise InputError(
+                'beams: with antennas, given powers need beams. Add beams = "mrt" or "zf" at the '
+                f'top, or a [beams] table with a line such as {names[0]} = [1, "0.3+0.2j"].'
+            )
+        return []
+    if isinstance(given, str):
+        given = dict.fromkeys(names, given)
+    if not hasattr(given, "keys"):
+        raise InputError(
+            f'beams: give "mrt" or "zf", or a mapping with a vector for each of {", ".join(names)}.'
+        )
+    table = per_codeword("beams", {brief(key): given[key] for key in given.keys()}, layout)  # noqa: SIM118
+    if missing := [name for name in names if name not in table]:
+        raise InputError(f'beams: none is given for {", ".join(missing)}. Give a vector, or "mrt".')
+    return [_beam(layout, k, table[name], problems) for k, name in enumerate(names)]
+
+
+def _beam(layout: Layout, codeword: int, given: Any, problems: int) -> str | Complexes:
+    """A name, or antennas by columns, under a leading axis if there are many."""
+    key, antennas = (
+        f"beams.{layout.codeword_names[codeword]}",
+        layout.antennas[layout.senders[codeword]],
+    )
+    try:
+        if is_beam_name(given):
+            name = beam_name(given)
+            if name == "zf" and (others := len(_nulled(layout, codeword))) >= antennas:
+                raise InputError(
+                    f"zero forcing needs more antennas than the {others} other user(s) who hear "
+                    f'it, and there are {antennas}. Use "mrt", or give a vector.'
+                )
+            return name
+        array = np.asarray(given)
+        array = np.array(read_vector(given)) if array.dtype.kind in "OSU" else array.astype(complex)
+    except (TypeError, ValueError) as error:
+        raise InputError(f"{key}: {error}") from None
+    if array.ndim == 2 and array.shape[1] == antennas:
+        if array.shape[0] == antennas == problems > 1:
+            raise InputError(
+                f"{key}: its rows could be antennas or problems. Give it the shape "
+                "(problems, antennas, columns)."
+            )
+        array = array[:, :, None] if array.shape[0] != antennas else array
+    array = array.reshape(-1, 1) if array.ndim < 2 else array
+    if array.ndim > 3 or not (array.size and np.isfinite(array).all()):
+        raise InputError(f"{key}: give finite numbers, with a row for each antenna.")
+    sender = layout.transmitters[layout.senders[codeword]] * (len(layout.transmitters) > 1)
+    check_length(key, range(array.shape[-2]), antennas, sender)
+    return array
+
+
+def _nulled(layout: Layout, codeword: int) -> list[int]:
+    """The users whom it disturbs: they receive something, and neither want nor hold it."""
+    own = layout.codewords[codeword]
+    return [
+        k
+        for k, user in enumerate(layout.users)
+        if layout.wanted[k].any() and not (own.wanted_by(user) or own.known_by(user))
+    ]
+
+
+def _named(layout: Layout, codeword: int, name: str, gains: Complexes) -> Complexes:
+    """Towards those who want it, and for zero forcing at right angles to the others."""
+    own, sender = layout.codewords[codeword], layout.senders[codeword]
+    vectors = gains[:, :, sender, : layout.antennas[sender]].swapaxes(1, 2)
+    lengths = np.sqrt(energy(vectors, 1))[:, None]
+    vectors = vectors / np.where(lengths > 0, lengths, 1.0)
+    aims = vectors[:, :, [own.wanted_by(user) for user in layout.users]]
+    if name == "zf" and (others := _nulled(layout, codeword)):
+        basis, sizes, _ = np.linalg.svd(vectors[:, :, others], full_matrices=False)
+        basis = basis * (sizes**2 > _NOTHING)[:, None]
+        for _ in range(2):  # the second pass removes the rounding of the first
+            aims = aims - basis @ (basis.conj().swapaxes(1, 2) @ aims)
+        if (lost := (energy(aims, 1) <= _NOTHING).any(axis=1)).any():
+            raise InputError(
+                f"beams.{own.name}: zero forcing leaves it nothing"
+                + f" on channel {int(lost.argmax())}" * (len(gains) > 1)
+                + ", as its user's vector lies in the span of the others'. Use \"mrt\"."
+            )
+    if aims.shape[2] > 1:  # several users: their vectors add up in phase with the main direction
+        main = np.linalg.svd(aims, full_matrices=False)[0][:, :, :1]
+        aims = aims * np.exp(-1j * np.angle(main.conj().swapaxes(1, 2) @ aims))
+    return aims.sum(axis=2, keepdims=True)

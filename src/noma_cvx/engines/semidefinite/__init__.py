@@ -1,0 +1,32 @@
+"""The CVXPY engine for antennas. Importing its modules loads CVXPY."""
+
+from noma_cvx.engines.task import Needs
+from noma_cvx.errors import InputError
+from noma_cvx.model import limits
+from noma_cvx.model.antennas import SPAN
+
+SOLVERS = ("clarabel", "scs")  # those that have the semidefinite cone
+
+
+def refusal(needs: Needs) -> str | None:
+    """Why this engine cannot take a request, if it cannot."""
+    layout = needs.layout
+    if not layout.has_antennas:
+        return "semidefinite programs are for several antennas."
+    if needs.solver not in (None, *SOLVERS):
+        raise InputError(
+            f"solver: {needs.solver} has no semidefinite cone, which antennas need. "
+            f"Use {' or '.join(SOLVERS)}."
+        )
+    if min(max(layout.antennas), len(layout.users)) > SPAN:
+        raise InputError(
+            f"users: with over {SPAN} antennas, beams are optimised for up to {SPAN} users, and "
+            f"this problem has {len(layout.users)}. Use fewer, or `evaluate` given beams."
+        )
+    if not needs.listed:
+        return (
+            f"with antennas each order is solved in turn, so a set holds up to "
+            f"{limits.LISTED_ORDERS:,}, and this one has more. Use 'sdma', 'sc-sic' or 'rsma', "
+            "or declare the orders to try."
+        )
+    return None

@@ -1,0 +1,87 @@
+"""A user's conic constraints, beside the covariances: as a solver's rows, and in a proof."""
+
+from itertools import pairwise
+
+import numpy as np
+
+from noma_cvx.engines.convex import hermitian
+from noma_cvx.engines.convex.user_constraints import UserConstraints, entry_ends
+from noma_cvx.engines.semidefinite.span import Frames, Span
+from noma_cvx.model.beams import watts_of
+from noma_cvx.model.frozen import Complexes, Floats
+from noma_cvx.model.layout import Layout
+
+_SLACK = 1e-9  # a solver reaches a boundary no more nearly
+_ROUNDING = 1e-14
+
+
+class Cuts:
+    """What is in the `form` of some constraints. There may be none."""
+
+    def __init__(self, user: UserConstraints | None, layout: Layout, budgets: Floats) -> None:
+        self._user, self._layout = user, layout
+        self.form = form = user.form if user else None
+        self.extras = user.extras if user and form else 0
+        self.reach_antennas = bool(user and form and user.entries)
+        self._known = len(layout.codewords) + (user.entries if user else 0)
+        if user and form:
+            self._most = most = user.units(budgets[layout.senders]) * (1 + _ROUNDING)
+            least = np.where(np.arange(len(most)) < len(layout.codewords), 0.0, -most)
+            self._ranges = np.array(form.ranges(least, most))[:, self._known :]
+
+    def rows(self, frames: Frames) -> tuple[Floats, Floats, Floats, Floats, Floats]:
+        """The scaled factors of the variables and of the extras, the right-hand sides, what each
+        row was divided by, and the extras' units.
+        """
+        form, count = self.form, len(self._layout.codewords)
+        if not (form and self._user):
+            none = np.zeros(0)
+            return np.zeros((0, frames.spread.shape[1])), np.zeros((0, 0)), none, none, none
+        units, sizes = form.scaling(self._user.units(frames.tops[0]))
+        matrix, units = form.matrix / sizes[:, None], units[self._known :]
+        known = frames.spread[:count]
+        known = np.vstack([known, frames.entries]) if self.reach_antennas else known
+        ours, extras = matrix[:, : self._known] @ known, matrix[:, self._known :] * units
+        return ours, extras, form.rhs / sizes, sizes, units
+
+    def cut(self, span: Span, duals: Floats) -> tuple[Floats, Complexes, float]:
+        """Numbers a, matrices A and a constant b: any solution has Σ (a trace Q + trace AQ) ≥ b.
+
+        Good duals make it tight. The extras cancel only within rounding, so it takes their ranges.
+        """
+        count, order = span.inside.shape
+        per_watt, matrices = np.zeros(count), np.zeros((count, order, order), complex)
+        if not self.form:
+            return per_watt, matrices, 0.0
+        weights = self.form.weights(duals)
+        row, error = weights @ self.form.matrix, _ROUNDING * np.abs(weights) @ abs(self.form.matrix)
+        left, doubt = row[self._known :], error[self._known :]
+        with np.errstate(invalid="ignore"):
+            ends = np.array([left - doubt, left + doubt])[:, None] * self._ranges
+        spare = np.where(np.isnan(ends), 0.0, ends).max(axis=(0, 1), initial=-np.inf).sum()
+        spare += error[: self._known] @ self._most + _ROUNDING * np.abs(weights) @ abs(
+            self.form.rhs
+        )
+        if not np.isfinite(spare):
+            return per_watt, matrices, 0.0
+        for k, (start, end) in enumerate(pairwise(entry_ends(self._layout) * self.reach_antennas)):
+            own = hermitian.matrices(row[count + start : count + end])
+            matrices[k, : len(own), : len(own)] = own
+        return row[:count], matrices, float(weights @ self.form.rhs - spare)
+
+    def allow(self, beams: Complexes, extras: Floats) -> bool:
+        """Whether all the user's constraints hold, the linear ones on the powers too."""
+        if not (user := self._user):
+            return True
+        powers, known = watts_of(beams), user.known(beams)
+        sizes = np.abs(user.matrix) @ powers + np.abs(user.rhs)
+        if np.any(user.rhs - user.matrix @ powers > _SLACK * sizes):
+            return False
+        if not self.form or self.form.cones:
+            return user.hold(known, extras, _SLACK)
+        # An entry that should be zero is only as exact as the others of its matrix.
+        sizes = np.abs(self.form.matrix) @ np.append(user.units(powers), np.abs(extras))
+        short = self.form.rhs - self.form.matrix @ np.append(known, extras)
+        return bool(
+            np.all(short <= _SLACK * (sizes + np.abs(self.form.rhs)) / max(self._layout.antennas))
+        )

@@ -1,0 +1,143 @@
+"""The branch and bound over free rates, with beams. A node's own beams give the incumbents."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from noma_cvx.engines.convex.secant_program import Relaxed
+from noma_cvx.engines.semidefinite import ranks
+from noma_cvx.engines.semidefinite.engine import Space
+from noma_cvx.engines.semidefinite.relaxation import BeamRelaxation
+from noma_cvx.engines.semidefinite.span import adjoint
+from noma_cvx.engines.task import OPTIMAL, Answer, FreeTask
+from noma_cvx.model.beams import per_watt, watts_of
+from noma_cvx.model.frozen import Complexes, Floats
+from noma_cvx.model.rate_program import Goal
+from noma_cvx.model.shannon import capacity
+from noma_cvx.proofs.recheck import achieves
+from noma_cvx.search.at_powers.polytope import pulled_inside
+from noma_cvx.search.at_powers.pooled import best_rates
+from noma_cvx.search.free_rates.convex_rates import ConvexRates, Node, Run
+from noma_cvx.search.free_rates.polish import basis_for, polish
+
+_LIFT = 2e-9  # of the floors, so that a local search's last digits leave them met
+_SAME = 1e-7  # of the merit: what fewer beams may cost, and what is worth a local search
+
+
+class BeamRates(ConvexRates):
+    """The orders of one table."""
+
+    @cached_property
+    def space(self) -> Space:
+        """The constraints, and the span of the channel."""
+        context = self.context
+        return Space(self.table, context.layout, context.budgets, context.settings.constraints)
+
+    def _relaxation(self) -> BeamRelaxation:
+        return BeamRelaxation(self.space, self.context.log)
+
+    def _run(self, task: FreeTask, seconds: float) -> Run:
+        return _BeamRun(self, task, seconds)
+
+
+class _BeamRun(Run):
+    _finest = 1e-4  # the local search gives the value its digits
+
+    def __init__(self, owner: BeamRates, task: FreeTask, seconds: float) -> None:
+        super().__init__(owner, task, seconds)
+        self._space, self._context = owner.space, owner.context
+
+    def _try(self, node: Node, relaxed: Relaxed) -> None:
+        """The rates that the node's beams really carry, and a local search from promising ones."""
+        if relaxed.beams is None or relaxed.rates is None or relaxed.extras is None:
+            return
+        order, best = node.order, self._best.value
+        found = self._carried(order, relaxed.beams, relaxed.extras)
+        better = found is not None and not found.value <= best + _SAME * abs(best)
+        # A local search costs several nodes, so it runs ever more rarely, unless it will pay.
+        if better or (self._nodes.bit_count() == 1 and (found is None or self._nodes >= 16)):
+            start = found or Answer(
+                OPTIMAL, order=self._space.table.orders[order], rates=relaxed.rates
+            )
+            polished = self._polished(order, start.sending(relaxed.beams), relaxed.extras)
+            if polished and (found is None or polished[0].value > found.value):
+                self._keep(order, *polished)
+            elif found:
+                self._keep(order, found, relaxed.extras)
+        if found is None and (self._best.order is None or relaxed.lacking < 1e-3):
+            super()._try(node, relaxed)  # they miss a floor, which the search at fixed rates meets
+
+    def _keep(self, order: int, found: Answer, extras: Floats) -> None:
+        """Take a better point, on as few beams as carry it."""
+        assert found.beams is not None and found.rates is not None
+        if not found.value > self._best.value:
+            return
+        rows = self._space.rows(order, self._gains, found.rates)
+        factors = adjoint(rows.span.bases) @ found.beams
+        for fewer in ranks.candidates(
+            rows.span, factors, rows.decoders, constrained=self._space.constrained
+        ):
+            beams = ranks.on_antennas(rows.span, fewer, self._space.budgets)
+            simpler = self._carried(order, beams, extras)
+            if simpler and simpler.value >= found.value - _SAME * abs(found.value):
+                found = simpler
+                break
+        self._best = max(self._best, found, key=lambda answer: answer.value)
+
+    def _polished(self, order: int, start: Answer, extras: Floats) -> tuple[Answer, Floats] | None:
+        assert start.rates is not None and start.beams is not None
+        program, space = self._program, self._space
+        rows = space.rows(order, self._gains, 1 + start.rates)
+        factors = adjoint(rows.span.bases) @ start.beams
+        fewer = ranks.fewer(rows.span, factors, rows.decoders, keeping=space.constrained)
+        start = start.sending(rows.span.bases @ fewer)
+        rising = program.slopes > 0
+
+        def merits(rates: Floats, watts: Floats) -> Floats:
+            if program.goal != Goal.SCALE:
+                return program.merits(rates, watts)
+            return (rates @ program.sums[rising].T - program.least[rising]) / program.slopes[rising]
+
+        capped = np.isfinite(program.caps)
+        floors = (
+            np.vstack([program.sums[program.floors], -np.eye(len(capped))[capped]]),
+            np.append(program.least[program.floors] * (1 + _LIFT), -program.caps[capped]),
+        )
+        rates = program.straightened(start.rates)  # type: ignore[arg-type]
+        _, beams, own = polish(
+            *(self._context, self._gains, start, rates, merits, basis_for(program, rates), floors),
+            seconds=max(self._left / 4, 0.2),
+        )
+        beams = ranks.on_antennas(rows.span, adjoint(rows.span.bases) @ beams, space.budgets)
+        extras = own if len(own) == len(extras) else extras
+        found = self._carried(order, beams, extras)
+        return (found, extras) if found else None
+
+    def _carried(self, order: int, beams: Complexes, extras: Floats) -> Answer | None:
+        """The best rates at these beams, rechecked. None if they miss a floor or a constraint."""
+        space, program, table = self._space, self._program, self._space.table
+        layout, rows = space.layout, table.rows_of[order]
+        heard, watts = per_watt(layout, self._gains, beams)
+        caps = capacity(table.sinrs(layout.links, heard[None], watts[None]))[rows]
+        if not np.isfinite(caps).all():
+            return None
+        capped = np.isfinite(program.caps)
+        load = np.vstack([table.load[rows], np.eye(len(capped))[capped]])
+        caps = np.vstack([caps, program.caps[capped, None]])
+        lifted = replace(program, least=program.least * (1 + 1e-13))
+        rates = pulled_inside(load, caps, best_rates(lifted, load, caps, np.ones(1))[0])[:, 0]
+        sums, ties = program.sums @ rates, np.abs(program.ties) @ rates
+        if program.goal in (Goal.POWER, Goal.ANY):
+            rates = program.trimmed(rates, 0.0)
+        holds = (
+            np.all(sums[program.floors] >= program.least[program.floors])
+            and np.all(np.abs(program.ties @ rates) <= 1e-11 * ties)
+            and achieves(table.orders[order], layout, heard, space.budgets, watts, rates)
+            and space.cuts.allow(beams, extras)
+        )
+        merit = program.merit(rates, float(watts_of(beams).sum()))
+        if not (holds and math.isfinite(merit)):
+            return None
+        return Answer(OPTIMAL, merit, np.nan, table.orders[order], rates=rates).sending(beams)
