@@ -42,7 +42,9 @@ class DirtyPaper:
         """A merit that nothing passes on each channel."""
         if program.goal == Goal.ANY:
             return np.full(len(gains), np.inf)
-        return np.array([bound for _, bound, _ in self.best(gains, program)])
+        bounds = np.array([bound for _, bound, _ in self.best(gains, program)])
+        lowest = -self._budget if program.goal == Goal.POWER else 0.0  # that any point has
+        return np.where(bounds < lowest, -np.inf, bounds)
 
     def rules_out(self, gains: Complexes, rates: Floats) -> np.ndarray:
         """On which channels these rates are proved out of reach."""

@@ -12,6 +12,7 @@ import numpy as np
 from scipy.optimize import minimize, nnls
 
 from noma_cvx.model.beams import energy
+from noma_cvx.model.blas import one_thread
 from noma_cvx.model.frozen import Complexes, Floats
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.shannon import LN2, capacity, threshold
@@ -100,7 +101,7 @@ class DualUplink:
         point = np.hstack([powers, rates, tops[-1] / len(rates) / 2])
         whole = sizes = np.where(tops > 0, tops, 1.0)
         found, gap = Optimum(math.nan, math.inf, least), _ENOUGH
-        with np.errstate(all="ignore"):
+        with np.errstate(all="ignore"), one_thread():
             for turn in range(_TRIES):
                 # Logarithms reach far. Near the end, plain powers keep flat valleys straight.
                 knees = 1e3 * sizes[:users] if turn % 3 else 1 / self._gains

@@ -29,6 +29,16 @@ class Terms:
     offsets: Floats
     gains: Gains
 
+    @cached_property
+    def earlier(self) -> tuple[Floats, Floats]:
+        """As `total`, but the form may lack some of the sum, as residuals make it; and that lack."""
+        lack = (self.signal + self.heard @ self.forms)[:, None] - self.forms
+        fits = (lack >= 0).all(axis=2) & (self.forms >= self.signal[:, None]).all(axis=2)
+        sizes = np.where(fits & (self.heard == 0), lack.sum(axis=2), np.inf)
+        nearest = (sizes == sizes.min(axis=1, keepdims=True, initial=np.inf)) & (sizes < np.inf)
+        nearest &= (nearest.cumsum(axis=1) == 1) & ~self.total.any(axis=1, keepdims=True)
+        return self.total + nearest, (nearest[:, :, None] * lack).sum(axis=1)
+
 
 @dataclass(frozen=True, eq=False)
 class Relaxed:
@@ -82,12 +92,15 @@ class Box:
         chords = np.where(width > 0, np.log1p(width / (1 + low)) / width, 1 / (1 + low))
         alone = program.sums * (np.count_nonzero(program.sums, axis=1) == 1)[:, None]
         floors = np.where(alone > 0, program.least[:, None] / alone, 0.0).max(axis=0, initial=0.0)
-        sinrs, chained = threshold(terms.load @ floors / LN2), terms.total.any(axis=1)
+        sinrs, (earlier, lack) = threshold(terms.load @ floors / LN2), terms.earlier
+        # An earlier step's term cancels, but for the lack: log(1 + L + x) ≤ t + x / (1 + L).
+        chain = (earlier - terms.heard) @ self._t + lack @ self._x / (1 + earlier @ low)[:, None]
+        chained = earlier.any(axis=1)
         rows = [
             (self._t - chords[:, None] * forms, np.log1p(low) - chords * low),
             (forms, low),
             (-forms, -self._high),
-            (((terms.total - terms.heard) @ self._t - need)[chained], np.zeros(chained.sum())),
+            ((chain - need)[chained], np.zeros(chained.sum())),
             (signal - sinrs[:, None] * (terms.heard @ forms), sinrs),  # exact, for single floors
             (signal / self._quiet[:, None] - need, 0 * sinrs),  # a cone loses this at a low SNR
             (terms.limits @ self._x, terms.offsets),

@@ -29,6 +29,7 @@ from noma_cvx.proofs.recheck import achieves
 
 _RESCALINGS = 4
 _PRECISION = 2e-8  # a margin nearer to zero than this has no sign that a solver could tell
+_RETRIED_PRECISION = 3e-7  # or that a proof could, if a second scaling has not helped
 _NEAR = 0.1  # a margin up to which an answer gives the next program its scaling
 _PADDINGS = (2e-10, 4e-9, 3e-8, 2e-7)  # of the rates, so that no error leaves a step short
 
@@ -100,7 +101,7 @@ class SemidefiniteEngine:
             if (last := self._nearby(asked)) and (verdict := self._judge(asked, last)):
                 return verdict
             near = last.levels if last else asked.rows.estimate(full_power=True)
-            for solver, aim, claim in self._attempts(asked, near, Aim.MARGIN):
+            for turn, (solver, aim, claim) in enumerate(self._attempts(asked, near, Aim.MARGIN)):
                 if aim is Aim.MARGIN:
                     self._last = asked, claim
                 if verdict := self._judge(asked, claim):
@@ -108,7 +109,8 @@ class SemidefiniteEngine:
                     return verdict
                 margin = self._margin(asked, claim)
                 fit = claim.levels[0].max() < 1e2 * claim.frames.tops[0].max()
-                if aim is Aim.MARGIN and fit and max(abs(margin), abs(claim.margin)) <= _PRECISION:
+                precision = _RETRIED_PRECISION if turn else _PRECISION
+                if aim is Aim.MARGIN and fit and max(abs(margin), abs(claim.margin)) <= precision:
                     return Verdict(None, margin)
         return Verdict(None)
 

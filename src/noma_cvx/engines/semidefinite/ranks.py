@@ -22,7 +22,7 @@ def candidates(
     `decoders` marks, by user and codeword, the signals that count. Without any, a codeword is not
     sent, unless a constraint may ask for its power.
     """
-    needed = decoders.any(axis=0, keepdims=True).T[..., None]
+    needed = np.reshape(decoders.any(axis=0), (-1, 1, 1))
     yield factors[..., :1] * needed
     if constrained and not needed.all():
         yield factors[..., :1]

@@ -12,6 +12,7 @@ from scipy.optimize import minimize
 
 from noma_cvx.engines.task import Answer
 from noma_cvx.model.beams import link_gains, per_watt
+from noma_cvx.model.blas import one_thread
 from noma_cvx.model.frozen import Floats, Gains, Sent
 from noma_cvx.model.layout import Layout, marks_by
 from noma_cvx.model.orders.order import count_rows
@@ -112,7 +113,7 @@ def polish(
     bounds = [moved.bounds] * n + [(0, 1)] * (m - n) + [(None, None)] * (len(point) - m)
     lowest = np.array([-np.inf if low is None else low for low, _ in bounds])
     uphill = -np.eye(len(point))[-1]
-    with np.errstate(all="ignore"), suppress(TimeoutError):
+    with np.errstate(all="ignore"), suppress(TimeoutError), one_thread():
         point[:] = minimize(
             lambda x: -x[-1],
             point.copy(),
