@@ -35,6 +35,7 @@ if TYPE_CHECKING:
     from noma_cvx.studies.fading.outages import outage
     from noma_cvx.studies.monte_carlo.running import draw_channels, simulate
     from noma_cvx.studies.pairing.pairs import pair
+    from noma_cvx.studies.placement.placing import place
     from noma_cvx.studies.regions.boundary import Boundary
     from noma_cvx.studies.regions.overlays import pareto
     from noma_cvx.studies.saving import save
@@ -77,6 +78,7 @@ __all__ = [
     "pair",
     "paper",
     "pareto",
+    "place",
     "reproduce",
     "save",
     "simulate",
@@ -111,6 +113,7 @@ _HOMES = {
     "loading": ("load_result",),
     "studies.monte_carlo.running": ("simulate", "draw_channels"),
     "studies.pairing.pairs": ("pair",),
+    "studies.placement.placing": ("place",),
     "paper.evaluation.reproduction": ("reproduce",),
     "studies.saving": ("save",),
     "objectives.grading": ("evaluate",),

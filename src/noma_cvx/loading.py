@@ -26,6 +26,7 @@ _KINDS = {
     "batch": "studies.batching:BatchSummary",
     "simulate": "studies.monte_carlo.simulation:Simulation",
     "pair": "studies.pairing.pairs:Pairing",
+    "place": "studies.placement.placed:Placement",
     "reproduce": "paper.evaluation.reproduction:Reproduction",
 }
 

@@ -14,7 +14,7 @@ import typer
 from typer.core import TyperGroup
 
 from noma_cvx import __version__
-from noma_cvx.cli import given, many, single
+from noma_cvx.cli import caching, given, many, single
 from noma_cvx.cli.output import (
     BAD_INPUT,
     CLOSED_PIPE,
@@ -152,6 +152,7 @@ for _command in (
     many.batch,
     many.simulate,
     many.pair,
+    caching.place,
     many.reproduce,
 ):
     app.command()(_guarded(_command))

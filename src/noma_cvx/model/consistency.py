@@ -6,12 +6,15 @@ from typing import Any, TypeVar
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
 from noma_cvx.model.antennas import check_vectors
+from noma_cvx.model.caches import within_file
 from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.library import check_file_count
 from noma_cvx.model.names import resolve
 from noma_cvx.model.schema import FADING_KEYS, Declaration, Transmitter, User
 
 CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain", "h")
 SOLE_TRANSMITTER = "transmitter"
+_OF_ONE_DELIVERY = ("splits", "codewords", "orders", "min_rates", "weights", "powers")
 
 T = TypeVar("T")
 
@@ -42,6 +45,11 @@ def reconcile(problem: Declaration) -> Declaration:
         raise InputError(
             f"users: there are {len(problem.users)}. Declare 1 to {limits.USERS_IN_FILE:,}."
         )
+    if problem.library:
+        if problem.files:
+            raise InputError("library: it stands in for [files]. Keep one of the two tables.")
+        files = {f"F{k + 1}": problem.library.size for k in range(problem.library.files)}
+        problem = problem.model_copy(update={"files": FrozenMap(files)})
     if not problem.files:
         raise InputError('files: there are none. Add a line such as A = "500 MB".')
     if (problem.power is None) == (not problem.transmitters):
@@ -53,9 +61,20 @@ def reconcile(problem: Declaration) -> Declaration:
     faults = Faults()
     faults.attempt(_channel, problem)
     faults.attempt(_noise_figure, problem)
-    users = {name: faults.attempt(_user, name, problem) for name in problem.users}
+    if placing := is_for_placing(problem):
+        faults.attempt(_placing, problem)
+    check = _undecided_user if placing else _user
+    users = {name: faults.attempt(check, name, problem) for name in problem.users}
     faults.raise_any()
     return problem.model_copy(update={"users": FrozenMap(users)})
+
+
+def is_for_placing(problem: Declaration) -> bool:
+    """Whether the requests are random, and the caches still to be filled."""
+    return problem.library is not None or any(
+        user.cache_size is not None or user.popularity is not None
+        for user in problem.users.values()
+    )
 
 
 def transmitters_of(problem: Declaration) -> Mapping[str, Transmitter]:
@@ -139,13 +158,10 @@ def _user(name: str, problem: Declaration) -> User:
         raise InputError(f"{key}: orders use this word for their constraints. Rename the user.")
     wants = tuple(_rekey(f"{key}.wants", "file", dict.fromkeys(user.wants), problem.files))
     cache = _rekey(f"{key}.cache", "file", user.cache, problem.files)
-    for file, share in cache.items():
-        if share > (1 + problem.mds_overhead) * (1 + 1e-15):
-            percent = f' For {share:g} per cent, write "{share:g}%".' if share <= 100 else ""
-            raise InputError(
-                f"{key}.cache.{file}: {share:g} is more than the whole file. "
-                f"Give a share from 0 to {1 + problem.mds_overhead:g}.{percent}"
-            )
+    cache = FrozenMap(
+        (file, within_file(f"{key}.cache.{file}", holding, problem.mds_overhead))
+        for file, holding in cache.items()
+    )
     user = user.model_copy(update={"wants": wants, "cache": cache})
     if user.outage is not None and max(antennas_of(problem).values()) > 1:
         raise InputError(
@@ -153,6 +169,52 @@ def _user(name: str, problem: Declaration) -> User:
             "unknown one. Remove it, and check given beams with `noma-cvx outage`."
         )
     return user.model_copy(update=_link(key, user, problem))
+
+
+def _placing(problem: Declaration) -> None:
+    check_file_count(len(problem.files), "files: ")
+    given = [key for key in _OF_ONE_DELIVERY if getattr(problem, key)]
+    if given := given + ["beams"] * isinstance(problem.beams, Mapping):
+        instead = " `place` takes a set of orders, such as 'all'." * ("orders" in given)
+        raise InputError(
+            f"{', '.join(given)}: this is for known requests, and those of `place` are random. "
+            f"Remove it, or add it to a pair of requests that you take from the result.{instead}"
+        )
+
+
+def _undecided_user(name: str, problem: Declaration) -> User:
+    """A user of `place`."""
+    user, key, files = problem.users[name], f"users.{name}", problem.files
+    for fixed, instead in (("wants", "popularity"), ("cache", "cache_size")):
+        if getattr(user, fixed):
+            raise InputError(
+                f"{key}.{fixed}: cache_size, popularity and [library] declare a problem for "
+                f"`place`, which takes {instead} instead. Keep to one kind of problem."
+            )
+    if user.cache_size is None:
+        raise InputError(f'{key}.cache_size: `place` needs it. Add cache_size = "2 GB", or 0.')
+    if str(user.cache_size).endswith("files") and len(set(files.values())) > 1:
+        raise InputError(
+            f'{key}.cache_size: the files differ in size. Give one such as "2 GB" or "20%".'
+        )
+    popularity, key = user.popularity, f"{key}.popularity"
+    if popularity is None:
+        if not problem.library or problem.library.zipf is None:
+            zipf = ", or zipf = 0.8 under [library]" * bool(problem.library)
+            first = next(iter(files))
+            raise InputError(
+                f"{key}: `place` needs it. Add popularity = {{ {first} = 0.7, ... }}{zipf}."
+            )
+        return _user(name, problem)
+    if isinstance(popularity, Mapping):
+        popularity = _rekey(key, "file", popularity, files)
+    elif len(popularity) != len(files):
+        raise InputError(
+            f"{key}: it lists {len(popularity)} for {len(files)} files. Give one for each."
+        )
+    if not any(popularity.values() if isinstance(popularity, Mapping) else popularity):
+        raise InputError(f"{key}: the user asks for nothing. Give some file a chance above zero.")
+    return _user(name, problem).model_copy(update={"popularity": popularity})
 
 
 def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:

@@ -1,15 +1,16 @@
 """How caches and `[splits]` divide files into parts, and which codeword carries each part."""
 
+from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
-from functools import cached_property, lru_cache
-from itertools import pairwise
+from functools import cached_property
 from typing import TypeVar
 
 import numpy as np
 
 from noma_cvx.errors import InputError, suggest
 from noma_cvx.model import limits
+from noma_cvx.model.caches import shares_by_holders
 from noma_cvx.model.consistency import antennas_of, transmitters_of
 from noma_cvx.model.frozen import Floats, FrozenMap, Ints
 from noma_cvx.model.names import find, resolve
@@ -17,17 +18,19 @@ from noma_cvx.model.schema import Declaration, User
 
 T = TypeVar("T")
 Shares = tuple[str, ...] | Mapping[str, float]
+Lacked = list[tuple[int, float]]  # a file's parts: the bits that mark its holders, and its share
+Slots = list[tuple[str, int | None]]  # its parts' names, each with those bits unless it is empty
 
 
 @dataclass(frozen=True)
 class Part:
-    """A stretch of a file that the same users hold, or a piece of one.
+    """All of a file that the same users hold, or a piece of that.
 
     A `free` piece has an equal share of the bits, but only the sum over its `whole` counts.
     """
 
     name: str
-    whole: str  # the stretch, which is the part itself unless it is a piece
+    whole: str  # the part itself, unless it is a piece of one
     file: str
     known_by: frozenset[str]
     wanted_by: frozenset[str]
@@ -157,27 +160,19 @@ def marks_by(labels: Sequence[Hashable]) -> Floats:
     return np.array(rows, float).reshape(len(rows), len(labels))
 
 
-def cut_points(file: str, users: Sequence[User], overhead: float) -> list[float]:
-    """Where the file's parts begin and end, as shares of its size: one part for each user."""
-    whole = 1 + overhead
-    shares = [_held(user, file, whole) for user in users]
-    start = min((s for s, u in zip(shares, users, strict=True) if file in u.wants), default=whole)
-    if start in shares:
-        shares.remove(start)
-    else:
-        shares.pop()  # nobody wants the file, so every part is empty
-    return [start, *(max(share, start) for share in sorted(shares)), whole]
+def lacked_shares(file: str, users: Sequence[User], overhead: float) -> Lacked:
+    """What some user wants and lacks of the file, with the part that most users hold first."""
+    asking = sum(1 << k for k, user in enumerate(users) if file in user.wants)
+    if not asking:
+        return []
+    shares = shares_by_holders([user.cache.get(file, 0.0) for user in users], overhead)
+    lacked = [part for part in shares.items() if asking & ~part[0]]
+    return sorted(lacked, key=lambda part: (-part[0].bit_count(), part[0]))
 
 
-def _held(user: User, file: str, whole: float) -> float:
-    share = _rounded(user.cache.get(file, 0.0))
-    return whole if share >= whole * (1 - 1e-15) else share
-
-
-@lru_cache(maxsize=4096)  # pairing asks again for each partner
-def _rounded(share: float) -> float:
-    """So that "7%" and 0.07, which differ in the last bit, leave no sliver of a part."""
-    return float(f"{share:.15g}")
+def marked(holders: int, users: Sequence[T]) -> list[T]:
+    """The users whose bits are set."""
+    return [user for k, user in enumerate(users) if holders >> k & 1]
 
 
 def lay_out(problem: Declaration) -> Layout:
@@ -187,8 +182,11 @@ def lay_out(problem: Declaration) -> Layout:
             f"users: {len(problem.users)} are more than the {limits.USERS} that one resource "
             "block takes. Use pairing (`noma-cvx pair`), which puts two on each block."
         )
-    stretches = _part_names(problem)
-    parts = tuple(part for file in problem.files for part in _cut(file, stretches[file], problem))
+    users = list(problem.users.values())
+    lacked = {file: lacked_shares(file, users, problem.mds_overhead) for file in problem.files}
+    slots = _part_names(problem, lacked)
+    stretches = {file: tuple(name for name, _ in each) for file, each in slots.items()}
+    parts = tuple(part for f in problem.files for part in _cut(f, slots[f], lacked[f], problem))
     names: dict[str, str | None] = {name: None for each in stretches.values() for name in each}
     if not any(user.cache for user in problem.users.values()):
         # An order that was written for caches still reads: its last part is the whole file.
@@ -227,28 +225,44 @@ def lay_out(problem: Declaration) -> Layout:
     )
 
 
-def _part_names(problem: Declaration) -> dict[str, tuple[str, ...]]:
+def _part_names(problem: Declaration, lacked: Mapping[str, Lacked]) -> dict[str, Slots]:
     if not any(user.cache for user in problem.users.values()):
-        return {file: (file,) for file in problem.files}
-    count, joint = len(problem.users), ""
+        return {file: [(file, 0)] for file in problem.files}
+    endings, joint = {f: _endings(f, lacked[f], list(problem.users)) for f in problem.files}, ""
     while True:
-        parts = {f: tuple(f"{f}{joint}{k + 1}" for k in range(count)) for f in problem.files}
-        names = [*parts, *(name for each in parts.values() for name in each)]
+        parts = {f: [(f + joint + end, who) for end, who in each] for f, each in endings.items()}
+        names = [*parts, *(name for each in parts.values() for name, _ in each)]
         if len(set(names)) == len(names):
             return parts
         joint += "_"  # files F1 and F11 would otherwise both claim the name F11
 
 
-def _cut(file: str, names: tuple[str, ...], problem: Declaration) -> Iterator[Part]:
-    users, whole = problem.users, 1 + problem.mds_overhead
-    cuts = cut_points(file, list(users.values()), problem.mds_overhead)
-    # Without caches only the last stretch is not empty, and it keeps the file's name.
-    for name, (start, end) in zip(names, list(pairwise(cuts))[-len(names) :], strict=True):
-        bits = (end - start) * problem.files[file]
-        if bits > 0:
-            known = frozenset(u for u in users if _held(users[u], file, whole) >= end)
+def _endings(file: str, lacked: Lacked, users: Sequence[str]) -> Slots:
+    """A part's number counts the users who lack it. Parts that share one add their holders.
+
+    Prefixes nest, so theirs never do.
+    """
+    numbers = {holders: len(users) - holders.bit_count() for holders, _ in lacked}
+    counts = Counter(numbers.values())
+    tags = {h: "_".join(marked(h, users)) for h, number in numbers.items() if counts[number] > 1}
+    room = limits.NAME_LENGTH - len(file) - 10
+    if not all(map(str.isalnum, users)) or any(len(tag) > room for tag in tags.values()):
+        tags = {holders: str(k + 1) for k, holders in enumerate(tags)}  # a chain must hold them
+    slots: Slots = []
+    for number in range(1, len(users) + 1):
+        own = [holders for holders in numbers if numbers[holders] == number]
+        slots += [(f"{number}_{tags[h]}" if h in tags else str(number), h) for h in own]
+        slots += [(str(number), None)] * (not own)
+    return slots
+
+
+def _cut(file: str, slots: Slots, lacked: Lacked, problem: Declaration) -> Iterator[Part]:
+    users, names = problem.users, {holders: name for name, holders in slots}
+    for holders, share in lacked:
+        if (bits := share * problem.files[file]) > 0:
+            known = frozenset(marked(holders, list(users)))
             wanted = frozenset(u for u in users if file in users[u].wants) - known
-            yield Part(name, name, file, known, wanted, bits)
+            yield Part(names[holders], names[holders], file, known, wanted, bits)
 
 
 def _shares(

@@ -3,6 +3,7 @@
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
+import numpy as np
 from pydantic import (
     AfterValidator,
     BaseModel,
@@ -16,7 +17,9 @@ from pydantic import (
 from noma_cvx.errors import InputError, brief, quoted, suggest, warn
 from noma_cvx.model import limits, units
 from noma_cvx.model.antennas import beam_name, read_antennas, read_beam
+from noma_cvx.model.caches import Holding, read_holding
 from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.library import Popularity, read_cache_size, read_file_count, read_zipf
 from noma_cvx.model.names import chain_name, clean_name, plain
 from noma_cvx.model.orders.order import Order, linear_of, make_order
 from noma_cvx.model.own_law import Distribution, check_law
@@ -162,6 +165,18 @@ def _beams(value: object) -> str | Mapping[str, str | Vector]:
     return _each(read_beam, value)
 
 
+def _popularity(value: object) -> Popularity:
+    if isinstance(value, Mapping):
+        return _each(units.POPULARITY.read, value)
+    listed = value.tolist() if isinstance(value, np.ndarray) else value
+    if not isinstance(listed, list | tuple):
+        raise InputError(
+            "give the chance of each file, as { A = 0.7, B = 0.3 } or [0.7, 0.3]. "
+            "For Zipf's law, use zipf under [library]."
+        )
+    return tuple(map(units.POPULARITY.read, listed))
+
+
 def _each(read: Callable[[object], T], table: object) -> Mapping[str, T]:
     found = {}
     for name, item in _table(table).items():
@@ -222,14 +237,22 @@ class _Section(BaseModel):
                 raise InputError(f"{brief(name)} is given twice, in different spellings. Keep one.")
             if value is not None:
                 folded[name] = value
-        return folded
+        return cls._implied(folded) | folded
+
+    @classmethod
+    def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
+        """The required keys that others stand in for."""
+        return {}
 
 
 class User(_Section):
-    """A receiver: what it wants, what it holds, and its channel."""
+    """A receiver: what it wants, what it holds, and its channel.
+
+    For `place`, `popularity` and `cache_size` stand in for the first two.
+    """
 
     wants: Names
-    cache: Table[Annotated[float, PlainValidator(units.CACHE.read)]] = FrozenMap()
+    cache: Table[Annotated[Holding, PlainValidator(read_holding)]] = FrozenMap()
     alpha: Power | None = None
     snr: Annotated[float, PlainValidator(_ratio("snr"))] | None = None
     path_loss: Decibels | None = None
@@ -239,6 +262,20 @@ class User(_Section):
     gain: Annotated[float | Mapping[str, float] | None, PlainValidator(_gain)] = None
     outage: Annotated[float, PlainValidator(_outage)] | None = None
     h: Annotated[Vector | Mapping[str, Vector] | None, PlainValidator(_vectors)] = None
+    cache_size: Annotated[float | str | None, PlainValidator(read_cache_size)] = None
+    popularity: Annotated[Popularity | None, PlainValidator(_popularity)] = None
+
+    @classmethod
+    def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
+        return {"wants": ()} if {"cache_size", "popularity"} & {*given} else {}
+
+
+class Library(_Section):
+    """So many `files` of one `size`, called F1, F2 and so on, and asked for by Zipf's law."""
+
+    files: Annotated[int, PlainValidator(read_file_count)]
+    size: Annotated[float, PlainValidator(units.SIZE.read)]
+    zipf: Annotated[float, PlainValidator(read_zipf)] | None = None
 
 
 class Transmitter(_Section):
@@ -305,18 +342,26 @@ class Declaration(_Section):
     weights: Table[Number] = FrozenMap()
     powers: Table[Annotated[float | str, PlainValidator(given_power)]] = FrozenMap()
     beams: Annotated[str | Mapping[str, str | Vector] | None, PlainValidator(_beams)] = None
+    library: Library | None = None
+
+    @classmethod
+    def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
+        return {"files": {}} if "library" in given else {}
 
 
 _SECTIONS: dict[str, type[_Section]] = {
     "users": User,
     "transmitters": Transmitter,
     "channel": Channel,
+    "library": Library,
 }
 _LISTED_FAULTS = 30
 _MISSING = {
     "files": 'Add a [files] table, with a line such as A = "500 MB".',
     "users": 'Add a table such as [users.i], with wants = "A" and alpha = 1e-3.',
-    "wants": 'Add wants = "A", with the name of a file.',
+    "wants": 'Add wants = "A", with the name of a file. For `place`, add cache_size instead.',
+    "library.files": "Add files = 10, the number of files.",
+    "library.size": 'Add size = "500 MB", the size of each file.',
     "power": 'Add power = "23 dBm".',
     "sends": 'Add sends = ["A"], with the names of files.',
 }
@@ -338,7 +383,7 @@ def _describe(error: Mapping[str, Any]) -> str:
     path = [brief(key) for key in error["loc"] if key != "[key]"]
     where = ".".join(path) or "problem"
     if error["type"] == "missing":
-        return f"{where}: this key is missing. {_MISSING[path[-1]]}"
+        return f"{where}: this key is missing. {_MISSING.get(where) or _MISSING[path[-1]]}"
     if error["type"] == "extra_forbidden":
         section = _SECTIONS[path[0]] if len(path) > 1 else Declaration
         if section is Declaration and fold(path[-1]) == "split":

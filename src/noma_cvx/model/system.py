@@ -9,7 +9,14 @@ from pydantic import BaseModel
 from noma_cvx.errors import InputError, brief, quoted, suggest
 from noma_cvx.model import limits
 from noma_cvx.model.antennas import check_length
-from noma_cvx.model.consistency import CHANNEL_KEYS, Faults, antennas_of, reconcile, transmitters_of
+from noma_cvx.model.consistency import (
+    CHANNEL_KEYS,
+    Faults,
+    antennas_of,
+    is_for_placing,
+    reconcile,
+    transmitters_of,
+)
 from noma_cvx.model.display import Displayed, Table
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.layout import Layout, lay_out, per_codeword, per_part
@@ -20,6 +27,7 @@ from noma_cvx.model.schema import (
     FADING_KEYS,
     Channel,
     Declaration,
+    Library,
     Transmitter,
     User,
     fold,
@@ -62,11 +70,12 @@ class System(Displayed):
     weights: Mapping[str, float]
     powers: Mapping[str, float | str]
     beams: str | Mapping[str, str | Vector] | None
+    library: Library | None
 
     def __init__(
         self,
         *,
-        files: Mapping[str, Quantity],
+        files: Mapping[str, Quantity] | None = None,
         users: Mapping[str, Mapping[str, Any] | User],
         power: Quantity | None = None,
         transmitters: Mapping[str, Mapping[str, Any] | Transmitter] | None = None,
@@ -87,6 +96,7 @@ class System(Displayed):
         amplifier_efficiency: Quantity | None = None,
         antennas: int | None = None,
         beams: str | Mapping[str, Any] | None = None,
+        library: Mapping[str, Any] | Library | None = None,
     ) -> None:
         self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
@@ -99,7 +109,12 @@ class System(Displayed):
 
     def to_dict(self) -> dict[str, Any]:
         """The keys that were given, as plain data in base units."""
-        return _plain(self._declaration)
+        data = _plain(self._declaration)
+        if self.library:
+            del data["files"]
+        for user in data["users"].values() if awaits_placement(self) else ():
+            del user["wants"]
+        return data
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "System":
         """A copy with some keys changed: `replace({"users.j.alpha": 0.1}, power="30 dBm")`.
@@ -157,13 +172,22 @@ class System(Displayed):
             f"{budget:.4g} W" + f" on {count} antennas" * (count > 1)
             for budget, count in zip(budgets_of(self), antenna_counts(self), strict=True)
         )
-        rows = [
-            (name, ", ".join(user.pop("wants")), _words(user.pop("cache", {})), _words(user))
-            for name, user in list(self.to_dict()["users"].items())[: limits.USERS]
-        ]
+        users = list(self.to_dict()["users"].items())[: limits.USERS]
+        if awaits_placement(self):
+            header, zipf = ("Popularity", "Cache size"), self.library and self.library.zipf
+            rows = [
+                (name, brief(u.pop("popularity", f"Zipf {zipf}")), u.pop("cache_size"), _words(u))
+                for name, u in users
+            ]
+        else:
+            header = ("Wants", "Cache")
+            rows = [
+                (name, ", ".join(u.pop("wants")), _words(u.pop("cache", {})), _words(u))
+                for name, u in users
+            ]
         title = f"{len(self.users)} users, {budgets}, {self.bandwidth:.4g} Hz"
         return [
-            Table(title, ("User", "Wants", "Cache", "Channel"), rows),
+            Table(title, ("User", *header, "Channel"), rows),
             Table("", ("File", "Bits"), list(self.files.items())[: limits.USERS]),
         ]
 
@@ -192,9 +216,25 @@ def require_plain(system: System) -> None:
 def layout_of(system: System) -> Layout:
     """The system's parts and codewords."""
     require_system(system)
-    layout = system._layout or lay_out(system._declaration)
-    object.__setattr__(system, "_layout", layout)
+    if (layout := system._layout) is None:
+        require_requests(system)
+        object.__setattr__(system, "_layout", layout := lay_out(system._declaration))
     return layout
+
+
+def awaits_placement(system: System) -> bool:
+    """Whether it is declared for `place`."""
+    return is_for_placing(system._declaration)
+
+
+def require_requests(system: System) -> None:
+    """Refuse a problem for `place`, which has nothing to send yet."""
+    if awaits_placement(system):
+        raise InputError(
+            f"users.{next(iter(system.users))}.cache_size: this problem is for `place`, as its "
+            "caches are not filled and its requests are random. Run `noma-cvx place` and take a "
+            "pair of requests from the result, or give each user wants and cache."
+        )
 
 
 def budgets_of(system: System) -> Floats:
@@ -288,7 +328,7 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     table = data
     while True:
         inner = len(path) == 2 and path[0] not in ("orders", "splits")
-        is_schema = not path or path == ["channel"] or inner
+        is_schema = not path or path in (["channel"], ["library"]) or inner
         name, used = (fold(words[0]) if is_schema else words[0]), 1
         for count in range(1, min(len(words), limits.NAME_LENGTH + 1) + 1):
             if not is_schema and (found := find(".".join(words[:count]), table)):

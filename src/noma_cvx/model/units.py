@@ -159,6 +159,7 @@ SIZE = Kind(
     },
     zero=True,
 )
+CACHE_SIZE = replace(SIZE, example='"2 GB", 1.6e10 (bits), "4 files" or "20%" of the library')
 LENGTH = Kind(
     "a distance",
     '"1 km" or 1000 (metres)',
@@ -169,6 +170,7 @@ DECIBELS = Kind("a figure in dB", '"20 dB"', {"dB": 1, "dBi": 1}, signed=True, m
 SHARE = Kind("a share", '0.2, "20%" or "-20 dB"', {"%": 0.01}, decibels={"dB": 1}, zero=True)
 CACHE = Kind("a cached share", '0.2 or "20%"', {"%": 0.01}, zero=True)
 PIECE = replace(CACHE, noun="a share")
+POPULARITY = replace(CACHE, noun="a popularity")
 RATE = Kind(
     "a rate",
     '2 or "2 bit/s/Hz"',

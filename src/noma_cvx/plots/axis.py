@@ -40,6 +40,11 @@ _NAMES: dict[str, tuple[str, units.Kind | None, str]] = {
     "powers.*": ("Power of codeword {}", units.GIVEN_POWER, "W"),
     "transmitters.*.power": ("Power of transmitter {}", units.POWER, "W"),
     "users.*.cache.*": ("Cached share of file {1} at user {0}", units.CACHE, ""),
+    "users.*.cache_size": ("Cache size of user {}", units.CACHE_SIZE, "bits"),
+    "users.*.popularity.*": ("Popularity of file {1} at user {0}", units.POPULARITY, ""),
+    "library.files": ("Number of files", units.NUMBER, ""),
+    "library.size": ("Size of each file", units.SIZE, "bits"),
+    "library.zipf": ("Zipf exponent", units.NUMBER, ""),
     "users.*.gain.*": ("Gain from transmitter {1} to user {0}", units.RATIO, ""),
     "users.*.alpha": ("Noise over gain of user {}", units.POWER, "W"),
     "users.*.snr": ("SNR of user {}", units.RATIO, ""),
@@ -147,7 +152,7 @@ def _setting(key: str, value: Any) -> str:
     name, _, base = _named(key)
     name = (
         name
-        if name.startswith(("SNR", "SIC", "MDS", "Nakagami", "Rician"))
+        if name.startswith(("SNR", "SIC", "MDS", "Nakagami", "Rician", "Zipf"))
         else name[0].lower() + name[1:]
     )
     return f"{name} = {cell(value)} {base if isinstance(value, int | float) else ''}".strip()

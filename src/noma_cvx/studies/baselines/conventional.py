@@ -1,13 +1,12 @@
 """Conventional NOMA, as a declaration that is derived from a cache-aided one."""
 
 from dataclasses import dataclass
-from itertools import pairwise
 
 import numpy as np
 
 from noma_cvx.errors import InputError
 from noma_cvx.model.demands import part_weights
-from noma_cvx.model.layout import cut_points
+from noma_cvx.model.layout import lacked_shares, marked
 from noma_cvx.model.names import find, unused
 from noma_cvx.model.orders.catalogue import has_two_user_form
 from noma_cvx.model.orders.order import Order
@@ -69,7 +68,7 @@ def _weight(system: System, piece: _Piece, reads: str) -> float:
 
 
 def _pieces(system: System, cache: bool) -> list[_Piece]:
-    """Each file, cut only where those who want it lack different amounts of it."""
+    """Each file, cut only where those who want it lack different stretches of it."""
     layout, pieces, taken = layout_of(system), [], set(system.files)
     least = dict(zip(layout.parts, min_rates_of(system), strict=True))
     by_file = {find(name, system.files): rate for name, rate in system.min_rates.items()}
@@ -80,14 +79,10 @@ def _pieces(system: System, cache: bool) -> list[_Piece]:
             rate = by_file.get(file, sum(least[part] for part in parts))
             pieces.append(_Piece(file, file, asking, size, float(rate)))
             continue
-        # The sizes come from the cuts, so that other users' caches do not even round them.
-        cuts = (
-            cut_points(file, [system.users[u] for u in asking], system.mds_overhead)
-            if parts
-            else []
-        )
-        stretches = [(end - start) * size for start, end in pairwise(cuts) if end > start]
-        sizes = dict(zip(dict.fromkeys(part.wanted_by for part in parts), stretches, strict=True))
+        # From their caches alone, so that other users' caches do not even round the sizes.
+        names = [name for name in system.users if name in asking]
+        lacked = lacked_shares(file, [system.users[u] for u in names], system.mds_overhead)
+        sizes = {asking.difference(marked(h, names)): share * size for h, share in lacked if parts}
         # Those who hold it all are left wanting an empty piece.
         if (holding := asking.difference(*sizes)) or not sizes:
             sizes[holding] = 0.0

@@ -2,12 +2,16 @@
 
 import math
 import re
+from collections import Counter
 from collections.abc import Iterator, Mapping
+from itertools import accumulate, pairwise
 
 import numpy as np
 
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, suggest
+from noma_cvx.model.caches import Stretches, joined
+from noma_cvx.model.layout import Part
 from noma_cvx.model.system import System, layout_of
 
 Inputs = dict[str, float]
@@ -63,6 +67,11 @@ class Space:
             ),
         )
         self.sizes = [argument(name) for name in layout.part_names]
+        # Parts that equally many users hold are named apart only while all of them are sent.
+        alike = Counter((part.file, len(part.known_by)) for part in layout.parts)
+        self._never_empty = {
+            argument(part.name) for part in layout.parts if alike[part.file, len(part.known_by)] > 1
+        }
         prefix = reads and ("r" if reads == "min_rates" else "w")
         self.demands = [argument(prefix, name) for name in layout.part_names] if prefix else []
         self.powers = [argument("p", name) for name in layout.codeword_names] if at_powers else []
@@ -123,7 +132,8 @@ class Space:
         smallest = max(smallest, largest / 5) if random.random() < 0.5 else smallest
         inputs |= {name: between(smallest, largest) for name in self.sizes}
         if edge == "empty":
-            inputs |= {name: 0.0 for name in self.sizes if random.random() < 0.35}
+            emptied = {name for name in self.sizes if random.random() < 0.35}
+            inputs |= dict.fromkeys(emptied - self._never_empty, 0.0)
         most = (
             math.log2(1 + 10 ** (snrs[-1] / 10)) / len(self.sizes)
             if self._reads == "min_rates"
@@ -159,7 +169,7 @@ class Space:
             if key not in _DEFAULTS or key == "power"
         ):
             return False
-        if min(inputs[name] for name in (*self._budgets, *self._links)) <= 0:
+        if min(inputs[name] for name in (*self._budgets, *self._links, *self._never_empty)) <= 0:
             return False
         low, high = self.ranges["snr_db"]
         snrs = [
@@ -206,12 +216,7 @@ class Space:
         files = {file: sum(b for p, b in bits.items() if p.file == file) for file in template.files}
         users: dict[str, dict[str, object]] = {}
         for name, user in template.users.items():
-            held = {
-                file: sum(b for p, b in bits.items() if p.file == file and name in p.known_by)
-                / size
-                for file, size in files.items()
-                if size and user.cache
-            }
+            held = {file: _held(name, file, bits) for file in files if files[file] and user.cache}
             links = {
                 layout.transmitters[t]: inputs[link]
                 for link, (u, t) in self._links.items()
@@ -246,6 +251,14 @@ class Space:
             min_rates=demands if self._reads == "min_rates" else None,
             weights=demands if self._reads in ("weights", "prices") else None,
         )
+
+
+def _held(user: str, file: str, bits: Mapping[Part, float]) -> Stretches:
+    """The user's cache of a file whose parts lie end to end."""
+    parts = [part for part in bits if part.file == file]
+    ends = list(accumulate((bits[part] for part in parts), initial=0.0))
+    spans = zip(parts, pairwise(end / ends[-1] for end in ends), strict=True)
+    return joined(span for part, span in spans if user in part.known_by)
 
 
 def _range(key: str, given: object, names: list[str]) -> tuple[float, float]:

@@ -9,9 +9,10 @@ import numpy as np
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.errors import InputError
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import cut_points
+from noma_cvx.model.layout import lacked_shares
 from noma_cvx.model.names import find
-from noma_cvx.model.system import System
+from noma_cvx.model.schema import User
+from noma_cvx.model.system import System, require_requests
 from noma_cvx.objectives.delivery_time import delivery
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.solving import solve_many, solve_one
@@ -19,16 +20,31 @@ from noma_cvx.objectives.table import named
 from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import Progress, Settings
 
+BLOCK_ORDERS = ("all", "joint", "paper", "regions", "sdma", "sc-sic")
 _TIME = named("time")
 
 
 class Blocks:
-    """The two-user problems within a cell. Users are numbered as the system lists them."""
+    """The two-user problems within a cell. Users are numbered as the system lists them.
 
-    def __init__(self, system: System, orders: str, settings: Settings) -> None:
+    `stand_ins` take the users' place, each under the name, and on the channel, of one of them.
+    """
+
+    def __init__(
+        self,
+        system: System,
+        orders: str,
+        settings: Settings,
+        stand_ins: Sequence[tuple[str, User]] = (),
+    ) -> None:
+        if not stand_ins:
+            require_requests(system)
         self._system, self._orders, self._settings = system, orders, settings
-        self.names, self._users = list(system.users), list(system.users.values())
-        self.gains = fixed_gains(system)
+        members = stand_ins or system.users.items()
+        self.names, self._users = [name for name, _ in members], [user for _, user in members]
+        rows = {name: k for k, name in enumerate(system.users)}
+        self.gains = fixed_gains(system)[[rows[name] for name in self.names]]
+        self._cached = any(user.cache for user in self._users)
         self._pairs = max(len(self.names) * (len(self.names) - 1) // 2, 1)
         self._min_rates: dict[str, float] = {}
         for name, rate in system.min_rates.items():
@@ -51,26 +67,29 @@ class Blocks:
         odd = count % 2
         blocks: list[tuple[int, ...]] = list(itertools.combinations(range(count), 2))
         blocks += [(k,) for k in range(count) if odd]
+        times = np.full((count + odd, count + odd), np.inf)
+        first, second = np.array([(*members, count)[:2] for members in blocks]).T
+        times[first, second] = times[second, first] = self.times_of(blocks, progress)
+        return times
+
+    def times_of(self, blocks: Sequence[Sequence[int]], progress: Progress | None = None) -> Floats:
+        """The time of each of these blocks, infinite where it has none."""
         # Pairs whose parts are wanted and cached alike share their rows, and are solved together.
-        groups: dict[Hashable, list[tuple[tuple[int, ...], list[float], list[float]]]] = (
-            defaultdict(list)
-        )
-        for members in blocks:
+        groups: dict[Hashable, list[tuple[int, list[float], list[float]]]] = defaultdict(list)
+        for k, members in enumerate(blocks):
             shape, sizes, least = self._describe(members)
-            groups[shape].append((members, sizes, least))
-        times, done = np.full((count + odd, count + odd), np.inf), 0
+            groups[shape].append((k, sizes, least))
+        times, done = np.empty(len(blocks)), 0
         for group in groups.values():
-            index, sizes_of, least_of = (np.array(column) for column in zip(*group, strict=True))
-            plan = self._plan(group[0][0])
+            places, sizes_of, least_of = (np.array(column) for column in zip(*group, strict=True))
+            index = np.array([blocks[k] for k, _, _ in group])
+            plan = self._plan(blocks[places[0]])
             results = solve_many(
                 plan, _TIME, delivery(sizes_of, least_of, self._system.bandwidth), self.gains[index]
             )
             self.notes += results.warnings
             self.exact &= set(results.status) <= {"optimal", "infeasible"}
-            partner = index[:, 1] if index.shape[1] == 2 else count
-            times[index[:, 0], partner] = times[partner, index[:, 0]] = np.nan_to_num(
-                results.value, nan=np.inf
-            )
+            times[places] = np.where(np.isnan(results.value), np.inf, results.value)
             done += len(group)
             if progress:
                 progress(done, len(blocks))
@@ -86,29 +105,20 @@ class Blocks:
         sizes: list[float] = []
         least: list[float] = []
         for file in self._files(members):
-            cuts = cut_points(file, users, self._system.mds_overhead)
-            bits = [
-                (end - start) * self._system.files[file] for start, end in itertools.pairwise(cuts)
-            ]
-            first_holds_more = users[0].cache.get(file, 0) > users[-1].cache.get(file, 0)
-            shape.append(
-                (
-                    *(file in u.wants for u in users),
-                    *(b > 0 for b in bits),
-                    first_holds_more and bits[0] > 0,
-                )
-            )
-            sizes += [b for b in bits if b > 0]
-            least += [self._min_rates.get(file, 0.0) * b / sum(bits) for b in bits if b > 0]
+            size = self._system.files[file]
+            parts = lacked_shares(file, users, self._system.mds_overhead) if size else []
+            bits = [share * size for _, share in parts]
+            shape.append((*(file in u.wants for u in users), None, *(who for who, _ in parts)))
+            sizes += bits
+            least += [self._min_rates.get(file, 0.0) * b / sum(bits) for b in bits]
         return tuple(shape), sizes, least
 
     def _plan(self, members: Sequence[int]) -> Plan:
         system, files = self._system, self._files(members)
-        cached = any(user.cache for user in self._users)
         users = {
             self.names[k]: {
                 "wants": self._users[k].wants,
-                "cache": {file: self._users[k].cache.get(file, 0) for file in files if cached},
+                "cache": {f: self._users[k].cache.get(f, 0) for f in files if self._cached},
                 "alpha": 1 / float(self.gains[k, 0]),
             }
             for k in members

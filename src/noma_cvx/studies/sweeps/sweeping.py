@@ -91,7 +91,13 @@ def _idle_keys(grid: Grid, points: list[SweptPoint]) -> list[str]:
         first = dict(zip(reversed(others), reversed(points), strict=True))
         pairs = [(p, first[rest]) for p, rest in zip(points, others, strict=True)]
         if any(p.at != q.at for p, q in pairs) and all(
-            p.result.to_dict() == q.result.to_dict() for p, q in pairs
+            _answer(p.result) == _answer(q.result) for p, q in pairs
         ):
             notes.append(f"sweep: {', '.join(keys)} changes nothing in this result.")
     return notes
+
+
+def _answer(result: Record) -> dict[str, Any]:
+    """The result without the problem that it may carry, which differs at every point."""
+    data = result.to_dict()
+    return {key: data[key] for key in data if not isinstance(getattr(result, key, None), System)}

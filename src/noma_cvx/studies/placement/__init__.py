@@ -1,0 +1,1 @@
+"""What two users should cache, for the least mean delivery time."""

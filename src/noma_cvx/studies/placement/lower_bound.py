@@ -1,0 +1,94 @@
+"""A mean time that no placement beats, from any multipliers at all. It trusts no solver.
+
+Of each file the stronger user lacks u bits, the weaker one v, and both the same n ≥ u + v − size.
+For requests of files f and g, each of these is at most the time, whatever the code:
+
+    f ≠ g    (u[f] + n[g]) / C_i,   and (a n[f] + b v[g]) / support(a, b) for any a, b ≥ 0
+    f = g    u[f] / C_i,            and v[f] / C_j
+
+So is any mean of them. That makes the mean time linear, and with a price on each cache's room, its
+least value lies at a corner for each file.
+"""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.shannon import capacity
+from noma_cvx.studies.placement.setting import Setting
+
+_ROUNDING = 1e-13  # of the terms' sizes
+
+
+@dataclass(frozen=True, eq=False)
+class Box:
+    """Users by files: the least and the most bits that the user lacks."""
+
+    low: Floats
+    high: Floats
+
+
+@dataclass(frozen=True, eq=False)
+class Multipliers:
+    """Those of the time have an entry for each pair of requests, and only their ratios count."""
+
+    alone: Floats  # of the first bound
+    top: Floats  # a, or nothing where f = g
+    bottom: Floats  # b
+    prices: Floats  # for each user, the time that a bit of room is worth
+
+
+def box_for(setting: Setting, achieved: float) -> Box:
+    """One that holds a best placement with room to spare, given a mean time that is `achieved`.
+
+    A user holds no more of a file than its cache does, and does not gain by leaving that unfilled.
+    Nor does it lack more than it could fetch alone in that mean time.
+    """
+    sizes, chances = setting.sizes, setting.chances
+    fetched = np.full(chances.shape, np.inf)
+    np.divide(achieved * setting.speeds[:, None], chances, fetched, where=chances > 0)
+    high = np.minimum(sizes, 2 * np.minimum(fetched, setting.shortfalls[:, None]))
+    return Box(np.clip(sizes - 2 * setting.rooms[:, None], 0, high), high)
+
+
+def support(snrs: Floats, top: Floats, bottom: Floats) -> Floats:
+    """The largest sum of the two layers' rates at these prices, on a degraded broadcast channel."""
+    strong, weak = 1 / snrs
+    share = np.ones(top.shape)  # of the power, on the top layer
+    np.divide(top * weak - bottom * strong, bottom - top, share, where=bottom > top)
+    share = np.clip(share, 0, 1)
+    return top * capacity(share / strong) + bottom * capacity((1 - share) / (share + weak))
+
+
+def proven(setting: Setting, box: Box, found: Multipliers) -> float:
+    """The bound that the multipliers give, with rounding counted against it."""
+    same = np.eye(len(setting.files), dtype=bool)
+    alone, top, bottom, prices = (
+        np.maximum(each, 0) for each in (found.alone, found.top * ~same, found.bottom, found.prices)
+    )
+    worth = alone * setting.speeds[0] + support(setting.snrs, top, bottom)
+    weights = np.outer(*setting.chances) / np.where(worth > 0, worth, np.inf)
+    alone, top, bottom = alone * weights, top * weights, bottom * weights
+    costs = np.array([alone.sum(axis=1), bottom.sum(axis=0)])
+    shared = (alone * ~same).sum(axis=0) + top.sum(axis=1)
+
+    low, high, sizes = box.low, box.high, setting.sizes
+    lacks = np.stack([low, high])
+    corners = [(u, v) for u in lacks[:, 0] for v in lacks[:, 1]]
+    corners += [(u, np.clip(sizes - u, low[1], high[1])) for u in lacks[:, 0]]
+    corners += [(np.clip(sizes - v, low[0], high[0]), v) for v in lacks[:, 1]]
+    at = np.array(corners)
+    both = np.maximum(at.max(axis=1) - sizes + at.min(axis=1), 0)
+    terms = (costs * at).sum(axis=1) + shared * both - prices @ (at - low)
+    owed = prices @ still_to_drop(setting, box)
+    magnitude = (costs * high).sum() + shared @ both.max(axis=0) + prices @ (high - low).sum(axis=1)
+    bound = math.fsum(terms.min(axis=0)) + owed - _ROUNDING * (magnitude + abs(owed))
+    return float(bound) if bound > 0 else 0.0  # NaN proves nothing
+
+
+def still_to_drop(setting: Setting, box: Box) -> Floats:
+    """The bits that each user must lack beyond the box's least."""
+    rooms = zip(box.low, setting.rooms, strict=True)
+    return np.array([math.fsum([*setting.sizes, *-low, -room]) for low, room in rooms])

@@ -1,0 +1,134 @@
+"""The verb `place`."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from noma_cvx.errors import InputError, SolverError, choose, warn
+from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.system import System
+from noma_cvx.search.settings import SOLVERS, TIME_LIMIT, Progress, Settings
+from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS
+from noma_cvx.studies.placement.fillings import as_caches, most_popular, uniform
+from noma_cvx.studies.placement.mean_time import at_capacity, under_orders
+from noma_cvx.studies.placement.narrowing import Narrowing
+from noma_cvx.studies.placement.placed import Placement
+from noma_cvx.studies.placement.setting import Setting, setting_of
+
+_TOLERANCE = 1e-7
+
+
+def place(
+    system: System,
+    orders: str | None = None,
+    *,
+    engine: str = "auto",
+    solver: str | None = None,
+    tolerance: float | None = None,
+    time_limit: float = TIME_LIMIT,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Placement:
+    """The caches of two users that give the least mean delivery time, for any code.
+
+    Each user has a `cache_size`, and asks independently by its `popularity` or the `library`'s.
+
+    orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic", to find the mean time of the
+        same caches under that set too. `engine`, `jobs` and `progress` are for that work.
+    solver: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance: the relative width of the bounds. The default is 1e-7.
+    time_limit: the seconds for the placement, and for each pair of requests under `orders`.
+    """
+    settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
+    setting, orders = setting_of(system), _set_named(orders)
+    search = Narrowing(setting, tolerance or _TOLERANCE)
+    search.run(settings.solver or SOLVERS[0], time_limit)
+    if not search.bound <= search.value * (1 + 1e-11) < math.inf:
+        raise SolverError(
+            f"The bounds on the mean time disagree ({search.bound:.9g} and {search.value:.9g} at "
+            "1 Hz), so there is no answer. Please report this problem."
+        )
+    shares = {"most_popular": most_popular(setting), "uniform": uniform(setting)}
+    baselines = {
+        name: at_capacity(setting, as_caches(setting, each, apart=False)) / system.bandwidth
+        for name, each in (shares | {"none": 0 * shares["uniform"]}).items()
+    }
+    notes, mean = [*_doubts(setting), *_troubles(search, settings)], None
+    if orders:
+        mean, said = under_orders(setting, search.caches, orders, settings, progress)
+        notes += [f"orders: {note}" for note in said]
+        if math.isinf(mean):
+            notes.append("orders: some pair of requests has no answer, so neither has their mean.")
+    for note in notes:
+        warn(note)
+    value = search.value / system.bandwidth
+    return Placement(
+        status="optimal" if search.is_settled else "feasible",
+        value=value,
+        bounds=(min(search.bound / system.bandwidth, value), value),
+        caches=search.caches,
+        baselines=FrozenMap(baselines),
+        orders=orders,
+        under_orders=None if mean == math.inf else mean,
+        problem=system,
+        solver=", ".join(search.solvers) or None,
+        message=" ".join(_remarks(system, orders)),
+        warnings=tuple(notes),
+    )
+
+
+def _set_named(orders: object) -> str | None:
+    if orders is None:
+        return None
+    if not isinstance(orders, str) or orders.strip().casefold() in ("rsma", "declared"):
+        raise InputError(
+            f"orders: each pair of requests has its own parts, so `place` takes one of: "
+            f"{', '.join(BLOCK_ORDERS)}. For any other, take a pair out of the result and solve it."
+        )
+    return choose("orders", orders, BLOCK_ORDERS)
+
+
+def _doubts(setting: Setting) -> Iterator[str]:
+    system = setting.system
+    if keys := [key for key in ("sic_residual", "cic_residual") if getattr(system, key)]:
+        yield (
+            f"{' and '.join(keys)}: the placement, its value and the baselines assume perfect "
+            "cancellation. Only the time under a set of orders counts the residual."
+        )
+    smallest = min(filter(None, system.files.values()), default=0.0)
+    for user, room in zip(setting.users, setting.rooms, strict=True):
+        if 0 < room < 1e-5 * smallest and not isinstance(system.users[user].cache_size, str):
+            yield (
+                f"users.{user}.cache_size: {room:g} bits hold next to nothing of any file. "
+                f'A bare number is in bits: you may mean "{room:g} files" or "{room:g} GB".'
+            )
+
+
+def _troubles(search: Narrowing, settings: Settings) -> Iterator[str]:
+    for solver, failure in search.failures.items():
+        yield f"{solver} failed on a step ({failure})."
+    if not search.is_settled:
+        why = (
+            f"at its time limit of {settings.time_limit:g} s. Raise time_limit"
+            if search.timed_out
+            else "as no solver narrowed them further. Loosen the tolerance"
+        )
+        yield (
+            f"The search stopped with a relative gap of {1 - search.bound / search.value:.2g}, "
+            f"{why}. The caches and the bounds still hold."
+        )
+
+
+def _remarks(system: System, orders: str | None) -> Iterator[str]:
+    for name, user in system.users.items():
+        given = user.popularity or [1]
+        total = math.fsum(given.values() if isinstance(given, Mapping) else given)
+        if abs(total - 1) > 1e-6:
+            yield f"The popularity of user {name} adds up to {total:.6g}, and is scaled to 1."
+    if (
+        system.channel.shadowing
+        or system.channel.ranked
+        or system.channel.fading not in ("rayleigh", "none")
+    ):
+        yield "The mean is over the requests, and not over fading or shadowing."
+    if orders in ("paper", "regions"):
+        yield "The paper has no orders for a file that both users want, so those pairs take 'all'."

@@ -1,0 +1,100 @@
+"""A problem for `place` in numbers, with the stronger user first."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.errors import InputError
+from noma_cvx.model.consistency import SOLE_TRANSMITTER
+from noma_cvx.model.frozen import Floats
+from noma_cvx.model.library import cache_bits, request_weights
+from noma_cvx.model.shannon import capacity
+from noma_cvx.model.system import (
+    System,
+    antenna_counts,
+    awaits_placement,
+    budgets_of,
+    require_system,
+)
+
+
+@dataclass(frozen=True, eq=False)
+class Setting:
+    """Times here are in seconds at 1 Hz. Files that nobody asks for are left out."""
+
+    system: System
+    users: tuple[str, ...]
+    files: tuple[str, ...]
+    snrs: Floats
+    rooms: Floats  # the caches' sizes in bits
+    chances: Floats  # users by files
+
+    @cached_property
+    def sizes(self) -> Floats:
+        """The bits that a user needs of each file, with the overhead of an MDS code."""
+        return np.array([self.system.files[f] for f in self.files]) * (1 + self.system.mds_overhead)
+
+    @cached_property
+    def speeds(self) -> Floats:
+        """Each user's rate alone."""
+        return capacity(self.snrs)
+
+    @cached_property
+    def shortfalls(self) -> Floats:
+        """The bits of the library that each cache has no room for."""
+        return np.array([max(math.fsum([*self.sizes, -room]), 0.0) for room in self.rooms])
+
+
+def setting_of(system: System) -> Setting:
+    """Refuse what the convex problem does not cover."""
+    _require_covered(system)
+    snrs = fixed_gains(system)[:, 0] * budgets_of(system)[0]
+    names, sizes = list(system.users), list(system.files.values())
+    ranked = np.argsort(-snrs, kind="stable")
+    users = [system.users[names[k]] for k in ranked]
+    zipf = (system.library and system.library.zipf) or 0.0
+    weights = np.array([request_weights(u.popularity, zipf, list(system.files)) for u in users])
+    chances = weights / weights.sum(axis=1, keepdims=True)
+    asked = chances.any(axis=0)
+    files = tuple(file for file, yes in zip(system.files, asked, strict=True) if yes)
+    _require_heard(system, files, snrs)
+    return Setting(
+        system,
+        tuple(names[k] for k in ranked),
+        files,
+        snrs[ranked],
+        np.array([cache_bits(user.cache_size or 0.0, sizes) for user in users]),
+        chances[:, asked],
+    )
+
+
+def _require_covered(system: System) -> None:
+    require_system(system)
+    covers = "`place` covers two users on one transmitter with one antenna"
+    instead = "Give each user wants and cache, and try your own placement with `solve`"
+    if (count := len(system.users)) != 2:
+        pairs = ", or place two users at a time" * (count > 2)
+        raise InputError(f"users: {covers}, and this problem has {count}. {instead}{pairs}.")
+    if (count := len(system.transmitters)) > 1:
+        raise InputError(f"transmitters: {covers}, and this problem has {count}. {instead}.")
+    if (count := antenna_counts(system)[0]) > 1:
+        raise InputError(f"antennas: {covers}, and this problem has {count}. {instead}.")
+    if not awaits_placement(system):
+        raise InputError(
+            f"users.{next(iter(system.users))}.cache_size: `place` fills the caches for random "
+            'requests. In place of wants and cache, give each user cache_size = "2 GB" and '
+            f"popularity = {{ {next(iter(system.files))} = 0.7, ... }}."
+        )
+
+
+def _require_heard(system: System, files: tuple[str, ...], snrs: Floats) -> None:
+    sender = next(iter(system.transmitters), SOLE_TRANSMITTER)
+    for file in files if system.transmitters else ():
+        if file not in system.transmitters[sender].sends:
+            raise InputError(f"transmitters.{sender}.sends: a user may ask for {file}. Add it.")
+    for user, snr in zip(system.users, snrs, strict=True):
+        if not snr:
+            raise InputError(f"users.{user}: it hears nothing. Give it a gain above zero.")
