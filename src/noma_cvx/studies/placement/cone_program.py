@@ -1,12 +1,9 @@
-"""The best placement as one CVXPY problem. Its answer is only a proposal.
-
-The notation is that of `lower_bound`. The capacity region is two exponential cones for each pair of
-requests; or some of its tangents, which keep their digits where the cones are nearly flat.
-"""
+"""The best placement as one CVXPY problem, in the notation of `lower_bound`. It only proposes."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
@@ -16,26 +13,31 @@ from noma_cvx.engines.convex.interrupts import Interruptible, caused_by_interrup
 from noma_cvx.engines.convex.solvers import LOCK
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.shannon import LN2
+from noma_cvx.studies.placement.layers import Edge
 from noma_cvx.studies.placement.lower_bound import Box, Multipliers, still_to_drop
 from noma_cvx.studies.placement.setting import Setting
 
 _OPTIONS: dict[str, dict[str, Any]] = {
-    "clarabel": {"tol_gap_abs": 1e-11, "tol_gap_rel": 1e-11, "tol_feas": 1e-11},
+    # Where Clarabel stalls on exponential cones, its last point is still a good start.
+    "clarabel": {
+        "tol_gap_abs": 1e-11,
+        "tol_gap_rel": 1e-11,
+        "tol_feas": 1e-11,
+        "accept_unknown": True,
+    },
     "highs": {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
     "ecos": {"abstol": 1e-11, "reltol": 1e-11, "feastol": 1e-11},
     "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 10_000},
 }
-POW = 2
 _TIME_LIMITS = {"clarabel": "time_limit", "highs": "time_limit", "scs": "time_limit_secs"}
 
 
-@dataclass(frozen=True, eq=False)
-class Tangents:
-    """Rows time ≥ top · n[f] + bottom · v[g], each for the pair at that place of a flat table."""
+class Rows(NamedTuple):
+    """Constraints on the time of some pairs of requests, and the prices that their duals give."""
 
     pairs: Ints
-    top: Floats
-    bottom: Floats
+    constraints: list[Any]
+    prices: Callable[[], Any]  # two rows: of n[f], and of v[g]
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,114 +49,127 @@ class Proposal:
 
 
 class PlacementProgram:
-    """Every variable runs from 0 to 1 across the box, and the mean time is counted in `unit`."""
+    """Every lack runs from 0 to 1 across the box, and the mean time is counted in `unit`.
+
+    `curved` are the pairs of different files that can take any time. Their capacity region is left
+    to the rows that `solve` is given.
+    """
 
     def __init__(self, setting: Setting, box: Box, unit: float) -> None:
-        self._setting, count = setting, len(setting.files)
-        unit = self._unit = unit / count**POW
-        ends = (
-            np.vstack([e, np.maximum(e.sum(axis=0) - setting.sizes, 0)]) for e in vars(box).values()
+        count = len(setting.files)
+        self._setting, self._unit = setting, unit / count  # so that a file's duals are near one
+        low, high = (
+            np.vstack([end, np.maximum(end.sum(axis=0) - setting.sizes, 0)])
+            for end in (box.low, box.high)
         )
-        low, high = (end.ravel() for end in ends)
         self._low, self._width, self._to_drop = low, high - low, still_to_drop(setting, box)
-        self._z = cp.Variable(3 * count)
         first, second = np.indices((count, count)).reshape(2, -1)
         self._same = first == second
-        # Where each pair's u[f], v[g], n[f] and n[g] stand among the variables.
+        # Where each pair's u[f], v[g], n[f] and n[g] stand among the lacks.
         self._u, self._v = first, count + second
         self._top, self._heard = 2 * count + first, 2 * count + second
-        strong = (high[self._u] + high[self._heard]) / setting.speeds[0]
-        self._longest = strong + high[self._v] / setting.speeds[1]
-        self._weights = np.outer(*setting.chances).ravel() * self._longest / unit
+        strong = (high[0, first] + high[2, second]) / setting.speeds[0]
+        self._longest = strong + high[1, second] / setting.speeds[1]
+        self._weights = np.outer(*setting.chances).ravel() * self._longest / self._unit
         self._pairs = np.flatnonzero(self._weights > 0)
-        self._t = cp.Variable(len(self._pairs))
+        self.curved = self._pairs[~self._same[self._pairs]]
+        self._lacks, self._times = cp.Variable(3 * count), cp.Variable(len(self._pairs))
 
-    def solve(self, solver: str, tangents: Tangents | None, seconds: float) -> Proposal | str:
-        """With the tangents, or else with the cones. A failure comes back as its description."""
-        setting, pairs, count = self._setting, self._pairs, len(self._setting.files)
-        rate = 1 / setting.speeds[0]
-        alone = self._t >= self._bits(
-            pairs, (self._u, rate), (self._heard, rate * ~self._same[pairs])
+    def exactly(self) -> Rows:
+        """α_i 2^((n + v) / T) + (α_j − α_i) 2^(v / T) ≤ P + α_j, with each term a share of one."""
+        pairs, (strong, weak) = self.curved, 1 / self._setting.snrs
+        time, upper, lower = self._time(pairs), cp.Variable(len(pairs)), cp.Variable(len(pairs))
+        both, bottom = self._layers(pairs, LN2, LN2), self._layers(pairs, 0.0, LN2)
+        cones = [
+            cp.ExpCone(both + math.log(strong / (1 + weak)) * time, time, upper),
+            cp.ExpCone(bottom + math.log((weak - strong) / (1 + weak)) * time, time, lower),
+        ]
+        return Rows(
+            pairs,
+            [*cones, upper + lower <= time],
+            lambda: -LN2 * np.cumsum([cone.dual_value[0] for cone in cones], axis=0),
         )
-        shared = pairs[self._same[pairs]]
-        ends = Tangents(shared, np.zeros(len(shared)), np.full(len(shared), 1 / setting.speeds[1]))
-        lines = merged(ends, tangents) if tangents else ends
-        kept = self._weights[lines.pairs] > 0
-        lines = Tangents(*(column[kept] for column in vars(lines).values()))
-        above = self._time(lines.pairs) >= self._bits(
-            lines.pairs, (self._top, lines.top), (self._v, lines.bottom)
+
+    def near(self, edge: Edge) -> Rows:
+        """The parabolas that fit the region at these points, as second-order cones."""
+        tangents, bends = edge.tangents, edge.bends
+        flat, off = self._layers(edge.pairs, *tangents), self._layers(edge.pairs, *2 * bends)
+        cone = cp.SOC(2 * self._time(edge.pairs) - flat, cp.vstack([-flat, off]))
+
+        def prices() -> Floats:
+            height, (along, across) = cone.dual_value[0], cone.dual_value[1].reshape(2, -1)
+            return (height + along) * tangents - 2 * across * bends
+
+        return Rows(edge.pairs, [cone], prices)
+
+    def beyond(self, edge: Edge) -> Rows:
+        """The tangents at these points."""
+        return self._linear(edge.pairs, edge.tangents)
+
+    def solve(self, solver: str, region: list[Rows], seconds: float) -> Proposal | str:
+        """A failure comes back as its description."""
+        pairs, lacks, count = self._pairs, self._lacks, len(self._setting.files)
+        strong, weak = 1 / self._setting.speeds
+        alone = self._times >= self._bits(
+            pairs, (self._u, strong), (self._heard, strong * ~self._same[pairs])
         )
-        curved = pairs[~self._same[pairs] & (tangents is None)]
-        cones = self._cones(curved) if len(curved) else []
+        if len(shared := pairs[self._same[pairs]]):
+            region = [*region, self._linear(shared, np.array([[0.0], [weak]]))]
         rooms, spans = self._rooms()
-        rows = [alone, *[above] * bool(len(lines.pairs)), *cones, rooms, *self._overlaps()]
+        given = [constraint for rows in region for constraint in rows.constraints]
         problem = Interruptible(
-            cp.Minimize(self._weights[pairs] @ self._t), [*rows, self._z >= 0, self._z <= 1]
+            cp.Minimize(self._weights[pairs] @ self._times),
+            [alone, *given, rooms, *self._overlaps(), lacks >= 0, lacks <= 1],
         )
         if failure := _run(problem, solver, seconds):
             return failure
-        first, top, bottom = np.zeros((3, count * count))
-        first[pairs] = alone.dual_value * rate
-        if len(lines.pairs):
-            np.add.at(top, lines.pairs, above.dual_value * lines.top)
-            np.add.at(bottom, lines.pairs, above.dual_value * lines.bottom)
-        if cones:
-            upper, lower = (-LN2 * cone.dual_value[0] for cone in cones[:2])
-            top[curved], bottom[curved] = upper, upper + lower
-        first, top, bottom = (each.reshape(count, count) for each in (first, top, bottom))
-        lacks = (self._low + self._width * np.clip(self._z.value, 0, 1)).reshape(3, count)[:2]
-        found = Multipliers(first, top, bottom, rooms.dual_value * self._unit / spans)
-        if not all(np.isfinite(each).all() for each in (lacks, *vars(found).values())):
+        duals = np.zeros((3, count * count))
+        duals[0, pairs] = alone.dual_value * strong
+        for rows in region:
+            np.add.at(duals[1:], (slice(None), rows.pairs), rows.prices())
+        bits = (self._low + self._width * np.clip(lacks.value, 0, 1).reshape(3, count))[:2]
+        prices = rooms.dual_value * self._unit / spans
+        if not all(np.isfinite(each).all() for each in (bits, duals, prices)):
             return "a solution that is not finite"
-        return Proposal(lacks, found)
+        return Proposal(bits, Multipliers(duals.reshape(3, count, count), prices))
+
+    def _linear(self, pairs: Ints, factors: Floats) -> Rows:
+        row = self._time(pairs) >= self._layers(pairs, *factors)
+        return Rows(pairs, [row], lambda: row.dual_value * factors)
 
     def _time(self, pairs: Ints) -> Any:
-        return self._t[np.searchsorted(self._pairs, pairs)]
+        return self._times[np.searchsorted(self._pairs, pairs)]
+
+    def _layers(self, pairs: Ints, top: Floats | float, bottom: Floats | float) -> Any:
+        return self._bits(pairs, (self._top, top), (self._v, bottom))
 
     def _bits(self, pairs: Ints, *terms: tuple[Ints, Floats | float]) -> Any:
         """For each pair, a sum of lacks times factors, in units of the pair's longest time."""
-        shape, rows = (len(pairs), len(self._low)), np.arange(len(pairs))
+        shape, rows = (len(pairs), self._low.size), np.arange(len(pairs))
         matrix = sum(
             sparse.csr_array((factor / self._longest[pairs], (rows, places[pairs])), shape)
             for places, factor in terms
         )
-        return (matrix @ sparse.diags_array(self._width)) @ self._z + matrix @ self._low
-
-    def _cones(self, pairs: Ints) -> list[Any]:
-        """α_i 2^((n + v) / T) + (α_j − α_i) 2^(v / T) ≤ P + α_j, with each term a share of one."""
-        strong, weak = 1 / self._setting.snrs
-        time, (upper, lower) = self._time(pairs), cp.Variable((2, len(pairs)))
-        both = self._bits(pairs, (self._top, LN2), (self._v, LN2))
-        bottom = self._bits(pairs, (self._v, LN2))
-        return [
-            cp.ExpCone(both + math.log(strong / (1 + weak)) * time, time, upper),
-            cp.ExpCone(bottom + math.log((weak - strong) / (1 + weak)) * time, time, lower),
-            upper + lower <= time,
-        ]
+        scaled = matrix @ sparse.diags_array(self._width.ravel())
+        return scaled @ self._lacks + matrix @ self._low.ravel()
 
     def _rooms(self) -> tuple[Any, Floats]:
         """Each user lacks what its cache has no room for. And the size of each row."""
-        widths = self._width.reshape(3, -1)
-        spans = np.where(widths[:2].any(axis=1), widths[:2].max(axis=1), 1.0)
-        matrix = np.eye(2, 3).repeat(widths.shape[1], axis=1) * self._width / spans[:, None]
-        return matrix @ self._z >= np.maximum(self._to_drop / spans, -1), spans
+        widths = self._width[:2]
+        spans = np.where(widths.any(axis=1), widths.max(axis=1), 1.0)
+        matrix = np.eye(2, 3).repeat(widths.shape[1], axis=1) * self._width.ravel() / spans[:, None]
+        return matrix @ self._lacks >= np.maximum(self._to_drop / spans, -1), spans
 
     def _overlaps(self) -> list[Any]:
         """n ≥ u + v − size."""
-        low, width = self._low.reshape(3, -1), self._width.reshape(3, -1)
+        low, width, count = self._low, self._width, len(self._setting.files)
         if not len(files := np.flatnonzero(width[2])):
             return []
         spans = width.max(axis=0)[files]
         u, v, n = (
-            cp.multiply(width[k, files] / spans, self._z[k * low.shape[1] + files])
-            for k in range(3)
+            cp.multiply(width[k, files] / spans, self._lacks[k * count + files]) for k in range(3)
         )
         return [n - u - v >= np.minimum(low[0] + low[1] - self._setting.sizes, 0)[files] / spans]
-
-
-def merged(*sets: Tangents) -> Tangents:
-    """All the rows."""
-    return Tangents(*map(np.concatenate, zip(*(vars(s).values() for s in sets), strict=True)))
 
 
 def _run(problem: Interruptible, solver: str, seconds: float) -> str | None:

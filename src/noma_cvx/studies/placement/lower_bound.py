@@ -16,7 +16,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.shannon import capacity
+from noma_cvx.studies.placement.layers import support
 from noma_cvx.studies.placement.setting import Setting
 
 _ROUNDING = 1e-13  # of the terms' sizes
@@ -32,11 +32,9 @@ class Box:
 
 @dataclass(frozen=True, eq=False)
 class Multipliers:
-    """Those of the time have an entry for each pair of requests, and only their ratios count."""
+    """What weighs the bounds on each pair's time, where only the ratios count, and the caches."""
 
-    alone: Floats  # of the first bound
-    top: Floats  # a, or nothing where f = g
-    bottom: Floats  # b
+    times: Floats  # three tables of f by g: the first bound's, a, and b
     prices: Floats  # for each user, the time that a bit of room is worth
 
 
@@ -53,21 +51,11 @@ def box_for(setting: Setting, achieved: float) -> Box:
     return Box(np.clip(sizes - 2 * setting.rooms[:, None], 0, high), high)
 
 
-def support(snrs: Floats, top: Floats, bottom: Floats) -> Floats:
-    """The largest sum of the two layers' rates at these prices, on a degraded broadcast channel."""
-    strong, weak = 1 / snrs
-    share = np.ones(top.shape)  # of the power, on the top layer
-    np.divide(top * weak - bottom * strong, bottom - top, share, where=bottom > top)
-    share = np.clip(share, 0, 1)
-    return top * capacity(share / strong) + bottom * capacity((1 - share) / (share + weak))
-
-
 def proven(setting: Setting, box: Box, found: Multipliers) -> float:
     """The bound that the multipliers give, with rounding counted against it."""
     same = np.eye(len(setting.files), dtype=bool)
-    alone, top, bottom, prices = (
-        np.maximum(each, 0) for each in (found.alone, found.top * ~same, found.bottom, found.prices)
-    )
+    (alone, top, bottom), prices = np.maximum(found.times, 0), np.maximum(found.prices, 0)
+    top = top * ~same
     worth = alone * setting.speeds[0] + support(setting.snrs, top, bottom)
     weights = np.outer(*setting.chances) / np.where(worth > 0, worth, np.inf)
     alone, top, bottom = alone * weights, top * weights, bottom * weights

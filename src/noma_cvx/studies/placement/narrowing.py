@@ -1,128 +1,108 @@
 """Narrowing the bounds on the least mean time. Only checked caches and multipliers move them."""
 
 import time
-from dataclasses import dataclass, field
 
 import numpy as np
 
 from noma_cvx.engines.convex.solvers import routes
-from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.shannon import capacity, threshold
-from noma_cvx.proofs.converses import rising_root
-from noma_cvx.studies.placement.cone_program import PlacementProgram, Proposal, Tangents, merged
+from noma_cvx.model.frozen import Floats
+from noma_cvx.studies.placement.cone_program import PlacementProgram, Proposal, Rows
 from noma_cvx.studies.placement.fillings import Caches, as_caches, most_popular, tidied, uniform
-from noma_cvx.studies.placement.lower_bound import box_for, proven, support
+from noma_cvx.studies.placement.layers import Edge
+from noma_cvx.studies.placement.lower_bound import box_for, proven
 from noma_cvx.studies.placement.mean_time import at_capacity
 from noma_cvx.studies.placement.setting import Setting
 
-_ROUNDS = 30  # of tangents, for each solver
-_PATIENCE = 3  # rounds that do not narrow the gap by a tenth
-_FLAT = 0.01  # below this SNR of the weaker user, the cones lose their digits
+# How a program states the capacity region, in the order of trial. With each, the most rounds, and
+# how many in a row may leave the gap as it was.
+_FORMS = {"exponential": (1, 1), "parabolas": (12, 2), "tangents": (40, 3)}
+_FLAT = 0.01  # below this SNR of the weaker user, the exponential cones lose their digits
 
 
-@dataclass
 class Narrowing:
-    """The best caches so far, their mean time at 1 Hz, and a bound below it."""
+    """The best `caches` so far, their mean time at 1 Hz as the `value`, and a `bound` below it."""
 
-    setting: Setting
-    tolerance: float
-    caches: Caches = field(init=False)
-    value: float = np.inf
-    bound: float = 0.0
-    solvers: list[str] = field(default_factory=list)  # those whose answers moved a bound
-    failures: dict[str, str] = field(default_factory=dict)
-    timed_out: bool = False
+    caches: Caches
+
+    def __init__(self, setting: Setting, tolerance: float) -> None:
+        self._setting, self._tolerance = setting, tolerance
+        self.value, self.bound, self.timed_out = np.inf, 0.0, False
+        self.solvers: list[str] = []  # those whose answers moved a bound
+        self.failures: dict[str, str] = {}
+        self._offer(most_popular(setting))  # which is within a factor of two
+        self._offer(uniform(setting))
+        self._box = box_for(setting, self.value)
 
     @property
     def is_settled(self) -> bool:
         """Whether the bounds meet the tolerance."""
-        return self.value - self.bound <= self.tolerance * self.value
+        return self.value - self.bound <= self._tolerance * self.value
 
     def run(self, solver: str, seconds: float) -> None:
-        """The cones first. Where they leave a gap, tangents are added around each answer."""
-        setting, end, solvers = self.setting, time.monotonic() + seconds, routes(solver)
-        self._offer(shares := most_popular(setting))
-        self._offer(uniform(setting))
+        """The exponential cones usually settle it. If not, Newton's steps or cutting planes do."""
+        end, solvers, snrs = time.monotonic() + seconds, routes(solver), self._setting.snrs
         if self.is_settled:
             return
-        self._box = box_for(setting, self.value)  # that start is within a factor of two
-        program = PlacementProgram(setting, self._box, self.value)
-        self._lacks = (1 - shares) * setting.sizes
-        count = len(setting.files)
-        pairs = np.flatnonzero(~np.eye(count, dtype=bool))
-        tangents = merged(*(_tangents(setting, pairs, np.full(len(pairs), x)) for x in (0.0, 1.0)))
-        curved = solver != "highs" and _FLAT < setting.snrs[1] < setting.snrs[0] * (1 - 1e-9)
+        self._program = PlacementProgram(self._setting, self._box, self.value)
+        pairs = self._program.curved
+        self._known = Edge(snrs, np.tile(pairs, 2), np.repeat([0.0, 1.0], len(pairs)))
+        bent = len(pairs) and snrs[1] < snrs[0] * (1 - 1e-9)
         for name in solvers:
-            idle = 0
-            for _ in range(_ROUNDS):
-                if self.is_settled or idle == _PATIENCE:
-                    break
-                if (left := end - time.monotonic()) <= 0:
-                    self.timed_out = True
-                    return
-                if not curved:
-                    tangents = merged(tangents, self._broken(tangents, pairs))
-                gap, found = (
-                    self.value - self.bound,
-                    program.solve(name, None if curved else tangents, left),
-                )
-                if isinstance(found, Proposal):
-                    self._take(found, name)
-                elif not curved:
-                    self.failures[name] = found
-                    break
-                idle, curved = idle + 1 if self.value - self.bound > 0.9 * gap else 0, False
+            forms = list(_FORMS)[-1 if name == "highs" or not bent else int(snrs[1] < _FLAT) :]
+            for form in forms:
+                self._repeat(name, form, end)
+
+    def _repeat(self, solver: str, form: str, end: float) -> None:
+        (rounds, patience), idle = _FORMS[form], 0
+        for _ in range(rounds):
+            gap, left = self.value - self.bound, end - time.monotonic()
+            self.timed_out = left <= 0
+            if self.is_settled or self.timed_out or idle == patience:
+                return
+            found = self._program.solve(solver, self._region(form), left)
+            if not isinstance(found, Proposal):
+                if form == "tangents":  # the others have a fallback in the same solver
+                    self.failures[solver] = found
+                return
+            self._take(found, solver)
+            idle = idle + 1 if self.value - self.bound > 0.9 * gap else 0
+
+    def _region(self, form: str) -> list[Rows]:
+        program = self._program
+        if form == "exponential":
+            return [program.exactly()]
+        if not len(program.curved):
+            return []
+        if form == "parabolas":
+            return [program.near(self._edge_at(self._best_lacks)[0]), program.beyond(self._known)]
+        edge, short = self._edge_at(self._lacks)
+        self._known += edge[short > 0.1 * self._tolerance * self.value / len(short)]
+        return [program.beyond(self._known)]
+
+    def _edge_at(self, lacks: Floats) -> tuple[Edge, Floats]:
+        """Each pair's point of the edge, and the mean time that the known tangents miss there."""
+        setting, (u, v), pairs = self._setting, lacks, self._program.curved
+        n = np.maximum(u + v - setting.sizes, 0)
+        bits = np.array(np.meshgrid(n, v, indexing="ij")).reshape(2, -1)
+        edge, known = Edge.towards(setting.snrs, pairs, *bits[:, pairs]), self._known
+        times = ((u[:, None] + n) / setting.speeds[0]).ravel()
+        np.maximum.at(times, known.pairs, (known.tangents * bits[:, known.pairs]).sum(axis=0))
+        short = (edge.tangents * bits[:, pairs]).sum(axis=0) - times[pairs]
+        return edge, np.outer(*setting.chances).ravel()[pairs] * short
 
     def _take(self, found: Proposal, solver: str) -> None:
-        setting, before = self.setting, (self.value, self.bound)
-        self._lacks = found.lacks
+        setting, before = self._setting, (self.value, self.bound)
         self.bound = max(self.bound, proven(setting, self._box, found.multipliers))
         shares = 1 - found.lacks / np.where(setting.sizes > 0, setting.sizes, 1)
         for tidy in tidied(setting, shares):
             if not self.is_settled:
                 self._offer(tidy)
+        self._lacks = found.lacks
         if (self.value, self.bound) != before and solver not in self.solvers:
             self.solvers.append(solver)
 
     def _offer(self, shares: Floats) -> None:
-        caches = as_caches(self.setting, shares, apart=True)
-        if (value := at_capacity(self.setting, caches)) < self.value:
+        caches = as_caches(self._setting, shares, apart=True)
+        if (value := at_capacity(self._setting, caches)) < self.value:
             self.caches, self.value = caches, value
-
-    def _broken(self, known: Tangents, pairs: Ints) -> Tangents:
-        """The tangents at the last answer, for the pairs whose known ones matter by being short."""
-        setting, (u, v), count = self.setting, self._lacks, len(self.setting.files)
-        n = np.maximum(u + v - setting.sizes, 0)
-        first, second = np.divmod(pairs, count)
-        new = _tangents(setting, pairs, _top_share(setting, n[first], v[second]))
-        times = ((u[:, None] + n) / setting.speeds[0]).ravel()
-        f, g = np.divmod(known.pairs, count)
-        np.maximum.at(times, known.pairs, known.top * n[f] + known.bottom * v[g])
-        short = new.top * n[first] + new.bottom * v[second] - times[pairs]
-        costly = np.outer(*setting.chances).ravel()[pairs] * short
-        kept = costly > 0.1 * self.tolerance * self.value / max(len(pairs), 1)
-        return Tangents(*(column[kept] for column in vars(new).values()))
-
-
-def _top_share(setting: Setting, top: Floats, bottom: Floats) -> Floats:
-    """The top layer's share of the power, where the layers' rates are in these proportions."""
-    strong, weak = setting.snrs
-    shares, both = np.sign(top), np.flatnonzero((top > 0) & (bottom > 0))
-
-    def excess(rate: Floats, rows: Ints) -> Floats:
-        share = threshold(rate) / strong
-        lower = capacity(np.maximum(1 - share, 0) / (share + 1 / weak))
-        return rate / top[both[rows]] - lower / bottom[both[rows]]
-
-    if len(both):
-        rates = rising_root(excess, np.full(len(both), setting.speeds[0]))
-        shares[both] = np.minimum(threshold(np.nan_to_num(rates)) / strong, 1)
-    return shares
-
-
-def _tangents(setting: Setting, pairs: Ints, share: Floats) -> Tangents:
-    """Those of the capacity region, where the top layer has this share of the power."""
-    strong, weak = 1 / setting.snrs
-    slope = (strong + share) / (weak + share)
-    reach = support(setting.snrs, slope, np.ones(len(pairs)))
-    return Tangents(pairs, slope / reach, 1 / reach)
+            self._lacks = self._best_lacks = (1 - shares) * self._setting.sizes
