@@ -1,6 +1,7 @@
 """Running a verb once or over `--sweep`, and showing what it gives."""
 
 import re
+import tomllib
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import reduce
@@ -122,20 +123,39 @@ def _without(text: str, name: str) -> str:
     return re.sub(re.escape(name), "name", text, flags=re.IGNORECASE)
 
 
-def _column(option: str) -> tuple[str, list[float | str]]:
+def _outside_brackets(text: str) -> list[str]:
+    """The values of a list. One such as [[0, 0.2], [0.5, 1]] has commas of its own."""
+    words: list[str] = []
+    depth = 0
+    for piece in text.split(","):
+        if depth > 0:
+            words[-1] += "," + piece
+        else:
+            words.append(piece)
+        depth = depth + piece.count("[") - piece.count("]") if words[-1].strip()[:1] == "[" else 0
+    return words
+
+
+def _value(word: str) -> Any:
+    if word.startswith("[") and re.search(r"\d\W*,", word):
+        try:
+            return tomllib.loads(f"value = {word}")["value"]
+        except (ValueError, RecursionError):
+            raise InputError(
+                f"cannot read the list {quoted(word)}. Write it as in a problem file: [[0.5, 1]]."
+            ) from None
+    return float(word) if re.fullmatch(_NUMBER, word) else word
+
+
+def _column(option: str) -> tuple[str, list[Any]]:
     from noma_cvx.studies.sweeps.ranges import expand, is_range
 
     key, _, text = (piece.strip() for piece in option.rpartition("="))
-    words = [word.strip().strip("\"'") for word in text.split(",")]
+    words = [word.strip().strip("\"'") for word in _outside_brackets(text)]
     if not key or not all(words):
         raise InputError(f'--sweep: cannot use {quoted(option)}. Write it like "power=1,2,4".')
     try:
-        groups = [
-            expand(word)
-            if is_range(word)
-            else [float(word) if re.fullmatch(_NUMBER, word) else word]
-            for word in words
-        ]
+        groups = [expand(word) if is_range(word) else [_value(word)] for word in words]
     except InputError as error:
         raise InputError(f"--sweep: {error}") from None
     bare = [isinstance(group[0], float) for group in groups]

@@ -158,7 +158,7 @@ class PlacementProgram:
         widths = self._width[:2]
         spans = np.where(widths.any(axis=1), widths.max(axis=1), 1.0)
         matrix = np.eye(2, 3).repeat(widths.shape[1], axis=1) * self._width.ravel() / spans[:, None]
-        return matrix @ self._lacks >= np.maximum(self._to_drop / spans, -1), spans
+        return matrix @ self._lacks >= np.where(self._to_drop > 0, self._to_drop / spans, -1), spans
 
     def _overlaps(self) -> list[Any]:
         """n ≥ u + v − size."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from noma_cvx.model.caches import Stretches
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.studies.placement.setting import Setting
+from noma_cvx.studies.placement.setting import FITS, Setting
 
 Caches = Mapping[str, Mapping[str, Stretches]]  # user -> file -> stretches
 
@@ -23,7 +23,7 @@ def most_popular(setting: Setting) -> Floats:
     """
     shares, sizes = np.ones(setting.chances.shape), setting.sizes
     for own, chances, room in zip(shares, setting.chances, setting.rooms, strict=True):
-        taken = [room]
+        taken = [room * (1 + FITS / 2)]
         for file in np.argsort(-chances, kind="stable"):
             if sizes[file]:
                 own[file] = min(max(math.fsum(taken) / sizes[file], 0.0), 1.0)
@@ -89,7 +89,7 @@ def _trim(
     """Shorten what is held until it fits, starting with large files that are held in part."""
     excess = sum(length * size for length, size in zip(lengths, sizes, strict=True)) - room
     for file in sorted(range(len(sizes)), key=lambda f: (lengths[f] == whole, -sizes[f])):
-        if excess > 0 and sizes[file]:
+        if excess > (FITS * room if lengths[file] == whole else 0) and sizes[file]:
             cut = min(math.ceil(excess / sizes[file] / step) * step, lengths[file])
             lengths[file] -= cut
             excess -= cut * sizes[file]

@@ -17,7 +17,7 @@ import numpy as np
 
 from noma_cvx.model.frozen import Floats
 from noma_cvx.studies.placement.layers import support
-from noma_cvx.studies.placement.setting import Setting
+from noma_cvx.studies.placement.setting import FITS, Setting
 
 _ROUNDING = 1e-13  # of the terms' sizes
 
@@ -47,7 +47,8 @@ def box_for(setting: Setting, achieved: float) -> Box:
     sizes, chances = setting.sizes, setting.chances
     fetched = np.full(chances.shape, np.inf)
     np.divide(achieved * setting.speeds[:, None], chances, fetched, where=chances > 0)
-    high = np.minimum(sizes, 2 * np.minimum(fetched, setting.shortfalls[:, None]))
+    left_out = np.maximum(math.fsum(sizes) - setting.rooms * (1 - 4 * FITS), 0)
+    high = np.minimum(sizes, 2 * np.minimum(fetched, left_out[:, None]))
     return Box(np.clip(sizes - 2 * setting.rooms[:, None], 0, high), high)
 
 
@@ -55,7 +56,8 @@ def proven(setting: Setting, box: Box, found: Multipliers) -> float:
     """The bound that the multipliers give, with rounding counted against it."""
     same = np.eye(len(setting.files), dtype=bool)
     (alone, top, bottom), prices = np.maximum(found.times, 0), np.maximum(found.prices, 0)
-    top = top * ~same
+    to_drop = still_to_drop(setting, box)
+    top, prices = top * ~same, prices * (to_drop > 0)
     worth = alone * setting.speeds[0] + support(setting.snrs, top, bottom)
     weights = np.outer(*setting.chances) / np.where(worth > 0, worth, np.inf)
     alone, top, bottom = alone * weights, top * weights, bottom * weights
@@ -70,13 +72,13 @@ def proven(setting: Setting, box: Box, found: Multipliers) -> float:
     at = np.array(corners)
     both = np.maximum(at.max(axis=1) - sizes + at.min(axis=1), 0)
     terms = (costs * at).sum(axis=1) + shared * both - prices @ (at - low)
-    owed = prices @ still_to_drop(setting, box)
+    owed = prices @ to_drop
     magnitude = (costs * high).sum() + shared @ both.max(axis=0) + prices @ (high - low).sum(axis=1)
-    bound = math.fsum(terms.min(axis=0)) + owed - _ROUNDING * (magnitude + abs(owed))
+    bound = math.fsum(terms.min(axis=0)) + owed - _ROUNDING * (magnitude + owed)
     return float(bound) if bound > 0 else 0.0  # NaN proves nothing
 
 
 def still_to_drop(setting: Setting, box: Box) -> Floats:
     """The bits that each user must lack beyond the box's least."""
-    rooms = zip(box.low, setting.rooms, strict=True)
-    return np.array([math.fsum([*setting.sizes, *-low, -room]) for low, room in rooms])
+    rooms = zip(box.low, setting.loose_rooms, strict=True)
+    return np.array([max(math.fsum([*setting.sizes, *-low, -room]), 0.0) for low, room in rooms])

@@ -1,6 +1,5 @@
 """A problem for `place` in numbers, with the stronger user first."""
 
-import math
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -19,6 +18,8 @@ from noma_cvx.model.system import (
     budgets_of,
     require_system,
 )
+
+FITS = 1e-15  # whole files fit a cache that they pass by this share, as 0.1 + 0.2 passes 0.3
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,9 +44,9 @@ class Setting:
         return capacity(self.snrs)
 
     @cached_property
-    def shortfalls(self) -> Floats:
-        """The bits of the library that each cache has no room for."""
-        return np.array([max(math.fsum([*self.sizes, -room]), 0.0) for room in self.rooms])
+    def loose_rooms(self) -> Floats:
+        """The caches' sizes, with all that rounding may have taken from them."""
+        return self.rooms * (1 + 4 * FITS)
 
 
 def setting_of(system: System) -> Setting:
