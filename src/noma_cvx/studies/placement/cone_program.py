@@ -17,17 +17,16 @@ from noma_cvx.studies.placement.layers import Edge
 from noma_cvx.studies.placement.lower_bound import Box, Multipliers, still_to_drop
 from noma_cvx.studies.placement.setting import Setting
 
+_TOLERANCES = {
+    "clarabel": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
+    "highs": ("primal_feasibility_tolerance", "dual_feasibility_tolerance"),
+    "ecos": ("abstol", "reltol", "feastol"),
+    "scs": ("eps_abs", "eps_rel"),
+}
+# Where Clarabel stalls on exponential cones, its last point is still a good start.
 _OPTIONS: dict[str, dict[str, Any]] = {
-    # Where Clarabel stalls on exponential cones, its last point is still a good start.
-    "clarabel": {
-        "tol_gap_abs": 1e-11,
-        "tol_gap_rel": 1e-11,
-        "tol_feas": 1e-11,
-        "accept_unknown": True,
-    },
-    "highs": {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10},
-    "ecos": {"abstol": 1e-11, "reltol": 1e-11, "feastol": 1e-11},
-    "scs": {"eps_abs": 1e-9, "eps_rel": 1e-9, "max_iters": 10_000},
+    "clarabel": {"accept_unknown": True},
+    "scs": {"max_iters": 10_000},
 }
 _TIME_LIMITS = {"clarabel": "time_limit", "highs": "time_limit", "scs": "time_limit_secs"}
 
@@ -106,7 +105,9 @@ class PlacementProgram:
         """The tangents at these points."""
         return self._linear(edge.pairs, edge.tangents)
 
-    def solve(self, solver: str, region: list[Rows], seconds: float) -> Proposal | str:
+    def solve(
+        self, solver: str, region: list[Rows], accuracy: float, seconds: float
+    ) -> Proposal | str:
         """A failure comes back as its description."""
         pairs, lacks, count = self._pairs, self._lacks, len(self._setting.files)
         strong, weak = 1 / self._setting.speeds
@@ -121,12 +122,12 @@ class PlacementProgram:
             cp.Minimize(self._weights[pairs] @ self._times),
             [alone, *given, rooms, *self._overlaps(), lacks >= 0, lacks <= 1],
         )
-        if failure := _run(problem, solver, seconds):
+        if failure := _run(problem, solver, accuracy, seconds):
             return failure
         duals = np.zeros((3, count * count))
         duals[0, pairs] = alone.dual_value * strong
         for rows in region:
-            np.add.at(duals[1:], (slice(None), rows.pairs), rows.prices())
+            np.add.at(duals[1:].T, rows.pairs, rows.prices().T)
         bits = (self._low + self._width * np.clip(lacks.value, 0, 1).reshape(3, count))[:2]
         prices = rooms.dual_value * self._unit / spans
         if not all(np.isfinite(each).all() for each in (bits, duals, prices)):
@@ -172,8 +173,9 @@ class PlacementProgram:
         return [n - u - v >= np.minimum(low[0] + low[1] - self._setting.sizes, 0)[files] / spans]
 
 
-def _run(problem: Interruptible, solver: str, seconds: float) -> str | None:
-    options = dict(_OPTIONS[solver])
+def _run(problem: Interruptible, solver: str, accuracy: float, seconds: float) -> str | None:
+    accuracy = max(accuracy, 1e-10 if solver == "highs" else 1e-13)
+    options = dict.fromkeys(_TOLERANCES[solver], accuracy) | _OPTIONS.get(solver, {})
     if solver in _TIME_LIMITS and seconds < np.inf:
         options[_TIME_LIMITS[solver]] = seconds
     try:

@@ -1,7 +1,7 @@
 """Ways to fill the two caches, as stretches that fit them exactly."""
 
 import math
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from fractions import Fraction
 
 import numpy as np
@@ -65,11 +65,19 @@ def as_caches(setting: Setting, shares: Floats, *, apart: bool) -> Caches:
     whole = _exact(float(f"{1 + system.mds_overhead:.{_DIGITS}g}"))
     step = Fraction(10) ** (math.floor(math.log10(whole)) + 1 - _DIGITS)
     sizes = [_exact(system.files[file]) for file in setting.files]
-    caches = {}
+    meeting, caches = abs(shares.sum(axis=0) - 1) < 1e-12, {}
     for k, user in enumerate(system.users):
         row = setting.users.index(user)
         lengths = [round(Fraction(share) * whole / step) * step for share in shares[row].tolist()]
-        _trim(lengths, sizes, _exact(setting.rooms[row]), whole, step)
+        room = _exact(setting.rooms[row])
+        excess = sum(length * size for length, size in zip(lengths, sizes, strict=True)) - room
+        # Any excess is cut first where that opens no sliver of a part.
+        for f in sorted(
+            range(len(sizes)), key=lambda f: (lengths[f] == whole, meeting[f], -sizes[f])
+        ):
+            if sizes[f] and excess > (FITS * room if lengths[f] == whole else 0):
+                cut = min(math.ceil(excess / sizes[f] / step) * step, lengths[f])
+                lengths[f], excess = lengths[f] - cut, excess - cut * sizes[f]
         held = {
             file: ((float(whole - x), float(whole)) if apart and k else (0.0, float(x)),)
             for file, x in zip(setting.files, lengths, strict=True)
@@ -77,22 +85,6 @@ def as_caches(setting: Setting, shares: Floats, *, apart: bool) -> Caches:
         }
         caches[user] = FrozenMap({file: held.get(file, ()) for file in system.files})
     return FrozenMap(caches)
-
-
-def _trim(
-    lengths: list[Fraction],
-    sizes: Sequence[Fraction],
-    room: Fraction,
-    whole: Fraction,
-    step: Fraction,
-) -> None:
-    """Shorten what is held until it fits, starting with large files that are held in part."""
-    excess = sum(length * size for length, size in zip(lengths, sizes, strict=True)) - room
-    for file in sorted(range(len(sizes)), key=lambda f: (lengths[f] == whole, -sizes[f])):
-        if excess > (FITS * room if lengths[file] == whole else 0) and sizes[file]:
-            cut = min(math.ceil(excess / sizes[file] / step) * step, lengths[file])
-            lengths[file] -= cut
-            excess -= cut * sizes[file]
 
 
 def _exact(number: float) -> Fraction:

@@ -11,6 +11,7 @@ least value lies at a corner for each file.
 """
 
 import math
+from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
@@ -76,6 +77,17 @@ def proven(setting: Setting, box: Box, found: Multipliers) -> float:
     magnitude = (costs * high).sum() + shared @ both.max(axis=0) + prices @ (high - low).sum(axis=1)
     bound = math.fsum(terms.min(axis=0)) + owed - _ROUNDING * (magnitude + owed)
     return float(bound) if bound > 0 else 0.0  # NaN proves nothing
+
+
+def each_alone(setting: Setting, shares: Floats) -> Iterator[Multipliers]:
+    """Those of either user with nothing else sent, whose best `shares` are the most popular."""
+    count = len(setting.files)
+    for user, table in ((0, 0), (1, 2)):
+        times, prices = np.zeros((3, count, count)), np.zeros(2)
+        times[table] = 1
+        left_out = setting.chances[user, shares[user] < 1]
+        prices[user] = left_out.max(initial=0.0) / setting.speeds[user]
+        yield Multipliers(times, prices)
 
 
 def still_to_drop(setting: Setting, box: Box) -> Floats:

@@ -9,7 +9,7 @@ from noma_cvx.model.frozen import Floats
 from noma_cvx.studies.placement.cone_program import PlacementProgram, Proposal, Rows
 from noma_cvx.studies.placement.fillings import Caches, as_caches, most_popular, tidied, uniform
 from noma_cvx.studies.placement.layers import Edge
-from noma_cvx.studies.placement.lower_bound import box_for, proven
+from noma_cvx.studies.placement.lower_bound import box_for, each_alone, proven
 from noma_cvx.studies.placement.mean_time import at_capacity
 from noma_cvx.studies.placement.setting import Setting
 
@@ -26,12 +26,13 @@ class Narrowing:
 
     def __init__(self, setting: Setting, tolerance: float) -> None:
         self._setting, self._tolerance = setting, tolerance
-        self.value, self.bound, self.timed_out = np.inf, 0.0, False
+        self.value, self.timed_out = np.inf, False
         self.solvers: list[str] = []  # those whose answers moved a bound
         self.failures: dict[str, str] = {}
-        self._offer(most_popular(setting))  # which is within a factor of two
+        self._offer(popular := most_popular(setting))  # which is within a factor of two
         self._offer(uniform(setting))
         self._box = box_for(setting, self.value)
+        self.bound = max(proven(setting, self._box, each) for each in each_alone(setting, popular))
 
     @property
     def is_settled(self) -> bool:
@@ -54,12 +55,13 @@ class Narrowing:
 
     def _repeat(self, solver: str, form: str, end: float) -> None:
         (rounds, patience), idle = _FORMS[form], 0
+        accuracy = self._tolerance / (1e4 if form == "tangents" else 100)
         for _ in range(rounds):
             gap, left = self.value - self.bound, end - time.monotonic()
             self.timed_out = left <= 0
             if self.is_settled or self.timed_out or idle == patience:
                 return
-            found = self._program.solve(solver, self._region(form), left)
+            found = self._program.solve(solver, self._region(form), accuracy, left)
             if not isinstance(found, Proposal):
                 if form == "tangents":  # the others have a fallback in the same solver
                     self.failures[solver] = found

@@ -1,0 +1,67 @@
+"""The best placement of a large library. It exits with 1 if a target is missed.
+
+python benchmarks/placement.py          100 files
+python benchmarks/placement.py limit    as many files as `place` takes, with no target for the time
+"""
+
+import resource
+import sys
+import warnings
+from functools import partial
+
+from speed import DEFAULT, in_turn, missed, report
+from textbook import textbook
+
+import noma_cvx as nc
+from noma_cvx.model.limits import PLACED_FILES
+
+TARGET = 10  # textbook solves, for 100 files
+# The Zipf exponent, the size of each cache, and the users' alphas.
+CASES = (
+    (0.8, "20%", (1e-3, 1e-2)),
+    (0.0, "40%", (1e-3, 1e-2)),
+    (1.2, "10%", (1e-2, 1e-2)),
+    (0.3, "50%", (0.1, 1.0)),
+)
+FAINT = ((0.8, "20%", (0.1, 1e3)),)  # the weaker user at -24 dB, where it takes several programs
+
+
+def library(files, zipf, room, alphas):
+    return nc.System(
+        power="36 dBm",
+        library={"files": files, "size": "500 MB", "zipf": zipf},
+        users={
+            user: {"cache_size": room, "alpha": a} for user, a in zip("ij", alphas, strict=True)
+        },
+    )
+
+
+def measure(files, cases, target, repeats=3):
+    for zipf, room, alphas in cases:
+        place = partial(nc.place, library(files, zipf, room, alphas))
+        result, (taken, yardstick) = place(), in_turn([place, partial(textbook, DEFAULT)], repeats)
+        gap, aim = 1 - result.bounds[0] / result.value, f" (target {target})" * bool(target)
+        report(
+            f"{files} files, Zipf {zipf}, caches of {room}, alphas {alphas[0]:g} and {alphas[1]:g}",
+            taken,
+            f"{taken / yardstick:.1f} textbook solves{aim}, gap {gap:.0e}",
+            result.status == "optimal" and (target is None or taken <= target * yardstick),
+        )
+
+
+def memory():
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
+    megabytes = peak / (1e6 if sys.platform == "darwin" else 1e3)
+    print(f"Peak memory {megabytes:.0f} MB (target 1,000){'  MISSED' * (megabytes > 1000)}")
+    missed.extend(["memory"] * (megabytes > 1000))
+
+
+if __name__ == "__main__":
+    warnings.filterwarnings("ignore", "Solution may be inaccurate")
+    if sys.argv[1:] == ["limit"]:
+        measure(PLACED_FILES, CASES[:1], None, 1)
+    else:
+        measure(100, CASES, TARGET)
+        measure(100, FAINT, None)
+    memory()
+    sys.exit(bool(missed))
