@@ -5,6 +5,7 @@ After an addition, record it with `python tests/test_api.py`, which refuses to d
 
 import inspect
 import json
+import re
 import typing
 from pathlib import Path
 
@@ -73,7 +74,9 @@ def current():
 
 
 def test_nothing_public_has_changed_or_gone():
-    assert not set(json.loads(PINNED.read_text())) - set(current())
+    now = set(current())
+    now |= {re.sub(r" = .*\): ", "): ", line) for line in now}  # an argument may gain a default
+    assert not set(json.loads(PINNED.read_text())) - now
 
 
 def test_every_addition_is_recorded():

@@ -57,7 +57,8 @@ def test_commands(page, cli):
 def test_problem_files(page, tmp_path):
     for text in blocks(page, "toml"):
         (tmp_path / "example.toml").write_text(text, "utf-8")
-        assert nc.min_delivery_time(nc.load("example.toml")).status == "optimal"
+        verb = nc.place if "cache_size" in text else nc.min_delivery_time
+        assert verb(nc.load("example.toml")).status == "optimal"
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "problems").glob("*.toml")), ids=lambda p: p.stem)
@@ -68,7 +69,7 @@ def test_the_figures_in_the_problem_files(path, cli):
     )
     assert any(figure for _, figure in commands)
     for command, figure in commands:
-        quick = ("solve", "pair", "explain", "evaluate", "outage", "ergodic")
+        quick = ("solve", "pair", "place", "explain", "evaluate", "outage", "ergodic")
         if command.startswith(quick) and "--plot" not in command:
             result = cli(*shlex.split(command))
             assert result.exit_code == 0
@@ -94,5 +95,6 @@ def test_the_stated_limits_are_the_real_ones():
         f"A joint step | {limits.JOINT_STEP} codewords",
         f"constraints | {limits.LISTED_ORDERS:,} ",
         f"pairing | {limits.USERS_IN_FILE:,} ",
+        f"`place` | {limits.PLACED_FILES} ",
     ):
         assert phrase in text

@@ -23,6 +23,7 @@ SCHEME_STYLES: dict[str, dict[str, Any]] = {
     "noma_no_cache": {"color": ORANGE, "linestyle": "-.", "marker": "^"},
     "oma": {"color": VERMILION, "linestyle": (0, (5, 1.5, 1, 1.5, 1, 1.5)), "marker": "D"},
     "oma_as_printed": {"color": PURPLE, "linestyle": (0, (2, 1)), "marker": "v"},
+    "coded_multicast": {"color": "0.25", "linestyle": (0, (1, 3)), "marker": "P"},
     "multiplexed": {"color": "0.5", "linestyle": (0, (7, 2)), "marker": "+"},
 }
 SIZE = (5.2, 3.9)  # inches

@@ -119,7 +119,7 @@ def compare(
     """An objective under the best of `orders`, each baseline that applies, and capacity."""
     settings = Settings(None, engine, solver, tolerance, time_limit)
     contest = Contest(system, held(orders), named(objective, split))
-    schemes, reasons = contest.applicable()
+    schemes, reasons = contest.applicable(every=True)
     gains = fixed_gains(system)[None]
     runs = {s: contest.run(s, gains, settings, many=False) for s in schemes}
     if has_two_user_form(system):

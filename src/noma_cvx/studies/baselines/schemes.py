@@ -19,6 +19,7 @@ from noma_cvx.objectives.table import Objective
 from noma_cvx.proofs.converses import capacity_for
 from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import Settings
+from noma_cvx.studies.baselines.coded_multicast import CodedMulticast, require_coded_multicast
 from noma_cvx.studies.baselines.conventional import plain_noma
 from noma_cvx.studies.baselines.time_division import TimeDivision
 
@@ -30,7 +31,9 @@ SCHEMES = {
     "noma_no_cache": "NOMA, no cache",
     "oma": "OMA",
     "oma_as_printed": "OMA as printed",
+    "coded_multicast": "Coded multicast",
 }
+_ON_REQUEST = ("coded_multicast",)  # in a simulation, so that older folders resume
 _BEST_OF = {
     "all": "Best of all orders",
     "joint": "Best with joint steps",
@@ -83,6 +86,8 @@ class Contest:
                 "The capacity bound applies to two users on one transmitter. "
                 "Here the orders 'joint' give the best that superposition achieves."
             )
+        elif scheme == "coded_multicast":
+            require_coded_multicast(self.plain, self.objective.demand(self.plain))
         elif scheme != "oma_as_printed":
             self._require_closed_form(scheme)
         else:
@@ -108,15 +113,18 @@ class Contest:
                 "several transmitters. Use the split 'sizes', or the overlay 'oma' of `pareto`."
             )
 
-    def applicable(self, schemes: Iterable[str] | None = None) -> tuple[list[str], dict[str, str]]:
+    def applicable(
+        self, schemes: Iterable[str] | None = None, *, every: bool = False
+    ) -> tuple[list[str], dict[str, str]]:
         """The schemes to run, "best" first, and why each other does not apply.
 
-        One that was asked for by name must apply.
+        One that was asked for by name must apply. With no names, it takes the usual ones, or
+        `every` one.
         """
         asked = [schemes] if isinstance(schemes, str) else schemes
-        names = (
-            SCHEMES if asked is None else {"best", *(choose("schemes", s, SCHEMES) for s in asked)}
-        )
+        names = {scheme for scheme in SCHEMES if every or scheme not in _ON_REQUEST}
+        if asked is not None:
+            names = {"best", *(choose("schemes", s, SCHEMES) for s in asked)}
         reasons = {}
         for scheme in (scheme for scheme in SCHEMES if scheme in names):
             try:
@@ -168,12 +176,15 @@ class Contest:
             never = region.rules_out(gains, demand.min_rates)
             value = np.where(never, objective.worst, region.optimum(gains, demand))
             return Outcomes(value, value * budgets[0] if objective.is_delivery else None)
-        slots = TimeDivision(system, gains)
+        slots = (CodedMulticast if scheme == "coded_multicast" else TimeDivision)(system, gains)
         value = np.where(slots.meets(demand.min_rates), slots.optimum(demand), objective.worst)
         if not objective.is_delivery:
             return Outcomes(value)
         assert isinstance(demand, AlongRay)
-        shares = demand.rates(demand.raw(value)) / slots.speeds
+        rates = demand.rates(demand.raw(value))
+        if isinstance(slots, CodedMulticast):
+            return Outcomes(value, value * slots.busy(rates) * budgets[0])
+        shares = rates / slots.speeds
         if scheme == "oma_as_printed":
             # The paper adds the two users' times, μ_i / τ + μ_j / (1 - τ), and minimises that sum.
             value = np.sqrt(value[:, None] * shares @ layout.wanted.T).sum(axis=1) ** 2

@@ -76,7 +76,8 @@ def simulate(
 
     objective: the name of any objective, such as "max-min". It is optimised for each draw.
     sweep: values for any keys, such as {"power": ["30 dBm", "36 dBm"]}, as `nc.sweep` takes them.
-    schemes: which of `compare`'s to run beside "best". The default is all that apply.
+    schemes: which of `compare`'s to run beside "best". The default is all that apply, apart
+        from "coded_multicast".
     deadline: the time against which the outage of a delivery is counted.
     output: a folder for the draws, tables and plots. A run that was stopped resumes from it.
     scheduler: the address of a Dask scheduler. Without one, `jobs` cores of this machine work.

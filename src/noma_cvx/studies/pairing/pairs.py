@@ -16,7 +16,7 @@ from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.system import System, require_system
 from noma_cvx.objectives.results import Result
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
-from noma_cvx.studies.pairing.blocks import Blocks
+from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS, Blocks
 from noma_cvx.studies.pairing.matching import least_latest, least_total
 
 _RANDOM_PAIRINGS = 1001
@@ -107,9 +107,7 @@ def pair(
         raise InputError("orders: pairing sends each part whole, so it takes no 'rsma'. Use 'all'.")
     if orders is None and system.orders:
         warn("The declared orders are for all the users together. Pairing searches 'all' instead.")
-    orders = choose(
-        "orders", orders or "all", ("all", "joint", "paper", "regions", "sdma", "sc-sic")
-    )
+    orders = choose("orders", orders or "all", BLOCK_ORDERS)
     cell = Blocks(system, orders, Settings(None, engine, solver, tolerance, time_limit, jobs=jobs))
     times = cell.times(progress)
     for note in cell.notes:
