@@ -10,10 +10,14 @@ USERS_IN_FILE = 1_000  # pairing takes this many
 USERS = 64
 CODEWORDS = 128
 ANTENNAS = 4_096  # of one transmitter
+SPAN = 16  # the fewer of a transmitter's antennas and the users
+CONSTRAINED_ANTENNAS = 16  # where a user's constraints reach the covariances
+DIRTY_PAPER_USERS = 10  # the dual uplink has a row for each set of them
 JOINT_STEP = 12  # a step of n codewords has 2^n - 1 rows
 LISTED_ORDERS = 20_000
 SEARCHED_USERS = 16
 SEARCHED_CODEWORDS = 36
+PLACED_FILES = 200  # the program has two cones for each pair of them
 
 POINTS = 10_000
 CHECKED_DRAWS = 1_000_000

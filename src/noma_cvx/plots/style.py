@@ -26,6 +26,7 @@ SCHEME_STYLES: dict[str, dict[str, Any]] = {
     "sdma": {"color": ORANGE, "linestyle": (0, (4, 1, 1, 1)), "marker": "<"},
     "sc-sic": {"color": SKY, "linestyle": (0, (3, 2)), "marker": ">"},
     "rsma": {"color": PURPLE, "linestyle": (0, (8, 1.5)), "marker": "P"},
+    "coded_multicast": {"color": "0.25", "linestyle": (0, (1, 3)), "marker": "X"},
     "multiplexed": {"color": "0.5", "linestyle": (0, (7, 2)), "marker": "+"},
 }
 SIZE = (5.2, 3.9)  # inches

@@ -4,10 +4,10 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from noma_cvx.model.antennas import DIRTY_PAPER_USERS
 from noma_cvx.model.demands import Demand, FreeRates, Ray
 from noma_cvx.model.frozen import Complexes, Floats
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.limits import DIRTY_PAPER_USERS
 from noma_cvx.model.rate_program import Goal, RateProgram
 
 

@@ -16,10 +16,10 @@ from noma_cvx.engines.convex.room import relative_room
 from noma_cvx.engines.convex.solvers import LOCK, Shape, shared_program
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError
-from noma_cvx.model.antennas import CONSTRAINED_ANTENNAS
 from noma_cvx.model.beams import watts_of
 from noma_cvx.model.frozen import Floats, Sent
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.limits import CONSTRAINED_ANTENNAS
 
 _EXAMPLE = 'Write it like constraints=lambda p: [p["A1"] <= 0.1].'
 _REAL_PART = "A covariance is complex, so compare real parts: cp.real(cp.diag(Q)) <= 1."

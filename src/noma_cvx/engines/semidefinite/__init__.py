@@ -3,7 +3,6 @@
 from noma_cvx.engines.task import Needs
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
-from noma_cvx.model.antennas import SPAN
 
 SOLVERS = ("clarabel", "scs")  # those that have the semidefinite cone
 
@@ -18,10 +17,11 @@ def refusal(needs: Needs) -> str | None:
             f"solver: {needs.solver} has no semidefinite cone, which antennas need. "
             f"Use {' or '.join(SOLVERS)}."
         )
-    if min(max(layout.antennas), len(layout.users)) > SPAN:
+    if min(max(layout.antennas), len(layout.users)) > limits.SPAN:
         raise InputError(
-            f"users: with over {SPAN} antennas, beams are optimised for up to {SPAN} users, and "
-            f"this problem has {len(layout.users)}. Use fewer, or `evaluate` given beams."
+            f"users: with over {limits.SPAN} antennas, beams are optimised for up to "
+            f"{limits.SPAN} users, and this problem has {len(layout.users)}. Use fewer, or "
+            "`evaluate` given beams."
         )
     if not needs.listed:
         return (

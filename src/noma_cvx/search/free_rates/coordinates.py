@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from noma_cvx.model.antennas import CONSTRAINED_ANTENNAS
 from noma_cvx.model.beams import beam_gains, energy, link_gains
 from noma_cvx.model.frozen import Complexes, Floats, Sent
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.limits import CONSTRAINED_ANTENNAS
 from noma_cvx.model.rows import RowTable
 
 

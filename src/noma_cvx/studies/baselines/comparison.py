@@ -124,7 +124,7 @@ def compare(
     """
     settings = Settings(None, engine, solver, tolerance, time_limit)
     contest = Contest(system, held(orders), named(objective, split))
-    names, reasons = contest.applicable(schemes)
+    names, reasons = contest.applicable(schemes, contest.compared)
     gains = fixed_gains(system)[None]
     runs = contest.run_all(names, gains, settings, many=False)
     if has_two_user_form(system) and schemes is None:

@@ -7,10 +7,10 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.errors import InputError, choose
-from noma_cvx.model.antennas import DIRTY_PAPER_USERS
 from noma_cvx.model.beams import has_vectors
 from noma_cvx.model.demands import AlongRay
 from noma_cvx.model.frozen import Floats, Gains
+from noma_cvx.model.limits import DIRTY_PAPER_USERS
 from noma_cvx.model.orders.access import unsplit
 from noma_cvx.model.orders.catalogue import require_two_user_form
 from noma_cvx.model.orders.sets import ACCESS, Orders, as_declared, order_set
@@ -21,6 +21,7 @@ from noma_cvx.objectives.table import Objective
 from noma_cvx.proofs.converses import capacity_for
 from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import Settings
+from noma_cvx.studies.baselines.coded_multicast import CodedMulticast, require_coded_multicast
 from noma_cvx.studies.baselines.conventional import plain_noma
 from noma_cvx.studies.baselines.time_division import TimeDivision
 
@@ -33,6 +34,7 @@ SCHEMES = {
     "oma": "OMA",
     "oma_as_printed": "OMA as printed",
     **{name: name.upper() for name in ACCESS},
+    "coded_multicast": "Coded multicast",
 }
 _BEST_OF = {
     "all": "Best of all orders",
@@ -92,6 +94,8 @@ class Contest:
                 "The capacity bound applies to two users on one transmitter. "
                 "Here the orders 'joint' give the best that superposition achieves."
             )
+        elif scheme == "coded_multicast":
+            require_coded_multicast(self.plain, self.objective.demand(self.plain))
         elif scheme != "oma_as_printed":
             self._require_closed_form(scheme)
         else:
@@ -121,9 +125,15 @@ class Contest:
     def usual(self) -> set[str]:
         """The schemes that run without being asked for, wherever they apply."""
         if not has_antennas(self.system):
-            return set(SCHEMES) - (set() if has_vectors(self.system) else set(ACCESS))
+            # Those left out must stay out, or a Monte Carlo folder would not resume.
+            return set(SCHEMES) - {"coded_multicast", *(() if has_vectors(self.system) else ACCESS)}
         cached = any(user.cache for user in self.system.users.values())  # or NOMA is SC-SIC
         return {"best", "capacity", "oma", *ACCESS, *["noma", "noma_no_cache"] * cached}
+
+    @property
+    def compared(self) -> set[str]:
+        """Those that `compare` tries."""
+        return self.usual if has_antennas(self.system) else self.usual | {"coded_multicast"}
 
     def applicable(
         self, schemes: Iterable[str] | None = None, usual: set[str] | None = None
@@ -199,12 +209,15 @@ class Contest:
             if met.any():
                 value[met] = region.optimum(gains[met], demand)
             return Outcomes(value, value * budgets[0] if objective.is_delivery else None)
-        slots = TimeDivision(system, gains)
+        slots = (CodedMulticast if scheme == "coded_multicast" else TimeDivision)(system, gains)
         value = np.where(slots.meets(demand.min_rates), slots.optimum(demand), objective.worst)
         if not objective.is_delivery:
             return Outcomes(value)
         assert isinstance(demand, AlongRay)
-        shares = demand.rates(demand.raw(value)) / slots.speeds
+        rates = demand.rates(demand.raw(value))
+        if isinstance(slots, CodedMulticast):
+            return Outcomes(value, value * slots.busy(rates) * budgets[0])
+        shares = rates / slots.speeds
         if scheme == "oma_as_printed":
             # The paper adds the two users' times, μ_i / τ + μ_j / (1 - τ), and minimises that sum.
             value = np.sqrt(value[:, None] * shares @ layout.wanted.T).sum(axis=1) ** 2

@@ -1,0 +1,110 @@
+"""Narrowing the bounds on the least mean time. Only checked caches and multipliers move them."""
+
+import time
+
+import numpy as np
+
+from noma_cvx.engines.convex.solvers import routes
+from noma_cvx.model.frozen import Floats
+from noma_cvx.studies.placement.cone_program import PlacementProgram, Proposal, Rows
+from noma_cvx.studies.placement.fillings import Caches, as_caches, most_popular, tidied, uniform
+from noma_cvx.studies.placement.layers import Edge
+from noma_cvx.studies.placement.lower_bound import box_for, each_alone, proven
+from noma_cvx.studies.placement.mean_time import at_capacity
+from noma_cvx.studies.placement.setting import Setting
+
+# How a program states the capacity region, in the order of trial. With each, the most rounds, and
+# how many in a row may leave the gap as it was.
+_FORMS = {"exponential": (1, 1), "parabolas": (12, 2), "tangents": (40, 3)}
+_FLAT = 0.01  # below this SNR of the weaker user, the exponential cones lose their digits
+
+
+class Narrowing:
+    """The best `caches` so far, their mean time at 1 Hz as the `value`, and a `bound` below it."""
+
+    caches: Caches
+
+    def __init__(self, setting: Setting, tolerance: float) -> None:
+        self._setting, self._tolerance = setting, tolerance
+        self.value, self.timed_out = np.inf, False
+        self.solvers: list[str] = []  # those whose answers moved a bound
+        self.failures: dict[str, str] = {}
+        self._offer(popular := most_popular(setting))  # which is within a factor of two
+        self._offer(uniform(setting))
+        self._box = box_for(setting, self.value)
+        self.bound = max(proven(setting, self._box, each) for each in each_alone(setting, popular))
+
+    @property
+    def is_settled(self) -> bool:
+        """Whether the bounds meet the tolerance."""
+        return self.value - self.bound <= self._tolerance * self.value
+
+    def run(self, solver: str, seconds: float) -> None:
+        """The exponential cones usually settle it. If not, Newton's steps or cutting planes do."""
+        end, solvers, snrs = time.monotonic() + seconds, routes(solver), self._setting.snrs
+        if self.is_settled:
+            return
+        self._program = PlacementProgram(self._setting, self._box, self.value)
+        pairs = self._program.curved
+        self._known = Edge(snrs, np.tile(pairs, 2), np.repeat([0.0, 1.0], len(pairs)))
+        bent = len(pairs) and snrs[1] < snrs[0] * (1 - 1e-9)
+        for name in solvers:
+            forms = list(_FORMS)[-1 if name == "highs" or not bent else int(snrs[1] < _FLAT) :]
+            for form in forms:
+                self._repeat(name, form, end)
+
+    def _repeat(self, solver: str, form: str, end: float) -> None:
+        (rounds, patience), idle = _FORMS[form], 0
+        accuracy = self._tolerance / (1e4 if form == "tangents" else 100)
+        for _ in range(rounds):
+            gap, left = self.value - self.bound, end - time.monotonic()
+            self.timed_out = left <= 0
+            if self.is_settled or self.timed_out or idle == patience:
+                return
+            found = self._program.solve(solver, self._region(form), accuracy, left)
+            if not isinstance(found, Proposal):
+                if form == "tangents":  # the others have a fallback in the same solver
+                    self.failures[solver] = found
+                return
+            self._take(found, solver)
+            idle = idle + 1 if self.value - self.bound > 0.9 * gap else 0
+
+    def _region(self, form: str) -> list[Rows]:
+        program = self._program
+        if form == "exponential":
+            return [program.exactly()]
+        if not len(program.curved):
+            return []
+        if form == "parabolas":
+            return [program.near(self._edge_at(self._best_lacks)[0]), program.beyond(self._known)]
+        edge, short = self._edge_at(self._lacks)
+        self._known += edge[short > 0.1 * self._tolerance * self.value / len(short)]
+        return [program.beyond(self._known)]
+
+    def _edge_at(self, lacks: Floats) -> tuple[Edge, Floats]:
+        """Each pair's point of the edge, and the mean time that the known tangents miss there."""
+        setting, (u, v), pairs = self._setting, lacks, self._program.curved
+        n = np.maximum(u + v - setting.sizes, 0)
+        bits = np.array(np.meshgrid(n, v, indexing="ij")).reshape(2, -1)
+        edge, known = Edge.towards(setting.snrs, pairs, *bits[:, pairs]), self._known
+        times = ((u[:, None] + n) / setting.speeds[0]).ravel()
+        np.maximum.at(times, known.pairs, (known.tangents * bits[:, known.pairs]).sum(axis=0))
+        short = (edge.tangents * bits[:, pairs]).sum(axis=0) - times[pairs]
+        return edge, np.outer(*setting.chances).ravel()[pairs] * short
+
+    def _take(self, found: Proposal, solver: str) -> None:
+        setting, before = self._setting, (self.value, self.bound)
+        self.bound = max(self.bound, proven(setting, self._box, found.multipliers))
+        shares = 1 - found.lacks / np.where(setting.sizes > 0, setting.sizes, 1)
+        for tidy in tidied(setting, shares):
+            if not self.is_settled:
+                self._offer(tidy)
+        self._lacks = found.lacks
+        if (self.value, self.bound) != before and solver not in self.solvers:
+            self.solvers.append(solver)
+
+    def _offer(self, shares: Floats) -> None:
+        caches = as_caches(self._setting, shares, apart=True)
+        if (value := at_capacity(self._setting, caches)) < self.value:
+            self.caches, self.value = caches, value
+            self._lacks = self._best_lacks = (1 - shares) * self._setting.sizes
