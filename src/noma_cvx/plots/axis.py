@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axis import Axis as Ruler
-from matplotlib.ticker import FuncFormatter, NullLocator
+from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError
@@ -25,6 +25,8 @@ _NAMES: dict[str, tuple[str, units.Kind | None, str]] = {
     "power": ("Transmit power", units.POWER, "W"),
     "snr": ("Mean SNR", units.RATIO, ""),
     "snr_db": ("Mean SNR", units.DECIBELS, "dB"),
+    "antennas": ("Number of antennas", units.NUMBER, ""),
+    "transmitters.*.antennas": ("Number of antennas at transmitter {}", units.NUMBER, ""),
     "bandwidth": ("Bandwidth", units.FREQUENCY, "Hz"),
     "noise_density": ("Noise density", units.DENSITY, "W/Hz"),
     "noise_figure": ("Noise figure", units.DECIBELS, "dB"),
@@ -106,6 +108,8 @@ class Axis:
                 ruler.set_major_formatter(FuncFormatter(lambda x, _: f"{x:g}"))
             else:
                 ruler.set_minor_locator(NullLocator())
+        elif not self.unit and np.ptp(self.positions) > 1 and not (self.positions % 1).any():
+            ruler.set_major_locator(MaxNLocator("auto", steps=[1, 2, 5, 10], integer=True))
 
 
 def axis_for(keys: Sequence[str], points: Sequence[Mapping[str, Any]]) -> Axis:

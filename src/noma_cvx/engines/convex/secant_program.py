@@ -31,7 +31,7 @@ class Terms:
 
     @cached_property
     def earlier(self) -> tuple[Floats, Floats]:
-        """As `total`, but the form may lack some of the sum, as residuals make it; and that lack."""
+        """As `total`, but with residuals the form may lack some of the sum; and that lack."""
         lack = (self.signal + self.heard @ self.forms)[:, None] - self.forms
         fits = (lack >= 0).all(axis=2) & (self.forms >= self.signal[:, None]).all(axis=2)
         sizes = np.where(fits & (self.heard == 0), lack.sum(axis=2), np.inf)

@@ -13,6 +13,7 @@ from noma_cvx.model.layout import Layout
 
 _SLACK = 1e-9  # a solver reaches a boundary no more nearly
 _ROUNDING = 1e-14
+_RETREATS = (0.0, 4e-9, 2e-8, 1e-7)  # of all powers, as a solver overshoots a ceiling slightly
 
 
 class Cuts:
@@ -69,8 +70,14 @@ class Cuts:
             matrices[k, : len(own), : len(own)] = own
         return row[:count], matrices, float(weights @ self.form.rhs - spare)
 
-    def allow(self, beams: Complexes, extras: Floats) -> bool:
-        """Whether all the user's constraints hold, the linear ones on the powers too."""
+    def within(self, beams: Complexes, extras: Floats) -> Complexes | None:
+        """The beams, or slightly quieter ones, if all the user's constraints hold there."""
+        for share in _RETREATS:
+            if self._allow(quieter := beams * np.sqrt(1 - share), extras * (1 - share)):
+                return quieter
+        return None
+
+    def _allow(self, beams: Complexes, extras: Floats) -> bool:
         if not (user := self._user):
             return True
         powers, known = watts_of(beams), user.known(beams)

@@ -101,7 +101,8 @@ class SemidefiniteEngine:
             if (last := self._nearby(asked)) and (verdict := self._judge(asked, last)):
                 return verdict
             near = last.levels if last else asked.rows.estimate(full_power=True)
-            for turn, (solver, aim, claim) in enumerate(self._attempts(asked, near, Aim.MARGIN)):
+            attempts = self._attempts(asked, near, Aim.MARGIN, self._log)
+            for turn, (solver, aim, claim) in enumerate(attempts):
                 if aim is Aim.MARGIN:
                     self._last = asked, claim
                 if verdict := self._judge(asked, claim):
@@ -129,7 +130,9 @@ class SemidefiniteEngine:
             near = asked.rows.estimate(full_power=False)
             if tolerance is None and (last := self._nearby(asked)):
                 near = np.minimum(last.levels, near * 1e3)
-            for turn, (solver, aim, claim) in enumerate(self._attempts(asked, near, Aim.POWER)):
+            log = self._log if tolerance else self._log.for_proposals()
+            attempts = self._attempts(asked, near, Aim.POWER, log)
+            for turn, (solver, aim, claim) in enumerate(attempts):
                 if aim is not Aim.POWER:
                     if self._bound(asked, claim, 0.0, space.budgets) > 0:
                         return None, math.inf
@@ -160,7 +163,7 @@ class SemidefiniteEngine:
         return claim if alike and abs(self._margin(asked, claim)) < _NEAR else None
 
     def _attempts(
-        self, asked: _Question, first: Floats, aim: Aim
+        self, asked: _Question, first: Floats, aim: Aim, log: SolverLog
     ) -> Iterator[tuple[str, Aim, Claim]]:
         """Claims from each route in turn, for as long as the caller is not satisfied."""
         space, ceilings = self._space, asked.rows.rows.ceilings
@@ -188,9 +191,7 @@ class SemidefiniteEngine:
                     break
                 asking = Aim.ELASTIC  # the rows may allow no beams at all
             if time.monotonic() < self._deadline:
-                self._log.failures.setdefault(
-                    solver, reason or "its answer did not pass the recheck"
-                )
+                log.failures.setdefault(solver, reason or "its answer did not pass the recheck")
 
     def _judge(self, asked: _Question, claim: Claim) -> Verdict | None:
         margin = self._margin(asked, claim)
@@ -221,9 +222,9 @@ class SemidefiniteEngine:
         order, decoders = space.table.orders[asked.order], asked.rows.decoders
         whole = claim.frames.factors(claim.variables, ranks.NOISE)
         for factors in ranks.candidates(span, whole, decoders, constrained=space.constrained):
-            beams = ranks.on_antennas(span, factors, space.budgets)
-            if achieves(
+            beams = space.cuts.within(ranks.on_antennas(span, factors, space.budgets), claim.extras)
+            if beams is not None and achieves(
                 order, space.layout, span.gains, space.budgets, beams, asked.rates
-            ) and space.cuts.allow(beams, claim.extras):
+            ):
                 return beams
         return None

@@ -49,6 +49,25 @@ class _BeamRun(Run):
         super().__init__(owner, task, seconds)
         self._space, self._context = owner.space, owner.context
 
+    def answer(self) -> Answer:
+        bound = super().answer().bound
+        if self._best.order and self._program.goal == Goal.SUM and not self._space.cuts.extras:
+            self._try_lone_beams(self._space.table.orders.index(self._best.order))
+        return replace(self._best, bound=max(bound, self._best.value))
+
+    def _try_lone_beams(self, order: int) -> None:
+        """All the power to one user. A sum is so flat there that a local search stops short."""
+        span, budgets = self._space.span(self._gains), self._space.budgets
+        decoders = self._space.rows(order, self._gains, np.ones(len(span.layout.parts))).decoders
+        for codeword, sender in enumerate(span.layout.senders):
+            factors = np.zeros((*span.inside.shape, 1), complex)
+            user = (span.links[:, sender] * decoders[:, codeword]).argmax()
+            factors[codeword, :, 0] = span.units[codeword, user] * np.sqrt(budgets[sender])
+            if found := self._carried(
+                order, ranks.on_antennas(span, factors, budgets), np.zeros(0)
+            ):
+                self._keep(order, found, np.zeros(0))
+
     def _try(self, node: Node, relaxed: Relaxed) -> None:
         """The rates that the node's beams really carry, and a local search from promising ones."""
         if relaxed.beams is None or relaxed.rates is None or relaxed.extras is None:
@@ -115,10 +134,12 @@ class _BeamRun(Run):
         found = self._carried(order, beams, extras)
         return (found, extras) if found else None
 
-    def _carried(self, order: int, beams: Complexes, extras: Floats) -> Answer | None:
+    def _carried(self, order: int, given: Complexes, extras: Floats) -> Answer | None:
         """The best rates at these beams, rechecked. None if they miss a floor or a constraint."""
         space, program, table = self._space, self._program, self._space.table
         layout, rows = space.layout, table.rows_of[order]
+        if (beams := space.cuts.within(given, extras)) is None:
+            return None
         heard, watts = per_watt(layout, self._gains, beams)
         caps = capacity(table.sinrs(layout.links, heard[None], watts[None]))[rows]
         if not np.isfinite(caps).all():
@@ -135,7 +156,6 @@ class _BeamRun(Run):
             np.all(sums[program.floors] >= program.least[program.floors])
             and np.all(np.abs(program.ties @ rates) <= 1e-11 * ties)
             and achieves(table.orders[order], layout, heard, space.budgets, watts, rates)
-            and space.cuts.allow(beams, extras)
         )
         merit = program.merit(rates, float(watts_of(beams).sum()))
         if not (holds and math.isfinite(merit)):

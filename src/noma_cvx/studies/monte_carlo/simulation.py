@@ -13,6 +13,7 @@ from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.studies.baselines.schemes import SCHEMES
 from noma_cvx.studies.monte_carlo.statistics import NO_INTERVAL, Interval
+from noma_cvx.studies.sweeps.grid import where
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,7 +131,7 @@ class Simulation(Record):
 
         chosen = self.sweep[whole_number("point", point, 0, len(self.sweep) - 1)]
         ax = axes_or_new(ax)
-        ax.set_title(as_text(", ".join(f"{k} = {v}" for k, v in chosen.at.items())), fontsize=9)
+        ax.set_title(as_text(where(chosen.at)), fontsize=9)
         curves = [
             Curve(self._label(n), unmarked(n), s.cdf, CDF_LEVELS) for n, s in chosen.schemes.items()
         ]
@@ -207,8 +208,8 @@ class Simulation(Record):
     def _tables(self) -> list[Table]:
         objective, tables = OBJECTIVES[self.objective], []
         for point in self.sweep:
-            where = "".join(f", {key} = {value}" for key, value in point.at.items())
-            title = f"{objective.heading}, {self.draws:,} draws{where}"
+            at = f", {where(point.at)}" * bool(point.at)
+            title = f"{objective.heading}, {self.draws:,} draws{at}"
             for columns in self._columns(point):
                 rows = [
                     (self._label(name), *(show(s) for show in columns.values()))

@@ -111,7 +111,8 @@ def _bare(value: Any) -> Any:
 
 def where(at: Mapping[str, Any]) -> str:
     """A point, for a message."""
-    return ", ".join(f"{key} = {brief(value)}" for key, value in at.items())
+    texts = (f"{v:.15g}" if isinstance(v, float) else brief(v) for v in at.values())
+    return ", ".join(f"{key} = {text}" for key, text in zip(at, texts, strict=True))
 
 
 def systems_on(system: System, grid: Grid) -> list[System]:
