@@ -3,8 +3,10 @@
 import csv
 import math
 from pathlib import Path
+from typing import NamedTuple
 
 import cvxpy as cp
+import numpy as np
 import pytest
 from hypothesis import strategies as st
 from scipy.special import exp1
@@ -104,3 +106,70 @@ def within(result, key, expected):
     """Whether a simulated figure is within twice its 95% interval, or four deviations."""
     (low, high), middle = result.intervals[key], result.simulated[key]
     return 2 * low - middle <= expected <= 2 * high - middle
+
+
+def steering(angle, gain=1.0):
+    """Four antennas, as Mao, Clerckx and Li place them."""
+    return gain * np.exp(1j * angle * np.arange(4))
+
+
+def miso(power, vectors, caches=None, noise=1, **keys):
+    """One transmitter with antennas. User i wants A, j wants B, and so on, each of size one."""
+    files = "ABCDEFGH"[: len(vectors)]
+    users = {
+        user: {"wants": file, "h": np.array(h, complex), "noise": noise}
+        for user, file, h in zip("ijklmnop", files, vectors, strict=False)
+    }
+    for user, cache in zip(users.values(), caches or (), strict=False):
+        user["cache"] = dict(zip(files, cache, strict=True))
+    return nc.System(
+        power=power, antennas=len(vectors[0]), files=dict.fromkeys(files, 1), users=users, **keys
+    )
+
+
+def rayleigh_vectors(seed, *shape):
+    random = np.random.default_rng(seed)
+    return (random.normal(size=shape) + 1j * random.normal(size=shape)) / math.sqrt(2)
+
+
+def heard(h, beam):
+    """The power that y = hᴴx takes from a codeword's columns."""
+    return float(np.sum(np.abs(np.conj(h) @ beam) ** 2))
+
+
+class BeamCase(NamedTuple):
+    """The times under `sdma`, `all` and capacity; the rates under `rsma`; the time with caches."""
+
+    power: float
+    vectors: tuple
+    sdma: float
+    best: float
+    capacity: float
+    max_min: float
+    sum_rate: float
+    cached: float | None = None
+
+    @property
+    def system(self):
+        return miso(self.power, self.vectors)
+
+
+DEFAULT_CACHES = ((0.2, 0.8), (0.8, 0.2))
+BEAM_CASES = (
+    BeamCase(
+        *(100, (steering(0), steering(math.pi / 9))),
+        *(0.20266773, 0.20266773, 0.15891636, 5.84323, 11.68647, 0.10616788),
+    ),
+    BeamCase(
+        *(100, (steering(0), steering(2 * math.pi / 9, 0.3))),
+        *(0.24257906, 0.23248320, 0.20092705, 4.83573, 10.25470, 0.15736827),
+    ),
+    BeamCase(
+        *(50, ((1 + 1j, 0.5), (0.4 + 0.3j, 0.2 - 0.1j))),
+        *(0.90134821, 0.32365427, 0.32365427, 3.08971, 6.82655, 0.21494480),
+    ),
+    BeamCase(
+        *(100, ((1, 0.5j), (0.3 - 0.4j, 0.8), (0.5, 0.4 + 0.2j))),
+        *(0.74898186, 0.34098254, 0.30714225, 2.9327, 9.1442),
+    ),
+)
