@@ -79,7 +79,10 @@ def wmmse(h, power, objective):
             cp.Maximize(cp.sum(rates) if objective == "sum-rate" else cp.min(rates)),
             [cp.sum(shares) <= cp.hstack(nats[:users]), cp.sum_squares(w) <= power],
         )
-        problem.solve(solver="CLARABEL")
+        try:
+            problem.solve(solver="CLARABEL")
+        except cp.SolverError:
+            problem.solve(solver="SCS", eps=1e-8)
         beams, gain, value = w.value, problem.value - value, problem.value
         if gain < 1e-5 * value:
             break

@@ -95,6 +95,10 @@ def test_the_stated_limits_are_the_real_ones():
         f"A joint step | {limits.JOINT_STEP} codewords",
         f"constraints | {limits.LISTED_ORDERS:,} ",
         f"pairing | {limits.USERS_IN_FILE:,} ",
+        f"transmitter | {limits.ANTENNAS:,} ",
+        f"over {limits.SPAN} antennas | {limits.SPAN} ",
+        f"covariances | {limits.CONSTRAINED_ANTENNAS} ",
+        f"capacity | {limits.DIRTY_PAPER_USERS} ",
         f"`place` | {limits.PLACED_FILES} ",
     ):
         assert phrase in text
