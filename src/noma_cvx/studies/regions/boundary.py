@@ -103,6 +103,9 @@ class Boundary(Record):
             raise InputError('ax: three rates need projection="3d", and two need plain axes.')
         drawn = [each for each in (self, *self.overlays) if each.points]
         schemes = [_BASELINES.get(region.name.partition(",")[0]) for region in drawn]
+        for k, region in enumerate(drawn):
+            if region is not self and region.name in ACCESS:
+                schemes[k] = region.name  # as in every other picture
         kept = [unmarked(scheme)["color"] for scheme in schemes if scheme]
         for region, scheme in zip(drawn, schemes, strict=True):
             title = (region is self and label) or _SET_TITLES.get(region.name, region.name)
