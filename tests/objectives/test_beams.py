@@ -264,3 +264,9 @@ def test_one_beam_serves_three_users_although_the_solver_returns_two():
 def test_what_is_written_for_one_antenna_is_refused(call, words):
     with pytest.raises(nc.InputError, match=words):
         call(BEAM_CASES[0].system)
+
+
+def test_rate_splitting_with_a_residual_is_proven():
+    perfect = miso(100, rayleigh_vectors(4, 2, 2))
+    rate = optimal(nc.max_min_rate(perfect.replace(sic_residual=0.01), "rsma", tolerance=1e-4))
+    assert nc.max_min_rate(perfect, "sdma").value < rate < nc.max_min_rate(perfect, "rsma").value

@@ -212,7 +212,7 @@ class Relaxation:
         else:
             cost[: len(prices)] = prices
         cost[len(prices) : width - 1] = 1.0
-        height = 3 * (rows + forms) + own + width - count + shares
+        height = 4 * rows + 3 * forms + own + width - count + shares
         height += len(box.program.least) + len(self._budgets)
         height += len(self._user.rhs) + plain if self._user else 0
         cones_of = (_CONE,) * (2 * rows + forms) + (form.cones if form else ())

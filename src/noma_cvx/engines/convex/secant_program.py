@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from noma_cvx.model.frozen import Complexes, Floats, Gains
+from noma_cvx.model.frozen import Complexes, Floats, Gains, Ints
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.shannon import LN2, threshold
 
@@ -85,22 +85,37 @@ class Box:
         )
 
     @cached_property
+    def _chains(self) -> tuple[Ints, Floats, Floats]:
+        """Rows in which an earlier step's term L cancels, each with a plane and its offset.
+
+        What is left is log(1 + x / (1 + L)), for the lack x. McCormick's two planes lie above it.
+        """
+        terms, (earlier, lack) = self.terms, self.terms.earlier
+        lack = lack @ self._x
+        most, least = (1 / (1 + earlier @ end[:, None]) for end in (self.low, self._high))
+        top = np.minimum(lack.sum(axis=1), terms.heard @ self._high)[:, None] * (1 + SAFE)
+        near, fall = top * least, top * most * least  # the logarithm's tangent is taken at `near`
+        plane = (least * lack - fall * (earlier @ terms.forms @ self._x)) / (1 + near)
+        offset = np.log1p(near) + (fall * (earlier @ self._high[:, None]) - near) / (1 + near)
+        kept = np.flatnonzero(np.append(earlier.any(axis=1), lack.any(axis=1)))
+        planes, offsets = np.vstack([most * lack, plane]), np.append(0 * top, offset + SAFE * near)
+        return kept % len(lack), planes[kept], offsets[kept]
+
+    @cached_property
     def _rows(self) -> tuple[Floats, Floats]:
-        """The secants come first."""
+        """The secants come first, and the chains after the box's two sides."""
         terms, program, low, width = self.terms, self.program, self.low, self._high - self.low
         forms, signal, need = terms.forms @ self._x, terms.signal @ self._x, terms.load @ self._r
         chords = np.where(width > 0, np.log1p(width / (1 + low)) / width, 1 / (1 + low))
         alone = program.sums * (np.count_nonzero(program.sums, axis=1) == 1)[:, None]
         floors = np.where(alone > 0, program.least[:, None] / alone, 0.0).max(axis=0, initial=0.0)
-        sinrs, (earlier, lack) = threshold(terms.load @ floors / LN2), terms.earlier
-        # An earlier step's term cancels, but for the lack: log(1 + L + x) ≤ t + x / (1 + L).
-        chain = (earlier - terms.heard) @ self._t + lack @ self._x / (1 + earlier @ low)[:, None]
-        chained = earlier.any(axis=1)
+        sinrs, (chained, planes, offsets) = threshold(terms.load @ floors / LN2), self._chains
+        chains = ((terms.earlier[0] - terms.heard) @ self._t - need)[chained] + planes
         rows = [
             (self._t - chords[:, None] * forms, np.log1p(low) - chords * low),
             (forms, low),
             (-forms, -self._high),
-            ((chain - need)[chained], np.zeros(chained.sum())),
+            (chains, -offsets),
             (signal - sinrs[:, None] * (terms.heard @ forms), sinrs),  # exact, for single floors
             (signal / self._quiet[:, None] - need, 0 * sinrs),  # a cone loses this at a low SNR
             (terms.limits @ self._x, terms.offsets),
@@ -146,6 +161,19 @@ class Box:
         gaps = np.maximum(np.log1p(levels) - self._t @ point, 0)
         quiet = -duals[len(self._sizes) :][: 3 * len(lack) : 3] * lack
         blame = np.maximum(duals[:count], 0) / self._sizes[:count] * gaps + quiet @ terms.heard
+        blame += self._chains_blame(point, levels, duals)
         blame += 1e-4 * np.minimum(lack @ terms.heard, gaps)  # where the duals name no culprit
         rates[self._r.sum(axis=1) * 1e-8 > rates] = 0.0
         return Relaxed(bound, rates, levels, blame, float(lack.max()) / LN2)
+
+    def _chains_blame(self, point: Floats, levels: Floats, duals: Floats) -> Floats:
+        """What a plane allows too much is shared between its two forms, by their widths."""
+        rows, planes, offsets = self._chains
+        earlier, lack = (each[rows] for each in self.terms.earlier)
+        loose = planes @ point + offsets - np.log1p(lack @ self._x @ point / (1 + earlier @ levels))
+        at = 3 * len(levels) + np.arange(len(rows))
+        owed = np.maximum(duals[at], 0) / self._sizes[at] * np.maximum(loose, 0)
+        widths = (earlier + self.terms.heard[rows]) * np.log1p(
+            (self._high - self.low) / (1 + self.low)
+        )
+        return owed / np.maximum(widths.sum(axis=1), 1e-300) @ widths
