@@ -30,6 +30,9 @@ _OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "scs": {"eps_abs": 1e-11, "eps_rel": 1e-11, "max_iters": 10_000},
 }
 _TIME_LIMITS = {"clarabel": "time_limit", "highs": "time_limit", "scs": "time_limit_secs"}
+# With parameters and cones, CVXPY's compilation takes memory for each entry times each column. Past
+# this many it is cheaper to compile every time with constants, which also drops the zeros.
+_MOST_DPP = 1_000_000
 _PACKAGES = {"highs": "highspy"}
 
 # CVXPY keeps answers in its objects and numbers them from a global counter.
@@ -91,6 +94,7 @@ class Program:
         self._conic = sum(len(cone.centre) for cone in shape.cones)
         ends = np.cumsum([0, *(order**2 for order in shape.blocks)]).tolist()
         rows, columns = shape.rows + self._conic, ends[-1] + shape.signed + shape.free
+        self._large = bool(shape.cones or shape.blocks) and rows * columns**2 > _MOST_DPP
         self._point, self._cost = cp.Variable(columns), cp.Parameter(columns)
         self._matrix, self._rhs = cp.Parameter((rows, columns)), cp.Parameter(rows)
         slacks = self._matrix @ self._point - self._rhs
@@ -117,7 +121,7 @@ class Program:
         padded[used], padded_rhs[used] = matrix, rhs
         for parameter, value in (self._matrix, padded), (self._rhs, padded_rhs), (self._cost, cost):
             parameter.save_value(value)  # the setter's checks take a tenth of a solve
-        options = dict(_OPTIONS[self._solver])
+        options = dict(_OPTIONS[self._solver], ignore_dpp=self._large)
         if self._solver in _TIME_LIMITS and seconds < np.inf:
             options[_TIME_LIMITS[self._solver]] = seconds
         # SCS loses a signal that comes while it sets up or ends. In a long solve that is rare.
