@@ -199,9 +199,18 @@ def test_ways_to_give_a_cache_size(room):
     assert nc.System.from_dict(system.to_dict()) == system
 
 
-def test_a_cache_size_that_lacks_its_unit_draws_a_warning():
-    with pytest.warns(nc.NomaWarning, match='"2 files" or "2 GB"'):
-        nc.place(library(size="1 GB"))
+@pytest.mark.parametrize(("room", "meant"), [(2, '"2 files" or "2 GB"'), (0.4, '"40%" or')])
+def test_a_cache_size_that_lacks_its_unit_draws_a_warning(room, meant):
+    with pytest.warns(nc.NomaWarning, match=meant):
+        nc.place(library(room=room, size="1 GB"))
+
+
+def test_a_zipf_exponent_that_nobody_follows_draws_a_warning():
+    system = library(2, 0.8, 1).replace({"users.i.popularity": [0.5, 0.5]})
+    nc.place(system)
+    with pytest.warns(nc.NomaWarning, match="library.zipf: it has no effect"):
+        result = nc.place(system.replace({"users.j.popularity": [0.5, 0.5]}))
+    assert result.value == close(0.057866135, 2e-7)
 
 
 def test_an_mds_code_lengthens_every_file():
@@ -287,6 +296,15 @@ def test_the_picture_shows_who_holds_what(tmp_path):
     assert heights == close([0.5, 0.5, 1.0])
     assert ax.get_legend().get_texts()[2].get_text() == "Both"
     nc.save(ax, tmp_path / "caches.png", columns=1)
+
+
+def test_the_legend_stays_clear_of_long_names():
+    user = {"alpha": 1, "cache_size": 1, "popularity": [0.5, 0.3, 0.2]}
+    files = {f"{k} the name of a long film": 1 for k in range(3)}
+    ax = nc.place(nc.System(power=1, files=files, users={"i": user, "j": user})).plot()
+    ax.figure.draw_without_rendering()
+    lowest = min(name.get_window_extent().y0 for name in ax.get_xticklabels())
+    assert ax.get_legend().get_window_extent().y1 <= lowest
 
 
 def test_a_channel_that_only_python_can_describe_is_still_saved(tmp_path):
