@@ -9,6 +9,7 @@ import sys
 import warnings
 from functools import partial
 
+import numpy as np
 from speed import DEFAULT, in_turn, missed, report
 from textbook import textbook
 
@@ -22,8 +23,8 @@ CASES = (
     (0.0, "40%", (1e-3, 1e-2)),
     (1.2, "10%", (1e-2, 1e-2)),
     (0.3, "50%", (0.1, 1.0)),
+    (0.8, "20%", (0.1, 1e3)),  # the weaker user at -24 dB
 )
-FAINT = ((0.8, "20%", (0.1, 1e3)),)  # the weaker user at -24 dB, where it takes several programs
 
 
 def library(files, zipf, room, alphas):
@@ -36,16 +37,50 @@ def library(files, zipf, room, alphas):
     )
 
 
-def measure(files, cases, target, repeats=3):
+def measure(files, cases, target, repeats=3, engine="auto"):
     for zipf, room, alphas in cases:
-        place = partial(nc.place, library(files, zipf, room, alphas))
+        place = partial(nc.place, library(files, zipf, room, alphas), engine=engine)
         result, (taken, yardstick) = place(), in_turn([place, partial(textbook, DEFAULT)], repeats)
         gap, aim = 1 - result.bounds[0] / result.value, f" (target {target})" * bool(target)
         report(
-            f"{files} files, Zipf {zipf}, caches of {room}, alphas {alphas[0]:g} and {alphas[1]:g}",
+            f"{files} files, Zipf {zipf}, caches of {room}, alphas {alphas[0]:g} and {alphas[1]:g}"
+            + ", CVXPY" * (engine == "cvxpy"),
             taken,
             f"{taken / yardstick:.1f} textbook solves{aim}, gap {gap:.0e}",
             result.status == "optimal" and (target is None or taken <= target * yardstick),
+        )
+
+
+def random_library(seed):
+    """Of 100 files. A third have unequal sizes, and in half the users' tastes differ."""
+    random = np.random.default_rng(seed)
+    sizes = 10 ** random.uniform(-1, 1, 100) if seed % 3 == 0 else np.ones(100)
+    first = np.arange(1.0, 101) ** -random.uniform(0, 1.2)
+    tastes = first, first if seed % 2 else random.permutation(first)
+    room = sizes.sum() * random.uniform(0.05, 0.9)
+    users = {
+        user: {"cache_size": room, "popularity": taste, "snr": f"{random.uniform(0, 45)} dB"}
+        for user, taste in zip("ij", tastes, strict=True)
+    }
+    return nc.System(power=1, files={f"F{k}": x for k, x in enumerate(sizes)}, users=users)
+
+
+def measure_random(count=30):
+    results = []
+
+    def place(seed):
+        results.append(nc.place(random_library(seed)))
+
+    *times, yardstick = in_turn(
+        [*(partial(place, seed) for seed in range(count)), partial(textbook, DEFAULT)], 2
+    )
+    optimal = all(result.status == "optimal" for result in results)
+    for name, taken in (("median", np.median(times)), ("slowest", max(times))):
+        report(
+            f"100 files, the {name} of {count} random libraries",
+            taken,
+            f"{taken / yardstick:.1f} textbook solves (target {TARGET})",
+            optimal and taken <= TARGET * yardstick,
         )
 
 
@@ -62,6 +97,7 @@ if __name__ == "__main__":
         measure(PLACED_FILES, CASES[:1], None, 1)
     else:
         measure(100, CASES, TARGET)
-        measure(100, FAINT, None)
+        measure_random()
+        measure(100, CASES[:1], None, engine="cvxpy")
     memory()
     sys.exit(bool(missed))

@@ -13,8 +13,9 @@ from scipy.optimize import brentq
 import noma_cvx as nc
 from noma_cvx.model import limits
 from noma_cvx.studies.placement import narrowing
-from noma_cvx.studies.placement.cone_program import PlacementProgram, Proposal
+from noma_cvx.studies.placement.cone_program import PlacementProgram
 from noma_cvx.studies.placement.lower_bound import Multipliers, box_for, proven
+from noma_cvx.studies.placement.scaling import Proposal, Scaling
 from noma_cvx.studies.placement.setting import setting_of
 
 PROBLEM = ROOT / "problems/placement.toml"
@@ -111,6 +112,32 @@ def test_every_solver(solver):
     assert result.solver.startswith(solver)
 
 
+@pytest.mark.parametrize(("files", "zipf", "room", "alphas", "best", "_"), KNOWN[1::2])
+def test_the_interior_point_method_alone(monkeypatch, files, zipf, room, alphas, best, _):
+    monkeypatch.setattr(narrowing, "_FEW", 0)
+    result = nc.place(library(files, zipf, room, alphas))
+    assert (result.status, result.solver) == ("optimal", "interior-point")
+    assert list(result.bounds) == close([best] * 2, 2e-7)
+
+
+@pytest.mark.parametrize("option", [{}, {"engine": "cvxpy"}, {"solver": "clarabel"}])
+def test_cvxpy_takes_a_large_library_on_request(monkeypatch, option):
+    monkeypatch.setattr(narrowing, "_FEW", 4)
+    result = nc.place(library(), **option)
+    assert result.solver == ("clarabel" if option else "interior-point")
+    assert result.value == close(0.065781314, 2e-7)
+
+
+def test_cvxpy_takes_over_where_the_interior_point_method_breaks_down(monkeypatch):
+    def fail(*_):
+        raise np.linalg.LinAlgError
+
+    monkeypatch.setattr(narrowing, "_FEW", 0)
+    monkeypatch.setattr("scipy.linalg.cho_factor", fail)
+    result = nc.place(library())
+    assert result.solver == "clarabel" and result.value == close(0.065781314, 2e-7)
+
+
 def test_the_ordinary_verbs_give_the_same_mean(placed):
     def solve(*files):
         return nc.min_delivery_time(placed.system(*files, multiplexed=True))
@@ -148,7 +175,9 @@ def test_no_random_placement_beats_it(placed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_any_channels_sizes_and_tastes(seed):
+@pytest.mark.parametrize("few", [0, 30])
+def test_any_channels_sizes_and_tastes(monkeypatch, seed, few):
+    monkeypatch.setattr(narrowing, "_FEW", few)
     random = np.random.default_rng(seed)
     count = int(random.integers(1, 7))
     sizes = 10 ** (random.uniform(-1, 1, count) * random.choice([0, 1, 4]))
@@ -223,7 +252,7 @@ def test_an_mds_code_lengthens_every_file():
 def test_no_multipliers_prove_too_much():
     setting, random = setting_of(library()), np.random.default_rng(0)
     box = box_for(setting, 0.071015646)
-    program = PlacementProgram(setting, box, 0.07)
+    program = PlacementProgram(Scaling(setting, box, 0.07))
     good = program.solve("clarabel", [program.exactly()], 1e-9, 60).multipliers
     for spread in np.geomspace(1e-6, 10, 200):
         times, prices = (x * random.normal(1, spread, x.shape) for x in (good.times, good.prices))

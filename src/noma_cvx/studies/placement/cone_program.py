@@ -2,20 +2,17 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import cvxpy as cp
 import numpy as np
-from scipy import sparse
 
 from noma_cvx.engines.convex.interrupts import Interruptible, caused_by_interrupt
 from noma_cvx.engines.convex.solvers import LOCK
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.shannon import LN2
 from noma_cvx.studies.placement.layers import Edge
-from noma_cvx.studies.placement.lower_bound import Box, Multipliers, still_to_drop
-from noma_cvx.studies.placement.setting import Setting
+from noma_cvx.studies.placement.scaling import Affine, Proposal, Scaling
 
 _TOLERANCES = {
     "clarabel": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),
@@ -39,40 +36,16 @@ class Rows(NamedTuple):
     prices: Callable[[], Any]  # two rows: of n[f], and of v[g]
 
 
-@dataclass(frozen=True, eq=False)
-class Proposal:
-    """What a solver claims."""
-
-    lacks: Floats  # users by files, in bits
-    multipliers: Multipliers
-
-
 class PlacementProgram:
-    """Every lack runs from 0 to 1 across the box, and the mean time is counted in `unit`.
+    """`curved` are the pairs of different files that can take any time.
 
-    `curved` are the pairs of different files that can take any time. Their capacity region is left
-    to the rows that `solve` is given.
+    Their capacity region is left to the rows that `solve` is given.
     """
 
-    def __init__(self, setting: Setting, box: Box, unit: float) -> None:
-        count = len(setting.files)
-        self._setting, self._unit = setting, unit / count  # so that a file's duals are near one
-        low, high = (
-            np.vstack([end, np.maximum(end.sum(axis=0) - setting.sizes, 0)])
-            for end in (box.low, box.high)
-        )
-        self._low, self._width, self._to_drop = low, high - low, still_to_drop(setting, box)
-        first, second = np.indices((count, count)).reshape(2, -1)
-        self._same = first == second
-        # Where each pair's u[f], v[g], n[f] and n[g] stand among the lacks.
-        self._u, self._v = first, count + second
-        self._top, self._heard = 2 * count + first, 2 * count + second
-        strong = (high[0, first] + high[2, second]) / setting.speeds[0]
-        self._longest = strong + high[1, second] / setting.speeds[1]
-        self._weights = np.outer(*setting.chances).ravel() * self._longest / self._unit
-        self._pairs = np.flatnonzero(self._weights > 0)
-        self.curved = self._pairs[~self._same[self._pairs]]
-        self._lacks, self._times = cp.Variable(3 * count), cp.Variable(len(self._pairs))
+    def __init__(self, scaling: Scaling) -> None:
+        self._scaling, self._setting, self._pairs = scaling, scaling.setting, scaling.pairs
+        self.curved = self._pairs[~scaling.same[self._pairs]]
+        self._lacks, self._times = cp.Variable(scaling.size), cp.Variable(len(self._pairs))
 
     def exactly(self) -> Rows:
         """α_i 2^((n + v) / T) + (α_j − α_i) 2^(v / T) ≤ P + α_j, with each term a share of one."""
@@ -109,30 +82,25 @@ class PlacementProgram:
         self, solver: str, region: list[Rows], accuracy: float, seconds: float
     ) -> Proposal | str:
         """A failure comes back as its description."""
-        pairs, lacks, count = self._pairs, self._lacks, len(self._setting.files)
+        scaling, pairs, lacks = self._scaling, self._pairs, self._lacks
         strong, weak = 1 / self._setting.speeds
-        alone = self._times >= self._bits(
-            pairs, (self._u, strong), (self._heard, strong * ~self._same[pairs])
-        )
-        if len(shared := pairs[self._same[pairs]]):
+        alone, rooms = self._times >= self._of(scaling.alone()), self._of(scaling.rooms()) >= 0
+        if len(shared := pairs[scaling.same[pairs]]):
             region = [*region, self._linear(shared, np.array([[0.0], [weak]]))]
-        rooms, spans = self._rooms()
         given = [constraint for rows in region for constraint in rows.constraints]
+        overlaps = [self._of(rows) >= 0 for rows in [scaling.overlaps()] if len(rows[1])]
         problem = Interruptible(
-            cp.Minimize(self._weights[pairs] @ self._times),
-            [alone, *given, rooms, *self._overlaps(), lacks >= 0, lacks <= 1],
+            cp.Minimize(scaling.weights @ self._times),
+            [alone, *given, rooms, *overlaps, lacks >= 0, lacks <= 1],
         )
         if failure := _run(problem, solver, accuracy, seconds):
             return failure
-        duals = np.zeros((3, count * count))
+        duals = np.zeros((3, len(scaling.same)))
         duals[0, pairs] = alone.dual_value * strong
         for rows in region:
             np.add.at(duals[1:].T, rows.pairs, rows.prices().T)
-        bits = (self._low + self._width * np.clip(lacks.value, 0, 1).reshape(3, count))[:2]
-        prices = rooms.dual_value * self._unit / spans
-        if not all(np.isfinite(each).all() for each in (bits, duals, prices)):
-            return "a solution that is not finite"
-        return Proposal(bits, Multipliers(duals.reshape(3, count, count), prices))
+        found = scaling.proposal(lacks.value, duals, rooms.dual_value)
+        return found or "a solution that is not finite"
 
     def _linear(self, pairs: Ints, factors: Floats) -> Rows:
         row = self._time(pairs) >= self._layers(pairs, *factors)
@@ -142,35 +110,10 @@ class PlacementProgram:
         return self._times[np.searchsorted(self._pairs, pairs)]
 
     def _layers(self, pairs: Ints, top: Floats | float, bottom: Floats | float) -> Any:
-        return self._bits(pairs, (self._top, top), (self._v, bottom))
+        return self._of(self._scaling.layers(pairs, top, bottom))
 
-    def _bits(self, pairs: Ints, *terms: tuple[Ints, Floats | float]) -> Any:
-        """For each pair, a sum of lacks times factors, in units of the pair's longest time."""
-        shape, rows = (len(pairs), self._low.size), np.arange(len(pairs))
-        matrix = sum(
-            sparse.csr_array((factor / self._longest[pairs], (rows, places[pairs])), shape)
-            for places, factor in terms
-        )
-        scaled = matrix @ sparse.diags_array(self._width.ravel())
-        return scaled @ self._lacks + matrix @ self._low.ravel()
-
-    def _rooms(self) -> tuple[Any, Floats]:
-        """Each user lacks what its cache has no room for. And the size of each row."""
-        widths = self._width[:2]
-        spans = np.where(widths.any(axis=1), widths.max(axis=1), 1.0)
-        matrix = np.eye(2, 3).repeat(widths.shape[1], axis=1) * self._width.ravel() / spans[:, None]
-        return matrix @ self._lacks >= np.where(self._to_drop > 0, self._to_drop / spans, -1), spans
-
-    def _overlaps(self) -> list[Any]:
-        """n ≥ u + v − size."""
-        low, width, count = self._low, self._width, len(self._setting.files)
-        if not len(files := np.flatnonzero(width[2])):
-            return []
-        spans = width.max(axis=0)[files]
-        u, v, n = (
-            cp.multiply(width[k, files] / spans, self._lacks[k * count + files]) for k in range(3)
-        )
-        return [n - u - v >= np.minimum(low[0] + low[1] - self._setting.sizes, 0)[files] / spans]
+    def _of(self, rows: Affine) -> Any:
+        return rows[0] @ self._lacks + rows[1]
 
 
 def _run(problem: Interruptible, solver: str, accuracy: float, seconds: float) -> str | None:

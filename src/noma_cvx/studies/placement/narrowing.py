@@ -5,18 +5,23 @@ import time
 import numpy as np
 
 from noma_cvx.engines.convex.solvers import routes
+from noma_cvx.model.blas import one_thread
 from noma_cvx.model.frozen import Floats
-from noma_cvx.studies.placement.cone_program import PlacementProgram, Proposal, Rows
+from noma_cvx.search.settings import SOLVERS, Settings
+from noma_cvx.studies.placement.cone_program import PlacementProgram, Rows
 from noma_cvx.studies.placement.fillings import Caches, as_caches, most_popular, tidied, uniform
+from noma_cvx.studies.placement.interior import interior_points
 from noma_cvx.studies.placement.layers import Edge
 from noma_cvx.studies.placement.lower_bound import box_for, each_alone, proven
 from noma_cvx.studies.placement.mean_time import at_capacity
+from noma_cvx.studies.placement.scaling import Proposal, Scaling
 from noma_cvx.studies.placement.setting import Setting
 
 # How a program states the capacity region, in the order of trial. With each, the most rounds, and
 # how many in a row may leave the gap as it was.
 _FORMS = {"exponential": (1, 1), "parabolas": (12, 2), "tangents": (40, 3)}
 _FLAT = 0.01  # below this SNR of the weaker user, the exponential cones lose their digits
+_FEW = 30  # files; with more, a cone for each pair is slow, and often stalls
 
 
 class Narrowing:
@@ -39,12 +44,19 @@ class Narrowing:
         """Whether the bounds meet the tolerance."""
         return self.value - self.bound <= self._tolerance * self.value
 
-    def run(self, solver: str, seconds: float) -> None:
-        """The exponential cones usually settle it. If not, Newton's steps or cutting planes do."""
-        end, solvers, snrs = time.monotonic() + seconds, routes(solver), self._setting.snrs
+    def run(self, settings: Settings) -> None:
+        """The exponential cones usually settle it. If not, Newton's steps or cutting planes do.
+
+        Unless CVXPY was asked for, a large library first tries the interior-point method.
+        """
+        end, snrs = time.monotonic() + settings.time_limit, self._setting.snrs
+        solvers = routes(settings.solver or SOLVERS[0])
         if self.is_settled:
             return
-        self._program = PlacementProgram(self._setting, self._box, self.value)
+        scaling = Scaling(self._setting, self._box, self.value)
+        if len(self._setting.files) > _FEW and not settings.solver and settings.engine != "cvxpy":
+            self._follow_path(scaling, end)
+        self._program = PlacementProgram(scaling)
         pairs = self._program.curved
         self._known = Edge(snrs, np.tile(pairs, 2), np.repeat([0.0, 1.0], len(pairs)))
         bent = len(pairs) and snrs[1] < snrs[0] * (1 - 1e-9)
@@ -52,6 +64,14 @@ class Narrowing:
             forms = list(_FORMS)[-1 if name == "highs" or not bent else int(snrs[1] < _FLAT) :]
             for form in forms:
                 self._repeat(name, form, end)
+
+    def _follow_path(self, scaling: Scaling, end: float) -> None:
+        with one_thread():
+            for found in interior_points(scaling, self._tolerance / 20):
+                if found:
+                    self._take(found, "interior-point")
+                if self.is_settled or time.monotonic() >= end:
+                    return
 
     def _repeat(self, solver: str, form: str, end: float) -> None:
         (rounds, patience), idle = _FORMS[form], 0

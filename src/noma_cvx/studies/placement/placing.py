@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from noma_cvx.errors import InputError, SolverError, choose, warn
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.system import System
-from noma_cvx.search.settings import SOLVERS, TIME_LIMIT, Progress, Settings
+from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS
 from noma_cvx.studies.placement.fillings import as_caches, most_popular, uniform
 from noma_cvx.studies.placement.mean_time import at_capacity, under_orders
@@ -33,15 +33,16 @@ def place(
     Each user has a `cache_size`, and asks independently by its `popularity` or the `library`'s.
 
     orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic", to find the mean time of the
-        same caches under that set too. `engine`, `jobs` and `progress` are for that work.
-    solver: "clarabel" (the default), "ecos", "scs" or "highs".
+        same caches under that set too. `jobs` and `progress` are for that work.
+    solver: "clarabel" (the default), "ecos", "scs" or "highs". More than 30 files first try a
+        faster method without CVXPY, unless a solver or the engine "cvxpy" is named.
     tolerance: the relative width of the bounds. The default is 1e-7.
     time_limit: the seconds for the placement, and for each pair of requests under `orders`.
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
     setting, orders = setting_of(system), _set_named(orders)
     search = Narrowing(setting, tolerance or _TOLERANCE)
-    search.run(settings.solver or SOLVERS[0], time_limit)
+    search.run(settings)
     if not search.bound <= search.value * (1 + 1e-11) < math.inf:
         raise SolverError(
             f"The bounds on the mean time disagree ({search.bound:.9g} and {search.value:.9g} at "
