@@ -167,6 +167,8 @@ def test_ways_to_write_them(written, meant):
         ([[-0.1, 0.2]], "negative"),
         ([0.1, 0.2, 0.3], r"\[start, end\]"),
         ([[0.1, "half"]], "not a number"),
+        ("0.2-0.5", "For stretches, write a list"),
+        ({"start": 0.2, "end": 0.5}, "For stretches, write a list"),
     ],
 )
 def test_bad_stretches_name_the_key_and_the_fault(written, words):

@@ -21,7 +21,12 @@ def read_holding(value: object) -> Holding:
     if isinstance(value, np.ndarray):
         value = value.tolist()
     if not isinstance(value, list | tuple):
-        return units.CACHE.read(value)
+        try:
+            return units.CACHE.read(value)
+        except InputError as error:
+            if isinstance(value, int | float):
+                raise
+            raise InputError(f"{error} For stretches, write a list: {_EXAMPLE}.") from None
     bare = len(value) == 2 and not any(isinstance(each, _LISTS) for each in value)
     stretches = sorted(each for each in map(_stretch, [value] if bare else value) if each)
     for first, second in pairwise(stretches):
