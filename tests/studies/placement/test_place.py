@@ -15,7 +15,7 @@ from noma_cvx.model import limits
 from noma_cvx.studies.placement import narrowing
 from noma_cvx.studies.placement.cone_program import PlacementProgram
 from noma_cvx.studies.placement.lower_bound import Multipliers, box_for, proven
-from noma_cvx.studies.placement.scaling import Proposal, Scaling
+from noma_cvx.studies.placement.scaled_lacks import Proposal, Scaling
 from noma_cvx.studies.placement.setting import setting_of
 
 PROBLEM = ROOT / "problems/placement.toml"

@@ -12,7 +12,7 @@ from noma_cvx.engines.convex.solvers import LOCK
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.shannon import LN2
 from noma_cvx.studies.placement.layers import Edge
-from noma_cvx.studies.placement.scaling import Affine, Proposal, Scaling
+from noma_cvx.studies.placement.scaled_lacks import Affine, Proposal, Scaling
 
 _TOLERANCES = {
     "clarabel": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),

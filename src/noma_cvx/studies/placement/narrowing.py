@@ -14,7 +14,7 @@ from noma_cvx.studies.placement.interior import interior_points
 from noma_cvx.studies.placement.layers import Edge
 from noma_cvx.studies.placement.lower_bound import box_for, each_alone, proven
 from noma_cvx.studies.placement.mean_time import at_capacity
-from noma_cvx.studies.placement.scaling import Proposal, Scaling
+from noma_cvx.studies.placement.scaled_lacks import Proposal, Scaling
 from noma_cvx.studies.placement.setting import Setting
 
 # How a program states the capacity region, in the order of trial. With each, the most rounds, and
