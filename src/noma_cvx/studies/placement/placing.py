@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping
 from noma_cvx.errors import InputError, SolverError, choose, warn
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.system import System
-from noma_cvx.search.settings import SOLVERS, TIME_LIMIT, Progress, Settings
+from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS
 from noma_cvx.studies.placement.fillings import as_caches, most_popular, uniform
 from noma_cvx.studies.placement.mean_time import at_capacity, under_orders
@@ -33,15 +33,16 @@ def place(
     Each user has a `cache_size`, and asks independently by its `popularity` or the `library`'s.
 
     orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic", to find the mean time of the
-        same caches under that set too. `engine`, `jobs` and `progress` are for that work.
-    solver: "clarabel" (the default), "ecos", "scs" or "highs".
+        same caches under that set too. `jobs` and `progress` are for that work.
+    solver: "clarabel" (the default), "ecos", "scs" or "highs". More than 30 files first try a
+        faster method without CVXPY, unless a solver or the engine "cvxpy" is named.
     tolerance: the relative width of the bounds. The default is 1e-7.
     time_limit: the seconds for the placement, and for each pair of requests under `orders`.
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
     setting, orders = setting_of(system), _set_named(orders)
     search = Narrowing(setting, tolerance or _TOLERANCE)
-    search.run(settings.solver or SOLVERS[0], time_limit)
+    search.run(settings)
     if not search.bound <= search.value * (1 + 1e-11) < math.inf:
         raise SolverError(
             f"The bounds on the mean time disagree ({search.bound:.9g} and {search.value:.9g} at "
@@ -94,12 +95,16 @@ def _doubts(setting: Setting) -> Iterator[str]:
             f"{' and '.join(keys)}: the placement, its value and the baselines assume perfect "
             "cancellation. Only the time under a set of orders counts the residual."
         )
+    zipf = system.library and system.library.zipf
+    if zipf is not None and all(user.popularity for user in system.users.values()):
+        yield "library.zipf: it has no effect, as each user has its own popularity. Remove either."
     smallest = min(filter(None, system.files.values()), default=0.0)
     for user, room in zip(setting.users, setting.rooms, strict=True):
         if 0 < room < 1e-5 * smallest and not isinstance(system.users[user].cache_size, str):
+            meant = f'"{100 * room:g}%"' if room < 1 else f'"{room:g} files"'
             yield (
                 f"users.{user}.cache_size: {room:g} bits hold next to nothing of any file. "
-                f'A bare number is in bits: you may mean "{room:g} files" or "{room:g} GB".'
+                f'A bare number is in bits: you may mean {meant} or "{room:g} GB".'
             )
 
 
