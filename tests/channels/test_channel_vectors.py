@@ -28,12 +28,22 @@ OTHER = miso(CASE.power, [[1, 0], [0, 1]])  # the columns replace these vectors
         "[1 0.3-0.2i]",
         "[1; 0.3 - 0.2*i]",
         "1, 0.3-0.2j",
+        "[1 0.3+0.2i]'",
+        "[1 0.3-0.2i].'",
+        str(np.array([1, 0.3 - 0.2j])),
+        [np.float32(1), 0.3 - 0.2j],
         np.array([[1], [0.3 - 0.2j]]),
     ],
 )
 def test_a_vector_as_people_write_it(written):
     system = OTHER.replace({"users.i.h": written})
     assert system.users["i"].h == (1, 0.3 - 0.2j)
+
+
+def test_a_sign_after_a_space_starts_an_entry_as_in_matlab():
+    assert read_vector("[1 -1i -1 1i]") == (1, -1j, -1, 1j)
+    assert read_vector("[0.5 -0.5j 0.5 +0.5j]") == (0.5, -0.5j, 0.5, 0.5j)
+    assert read_vector("[0.5 - 0.5j 2]") == (0.5 - 0.5j, 2)
 
 
 @pytest.mark.parametrize(
@@ -76,6 +86,7 @@ def test_a_problem_is_saved_whole(name, tmp_path):
     [
         np.array([[HI, HJ]] * 3),
         {"i_h": [HI] * 3, "j_h": HJ},
+        {"i_h": [HI] * 3, "j_h_re_1": 0.4, "j_h_im_1": 0.3, "j_h_re_2": 0.2, "j_h_im_2": -0.1},
         {"i_h": ["[1+1i 0.5]"] * 3, "j_h_1": [HJ[0]] * 3, "j_h_2": HJ[1]},
         {"i_h": [HI] * 3}
         | {
@@ -101,6 +112,12 @@ def test_columns_of_vectors(channels):
 def test_bad_columns_are_named(channels, words):
     with pytest.raises(nc.InputError, match=words):
         nc.min_delivery_time(OTHER, channels=channels)
+
+
+def test_fading_without_its_path_loss_is_doubted():
+    with pytest.warns(nc.NomaWarning, match="replaces the path_loss of user"):
+        nc.max_min_rate(FADING, "sdma", channels=np.array([[HI, HJ]]))
+    assert nc.max_min_rate(FADING, "sdma", channels=nc.draw_channels(FADING, 2)).value.min() > 0
 
 
 def test_columns_for_several_transmitters():
@@ -138,6 +155,19 @@ def test_a_given_vector_is_the_direct_ray():
     assert nc.draw_channels(system, 40_000)["i_h"].mean(axis=0) == close(HI * 0.75**0.5, 0.02)
     still = nc.draw_channels(CASE.system.replace(channel={"fading": "none"}), 2)["j_h"]
     assert still[1] == close(HJ, 1e-12)
+    with pytest.warns(nc.NomaWarning, match="only the mean gain of h for user i, j"):
+        nc.draw_channels(CASE.system, 2)
+
+
+def test_a_sweep_over_vectors(cli):
+    ran = cli(
+        "solve",
+        ROOT / "problems/antennas.toml",
+        "--sweep",
+        "users.j.h=[1,1j,-1,-1j],[1,-1,1,-1]",
+        "--json",
+    )
+    assert [point["value"] for point in ran.data["sweep"]] == close([1 / capacity(200)] * 2)
 
 
 def test_the_json_has_pairs_for_complex_numbers(cli):

@@ -123,10 +123,45 @@ def test_the_optimal_beams_of_many_channels_have_no_gap():
     assert graded.gap == pytest.approx([0] * 4, abs=1e-6)
 
 
+def test_beams_with_a_column_for_each_problem_are_not_read_as_one_matrix():
+    channels, powers = rayleigh_vectors(0, 3, 2, 4), {"A": 50, "B": 50}
+    beams = {"A": channels[:, 0].T, "B": channels[:, 1].T}
+    with pytest.raises(nc.InputError, match=r"beams\.A.*\(problems, antennas, columns\)"):
+        nc.evaluate(CASE.system, beams=beams, powers=powers, channels=channels)
+
+
+def test_lists_of_pairs_are_complex_numbers_as_in_a_file():
+    best = nc.min_delivery_time(CASE.system)
+    assert nc.evaluate(CASE.system, beams=best.to_dict()["beams"]).value == close(CASE.best)
+    graded = nc.evaluate(miso(2, [[1, 1j]]), beams={"A": [[1, 0], [0, 1]]})
+    assert graded.rates["A"] == close(capacity(4))
+
+
+def test_zero_forcing_nulls_only_those_who_hear_the_cell():
+    ring = nc.System(
+        antennas=2,
+        files=dict.fromkeys("ABC", 1),
+        transmitters={f"t{file}": {"power": 3, "sends": file} for file in "ABC"},
+        users={
+            f"u{own}": {"wants": own, "noise": 1, "h": {f"t{own}": [1, 1], f"t{other}": [0, 1]}}
+            for own, other in ("AB", "BC", "CA")
+        },
+    )
+    graded = nc.evaluate(ring, "sdma", powers=dict.fromkeys("ABC", 3), beams="zf", gap=False)
+    assert list(graded.sinr.values()) == close([3] * 3)
+
+
+def test_random_phases_make_a_mean_uncertain_without_any_fading():
+    system = FADING.replace(min_rates=None, channel={"fading": "none"})
+    run = nc.simulate(system, "sdma", objective="max-min", draws=60, schemes="oma", jobs=1)
+    low, high = run.schemes["best"].mean_interval
+    assert not high - low < 1e-3
+
+
 def test_outage_and_ergodic_rates_under_zero_forcing():
     # One null leaves two of three antennas, so a gain has the law Gamma(2).
     failing = nc.outage(FADING, "sdma", beams="zf", draws=50_000)
-    assert failing.method == "simulated"
+    assert failing.method == "simulated" and "SDMA" in str(failing) and "NOMA" not in str(failing)
     assert within(failing, "users.i", gamma(2).cdf(1 / 3))
     assert within(failing, "users.j", gamma(2).cdf(3 / 7))
     assert within(failing, "oma.j", gamma(3).cdf(15 / 10))

@@ -14,8 +14,8 @@ from noma_cvx.engines.convex.inequalities import Inequalities
 from noma_cvx.engines.convex.solvers import LOCK
 from noma_cvx.engines.convex.user_constraints import Powers, UserConstraints, build_constraints
 from noma_cvx.engines.semidefinite import ranks
+from noma_cvx.engines.semidefinite.level_rows import LevelRows
 from noma_cvx.engines.semidefinite.program import scaled_rows
-from noma_cvx.engines.semidefinite.rows import LevelRows
 from noma_cvx.engines.semidefinite.span import Span
 from noma_cvx.engines.task import Constraints, Needs
 from noma_cvx.errors import InputError

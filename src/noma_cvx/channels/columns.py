@@ -15,6 +15,7 @@ from noma_cvx.channels.links import noise_of, vector_unit, warn_outside_range
 from noma_cvx.channels.vector_columns import Entry, entry_of, from_zero, read_array
 from noma_cvx.errors import InputError, warn
 from noma_cvx.model.beams import energy, has_vectors
+from noma_cvx.model.consistency import CHANNEL_KEYS
 from noma_cvx.model.frozen import Complexes, Floats, Gains
 from noma_cvx.model.names import plain
 from noma_cvx.model.system import System, budgets_of, layout_of
@@ -182,19 +183,24 @@ class ChannelColumns:
         return gains, bad
 
     def _check_unit(self, column: Column, gains: Floats) -> None:
-        """Fading of unit power is no channel for a user whose SNR was meant to scale it."""
-        name, user = list(self._system.users.items())[column.user]
-        gains = gains[np.isfinite(gains)] / column.antennas
-        if (user.alpha or user.snr) and len(gains) and not self._system.channel.shadowing:
-            ratio = gains.mean() / edge_gains(self._system)[column.link]
-            chance = 1 + 8 / np.sqrt(len(gains) * column.antennas)  # what fading alone can do
-            if not 1 / (2 * chance**2) < ratio < 2 * chance and column.name not in self._doubted:
-                self._doubted.add(column.name)
-                warn(
-                    f"{column.name} replaces the {'snr' if user.snr else 'alpha'} of user {name}, "
-                    f"and at a noise of {vector_unit(self._system, user) ** 2:.3g} W its mean gain "
-                    f"is {ratio:.3g} times that. Scale the vectors, or give the user h and noise."
-                )
+        """Fading of unit power is no channel for a user whose mean gain was meant to scale it."""
+        system, gains = self._system, gains[np.isfinite(gains)] / column.antennas
+        name, user = list(system.users.items())[column.user]
+        key = next(key for key in CHANNEL_KEYS if getattr(user, key) is not None)
+        declared, noise = edge_gains(system)[column.link], vector_unit(system, user) ** 2
+        if key == "h" or not (declared and len(gains)) or column.name in self._doubted:
+            return
+        ratio = gains.mean() / declared
+        chance = 1 + 8 / np.sqrt(len(gains) * column.antennas)  # what fading alone can do
+        differs = key in ("alpha", "snr") and not 1 / (2 * chance**2) < ratio < 2 * chance
+        lossless = gains.mean() * noise > 1e-2 and ratio > 1e4
+        if lossless or (differs and not system.channel.shadowing):
+            self._doubted.add(column.name)
+            warn(
+                f"{column.name} replaces the {key} of user {name}, and at a noise of {noise:.3g} W "
+                f"its mean gain is {ratio:.3g} times that. Scale the vectors, or give the user h "
+                "and noise."
+            )
 
 
 def _joined(

@@ -4,7 +4,7 @@ import numpy as np
 
 from noma_cvx.channels.fading import draw_entries, draw_fading
 from noma_cvx.channels.gains import check_snrs
-from noma_cvx.channels.links import mean_gain, own_vectors
+from noma_cvx.channels.links import mean_gain, own_vectors, range_warning
 from noma_cvx.model.beams import link_gains
 from noma_cvx.model.frozen import Complexes, Floats, Gains
 from noma_cvx.model.schema import User
@@ -34,6 +34,18 @@ def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
 def check_draws(system: System) -> None:
     """Refuse a system whose typical channel can only come from a wrong unit."""
     check_snrs(system, np.median(link_gains(draw_gains(system, 0, 0, 9)), axis=0))
+
+
+def draw_warnings(system: System) -> list[str]:
+    """What a user might not expect of the draws."""
+    notes, fading = [range_warning(system)], system.channel.fading
+    given = [name for name, user in system.users.items() if user.h]
+    if given and has_antennas(system) and fading not in ("none", "rician"):
+        notes.append(
+            f"With this fading, a draw keeps only the mean gain of h for user {', '.join(given)}. "
+            'To keep its direction, set channel.fading to "rician" or "none".'
+        )
+    return [note for note in notes if note]
 
 
 def _block(system: System, seed: int, block: int, count: int) -> Gains:

@@ -107,24 +107,24 @@ def _beam(layout: Layout, codeword: int, given: Any, problems: int) -> str | Com
     )
     try:
         if is_beam_name(given):
-            name = beam_name(given)
-            if name == "zf" and (others := len(_nulled(layout, codeword))) >= antennas:
-                raise InputError(
-                    f"zero forcing needs more antennas than the {others} other user(s) who hear "
-                    f'it, and there are {antennas}. Use "mrt", or give a vector.'
-                )
-            return name
+            return beam_name(given)
         array = np.asarray(given)
-        array = np.array(read_vector(given)) if array.dtype.kind in "OSU" else array.astype(complex)
+        array = np.array(read_vector(given)) if array.dtype.kind in "OSU" else array
+        # Real lists of pairs are [real, imaginary], as in a problem file or a result's JSON.
+        listed = isinstance(given, list | tuple) and array.dtype.kind != "c" and array.ndim > 1
+        pairs = listed and len(array) == antennas and array.shape[-1] == 2
+        array = array.astype(complex)
     except (TypeError, ValueError) as error:
         raise InputError(f"{key}: {error}") from None
-    if array.ndim == 2 and array.shape[1] == antennas:
-        if array.shape[0] == antennas == problems > 1:
-            raise InputError(
-                f"{key}: its rows could be antennas or problems. Give it the shape "
-                "(problems, antennas, columns)."
-            )
-        array = array[:, :, None] if array.shape[0] != antennas else array
+    if problems > 1 and (len(array) == problems if pairs else array.shape == (antennas, problems)):
+        raise InputError(
+            f"{key}: it could be one beam matrix, or a beam for each problem. Give an array with "
+            "the shape (problems, antennas, columns), where `problems` may be 1."
+        )
+    if pairs:
+        array = array @ [1, 1j]
+    elif array.ndim == 2 and array.shape[1] == antennas != array.shape[0]:
+        array = array[:, :, None]
     array = array.reshape(-1, 1) if array.ndim < 2 else array
     if array.ndim > 3 or not (array.size and np.isfinite(array).all()):
         raise InputError(f"{key}: give finite numbers, with a row for each antenna.")
@@ -156,6 +156,13 @@ def _named(layout: Layout, codeword: int, name: str, gains: Complexes) -> Comple
         for _ in range(2):  # the second pass removes the rounding of the first
             aims = aims - basis @ (basis.conj().swapaxes(1, 2) @ aims)
         if (lost := (energy(aims, 1) <= _NOTHING).any(axis=1)).any():
+            hearers = np.count_nonzero(lengths[lost.argmax(), 0, others])
+            if hearers >= layout.antennas[sender]:
+                raise InputError(
+                    f"beams.{own.name}: zero forcing needs more antennas than the {hearers} other "
+                    f'user(s) who hear it, and there are {layout.antennas[sender]}. Use "mrt", or '
+                    "give a vector."
+                )
             raise InputError(
                 f"beams.{own.name}: zero forcing leaves it nothing"
                 + f" on channel {int(lost.argmax())}" * (len(gains) > 1)

@@ -11,6 +11,7 @@ from noma_cvx.model.frozen import Complexes
 from noma_cvx.model.vectors import read_complex, read_vector
 
 _ENDING = re.compile(r"(?:_?([0-9]{1,5}))?(?:_?(re|real|im|imag))?")
+_PART_FIRST = re.compile(r"_?(re|real|im|imag)_?([0-9]{1,5})")
 
 
 class Entry(NamedTuple):
@@ -22,6 +23,8 @@ class Entry(NamedTuple):
 
 def entry_of(ending: str) -> Entry | None:
     """What the rest of a header after `i_h` means, such as "_2_re"."""
+    if turned := _PART_FIRST.fullmatch(ending):
+        ending = turned[2] + turned[1]
     if not (found := _ENDING.fullmatch(ending)):
         return None
     return Entry(found[1] and int(found[1]), found[2] and (1 if found[2][0] == "r" else 1j))  # type: ignore[arg-type]

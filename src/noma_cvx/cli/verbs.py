@@ -141,6 +141,8 @@ def _value(word: str) -> Any:
         try:
             return tomllib.loads(f"value = {word}")["value"]
         except (ValueError, RecursionError):
+            if word.count("[") == 1 and re.search(r"[0-9][ij]\b", word):
+                return word  # a vector, whose complex entries need no quotes
             raise InputError(
                 f"cannot read the list {quoted(word)}. Write it as in a problem file: [[0.5, 1]]."
             ) from None

@@ -12,7 +12,7 @@ from noma_cvx.model.layout import Layout, per_codeword
 from noma_cvx.model.names import find
 from noma_cvx.model.rows import budget_labels
 from noma_cvx.model.schema import given_power
-from noma_cvx.model.system import System, budgets_of, layout_of
+from noma_cvx.model.system import System, budgets_of, has_antennas, layout_of
 
 Powers = Mapping[str, ArrayLike] | ArrayLike
 # A network's float32 output cannot meet a budget, or a rate that it aims at, more closely.
@@ -75,9 +75,10 @@ def why_not_allowed(system: System, watts: Floats) -> str:
     shares = _shares(system, watts)
     worst = int(shares.argmax())
     budget = budgets_of(system)[worst]
+    beams = " Without powers, a beam's squared length is its power." * has_antennas(system)
     return (
         f"they add up to {shares[worst] * budget:.7g} W, and the {budget_labels(system)[worst]} is "
-        f'{budget:.7g} W. Lower them, or give shares of the budget such as "20%".'
+        f'{budget:.7g} W. Lower them, or give shares of the budget such as "20%".{beams}'
     )
 
 

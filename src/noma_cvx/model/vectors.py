@@ -2,7 +2,7 @@
 
 import numbers
 import re
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Mapping
 
 import numpy as np
 
@@ -21,6 +21,11 @@ _ENTRY = re.compile(
     rf"|(?P<alone>[-+]?\s*{_IMAGINARY}))(?:\s+|$)"
 )
 _SPELLINGS = str.maketrans({"i": "j", "–": "-"} | dict.fromkeys("()[]'\"", " "))
+# In MATLAB "[1 -2i]" has two entries. NumPy pads a real part so, but never in its longest entry.
+_SIGNED = re.compile(r"(?<=[^-+\s\[(])\s+(?=[-+]\S)")
+_NUMPY = re.compile(
+    r"(?=.*[0-9.][-+])\[(?:\s*+-?[0-9]++\.[0-9]*+ *+[-+][0-9]++\.[0-9]*+j)++\s*+\]", re.S
+)
 _THOUSANDS = re.compile(r"(?<![0-9])[1-9][0-9]{0,2},[0-9]{3}(?![0-9e])")
 _LARGEST = 1e50  # its square is the largest gain
 
@@ -33,6 +38,7 @@ def read_complex(value: object) -> complex:
         real = all(isinstance(x, int | float) and abs(x) <= _LARGEST for x in value)
         entries = [complex(*value)] if real else [read_complex(x) for x in value]
     else:
+        value = value.item() if isinstance(value, np.generic) else value
         entries = [value] if isinstance(value, numbers.Complex) else []  # type: ignore[list-item]
     if len(entries) != 1 or isinstance(value, bool):
         raise InputError(f'{quoted(value)} is not a complex number. Write one like "0.3+0.2j"')
@@ -55,15 +61,16 @@ def _entries(text: str) -> list[complex]:
 
 def read_vector(value: object) -> Vector:
     """A list or an array of complex numbers, or one text that holds them all."""
-    if isinstance(value, np.ndarray):
+    if hasattr(value, "__array__"):
+        value = np.asarray(value)
         if sum(size > 1 for size in value.shape) > 1:
             raise InputError(f"an array of shape {value.shape} is no vector. {_EXAMPLE}")
         value = value.ravel().tolist()
     if isinstance(value, str) and len(value) <= limits.TABLE_LINE:
-        mark = next((mark for mark in ";," if mark in value), None)
-        value = (
-            value.strip().strip("[]").rstrip(mark).split(mark) if mark else _entries(value) or value
-        )
+        value = plain(value).strip()
+        if turned := re.fullmatch(r"(\[.*\])(\.?)'", value, re.S):  # MATLAB's two transposes
+            return tuple(x if turned[2] else x.conjugate() for x in read_vector(turned[1]))
+        value = _divided(value)
     entries = value if isinstance(value, list | tuple) else [value]
     if not 0 < len(entries) <= limits.ANTENNAS:
         raise InputError(
@@ -76,6 +83,14 @@ def read_vector(value: object) -> Vector:
         raise InputError(f"{error}.") from None
 
 
+def _divided(text: str) -> object:
+    """The entries of a vector, or the text itself if it has none."""
+    if mark := next((mark for mark in ";," if mark in text), None):
+        return text.strip("[]").rstrip(mark).split(mark)
+    pieces = list(map(_entries, [text] if _NUMPY.fullmatch(text) else _SIGNED.split(text)))
+    return [entry for piece in pieces for entry in piece] if all(pieces) else text
+
+
 def complex_text(number: complex) -> str:
     """With all its digits, as `read_complex` and Python read it."""
     return f"{number.real!r}{number.imag:+}j"
@@ -86,22 +101,13 @@ def vector_text(vector: Iterable[complex]) -> str:
     return f"[{' '.join(map(complex_text, vector))}]"
 
 
-class Beams(Mapping[str, Complexes]):
+class Beams(FrozenMap[Complexes]):
     """Read-only complex arrays by codeword, which compare by their entries."""
 
     def __init__(self, items: Iterable[tuple[str, Complexes]] = ()) -> None:
-        self._arrays = FrozenMap((name, np.array(array, complex)) for name, array in items)
-        for array in self._arrays.values():
+        super().__init__((name, np.array(array, complex)) for name, array in items)
+        for array in self.values():
             array.flags.writeable = False
-
-    def __getitem__(self, name: str) -> Complexes:
-        return self._arrays[name]
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._arrays)
-
-    def __len__(self) -> int:
-        return len(self._arrays)
 
     def __eq__(self, other: object) -> bool:
         return (
@@ -112,9 +118,6 @@ class Beams(Mapping[str, Complexes]):
 
     def __hash__(self) -> int:
         return hash(frozenset(self))
-
-    def __repr__(self) -> str:
-        return repr(self._arrays)
 
 
 NO_BEAMS = Beams()

@@ -44,6 +44,7 @@ _NAMES: dict[str, tuple[str, units.Kind | None, str]] = {
     "users.*.cache.*": ("Cached share of file {1} at user {0}", units.CACHE, ""),
     "users.*.cache_size": ("Cache size of user {}", units.CACHE_SIZE, "bits"),
     "users.*.popularity.*": ("Popularity of file {1} at user {0}", units.POPULARITY, ""),
+    "users.*.popularity": ("Popularity at user {}", None, ""),
     "library.files": ("Number of files", units.NUMBER, ""),
     "library.size": ("Size of each file", units.SIZE, "bits"),
     "library.zipf": ("Zipf exponent", units.NUMBER, ""),

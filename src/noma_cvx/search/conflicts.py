@@ -34,6 +34,13 @@ def diagnose(
     if impossible(least * 0):
         return "The constraints on the powers conflict with each other or with the budget.", None
     if search.one(Goal.ANY, gains, Ray.fixed(least)).order is not None or not least.any():
+        if not (
+            plan.settings.constraints or any(m.order.constraints for m in plan.orders.listed or ())
+        ):
+            return (
+                "Some part gets no rate at all. Check that each user hears what it decodes, and "
+                "that the minimum rates leave some power."
+            ), None
         return "The constraints on the powers leave some part with no rate at all.", None
     # Drop each file's demand in turn. Those that cannot be dropped conflict.
     files = np.array([part.file for part in plan.layout.parts])

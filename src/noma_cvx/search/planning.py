@@ -60,7 +60,7 @@ def _in_cvxpy(context: Context, table: RowTable) -> Search:
 
 
 def _with_beams(context: Context, table: RowTable) -> Search:
-    from noma_cvx.engines.semidefinite.engine import SemidefiniteEngine
+    from noma_cvx.engines.semidefinite.beam_engine import SemidefiniteEngine
     from noma_cvx.search.orders.convex_search import BeamSearch
 
     solver, constraints = context.settings.solver or SOLVERS[0], context.settings.constraints

@@ -7,7 +7,7 @@ import numpy as np
 from noma_cvx.engines.convex.scaling import Aim
 from noma_cvx.engines.convex.solvers import Shape, shared_program
 from noma_cvx.engines.semidefinite.cuts import Cuts
-from noma_cvx.engines.semidefinite.rows import LevelRows
+from noma_cvx.engines.semidefinite.level_rows import LevelRows
 from noma_cvx.engines.semidefinite.span import Frames
 from noma_cvx.model.frozen import Floats
 

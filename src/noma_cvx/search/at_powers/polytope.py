@@ -25,9 +25,13 @@ def filled(load: Floats, caps: Floats, rates: Floats) -> Floats:
 
 
 def pulled_inside(load: Floats, caps: Floats, point: Floats) -> Floats:
-    """A point that may pass the caps by a little, scaled down so that it does not."""
+    """A point that may pass the caps by a little, scaled down so that it does not.
+
+    A row scales only its own parts: rounding can pass a tiny cap many times over.
+    """
     used = load @ point
-    return point * np.divide(caps, used, out=np.ones_like(caps), where=used > caps).min(axis=0)
+    shares = np.divide(caps, used, out=np.ones_like(caps), where=used > caps)
+    return point * np.array([shares[rows].min(axis=0, initial=1.0) for rows in load.T > 0])
 
 
 def best_vertex(load: Floats, caps: Floats, prices: Floats, tops: Floats | None = None) -> Floats:
@@ -42,15 +46,16 @@ def best_vertex(load: Floats, caps: Floats, prices: Floats, tops: Floats | None 
     if tops is None:
         tops = np.array([caps[rows].min(axis=0) for rows in load.T > 0])
     sides = np.vstack([tops, np.zeros((parts, count)), caps])
-    rates, waiting = np.empty((parts, count)), [(np.arange(parts), np.arange(count))]
+    rates, waiting = np.empty((parts, count)), [(np.arange(parts), np.arange(count), 0)]
     whole = np.array_equal(load, load.round())
     while waiting:
-        basis, problems = waiting.pop()
+        basis, problems, pivots = waiting.pop()
         inverse, side = np.linalg.inv(matrix[basis]), sides[:, problems]
         inverse = inverse.round(12) if whole else inverse
         rates[:, problems] = point = inverse @ side[basis]
         noise = _ROUNDING * np.abs(matrix) @ (np.abs(inverse) @ np.abs(side[basis]))
-        broken = matrix @ point - side > noise
+        # Rounding can defeat Bland's rule, so a walk that lasts too long forgives ever more.
+        broken = matrix @ point - side > noise * 1.1 ** max(pivots - 10 * len(matrix), 0)
         broken[basis] = False
         first = np.where(broken.any(axis=0), broken.argmax(axis=0), -1)
         duals = prices @ inverse
@@ -60,5 +65,6 @@ def best_vertex(load: Floats, caps: Floats, prices: Floats, tops: Floats | None 
                 continue  # floors that are only just met, and that rounding has broken
             ratios = np.where(weights > 1e-9, duals / np.maximum(weights, 1e-9), np.inf)
             leaving = np.flatnonzero(ratios <= ratios.min() + _ROUNDING * prices.max())[0]
-            waiting.append((np.sort([*np.delete(basis, leaving), row]), problems[first == row]))
+            changed = np.sort([*np.delete(basis, leaving), row])
+            waiting.append((changed, problems[first == row], pivots + 1))
     return np.maximum(rates, 0)

@@ -8,8 +8,8 @@ import numpy as np
 
 from noma_cvx.engines.convex.secant_program import Relaxed
 from noma_cvx.engines.semidefinite import ranks
-from noma_cvx.engines.semidefinite.engine import Space
-from noma_cvx.engines.semidefinite.relaxation import BeamRelaxation
+from noma_cvx.engines.semidefinite.beam_engine import Space
+from noma_cvx.engines.semidefinite.beam_relaxation import BeamRelaxation
 from noma_cvx.engines.semidefinite.span import adjoint
 from noma_cvx.engines.task import OPTIMAL, Answer, FreeTask
 from noma_cvx.model.beams import per_watt, watts_of

@@ -11,10 +11,15 @@ from noma_cvx.model.display import Table, facts_table, with_interval
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.order import Order
+from noma_cvx.model.orders.sets import Orders
 from noma_cvx.studies.fading.sampling import Route
 from noma_cvx.studies.monte_carlo.statistics import NO_INTERVAL, Interval
 
-_SCHEMES = ("NOMA", "fixed-slot OMA", "NOMA, own link")
+
+def scheme_of(orders: Orders) -> str:
+    """What to call the user's own side of a comparison with OMA."""
+    name = orders.strip().upper() if isinstance(orders, str) else ""
+    return name if name in ("SDMA", "RSMA") else "NOMA"
 
 
 def files_apart(layout: Layout) -> tuple[str, ...]:
@@ -32,7 +37,7 @@ class _OverFading(Record):
 
     _title: ClassVar[str]
     _scale: ClassVar[Scale]
-    # For each kind of row, its fields under `_SCHEMES`. The last is one figure for all the users.
+    # For each kind of row, its fields under `_schemes`. The last is one figure for all the users.
     _rows: ClassVar[Mapping[str, tuple[str, ...]]]
 
     users: Mapping[str, float]
@@ -47,6 +52,11 @@ class _OverFading(Record):
     intervals: Mapping[str, Interval]  # by key, at 95%, of the simulated figures
     message: str
     warnings: tuple[str, ...]
+    scheme: str = "NOMA"  # as tables and legends call it
+
+    @property
+    def _schemes(self) -> tuple[str, ...]:
+        return self.scheme, "fixed-slot OMA", f"{self.scheme}, own link"
 
     @classmethod
     def _make(
@@ -82,7 +92,7 @@ class _OverFading(Record):
             [
                 Series(
                     key := f"{field}.{name}" if name else field,
-                    f"{name or kind}, {_SCHEMES[scheme]}",
+                    f"{name or kind}, {self._schemes[scheme]}",
                     getattr(self, field)[name] if name else getattr(self, field),
                     subject,
                     scheme,
@@ -113,7 +123,7 @@ class _OverFading(Record):
         return ("figure", "value", "simulated", "simulated_low", "simulated_high"), rows
 
     def _tables(self) -> list[Table]:
-        schemes = [s[0].upper() + s[1:] for s in _SCHEMES[: len(self._rows["User"])]]
+        schemes = [s[0].upper() + s[1:] for s in self._schemes[: len(self._rows["User"])]]
         rows = [
             (f"{kind} {row[0].key.partition('.')[2]}".strip(), [*row, None][: len(schemes)])
             for kind in self._rows

@@ -26,7 +26,7 @@ from noma_cvx.search.at_powers.choice import Chooser, NoOrder
 from noma_cvx.search.at_powers.groups import by_label
 from noma_cvx.search.at_powers.polytope import is_box
 from noma_cvx.search.settings import Progress
-from noma_cvx.studies.fading.averages import Ergodic, files_apart
+from noma_cvx.studies.fading.averages import Ergodic, files_apart, scheme_of
 from noma_cvx.studies.fading.margins import row_margins
 from noma_cvx.studies.fading.sampling import Route, unit_gains
 from noma_cvx.studies.fading.slots import link_parts, slot_shares
@@ -89,7 +89,9 @@ def ergodic_rates(
         figures = {key: float(rate[0]) for key, rate in exact.items()}
     intervals = {key: each.interval() for key, each in moments.items()}
     notes = [_TIES] * (choice and isinstance(demand, FreeRates))
-    return Ergodic._make(figures, route, simulated, intervals, notes, order=only)
+    return Ergodic._make(
+        figures, route, simulated, intervals, notes, order=only, scheme=scheme_of(orders)
+    )
 
 
 def _figures(system: System, parts: Floats, own: Floats, links: Floats) -> dict[str, Floats]:

@@ -22,7 +22,7 @@ from noma_cvx.model.system import (
     require_min_rates,
 )
 from noma_cvx.search.settings import Progress
-from noma_cvx.studies.fading.averages import Outage, files_apart
+from noma_cvx.studies.fading.averages import Outage, files_apart, scheme_of
 from noma_cvx.studies.fading.margins import Margins, row_margins
 from noma_cvx.studies.fading.sampling import Route, unit_gains
 from noma_cvx.studies.fading.slots import link_parts, slot_shares
@@ -85,6 +85,7 @@ def outage(
         {key: share_interval(count, route.draws) for key, count in counts.items()},
         notes=[*hopeless, "Lower that rate, or give the step more power." * bool(hopeless)],
         order=order,
+        scheme=scheme_of(orders),
         thresholds=FrozenMap(thresholds),
     )
 

@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_cvx.channels.draws import block_of, check_draws, draw_gains
+from noma_cvx.channels.draws import block_of, check_draws, draw_gains, draw_warnings
 from noma_cvx.channels.gains import edge_gains
-from noma_cvx.channels.links import range_warning
 from noma_cvx.errors import InputError, choose, warn, whole_number
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats, Gains
@@ -41,7 +40,7 @@ class Route:
         if draws is not None:
             draws = whole_number("draws", draws, 1, limits.DRAWS)
         check_draws(system)
-        notes = tuple(filter(None, [range_warning(system)]))
+        notes = tuple(draw_warnings(system))
         for note in notes:
             warn(note)
         return cls(

@@ -8,9 +8,9 @@ from pathlib import Path
 
 import numpy as np
 
-from noma_cvx.channels.draws import BLOCK, draw_gains
+from noma_cvx.channels.draws import BLOCK, draw_gains, draw_warnings
 from noma_cvx.channels.gains import refuse_outage_targets
-from noma_cvx.channels.links import noise_of, range_warning, vector_unit, warn_outside_range
+from noma_cvx.channels.links import noise_of, vector_unit
 from noma_cvx.channels.path_loss import path_loss
 from noma_cvx.errors import InputError, warn, whole_number
 from noma_cvx.files.atomic import write_text
@@ -41,13 +41,15 @@ _SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a branch and bo
 def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapping[str, Gains]:
     """The channels that `simulate` draws, as columns for the verbs' `channels` or a DataFrame.
 
-    With antennas each is an array of draws by antennas, such as "i_h".
+    With antennas each is an array of draws by antennas, such as "i_h", which a DataFrame takes
+    only as a list of its rows.
     """
     layout = layout_of(system)
     entries = len(layout.users) * len(layout.antennas) * max(layout.antennas)
     draws = whole_number("draws", draws, 1, limits.DRAWS // (entries if layout.has_antennas else 1))
     gains = draw_gains(system, whole_number("seed", seed, 0, limits.SEED), 0, draws)
-    warn_outside_range(system)
+    for note in draw_warnings(system):
+        warn(note)
     if layout.has_antennas:
         senders = [f"_{name}" * (len(layout.antennas) > 1) for name in layout.transmitters]
         return {
@@ -138,7 +140,7 @@ def simulate(
         ]
         for k, each in enumerate(contests)
     ]
-    notes = [message for message in map(range_warning, systems) if message][:1]
+    notes = max(map(draw_warnings, systems), key=len)
     for note in notes:
         warn(note)
     identity = {

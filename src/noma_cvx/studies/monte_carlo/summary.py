@@ -111,7 +111,8 @@ def _scheme(
 def _mean_interval(contest: Contest, sample: Floats) -> st.Interval:
     system, channel = contest.system, contest.system.channel
     unbounded = channel.fading != "none" or channel.shadowing
-    if not (unbounded or any(user.disc for user in system.users.values())):
+    phases = has_antennas(system) and not all(user.h for user in system.users.values())
+    if not (unbounded or phases or any(user.disc for user in system.users.values())):
         return st.mean(sample), st.mean(sample)  # nothing is random
     if contest.objective.is_delivery:  # a time has the tail of one over the gain
         if (antennas := _fewest_antennas(system)) > 1 and diversity(channel) < math.inf:

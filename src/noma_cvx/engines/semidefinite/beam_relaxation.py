@@ -7,8 +7,8 @@ import numpy as np
 from noma_cvx.engines.convex.relaxation import Relaxation, Unknowns
 from noma_cvx.engines.convex.secant_program import Box, Relaxed
 from noma_cvx.engines.semidefinite import ranks
-from noma_cvx.engines.semidefinite.engine import Space
-from noma_cvx.engines.semidefinite.rows import EPS
+from noma_cvx.engines.semidefinite.beam_engine import Space
+from noma_cvx.engines.semidefinite.level_rows import EPS
 from noma_cvx.engines.semidefinite.span import Frames, adjoint
 from noma_cvx.engines.task import SolverLog
 from noma_cvx.model.frozen import Floats, Gains, Ints

@@ -16,8 +16,8 @@ from noma_cvx.engines.convex.solvers import LOCK, routes
 from noma_cvx.engines.convex.user_constraints import UserConstraints
 from noma_cvx.engines.semidefinite import SOLVERS, ranks
 from noma_cvx.engines.semidefinite.cuts import Cuts
+from noma_cvx.engines.semidefinite.level_rows import LevelRows
 from noma_cvx.engines.semidefinite.program import Claim, solve
-from noma_cvx.engines.semidefinite.rows import LevelRows
 from noma_cvx.engines.semidefinite.span import Span
 from noma_cvx.engines.task import Constraints, SolverLog, Verdict
 from noma_cvx.model.beams import watts_of
