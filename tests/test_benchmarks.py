@@ -1,8 +1,9 @@
 import importlib
 import sys
 
+import numpy as np
 import pytest
-from known import close, example
+from known import BEAM_CASES, close, example
 
 import noma_cvx as nc
 
@@ -32,3 +33,10 @@ def test_the_yardstick_is_right(accuracy):
     assert importlib.import_module("textbook").textbook(example("cache_aided")) == close(
         78.5646869, 2e-6
     )
+
+
+def test_the_yardsticks_for_beams_are_right():
+    plain, case = importlib.import_module("beam_baselines"), BEAM_CASES[1]
+    h = np.array(case.vectors)
+    assert plain.plain_bisection(h, case.power) == close(case.best, 2e-6)
+    assert case.max_min * 0.998 < plain.wmmse(h, case.power, "max-min") < case.max_min + 1e-5

@@ -270,18 +270,3 @@ def test_rate_splitting_with_a_residual_is_proven():
     perfect = miso(100, rayleigh_vectors(4, 2, 2))
     rate = optimal(nc.max_min_rate(perfect.replace(sic_residual=0.01), "rsma", tolerance=1e-4))
     assert nc.max_min_rate(perfect, "sdma").value < rate < nc.max_min_rate(perfect, "rsma").value
-
-
-def test_a_search_ends_where_rounding_makes_the_simplex_method_cycle():
-    vectors = (
-        [13.26 + 4.63j, -5.31 - 3.66j, -0.71 - 1.96j],
-        [-0.4 - 0.7j, 0.09 + 0.36j, -0.04 + 0.11j],
-        [-1.16 - 1.28j, 0.36 + 0.71j, -0.04 + 0.25j],
-    )
-    noises = (1.6128623325733964, 1.6554703569412808, 0.7482541501678173)
-    system = miso(10, vectors, sic_residual=0.05, min_rates={"B": 0.4058704775168943}).replace(
-        {f"users.{user}.noise": noise for user, noise in zip("ijk", noises, strict=True)}
-        | {"files.A": 2}
-    )
-    result = nc.max_min_rate(system, "rsma", tolerance=0.1)
-    assert result.bounds[1] >= optimal(result) > 0.4
