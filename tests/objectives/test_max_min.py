@@ -53,7 +53,8 @@ def test_a_minimum_rate_counts_towards_its_users_rate(engine, least, rate):
     assert result.rates["A"] + result.rates["C"] == close(max(least, rate))
     # With equal channels, every scheme shares one capacity.
     schemes = nc.compare(system, objective="max-min", engine=engine).schemes
-    assert dict(schemes) == close(dict.fromkeys(("best", "capacity", "noma", "oma"), rate))
+    names = ("best", "capacity", "noma", "oma", "coded_multicast")
+    assert dict(schemes) == close(dict.fromkeys(names, rate))
     many = nc.max_min_rate(system, channels=[[1, 1], [100, 100]], engine=engine)
     assert many.value[0] == close(rate) and (least == 1 or many.status[1] == "infeasible")
     assert nc.certify(system, objective="max-min", engine=engine).bounds == close((rate, rate))

@@ -82,3 +82,12 @@ def test_simulate_runs_it_only_on_request():
     alphas = zip(*nc.draw_channels(system, 21).values(), strict=True)
     times = [by_hand(system.power, each, (480, 160, 480, 160)) for each in alphas]
     assert run.schemes["coded_multicast"].median == close(np.median(times))
+
+
+def test_a_simulation_runs_it_only_on_request():
+    system, options = example("cache_aided"), {"draws": 51, "jobs": 1}
+    assert "coded_multicast" not in nc.simulate(system, "paper", **options).schemes
+    run = nc.simulate(system, "paper", schemes="coded_multicast", **options)
+    drawn = zip(*nc.draw_channels(system, 51).values(), strict=True)
+    times = [by_hand(system.power, alphas, (480, 160, 480, 160)) for alphas in drawn]
+    assert run.schemes["coded_multicast"].median == close(np.median(times), 1e-9)

@@ -36,6 +36,7 @@ NAMES = ("best", "capacity", "noma", "noma_no_cache", "oma", "oma_as_printed")
 )
 def test_the_default_problem(alpha_j, times):
     expected = dict(zip(NAMES, times, strict=True)) | {"paper": times[0], "multiplexed": times[1]}
+    expected["coded_multicast"] = 640 / capacity(10**0.6 / alpha_j) + 160 / capacity(10**3.6)
     comparison = nc.compare(example("cache_aided").replace({"users.j.alpha": alpha_j}))
     assert dict(comparison.schemes) == close(expected, 2e-8)
 
@@ -61,7 +62,12 @@ def test_declared_schemes_through_cvxpy_match_the_closed_forms():
 
 def test_three_users_say_what_does_not_apply():
     comparison = nc.compare(example("three_users"))
-    assert set(comparison.not_applicable) == {"paper", "capacity", "oma_as_printed"}
+    assert set(comparison.not_applicable) == {
+        "paper",
+        "capacity",
+        "oma_as_printed",
+        "coded_multicast",
+    }
     assert "'joint'" in comparison.not_applicable["capacity"]
     assert comparison.schemes["oma"] == close(sum(1 / capacity(4 / a) for a in (0.001, 0.01, 0.1)))
 
@@ -81,7 +87,7 @@ def test_fully_cached_files(share_of_b):
     system = example("cache_aided").replace({"users.i.cache.A": 1, "users.j.cache.B": share_of_b})
     schemes = dict(nc.compare(system).schemes)
     assert schemes.pop("noma_no_cache") == close(136.086762)
-    assert list(schemes.values()) == close([800 * (1 - share_of_b) / capacity(10**2.6)] * 7)
+    assert list(schemes.values()) == close([800 * (1 - share_of_b) / capacity(10**2.6)] * 8)
 
 
 def test_noma_asks_nothing_of_a_user_who_holds_a_shared_file():
@@ -123,7 +129,7 @@ def test_a_sum_rate_beside_its_baselines():
     comparison = nc.compare(example("cache_aided"), "paper", objective="sum-rate")
     expected = {"best": 18.6039, "paper": 18.6039, "capacity": 20.5999, "multiplexed": 20.5999}
     assert dict(comparison.schemes) == close(expected | {"noma": 11.9593, "oma": 11.9593}, 1e-5)
-    assert set(comparison.not_applicable) == {"noma_no_cache", "oma_as_printed"}
+    assert set(comparison.not_applicable) == {"noma_no_cache", "oma_as_printed", "coded_multicast"}
     assert comparison.plot().get_xlabel() == "Weighted sum rate (bit/s/Hz)"
 
 
