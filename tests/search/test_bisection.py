@@ -40,6 +40,14 @@ def test_an_unknown_answer_is_stepped_round():
     assert found.converged and found.low == close(0.7, 1e-9)
 
 
+def test_an_unknown_answer_at_the_boundary_is_stepped_round_before_any_is_feasible():
+    def oracle(x):
+        return nc.Probe(None if abs(x - 0.7) < 1e-8 else x < 0.7, 0.7 - x)
+
+    found = nc.bisect(oracle, 0, 1, tolerance=1e-7, guess=0.7)
+    assert found.converged and found.low <= 0.7 <= found.high
+
+
 def test_unknown_answers_leave_true_bounds():
     found = nc.bisect(lambda x: None if 0.4 < x < 0.8 else x <= 0.7, 0, 1)
     assert not found.converged and found.low <= 0.4 and found.high >= 0.8

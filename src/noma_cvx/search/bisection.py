@@ -70,7 +70,9 @@ def bisect(
         inside = [x for x in unknown if low < x < high]
         if inside:
             at_boundary = any(x in inside for x, _ in margins)
-            value = _beside(inside, low, high, width if at_boundary else math.inf)
+            # Not `width`, which is zero for as long as an end is.
+            near = tolerance * abs(inside[0]) + absolute_tolerance
+            value = _beside(inside, low, high, near if at_boundary else math.inf)
         elif not secant:
             value = (low + high) / 2
         elif not visited and guess is not None and low < guess < high:
