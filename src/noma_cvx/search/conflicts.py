@@ -34,14 +34,11 @@ def diagnose(
     if impossible(least * 0):
         return "The constraints on the powers conflict with each other or with the budget.", None
     if search.one(Goal.ANY, gains, Ray.fixed(least)).order is not None or not least.any():
-        if not (
-            plan.settings.constraints or any(m.order.constraints for m in plan.orders.listed or ())
-        ):
-            return (
-                "Some part gets no rate at all. Check that each user hears what it decodes, and "
-                "that the minimum rates leave some power."
-            ), None
-        return "The constraints on the powers leave some part with no rate at all.", None
+        limits = "the minimum rates" + " and the constraints" * _is_constrained(plan)
+        return (
+            "Some part gets no rate at all. Check that each user hears what it decodes, and "
+            f"that {limits} leave some power."
+        ), None
     # Drop each file's demand in turn. Those that cannot be dropped conflict.
     files = np.array([part.file for part in plan.layout.parts])
     rates = least
@@ -58,6 +55,11 @@ def diagnose(
     )
     need, total = _power_needed(plan, gains, least, pools)
     return f"{conflict} {need}".strip(), total
+
+
+def _is_constrained(plan: Plan) -> bool:
+    own = (candidate.order.constraints for candidate in plan.orders.listed or ())
+    return bool(plan.settings.constraints) or any(own)
 
 
 def _power_needed(
@@ -78,10 +80,6 @@ def _power_needed(
             verb = "need" if answer.status == OPTIMAL else "can be met with"
             return f"All the minimum rates {verb} {'; '.join(each)}.", answer.value
         if answer.status == INFEASIBLE:
-            cause = "interference"
-            if plan.settings.constraints or any(
-                c.order.constraints for c in plan.orders.listed or ()
-            ):
-                cause += " or a constraint on the powers"
+            cause = "interference" + " or a constraint on the powers" * _is_constrained(plan)
             tried = f"Even {factor:.0e} times the budget does not help: {cause} sets the limit."
     return tried, None

@@ -43,6 +43,108 @@ def test_a_limit_on_what_a_third_party_hears():
     assert (result.status, result.value) == ("optimal", close(capacity((math.sqrt(96) + 2) ** 2)))
 
 
+def leaking(seed, power, share):
+    """One user, a third party who may hear this share of the power, and the best rate."""
+    random = np.random.default_rng(seed)
+    h, g = random.normal(size=(2, 4)) + 1j * random.normal(size=(2, 4))
+    g /= np.linalg.norm(g)
+    # The beam spends all that it may along g, and the rest on what is left of h.
+    along = abs(g.conj() @ h)
+    across = math.sqrt(np.linalg.norm(h) ** 2 - along**2)
+    best = capacity(power * (along * math.sqrt(share) + across * math.sqrt(1 - share)) ** 2)
+    return miso(power, [h]), g, best
+
+
+@pytest.mark.parametrize("share", [1e-4, 1e-6, 1e-9, 1e-12])
+@pytest.mark.parametrize("verb", [nc.max_min_rate, nc.max_sum_rate])
+@pytest.mark.parametrize("form", [lambda x: x, lambda x: cp.maximum(x, x / 2)])
+def test_a_small_leakage_holds_to_its_own_size(form, verb, share):
+    system, g, best = leaking(1, 0.1, share)
+    limit = 0.1 * share
+    result = verb(
+        system, constraints=lambda p: [form(cp.real(g.conj() @ p.covariances["A"] @ g)) <= limit]
+    )
+    assert (result.status, result.value) == ("optimal", close(best))
+    assert result.bounds[0] <= best * (1 + 1e-9) and best <= result.bounds[1] * (1 + 1e-12)
+    assert np.sum(np.abs(g.conj() @ result.beams["A"]) ** 2) <= limit * (1 + 1e-9) + 1e-15
+
+
+def test_a_leakage_may_be_limited_through_a_variable_of_ones_own():
+    system, g, best = leaking(1, 0.1, 1e-6)
+    cap = cp.Variable()
+
+    def solved(limit):
+        return nc.max_min_rate(
+            system,
+            constraints=lambda p: [
+                cp.real(g.conj() @ p.covariances["A"] @ g) <= cap,
+                cap <= limit,
+                cp.square(p["A"]) <= 1,
+            ],
+        )
+
+    tight = solved(1e-7)
+    assert (tight.status, tight.value) == ("optimal", close(best))
+    assert "constraints[1]" in tight.binding and "constraints[1]" not in solved(1).binding
+
+
+@pytest.mark.filterwarnings("ignore::noma_cvx.NomaWarning")
+def test_a_small_leakage_inside_a_cone_is_never_passed():
+    g, best = (
+        np.array([0.6, 0.8j]),
+        capacity(0.1 * (0.6 * 1e-9**0.5 + 0.8 * (1 - 1e-9) ** 0.5) ** 2),
+    )
+
+    def limits(p):
+        return [cp.norm(cp.hstack([cp.real(g.conj() @ p.covariances["A"] @ g)] * 4)) <= 2e-10]
+
+    result = nc.max_sum_rate(miso(0.1, [[1, 0]]), constraints=limits, time_limit=2)
+    assert result.bounds[0] <= best * (1 + 1e-8) and best <= result.bounds[1] * (1 + 1e-12)
+
+
+def test_the_least_power_under_a_small_leakage_is_proven_whatever_the_budget():
+    system, g, rate = leaking(2, 1, 1e-9)
+    result = nc.min_power(
+        system.replace(power=1e4, min_rates={"A": rate}),
+        constraints=lambda p: [cp.real(g.conj() @ p.covariances["A"] @ g) <= 1e-9],
+    )
+    assert (result.status, result.value) == ("optimal", close(1))
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_a_weak_sum_rate_under_a_leakage_and_a_cone_is_solved(seed):
+    system, g, best = leaking(seed, 0.03, 1e-3)
+
+    def limits(p):
+        return [cp.real(g.conj() @ p.covariances["A"] @ g) <= 3e-5, cp.square(p["A"]) <= 1]
+
+    result = nc.max_sum_rate(system, constraints=limits)
+    assert (result.status, result.value) == ("optimal", close(best))
+
+
+def test_no_leakage_at_all_gives_zero_forcing():
+    system, g, best = leaking(3, 100, 0)
+    result = nc.max_sum_rate(
+        system, constraints=lambda p: [cp.real(g.conj() @ p.covariances["A"] @ g) <= 0]
+    )
+    assert (result.status, result.value) == ("optimal", close(best))
+
+
+def test_a_codeword_that_its_decoder_cannot_hear_is_not_blamed_on_the_constraints_alone():
+    system = nc.System(
+        antennas=2,
+        files={"A": 1, "B": 1},
+        transmitters={"s": {"power": 1, "sends": ["A"]}, "t": {"power": 1, "sends": ["B"]}},
+        users={
+            "i": {"wants": "A", "h": {"s": [1, 1]}, "noise": 1},
+            "j": {"wants": "B", "h": {"t": [1, 1]}, "noise": 1},
+        },
+    )
+    order = nc.Order(i="B -> A", j="B")
+    result = nc.min_delivery_time(system, order, constraints=lambda p: [p["A"] <= 0.5])
+    assert result.status == "infeasible" and "hears what it decodes" in result.message
+
+
 def test_a_limit_on_a_power_draws_no_warning():
     system = miso(100, [[1, 0], [0, 1]])
     result = nc.max_min_rate(system, constraints=lambda p: [p["A"] <= 3])

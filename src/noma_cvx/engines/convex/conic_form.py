@@ -55,6 +55,24 @@ class ConicForm:
         totals = self._shared(sizes @ units + np.abs(self.rhs))
         return units, np.where(totals > 0, totals, 1.0)
 
+    def without_maxima(self, first: int) -> tuple["ConicForm", Floats]:
+        """Fix each t from column `first` on that only stands in "terms ≤ t" and "t ≤ a number".
+
+        CVXPY writes a limit on a maximum in that way, which hides each term's own limit.
+        The array has those columns' values, and NaN for the ones that stay.
+        """
+        alone, rhs = np.count_nonzero(self.matrix, axis=1) == 1, self.rhs.copy()
+        rows, fixed = np.ones_like(alone), np.full(self.matrix.shape[1], np.nan)
+        for k, column in enumerate(self.matrix.T[first:], first):
+            caps = column < 0
+            if caps.any() and alone[caps].all() and not column[self.linear :].any():
+                top = (self.rhs[caps] / column[caps]).min()
+                if np.isfinite(top):
+                    rhs -= column * top
+                    rows[caps], fixed[k] = False, top
+        matrix, gone = self.matrix[np.ix_(rows, np.isnan(fixed))], int(np.isfinite(fixed).sum())
+        return ConicForm(matrix, rhs[rows], self.cones, self.extras - gone), fixed
+
     def room(self, point: Floats, sizes: Floats) -> Floats:
         """What `point` leaves in each linear row and each cone, with rows divided by `sizes`."""
         slacks = (self.matrix @ point - self.rhs) / sizes

@@ -7,6 +7,7 @@ from noma_cvx.engines.convex.cones import Exponential, Power
 from noma_cvx.model.frozen import Floats
 
 _STEP = 1e-6
+_SLACK, _ROUNDING = 1e-9, 1e-14
 
 
 def relative_room(constraint: cp.Constraint, *, only_if_short: bool = False) -> Floats:
@@ -28,6 +29,19 @@ def relative_room(constraint: cp.Constraint, *, only_if_short: bool = False) -> 
                 slope += np.nan_to_num(np.abs(_room(constraint) - room) / _STEP, posinf=0.0)
             variable.save_value(value)
         return np.where(room == 0, 0.0, room / slope)
+
+
+def under_its_limit(constraint: cp.Constraint) -> bool:
+    """Whether "expression ≤ number" holds to that number's own digits. Other kinds pass.
+
+    A leakage is a small difference of large entries, so their relative room would forgive it much.
+    """
+    if not (isinstance(constraint, cp.constraints.Inequality) and constraint.args[1].is_constant()):
+        return True
+    limits = np.ravel(np.broadcast_to(constraint.args[1].value, constraint.shape))
+    with np.errstate(all="ignore"):
+        near = _room(constraint) >= -_SLACK * np.abs(limits)
+    return bool(near.all() or np.all(near | (relative_room(constraint) >= -_ROUNDING)))
 
 
 def _room(constraint: cp.Constraint) -> Floats:

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cache, lru_cache
+from functools import cache, lru_cache, partial
 from itertools import pairwise
 from typing import Any
 
@@ -90,7 +90,10 @@ class Program:
     """Minimise `cost @ v`, where `matrix @ v - rhs` is ≥ 0 or, in its last rows, in some cones."""
 
     def __init__(self, solver: str, shape: Shape) -> None:
-        self._solver = solver
+        self._solver, self._stalls = (
+            solver,
+            solver == "clarabel" and bool(shape.blocks and shape.cones),
+        )
         self._conic = sum(len(cone.centre) for cone in shape.cones)
         ends = np.cumsum([0, *(order**2 for order in shape.blocks)]).tolist()
         rows, columns = shape.rows + self._conic, ends[-1] + shape.signed + shape.free
@@ -127,9 +130,8 @@ class Program:
         # SCS loses a signal that comes while it sets up or ends. In a long solve that is rare.
         brief_scs = self._solver == "scs" and matrix.size < 10_000
         try:
-            # A warm start would make an answer depend on the problem before it.
             with holding_interrupts() if brief_scs else nullcontext():
-                self._problem.solve(solver=self._solver.upper(), warm_start=False, **options)
+                self._call(options)
         except BaseException as error:  # the last problem's status and values are still in place
             if caused_by_interrupt(error):
                 shared_program.cache_clear()  # this one may be half compiled
@@ -147,6 +149,19 @@ class Program:
         if not (np.isfinite(point).all() and np.isfinite(duals).all()):
             return Solution("a solution that is not finite")
         return Solution(status, point, duals)
+
+    def _call(self, options: dict[str, Any]) -> None:
+        # A warm start would make an answer depend on the problem before it.
+        call = partial(
+            self._problem.solve, solver=self._solver.upper(), warm_start=False, **options
+        )
+        try:
+            call()
+        except cp.SolverError as error:
+            if not self._stalls or caused_by_interrupt(error):
+                raise
+            # Beside matrices, exponential cones often stall Clarabel's long steps.
+            call(max_step_fraction=0.8)
 
 
 @lru_cache(maxsize=64)

@@ -12,7 +12,7 @@ from cvxpy.reductions.solution import Solution
 from noma_cvx.engines.convex import hermitian
 from noma_cvx.engines.convex.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
 from noma_cvx.engines.convex.conic_form import ConicForm
-from noma_cvx.engines.convex.room import relative_room
+from noma_cvx.engines.convex.room import relative_room, under_its_limit
 from noma_cvx.engines.convex.solvers import LOCK, Shape, shared_program
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError
@@ -120,7 +120,9 @@ class UserConstraints:
     If they reach the covariances, its first extras are the `entries` of those.
     """
 
-    def __init__(self, constraints: Constraints, layout: Layout) -> None:
+    def __init__(
+        self, constraints: Constraints, layout: Layout, *, as_written: bool = False
+    ) -> None:
         count = len(layout.codewords)
         with LOCK:
             self._watts = cp.Variable(count, nonneg=True)
@@ -128,6 +130,9 @@ class UserConstraints:
             self._given = build_constraints(constraints, Powers(layout, self._watts, self._reach))
             self.entries = sum(leaf.size for leaf in self._leaves) - count
             whole = self._canonical()
+        self._fixed = np.full(whole.matrix.shape[1], np.nan)
+        if self.entries and not as_written:
+            whole, self._fixed = whole.without_maxima(count + self.entries)
         rows = np.arange(len(whole.rhs))
         plain = (rows < whole.linear) & ~whole.matrix[:, count:].any(axis=1)
         idle = (whole.rhs == -np.inf) | (plain & (whole.rhs <= 0) & (whole.matrix >= 0).all(axis=1))
@@ -169,6 +174,8 @@ class UserConstraints:
             return self.form.meets_rows(np.append(known, extras), slack)
         # A cone's rows can hide a small quantity beside a large one, so ask what the user wrote.
         self._place(known, extras)
+        if self.entries and not all(map(under_its_limit, self._given)):
+            return False
         domains = [d for c in self._given for side in c.args for d in side.domain]
         return all(
             np.all(relative_room(c, only_if_short=True) >= -_CURVED_SLACK)
@@ -233,8 +240,9 @@ class UserConstraints:
         for leaf, values in zip(self._leaves, np.split(known, [self._watts.size]), strict=False):
             leaf.save_value(values)
         if self._own:
-            vector = np.empty(len(self._columns))
-            vector[self._columns] = np.append(known, extras)
+            values, vector = self._fixed.copy(), np.empty(len(self._columns))
+            values[np.isnan(values)] = np.append(known, extras)
+            vector[self._columns] = values
             # There are no duals. Given an empty mapping, CVXPY 1.9.0 would look for each.
             solution = Solution(cp.OPTIMAL, 0.0, {self._vector: vector}, None, {})
             for reduction, inverse in reversed(self._reductions):
@@ -261,7 +269,7 @@ class UserConstraints:
 
 def binding(constraints: Constraints, layout: Layout, sent: Sent) -> list[str]:
     """The names of the constraints that are met with no room to spare."""
-    return UserConstraints(constraints, layout).binding(sent)
+    return UserConstraints(constraints, layout, as_written=True).binding(sent)
 
 
 def _units(powers: Floats) -> Floats:

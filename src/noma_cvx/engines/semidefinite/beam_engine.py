@@ -50,7 +50,13 @@ class Space:
         """The last is kept, as a search asks about one channel many times."""
         if self._span is None or not np.array_equal(self._span.gains, gains):
             whole = self.cuts.reach_antennas
-            self._span = Span(self.layout, gains.copy(), spare=self.constrained, whole=whole)
+            self._span = Span(
+                self.layout,
+                gains.copy(),
+                spare=self.constrained,
+                whole=whole,
+                limits=self.cuts.limits,
+            )
         return self._span
 
     def rows(self, order: int, gains: Complexes, rates: Floats) -> LevelRows:

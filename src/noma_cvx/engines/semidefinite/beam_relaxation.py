@@ -54,7 +54,7 @@ class BeamRelaxation(Relaxation):
         )
 
     def _least_over_powers(self, box: Box, cost: Floats, duals: Floats) -> float:
-        """Within the box, each X has a trace of at most one for each slot."""
+        """Within the box, each X has a trace of at most one for each slot and one for ceilings."""
         frames = self._frames(box)
         per_watt, extra, owed = self._space.cuts.cut(frames.span, duals)
         # A top of zero was raised for the frames, and its share is still at most one.
@@ -68,4 +68,5 @@ class BeamRelaxation(Relaxation):
         sizes = (np.abs(weights) * np.sqrt(frames.tops * frames.tops[0])).sum(axis=0)
         sizes += np.abs(extra).sum(axis=(1, 2)) * frames.tops[0]
         lowest = np.linalg.eigvalsh(matrices)[:, 0] - 64 * EPS * sizes
-        return float(owed + 1.01 * self._slots * np.minimum(lowest, 0).sum())
+        traces = self._slots + bool(self._space.cuts.limits)
+        return float(owed + 1.01 * traces * np.minimum(lowest, 0).sum())

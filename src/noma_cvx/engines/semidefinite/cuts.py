@@ -1,11 +1,9 @@
 """A user's conic constraints, beside the covariances: as a solver's rows, and in a proof."""
 
-from itertools import pairwise
-
 import numpy as np
 
-from noma_cvx.engines.convex import hermitian
-from noma_cvx.engines.convex.user_constraints import UserConstraints, entry_ends
+from noma_cvx.engines.convex.user_constraints import UserConstraints
+from noma_cvx.engines.semidefinite.linear_limits import LinearLimits, as_matrices
 from noma_cvx.engines.semidefinite.span import Frames, Span
 from noma_cvx.model.beams import watts_of
 from noma_cvx.model.frozen import Complexes, Floats
@@ -14,6 +12,7 @@ from noma_cvx.model.layout import Layout
 _SLACK = 1e-9  # a solver reaches a boundary no more nearly
 _ROUNDING = 1e-14
 _RETREATS = (0.0, 4e-9, 2e-8, 1e-7)  # of all powers, as a solver overshoots a ceiling slightly
+_FAR_RETREATS = (1e-5, 1e-3)  # where a cone hides the size of a leakage from the solver
 
 
 class Cuts:
@@ -24,9 +23,13 @@ class Cuts:
         self.form = form = user.form if user else None
         self.extras = user.extras if user and form else 0
         self.reach_antennas = bool(user and form and user.entries)
+        self.limits = (
+            LinearLimits(form, layout) if form and form.linear and self.reach_antennas else None
+        )
         self._known = len(layout.codewords) + (user.entries if user else 0)
         if user and form:
-            self._most = most = user.units(budgets[layout.senders]) * (1 + _ROUNDING)
+            self._owners = user.units(np.arange(0.0, len(layout.codewords))).astype(int)
+            most = user.units(budgets[layout.senders]) * (1 + _ROUNDING)
             least = np.where(np.arange(len(most)) < len(layout.codewords), 0.0, -most)
             self._ranges = np.array(form.ranges(least, most))[:, self._known :]
 
@@ -39,6 +42,8 @@ class Cuts:
             none = np.zeros(0)
             return np.zeros((0, frames.spread.shape[1])), np.zeros((0, 0)), none, none, none
         units, sizes = form.scaling(self._user.units(frames.tops[0]))
+        if self.limits:
+            sizes[: form.linear][self.limits.ceilings] = self.limits.sizes(frames.tops[0])
         matrix, units = form.matrix / sizes[:, None], units[self._known :]
         known = frames.spread[:count]
         known = np.vstack([known, frames.entries]) if self.reach_antennas else known
@@ -60,20 +65,26 @@ class Cuts:
         with np.errstate(invalid="ignore"):
             ends = np.array([left - doubt, left + doubt])[:, None] * self._ranges
         spare = np.where(np.isnan(ends), 0.0, ends).max(axis=(0, 1), initial=-np.inf).sum()
-        spare += error[: self._known] @ self._most + _ROUNDING * np.abs(weights) @ abs(
-            self.form.rhs
-        )
+        spare += _ROUNDING * np.abs(weights) @ abs(self.form.rhs)
         if not np.isfinite(spare):
             return per_watt, matrices, 0.0
-        for k, (start, end) in enumerate(pairwise(entry_ends(self._layout) * self.reach_antennas)):
-            own = hermitian.matrices(row[count + start : count + end])
-            matrices[k, : len(own), : len(own)] = own
-        return row[:count], matrices, float(weights @ self.form.rhs - spare)
+        if self.reach_antennas:
+            matrices = as_matrices(self._layout, row[count : self._known], order)
+        # No entry passes its codeword's power, so the rounding of each is charged to that.
+        per_watt = row[:count] + np.bincount(self._owners, error[: self._known])
+        return per_watt, matrices, float(weights @ self.form.rhs - spare)
 
     def within(self, beams: Complexes, extras: Floats) -> Complexes | None:
         """The beams, or slightly quieter ones, if all the user's constraints hold there."""
-        for share in _RETREATS:
-            if self._allow(quieter := beams * np.sqrt(1 - share), extras * (1 - share)):
+        excess = self.limits.excess(beams) if self.limits else 0.0
+        further = [excess] if excess else []
+        if self.reach_antennas and self.form and self.form.cones:
+            further += _FAR_RETREATS
+        for share in (*_RETREATS, *further):
+            quieter = beams * np.sqrt(1 - share)
+            # An extra may stand for a power, which falls too, or for a limit on one, which stays.
+            kept = (1 - share, 1.0) if share and self.extras else (1 - share,)
+            if any(self._allow(quieter, extras * each) for each in kept):
                 return quieter
         return None
 
@@ -84,11 +95,10 @@ class Cuts:
         sizes = np.abs(user.matrix) @ powers + np.abs(user.rhs)
         if np.any(user.rhs - user.matrix @ powers > _SLACK * sizes):
             return False
-        if not self.form or self.form.cones:
-            return user.hold(known, extras, _SLACK)
-        # An entry that should be zero is only as exact as the others of its matrix.
-        sizes = np.abs(self.form.matrix) @ np.append(user.units(powers), np.abs(extras))
-        short = self.form.rhs - self.form.matrix @ np.append(known, extras)
-        return bool(
-            np.all(short <= _SLACK * (sizes + np.abs(self.form.rhs)) / max(self._layout.antennas))
-        )
+        if self.form and self.limits:
+            met = self.limits.met(beams, extras, _SLACK)
+            if not self.form.cones:
+                return bool(met.all())
+            if not met[self.limits.ceilings].all():
+                return False
+        return user.hold(known, extras, _SLACK)

@@ -10,6 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.engines.convex import hermitian
+from noma_cvx.engines.semidefinite.linear_limits import LinearLimits
 from noma_cvx.model.beams import energy, link_gains, stacked
 from noma_cvx.model.frozen import Complexes, Floats
 from noma_cvx.model.layout import Layout
@@ -27,7 +28,16 @@ class Span:
     one `spare` direction in which to waste it, and a limit on an antenna needs the `whole` space.
     """
 
-    def __init__(self, layout: Layout, gains: Complexes, *, spare: bool, whole: bool) -> None:
+    def __init__(
+        self,
+        layout: Layout,
+        gains: Complexes,
+        *,
+        spare: bool,
+        whole: bool,
+        limits: LinearLimits | None = None,
+    ) -> None:
+        self._limits = limits if limits and limits.ceilings.any() else None
         self.layout, self.gains, self.links = layout, gains, link_gains(gains)
         units = gains / np.sqrt(np.where(self.links > 0, self.links, 1.0))[..., None]
         bases = []
@@ -49,9 +59,14 @@ class Span:
         return heard + weights[0, :, None, None] * self.inside[:, None] * np.eye(heard.shape[-1])
 
     def whitening(self, weights: Floats) -> Complexes:
-        """Matrices T that turn `weighed` into the identity. Slot 0 needs weights above zero."""
+        """Matrices T that turn `weighed`, with a user's ceilings added, into the identity.
+
+        Slot 0 needs weights above zero.
+        """
         roots, order = np.sqrt(weights.T), self.inside.shape[1]
         rows = [self.units.conj() * roots[:, 1:, None], np.eye(order) * roots[:, :1, None]]
+        if self._limits:
+            rows.append(self._limits.roots(1 / weights[0]))
         # From a factor, because the matrix itself has lost half the digits of its small side.
         return np.linalg.inv(np.linalg.qr(np.hstack(rows), mode="r")) * self.inside[:, None]
 
