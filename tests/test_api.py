@@ -91,6 +91,6 @@ def test_every_export_has_a_docstring_and_the_versions_agree():
 
 
 if __name__ == "__main__":
-    if PINNED.exists():
-        test_nothing_public_has_changed_or_gone()
-    PINNED.write_text(json.dumps(current(), indent=0) + "\n")
+    test_nothing_public_has_changed_or_gone()
+    lines = sorted({*json.loads(PINNED.read_text()), *current()})  # a released line stays
+    PINNED.write_text(json.dumps(lines, indent=0) + "\n")
