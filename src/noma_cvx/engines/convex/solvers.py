@@ -90,10 +90,8 @@ class Program:
     """Minimise `cost @ v`, where `matrix @ v - rhs` is ≥ 0 or, in its last rows, in some cones."""
 
     def __init__(self, solver: str, shape: Shape) -> None:
-        self._solver, self._stalls = (
-            solver,
-            solver == "clarabel" and bool(shape.blocks and shape.cones),
-        )
+        self._solver = solver
+        self._stalls = solver == "clarabel" and bool(shape.blocks and shape.cones)
         self._conic = sum(len(cone.centre) for cone in shape.cones)
         ends = np.cumsum([0, *(order**2 for order in shape.blocks)]).tolist()
         rows, columns = shape.rows + self._conic, ends[-1] + shape.signed + shape.free
