@@ -32,7 +32,30 @@ _LONG_INTEGER = re.compile(r"(?<![\w.])[1-9][0-9_]{640,}+(?![\w.])")  # Python r
 
 
 def load(path: PathLike) -> System:
-    """Read a problem file."""
+    """Read a problem file.
+
+    A fault in the file raises `InputError`, with the key or the line and how to mend it.
+
+    Parameters
+    ----------
+    path : str or path
+        The TOML file to read. Its keys are the parameters of `System`.
+
+    Returns
+    -------
+    System
+        The problem that the file describes.
+
+    Examples
+    --------
+    The file that `new` writes has a budget of 36 dBm, which is 3.981 W.
+
+    >>> import noma_cvx as nc
+    >>> nc.new("problem.toml")
+    >>> system = nc.load("problem.toml")
+    >>> round(system.power, 3), list(system.users)
+    (3.981, ['i', 'j'])
+    """
     text = plain(read_text(path, limits.PROBLEM_FILE_BYTES))
     try:
         return System.from_dict(_parse(text))
@@ -117,7 +140,20 @@ def problem_text(system: System) -> str:
 
 
 def new(path: PathLike) -> None:
-    """Write a commented problem to start from. An existing file is never overwritten."""
+    """Write a problem file for two users, with comments, as a start for your own.
+
+    Parameters
+    ----------
+    path : str or path
+        The TOML file to write. If it exists, it is left alone and `InputError` is raised.
+
+    Examples
+    --------
+    >>> import noma_cvx as nc
+    >>> nc.new("problem.toml")
+    >>> list(nc.load("problem.toml").files)
+    ['A', 'B']
+    """
     if not create_text(
         path, resources.files(__package__).joinpath("starter.toml").read_text("utf-8")
     ):

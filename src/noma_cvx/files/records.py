@@ -27,7 +27,22 @@ class Record(Displayed):
     _kind: ClassVar[str]
 
     def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data, with None for a number that does not exist."""
+        """Give the result as plain data, which `json.dump` takes.
+
+        Returns
+        -------
+        dict
+            Each field by name, beside "kind" and "format_version". None stands for a number that is
+            NaN or infinite.
+
+        Examples
+        --------
+        >>> import noma_cvx as nc
+        >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+        >>> data = nc.min_delivery_time(system).to_dict()
+        >>> data["status"], data["order"]
+        ('optimal', {'i': 'A'})
+        """
         return {"format_version": FORMAT_VERSION, "kind": self._kind, **encode(self)}
 
     @classmethod

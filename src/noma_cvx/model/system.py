@@ -39,10 +39,88 @@ Quantity = float | str
 
 
 class System(Displayed):
-    """Transmitters, files and users. It is immutable, and takes the keys of a problem file.
+    """A whole problem: the transmitters, the files, and the users who want them.
 
-    A quantity is a bare number in watts, hertz, bits or metres, or a string with its unit.
-    Each key is also an attribute, in those base units.
+    It takes the keys of a problem file. A quantity is a number in watts, hertz, bits or metres, or
+    a string with its unit, such as "36 dBm". Each key is also an attribute, in those base units. A
+    system cannot be changed, but `replace` makes a changed copy.
+
+    Caches cut a file into parts, each of which the same users hold. Every part is sent on a
+    codeword of its own name, unless `codewords` groups some.
+
+    Parameters
+    ----------
+    files : mapping
+        The size of each file, such as ``{"A": "500 MB"}``. It is needed unless `library` is given.
+    users : mapping
+        For each user, the files that it `wants`, its `cache` if any, and its channel as one of
+        `alpha` (noise power over power gain), `snr`, `path_loss`, `distance`, `disc`, `gain` or
+        `h`.
+    power : float or str
+        The power budget of the one transmitter. It is needed unless `transmitters` is given.
+    transmitters : mapping, optional
+        For each of several transmitters, its `power`, the files that it `sends`, and optionally its
+        `antennas`.
+    bandwidth : float or str, optional
+        The bandwidth, 1 Hz by default.
+    noise_density : float or str, optional
+        The noise density, such as "-174 dBm/Hz". A user whose channel is neither an `alpha` nor an
+        `snr` needs this, or a `noise` power of its own.
+    channel : mapping, optional
+        The path-loss `model`, the `shadowing`, the `fading` law and their parameters. The default
+        is Rayleigh fading without shadowing.
+    codewords : mapping, optional
+        The parts or files that share a codeword, such as ``{"M": ["A1", "B1"]}``.
+    orders : mapping, optional
+        Your own decoding orders by name, each an `Order` or a mapping from users to chains.
+    min_rates : mapping, optional
+        The minimum rates in bit/s/Hz, by file or by part. The default is none.
+    weights : mapping, optional
+        The weights of a rate profile, a sum rate or an efficiency, by file or by part. The default
+        is one for each file, but once any is given the others are zero.
+    sic_residual : float or str, optional
+        The share of a decoded codeword's power that stays as interference, 0 by default.
+    cic_residual : float or str, optional
+        The share of a cached codeword's power that stays as interference, 0 by default.
+    mds_overhead : float, optional
+        The overhead ε of MDS-coded caching, 0 by default. A user needs 1 + ε times a file's size.
+    noise_figure : float or str, optional
+        The noise figure in dB that is added to `noise_density`, 0 by default.
+    powers : mapping, optional
+        The power of each codeword, in watts or as a share of the budget such as "20%". It is for
+        `evaluate`, `outage` and `ergodic_rates`, and the verbs that optimise ignore it.
+    splits : mapping, optional
+        The pieces of a file or part, for rate splitting. ``{"A": ["Ac", "Ap"]}`` leaves their
+        shares to the solver, and ``{"A": {"Ac": 0.3, "Ap": 0.7}}`` fixes them.
+    circuit_power : float or str, optional
+        The power that is drawn whatever is sent, for the energy efficiency, 0 W by default.
+    amplifier_efficiency : float or str, optional
+        The share of the amplifier's power that is radiated, for the energy efficiency, 1 by
+        default.
+    antennas : int, optional
+        The number of antennas at each transmitter, 1 by default.
+    beams : str or mapping, optional
+        With antennas, the beams that go with `powers`: "mrt", "zf", or one of those or a vector for
+        each codeword.
+    library : mapping, optional
+        For `place`, the number of `files`, the `size` of each, and the `zipf` exponent of their
+        popularity. Users then have a `cache_size` in place of `wants` and `cache`.
+
+    Examples
+    --------
+    User j has cached a quarter of file A, which becomes the part A1. Nobody holds A2 or B2.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(
+    ...     power="30 dBm",
+    ...     files={"A": "1 kB", "B": "1 kB"},
+    ...     users={
+    ...         "i": {"wants": "A", "snr": "20 dB"},
+    ...         "j": {"wants": "B", "snr": "10 dB", "cache": {"A": 0.25}},
+    ...     },
+    ... )
+    >>> system.power, dict(system.parts)
+    (1.0, {'A1': 2000.0, 'A2': 6000.0, 'B2': 8000.0})
     """
 
     __slots__ = ("_declaration", "_layout")
@@ -102,13 +180,44 @@ class System(Displayed):
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "System":
-        """The system that a parsed problem file, or `to_dict`, describes."""
+        """Build a system from plain data.
+
+        Parameters
+        ----------
+        data : mapping
+            The keys of a problem file, as `to_dict` or a TOML parser gives them.
+
+        Returns
+        -------
+        System
+            The problem that the data describe.
+
+        Examples
+        --------
+        >>> import noma_cvx as nc
+        >>> data = {"power": "1 W", "files": {"A": 8}, "users": {"i": {"wants": "A", "alpha": 1}}}
+        >>> nc.System.from_dict(data).power
+        1.0
+        """
         system = cls.__new__(cls)
         system.__setstate__(data)
         return system
 
     def to_dict(self) -> dict[str, Any]:
-        """The keys that were given, as plain data in base units."""
+        """Give the system as plain data, which `from_dict` takes.
+
+        Returns
+        -------
+        dict
+            The keys that differ from their defaults, with quantities in base units.
+
+        Examples
+        --------
+        >>> import noma_cvx as nc
+        >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+        >>> system.replace(bandwidth="5 MHz").to_dict()["bandwidth"]
+        5000000.0
+        """
         data = _plain(self._declaration)
         if self.library:
             del data["files"]
@@ -117,10 +226,31 @@ class System(Displayed):
         return data
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "System":
-        """A copy with some keys changed: `replace({"users.j.alpha": 0.1}, power="30 dBm")`.
+        """Make a copy of the system with some keys changed.
 
-        None removes a key. A user's new channel key takes the place of its old one, and a new
-        fading law drops the parameter of the old.
+        A value of None removes its key. A user's new channel, such as an `snr`, takes the place of
+        its old one, and a new fading law drops the parameter of the old law.
+
+        Parameters
+        ----------
+        changes : mapping, optional
+            New values by dotted key, such as ``{"users.j.alpha": 0.1}``.
+        **keys
+            New values for any parameters of `System`, such as ``power="30 dBm"``. A mapping that is
+            given here replaces the whole of the old one.
+
+        Returns
+        -------
+        System
+            The changed copy. The original stays as it is.
+
+        Examples
+        --------
+        >>> import noma_cvx as nc
+        >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+        >>> other = system.replace({"users.i.alpha": 0.1}, power="30 dBm")
+        >>> other.users["i"].alpha, other.power, system.power
+        (0.1, 1.0, 15.0)
         """
         data = self.to_dict()
         for key, value in {**(changes or {}), **keys}.items():
@@ -129,7 +259,7 @@ class System(Displayed):
 
     @property
     def parts(self) -> Mapping[str, float]:
-        """The size in bits of each part that is sent."""
+        """The size in bits of each part that is sent, by the part's name."""
         return FrozenMap({part.name: part.bits for part in layout_of(self).parts})
 
     def __setstate__(self, data: Mapping[str, Any]) -> None:

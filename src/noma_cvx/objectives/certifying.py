@@ -42,15 +42,50 @@ def certify(
     tolerance: float | None = None,
     time_limit: float = TIME_LIMIT,
 ) -> Certificate:
-    """Solve, and return evidence of the bounds, or of infeasibility, that `verify` has accepted.
+    """Solve a problem, and prove the bounds on its optimum in exact arithmetic.
 
-    objective: "time", "power", "profile" or "max-min".
-    orders: as for `min_delivery_time`, in a set of up to 20,000.
-    constraints: refused, since a checker cannot read CVXPY. Give linear ones to an `Order`.
+    An infeasible problem gets a proof of that instead. It needs single antennas and at most 20,000
+    orders, and raises `SolverError` if no proof is found. The time limit covers the solve and not
+    the proof.
 
-    `engine`, `solver`, `tolerance` and `time_limit` apply to the solve. The bounds are the
-    solve's, widened by what exact arithmetic needs. If they cannot be proved, it raises
-    `SolverError`.
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    objective : str, default "time"
+        The figure of merit: "time", "power", "profile" or "max-min".
+    constraints : None
+        CVXPY constraints cannot be certified, and are refused. Give linear ones to an `Order`.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+
+    Returns
+    -------
+    Certificate
+        The `bounds` and their evidence, which `verify` has accepted. They are the solver's bounds,
+        widened as far as exact arithmetic needs.
+
+    Examples
+    --------
+    At an SNR of 15, 8 bits take 8 / log2(16) = 2 s at 1 Hz.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> low, high = nc.certify(system).bounds
+    >>> low <= 2 <= high, round(high - low, 4)
+    (True, 0.0)
     """
     chosen, orders = named(objective), held(orders)
     settings = Settings(constraints, engine, solver, tolerance, time_limit)

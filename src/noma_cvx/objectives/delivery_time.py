@@ -68,22 +68,58 @@ def min_delivery_time(
     jobs: int | None = None,
     split: str | None = None,
 ) -> Result | Results:
-    """The least time, in seconds, until every user has its files.
+    """Find the least time until every user has received its files.
 
-    orders: "declared", "all", "joint", "paper", "regions", "sdma", "sc-sic", "rsma", a declared
-        order's name, an `Order` or a list of them. The default is "declared" if the system has
-        orders, else "all".
-    channels: columns such as {"i_alpha": array, "j_snr_db": array}, or an array of alphas with
-        a column for each user. It gives `Results` in place of a `Result`.
-    constraints: a function from the powers in watts, by codeword, to convex CVXPY constraints.
-    engine: "cvxpy", "compiled", or "auto" for CVXPY on a single small problem.
-    solver: "clarabel" (the default), "ecos", "scs" or "highs", wherever CVXPY is used.
-    tolerance: the relative width of the bounds. The default is 1e-7, or less when compiled.
-    time_limit: the seconds that one problem may take.
-    method: "secant", or "plain" for the paper's Algorithm 1.
-    jobs: the threads for many channels. The default is every core.
-    split: how a file's rate divides among its cached parts: by their "sizes", or "free". A
-        delivery always goes by the sizes.
+    The powers and the decoding order are optimised together. The system's `min_rates` must be met
+    too.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    channels : optional
+        Many channels to solve at once, in any form that `batch` takes.
+    constraints : callable, optional
+        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
+        such as ``lambda p: [p["A"] <= 0.1]``.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+    method : str, default "secant"
+        How the bisection picks its next value: "secant" interpolates, and "plain" halves the
+        interval, as the paper's Algorithm 1 does.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    split : str, optional
+        How a rate divides among the parts of the files. Only "sizes" is accepted here, because a
+        delivery ends when its last part does.
+
+    Returns
+    -------
+    Result or Results
+        The time in seconds as `value`, with its `bounds` and the best `order`, `powers` and
+        `rates`. With `channels` it is a `Results`, which has an array in place of each number.
+
+    Examples
+    --------
+    One user at an SNR of 15 receives log2(16) = 4 bit/s/Hz, so 8 bits take 2 s at 1 Hz.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> result = nc.min_delivery_time(system)
+    >>> result.status, round(result.value, 4)
+    ('optimal', 2.0)
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit, method, jobs)
     return solve(system, named("time", split), orders, channels, settings)

@@ -51,11 +51,56 @@ def max_energy_efficiency(
     jobs: int | None = None,
     split: str | None = None,
 ) -> Result | Results:
-    """The largest bandwidth · Σ weight · rate over the power drawn, in bit/J, with proven bounds.
+    """Find the largest energy efficiency, which is the most bits for each joule.
 
-    The power drawn is circuit_power + Σ p / amplifier_efficiency, and `min_rates` are floors. The
-    `tolerance` is the relative gap to prove, 1e-3 by default. The rest is as in
-    `min_delivery_time`.
+    It is the bandwidth times the weighted sum rate, divided by
+    ``circuit_power + transmit power / amplifier_efficiency``. The system must have a
+    `circuit_power` or `min_rates`, because otherwise the best power would be zero.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    channels : optional
+        Many channels to solve at once, in any form that `batch` takes.
+    constraints : callable, optional
+        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
+        such as ``lambda p: [p["A"] <= 0.1]``.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    split : str, optional
+        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+        to take the best shares. The default is "sizes".
+
+    Returns
+    -------
+    Result or Results
+        The efficiency in bit/J as `value`, with its `bounds` and the best `order`, `powers` and
+        `rates`. With `channels` it is a `Results`, which has an array in place of each number.
+
+    Examples
+    --------
+    The ratio log2(1 + p) / (1 + p) peaks at 1 + p = e, where it is log2(e) / e = 0.531.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> result = nc.max_energy_efficiency(system.replace(circuit_power="1 W"), engine="cvxpy")
+    >>> round(result.value, 3)
+    0.531
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit, jobs=jobs)
     return solve(system, named("efficiency", split), orders, channels, settings)

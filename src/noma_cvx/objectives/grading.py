@@ -44,14 +44,64 @@ def evaluate(
     split: str | None = None,
     beams: GivenBeams | None = None,
 ) -> Evaluation | Evaluations:
-    """Each step's SINR, the rates and the objective's value at given powers, under the best order.
+    """Find what given powers achieve under the best order, and how far that is from the optimum.
 
-    powers: watts or shares such as "20%" by codeword; the default is the system's `[powers]`.
-        Arrays, or a matrix with a column for each codeword, give `Evaluations`.
-    beams: with antennas, "mrt", "zf", or a name or a vector for each codeword; the default is the
-        system's `beams`. Where no powers are given, the vectors' lengths give them.
-    channels: as for `min_delivery_time`. They give `Evaluations` too.
-    gap: whether to solve for the optimum as well. The other arguments are for that solve.
+    Use it to grade a heuristic or a learned power allocation. To grade many at once, give an array
+    for each codeword, or a matrix with a column for each. The arguments from `engine` to `jobs`
+    apply only to the search for the optimum.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    powers : mapping or array, optional
+        The power of each codeword, in watts or as a share of the budget such as "20%". The default
+        is the system's `powers`.
+    channels : optional
+        Many channels to grade the powers on at once, in any form that `batch` takes.
+    objective : str, default "time"
+        The figure of merit: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
+    gap : bool, default True
+        Whether to solve for the optimum as well. If not, `optimum`, `bounds` and `gap` are NaN.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    split : str, optional
+        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+        to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
+    beams : str or mapping, optional
+        With antennas, "mrt", "zf", or one of those or a vector for each codeword. The default is
+        the system's `beams`. If no powers are given, the vectors' squared norms are the powers.
+
+    Returns
+    -------
+    Evaluation or Evaluations
+        The objective's `value`, the best `order`, each step's `sinr`, the `rates`, the `optimum`
+        and the relative `gap` to it. Many powers or `channels` give `Evaluations`, which has an
+        array in place of each number.
+
+    Examples
+    --------
+    A power of 3 W gives log2(1 + 3) = 2 bit/s/Hz, half of the 4 that the whole budget gives.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> graded = nc.evaluate(system, powers={"A": 3}, objective="max-min")
+    >>> round(graded.value, 4), round(graded.optimum, 4), round(graded.gap, 4)
+    (2.0, 4.0, 0.5)
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
     system, orders = as_declared(system, orders)

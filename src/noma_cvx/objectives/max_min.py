@@ -89,13 +89,60 @@ def max_min_rate(
     jobs: int | None = None,
     split: str | None = None,
 ) -> Result | Results:
-    """The largest rate, in bit/s/Hz, that every user gets: max-min fairness.
+    """Find the largest rate that every user can get at once, which is max-min fairness.
 
-    A user's parts share its rate by their sizes unless `split` is "free", and `min_rates` are
-    floors. A user with nothing to receive does not count. With one receiver, as in an uplink, each
-    file counts as a user.
+    The system's `min_rates` must be met too. A user with nothing to receive does not count. With
+    one receiver, as in an uplink, each file counts as a user.
 
-    It takes the arguments of `min_delivery_time`.
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    channels : optional
+        Many channels to solve at once, in any form that `batch` takes.
+    constraints : callable, optional
+        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
+        such as ``lambda p: [p["A"] <= 0.1]``.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+    method : str, default "secant"
+        How the bisection picks its next value: "secant" interpolates, and "plain" halves the
+        interval, as the paper's Algorithm 1 does.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    split : str, optional
+        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+        to take the best shares. The default is "sizes".
+
+    Returns
+    -------
+    Result or Results
+        The lowest user's rate in bit/s/Hz as `value`, with its `bounds` and the best `order`,
+        `powers` and `rates`. With `channels` it is a `Results`, which has an array in place of each
+        number.
+
+    Examples
+    --------
+    With 3 W and 15 W, both users have an SINR of 3 / 1 = 15 / (3 + 2), and so 2 bit/s/Hz.
+
+    >>> import noma_cvx as nc
+    >>> users = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
+    >>> system = nc.System(power=18, files={"A": 8, "B": 8}, users=users)
+    >>> result = nc.max_min_rate(system)
+    >>> round(result.value, 4), result.order["near"]
+    (2.0, 'B -> A')
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit, method, jobs)
     return solve(system, named("max-min", split), orders, channels, settings)

@@ -22,10 +22,57 @@ _SHOWN_ANTENNAS = 8
 
 @dataclass(frozen=True)
 class Result(Record):
-    """The best that a set of orders achieves. Its powers have passed the SINR recheck.
+    """The answer to one problem, as `min_delivery_time` and the other solving verbs return it.
 
-    `status` is "optimal"; "feasible" if the search stopped before `bounds` met the tolerance;
-    "infeasible", with the reason in `message`; or "failed". In the last two, `value` is NaN.
+    The SINR of every step has been checked again at its powers. Print it to see a table.
+
+    Attributes
+    ----------
+    objective : str
+        What was optimised, such as "time".
+    status : str
+        It is "optimal"; "feasible" if the search stopped before the bounds met the tolerance;
+        "infeasible" if no powers will do; or "failed" if nothing could be proved.
+    value : float
+        What the powers achieve, in the objective's unit. It is NaN if there is no answer.
+    bounds : tuple of float
+        The lower and the upper bound on the optimum.
+    order : Order or None
+        The best decoding order.
+    powers : mapping
+        The power of each codeword, in watts.
+    rates : mapping
+        The rate of each part, in bit/s/Hz.
+    binding : tuple of str
+        The names of the constraints that hold with equality.
+    energy : float or None
+        The energy of a delivery, in joules.
+    capacity : float or None
+        The value that no code can beat, where that is known.
+    capacity_gap : float or None
+        The distance of `value` from `capacity`, as a share of `capacity`.
+    required_power : float or None
+        The watts that the minimum rates need, where they exceed the budget.
+    engine : str
+        The engine that gave the answer: "cvxpy" or "compiled".
+    solver : str or None
+        The CVXPY solvers whose answers were used.
+    message : str
+        What to know about the answer, or why there is none.
+    warnings : tuple of str
+        The warnings of the solve, such as a change of solver.
+    beams : mapping
+        With antennas, each codeword's complex matrix of antennas by beams, in √W.
+
+    Examples
+    --------
+    One user at an SNR of 15 needs 2 s for 8 bits, and so 15 W · 2 s = 30 J.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> result = nc.min_delivery_time(system)
+    >>> result.status, round(result.powers["A"], 3), round(result.energy, 3)
+    ('optimal', 15.0, 30.0)
     """
 
     _kind = "solve"
@@ -133,16 +180,30 @@ class ManyProblems(Displayed):
 
     @property
     def status(self) -> NDArray[np.object_]:
-        """Each problem's status."""
+        """The status of each problem, as an array of words such as "optimal" and "infeasible"."""
         return np.array(self._statuses, object)[self._status]
 
     @property
     def order(self) -> NDArray[np.object_]:
-        """Each problem's best `Order`, or None."""
+        """The best `Order` of each problem, as an array that holds None where there is none."""
         return np.fromiter([*self._orders, None], object)[self._order]
 
     def wins(self) -> list[tuple[Order, int]]:
-        """Each order that won somewhere, and how often. Of equally good orders, the first wins."""
+        """Count how often each decoding order was the best.
+
+        Returns
+        -------
+        list of (Order, int)
+            Each order that won somewhere, with its count. A tie goes to the order listed first.
+
+        Examples
+        --------
+        >>> import noma_cvx as nc
+        >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+        >>> results = nc.min_delivery_time(system, channels={"i_alpha": [1, 5]}, engine="cvxpy")
+        >>> [(str(order), count) for order, count in results.wins()]
+        [('i: A', 2)]
+        """
         counts = np.bincount(self._order + 1, minlength=len(self._orders) + 1)[1:].tolist()
         return [(order, count) for order, count in zip(self._orders, counts, strict=True) if count]
 
@@ -170,7 +231,41 @@ class ManyProblems(Displayed):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(ManyProblems):
-    """As `Result`, with a read-only array in place of each number. Each has its own status."""
+    """The answers on many channels, as a solving verb returns them when it is given `channels`.
+
+    Each array is read-only and has an entry for each problem, and `len` counts the problems.
+
+    Attributes
+    ----------
+    objective : str
+        What was optimised, such as "time".
+    value : ndarray
+        What the powers achieve, in the objective's unit. It is NaN where there is no answer.
+    bounds : tuple of ndarray
+        The lower and the upper bounds on the optima.
+    powers : mapping
+        The powers of each codeword, in watts.
+    rates : mapping
+        The rates of each part, in bit/s/Hz.
+    energy : ndarray or None
+        The energy of each delivery, in joules.
+    engine : str
+        The engine that gave the answers: "cvxpy" or "compiled".
+    warnings : tuple of str
+        The warnings of the solve, such as a count of the problems that failed.
+    beams : mapping
+        With antennas, each codeword's complex array of problems by antennas by beams, in √W.
+
+    Examples
+    --------
+    SNRs of 15 and 3 give 4 and 2 bit/s/Hz, so 8 bits take 2 s and 4 s.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> results = nc.min_delivery_time(system, channels={"i_alpha": [1, 5]}, engine="cvxpy")
+    >>> results.value.round(4).tolist(), results.status.tolist()
+    ([2.0, 4.0], ['optimal', 'optimal'])
+    """
 
     objective: str
     value: Floats
@@ -188,9 +283,21 @@ class Results(ManyProblems):
     _statuses = STATUSES
 
     def columns(self) -> dict[str, NDArray[Any]]:
-        """The status, value, order and powers, as `pandas.DataFrame` takes them.
+        """Give the answers as the columns of a table, which `pandas.DataFrame` takes.
 
-        Each beam is a text, with a vector in brackets for each of its columns.
+        Returns
+        -------
+        dict of ndarray
+            The columns "status", "value" and "order", and one such as "power_A" for each codeword.
+            With antennas, one such as "beam_A" holds a text with each beam in brackets.
+
+        Examples
+        --------
+        >>> import noma_cvx as nc
+        >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+        >>> results = nc.min_delivery_time(system, channels={"i_alpha": [1, 5]}, engine="cvxpy")
+        >>> results.columns()["value"].round(4).tolist()
+        [2.0, 4.0]
         """
 
         def text(matrix: Complexes) -> str:

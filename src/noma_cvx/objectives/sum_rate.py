@@ -57,12 +57,60 @@ def max_sum_rate(
     jobs: int | None = None,
     split: str | None = None,
 ) -> Result | Results:
-    """The largest sum of the parts' rates times the system's `weights`, with proven bounds.
+    """Find the largest weighted sum rate, or the largest value of your own utility.
 
-    A `utility` takes the place of that sum. It maps the users' rates, by name, to a number, and
-    must not fall as a rate rises: `lambda r: np.log(r["i"]) + np.log(r["j"])`. The `tolerance`
-    is the relative gap to prove, 1e-3 by default, and the `split` is "free" by default. The rest
-    is as in `min_delivery_time`.
+    The weights are the system's `weights`, or one for each file if it has none, and its `min_rates`
+    must be met. The problem is not convex, so branch and bound finds the global optimum and proves
+    its bounds.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    channels : optional
+        Many channels to solve at once, in any form that `batch` takes.
+    utility : callable, optional
+        A function of the users' rates, by name, to maximise in place of the sum. It must not fall
+        as a rate rises. An example is ``lambda r: np.log(r["near"]) + np.log(r["far"])``.
+    constraints : callable, optional
+        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
+        such as ``lambda p: [p["A"] <= 0.1]``.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    split : str, optional
+        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+        to take the best shares. The default is "free".
+
+    Returns
+    -------
+    Result or Results
+        The weighted sum rate in bit/s/Hz, or the utility, as `value`, with its `bounds` and the
+        best `order`, `powers` and `rates`. With `channels` it is a `Results`, which has an array in
+        place of each number.
+
+    Examples
+    --------
+    With equal weights the near user gets all the power, and log2(1 + 15) = 4 bit/s/Hz.
+
+    >>> import noma_cvx as nc
+    >>> users = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
+    >>> system = nc.System(power=15, files={"A": 8, "B": 8}, users=users)
+    >>> round(nc.max_sum_rate(system, engine="cvxpy").value, 2)
+    4.0
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit, jobs=jobs)
     objective = named("sum-rate", split)

@@ -48,9 +48,60 @@ def min_power(
     jobs: int | None = None,
     split: str | None = None,
 ) -> Result | Results:
-    """The least total power, in watts, that meets the system's `min_rates`.
+    """Find the least total transmit power that meets the system's `min_rates`.
 
-    It takes the arguments of `min_delivery_time`.
+    If that would exceed the power budget, the result has the status "infeasible".
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    channels : optional
+        Many channels to solve at once, in any form that `batch` takes.
+    constraints : callable, optional
+        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
+        such as ``lambda p: [p["A"] <= 0.1]``.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+    method : str, default "secant"
+        How the bisection picks its next value: "secant" interpolates, and "plain" halves the
+        interval, as the paper's Algorithm 1 does.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    split : str, optional
+        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+        to take the best shares. The default is "sizes".
+
+    Returns
+    -------
+    Result or Results
+        The total power in watts as `value`, with its `bounds` and the best `order`, `powers` and
+        `rates`. With `channels` it is a `Results`, which has an array in place of each number.
+
+    Examples
+    --------
+    A rate of 2 bit/s/Hz needs an SINR of 3. That takes 3 W for the near user, and 3 · (3 + 2) = 15
+    W for the far user, who hears those 3 W as interference.
+
+    >>> import noma_cvx as nc
+    >>> users = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
+    >>> rates = {"A": 2, "B": 2}
+    >>> system = nc.System(power=30, files={"A": 8, "B": 8}, users=users, min_rates=rates)
+    >>> result = nc.min_power(system)
+    >>> round(result.value, 4), round(result.powers["A"], 4), round(result.powers["B"], 4)
+    (18.0, 3.0, 15.0)
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit, method, jobs)
     return solve(system, named("power", split), orders, channels, settings)

@@ -18,11 +18,33 @@ _EXAMPLE = 'Write it like "A2 -> (B1, B2)": arrows between steps, brackets for j
 
 
 class Order(Mapping[str, str]):
-    """Who decodes what, and when: `Order(i="B2 -> (A1, A2)", j="B2 -> B1")`.
+    """A decoding order, which says what each user decodes and in what sequence.
 
-    It maps each user to a chain. Pass a mapping first for names that cannot be keyword
-    arguments, such as "user 1". `constraints` are linear inequalities on the powers
-    that hold for this order alone. The `name` is a label, and takes no part in comparisons.
+    Each user has a chain of steps, such as ``"B2 -> (A1, A2)"``. A step decodes and cancels one
+    codeword, or those in brackets jointly. Whatever a user has neither decoded nor cached is noise
+    to it. An order can be read as a mapping from users to their chains.
+
+    Parameters
+    ----------
+    chains : mapping, optional
+        The chain of each user. Use it for names that cannot be keywords, such as "user 1".
+    name : str, optional
+        A label for tables and plots. Orders that differ only in their names are equal.
+    constraints : str or list of str, optional
+        Linear constraints on the powers that hold for this order alone, such as ``"A <= 100 mW"``.
+    **more : str
+        The chain of each user as a keyword, such as ``near="B -> A"``.
+
+    Examples
+    --------
+    In classic NOMA the near user first decodes and cancels the far user's codeword B.
+
+    >>> import noma_cvx as nc
+    >>> order = nc.Order(near="B -> A", far="B", name="noma")
+    >>> print(order)
+    near: B -> A; far: B
+    >>> order.steps["near"]
+    (('B',), ('A',))
     """
 
     __slots__ = ("_linear", "_name", "_steps")
@@ -52,17 +74,17 @@ class Order(Mapping[str, str]):
 
     @property
     def name(self) -> str | None:
-        """The label of a declared order, or the paper's number for it."""
+        """The order's label, or the paper's number for it, or None if it has neither."""
         return self._name
 
     @property
     def steps(self) -> Mapping[str, Chain]:
-        """For each user, the codewords of each step."""
+        """The chain of each user as a tuple of steps, each of which is a tuple of codewords."""
         return self._steps
 
     @property
     def constraints(self) -> tuple[str, ...]:
-        """The order's own linear constraints on the powers."""
+        """The order's own linear constraints on the powers, as texts."""
         return tuple(map(str, self._linear))
 
     def __getitem__(self, user: str) -> str:
