@@ -24,15 +24,54 @@ class _Bounded(Exception):
 
 
 class InputError(_Bounded, ValueError):
-    """The input is wrong. The message names the key and the remedy."""
+    """The input is wrong. The message names the key, and says how to mend it.
+
+    It is a kind of `ValueError`.
+
+    Examples
+    --------
+    >>> import noma_cvx as nc
+    >>> try:
+    ...     nc.System(power="3 Hz", files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    ... except nc.InputError as error:
+    ...     print(str(error).split(":")[0])
+    power
+    """
 
 
 class SolverError(_Bounded, RuntimeError):
-    """The computation failed, and there is no result whose status could say so."""
+    """The computation failed, and there is no result whose status could say so.
+
+    It is a kind of `RuntimeError`. An infeasible problem does not raise it, but gives a result with
+    the status "infeasible".
+
+    Examples
+    --------
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> try:
+    ...     print(nc.verify(nc.certify(system)).proved)
+    ... except nc.SolverError as error:
+    ...     print("There is no proof:", error)
+    True
+    """
 
 
 class NomaWarning(UserWarning):
-    """The answer stands, but something about it deserves a look."""
+    """The answer stands, but something about it deserves a look.
+
+    Examples
+    --------
+    An SNR without a unit draws one, because it might have been meant in dB.
+
+    >>> import noma_cvx as nc
+    >>> import warnings
+    >>> with warnings.catch_warnings(record=True) as caught:
+    ...     warnings.simplefilter("always")
+    ...     system = nc.System(power=1, files={"A": 8}, users={"i": {"wants": "A", "snr": 20}})
+    >>> caught[0].category is nc.NomaWarning
+    True
+    """
 
 
 def warn(message: str) -> None:

@@ -87,7 +87,35 @@ class Explanation(Record):
 
 
 def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
-    """The members of a set of orders, in the system's own names and without empty parts."""
+    """List the decoding orders in a set.
+
+    A set of more than 20,000 orders is refused, though the solving verbs can still search it.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+
+    Returns
+    -------
+    tuple of Order
+        The orders, in the system's own names and without steps for parts that are empty.
+
+    Examples
+    --------
+    Each of two users may or may not decode the other's codeword first, which makes four orders.
+
+    >>> import noma_cvx as nc
+    >>> users = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
+    >>> system = nc.System(power=18, files={"A": 8, "B": 8}, users=users)
+    >>> orders = nc.list_orders(system, "all")
+    >>> len(orders), nc.Order(near="B -> A", far="B") in orders
+    (4, True)
+    """
     system, orders = as_declared(system, orders)
     chosen = order_set(system, orders)
     if chosen.listed is None:
@@ -104,7 +132,38 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
 
 
 def explain(system: System, orders: Orders = None) -> Explanation:
-    """Derive the inequalities of each order, for reading or for a paper."""
+    """Derive the inequalities that each decoding order stands for.
+
+    Where "all" or "joint" has more than 200 orders, they are only counted.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+
+    Returns
+    -------
+    Explanation
+        The `parts` that are sent, the paper's `cache_case`, and the `orders` with their
+        inequalities. Print it to read them, or call its `latex()` for a paper.
+
+    Examples
+    --------
+    There is one inequality for each decoding step, and one for the power budget.
+
+    >>> import noma_cvx as nc
+    >>> users = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
+    >>> system = nc.System(power=18, files={"A": 8, "B": 8}, users=users)
+    >>> explanation = nc.explain(system, nc.Order(near="B -> A", far="B"))
+    >>> [each.name for each in explanation.orders[0].inequalities[:3]]
+    ['user near, step 1: B', 'user near, step 2: A', 'user far, step 1: B']
+    >>> len(explanation.orders[0].inequalities)
+    4
+    """
     declared, (system, orders) = system, as_declared(system, orders)
     layout, notes, case = layout_of(system), [], None
     if has_two_user_form(system):

@@ -210,9 +210,40 @@ def formulate(
     *,
     constraints: Constraints | None = None,
 ) -> Formulation:
-    """The CVXPY problem of an order, or of a declared order's name, at fixed rates.
+    """Build the CVXPY problem of the least total power at which one order carries given rates.
 
-    `rates` are in bit/s/Hz, by part or by file, and default to the system's `min_rates`.
+    It is a linear program, or with antennas a semidefinite one, that you can extend and solve
+    yourself. It is scaled for the solver's sake, so `problem.value` is not in watts.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    order : Order or str
+        The decoding order: an `Order`, a declared order's name, "sdma" or "rsma".
+    rates : mapping, optional
+        The rates to carry in bit/s/Hz, by file or by part. The default is the system's `min_rates`.
+    constraints : callable, optional
+        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
+        such as ``lambda p: [p["A"] <= 0.1]``.
+
+    Returns
+    -------
+    Formulation
+        The `problem`, its `constraints` by name, and expressions in watts for each codeword's
+        `power` and the `total_power`. Its `set_rates` changes the rates for another solve.
+
+    Examples
+    --------
+    Rates of 2 and 1 bit/s/Hz need SINRs of 3 and 1, which take 3 + 1 · (3 + 2) = 8 W.
+
+    >>> import noma_cvx as nc
+    >>> users = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
+    >>> system = nc.System(power=18, files={"A": 8, "B": 8}, users=users)
+    >>> lp = nc.formulate(system, nc.Order(near="B -> A", far="B"), {"A": 2, "B": 1})
+    >>> _ = lp.problem.solve(solver="CLARABEL")
+    >>> round(float(lp.total_power.value), 4)
+    8.0
     """
     system = as_declared(system, order)[0]
     if isinstance(order, str) and order.strip().casefold() in ("sdma", "rsma"):

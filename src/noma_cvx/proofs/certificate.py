@@ -17,10 +17,32 @@ from noma_cvx.proofs import checker
 
 @dataclass(frozen=True, repr=False)
 class Certificate(Record):
-    """A claim and its evidence, as plain data. Only `verify` says whether it holds.
+    """A claim about an optimum and its evidence, as `certify` returns them.
 
-    The optimum of `problem` lies within `bounds`, which are NaN if it is infeasible. The `powers`
-    of the order `winner` achieve one bound, and the `duals` rule out each order at the other.
+    It is plain data, so only `verify` says whether the claim holds.
+
+    Attributes
+    ----------
+    problem : mapping
+        The problem that the claim is about, with its objective and its orders.
+    bounds : tuple of float
+        The lower and the upper bound on the optimum. Both are NaN if the problem is infeasible.
+    winner : mapping or None
+        The order that achieves one of the bounds, or None if the problem is infeasible.
+    powers : mapping
+        The watts by codeword at which it does so. An exact fraction is a text such as "1/3".
+    duals : tuple of mapping
+        For each order, the dual variables that prove that it cannot beat the other bound.
+
+    Examples
+    --------
+    At an SNR of 15, 8 bits take 8 / log2(16) = 2 s at 1 Hz.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> certificate = nc.certify(system)
+    >>> [round(bound, 4) for bound in certificate.bounds]
+    [2.0, 2.0]
     """
 
     _kind = "certificate"
@@ -61,10 +83,29 @@ class Verification(Record):
 
 
 def verify(certificate: Certificate | PathLike) -> Verification:
-    """Check a certificate, or the file that holds one, in exact arithmetic.
+    """Check a certificate in exact arithmetic, without any solver.
 
-    A false or malformed certificate gives a result that is false. A file that cannot be read as
-    a certificate at all raises `InputError`.
+    A wrong or malformed certificate gives a result that is false. A file that cannot be read as a
+    certificate at all raises `InputError`.
+
+    Parameters
+    ----------
+    certificate : Certificate, str or path
+        What `certify` returned, or the JSON file in which it was saved.
+
+    Returns
+    -------
+    Verification
+        It is true only if the claim is `proved`. Its `message` says what was proved, or what
+        failed.
+
+    Examples
+    --------
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> nc.save(nc.certify(system), "proof.json")
+    >>> nc.verify("proof.json").proved
+    True
     """
     if isinstance(certificate, Certificate):
         return Verification(*checker.verdict(certificate.to_dict()))

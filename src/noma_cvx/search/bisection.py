@@ -15,10 +15,26 @@ W = TypeVar("W")
 
 @dataclass(frozen=True)
 class Probe(Generic[W]):
-    """An oracle's answer at one value: `feasible` is True, False, or None for unknown.
+    """The answer that the oracle of `bisect` gives at one value.
 
-    A `margin` is positive where feasible and passes through zero at the boundary. The nearer it
-    is to the distance left, the fewer probes are needed. A `witness` proves feasibility.
+    Parameters
+    ----------
+    feasible : bool or None
+        Whether the value is feasible, or None if that is unknown.
+    margin : float, optional
+        A number that is positive where the value is feasible, and zero at the boundary. The nearer
+        it is to the distance from the boundary, the fewer probes are needed.
+    witness : object, optional
+        Anything that shows the value to be feasible, such as the powers. The last one is kept.
+
+    Examples
+    --------
+    The largest x with x² ≤ 2 is √2.
+
+    >>> import noma_cvx as nc
+    >>> found = nc.bisect(lambda x: nc.Probe(x * x <= 2, margin=2 - x * x), 0, 2)
+    >>> round(found.low, 6)
+    1.414214
     """
 
     feasible: bool | None
@@ -48,11 +64,47 @@ def bisect(
     guess: float | None = None,
     max_probes: int = 200,
 ) -> Bracket[W]:
-    """Narrow [low, high], where `low` is feasible and nothing above `high` is.
+    """Find the largest feasible value of a problem that only gets harder as the value rises.
 
-    It ends once high - low ≤ tolerance · min(|low|, |high|) + absolute_tolerance. The method
-    "plain" always halves; "secant" follows the margins while they make progress. An unknown
-    answer moves neither end, so the bracket is true even when it has not converged.
+    The search ends once ``high - low`` is at most ``tolerance * min(|low|, |high|)`` plus
+    `absolute_tolerance`. An unknown answer moves neither end, so the bracket is true even if it has
+    not converged.
+
+    Parameters
+    ----------
+    oracle : callable
+        A function that says whether a value is feasible: True, False, None for unknown, or a
+        `Probe`.
+    low : float
+        A value that is known to be feasible.
+    high : float
+        A value above which none is feasible.
+    tolerance : float, default 1e-9
+        The relative width of the bracket at which the search ends.
+    absolute_tolerance : float, default 0
+        A width that is added to that one. It matters where the answer is near zero.
+    method : str, default "secant"
+        How the bisection picks its next value: "secant" interpolates, and "plain" halves the
+        interval, as the paper's Algorithm 1 does.
+    guess : float, optional
+        The first value to try under the method "secant", if it lies between `low` and `high`.
+    max_probes : int, default 200
+        The most calls of the oracle.
+
+    Returns
+    -------
+    Bracket
+        The ends `low` and `high`, whether they `converged`, the `witness` of `low`, and the number
+        of `probes`.
+
+    Examples
+    --------
+    The largest x with x² ≤ 2 is √2.
+
+    >>> import noma_cvx as nc
+    >>> found = nc.bisect(lambda x: x * x <= 2, 0, 2)
+    >>> round(found.low, 6), found.converged
+    (1.414214, True)
     """
     secant = choose("method", method, METHODS) == "secant"
     if not -math.inf < low <= high < math.inf:

@@ -86,7 +86,38 @@ def reproduce(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Reproduction:
-    """Write the eight panels of the paper's evaluation as PNG, PDF and CSV, and test its claims."""
+    """Draw the eight panels of the paper's evaluation, and test its numeric claims.
+
+    Even the smallest run takes some tens of seconds.
+
+    Parameters
+    ----------
+    output : str or path
+        A folder for the panels as PNG and PDF, their data as CSV, and the table of claims.
+    draws : int, default 20,000
+        The number of random channels for each point of a curve, at least 100.
+    seed : int, default 0
+        The seed of the random draws. The same seed gives the same numbers.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+
+    Returns
+    -------
+    Reproduction
+        The `claims`, each with the `paper`'s figure, `ours` and whether it `holds`; the
+        `assumptions` that the paper leaves open; and the `files` that were written.
+
+    Examples
+    --------
+    The first claim is user i's rate alone: log2(1 + 3.981 W / 1 mW) = 11.96 bit/s/Hz.
+
+    >>> import noma_cvx as nc
+    >>> first = nc.reproduce("paper", draws=100, jobs=1).claims[0]
+    >>> first.paper, round(first.ours, 2), first.holds
+    ('12.0', 11.96, True)
+    """
     from noma_cvx.paper.evaluation import figures
 
     draws = whole_number("draws", draws, EXPERIMENT, limits.REPRODUCED_DRAWS)

@@ -37,10 +37,38 @@ Need = tuple[float, tuple[int, ...]]  # the noise, and the codewords that interf
 def lemma_1(
     power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
 ) -> float | None:
-    """The least time over the eight regions, from the equations of Lemma 1.
+    """Compute the least delivery time over the paper's regions, from the equations of Lemma 1.
 
-    The lemma has every rate bound tight at the optimum. That fails on the edge of a power set,
-    so the repaired form gives None unless the best row of the tables lies inside its own.
+    The lemma takes every rate bound to be tight at the optimum. That fails on the edge of a power
+    set, which is the set of powers for which the paper uses an order.
+
+    Parameters
+    ----------
+    power : float
+        The power budget, in watts.
+    alphas : pair of float
+        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
+        stronger, so its alpha must not be the larger.
+    sizes : sequence of float
+        The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
+    as_printed : bool, default False
+        Whether to follow the paper as printed, without our repairs. The print gives a time even
+        where the lemma fails.
+
+    Returns
+    -------
+    float or None
+        The time in seconds. The repaired form gives None where the lemma may fail, which is where
+        the best row of the tables lies outside its power set.
+
+    Examples
+    --------
+    Only A1 and B1 are sent, and each user cancels the other's from its cache. Two bits in one
+    second need an SNR of 3, which takes 3 · 1 + 3 · 2 = 9 W.
+
+    >>> import noma_cvx as nc
+    >>> round(nc.paper.lemma_1(9, (1, 2), (2, 0, 2, 0)), 6)
+    1.0
     """
     rows = _rows(corollary_1(case_of(sizes)))
     solutions = [table_solution(row, power, alphas, sizes) for row in rows]
@@ -52,16 +80,73 @@ def lemma_1(
 def proposition_4(
     power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
 ) -> float:
-    """The least time of the paper's eight orders.
+    """Compute the least delivery time of the paper's eight orders, by Proposition 4.
 
-    As printed, it is the best row of Table II, whether or not its powers lie in its power set.
-    Repaired, each codeword gets the larger of the powers that its two receivers need.
+    The repaired form gives each codeword the larger of the powers that its two receivers need.
+
+    Parameters
+    ----------
+    power : float
+        The power budget, in watts.
+    alphas : pair of float
+        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
+        stronger, so its alpha must not be the larger.
+    sizes : sequence of float
+        The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
+    as_printed : bool, default False
+        Whether to follow the paper as printed, without our repairs. The print takes the best row of
+        Table II, even if its powers lie outside its power set.
+
+    Returns
+    -------
+    float
+        The time in seconds.
+
+    Examples
+    --------
+    Only A1 and B1 are sent, and each user cancels the other's from its cache. Two bits in one
+    second need an SNR of 3, which takes 3 · 1 + 3 · 2 = 9 W.
+
+    >>> import noma_cvx as nc
+    >>> round(nc.paper.proposition_4(9, (1, 2), (2, 0, 2, 0)), 6)
+    1.0
     """
     return _best(corollary_1("I"), power, alphas, sizes, as_printed)
 
 
 def corollary_2(power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False) -> float:
-    """As `proposition_4`, for Cases II to IV, in which A1, B1 or both are empty."""
+    """Compute the least delivery time in the cache cases II to IV, by Corollary 2.
+
+    In those cases A1, B1 or both are empty, and other sizes are refused. The repaired form gives
+    each codeword the larger of the powers that its two receivers need.
+
+    Parameters
+    ----------
+    power : float
+        The power budget, in watts.
+    alphas : pair of float
+        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
+        stronger, so its alpha must not be the larger.
+    sizes : sequence of float
+        The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
+    as_printed : bool, default False
+        Whether to follow the paper as printed, without our repairs. The print takes the best row of
+        Table II, even if its powers lie outside its power set.
+
+    Returns
+    -------
+    float
+        The time in seconds.
+
+    Examples
+    --------
+    Case IV is classic NOMA. Two bits in one second need an SINR of 3 at both users, which takes 3 ·
+    1 + 3 · (3 + 2) = 18 W.
+
+    >>> import noma_cvx as nc
+    >>> round(nc.paper.corollary_2(18, (1, 2), (0, 2, 0, 2)), 6)
+    1.0
+    """
     if case_of(sizes) == "I":
         raise InputError("sizes: Corollary 2 needs A1 or B1 empty. For Case I use proposition_4.")
     return _best(corollary_1(case_of(sizes)), power, alphas, sizes, as_printed)

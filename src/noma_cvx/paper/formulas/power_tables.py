@@ -42,14 +42,63 @@ class Solution(NamedTuple):
 
 
 def row_order(row: str, *, as_printed: bool = False) -> Order:
-    """The decoding order of a row of Table I."""
+    """Give the decoding order of a row of Table I.
+
+    Parameters
+    ----------
+    row : str
+        A row of the tables, from `ROWS`. "3.1" and "3.2" are the upper and lower variant of order
+        3, and "7a" and "7b" are order 7 with Δ = 0 and Δ = 1.
+    as_printed : bool, default False
+        Whether to follow the paper as printed, without our repairs. The print has another chain for
+        user j in rows "2", "7a" and "7b".
+
+    Returns
+    -------
+    Order
+        The chains of users i and j, with the row as the order's name.
+
+    Examples
+    --------
+    >>> import noma_cvx as nc
+    >>> print(nc.paper.row_order("1.1"))
+    i: A1 -> B2 -> A2; j: B1 -> B2
+    """
     row = choose("row", row, ROWS)
     i, j = _CHAINS[row]
     return Order(i=i, j=_PRINTED_AT_J.get(row, j) if as_printed else j, name=row)
 
 
 def table_1(row: str, powers: Vector, alphas: Vector, *, as_printed: bool = False) -> Four:
-    """The interference plus noise under each codeword. It is right as printed."""
+    """Compute the interference plus noise under each codeword, by Table I.
+
+    Parameters
+    ----------
+    row : str
+        A row of the tables, from `ROWS`. "3.1" and "3.2" are the upper and lower variant of order
+        3, and "7a" and "7b" are order 7 with Δ = 0 and Δ = 1.
+    powers : sequence of float
+        The powers of the codewords (A1, A2, B1, B2), in watts.
+    alphas : pair of float
+        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
+        stronger, so its alpha must not be the larger.
+    as_printed : bool, default False
+        Whether to follow the paper as printed, without our repairs. This table needs none, so both
+        forms agree.
+
+    Returns
+    -------
+    tuple of float
+        The watts that (A1, A2, B1, B2) are each heard against, at the user who wants it.
+
+    Examples
+    --------
+    In row 1.1 they are A2 + B2 + alpha_i, alpha_i, A2 + B2 + alpha_j and A2 + alpha_j.
+
+    >>> import noma_cvx as nc
+    >>> nc.paper.table_1("1.1", (10, 20, 30, 40), (1, 2))
+    (61, 1, 62, 22)
+    """
     check(alphas, powers=powers)
     (a1, a2, b1, b2), (i, j) = powers, alphas
     return {
@@ -72,7 +121,38 @@ def table_1(row: str, powers: Vector, alphas: Vector, *, as_printed: bool = Fals
 def table_2(
     row: str, scale: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
 ) -> Four:
-    """The powers at `scale` = log2 γ, or infinity where no powers reach it."""
+    """Compute the powers at which all the parts arrive in a given time, by Table II.
+
+    Parameters
+    ----------
+    row : str
+        A row of the tables, from `ROWS`. "3.1" and "3.2" are the upper and lower variant of order
+        3, and "7a" and "7b" are order 7 with Δ = 0 and Δ = 1.
+    scale : float
+        One over the delivery time in seconds, which is log2 of the paper's γ.
+    alphas : pair of float
+        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
+        stronger, so its alpha must not be the larger.
+    sizes : sequence of float
+        The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
+    as_printed : bool, default False
+        Whether to follow the paper as printed, without our repairs. In rows "3.1" and "3.2" the
+        print gives B2 the power that user i needs, and not user j.
+
+    Returns
+    -------
+    tuple of float
+        The powers of (A1, A2, B1, B2) in watts. They are infinite where no powers are enough.
+
+    Examples
+    --------
+    At 1 bit/s/Hz each power equals its interference plus noise. In row 1.1 that gives A2 = 1, B2 =
+    1 + 2, B1 = 1 + 3 + 2 and A1 = 1 + 3 + 1.
+
+    >>> import noma_cvx as nc
+    >>> [round(p, 6) for p in nc.paper.table_2("1.1", 1, (1, 2), (1, 1, 1, 1))]
+    [5.0, 1.0, 6.0, 3.0]
+    """
     check(alphas, sizes=sizes)
     row, (i, j) = choose("row", row, ROWS), alphas
     g1, g2, g3, g4 = thresholds(scale, sizes)  # γ^β - 1, without the loss of digits
@@ -108,7 +188,39 @@ def table_2(
 def table_solution(
     row: str, power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
 ) -> Solution:
-    """A row of Table II at the γ that spends `power`."""
+    """Solve a row of Table II for the delivery time at which it spends the whole budget.
+
+    Parameters
+    ----------
+    row : str
+        A row of the tables, from `ROWS`. "3.1" and "3.2" are the upper and lower variant of order
+        3, and "7a" and "7b" are order 7 with Δ = 0 and Δ = 1.
+    power : float
+        The power budget, in watts.
+    alphas : pair of float
+        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
+        stronger, so its alpha must not be the larger.
+    sizes : sequence of float
+        The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
+    as_printed : bool, default False
+        Whether to follow the paper as printed, without our repairs. The print gives B2 another
+        power in rows "3.1" and "3.2", and inverts the Δ of rows "7a" and "7b".
+
+    Returns
+    -------
+    Solution
+        The `time` in seconds, the `powers` of (A1, A2, B1, B2) in watts, and whether they are
+        `valid`, which means that they lie in the row's power set.
+
+    Examples
+    --------
+    Row 1.1 carries 1 bit/s/Hz on each codeword with 5 + 1 + 6 + 3 = 15 W.
+
+    >>> import noma_cvx as nc
+    >>> solution = nc.paper.table_solution("1.1", 15, (1, 2), (1, 1, 1, 1))
+    >>> round(solution.time, 6), solution.valid
+    (1.0, True)
+    """
 
     def powers_at(scale: float) -> Four:
         return table_2(row, scale, alphas, sizes, as_printed=as_printed)

@@ -30,7 +30,33 @@ def check(alphas: Vector, **vectors: Vector) -> None:
 
 
 def in_power_set(region: int, powers: Vector, alphas: Vector) -> bool:
-    """Whether the powers lie in the region's power set, taken as closed. The budget is apart."""
+    """Test whether powers lie in a region's power set, where the paper uses that region's order.
+
+    The edge of the set counts as inside it. The power budget is not checked.
+
+    Parameters
+    ----------
+    region : int
+        The number of the paper's rate region, from 1 to 8.
+    powers : sequence of float
+        The powers of the codewords (A1, A2, B1, B2), in watts.
+    alphas : pair of float
+        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
+        stronger, so its alpha must not be the larger.
+
+    Returns
+    -------
+    bool
+        Whether the powers lie in the set.
+
+    Examples
+    --------
+    Region 3 needs A1 ≤ alpha_j - alpha_i, and region 4 the opposite.
+
+    >>> import noma_cvx as nc
+    >>> [nc.paper.in_power_set(region, (0.5, 1, 1, 1), (1, 2)) for region in (3, 4)]
+    [True, False]
+    """
     check(alphas, powers=powers)
     (a1, _, b1, b2), gap = powers, alphas[1] - alphas[0]
     inside = {2: b2 - b1 >= gap, 3: a1 <= gap, 4: a1 >= gap, 5: a1 >= gap, 6: a1 - b1 <= gap}
@@ -48,7 +74,39 @@ def delta(powers: Vector, alphas: Vector, *, as_printed: bool = False) -> bool:
 def region_rates(
     region: int, powers: Vector, alphas: Vector, *, as_printed: bool = False
 ) -> dict[str, float]:
-    """The region's bound on each rate, and on "A1 + A2" or "B1 + B2" where it has one."""
+    """Compute the bounds that one of the paper's regions puts on the rates, at given powers.
+
+    It does not check that the powers lie in the region's power set, which `in_power_set` does.
+
+    Parameters
+    ----------
+    region : int
+        The number of the paper's rate region, from 1 to 8.
+    powers : sequence of float
+        The powers of the codewords (A1, A2, B1, B2), in watts.
+    alphas : pair of float
+        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
+        stronger, so its alpha must not be the larger.
+    as_printed : bool, default False
+        Whether to follow the paper as printed, without our repairs. The print inverts the Δ of
+        region 7.
+
+    Returns
+    -------
+    dict
+        The largest rate of each part in bit/s/Hz, and of "A1 + A2" or "B1 + B2" where those two are
+        decoded jointly.
+
+    Examples
+    --------
+    In region 1, user j hears B1 and B2 against A2 + alpha_j = 3 W. So each can have log2(1 + 3 / 3)
+    = 1 bit/s/Hz, and both together log2(1 + 6 / 3) = 1.585.
+
+    >>> import noma_cvx as nc
+    >>> rates = nc.paper.region_rates(1, (5, 1, 3, 3), (1, 2))
+    >>> round(rates["B1"], 3), round(rates["B1 + B2"], 3)
+    (1.0, 1.585)
+    """
     check(alphas, powers=powers)
     (a1, a2, b1, b2), (i, j) = powers, alphas
     stays = delta(powers, alphas, as_printed=as_printed)
@@ -72,9 +130,28 @@ def region_rates(
 
 
 def corollary_1(case: str, *, as_printed: bool = False) -> tuple[int, ...]:
-    """The regions that make up cache case "I", "II", "III" or "IV".
+    """Give the regions that make up a cache case, by Corollary 1.
 
-    They are achievable as printed, so both forms agree. They are not all that SIC achieves.
+    They are achievable, but they are not all that successive interference cancellation achieves.
+
+    Parameters
+    ----------
+    case : str
+        The cache case: "I" sends all four parts, "II" has no A1, "III" no B1, and "IV" neither.
+    as_printed : bool, default False
+        Whether to follow the paper as printed, without our repairs. This corollary needs none, so
+        both forms agree.
+
+    Returns
+    -------
+    tuple of int
+        The numbers of the regions.
+
+    Examples
+    --------
+    >>> import noma_cvx as nc
+    >>> nc.paper.corollary_1("II")
+    (1, 2)
     """
     return _REGIONS[choose("case", case, _REGIONS)]
 

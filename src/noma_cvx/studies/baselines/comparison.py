@@ -117,10 +117,58 @@ def compare(
     split: str | None = None,
     schemes: Iterable[str] | None = None,
 ) -> Comparison:
-    """An objective under the best of `orders`, each baseline that applies, and capacity.
+    """Compare the best of your orders with the baselines, such as OMA, and with capacity.
 
-    schemes: those to run beside "best". The default is all that apply, but "sdma", "sc-sic" and
-        "rsma" only where there are antennas or channel vectors.
+    Every scheme is optimised for the same objective on the same channel. By default all that apply
+    are run, but "sdma", "sc-sic" and "rsma" only where there are antennas or channel vectors. With
+    two users who each want their own file, the default also adds "multiplexed", the scheme that
+    reaches capacity.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    objective : str, default "time"
+        The figure of merit: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+    split : str, optional
+        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+        to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
+    schemes : list of str, optional
+        The schemes to run beside your orders: any of "capacity", "noma", "noma_no_cache", "oma",
+        "oma_as_printed", "coded_multicast", "paper", "sdma", "sc-sic" or "rsma".
+
+    Returns
+    -------
+    Comparison
+        The value of each scheme in `schemes`, where your orders are "best", with their `statuses`
+        and the best `order`. `not_applicable` says why a scheme is missing, and `plot()` draws
+        bars.
+
+    Examples
+    --------
+    NOMA gives both users 2 bit/s/Hz, and so takes 4 s. OMA serves them in turn, and takes 8 /
+    log2(19) + 8 / log2(10) = 4.29 s.
+
+    >>> import noma_cvx as nc
+    >>> users = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
+    >>> system = nc.System(power=18, files={"A": 8, "B": 8}, users=users)
+    >>> times = nc.compare(system).schemes
+    >>> round(times["best"], 2), round(times["oma"], 2)
+    (4.0, 4.29)
     """
     settings = Settings(None, engine, solver, tolerance, time_limit)
     contest = Contest(system, held(orders), named(objective, split))

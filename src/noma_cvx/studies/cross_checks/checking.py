@@ -35,24 +35,67 @@ def cross_check(
     solver: str | None = None,
     progress: Progress | None = None,
 ) -> CrossCheck:
-    """Compare a closed form with the solver on seeded problems, and shrink any failure.
+    """Test your own formula against the solver on random problems, and simplify any failure.
 
-    `system` gives the users, parts and codewords, and who is stronger; the default is the
-    paper's Case I. The bandwidth is 1 Hz. The formula names the inputs that it wants:
+    The formula's argument names say which inputs it gets: `power`; each user's alpha, such as
+    `alpha_i`; each part's size, such as `A1`; a rate to meet, such as `r_A1`; a weight, such as
+    `w_A1`; a random power at which it claims rates, such as `p_A1`; or the whole drawn `system`.
+    The bandwidth is 1 Hz.
 
-        power, alpha_i, alpha_j   the budget, and each user's alpha
-        A1, A2, B1, B2            the parts' sizes
-        r_A1, ... or w_A1, ...    the rates for "power", or the weights for "profile" or "sum-rate"
-        p_A1, ...                 random powers, at which it claims rates
-        system                    the whole drawn problem
+    It returns the optimal value, or a dict with any of "value", "powers" and "rates", or None where
+    it claims nothing. For "outage" and "ergodic" the system's fading law stays and each alpha is a
+    mean, and it returns a dict by user, or with the fields of those verbs' results.
 
-    It returns the optimal value; or a dict with any of "value", "powers" and "rates"; or None
-    where it claims nothing. `ranges` maps "snr_db", "power", "size" or an input to a number or
-    to (low, high). Up to 20 orders, "auto" solves every draw through CVXPY; beyond that the
-    compiled engine screens the draws, and CVXPY confirms each counterexample.
+    The engine "auto" takes CVXPY for up to 20 orders. With more, or with free rates, the compiled
+    engine screens the draws, and CVXPY confirms each counterexample.
 
-    With `objective` "outage" or "ergodic", the system's fading law stays, and each alpha is a mean.
-    The formula returns a dict by user, or with the fields of those verbs' results.
+    Parameters
+    ----------
+    formula : callable
+        The function to test, with the arguments and the result described above.
+    system : System, optional
+        The users, parts and codewords, and who is stronger. Its numbers are replaced by drawn ones.
+        The default is the paper's Case I.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    objective : str, default "time"
+        The figure of merit: "time", "power", "profile", "max-min", "sum-rate", "efficiency",
+        "outage" or "ergodic".
+    ranges : mapping, optional
+        A fixed number or a range ``(low, high)`` for "snr_db", "power", "size" or any input.
+    draws : int, default 100
+        The number of random problems.
+    seed : int, default 0
+        The seed of the random draws. The same seed gives the same numbers.
+    tolerance : float, default 1e-6
+        The relative error up to which the formula counts as right.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+
+    Returns
+    -------
+    CrossCheck
+        The `verdict`, which is "agrees", "unachievable", "suboptimal", "error" or "untested", and a
+        `counterexample` if the formula fails. It is true only if the formula agrees.
+
+    Examples
+    --------
+    One user's delivery time is the file's size over the Shannon rate.
+
+    >>> import noma_cvx as nc
+    >>> from math import log2
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> def my_time(power, alpha_i, A):
+    ...     return A / log2(1 + power / alpha_i)
+    >>> nc.cross_check(my_time, system, draws=10).verdict
+    'agrees'
     """
     check_agreement_tolerance(tolerance)
     if system is not None:

@@ -48,14 +48,53 @@ def ergodic_rates(
     progress: Progress | None = None,
     beams: GivenBeams | None = None,
 ) -> Ergodic:
-    """Each user's mean rate over the fading, in bit/s/Hz, beside fixed-slot OMA.
+    """Find each user's mean rate under fading, at given powers.
 
-    `users` has the rates that every decoder of a codeword can follow. `own_link` counts only the
-    user's own SINR, as if cancelling always worked, which is what most papers show.
+    Where there is a choice of order or of rates, each draw takes the best for the objective, and
+    the means are simulated. The system's `min_rates` play no part. Named beams follow each draw's
+    channel, and vectors stay as they are.
 
-    objective: picks the order and the rates of each draw, where there is a choice.
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    powers : mapping or array, optional
+        The power of each codeword, in watts or as a share of the budget such as "20%". The default
+        is the system's `powers`.
+    objective : str, default "sum-rate"
+        The figure of merit: "time", "profile", "max-min", "sum-rate" or "efficiency".
+    method : str, default "auto"
+        How the figures are found: "exact", "simulated", or "auto" for exact wherever possible.
+    draws : int, optional
+        The number of random channels, 100,000 by default where there is no exact answer. Beside an
+        exact answer, they are simulated only if you give a number.
+    seed : int, default 0
+        The seed of the random draws. The same seed gives the same numbers.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+    beams : str or mapping, optional
+        With antennas, "mrt", "zf", or one of those or a vector for each codeword. The default is
+        the system's `beams`. If no powers are given, the vectors' squared norms are the powers.
 
-    `min_rates` play no part. The other arguments are those of `outage`.
+    Returns
+    -------
+    Ergodic
+        Mean rates in bit/s/Hz. `users` has those that every decoder of a codeword can follow, and
+        `sum_rate` their sum. `own_link` counts only the user's own SINR, as if cancelling always
+        worked, which is what most papers show. `oma` is for OMA with equal time slots.
+
+    Examples
+    --------
+    Under Rayleigh fading with a mean SNR of 1, the mean rate is e · E1(1) / ln 2 = 0.8603.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> round(nc.ergodic_rates(system, powers={"A": 1}).users["i"], 4)
+    0.8603
     """
     system, orders = as_declared(system, orders)
     steering, layout, chosen = Steering(system, powers, beams), layout_of(system), named(objective)

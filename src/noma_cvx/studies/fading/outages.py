@@ -40,16 +40,52 @@ def outage(
     progress: Progress | None = None,
     beams: GivenBeams | None = None,
 ) -> Outage:
-    """Each user's probability of missing its `min_rates` over the fading, beside fixed-slot OMA.
+    """Find each user's probability of missing its `min_rates` under fading, at given powers.
 
-    A user is in outage when any step of its chain fails. Of several `orders`, it takes its best
-    chain.
+    A user is in outage when any step of its decoding chain fails. Given several orders, each user
+    takes its best chain. Named beams follow each draw's channel, and vectors stay as they are.
 
-    powers: watts or shares such as "20%" by codeword; the default is the system's `[powers]`.
-    beams: as for `evaluate`. Named ones follow each draw's channel, and vectors stay as they are.
-    method: "exact", "simulated", or "auto" for exact wherever that is possible.
-    draws: how many channels to simulate, 100,000 by default. With an exact answer, they give a
-        simulation beside it.
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    powers : mapping or array, optional
+        The power of each codeword, in watts or as a share of the budget such as "20%". The default
+        is the system's `powers`.
+    method : str, default "auto"
+        How the figures are found: "exact", "simulated", or "auto" for exact wherever possible.
+    draws : int, optional
+        The number of random channels, 100,000 by default where there is no exact answer. Beside an
+        exact answer, they are simulated only if you give a number.
+    seed : int, default 0
+        The seed of the random draws. The same seed gives the same numbers.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+    beams : str or mapping, optional
+        With antennas, "mrt", "zf", or one of those or a vector for each codeword. The default is
+        the system's `beams`. If no powers are given, the vectors' squared norms are the powers.
+
+    Returns
+    -------
+    Outage
+        The probability for each of the `users`, and as `system` that any is in outage. `oma` and
+        `oma_system` are the same for OMA with equal time slots. `method` says how they were found,
+        and `intervals` has the 95% confidence intervals of simulated figures.
+
+    Examples
+    --------
+    A rate of 2 bit/s/Hz needs an SNR of 3. Under Rayleigh fading with a mean SNR of 15, that is
+    missed with the probability 1 - exp(-3 / 15) = 0.1813.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> result = nc.outage(system.replace(min_rates={"A": 2}), powers={"A": "100%"})
+    >>> round(result.users["i"], 4), result.method
+    (0.1813, 'exact')
     """
     system, orders = as_declared(system, orders)
     require_fixed_shares(system, "an outage needs a target rate for each piece")

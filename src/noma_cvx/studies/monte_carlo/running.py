@@ -39,10 +39,35 @@ _SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a branch and bo
 
 
 def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapping[str, Gains]:
-    """The channels that `simulate` draws, as columns for the verbs' `channels` or a DataFrame.
+    """Draw random channels from the system's positions, shadowing and fading.
 
-    With antennas each is an array of draws by antennas, such as "i_h", which a DataFrame takes
-    only as a list of its rows.
+    They are the channels that `simulate` draws for the same seed.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    draws : int, default 10,000
+        The number of random channels.
+    seed : int, default 0
+        The seed of the random draws. The same seed gives the same numbers.
+
+    Returns
+    -------
+    mapping of ndarray
+        Columns that a verb takes as `channels`: one such as "i_alpha" for each user, or "i_gain_T"
+        for each link of several transmitters. With antennas, "i_h" is a complex array of draws by
+        antennas, which a DataFrame takes only as a list of its rows.
+
+    Examples
+    --------
+    Rayleigh fading has a mean power gain of one, so the mean of 1 / alpha stays near 1.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> alphas = nc.draw_channels(system, 10_000)["i_alpha"]
+    >>> alphas.shape, round(float((1 / alphas).mean()), 1)
+    ((10000,), 1.0)
     """
     layout = layout_of(system)
     entries = len(layout.users) * len(layout.antennas) * max(layout.antennas)
@@ -86,15 +111,75 @@ def simulate(
     progress: Progress | None = None,
     split: str | None = None,
 ) -> Simulation:
-    """An objective over random channels. Every scheme and sweep point sees the same draws.
+    """Optimise an objective on many random channels, and give its statistics for each scheme.
 
-    objective: the name of any objective, such as "max-min". It is optimised for each draw.
-    sweep: values for any keys, such as {"power": ["30 dBm", "36 dBm"]}, as `nc.sweep` takes them.
-    schemes: which of `compare`'s to run beside "best". The default is as there, without
-        "coded_multicast".
-    deadline: the time against which the outage of a delivery is counted.
-    output: a folder for the draws, tables and plots. A run that was stopped resumes from it.
-    scheduler: the address of a Dask scheduler. Without one, `jobs` cores of this machine work.
+    Every scheme and every point of a sweep sees the same draws. By default all the schemes that
+    apply are run except "coded_multicast", but "sdma", "sc-sic" and "rsma" only where there are
+    antennas or channel vectors.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    objective : str, default "time"
+        The figure of merit: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
+    draws : int, default 10,000
+        The number of random channels.
+    seed : int, default 0
+        The seed of the random draws. The same seed gives the same numbers.
+    sweep : mapping, optional
+        For each dotted key of the system, a list of values or a range such as "0:5:40 dB". The keys
+        of a tuple move together.
+    schemes : list of str, optional
+        The schemes to run beside your orders: any of "capacity", "noma", "noma_no_cache", "oma",
+        "oma_as_printed", "coded_multicast", "paper", "sdma", "sc-sic" or "rsma".
+    deadline : float or str, optional
+        For the objective "time", the seconds after which a delivery counts as an outage. A string
+        carries its unit, as in "1 h".
+    output : str or path, optional
+        A folder for the draws, tables and plots. A run that was stopped resumes from it.
+    scheduler : str, optional
+        The address of a Dask scheduler. Without one, the work runs on this machine.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+    split : str, optional
+        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+        to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
+
+    Returns
+    -------
+    Simulation
+        In `schemes`, where your orders are "best", each scheme's `median`, `mean`, `quantiles` and
+        `outage` with 95% confidence intervals. `wins` says how often each order was the best,
+        `sweep` has both for every point, and `plot()` and `plot_cdf()` draw them.
+
+    Examples
+    --------
+    One user's time on each draw is 8 / log2(1 + 15 / alpha), so the medians must agree.
+
+    >>> import noma_cvx as nc
+    >>> import numpy as np
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> run = nc.simulate(system, draws=19, schemes=["oma"], engine="cvxpy")
+    >>> times = 8 / np.log2(1 + 15 / nc.draw_channels(system, 19)["i_alpha"])
+    >>> round(run.schemes["best"].median / float(np.median(times)), 4)
+    1.0
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
     draws, seed = (

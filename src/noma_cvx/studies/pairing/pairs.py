@@ -88,11 +88,57 @@ def pair(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Pairing:
-    """Solve every pair, and find the exact matching for the "latest" finish or the "total".
+    """Find the best way to pair many users, with two on each resource block.
 
-    Each block has the system's whole power and bandwidth. `orders` is "all" (the default),
-    "joint", "paper", "regions", "sdma" or "sc-sic". The `seed` is for the random pairings that are
-    shown beside it.
+    Each block has the system's whole power and bandwidth, and an odd user gets one alone. Every
+    possible pair is solved for its delivery time, so the matching is exact. It needs one
+    transmitter with one antenna.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, optional
+        The set of decoding orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic". The
+        default is "all".
+    objective : str, default "latest"
+        What to minimise: the time of the "latest" block to finish, or the "total" of their times.
+    seed : int, default 0
+        The seed of the random draws. The same seed gives the same numbers.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+
+    Returns
+    -------
+    Pairing
+        The time in seconds as `value`, the `pairs`, and the `Result` of each in `blocks`.
+        `pairings` compares it with pairing the strongest with the weakest, and with the median of
+        random pairings.
+
+    Examples
+    --------
+    A near and a far user together get 2 bit/s/Hz each, and take 4 s. Two far users would take 16 /
+    log2(10) = 4.8 s.
+
+    >>> import noma_cvx as nc
+    >>> alphas = {"A": 1, "B": 1, "C": 2, "D": 2}
+    >>> users = {file.lower(): {"wants": file, "alpha": alphas[file]} for file in alphas}
+    >>> system = nc.System(power=18, files=dict.fromkeys(alphas, 8), users=users)
+    >>> best = nc.pair(system)
+    >>> round(best.value, 4), len(best.pairs)
+    (4.0, 2)
     """
     require_one_antenna(system, "pairing", "Serve the users together, with `solve --orders sdma`.")
     objective = choose("objective", objective, ("latest", "total"))

@@ -28,16 +28,52 @@ def place(
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Placement:
-    """The caches of two users that give the least mean delivery time, for any code.
+    """Find the caches of two users that give the least mean delivery time.
 
-    Each user has a `cache_size`, and asks independently by its `popularity` or the `library`'s.
+    Each user has a `cache_size`, and asks for a file independently, by its own `popularity` or the
+    `library`'s. The mean is over those requests, each served at capacity. More than 30 files first
+    try a faster method without CVXPY, unless a solver or the engine "cvxpy" is named.
 
-    orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic", to find the mean time of the
-        same caches under that set too. `jobs` and `progress` are for that work.
-    solver: "clarabel" (the default), "ecos", "scs" or "highs". More than 30 files first try a
-        faster method without CVXPY, unless a solver or the engine "cvxpy" is named.
-    tolerance: the relative width of the bounds. The default is 1e-7.
-    time_limit: the seconds for the placement, and for each pair of requests under `orders`.
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, optional
+        The set of decoding orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic". If one
+        is given, the mean time of the same caches is found under it too.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-7.
+    time_limit : float, default 60
+        The seconds that the placement may take, and each pair of requests under `orders`. After
+        that, the best answer so far is kept.
+    jobs : int, optional
+        The most processor cores to use for the work under `orders`. The default is all of them.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` during the work under `orders`.
+
+    Returns
+    -------
+    Placement
+        The mean time in seconds as `value`, its `bounds`, the `caches` as stretches by user and
+        file, and the times of three simple placements in `baselines`. `under_orders` is the mean
+        time under `orders`, and `plot()` draws the caches.
+
+    Examples
+    --------
+    Each user can hold half of the only file, and then lacks 4 bits. At log2(16) = 4 bit/s/Hz they
+    take 1 s, where the whole file would take 2 s.
+
+    >>> import noma_cvx as nc
+    >>> user = {"cache_size": "50%", "alpha": 1}
+    >>> library = {"files": 1, "size": 8, "zipf": 0}
+    >>> best = nc.place(nc.System(power=15, library=library, users={"i": user, "j": user}))
+    >>> round(best.value, 4), round(best.baselines["none"], 4)
+    (1.0, 2.0)
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
     setting, orders = setting_of(system), _set_named(orders)

@@ -62,11 +62,47 @@ def chains_in_use(order: Order, points: Iterable[Point]) -> str:
 
 @dataclass(frozen=True)
 class Boundary(Record):
-    """Points on the boundary of a rate region, each achieved and rechecked.
+    """The boundary of a rate region, as `pareto` returns it.
 
-    `exact` says that the bounds of every point meet the tolerance. `hull` holds the corners of the
-    time-sharing hull, if it was asked for. No achievable point lies beyond that hull by more than
-    the share `hull_gap`, which is proven for two to four axes.
+    Attributes
+    ----------
+    name : str
+        The name of the set of orders, or of the baseline.
+    status : str
+        It is "optimal"; "feasible" if some point stopped short of the tolerance; "infeasible" if
+        the minimum rates cannot be met; or "failed".
+    per : str
+        Whose rates the axes show: "user", "file" or "part".
+    split : str
+        How a rate divides among the parts of the files: "free" or "sizes".
+    points : tuple of Point
+        Each has its `rates` in bit/s/Hz, and the `order` and `powers` that achieve them.
+    max_sum_rate : Point or None
+        The point with the largest sum of rates, which need not be among `points`.
+    hull : tuple of mapping
+        The rates at the corners of the time-sharing hull, if it was asked for.
+    exact : bool
+        Whether the bounds of every point meet the tolerance.
+    overlays : tuple of Boundary
+        The further regions that were asked for.
+    message : str
+        What to know about the region, or why there is none.
+    warnings : tuple of str
+        The warnings of the search, such as a count of the points that stopped short.
+    hull_gap : float or None
+        No achievable point lies beyond the hull by more than this share. It is proved for two to
+        four axes.
+
+    Examples
+    --------
+    The sum rate is largest when the near user gets everything: log2(1 + 18) = 4.25 bit/s/Hz.
+
+    >>> import noma_cvx as nc
+    >>> users = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
+    >>> system = nc.System(power=18, files={"A": 8, "B": 8}, users=users)
+    >>> region = nc.pareto(system, points=3, engine="cvxpy")
+    >>> len(region.points), round(region.max_sum_rate.sum_rate, 2)
+    (3, 4.25)
     """
 
     _kind = "pareto"
@@ -86,14 +122,38 @@ class Boundary(Record):
 
     @property
     def rates(self) -> Mapping[str, Floats]:
-        """For each user or part, its rate at every point."""
+        """For each user, file or part on an axis, an array of its rates at the points."""
         names = self.points[0].rates if self.points else ()
         return FrozenMap({n: np.array([point.rates[n] for point in self.points]) for n in names})
 
     def plot(
         self, ax: "Axes | None" = None, *, label: str | None = None, mark_orders: bool = True
     ) -> "Axes":
-        """Draw it, marking the winning orders. Pass the axes of another to overlay them."""
+        """Draw the region with its overlays and its hull, for two or three axes.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on, such as those of another region. The default is a new figure.
+        label : str, optional
+            The region's name in the legend. The default is the name of its set of orders.
+        mark_orders : bool, default True
+            Whether to mark which order is the best at each point.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the picture, which `save` writes to a file.
+
+        Examples
+        --------
+        >>> import noma_cvx as nc
+        >>> users = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
+        >>> system = nc.System(power=18, files={"A": 8, "B": 8}, users=users)
+        >>> region = nc.pareto(system, points=3, engine="cvxpy")
+        >>> region.plot(label="NOMA").get_xlabel()
+        'Rate of user near (bit/s/Hz)'
+        """
         from noma_cvx.plots import regions
         from noma_cvx.plots.style import as_text, axes_or_new, unmarked
 

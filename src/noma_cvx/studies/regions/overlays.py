@@ -49,17 +49,66 @@ def pareto(
     time_limit: float = TIME_LIMIT,
     progress: Progress | None = None,
 ) -> Boundary:
-    """The boundary of the rate region, with the winning order at each point.
+    """Trace the boundary of the rate region, with the best order at each point.
 
-    points: how many, for two axes. With more, the finest even lattice of at most that many.
-    split: how a user's rate divides among its parts: "free", or by their "sizes".
-    per: the axes: "user", "file" or "part". The default is users, or files if there is one user.
-    hull: also find the corners of the time-sharing hull.
-    overlay: further regions: "capacity", "noma", "oma", "baselines" for all of those that
-        apply, a set of orders, a declared order's name, or an `Order`. They take no `constraints`.
+    Each point is one problem with the rates in fixed proportions. With a free split and a set of
+    orders that is too large to list, the points share the time limit. The `constraints` do not
+    apply to the overlays.
 
-    The rest is as in `min_delivery_time`, but a free split is proved to 1e-5 by default. Over a set
-    that is too large to list, its points share the time limit.
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    points : int, default 50
+        The number of points for two axes. With more axes, it is the most that an even grid may
+        have.
+    split : str, default "free"
+        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+        to take the best shares.
+    per : str, optional
+        Whose rates the axes show: "user", "file" or "part". The default is "user", or "file" if
+        there is only one user.
+    hull : bool, default False
+        Whether to find the corners of the convex hull too, which time sharing achieves.
+    overlay : str, Order or list, optional
+        Further regions to trace: "capacity", "noma", "oma", "baselines" for all of those that
+        apply, a set of orders, a declared order's name, or an `Order`.
+    constraints : callable, optional
+        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
+        such as ``lambda p: [p["A"] <= 0.1]``.
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float, default 60
+        The seconds that one problem may take. After that, the best answer so far is kept.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+
+    Returns
+    -------
+    Boundary
+        The `points` with their rates, orders and powers, the point of the `max_sum_rate`, and the
+        `hull` and `overlays` if they were asked for. `plot()` draws it.
+
+    Examples
+    --------
+    Alone, the near user gets log2(1 + 18) = 4.25 bit/s/Hz, and the far one log2(1 + 9) = 3.32.
+
+    >>> import noma_cvx as nc
+    >>> users = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
+    >>> system = nc.System(power=18, files={"A": 8, "B": 8}, users=users)
+    >>> region = nc.pareto(system, points=3, engine="cvxpy")
+    >>> [round(float(region.rates[user].max()), 2) for user in ("near", "far")]
+    [4.25, 3.32]
     """
     settings = Settings(constraints, engine, solver, tolerance, time_limit)
     names = _overlay_names(system, [overlay] if isinstance(overlay, str | Order) else overlay)

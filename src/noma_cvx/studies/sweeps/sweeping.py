@@ -28,15 +28,46 @@ def sweep(
     progress: Progress | None = None,
     **options: Any,
 ) -> Sweep:
-    """The result of a verb for every combination of some keys' values.
+    """Run a verb for every combination of some keys' values.
 
-    verb: one such as `nc.outage`, its name, or a function of your own from a system to a result.
-        The name "solve" takes an `objective`.
-    values: for each dotted key, a list or a range such as "0:5:40 dB". The keys of a tuple move
-        together. `users.*.distance` means every user, and `snr` is that of the strongest link,
-        which the others follow.
+    The key "users.*.distance" means that of every user. The key "snr" is the SNR of the strongest
+    link, and the other links keep their differences from it.
 
-    `orders` and the other keywords go to the verb.
+    Parameters
+    ----------
+    verb : callable or str
+        A verb such as `outage`, its name, or your own function from a system to one result. The
+        name "solve" stands for the verb of the option `objective`.
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    values : mapping
+        For each dotted key of the system, a list of values or a range such as "0:5:40 dB". The keys
+        of a tuple move together.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or "all" if it declares none.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+    **options
+        Any other keywords of the verb, such as ``draws=1000`` or ``objective="power"``, which it
+        gets at every point. `channels`, `output` and an inner `sweep` are refused.
+
+    Returns
+    -------
+    Sweep
+        A sequence of points, each with the keys' values in `at`, the verb's `result`, and that
+        result's fields. `plot()` draws it, and `columns()` gives it as a table.
+
+    Examples
+    --------
+    SNRs of 3 and 15 give 2 and 4 bit/s/Hz.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> curve = nc.sweep(nc.max_min_rate, system, {"power": [3, 15]})
+    >>> [round(point.value, 4) for point in curve]
+    [2.0, 4.0]
     """
     grid, call = grid_of(values, limits.SWEEP_POINTS), _callable(verb)
     if not grid.keys:
