@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from noma_cvx.search.bisection import Probe, bisect
     from noma_cvx.studies.baselines.comparison import compare
     from noma_cvx.studies.batching import batch
+    from noma_cvx.studies.closed_forms.deriving import closed_form
     from noma_cvx.studies.cross_checks.checking import cross_check
     from noma_cvx.studies.fading.ergodic import ergodic_rates
     from noma_cvx.studies.fading.outages import outage
@@ -57,6 +58,7 @@ __all__ = [
     "batch",
     "bisect",
     "certify",
+    "closed_form",
     "compare",
     "cross_check",
     "draw_channels",
@@ -119,6 +121,7 @@ _HOMES = {
     "objectives.grading": ("evaluate",),
     "studies.fading.outages": ("outage",),
     "studies.fading.ergodic": ("ergodic_rates",),
+    "studies.closed_forms.deriving": ("closed_form",),
     "studies.sweeps.sweeping": ("sweep",),
 }
 

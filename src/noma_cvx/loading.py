@@ -19,6 +19,7 @@ _KINDS = {
     "ergodic": "studies.fading.averages:Ergodic",
     "sweep": "studies.sweeps.swept:Sweep",
     "explain": "algebra.explanation:Explanation",
+    "closed-form": "studies.closed_forms.form:ClosedForm",
     "pareto": "studies.regions.boundary:Boundary",
     "compare": "studies.baselines.comparison:Comparison",
     "cross-check": "studies.cross_checks.report:CrossCheck",

@@ -11,7 +11,7 @@ from noma_cvx.channels.gains import design_gains
 from noma_cvx.errors import InputError
 from noma_cvx.files.records import Record
 from noma_cvx.model import limits
-from noma_cvx.model.display import Table, latex_text
+from noma_cvx.model.display import Table, latex_order, latex_text
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.catalogue import admits, cache_case, has_two_user_form
 from noma_cvx.model.orders.order import Order, label, linear_of
@@ -65,11 +65,14 @@ class Explanation(Record):
         """The inequalities as `align` environments, which need amsmath."""
         blocks = [r"With $C(x) = \log_2(1 + x)$:"]
         for each in self.orders:
-            title = latex_text(label(each.order).replace("->", "→")).replace("→", r"$\to$")
+            title = latex_order(label(each.order))
             lines = (rf"  {q.latex} && \text{{{latex_text(q.name)}}}" for q in each.inequalities)
             body = " \\\\\n".join(lines)
             blocks.append(f"\\noindent Order {title}\n\\begin{{align}}\n{body}\n\\end{{align}}")
         return "\n\n".join(blocks) + "\n"
+
+    def _latex(self) -> str:
+        return self.latex()
 
     def _tables(self) -> list[Table]:
         parts = [

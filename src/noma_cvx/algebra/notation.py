@@ -1,14 +1,24 @@
 """The constraint rows as formulas for people."""
 
-import re
-
-from noma_cvx.model.display import latex_text
+from noma_cvx.model.display import latex_number, latex_text
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.binding import ALPHA
 from noma_cvx.model.orders.linear import Linear
 from noma_cvx.model.rows import Row
 
-_LETTERS = {"alpha": r"\alpha", "sigma2": r"\sigma^2", "h": r"\mathbf{h}", "Q": r"\mathbf{Q}"}
+_LETTERS = {
+    "alpha": r"\alpha",
+    "gamma": r"\gamma",
+    "sigma2": r"\sigma^2",
+    "h": r"\mathbf{h}",
+    "Q": r"\mathbf{Q}",
+}
+
+
+def subscripted(letter: str, *names: str) -> str:
+    """A symbol in LaTeX, with users' names as its index."""
+    index = ",".join(rf"\text{{{latex_text(name)}}}" for name in names)
+    return _LETTERS.get(letter, letter) + f"_{{{index}}}"
 
 
 class Notation:
@@ -24,12 +34,10 @@ class Notation:
     def _symbol(self, letter: str, *names: str) -> str:
         if not self._latex:
             return f"{letter}[{', '.join(names)}]" if len(names) > 1 else f"{letter}_{names[0]}"
-        index = ",".join(rf"\text{{{latex_text(name)}}}" for name in names)
-        return _LETTERS.get(letter, letter) + f"_{{{index}}}"
+        return subscripted(letter, *names)
 
     def _number(self, value: float) -> str:
-        text = f"{value:.12g}"
-        return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", text) if self._latex else text
+        return latex_number(value, 12) if self._latex else f"{value:.12g}"
 
     def _times(self, factor: float, symbol: str) -> str:
         return symbol if factor == 1 else f"{self._number(factor)} {symbol}"

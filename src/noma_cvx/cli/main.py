@@ -141,6 +141,7 @@ def _describe(error: BaseException) -> tuple[str, int]:
 for _command in (
     single.new,
     single.explain,
+    single.closed_form,
     single.solve,
     single.verify,
     single.pareto,

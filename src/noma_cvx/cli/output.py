@@ -105,7 +105,9 @@ def check_outputs(
         raise InputError("--columns: this sizes a picture. Add --plot figure.pdf.")
 
 
-def show(record: "Record", as_json: bool, output: Path | None = None) -> None:
+def show(
+    record: "Record", as_json: bool, output: Path | None = None, *, latex: bool = False
+) -> None:
     """Print a result, and save it if asked."""
     from noma_cvx.studies.saving import json_text, save
 
@@ -115,6 +117,8 @@ def show(record: "Record", as_json: bool, output: Path | None = None) -> None:
     finally:
         if as_json:
             sys.stdout.write(json_text(record))
+        elif latex:
+            sys.stdout.write(record._latex())
         else:
             for k, table in enumerate(table for table in record._tables() if table.rows):
                 print(end="\n" if k else "")

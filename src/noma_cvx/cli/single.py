@@ -44,11 +44,23 @@ def explain(
     as_json: Json = False,
 ) -> None:
     """Print the parts, the cache case and each order's inequalities."""
-    explanation = nc.explain(nc.load(file), orders)
-    if latex and not as_json:
-        typer.echo(explanation.latex(), nl=False)
-    else:
-        show(explanation, as_json)
+    show(nc.explain(nc.load(file), orders), as_json, latex=latex)
+
+
+def closed_form(
+    file: File,
+    orders: Orders = None,
+    strengths: Annotated[
+        str | None, Option(help='Who is stronger, as in "near > far". It drops other cases.')
+    ] = None,
+    latex: Annotated[bool, Option("--latex", help="Print the tables as LaTeX.")] = False,
+    output: Output = None,
+    as_json: Json = False,
+) -> None:
+    """Derive the least powers, the delivery time and the outage thresholds as formulas."""
+    system = nc.load(file)
+    check_outputs(file, output)
+    show(nc.closed_form(system, orders, strengths=strengths), as_json, output, latex=latex)
 
 
 def solve(

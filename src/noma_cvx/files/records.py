@@ -22,7 +22,7 @@ FORMAT_VERSION = 1
 
 
 class Record(Displayed):
-    """A frozen dataclass that can be saved. Its fields are its JSON keys."""
+    """A frozen dataclass that can be saved. Its fields, less a leading _, are its JSON keys."""
 
     _kind: ClassVar[str]
 
@@ -54,6 +54,10 @@ class Record(Displayed):
         """The header and rows for a spreadsheet."""
         raise InputError(f"a result of `{self._kind}` is not one table. Save it as .json.")
 
+    def _latex(self) -> str:
+        """What a .tex file holds."""
+        raise NotImplementedError
+
     def _readings(self) -> Mapping[str, Reading]:
         """What a sweep can follow, by the name of the quantity. The first is the usual one."""
         return {}
@@ -67,7 +71,7 @@ def encode(value: Any) -> Any:
             item = getattr(value, field.name)
             if isinstance(item, System):
                 require_plain(item)
-            data[field.name] = encode(item)
+            data[field.name.lstrip("_")] = encode(item)
             if field.name == "order":
                 data["order_name"] = None if item is None else item.name
                 data["order_constraints"] = [] if item is None else list(item.constraints)
@@ -102,9 +106,13 @@ def decode(kind: Any, data: Any) -> Any:
         return System.from_dict(data)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         hints = typing.get_type_hints(kind)
-        given = (field.name for field in dataclasses.fields(kind) if field.name in data)
+        keys = {field.name: field.name.lstrip("_") for field in dataclasses.fields(kind)}
         return kind(
-            **{n: _order(data) if n == "order" else decode(hints[n], data[n]) for n in given}
+            **{
+                name: _order(data) if name == "order" else decode(hints[name], data[key])
+                for name, key in keys.items()
+                if key in data
+            }
         )
     if origin is Mapping:
         return FrozenMap({key: decode(arguments[1], item) for key, item in data.items()})

@@ -2,6 +2,7 @@
 
 import html
 import math
+import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
@@ -99,3 +100,13 @@ class Displayed:
 def latex_text(text: str) -> str:
     """`text` as LaTeX that prints it letter for letter."""
     return text.translate(_LATEX)
+
+
+def latex_number(value: float, digits: int) -> str:
+    """A finite number for mathematics mode."""
+    return re.sub(r"e\+?(-?)0*(\d+)", r" \\cdot 10^{\1\2}", f"{value:.{digits}g}")
+
+
+def latex_order(text: str) -> str:
+    """A chain or an order, with arrows."""
+    return latex_text(text.replace("->", "→")).replace("→", r"$\to$")

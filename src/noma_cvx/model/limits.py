@@ -19,6 +19,11 @@ SEARCHED_USERS = 16
 SEARCHED_CODEWORDS = 36
 PLACED_FILES = 200  # the program has two cones for each pair of them
 
+CASES = 200  # of one closed form
+DERIVED_CODEWORDS = 16
+FORMULA_TERMS = 5_000  # of one polynomial, multiplied out
+DERIVED_TERMS = 300_000
+
 POINTS = 10_000
 CHECKED_DRAWS = 1_000_000
 DRAWS = 100_000_000

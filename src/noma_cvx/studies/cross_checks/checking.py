@@ -11,7 +11,9 @@ from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.system import System, require_one_antenna
 from noma_cvx.search.settings import Progress, Settings, check_agreement_tolerance
+from noma_cvx.studies.closed_forms.form import ClosedForm
 from noma_cvx.studies.cross_checks.claims import Formula
+from noma_cvx.studies.cross_checks.derived import formula_of
 from noma_cvx.studies.cross_checks.judging import Judgement
 from noma_cvx.studies.cross_checks.report import CrossCheck
 from noma_cvx.studies.cross_checks.shrinking import shrink
@@ -98,6 +100,9 @@ def cross_check(
     'agrees'
     """
     check_agreement_tolerance(tolerance)
+    if isinstance(formula, ClosedForm):
+        orders = formula.orders if orders is None else orders
+        system, formula = system or formula.system, formula_of(formula, objective)
     if system is not None:
         instead = "Compare your formula with a verb's `channels=draw_channels(system)`."
         require_one_antenna(system, "`cross_check`, whose formulas take alphas,", instead)

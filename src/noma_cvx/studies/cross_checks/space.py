@@ -1,13 +1,13 @@
 """The problems that a cross-check draws: their inputs by name, and their ranges."""
 
 import math
-import re
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from itertools import accumulate, pairwise
 
 import numpy as np
 
+from noma_cvx.algebra.inputs import InputNames, argument, require_distinct
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, suggest
 from noma_cvx.model.caches import Stretches, joined
@@ -32,11 +32,6 @@ def paper_system() -> System:
     )
 
 
-def argument(*words: str) -> str:
-    """The name of a formula's argument, with what Python forbids in one replaced."""
-    return re.sub(r"\W|^(?=\d)", "_", "_".join(words))
-
-
 class Space:
     """Problems with the users, parts and codewords of a template, and numbers of their own."""
 
@@ -44,21 +39,9 @@ class Space:
         self, template: System, reads: str | None, ranges: Ranges, *, at_powers: bool
     ) -> None:
         self._template, self._layout = template, layout_of(template)
-        layout, self._single = self._layout, len(self._layout.transmitters) == 1
-        if not layout.parts:
-            raise InputError(
-                "system: its users hold all that they want. Give one that sends a part."
-            )
-        self._budgets = (
-            ["power"] if self._single else [argument("power", t) for t in layout.transmitters]
-        )
-        strength = edge_gains(template)
-        self._links = {  # an input's name -> its user and transmitter
-            argument("alpha", user) if self._single else argument("gain", user, sender): (user, t)
-            for u, user in enumerate(layout.users)
-            for t, sender in enumerate(layout.transmitters)
-            if self._single or strength[u, t]
-        }
+        layout, names, strength = self._layout, InputNames(template), edge_gains(template)
+        self._single, self._budgets = names.single, names.budgets
+        self._links = {name: link for link, name in names.links.items()}
         # Formulas take one user to be the stronger, so the template's ranking is kept.
         self._ranking = sorted(
             self._links,
@@ -66,7 +49,7 @@ class Space:
                 -strength[layout.users.index(self._links[link][0]), self._links[link][1]]
             ),
         )
-        self.sizes = [argument(name) for name in layout.part_names]
+        self.sizes = list(names.sizes.values())
         # Parts that equally many users hold are named apart only while all of them are sent.
         alike = Counter((part.file, len(part.known_by)) for part in layout.parts)
         self._never_empty = {
@@ -74,11 +57,11 @@ class Space:
         }
         prefix = reads and ("r" if reads == "min_rates" else "w")
         self.demands = [argument(prefix, name) for name in layout.part_names] if prefix else []
-        self.powers = [argument("p", name) for name in layout.codeword_names] if at_powers else []
+        self.powers = list(names.powers.values()) if at_powers else []
         self._reads = reads
         self.names = [*self._budgets, *self._links, *self.sizes, *self.demands, *self.powers]
-        if len(set(self.names)) < len(self.names):
-            raise InputError(f"system: two of the inputs {self.names} share a name. Rename one.")
+        require_distinct(names.links.values())
+        require_distinct(self.names)
         self._stated = {key: _range(key, given, self.names) for key, given in ranges.items()}
         self.ranges = _DEFAULTS | self._stated
 

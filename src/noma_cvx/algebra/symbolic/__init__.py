@@ -1,0 +1,1 @@
+"""The least powers of an order, derived as formulas."""
