@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from noma_cvx.errors import SolverError
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table
+from noma_cvx.paper.derived_table import TableRow, table_rows
 from noma_cvx.paper.printed_claims import paper_claims
 from noma_cvx.search.settings import Progress, Settings, check_agreement_tolerance
 from noma_cvx.studies.cross_checks.checking import Check
@@ -27,13 +28,14 @@ class Finding:
 
 @dataclass(frozen=True)
 class Audit(Record):
-    """What holds in the paper, and what does not."""
+    """What holds in the paper, and what does not. `table` has Table II beside the derived one."""
 
     _kind = "audit"
 
     findings: tuple[Finding, ...]
     seed: int
     tolerance: float
+    table: tuple[TableRow, ...] = ()
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         rows = [(f.claim, f.holds, f.evidence, f.repair) for f in self.findings]
@@ -49,7 +51,7 @@ class Audit(Record):
                 ("Repair", finding.repair),
             ]
             tables.append(Table(f"Does not hold ({number})", (), rows))
-        return tables
+        return [*tables, *(row.table() for row in self.table)]
 
 
 def audit(
@@ -61,9 +63,38 @@ def audit(
     solver: str | None = None,
     progress: Progress | None = None,
 ) -> Audit:
-    """Cross-check every region, table row and claim of the paper on `draws` problems each.
+    """Cross-check every region, table row and claim of the paper, and derive its Table II anew.
 
-    "auto" screens the draws on the compiled engine, and confirms each counterexample in CVXPY.
+    Parameters
+    ----------
+    draws : int, default 150
+        The number of random problems for each claim.
+    seed : int, default 0
+        The seed of the random draws. The same seed gives the same numbers.
+    tolerance : float, default 1e-6
+        The relative error up to which a claim counts as right.
+    engine : str, default "auto"
+        "cvxpy" or "compiled". "auto" screens the draws on the compiled engine, and confirms each
+        counterexample in CVXPY.
+    solver : str, optional
+        "clarabel" (the default), "ecos", "scs" or "highs", wherever CVXPY is used.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+
+    Returns
+    -------
+    Audit
+        Its `findings` say whether each claim holds, with a counterexample and a checked repair if
+        it does not. Its `table` sets each printed row of Table II beside the derived one.
+
+    Examples
+    --------
+    The printed powers differ from the derived ones only for order 3.
+
+    >>> import noma_cvx as nc
+    >>> found = nc.audit(draws=1)
+    >>> [row.row for row in found.table if row.differing]
+    ['3.1', '3.2']
     """
     check_agreement_tolerance(tolerance)
     settings = Settings(engine="compiled" if engine == "auto" else engine, solver=solver)
@@ -99,7 +130,7 @@ def audit(
         )
         if progress:
             progress(len(findings), len(claims))
-    return Audit(tuple(findings), seed, tolerance)
+    return Audit(tuple(findings), seed, tolerance, tuple(table_rows()))
 
 
 def _evidence(report: CrossCheck) -> str:

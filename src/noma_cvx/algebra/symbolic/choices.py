@@ -10,6 +10,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cache
 from graphlib import TopologicalSorter
 
 import numpy as np
@@ -46,7 +47,8 @@ class Choices:
         pairs = [(symbols.links[strong, 0], symbols.links[weak, 0]) for strong, weak in strengths]
         self._given = [frozenset({(_symbol(w), 1), (_symbol(s), -1)}) for s, w in pairs]
         self._points = self._draw(pairs)
-        self._scales: dict[Row, Floats] = {}
+        self._scale = cache(lambda row: self._scale_at(row, self._points))
+        self._claim, self._monomials = cache(self._claim_of), cache(self._monomials_of)
         self._positive: dict[Positive, np.ndarray] = {}
         self._refuted: dict[frozenset[Positive], bool] = {}
 
@@ -55,8 +57,8 @@ class Choices:
         picks = [np.argmin([self._scale(row) for row in own], axis=0) for own in self._by(rows)]
         return len({point.tobytes() for point in np.column_stack(picks)})
 
-    def of(self, rows: Sequence[Row]) -> Iterator[Choice]:
-        """Every choice for an order of single steps that cannot be ruled out."""
+    def possible(self, rows: Sequence[Row]) -> Iterator[tuple[Row, ...]]:
+        """For an order of single steps, each choice of tight rows that cannot be ruled out."""
         groups = self._by(rows)
 
         def extend(tight: tuple[Row, ...], claims: list[Positive]) -> Iterator[tuple[Row, ...]]:
@@ -68,9 +70,13 @@ class Choices:
                 if not (more and self._impossible(claims + more)):
                     yield from extend((*tight, row), claims + more)
 
-        for tight in extend((), []):
-            pairs = [(t, o) for t, own in zip(tight, groups, strict=True) for o in own if o != t]
-            yield Choice(tight, self._needed(pairs), self._example(tight, pairs))
+        return extend((), [])
+
+    def examined(self, rows: Sequence[Row], tight: tuple[Row, ...]) -> Choice:
+        """The choice with its conditions and an example."""
+        groups = zip(tight, self._by(rows), strict=True)
+        pairs = [(row, other) for row, own in groups for other in own if other != row]
+        return Choice(tight, self._needed(pairs), self._example(tight, pairs))
 
     def _by(self, rows: Sequence[Row]) -> list[list[Row]]:
         """Each codeword's rows, with those of the users who want it first."""
@@ -91,7 +97,7 @@ class Choices:
             points[link] += np.max([0 * decades, *(points[s] for s in stronger.get(link, ()))], 0)
         return points | {name: random.choice(_RESIDUALS, _POINTS) for name in symbols.residuals}
 
-    def _monomials(self, row: Row) -> list[Monomial]:
+    def _monomials_of(self, row: Row) -> list[Monomial]:
         powers = self._symbols.powers
         terms = self._symbols.disturbance(row).items()
         return [m if name is None else m | _symbol(powers[name]) for name, m in terms]
@@ -102,12 +108,7 @@ class Choices:
         carried = capacity(points[symbols.powers[row.signal[0]]] / disturbance)
         return carried / sum(points[symbols.rates[part]] for part in row.parts)
 
-    def _scale(self, row: Row) -> Floats:
-        if row not in self._scales:
-            self._scales[row] = self._scale_at(row, self._points)
-        return self._scales[row]
-
-    def _claim(self, more: Row, less: Row) -> Positive | None:
+    def _claim_of(self, more: Row, less: Row) -> Positive | None:
         """What follows if one row needs more power. Nothing does if it has a part of its own."""
         if not set(more.parts) <= set(less.parts):
             return None
@@ -130,7 +131,7 @@ class Choices:
         if np.all([self._positive[claim] for claim in claims], axis=0).any():
             return False
         if (key := frozenset(claims)) not in self._refuted:
-            self._refuted[key] = self._refute([*dict.fromkeys(claims), *self._given])
+            self._refuted[key] = self._refute([*dict.fromkeys(reversed(claims)), *self._given])
         return self._refuted[key]
 
     def _refute(self, claims: list[Positive]) -> bool:
@@ -140,13 +141,22 @@ class Choices:
                 if residual <= monomial:
                     claims = [*claims, frozenset({(monomial - residual, 1), (monomial, -1)})]
         monomials = sorted({m for claim in claims for m, _ in claim}, key=sorted)
-        matrix = np.array([[dict(claim).get(m, 0) for claim in claims] for m in monomials])
+        matrix = np.zeros((len(monomials), len(claims)), int)
+        places = {monomial: k for k, monomial in enumerate(monomials)}
+        for k, claim in enumerate(claims):
+            for monomial, number in claim:
+                matrix[places[monomial], k] = number
+        # Most proofs add up three claims or fewer, which is quicker to try than a program.
+        sums = matrix[:, :, None] + np.pad(matrix, ((0, 0), (1, 0)))[:, None, :]
+        if ((sums + matrix[:, :1, None]) <= 0).all(axis=0).any() or (sums <= 0).all(axis=0).any():
+            return True
         ones = np.ones((1, len(claims)))
         found = linprog(0 * ones[0], matrix, np.zeros(len(matrix)), ones, [1.0])
         if found.x is None:
             return False
         weights = np.array([Fraction(max(x, 0.0)).limit_denominator(10_000) for x in found.x])
-        return bool(weights.any() and (matrix @ weights <= 0).all())
+        used = np.flatnonzero(weights)
+        return bool(used.size and (matrix[:, used] @ weights[used] <= 0).all())
 
     def _example(
         self, tight: Sequence[Row], pairs: Sequence[tuple[Row, Row]]

@@ -5,6 +5,7 @@ power exactly where every pivot of its elimination is positive. If the solution 
 other rows, it is the fixed point of the largest demands, and no power can be lower.
 """
 
+from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
@@ -16,6 +17,8 @@ from noma_cvx.model.rows import Row
 
 Demand = dict[str | None, Ratio]  # a factor for each codeword's power, and under None a constant
 
+_SHORT = 3  # terms
+
 
 @dataclass(frozen=True)
 class Derived:
@@ -24,6 +27,7 @@ class Derived:
     powers: Mapping[str, str]
     total: str
     conditions: tuple[str, ...]
+    denominators: tuple[str, ...]  # those that are long enough to deserve a name
 
 
 class Derivation:
@@ -41,8 +45,9 @@ class Derivation:
         """None if the formulas show that it never holds."""
         ring, writer = self._ring, self._writer
         powers, minors = self._solve({row.signal[0]: self._demand(row) for row in choice.tight})
+        long = {f: f"({writer.ratio(Ratio(f, Counter()))})" for f in minors if len(f) > _SHORT}
         conditions = [
-            "{1} < {0}".format(*writer.sides(minor))
+            f"{long[minor]} > 0" if minor in long else "{1} < {0}".format(*writer.sides(minor))
             for minor in minors
             if not any(self._implies(other, minor) for other in minors if other != minor)
         ]
@@ -59,10 +64,11 @@ class Derivation:
                 conditions.append("{} >= {}".format(*writer.sides(room)))
         texts = {name: writer.ratio(powers[name]) for name in self._symbols.powers}
         if self._symbols.single:
-            total = self._compact.ratio(ring.sum(list(powers.values())))
+            total = writer.ratio(ring.sum(list(powers.values())), self._compact)
         else:  # one fraction over the gains of several transmitters would say less
             total = " + ".join(texts.values())
-        return Derived(texts, total, tuple(dict.fromkeys(conditions)))
+        shared = (text for text in long.values() if any(text in p for p in texts.values()))
+        return Derived(texts, total, tuple(dict.fromkeys(conditions)), tuple(shared))
 
     def _demand(self, row: Row) -> Demand:
         gamma = frozenset({(self._symbols.gamma(row), 1)})

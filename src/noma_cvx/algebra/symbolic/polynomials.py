@@ -1,9 +1,11 @@
 """Exact arithmetic on ratios of SymPy's sparse polynomials, with the denominators factored."""
 
 import math
+import operator
 import random
 from collections import Counter
 from collections.abc import Iterable, Sequence
+from functools import cache
 from typing import Any, NamedTuple
 
 from sympy import ZZ, Symbol
@@ -33,8 +35,8 @@ class Polynomials:
         self.symbols = dict(zip(self.names, self.ring.gens, strict=True))
         self.one = Ratio(self.ring.one, Counter())
         draw = random.Random(0)
-        self._point = [draw.randrange(1 << 20, 1 << 21) for _ in self.names]
-        self._monomials: dict[tuple[int, ...], int] = {}
+        point = [draw.randrange(1 << 20, 1 << 21) for _ in self.names]
+        self._at_point = cache(lambda exponents: math.prod(map(pow, point, exponents)))
         self._factors: dict[Polynomial, Factored] = {}
         self._work = 0
 
@@ -151,7 +153,4 @@ class Polynomials:
         return None if remainder else quotient.copy()  # a fresh copy has no stale hash
 
     def _value(self, polynomial: Polynomial) -> int:
-        known = self._monomials
-        for exponents in polynomial.keys() - known.keys():
-            known[exponents] = math.prod(map(pow, self._point, exponents))
-        return sum(number * known[exponents] for exponents, number in polynomial.items())
+        return sum(map(operator.mul, polynomial.values(), map(self._at_point, polynomial)))

@@ -38,7 +38,7 @@ class Symbols(InputNames):
         self._gamma_of = {frozenset(parts): name for name, parts in self.gammas.items()}
         named = (self.links, self.sizes, self.rates, self.powers)
         require_distinct(
-            [*self.budgets, *self.residuals, "bandwidth", "time"]
+            [*self.budgets, *self.residuals, "bandwidth", "time", "Delta"]
             + [argument("gamma", *parts) for parts in ranked]
             + [name for names in named for name in names.values()]
         )

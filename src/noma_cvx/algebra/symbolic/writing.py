@@ -21,9 +21,9 @@ class Writer:
         self._leading = [ring.names.index(name) for name in leading]
         self._sums: dict[Polynomial, Terms] = {}
 
-    def ratio(self, ratio: Ratio) -> str:
-        """One fraction."""
-        top = self._terms(ratio.top)
+    def ratio(self, ratio: Ratio, above: "Writer | None" = None) -> str:
+        """One fraction. Another writer may write what is `above` the line."""
+        top = (above or self)._terms(ratio.top)
         if not ratio.bottom:
             return _joined(top)
         bottom = self._product(1, ratio.bottom.elements())

@@ -15,7 +15,7 @@ from noma_cvx.paper.formulas.power_tables import (
     table_solution,
     thresholds,
 )
-from noma_cvx.paper.formulas.rate_regions import Vector, case_of, corollary_1
+from noma_cvx.paper.formulas.rate_regions import Vector, case_of, check, corollary_1
 
 A1, A2, B1, B2 = range(4)
 _I, _J = range(2)
@@ -70,6 +70,7 @@ def lemma_1(
     >>> round(nc.paper.lemma_1(9, (1, 2), (2, 0, 2, 0)), 6)
     1.0
     """
+    check(alphas, sizes=sizes)
     rows = _rows(corollary_1(case_of(sizes)))
     solutions = [table_solution(row, power, alphas, sizes) for row in rows]
     best = min(solution.time for solution in solutions if solution.valid)
@@ -147,6 +148,7 @@ def corollary_2(power: float, alphas: Vector, sizes: Vector, *, as_printed: bool
     >>> round(nc.paper.corollary_2(18, (1, 2), (0, 2, 0, 2)), 6)
     1.0
     """
+    check(alphas, sizes=sizes)
     if case_of(sizes) == "I":
         raise InputError("sizes: Corollary 2 needs A1 or B1 empty. For Case I use proposition_4.")
     return _best(corollary_1(case_of(sizes)), power, alphas, sizes, as_printed)

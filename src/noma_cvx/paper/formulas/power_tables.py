@@ -1,8 +1,8 @@
 """Tables I and II: the interference and the powers at which each order finishes soonest."""
 
 import math
-from collections.abc import Callable
-from typing import NamedTuple
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple
 
 from scipy.optimize import brentq
 
@@ -41,6 +41,10 @@ class Solution(NamedTuple):
     valid: bool
 
 
+def _row(row: object) -> str:
+    return choose("row", str(row) if isinstance(row, int | float) else row, ROWS)
+
+
 def row_order(row: str, *, as_printed: bool = False) -> Order:
     """Give the decoding order of a row of Table I.
 
@@ -64,7 +68,7 @@ def row_order(row: str, *, as_printed: bool = False) -> Order:
     >>> print(nc.paper.row_order("1.1"))
     i: A1 -> B2 -> A2; j: B1 -> B2
     """
-    row = choose("row", row, ROWS)
+    row = _row(row)
     i, j = _CHAINS[row]
     return Order(i=i, j=_PRINTED_AT_J.get(row, j) if as_printed else j, name=row)
 
@@ -115,7 +119,7 @@ def table_1(row: str, powers: Vector, alphas: Vector, *, as_printed: bool = Fals
         "7b": (i + b2, a1 + b2 + i, j, a2 + b1 + j),
         "8.1": (b2 + i, a1 + b2 + i, b2 + j, j),
         "8.2": (b2 + i, a1 + b2 + i, j, b1 + j),
-    }[choose("row", row, ROWS)]
+    }[_row(row)]
 
 
 def table_2(
@@ -154,18 +158,33 @@ def table_2(
     [5.0, 1.0, 6.0, 3.0]
     """
     check(alphas, sizes=sizes)
-    row, (i, j) = choose("row", row, ROWS), alphas
-    g1, g2, g3, g4 = thresholds(scale, sizes)  # γ^β - 1, without the loss of digits
+    if not scale >= 0:
+        raise InputError(f"scale: got {scale!r}. Give one over the delivery time, from zero up.")
+    row, needed = _row(row), thresholds(scale, sizes)  # γ^β - 1, without the loss of digits
+    if _loop_gain(row, needed) >= 1:
+        return UNBOUNDED
+    return row_powers(row, needed, alphas, as_printed=as_printed)
+
+
+def _loop_gain(row: str, needed: Sequence[Any]) -> Any:
+    """In rows 2 and 7, A2 and B2 disturb each other."""
+    g1, g2, _, g4 = needed
+    return g2 * g4 * {"2": 1, "7a": 1, "7b": 1 + g1}.get(row, 0)
+
+
+def row_powers(
+    row: str, needed: Sequence[Any], alphas: Sequence[Any], *, as_printed: bool
+) -> tuple[Any, Any, Any, Any]:
+    """A row of Table II at the SINRs that the parts need, as numbers or as symbols."""
+    (g1, g2, g3, g4), (i, j), room = needed, alphas, 1 - _loop_gain(row, needed)
     x1, x2, x3, x4 = 1 + g1, 1 + g2, 1 + g3, 1 + g4
     if row in ("1.1", "1.2", "5"):
         under = i * g2 + j
         b1, b2 = (g3 * under, x3 * g4 * under) if row == "1.2" else (x4 * g3 * under, g4 * under)
         return g1 * (i * x2 + b2), i * g2, b1, b2
     if row == "2":
-        if g2 * g4 >= 1:
-            return UNBOUNDED
-        under = (i + j * x3 * g4) / (1 - g2 * g4)
-        return x2 * g1 * under, g2 * under, j * g3, g4 * (i * g2 + j * x3) / (1 - g2 * g4)
+        under = (i + j * x3 * g4) / room
+        return x2 * g1 * under, g2 * under, j * g3, g4 * (i * g2 + j * x3) / room
     if row[0] in "36":
         a1, a2 = (i * x2 * g1, i * g2) if row[-1] == "1" else (i * g1, i * x1 * g2)
         if row[0] == "6":
@@ -174,10 +193,7 @@ def table_2(
         return a1, a2, g3 * (a2 + b2 + j), b2
     if row[0] == "7":
         # The table leaves A2 = g2 (A1 + B2 + i) and B2 = g4 (A2 + B1 + j) to solve together.
-        coupling = g2 * (x1 if row == "7b" else 1)
-        if coupling * g4 >= 1:
-            return UNBOUNDED
-        b2 = g4 * (g2 * x1 * i + j * x3) / (1 - coupling * g4)
+        b2 = g4 * (g2 * x1 * i + j * x3) / room
         a1 = g1 * (i + b2 if row == "7b" else i)
         return a1, g2 * (a1 + b2 + i), j * g3, b2
     b2 = j * x3 * g4 if row == "8.2" else j * g4
@@ -221,6 +237,7 @@ def table_solution(
     >>> round(solution.time, 6), solution.valid
     (1.0, True)
     """
+    row = _row(row)
 
     def powers_at(scale: float) -> Four:
         return table_2(row, scale, alphas, sizes, as_printed=as_printed)
@@ -229,7 +246,7 @@ def table_solution(
     powers = powers_at(scale)
     valid = in_power_set(int(row[0]), powers, alphas)
     if row[0] == "7":
-        valid &= delta(powers, alphas, as_printed=as_printed) == (row.lower() == "7b")
+        valid &= delta(powers, alphas, as_printed=as_printed) == (row == "7b")
     return Solution(1 / scale, powers, valid)
 
 

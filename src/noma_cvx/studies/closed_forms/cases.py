@@ -30,6 +30,7 @@ class Case:
     _conditions: tuple[str, ...]
     _total: str
     _time_equation: str
+    _denominators: tuple[str, ...]
     example: Mapping[str, float] | None
 
     @cached_property

@@ -130,21 +130,20 @@ def _corners(order: Order) -> list[Order]:
 
 def _choices(
     symbols: Symbols, corners: Sequence[Order], pairs: Pairs
-) -> list[tuple[Order, Choice]]:
+) -> Iterator[tuple[Order, Choice]]:
+    """They are counted before any is examined, so that a refusal is quick."""
     choices, rows = Choices(symbols, pairs), [symbols.rows(corner) for corner in corners]
     if any(n > limits.CASES for n in itertools.accumulate(map(choices.at_least, rows))):
         raise InputError(_TOO_MANY)
-    every = (
-        (o, choice) for o, own in zip(corners, rows, strict=True) for choice in choices.of(own)
-    )
+    every = ((k, tight) for k, own in enumerate(rows) for tight in choices.possible(own))
     found = list(itertools.islice(every, limits.CASES + 1))
     if len(found) > limits.CASES:
         raise InputError(_TOO_MANY)
-    return found
+    return ((corners[k], choices.examined(rows[k], tight)) for k, tight in found)
 
 
 def _cases(
-    symbols: Symbols, choices: Sequence[tuple[Order, Choice]], checker: Checker
+    symbols: Symbols, choices: Iterator[tuple[Order, Choice]], checker: Checker
 ) -> Iterator[Case]:
     from noma_cvx.algebra.symbolic.derivation import Derivation  # loads SymPy
 
@@ -163,6 +162,7 @@ def _cases(
             derived.conditions,
             derived.total,
             substitute(time_equation(spent), by_time),
+            derived.denominators,
             choice.example and FrozenMap(choice.example),
         )
         if choice.example:

@@ -1,5 +1,6 @@
 """A closed form as text, and as LaTeX tables."""
 
+import math
 from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
@@ -13,7 +14,9 @@ from noma_cvx.model.orders.order import Order, label
 from noma_cvx.studies.closed_forms.cases import Case, OutageThreshold
 
 _ALWAYS = "at all rates"
-_LINES = 44  # that one table may take of a page
+_CASES = ("Case", "Powers", "Conditions")
+_DELTAS = {"Delta": r"\Delta"} | {f"Delta_{k}": rf"\Delta_{k}" for k in range(1, 10)}
+_LINES = 48  # that one table may take of a page
 _SYMBOLS = 16  # that a line of the wider column holds, at the least
 
 
@@ -23,6 +26,7 @@ class _Row:
 
     source: str
     lines: float
+    title: str = ""  # stands above each run of rows that share it
 
 
 @dataclass(frozen=True)
@@ -40,13 +44,12 @@ class Page:
         """For a terminal or a notebook."""
         tables = []
         for number, case in enumerate(self.cases, start=1):
-            conditions = "\nand ".join(case._conditions)
+            equations, total, conditions = self._shortened(case)
             facts = [
                 ("Order", label(case.order)),
                 ("Tight at", self._tight(case)),
-                ("Holds", f"if {conditions}" if conditions else _ALWAYS),
-                *((self.symbols.powers[name], f"= {text}") for name, text in case._powers.items()),
-                ("Total", f"= {case._total}"),
+                ("Holds", "if " + "\nand ".join(conditions) if conditions else _ALWAYS),
+                *((name, f"= {text}") for name, text in (*equations.items(), ("Total", total))),
             ]
             tables.append(Table(f"Case {number}", (), facts_table(facts).rows))
         by_rate, by_time = (self._defined(by_time=x) for x in (False, True))
@@ -66,24 +69,22 @@ class Page:
 
     def latex(self) -> str:
         """Floats of at most a page each, as wide as the text."""
-        names = self.symbols.latex()
+        names = self.symbols.latex() | _DELTAS
 
         def lines(texts: Sequence[str], joint: str = r"\newline ") -> str:
             return joint.join(f"${as_latex(text, names)}$" for text in texts)
 
-        rows, number = [], 0
-        for _, group in groupby(self.cases, lambda case: label(case.order)):
-            for k, case in enumerate(group):
-                powers = [f"{self.symbols.powers[c]} == {text}" for c, text in case._powers.items()]
-                title = f"Order {latex_order(label(case.order))}"
-                source = rf"\multicolumn{{3}}{{{_column(0.93)}}}{{{title}}} \tabularnewline" "\n"
-                cells = (
-                    str(number := number + 1),
-                    lines(powers) + rf"\newline Total: {lines([case._total])}",
-                    lines(case._conditions, r"\newline and ") or _ALWAYS.capitalize(),
-                )
-                height = max(_height([*powers, case._total], 1), _height(case._conditions, 0.55))
-                rows.append(_Row(source * (k == 0) + _row(cells), height + 1.5 * (k == 0)))
+        rows = []
+        for number, case in enumerate(self.cases, start=1):
+            equations, total, conditions = self._shortened(case)
+            powers = [f"{name} == {text}" for name, text in equations.items()]
+            cells = (
+                str(number),
+                lines(powers) + rf"\newline Total: {lines([total])}",
+                lines(conditions, r"\newline and ") or _ALWAYS.capitalize(),
+            )
+            height = max(_height([*powers, total], 1), _height(conditions, 0.55))
+            rows.append(_Row(_row(cells), height, f"Order {latex_order(label(case.order))}"))
         assumed = f", for {lines(self._assumed, ' and ')}" * bool(self.strengths)
         caption = f"The least powers that carry given rates{assumed}."
         if any(len(step) > 1 for o in self.orders for chain in o.steps.values() for step in chain):
@@ -105,6 +106,20 @@ class Page:
         floats += _floats(caption, _column(0.22) + _column(0.7), (), rest)
         # LaTeX can hold back only so many floats.
         return "\n".join(text + "\\clearpage\n" * (k % 8 == 7) for k, text in enumerate(floats))
+
+    def _shortened(self, case: Case) -> tuple[dict[str, str], str, list[str]]:
+        """The powers, the total and the conditions, with a name for each long denominator."""
+        names = ["Delta"] if len(case._denominators) == 1 else list(_DELTAS)[1:]
+        named = dict(zip(names, case._denominators, strict=False))
+
+        def short(text: str) -> str:
+            for name in sorted(named, key=lambda each: -len(named[each])):
+                text = text.replace(named[name], name)
+            return text
+
+        equations = {self.symbols.powers[c]: short(text) for c, text in case._powers.items()}
+        equations |= {name: text[1:-1] for name, text in named.items()}
+        return equations, short(case._total), list(map(short, case._conditions))
 
     def _tight(self, case: Case) -> str:
         """Who sets the power of each codeword that several users decode."""
@@ -129,9 +144,6 @@ class Page:
         return [f"{links[strong, 0]} <= {links[weak, 0]}" for strong, weak in self.strengths]
 
 
-_CASES = ("Case", "Powers", "Conditions")
-
-
 def _column(share: float) -> str:
     return rf"p{{{share}\textwidth}}"
 
@@ -143,9 +155,9 @@ def _row(cells: Sequence[str]) -> str:
 
 
 def _height(texts: Sequence[str], width: float) -> float:
-    tall = (1.9 if "/" in text else 1.1 for text in texts)
-    lines = (-(-size_of(text) // (_SYMBOLS * width)) for text in texts)
-    return sum(map(float.__mul__, tall, map(float, lines)))
+    """A line with a fraction is nearly twice as tall."""
+    lines = (math.ceil(size_of(text) / (_SYMBOLS * width)) + 0.8 * ("/" in text) for text in texts)
+    return 1.15 * sum(lines)
 
 
 def _floats(
@@ -153,14 +165,19 @@ def _floats(
 ) -> Iterator[str]:
     pages: list[list[_Row]] = [[]]
     for row in rows:
-        if pages[-1] and sum(each.lines for each in (*pages[-1], row)) > _LINES:
+        if pages[-1] and sum(each.lines + bool(each.title) for each in (*pages[-1], row)) > _LINES:
             pages.append([])
         pages[-1].append(row)
     head = f"{' & '.join(header)} \\tabularnewline\n\\hline\n" * bool(header)
     for k, page in enumerate(pages):
+        body = ""
+        for title, run in groupby(page, lambda row: row.title):
+            if title:
+                body += f"\\multicolumn{{3}}{{@{{}}{_column(0.93)}}}{{{title}}} \\tabularnewline\n"
+            body += "".join(row.source for row in run)
         yield (
             f"\\begin{{table*}}\n\\caption{{{caption}{' (Continued.)' * (k > 0)}}}\n"
             "\\centering\\footnotesize\\renewcommand{\\arraystretch}{1.4}\n"
             f"\\begin{{tabular}}{{@{{}}{columns}@{{}}}}\n\\hline\n{head}"
-            f"{''.join(row.source for row in page)}\\end{{tabular}}\n\\end{{table*}}\n"
+            f"{body}\\end{{tabular}}\n\\end{{table*}}\n"
         )
