@@ -11,7 +11,7 @@ from noma_cvx.studies.monte_carlo import chunks
 
 STORED = ROOT / "tests/data/format_1"
 CERTIFICATES = ROOT / "tests/data/certificates"
-LATER = ("given_powers", "free_rates", "placement", "antennas")
+LATER = ("given_powers", "free_rates", "placement", "antennas", "closed_forms")
 SAMPLES = (STORED, CERTIFICATES, *(ROOT / "tests/data" / folder for folder in LATER))
 RESULTS = sorted(path for folder in SAMPLES for path in folder.glob("*.json"))
 PROBLEMS = sorted(path for folder in SAMPLES for path in folder.glob("*.toml"))

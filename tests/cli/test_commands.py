@@ -137,9 +137,9 @@ def test_a_fault_of_our_own_is_not_status_1(cli, monkeypatch):
 @pytest.mark.parametrize(
     ("words", "absent"),
     [
-        (["--help"], {"cvxpy", "numba", "numpy"}),
+        (["--help"], {"cvxpy", "numba", "numpy", "sympy", "pandas"}),
         (["solve", "--help"], {"cvxpy", "numba"}),
-        (["solve", DEFAULT, "--orders", "joint"], {"numba", "matplotlib"}),
+        (["solve", DEFAULT, "--orders", "joint"], {"numba", "matplotlib", "sympy", "pandas"}),
         (["compare", DEFAULT], {"numba"}),
     ],
 )

@@ -65,6 +65,8 @@ def test_the_audit_finds_the_ten_faults_and_confirms_the_rest(cli):
     for row in paper.ROWS:
         assert f"Table I, row {row}:" in holding
         assert f"Table II, row {row}:" in holding or row[0] == "3"
+    differing = {row["row"]: row["differing"] for row in result.data["table"]}
+    assert differing == {row: ["B1", "B2"] * (row[0] == "3") for row in paper.ROWS}
     figures = {
         f["fault"]: (f["counterexample"]["claimed"], f["counterexample"]["true"])
         for f in findings

@@ -49,6 +49,8 @@ def save(
         write_text(path, problem_text(what))
     elif Path(path).suffix.lower() == ".csv":
         write_text(path, csv_text(*what._csv()))
+    elif Path(path).suffix.lower() == ".tex" and hasattr(what, "latex"):
+        write_text(path, what.latex())
     elif isinstance(what, Record):
         write_text(path, json_text(what))
     else:

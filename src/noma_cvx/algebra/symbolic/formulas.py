@@ -34,7 +34,7 @@ _ON_ARRAYS = _ARITHMETIC | {
     "==": operator.sub,  # an equation's value is its residual
 }
 _RELATIONS = {"==": "=", ">=": r"\ge", "<=": r"\le", ">": ">", "<": "<"}
-_WIDEST_FRACTION = 12  # symbols; a line can break at a slash, but not inside a fraction
+_WIDEST_FRACTION = 8  # symbols; a line can break at a slash, but not inside a fraction
 
 
 @lru_cache(maxsize=8192)

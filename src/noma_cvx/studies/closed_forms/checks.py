@@ -19,8 +19,8 @@ from noma_cvx.model.system import System, layout_of
 from noma_cvx.proofs.recheck import receptions
 from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import Settings
+from noma_cvx.studies.closed_forms.at_numbers import with_gammas
 from noma_cvx.studies.closed_forms.cases import Case, OutageThreshold, all_hold
-from noma_cvx.studies.closed_forms.numbers import with_gammas
 
 _AGREEMENT = 1e-9
 _SETTINGS = Settings(engine="cvxpy", tolerance=_AGREEMENT / 10)

@@ -15,8 +15,8 @@ from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.system import System
+from noma_cvx.studies.closed_forms.at_numbers import fastest, least_powers, read_inputs
 from noma_cvx.studies.closed_forms.cases import Case, OutageThreshold
-from noma_cvx.studies.closed_forms.numbers import fastest, least_powers, read_inputs
 from noma_cvx.studies.closed_forms.typesetting import Page
 
 

@@ -16,7 +16,7 @@ from noma_cvx.studies.closed_forms.cases import Case, OutageThreshold
 _ALWAYS = "at all rates"
 _CASES = ("Case", "Powers", "Conditions")
 _DELTAS = {"Delta": r"\Delta"} | {f"Delta_{k}": rf"\Delta_{k}" for k in range(1, 10)}
-_LINES = 48  # that one table may take of a page
+_LINES = 40  # that one table may take of a page
 _SYMBOLS = 16  # that a line of the wider column holds, at the least
 
 
@@ -78,13 +78,17 @@ class Page:
         for number, case in enumerate(self.cases, start=1):
             equations, total, conditions = self._shortened(case)
             powers = [f"{name} == {text}" for name, text in equations.items()]
-            cells = (
-                str(number),
-                lines(powers) + rf"\newline Total: {lines([total])}",
-                lines(conditions, r"\newline and ") or _ALWAYS.capitalize(),
-            )
+            left = [*((lines([p]), p) for p in powers), (f"Total: {lines([total])}", total)]
+            title = f"Order {latex_order(label(case.order))}"
             height = max(_height([*powers, total], 1), _height(conditions, 0.55))
-            rows.append(_Row(_row(cells), height, f"Order {latex_order(label(case.order))}"))
+            if height < _LINES:
+                right = lines(conditions, r"\newline and ") or _ALWAYS.capitalize()
+                cells = (str(number), r"\newline ".join(cell for cell, _ in left), right)
+                rows.append(_Row(_row(cells), height, title))
+                continue
+            # A row cannot run over the end of a page, so each formula gets one.
+            left += [(f"If {lines([text])}", text) for text in conditions]
+            rows += [_Row(_row((str(number), c, "")), _height([x], 1), title) for c, x in left]
         assumed = f", for {lines(self._assumed, ' and ')}" * bool(self.strengths)
         caption = f"The least powers that carry given rates{assumed}."
         if any(len(step) > 1 for o in self.orders for chain in o.steps.values() for step in chain):
@@ -151,7 +155,10 @@ def _column(share: float) -> str:
 def _row(cells: Sequence[str]) -> str:
     # Tall fractions need room between lines, and formulas cannot stretch to fill one.
     set_out = [rf"\raggedright\lineskip=3pt\lineskiplimit=3pt {cell}" for cell in cells[1:]]
-    return " &\n  ".join([cells[0], *set_out]) + " \\tabularnewline[3pt]\n\\hline\n"
+    return (
+        " &\n  ".join([cells[0], *set_out])
+        + " \\tabularnewline[3pt]\n\\hline\\noalign{\\vskip2pt}\n"
+    )
 
 
 def _height(texts: Sequence[str], width: float) -> float:

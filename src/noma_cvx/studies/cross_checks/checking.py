@@ -54,7 +54,8 @@ def cross_check(
     Parameters
     ----------
     formula : callable
-        The function to test, with the arguments and the result described above.
+        The function to test, with the arguments and the result described above. A result of
+        `closed_form` is taken as it is, and brings its own system and orders as defaults.
     system : System, optional
         The users, parts and codewords, and who is stronger. Its numbers are replaced by drawn ones.
         The default is the paper's Case I.

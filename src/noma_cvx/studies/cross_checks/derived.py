@@ -9,8 +9,8 @@ from noma_cvx.model.orders.binding import bind
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.rows import derive
 from noma_cvx.model.system import System, layout_of
+from noma_cvx.studies.closed_forms.at_numbers import first_broken
 from noma_cvx.studies.closed_forms.form import ClosedForm
-from noma_cvx.studies.closed_forms.numbers import first_broken
 from noma_cvx.studies.cross_checks.claims import Formula
 
 
