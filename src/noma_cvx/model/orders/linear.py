@@ -14,7 +14,7 @@ _TERM = re.compile(
     r"\s*(?P<sign>[-+]?)\s*(?P<number>(?:[0-9]+(?:\.[0-9]*)?|\.[0-9]+)(?:[eE][-+]?[0-9]+)?)?"
     r"\s*(?P<times>\*?)\s*(?:`(?P<quoted>[^`]+)`|(?P<name>[^\W\d]\w*))?\s*"
 )
-_RELATION = re.compile(r"(<=|>=|≤|≥)(?=[^`]*(?:`[^`]*`[^`]*)*$)")
+_RELATION = re.compile(r"(<=|>=|≤|≥|==?)(?=[^`]*(?:`[^`]*`[^`]*)*$)")
 _UNITS = {
     unit.casefold() for unit in (*units.POWER.factors, *units.POWER.decibels, *units.POWER.exact)
 }
@@ -55,15 +55,19 @@ def _show(term: tuple[str, float]) -> str:
     return name if factor == 1 else f"{factor!r} * {name}"
 
 
-def parse_linear(text: object) -> Linear:
-    """Read one inequality."""
+def parse_linear(text: object) -> list[Linear]:
+    """Read one inequality, or an equality as the two inequalities that make it."""
     if not isinstance(text, str) or len(text) > limits.TEXT_LENGTH:
         raise InputError(f"a constraint is one short line of text. {_EXAMPLE}")
     pieces = _RELATION.split(" ".join(plain(text).split()))
     if len(pieces) != 3:
-        raise InputError(f"{text!r} needs exactly one <= or >=. {_EXAMPLE}")
+        raise InputError(f"{text!r} needs exactly one <=, >= or ==. {_EXAMPLE}")
     left, relation, right = pieces
-    larger, smaller = (left, right) if relation in (">=", "≥") else (right, left)
+    at_least = [_at_least(left, right, text)] if relation not in ("<=", "≤") else []
+    return at_least + ([_at_least(right, left, text)] if relation not in (">=", "≥") else [])
+
+
+def _at_least(larger: str, smaller: str, text: str) -> Linear:
     terms = _side(larger, text) + [(name, -factor) for name, factor in _side(smaller, text)]
     constant = sum(factor for name, factor in terms if not name)
     return Linear.collect(((name, factor) for name, factor in terms if name), float(constant))

@@ -31,7 +31,8 @@ class Order(Mapping[str, str]):
     name : str, optional
         A label for tables and plots. Orders that differ only in their names are equal.
     constraints : str or list of str, optional
-        Linear constraints on the powers that hold for this order alone, such as ``"A <= 100 mW"``.
+        Linear constraints on the powers that hold for this order alone, such as ``"A <= 100 mW"``
+        or ``"A == 0.2"``. An equality is kept as two inequalities.
     **more : str
         The chain of each user as a keyword, such as ``near="B -> A"``.
 
@@ -69,7 +70,7 @@ class Order(Mapping[str, str]):
         if isinstance(constraints, str) or not isinstance(constraints, Iterable):
             constraints = [constraints]
         self._steps = FrozenMap(steps)
-        self._linear = tuple(parse_linear(text) for text in constraints)
+        self._linear = tuple(own for text in constraints for own in parse_linear(text))
         self._name = None if name is None else clean_name(name)
 
     @property
