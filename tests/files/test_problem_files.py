@@ -1,4 +1,6 @@
 import contextlib
+import json
+import tomllib
 
 import pytest
 from hypothesis import given, settings
@@ -8,6 +10,7 @@ from known import ROOT, close, example
 import noma_cvx as nc
 
 TEXT = (ROOT / "problems/cache_aided.toml").read_text("utf-8")
+JSON = json.dumps(tomllib.loads(TEXT), indent=1)
 CLEAN = example("cache_aided")
 
 
@@ -33,6 +36,9 @@ def load(tmp_path, content):
         pytest.param(TEXT.replace('"36 dBm"', "“36 dBm”"), id="curly quotes"),
         pytest.param(TEXT.replace("power", "Power").replace("alpha", "ALPHA"), id="keys' case"),
         pytest.param(TEXT.replace("[users", "[Users").replace("{ A", "{ a"), id="names' case"),
+        pytest.param(JSON, id="JSON"),
+        pytest.param(JSON.replace("\n", "\r\n").encode("utf-16"), id="JSON in UTF-16"),
+        pytest.param(JSON.replace('"36 dBm"', "“36 dBm”"), id="JSON with curly quotes"),
     ],
 )
 def test_as_people_save_it(tmp_path, content):
@@ -53,6 +59,18 @@ def test_accented_names(tmp_path, spelling):
         (TEXT + "Alpha = 1\n", "alpha is given twice"),
         ("", "files: this key is missing"),
         (b"PK\x03\x04\x00\x00\x08" + bytes(range(256)), "not a text file"),
+        (b"PK\x03\x04\x14\x00", "Excel workbook.*TOML or JSON.*`batch`"),
+        (b"MATLAB 5.0 MAT-file, Platform: posix", "it is a MATLAB file"),
+        (b"\x93NUMPY\x01\x00", "it is a NumPy array"),
+        (r"{\rtf1\ansi power = 1}", "Rich Text"),
+        ("files:\n  A: 1\npower: 1\n", "looks like YAML.*TOML or JSON"),
+        (TEXT.replace('power = "', 'power: "'), "line 4 is not valid TOML"),
+        (JSON.replace('"36 dBm"', "36 dBm"), "line 2 is not valid JSON.*double quotes"),
+        (JSON.replace('"j":', '"i":'), "'i' is given twice"),
+        (JSON.replace('"36 dBm"', "NaN"), "power: nan is not a finite number"),
+        (JSON.replace('"36 dBm"', "9" * 5000), "power: inf is not a finite number"),
+        ('{"a":' * 100_000, "nest too deeply"),
+        ('{"kind": "solve", "format_version": 1}', "saved result.*load_result"),
         ("a = " + "[" * 5000, "line 1 nests its brackets too deeply"),
         pytest.param(" " * 16_000_001, "larger than the limit", id="oversized"),
     ],
@@ -72,6 +90,18 @@ def test_refusals(tmp_path, content, words):
 def test_a_damaged_file_loads_or_is_an_input_error(tmp_path, at, cut, insert):
     with contextlib.suppress(nc.InputError):
         assert load(tmp_path, TEXT[:at] + insert + TEXT[at + cut :]).users
+
+
+def test_the_content_and_not_the_name_decides_between_toml_and_json(tmp_path):
+    users = {
+        "i": {"wants": "A", "gain": 1e-6, "noise": 1e-10},
+        "j": {"wants": "B", "gain": 1e-7, "noise": 1e-10},
+    }
+    path = tmp_path / "two.json"
+    path.write_text(json.dumps({"power": 1, "files": {"A": 1, "B": 1}, "users": users}))
+    assert nc.min_delivery_time(nc.load(path)).value == close(0.151982, 1e-5)
+    path.write_text(TEXT)
+    assert nc.load(path) == CLEAN
 
 
 def test_new_writes_the_default_problem_and_never_overwrites(tmp_path):

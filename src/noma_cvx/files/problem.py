@@ -1,8 +1,10 @@
 """Problem files: reading, writing, and the one that `new` starts from."""
 
+import json
 import re
 import tomllib
 from importlib import resources
+from pathlib import Path
 from typing import Any
 
 import tomli_w
@@ -29,17 +31,28 @@ _STRING_OR_COMMENT = "|".join(
 _BARE_KEY = re.compile(rf"({_STRING_OR_COMMENT})|(?<![\w-])[\w-]++(?=[ \t]*+[=.\]])")
 _DEEP_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]++[ \t]*+\.){{{limits.KEY_PARTS - 1}}}")
 _LONG_INTEGER = re.compile(r"(?<![\w.])[1-9][0-9_]{640,}+(?![\w.])")  # Python reads 640 at least
+_JSON_START = re.compile(r"\s*(//.*\s*)*+\{")  # no TOML starts so
+_YAML_LINE = re.compile(r"^[ \t]*+[\w-]++:(?: |$)", re.MULTILINE)
+_WANTED = (
+    "A problem file is plain text in TOML or JSON, and `noma-cvx new` writes one to start from. "
+    "A table of channels goes to `batch`, after the problem file."
+)
+_FROM_YAML = (
+    "it looks like YAML, and a problem file is TOML or JSON. Write the same keys in one of those, "
+    "or in Python use nc.System.from_dict(yaml.safe_load(text))."
+)
 
 
 def load(path: PathLike) -> System:
     """Read a problem file.
 
-    A fault in the file raises `InputError`, with the key or the line and how to mend it.
+    A fault in the file raises `InputError`, with the key or the line and how to mend it. A value
+    that looks like a mistake of unit or sign is used as written, with a `NomaWarning`.
 
     Parameters
     ----------
     path : str or path
-        The TOML file to read. Its keys are the parameters of `System`.
+        The TOML or JSON file to read. Its keys are the parameters of `System`.
 
     Returns
     -------
@@ -56,20 +69,28 @@ def load(path: PathLike) -> System:
     >>> round(system.power, 3), list(system.users)
     (3.981, ['i', 'j'])
     """
-    text = plain(read_text(path, limits.PROBLEM_FILE_BYTES))
+    text = plain(read_text(path, limits.PROBLEM_FILE_BYTES, _WANTED))
     try:
-        return System.from_dict(_parse(text))
+        return System.from_dict(_parse(text, Path(path).suffix.lower()))
     except InputError as error:
         raise InputError("\n".join(f"{path}: {line}" for line in str(error).split("\n"))) from None
 
 
-def _parse(text: str) -> dict[str, Any]:
-    mends = (str, _quote_keys, lambda t: _quote_keys(t.translate(_CURLY_QUOTES)))
+def _parse(text: str, suffix: str) -> dict[str, Any]:
+    """The content decides the format, as `save` has written TOML under any name."""
+    parse, quote = (_parse_json, str) if _JSON_START.match(text) else (_parse_toml, _quote_keys)
+    mends = (str, quote, lambda t: quote(t.translate(_CURLY_QUOTES)))
     for mend in mends[: 1 if text.isascii() else None]:
         try:
-            return _parse_exactly(mend(text))
+            return parse(mend(text))
         except _Fault as fault:
             line, what, why = fault.args
+    if suffix in (".yaml", ".yml") or (_YAML_LINE.search(text) and " = " not in text):
+        raise InputError(_FROM_YAML)
+    if suffix in (".csv", ".tsv"):
+        raise InputError(f"it looks like a table. {_WANTED}")
+    if suffix == ".json" and re.match(r"\s*\[\s*\{", text):
+        raise InputError("it holds a JSON list. Give one problem, as an object in { }.")
     lines = text.rstrip().split("\n")
     line = min(line or len(lines), len(lines))
     raise InputError(f"line {line} {what}: {quoted(lines[line - 1].strip())}{why}")
@@ -79,7 +100,39 @@ class _Fault(Exception):
     """A line's number if it is known, what is wrong with it, and the words that follow it."""
 
 
-def _parse_exactly(text: str) -> dict[str, Any]:
+def _parse_json(text: str) -> dict[str, Any]:
+    try:
+        data = json.loads(text, object_pairs_hook=_without_repeats, parse_int=_json_integer)
+    except json.JSONDecodeError as error:
+        raise _Fault(
+            error.lineno,
+            "is not valid JSON",
+            f": {error.msg} (column {error.colno}). Put keys, units and text in double quotes, "
+            "with commas only between entries, and leave out comments.",
+        ) from None
+    except RecursionError:
+        raise InputError("its brackets nest too deeply. Close each before the next.") from None
+    if {"kind", "format_version"} <= data.keys():
+        raise InputError("it is a saved result, and not a problem. Open it with nc.load_result.")
+    return data
+
+
+def _json_integer(digits: str) -> float:
+    """One of thousands of digits becomes infinite, and is then refused at its key."""
+    return int(digits) if len(digits) < 20 else float(digits)
+
+
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    """JSON parsers keep the last of two equal keys, which would drop a copied user in silence."""
+    table: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in table:
+            raise InputError(f"{quoted(key)} is given twice in one table. Give each key once.")
+        table[key] = value
+    return table
+
+
+def _parse_toml(text: str) -> dict[str, Any]:
     # Only the structure: strings and comments shrink to a letter, and lines keep their numbers.
     bare = re.sub(_STRING_OR_COMMENT, lambda m: "s" + "\n" * m[0].count("\n"), text)
 

@@ -15,6 +15,22 @@ _MARKS = (
     (codecs.BOM_UTF16_BE, "utf-16"),
     (codecs.BOM_UTF8, "utf-8-sig"),
 )
+_FORMATS = {  # by their first bytes
+    b"MATLAB 5.0 MAT": "a MATLAB file",
+    b"MATLAB 7.3 MAT": "a MATLAB file",
+    b"\x89HDF": "an HDF5 file",
+    b"\x93NUMPY": "a NumPy array",
+    b"PK\x03\x04": "a ZIP archive, such as an Excel workbook, a Word document or a NumPy .npz file",
+    b"\xd0\xcf\x11\xe0": "an old Excel or Word file",
+    b"\x80\x04\x95": "a Python pickle",
+    b"\x80\x05\x95": "a Python pickle",
+    b"PAR1\x15": "a Parquet table",
+    b"\x1f\x8b": "a gzip archive",
+    b"%PDF-": "a PDF document",
+    b"{\\rtf": "a Rich Text document",
+    b"\x89PNG": "a picture",
+    b"\xff\xd8\xff": "a picture",
+}
 
 
 def encoding_of(head: bytes) -> str:
@@ -37,8 +53,10 @@ def unreadable(path: PathLike, error: OSError | ValueError) -> InputError:
     return InputError(f"{path}: cannot read it ({reason}). Check the path and its permissions.")
 
 
-def read_text(path: PathLike, most_bytes: int) -> str:
-    """The whole of a file, with plain line ends."""
+def read_text(
+    path: PathLike, most_bytes: int, wanted: str = "Check that this is the file that you meant."
+) -> str:
+    """The whole of a file, with plain line ends. For another format, say what is `wanted`."""
     if not isinstance(path, str | os.PathLike):
         raise InputError(f"path: got {type(path).__name__}. Pass the path of a file.")
     try:
@@ -46,6 +64,9 @@ def read_text(path: PathLike, most_bytes: int) -> str:
             raw = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise unreadable(path, error) from None
+    for start, kind in _FORMATS.items():
+        if raw.startswith(start):
+            raise InputError(f"{path}: it is {kind}, and not a text file. {wanted}")
     if len(raw) > most_bytes:
         raise InputError(
             f"{path}: it is larger than the limit of {most_bytes / 1e6:g} MB. "
