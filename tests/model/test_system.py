@@ -55,7 +55,7 @@ def test_parts_of_similarly_named_files_stay_apart():
 def test_a_system_survives_copying(name):
     system = example(name)
     assert system == pickle.loads(pickle.dumps(system)) == nc.System.from_dict(system.to_dict())
-    assert system != system.replace(bandwidth=7)
+    assert system != system.replace(bandwidth=7e6)
 
 
 def test_a_system_is_immutable():

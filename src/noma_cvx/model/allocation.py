@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError, brief
+from noma_cvx.model.arrays import is_vector, unwrapped
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout, per_codeword
 from noma_cvx.model.names import find
@@ -24,9 +25,13 @@ def watts_from(system: System, powers: Powers | None) -> Floats:
     """Watts by codeword, under a leading axis if there are many allocations. None is checked."""
     layout, table = layout_of(system), system.powers if powers is None else powers
     names = layout.codeword_names
+    if isinstance(table, np.ndarray) and table.dtype.names:  # a MATLAB struct
+        table = unwrapped(table)
     try:
         if not hasattr(table, "keys"):
             matrix = _real(table)
+            if len(names) > 1 and matrix.shape == (len(names), 1):  # one allocation, as a column
+                return np.ravel(matrix)
             if matrix.ndim not in (1, 2) or matrix.shape[-1] != len(names):
                 raise ValueError(f"an array of shape {matrix.shape} does not fit")
             return matrix
@@ -53,6 +58,8 @@ def watts_from(system: System, powers: Powers | None) -> Floats:
 def one_allocation(system: System, powers: Powers | None) -> Floats:
     """Watts by codeword, within the budgets."""
     watts = watts_from(system, powers)
+    if watts.ndim > 1 and len(watts) == 1:
+        watts = watts[0]
     if watts.ndim > 1:
         raise InputError("powers: give one number for each codeword. For several, use `sweep`.")
     if not are_allowed(system, watts):
@@ -99,6 +106,9 @@ def _by_name(table: Any, layout: Layout) -> dict[str, Any]:
 
 
 def _column(name: str, given: Any, budget: float) -> Floats:
+    # A numeric vector of one entry stays a vector, as it stands for many allocations.
+    if is_vector(given) and (given.ndim != 1 or given.dtype.kind == "U"):
+        given = unwrapped(given)
     if isinstance(given, list | tuple) and any(isinstance(each, str) for each in given):
         return np.array([_column(name, each, budget) for each in given])
     if not isinstance(given, str):

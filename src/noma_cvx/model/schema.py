@@ -17,13 +17,14 @@ from pydantic import (
 from noma_cvx.errors import InputError, brief, quoted, suggest, warn
 from noma_cvx.model import limits, units
 from noma_cvx.model.antennas import beam_name, read_antennas, read_beam
+from noma_cvx.model.arrays import is_vector, unwrapped
 from noma_cvx.model.caches import Holding, read_holding
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.library import Popularity, read_cache_size, read_file_count, read_zipf
 from noma_cvx.model.names import chain_name, clean_name, plain
 from noma_cvx.model.orders.order import Order, linear_of, make_order
 from noma_cvx.model.own_law import Distribution, check_law
-from noma_cvx.model.vectors import Vector, read_vector
+from noma_cvx.model.vectors import Vector, is_complex, read_vector
 
 PATH_LOSS_MODELS = (
     "uma-nlos-36.814",
@@ -55,7 +56,7 @@ def _names(value: object) -> tuple[str, ...]:
 def _table(value: object) -> dict[str, Any]:
     if not isinstance(value, Mapping):
         raise InputError("this must be a table of names and values, such as { A = 0.2 }.")
-    table = {clean_name(name): item for name, item in value.items()}
+    table = {clean_name(name): unwrapped(item) for name, item in value.items()}
     if len(table) < len(value):
         raise InputError("two names differ only in spaces or in how an accent is stored. Keep one.")
     return table
@@ -91,7 +92,8 @@ def _fading(value: object) -> str | Distribution:
 
 
 def _flag(value: object) -> bool:
-    return _one_of(("true", "false"), brief(value)) == "true"
+    word = {"1": "true", "0": "false"}.get(brief(value), brief(value))  # as MATLAB stores them
+    return _one_of(("true", "false"), word) == "true"
 
 
 def given_power(value: object) -> float | str:
@@ -146,9 +148,22 @@ def _ratio(key: str) -> Callable[[object], float]:
 
 
 def _gain(value: object) -> float | Mapping[str, float]:
-    if isinstance(value, Mapping):
-        return FrozenMap({name: units.RATIO.read(gain) for name, gain in _table(value).items()})
-    return units.RATIO.read(value)
+    read = _real(units.RATIO.read, "the power gain |h|²")
+    return _each(read, value) if isinstance(value, Mapping) else read(value)
+
+
+def _real(read: Callable[[object], float], meaning: str) -> Callable[[object], float]:
+    """`read`, for a key that may be mistaken for the channel coefficient."""
+
+    def checked(value: object) -> float:
+        if is_complex(value):
+            raise InputError(
+                f"{brief(value)} is complex, but this key is {meaning}, which is real. "
+                "Give that, or give the complex channel coefficient under the key h instead."
+            )
+        return read(value)
+
+    return checked
 
 
 def _vectors(value: object) -> Vector | Mapping[str, Vector]:
@@ -166,9 +181,10 @@ def _beams(value: object) -> str | Mapping[str, str | Vector]:
 
 
 def _popularity(value: object) -> Popularity:
-    if isinstance(value, Mapping):
-        return _each(units.POPULARITY.read, value)
-    listed = value.tolist() if isinstance(value, np.ndarray) else value
+    listed: Any = unwrapped(value)
+    if isinstance(listed, Mapping):
+        return _each(units.POPULARITY.read, listed)
+    listed = np.ravel(listed).tolist() if is_vector(value) else listed
     if not isinstance(listed, list | tuple):
         raise InputError(
             "give the chance of each file, as { A = 0.7, B = 0.3 } or [0.7, 0.3]. "
@@ -225,7 +241,7 @@ class _Section(BaseModel):
     def _fold_keys(cls, data: object) -> object:
         if isinstance(data, cls):
             return data
-        if not isinstance(data, Mapping):
+        if not isinstance(data := unwrapped(data), Mapping):
             raise InputError(
                 f"this must be a table, with keys from: {', '.join(cls.model_fields)}."
             )
@@ -236,7 +252,8 @@ class _Section(BaseModel):
             if name in folded:
                 raise InputError(f"{brief(name)} is given twice, in different spellings. Keep one.")
             if value is not None:
-                folded[name] = value
+                # The popularity of a single file is still a list.
+                folded[name] = value if name == "popularity" else unwrapped(value)
         return cls._implied(folded) | folded
 
     @classmethod
@@ -253,9 +270,13 @@ class User(_Section):
 
     wants: Names
     cache: Table[Annotated[Holding, PlainValidator(read_holding)]] = FrozenMap()
-    alpha: Power | None = None
-    snr: Annotated[float, PlainValidator(_ratio("snr"))] | None = None
-    path_loss: Decibels | None = None
+    alpha: Annotated[float, PlainValidator(_real(units.POWER.read, "noise / |h|²"))] | None = None
+    snr: Annotated[float, PlainValidator(_real(_ratio("snr"), "power · |h|² / noise"))] | None = (
+        None
+    )
+    path_loss: (
+        Annotated[float, PlainValidator(_real(units.DECIBELS.read, "-10 log10 |h|²"))] | None
+    ) = None
     distance: Length | None = None
     disc: Length | None = None
     noise: Power | None = None

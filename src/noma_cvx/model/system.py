@@ -6,11 +6,10 @@ from typing import Any
 import numpy as np
 from pydantic import BaseModel
 
-from noma_cvx.errors import InputError, brief, quoted, suggest
+from noma_cvx.errors import InputError, brief
 from noma_cvx.model import limits
 from noma_cvx.model.antennas import check_length
 from noma_cvx.model.consistency import (
-    CHANNEL_KEYS,
     Faults,
     antennas_of,
     is_for_placing,
@@ -18,19 +17,19 @@ from noma_cvx.model.consistency import (
     transmitters_of,
 )
 from noma_cvx.model.display import Displayed, Table
+from noma_cvx.model.dotted_keys import assign
+from noma_cvx.model.doubts import Doubt, doubts_about, warn_of
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.layout import Layout, lay_out, per_codeword, per_part
-from noma_cvx.model.names import find, plain
+from noma_cvx.model.names import find
 from noma_cvx.model.orders.binding import bind
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.schema import (
-    FADING_KEYS,
     Channel,
     Declaration,
     Library,
     Transmitter,
     User,
-    fold,
     validate,
 )
 from noma_cvx.model.vectors import Vector, complex_text
@@ -43,7 +42,8 @@ class System(Displayed):
 
     It takes the keys of a problem file. A quantity is a number in watts, hertz, bits or metres, or
     a string with its unit, such as "36 dBm". Each key is also an attribute, in those base units. A
-    system cannot be changed, but `replace` makes a changed copy.
+    system cannot be changed, but `replace` makes a changed copy. Values may be NumPy scalars or
+    arrays of one entry, as `scipy.io.loadmat` gives them.
 
     Caches cut a file into parts, each of which the same users hold. Every part is sent on a
     codeword of its own name, unless `codewords` groups some.
@@ -176,7 +176,9 @@ class System(Displayed):
         beams: str | Mapping[str, Any] | None = None,
         library: Mapping[str, Any] | Library | None = None,
     ) -> None:
-        self.__setstate__({key: value for key, value in locals().items() if key != "self"})
+        data = {key: value for key, value in locals().items() if key != "self"}
+        self.__setstate__(data)
+        warn_of(doubts_about(self._declaration, data))
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "System":
@@ -201,6 +203,7 @@ class System(Displayed):
         """
         system = cls.__new__(cls)
         system.__setstate__(data)
+        warn_of(doubts_about(system._declaration, data))
         return system
 
     def to_dict(self) -> dict[str, Any]:
@@ -234,7 +237,8 @@ class System(Displayed):
         Parameters
         ----------
         changes : mapping, optional
-            New values by dotted key, such as ``{"users.j.alpha": 0.1}``.
+            New values by dotted key, such as ``{"users.j.alpha": 0.1}``. A star stands for every
+            user, transmitter or file, as in ``{"users.*.distance": "100 m"}``.
         **keys
             New values for any parameters of `System`, such as ``power="30 dBm"``. A mapping that is
             given here replaces the whole of the old one.
@@ -252,10 +256,9 @@ class System(Displayed):
         >>> other.users["i"].alpha, other.power, system.power
         (0.1, 1.0, 15.0)
         """
-        data = self.to_dict()
-        for key, value in {**(changes or {}), **keys}.items():
-            _assign(data, key, value)
-        return System.from_dict(data)
+        system, doubts = changed(self, {**(changes or {}), **keys})
+        warn_of(doubts)
+        return system
 
     @property
     def parts(self) -> Mapping[str, float]:
@@ -320,6 +323,23 @@ class System(Displayed):
             Table(title, ("User", *header, "Channel"), rows),
             Table("", ("File", "Bits"), list(self.files.items())[: limits.USERS]),
         ]
+
+
+def derived(data: Mapping[str, Any]) -> System:
+    """A system from the edited `to_dict` of another, whose warnings are not repeated."""
+    system = System.__new__(System)
+    system.__setstate__(data)
+    return system
+
+
+def changed(system: System, changes: Mapping[str, Any]) -> tuple[System, list[Doubt]]:
+    """As `replace`, with the doubts that the changes raise left for the caller to tell."""
+    data = system.to_dict()
+    known = set(doubts_about(system._declaration, data))
+    for key, value in changes.items():
+        assign(data, key, value)
+    other = derived(data)
+    return other, [doubt for doubt in doubts_about(other._declaration, data) if doubt not in known]
 
 
 def require_system(system: object) -> None:
@@ -448,49 +468,3 @@ def _plain(value: Any, key: str = "") -> Any:
     if isinstance(value, complex):
         return complex_text(value) if value.imag else value.real
     return list(map(_plain, value)) if isinstance(value, tuple) else value
-
-
-def _assign(data: dict[str, Any], key: str, value: Any) -> None:
-    """Set the dotted `key`. Names may hold dots themselves, so the longest that exists wins."""
-    words = plain(key if isinstance(key, str) else brief(key)).split(".")
-    key = brief(key)
-    path: list[str] = []
-    table = data
-    while True:
-        inner = len(path) == 2 and path[0] not in ("orders", "splits")
-        is_schema = not path or path in (["channel"], ["library"]) or inner
-        name, used = (fold(words[0]) if is_schema else words[0]), 1
-        for count in range(1, min(len(words), limits.NAME_LENGTH + 1) + 1):
-            if not is_schema and (found := find(".".join(words[:count]), table)):
-                name, used = found, count
-        words = words[used:]
-        if not words:
-            break
-        if path in (["users"], ["transmitters"]) and name not in table:
-            raise InputError(
-                f"{key}: there is no {path[0][:-1]} {quoted(name)}. {suggest(name, table)}"
-            )
-        if path == ["splits"] and isinstance(table.get(name), list):  # its shares are being fixed
-            table[name] = dict.fromkeys(table[name], 0)
-        if not path and name == "beams" and isinstance(table.get(name), str):
-            raise InputError(f"{key}: beams is one name for all the codewords. Set it as a whole.")
-        table = table.setdefault(name, {})
-        path.append(name)
-        if len(path) >= limits.KEY_PARTS:
-            raise InputError(
-                f"{key}: this key has more than {limits.KEY_PARTS} parts. "
-                "Write one such as users.i.cache.A."
-            )
-        if not isinstance(table, dict):
-            raise InputError(f"{key}: {'.'.join(path)} is not a table. Set it as a whole.")
-    if len(path) == 2 and path[0] == "users" and name in CHANNEL_KEYS and value is not None:
-        for old in (*CHANNEL_KEYS, *(["noise"] if name in ("alpha", "snr") else [])):
-            table.pop(old, None)
-    if path == ["channel"] and name == "fading":
-        law = table.get("fading")
-        if isinstance(law, str) and law != fold(value):
-            table.pop(FADING_KEYS.get(law, ""), None)
-    if value is None:
-        table.pop(name, None)
-    else:
-        table[name] = value

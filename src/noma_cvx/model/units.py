@@ -6,7 +6,10 @@ import re
 from collections.abc import Mapping
 from dataclasses import dataclass, field, replace
 
+import numpy as np
+
 from noma_cvx.errors import InputError, brief
+from noma_cvx.model.arrays import unwrapped
 from noma_cvx.model.names import plain
 
 _QUANTITY = re.compile(
@@ -80,6 +83,7 @@ class Kind:
 
 def split(value: object, example: str) -> tuple[float, str]:
     """The finite number in `value`, and its unit if it has one."""
+    value = unwrapped(value)
     if isinstance(value, int) and abs(value) >= 1e308:
         raise InputError(
             f"with over 300 digits, this is not a finite number. Write it like {example}."
@@ -94,6 +98,11 @@ def split(value: object, example: str) -> tuple[float, str]:
         number = _number(sign, digits, exponent)
     elif isinstance(value, str):
         raise InputError(f"{brief(value)} is too long for a quantity. Write it like {example}.")
+    elif isinstance(value, np.ndarray):
+        raise InputError(
+            f"this takes one number, and got an array of {value.size:,}. Pick one entry. "
+            "To solve for each of them, use `sweep`, or `channels=` for channels."
+        )
     else:
         raise InputError(f"{brief(value)} is not a quantity. Write it like {example}.")
     if not math.isfinite(number):

@@ -47,6 +47,15 @@ def read_complex(value: object) -> complex:
     return complex(entries[0])
 
 
+def is_complex(value: object) -> bool:
+    """Whether a number, an array or a text such as "0.3+0.2j" has an imaginary part, even of 0."""
+    if isinstance(value, str):
+        return (
+            len(value) <= 100 and value.rstrip(" )").endswith(("i", "j")) and bool(_entries(value))
+        )
+    return isinstance(value, complex | np.ndarray) and np.iscomplexobj(value)
+
+
 def _entries(text: str) -> list[complex]:
     """The numbers that spaces divide, or none if some of the text is no number."""
     text, found, at = " ".join(plain(text).casefold().translate(_SPELLINGS).split()), [], 0

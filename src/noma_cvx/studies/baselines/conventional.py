@@ -10,7 +10,7 @@ from noma_cvx.model.layout import lacked_shares, marked
 from noma_cvx.model.names import find, unused
 from noma_cvx.model.orders.catalogue import has_two_user_form
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.system import System, layout_of, min_rates_of, unallocated
+from noma_cvx.model.system import System, derived, layout_of, min_rates_of, unallocated
 
 
 def plain_noma(system: System, *, cache: bool, reads: str | None = None) -> System:
@@ -38,7 +38,7 @@ def plain_noma(system: System, *, cache: bool, reads: str | None = None) -> Syst
             "first cancels": Order({i: f"{b} -> {a}", j: b}),
             "second cancels": Order({i: a, j: f"{a} -> {b}"}),
         }
-    return System.from_dict(data)
+    return derived(data)
 
 
 @dataclass(frozen=True)

@@ -13,7 +13,7 @@ from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table, facts_table
 from noma_cvx.model.names import clean_name, resolve, unused
 from noma_cvx.model.orders import catalogue
-from noma_cvx.model.system import System, layout_of, require_plain
+from noma_cvx.model.system import System, derived, layout_of, require_plain
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -56,7 +56,7 @@ class Placement(Record):
         for (name, user), file in zip(data["users"].items(), wants, strict=True):
             cache = {each: self.caches[name][each] for each in wants}
             user |= {"wants": file, "cache": cache, "cache_size": None, "popularity": None}
-        system = System.from_dict(data)
+        system = derived(data)
         if not multiplexed:
             return system
         layout = layout_of(system)

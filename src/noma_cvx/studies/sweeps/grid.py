@@ -12,8 +12,10 @@ from noma_cvx.channels.draws import check_draws
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, brief, quoted, warn
 from noma_cvx.model import units
+from noma_cvx.model.arrays import is_vector, unwrapped
+from noma_cvx.model.doubts import Doubt, warn_of
 from noma_cvx.model.schema import FADING_KEYS, Declaration, fold
-from noma_cvx.model.system import System, budgets_of, require_system
+from noma_cvx.model.system import System, budgets_of, changed, derived, require_system
 from noma_cvx.studies.sweeps.ranges import expand, is_range
 
 Values = Mapping[Any, Iterable[Any]]  # a key, or a tuple of keys that move together -> values
@@ -25,9 +27,7 @@ _FIRST_WORDS = "|".join([*_SNRS, *Declaration.model_fields]).replace("_", "[-_ ]
 # Names may hold commas and semicolons, so only one that comes before a key divides keys.
 BEFORE_A_KEY = rf"\s*(?=(?i:{_FIRST_WORDS})\s*(?:[.,;=]|$))"
 _EXAMPLE = 'Write it like {"power": ["30 dBm", "36 dBm"]} or {"power": "30:2:40 dBm"}.'
-_ALL_OF = {"users": "users", "transmitters": "transmitters"} | dict.fromkeys(
-    ("files", "min_rates", "weights"), "files"
-)
+_VECTOR_KEY = re.compile(r"(?i)^beams\.|^users\..*\.(h|popularity)(\.|$)")
 
 
 class Grid(NamedTuple):
@@ -78,6 +78,8 @@ def _axis(given: object, values: Any, most: int) -> list[dict[str, Any]]:
     keys = split_keys(given) if isinstance(given, str) else given
     if not (isinstance(keys, list | tuple) and keys and all(isinstance(k, str) for k in keys)):
         raise InputError(f"{quoted(given)} is not a key, or a tuple of keys. {_EXAMPLE}")
+    if is_vector(values) and not _is_one_point(keys, values):
+        values = [unwrapped(each) for each in np.ravel(values)]
     if is_range(values):
         values = [values]
     elif (
@@ -89,7 +91,7 @@ def _axis(given: object, values: Any, most: int) -> list[dict[str, Any]]:
     if isinstance(values, str) or not isinstance(values, Iterable):
         values = []
     steps: list[dict[str, Any]] = []
-    for value in itertools.islice(values, most + 1):
+    for value in map(_bare, itertools.islice(values, most + 1)):
         if len(keys) > 1 and isinstance(value, list | tuple | np.ndarray):
             if len(value) != len(keys):
                 raise InputError(
@@ -98,15 +100,23 @@ def _axis(given: object, values: Any, most: int) -> list[dict[str, Any]]:
                 )
             steps.append(dict(zip(keys, map(_bare, value), strict=True)))
         elif len(steps) <= most:
-            every = expand(value) if is_range(value) else [_bare(value)]
+            every = expand(value) if is_range(value) else [value]
             steps += (dict.fromkeys(keys, each) for each in every)
     if not steps:
         raise InputError(f"{brief(given)} needs a list of values, or a range. {_EXAMPLE}")
     return steps
 
 
+def _is_one_point(keys: Sequence[str], values: np.ndarray) -> bool:
+    """Whether a row is one vector, or a value for each key, and not MATLAB's list of values."""
+    if values.ndim < 2 or len(values) > 1:
+        return False
+    return values.size == len(keys) > 1 or any(map(_VECTOR_KEY.search, keys))
+
+
 def _bare(value: Any) -> Any:
-    return value.item() if isinstance(value, np.generic) else value
+    value = unwrapped(value)
+    return value.tolist() if is_vector(value) else value
 
 
 def where(at: Mapping[str, Any]) -> str:
@@ -127,39 +137,31 @@ def systems_on(system: System, grid: Grid) -> list[System]:
             f"sweep: {snrs[0]} rescales the noise of every user, so {' and '.join(clashes)} cannot "
             "all hold. Sweep the users' own keys alone."
         )
-    systems = [_system_at(system, at) for at in grid.points]
+    systems, doubts = zip(*(_system_at(system, at) for at in grid.points), strict=True)
+    warn_of(itertools.chain.from_iterable(doubts))
     pinned = [name for name, user in systems[0].users.items() if user.snr is not None]
     if "power" in swept and not {*_SNRS} & swept and pinned:
         warn(
             f"sweep: the snr of user {', '.join(pinned)} is the one at full power, and stays fixed "
             'as the power changes. Sweep "snr" instead, or give an alpha.'
         )
-    return systems
+    return list(systems)
 
 
-def _system_at(system: System, at: Mapping[str, Any]) -> System:
-    changes = {each: value for key, value in at.items() for each in _spelt_out(system, key)}
+def _system_at(system: System, at: Mapping[str, Any]) -> tuple[System, list[Doubt]]:
+    changes = dict(at)
     keys = {fold(key): key for key in changes}
     snr = [(name, changes.pop(keys[name])) for name in _SNRS if name in keys]
     for law, parameter in FADING_KEYS.items() if "channel.fading" in keys else ():
         if fold(changes[keys["channel.fading"]]) != law:  # so that one sweep can compare laws
             changes.pop(keys.get(f"channel.{parameter}", ""), None)
     try:
-        swept = system.replace(changes) if changes else system
+        swept, doubts = changed(system, changes) if changes else (system, [])
         swept = _at_snr(swept, _ratio(*snr[0])) if snr else swept
     except InputError as error:
         raise InputError(f"sweep: {error}") from None
     check_draws(swept)
-    return swept
-
-
-def _spelt_out(system: System, key: str) -> list[str]:
-    """The keys that one such as users.*.snr stands for."""
-    table, _, rest = key.partition(".")
-    if rest.partition(".")[0] != "*" or fold(table) not in _ALL_OF:
-        return [key]
-    names = getattr(system, _ALL_OF[fold(table)])
-    return [key] if "*" in names or not names else [f"{table}.{name}{rest[1:]}" for name in names]
+    return swept, doubts
 
 
 def _ratio(key: str, snr: Any) -> float:
@@ -183,4 +185,4 @@ def _at_snr(system: System, ratio: float) -> System:
             data["users"][name][key] *= factor
     if system.noise_density:
         data["noise_density"] *= factor
-    return System.from_dict(data)
+    return derived(data)
