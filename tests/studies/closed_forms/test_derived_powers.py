@@ -249,3 +249,27 @@ def test_a_user_who_hears_two_transmitters_has_conditions_and_no_threshold():
     assert (
         found.snr is None and not form.thresholds and (g * a + h * b >= gamma) in found.conditions
     )
+
+
+def test_a_limit_that_leaves_no_power_allows_no_delivery():
+    system = downlink(100, (1, 2))
+    order = nc.Order(u0="B -> A", u1="B", constraints="A <= alpha_u1 - alpha_u0")
+    form, at = nc.closed_form(system, order), {"power": 100, "alpha_u0": 1, "A": 1, "B": 1}
+    assert form.delivery_time(**at, alpha_u1=1) == math.inf
+    # Three watts over an alpha of one carry 2 bit/s/Hz.
+    assert form.delivery_time(**at, alpha_u1=4) == close(0.5, 1e-12)
+    assert "own limit" in form.latex() and "own limit" in str(form)
+
+
+def test_a_constraint_without_a_power_is_no_part_of_the_time_equation():
+    order = nc.Order(u0="B -> A", u1="B", constraints="alpha_u0 <= alpha_u1")
+    (case,) = nc.closed_form(downlink(1, (1, 2)), order, strengths="u0 > u1").cases
+    at = {"power": 3, "alpha_u0": 1, "alpha_u1": 1, "A": 1, "B": 1, "bandwidth": 1}
+    gap = (case.time_equation.lhs - case.time_equation.rhs).subs(at)
+    assert [gap.subs({"time": time}).expand() for time in (1, 2)] == [0, -2]  # 2^(2/T) - 1 - 3
+
+
+def test_a_codeword_without_power_has_an_infinite_threshold():
+    form = nc.closed_form(downlink(1, (1, 2)), nc.Order(u0="B -> A", u1="B"))
+    at = {"power": 1, "p_A": 0, "p_B": 1, "gamma_A": 1, "gamma_B": 3}
+    assert {u: x.subs(at) for u, x in form.thresholds.items()} == {"u0": sympy.oo, "u1": 3}

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from noma_cvx.algebra.symbolic.symbols import Symbols, grouped
+from noma_cvx.algebra.symbolic.symbols import Symbols
 from noma_cvx.errors import InputError
 from noma_cvx.model.orders.binding import ALPHA
 from noma_cvx.model.orders.order import Order, label, linear_of
@@ -20,7 +20,10 @@ def budget_caps(symbols: Symbols) -> list[Cap]:
 
 
 def own_caps(symbols: Symbols, order: Order) -> list[Cap]:
-    """The order's constraints. An upper limit leaves the least powers as they are."""
+    """The order's constraints. An upper limit leaves the least powers as they are.
+
+    The powers stand alone on their side, where an alpha would swallow a small one in rounding.
+    """
     names = {ALPHA + user: link for (user, _), link in symbols.links.items()} | symbols.powers
 
     def term(name: str, factor: float) -> str:
@@ -40,7 +43,9 @@ def own_caps(symbols: Symbols, order: Order) -> list[Cap]:
                 "above what the SINRs need. Closed forms take only upper limits on the powers. "
                 "Remove it, or use 'paper' in place of 'regions'."
             )
-        caps.append((written(smaller), written(larger)))
+        used = [each for each in smaller if each[0] in symbols.powers]
+        taken = [term(*each) for each in smaller if each not in used] if used else []
+        caps.append((written(used or smaller), " - ".join([written(larger), *taken])))
     return caps
 
 
@@ -48,5 +53,5 @@ def time_equation(caps: Sequence[Cap]) -> str:
     """The delivery is fastest where the first of the limits is reached."""
     if len(caps) == 1:
         return "{} == {}".format(*caps[0])
-    gaps = (f"{used} - {grouped(most.split(' + '))}" for used, most in caps)
+    gaps = (f"{used} - ({most})" if " " in most else f"{used} - {most}" for used, most in caps)
     return f"Max({', '.join(gaps)}) == 0"

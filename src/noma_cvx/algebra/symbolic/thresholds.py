@@ -31,6 +31,7 @@ def outage_formulas(symbols: Symbols, rows: Sequence[Row]) -> tuple[str | None, 
             conditions.append(f"{total} > {gamma}*{grouped(noise)}")
         else:
             needs.append(f"{gamma}/{grouped(signal)}")
+            conditions.append(f"{total} > 0")
     if not needs:
         return None, tuple(conditions)
     largest = needs[0] if len(needs) == 1 else f"Max({', '.join(needs)})"

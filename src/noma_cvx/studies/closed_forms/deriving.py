@@ -169,12 +169,15 @@ def _cases(
             checker.case(case, choice.example)
         else:
             checker.unseen_case(case)
-        if own := [(substitute(used, powers), most) for used, most in own_caps(symbols, order)]:
+        if caps := own_caps(symbols, order):
+            own = [(substitute(used, powers), most) for used, most in caps]
+            # A constraint without a power is the same at every time, so it has no root.
+            spent += [cap for cap in own if cap not in caps]
             case = replace(
                 case,
                 order=order,
                 _conditions=(*case._conditions, *(f"{used} <= {most}" for used, most in own)),
-                _time_equation=substitute(time_equation([*spent, *own]), by_time),
+                _time_equation=substitute(time_equation(spent), by_time),
             )
         yield case
 

@@ -84,7 +84,7 @@ class ClosedForm(Record):
             }
         )
 
-    def __call__(self, **inputs: ArrayLike) -> dict[str, Any] | None:
+    def __call__(self, /, **inputs: ArrayLike) -> dict[str, Any] | None:
         """The least powers at given numbers.
 
         Parameters
@@ -107,7 +107,7 @@ class ClosedForm(Record):
         found = dict(zip(symbols.powers, powers.tolist(), strict=True))
         return None if np.isnan(powers[0]) else found
 
-    def delivery_time(self, **inputs: float) -> float:
+    def delivery_time(self, /, **inputs: float) -> float:
         """The root of the delivery-time equation.
 
         Parameters
@@ -152,7 +152,13 @@ class ClosedForm(Record):
     @property
     def _page(self) -> Page:
         return Page(
-            self._symbols, self.orders, self.cases, self.outage, self.strengths, self.message
+            self._symbols,
+            self.orders,
+            self.cases,
+            self.outage,
+            self.strengths,
+            self.message,
+            bool(self.system.min_rates),
         )
 
     @classmethod

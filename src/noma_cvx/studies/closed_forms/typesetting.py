@@ -39,6 +39,7 @@ class Page:
     outage: Sequence[OutageThreshold]
     strengths: Sequence[Sequence[str]]
     message: str
+    has_min_rates: bool
 
     def tables(self) -> list[Table]:
         """For a terminal or a notebook."""
@@ -53,7 +54,7 @@ class Page:
             ]
             tables.append(Table(f"Case {number}", (), facts_table(facts).rows))
         by_rate, by_time = (self._defined(by_time=x) for x in (False, True))
-        root = f"the time at which {self._equation}, with"
+        root = f"the time at which {self._equation}{self._or_own_limit}, with"
         facts = [
             ("Where", "\n".join(by_rate)),
             ("Assuming", " and ".join(self._assumed)),
@@ -95,7 +96,9 @@ class Page:
             caption += " A joint step is shown as its corners, which can need more power."
         floats = [*_floats(caption, "l" + _column(0.55) + _column(0.32), _CASES, rows)]
         by_rate, by_time = self._defined(by_time=False), self._defined(by_time=True)
-        root = f"The $T$ at which {lines([self._equation])}, with {lines(by_time, ', ')}"
+        root = f"The $T$ at which {lines([self._equation])}{self._or_own_limit}"
+        root += f", with {lines(by_time, ', ')}"
+        root += ". This leaves out the minimum rates" * self.has_min_rates
         rest = [
             _Row(_row(("Required SINRs", lines(by_rate, ", "))), _height(by_rate, 1) / 2),
             _Row(_row(("Delivery time", root)), _height(by_time, 1)),
@@ -141,6 +144,11 @@ class Page:
     @property
     def _equation(self) -> str:
         return time_equation(budget_caps(self.symbols))
+
+    @property
+    def _or_own_limit(self) -> str:
+        limited = any(order.constraints for order in self.orders)
+        return " or an order's own limit is reached, whichever time is longer" * limited
 
     @property
     def _assumed(self) -> list[str]:
