@@ -4,7 +4,9 @@ import json
 import shutil
 import subprocess
 
+import numpy as np
 import pytest
+import sympy
 from known import ROOT, downlink, example, two_users
 
 import noma_cvx as nc
@@ -172,6 +174,10 @@ def test_refusals(system, order, strengths, words):
         ({"r_A1": -1}, "r_A1: got -1"),
         ({"r_A1": 1j}, "real number"),
         ({"alpha_i": 0}, "above 0"),
+        ({"alpha_i": np.float32(0)}, "above 0"),
+        ({"r_A1": [1, [2]]}, "real number"),
+        ({"r_A1": sympy.Symbol("r")}, "real number"),
+        ({"r_A1": 2e6}, "Divide a rate in bit/s by the bandwidth"),
         ({"sic_residual": 0.1}, "no such input"),
         ({"r_A1": [1, 2], "r_A2": [1, 2, 3]}, "differ in shape"),
     ],
@@ -180,3 +186,32 @@ def test_bad_numbers(changes, words):
     form = nc.closed_form(CASE_I, SIX, strengths="j < i")
     with pytest.raises(nc.InputError, match=words):
         form(**{"alpha_i": 1, "alpha_j": 2, **RATES, **changes})
+
+
+def test_the_table_says_that_its_time_leaves_out_minimum_rates():
+    assert "minimum rates" in nc.closed_form(example("outage")).latex()
+    assert "minimum rates" not in nc.closed_form(CASE_I, SIX).latex()
+
+
+@pytest.mark.filterwarnings("error")
+def test_unusual_numbers():
+    users = {"i": {"wants": "self", "alpha": 1}}
+    form = nc.closed_form(nc.System(power=1, files={"self": 1}, users=users))
+    for alpha in (sympy.Rational(1, 2), np.float32(0.5)):
+        assert form(alpha_i=alpha, r_self=2) == pytest.approx({"self": 1.5})
+    assert form.delivery_time(power=3, alpha_i=1, self=4) == pytest.approx(2)
+    with pytest.raises(nc.InputError, match="Check the units"):
+        form.delivery_time(power=1e60, alpha_i=1e-60, self=1)
+
+
+def test_cross_check_does_not_pass_a_form_on_ties_alone():
+    form = nc.closed_form(CASE_I, SIX, strengths="j > i")
+    report = nc.cross_check(form, objective="power", draws=40)
+    assert not report and "in which j is the stronger" in str(report.counterexample)
+    assert nc.cross_check(form, CASE_I.replace({"users.i.alpha": 3}), objective="power", draws=10)
+
+
+def test_cross_check_says_when_a_form_is_for_another_system():
+    form, two = nc.closed_form(downlink(1, (1, 2))), downlink(1, (1, 2))
+    for other in (downlink(1, (1, 2, 3)), two.replace(codewords={"M": ["A", "B"]})):
+        assert "other users or parts" in str(nc.cross_check(form, other, "all", draws=1))

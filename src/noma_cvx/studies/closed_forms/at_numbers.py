@@ -10,10 +10,12 @@ from noma_cvx.algebra.symbolic.formulas import value_of
 from noma_cvx.algebra.symbolic.symbols import Symbols
 from noma_cvx.errors import InputError, brief, suggest
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.shannon import capacity, threshold
+from noma_cvx.model.shannon import threshold
 from noma_cvx.studies.closed_forms.cases import Case, all_hold
 
 Values = dict[str, Floats]
+
+_MOST_RATE = 330  # bit/s/Hz in all. `threshold` stops growing just above it
 
 
 def read_inputs(
@@ -35,19 +37,25 @@ def read_inputs(
     defaults = {name: getattr(symbols.layout, name) for name in symbols.residuals}
     values = {}
     for name, number in (defaults | dict(given)).items():
-        array, most = np.asarray(number), 1 if name in defaults else 1e100
+        array, most = _floats(number), 1 if name in defaults else 1e100
         above = name in (*links, *symbols.budgets, "bandwidth")
-        if array.dtype.kind not in "iuf" or not np.all((array >= 1e-100 * above) & (array <= most)):
+        if not np.all((array >= 1e-100 * above) & (array <= most)):
             raise InputError(
                 f"{name}: got {brief(number)}. Give a real number "
                 f"{'above 0 and' if above else 'from 0'} up to {most:g}."
             )
-        values[name] = array.astype(float)
+        values[name] = array
     try:
         np.broadcast_shapes(*(array.shape for array in values.values()))
     except ValueError:
         shapes = ", ".join(f"{name} {x.shape}" for name, x in values.items() if x.ndim)
         raise InputError(f"the arrays differ in shape: {shapes}. Give them one length.") from None
+    rates = [name for name in symbols.rates.values() if name in needed]
+    if np.any(sum(values[name] for name in rates) > _MOST_RATE):
+        raise InputError(
+            f"{', '.join(rates)}: they add up to more than {_MOST_RATE} bit/s/Hz. "
+            "Divide a rate in bit/s by the bandwidth."
+        )
     if pair := first_broken(symbols, strengths, values):
         raise InputError(
             f"{symbols.links[pair[0], 0]}: this form was derived for user {pair[0]} at least as "
@@ -55,6 +63,15 @@ def read_inputs(
             "Derive it with other `strengths`."
         )
     return values
+
+
+def _floats(given: Any) -> Floats:
+    """NaN for anything but real numbers, which may be fractions or SymPy's."""
+    try:
+        array = np.asarray(given)
+        return array.astype(float) if array.dtype.kind in "iufO" else np.array(np.nan)
+    except (TypeError, ValueError, OverflowError):
+        return np.array(np.nan)
 
 
 def first_broken(
@@ -71,6 +88,7 @@ def with_gammas(symbols: Symbols, values: Mapping[str, Any]) -> Values:
     return {**values, **{gamma: threshold(rate) for gamma, rate in rates.items()}}
 
 
+@np.errstate(all="ignore")  # a case has poles where it does not hold
 def least_powers(symbols: Symbols, cases: Sequence[Case], values: Values) -> Floats:
     """Codewords by problems: the cheapest case that holds within any given budgets, or NaN."""
     values, senders = with_gammas(symbols, values), symbols.layout.senders
@@ -97,13 +115,18 @@ def fastest(symbols: Symbols, cases: Sequence[Case], values: Values) -> tuple[fl
     powers = np.zeros(len(symbols.powers))
     if not any(loads.values()):
         return 0.0, powers
-    # No SNR that the inputs allow carries more than this.
-    low, high = float(max(loads.values()) / capacity(1e200)), 1e200 * float(sum(loads.values()))
+    load = float(sum(loads.values()))
+    low, high = load / _MOST_RATE, min(1e200 * load, 1e300)
     while high - low > 2e-15 * high:
         times = np.geomspace(low, high, 257) if high > 2 * low else np.linspace(low, high, 257)
         found = least_powers(symbols, cases, values | {r: x / times for r, x in loads.items()})
         if np.isnan(found[0]).all():
             return math.inf, powers * np.nan
         first = int(np.isfinite(found[0]).argmax())
+        if times[first] == load / _MOST_RATE:
+            raise InputError(
+                f"{', '.join(symbols.budgets)}: these SNRs carry more than {_MOST_RATE} bit/s/Hz. "
+                "Check the units of the budgets and the links."
+            )
         low, high, powers = times[max(first - 1, 0)], times[first], found[:, first]
     return float(high), powers

@@ -21,16 +21,24 @@ def formula_of(form: ClosedForm, objective: str) -> Formula:
             "objective: a closed form gives the least powers and the delivery time. "
             "Use 'power' or 'time'."
         )
-    own = layout_of(form.system)
+    own, symbols = layout_of(form.system), form._symbols
 
     def formula(system: System, **inputs: float) -> Any:
         drawn = layout_of(system)
-        inputs |= {name: getattr(system, name) for name in form._symbols.residuals}
-        if not inputs.keys() >= {*form._symbols.links.values(), *form._symbols.sizes.values()}:
-            raise InputError("it was derived for other users or parts. Pass its own system")
-        if first_broken(form._symbols, form.strengths, inputs) or not all(
-            _keeps_its_rows(order, own, drawn) for order in form.orders
+        inputs |= {name: getattr(system, name) for name in symbols.residuals}
+        if (
+            not inputs.keys() >= {*symbols.links.values(), *symbols.sizes.values()}
+            or {*drawn.users} != {*own.users}
+            or not {*drawn.codeword_names} <= {*own.codeword_names}
         ):
+            raise InputError("it was derived for other users or parts. Pass its own system")
+        # Every draw keeps the system's ranking, so to skip these would leave only the ties.
+        if pair := first_broken(symbols, form.strengths, inputs):
+            raise InputError(
+                f"it was derived for {pair[0]} > {pair[1]}, and the draws follow the system, which "
+                f"ranks them the other way. Pass a system in which {pair[0]} is the stronger"
+            )
+        if not all(_keeps_its_rows(order, own, drawn) for order in form.orders):
             return None
         if objective == "power":
             return math.inf if (powers := form(**inputs)) is None else {"powers": powers}
