@@ -49,7 +49,7 @@ _NAMES: dict[str, tuple[str, units.Kind | None, str]] = {
     "library.size": ("Size of each file", units.SIZE, "bits"),
     "library.zipf": ("Zipf exponent", units.NUMBER, ""),
     "users.*.gain.*": ("Gain from transmitter {1} to user {0}", units.RATIO, ""),
-    "users.*.alpha": ("Noise over gain of user {}", units.POWER, "W"),
+    "users.*.alpha": ("Noise-to-gain ratio of user {}", units.POWER, "W"),
     "users.*.snr": ("SNR of user {}", units.RATIO, ""),
     "users.*.path_loss": ("Path loss of user {}", units.DECIBELS, "dB"),
     "users.*.distance": ("Distance of user {}", units.LENGTH, "m"),

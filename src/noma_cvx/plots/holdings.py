@@ -7,6 +7,7 @@ from itertools import pairwise
 from matplotlib.axes import Axes
 from matplotlib.transforms import ScaledTranslation
 
+from noma_cvx.plots.fonts import with_fonts
 from noma_cvx.plots.style import BLUE, GREEN, ORANGE, add_legend, as_text
 
 Cache = Mapping[str, Sequence[Sequence[float]]]  # file -> stretches
@@ -54,7 +55,8 @@ def draw_holdings(ax: Axes, caches: Mapping[str, Cache], whole: float) -> Axes:
     ax.set(xlim=(-0.6, len(files) - 0.4), ylim=(0, whole), ylabel="Position in the file")
     add_legend(ax, below=True)
     if legend := ax.get_legend():  # upright names reach further down than an axis label does
-        tallest = max(name.get_window_extent().height for name in ax.get_xticklabels())
+        with with_fonts(ax):
+            tallest = max(name.get_window_extent().height for name in ax.get_xticklabels())
         drop = ScaledTranslation(0, -tallest / ax.figure.dpi - 0.15, ax.figure.dpi_scale_trans)
         legend.set_bbox_to_anchor((0.5, 0), ax.transAxes + drop)
     return ax

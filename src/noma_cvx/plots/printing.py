@@ -2,6 +2,7 @@
 
 import textwrap
 import threading
+from contextlib import ExitStack
 from pathlib import Path
 
 from matplotlib import rc_context
@@ -12,6 +13,8 @@ from noma_cvx.errors import InputError, whole_number
 from noma_cvx.files.atomic import check_writable, replacing
 from noma_cvx.files.formats import PICTURES, picture_format
 from noma_cvx.files.text import PathLike
+from noma_cvx.plots.fonts import embedding_type, find_fonts, with_fonts
+from noma_cvx.plots.postscript import without_transparency
 
 # The width of IEEE's columns, and the height of all but the legend, in inches.
 _SIZES = {1: (3.5, 2.6), 2: (7.16, 3.4)}
@@ -37,8 +40,10 @@ def save_picture(ax: Axes, path: PathLike, columns: int | None = None) -> Path:
     """Write the axes' figure, fit to print."""
     figure, kind = ax.get_figure(root=True), check_picture(path, columns)
     assert figure is not None
-    # Publishers refuse Type 3 fonts. The setting has no other handle, and is put back at once.
-    with _DRAWING, rc_context({"pdf.fonttype": 42, "ps.fonttype": 42}):
+    with _DRAWING, with_fonts(ax), ExitStack() as stack:
+        # The setting has no other handle, and is put back at once.
+        fonts = embedding_type(figure)
+        stack.enter_context(rc_context({"pdf.fonttype": fonts, "ps.fonttype": fonts}))
         if columns:
             screen = figure.dpi
             figure.set_dpi(_DPI)  # text has other widths on a screen's coarse grid
@@ -46,6 +51,8 @@ def save_picture(ax: Axes, path: PathLike, columns: int | None = None) -> Path:
                 _fit(figure, ax, *_SIZES[columns])
             finally:
                 figure.set_dpi(screen)
+        if kind == "eps":
+            stack.enter_context(without_transparency(figure))
         with replacing(path) as draft:
             figure.savefig(
                 draft,
@@ -94,6 +101,7 @@ def _fit(figure: Figure, ax: Axes, width: float, height: float) -> None:
             handlelength=2.6,
             borderpad=0.1,
         )
+        find_fonts(ax)
         box = old.get_window_extent()
         if box.width < 0.98 * width * figure.dpi:
             break

@@ -9,6 +9,7 @@ from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
 from noma_cvx.files.readings import Scale
+from noma_cvx.plots.fonts import find_fonts, with_fonts
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers vary too.
 BLUE, ORANGE, GREEN = "#0072B2", "#E69F00", "#009E73"
@@ -95,7 +96,8 @@ def make_room(ax: Axes) -> Axes:
     """Grow a figure of our own by a legend below its axes, which would otherwise squeeze them."""
     figure, legend = ax.get_figure(root=True), ax.get_legend()
     if figure and figure.get_gid() == _OURS and legend and not legend.get_frame_on():
-        figure.set_figheight(SIZE[1] + legend.get_window_extent().height / figure.dpi)
+        with with_fonts(ax):
+            figure.set_figheight(SIZE[1] + legend.get_window_extent().height / figure.dpi)
     return ax
 
 
@@ -114,10 +116,11 @@ def finish(ax: Axes, xlabel: str, ylabel: str, note: str = "") -> Axes:
 
 
 def add_legend(ax: Axes, note: str = "", *, below: bool = False) -> None:
-    """A legend of what has a label, with the note as its title."""
+    """A legend of what has a label, with the note as its title. It is the picture's last text."""
     handles, labels = ax.get_legend_handles_labels()
     place: dict[str, Any] = {"framealpha": 0.9}
     if not labels:
+        find_fonts(ax)
         return
     longest = max(map(len, labels))
     if below or len(labels) > 4 or longest > 45:  # it would cover the curves
@@ -129,3 +132,4 @@ def add_legend(ax: Axes, note: str = "", *, below: bool = False) -> None:
             "ncols": 1 if longest > 34 else 2 if longest > 18 else 3,
         }
     ax.legend(handles, labels, fontsize=8, title=note or None, title_fontsize=8, **place)
+    find_fonts(ax)

@@ -10,6 +10,7 @@ from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
 from noma_cvx.model.frozen import Floats
+from noma_cvx.plots.fonts import find_fonts
 
 _LIGHT = np.array([0.45, 0.1, 0.89])
 
@@ -59,4 +60,5 @@ def finish_surface(ax: Any, labels: list[str]) -> Axes:
     ax.tick_params(labelsize=8, pad=-1)
     ax.view_init(elev=24, azim=42)
     ax.legend(fontsize=7, frameon=False, loc="upper center", bbox_to_anchor=(0.5, -0.06))
+    find_fonts(ax)
     return ax
