@@ -1,3 +1,5 @@
+import csv
+
 from known import close
 
 
@@ -8,6 +10,9 @@ def test_all_eight_panels_and_the_claims(tmp_path, cli):
     for panel in ("3a", "3b", "4a", "4b", "5a", "5b", "6a", "6b", "4a_gain_20db"):
         assert (tmp_path / f"fig{panel}.png").read_bytes().startswith(b"\x89PNG")
         assert (tmp_path / f"fig{panel}.pdf").read_bytes().startswith(b"%PDF")
+    with (tmp_path / "data/power.csv").open() as file:
+        drawn = {row["scheme"] for row in csv.DictReader(file)}
+    assert drawn == {"best", "capacity", "noma", "noma_no_cache", "oma", "oma_as_printed"}
 
     def claim(words, reading="stated"):
         (found,) = (

@@ -19,12 +19,12 @@ from noma_cvx.paper.evaluation.numeric_claims import (
     time_claims,
 )
 from noma_cvx.search.settings import Progress, Settings
-from noma_cvx.studies.baselines.schemes import SCHEMES
 from noma_cvx.studies.monte_carlo.running import simulate
 from noma_cvx.studies.regions.overlays import pareto
 from noma_cvx.studies.saving import save
 
 _POINTS = 33
+_SCHEMES = ("best", "capacity", "noma", "noma_no_cache", "oma", "oma_as_printed")
 _PANELS = {  # name -> sweep, quantity, axis label
     "4a": ("R_i", "time", "Radius $R_i$ of user $i$'s disc (km)"),
     "4b": ("R_j", "time", "Radius $R_j$ of user $j$'s disc (km)"),
@@ -154,13 +154,12 @@ def reproduce(
         files += figures.save_regions(regions, alpha, folder / f"fig{panel}")
         claims += region_claims(panel, regions)
     claims.append(case_claim())
-    schemes = [scheme for scheme in SCHEMES if scheme != "paper"]
     for reading, gain in setup.READINGS.items():
         runs, suffix = {}, "" if reading == "stated" else f"_{reading}"
         for name, sweep in setup.SWEEPS.items():
             system, grid = setup.cell(gain, near=sweep.near), {sweep.key: sweep.values}
             runs[name] = simulate(
-                system, "paper", draws=draws, seed=seed, sweep=grid, schemes=schemes, jobs=jobs
+                system, "paper", draws=draws, seed=seed, sweep=grid, schemes=_SCHEMES, jobs=jobs
             )
             keep(runs[name], f"data/{name}{suffix}.csv")
             tick()
