@@ -1,14 +1,16 @@
 """Running a verb at each point of a sweep."""
 
-from collections.abc import Callable
+import inspect
+from collections.abc import Callable, Mapping
 from importlib import import_module
 from typing import Any
 
-from noma_cvx.errors import InputError, SolverError, choose, warn
+from noma_cvx.errors import InputError, SolverError, choose, suggest, warn
 from noma_cvx.files.records import Record, encode
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.sets import Orders, held
+from noma_cvx.model.schema import fold
 from noma_cvx.model.system import System
 from noma_cvx.objectives.solving import solve_by_name
 from noma_cvx.search.planning import repeated
@@ -16,6 +18,34 @@ from noma_cvx.search.settings import Progress
 from noma_cvx.studies.sweeps.grid import Grid, Values, grid_of, systems_on, where
 from noma_cvx.studies.sweeps.swept import Sweep, SweptPoint
 
+_VERBS = (
+    "solve",
+    "min_delivery_time",
+    "min_power",
+    "max_rate_profile",
+    "max_min_rate",
+    "max_sum_rate",
+    "max_energy_efficiency",
+    "compare",
+    "evaluate",
+    "outage",
+    "ergodic_rates",
+    "pareto",
+    "simulate",
+    "pair",
+    "place",
+    "certify",
+    "explain",
+    "closed_form",
+)
+_REFUSED = {
+    "channels": "a sweep solves one problem at each point, and not a table of them. Leave out "
+    '`channels`, and sweep a channel key such as "users.*.snr". Or call the verb with `channels` '
+    "in a loop over system.replace(...).",
+    "output": "each point would overwrite the last. Use simulate(sweep=...).",
+    "sweep": "a sweep cannot hold another. Put all the keys in `values`, which runs every "
+    "combination of them.",
+}
 _SPLIT = ' To sweep a split, move its powers together: "powers.A=10:10:40%; powers.B=90:-10:60%".'
 
 
@@ -73,8 +103,7 @@ def sweep(
     if not grid.keys:
         raise InputError('sweep: give a key to sweep, as in {"power": "30:2:40 dBm"}.')
     options |= {} if orders is None else {"orders": held(orders)}
-    if options.get("output") is not None:
-        raise InputError("output: each point would overwrite the last. Use simulate(sweep=...).")
+    _check_options(call, options)
     systems, points = systems_on(system, grid), []
     with repeated(len(systems)):
         for at, each in zip(grid.points, systems, strict=True):
@@ -93,23 +122,41 @@ def sweep(
 
 
 def _callable(verb: Callable[..., Any] | str) -> Callable[..., Any]:
+    package = import_module("noma_cvx")
+    ours = getattr(verb, "__module__", "") or ""
+    name = getattr(verb, "__name__", "") if ours.startswith("noma_cvx.") else verb
+    name = fold(name) if isinstance(name, str) else name
+    if name in package.__all__ and name not in _VERBS:
+        raise InputError(
+            f"verb: `{name}` cannot be swept, because it does not turn one system into one result. "
+            f"Call it in a loop over system.replace(...), or use one of: {', '.join(_VERBS)}."
+        )
     if callable(verb):
         return verb
-    package = import_module("noma_cvx")
-    names = [name for name in package.__all__ if name.islower()]
-    name = choose("verb", verb, ["solve", "ergodic", *names])
-    return (
-        solve_by_name
-        if name == "solve"
-        else getattr(package, name + "_rates" * (name == "ergodic"))
-    )
+    name = choose("verb", "ergodic_rates" if name == "ergodic" else name, _VERBS)
+    return solve_by_name if name == "solve" else getattr(package, name)
+
+
+def _check_options(call: Callable[..., Any], options: Mapping[str, Any]) -> None:
+    for name, remedy in _REFUSED.items():
+        if options.get(name) is not None:
+            raise InputError(f"{name}: {remedy}")
+    try:
+        parameters = inspect.signature(call).parameters.values()
+    except (TypeError, ValueError):  # a built-in function need not have one
+        return
+    known = [each.name for each in parameters][1:]
+    if all(each.kind != each.VAR_KEYWORD for each in parameters):
+        for name in options:
+            if name not in known:
+                raise InputError(f"{name}: this verb has no such option. {suggest(name, known)}")
 
 
 def _single(result: object) -> Record:
     if not isinstance(result, Record) or isinstance(result, Sweep) or getattr(result, "at", None):
         raise InputError(
             f"verb: it returned a {type(result).__name__}, and a sweep takes the whole result of "
-            "one problem, as `nc.min_power(system)` gives. Leave out `channels` and inner sweeps."
+            "one problem. Return a result such as `nc.min_power(system)`, and not a part of it."
         )
     return result
 
