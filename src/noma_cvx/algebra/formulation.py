@@ -223,6 +223,8 @@ def formulate(
         The decoding order: an `Order`, a declared order's name, "sdma" or "rsma".
     rates : mapping, optional
         The rates to carry in bit/s/Hz, by file or by part. The default is the system's `min_rates`.
+        A part that is not named has a rate of zero, and needs no power. If you give no rates and
+        the system has no `min_rates`, the least power is therefore zero until you call `set_rates`.
     constraints : callable, optional
         A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
         such as ``lambda p: [p["A"] <= 0.1]``.

@@ -143,7 +143,9 @@ class Layout:
             return self.names[found]
         for codeword in self.codewords:
             if name in (part.name for part in codeword.parts):
-                raise InputError(f"{name} rides on codeword {codeword.name}. Name that instead.")
+                raise InputError(
+                    f"{name} is sent on the codeword {codeword.name}. Name that instead."
+                )
         if name in self.pieces:
             raise InputError(
                 f"[splits] divides {name}. Name its pieces instead: {', '.join(self.pieces[name])}."
@@ -362,7 +364,8 @@ def parts_named(key: str, name: str, layout: Layout, *, pieces: bool = False) ->
     found = find(name, dict.fromkeys([*known, *wholes, *layout.names]))
     if found in wholes and not pieces:
         raise InputError(
-            f"{key}.{name}: a figure holds for the sum of the pieces. Give it for {wholes[found]}."
+            f"{key}.{name}: this value applies to all the pieces together. "
+            f"Give it for {wholes[found]}."
         )
     known += wholes if pieces else ()
     if found is None or (found not in known and found in layout.codeword_names):

@@ -1,7 +1,8 @@
 """Users' names for things: what is allowed, and how a reference finds its name."""
 
 import unicodedata
-from collections.abc import Collection
+from collections.abc import Collection, Iterable
+from typing import Any
 
 from noma_cvx.errors import InputError, quoted, suggest
 from noma_cvx.model import limits
@@ -45,6 +46,19 @@ def unused(name: str, taken: Collection[str]) -> str:
     while name in taken:
         name += "'"
     return name
+
+
+def listed(given: Any, whole: Collection[str] = ()) -> list[Any]:
+    """The items of a list, of a text such as "noma, oma", or of None.
+
+    A name in `whole` is kept as it is, even if it has a comma.
+    """
+    several = isinstance(given, Iterable) and not isinstance(given, str)
+    items: list[Any] = []
+    for item in given if several else () if given is None else [given]:
+        divided = isinstance(item, str) and item not in whole
+        items += filter(None, map(str.strip, item.split(","))) if divided else [item]
+    return items
 
 
 def find(name: str, names: Collection[str]) -> str | None:

@@ -188,6 +188,11 @@ RATE = Kind(
     most=300,
 )
 TIME = Kind(
-    "a time", '"20 min" or 1200 (seconds)', {"s": 1, "sec": 1, "ms": 1e-3, "min": 60, "h": 3600}
+    "a time",
+    '"20 min" or 1200 (seconds)',
+    {"ms": 1e-3}
+    | dict.fromkeys(("s", "sec", "second", "seconds"), 1)
+    | dict.fromkeys(("min", "minute", "minutes"), 60)
+    | dict.fromkeys(("h", "hour", "hours"), 3600),
 )
 NUMBER = Kind("a plain number", "2.5", {"%": 0.01}, zero=True)

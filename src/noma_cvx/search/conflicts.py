@@ -81,5 +81,8 @@ def _power_needed(
             return f"All the minimum rates {verb} {'; '.join(each)}.", answer.value
         if answer.status == INFEASIBLE:
             cause = "interference" + " or a constraint on the powers" * _is_constrained(plan)
-            tried = f"Even {factor:.0e} times the budget does not help: {cause} sets the limit."
+            tried = (
+                f"Even {factor:.0e} times the budget would not help, "
+                f"because {cause} sets the limit."
+            )
     return tried, None

@@ -3,17 +3,19 @@
 import math
 import numbers
 from collections.abc import Callable
-from dataclasses import dataclass
-from typing import TypedDict
+from dataclasses import dataclass, replace
+from typing import Any, TypedDict
 
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError, choose, whole_number
+from noma_cvx.model import units
 from noma_cvx.search.bisection import METHODS
 
 ENGINES = ("auto", "cvxpy", "compiled")
 SOLVERS = ("clarabel", "ecos", "scs", "highs")
 TIME_LIMIT = 60.0
 MOST_JOBS = 1024
+_TIME = replace(units.TIME, example='"2 min", 120 (seconds), or inf for no limit', zero=True)
 
 Progress = Callable[[int, int], object]  # called with the work done and the work in all
 
@@ -41,30 +43,40 @@ class RayOptions(RateOptions, total=False):
     method: str
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, init=False)
 class Settings:
     """How to solve. A `tolerance` of None is each engine's default, and `jobs` every core."""
 
-    constraints: Constraints | None = None
-    engine: str = "auto"
-    solver: str | None = None
-    tolerance: float | None = None
-    time_limit: float = TIME_LIMIT
-    method: str = "secant"
-    jobs: int | None = None
+    constraints: Constraints | None
+    engine: str
+    solver: str | None
+    tolerance: float | None
+    time_limit: float
+    method: str
+    jobs: int | None
 
-    def __post_init__(self) -> None:
-        object.__setattr__(self, "engine", choose("engine", self.engine, ENGINES))
-        object.__setattr__(self, "method", choose("method", self.method, METHODS))
-        if self.solver is not None:
-            object.__setattr__(self, "solver", choose("solver", self.solver, SOLVERS))
+    def __init__(
+        self,
+        constraints: Constraints | None = None,
+        engine: str = "auto",
+        solver: str | None = None,
+        tolerance: float | None = None,
+        time_limit: float | str = TIME_LIMIT,
+        method: str = "secant",
+        jobs: int | None = None,
+    ) -> None:
+        vars(self).update(  # as it is frozen
+            constraints=constraints,
+            engine=choose("engine", engine, ENGINES),
+            solver=None if solver is None else choose("solver", solver, SOLVERS),
+            tolerance=tolerance,
+            time_limit=_seconds(time_limit),
+            method=choose("method", method, METHODS),
+            jobs=jobs,
+        )
         if self.tolerance is not None and not _within(self.tolerance, 1e-12, 0.5):
             raise InputError(
                 f"tolerance: {self.tolerance!r} is out of range. Give one from 1e-12 to 0.5."
-            )
-        if not _within(self.time_limit, 0, math.inf):
-            raise InputError(
-                f"time_limit: {self.time_limit!r} is not a time. Give seconds, or inf for no limit."
             )
         if self.jobs is not None:
             whole_number("jobs", self.jobs, 1, MOST_JOBS)
@@ -79,6 +91,14 @@ def check_agreement_tolerance(tolerance: float) -> None:
     """The relative gap up to which a formula counts as right."""
     if not _within(tolerance, 1e-10, 0.5):
         raise InputError(f"tolerance: {tolerance!r} is out of range. Give one from 1e-10 to 0.5.")
+
+
+def _seconds(limit: Any) -> float:
+    if _within(limit, 0, math.inf):
+        return limit
+    if isinstance(limit, str) and limit.strip().casefold() == "inf":
+        return math.inf
+    return _TIME.read_at("time_limit", limit)
 
 
 def _within(value: object, least: float, most: float) -> bool:

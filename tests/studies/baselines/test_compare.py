@@ -215,3 +215,26 @@ def test_schemes_are_named_for_what_they_are():
     assert nc.compare(pieces).labels["noma"] == "NOMA, split by file"
     assert nc.pareto(pieces, points=2, overlay="noma").overlays[0].name == "NOMA, split by file"
     assert nc.compare(example("uplink")).labels["noma"] == "NOMA"
+
+
+def test_schemes_in_one_string_and_a_time_limit_with_its_unit():
+    found = nc.compare(example("cache_aided"), schemes="oma, Multiplexed", time_limit="1 min")
+    expected = {"best": 78.5646869, "oma": 127.583475, "multiplexed": 77.6402865}
+    assert dict(found.schemes) == close(expected)
+    assert Settings(time_limit="1.5 minutes").time_limit == 90
+    with pytest.raises(nc.InputError, match=r"time_limit: 'W' is not a unit.*2 min"):
+        Settings(time_limit="1 W")
+
+
+def test_the_multiplexed_scheme_meets_capacity_whoever_is_the_stronger_in_a_draw():
+    system = example("cache_aided").replace({"users.*.alpha": 0.01})
+    run = nc.simulate(system, "paper", draws=40, schemes="capacity,multiplexed", jobs=1)
+    ours, bound = run.schemes["multiplexed"], run.schemes["capacity"]
+    assert ours.cdf == close(bound.cdf) and ours.mean == close(bound.mean)
+
+
+def test_where_the_multiplexed_scheme_does_not_apply():
+    with pytest.raises(nc.InputError, match="multiplexed scheme applies to two users"):
+        nc.compare(example("three_users"), schemes="multiplexed")
+    with pytest.raises(nc.InputError, match=r"not a set of orders.*`compare`"):
+        nc.min_delivery_time(example("cache_aided"), "multiplexed")

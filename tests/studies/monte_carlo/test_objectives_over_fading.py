@@ -45,7 +45,7 @@ def test_the_mean_max_min_rate_over_rayleigh_fading():
 
 
 def test_an_infeasible_draw_has_no_rate():
-    with pytest.warns(nc.NomaWarning, match="count as zero"):
+    with pytest.warns(nc.NomaWarning, match="give them a value of zero"):
         run = nc.simulate(downlink(10, [1], min_rates={"A": 2}), objective="max-min", draws=50_000)
     served = math.exp(-0.3)
     mean = 2 * served + math.exp(0.1) * special.exp1(0.4) / math.log(2)
@@ -59,7 +59,7 @@ def test_an_infeasible_draw_has_no_rate():
 
 
 def test_the_least_power_over_rayleigh_fading():
-    with pytest.warns(nc.NomaWarning, match="count as infinite"):
+    with pytest.warns(nc.NomaWarning, match="give them an infinite power"):
         run = nc.simulate(downlink(10, [1], min_rates={"A": 1}), objective="power", draws=50_000)
     for scheme in run.schemes.values():
         assert not scheme.mean_exists and covers(scheme.median_interval, 1 / math.log(2), 1.5)
@@ -120,7 +120,7 @@ def shadowed(decibels, **keys):
 def test_heavy_shadowing_leaves_a_mean_time_without_an_interval():
     run = nc.simulate(shadowed(12), draws=1000, schemes=[])
     assert run.schemes["best"].mean_exists and math.isnan(run.schemes["best"].mean_interval[0])
-    assert "too few draws" in run.message
+    assert "too skewed for this number of draws" in run.message
 
 
 def test_an_interval_that_is_given_for_a_mean_covers():
@@ -163,7 +163,7 @@ def test_a_mean_time_exists_only_if_no_draw_at_all_can_be_infeasible(system, exi
         assert (scheme.infeasible, scheme.mean_exists) == (0, exists)
 
 
-@pytest.mark.filterwarnings("ignore:.*count as")
+@pytest.mark.filterwarnings("ignore:.*the statistics give them")
 def test_a_tail_that_the_sample_has_not_reached_leaves_no_interval():
     ample = shadowed(8, min_rates={"A": 1}).replace(power=1e9)
     best = nc.simulate(ample, objective="power", draws=5000, seed=17, schemes=[]).schemes["best"]

@@ -67,7 +67,7 @@ def test_the_mean_exists_without_fading():
 
 
 def test_infeasible_draws_are_outages():
-    with pytest.warns(nc.NomaWarning, match="count as endless"):
+    with pytest.warns(nc.NomaWarning, match="give them an infinite delivery time"):
         run = nc.simulate(downlink(1, [1], min_rates={"A": 1}), draws=20_000, deadline=1e9)
     best = run.schemes["best"]
     assert best.outage == best.infeasible / 20_000 == close(1 - math.exp(-1), 0.02)

@@ -203,3 +203,17 @@ def test_points_that_stop_early_are_not_exact():
         )
     assert not boundary.exact and boundary.status == "feasible"
     assert all(p.bounds[0] <= p.bounds[1] < np.inf for p in boundary.points)
+
+
+def test_none_means_the_default_and_overlays_come_in_one_string():
+    plain = nc.pareto(DEFAULT, "paper", points=2, overlay=None, split=None)
+    assert (plain.split, plain.overlays) == ("free", ())
+    region = nc.pareto(DEFAULT, "paper", points=2, overlay="capacity, multiplexed")
+    assert [each.name for each in region.overlays] == ["Capacity", "Multiplexed"]
+    assert [each.max_sum_rate.sum_rate for each in region.overlays] == close([20.5999] * 2, 1e-5)
+    region.plot()
+
+
+def test_a_declared_order_named_multiplexed_keeps_its_name():
+    (own,) = nc.pareto(example("multiplexed"), points=2, overlay="multiplexed").overlays
+    assert own.name == "multiplexed"

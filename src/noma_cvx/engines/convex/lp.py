@@ -31,7 +31,7 @@ _AS_WRITTEN = 5e-16  # the relative error of a constraint's numbers: in binary, 
 _ROUNDING = 1e-14  # and of a sum of them
 _SOLVERS_WORD = (
     f"With these constraints the problem has over {exact.MOST_COLUMNS} variables, too many to "
-    "check a bound. That nothing does better is only the solver's word, so the bounds stay wide. "
+    "check a bound. Optimality then rests on the solver's word alone, so the bounds stay wide. "
     "Constraints that are linear in the powers alone are always checked."
 )
 

@@ -33,7 +33,7 @@ def sc_sic(layout: Layout) -> tuple[Order, ...]:
     if math.factorial(len(layers)) > limits.LISTED_ORDERS:
         raise InputError(
             f"orders: 'sc-sic' has {math.factorial(len(layers)):.3g} orders here, and at most "
-            f"{limits.LISTED_ORDERS:,} are listed. Use 'all', or declare the line-up to try."
+            f"{limits.LISTED_ORDERS:,} are listed. Use 'all', or declare the orders to try."
         )
     orders = (
         make_order({user: _down_the_line(layout, user, line) for user in layout.users})

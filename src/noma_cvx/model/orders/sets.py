@@ -13,6 +13,7 @@ from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
+from noma_cvx.model.names import find
 from noma_cvx.model.orders.access import rate_splitting, sc_sic, sdma, unmixed
 from noma_cvx.model.orders.binding import bind
 from noma_cvx.model.orders.catalogue import Candidate, paper_candidates
@@ -81,6 +82,12 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
         return _union(system, map(str.strip, orders.split(",")))
     if orders in system.orders and orders not in SETS:
         return _union(system, system.orders[orders])
+    if orders.strip().casefold() == "multiplexed" and not find(orders.strip(), system.orders):
+        raise InputError(
+            "orders: 'multiplexed' is a scheme with codewords of its own, and not a set of orders. "
+            "Name it among the `schemes` of `compare` or `simulate`, or as an `overlay` of "
+            "`pareto`. To solve it alone, declare its [codewords] and its order in the problem."
+        )
     name = choose("orders", orders, dict.fromkeys([*SETS, *system.orders, *ACCESS]))
     if _access_named(system, name):
         if name == "rsma" or unmixed(system) is not system:
@@ -162,7 +169,7 @@ def _check_searchable(layout: Layout, joint: bool) -> None:
     if joint and heard > limits.JOINT_STEP:
         raise InputError(
             f"orders: 'joint' takes up to {limits.JOINT_STEP} codewords at a user, and this "
-            f"problem has {heard}. Use 'all'. Or: {remedy}"
+            f"problem has {heard}. Use 'all' if you can do without joint steps. {remedy}"
         )
 
 

@@ -22,7 +22,9 @@ from noma_cvx.search.planning import table_of
 
 _WORTH_LISTING = 500
 _STEP = 1e-10  # the relative gain in scale that is looked for last
-_NO_ORDER = "powers: they break the constraints of every order. Change the one or the other."
+_NO_ORDER = (
+    "powers: they break the constraints of every order. Change the powers or the constraints."
+)
 
 
 class NoOrder(InputError):
@@ -105,7 +107,7 @@ def _program_of(system: System, demand: Demand) -> RateProgram | None:
         return demand.program
     if not demand.ray.is_straight:
         require_fixed_shares(
-            system, "at given powers, max-min with these floors needs fixed shares"
+            system, "at given powers, max-min with these minimum rates needs fixed shares"
         )
     return demand.ray.program(demand.goal, layout.pools)
 

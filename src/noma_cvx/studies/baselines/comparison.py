@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Iterable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from noma_cvx.channels.gains import fixed_gains
@@ -12,18 +12,15 @@ from noma_cvx.files.readings import Reading, by_name
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.orders.catalogue import has_two_user_form, multiplexed
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import Orders, held
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.model.system import System
 from noma_cvx.objectives.table import OBJECTIVES, named
 from noma_cvx.search.settings import TIME_LIMIT, Settings
 from noma_cvx.studies.baselines.schemes import SCHEMES, Contest, Outcomes
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
-
-_TITLES = SCHEMES | {"multiplexed": "Multiplexed"}
 
 
 @dataclass(frozen=True)
@@ -71,7 +68,7 @@ class Comparison(Record):
         return readings
 
     def _label(self, scheme: str) -> str:
-        return self.labels.get(scheme, _TITLES[scheme])
+        return self.labels.get(scheme, SCHEMES[scheme])
 
     def _ranked(self) -> list[tuple[str, float]]:
         sign = math.copysign(1, OBJECTIVES[self.objective].worst)
@@ -98,7 +95,7 @@ class Comparison(Record):
             for s, value in self._ranked()
         ]
         notes = [("Order", str(self.order))] if self.order else []
-        notes += [(_TITLES[s], reason) for s, reason in self.not_applicable.items()]
+        notes += [(SCHEMES[s], reason) for s, reason in self.not_applicable.items()]
         notes += [("Note", note) for note in self.warnings]
         energy = ["Energy (J)"] * objective.is_delivery
         header = ("Scheme", objective.heading, "Difference", *energy, "Status")
@@ -113,7 +110,7 @@ def compare(
     engine: str = "auto",
     solver: str | None = None,
     tolerance: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | str = TIME_LIMIT,
     split: str | None = None,
     schemes: Iterable[str] | None = None,
 ) -> Comparison:
@@ -142,14 +139,16 @@ def compare(
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
         rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float, default 60
-        The seconds that one problem may take. After that, the best answer so far is kept.
+    time_limit : float or str, default 60
+        The seconds that one problem may take, or a time such as "2 min". After that, the best
+        answer so far is kept.
     split : str, optional
         How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
         to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
-    schemes : list of str, optional
+    schemes : str or list of str, optional
         The schemes to run beside your orders: any of "capacity", "noma", "noma_no_cache", "oma",
-        "oma_as_printed", "coded_multicast", "paper", "sdma", "sc-sic" or "rsma".
+        "oma_as_printed", "coded_multicast", "multiplexed", "paper", "sdma", "sc-sic" or "rsma".
+        One string may list several, as in "noma, oma".
 
     Returns
     -------
@@ -175,11 +174,6 @@ def compare(
     names, reasons = contest.applicable(schemes, contest.compared)
     gains = fixed_gains(system)[None]
     runs = contest.run_all(names, gains, settings, many=False)
-    if has_two_user_form(system) and schemes is None:
-        scheme = multiplexed(contest.plain, layout_of(system).users[int(gains.argmax())])
-        runs["multiplexed"] = replace(contest, system=scheme, orders=None).run(
-            "best", gains, settings, many=False
-        )
     # It holds for every scheme, so it is said once.
     caveat = contest.objective.demand(system).caveat
     said = ((s, note) for s, run in runs.items() if run.results for note in run.results.warnings)
@@ -197,7 +191,7 @@ def compare(
         not_applicable=FrozenMap(reasons),
         warnings=tuple(notes),
         objective=contest.objective.name,
-        labels=FrozenMap({s: contest.label(s) if s in names else _TITLES[s] for s in runs}),
+        labels=FrozenMap({s: contest.label(s) for s in runs}),
     )
 
 

@@ -6,13 +6,15 @@ from functools import cached_property
 
 import numpy as np
 
+from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, choose
 from noma_cvx.model.beams import has_vectors
 from noma_cvx.model.demands import AlongRay
 from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.limits import DIRTY_PAPER_USERS
+from noma_cvx.model.names import listed
 from noma_cvx.model.orders.access import unsplit
-from noma_cvx.model.orders.catalogue import require_two_user_form
+from noma_cvx.model.orders.catalogue import has_two_user_form, multiplexed, require_two_user_form
 from noma_cvx.model.orders.sets import ACCESS, Orders, as_declared, order_set
 from noma_cvx.model.system import System, budgets_of, has_antennas, layout_of
 from noma_cvx.objectives.results import Results
@@ -35,6 +37,7 @@ SCHEMES = {
     "oma_as_printed": "OMA as printed",
     **{name: name.upper() for name in ACCESS},
     "coded_multicast": "Coded multicast",
+    "multiplexed": "Multiplexed",
 }
 _BEST_OF = {
     "all": "Best of all orders",
@@ -72,15 +75,22 @@ class Contest:
         if scheme in ("noma", "noma_no_cache"):
             plain = plain_noma(self.plain, cache=scheme == "noma", reads=self.objective.reads)
             return plain, "sc-sic" if has_antennas(plain) else None
+        if scheme == "multiplexed":
+            return self._multiplexed(int(edge_gains(self.system).argmax()))
         if scheme in ("best", *ACCESS):
             return as_declared(self.system, self.orders if scheme == "best" else scheme)
         return (self.plain, "paper") if scheme == "paper" else None
+
+    def _multiplexed(self, strong: int) -> tuple[System, Orders]:
+        return multiplexed(self.plain, list(self.system.users)[strong]), None
 
     def require(self, scheme: str) -> None:
         """Refuse a scheme where it has no meaning, and name one that has."""
         system, instead = self.system, f"Use {scheme.partition('_')[0]!r}."
         if scheme in ("noma_no_cache", "oma_as_printed") and not self.objective.is_delivery:
             raise InputError(f"The scheme {scheme!r} is for the delivery time alone. {instead}")
+        if scheme == "multiplexed":
+            require_two_user_form(system, "The multiplexed scheme", "Leave it out.")
         if declared := self.declaration(scheme):
             self.objective.demand(declared[0])
             order_set(*declared, most=0)
@@ -126,14 +136,17 @@ class Contest:
         """The schemes that run without being asked for, wherever they apply."""
         if not has_antennas(self.system):
             # Those left out must stay out, or a Monte Carlo folder would not resume.
-            return set(SCHEMES) - {"coded_multicast", *(() if has_vectors(self.system) else ACCESS)}
+            access = () if has_vectors(self.system) else ACCESS
+            return set(SCHEMES) - {"coded_multicast", "multiplexed", *access}
         cached = any(user.cache for user in self.system.users.values())  # or NOMA is SC-SIC
         return {"best", "capacity", "oma", *ACCESS, *["noma", "noma_no_cache"] * cached}
 
     @property
     def compared(self) -> set[str]:
         """Those that `compare` tries."""
-        return self.usual if has_antennas(self.system) else self.usual | {"coded_multicast"}
+        if has_antennas(self.system):
+            return self.usual
+        return self.usual | {"coded_multicast", *["multiplexed"] * has_two_user_form(self.system)}
 
     def applicable(
         self, schemes: Iterable[str] | None = None, usual: set[str] | None = None
@@ -142,7 +155,7 @@ class Contest:
 
         One that was asked for by name must apply. If none is, the `usual` ones are tried.
         """
-        asked = [schemes] if isinstance(schemes, str) else schemes
+        asked = None if schemes is None else listed(schemes)
         names = usual or self.usual
         if asked is not None:
             names = {"best", *(choose("schemes", s, SCHEMES) for s in asked)}
@@ -184,9 +197,35 @@ class Contest:
 
     def run(self, scheme: str, gains: Gains, settings: Settings, *, many: bool = True) -> Outcomes:
         """One scheme on each channel of `gains`."""
-        objective = self.objective
+        if scheme == "multiplexed":
+            return self._for_either_user(gains, settings, many)
         if not (declared := self.declaration(scheme)):
             return self._closed_form(scheme, gains)
+        return self._solved(declared, gains, settings, many)
+
+    def _for_either_user(self, gains: Gains, settings: Settings, many: bool) -> Outcomes:
+        """The multiplexed scheme, whose codewords depend on who is the stronger in each draw."""
+        strong = gains[:, :, 0].argmax(axis=1)
+        runs = {
+            k: self._solved(self._multiplexed(k), gains[strong == k], settings, many)
+            for k in set(strong.tolist())
+        }
+        if len(runs) == 1:
+            return runs[strong[0]]
+        value, energy = np.full((2, len(gains)), np.nan)
+        for k, run in runs.items():
+            assert run.results is not None
+            # Without its results an unproven value would pass as optimal, so it counts as failed.
+            proven = np.where(run.results.status == "feasible", np.nan, 1.0)
+            value[strong == k] = run.value * proven
+            if run.energy is not None:
+                energy[strong == k] = run.energy * proven
+        return Outcomes(value, energy if self.objective.is_delivery else None)
+
+    def _solved(
+        self, declared: tuple[System, Orders], gains: Gains, settings: Settings, many: bool
+    ) -> Outcomes:
+        objective = self.objective
         demand = objective.demand(declared[0])
         plan = Plan.make(*declared, settings, questions(demand, many=many))
         results = solve_many(plan, objective, demand, gains)

@@ -12,9 +12,13 @@ _NO_MEAN = (
     "infeasible. The sample mean is shown, but it will not settle with more draws. "
     "Quote the median."
 )
-_NO_INTERVAL = "A mean without an interval has too few draws for the skew of its distribution."
+_NO_INTERVAL = (
+    "Where a mean has no confidence interval, its distribution is too skewed for this number of "
+    "draws. Use more draws, or quote the median."
+)
 _OWN_POWERS = (
-    "The powers are optimised for each draw. For those in [powers], use `outage` or `ergodic`."
+    "The powers are optimised for each draw, so [powers] is not used. To keep those powers fixed "
+    "over the fading, use `outage` or `ergodic`."
 )
 
 
@@ -37,14 +41,17 @@ def message_for(points: Sequence[SweepPoint], contest: Contest) -> str:
 
 def troubles(points: Sequence[SweepPoint], draws: int, objective: Objective) -> list[str]:
     """The draws that have no optimal answer, and how they count."""
-    notes, unmet = [], "endless" if objective.is_delivery else "infinite"
-    unmet = unmet if objective.sense == "min" else "zero"
+    notes = []
+    unmet = "an infinite delivery time" if objective.is_delivery else "an infinite power"
+    unmet = unmet if objective.sense == "min" else "a value of zero"
+    effects = {
+        "failed": "failed to solve, and are left out of the statistics",
+        "stopped": "stopped short of the tolerance, so the statistics use the best value found",
+        "infeasible": "cannot meet the minimum rates or constraints, so the statistics give them "
+        + unmet,
+    }
     for name in points[0].schemes:
-        for kind, effect in (
-            ("failed", "failed, and are left out"),
-            ("stopped", "stopped short of the tolerance, and count with the best value found"),
-            ("infeasible", f"cannot meet the minimum rates or constraints, and count as {unmet}"),
-        ):
+        for kind, effect in effects.items():
             if count := sum(getattr(point.schemes[name], kind) for point in points):
                 notes.append(f"{name}: {count:,} of {draws * len(points):,} draws {effect}.")
     return notes

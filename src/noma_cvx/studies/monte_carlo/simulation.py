@@ -235,8 +235,10 @@ class Simulation(Record):
             "5%": lambda s: short(s.quantiles["0.05"]),
             "95%": lambda s: short(s.quantiles["0.95"]),
         }
-        verb = "saves" if objective.sense == "min" else "gains"
-        more: _Columns = {f"The first {verb} (median)": lambda s: _percent(s.gain, s.gain_interval)}
+        gain = "saving" if objective.sense == "min" else "gain"
+        more: _Columns = {
+            f"Median {gain} of the first scheme": lambda s: _percent(s.gain, s.gain_interval)
+        }
         feasible: _Columns = {
             "Mean where feasible": lambda s: with_interval(
                 s.feasible_mean, s.feasible_mean_interval

@@ -20,7 +20,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _NAMED_ORDERS = 6  # in a legend; the rest share one entry
-_BASELINES = {SCHEMES[name]: name for name in ("capacity", "noma", "oma")}
+_BASELINES = {SCHEMES[name]: name for name in ("capacity", "noma", "oma", "multiplexed")}
 _SET_TITLES = {
     "all": "All orders",
     "joint": "With joint steps",
@@ -220,7 +220,12 @@ class Boundary(Record):
                 facts.append((name, f"{best.sum_rate:.6g} bit/s/Hz at {at}"))
         bounds = [p.bounds for p in (*self.points, self.max_sum_rate) if p and p.bounds]
         if gaps := [high / low - 1 for low, high in bounds if low]:
-            facts.append(("Proven", f"every point, and the largest sum, within {max(gaps):.1e}"))
+            facts.append(
+                (
+                    "Proven",
+                    f"each point and the largest sum are optimal to a relative {max(gaps):.1e}",
+                )
+            )
         if self.hull_gap is not None:
             facts.append(
                 (

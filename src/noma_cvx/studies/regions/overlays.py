@@ -12,11 +12,12 @@ from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.model.axes import axes_of, tied_by_size
 from noma_cvx.model.demands import Ray, program_for
 from noma_cvx.model.frozen import Floats, FrozenMap
+from noma_cvx.model.names import listed
 from noma_cvx.model.orders.access import unsplit
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import ACCESS, SETS, Orders
 from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
+from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of, require_system
 from noma_cvx.objectives.table import named
 from noma_cvx.proofs.converses import capacity_for
 from noma_cvx.proofs.dirty_paper import DirtyPaper
@@ -38,15 +39,15 @@ def pareto(
     orders: Orders = None,
     *,
     points: int = 50,
-    split: str = "free",
+    split: str | None = "free",
     per: str | None = None,
     hull: bool = False,
-    overlay: str | Order | Iterable[str | Order] = (),
+    overlay: str | Order | Iterable[str | Order] | None = (),
     constraints: Constraints | None = None,
     engine: str = "auto",
     solver: str | None = None,
     tolerance: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | str = TIME_LIMIT,
     progress: Progress | None = None,
 ) -> Boundary:
     """Trace the boundary of the rate region, with the best order at each point.
@@ -76,7 +77,8 @@ def pareto(
         Whether to find the corners of the convex hull too, which time sharing achieves.
     overlay : str, Order or list, optional
         Further regions to trace: "capacity", "noma", "oma", "baselines" for all of those that
-        apply, a set of orders, a declared order's name, or an `Order`.
+        apply, "multiplexed", a set of orders, a declared order's name, or an `Order`. One string
+        may list several, as in "noma, oma".
     constraints : callable, optional
         A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
         such as ``lambda p: [p["A"] <= 0.1]``.
@@ -88,8 +90,9 @@ def pareto(
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
         rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float, default 60
-        The seconds that one problem may take. After that, the best answer so far is kept.
+    time_limit : float or str, default 60
+        The seconds that one problem may take, or a time such as "2 min". After that, the best
+        answer so far is kept.
     progress : callable, optional
         A function that is called as ``progress(done, total)`` while the work goes on.
 
@@ -110,8 +113,11 @@ def pareto(
     >>> [round(float(region.rates[user].max()), 2) for user in ("near", "far")]
     [4.25, 3.32]
     """
+    require_system(system)
     settings = Settings(constraints, engine, solver, tolerance, time_limit)
-    names = _overlay_names(system, [overlay] if isinstance(overlay, str | Order) else overlay)
+    asked = [overlay] if isinstance(overlay, Order) else listed(overlay, system.orders)
+    names = _overlay_names(system, asked)
+    split = "free" if split is None else split
     main = trace(
         system, orders, settings, points=points, split=split, per=per, hull=hull, progress=progress
     )
@@ -128,7 +134,13 @@ def pareto(
         if isinstance(name, str) and name in ("capacity", "oma"):
             overlays.append(_closed_form(name, plain, main, points))
             continue
-        declared = _contest(system).declaration("noma") if name == "noma" else None
+        scheme = str(name) if name == "noma" or _is_multiplexed(system, name) else ""
+        if scheme and main.per == "part" and system.splits:
+            raise InputError(
+                f"overlay: the {scheme} scheme does not use the pieces in [splits], so it has no "
+                "rates per part here. Use per='user', or leave it out."
+            )
+        declared = _contest(system).declaration(scheme) if scheme else None
         other = trace(
             *(declared or (system, name)),
             replace(settings, constraints=None),
@@ -139,9 +151,7 @@ def pareto(
             progress=progress,
         )
         title = name if isinstance(name, str) else name.name or str(name)
-        overlays.append(
-            replace(other, name=_contest(system).label("noma") if name == "noma" else title)
-        )
+        overlays.append(replace(other, name=_contest(system).label(scheme) if scheme else title))
     for region in (main, *overlays):
         for note in region.warnings:
             warn(note)
@@ -152,6 +162,11 @@ def _contest(system: System, orders: Orders = None) -> Contest:
     return Contest(system, orders, named("time"))  # a region asks no more of a scheme than that
 
 
+def _is_multiplexed(system: System, name: str | Order) -> bool:
+    """The scheme gives way to a declared order of its name."""
+    return name == "multiplexed" and name not in system.orders
+
+
 def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str | Order]:
     layout = layout_of(system)
     names: list[str | Order] = []
@@ -160,13 +175,15 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
             _contest(system, word).require("best")
             names.append(word)
             continue
-        name = choose("overlay", word, ["baselines", *BASELINES, *SETS, *system.orders, *ACCESS])
+        known = ["baselines", *BASELINES, *SETS, *system.orders, *ACCESS, "multiplexed"]
+        name = choose("overlay", word, dict.fromkeys(known))
         if name == "baselines":
             names += [
                 b for b in BASELINES if b != "capacity" or capacity_for(layout, budgets_of(system))
             ]
         else:
-            _contest(system, name).require(name if name in BASELINES else "best")
+            scheme = name in BASELINES or _is_multiplexed(system, name)
+            _contest(system, name).require(name if scheme else "best")
             names.append(name)
     return list(dict.fromkeys(names)) if layout.parts else []
 
