@@ -64,7 +64,7 @@ def test_accented_names(tmp_path, spelling):
         (b"\x93NUMPY\x01\x00", "it is a NumPy array"),
         (r"{\rtf1\ansi power = 1}", "Rich Text"),
         ("files:\n  A: 1\npower: 1\n", "looks like YAML.*TOML or JSON"),
-        (TEXT.replace('power = "', 'power: "'), "line 4 is not valid TOML"),
+        (TEXT.replace(" = ", "=").replace('power="', 'power: "'), "line 4 is not valid TOML"),
         (JSON.replace('"36 dBm"', "36 dBm"), "line 2 is not valid JSON.*double quotes"),
         (JSON.replace('"j":', '"i":'), "'i' is given twice"),
         (JSON.replace('"36 dBm"', "NaN"), "power: nan is not a finite number"),

@@ -33,6 +33,7 @@ _DEEP_KEY = re.compile(rf"\.(?:[ \t]*+[\w-]++[ \t]*+\.){{{limits.KEY_PARTS - 1}}
 _LONG_INTEGER = re.compile(r"(?<![\w.])[1-9][0-9_]{640,}+(?![\w.])")  # Python reads 640 at least
 _JSON_START = re.compile(r"\s*(//.*\s*)*+\{")  # no TOML starts so
 _YAML_LINE = re.compile(r"^[ \t]*+[\w-]++:(?: |$)", re.MULTILINE)
+_TOML_LINE = re.compile(r"^[ \t]*+[\w-]++[ \t]*+=", re.MULTILINE)
 _WANTED = (
     "A problem file is plain text in TOML or JSON, and `noma-cvx new` writes one to start from. "
     "A table of channels goes to `batch`, after the problem file."
@@ -85,7 +86,7 @@ def _parse(text: str, suffix: str) -> dict[str, Any]:
             return parse(mend(text))
         except _Fault as fault:
             line, what, why = fault.args
-    if suffix in (".yaml", ".yml") or (_YAML_LINE.search(text) and " = " not in text):
+    if suffix in (".yaml", ".yml") or (_YAML_LINE.search(text) and not _TOML_LINE.search(text)):
         raise InputError(_FROM_YAML)
     if suffix in (".csv", ".tsv"):
         raise InputError(f"it looks like a table. {_WANTED}")
