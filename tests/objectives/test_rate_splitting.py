@@ -206,7 +206,7 @@ def test_many_channels_and_sweeps(tmp_path):
         (lambda: nc.pair(SPLIT.replace(codewords=None, orders=None)), "splits"),
         (lambda: nc.max_min_rate(PLAIN, "rsma,sdma"), "cannot join"),
         (lambda: nc.max_min_rate(SPLIT, "paper"), "pieces"),
-        (lambda: SPLIT.replace(min_rates={"Ac": 1}), "sum of the pieces"),
+        (lambda: SPLIT.replace(min_rates={"Ac": 1}), "all the pieces together"),
         (lambda: PLAIN.replace(splits={"A": ["Ac"]}), "splits.A: give 2"),
         (lambda: PLAIN.replace(splits={"A": {"x": 0.5, "y": 0.6}}), "add up to 1.1"),
         (lambda: PLAIN.replace(splits={"A": ["B", "x"]}), "already called B"),
