@@ -127,7 +127,7 @@ def test_the_new_keys_survive_a_problem_file(tmp_path):
 
 def test_simulate_says_that_it_does_not_use_given_powers():
     run = nc.simulate(example("outage").replace(min_rates=None), objective="max-min", draws=10)
-    assert "For those in [powers], use `outage`" in run.message
+    assert "so [powers] is not used" in run.message
 
 
 def test_a_law_of_amplitudes_draws_a_warning():
