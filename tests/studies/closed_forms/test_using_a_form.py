@@ -95,12 +95,22 @@ def test_any_names_stay_text():
     assert r"\alpha_{\text{\$b\_2\%}}" in form.latex() and "user #1" not in form.latex()
 
 
+def long_names():
+    files = {"cell_centre": "high_definition_video", "cell_edge": "software_update"}
+    users = {user: {"wants": file, "alpha": 1} for user, file in files.items()}
+    system = nc.System(power=1, files=dict.fromkeys(files.values(), 1), users=users)
+    return nc.closed_form(system, "sdma")
+
+
 @pytest.mark.skipif(not shutil.which("pdflatex"), reason="it needs LaTeX")
 def test_the_tables_compile_and_fit_their_pages(tmp_path):
+    six, layered = chain(6)
     forms = [
         odd_names(),
         nc.closed_form(CASE_I, "paper"),
         nc.closed_form(example("uplink"), "joint"),
+        long_names(),
+        nc.closed_form(six.replace(sic_residual=0.1), layered, strengths=list(six.users)),
     ]
     body = "".join(form.latex() for form in forms)
     head = r"\documentclass{article}\usepackage{amsmath}\begin{document}"

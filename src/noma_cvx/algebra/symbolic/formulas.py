@@ -34,7 +34,11 @@ _ON_ARRAYS = _ARITHMETIC | {
     "==": operator.sub,  # an equation's value is its residual
 }
 _RELATIONS = {"==": "=", ">=": r"\ge", "<=": r"\le", ">": ">", "<": "<"}
-_WIDEST_FRACTION = 8  # symbols; a line can break at a slash, but not inside a fraction
+_WIDEST_FRACTION = 170  # points; a line can break at a slash, but not inside a fraction
+_WIDEST_PRODUCT = 70  # points
+_TOKEN = re.compile(r"\\[a-zA-Z]+|\\.|[^{}_^ $]")
+_UNSEEN = (r"\*", r"\allowbreak", r"\big", r"\bigl", r"\bigr", r"\dfrac", r"\mathrm", r"\text")
+_POINTS = dict.fromkeys(_UNSEEN, 0.0) | dict.fromkeys(["+", "-", *_RELATIONS.values()], 10.0)
 
 
 @lru_cache(maxsize=8192)
@@ -120,11 +124,15 @@ def as_latex(text: str, symbols: Mapping[str, str]) -> str:
             return f"{bracketed(first, small, *_ARITHMETIC)}^{{{write(last, small=True)}}}"
         if mark == "*":
             left, right = (bracketed(each, small, "+", "-") for each in (first, last))
-            return left + r"\allowbreak " * (left.endswith(")") and not small) + right
-        if mark == "/" and not small and max(_size(first), _size(last)) <= _WIDEST_FRACTION:
-            return rf"\dfrac{{{write(first)}}}{{{write(last)}}}"
+            breaks = left.endswith(")") or width_of(left + right.split("(")[0]) > _WIDEST_PRODUCT
+            return left + r"\*" * (breaks and not small) + right  # prints × if the line ends there
+        if mark == "/" and not small:
+            top, bottom = write(first), write(last)
+            if max(width_of(top), width_of(bottom)) <= _WIDEST_FRACTION:
+                return rf"\dfrac{{{top}}}{{{bottom}}}"
         if mark == "/":
-            slash = "/" if small else r"\big/\allowbreak "
+            # A break after the slash would make the whole next line look like the denominator.
+            slash = "/" if small else r"\allowbreak\big/"
             return bracketed(first, small, "+", "-") + slash + bracketed(last, small, *"+-*/")
         right = bracketed(last, small, "+", "-") if mark == "-" else write(last, small)
         return f"{write(first, small)} {_RELATIONS.get(mark, mark)} {right}"
@@ -138,10 +146,17 @@ def as_latex(text: str, symbols: Mapping[str, str]) -> str:
     return write(parse(text))
 
 
-def size_of(text: str) -> int:
-    """How many symbols and numbers the formula writes."""
-    return _size(parse(text))
+def width_of(latex: str) -> float:
+    """About how many points it takes on one line of a table."""
+    return sum(_POINTS.get(token, 4.4) for token in _TOKEN.findall(latex))
 
 
-def _size(tree: Tree) -> int:
-    return sum(map(_size, tree[1:])) if isinstance(tree, tuple) else 1
+def pieces_of(latex: str, width: float) -> list[str]:
+    """A formula from `as_latex`, cut after a sign into pieces of about this width."""
+    pieces, depth = [""], 0
+    for word in re.split("(?<= [-+] )", latex):
+        if not depth and width_of(pieces[-1]) > width:
+            pieces.append("")
+        pieces[-1] += word
+        depth += len(re.findall(r"(?<!\\)\{", word)) - len(re.findall(r"(?<!\\)\}", word))
+    return pieces

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from itertools import groupby
 
 from noma_cvx.algebra.symbolic.caps import budget_caps, time_equation
-from noma_cvx.algebra.symbolic.formulas import as_latex, size_of
+from noma_cvx.algebra.symbolic.formulas import as_latex, pieces_of, width_of
 from noma_cvx.algebra.symbolic.symbols import Symbols
 from noma_cvx.model.display import Table, facts_table, latex_order, latex_text
 from noma_cvx.model.orders.order import Order, label
@@ -17,7 +17,8 @@ _ALWAYS = "at all rates"
 _CASES = ("Case", "Powers", "Conditions")
 _DELTAS = {"Delta": r"\Delta"} | {f"Delta_{k}": rf"\Delta_{k}" for k in range(1, 10)}
 _LINES = 40  # that one table may take of a page
-_SYMBOLS = 16  # that a line of the wider column holds, at the least
+_POINTS = 300  # that formulas fill of a line in the article class, which has a narrow page
+_CASE_SHARES, _REST_SHARES = (0.1, 0.55, 0.32), (0.28, 0.64)  # of the text's width
 
 
 @dataclass(frozen=True)
@@ -78,39 +79,41 @@ class Page:
         rows = []
         for number, case in enumerate(self.cases, start=1):
             equations, total, conditions = self._shortened(case)
-            powers = [f"{name} == {text}" for name, text in equations.items()]
-            left = [*((lines([p]), p) for p in powers), (f"Total: {lines([total])}", total)]
+            left = [lines([f"{name} == {text}"]) for name, text in equations.items()]
+            left.append(f"Total: {lines([total])}")
             title = f"Order {latex_order(label(case.order))}"
-            height = max(_height([*powers, total], 1), _height(conditions, 0.55))
-            if height < _LINES:
-                right = lines(conditions, r"\newline and ") or _ALWAYS.capitalize()
-                cells = (str(number), r"\newline ".join(cell for cell, _ in left), right)
-                rows.append(_Row(_row(cells), height, title))
+            right = lines(conditions, r"\newline and ") or _ALWAYS.capitalize()
+            cells = (str(number), r"\newline ".join(left), right)
+            if (row := _row(cells, _CASE_SHARES, title)).lines < _LINES - _height(title, 0.93):
+                rows.append(row)
                 continue
-            # A row cannot run over the end of a page, so each formula gets one.
-            left += [(f"If {lines([text])}", text) for text in conditions]
-            rows += [_Row(_row((str(number), c, "")), _height([x], 1), title) for c, x in left]
+            # A row cannot run over the end of a page, so each formula gets one or more.
+            for cell in (*left, *(f"If {lines([text])}" for text in conditions)):
+                pieces = pieces_of(cell, _LINES / 2 * _CASE_SHARES[1] * _POINTS)
+                for k, piece in enumerate(pieces, start=1):
+                    text = "(continued) ${}" * (k > 1) + piece + "{}$" * (k < len(pieces))
+                    rows.append(_row((str(number), text, ""), _CASE_SHARES, title))
         assumed = f", for {lines(self._assumed, ' and ')}" * bool(self.strengths)
         caption = f"The least powers that carry given rates{assumed}."
         if any(len(step) > 1 for o in self.orders for chain in o.steps.values() for step in chain):
             caption += " A joint step is shown as its corners, which can need more power."
-        floats = [*_floats(caption, "l" + _column(0.55) + _column(0.32), _CASES, rows)]
+        floats = [*_floats(caption, "l" + _columns(*_CASE_SHARES[1:]), _CASES, rows)]
         by_rate, by_time = self._defined(by_time=False), self._defined(by_time=True)
         root = f"The $T$ at which {lines([self._equation])}{self._or_own_limit}"
         root += f", with {lines(by_time, ', ')}"
         root += ". This leaves out the minimum rates" * self.has_min_rates
         rest = [
-            _Row(_row(("Required SINRs", lines(by_rate, ", "))), _height(by_rate, 1) / 2),
-            _Row(_row(("Delivery time", root)), _height(by_time, 1)),
+            _row(("Required SINRs", lines(by_rate, ", ")), _REST_SHARES),
+            _row(("Delivery time", root), _REST_SHARES),
         ]
         for each in self.outage:
-            texts = [*filter(None, [each._snr]), *each._conditions]
             snr = [rf"$\mathrm{{SNR}} \ge {as_latex(each._snr, names)}$"] if each._snr else []
-            user = rf"No outage at {latex_text(each.user)}\newline ({latex_order(each.chain)})"
+            user = rf"\raggedright No outage at {latex_text(each.user)}"
+            user += rf"\newline ({latex_order(each.chain)})"
             cell = r"\newline and ".join([*snr, *(lines([c]) for c in each._conditions)])
-            rest.append(_Row(_row((user, cell)), 2 + _height(texts, 1)))
+            rest.append(_row((user, cell), _REST_SHARES))
         caption = "The required SINRs, the delivery time, and outage at given powers."
-        floats += _floats(caption, _column(0.22) + _column(0.7), (), rest)
+        floats += _floats(caption, _columns(*_REST_SHARES), (), rest)
         # LaTeX can hold back only so many floats.
         return "\n".join(text + "\\clearpage\n" * (k % 8 == 7) for k, text in enumerate(floats))
 
@@ -156,23 +159,24 @@ class Page:
         return [f"{links[strong, 0]} <= {links[weak, 0]}" for strong, weak in self.strengths]
 
 
-def _column(share: float) -> str:
-    return rf"p{{{share}\textwidth}}"
+def _columns(*shares: float) -> str:
+    return "".join(rf"p{{{share}\textwidth}}" for share in shares)
 
 
-def _row(cells: Sequence[str]) -> str:
+def _row(cells: Sequence[str], shares: Sequence[float], title: str = "") -> _Row:
     # Tall fractions need room between lines, and formulas cannot stretch to fill one.
     set_out = [rf"\raggedright\lineskip=3pt\lineskiplimit=3pt {cell}" for cell in cells[1:]]
-    return (
-        " &\n  ".join([cells[0], *set_out])
-        + " \\tabularnewline[3pt]\n\\hline\\noalign{\\vskip2pt}\n"
+    source = " &\n  ".join([cells[0], *set_out])
+    source += " \\tabularnewline[3pt]\n\\hline\\noalign{\\vskip2pt}\n"
+    return _Row(source, 0.8 + max(map(_height, cells, shares)), title)
+
+
+def _height(cell: str, share: float) -> float:
+    """In lines. A fraction counts at the width of both its halves, since it is twice as tall."""
+    return sum(
+        math.ceil(width_of(line) / (_POINTS * share)) + 0.8 * (r"\dfrac" in line)
+        for line in cell.split(r"\newline")
     )
-
-
-def _height(texts: Sequence[str], width: float) -> float:
-    """A line with a fraction is nearly twice as tall."""
-    lines = (math.ceil(size_of(text) / (_SYMBOLS * width)) + 0.8 * ("/" in text) for text in texts)
-    return 1.15 * sum(lines)
 
 
 def _floats(
@@ -180,7 +184,9 @@ def _floats(
 ) -> Iterator[str]:
     pages: list[list[_Row]] = [[]]
     for row in rows:
-        if pages[-1] and sum(each.lines + bool(each.title) for each in (*pages[-1], row)) > _LINES:
+        longer = (*pages[-1], row)
+        titles = sum(_height(title, 0.93) for title in {each.title for each in longer})
+        if pages[-1] and titles + sum(each.lines for each in longer) > _LINES:
             pages.append([])
         pages[-1].append(row)
     head = f"{' & '.join(header)} \\tabularnewline\n\\hline\n" * bool(header)
@@ -188,7 +194,7 @@ def _floats(
         body = ""
         for title, run in groupby(page, lambda row: row.title):
             if title:
-                body += f"\\multicolumn{{3}}{{@{{}}{_column(0.93)}}}{{{title}}} \\tabularnewline\n"
+                body += f"\\multicolumn{{3}}{{@{{}}{_columns(0.93)}}}{{{title}}} \\tabularnewline\n"
             body += "".join(row.source for row in run)
         yield (
             f"\\begin{{table*}}\n\\caption{{{caption}{' (Continued.)' * (k > 0)}}}\n"
