@@ -11,7 +11,7 @@ from noma_cvx.studies.monte_carlo import chunks
 
 STORED = ROOT / "tests/data/format_1"
 CERTIFICATES = ROOT / "tests/data/certificates"
-LATER = ("given_powers", "free_rates", "placement", "antennas", "closed_forms")
+LATER = ("given_powers", "free_rates", "placement", "antennas", "closed_forms", "many")
 SAMPLES = (STORED, CERTIFICATES, *(ROOT / "tests/data" / folder for folder in LATER))
 RESULTS = sorted(path for folder in SAMPLES for path in folder.glob("*.json"))
 PROBLEMS = sorted(path for folder in SAMPLES for path in folder.glob("*.toml"))
@@ -74,3 +74,26 @@ def test_what_cannot_be_opened_says_why(tmp_path, text, words):
     (tmp_path / "x.json").write_text(text)
     with pytest.raises(nc.InputError, match=words):
         nc.load_result(tmp_path / "x.json")
+
+
+@pytest.mark.parametrize("name", ["beams_many.mat", "solve_many.npz"])
+def test_a_stored_binary_result_opens(name):
+    path = ROOT / "tests/data/many" / name
+    saved = json.loads(path.with_suffix(".json").read_text("utf-8"))
+    assert holds(nc.load_result(path).to_dict(), saved)
+
+
+@pytest.mark.parametrize("ending", ["json", "mat", "npz"])
+@pytest.mark.parametrize("path", RESULTS, ids=lambda path: path.stem)
+def test_every_result_saves_and_opens_whole(path, ending, tmp_path):
+    result = nc.load_result(path)
+    nc.save(result, tmp_path / f"again.{ending}")
+    again = nc.load_result(tmp_path / f"again.{ending}")
+    assert again.to_dict() == result.to_dict() and str(again) == str(result)
+
+
+def test_json_that_a_release_saved_under_another_ending_opens(tmp_path):
+    for name in ("old.mat", "old.npz", "old.tex"):
+        assert nc.load_result(shutil.copy(STORED / "solve.json", tmp_path / name)).value == close(
+            78.5646869
+        )

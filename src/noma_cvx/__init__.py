@@ -29,7 +29,7 @@ if TYPE_CHECKING:
     from noma_cvx.proofs.certificate import Certificate, verify
     from noma_cvx.search.bisection import Probe, bisect
     from noma_cvx.studies.baselines.comparison import compare
-    from noma_cvx.studies.batching import batch
+    from noma_cvx.studies.batches.batching import batch
     from noma_cvx.studies.closed_forms.deriving import closed_form
     from noma_cvx.studies.cross_checks.checking import cross_check
     from noma_cvx.studies.fading.ergodic import ergodic_rates
@@ -111,7 +111,7 @@ _HOMES = {
     "objectives.total_power": ("min_power",),
     "objectives.certifying": ("certify",),
     "proofs.certificate": ("Certificate", "verify"),
-    "studies.batching": ("batch",),
+    "studies.batches.batching": ("batch",),
     "loading": ("load_result",),
     "studies.monte_carlo.running": ("simulate", "draw_channels"),
     "studies.pairing.pairs": ("pair",),

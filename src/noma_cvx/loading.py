@@ -1,17 +1,18 @@
 """Opening a saved result."""
 
-import json
 from importlib import import_module
 from pathlib import Path
 from typing import Any
 
 from noma_cvx.errors import InputError
+from noma_cvx.files.archives import read_record
 from noma_cvx.files.records import FORMAT_VERSION, Record
-from noma_cvx.files.text import PathLike, read_text
-from noma_cvx.model import limits
+from noma_cvx.files.text import PathLike
 
 _KINDS = {
     "solve": "objectives.results:Result",
+    "solve-many": "objectives.results:Results",
+    "evaluate-many": "objectives.grades:Evaluations",
     "certificate": "proofs.certificate:Certificate",
     "verify": "proofs.certificate:Verification",
     "evaluate": "objectives.grades:Evaluation",
@@ -24,7 +25,7 @@ _KINDS = {
     "compare": "studies.baselines.comparison:Comparison",
     "cross-check": "studies.cross_checks.report:CrossCheck",
     "audit": "paper.auditing:Audit",
-    "batch": "studies.batching:BatchSummary",
+    "batch": "studies.batches.batching:BatchSummary",
     "simulate": "studies.monte_carlo.simulation:Simulation",
     "pair": "studies.pairing.pairs:Pairing",
     "place": "studies.placement.placed:Placement",
@@ -33,20 +34,39 @@ _KINDS = {
 
 
 def load_result(path: PathLike) -> Any:
-    """A result that `save` or `--json` wrote, or a run's folder, as its verb returned it."""
+    """Open a saved result.
+
+    Parameters
+    ----------
+    path : str or path
+        A JSON, .mat or .npz file that `save` or a command wrote, or the folder of a simulation.
+
+    Returns
+    -------
+    object
+        The result, of the type that its verb returned.
+
+    Examples
+    --------
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> best = nc.min_delivery_time(system)
+    >>> nc.save(best, "best.json")
+    >>> nc.load_result("best.json") == best
+    True
+    """
     path = Path(path, "summary.json") if Path(path).is_dir() else path
-    text = read_text(path, limits.RESULT_FILE_BYTES)
     try:
-        data = json.loads(text)
+        data = read_record(path)
         if data["format_version"] > FORMAT_VERSION:
             raise InputError(f"its format version is {data['format_version']}. Upgrade noma-cvx.")
         return _reopen(data)
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (ValueError, KeyError, TypeError, AttributeError, RecursionError) as error:
+        raise InputError(f"{path}: {str(error).removeprefix(f'{path}: ')}") from None
+    except (ValueError, LookupError, TypeError, AttributeError, RecursionError) as error:
         raise InputError(
-            f"{path}: it is not a whole saved result ({type(error).__name__}: {error}). "
-            "Open a .json file that `save` or `--json` wrote; for a problem file, use `load`."
+            f"{path}: it is not a whole saved result ({type(error).__name__}: {error}). Open a "
+            ".json, .mat or .npz file that `save` or `--json` wrote. For a problem, use `load`."
         ) from None
 
 

@@ -240,7 +240,10 @@ def test_shares_follow_their_transmitters_budget():
         ({"powers": {"N": -1, "F": 1}}, "N has -1 W"),
         ({"powers": [0.1, 0.2, 0.3]}, r"shape \(3,\) does not fit"),
         ({"powers": [0.1j, 0.2]}, "complex128 values are not watts"),
-        ({"powers": np.full((3, 2), 0.1), "channels": np.ones((2, 2))}, "3 allocations for 2"),
+        (
+            {"powers": np.full((3, 2), 0.1), "channels": {"alpha": np.ones((2, 2))}},
+            "3 allocations for 2",
+        ),
     ],
 )
 def test_refusals(options, words):

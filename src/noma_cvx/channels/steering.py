@@ -1,5 +1,6 @@
 """Given beams: a user's own, or the usual ones, which follow each channel."""
 
+import copy
 from collections.abc import Mapping
 from typing import Any
 
@@ -10,7 +11,7 @@ from noma_cvx.errors import InputError, brief, warn
 from noma_cvx.model.allocation import Powers, watts_from
 from noma_cvx.model.antennas import beam_name, check_length, is_beam_name
 from noma_cvx.model.beams import beam_gains, energy, stacked
-from noma_cvx.model.frozen import Complexes, Floats, Gains
+from noma_cvx.model.frozen import Complexes, Floats, Gains, Ints
 from noma_cvx.model.layout import Layout, per_codeword
 from noma_cvx.model.system import System, layout_of
 from noma_cvx.model.vectors import read_vector
@@ -59,6 +60,17 @@ class Steering:
                     f"beams.{layout.codeword_names[k]}: it is zero, and the codeword has power. "
                     "Give it a direction."
                 )
+
+    def at(self, rows: Ints | slice) -> "Steering":
+        """For some of the problems."""
+        some = copy.copy(self)
+        if self.watts.ndim > 1 and len(self.watts) > 1:
+            some.watts = self.watts[rows]
+        some._beams = [
+            beam if isinstance(beam, str) or beam.ndim < 3 or len(beam) == 1 else beam[rows]
+            for beam in self._beams
+        ]
+        return some
 
     def directions(self, gains: Complexes) -> Complexes:
         """Problems by codewords by antennas by columns, at unit power."""

@@ -1,8 +1,9 @@
 """The commands for the powers that a problem gives in [powers]."""
 
+from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 import noma_cvx as nc
 from noma_cvx.cli.options import (
@@ -11,10 +12,13 @@ from noma_cvx.cli.options import (
     Curves,
     Engine,
     File,
+    Jobs,
     Json,
+    Kind,
     Objective,
     Orders,
     Output,
+    OwnColumns,
     Plot,
     Quantity,
     Seed,
@@ -23,9 +27,11 @@ from noma_cvx.cli.options import (
     Sweep,
     TimeLimit,
     Tolerance,
+    own_columns,
 )
-from noma_cvx.cli.output import exit_with
+from noma_cvx.cli.output import BAD_INPUT, exit_with
 from noma_cvx.cli.verbs import Picture, Run, status_of
+from noma_cvx.errors import InputError
 
 Method = Annotated[str, Option(help="exact, simulated, or auto for exact where that is possible.")]
 Draws = Annotated[
@@ -52,8 +58,27 @@ def evaluate(
     as_json: Json = False,
     split: Split = None,
     beams: Beams = None,
+    channels: Annotated[
+        Path | None,
+        Option(help="Grade them on each row of this table, as `batch` reads it.", metavar="TABLE"),
+    ] = None,
+    column: OwnColumns = None,
+    as_: Kind = None,
+    jobs: Jobs = None,
 ) -> None:
     """Show the SINRs and rates of the file's powers, and their gap to the optimum."""
+    table = {}
+    if channels is not None:
+        from noma_cvx.datasets.sources import Source
+        from noma_cvx.files.atomic import refuse_input
+
+        if sweep:
+            raise InputError("--channels: a table cannot be swept. Make the key a column of it.")
+        if output is not None:
+            refuse_input(output, channels, "input table")
+        table = {"channels": Source(channels, own_columns(column), as_)}
+    elif column or as_:
+        raise InputError("--column and --as describe a table. Add --channels TABLE.")
     result = Run.begin(file, sweep, output, as_json, Picture(plot, quantity, curves, columns)).of(
         "Evaluating",
         nc.evaluate,
@@ -66,7 +91,11 @@ def evaluate(
         solver=solver,
         tolerance=tolerance,
         time_limit=time_limit,
+        jobs=jobs,
+        **table,
     )
+    if table:  # as for `batch`, an infeasible row is an answer
+        raise Exit(BAD_INPUT if "invalid" in result.status else 0)
     exit_with(status_of(result))
 
 

@@ -13,9 +13,11 @@ from noma_cvx.cli.options import (
     File,
     Jobs,
     Json,
+    Kind,
     Objective,
     Orders,
     Output,
+    OwnColumns,
     Schemes,
     Seed,
     Solver,
@@ -23,6 +25,7 @@ from noma_cvx.cli.options import (
     Sweep,
     TimeLimit,
     Tolerance,
+    own_columns,
 )
 from noma_cvx.cli.output import BAD_INPUT, check_outputs, exit_with, progress_bar, show
 from noma_cvx.cli.verbs import read_sweep
@@ -55,9 +58,15 @@ def batch(
     file: File,
     table: Annotated[
         Path,
-        Argument(help="A CSV file with columns <user>_alpha or <user>_snr_db.", metavar="TABLE"),
+        Argument(
+            help="Channels in a .csv, .txt, .xlsx, .mat, .npy or .npz file, with "
+            "columns such as <user>_snr_db or <user>_gain.",
+            metavar="TABLE",
+        ),
     ],
-    output: Annotated[Path, Option("--output", "-o", help="The CSV file to write.")],
+    output: Annotated[
+        Path, Option("--output", "-o", help="The .csv, .mat, .npz or .tex file to write.")
+    ],
     objective: Objective = "time",
     orders: Orders = None,
     engine: Engine = "auto",
@@ -67,6 +76,8 @@ def batch(
     jobs: Jobs = None,
     as_json: Json = False,
     split: Split = None,
+    column: OwnColumns = None,
+    as_: Kind = None,
 ) -> None:
     """Solve one problem for each row of a table of channels."""
     system = nc.load(file)
@@ -85,6 +96,8 @@ def batch(
             time_limit=time_limit,
             jobs=jobs,
             progress=progress,
+            column=own_columns(column),
+            as_=as_,
         )
     show(summary, as_json)
     if summary.bad_rows:
@@ -131,7 +144,7 @@ def simulate(
             draws=draws,
             seed=seed,
             sweep=read_sweep(sweep, system),
-            schemes=None if schemes is None else schemes.split(","),
+            schemes=schemes,
             deadline=deadline,
             output=output,
             scheduler=scheduler,

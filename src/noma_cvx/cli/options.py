@@ -5,9 +5,12 @@ from typing import Annotated
 
 from typer import Argument, Option
 
+from noma_cvx.errors import InputError, quoted
 from noma_cvx.objectives.table import OBJECTIVES
 
-File = Annotated[Path, Argument(help="A problem file (TOML).", metavar="FILE", show_default=False)]
+File = Annotated[
+    Path, Argument(help="A problem file (TOML or JSON).", metavar="FILE", show_default=False)
+]
 Orders = Annotated[
     str | None,
     Option(
@@ -55,5 +58,36 @@ Curves = Annotated[
     bool, Option("--curves", help="Draw a sweep over two keys as sets of curves, not as a map.")
 ]
 Output = Annotated[
-    Path | None, Option("--output", "-o", help="Save it to this .csv or .json file.")
+    Path | None,
+    Option("--output", "-o", help="Save it to this .json, .csv, .mat, .npz or .tex file."),
 ]
+OwnColumns = Annotated[
+    list[str] | None,
+    Option(
+        "--column",
+        help="Your own heading for one of our columns, as in i_snr_db=SNR. Repeat it for each.",
+        metavar="OURS=YOURS",
+    ),
+]
+Kind = Annotated[
+    str | None,
+    Option(
+        "--as",
+        help="What a bare matrix holds: alpha, snr_db, gain, gain_db, path_loss, rx_dbm or h.",
+        metavar="KIND",
+    ),
+]
+
+
+def own_columns(options: list[str] | None) -> dict[str, str] | None:
+    """What each `--column OURS=YOURS` says."""
+    columns: dict[str, str] = {}
+    for option in options or ():
+        ours, _, theirs = map(str.strip, option.partition("="))
+        if not (ours and theirs) or ours in columns:
+            raise InputError(
+                f"--column: cannot use {quoted(option)}. Name each column once, with our name "
+                "first and yours second: --column i_snr_db=SNR."
+            )
+        columns[ours] = theirs
+    return columns or None

@@ -108,9 +108,9 @@ def solve(
 
 
 def _check_certificate_path(file: Path, certificate: Path, output: Path | None) -> None:
-    from noma_cvx.files.formats import picture_format
+    from noma_cvx.files.formats import OWN_FORMATS, PICTURES, ending_of
 
-    if certificate.suffix.lower() == ".csv" or picture_format(certificate):
+    if ending_of(certificate) in ("csv", *OWN_FORMATS, *PICTURES):
         raise InputError(f"--certificate: {certificate} cannot hold one. Name a .json file.")
     if output is not None and output.resolve() == certificate.resolve():
         raise InputError(f"--certificate: {certificate} is also the --output. Name another file.")
@@ -209,7 +209,7 @@ def compare(
         "Solving",
         nc.compare,
         orders,
-        schemes=None if schemes is None else schemes.split(","),
+        schemes=schemes,
         objective=objective,
         split=split,
         engine=engine,

@@ -20,6 +20,7 @@ class Numbers:
     def __init__(self, delimiter: str) -> None:
         self._usual = "," if delimiter == ";" else "."
         self._seen: set[str] = set()
+        self._groups: set[str] = set()  # the marks that are seen to divide thousands
 
     def learn(self, cells: Iterable[str]) -> None:
         """Note the decimal marks of the cells that leave no doubt."""
@@ -38,10 +39,18 @@ class Numbers:
                 )
             ):
                 self._seen.add(mark)
+            grouped = re.compile(rf"\s*[-+]?[1-9][0-9]{{0,2}}(\{other}[0-9]{{3}})+\{mark}[0-9]")
+            if mark in self._seen and other in everything and any(map(grouped.match, cells)):
+                self._groups.add(other)
 
-    def read(self, cells: Sequence[str], kind: units.Kind) -> tuple[Floats, dict[int, str]]:
-        """The numbers, NaN where there is none, and for each such cell the reason."""
-        if self._seen <= {"."}:
+    def read(
+        self, cells: Sequence[str], kind: units.Kind, unit: str = ""
+    ) -> tuple[Floats, dict[int, str]]:
+        """The numbers, NaN where there is none, and for each such cell the reason.
+
+        `unit` is that of the cells which have none of their own.
+        """
+        if self._seen <= {"."} and not unit:
             try:
                 return np.array(list(map(float, cells))), {}
             except ValueError:
@@ -49,17 +58,27 @@ class Numbers:
         values, faults = np.full(len(cells), np.nan), {}
         for k, cell in enumerate(cells):
             try:
-                values[k] = self._one(plain(cell).strip(), kind)
+                number, own = self._split(cell, kind.example)
+                values[k] = kind.convert(number, own or unit)
             except InputError as error:
                 faults[k] = str(error).rstrip(".")
         return values, faults
 
-    def _one(self, cell: str, kind: units.Kind) -> float:
+    def bare(self, cell: str) -> float | None:
+        """The number in a cell that has nothing else, such as a unit."""
+        if re.search(r"[^-−+0-9.,eE\s]", cell):
+            return None
+        return self._split(cell, units.NUMBER.example)[0]
+
+    def _split(self, cell: str, example: str) -> tuple[float, str]:
+        cell = plain(cell).strip()
         if not cell:
             raise InputError("the cell is empty. Fill it in, or remove the row")
         if doubtful := _EITHER.match(cell):
             mark = doubtful[1]
-            if self._seen - {mark} or (not self._seen and mark not in (".", self._usual)):
+            if mark in self._groups - self._seen:
+                cell = cell.replace(mark, "")
+            elif self._seen - {mark} or (not self._seen and mark not in (".", self._usual)):
                 raise InputError(
                     f"the {mark!r} in {quoted(cell)} could mark decimals or thousands. "
                     "Use one decimal mark throughout, and no thousands marks"
@@ -68,6 +87,6 @@ class Numbers:
         elif _BOTH.match(cell):
             cell = cell.replace(".", "")
         try:
-            return float(cell.replace(",", "."))
+            return float(cell.replace(",", ".")), ""
         except ValueError:
-            return kind.convert(*units.split(cell.removeprefix("'"), kind.example))
+            return units.split(cell.removeprefix("'"), example)

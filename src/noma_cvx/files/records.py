@@ -5,18 +5,22 @@ import math
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
 import numpy as np
 
 from noma_cvx.errors import InputError
+from noma_cvx.files.latex import latex_tables
 from noma_cvx.files.readings import Reading
 from noma_cvx.model.display import Displayed
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.own_law import Distribution, describe_law
-from noma_cvx.model.system import System, require_plain
+from noma_cvx.model.system import System, derived, require_plain
 from noma_cvx.model.vectors import Beams
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 FORMAT_VERSION = 1
 
@@ -43,6 +47,33 @@ class Record(Displayed):
         >>> data["status"], data["order"]
         ('optimal', {'i': 'A'})
         """
+        return encode(self._data())
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """Give the result as one table.
+
+        Many channels give a row for each, with its inputs beside its answer, powers and rates. A
+        result that is no table, such as a certificate, raises `InputError`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A row for each problem, point or scheme.
+
+        Examples
+        --------
+        >>> import noma_cvx as nc
+        >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+        >>> results = nc.min_delivery_time(system, channels={"i_alpha": [1, 5]}, engine="cvxpy")
+        >>> results.to_pandas()[["i_alpha", "value", "rate_A"]].round(4).values.tolist()
+        [[1.0, 2.0, 4.0], [5.0, 4.0, 2.0]]
+        """
+        import pandas as pd
+
+        return pd.DataFrame(self._columns())
+
+    def _data(self) -> dict[str, Any]:
+        """What is saved. It is JSON data, but for the arrays of a result on many channels."""
         return {"format_version": FORMAT_VERSION, "kind": self._kind, **encode(self)}
 
     @classmethod
@@ -54,9 +85,15 @@ class Record(Displayed):
         """The header and rows for a spreadsheet."""
         raise InputError(f"a result of `{self._kind}` is not one table. Save it as .json.")
 
+    def _columns(self) -> dict[str, Any]:
+        """Those of `to_pandas`."""
+        header, rows = self._csv()
+        cells = [[math.nan if cell is None else cell for cell in row] for row in rows]
+        return {name: [row[k] for row in cells] for k, name in enumerate(header)}
+
     def _latex(self) -> str:
         """What a .tex file holds."""
-        raise NotImplementedError
+        return latex_tables(self._tables())
 
     def _readings(self) -> Mapping[str, Reading]:
         """What a sweep can follow, by the name of the quantity. The first is the usual one."""
@@ -64,17 +101,15 @@ class Record(Displayed):
 
 
 def encode(value: Any) -> Any:
-    """`value` as JSON data. An order's name and constraints stand beside its chains."""
+    """`value` as JSON data."""
     if dataclasses.is_dataclass(value):
-        data = {}
+        data: dict[str, Any] = {}
         for field in dataclasses.fields(value):
             item = getattr(value, field.name)
             if isinstance(item, System):
                 require_plain(item)
-            data[field.name.lstrip("_")] = encode(item)
-            if field.name == "order":
-                data["order_name"] = None if item is None else item.name
-                data["order_constraints"] = [] if item is None else list(item.constraints)
+            key = field.name.lstrip("_")
+            data |= encode_order(item) if field.name == "order" else {key: encode(item)}
         return data
     if isinstance(value, System):
         return encode(value.to_dict())
@@ -83,6 +118,8 @@ def encode(value: Any) -> Any:
     if isinstance(value, list | tuple):
         return [encode(item) for item in value]
     if isinstance(value, np.ndarray):
+        if value.dtype.kind == "f" and np.isfinite(value).all():
+            return value.tolist()
         return encode(value.tolist())
     if isinstance(value, complex):
         return [encode(value.real), encode(value.imag)]
@@ -103,13 +140,13 @@ def decode(kind: Any, data: Any) -> Any:
     if kind is Beams:
         return Beams((name, np.array(pairs, float) @ [1, 1j]) for name, pairs in data.items())
     if kind is System:
-        return System.from_dict(data)
+        return derived(data)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
         hints = typing.get_type_hints(kind)
         keys = {field.name: field.name.lstrip("_") for field in dataclasses.fields(kind)}
         return kind(
             **{
-                name: _order(data) if name == "order" else decode(hints[name], data[key])
+                name: decode_order(data) if name == "order" else decode(hints[name], data[key])
                 for name, key in keys.items()
                 if key in data
             }
@@ -123,7 +160,17 @@ def decode(kind: Any, data: Any) -> Any:
     return data
 
 
-def _order(data: Mapping[str, Any]) -> Order | None:
+def encode_order(order: Order | None) -> dict[str, Any]:
+    """Its chains, beside its name and its constraints."""
+    return {
+        "order": encode(order),
+        "order_name": None if order is None else order.name,
+        "order_constraints": [] if order is None else list(order.constraints),
+    }
+
+
+def decode_order(data: Mapping[str, Any]) -> Order | None:
+    """The inverse of `encode_order`."""
     if data["order"] is None:
         return None
     return Order(data["order"], name=data["order_name"], constraints=data["order_constraints"])

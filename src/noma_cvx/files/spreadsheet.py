@@ -20,6 +20,8 @@ _LATER = re.compile(rf'[{_BREAKS}](?!{_NUMBER}(?:[{_BREAKS}]|\Z))(?=[{_BLANK}"]*
 
 def as_text(cell: str) -> str:
     """`cell` with an apostrophe wherever a spreadsheet could see a formula begin."""
+    if cell == "-":  # a missing value in many logs, and no formula
+        return cell
     if _LATER.search(cell):
         cell = _LATER.sub(r"\g<0>'", cell)
     return f"'{cell}" if _FIRST.match(cell) else cell

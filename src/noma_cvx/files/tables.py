@@ -4,15 +4,16 @@ import codecs
 import csv
 import io
 import itertools
-from collections import deque
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+import os
+import re
+from collections import Counter, deque
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from pathlib import Path
 from typing import TextIO
 
 from noma_cvx.errors import InputError
-from noma_cvx.files.text import PathLike, encoding_of, unreadable
+from noma_cvx.files.binary import refuse_binary
+from noma_cvx.files.text import encoding_of
 from noma_cvx.model import limits
 
 _DELIMITERS = ",;\t| "
@@ -31,7 +32,7 @@ codecs.register_error("noma-cvx-windows", _as_windows_text)
 
 
 @dataclass(frozen=True)
-class Block:
+class Rows:
     """Some rows, each with its line number. `faults` explains the rows that are malformed."""
 
     lines: list[int]
@@ -40,36 +41,57 @@ class Block:
 
 
 class TableReader:
-    """A table whose header is the first line in which `known` accepts a cell."""
+    """A table whose header is the first line of the highest rank that `score` gives.
 
-    def __init__(self, file: TextIO, known: Callable[[str], object]) -> None:
+    `score` gives a line's rank, and how many of its cells it knows. The `header` is empty if no
+    line has a rank.
+    """
+
+    def __init__(self, file: TextIO, score: Callable[[Sequence[str]], tuple[int, int]]) -> None:
         self._file, self._number = file, 0
         self._waiting: deque[str] = deque()
         self.header: list[str] = []
         self.delimiter = ","
-        while self._number < _TITLE_LINES and (line := self._line()):
-            if "\0" in line:
+        head = list(itertools.islice(iter(self._line, ""), _TITLE_LINES))
+        best, start = 0, 0
+        for number, line in enumerate(head, start=1):
+            if "\0" in line and not best:
                 raise InputError("it is not a text file. Save it as CSV.")
+            if best and not re.search(r"[^\W\d_eE]", line):  # numbers alone
+                continue
             splits = {d: self._cells(line.lstrip("# "), d) for d in _DELIMITERS}
-            scores = {d: sum(bool(known(cell)) for cell in cells) for d, cells in splits.items()}
-            # Spaces delimit only a line of nothing but channel columns: a title may mention one.
-            scores[" "] *= scores[" "] == len(splits[" "])
-            best = max(scores, key=scores.__getitem__)
-            if scores[best]:
-                self.header = splits[best]
+            scores = {d: score(cells) for d, cells in splits.items()}
+            # A title may mention a column, but no row of as many numbers stands below a title.
+            if scores[" "][1] < len(splits[" "]) and not _heads(splits[" "], head[number:]):
+                del scores[" "]
+            delimiter = max(scores, key=scores.__getitem__)
+            if scores[delimiter][0] > best:
+                best, start, self.header = scores[delimiter][0], number, splits[delimiter]
                 # With one column, a comma can only be a decimal mark.
-                self.delimiter = best if len(self.header) > 1 else ";"
-                return
+                self.delimiter = delimiter if len(self.header) > 1 else ";"
+        self._waiting.extend(head[start:])
+        self._number = start
 
-    @property
-    def position(self) -> int:
-        """The bytes read so far."""
-        return self._file.buffer.tell() if self._file.seekable() else 0
+    def do_without_header(self) -> None:
+        """Take the delimiter and the width from the first rows of numbers."""
+        lines = [line for line in self._waiting if re.match(r'[-−+(\["\s]*[.,]?[0-9]', line)]
+        marks = {";": ";", "\t": r"\S\t", "|": r"\|", " ": r"[0-9ij)] +[-−+(.0-9]", ",": ","}
+        found = (d for d, mark in marks.items() if lines and re.search(mark, lines[-1]))
+        self.delimiter = next(found, ";")
+        widths = Counter(len(self._cells(line.strip(), self.delimiter)) for line in lines)
+        self.header = [""] * max(widths, key=widths.__getitem__, default=1)
 
-    def blocks(self) -> Iterator[Block]:
+    def share_read(self) -> tuple[int, int]:
+        """How far the reading has come, and where it ends."""
+        if isinstance(self._file, io.StringIO):
+            return self._file.tell(), len(self._file.getvalue())
+        size = os.fstat(self._file.fileno()).st_size
+        return self._file.buffer.tell() if self._file.seekable() else 0, size
+
+    def blocks(self) -> Iterator[Rows]:
         """The rows below the header, without the empty ones."""
         while True:
-            block, size = Block([], [], {}), 0
+            block, size = Rows([], [], {}), 0
             while size < _BLOCK_CHARACTERS and (line := self._line()):
                 size += len(line) + 8 * len(self.header)
                 number, fault = self._number, None
@@ -147,14 +169,18 @@ class TableReader:
         return list(itertools.dropwhile(lambda cell: not cell.strip(), reversed(cells)))[::-1]
 
 
-@contextmanager
-def open_table(path: PathLike, known: Callable[[str], object]) -> Iterator[TableReader]:
-    """Open a table. Its `header` is empty if no line has a known column."""
-    try:
-        raw = Path(path).open("rb", buffering=1 << 16)  # noqa: SIM115
-    except (OSError, ValueError) as error:
-        raise unreadable(path, error) from None
-    with raw:
-        encoding = encoding_of(raw.peek())  # type: ignore[attr-defined]
-        errors = "noma-cvx-windows" if encoding.startswith("utf-8") else "replace"
-        yield TableReader(io.TextIOWrapper(raw, encoding, errors, newline=""), known)
+def _heads(cells: Sequence[str], below: Sequence[str]) -> bool:
+    """Whether words between spaces head the rows below them."""
+    rows = [line.split() for line in below if line.strip()][:2]
+    return any(
+        len(row) == len(cells) and any(re.fullmatch(r"[-−+]?[0-9.][-+0-9.,eE]*", c) for c in row)
+        for row in rows
+    ) and not re.search(r"[;|]", below[0])
+
+
+def as_text_stream(raw: io.BufferedReader) -> TextIO:
+    """The file's text, in whatever encoding it was saved."""
+    refuse_binary(raw.peek())
+    encoding = encoding_of(raw.peek())
+    errors = "noma-cvx-windows" if encoding.startswith("utf-8") else "replace"
+    return io.TextIOWrapper(raw, encoding, errors, newline="")

@@ -33,6 +33,11 @@ _FORMATS = {  # by their first bytes
 }
 
 
+def format_of(head: bytes) -> str | None:
+    """The binary format that a file's first bytes show, in words."""
+    return next((kind for start, kind in _FORMATS.items() if head.startswith(start)), None)
+
+
 def encoding_of(head: bytes) -> str:
     """The encoding that a file's first bytes show."""
     for mark, encoding in _MARKS:
@@ -64,9 +69,8 @@ def read_text(
             raw = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise unreadable(path, error) from None
-    for start, kind in _FORMATS.items():
-        if raw.startswith(start):
-            raise InputError(f"{path}: it is {kind}, and not a text file. {wanted}")
+    if kind := format_of(raw):
+        raise InputError(f"{path}: it is {kind}, and not a text file. {wanted}")
     if len(raw) > most_bytes:
         raise InputError(
             f"{path}: it is larger than the limit of {most_bytes / 1e6:g} MB. "

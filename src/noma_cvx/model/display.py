@@ -6,6 +6,14 @@ import re
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 
+_GREEK = (
+    "alpha beta gamma delta varepsilon zeta eta theta iota kappa lambda mu nu xi pi rho sigma tau "
+    "upsilon varphi chi psi omega Gamma Delta Theta Lambda Xi Pi Sigma Phi Psi Omega"
+)
+# pdfLaTeX stops at these characters, and has each as a symbol.
+_SYMBOLS = dict(zip("αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ", _GREEK.split(), strict=True)) | dict(
+    zip("≤≥≈≠±×·∞", ("le", "ge", "approx", "ne", "pm", "times", "cdot", "infty"), strict=True)
+)
 _LATEX = str.maketrans(
     {mark: "\\" + mark for mark in "&%$#_{}"}
     | {
@@ -15,7 +23,12 @@ _LATEX = str.maketrans(
         "<": r"\textless{}",
         ">": r"\textgreater{}",
         "|": r"\textbar{}",
+        '"': r"\texttt{\char34}",
+        "²": "$^2$",
+        "√": r"$\surd$",
+        "−": "$-$",
     }
+    | {mark: f"$\\{name}$" for mark, name in _SYMBOLS.items()}
 )
 
 

@@ -1,6 +1,7 @@
 """Small immutable building blocks."""
 
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property
 from typing import Any, TypeVar
 
 import numpy as np
@@ -39,3 +40,14 @@ class FrozenMap(Mapping[str, V]):
 
     def __repr__(self) -> str:
         return repr(self._items)
+
+
+class Deferred(FrozenMap[V]):
+    """One whose items are computed when they are first asked for."""
+
+    def __init__(self, compute: Callable[[], dict[str, V]]) -> None:
+        self._compute = compute
+
+    @cached_property
+    def _items(self) -> dict[str, V]:  # type: ignore[override]
+        return self._compute()

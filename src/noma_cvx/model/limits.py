@@ -33,3 +33,7 @@ SWEEP_POINTS = 10_000
 CHUNKS = 50_000  # of a Monte Carlo run
 SEED = 2**63 - 1
 TABLE_LINE = 1_000_000  # characters
+TABLE_CELLS = 20_000_000  # of a text table or a workbook that is held whole
+TABLE_SETTINGS = 10_000  # the different systems that a table's key columns make
+ARRAY_BYTES = 1_000_000_000  # of a MATLAB, NumPy or Excel file, unpacked
+LATEX_ROWS = 1_000

@@ -3,7 +3,7 @@
 from dataclasses import replace
 from typing import Unpack, overload
 
-from noma_cvx.channels.columns import Channels
+from noma_cvx.datasets.sources import Channels
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError
 from noma_cvx.model.demands import FreeRates, part_weights, priced
@@ -47,7 +47,7 @@ def max_energy_efficiency(
     engine: str = "auto",
     solver: str | None = None,
     tolerance: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | str = TIME_LIMIT,
     jobs: int | None = None,
     split: str | None = None,
 ) -> Result | Results:
@@ -78,7 +78,7 @@ def max_energy_efficiency(
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
         rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float, default 60
+    time_limit : float or str, default 60
         The seconds that one problem may take. After that, the best answer so far is kept.
     jobs : int, optional
         The most processor cores to use. The default is all of them.

@@ -1,9 +1,9 @@
 """What given powers achieve: for one allocation, and for many."""
 
 import math
-from collections.abc import Mapping
+from collections import Counter
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -18,7 +18,8 @@ from noma_cvx.model.orders.order import Order
 from noma_cvx.model.rows import tabulate_one
 from noma_cvx.model.shannon import capacity
 from noma_cvx.model.vectors import NO_BEAMS, Beams
-from noma_cvx.objectives.results import ManyProblems, allocation_table, beams_table
+from noma_cvx.objectives.many import ManyProblems, rows_of
+from noma_cvx.objectives.results import allocation_table, beams_table, one_row
 from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.search.at_powers.groups import by_label
 
@@ -47,6 +48,9 @@ class Evaluation(Record):
     message: str
     warnings: tuple[str, ...]
     beams: Beams = NO_BEAMS  # codeword -> antennas by beams, in √W
+
+    def _columns(self) -> dict[str, Any]:
+        return one_row(self)
 
     def _readings(self) -> dict[str, Reading]:
         objective = OBJECTIVES[self.objective]
@@ -104,26 +108,48 @@ class Evaluations(ManyProblems):
     _status: Ints
     _order: Ints
     _orders: tuple[Order, ...]
-    _layout: Layout
-    _gains: Floats
+    sinr: Mapping[str, Floats]  # NaN for a problem whose best order has no such step
+    inputs: Mapping[str, NDArray[Any]] = FrozenMap()
 
+    _kind = "evaluate-many"
     _statuses = VERDICTS
-
-    @cached_property
-    def sinr(self) -> Mapping[str, Floats]:
-        """Each step's SINR. It is NaN for a problem whose best order has no such step."""
-        sinrs: dict[str, Floats] = {}
-        watts = np.reshape(list(self.powers.values()), (len(self.powers), len(self))).T
-        for k, problems in by_label(self._order) if self.powers else ():
-            table = tabulate_one(self._orders[k], self._layout)
-            found = table.sinrs(self._layout.links, self._gains[problems], watts[problems])
-            for row, sinr in zip(table.rows, found, strict=True):
-                if row.label not in sinrs:
-                    sinrs[row.label] = np.full(len(self), np.nan)
-                sinrs[row.label][problems] = sinr
-        return FrozenMap(sinrs)
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """The status, value, order, powers, rates and gap, as `pandas.DataFrame` takes them."""
         rates = {f"rate_{name}": column for name, column in self.rates.items()}
         return super().columns() | rates | {"optimum": self.optimum, "gap": self.gap}
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        return list(columns := self._columns()), rows_of(columns)
+
+    def _tables(self) -> list[Table]:
+        objective, graded = OBJECTIVES[self.objective], ~np.isnan(self.value)
+        counts = ", ".join(f"{n:,} {word}" for word, n in Counter(self.status.tolist()).items())
+        figures = {
+            objective.heading: self.value,
+            "Optimum": self.optimum,
+            "Gap (%)": 100 * self.gap,
+        }
+        rows = [
+            (name, float(some.mean()), *np.quantile(some, [0, 0.5, 1]).tolist())
+            for name, every in figures.items()
+            if len(some := every[graded & np.isfinite(every)])
+        ]
+        header = ("Over the feasible rows", "Mean", "Least", "Median", "Greatest")
+        facts = [("Rows", counts), *(("Note", note) for note in self.warnings)]
+        return [facts_table(facts), Table("", header, rows)]
+
+
+def sinrs_of(
+    layout: Layout, orders: Sequence[Order], chosen: Ints, gains: Floats, watts: Floats
+) -> dict[str, Floats]:
+    """Each step's SINR in the order that was `chosen` for each problem."""
+    sinrs: dict[str, Floats] = {}
+    for k, problems in by_label(chosen) if layout.codewords else ():
+        table = tabulate_one(orders[k], layout)
+        found = table.sinrs(layout.links, gains[problems], watts[problems])
+        for row, sinr in zip(table.rows, found, strict=True):
+            if row.label not in sinrs:
+                sinrs[row.label] = np.full(len(chosen), np.nan)
+            sinrs[row.label][problems] = sinr
+    return sinrs

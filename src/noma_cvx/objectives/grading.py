@@ -1,28 +1,35 @@
 """What given powers achieve, and how far that is from the optimum."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
 
 import numpy as np
 
-from noma_cvx.channels.columns import Channels, gains_from
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.channels.steering import GivenBeams, Steering
+from noma_cvx.datasets.dataset import Dataset
+from noma_cvx.datasets.problems import Problems
+from noma_cvx.datasets.sources import Channels
 from noma_cvx.errors import InputError, SolverError, warn
 from noma_cvx.model.allocation import Powers, are_allowed, why_not_allowed
 from noma_cvx.model.beams import by_codeword
 from noma_cvx.model.demands import Demand, FreeRates
-from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.orders.sets import Orders, as_declared
+from noma_cvx.model.frozen import Deferred, Floats, FrozenMap, Gains, Ints
+from noma_cvx.model.layout import Layout
+from noma_cvx.model.names import find
+from noma_cvx.model.orders.sets import Orders, as_declared, held
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import step_label
 from noma_cvx.model.system import System, layout_of
-from noma_cvx.objectives.grades import VERDICTS, Evaluation, Evaluations
-from noma_cvx.objectives.solving import questions, solve_many
+from noma_cvx.objectives.grades import VERDICTS, Evaluation, Evaluations, sinrs_of
+from noma_cvx.objectives.results import Results
+from noma_cvx.objectives.solving import TableSolver
+from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Objective, named
 from noma_cvx.proofs.recheck import receptions
 from noma_cvx.search.at_powers.choice import Chooser
 from noma_cvx.search.at_powers.scoring import Scores
-from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import TIME_LIMIT, Settings
 
 _SAME = 1e-5  # what the allowance on a budget or a rate can add to a value, and some
@@ -39,7 +46,7 @@ def evaluate(
     engine: str = "auto",
     solver: str | None = None,
     tolerance: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | str = TIME_LIMIT,
     jobs: int | None = None,
     split: str | None = None,
     beams: GivenBeams | None = None,
@@ -60,7 +67,7 @@ def evaluate(
         own orders, or "all" if it declares none.
     powers : mapping or array, optional
         The power of each codeword, in watts or as a share of the budget such as "20%". The default
-        is the system's `powers`.
+        is the columns such as `power_A` in `channels`, and then the system's `powers`.
     channels : optional
         Many channels to grade the powers on at once, in any form that `batch` takes.
     objective : str, default "time"
@@ -75,7 +82,7 @@ def evaluate(
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
         rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float, default 60
+    time_limit : float or str, default 60
         The seconds that one problem may take. After that, the best answer so far is kept.
     jobs : int, optional
         The most processor cores to use. The default is all of them.
@@ -104,69 +111,125 @@ def evaluate(
     (2.0, 4.0, 0.5)
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
-    system, orders = as_declared(system, orders)
-    chosen, layout = named(objective, split), layout_of(system)
-    demand = chosen.demand(system)
-    gains = (
-        fixed_gains(system)[None]
-        if channels is None
-        else gains_from(system, channels, solved=False)
-    )
-    steering = Steering(system, powers, beams, len(gains))
-    single = channels is None and steering.watts.ndim == 1
-    every_gain, watts = _paired(gains, np.atleast_2d(steering.watts))
-    every_gain = steering.gains(every_gain)
-    valid, notes = _screened(system, watts)
-    chooser, scores = Chooser(system, orders, demand), Scores.blank(len(watts), len(layout.parts))
-    rows = slice(None) if valid.all() else np.flatnonzero(valid)
-    scores.put(rows, chooser.best(every_gain[rows], watts[rows]))
-    value = _values(demand, scores.score, watts)
-    optimum = low = high = np.full(len(value), np.nan)
+    chosen, orders = named(objective, split), held(orders)
+    if channels is None:
+        declared = as_declared(system, orders)[0]
+        problems, notes = Problems.of(system, fixed_gains(declared)), []
+        own: dict[str, Any] = {}
+    else:
+        with Dataset(system, channels, solved=False) as dataset:
+            problems, notes = dataset.usable(), dataset.notes
+            own = dataset.given_powers(problems) if powers is None else {}
+    told, groups = len(notes), []
+    for k, rows in problems.groups():
+        declared, listed = as_declared(problems.systems[k], orders)
+        given = _with_columns(declared, own) if own else powers
+        steering = Steering(declared, given, beams, len(problems))
+        _check_count(len(problems), len(np.atleast_2d(steering.watts)))
+        groups.append(_Group(rows, declared, listed, problems.gains[rows], steering.at(rows)))
+    notes += _refused_powers(groups)
+    parts = [(group.rows, *_graded(group, chosen)) for group in groups]
+    count = len(parts[0][1]) if len(problems) == 1 else len(problems)
+    graded = stitched([part[:2] for part in parts], count)
     if gap:
-        plan = Plan.make(system, orders, settings, questions(demand, many=len(gains) != 1))
-        best = solve_many(plan, chosen, demand, gains)
-        low, high = (np.broadcast_to(bound, value.shape) for bound in best.bounds)
-        optimum = _better(chosen, best.value, value, low, high)
-        notes += [f"optimum: {note}" for note in best.warnings]
-    if not single and (missed := np.count_nonzero(valid & np.isnan(value))):
-        notes.append(f"{missed:,} of {len(value):,} allocations are infeasible, and have no value.")
-    for note in notes:
+        solve = TableSolver(chosen, orders, settings, many=len(problems) != 1)
+        graded = _with_gap(graded, chosen, solve(problems))
+        notes += [f"optimum: {note}" for note in solve.notes(len(problems))]
+    single = channels is None and steering.watts.ndim == 1
+    if not single and (missed := np.count_nonzero(graded._status == VERDICTS.index("infeasible"))):
+        notes.append(f"{missed:,} of {count:,} allocations are infeasible, and have no value.")
+    for note in notes[told:]:
         warn(note)
-    with np.errstate(divide="ignore", invalid="ignore"):
-        worse = (value - optimum if chosen.sense == "min" else optimum - value) / optimum
+    inputs = problems.inputs(without=list(problems.powers.values()) if own else ())
+    inputs = FrozenMap({name: np.broadcast_to(x, count) for name, x in inputs.items()})
+    graded = replace(graded, warnings=tuple(notes), inputs=inputs)
+    return _single(graded, groups[0], chosen, parts[0][2]) if single else graded
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The rows that share a system, as the orders declare it."""
+
+    rows: Ints | slice
+    system: System
+    orders: Orders
+    gains: Gains
+    steering: Steering
+
+
+def _with_columns(system: System, columns: dict[str, Any]) -> dict[str, Any]:
+    """A table's powers, for the codewords that this row has, over those of the problem."""
+    names = layout_of(system).codeword_names
+    given = {find(name, names): power for name, power in (*system.powers.items(), *columns.items())}
+    return {name: power for name, power in given.items() if name}
+
+
+def _graded(group: _Group, objective: Objective) -> tuple[Evaluations, float | None]:
+    """Without the optimum. If the first row misses its minimum rates, also the share it carries."""
+    system, layout, demand = group.system, layout_of(group.system), objective.demand(group.system)
+    gains, watts = _paired(group.gains, np.atleast_2d(group.steering.watts))
+    gains, valid = group.steering.gains(gains), are_allowed(system, watts)
+    chooser, scores = (
+        Chooser(system, group.orders, demand),
+        Scores.blank(len(watts), len(layout.parts)),
+    )
+    rows = slice(None) if valid.all() else np.flatnonzero(valid)
+    scores.put(rows, chooser.best(gains[rows], watts[rows]))
+    value, unknown = _values(demand, scores.score, watts), np.full(len(watts), np.nan)
+    orders = tuple(chooser.orders)
     graded = Evaluations(
-        objective=chosen.name,
+        objective=objective.name,
         value=value,
-        optimum=optimum,
-        bounds=(low, high),
-        gap=np.where(value == optimum, 0.0, worse),
+        optimum=unknown,
+        bounds=(unknown, unknown),
+        gap=unknown,
         powers=FrozenMap(zip(layout.codeword_names, watts.T, strict=True)),
         rates=FrozenMap(zip(layout.part_names, scores.rates.T, strict=True)),
-        warnings=tuple(notes),
+        sinr=Deferred(partial(sinrs_of, layout, orders, scores.order, gains, watts)),
+        warnings=(),
         _status=np.where(valid, np.isnan(value), VERDICTS.index("invalid")),
         _order=scores.order,
-        _orders=tuple(chooser.orders),
-        _layout=layout,
-        _gains=every_gain,
+        _orders=orders,
     )
-    if not single:
-        return graded
-    result = _rechecked(graded, demand, every_gain[0], watts[0], scores.rates[0])
+    short = chooser.program and len(watts) and -np.inf < scores.score[0] < 0
+    return graded, scores.score[0] + 2 if short else None
+
+
+def _with_gap(graded: Evaluations, objective: Objective, best: Results) -> Evaluations:
+    value = graded.value
+    low, high = (np.broadcast_to(bound, value.shape) for bound in best.bounds)
+    optimum = _better(objective, best.value, value, low, high)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        worse = (value - optimum if objective.sense == "min" else optimum - value) / optimum
+    gap = np.where(value == optimum, 0.0, worse)
+    return replace(graded, optimum=optimum, bounds=(low, high), gap=gap)
+
+
+def _single(
+    graded: Evaluations, group: _Group, objective: Objective, carried: float | None
+) -> Evaluation:
+    layout, steering = layout_of(group.system), group.steering
+    rates = np.array([rate[0] for rate in graded.rates.values()])
+    demand, gains = objective.demand(group.system), steering.gains(group.gains)[0]
+    result = _rechecked(graded, layout, demand, gains, steering.watts, rates)
     if layout.has_antennas:
-        sent = steering.directions(gains)[0] * np.sqrt(watts[0])[:, None, None]
+        sent = steering.directions(group.gains)[0] * np.sqrt(steering.watts)[:, None, None]
         result = replace(result, beams=by_codeword(layout, sent))
-    if chooser.program and -np.inf < scores.score[0] < 0:  # no single step is to blame
-        share = f"{100 * (scores.score[0] + 2):.6g}% of the minimum rates"
+    if carried is not None:  # no single step is to blame
+        share = f"{100 * carried:.6g}% of the minimum rates"
         return replace(result, message=f"Even in the best order and split, they carry {share}.")
     return result
 
 
-def _paired(gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
-    if len(gains) != len(watts) and 1 not in (len(gains), len(watts)):
+def _check_count(channels: int, allocations: int) -> None:
+    if channels != allocations and 1 not in (channels, allocations):
         raise InputError(
-            f"powers: there are {len(watts):,} allocations for {len(gains):,} channels. "
+            f"powers: there are {allocations:,} allocations for {channels:,} channels. "
             "Give one for each channel, or one for all."
         )
+
+
+def _paired(gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
     count = len(gains) if len(watts) == 1 else len(watts)
     return (
         np.broadcast_to(gains, (count, *gains.shape[1:])),
@@ -174,19 +237,19 @@ def _paired(gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
     )
 
 
-def _screened(system: System, watts: Floats) -> tuple[np.ndarray, list[str]]:
-    """Which allocations are allowed. If none is, the cause is more likely a unit than a policy."""
-    valid = are_allowed(system, watts)
-    if valid.all():
-        return valid, []
-    first = int(valid.argmin())
-    reason = why_not_allowed(system, watts[first])
-    if not valid.any():
-        raise InputError(f"powers: {reason}")
-    count = np.count_nonzero(~valid)
-    return valid, [
-        f"powers: {count:,} of {len(valid):,} rows are invalid. In row {first}, {reason}"
-    ]
+def _refused_powers(groups: list[_Group]) -> list[str]:
+    """The note on bad allocations. If all are bad, a wrong unit is the likely cause."""
+    total, bad, note = 0, 0, ""
+    for group in groups:
+        watts = _paired(group.gains, np.atleast_2d(group.steering.watts))[1]
+        refused = np.flatnonzero(~are_allowed(group.system, watts))
+        total, bad = total + len(watts), bad + len(refused)
+        if len(refused) and not note:
+            row = refused[0] if isinstance(group.rows, slice) else group.rows[refused[0]]
+            note = why_not_allowed(group.system, watts[refused[0]])
+    if bad and bad == total:
+        raise InputError(f"powers: {note}")
+    return [f"powers: {bad:,} of {total:,} rows are invalid. In row {row}, {note}"] if bad else []
 
 
 def _values(demand: Demand, score: Floats, watts: Floats) -> Floats:
@@ -210,10 +273,10 @@ def _better(objective: Objective, best: Floats, value: Floats, low: Floats, high
 
 
 def _rechecked(
-    graded: Evaluations, demand: Demand, gains: Floats, watts: Floats, rates: Floats
+    graded: Evaluations, layout: Layout, demand: Demand, gains: Floats, watts: Floats, rates: Floats
 ) -> Evaluation:
     """The one problem of `graded`, with its SINRs from the recheck and not from the rows."""
-    layout, order = graded._layout, graded.order[0]
+    order = graded.order[0]
     result = Evaluation(
         objective=graded.objective,
         status=graded.status[0],

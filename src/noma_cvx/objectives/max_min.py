@@ -6,7 +6,7 @@ from typing import Unpack, overload
 
 import numpy as np
 
-from noma_cvx.channels.columns import Channels
+from noma_cvx.datasets.sources import Channels
 from noma_cvx.engines.task import Constraints
 from noma_cvx.model.axes import axes_of, can_split, tied_by_size, usual_per
 from noma_cvx.model.demands import FREE_SPLIT, AlongRay, Ray, program_for
@@ -84,7 +84,7 @@ def max_min_rate(
     engine: str = "auto",
     solver: str | None = None,
     tolerance: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | str = TIME_LIMIT,
     method: str = "secant",
     jobs: int | None = None,
     split: str | None = None,
@@ -115,7 +115,7 @@ def max_min_rate(
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
         rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float, default 60
+    time_limit : float or str, default 60
         The seconds that one problem may take. After that, the best answer so far is kept.
     method : str, default "secant"
         How the bisection picks its next value: "secant" interpolates, and "plain" halves the

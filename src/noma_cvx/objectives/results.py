@@ -3,7 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
@@ -11,10 +11,11 @@ from numpy.typing import NDArray
 from noma_cvx.engines.task import STATUSES, Status
 from noma_cvx.files.readings import Reading, Series, by_name
 from noma_cvx.files.records import Record
-from noma_cvx.model.display import Displayed, Table, facts_table
+from noma_cvx.model.display import Table, facts_table
 from noma_cvx.model.frozen import Complexes, Floats, FrozenMap, Ints
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.vectors import NO_BEAMS, Beams, vector_text
+from noma_cvx.objectives.many import ManyProblems, rows_of
 from noma_cvx.objectives.table import OBJECTIVES, UTILITY
 
 _SHOWN_ANTENNAS = 8
@@ -115,6 +116,9 @@ class Result(Record):
         allocation = allocation_table(self.powers, self.rates)
         return [facts_table(facts), *allocation, *beams_table(self.beams)]
 
+    def _columns(self) -> dict[str, Any]:
+        return one_row(self)
+
     def _readings(self) -> dict[str, Reading]:
         objective = OBJECTIVES.get(self.objective, UTILITY)
         readings = {
@@ -157,83 +161,13 @@ def beams_table(beams: Beams) -> list[Table]:
     return [Table(f"Beams (√W){some}", ("Antenna", *columns), rows)]
 
 
-class ManyProblems(Displayed):
-    """A frozen dataclass of read-only arrays, with an entry for each problem."""
-
-    objective: str
-    value: Floats
-    powers: Mapping[str, Floats]
-    _status: Ints
-    _order: Ints
-    _orders: tuple[Order, ...]
-    _statuses: ClassVar[Sequence[str]]
-
-    def __post_init__(self) -> None:
-        for field in vars(self).values():
-            held = field.values() if isinstance(field, Mapping) else field
-            for array in held if isinstance(field, Mapping | tuple) else [field]:
-                if isinstance(array, np.ndarray):
-                    array.flags.writeable = False
-
-    def __len__(self) -> int:
-        return len(self.value)
-
-    @property
-    def status(self) -> NDArray[np.object_]:
-        """The status of each problem, as an array of words such as "optimal" and "infeasible"."""
-        return np.array(self._statuses, object)[self._status]
-
-    @property
-    def order(self) -> NDArray[np.object_]:
-        """The best `Order` of each problem, as an array that holds None where there is none."""
-        return np.fromiter([*self._orders, None], object)[self._order]
-
-    def wins(self) -> list[tuple[Order, int]]:
-        """Count how often each decoding order was the best.
-
-        Returns
-        -------
-        list of (Order, int)
-            Each order that won somewhere, with its count. A tie goes to the order listed first.
-
-        Examples
-        --------
-        >>> import noma_cvx as nc
-        >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
-        >>> results = nc.min_delivery_time(system, channels={"i_alpha": [1, 5]}, engine="cvxpy")
-        >>> [(str(order), count) for order, count in results.wins()]
-        [('i: A', 2)]
-        """
-        counts = np.bincount(self._order + 1, minlength=len(self._orders) + 1)[1:].tolist()
-        return [(order, count) for order, count in zip(self._orders, counts, strict=True) if count]
-
-    def columns(self) -> dict[str, NDArray[Any]]:
-        """The status, value, order and powers, as `pandas.DataFrame` takes them."""
-        return {
-            "status": self.status,
-            "value": self.value,
-            "order": np.array([*map(str, self._orders), ""], object)[self._order],
-            **{f"power_{name}": column for name, column in self.powers.items()},
-        }
-
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
-        columns = self.columns()
-        return list(columns), zip(*(column.tolist() for column in columns.values()), strict=True)
-
-    def __repr__(self) -> str:
-        return f"<{type(self).__name__} of {len(self):,} problems, objective {self.objective!r}>"
-
-    def _tables(self) -> list[Table]:
-        columns = {k: column for k, column in self.columns().items() if not k.startswith("beam_")}
-        rows = list(zip(*(column[:10].tolist() for column in columns.values()), strict=True))
-        return [Table(f"The first {len(rows)} of {len(self):,} problems", list(columns), rows)]
-
-
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(ManyProblems):
     """The answers on many channels, as a solving verb returns them when it is given `channels`.
 
-    Each array is read-only and has an entry for each problem, and `len` counts the problems.
+    Each array is read-only and has an entry for each problem, and `len` counts the problems. A row
+    with a missing or unreadable value has the status "invalid". `to_pandas()` gives one table of
+    the inputs, the answers and the rates.
 
     Attributes
     ----------
@@ -255,6 +189,8 @@ class Results(ManyProblems):
         The warnings of the solve, such as a count of the problems that failed.
     beams : mapping
         With antennas, each codeword's complex array of problems by antennas by beams, in √W.
+    inputs : mapping
+        The columns of the table that was given as `channels`.
 
     Examples
     --------
@@ -280,7 +216,10 @@ class Results(ManyProblems):
     _orders: tuple[Order, ...]
 
     beams: Beams = NO_BEAMS  # codeword -> problems by antennas by beams
-    _statuses = STATUSES
+    inputs: Mapping[str, NDArray[Any]] = FrozenMap()
+
+    _kind = "solve-many"
+    _statuses = (*STATUSES, "invalid")
 
     def columns(self) -> dict[str, NDArray[Any]]:
         """Give the answers as the columns of a table, which `pandas.DataFrame` takes.
@@ -300,9 +239,34 @@ class Results(ManyProblems):
         [2.0, 4.0]
         """
 
-        def text(matrix: Complexes) -> str:
-            used = (b for k, b in enumerate(matrix.T.tolist()) if not k or any(b))
-            return "" if np.isnan(matrix).any() else " ".join(map(vector_text, used))
-
-        texts = {f"beam_{n}": np.array([*map(text, b)], object) for n, b in self.beams.items()}
+        texts = {
+            f"beam_{n}": np.array([*map(_beam_text, b)], object) for n, b in self.beams.items()
+        }
         return super().columns() | texts
+
+    def _columns(self) -> dict[str, Any]:
+        columns = super()._columns()
+        return (
+            columns
+            if self.energy is None or "energy" in columns
+            else columns | {"energy": self.energy}
+        )
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        return list(columns := self.columns()), rows_of(columns)
+
+
+def _beam_text(matrix: Complexes) -> str:
+    used = (b for k, b in enumerate(matrix.T.tolist()) if not k or any(b))
+    return "" if np.isnan(matrix).any() else " ".join(map(vector_text, used))
+
+
+def one_row(result: Any) -> dict[str, Any]:
+    """A single answer under the columns that many have."""
+    row = {"status": result.status, "value": result.value, "order": str(result.order or "")}
+    row |= {f"power_{name}": watts for name, watts in result.powers.items()}
+    row |= {f"beam_{name}": _beam_text(matrix) for name, matrix in result.beams.items()}
+    row |= {f"rate_{name}": rate for name, rate in result.rates.items()}
+    row |= {"bound_low": result.bounds[0], "bound_high": result.bounds[1]}
+    others = {name: getattr(result, name, None) for name in ("energy", "optimum", "gap")}
+    return {name: [value] for name, value in (row | others).items() if value is not None}

@@ -1,19 +1,23 @@
 """Solving any objective, on one channel or on many."""
 
 import time
+from collections import Counter
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
-from noma_cvx.channels.columns import Channels, gains_from
 from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.datasets.dataset import Dataset
+from noma_cvx.datasets.problems import Problems
+from noma_cvx.datasets.sources import Channels
 from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answers
 from noma_cvx.errors import InputError, warn
 from noma_cvx.model.demands import AlongRay, Demand, FreeRates
 from noma_cvx.model.frozen import Floats, FrozenMap, Gains, Sent
 from noma_cvx.model.orders.order import make_order
-from noma_cvx.model.orders.sets import Orders, as_declared
+from noma_cvx.model.orders.sets import Orders, as_declared, held
 from noma_cvx.model.system import System
 from noma_cvx.objectives.reporting import (
     beams_of,
@@ -23,6 +27,7 @@ from noma_cvx.objectives.reporting import (
     too_small_for_a_ratio,
 )
 from noma_cvx.objectives.results import Result, Results
+from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Objective, named
 from noma_cvx.search.free_rates.pooled_search import in_own_unit, search_of
 from noma_cvx.search.free_rates.rate_search import RateSearch
@@ -37,21 +42,73 @@ def solve(
     orders: Orders,
     channels: Channels | None,
     settings: Settings,
-    demand: Demand | None = None,
+    demand_of: Callable[[System], Demand] | None = None,
 ) -> Result | Results:
     """One result on the system's own channel, or many on `channels`."""
-    system, orders = as_declared(system, orders)
-    demand = demand or objective.demand(system)
-    if demand.program and settings.method == "plain":
-        what = repr(objective.name) if isinstance(demand, FreeRates) else "a free split"
-        raise InputError(f"method: {what} is not found by bisection. Leave it out.")
-    plan = Plan.make(system, orders, settings, questions(demand, many=channels is not None))
+    solver = TableSolver(objective, orders, settings, demand_of, many=channels is not None)
     if channels is None:
-        return solve_one(plan, objective, demand, fixed_gains(system))
-    results = solve_many(plan, objective, demand, gains_from(system, channels))
-    for message in results.warnings:
+        plan, demand = solver.prepared(system)
+        return solve_one(plan, objective, demand, fixed_gains(plan.system))
+    with Dataset(system, channels) as dataset:
+        problems = dataset.usable()
+    results, notes = solver(problems), solver.notes(len(problems))
+    for message in notes:
         warn(message)
-    return results
+    return replace(results, inputs=problems.inputs(), warnings=(*dataset.notes, *notes))
+
+
+class TableSolver:
+    """Solves rows of a table, with a plan for each system that they name."""
+
+    def __init__(
+        self,
+        objective: Objective,
+        orders: Orders,
+        settings: Settings,
+        demand_of: Callable[[System], Demand] | None = None,
+        *,
+        many: bool = True,
+    ) -> None:
+        self._objective, self._orders, self._settings = objective, held(orders), settings
+        self._demand_of, self._many = demand_of or objective.demand, many
+        self._prepared: dict[int, tuple[System, Plan, Demand]] = {}
+        self._shortfalls: Counter[str] = Counter()
+
+    def prepared(self, system: System) -> tuple[Plan, Demand]:
+        """How to search, and what to ask."""
+        if id(system) not in self._prepared:
+            declared, orders = as_declared(system, self._orders)
+            demand = self._demand_of(declared)
+            if demand.program and self._settings.method == "plain":
+                what = (
+                    repr(self._objective.name) if isinstance(demand, FreeRates) else "a free split"
+                )
+                raise InputError(f"method: {what} is not found by bisection. Leave it out.")
+            plan = Plan.make(declared, orders, self._settings, questions(demand, many=self._many))
+            self._prepared[id(system)] = system, plan, demand
+        return self._prepared[id(system)][1:]
+
+    @property
+    def is_quick(self) -> bool:
+        """Whether one plan solves every row in microseconds."""
+        (_, plan, demand), *others = self._prepared.values()
+        return not others and is_quick(plan, demand)
+
+    def __call__(self, problems: Problems) -> Results:
+        """The answers, without their inputs and warnings."""
+        parts = []
+        for k, rows in list(problems.groups()) or [(0, np.zeros(0, np.int64))]:
+            plan, demand = self.prepared(problems.systems[k])
+            results, shortfalls = _solved(plan, self._objective, demand, problems.gains[rows])
+            self._shortfalls += shortfalls
+            parts.append((rows, results))
+        return stitched(parts, len(problems))
+
+    def notes(self, count: int) -> list[str]:
+        """What to tell the user of the `count` rows so far."""
+        each = (_cautions(plan, demand) for _, plan, demand in self._prepared.values())
+        cautions = dict.fromkeys(note for notes in each for note in notes)
+        return [*cautions, *_counted(self._shortfalls, count)]
 
 
 def solve_by_name(
@@ -136,22 +193,39 @@ def solve_one(plan: Plan, objective: Objective, demand: Demand, gains: Gains) ->
 
 def solve_many(plan: Plan, objective: Objective, demand: Demand, gains: Gains) -> Results:
     """Solve on each channel. Its warnings are in the result, and have not been issued."""
+    results, shortfalls = _solved(plan, objective, demand, gains)
+    return replace(results, warnings=(*_cautions(plan, demand), *_counted(shortfalls, len(gains))))
+
+
+def _cautions(plan: Plan, demand: Demand) -> list[str]:
+    return [*plan.fallbacks(), *filter(None, [demand.caveat])]
+
+
+def _counted(shortfalls: Counter[str], count: int) -> list[str]:
+    """An outcome that is a whole sentence needs no count."""
+    return [
+        outcome if outcome.endswith(".") else f"{number:,} of {count:,} problems {outcome}."
+        for outcome, number in shortfalls.items()
+    ]
+
+
+def _solved(
+    plan: Plan, objective: Objective, demand: Demand, gains: Gains
+) -> tuple[Results, Counter[str]]:
+    """The answers, and how many problems fall short in each way."""
     layout, (answers, rates) = plan.layout, answers_to(plan, demand, gains)
-    value, bound, notes = answers.value, answers.bound, plan.fallbacks()
-    notes += [demand.caveat] if demand.caveat else []
-    for chosen, outcome in (
-        (answers.status == FEASIBLE, "stopped short of the tolerance; their status is 'feasible'"),
-        (answers.status == FAILED, "failed; their status is 'failed'"),
-        (
-            too_small_for_a_ratio(plan, demand, answers.status, value, bound),
-            "have a value so near zero that their bounds meet the tolerance only in absolute terms",
+    value, bound = answers.value, answers.bound
+    outcomes = {
+        "stopped short of the tolerance; their status is 'feasible'": answers.status == FEASIBLE,
+        "failed; their status is 'failed'": answers.status == FAILED,
+        "have a value so near zero that their bounds meet the tolerance only in absolute terms": (
+            too_small_for_a_ratio(plan, demand, answers.status, value, bound)
         ),
-    ):
-        if number := np.count_nonzero(chosen):
-            notes.append(f"{number:,} of {len(value):,} problems {outcome}.")
+    }
+    shortfalls = Counter({outcome: np.count_nonzero(rows) for outcome, rows in outcomes.items()})
     beams = beams_of(plan, _sent(plan, answers))
-    notes += filter(None, [several_beams(beams)])
-    return Results(
+    shortfalls.update(filter(None, [several_beams(beams)]))
+    results = Results(
         objective=objective.name,
         value=value,
         bounds=(np.minimum(value, bound), np.maximum(value, bound)),
@@ -159,12 +233,13 @@ def solve_many(plan: Plan, objective: Objective, demand: Demand, gains: Gains) -
         rates=FrozenMap(zip(layout.part_names, rates.T, strict=True)),
         energy=value * answers.powers.sum(axis=1) if objective.is_delivery else None,
         engine=plan.engine.name,
-        warnings=tuple(notes),
+        warnings=(),
         _status=answers.status,
         _order=answers.order,
         _orders=tuple(answers.orders),
         beams=beams,
     )
+    return results, +shortfalls
 
 
 def _sent(plan: Plan, answers: Answers) -> Sent:

@@ -5,10 +5,10 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack, overload
 
-from noma_cvx.channels.columns import Channels
+from noma_cvx.datasets.sources import Channels
 from noma_cvx.engines.task import Constraints
-from noma_cvx.model.demands import FreeRates, part_weights, priced
-from noma_cvx.model.orders.sets import Orders, as_declared
+from noma_cvx.model.demands import Demand, FreeRates, part_weights, priced
+from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.system import System, layout_of
 from noma_cvx.objectives.results import Result, Results
@@ -53,7 +53,7 @@ def max_sum_rate(
     engine: str = "auto",
     solver: str | None = None,
     tolerance: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | str = TIME_LIMIT,
     jobs: int | None = None,
     split: str | None = None,
 ) -> Result | Results:
@@ -87,7 +87,7 @@ def max_sum_rate(
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
         rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float, default 60
+    time_limit : float or str, default 60
         The seconds that one problem may take. After that, the best answer so far is kept.
     jobs : int, optional
         The most processor cores to use. The default is all of them.
@@ -116,7 +116,9 @@ def max_sum_rate(
     objective = named("sum-rate", split)
     if utility is None:
         return solve(system, objective, orders, channels, settings)
-    system, orders = as_declared(system, orders)
-    free = priced(system, Goal.SUM, layout_of(system).sizes, free=not objective.other_split)
-    own = replace(free, utility=partial(utility_of, utility, tuple(system.users)))
+
+    def own(declared: System) -> Demand:
+        free = priced(declared, Goal.SUM, layout_of(declared).sizes, free=not objective.other_split)
+        return replace(free, utility=partial(utility_of, utility, tuple(declared.users)))
+
     return solve(system, UTILITY, orders, channels, settings, own)

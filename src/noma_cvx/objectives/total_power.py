@@ -2,7 +2,7 @@
 
 from typing import Unpack, overload
 
-from noma_cvx.channels.columns import Channels
+from noma_cvx.datasets.sources import Channels
 from noma_cvx.engines.task import Constraints
 from noma_cvx.model.axes import can_split
 from noma_cvx.model.demands import FREE_SPLIT, AlongRay, Ray, file_pools, program_for
@@ -43,7 +43,7 @@ def min_power(
     engine: str = "auto",
     solver: str | None = None,
     tolerance: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | str = TIME_LIMIT,
     method: str = "secant",
     jobs: int | None = None,
     split: str | None = None,
@@ -73,7 +73,7 @@ def min_power(
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
         rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float, default 60
+    time_limit : float or str, default 60
         The seconds that one problem may take. After that, the best answer so far is kept.
     method : str, default "secant"
         How the bisection picks its next value: "secant" interpolates, and "plain" halves the

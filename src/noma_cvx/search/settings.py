@@ -27,7 +27,7 @@ class Options(TypedDict, total=False):
     engine: str
     solver: str | None
     tolerance: float | None
-    time_limit: float
+    time_limit: float | str
     jobs: int | None
 
 

@@ -1,18 +1,18 @@
 """Saving a system, a result or a picture."""
 
 import json
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 from noma_cvx.errors import InputError
+from noma_cvx.files.archives import write_mat, write_npz
 from noma_cvx.files.atomic import write_text
-from noma_cvx.files.formats import refuse_picture
+from noma_cvx.files.formats import ending_of, refuse_picture
 from noma_cvx.files.problem import problem_text
 from noma_cvx.files.records import Record
 from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model.system import System
-from noma_cvx.objectives.results import ManyProblems
+from noma_cvx.objectives.many import ManyProblems
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -23,15 +23,32 @@ def json_text(record: Record) -> str:
     return json.dumps(record.to_dict(), indent=2, allow_nan=False) + "\n"
 
 
-def save(
-    what: "System | Record | ManyProblems | Axes", path: PathLike, *, columns: int | None = None
-) -> None:
-    """Write a system as a problem file, or a result as JSON, or as CSV if `path` ends in .csv.
+def save(what: "System | Record | Axes", path: PathLike, *, columns: int | None = None) -> None:
+    """Write a system, a result or a picture to a file.
 
-    The axes that a `plot` returns are written as a picture, fit to print. With `columns`, 1 or 2,
-    their figure is first laid out at that width of a journal, legend included.
+    A system is written as a problem file. A result's format follows the ending of `path`: .csv
+    for one that is a table, .mat or .npz with its fields as variables, .tex for LaTeX tables, and
+    otherwise JSON. `load_result` opens the JSON, .mat and .npz files again.
+
+    Parameters
+    ----------
+    what : System, result or Axes
+        A system, what any verb returns, or the axes that a `plot` returns.
+    path : str or path
+        The file to write. A file that is there is replaced only once the new one is whole.
+    columns : int, optional
+        For a picture, 1 or 2 lays it out at that many columns of a journal, legend included.
+
+    Examples
+    --------
+    >>> import noma_cvx as nc
+    >>> import scipy.io
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> nc.save(nc.min_delivery_time(system), "best.mat")
+    >>> round(scipy.io.loadmat("best.mat")["value"].item(), 4)
+    2.0
     """
-    if not isinstance(what, System | Record | ManyProblems):
+    if not isinstance(what, System | Record):
         from matplotlib.axes import Axes
 
         from noma_cvx.plots.printing import save_picture
@@ -45,13 +62,19 @@ def save(
     if columns is not None:
         raise InputError("columns: only a picture has a width. Pass the axes that .plot() returns.")
     refuse_picture(path, "pass the axes that .plot() returns")
+    ending = ending_of(path)
     if isinstance(what, System):
         write_text(path, problem_text(what))
-    elif Path(path).suffix.lower() == ".csv":
+    elif ending == "csv":
         write_text(path, csv_text(*what._csv()))
-    elif Path(path).suffix.lower() == ".tex" and hasattr(what, "latex"):
-        write_text(path, what.latex())
-    elif isinstance(what, Record):
+    elif ending == "tex":
+        write_text(path, what._latex())
+    elif ending in ("mat", "npz"):
+        (write_mat if ending == "mat" else write_npz)(path, what._data())
+    elif ending == "json" or not isinstance(what, ManyProblems):
         write_text(path, json_text(what))
     else:
-        raise InputError(f"{path}: results on many channels are a table. Save them as .csv.")
+        raise InputError(
+            f"{path}: results on many channels are a table. Save them as .csv, .mat, .npz, .tex "
+            "or .json."
+        )

@@ -210,7 +210,7 @@ class Simulation(Record):
         for point in self.sweep:
             at = f", {where(point.at)}" * bool(point.at)
             title = f"{objective.heading}, {self.draws:,} draws{at}"
-            for columns in self._columns(point):
+            for columns in self._shown(point):
                 rows = [
                     (self._label(name), *(show(s) for show in columns.values()))
                     for name, s in point.schemes.items()
@@ -222,7 +222,7 @@ class Simulation(Record):
         notes = ["Brackets hold 95% confidence intervals.", self.message, *self.warnings]
         return [*tables, Table("", (), [(note,) for note in notes if note])]
 
-    def _columns(self, point: SweepPoint) -> tuple[_Columns, _Columns]:
+    def _shown(self, point: SweepPoint) -> tuple[_Columns, _Columns]:
         """The columns of a point's two tables. The figure to quote comes first."""
         objective = OBJECTIVES[self.objective]
         mean: _Columns = {

@@ -84,7 +84,7 @@ def pair(
     engine: str = "auto",
     solver: str | None = None,
     tolerance: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | str = TIME_LIMIT,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Pairing:
@@ -113,7 +113,7 @@ def pair(
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
         rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float, default 60
+    time_limit : float or str, default 60
         The seconds that one problem may take. After that, the best answer so far is kept.
     jobs : int, optional
         The most processor cores to use. The default is all of them.

@@ -73,8 +73,8 @@ class Placement(Record):
 
         return make_room(draw_holdings(axes_or_new(ax), self.caches, 1 + self.problem.mds_overhead))
 
-    def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data. A channel that only Python can describe is saved as its alphas."""
+    def _data(self) -> dict[str, Any]:
+        """A channel that only Python can describe is saved as its alphas."""
         problem = self.problem
         try:
             require_plain(problem)
@@ -86,7 +86,7 @@ class Placement(Record):
                 user.clear()
                 user |= kept | {"alpha": 1 / gain[0]}
             problem = System.from_dict(data)
-        return Record.to_dict(replace(self, problem=problem))
+        return Record._data(replace(self, problem=problem))
 
     def _times(self) -> list[Series]:
         times = [("value", "Best placement", self.value)]

@@ -24,7 +24,7 @@ def place(
     engine: str = "auto",
     solver: str | None = None,
     tolerance: float | None = None,
-    time_limit: float = TIME_LIMIT,
+    time_limit: float | str = TIME_LIMIT,
     jobs: int | None = None,
     progress: Progress | None = None,
 ) -> Placement:
@@ -48,7 +48,7 @@ def place(
         The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-7.
-    time_limit : float, default 60
+    time_limit : float or str, default 60
         The seconds that the placement may take, and each pair of requests under `orders`. After
         that, the best answer so far is kept.
     jobs : int, optional

@@ -92,8 +92,8 @@ class Sweep(Record):
         drawing = Drawing(axes, points, [point.result for point in self])
         return make_room(drawing.draw(lambda: axes_or_new(ax), quantity, curves, label))
 
-    def to_dict(self) -> dict[str, Any]:
-        """Strict JSON data. Each point has `at`, beside the keys of its result."""
+    def _data(self) -> dict[str, Any]:
+        """Each point has `at`, beside the keys of its result."""
         return {
             "format_version": FORMAT_VERSION,
             "kind": self._kind,

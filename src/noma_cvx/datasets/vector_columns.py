@@ -50,7 +50,7 @@ def from_zero(name: str, entries: Sequence[Entry], antennas: int) -> list[Entry]
 
 def read_cell(cell: object, entry: Entry, antennas: int) -> Complexes:
     """One vector, or one entry."""
-    if entry.antenna is not None:
+    if entry.antenna is not None or (antennas == 1 and "[" not in str(cell)):
         return np.array([read_complex(cell)])
     if len(vector := read_vector(cell)) != antennas:
         raise InputError(f"it has {len(vector)} entries. Give one for each of {antennas} antennas")
@@ -62,15 +62,17 @@ def read_array(name: str, given: Any, entry: Entry, antennas: int) -> Complexes:
     width, array = antennas if entry.antenna is None else 1, np.asanyarray(given)
     if array.dtype.kind in "OSU":  # texts, or a data frame's column of vectors
         cell = entry._replace(antenna=0) if array.ndim > 1 else entry
+        missing = np.full(1 if array.ndim > 1 else width, np.nan)
+        listed = (x.tolist() if isinstance(x, np.ndarray) else x for x in array.ravel().tolist())
         try:
-            cells = [read_cell(each, cell, antennas) for each in array.ravel().tolist()]
+            cells = [read_cell(x, cell, antennas) if x == x else missing for x in listed]
         except InputError as error:
             raise InputError(f"{name}: {str(error).rstrip('.')}.") from None
         array = np.array(cells).reshape(*array.shape[:1], -1)
     array = np.ma.filled(array.astype(complex), np.nan)
     if array.ndim == 3 and array.shape[2] == 1:
         array = array[..., 0]
-    if array.ndim < 2:
+    if array.ndim < 2 or array.shape == (width, 1) or (width == 1 and array.shape[:-1] == (1,)):
         array = array.reshape(-1, 1) if width == 1 else array.reshape(1, -1)
     if array.ndim > 2 or array.shape[1] != width:
         raise InputError(

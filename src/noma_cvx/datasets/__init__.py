@@ -1,0 +1,1 @@
+"""Users' own channels, from any table or array, as problems to solve."""

@@ -1,0 +1,58 @@
+"""A matrix with no names, as a column for each link."""
+
+import itertools
+from typing import Any
+
+from numpy.typing import NDArray
+
+from noma_cvx.datasets.headings import Headings
+from noma_cvx.errors import InputError, warn
+
+
+def columns_of(
+    headings: Headings, kind: str, matrix: NDArray[Any], *, turn: bool = True
+) -> dict[str, NDArray[Any]]:
+    """Its axes are problems, users, transmitters and antennas. With `turn`, in any clear order."""
+    layout, sizes = headings.channels.layout, _sizes(headings, kind)
+    words = " by ".join(["problems", *(word for word, size in sizes.items() if size > 1)])
+    orders = arrangements(headings, kind, matrix.shape)
+    is_plain = bool(orders) and orders[0] == tuple(sorted(orders[0]))
+    if not is_plain and not (turn and len(orders) == 1):
+        wanted = ", ".join(["N", *(str(size) for size in sizes.values() if size > 1)])
+        fault = "could be read in several ways" if turn and orders else "does not fit"
+        raise InputError(
+            f"an array of shape {matrix.shape} {fault}. Give one of {words}, with the shape "
+            f"({wanted}), or name each column, as in {headings.channels.usual[0].name}."
+        )
+    if not is_plain:
+        warn(f"the array has the shape {matrix.shape}, and is transposed to be {words}.")
+    rest = [axis for axis in range(matrix.ndim) if axis not in orders[0]]
+    matrix = matrix.transpose(*rest, *orders[0]).reshape(-1, *sizes.values())
+    columns = {}
+    for u, t in itertools.product(range(len(layout.users)), range(len(layout.transmitters))):
+        column = headings.channels.column(u, t, kind)
+        width = column.antennas if kind == "h" else 1
+        columns[column.name] = matrix[:, u, t, :width] if width > 1 else matrix[:, u, t, 0]
+    return columns
+
+
+def arrangements(headings: Headings, kind: str, shape: tuple[int, ...]) -> list[tuple[int, ...]]:
+    """The ways to list the axes that matter, problems first. The plain one leads if it fits."""
+    wanted = [size for size in _sizes(headings, kind).values() if size > 1]
+    axes = [axis for axis, size in enumerate(shape) if size != 1]
+    if not 0 <= len(axes) - len(wanted) <= 1:
+        return []
+    return [
+        order
+        for order in itertools.permutations(axes)
+        if [shape[axis] for axis in order[len(axes) - len(wanted) :]] == wanted
+    ]
+
+
+def _sizes(headings: Headings, kind: str) -> dict[str, int]:
+    layout = headings.channels.layout
+    return {
+        "users": len(layout.users),
+        "transmitters": len(layout.transmitters),
+        "antennas": max(layout.antennas) if kind == "h" else 1,
+    }

@@ -1,0 +1,184 @@
+"""What the results on many channels share: arrays with an entry for each problem."""
+
+import dataclasses
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.errors import InputError
+from noma_cvx.files.latex import latex_tables
+from noma_cvx.files.records import FORMAT_VERSION, Record, decode_order, encode_order
+from noma_cvx.model import limits
+from noma_cvx.model.display import Table
+from noma_cvx.model.frozen import Deferred, Floats, FrozenMap, Ints
+from noma_cvx.model.names import unused
+from noma_cvx.model.orders.order import Order
+from noma_cvx.model.vectors import Beams
+from noma_cvx.objectives.table import OBJECTIVES, UTILITY
+
+_SHOWN = 10
+
+
+class ManyProblems(Record):
+    """A frozen dataclass of read-only arrays, with an entry for each problem."""
+
+    objective: str
+    value: Floats
+    bounds: tuple[Floats, Floats]
+    powers: Mapping[str, Floats]
+    rates: Mapping[str, Floats]
+    inputs: Mapping[str, NDArray[Any]]
+    warnings: tuple[str, ...]
+    _status: Ints
+    _order: Ints
+    _orders: tuple[Order, ...]
+    _statuses: ClassVar[Sequence[str]]
+
+    def __post_init__(self) -> None:
+        for field in (f for f in vars(self).values() if not isinstance(f, Deferred)):
+            held = field.values() if isinstance(field, Mapping) else field
+            for array in held if isinstance(field, Mapping | tuple) else [field]:
+                if isinstance(array, np.ndarray):
+                    array.flags.writeable = False
+
+    def __len__(self) -> int:
+        return len(self.value)
+
+    @property
+    def status(self) -> NDArray[np.object_]:
+        """The status of each problem, as an array of words such as "optimal" and "infeasible"."""
+        return np.array(self._statuses, object)[self._status]
+
+    @property
+    def order(self) -> NDArray[np.object_]:
+        """The best `Order` of each problem, as an array that holds None where there is none."""
+        return np.fromiter([*self._orders, None], object)[self._order]
+
+    def wins(self) -> list[tuple[Order, int]]:
+        """Count how often each decoding order was the best.
+
+        Returns
+        -------
+        list of (Order, int)
+            Each order that won somewhere, with its count. A tie goes to the order listed first.
+
+        Examples
+        --------
+        >>> import noma_cvx as nc
+        >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+        >>> results = nc.min_delivery_time(system, channels={"i_alpha": [1, 5]}, engine="cvxpy")
+        >>> [(str(order), count) for order, count in results.wins()]
+        [('i: A', 2)]
+        """
+        counts = np.bincount(self._order + 1, minlength=len(self._orders) + 1)[1:].tolist()
+        return [(order, count) for order, count in zip(self._orders, counts, strict=True) if count]
+
+    def columns(self) -> dict[str, NDArray[Any]]:
+        """The status, value, order and powers."""
+        return {
+            "status": self.status,
+            "value": self.value,
+            "order": np.array([*map(str, self._orders), ""], object)[self._order],
+            **{f"power_{name}": column for name, column in self.powers.items()},
+        }
+
+    def _columns(self) -> dict[str, Any]:
+        answers = self.columns() | {f"rate_{name}": rates for name, rates in self.rates.items()}
+        answers |= {"bound_low": self.bounds[0], "bound_high": self.bounds[1]}
+        inputs: dict[str, Any] = {}
+        for name, values in self.inputs.items():
+            inputs[unused(f"input_{name}", self.inputs) if name in answers else name] = values
+        return inputs | answers
+
+    def _latex(self) -> str:
+        if len(self) > limits.LATEX_ROWS:
+            raise InputError(
+                f"a LaTeX table takes {limits.LATEX_ROWS:,} rows, and there are {len(self):,}. "
+                "Save them as .csv, .mat or .npz."
+            )
+        objective = OBJECTIVES.get(self.objective, UTILITY)
+        columns = {
+            k: c for k, c in self._columns().items() if not k.startswith(("beam_", "bound_"))
+        }
+        title = f"{objective.heading} of each problem. Powers are in W, and rates in bit/s/Hz."
+        return latex_tables([Table(title, list(columns), list(rows_of(columns)))])
+
+    def _data(self) -> dict[str, Any]:
+        data = {"format_version": FORMAT_VERSION, "kind": self._kind}
+        data |= {name: getattr(self, name) for name in self._fields()}
+        columns = ManyProblems.columns(self)
+        return data | {
+            "bounds": np.stack(self.bounds),
+            "status": columns["status"],
+            "order": columns["order"],
+            "order_index": self._order,
+            "orders": list(map(encode_order, self._orders)),
+        }
+
+    @classmethod
+    def _from_dict(cls, data: Any, reopen: Callable[[Any], Record]) -> Self:
+        fields = {name: _decoded(name, data[name]) for name in cls._fields()}
+        codes = {word: k for k, word in enumerate(cls._statuses)}
+        many = cls(
+            **fields,
+            _status=np.array([codes[word] for word in data["status"]], np.int64),
+            _order=np.array(data["order_index"], np.int64),
+            _orders=tuple(map(decode_order, data["orders"])),
+        )  # type: ignore[call-arg]
+        if len({len(column) for column in many._columns().values()}) > 1:
+            raise ValueError("its columns differ in length")
+        return many
+
+    @classmethod
+    def _fields(cls) -> list[str]:
+        return [f.name for f in dataclasses.fields(cls) if f.name[0] != "_"]  # type: ignore[arg-type]
+
+    def __repr__(self) -> str:
+        return f"<{type(self).__name__} of {len(self):,} problems, objective {self.objective!r}>"
+
+    def _tables(self) -> list[Table]:
+        columns = {k: c[:_SHOWN] for k, c in self.columns().items() if not k.startswith("beam_")}
+        rows = list(rows_of(columns))
+        return [Table(f"The first {len(rows)} of {len(self):,} problems", list(columns), rows)]
+
+
+def rows_of(columns: Mapping[str, NDArray[Any]]) -> Iterable[Sequence[object]]:
+    """With Python's own numbers."""
+    return zip(*(column.tolist() for column in columns.values()), strict=True)
+
+
+def _decoded(name: str, data: Any) -> Any:
+    """A field, from JSON's lists or from a binary file's arrays."""
+    if data is None or isinstance(data, str):
+        return data
+    if name == "warnings":
+        return tuple(data)
+    if name == "bounds":
+        return tuple(np.array(data, float))
+    if name == "beams":
+        return Beams((codeword, _complex(beams)) for codeword, beams in data.items())
+    if name == "inputs":
+        return FrozenMap({heading: _input(values) for heading, values in data.items()})
+    if isinstance(data, Mapping):
+        return FrozenMap({key: np.array(values, float) for key, values in data.items()})
+    return np.array(data, float)
+
+
+def _complex(data: Any) -> NDArray[Any]:
+    return (
+        data
+        if isinstance(data, np.ndarray)
+        else np.array(data or np.zeros((0, 2)), float) @ [1, 1j]
+    )
+
+
+def _input(values: Any) -> NDArray[Any]:
+    if isinstance(values, np.ndarray) or not values:
+        return np.asarray(values)
+    if isinstance(values[0], list):
+        return _complex(values)
+    return np.array(
+        values, object if isinstance(values[0], str) else float if None in values else None
+    )

@@ -1,0 +1,157 @@
+"""Results as data frames, MATLAB and NumPy variables, and LaTeX tables."""
+
+import math
+import pickle
+
+import numpy as np
+import pytest
+from known import BEAM_CASES, ROOT, capacity, close, example, heard
+from own_tables import TIMES, TWO
+from scipy.io import loadmat
+
+import noma_cvx as nc
+from noma_cvx.files import tables
+
+DATA = ROOT / "tests/data"
+TABLE = {"id": [7, 8], "value": ["a", "b"], "i_snr_db": 30, "j_snr_db": [20, 10]}
+
+
+def matlab(result, tmp_path):
+    nc.save(result, tmp_path / "x.mat")
+    return loadmat(tmp_path / "x.mat", simplify_cells=True)
+
+
+@pytest.fixture
+def many():
+    with pytest.warns(nc.NomaWarning, match="'site'"):
+        return nc.min_delivery_time(TWO, channels=TABLE | {"site": "roof"})
+
+
+def test_a_data_frame_has_the_inputs_beside_the_answers(many):
+    frame = many.to_pandas()
+    assert frame.iloc[1, :6].tolist() == [8, "b", 30, 10, "roof", "optimal"]
+    assert list(frame)[:2] == ["id", "input_value"]
+    assert frame["value"].tolist() == close(TIMES) == (1 / frame["rate_B"]).tolist()
+    assert list(many.columns()) == ["status", "value", "order", "power_A", "power_B"]
+    frame.loc[0, "value"] = 0
+    assert many.value[0] > 0
+
+
+def test_the_inputs_are_a_copy():
+    snr = np.array([20.0, 10.0])
+    results = nc.min_delivery_time(TWO, channels={"i_snr_db": 30, "j_snr_db": snr})
+    snr[0] = 0
+    assert results.inputs["j_snr_db"][0] == 20
+
+
+@pytest.mark.parametrize(
+    ("name", "column"),
+    [
+        ("format_1/solve", "power_A1"),
+        ("format_1/pareto", "rate_i"),
+        ("format_1/compare", "time_s"),
+        ("format_1/simulate", "median"),
+        ("format_1/pair", "time_s"),
+        ("format_1/audit", "holds"),
+        ("format_1/reproduce", "ours"),
+        ("given_powers/evaluate", "gap"),
+        ("given_powers/outage", "value"),
+        ("given_powers/ergodic", "value"),
+        ("given_powers/sweep", "value"),
+        ("placement/place", "bits"),
+        ("closed_forms/closed_form", "conditions"),
+        ("many/evaluate_many", "j_snr_db"),
+    ],
+)
+def test_every_table_is_a_data_frame(name, column):
+    assert nc.load_result(DATA / f"{name}.json").to_pandas()[column].notna().any()
+
+
+def test_what_is_no_table_says_so():
+    with pytest.raises(nc.InputError, match="not one table"):
+        nc.load_result(DATA / "certificates/certificate.json").to_pandas()
+
+
+def test_matlab_gets_complex_beams(tmp_path):
+    saved = matlab(nc.min_delivery_time(example("antennas")), tmp_path)
+    assert (saved["status"], saved["value"]) == ("optimal", close(BEAM_CASES[1].best))
+    assert capacity(heard([1] * 4, saved["beams"]["A"])) == close(1 / saved["value"])
+    assert saved["beams"]["B"].dtype == complex
+
+
+def test_matlab_gets_columns(many, tmp_path):
+    saved = matlab(many, tmp_path)
+    assert saved["value"] == close(TIMES) and list(saved["status"]) == ["optimal"] * 2
+    assert list(saved["inputs"]["j_snr_db"]) == [20, 10]
+    swept = matlab(nc.sweep(nc.min_delivery_time, TWO, {"users.*.gain": [1e-7, 1e-8]}), tmp_path)
+    assert swept["sweep"]["at"]["users___gain"] == close([1e-7, 1e-8])
+    assert swept["sweep"]["value"] == close([2 / capacity(1000), 2 / capacity(100)])
+
+
+def test_numpy_needs_no_pickle(many, tmp_path):
+    nc.save(many, tmp_path / "x.npz")
+    with np.load(tmp_path / "x.npz", allow_pickle=False) as saved:
+        arrays = dict(saved)
+    assert arrays["rates.A"] == close(1 / np.array(TIMES)) and arrays["inputs.site"][1] == "roof"
+
+
+def test_names_that_matlab_does_not_take(tmp_path):
+    files = {"用户": 1, "1 a": 1, "1.a": 1}
+    system = nc.System(power=7, files=files, users={"i": {"wants": list(files), "alpha": 1}})
+    rates = matlab(nc.min_delivery_time(system, nc.Order(i="用户 -> 1 a -> 1.a")), tmp_path)[
+        "rates"
+    ]
+    assert rates == close({"u7528u6237": 1, "x1_a": 1, "x1_a_2": 1})
+
+
+@pytest.mark.parametrize("ending", ["json", "mat", "npz"])
+@pytest.mark.parametrize("rows", [0, 1])
+def test_the_shortest_tables_open_again(tmp_path, ending, rows):
+    channels = {"i_h": np.ones((rows, 4)), "j_h": np.full((rows, 4), 1j)}
+    results = nc.min_delivery_time(example("antennas"), channels=channels)
+    nc.save(results, tmp_path / f"x.{ending}")
+    assert nc.load_result(tmp_path / f"x.{ending}").to_dict() == results.to_dict()
+
+
+def test_grades_survive_pickling():
+    graded = nc.evaluate(TWO, powers={"A": [0.1, 0.2], "B": 0.8})
+    assert pickle.loads(pickle.dumps(graded)).sinr["user i, step 2: A"] == close([1000, 2000])
+
+
+def test_latex_keeps_users_text_as_text(tmp_path):
+    with pytest.warns(nc.NomaWarning):
+        results = nc.min_delivery_time(TWO, channels={"a&b": [r"[50% \x", "α_1"]} | TABLE)
+    nc.save(results, tmp_path / "x.tex")
+    text = (tmp_path / "x.tex").read_text("utf-8")
+    assert r"a\&b" in text and r"[50\% \textbackslash{}x" in text and r"$\alpha$\_1" in text
+    assert (
+        "$0.208922$" in text and text.count(r"\begin{tabular}") == text.count(r"\end{tabular}") > 0
+    )
+    with pytest.raises(nc.InputError, match="takes 1,000 rows"):
+        nc.save(
+            nc.min_delivery_time(TWO, channels={"gain": np.full((1001, 2), 1e-7)}),
+            tmp_path / "x.tex",
+        )
+
+
+@pytest.mark.parametrize("ending", ["csv", "mat", "npz"])
+def test_a_batch_in_each_format(tmp_path, ending):
+    (tmp_path / "in.csv").write_text("site,i_snr_db,j_snr_db\nNA,30,20\nb,30,x\nc,30,10\n")
+    with pytest.warns(nc.NomaWarning, match="line 3"):
+        frame = nc.batch(TWO, tmp_path / "in.csv", tmp_path / f"out.{ending}").to_pandas()
+    assert frame["site"].tolist() == ["NA", "b", "c"] and frame["status"][1] == "invalid"
+    assert frame["rate_A"][::2].tolist() == close(1 / np.array(TIMES)) and math.isnan(
+        frame["value"][1]
+    )
+
+
+def test_a_stopped_batch_keeps_its_rows_in_any_format(tmp_path, monkeypatch):
+    def interrupt(done, total):
+        raise KeyboardInterrupt
+
+    monkeypatch.setattr(tables, "_BLOCK_CHARACTERS", 100)
+    (tmp_path / "in.csv").write_text("i_snr_db,j_snr_db\n" + "30,20\n" * 25)
+    with pytest.raises(KeyboardInterrupt, match=r"out\.partial\.mat"):
+        nc.batch(TWO, tmp_path / "in.csv", tmp_path / "out.mat", engine="cvxpy", progress=interrupt)
+    assert nc.load_result(tmp_path / "out.partial.mat").value == close([TIMES[0]] * 20)
+    assert not (tmp_path / "out.mat").exists()
