@@ -83,7 +83,7 @@ def warn(message: str) -> None:
         return
     level = 1
     frame: FrameType | None = sys._getframe()
-    while frame and frame.f_globals.get("__name__", "").startswith("noma_cvx."):
+    while frame and frame.f_globals.get("__name__", "").startswith(("noma_cvx.", "contextlib")):
         level, frame = level + 1, frame.f_back
     warnings.warn(bounded(message), NomaWarning, stacklevel=level)
 

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Sequence
 from noma_cvx.model.display import Table, cell, latex_number, latex_order
 
 _ROWS = 40  # lines of one float
-_COLUMN, _PAGE = 48, 90  # the characters that fit across a journal's column, and across any page
+_COLUMN, _PAGE = 46, 82  # the characters that fit across a journal's column, and across any page
 _LONG = 32  # characters from which a cell is a paragraph
 _GAP = 3  # characters' worth of space between columns
 _FLOATS = 12  # that LaTeX can hold back

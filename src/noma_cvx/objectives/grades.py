@@ -18,7 +18,7 @@ from noma_cvx.model.orders.order import Order
 from noma_cvx.model.rows import tabulate_one
 from noma_cvx.model.shannon import capacity
 from noma_cvx.model.vectors import NO_BEAMS, Beams
-from noma_cvx.objectives.many import ManyProblems, rows_of
+from noma_cvx.objectives.many_problems import ManyProblems, rows_of
 from noma_cvx.objectives.results import allocation_table, beams_table, one_row
 from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.search.at_powers.groups import by_label

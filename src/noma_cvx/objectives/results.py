@@ -15,7 +15,7 @@ from noma_cvx.model.display import Table, facts_table
 from noma_cvx.model.frozen import Complexes, Floats, FrozenMap, Ints
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.vectors import NO_BEAMS, Beams, vector_text
-from noma_cvx.objectives.many import ManyProblems, rows_of
+from noma_cvx.objectives.many_problems import ManyProblems, rows_of
 from noma_cvx.objectives.table import OBJECTIVES, UTILITY
 
 _SHOWN_ANTENNAS = 8

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from noma_cvx.model.frozen import FrozenMap, Ints
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.vectors import Beams
-from noma_cvx.objectives.many import ManyProblems
+from noma_cvx.objectives.many_problems import ManyProblems
 
 M = TypeVar("M", bound=ManyProblems)
 

@@ -12,7 +12,7 @@ from noma_cvx.files.records import Record
 from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model.system import System
-from noma_cvx.objectives.many import ManyProblems
+from noma_cvx.objectives.many_problems import ManyProblems
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
