@@ -87,6 +87,12 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+def test_each_picture_of_the_gallery_has_its_command():
+    text = (ROOT / "README.md").read_text("utf-8")
+    shown = re.findall(r'<img src="docs/gallery/(.*?)".*\s+```console\n.* --plot (.*)', text)
+    assert sorted(shown) == [(p.name, p.name) for p in sorted((ROOT / "docs/gallery").iterdir())]
+
+
 def test_the_stated_limits_are_the_real_ones():
     text = (ROOT / "docs/limits.md").read_text("utf-8")
     for phrase in (
@@ -102,5 +108,9 @@ def test_the_stated_limits_are_the_real_ones():
         f"{limits.CASES} cases and {limits.DERIVED_CODEWORDS} codewords",
         f"{limits.FORMULA_TERMS:,} terms in one, and {limits.DERIVED_TERMS:,} ",
         f"`place` | {limits.PLACED_FILES} ",
+        f"file | {limits.ARRAY_BYTES / 1e9:g} GB ",
+        f"whole | {limits.TABLE_CELLS / 1e6:g} million ",
+        f"key columns | {limits.TABLE_SETTINGS:,} ",
+        f"channels | {limits.LATEX_ROWS:,} rows",
     ):
         assert phrase in text

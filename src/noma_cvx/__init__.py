@@ -1,4 +1,4 @@
-"""Convex optimisation of NOMA with caches: declare an order, get a CVXPY problem.
+"""Convex optimisation of NOMA: declare a system and a decoding order, get the proven optimum.
 
 The names in `__all__` are the public API. The modules behind them may change.
 """

@@ -71,7 +71,7 @@ def _program(
         bool, typer.Option("--version", callback=_version, is_eager=True, help="Print the version.")
     ] = False,
 ) -> None:
-    """Convex optimisation of NOMA with caches. Start with: noma-cvx new problem.toml
+    """Convex optimisation of NOMA. Start with: noma-cvx new problem.toml
 
     Exit status: 0 for an answer, 1 if infeasible, 2 for bad input, 3 for a numerical failure.
     """
