@@ -2,6 +2,7 @@
 
 import io
 import pickle
+import re
 import zipfile
 
 import numpy as np
@@ -12,6 +13,7 @@ from hypothesis import strategies as st
 from known import BEAM_CASES, close, miso
 from own_tables import TIMES, TWO, batch_rows, batch_values, values
 from scipy.io import loadmat, savemat
+from scipy.sparse import csc_array
 
 import noma_cvx as nc
 from noma_cvx.model import limits
@@ -154,3 +156,45 @@ def test_a_file_that_was_cut_short_is_never_solved(tmp_path, kind, share):
     (tmp_path / f"in.{kind}").write_bytes(whole.getvalue()[: int(share * len(whole.getvalue()))])
     with pytest.raises(nc.InputError):
         nc.batch(TWO, tmp_path / f"in.{kind}", tmp_path / "out.csv", as_="gain")
+
+
+def test_a_percent_in_a_workbook_is_a_share_of_the_budget(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["i_snr_db", "j_snr_db", "power_A", "power_B"])
+    book.active.append([30, 20, 0.2, 0.8])
+    book.active["C2"].number_format = "0.0%"
+    book.save(tmp_path / "in.xlsx")
+    graded = nc.evaluate(TWO.replace({"power": 10}), channels=tmp_path / "in.xlsx", gap=False)
+    assert [graded.powers["A"][0], graded.powers["B"][0]] == close([2, 0.8])
+
+
+@pytest.mark.parametrize("saved", ["", "0", "10"])  # by openpyxl, XlsxWriter and a spreadsheet
+def test_a_formula_needs_its_value(tmp_path, saved):
+    rows = [["n", "i_snr_db", "j_snr_db"], [0, 30, 20], [None, "=B2", "=C2-10"]]
+    with (
+        zipfile.ZipFile(workbook(tmp_path / "first.xlsx", data=rows)) as first,
+        zipfile.ZipFile(path := tmp_path / "in.xlsx", "w") as second,
+    ):
+        for name in first.namelist():
+            text = re.sub(r"B2</f><v ?/?>(</v>)?", "B2</f><v>30</v>", first.read(name).decode())
+            text = re.sub(r"-10</f><v ?/?>(</v>)?", f"-10</f><v>{saved}</v>", text)
+            second.writestr(name, text)
+    if saved == "10":
+        assert values(path) == close(TIMES)
+        return
+    with pytest.warns(nc.NomaWarning) as told:
+        found = values(path)
+    assert "without their values, first in data!C3" in str(told[0].message)
+    assert found[0] == close(TIMES[0]) and np.isnan(found[1])
+
+
+def test_one_column_beside_an_index_with_no_heading(tmp_path):
+    path = workbook(tmp_path / "in.xlsx", data=[[None, "j_snr_db"], [0, 20], [1, 10]])
+    with pytest.warns(nc.NomaWarning, match="user i has a link with no column"):
+        assert values(path, TWO.replace({"users.i.gain": 1e-7})) == close(TIMES)
+
+
+def test_a_refusal_names_what_could_not_be_read(tmp_path):
+    savemat(tmp_path / "in.mat", {"gain": csc_array(G), "K": 2})
+    with pytest.raises(nc.InputError, match="gain is sparse"):
+        values(tmp_path / "in.mat")

@@ -162,3 +162,14 @@ def test_the_rates_follow_the_released_columns(tmp_path):
         *("status", "value", "order", "power_A", "power_B", "message", "result_rate_A", "rate_B")
     ]
     assert (row["rate_A"], float(row["rate_B"])) == ("mine", close(1 / TIMES[0]))
+
+
+def test_a_gap_between_spaces_is_doubted(tmp_path):
+    with pytest.warns(nc.NomaWarning, match="line 3 has fewer cells than the header"):
+        found = batch_values(tmp_path, "i_snr_db j_snr_db n\n30 20 1\n30 10\n")
+    assert found == close(TIMES)
+
+
+def test_the_commas_of_a_list_are_no_decimal_marks(tmp_path):
+    rows = batch_rows(tmp_path, 'i_snr_db,j_snr_db,users.i.cache.B\n30.000,20,"[[0,1]]"\n')
+    assert rows[0]["status"] == "optimal"

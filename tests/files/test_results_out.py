@@ -155,3 +155,18 @@ def test_a_stopped_batch_keeps_its_rows_in_any_format(tmp_path, monkeypatch):
         nc.batch(TWO, tmp_path / "in.csv", tmp_path / "out.mat", engine="cvxpy", progress=interrupt)
     assert nc.load_result(tmp_path / "out.partial.mat").value == close([TIMES[0]] * 20)
     assert not (tmp_path / "out.mat").exists()
+
+
+@pytest.mark.parametrize("ending", ["csv", "npz"])
+def test_labels_stay_labels(tmp_path, ending):
+    text = "id,key,i_snr_db,j_snr_db\n007,-99999999999999999999,30,20\n010,1,30,10\n"
+    (tmp_path / "in.csv").write_text(text)
+    frame = nc.batch(TWO, tmp_path / "in.csv", tmp_path / f"out.{ending}").to_pandas()
+    assert frame["id"].tolist() == ["007", "010"] and frame["key"][0] == "-99999999999999999999"
+    assert frame["j_snr_db"].tolist() == [20, 10] and frame["value"].tolist() == close(TIMES)
+
+
+def test_an_input_does_not_take_the_place_of_the_energy():
+    table = {"i_snr_db": 30, "j_snr_db": [20, 10], "energy": [5, 6]}
+    frame = nc.min_delivery_time(TWO, channels=table).to_pandas()
+    assert frame["input_energy"].tolist() == [5, 6] and frame["energy"].tolist() == close(TIMES)

@@ -17,7 +17,7 @@ from noma_cvx.model.vectors import complex_text, vector_text
 
 MISSING = "the value is missing. Fill it in, or remove the row"
 _COMPLEX = re.compile(r"[0-9.]\*?[ij]\b|[-+] *[ij]\*?[0-9]")
-_CODE = re.compile(r"\s*0[0-9]|.*_|\s*[0-9]{16}")  # a label that only looks like a number
+_CODE = re.compile(r"\s*0[0-9]|.*_|\s*[-+]?[0-9]{16}")  # a label that only looks like a number
 
 
 def is_real(column: Column) -> bool:
@@ -80,7 +80,7 @@ def as_values(cells: Cells) -> NDArray[Any]:
     if isinstance(cells, np.ndarray):
         return cells.copy()
     if not any(map(_CODE.match, cells)):
-        with suppress(ValueError):
+        with suppress(ValueError, OverflowError):
             return np.array([int(cell) for cell in cells], np.int64)
         with suppress(ValueError):
             return np.array([float(cell) if cell.strip() else np.nan for cell in cells])

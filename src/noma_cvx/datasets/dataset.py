@@ -25,6 +25,8 @@ from noma_cvx.model.names import find
 from noma_cvx.model.schema import given_power
 from noma_cvx.model.system import System, layout_of
 
+_NOTES_IN_AN_ERROR = 3
+
 
 class Dataset:
     """An open table. Its channels are `solved` for, or else only tried out at given powers."""
@@ -100,7 +102,9 @@ class Dataset:
                 yield
         except InputError as error:
             text = str(error).removeprefix(f"{self.label}: ")
-            raise InputError(f"{self.label}: {text}") from None
+            # What could not be read, such as a MATLAB table, is often why nothing else will do.
+            also = "".join(f"\nAlso: {note}" for note in notes[:_NOTES_IN_AN_ERROR])
+            raise InputError(f"{self.label}: {text}{also}") from None
         for note in notes:
             if self._is_new(re.sub(r"(?<![\w.])[-+]?[0-9][-+0-9.e]*", "", note)):
                 self.notes.append(f"{self.label}: {note}")
@@ -144,7 +148,7 @@ class Dataset:
         numeric = [*self._keys, *(k for k, column in self._columns.items() if is_real(column))]
         numeric += [k for k, name in enumerate(self.sheet.names) if self._headings.power_of(name)]
         texts = (block.columns[k] for k in numeric if not isinstance(block.columns[k], np.ndarray))
-        self._numbers.learn(cell for cells in texts for cell in cells)
+        self._numbers.learn(cell for cells in texts for cell in cells if "[" not in cell)
         faults, numbers = dict(block.faults), {}
         for k, column in self._columns.items():
             as_h = self._headings.channels.column(*column.link, "h").name

@@ -11,7 +11,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import TextIO
 
-from noma_cvx.errors import InputError
+from noma_cvx.errors import InputError, warn
 from noma_cvx.files.binary import refuse_binary
 from noma_cvx.files.text import encoding_of
 from noma_cvx.model import limits
@@ -48,7 +48,7 @@ class TableReader:
     """
 
     def __init__(self, file: TextIO, score: Callable[[Sequence[str]], tuple[int, int]]) -> None:
-        self._file, self._number = file, 0
+        self._file, self._number, self._has_gap = file, 0, False
         self._waiting: deque[str] = deque()
         self.header: list[str] = []
         self.delimiter = ","
@@ -65,6 +65,12 @@ class TableReader:
             if scores[" "][1] < len(splits[" "]) and not _heads(splits[" "], head[number:]):
                 del scores[" "]
             delimiter = max(scores, key=scores.__getitem__)
+            if (
+                len(splits[delimiter]) == 1
+                and line[0] == "\t"
+                and scores["\t"] == scores[delimiter]
+            ):
+                delimiter = "\t"  # the one name follows a column that has none, such as an index
             if scores[delimiter][0] > best:
                 best, start, self.header = scores[delimiter][0], number, splits[delimiter]
                 # With one column, a comma can only be a decimal mark.
@@ -107,11 +113,14 @@ class TableReader:
                     if "".join(cells[len(self.header) :]).strip():
                         fault = (
                             f"it has {len(cells)} cells and the header has {len(self.header)}. "
-                            "Use decimal points, or put quotes round cells that hold the delimiter"
+                            "Give every column a heading, use decimal points, and put quotes "
+                            "round cells that hold the delimiter"
                         )
                         cells[len(self.header) - 1 :] = [
                             self.delimiter.join(cells[len(self.header) - 1 :])
                         ]
+                    elif self.delimiter == " " and 0 < len(cells) < len(self.header):
+                        self._warn_of_gap(number)
                     cells = (cells + [""] * len(self.header))[: len(self.header)]
                 if "".join(cells).strip(" \t\u00a0\x1a"):
                     if fault:
@@ -122,6 +131,15 @@ class TableReader:
                 yield block
             if size < _BLOCK_CHARACTERS:
                 return
+
+    def _warn_of_gap(self, number: int) -> None:
+        """Spaces leave no trace of an empty cell, so the later cells may have moved left."""
+        if not self._has_gap:
+            self._has_gap = True
+            warn(
+                f"line {number} has fewer cells than the header, and the last ones are taken to "
+                "be missing. If an earlier one is, write nan in its place."
+            )
 
     def _line(self) -> str:
         line = self._waiting.popleft() if self._waiting else self._file.readline(limits.TABLE_LINE)

@@ -87,6 +87,8 @@ class ManyProblems(Record):
     def _columns(self) -> dict[str, Any]:
         answers = self.columns() | {f"rate_{name}": rates for name, rates in self.rates.items()}
         answers |= {"bound_low": self.bounds[0], "bound_high": self.bounds[1]}
+        if (energy := getattr(self, "energy", None)) is not None:
+            answers["energy"] = energy
         inputs: dict[str, Any] = {}
         for name, values in self.inputs.items():
             inputs[unused(f"input_{name}", self.inputs) if name in answers else name] = values

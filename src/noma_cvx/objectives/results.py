@@ -244,14 +244,6 @@ class Results(ManyProblems):
         }
         return super().columns() | texts
 
-    def _columns(self) -> dict[str, Any]:
-        columns = super()._columns()
-        return (
-            columns
-            if self.energy is None or "energy" in columns
-            else columns | {"energy": self.energy}
-        )
-
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         return list(columns := self.columns()), rows_of(columns)
 

@@ -5,9 +5,11 @@ import time
 from collections import Counter
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
+from noma_cvx.datasets.cells import as_values
 from noma_cvx.datasets.dataset import Dataset
 from noma_cvx.datasets.problems import Problems
 from noma_cvx.datasets.sources import Channels, Source
@@ -63,8 +65,15 @@ class BatchSummary(Record):
             )
         if ending_of(self.output) in OWN_FORMATS:
             return Results._from_dict(read_record(self.output), NotImplemented)._columns()
-        blank = {"keep_default_na": False, "na_values": [""], "compression": None}
-        return dict(pd.read_csv(self.output, **blank))
+        read = partial(pd.read_csv, self.output, keep_default_na=False, compression=None)
+        header = list(read(nrows=0))
+        # The user's own columns come first. A label such as 007 must not become a number.
+        inputs = header[: header.index("status")] if "status" in header else []
+        frame = read(
+            dtype=dict.fromkeys(inputs, str),
+            na_values={name: [""] for name in header if name not in inputs},
+        )
+        return dict(frame) | {name: as_values(frame[name].tolist()) for name in inputs}
 
 
 def batch(
