@@ -90,7 +90,8 @@ def test_what_is_not_clear_is_not_guessed(tmp_path, variables, options, words):
 def test_vectors_from_matlab(tmp_path):
     case = BEAM_CASES[2]
     savemat(tmp_path / "in.mat", {"H": np.array([case.vectors] * 3)})
-    rows = batch_rows(tmp_path, tmp_path / "in.mat", miso(case.power, [[1, 0], [0, 1]]))
+    with pytest.warns(nc.NomaWarning, match="read as problems by users by antennas, though"):
+        rows = batch_rows(tmp_path, tmp_path / "in.mat", miso(case.power, [[1, 0], [0, 1]]))
     assert [float(row["value"]) for row in rows] == close([case.best] * 3)
     assert rows[0]["i_h"] == "[1.0+1.0j 0.5+0.0j]"
 

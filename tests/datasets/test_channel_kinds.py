@@ -141,3 +141,15 @@ def test_numbers_that_are_likely_something_else(channels, words):
 
 def test_a_smooth_range_holds_no_placeholder():
     assert np.isfinite(values({"i_snr_db": 30, "j_snr_db": np.arange(-130, 131)})).all()
+
+
+def test_an_index_of_users_outranks_the_positions():
+    def strong_user(data):
+        rates = nc.max_sum_rate(TWO, channels={"gain": data}).rates
+        return rates["A"].tolist()
+
+    assert strong_user(pd.Series({"j": 1e-9, "i": 1e-7})) == close([np.log2(1001)], 1e-3)
+    frame = pd.DataFrame([[1e-9, 1e-9], [1e-7, 1e-8]], index=["j", "i"])
+    assert strong_user(frame) == close(np.log2([1001, 101]), 1e-3)
+    with pytest.warns(nc.NomaWarning, match="'far', 'near' are read in this order"):
+        strong_user(pd.DataFrame({"far": [1e-9], "near": [1e-7]}))

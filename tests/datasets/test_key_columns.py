@@ -109,3 +109,34 @@ def test_the_command_grades_an_allocation_from_matlab(cli, tmp_path):
     assert "2 feasible" in cli(*words).stdout
     assert "cannot be swept" in cli(*words, "--sweep", "power=1,2").stderr
     assert "Add --channels" in cli(*words[:2], *words[4:]).stderr
+
+
+def test_a_plain_key_in_a_file_may_be_a_note(tmp_path):
+    with pytest.warns(nc.NomaWarning, match="'Power' holds no number"):
+        found = batch_values(tmp_path, "i_alpha,j_alpha,Power\n0.001,0.01,high\n")
+    assert found == close(TIMES[:1])
+    text = "i_alpha,j_alpha,Power\n0.001,0.01,30\n"
+    with pytest.warns(nc.NomaWarning, match="its 30 is read as 30 W"):
+        batch_rows(tmp_path, text)
+    found = batch_values(tmp_path, text, column={"power": "Power"})
+    assert found == close([noma_time(0.001 / 30, 0.01 / 30)])
+
+
+@pytest.mark.parametrize("name", ["antennas", "min_rate_A", "user.i.cache.B", "orders.mine.i"])
+def test_a_key_that_no_row_can_set_is_named(tmp_path, name):
+    with pytest.warns(nc.NomaWarning, match="looks like a key"):
+        batch_rows(tmp_path, f"i_snr_db,j_snr_db,{name}\n30,20,2\n")
+
+
+@pytest.mark.parametrize("name", ["p_A", "A_power", "beam_A"])
+def test_an_allocation_that_is_not_graded_is_named(tmp_path, name):
+    (tmp_path / "in.csv").write_text(f"i_snr_db,j_snr_db,{name}\n30,20,0.1\n")
+    system = TWO.replace({"powers": {"A": 0.2, "B": 0.8}})
+    with pytest.warns(nc.NomaWarning, match=f"'{name}' looks like a power or a beam"):
+        nc.evaluate(system, channels=tmp_path / "in.csv", gap=False)
+
+
+@pytest.mark.parametrize("note", [{"paths": [[1, 2], [3]]}, {"powers": [1, 2, 3]}])
+def test_an_entry_that_sets_nothing_may_hold_anything(note):
+    with pytest.warns(nc.NomaWarning, match="are not used"):
+        assert values({"i_snr_db": 30, "j_snr_db": [20, 10]} | note) == close(TIMES)

@@ -2,8 +2,9 @@
 
 import math
 
+import numpy as np
 import pytest
-from known import capacity, close
+from known import BEAM_CASES, capacity, close, miso
 from own_tables import TIME, TIMES, TWO, UPLINK, batch_rows, batch_values, noma_time
 
 import noma_cvx as nc
@@ -38,6 +39,8 @@ def test_layouts(tmp_path, text):
         "   1.0000000e-07   1.0000000e-08\n   1.0000000e-07   1.0000000e-09\n",
         "# gains\n1,0e-7;1,0e-8\n1,0e-7;1,0e-9\n",
         "j,i\n1e-8,1e-7\n1e-9,1e-7\n",
+        "j,1e-8,1e-9\ni,1e-7,1e-7\n",
+        "\t1e-7\t1e-8\n\t1e-7\t1e-9\n",
     ],
 )
 def test_a_bare_matrix_says_what_it_holds(tmp_path, text):
@@ -50,6 +53,9 @@ def test_a_bare_matrix_says_what_it_holds(tmp_path, text):
     ("text", "words"),
     [
         ("0,1\n1e-7,1e-8\n1e-7,1e-9\n", "counts the columns"),
+        (",0,1\n0,1e-7,1e-8\n1,1e-7,1e-9\n", "counts the columns"),
+        (",0,1\nj,1e-8,1e-9\ni,1e-7,1e-7\n", "counts the columns"),
+        ("draw,near,far\n1,1e-7,1e-8\n2,1e-7,1e-9\n", "'near', 'far' are read in this order"),
         ("near,far\n1e-7,1e-8\n1e-7,1e-9\n", "'near', 'far' are read in this order"),
     ],
 )
@@ -173,3 +179,58 @@ def test_a_gap_between_spaces_is_doubted(tmp_path):
 def test_the_commas_of_a_list_are_no_decimal_marks(tmp_path):
     rows = batch_rows(tmp_path, 'i_snr_db,j_snr_db,users.i.cache.B\n30.000,20,"[[0,1]]"\n')
     assert rows[0]["status"] == "optimal"
+
+
+def test_a_first_row_of_nans_keeps_its_place(tmp_path):
+    with pytest.warns(nc.NomaWarning, match="line 1: i_snr_db: nan"):
+        found = batch_values(tmp_path, "nan nan\n30 20\n30 10\n", as_="snr_db")
+    assert found[1:] == close(TIMES)
+
+
+def test_the_numbers_of_users_are_no_channels(tmp_path):
+    text = "user,level\n1,30\n2,20\n"
+    with pytest.raises(nc.InputError, match="--column snr_db='level'"):
+        batch_rows(tmp_path, text, as_="snr_db")
+    found = batch_values(tmp_path, text, as_="snr_db", column={"snr_db": "level"})
+    assert found == close(TIMES[:1])
+
+
+def test_a_bare_matrix_of_vectors(tmp_path):
+    case = BEAM_CASES[2]
+    np.savetxt(tmp_path / "in.txt", np.array(case.vectors, complex))
+    rows = batch_rows(tmp_path, tmp_path / "in.txt", miso(case.power, [[1, 0], [0, 1]]), as_="h")
+    assert [float(row["value"]) for row in rows] == close([case.best])
+
+
+def test_a_column_that_could_pair_the_rows_is_named(tmp_path):
+    text = "episode,user,snr_db\n1,i,30\n2,i,30\n2,j,10\n1,j,20\n"
+    with pytest.warns(nc.NomaWarning, match="--column problem=episode"):
+        batch_rows(tmp_path, text)
+    assert batch_values(tmp_path, text, column={"problem": "episode"}) == close(TIMES)
+
+
+def test_keys_in_a_table_by_user(tmp_path):
+    text = "user,gain,power\ni,1e-7,\nj,1e-8,100 mW\n"
+    assert batch_values(tmp_path, text) == close([noma_time(0.01, 0.1)])
+    with pytest.warns(nc.NomaWarning, match="'bandwidth' is not used, as it differs"):
+        found = batch_values(tmp_path, "user,gain,bandwidth\ni,1e-7,2\nj,1e-8,3\n")
+    assert found == close(TIMES[:1])
+    with pytest.warns(nc.NomaWarning, match="a header and no rows"):
+        assert batch_rows(tmp_path, "user,gain\n") == []
+
+
+def test_a_unit_in_a_users_own_heading_counts(tmp_path):
+    table = {"G (dB)": [-70], "j_gain": [1e-8], "Tx_dBm": [20]}
+    for given in (table, "G (dB),j_gain,Tx_dBm\n-70,1e-8,20\n"):
+        found = batch_values(tmp_path, given, column={"i_gain": "G (dB)", "power": "Tx_dBm"})
+        assert found == close([noma_time(0.01, 0.1)])
+    summary = nc.batch(TWO, table, tmp_path / "out.npz", column={"i_gain": "G (dB)"})
+    assert summary.to_pandas()["G (dB)"].tolist() == [-70]
+
+
+@pytest.mark.filterwarnings("ignore:.*row of units")
+def test_a_unit_that_a_column_cannot_have(tmp_path):
+    with pytest.raises(nc.InputError, match="amplitudes, which cannot be in dB"):
+        batch_rows(tmp_path, "i_h,j_h\ndB,dB\n-70,-80\n")
+    with pytest.warns(nc.NomaWarning, match="'linear' is not a unit for a figure in dB"):
+        assert math.isnan(batch_values(tmp_path, "i_snr_db,j_snr_db\ndB,lin\n30,100\n")[0])

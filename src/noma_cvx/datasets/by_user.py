@@ -41,16 +41,32 @@ def by_problem(sheet: Sheet, headings: Headings) -> Sheet:
     problems, faults = _problems(block, links, ids, layout.users)
     rows = {link: [p.get(link, -1) for p in problems] for link in sorted(set(links.values()))}
     firsts = [min(problem.values()) for problem in problems]
+    if not block.count:  # the header alone must still be understood
+        rows = {
+            (u, t): [] for u in range(len(layout.users)) for t in range(len(layout.transmitters))
+        }
     header: list[str] = []
     names, columns, units = [], [], dict[int, str]()
     for k, (heading, name) in enumerate(zip(sheet.header, sheet.names, strict=True)):
         kind, cells = kind_of(name), block.columns[k]
         if k in naming:
             continue
-        if not kind and _is_shared(_labels(cells), problems):
-            spread = [(heading, name, firsts)]
+        labels = [] if kind else _labels(cells)
+        if not kind and _is_shared(labels, problems):
+            filled = [max(p.values(), key=lambda row: bool(labels[row])) for p in problems]
+            spread = [(heading, name, filled)]
         else:
             spread = []
+            if headings.is_key(name) or headings.power_of(name):
+                warn(
+                    f"column {heading!r} is not used, as it differs among the rows of one problem."
+                    " To set it, give it the same value in each."
+                )
+            elif not kind and _could_tell_apart(labels, links):
+                warn(
+                    f"rows with different values of {heading!r} are solved together. If that "
+                    f"column tells the problems apart, say so with --column problem={heading}."
+                )
             for link, chosen in rows.items():
                 user, sender = layout.users[link[0]], layout.transmitters[link[1]]
                 own = f"{user}_{heading.strip()}" + f"_{sender}" * (len(naming) > 1)
@@ -81,6 +97,12 @@ def _filled_down(labels: list[str]) -> list[str]:
 
 def _is_shared(labels: Sequence[str], problems: Sequence[dict[Link, int]]) -> bool:
     return all(len({labels[row] for row in p.values()} - {""}) <= 1 for p in problems)
+
+
+def _could_tell_apart(labels: Sequence[str], links: dict[int, Link]) -> bool:
+    """Whether no link has a label twice, and the links share most of their labels."""
+    is_once = len({(labels[row], link) for row, link in links.items()}) == len(links)
+    return is_once and len({labels[row] for row in links}) < 0.75 * len(links)
 
 
 def _indices(role: str, labels: Sequence[str], names: Sequence[str]) -> list[int]:

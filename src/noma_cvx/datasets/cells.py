@@ -35,6 +35,15 @@ def channel_numbers(
         f"complex numbers are channel coefficients. Name the column {as_h}, or give the power "
         "gains |h|²"
     )
+    if column.entry and unit.casefold() not in ("", "linear"):
+        raise InputError(
+            f"{column.name} holds amplitudes, which cannot be in {unit}. For gains in dB, use a "
+            "column with gain_db in its name."
+        )
+    if column.entry or (unit == "linear" and column.kind == "alpha"):
+        unit = ""
+    if unit and isinstance(cells, np.ndarray):
+        cells, numbers = list(map(str, as_cells(cells))), Numbers(",")
     if isinstance(cells, np.ndarray):
         if not column.entry and np.iscomplexobj(cells) and np.nan_to_num(cells.imag).any():
             raise InputError(f"{column.name}: {complex_ones}.")
@@ -64,10 +73,11 @@ def _width(column: Column) -> int:
 
 def key_value(cell: Any, numbers: Numbers, unit: str = "") -> Any:
     """A value as a problem file would give it."""
+    unit = "" if unit == "linear" else unit
     if not isinstance(cell, str):
         if cell != cell:
             raise InputError(MISSING)
-        return cell
+        return f"{cell!r} {unit}" if unit else cell
     if cell.lstrip().startswith("["):
         with suppress(ValueError, RecursionError):
             return json.loads(cell)

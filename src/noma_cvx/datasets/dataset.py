@@ -14,12 +14,13 @@ from noma_cvx.datasets.columns import Column
 from noma_cvx.datasets.conversion import Values, check_links, gains_of, joined, why_bad
 from noma_cvx.datasets.headings import Headings
 from noma_cvx.datasets.oddities import oddities
+from noma_cvx.datasets.plain_keys import is_note, warn_of_unit
 from noma_cvx.datasets.problems import Problems
 from noma_cvx.datasets.sheet import Block
 from noma_cvx.datasets.sources import Channels, Source, open_sheet
 from noma_cvx.errors import InputError, collecting_warnings, warn
 from noma_cvx.files.numbers import Numbers
-from noma_cvx.model import limits
+from noma_cvx.model import limits, schema
 from noma_cvx.model.frozen import Ints
 from noma_cvx.model.names import find
 from noma_cvx.model.schema import given_power
@@ -33,7 +34,8 @@ class Dataset:
 
     def __init__(self, system: System, channels: Channels, *, solved: bool = True) -> None:
         self._system, self._solved, self._source = system, solved, Source.of(channels)
-        self._headings = headings = Headings(system, self._source.column, self._source.kind)
+        headings = Headings(system, self._source.column, self._source.kind, takes_powers=not solved)
+        self._headings = headings
         self.label = "channels" if self._source.path is None else str(self._source.path)
         self.notes: list[str] = []
         self._told: set[object] = set()
@@ -87,11 +89,16 @@ class Dataset:
             except InputError:
                 return np.nan
 
+        with self._labelled():
+            self._headings.warn_of_allocation(self._unused)
         powers: dict[str, Any] = {}
         for codeword, k in problems.powers.items():
             cells, unit = problems.cells[k], self.sheet.units.get(k, "")
-            is_text = not isinstance(cells, np.ndarray)
-            powers[codeword] = [read(cell, unit) for cell in cells] if is_text else cells
+            if isinstance(cells, np.ndarray) and not unit:
+                powers[codeword] = cells
+            else:
+                listed = cells.tolist() if isinstance(cells, np.ndarray) else cells
+                powers[codeword] = [read(cell, unit) for cell in listed]
         return powers
 
     @contextmanager
@@ -135,6 +142,7 @@ class Dataset:
             links.add(link)
         headings.channels.refuse_near_misses(links, [h for h in others if h in sheet.names])
         headings.warn_of_unused(others, every=not (self._source.is_saved or self._source.column))
+        self._unused = others
 
     @property
     def _keyed(self) -> set[str]:
@@ -144,11 +152,26 @@ class Dataset:
         found, accepted = self._columns.values(), self._headings.channels
         check_links(system, accepted, found, self._keyed, solved=self._solved)
 
+    def _question_plain_keys(self, block: Block) -> None:
+        for k, name in list(self._keys.items()):
+            if "." in name or name in self._headings.own:
+                continue
+            key, heading = schema.fold(name.strip()), self.sheet.header[k].strip()
+            if self._columns and is_note(block.columns[k]):
+                warn(f"column {heading!r} holds no number, and does not set the problem's {key}.")
+                del self._keys[k]
+                if not self._keys:
+                    self._check_links(self._system)
+            elif k not in self.sheet.units:
+                warn_of_unit(self._system, key, heading, block.columns[k], self._numbers)
+
     def _problems(self, block: Block) -> Problems:
         numeric = [*self._keys, *(k for k, column in self._columns.items() if is_real(column))]
         numeric += [k for k, name in enumerate(self.sheet.names) if self._headings.power_of(name)]
         texts = (block.columns[k] for k in numeric if not isinstance(block.columns[k], np.ndarray))
         self._numbers.learn(cell for cells in texts for cell in cells if "[" not in cell)
+        if self._source.is_saved and block.count:
+            self._question_plain_keys(block)
         faults, numbers = dict(block.faults), {}
         for k, column in self._columns.items():
             as_h = self._headings.channels.column(*column.link, "h").name
@@ -160,6 +183,7 @@ class Dataset:
         systems, setting = self._systems(block, faults)
         values = joined(((self._columns[k], read) for k, read in numbers.items()), block.count)
         own = design_gains(systems[0])
+        as_written = self._headings.units(self.sheet.header, self.sheet.names)  # under "G (dB)"
         problems = Problems(
             systems,
             setting,
@@ -167,7 +191,7 @@ class Dataset:
             {},
             self.sheet.header,
             block.columns,
-            numbers,
+            {k: read for k, read in numbers.items() if k not in as_written},
             self._power_columns(systems),
         )
         for k, rows in problems.groups():

@@ -29,8 +29,13 @@ _LIKE_A_CHANNEL = re.compile(
 )
 _LIKE_A_KEY = re.compile(
     rf"({'|'.join(s for s in _SECTIONS if s != 'channel')})_"
-    r"|(tx_|transmit_)?power(_(dbm|dbw|m?w))?$"
+    r"|(tx_|transmit_)?power(_(dbm|dbw|m?w))?$|antennas$|(library|min_?rates?)_"
+    r"|orders_(?!order)"  # a saved result has orders.order
     rf"|({'|'.join(_NUMBERS[1:])}|noise)(_|$)"
+)
+_DOTTED = re.compile(r"(?i)\s*(channel|user|transmitter|file|split|weight)\.")
+_UNIT_AT_END = re.compile(
+    r"(?i)[\s_(\[](db[mw]?(/hz)?|[mu]w|[kmg]hz|km|[kmg](b|bit)|%|linear)[\s)\]]*$"
 )
 # What results write beside their inputs, so that their own table can come back in.
 _ANSWERS = re.compile(
@@ -42,8 +47,10 @@ _CHANNELS, _BY_USER, _KEYS = 3, 2, 1  # how sure it is that a line is the header
 class Headings:
     """A system's names for columns, with a user's `own` names for some and the `kind` of others."""
 
-    def __init__(self, system: System, own: Mapping[str, str] | None, kind: str | None) -> None:
-        self.system, self.channels = system, ChannelColumns(system)
+    def __init__(
+        self, system: System, own: Mapping[str, str] | None, kind: str | None, *, takes_powers: bool
+    ) -> None:
+        self.system, self.channels, self.takes_powers = system, ChannelColumns(system), takes_powers
         self.kind = None if kind is None else kind_of(str(kind)) or choose("as", kind, KINDS)
         if own is not None and not isinstance(own, Mapping):
             raise InputError('column: give a mapping, such as {"i_snr_db": "SNR"}.')
@@ -75,10 +82,24 @@ class Headings:
             names[places[0]] = ours
         return names
 
+    def units(self, header: Sequence[str], names: Sequence[str]) -> dict[int, str]:
+        """Those that the user's own headings state, as in "Tx power (dBm)"."""
+        units = {}
+        for k, (heading, name) in enumerate(zip(header, names, strict=True)):
+            if name in self.own and (found := _UNIT_AT_END.search(heading)):
+                column = self.channels.find(name)
+                kind = column.kind if column else kind_of(name)
+                # People write dB and dBm for each other, and our name has said which it is.
+                if not (kind and KINDS[kind].signed and found[1].casefold().startswith("db")):
+                    units[k] = found[1]
+        return units
+
     def score(self, cells: Sequence[str]) -> tuple[int, int]:
         """How much a line looks like the header, and how many of its cells are known."""
         theirs = {fold(name): ours for ours, name in self.own.items()}
-        names = [theirs.get(fold(cell)) or self._meaning(cell) for cell in cells]
+        # Beside numbers, a user's name labels a line and not a column.
+        has_numbers = any(_is_number(cell) and self._meaning(cell) == cell for cell in cells)
+        names = [theirs.get(fold(c)) or (c if has_numbers else self._meaning(c)) for c in cells]
         keys = sum(map(self.is_key, names))
         if channels := sum(bool(self.channels.find(name)) for name in names):
             return _CHANNELS, channels + keys
@@ -129,7 +150,7 @@ class Headings:
                     "A key is written as in users.i.cache.A."
                 )
             return
-        fields = "|".join([*schema.User.model_fields, "power"])
+        fields = "|".join([*schema.User.model_fields, "power", "min_rate", "weight"])
         users = "|".join(re.escape(fold(user)) for user in self.system.users)
         of_a_user = re.compile(rf"({users})_({fields})(_|$)")
         channels, keys = [], []
@@ -137,7 +158,7 @@ class Headings:
             folded = fold(name)
             if _LIKE_A_CHANNEL.search(folded):
                 channels.append(quoted(name))
-            elif _LIKE_A_KEY.match(folded) or of_a_user.match(folded) or "channel." in name:
+            elif _LIKE_A_KEY.match(folded) or of_a_user.match(folded) or _DOTTED.match(name):
                 keys.append(quoted(name))
         if channels:
             warn(
@@ -150,6 +171,17 @@ class Headings:
                 f"{_columns(keys, 'a key of the problem')} If one is meant, spell it as in "
                 f"users.{self.channels.layout.users[0]}.cache.{next(iter(self.system.files))} or "
                 'power, and give each cell its unit, as in "36 dBm".'
+            )
+
+    def warn_of_allocation(self, unused: Sequence[str]) -> None:
+        """Say which columns seem to give powers or beams, while others are graded."""
+        codewords = "|".join(re.escape(fold(c)) for c in self.channels.layout.codeword_names)
+        word = "(p|pow|powers?|w|beams?)"
+        alike = re.compile(rf"powers$|{word}_?({codewords})(_|$)|({codewords})_{word}(_|$)")
+        if names := [quoted(h) for h in unused if not self.power_of(h) and alike.match(fold(h))]:
+            warn(
+                f"{_columns(names, 'a power or a beam')} Powers go in columns named like "
+                "power_A, and beams in the problem or in beams=."
             )
 
     def _meaning(self, heading: str) -> str:
@@ -179,6 +211,10 @@ def role_of(name: str) -> str | None:
     folded = fold(name)
     stem = re.sub(r"_(id|index|no|number)$", "", folded)
     return next((role for role, words in ROLES.items() if {folded, stem} & {*words}), None)
+
+
+def _is_number(cell: str) -> bool:
+    return bool(re.fullmatch(r"[-−+(\s]*[.,]?[0-9][-+0-9.,eEij)\s]*", cell))
 
 
 def _owned(rest: str, owners: Iterable[str]) -> list[tuple[str, str]]:

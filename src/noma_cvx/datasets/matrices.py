@@ -1,18 +1,23 @@
 """A matrix with no names, as a column for each link."""
 
 import itertools
+from collections.abc import Collection, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
 from noma_cvx.datasets.headings import Headings
-from noma_cvx.errors import InputError, warn
+from noma_cvx.errors import InputError, quoted, warn
+from noma_cvx.model.names import find, plain
 
 
 def columns_of(
-    headings: Headings, kind: str, matrix: NDArray[Any], *, turn: bool = True
+    headings: Headings, kind: str, matrix: NDArray[Any], *, turn: bool = True, saved: bool = False
 ) -> dict[str, NDArray[Any]]:
-    """Its axes are problems, users, transmitters and antennas. With `turn`, in any clear order."""
+    """Its axes are problems, users, transmitters and antennas. With `turn`, in any clear order.
+
+    One that was `saved` in a file may follow another program's habit, such as antennas by users.
+    """
     layout, sizes = headings.channels.layout, _sizes(headings, kind)
     words = " by ".join(["problems", *(word for word, size in sizes.items() if size > 1)])
     orders = arrangements(headings, kind, matrix.shape)
@@ -26,6 +31,12 @@ def columns_of(
         )
     if not is_plain:
         warn(f"the array has the shape {matrix.shape}, and is transposed to be {words}.")
+    elif saved and len(orders) > 1 and sum(size > 1 for size in sizes.values()) > 1:
+        warn(
+            f"the array of shape {matrix.shape} is read as {words}, though it fits in another "
+            "order too. To leave no doubt, save a variable for each link, such as "
+            f"{headings.channels.column(0, 0, kind).name}."
+        )
     rest = [axis for axis in range(matrix.ndim) if axis not in orders[0]]
     matrix = matrix.transpose(*rest, *orders[0]).reshape(-1, *sizes.values())
     columns = {}
@@ -47,6 +58,30 @@ def arrangements(headings: Headings, kind: str, shape: tuple[int, ...]) -> list[
         for order in itertools.permutations(axes)
         if [shape[axis] for axis in order[len(axes) - len(wanted) :]] == wanted
     ]
+
+
+def places_of_users(headings: Headings, labels: Collection[object]) -> list[int] | None:
+    """Where each user stands among the labels, if they are the users' names."""
+    users = headings.channels.layout.users
+    if len(labels) != len(users):
+        return None
+    named = [find(plain(x).strip(), users) if isinstance(x, str) else None for x in labels]
+    return [named.index(user) for user in users] if set(named) == set(users) else None
+
+
+def by_users(headings: Headings, matrix: NDArray[Any]) -> NDArray[Any]:
+    """A matrix with a line for each user, with an axis of problems first."""
+    sizes = _sizes(headings, headings.kind or "")
+    is_one_problem = matrix.ndim == 1 or sizes["transmitters"] * sizes["antennas"] > 1
+    return matrix[None] if is_one_problem else matrix.T
+
+
+def warn_of_order(theirs: Sequence[str], ours: Sequence[str]) -> None:
+    """For columns whose names are not used."""
+    warn(
+        f"the columns {', '.join(map(quoted, theirs))} are read in this order as "
+        f"{', '.join(ours)}. For another order, give them those names, or use --column."
+    )
 
 
 def _sizes(headings: Headings, kind: str) -> dict[str, int]:

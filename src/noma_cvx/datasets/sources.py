@@ -10,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from noma_cvx.datasets.by_user import by_problem
 from noma_cvx.datasets.headings import Headings, kind_of
+from noma_cvx.datasets.matrices import by_users, places_of_users, warn_of_order
 from noma_cvx.datasets.sheet import Sheet
 from noma_cvx.datasets.texts import text_sheet
 from noma_cvx.datasets.variables import array_sheet, is_named
@@ -35,7 +36,7 @@ class Source:
         if isinstance(source.data, Mapping) and len(source.data) == 1:
             ((name, data),) = source.data.items()
             nested = isinstance(data, str | os.PathLike) or is_named(data)
-            if nested and (kind := kind_of(str(name))) and not _is_series(data):
+            if nested and (kind := kind_of(str(name))):
                 return replace(source, data=data, kind=kind)
         return source
 
@@ -53,24 +54,32 @@ class Source:
 Channels = Source | PathLike | Mapping[str, Any] | ArrayLike
 
 
-def _is_series(data: Any) -> bool:
-    return hasattr(data, "keys") and getattr(data, "ndim", None) == 1
-
-
 def open_sheet(source: Source, headings: Headings, stack: ExitStack) -> Sheet:
     """The table with a row for each problem. A file stays open until `stack` closes."""
     if source.path is not None:
         sheet = _from_file(source.path, headings, stack)
     else:
-        data = source.data
-        if headings.kind and hasattr(data, "columns") and not _has_our_names(data, headings):
-            data = data.to_numpy()
+        is_labelled = headings.kind and hasattr(source.data, "to_numpy")
+        data = _by_labels(source.data, headings) if is_labelled else source.data
         sheet = array_sheet(data, headings, saved=source.is_saved)
+    sheet = replace(sheet, units={**headings.units(sheet.header, sheet.names), **sheet.units})
     return by_problem(sheet, headings) if headings.is_by_user(sheet.names) else sheet
 
 
-def _has_our_names(frame: Any, headings: Headings) -> bool:
-    return bool(headings.score([str(name) for name in frame.columns])[0])
+def _by_labels(data: Any, headings: Headings) -> Any:
+    """A data frame or a series of one kind. Labels that name the users outrank positions."""
+    columns = list(getattr(data, "columns", ()))
+    if headings.score(list(map(str, columns)))[0]:
+        return data
+    matrix, layout = data.to_numpy(), headings.channels.layout
+    if places := places_of_users(headings, getattr(data, "index", ())):
+        return by_users(headings, matrix[places])
+    if len(columns) == len(layout.users) > 1 and all(isinstance(c, str) for c in columns):
+        kind = headings.kind or ""
+        ours = [headings.channels.column(u, 0, kind).name for u in range(len(columns))]
+        if len(layout.transmitters) == 1:
+            warn_of_order(columns, ours)
+    return matrix
 
 
 def _from_file(path: PathLike, headings: Headings, stack: ExitStack) -> Sheet:

@@ -4,19 +4,17 @@ import itertools
 import re
 from collections.abc import Iterator, Mapping, Sequence
 
-import numpy as np
-
+from noma_cvx.datasets.bare_texts import bare_sheet
 from noma_cvx.datasets.columns import fold
 from noma_cvx.datasets.headings import Headings, kind_of
-from noma_cvx.datasets.matrices import columns_of
-from noma_cvx.datasets.sheet import Block, Sheet, check_cells
+from noma_cvx.datasets.sheet import Block, Sheet
 from noma_cvx.errors import InputError, quoted, warn
 from noma_cvx.files.tables import Rows, TableReader
 
 _UNIT = re.compile(
     r"(?i)db[a-z/]{0,4}|[munpk]?w|watts?|[kmg]?hz|k?m|[kmg]?(b|bit)|%|bit/s/hz|linear"
 )
-_NO_UNIT = ("", "-", "lin", "ratio", "none")
+_NO_UNIT = ("", "-", "none")
 _TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|mean|average|avg|median|std|min|max)[ .:]*")
 _LAST_ROWS = 10  # where a spreadsheet has its totals
 
@@ -26,7 +24,7 @@ def text_sheet(reader: TableReader, headings: Headings) -> Sheet:
     if not reader.header:
         if not headings.kind:
             raise headings.channels.nothing_found()
-        return _bare(reader, headings)
+        return bare_sheet(reader, headings)
     header, names, blocks = reader.header, headings.names(reader.header), reader.blocks()
     used = [k for k, name in enumerate(names) if headings.is_known(name) or kind_of(name)]
     first = next(blocks, None)
@@ -44,6 +42,7 @@ def text_sheet(reader: TableReader, headings: Headings) -> Sheet:
 def _units(cells: Mapping[int, str]) -> dict[int, str] | None:
     """The unit of each column, if the row holds nothing else."""
     words = {k: re.sub(r"^in ", "", cell.strip(" []()")) for k, cell in cells.items()}
+    words = {k: re.sub(r"(?i)^(lin|ratio)$", "linear", word) for k, word in words.items()}
     units = {k: word for k, word in words.items() if word.casefold() not in _NO_UNIT}
     return units if units and all(map(_UNIT.fullmatch, units.values())) else None
 
@@ -82,40 +81,3 @@ def _data(
                 f"line {line} is labelled {quoted(label)}, so it looks like a total of other rows "
                 "and not like a channel. It is treated as any row. Remove it if it is a total."
             )
-
-
-def _bare(reader: TableReader, headings: Headings) -> Sheet:
-    reader.do_without_header()
-    lines, rows, faults = [], [], list[str | None]()
-    for block in reader.blocks():
-        lines += block.lines
-        rows += block.rows
-        faults += map(block.faults.get, range(len(block.rows)))
-        check_cells(len(rows) * len(reader.header))
-    start = next((k for k, row in enumerate(rows) if _is_data(row)), None)
-    if start is None:
-        raise InputError("it has no row of numbers. Check that this is the file that you meant.")
-    above = rows[start - 1] if start else []
-    counted = [str(k) for k in range(len(reader.header))]
-    if len(counted) > 1 and rows[start] == counted:
-        warn(f"line {lines[start]} counts the columns, as pandas does, and is left out.")
-        start += 1
-    lines, rows, faults = lines[start:], rows[start:], faults[start:]
-    matrix = np.array(rows, object).reshape(len(rows), len(counted))
-    columns = columns_of(headings, headings.kind or "", matrix)
-    if above and all(map(str.strip, above)) and len(above) == len(columns):
-        warn(
-            f"the columns {', '.join(map(quoted, above))} are read in this order as "
-            f"{', '.join(columns)}. For another order, name each with --column."
-        )
-    count, texts = len(next(iter(columns.values()))), [c.tolist() for c in columns.values()]
-    if len(columns) != len(counted):  # its lines are users
-        if fault := next(filter(None, faults), None):
-            raise InputError(f"line {lines[faults.index(fault)]}: {fault}.")
-        return Sheet(list(columns), list(columns), [Block(count, texts)], reader.delimiter)
-    data = Block(count, texts, lines, {k: why for k, why in enumerate(faults) if why})
-    return Sheet(list(columns), list(columns), [data], reader.delimiter)
-
-
-def _is_data(row: Sequence[str]) -> bool:
-    return any(re.fullmatch(r"[-−+(\[ ]*[.,]?[0-9][-+0-9.,eEij )\]]*(dBm?)?\s*", c) for c in row)

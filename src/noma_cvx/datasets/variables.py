@@ -43,9 +43,10 @@ def array_sheet(data: Any, headings: Headings, *, saved: bool) -> Sheet:
         raise InputError(f"the columns differ in length: {sizes}. Give equally long columns.")
     count = min(lengths, default=1)
     kept = [k for k, c in enumerate(cells) if c is not None and len(c) in (1, count)]
-    headings.warn_of_unused(
-        [v[0] for k, v in enumerate(variables) if k not in kept], every=not saved
-    )
+    dropped = [v[0] for k, v in enumerate(variables) if k not in kept]
+    headings.warn_of_unused(dropped, every=not saved)
+    if saved and headings.takes_powers:
+        headings.warn_of_allocation(dropped)
     columns = [_filled(cells[k], count) for k in kept]
     header, names = ([variables[k][n] for k in kept] for n in (0, 1))
     return Sheet(header, names, [Block(count, columns)])  # type: ignore[arg-type]
@@ -84,7 +85,7 @@ def _bare(array: NDArray[Any], headings: Headings, *, saved: bool) -> list[Varia
                 f'{apart[0]} is not declared by one. Say what it holds: {{"gain": array}}, '
                 f'{{"snr_db": array}} or {{"alpha": array}}.'
             )
-    columns = columns_of(headings, kind, array, turn=headings.kind is not None)
+    columns = columns_of(headings, kind, array, turn=headings.kind is not None, saved=saved)
     return [(name, name, column) for name, column in columns.items()]
 
 
@@ -110,8 +111,9 @@ def _named(data: Any, headings: Headings, *, saved: bool) -> list[Variable]:
     for variable in variables:
         _, name, array = variable
         if matrix and variable is matrix[0]:
-            spread += [(n, n, c) for n, c in columns_of(headings, matrix[1], array).items()]
-        elif fold(name) == "powers":
+            columns = columns_of(headings, matrix[1], array, saved=saved)
+            spread += [(n, n, c) for n, c in columns.items()]
+        elif fold(name) == "powers" and headings.takes_powers:
             spread += [(f"powers.{c}", f"powers.{c}", p) for c, p in _powers(array, codewords)]
         else:
             spread.append(variable)
@@ -180,7 +182,7 @@ def _leaves(data: Any, path: str, depth: int) -> Iterator[tuple[str, NDArray[Any
     elif isinstance(data, np.ndarray) and data.dtype.names:
         items = [(name, data[name]) for name in data.dtype.names]
     else:
-        yield path, _array(data)
+        yield path, _array(data, ragged=True)
         return
     for key, value in items if depth < limits.KEY_PARTS else ():
         if isinstance(value, np.ndarray) and value.dtype == object and value.size == 1:
@@ -199,12 +201,16 @@ def _shortened(path: str, headings: Headings) -> str:
     return rest if rest and (theirs or is_ours or path.startswith("inputs.")) else path
 
 
-def _array(given: Any) -> NDArray[Any]:
+def _array(given: Any, *, ragged: bool = False) -> NDArray[Any]:
     """NaN stands for whatever marks a missing value: a mask, None, or the NA of pandas."""
     try:
         array = np.asanyarray(given)
     except (TypeError, ValueError, RuntimeError) as error:
-        raise InputError(f"{error}. Give equally long columns of numbers.") from None
+        if not ragged:
+            raise InputError(f"{error}. Give equally long columns of numbers.") from None
+        # It may be a note that sets nothing, and is then no reason to refuse the rest.
+        listed = given if isinstance(given, list | tuple) else [brief(given)]
+        array = np.fromiter(listed, object, len(listed))
     if np.ma.isMaskedArray(array):
         masked: Any = array.astype(
             np.result_type(array, float) if array.dtype.kind in "iuf" else object

@@ -20,6 +20,7 @@ _DELIMITERS = ",;\t| "
 _TITLE_LINES = 100
 _BLOCK_CHARACTERS = 2_000_000
 _LINES_IN_A_CELL = 200
+_NUMBERS = re.compile(r'("?\w+"?[,;\t])?[-−+(\["\s]*[.,]?[0-9]')  # perhaps after a label
 
 
 def _as_windows_text(error: UnicodeError) -> tuple[str, int]:
@@ -80,11 +81,14 @@ class TableReader:
 
     def do_without_header(self) -> None:
         """Take the delimiter and the width from the first rows of numbers."""
-        lines = [line for line in self._waiting if re.match(r'[-−+(\["\s]*[.,]?[0-9]', line)]
+        lines = [line for line in self._waiting if _NUMBERS.match(line)]
         marks = {";": ";", "\t": r"\S\t", "|": r"\|", " ": r"[0-9ij)] +[-−+(.0-9]", ",": ","}
         found = (d for d, mark in marks.items() if lines and re.search(mark, lines[-1]))
         self.delimiter = next(found, ";")
-        widths = Counter(len(self._cells(line.strip(), self.delimiter)) for line in lines)
+        widths = Counter(
+            len(self._cells(line.strip(" \r\n" + "\t" * (self.delimiter != "\t")), self.delimiter))
+            for line in lines
+        )
         self.header = [""] * max(widths, key=widths.__getitem__, default=1)
 
     def share_read(self) -> tuple[int, int]:
