@@ -153,3 +153,20 @@ def test_an_index_of_users_outranks_the_positions():
     assert strong_user(frame) == close(np.log2([1001, 101]), 1e-3)
     with pytest.warns(nc.NomaWarning, match="'far', 'near' are read in this order"):
         strong_user(pd.DataFrame({"far": [1e-9], "near": [1e-7]}))
+
+
+@pytest.mark.parametrize("saved", [False, True])
+@pytest.mark.parametrize("turned", [False, True])
+def test_labels_of_transmitters_outrank_the_positions(tmp_path, saved, turned):
+    links = {"noise": 1, "gain": {"p": 1, "q": 1}}
+    system = nc.System(
+        files={"A": 1, "B": 1},
+        transmitters={"p": {"power": 1, "sends": "A"}, "q": {"power": 1, "sends": "B"}},
+        users={"i": {"wants": "A", **links}, "j": {"wants": "B", **links}},
+    )
+    table = pd.DataFrame([[28, 3], [1, 6]], index=["j", "i"], columns=["q", "p"])
+    table = table.T if turned else table
+    table.to_csv(path := tmp_path / "in.csv")
+    options = {"powers": [1, 1], "objective": "sum-rate", "gap": False}
+    graded = nc.evaluate(system, "sdma", channels={"gain": path if saved else table}, **options)
+    assert [graded.rates["A"][0], graded.rates["B"][0]] == close([2, 3])  # SINRs of 6/2 and 28/4

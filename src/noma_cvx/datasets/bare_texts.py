@@ -9,10 +9,11 @@ from numpy.typing import NDArray
 
 from noma_cvx.datasets.columns import fold
 from noma_cvx.datasets.headings import Headings, role_of
-from noma_cvx.datasets.matrices import by_users, columns_of, places_of_users, warn_of_order
+from noma_cvx.datasets.matrices import by_names, columns_of, warn_of_order
 from noma_cvx.datasets.sheet import Block, Sheet, check_cells
 from noma_cvx.errors import InputError, quoted, warn
 from noma_cvx.files.tables import TableReader
+from noma_cvx.model.names import find
 
 _NUMBER = re.compile(r"([-−+(\[ ]*[.,]?[0-9][-+0-9.,eEij )\]]*(dBm?)?|\s*(?i:nan))\s*")
 
@@ -35,12 +36,12 @@ def bare_sheet(reader: TableReader, headings: Headings) -> Sheet:
         above, start = rows[start], start + 1
     lines, rows, faults = lines[start:], rows[start:], faults[start:]
     matrix = np.array(rows, object).reshape(len(rows), len(reader.header))
-    matrix, above, by_user = _without_labels(matrix, above, headings)
+    matrix, above = _without_labels(matrix, above, headings)
     columns = columns_of(headings, headings.kind or "", matrix)
     if all(map(str.strip, above)) and len(above) == len(columns) and not _counts_columns(above):
         warn_of_order(above, list(columns))
     count, texts = len(next(iter(columns.values()))), list(map(_texts, columns.values()))
-    if by_user or count != len(rows):
+    if count != len(rows) or (rows and _is_name(rows[0], headings)):  # its lines are users
         if fault := next(filter(None, faults), None):
             raise InputError(f"line {lines[faults.index(fault)]}: {fault}.")
         return Sheet(list(columns), list(columns), [Block(count, texts)], reader.delimiter)
@@ -55,14 +56,16 @@ def _counts_columns(row: Sequence[str]) -> bool:
 
 def _without_labels(
     matrix: NDArray[Any], above: Sequence[str], headings: Headings
-) -> tuple[NDArray[Any], Sequence[str], bool]:
-    """Without a margin or a first column that labels the lines, and whether they name users."""
+) -> tuple[NDArray[Any], Sequence[str]]:
+    """Without a margin or a column of labels. Names put it in order, and then leave no heading."""
     while matrix.size and matrix.shape[1] > 1 and not any(map(str.strip, matrix[:, 0])):
         matrix, above = matrix[:, 1:], above[1:]
     if matrix.shape[1] < 2:
-        return matrix, above, False
-    if places := places_of_users(headings, matrix[:, 0]):
-        return by_users(headings, matrix[places, 1:]), [], True
+        return matrix, above
+    if (named := by_names(headings, matrix[:, 1:], matrix[:, 0], above[1:])) is not None:
+        return named, []
+    if (named := by_names(headings, matrix, (), above)) is not None:
+        return named, []
     if above and "user" in map(role_of, above):
         raise InputError(
             "it seems to have one row for each user. Say which column holds the channel, as in "
@@ -70,8 +73,13 @@ def _without_labels(
         )
     is_index = above and (fold(above[0]) in ("", "index") or role_of(above[0]) == "problem")
     if is_index and all(map(str.strip, above[1:])):
-        return matrix[:, 1:], above[1:], False
-    return matrix, above, False
+        return matrix[:, 1:], above[1:]
+    return matrix, above
+
+
+def _is_name(row: Sequence[str], headings: Headings) -> bool:
+    label = next(filter(None, map(str.strip, row)), "")
+    return find(label, headings.system.users) is not None
 
 
 def _texts(cells: NDArray[Any]) -> list[str]:

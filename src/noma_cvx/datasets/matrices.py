@@ -60,20 +60,32 @@ def arrangements(headings: Headings, kind: str, shape: tuple[int, ...]) -> list[
     ]
 
 
-def places_of_users(headings: Headings, labels: Collection[object]) -> list[int] | None:
-    """Where each user stands among the labels, if they are the users' names."""
-    users = headings.channels.layout.users
-    if len(labels) != len(users):
+def by_names(
+    headings: Headings, matrix: NDArray[Any], down: Collection[object], across: Collection[object]
+) -> NDArray[Any] | None:
+    """In the plain order, if the labels of its lines or columns name users or transmitters."""
+    layout, sizes = headings.channels.layout, _sizes(headings, headings.kind or "")
+    several = sizes["transmitters"] > 1
+    users, senders = _places(down, layout.users), _places(across, layout.transmitters)
+    if several and not users and (lines := _places(down, layout.transmitters)):
+        matrix, senders = matrix.reshape(len(lines), -1).T, lines
+        users = _places(across, layout.users)
+    elif not (users or (several and senders)):
         return None
-    named = [find(plain(x).strip(), users) if isinstance(x, str) else None for x in labels]
-    return [named.index(user) for user in users] if set(named) == set(users) else None
-
-
-def by_users(headings: Headings, matrix: NDArray[Any]) -> NDArray[Any]:
-    """A matrix with a line for each user, with an axis of problems first."""
-    sizes = _sizes(headings, headings.kind or "")
+    matrix = matrix[users] if users else matrix
+    matrix = matrix[:, senders] if several and senders else matrix
+    if not users and len(layout.users) == 1:
+        return matrix
     is_one_problem = matrix.ndim == 1 or sizes["transmitters"] * sizes["antennas"] > 1
     return matrix[None] if is_one_problem else matrix.T
+
+
+def _places(labels: Collection[object], names: Sequence[str]) -> list[int] | None:
+    """Where each name stands, if the labels are those names."""
+    if len(labels) != len(names):
+        return None
+    named = [find(plain(x).strip(), names) if isinstance(x, str) else None for x in labels]
+    return [named.index(name) for name in names] if set(named) == set(names) else None
 
 
 def warn_of_order(theirs: Sequence[str], ours: Sequence[str]) -> None:

@@ -1,5 +1,6 @@
 """The one door for channels: a file, named columns or an array becomes a sheet."""
 
+import itertools
 import os
 from collections.abc import Mapping
 from contextlib import ExitStack
@@ -10,7 +11,7 @@ from numpy.typing import ArrayLike
 
 from noma_cvx.datasets.by_user import by_problem
 from noma_cvx.datasets.headings import Headings, kind_of
-from noma_cvx.datasets.matrices import by_users, places_of_users, warn_of_order
+from noma_cvx.datasets.matrices import by_names, warn_of_order
 from noma_cvx.datasets.sheet import Sheet
 from noma_cvx.datasets.texts import text_sheet
 from noma_cvx.datasets.variables import array_sheet, is_named
@@ -72,13 +73,12 @@ def _by_labels(data: Any, headings: Headings) -> Any:
     if headings.score(list(map(str, columns)))[0]:
         return data
     matrix, layout = data.to_numpy(), headings.channels.layout
-    if places := places_of_users(headings, getattr(data, "index", ())):
-        return by_users(headings, matrix[places])
-    if len(columns) == len(layout.users) > 1 and all(isinstance(c, str) for c in columns):
-        kind = headings.kind or ""
-        ours = [headings.channels.column(u, 0, kind).name for u in range(len(columns))]
-        if len(layout.transmitters) == 1:
-            warn_of_order(columns, ours)
+    if (named := by_names(headings, matrix, getattr(data, "index", ()), columns)) is not None:
+        return named
+    links = itertools.product(range(len(layout.users)), range(len(layout.transmitters)))
+    ours = [headings.channels.column(*link, headings.kind or "").name for link in links]
+    if len(columns) == len(ours) > 1 and all(isinstance(c, str) for c in columns):
+        warn_of_order(columns, ours)
     return matrix
 
 
