@@ -1,6 +1,8 @@
 """Each way to state a channel gives the same problem."""
 
 import math
+from decimal import Decimal
+from fractions import Fraction
 
 import numpy as np
 import pandas as pd
@@ -170,3 +172,9 @@ def test_labels_of_transmitters_outrank_the_positions(tmp_path, saved, turned):
     options = {"powers": [1, 1], "objective": "sum-rate", "gap": False}
     graded = nc.evaluate(system, "sdma", channels={"gain": path if saved else table}, **options)
     assert [graded.rates["A"][0], graded.rates["B"][0]] == close([2, 3])  # SINRs of 6/2 and 28/4
+
+
+def test_fractions_are_numbers():
+    assert values({"i_alpha": [Fraction(1, 1000)], "j_alpha": Decimal("0.01")}) == close(
+        [0.208922], 3e-6
+    )

@@ -136,7 +136,18 @@ def test_an_allocation_that_is_not_graded_is_named(tmp_path, name):
         nc.evaluate(system, channels=tmp_path / "in.csv", gap=False)
 
 
-@pytest.mark.parametrize("note", [{"paths": [[1, 2], [3]]}, {"powers": [1, 2, 3]}])
+@pytest.mark.parametrize(
+    "note",
+    [
+        {"paths": [[1, 2], [3]]},
+        {"powers": [1, 2, 3]},
+        {"seed": None},
+        {"site": np.array([b"\xff", b"a"])},
+        {"i_h": np.ones((2, 4))},
+        {"i_gain": [1, 2, 3]},
+        {"before": {"i_snr_db": 5}},
+    ],
+)
 def test_an_entry_that_sets_nothing_may_hold_anything(note):
     with pytest.warns(nc.NomaWarning, match="are not used"):
         assert values({"i_snr_db": 30, "j_snr_db": [20, 10]} | note) == close(TIMES)

@@ -2,6 +2,8 @@
 
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
+from decimal import Decimal
+from fractions import Fraction
 from typing import Any
 
 import numpy as np
@@ -32,10 +34,14 @@ def array_sheet(data: Any, headings: Headings, *, saved: bool) -> Sheet:
     else:
         variables = _bare(_array(data), headings, saved=saved)
     by_user = headings.is_by_user([name for _, name, _ in variables])
-    cells = [_cells(name, array, headings, by_user=by_user) for _, name, array in variables]
+    active = _active([name for _, name, _ in variables], headings)
+    cells = [
+        _cells(name, array, headings, by_user=by_user)
+        for name, (_, _, array) in zip(active, variables, strict=True)
+    ]
     used = {
         heading: len(column)
-        for (heading, name, _), column in zip(variables, cells, strict=True)
+        for (heading, _, _), name, column in zip(variables, active, cells, strict=True)
         if column is not None and _is_used(name, headings, by_user=by_user)
     }
     if len(lengths := set(used.values()) - {1}) > 1:
@@ -50,6 +56,19 @@ def array_sheet(data: Any, headings: Headings, *, saved: bool) -> Sheet:
     columns = [_filled(cells[k], count) for k in kept]
     header, names = ([variables[k][n] for k in kept] for n in (0, 1))
     return Sheet(header, names, [Block(count, columns)])  # type: ignore[arg-type]
+
+
+def _active(names: list[str], headings: Headings) -> list[str]:
+    """Blank for a column that will set nothing despite its name, and so may have any shape."""
+    columns = list(map(headings.channels.find, names))
+    taken = {column.link for column in columns if column and column.preferred}
+    idle = (
+        (not column.preferred and column.link in taken)
+        if column
+        else (headings.power_of(name) and not headings.takes_powers)
+        for name, column in zip(names, columns, strict=True)
+    )
+    return ["" if is_idle else name for name, is_idle in zip(names, idle, strict=True)]
 
 
 def _is_used(name: str, headings: Headings, *, by_user: bool) -> bool:
@@ -97,7 +116,9 @@ def _unsaid(what: str) -> InputError:
 
 
 def _named(data: Any, headings: Headings, *, saved: bool) -> list[Variable]:
-    leaves = [(_shortened(path, headings), array) for path, array in _leaves(data, "", 0)]
+    leaves = list(_leaves(data, "", 0))
+    paths = {path for path, _ in leaves}
+    leaves = [(p if (short := _shortened(p, headings)) in paths else short, a) for p, a in leaves]
     header = [heading for heading, _ in leaves]
     variables = [(h, n, a) for (h, a), n in zip(leaves, headings.names(header), strict=True)]
     names = [name for _, name, _ in variables]
@@ -220,10 +241,11 @@ def _array(given: Any, *, ragged: bool = False) -> NDArray[Any]:
     if array.dtype != object:
         return array
     entries = [np.nan if _is_missing(each) else unwrapped(each) for each in array.flat]
+    entries = [float(x) if isinstance(x, Fraction | Decimal) else x for x in entries]
     if not any(isinstance(each, str | bytes) for each in entries):
         with suppress(ValueError):  # they differ in length
             if (numbers := np.array(entries)).dtype.kind in "iufc":
-                return numbers.reshape(*array.shape, *numbers.shape[1:])
+                return numbers.reshape((*array.shape, *numbers.shape[1:]))
     return np.fromiter(entries, object, len(entries)).reshape(array.shape)
 
 
@@ -250,11 +272,13 @@ def _cells(name: str, array: NDArray[Any], headings: Headings, *, by_user: bool)
         return None
     if is_numeric or (array.dtype.kind == "b" and not column):
         return array.ravel()
-    texts = array.astype(str) if array.dtype.kind in "SMm" else array
+    texts = array.astype(str) if array.dtype.kind in "Mm" else array
     return [_text(each) for each in texts.ravel().tolist()]
 
 
 def _text(value: object) -> str:
     if isinstance(value, float) and value != value:
         return ""
+    if isinstance(value, bytes):
+        return value.decode(errors="replace")
     return str(value.tolist() if isinstance(value, np.ndarray) else value)
