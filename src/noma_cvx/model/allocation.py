@@ -39,7 +39,8 @@ def watts_from(system: System, powers: Powers | None) -> Floats:
         if missing := [name for name in names if name not in given]:
             raise InputError(
                 f"powers: none is given for {', '.join(missing)}. Give each codeword its watts, or "
-                f'its share of the budget, in a [powers] table: {missing[0]} = "20%".'
+                f'its share of the budget, in a [powers] table: {missing[0]} = "20%". Beside '
+                f"channels, give a column power_{missing[0]}, or a matrix: --column powers=NAME."
             )
         budgets = budgets_of(system)[layout.senders]
         columns = [_column(n, given[n], budget) for n, budget in zip(names, budgets, strict=True)]

@@ -223,7 +223,8 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
     given = [name for name in CHANNEL_KEYS if getattr(user, name) is not None]
     if len(given) != 1:
         fault = f"{' and '.join(given)} each set the channel" if given else "the channel is missing"
-        raise InputError(f"{key}: {fault}. Give exactly one of: {', '.join(CHANNEL_KEYS)}.")
+        data = "" if given else " If your own data replaces it, any value serves: path_loss = 100."
+        raise InputError(f"{key}: {fault}. Give exactly one of: {', '.join(CHANNEL_KEYS)}.{data}")
     kind, link, first = given[0], getattr(user, given[0]), next(iter(transmitters))
     if len(transmitters) > 1 and not isinstance(link, Mapping):
         table = f"h = {{ {first} = [1, 0.5]" if kind == "h" else f"gain = {{ {first} = 0.5"

@@ -150,9 +150,13 @@ class Layout:
             raise InputError(
                 f"[splits] divides {name}. Name its pieces instead: {', '.join(self.pieces[name])}."
             )
-        if name in self.stretches:
-            parts = ", ".join(self.stretches[name])
-            raise InputError(f"caches split file {name}. Name its parts instead: {parts}.")
+        if (file := find(name, self.stretches)) and self.stretches[file] != (file,):
+            sent = list(dict.fromkeys(part.whole for part in self.parts if part.file == file))
+            if len(sent) > 1:
+                raise InputError(
+                    f"caches split file {file}. Name its parts instead: {', '.join(sent)}."
+                )
+            return self.codeword(sent[0]) if sent else None
         raise InputError(f"there is no codeword {name!r}. {suggest(name, self.codeword_names)}")
 
 

@@ -132,3 +132,18 @@ def test_any_text_is_an_order_that_reads_back_or_an_input_error(text):
         except nc.InputError:
             continue
         assert nc.Order(order, constraints=order.constraints) == order
+
+
+def test_a_file_that_is_sent_as_one_part_goes_by_its_own_name():
+    """User j decodes A and then B, so p_B = 3 alpha_j and p_A = p_B + alpha_j."""
+    system = two_users(100, (1, 2), (0, 1, 0, 1)).replace(
+        {"users.i.cache": {"B": 1}, "users.j.cache": None, "min_rates": {"A": 1, "B": 2}}
+    )
+    order = nc.Order(i="A", j="A -> B", constraints="A <= 50")
+    assert nc.list_orders(system, order)[0]["j"] == "A2 -> B1"
+    best = nc.min_power(system, order)
+    assert dict(best.powers) == pytest.approx({"A2": 3 * 2 + 2, "B1": 3 * 2})
+    assert nc.verify(nc.certify(system, order, objective="power")).proved
+    graded = nc.evaluate(system, order, powers={"A": 8, "B": 6}, objective="power")
+    assert graded.gap == pytest.approx(0, abs=1e-6)
+    assert nc.list_orders(system.replace({"users.i.cache.A": 1}), order)[0]["j"] == "B1"
