@@ -2,6 +2,7 @@
 
 import math
 import random
+import warnings
 from typing import NamedTuple
 
 import noma_cvx as nc
@@ -30,10 +31,12 @@ def draw(family, seed):
     rng = random.Random(f"{family} {seed}")
     while True:
         keys = links(rng, family)
-        system = nc.System(**keys)
-        objective = rng.choice(OBJECTIVES)
-        if more := demands(rng, system, objective) | grouping(rng, layout_of(system)):
-            system = nc.System(**keys, **more)
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", ".*more than is sent")  # the extremes are meant
+            system = nc.System(**keys)
+            objective = rng.choice(OBJECTIVES)
+            if more := demands(rng, system, objective) | grouping(rng, layout_of(system)):
+                system = nc.System(**keys, **more)
         if orders := some_orders(rng, family, system):
             return Drawn(system, orders, objective)
 

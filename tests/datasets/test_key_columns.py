@@ -61,6 +61,14 @@ def test_a_warning_of_many_rows_comes_once():
     assert len(caught) == 1
 
 
+def test_a_key_and_a_column_may_set_different_links_of_a_user():
+    uplink, first = example("uplink"), {"base_gain_phone1": 7}
+    both = nc.max_sum_rate(uplink, "joint", channels=first | {"users.base.gain.phone2": 8})
+    assert both.value == close([capacity(7 + 8)], 1e-6)
+    with pytest.raises(nc.InputError, match="both set the channel of base"):
+        nc.max_sum_rate(uplink, "joint", channels=first | {"users.base.gain.phone1": 8})
+
+
 def test_refusals(monkeypatch):
     with pytest.raises(nc.InputError, match="both set the channel of j"):
         values({"j_snr_db": 20, "users.j.gain": 1e-8})

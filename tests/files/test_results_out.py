@@ -170,3 +170,10 @@ def test_an_input_does_not_take_the_place_of_the_energy():
     table = {"i_snr_db": 30, "j_snr_db": [20, 10], "energy": [5, 6]}
     frame = nc.min_delivery_time(TWO, channels=table).to_pandas()
     assert frame["input_energy"].tolist() == [5, 6] and frame["energy"].tolist() == close(TIMES)
+
+
+@pytest.mark.parametrize(("name", "is_said"), [("out.xlsx", True), ("out.csv", False)])
+def test_a_batch_says_when_its_csv_bears_the_name_of_another_format(tmp_path, name, is_said):
+    summary = nc.batch(example("cache_aided"), {"i_snr_db": 36, "j_snr_db": 26}, tmp_path / name)
+    assert (tmp_path / name).read_text().startswith("i_snr_db,j_snr_db,status")
+    assert ("as CSV text" in str(summary)) == is_said

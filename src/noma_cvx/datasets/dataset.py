@@ -135,12 +135,12 @@ class Dataset:
             if k not in self._keys and not headings.channels.find(name)
         ]
         links = {column.link for column in self._columns.values()}
-        for user in self._keyed:
-            link = (list(self._system.users).index(user), 0)
-            if link in links and len(self._system.transmitters) < 2:
-                raise InputError(f"a key and a column both set the channel of {user}. Keep one.")
-            links.add(link)
-        headings.channels.refuse_near_misses(links, [h for h in others if h in sheet.names])
+        keyed = {link for key in self._keys.values() for link in headings.links_set_by(key)}
+        for u, _ in sorted(links & keyed):
+            user = headings.channels.layout.users[u]
+            raise InputError(f"a key and a column both set the channel of {user}. Keep one.")
+        unknown = [heading for heading in others if heading in sheet.names]
+        headings.channels.refuse_near_misses(links | keyed, unknown)
         headings.warn_of_unused(others, every=not (self._source.is_saved or self._source.column))
         self._unused = others
 

@@ -135,6 +135,13 @@ class Headings:
         pairs = _owned(rest, self.system.users) if schema.fold(first) == "users" else []
         return [user for user, field in pairs if field in CHANNEL_KEYS]
 
+    def links_set_by(self, key: str) -> list[tuple[int, int]]:
+        """Those of the transmitter that ends the key, or else all of its users'."""
+        layout = self.channels.layout
+        named = find(plain(key).strip().rpartition(".")[2], layout.transmitters)
+        senders = [t for t, name in enumerate(layout.transmitters) if named in (None, name)]
+        return [(layout.users.index(user), t) for user in self.users_set_by(key) for t in senders]
+
     @staticmethod
     def power_of(name: str) -> str | None:
         """The codeword, if it has the form powers.A or power_A."""

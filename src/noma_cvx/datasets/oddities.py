@@ -71,7 +71,8 @@ def _other_unit(system: System, column: Column, numbers: Floats) -> str | None:
         gain = over_noise(system, column, numbers.min())
         noise = noise_of(system, list(system.users.values())[column.user])
         snr = gain * budgets_of(system)[column.transmitter]
-        if gain * noise > 1 and snr > 1e8:
+        # Over a normalised noise, a huge ratio is an SNR: no loss in dB is that large.
+        if gain * noise > 1 and snr > 1e8 and (in_db or noise < 1e-3):
             return (
                 f"{column.name} has values such as {numbers[0]:g}, so more is received than is "
                 f"sent, at an SNR of {10 * np.log10(snr):.0f} dB or more. If they are losses in "

@@ -31,6 +31,7 @@ from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.batches.outputs import csv_output, result_output
 
 _LISTED = 100  # bad rows in the summary; the output marks every one
+_NOT_WRITTEN = ("xlsx", "xls", "json", "npy")  # formats that a user may expect of the name
 _SLOW_ROWS = 20  # between saves, where a row takes milliseconds or more
 _QUICK_ROWS = 100_000
 _QUICK_SECONDS = 0.25  # rows that took less are followed by more at a time
@@ -50,6 +51,8 @@ class BatchSummary(Record):
 
     def _tables(self) -> list[Table]:
         title = f"Wrote {self.rows:,} rows to {self.output}"
+        if ending_of(self.output) in _NOT_WRITTEN:
+            title += ", as CSV text in spite of its name"
         used = ", ".join(self.used_columns[:20]) + ", ..." * (len(self.used_columns) > 20)
         counts = Table(title, ("Status", "Rows"), list(self.counts.items()))
         return [counts, facts_table([("Columns used", used)])][: 1 + bool(used)]
