@@ -1,5 +1,7 @@
 """The constraint rows as formulas for people."""
 
+from collections.abc import Sequence
+
 from noma_cvx.model.display import latex_number, latex_text
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.binding import ALPHA
@@ -73,12 +75,12 @@ class Notation:
         if self._latex:
             sinr = rf"\frac{{{' + '.join(signal)}}}{{{' + '.join([*noise, quiet])}}}"
             return rf"{rate}{self._at_most}C\left({sinr}\right)"
-        return f"{rate}{self._at_most}C({_grouped(signal)} / {_grouped([*noise, quiet])})"
+        return f"{rate}{self._at_most}C({grouped(signal)} / {grouped([*noise, quiet])})"
 
     def linear(self, row: Row) -> str:
         signal, noise, quiet, rate = self._terms(row)
-        threshold = f"(2^{_grouped(rate.split(' + '))} - 1)"
-        harm = f" - {threshold} {_grouped(noise)}" if noise else ""
+        threshold = f"(2^{grouped(rate.split(' + '))} - 1)"
+        harm = f" - {threshold} {grouped(noise)}" if noise else ""
         return f"{' + '.join(signal)}{harm} >= {threshold}" + ("" if quiet == "1" else f" {quiet}")
 
     def own(self, constraint: Linear) -> str:
@@ -113,5 +115,6 @@ class Notation:
         return f"{' + '.join(sent) or '0'}{self._at_most}{budget}"
 
 
-def _grouped(terms: list[str]) -> str:
+def grouped(terms: Sequence[str]) -> str:
+    """A sum that can stand in a product."""
     return terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"

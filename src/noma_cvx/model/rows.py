@@ -96,6 +96,11 @@ class RowTable:
     own_of: tuple[Ints, ...]  # per order
     rankings: tuple[tuple[int, int], ...]  # per order: see `Candidate`
 
+    @property
+    def height(self) -> int:
+        """The most rows and own constraints that one order has."""
+        return max(len(r) + len(o) for r, o in zip(self.rows_of, self.own_of, strict=True))
+
     @cached_property
     def forms(self) -> tuple[Ints, Ints]:
         """For each row, a number for bᵀp and one for (a + b)ᵀp. Equal sums share one; 0 has -1."""

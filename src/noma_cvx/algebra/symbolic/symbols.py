@@ -1,10 +1,10 @@
 """The rows of an order in symbols, and how LaTeX writes each symbol."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 
 from noma_cvx.algebra.inputs import InputNames, argument, require_distinct
-from noma_cvx.algebra.notation import subscripted
+from noma_cvx.algebra.notation import grouped, subscripted
 from noma_cvx.errors import InputError
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.rows import Row, derive
@@ -101,12 +101,6 @@ class Symbols(InputNames):
     def definitions(self, *, by_time: bool = False) -> dict[str, str]:
         """Each γ from the rates, or from the sizes and the delivery time."""
         names = self.sizes if by_time else self.rates
-        totals = {g: grouped(names[part] for part in parts) for g, parts in self.gammas.items()}
+        totals = {g: grouped([names[part] for part in parts]) for g, parts in self.gammas.items()}
         form = "2**({}/(bandwidth*time)) - 1" if by_time else "2**{} - 1"
         return {gamma: form.format(total) for gamma, total in totals.items()}
-
-
-def grouped(terms: Iterable[str]) -> str:
-    """A sum that can stand in a product."""
-    terms = list(terms)
-    return terms[0] if len(terms) == 1 else f"({' + '.join(terms)})"

@@ -2,7 +2,8 @@
 
 from collections.abc import Sequence
 
-from noma_cvx.algebra.symbolic.symbols import Symbols, grouped
+from noma_cvx.algebra.notation import grouped
+from noma_cvx.algebra.symbolic.symbols import Symbols
 from noma_cvx.model.rows import Row
 
 

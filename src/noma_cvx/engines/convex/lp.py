@@ -64,8 +64,7 @@ class LinearEngine:
         self._routes, self._log, self._deadline = routes(solver), log, math.inf
         self._user = user = UserConstraints(constraints, layout) if constraints else None
         self._form = form = user.form if user else None
-        sizes = (len(r) + len(o) for r, o in zip(table.rows_of, table.own_of, strict=True))
-        self._height = max(sizes) + len(budgets) + (len(user.rhs) if user else 0)
+        self._height = table.height + len(budgets) + (len(user.rhs) if user else 0)
         self._curved = bool(form and form.cones)
         self._small = len(layout.codewords) + (form.extras if form else 0) <= exact.MOST_COLUMNS
         self._polyhedral = self._small and not self._curved  # so exact arithmetic settles all

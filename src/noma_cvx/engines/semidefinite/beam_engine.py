@@ -86,8 +86,7 @@ class SemidefiniteEngine:
         self._space = space = Space(table, layout, budgets, constraints)
         self._routes = [name for name in routes(solver) if name in SOLVERS]
         self._log, self._deadline = log, math.inf
-        sizes = (len(r) + len(o) for r, o in zip(table.rows_of, table.own_of, strict=True))
-        self._height = max(sizes) + len(budgets) + (len(space.user.rhs) if space.user else 0)
+        self._height = table.height + len(budgets) + (len(space.user.rhs) if space.user else 0)
         self._last: tuple[_Question, Claim] | None = None
 
     def stop_at(self, deadline: float) -> None:
