@@ -39,7 +39,7 @@ def own_caps(symbols: Symbols, order: Order) -> list[Cap]:
         larger, smaller = constraint.sides()
         if any(name in symbols.powers for name, _ in larger):
             raise InputError(
-                f"order: {label(order)} has the constraint {constraint}, which can force a power "
+                f"orders: {label(order)} has the constraint {constraint}, which can force a power "
                 "above what the SINRs need. Closed forms take only upper limits on the powers. "
                 "Remove it, or use 'paper' in place of 'regions'."
             )

@@ -115,7 +115,7 @@ class Polynomials:
         self._work += terms
         if terms > limits.FORMULA_TERMS or self._work > limits.DERIVED_TERMS:
             raise InputError(
-                f"order: its formulas are too long to write out. The limits are "
+                f"orders: the formulas are too long to write out. The limits are "
                 f"{limits.FORMULA_TERMS:,} terms in one and {limits.DERIVED_TERMS:,} in the whole "
                 "derivation. Take one order, state the users' strengths, leave out the residuals, "
                 "or use fewer users or codewords."

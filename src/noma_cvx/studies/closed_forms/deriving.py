@@ -23,12 +23,14 @@ from noma_cvx.studies.closed_forms.form import ClosedForm, DerivedOrder
 from noma_cvx.studies.closed_forms.strengths import Pairs, Strengths, consistent, read_strengths
 
 _TOO_MANY = (
-    f"order: there are more than {limits.CASES} cases, which is the limit. Take one order, split "
+    f"orders: there are more than {limits.CASES} cases, which is the limit. Take one order, split "
     'its joint steps, or state the users\' strengths, as in strengths="near > far".'
 )
 
 
-def closed_form(system: System, order: Orders = None, *, strengths: Strengths = None) -> ClosedForm:
+def closed_form(
+    system: System, order: Orders = None, *, orders: Orders = None, strengths: Strengths = None
+) -> ClosedForm:
     """Derive the least powers that carry given rates under a decoding order, as formulas.
 
     The formulas are in each user's alpha and in γ = 2^r − 1. With several transmitters they have
@@ -41,6 +43,8 @@ def closed_form(system: System, order: Orders = None, *, strengths: Strengths = 
     order : str, Order or list, optional
         An `Order`, a declared order's name, a list, or a set such as "paper". The default is the
         system's own orders, or "all" if it declares none.
+    orders : str, Order or list, optional
+        The same as `order`, under the name that the other functions use. Give only one of them.
     strengths : str or list, optional
         Which users are stronger, as in "near > far", or as a list from the strongest down. Cases
         that this rules out are dropped. By default the form holds for any channels.
@@ -66,30 +70,32 @@ def closed_form(system: System, order: Orders = None, *, strengths: Strengths = 
     7.0
     """
     require_one_antenna(system, "`closed_form`", "Use `explain` for the constraints on the beams.")
-    system, order = as_declared(system, order)
+    if order is not None and orders is not None:
+        raise InputError("orders: `order` is another name for it. Give only one of them.")
+    system, order = as_declared(system, orders if order is None else order)
     if (count := len(layout_of(system).codewords)) > limits.DERIVED_CODEWORDS:
         raise InputError(
             f"system: it has {count} codewords, and closed forms take {limits.DERIVED_CODEWORDS}. "
             "Group parts under [codewords], or use fewer users."
         )
-    orders, pairs = _orders(system, order, read_strengths(strengths, layout_of(system)))
-    if sum(map(_count_corners, orders)) > limits.CASES:
+    members, pairs = _orders(system, order, read_strengths(strengths, layout_of(system)))
+    if sum(map(_count_corners, members)) > limits.CASES:
         raise InputError(_TOO_MANY)
     # The joint steps of a set can have corners that are members too.
-    corners = list({(c, c.name): c for each in orders for c in _corners(each)}.values())
-    symbols = Symbols(system, [*orders, *corners])
-    for each in orders:
+    corners = list({(c, c.name): c for each in members for c in _corners(each)}.values())
+    symbols = Symbols(system, [*members, *corners])
+    for each in members:
         own_caps(symbols, each)  # refuses the others before any work
     checker = Checker(system, symbols)
     cases = tuple(_cases(symbols, _choices(symbols, corners, pairs), checker))
     return ClosedForm(
         cases,
-        tuple(_thresholds(symbols, orders, checker)),
+        tuple(_thresholds(symbols, members, checker)),
         FrozenMap(symbols.definitions()),
-        tuple(map(DerivedOrder, orders)),
+        tuple(map(DerivedOrder, members)),
         pairs,
         system,
-        "\n".join(_notes(system, cases, has_corners=any(_count_corners(o) > 1 for o in orders))),
+        "\n".join(_notes(system, cases, has_corners=any(_count_corners(o) > 1 for o in members))),
     )
 
 

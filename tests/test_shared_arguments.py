@@ -1,0 +1,25 @@
+"""An argument that a user has learnt on one function or command works on the others."""
+
+import pytest
+from known import ROOT
+
+import noma_cvx as nc
+
+PROBLEMS = ROOT / "problems"
+OWN_ORDER = PROBLEMS / "own_order.toml"
+
+
+def test_a_closed_form_takes_orders_under_either_name():
+    system = nc.load(OWN_ORDER)
+    order = nc.Order(i="B2 -> A1 -> A2", j="B2 -> B1")
+    form = nc.closed_form(system, order).to_dict()
+    assert form != nc.closed_form(system).to_dict()
+    assert nc.closed_form(system, orders=order).to_dict() == form
+    assert nc.closed_form(system, order=order).to_dict() == form
+    with pytest.raises(nc.InputError, match="only one of them"):
+        nc.closed_form(system, order, orders=order)
+
+
+def test_a_sweep_passes_its_orders_to_a_closed_form():
+    swept = nc.sweep("closed_form", nc.load(OWN_ORDER), {"sic_residual": [0, 0.1]}, "mine")
+    assert ["sic_residual" in str(point.result) for point in swept] == [False, True]
