@@ -23,3 +23,8 @@ def test_a_closed_form_takes_orders_under_either_name():
 def test_a_sweep_passes_its_orders_to_a_closed_form():
     swept = nc.sweep("closed_form", nc.load(OWN_ORDER), {"sic_residual": [0, 0.1]}, "mine")
     assert ["sic_residual" in str(point.result) for point in swept] == [False, True]
+
+
+def test_a_sweep_of_solve_names_a_misspelt_option():
+    with pytest.raises(nc.InputError, match="Did you mean 'tolerance'"):
+        nc.sweep("solve", nc.load(OWN_ORDER), {"power": [1, 2]}, tolerence=1e-3)

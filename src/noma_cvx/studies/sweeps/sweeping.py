@@ -14,7 +14,7 @@ from noma_cvx.model.schema import fold
 from noma_cvx.model.system import System
 from noma_cvx.objectives.solving import solve_by_name
 from noma_cvx.search.planning import repeated
-from noma_cvx.search.settings import Progress
+from noma_cvx.search.settings import Progress, Settings
 from noma_cvx.studies.sweeps.grid import Grid, Values, grid_of, systems_on, where
 from noma_cvx.studies.sweeps.swept import Sweep, SweptPoint
 
@@ -145,8 +145,10 @@ def _check_options(call: Callable[..., Any], options: Mapping[str, Any]) -> None
         parameters = inspect.signature(call).parameters.values()
     except (TypeError, ValueError):  # a built-in function need not have one
         return
-    known = [each.name for each in parameters][1:]
-    if all(each.kind != each.VAR_KEYWORD for each in parameters):
+    known = [each.name for each in parameters if each.kind != each.VAR_KEYWORD][1:]
+    if call is solve_by_name:
+        known += inspect.signature(Settings).parameters
+    if call is solve_by_name or all(each.kind != each.VAR_KEYWORD for each in parameters):
         for name in options:
             if name not in known:
                 raise InputError(f"{name}: this verb has no such option. {suggest(name, known)}")
