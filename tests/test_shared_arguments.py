@@ -1,7 +1,7 @@
 """An argument that a user has learnt on one function or command works on the others."""
 
 import pytest
-from known import ROOT
+from known import ROOT, close
 
 import noma_cvx as nc
 
@@ -28,3 +28,16 @@ def test_a_sweep_passes_its_orders_to_a_closed_form():
 def test_a_sweep_of_solve_names_a_misspelt_option():
     with pytest.raises(nc.InputError, match="Did you mean 'tolerance'"):
         nc.sweep("solve", nc.load(OWN_ORDER), {"power": [1, 2]}, tolerence=1e-3)
+
+
+@pytest.mark.parametrize(("objective", "split"), [("sum-rate", "sizes"), ("max-min", "free")])
+def test_ergodic_rates_take_a_split(cli, tmp_path, objective, split):
+    powers = {"A1": "10%", "A2": "10%", "B1": "30%", "B2": "50%"}
+    system = nc.load(PROBLEMS / "cache_aided.toml").replace(powers=powers)
+    nc.save(system, path := tmp_path / "given.toml")
+    words = ("ergodic", path, "--orders", "paper", "--objective", objective, "--draws", 20)
+    usual, chosen = (cli(*words, *more, "--json").data for more in ([], ["--split", split]))
+    options = {"objective": objective, "split": split, "gap": False}
+    each = nc.evaluate(system, "paper", channels=nc.draw_channels(system, 20), **options)
+    assert chosen["sum_rate"] == close(sum(each.rates.values()).mean())
+    assert chosen["sum_rate"] != close(usual["sum_rate"])

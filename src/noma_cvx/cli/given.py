@@ -136,8 +136,9 @@ def ergodic(
     output: Output = None,
     as_json: Json = False,
     beams: Beams = None,
+    split: Split = None,
 ) -> None:
     """Find each user's mean rate over the fading at the file's powers, beside OMA."""
     run = Run.begin(file, sweep, output, as_json, Picture(plot, quantity, curves, columns))
     options = {"objective": objective, "method": method, "draws": draws, "seed": seed}
-    run.of("Averaging", nc.ergodic_rates, orders, beams=beams, **options)
+    run.of("Averaging", nc.ergodic_rates, orders, beams=beams, split=split, **options)

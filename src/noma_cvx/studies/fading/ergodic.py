@@ -47,6 +47,7 @@ def ergodic_rates(
     seed: int = 0,
     progress: Progress | None = None,
     beams: GivenBeams | None = None,
+    split: str | None = None,
 ) -> Ergodic:
     """Find each user's mean rate under fading, at given powers.
 
@@ -79,6 +80,9 @@ def ergodic_rates(
     beams : str or mapping, optional
         With antennas, "mrt", "zf", or one of those or a vector for each codeword. The default is
         the system's `beams`. If no powers are given, the vectors' squared norms are the powers.
+    split : str, optional
+        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+        to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
 
     Returns
     -------
@@ -97,7 +101,8 @@ def ergodic_rates(
     0.8603
     """
     system, orders = as_declared(system, orders)
-    steering, layout, chosen = Steering(system, powers, beams), layout_of(system), named(objective)
+    steering, layout = Steering(system, powers, beams), layout_of(system)
+    chosen = named(objective, split)
     watts = one_allocation(system, steering.watts)
     if chosen.reads == "min_rates":
         raise InputError(f"objective: {chosen.name!r} picks no rates. Use 'sum-rate' or 'max-min'.")
