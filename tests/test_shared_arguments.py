@@ -41,3 +41,9 @@ def test_ergodic_rates_take_a_split(cli, tmp_path, objective, split):
     each = nc.evaluate(system, "paper", channels=nc.draw_channels(system, 20), **options)
     assert chosen["sum_rate"] == close(sum(each.rates.values()).mean())
     assert chosen["sum_rate"] != close(usual["sum_rate"])
+
+
+@pytest.mark.parametrize(("limit", "status"), [("2 min", 0), ("inf", 0), ("2 W", 2), ("-1", 2)])
+def test_a_time_limit_may_have_a_unit_on_the_command_line(cli, limit, status):
+    result = cli("solve", OWN_ORDER, "--time-limit", limit)
+    assert (result.exit_code, "time_limit:" in result.stderr) == (status, bool(status))

@@ -8,6 +8,15 @@ from typer import Argument, Option
 from noma_cvx.errors import InputError, quoted
 from noma_cvx.objectives.table import OBJECTIVES
 
+
+def _seconds_or_text(word: str) -> float | str:
+    """The library reads a time that has a unit, and explains one that is wrong."""
+    try:
+        return float(word)
+    except ValueError:
+        return word
+
+
 File = Annotated[
     Path, Argument(help="A problem file (TOML or JSON).", metavar="FILE", show_default=False)
 ]
@@ -33,7 +42,14 @@ Schemes = Annotated[
 Engine = Annotated[str, Option(help="auto, cvxpy or compiled.")]
 Solver = Annotated[str | None, Option(help="clarabel (the default), ecos, scs or highs.")]
 Tolerance = Annotated[float | None, Option(help="The relative width of the bounds.")]
-TimeLimit = Annotated[float, Option(help="Seconds for one problem; inf for no limit.")]
+TimeLimit = Annotated[
+    float,
+    Option(
+        help='The seconds that one problem may take, a time such as "2 min", or inf for no limit.',
+        parser=_seconds_or_text,
+        metavar="TIME",
+    ),
+]
 Jobs = Annotated[int | None, Option(help="The cores to use. The default is all.")]
 Draws = Annotated[int, Option(help="How many random problems.")]
 Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
