@@ -47,3 +47,43 @@ def test_ergodic_rates_take_a_split(cli, tmp_path, objective, split):
 def test_a_time_limit_may_have_a_unit_on_the_command_line(cli, limit, status):
     result = cli("solve", OWN_ORDER, "--time-limit", limit)
     assert (result.exit_code, "time_limit:" in result.stderr) == (status, bool(status))
+
+
+def test_place_takes_jobs(cli):
+    words = ("place", PROBLEMS / "placement.toml", "--jobs")
+    assert cli(*words, 1).exit_code == 0
+    assert "jobs: 0 is out of range" in cli(*words, 0).stderr
+
+
+def test_explain_saves_its_result(cli, tmp_path):
+    explained = nc.explain(nc.load(OWN_ORDER))
+    assert cli("explain", OWN_ORDER, "-o", tmp_path / "rows.json").exit_code == 0
+    assert nc.load_result(tmp_path / "rows.json") == explained
+
+
+SIMULATE = ("simulate", OWN_ORDER, "--draws", 20, "--schemes", "oma", "--engine", "cvxpy")
+
+
+@pytest.mark.parametrize(
+    ("more", "label"),
+    [([], "Share of draws"), (["--sweep", "power=1,2", "--quantity", "energy"], "Median energy")],
+)
+def test_simulate_draws_a_plot(cli, tmp_path, more, label):
+    plot = tmp_path / "run.svg"
+    assert cli(*SIMULATE, "--jobs", 1, "--plot", plot, "--columns", 1, *more).exit_code == 0
+    assert label in plot.read_text("utf-8")
+
+
+@pytest.mark.parametrize(
+    ("more", "message"),
+    [
+        (["--columns", 1], "Add --plot"),
+        (["--plot", "run.png", "--quantity", "mean"], "Add --sweep"),
+        (["--plot", "run.png", "--sweep", "power=1,2", "--quantity", "men"], "mean 'mean'"),
+        (["--plot", "run.doc"], "picture format"),
+    ],
+)
+def test_simulate_refuses_a_bad_plot_before_it_runs(cli, tmp_path, monkeypatch, more, message):
+    monkeypatch.chdir(tmp_path)
+    result = cli(*SIMULATE, *more)
+    assert (result.exit_code, result.stdout) == (2, "") and message in result.stderr

@@ -12,6 +12,7 @@ from noma_cvx.cli.options import (
     Curves,
     Engine,
     File,
+    Jobs,
     Json,
     Output,
     Plot,
@@ -50,6 +51,7 @@ def place(
     columns: Columns = None,
     output: Output = None,
     as_json: Json = False,
+    jobs: Jobs = None,
 ) -> None:
     """Find what two users should cache, for the least mean delivery time."""
     picture = Picture(plot, quantity, curves, columns, needs_sweep=False)
@@ -57,7 +59,7 @@ def place(
     if extract:
         _check_extract(file, run, *extract)
     options = {"engine": engine, "solver": solver, "tolerance": tolerance, "time_limit": time_limit}
-    result = run.of("Placing", nc.place, orders, **options)
+    result = run.of("Placing", nc.place, orders, jobs=jobs, **options)
     if extract:
         nc.save(result.system(*extract[:2]), extract[2])
         typer.echo(f"Wrote {extract[2]}. Next: noma-cvx compare {extract[2]}", err=True)

@@ -8,6 +8,7 @@ from typer import Argument, Option
 
 import noma_cvx as nc
 from noma_cvx.cli.options import (
+    Columns,
     Draws,
     Engine,
     File,
@@ -18,6 +19,7 @@ from noma_cvx.cli.options import (
     Orders,
     Output,
     OwnColumns,
+    Plot,
     Schemes,
     Seed,
     Solver,
@@ -29,6 +31,7 @@ from noma_cvx.cli.options import (
 )
 from noma_cvx.cli.output import BAD_INPUT, check_outputs, exit_with, progress_bar, show
 from noma_cvx.cli.verbs import read_sweep
+from noma_cvx.errors import InputError, choose
 
 
 def audit(
@@ -132,9 +135,21 @@ def simulate(
     ] = None,
     as_json: Json = False,
     split: Split = None,
+    plot: Plot = None,
+    quantity: Annotated[
+        str | None,
+        Option(help="What the plot of a sweep shows: value, mean, median, energy or outage."),
+    ] = None,
+    columns: Columns = None,
 ) -> None:
     """Run Monte Carlo over random channels."""
+    from noma_cvx.studies.monte_carlo.simulation import QUANTITIES, figure_size
+
     system = nc.load(file)
+    if quantity and not (plot and sweep):
+        raise InputError("--quantity: it shapes the plot of a sweep. Add --sweep and --plot.")
+    quantity = choose("--quantity", quantity or "value", QUANTITIES)
+    check_outputs(file, None, plot, columns)
     with progress_bar("Simulating") as progress:
         run = nc.simulate(
             system,
@@ -156,6 +171,11 @@ def simulate(
             progress=progress,
         )
     show(run, as_json)
+    if plot:
+        from noma_cvx.plots.style import offscreen
+
+        ax = offscreen(size=figure_size(run))
+        nc.save(run.plot(ax, quantity=quantity), plot, columns=columns)
     if any(s.failed for point in run.sweep for s in point.schemes.values()):
         exit_with("failed")
 

@@ -42,9 +42,15 @@ def explain(
     orders: Orders = None,
     latex: Annotated[bool, Option("--latex", help="Print the inequalities as LaTeX.")] = False,
     as_json: Json = False,
+    output: Annotated[
+        Path | None,
+        Option("--output", "-o", help="Save the result to this .json, .mat, .npz or .tex file."),
+    ] = None,
 ) -> None:
     """Print the parts, the cache case and each order's inequalities."""
-    show(nc.explain(nc.load(file), orders), as_json, latex=latex)
+    system = nc.load(file)
+    check_outputs(file, output)
+    show(nc.explain(system, orders), as_json, output, latex=latex)
 
 
 def closed_form(

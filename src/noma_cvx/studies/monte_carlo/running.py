@@ -28,7 +28,7 @@ from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo.chunks import Chunk
 from noma_cvx.studies.monte_carlo.notes import curve_label, message_for, troubles
-from noma_cvx.studies.monte_carlo.simulation import Simulation
+from noma_cvx.studies.monte_carlo.simulation import Simulation, figure_size
 from noma_cvx.studies.monte_carlo.store import Store, versions
 from noma_cvx.studies.monte_carlo.summary import summarise
 from noma_cvx.studies.monte_carlo.workers import on_cluster, on_this_machine
@@ -343,7 +343,7 @@ def _write(simulation: Simulation, folder: Path) -> None:
         folder / "wins.csv",
         csv_text([*simulation.at, "order", "share", "share_low", "share_high"], wins),
     )
-    size = (5.2, max(3.9, 3.4 + 0.16 * len(simulation.schemes)))  # room for a long legend
+    size = figure_size(simulation)
     save_picture(simulation.plot_cdf(offscreen(size=size)), folder / "cdf.png")
     objective = named(simulation.objective)
     quantities = {objective.name: "value"} | ({"energy": "energy"} if objective.is_delivery else {})

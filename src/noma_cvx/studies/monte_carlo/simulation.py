@@ -21,7 +21,7 @@ if TYPE_CHECKING:
 LEVELS = (0.05, 0.25, 0.5, 0.75, 0.95)
 CDF_LEVELS = tuple(k / 200 for k in range(1, 200))
 _SHOWN_WINS = 8
-_QUANTITIES = ("time", "value", "mean", "median", "energy", "outage")
+QUANTITIES = ("time", "value", "mean", "median", "energy", "outage")
 
 
 @dataclass(frozen=True)
@@ -105,7 +105,7 @@ class Simulation(Record):
 
         if not self.at:
             return self.plot_cdf(ax)
-        field, ylabel = self._statistic(choose("quantity", quantity, _QUANTITIES))
+        field, ylabel = self._statistic(choose("quantity", quantity, QUANTITIES))
         first, *others = self.axes or [(key,) for key in self.at]
         points = [point.at for point in self.sweep]
         axis = axis_for(first, points)
@@ -263,3 +263,8 @@ def _percent(share: float, interval: Interval) -> str:
         cell(round(100 * x, 2) + 0.0) or "-" for x in (interval[0], share, interval[1])
     )
     return f"{middle}% [{low}, {high}]"
+
+
+def figure_size(simulation: Simulation) -> tuple[float, float]:
+    """In inches, with room for a long legend."""
+    return 5.2, max(3.9, 3.4 + 0.16 * len(simulation.schemes))
