@@ -1,5 +1,7 @@
 """An argument that a user has learnt on one function or command works on the others."""
 
+from contextlib import nullcontext
+
 import pytest
 from known import ROOT, close
 
@@ -87,3 +89,12 @@ def test_simulate_refuses_a_bad_plot_before_it_runs(cli, tmp_path, monkeypatch, 
     monkeypatch.chdir(tmp_path)
     result = cli(*SIMULATE, *more)
     assert (result.exit_code, result.stdout) == (2, "") and message in result.stderr
+
+
+@pytest.mark.parametrize("command", ["outage", "ergodic"])
+def test_a_simulated_figure_moves_the_progress_bar(cli, monkeypatch, command):
+    reports = []
+    bar = nullcontext(lambda done, total: reports.append(done / total))
+    monkeypatch.setattr("noma_cvx.cli.verbs.progress_bar", lambda title: bar)
+    assert cli(command, PROBLEMS / "outage.toml", "--draws", 100).exit_code == 0
+    assert reports[-1] == 1

@@ -1,5 +1,6 @@
 """Running a verb once or over `--sweep`, and showing what it gives."""
 
+import inspect
 import re
 import tomllib
 from collections.abc import Callable
@@ -71,6 +72,8 @@ class Run:
                     verb, self.system, self.values, orders, progress=progress, **options
                 )
             else:
+                if "progress" in inspect.signature(verb).parameters:
+                    options["progress"] = progress
                 result = verb(self.system, orders, **options)
         show(result, self.as_json, self.output)
         if (picture := self.picture).path:
