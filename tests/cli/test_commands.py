@@ -3,12 +3,15 @@ import subprocess
 import sys
 
 import pytest
+import typer
 from known import ROOT, close
 
 import noma_cvx as nc
+from noma_cvx.cli.main import app
 
 PROBLEMS = ROOT / "problems"
 DEFAULT = PROBLEMS / "cache_aided.toml"
+COMMANDS = list(typer.main.get_command(app).commands)
 
 
 def test_the_main_job(cli):
@@ -138,7 +141,7 @@ def test_a_fault_of_our_own_is_not_status_1(cli, monkeypatch):
     ("words", "absent"),
     [
         (["--help"], {"cvxpy", "numba", "numpy", "sympy", "pandas"}),
-        (["solve", "--help"], {"cvxpy", "numba"}),
+        *(([name, "--help"], {"cvxpy", "numba", "sympy", "pandas"}) for name in COMMANDS),
         (["solve", DEFAULT, "--orders", "joint"], {"numba", "matplotlib", "sympy", "pandas"}),
         (["compare", DEFAULT], {"numba"}),
     ],
