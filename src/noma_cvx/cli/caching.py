@@ -31,7 +31,10 @@ def place(
     file: File,
     orders: Annotated[
         str | None,
-        Option(help="Also find the mean time under all, joint, paper, regions, sdma or sc-sic."),
+        Option(
+            help="Also find the mean time under this set of decoding orders: all, joint, paper, "
+            "regions, sdma or sc-sic."
+        ),
     ] = None,
     extract: Annotated[
         tuple[str, str, Path] | None,

@@ -33,10 +33,18 @@ from noma_cvx.cli.output import BAD_INPUT, exit_with
 from noma_cvx.cli.verbs import Picture, Run, status_of
 from noma_cvx.errors import InputError
 
-Method = Annotated[str, Option(help="exact, simulated, or auto for exact where that is possible.")]
+Method = Annotated[
+    str,
+    Option(
+        help="How the figures are found: exact, simulated, or auto for exact wherever possible."
+    ),
+]
 Draws = Annotated[
     int | None,
-    Option(help="How many channels to simulate: 100,000. Beside an exact curve they are markers."),
+    Option(
+        help="How many random channels to simulate. The default is 100,000 where there is no "
+        "exact answer. If there is one, giving a number adds simulated figures beside it."
+    ),
 ]
 
 
@@ -44,7 +52,7 @@ def evaluate(
     file: File,
     objective: Objective = "time",
     orders: Orders = None,
-    gap: Annotated[bool, Option(help="Solve for the optimum too.")] = True,
+    gap: Annotated[bool, Option(help="Also find the optimum, and the gap to it.")] = True,
     engine: Engine = "auto",
     solver: Solver = None,
     tolerance: Tolerance = None,
@@ -60,7 +68,11 @@ def evaluate(
     beams: Beams = None,
     channels: Annotated[
         Path | None,
-        Option(help="Grade them on each row of this table, as `batch` reads it.", metavar="TABLE"),
+        Option(
+            help="Grade the powers on each row of this table of channels, in any form that batch "
+            "takes.",
+            metavar="TABLE",
+        ),
     ] = None,
     column: OwnColumns = None,
     as_: Kind = None,
@@ -123,7 +135,11 @@ def ergodic(
     file: File,
     orders: Orders = None,
     objective: Annotated[
-        str, Option(help="What picks each draw's order and rates, where there is a choice.")
+        str,
+        Option(
+            help="The objective that picks each draw's order and rates, where there is a choice: "
+            "time, profile, max-min, sum-rate or efficiency."
+        ),
     ] = "sum-rate",
     method: Method = "auto",
     draws: Draws = None,

@@ -116,7 +116,10 @@ def simulate(
     sweep: Sweep = None,
     schemes: Schemes = None,
     deadline: Annotated[
-        str | None, Option(help='Count outage against this time, such as "20 min".')
+        str | None,
+        Option(
+            help='Count a delivery as an outage if it takes longer than this, such as "20 min".'
+        ),
     ] = None,
     orders: Orders = None,
     engine: Engine = "auto",
@@ -125,12 +128,16 @@ def simulate(
     time_limit: TimeLimit = 60.0,
     jobs: Jobs = None,
     scheduler: Annotated[
-        str | None, Option(help="A Dask scheduler's address.", metavar="ADDRESS")
+        str | None,
+        Option(help="Run on the Dask cluster whose scheduler has this address.", metavar="ADDRESS"),
     ] = None,
     output: Annotated[
         Path | None,
         Option(
-            "--output", "-o", help="A folder for draws, tables and plots; a stopped run resumes."
+            "--output",
+            "-o",
+            help="A folder for the draws, tables and plots. A run that was stopped resumes from "
+            "it.",
         ),
     ] = None,
     as_json: Json = False,
@@ -142,7 +149,7 @@ def simulate(
     ] = None,
     columns: Columns = None,
 ) -> None:
-    """Run Monte Carlo over random channels."""
+    """Run a Monte Carlo simulation over random channels."""
     from noma_cvx.studies.monte_carlo.simulation import QUANTITIES, figure_size
 
     system = nc.load(file)
@@ -182,9 +189,19 @@ def simulate(
 
 def pair(
     file: File,
-    objective: Annotated[str, Option(help="latest finish, or the total of the times.")] = "latest",
+    objective: Annotated[
+        str,
+        Option(
+            help="What to minimise: latest (the time at which the last pair finishes) or total "
+            "(the sum of the pairs' times)."
+        ),
+    ] = "latest",
     orders: Annotated[
-        str | None, Option(help="all (the default), joint, paper, regions, sdma or sc-sic.")
+        str | None,
+        Option(
+            help="The set of decoding orders for each pair: all (the default), joint, paper, "
+            "regions, sdma or sc-sic."
+        ),
     ] = None,
     seed: Seed = 0,
     engine: Engine = "auto",
@@ -217,7 +234,9 @@ def pair(
 
 def reproduce(
     output: Annotated[Path, Option("--output", "-o", help="The folder to write.")],
-    draws: Annotated[int, Option(help="Draws for each point of a curve.")] = 20_000,
+    draws: Annotated[
+        int, Option(help="How many random channels to draw for each point of a curve.")
+    ] = 20_000,
     seed: Seed = 0,
     jobs: Jobs = None,
     as_json: Json = False,

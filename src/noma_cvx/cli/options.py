@@ -23,25 +23,46 @@ File = Annotated[
 Orders = Annotated[
     str | None,
     Option(
-        help="declared, all, joint, paper, regions, sdma, sc-sic, rsma, a declared order's name, "
-        "or several with commas. The default is declared if the file has orders, else all."
+        help="The decoding orders: a set (declared, all, joint, paper, regions, sdma, sc-sic "
+        "or rsma), an order named in the file, or several with commas. The default is the "
+        "file's orders, or all if it has none."
     ),
 ]
-Objective = Annotated[str, Option(help=f"One of: {', '.join(OBJECTIVES)}.")]
+Objective = Annotated[str, Option(help=f"What to optimise: {', '.join(OBJECTIVES)}.")]
 Split = Annotated[
     str | None,
-    Option(help="A rate among its cached parts: free (the default for sum-rate), or by sizes."),
+    Option(
+        help="How a file's rate is divided among its parts: free or sizes. The default is free "
+        "for sum-rate, and otherwise sizes."
+    ),
 ]
 Beams = Annotated[
-    str | None, Option(help="With antennas: mrt or zf. The default is the file's beams.")
+    str | None,
+    Option(
+        help="The beams, if there are several antennas: mrt (maximum-ratio transmission) or zf "
+        "(zero forcing). The default is the file's beams."
+    ),
 ]
 Schemes = Annotated[
     str | None,
-    Option(help="Which to run beside best, such as noma,oma or sdma,sc-sic,rsma."),
+    Option(
+        help="The schemes to compare with the best order, such as noma,oma or sdma,sc-sic,rsma."
+    ),
 ]
-Engine = Annotated[str, Option(help="auto, cvxpy or compiled.")]
-Solver = Annotated[str | None, Option(help="clarabel (the default), ecos, scs or highs.")]
-Tolerance = Annotated[float | None, Option(help="The relative width of the bounds.")]
+Engine = Annotated[
+    str,
+    Option(
+        help="The engine: cvxpy, compiled (slower to start, and then much faster), or auto to "
+        "choose by the amount of work."
+    ),
+]
+Solver = Annotated[
+    str | None,
+    Option(help="The solver that CVXPY calls: clarabel (the default), ecos, scs or highs."),
+]
+Tolerance = Annotated[
+    float | None, Option(help="The relative gap allowed between the bounds on the optimum.")
+]
 TimeLimit = Annotated[
     float,
     Option(
@@ -50,38 +71,47 @@ TimeLimit = Annotated[
         metavar="TIME",
     ),
 ]
-Jobs = Annotated[int | None, Option(help="The cores to use. The default is all.")]
-Draws = Annotated[int, Option(help="How many random problems.")]
-Seed = Annotated[int, Option(help="The same seed gives the same numbers.")]
+Jobs = Annotated[
+    int | None, Option(help="How many processor cores to use. The default is all of them.")
+]
+Draws = Annotated[int, Option(help="How many random problems to draw.")]
+Seed = Annotated[
+    int, Option(help="The seed of the random draws. The same seed gives the same numbers.")
+]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
-Plot = Annotated[Path | None, Option(help="Draw it to this .png, .pdf or .svg file.")]
+Plot = Annotated[Path | None, Option(help="Draw the result to this .png, .pdf or .svg file.")]
 Columns = Annotated[
     int | None, Option(help="Size the plot to 1 or 2 columns of a journal, legend included.")
 ]
 Sweep = Annotated[
     list[str] | None,
     Option(
-        help='Values for any key: "power=30 dBm,36 dBm", or a range: "snr=0:5:40 dB". Repeat it '
-        'for every combination. Keys in one option move together: "KEY=...; KEY=...".',
+        help='Run for several values of a key, given as a list ("power=30 dBm,36 dBm") or a '
+        'range ("snr=0:5:40 dB"). Repeat the option to run every combination. Keys in one '
+        'option move together: "KEY=...; KEY=...".',
         metavar="KEY=V1,V2",
     ),
 ]
 Quantity = Annotated[
     str | None,
-    Option(help="What the plot of a sweep shows: a field of the result, one figure, or order."),
+    Option(
+        help="What the plot of a sweep shows: a field of the result such as powers, one entry "
+        "such as powers.A1, or order for a map of the best order."
+    ),
 ]
 Curves = Annotated[
     bool, Option("--curves", help="Draw a sweep over two keys as sets of curves, not as a map.")
 ]
 Output = Annotated[
     Path | None,
-    Option("--output", "-o", help="Save it to this .json, .csv, .mat, .npz or .tex file."),
+    Option("--output", "-o", help="Save the result to this .json, .csv, .mat, .npz or .tex file."),
 ]
 OwnColumns = Annotated[
     list[str] | None,
     Option(
         "--column",
-        help="Your own heading for one of our columns, as in i_snr_db=SNR. Repeat it for each.",
+        help="Say what a column of your table holds: i_snr_db=SNR reads your column SNR as "
+        "i_snr_db. Repeat the option for each column.",
         metavar="OURS=YOURS",
     ),
 ]
@@ -89,7 +119,8 @@ Kind = Annotated[
     str | None,
     Option(
         "--as",
-        help="What a bare matrix holds: alpha, snr_db, gain, gain_db, path_loss, rx_dbm or h.",
+        help="What a matrix without headings holds: alpha, snr_db, gain, gain_db, path_loss, "
+        "rx_dbm or h.",
         metavar="KIND",
     ),
 ]

@@ -31,8 +31,12 @@ from noma_cvx.errors import InputError
 from noma_cvx.objectives.table import named
 
 
-def new(file: File) -> None:
-    """Write a commented problem to start from."""
+def new(
+    file: Annotated[
+        Path, Argument(help="The problem file to write.", metavar="FILE", show_default=False)
+    ],
+) -> None:
+    """Write a commented problem file to start from."""
     nc.new(file)
     typer.echo(f"Wrote {file}. Next: noma-cvx solve {file}")
 
@@ -40,14 +44,14 @@ def new(file: File) -> None:
 def explain(
     file: File,
     orders: Orders = None,
-    latex: Annotated[bool, Option("--latex", help="Print the inequalities as LaTeX.")] = False,
+    latex: Annotated[bool, Option("--latex", help="Print the constraints as LaTeX.")] = False,
     as_json: Json = False,
     output: Annotated[
         Path | None,
         Option("--output", "-o", help="Save the result to this .json, .mat, .npz or .tex file."),
     ] = None,
 ) -> None:
-    """Print the parts, the cache case and each order's inequalities."""
+    """Print the parts, the cache case and each order's SINR constraints."""
     system = nc.load(file)
     check_outputs(file, output)
     show(nc.explain(system, orders), as_json, output, latex=latex)
@@ -57,7 +61,11 @@ def closed_form(
     file: File,
     orders: Orders = None,
     strengths: Annotated[
-        str | None, Option(help='Who is stronger, as in "near > far". It drops other cases.')
+        str | None,
+        Option(
+            help='Which users are stronger, as in "near > far". Cases that this rules out are '
+            "dropped."
+        ),
     ] = None,
     latex: Annotated[bool, Option("--latex", help="Print the tables as LaTeX.")] = False,
     output: Output = None,
@@ -77,7 +85,9 @@ def solve(
     solver: Solver = None,
     tolerance: Tolerance = None,
     time_limit: TimeLimit = 60.0,
-    method: Annotated[str, Option(help="secant, or plain for the paper's Algorithm 1.")] = "secant",
+    method: Annotated[
+        str, Option(help="How to bisect: secant, or plain for the paper's Algorithm 1.")
+    ] = "secant",
     output: Output = None,
     as_json: Json = False,
     certificate: Annotated[
@@ -90,7 +100,7 @@ def solve(
     columns: Columns = None,
     split: Split = None,
 ) -> None:
-    """Find the best order, powers and rates."""
+    """Find the best decoding order, powers and rates."""
     from noma_cvx.objectives.certifying import Claim
     from noma_cvx.objectives.solving import solve_by_name
     from noma_cvx.search.settings import Settings
@@ -125,7 +135,10 @@ def _check_certificate_path(file: Path, certificate: Path, output: Path | None) 
 
 def verify(
     file: Annotated[
-        Path, Argument(help="What `solve --certificate` wrote.", metavar="FILE", show_default=False)
+        Path,
+        Argument(
+            help="A certificate that solve --certificate wrote.", metavar="FILE", show_default=False
+        ),
     ],
     as_json: Json = False,
 ) -> None:
@@ -137,16 +150,19 @@ def verify(
 
 def pareto(
     file: File,
-    points: Annotated[int, Option(help="How many points.")] = 50,
+    points: Annotated[int, Option(help="How many points of the boundary to find.")] = 50,
     split: Annotated[
-        str, Option(help="A user's rate among its parts: free, or by sizes.")
+        str, Option(help="How a user's rate is divided among its parts: free or sizes.")
     ] = "free",
-    per: Annotated[str | None, Option(help="The axes: user (the default), file or part.")] = None,
+    per: Annotated[
+        str | None, Option(help="Whose rates the axes show: user (the default), file or part.")
+    ] = None,
     hull: Annotated[bool, Option("--hull", help="Add the time-sharing hull.")] = False,
     overlay: Annotated[
         list[str] | None,
         Option(
-            help="Add capacity, noma, oma, baselines for all three, or other orders. Repeatable."
+            help="Add further regions: capacity, noma, oma, baselines (all three), or other "
+            "orders. Separate several with commas."
         ),
     ] = None,
     orders: Orders = None,
@@ -209,7 +225,7 @@ def compare(
     split: Split = None,
     schemes: Schemes = None,
 ) -> None:
-    """Set the best order beside the baselines and capacity."""
+    """Compare the best order with the baselines and capacity."""
     picture = Picture(plot, quantity, curves, columns, needs_sweep=False)
     result = Run.begin(file, sweep, output, as_json, picture).of(
         "Solving",
