@@ -44,7 +44,7 @@ def load_result(path: PathLike) -> Any:
     Returns
     -------
     object
-        The result, of the type that its verb returned.
+        The result, of the type that its function returned.
 
     Examples
     --------

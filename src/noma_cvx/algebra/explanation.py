@@ -92,7 +92,7 @@ class Explanation(Record):
 def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
     """List the decoding orders in a set.
 
-    A set of more than 20,000 orders is refused, though the solving verbs can still search it.
+    A set of more than 20,000 orders is refused, though the solving functions can still search it.
 
     Parameters
     ----------
@@ -125,7 +125,7 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
         count = count_orders(layout_of(system), chosen.name == "joint")
         raise InputError(
             f"orders: {chosen.name!r} has {count:.3g} members here, and at most "
-            f"{limits.LISTED_ORDERS:,} are listed. The solving verbs search it without a list."
+            f"{limits.LISTED_ORDERS:,} are listed. It can be searched without a list."
         )
     rankings = [candidate.ranking for candidate in chosen.listed]
     if all(strong == weak for strong, weak in rankings):

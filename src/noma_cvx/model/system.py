@@ -88,7 +88,7 @@ class System(Displayed):
         The noise figure in dB that is added to `noise_density`, 0 by default.
     powers : mapping, optional
         The power of each codeword, in watts or as a share of the budget such as "20%". It is for
-        `evaluate`, `outage` and `ergodic_rates`, and the verbs that optimise ignore it.
+        `evaluate`, `outage` and `ergodic_rates`, and the functions that optimise ignore it.
     splits : mapping, optional
         The pieces of a file or part, for rate splitting. ``{"A": ["Ac", "Ap"]}`` leaves their
         shares to the solver, and ``{"A": {"Ac": 0.3, "Ap": 0.7}}`` fixes them.

@@ -57,19 +57,19 @@ def certify(
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
         own orders, or "all" if it declares none.
     objective : str, default "time"
-        The figure of merit: "time", "power", "profile" or "max-min".
+        What to optimise: "time", "power", "profile" or "max-min".
     constraints : None
         CVXPY constraints cannot be certified, and are refused. Give linear ones to an `Order`.
     engine : str, default "auto"
-        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
         faster), or "auto" to choose by the amount of work.
     solver : str, optional
         The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
     tolerance : float, optional
-        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
-        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+        The relative gap between the bounds that counts as optimal. The default is 1e-7 or less.
     time_limit : float or str, default 60
-        The seconds that one problem may take. After that, the best answer so far is kept.
+        The seconds that one problem may take, or a time such as "2 min". After that, the best
+        answer so far is kept.
 
     Returns
     -------

@@ -87,7 +87,7 @@ def min_delivery_time(
         A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
         such as ``lambda p: [p["A"] <= 0.1]``.
     engine : str, default "auto"
-        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
         faster), or "auto" to choose by the amount of work.
     solver : str, optional
         The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
@@ -95,7 +95,8 @@ def min_delivery_time(
         The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
         rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
     time_limit : float or str, default 60
-        The seconds that one problem may take. After that, the best answer so far is kept.
+        The seconds that one problem may take, or a time such as "2 min". After that, the best
+        answer so far is kept.
     method : str, default "secant"
         How the bisection picks its next value: "secant" interpolates, and "plain" halves the
         interval, as the paper's Algorithm 1 does.

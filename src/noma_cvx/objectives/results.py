@@ -23,7 +23,7 @@ _SHOWN_ANTENNAS = 8
 
 @dataclass(frozen=True)
 class Result(Record):
-    """The answer to one problem, as `min_delivery_time` and the other solving verbs return it.
+    """The answer to one problem, as `min_delivery_time` and the other objectives return it.
 
     The SINR of every step has been checked again at its powers. Print it to see a table.
 
@@ -163,7 +163,7 @@ def beams_table(beams: Beams) -> list[Table]:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Results(ManyProblems):
-    """The answers on many channels, as a solving verb returns them when it is given `channels`.
+    """The answers on many channels, as a solving function returns them when given `channels`.
 
     Each array is read-only and has an entry for each problem, and `len` counts the problems. A row
     with a missing or unreadable value has the status "invalid". `to_pandas()` gives one table of

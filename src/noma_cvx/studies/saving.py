@@ -33,7 +33,7 @@ def save(what: "System | Record | Axes", path: PathLike, *, columns: int | None 
     Parameters
     ----------
     what : System, result or Axes
-        A system, what any verb returns, or the axes that a `plot` returns.
+        A system, any result, or the axes that a `plot` returns.
     path : str or path
         The file to write. A file that is there is replaced only once the new one is whole.
     columns : int, optional

@@ -130,9 +130,9 @@ def compare(
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
         own orders, or "all" if it declares none.
     objective : str, default "time"
-        The figure of merit: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
+        What to optimise: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
     engine : str, default "auto"
-        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
         faster), or "auto" to choose by the amount of work.
     solver : str, optional
         The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".

@@ -46,7 +46,7 @@ def cross_check(
 
     It returns the optimal value, or a dict with any of "value", "powers" and "rates", or None where
     it claims nothing. For "outage" and "ergodic" the system's fading law stays and each alpha is a
-    mean, and it returns a dict by user, or with the fields of those verbs' results.
+    mean, and it returns a dict by user, or with the fields of those functions' results.
 
     The engine "auto" takes CVXPY for up to 20 orders. With more, or with free rates, the compiled
     engine screens the draws, and CVXPY confirms each counterexample.
@@ -64,8 +64,8 @@ def cross_check(
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
         own orders, or "all" if it declares none.
     objective : str, default "time"
-        The figure of merit: "time", "power", "profile", "max-min", "sum-rate", "efficiency",
-        "outage" or "ergodic".
+        What to optimise: "time", "power", "profile", "max-min", "sum-rate", "efficiency", "outage"
+        or "ergodic".
     ranges : mapping, optional
         A fixed number or a range ``(low, high)`` for "snr_db", "power", "size" or any input.
     draws : int, default 100
@@ -75,7 +75,7 @@ def cross_check(
     tolerance : float, default 1e-6
         The relative error up to which the formula counts as right.
     engine : str, default "auto"
-        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
         faster), or "auto" to choose by the amount of work.
     solver : str, optional
         The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
@@ -105,7 +105,7 @@ def cross_check(
         orders = formula.orders if orders is None else orders
         system, formula = system or formula.system, formula_of(formula, objective)
     if system is not None:
-        instead = "Compare your formula with a verb's `channels=draw_channels(system)`."
+        instead = "Solve with `channels=draw_channels(system)`, and compare your formula with that."
         require_one_antenna(system, "`cross_check`, whose formulas take alphas,", instead)
     check = Check(formula, system or paper_system(), orders, objective, ranges or {}, tolerance)
     return check.run(draws, seed, Settings(engine=engine, solver=solver), progress)

@@ -67,7 +67,7 @@ def ergodic_rates(
         The power of each codeword, in watts or as a share of the budget such as "20%". The default
         is the system's `powers`.
     objective : str, default "sum-rate"
-        The figure of merit: "time", "profile", "max-min", "sum-rate" or "efficiency".
+        What to optimise: "time", "profile", "max-min", "sum-rate" or "efficiency".
     method : str, default "auto"
         How the figures are found: "exact", "simulated", or "auto" for exact wherever possible.
     draws : int, optional

@@ -55,9 +55,9 @@ def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapp
     Returns
     -------
     mapping of ndarray
-        Columns that a verb takes as `channels`: one such as "i_alpha" for each user, or "i_gain_T"
-        for each link of several transmitters. With antennas, "i_h" is a complex array of draws by
-        antennas, which a DataFrame takes only as a list of its rows.
+        Columns that a function takes as `channels`: one such as "i_alpha" for each user, or
+        "i_gain_T" for each link of several transmitters. With antennas, "i_h" is a complex array of
+        draws by antennas, which a DataFrame takes only as a list of its rows.
 
     Examples
     --------
@@ -114,8 +114,8 @@ def simulate(
     """Optimise an objective on many random channels, and give its statistics for each scheme.
 
     Every scheme and every point of a sweep sees the same draws. By default all the schemes that
-    apply are run except "coded_multicast", but "sdma", "sc-sic" and "rsma" only where there are
-    antennas or channel vectors.
+    apply are run except "coded_multicast" and "multiplexed", but "sdma", "sc-sic" and "rsma" only
+    where there are antennas or channel vectors.
 
     Parameters
     ----------
@@ -126,7 +126,7 @@ def simulate(
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
         own orders, or "all" if it declares none.
     objective : str, default "time"
-        The figure of merit: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
+        What to optimise: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
     draws : int, default 10,000
         The number of random channels.
     seed : int, default 0
@@ -134,9 +134,10 @@ def simulate(
     sweep : mapping, optional
         For each dotted key of the system, a list of values or a range such as "0:5:40 dB". The keys
         of a tuple move together.
-    schemes : list of str, optional
+    schemes : str or list of str, optional
         The schemes to run beside your orders: any of "capacity", "noma", "noma_no_cache", "oma",
-        "oma_as_printed", "coded_multicast", "paper", "sdma", "sc-sic" or "rsma".
+        "oma_as_printed", "coded_multicast", "multiplexed", "paper", "sdma", "sc-sic" or "rsma".
+        One string may list several, as in "noma, oma".
     deadline : float or str, optional
         For the objective "time", the seconds after which a delivery counts as an outage. A string
         carries its unit, as in "1 h".
@@ -145,7 +146,7 @@ def simulate(
     scheduler : str, optional
         The address of a Dask scheduler. Without one, the work runs on this machine.
     engine : str, default "auto"
-        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
         faster), or "auto" to choose by the amount of work.
     solver : str, optional
         The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
@@ -153,7 +154,8 @@ def simulate(
         The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
         rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
     time_limit : float or str, default 60
-        The seconds that one problem may take. After that, the best answer so far is kept.
+        The seconds that one problem may take, or a time such as "2 min". After that, the best
+        answer so far is kept.
     jobs : int, optional
         The most processor cores to use. The default is all of them.
     progress : callable, optional

@@ -106,15 +106,15 @@ def pair(
     seed : int, default 0
         The seed of the random draws. The same seed gives the same numbers.
     engine : str, default "auto"
-        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
         faster), or "auto" to choose by the amount of work.
     solver : str, optional
         The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
     tolerance : float, optional
-        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
-        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+        The relative gap between the bounds that counts as optimal. The default is 1e-7 or less.
     time_limit : float or str, default 60
-        The seconds that one problem may take. After that, the best answer so far is kept.
+        The seconds that one problem may take, or a time such as "2 min". After that, the best
+        answer so far is kept.
     jobs : int, optional
         The most processor cores to use. The default is all of them.
     progress : callable, optional

@@ -46,7 +46,7 @@ class Placement(Record):
     def system(self, first: str, second: str, *, multiplexed: bool = False) -> System:
         """The ordinary problem in which the users, as they are listed, ask for these two files.
 
-        multiplexed: declare the codewords and the order that reach capacity, as `value` assumes.
+        `multiplexed` declares the codewords and order that reach capacity, as `value` assumes.
         """
         problem, data = self.problem, self.problem.to_dict()
         wants = [resolve("requests", "file", clean_name(f), problem.files) for f in (first, second)]

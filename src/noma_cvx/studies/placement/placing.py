@@ -42,7 +42,7 @@ def place(
         The set of decoding orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic". If one
         is given, the mean time of the same caches is found under it too.
     engine : str, default "auto"
-        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
         faster), or "auto" to choose by the amount of work.
     solver : str, optional
         The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".

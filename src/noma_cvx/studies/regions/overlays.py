@@ -83,7 +83,7 @@ def pareto(
         A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
         such as ``lambda p: [p["A"] <= 0.1]``.
     engine : str, default "auto"
-        What does the solving: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
         faster), or "auto" to choose by the amount of work.
     solver : str, optional
         The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".

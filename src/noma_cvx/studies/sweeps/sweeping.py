@@ -40,8 +40,8 @@ _VERBS = (
 )
 _REFUSED = {
     "channels": "a sweep solves one problem at each point, and not a table of them. Leave out "
-    '`channels`, and sweep a channel key such as "users.*.snr". Or call the verb with `channels` '
-    "in a loop over system.replace(...).",
+    '`channels`, and sweep a channel key such as "users.*.snr". Or call the function with '
+    "`channels` in a loop over system.replace(...).",
     "output": "each point would overwrite the last. Use simulate(sweep=...).",
     "sweep": "a sweep cannot hold another. Put all the keys in `values`, which runs every "
     "combination of them.",
@@ -58,7 +58,7 @@ def sweep(
     progress: Progress | None = None,
     **options: Any,
 ) -> Sweep:
-    """Run a verb for every combination of some keys' values.
+    """Run a function for every combination of some keys' values.
 
     The key "users.*.distance" means that of every user. The key "snr" is the SNR of the strongest
     link, and the other links keep their differences from it.
@@ -66,8 +66,8 @@ def sweep(
     Parameters
     ----------
     verb : callable or str
-        A verb such as `outage`, its name, or your own function from a system to one result. The
-        name "solve" stands for the verb of the option `objective`.
+        A function such as `outage`, its name, or your own function from a system to one result. The
+        name "solve" stands for the function that the keyword `objective` names.
     system : System
         The transmitters, files and users, from `System` or `load`.
     values : mapping
@@ -80,13 +80,13 @@ def sweep(
     progress : callable, optional
         A function that is called as ``progress(done, total)`` while the work goes on.
     **options
-        Any other keywords of the verb, such as ``draws=1000`` or ``objective="power"``, which it
-        gets at every point. `channels`, `output` and an inner `sweep` are refused.
+        Any other keywords of the function, such as ``draws=1000`` or ``objective="power"``, which
+        it gets at every point. `channels`, `output` and an inner `sweep` are refused.
 
     Returns
     -------
     Sweep
-        A sequence of points, each with the keys' values in `at`, the verb's `result`, and that
+        A sequence of points, each with the keys' values in `at`, the function's `result`, and that
         result's fields. `plot()` draws it, and `columns()` gives it as a table.
 
     Examples
@@ -151,7 +151,9 @@ def _check_options(call: Callable[..., Any], options: Mapping[str, Any]) -> None
     if call is solve_by_name or all(each.kind != each.VAR_KEYWORD for each in parameters):
         for name in options:
             if name not in known:
-                raise InputError(f"{name}: this verb has no such option. {suggest(name, known)}")
+                raise InputError(
+                    f"{name}: this function has no such option. {suggest(name, known)}"
+                )
 
 
 def _single(result: object) -> Record:

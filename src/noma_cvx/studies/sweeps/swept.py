@@ -22,7 +22,7 @@ _NOTES = 6
 
 @dataclass(frozen=True)
 class SweptPoint:
-    """The keys' values, and the verb's result there. The result's fields can be read directly."""
+    """The keys' values, and the function's result there, whose fields can be read directly."""
 
     at: Mapping[str, Any]
     result: Record
