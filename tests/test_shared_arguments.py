@@ -98,3 +98,8 @@ def test_a_simulated_figure_moves_the_progress_bar(cli, monkeypatch, command):
     monkeypatch.setattr("noma_cvx.cli.verbs.progress_bar", lambda title: bar)
     assert cli(command, PROBLEMS / "outage.toml", "--draws", 100).exit_code == 0
     assert reports[-1] == 1
+
+
+def test_a_count_in_floating_point_is_not_called_out_of_range():
+    with pytest.raises(nc.InputError, match=r"draws: 1000\.0 is not an integer"):
+        nc.draw_channels(nc.load(OWN_ORDER), 1e3)

@@ -162,12 +162,14 @@ def choose(key: str, word: object, choices: Iterable[str]) -> str:
 
 def whole_number(key: str, value: object, least: int, most: int) -> int:
     """`value` as a count within its stated limits."""
+    fault = "is not an integer"
     if not isinstance(value, bool) and hasattr(value, "__index__"):
         count: int = value.__index__()
         if least <= count <= most:
             return count
+        fault = "is out of range"
     raise InputError(
-        f"{key}: {quoted(value)} is out of range. Give a whole number from {least:,} to {most:,}."
+        f"{key}: {quoted(value)} {fault}. Give a whole number from {least:,} to {most:,}."
     )
 
 

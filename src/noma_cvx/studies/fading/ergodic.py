@@ -106,7 +106,7 @@ def ergodic_rates(
     watts = one_allocation(system, steering.watts)
     if chosen.reads == "min_rates":
         raise InputError(f"objective: {chosen.name!r} picks no rates. Use 'sum-rate' or 'max-min'.")
-    # At given powers the circuit's own changes no choice.
+    # At given powers, the circuit power changes no choice.
     demand = chosen.demand(system.replace(min_rates=None, circuit_power=1))
     chooser = Chooser(system, orders, demand)
     only = chooser.only_order
