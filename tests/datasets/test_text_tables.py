@@ -64,6 +64,37 @@ def test_a_matrix_under_other_names(tmp_path, text, words):
         assert batch_values(tmp_path, text, as_="gain") == close(TIMES)
 
 
+def test_a_first_row_that_may_number_the_columns_is_named_and_kept(tmp_path):
+    with pytest.warns(nc.NomaWarning, match="line 1 may only number the columns"):
+        found = batch_values(tmp_path, "1,2\n0.001,0.01\n", as_="alpha")
+    assert found == close([noma_time(1, 2), TIMES[0]])
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        '"i_snr_db" "j_snr_db"\n"1" 30 20\n"2" 30 \n"3"  10\n',
+        '"i_snr_db","j_snr_db"\n"4",30,20\n"7",30,\n"9",,10\n',
+        "i_snr_db\tj_snr_db\n1\t30\t20\n2\t30\t\n3\t\t10\n",
+    ],
+)
+def test_row_names_without_a_heading_are_never_read_as_channels(tmp_path, text):
+    with pytest.warns(nc.NomaWarning, match="row.names = FALSE"):
+        rows = batch_rows(tmp_path, text)
+    assert [row["status"] for row in rows] == ["invalid"] * 3
+
+
+def test_row_names_do_not_make_a_matrix_seem_transposed(tmp_path):
+    with pytest.raises(nc.InputError, match="one cell short"):
+        batch_rows(tmp_path, '"V1" "V2"\n"1" 0.001 0.01\n"2" 0.001 0.1\n', as_="alpha")
+
+
+def test_one_stray_note_leaves_the_other_rows_alone(tmp_path):
+    with pytest.warns(nc.NomaWarning, match="it has 3 cells"):
+        found = batch_values(tmp_path, "i_snr_db,j_snr_db\n30,20,\n30,10,\n30,5,check\n")
+    assert found[:2] == close(TIMES) and math.isnan(found[2])
+
+
 def test_a_users_own_column_names(cli, tmp_path):
     nc.save(TWO, tmp_path / "two.toml")
     (tmp_path / "in.csv").write_text("SNR,Far [dB],i_alpha\n30,20,5\n30,10,5\n")

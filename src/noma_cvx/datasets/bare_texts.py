@@ -34,6 +34,11 @@ def bare_sheet(reader: TableReader, headings: Headings) -> Sheet:
     if _counts_columns(rows[start]):
         warn(f"line {lines[start]} counts the columns, as pandas does, and is left out.")
         above, start = rows[start], start + 1
+    elif not above and _counts_columns(rows[start], first=1):
+        warn(
+            f"line {lines[start]} may only number the columns, but it is read as channels. "
+            "Remove it if it is a header."
+        )
     lines, rows, faults = lines[start:], rows[start:], faults[start:]
     matrix = np.array(rows, object).reshape(len(rows), len(reader.header))
     matrix, above = _without_labels(matrix, above, headings)
@@ -49,9 +54,9 @@ def bare_sheet(reader: TableReader, headings: Headings) -> Sheet:
     return Sheet(list(columns), list(columns), [data], reader.delimiter)
 
 
-def _counts_columns(row: Sequence[str]) -> bool:
+def _counts_columns(row: Sequence[str], first: int = 0) -> bool:
     counted = "\n".join(row).lstrip().split("\n")
-    return len(row) > 1 and counted == [str(k) for k in range(len(counted))]
+    return len(row) > 1 and counted == [str(first + k) for k in range(len(counted))]
 
 
 def _without_labels(

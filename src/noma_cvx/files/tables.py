@@ -78,6 +78,7 @@ class TableReader:
                 self.delimiter = delimiter if len(self.header) > 1 else ";"
         self._waiting.extend(head[start:])
         self._number = start
+        self._is_shifted = bool(best) and _has_row_names(head[start - 1 :], self.delimiter)
 
     def do_without_header(self) -> None:
         """Take the delimiter and the width from the first rows of numbers."""
@@ -90,6 +91,7 @@ class TableReader:
             for line in lines
         )
         self.header = [""] * max(widths, key=widths.__getitem__, default=1)
+        self._is_shifted = _has_row_names(list(self._waiting), self.delimiter)
 
     def share_read(self) -> tuple[int, int]:
         """How far the reading has come, and where it ends."""
@@ -126,6 +128,11 @@ class TableReader:
                     elif self.delimiter == " " and 0 < len(cells) < len(self.header):
                         self._warn_of_gap(number)
                     cells = (cells + [""] * len(self.header))[: len(self.header)]
+                if self._is_shifted:
+                    fault = (
+                        "the header is one cell short, as when R writes row names. Give every "
+                        "column a heading, or save it with row.names = FALSE"
+                    )
                 if "".join(cells).strip(" \t\u00a0\x1a"):
                     if fault:
                         block.faults[len(block.rows)] = fault
@@ -189,6 +196,21 @@ class TableReader:
             return []
         # Spreadsheets pad every row to the widest one.
         return list(itertools.dropwhile(lambda cell: not cell.strip(), reversed(cells)))[::-1]
+
+
+def _has_row_names(lines: Sequence[str], delimiter: str) -> bool:
+    """Whether the first line lacks a heading for row names, as R's write.table leaves it.
+
+    A row with an empty cell can then seem to fit the header, with its cells one column off.
+    """
+    try:
+        header, *rows = filter(None, csv.reader(lines, delimiter=delimiter))
+    except (csv.Error, ValueError):
+        return False
+    if any(len(row) != len(header) + 1 for row in rows) or not any(r[-1].strip() for r in rows):
+        return False
+    is_counted = all(row[0] == str(k) for k, row in enumerate(rows, start=1))
+    return is_counted or all(line.startswith('"') for line in lines if line.strip())
 
 
 def _heads(cells: Sequence[str], below: Sequence[str]) -> bool:
