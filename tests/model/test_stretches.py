@@ -10,7 +10,6 @@ from known import ENGINES, ROOT, capacity, close, downlink, example
 
 import noma_cvx as nc
 from noma_cvx.model.system import layout_of
-from noma_cvx.studies.baselines.conventional import plain_noma
 from noma_cvx.studies.cross_checks.space import Space
 
 THIRDS = downlink(4, (0.001, 0.01, 0.1), [[[[k / 3, (k + 1) / 3]]] * 3 for k in range(3)])
@@ -76,9 +75,8 @@ def test_a_part_is_all_that_the_same_users_hold(users):
     assert {(p.file, p.known_by, p.wanted_by): p.bits for p in parts} == close(expected, 1e-12)
     assert all(int(p.name[1]) == len(users) - len(p.known_by) for p in parts)
     assert nc.System.from_dict(system.to_dict()) == system
-    plain = plain_noma(system, cache=True)
-    for user, (file, *held) in zip(plain.users.values(), users, strict=True):
-        lacked = sum(plain.files[piece] for piece in user.wants)
+    for name, (file, *held) in zip(system.users, users, strict=True):
+        lacked = sum(part.bits for part in parts if name in part.wanted_by)
         assert lacked == close(10 - len(held["AB".index(file)]), 1e-12)
 
 

@@ -102,16 +102,11 @@ def test_max_min_where_minimum_rates_lift_the_value():
     assert encloses(nc.certify(shared, objective="max-min"), 1.25)
 
 
-def test_max_min_where_a_shared_file_ties_users_together():
-    """All decode one codeword. User j has only A, so B and C run at twice and thrice its rate."""
-    users = {"i": ["A", "B"], "j": ["A"], "k": ["B", "C"]}
-    system = nc.System(
-        power=63,
-        files={"A": 1, "B": 2, "C": 3},
-        users={name: {"wants": files, "alpha": 1} for name, files in users.items()},
-        codewords={"M": ["A", "B", "C"]},
-    )
-    assert encloses(nc.certify(system, objective="max-min"), 1)
+def test_max_min_where_users_share_a_file():
+    """All decode one codeword, which carries two files."""
+    users = {name: {"wants": file, "alpha": 1} for name, file in zip("ijk", "AAB", strict=True)}
+    system = nc.System(power=63, files={"A": 1, "B": 2}, users=users, codewords={"M": ["A", "B"]})
+    assert encloses(nc.certify(system, objective="max-min"), 3)
 
 
 @pytest.mark.parametrize("objective", ["profile", "max-min"])

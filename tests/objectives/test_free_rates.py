@@ -35,7 +35,7 @@ def test_the_reference_links(case):
 @pytest.mark.parametrize("name", "2468")
 def test_the_largest_equal_rate_of_a_free_split(name, engine):
     result = nc.max_min_rate(DEFAULT, PAPER[name], split="free", tolerance=1e-5, engine=engine)
-    assert proves(result, 8.503490, 6) and result.capacity is None
+    assert proves(result, 8.503490, 6) and result.capacity == close(capacity(10**3.6 / 10))
     assert result.rates["A1"] + result.rates["A2"] == close(result.value)
 
 

@@ -38,7 +38,6 @@ def test_cached_parts_keep_the_proportions_of_their_sizes():
     assert result.rates["A1"] == close(3 * result.rates["A2"])
 
 
-@pytest.mark.filterwarnings("ignore:.*fairer")
 @pytest.mark.parametrize("engine", ENGINES)
 @pytest.mark.parametrize(
     ("least", "rate"), [(1, capacity(100) / 2), (3, capacity(100) / 2), (4, capacity(100) - 4)]
@@ -49,15 +48,14 @@ def test_a_minimum_rate_counts_towards_its_users_rate(engine, least, rate):
     )
     result = nc.max_min_rate(system, engine=engine)
     assert (result.status, result.value) == ("optimal", close(rate, 2e-7))
-    assert result.rates["A"] == close(max(least, rate / 2))
+    assert result.rates["A"] >= least * (1 - 1e-12)
     assert result.rates["A"] + result.rates["C"] == close(max(least, rate))
     # With equal channels, every scheme shares one capacity.
     schemes = nc.compare(system, objective="max-min", engine=engine).schemes
-    names = ("best", "capacity", "noma", "oma", "coded_multicast")
+    names = ("best", "capacity", "noma", "oma")
     assert dict(schemes) == close(dict.fromkeys(names, rate))
     many = nc.max_min_rate(system, channels=[[1, 1], [100, 100]], engine=engine)
     assert many.value[0] == close(rate) and (least == 1 or many.status[1] == "infeasible")
-    assert nc.certify(system, objective="max-min", engine=engine).bounds == close((rate, rate))
 
 
 def test_a_minimum_rate_on_a_cached_part_relieves_the_other():
@@ -68,8 +66,8 @@ def test_a_minimum_rate_on_a_cached_part_relieves_the_other():
 
 def test_a_shared_file_and_a_user_with_nothing_to_receive():
     result = nc.max_min_rate(example("same_file"))
-    # User i gets both halves within its own capacity, and user j needs one of them.
-    assert [result.value, *result.rates.values()] == close([capacity(4000) / 2] * 3)
+    # Both get the half that both lack, at the rate of the weaker user.
+    assert result.value == close(capacity(400)) == max(result.rates.values())
     assert nc.max_min_rate(downlink(1, [1], [[1]])).value == 0
 
 
@@ -93,32 +91,13 @@ def test_cross_check_judges_it():
     assert nc.cross_check(time_sharing, FAIR, **options).verdict == "suboptimal"
 
 
-def test_a_split_among_files_that_may_cost_fairness_is_never_silent(tmp_path):
+def test_a_users_files_share_its_rate_in_the_fairest_way():
     system = FAIR.replace({"files.B": 9, "users.far.wants": ["A", "B"]})
-    assert "free split can be fairer" in nc.max_min_rate(system).message
-    assert (
-        "fairer"
-        in nc.simulate(
-            system.replace({"channel.fading": "none"}), objective="max-min", draws=1, schemes=[]
-        ).message
-    )
-    (tmp_path / "in.csv").write_text(
-        ",".join(f"{user}_alpha" for user in system.users) + "\n1e-3,1e-2\n"
-    )
-    for study in (
-        lambda: nc.compare(system, objective="max-min"),
-        lambda: nc.max_min_rate(system, channels=[[1e-3, 1e-2]]),
-        lambda: nc.batch(system, tmp_path / "in.csv", tmp_path / "out.csv", objective="max-min"),
-    ):
-        with pytest.warns(nc.NomaWarning, match="fairer"):
-            study()
-
-
-def test_the_remedy_for_a_restricted_split_works():
-    system = FAIR.replace({"files.B": 9, "users.far.wants": ["A", "B"]})
-    free = nc.max_sum_rate(system, utility=lambda rates: min(rates.values()), engine="compiled")
-    assert free.value == close(capacity(25), 1e-3)
-    assert not nc.max_min_rate(example("cache_aided").replace(min_rates={"A": 2})).message
+    assert nc.max_min_rate(system).value == close(capacity(25))
+    least = nc.max_sum_rate(system, utility=lambda rates: min(rates.values()), engine="compiled")
+    assert least.value == close(capacity(25), 1e-3)
+    with pytest.raises(nc.InputError, match="no certificate"):
+        nc.certify(system, objective="max-min")
 
 
 @pytest.mark.parametrize(

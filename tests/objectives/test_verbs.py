@@ -183,15 +183,6 @@ def test_bounds_that_meet_only_the_absolute_floor_say_so(engine):
     )
 
 
-def test_an_order_that_is_named_like_a_set_draws_a_warning():
-    system = DEFAULT.replace(orders={"joint": nc.Order(i="A1 -> A2", j="B1 -> B2")})
-    with pytest.warns(nc.NomaWarning, match="orders.joint: .* it means the set"):
-        assert nc.min_delivery_time(system, "joint").value == close(78.5646869)
-    with pytest.warns(nc.NomaWarning, match="it means the declared order"):
-        assert nc.formulate(system, "joint", {"A": 1}).order["i"] == "A1 -> A2"
-    assert nc.min_delivery_time(system).order.name == "joint"
-
-
 @pytest.mark.filterwarnings("ignore:.*fell back")
 @pytest.mark.parametrize("engine", ENGINES)
 def test_a_delivery_that_interference_makes_very_slow_is_not_infeasible(engine):

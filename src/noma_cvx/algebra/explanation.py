@@ -15,7 +15,7 @@ from noma_cvx.model.display import Table, latex_order, latex_text
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.catalogue import admits, cache_case, has_two_user_form
 from noma_cvx.model.orders.order import Order, label, linear_of
-from noma_cvx.model.orders.sets import Orders, as_declared, count_orders, order_set
+from noma_cvx.model.orders.sets import Orders, as_declared, order_set
 from noma_cvx.model.rows import budget_labels, derive
 from noma_cvx.model.system import System, layout_of
 
@@ -122,9 +122,8 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
     system, orders = as_declared(system, orders)
     chosen = order_set(system, orders)
     if chosen.listed is None:
-        count = count_orders(layout_of(system), chosen.name == "joint")
         raise InputError(
-            f"orders: {chosen.name!r} has {count:.3g} members here, and at most "
+            f"orders: {chosen.name!r} has {chosen.count:.3g} members here, and at most "
             f"{limits.LISTED_ORDERS:,} are listed. It can be searched without a list."
         )
     rankings = [candidate.ranking for candidate in chosen.listed]
@@ -173,15 +172,17 @@ def explain(system: System, orders: Orders = None) -> Explanation:
         strong = layout.users[int(design_gains(system).argmax())]
         case = cache_case(system, strong)
         notes.append(f"Cache case: Case {case} of the paper, with user {strong} as the stronger.")
-    if system is not declared and system.splits:
+    if system.splits and system.splits is not declared.splits:
         notes.append(f"'rsma' is short for these tables of a problem file:\n{_tables_of(system)}")
+    if system.sic_residual > declared.sic_residual:
+        notes.append("'sdma' cancels nothing, so it is written with sic_residual = 1.")
     if layout.has_free_pieces:
         notes.append("The solver chooses the shares of free pieces. The table shows equal ones.")
     chosen = order_set(system, orders, _MOST_EXPLAINED)
     listed = () if chosen.listed is None else list_orders(system, orders)
     if chosen.listed is None:
         notes.append(
-            f"The set {chosen.name!r} has {count_orders(layout, chosen.name == 'joint'):.3g} "
+            f"The set {chosen.name!r} has {chosen.count:.3g} "
             "orders, too many to print. Declare the one that you want to see."
         )
     elif layout.has_antennas:
@@ -210,7 +211,8 @@ def explain(system: System, orders: Orders = None) -> Explanation:
 def _tables_of(system: System) -> str:
     data, lines = system.to_dict(), []
     tables = {key: data.get(key, {}) for key in ("splits", "codewords")}
-    for title, table in (tables | {"orders.rsma": data["orders"]["rsma"]}).items():
+    tables["orders.rsma"] = data.get("orders", {}).get("rsma", {})
+    for title, table in tables.items():
         lines += [f"[{title}]"] * bool(table)
         lines += [
             " ".join(tomli_w.dumps({k: v}).split()).replace(", ]", " ]") for k, v in table.items()

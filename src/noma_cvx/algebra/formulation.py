@@ -24,8 +24,9 @@ from noma_cvx.model.beams import by_codeword
 from noma_cvx.model.display import Displayed, Table
 from noma_cvx.model.frozen import Floats, FrozenMap, Sent
 from noma_cvx.model.layout import parts_named, per_part
+from noma_cvx.model.names import find
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import as_declared, warn_if_a_set
+from noma_cvx.model.orders.sets import as_declared
 from noma_cvx.model.rows import budget_labels, tabulate_one
 from noma_cvx.model.system import Quantity, System, budgets_of, layout_of
 from noma_cvx.model.vectors import Beams
@@ -248,18 +249,15 @@ def formulate(
     8.0
     """
     system = as_declared(system, order)[0]
-    if isinstance(order, str) and order.strip().casefold() in ("sdma", "rsma"):
-        order = order if order in system.orders else list_orders(system, order)[0]
     if not layout_of(system).parts:
         raise InputError("cache: every user holds all that it wants, so there is nothing to send.")
-    if not (isinstance(order, Order) or (isinstance(order, str) and order in system.orders)):
+    named = isinstance(order, str) and (find(order, system.orders) or find(order, ("sdma", "rsma")))
+    if not (named or isinstance(order, Order)) or len(orders := list_orders(system, order)) > 1:
         raise InputError(
-            f"order: got {order!r}. Pass an nc.Order, one from nc.list_orders(system, 'paper'), "
-            "or the name of a declared order."
+            f"order: got {order!r}, which is not one order. Pass an nc.Order, one from "
+            "nc.list_orders(system, 'paper'), or the name of a declared order."
         )
-    if isinstance(order, str):
-        warn_if_a_set(order, "the declared order")
-    (bound,) = list_orders(system, system.orders[order] if isinstance(order, str) else order)
+    (bound,) = orders
     with LOCK:
         kind = BeamFormulation if layout_of(system).has_antennas else Formulation
         return kind(system, bound, system.min_rates if rates is None else rates, constraints)

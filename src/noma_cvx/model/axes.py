@@ -1,6 +1,5 @@
 """Whose rate a part counts towards: a user's, a file's or its own."""
 
-from itertools import compress
 from typing import NamedTuple
 
 import numpy as np
@@ -31,19 +30,18 @@ def axes_of(layout: Layout, per: str) -> Axes:
     return Axes(tuple(dict.fromkeys(owners)), marks_by(owners))
 
 
-def can_split(layout: Layout, counts: Floats) -> bool:
-    """Whether some row of `counts` has several parts. The pieces of one do not count as such."""
-    return any(len({part.whole for part in compress(layout.parts, own)}) > 1 for own in counts)
+def can_split(layout: Layout, counts: Floats, groups: Floats | None = None) -> bool:
+    """Whether some row of `counts` spans several `groups`, by default several whole parts."""
+    groups = layout.wholes if groups is None else groups
+    return bool((np.count_nonzero(counts @ groups.T, axis=1) > 1).any())
 
 
-def tied_by_size(layout: Layout, counts: Floats) -> Floats:
-    """Groups by parts: rates in proportion to sizes, at which a group's least axis has rate one.
+def tied_by_size(layout: Layout, *, free: bool = False) -> Floats:
+    """Groups by parts: each part's share of its group's rate. This is all that `split` means.
 
-    An axis ties its parts together, and a part that counts on several axes ties those too.
+    The sizes tie the parts of one file that go to the same users. Under a `free` split, only the
+    pieces of a part stay together.
     """
-    tied = counts[counts.any(axis=1)]
-    for _ in range(len(tied).bit_length()):
-        tied = (tied @ tied.T @ tied > 0).astype(float)
-    bits = tied[np.sort(np.unique(tied, axis=0, return_index=True)[1])] * layout.sizes
-    totals = bits @ counts.T
-    return bits / np.where(totals > 0, totals, np.inf).min(axis=1, keepdims=True, initial=np.inf)
+    labels = [part.whole if free else (part.file, part.wanted_by) for part in layout.parts]
+    bits = marks_by(labels) * layout.sizes
+    return bits / bits.sum(axis=1, keepdims=True)

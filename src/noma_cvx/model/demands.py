@@ -8,6 +8,7 @@ from typing import ClassVar
 import numpy as np
 
 from noma_cvx.errors import InputError
+from noma_cvx.model.axes import tied_by_size
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import marks_by, per_part
 from noma_cvx.model.names import find
@@ -72,14 +73,8 @@ class AlongRay:
 
     goal: Goal
     ray: Ray
-    note: str = ""  # how to read the value
-    caveat: str = ""  # why other rates might give a better one
-    program: RateProgram | None = None  # for a free split: what is searched in place of the ray
-
-    @property
-    def message(self) -> str:
-        """What a result says of the ray."""
-        return f"{self.note} {self.caveat}".strip()
+    message: str = ""  # how to read the value
+    program: RateProgram | None = None  # where rates can be shared: searched in place of the ray
 
     def value(self, raw: Floats) -> Floats:
         """The objective's value, which must be monotone. Where it is infinite, nothing is met."""
@@ -106,7 +101,6 @@ class FreeRates:
     program: RateProgram
     by_size: bool = False  # whether the sizes tie some file's cached parts together
     utility: Callable[[Floats], Floats] | None = None  # of rows of the users' rates
-    caveat = ""
 
     @property
     def message(self) -> str:
@@ -143,10 +137,8 @@ def program_for(
 def priced(system: System, goal: Goal, prices: Floats, *, free: bool) -> FreeRates:
     """Rates at these prices. Unless they are `free`, the sizes tie each file's parts together."""
     layout = layout_of(system)
-    files = marks_by([part.file for part in layout.parts]) * layout.sizes
-    by_size = not free and len(files) < len(layout.wholes)
-    program = program_for(system, goal, tied=files if by_size else None)
-    return FreeRates(replace(program, prices=prices), by_size)
+    program = program_for(system, goal, tied=(groups := tied_by_size(layout, free=free)))
+    return FreeRates(replace(program, prices=prices), len(groups) < len(layout.wholes))
 
 
 def file_pools(system: System, figures: Mapping[str, float]) -> Floats:

@@ -132,6 +132,10 @@ class Layout:
         """Rows that mark the pieces of each split part, or one part that is not split."""
         return marks_by([part.whole for part in self.parts])
 
+    def holds_any(self, user: str) -> bool:
+        """Whether the user has cached something that is sent."""
+        return any(user in part.known_by for part in self.parts)
+
     def wanted_codewords(self, user: str) -> tuple[str, ...]:
         """The names of those that carry something for the user."""
         return tuple(c.name for c in self.codewords if c.wanted_by(user))

@@ -7,6 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.layout import marks_by
 
 
 class Goal(IntEnum):
@@ -131,6 +132,12 @@ class RateProgram:
     def even(self) -> Floats:
         """Rates above zero that keep the ties."""
         return self.straightened(np.ones(len(self.prices)))
+
+    @property
+    def directions(self) -> Floats:
+        """Groups by parts: the shares in which each group's rate can rise."""
+        shares = marks_by(self.groups.tolist()) * self.even
+        return shares / shares.sum(axis=1, keepdims=True)
 
     def merits(self, rates: Floats, watts: Floats | float) -> Floats:
         """The figure to maximise, for rows of rates that meet the floors at these total powers."""

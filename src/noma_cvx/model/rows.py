@@ -21,7 +21,7 @@ from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.binding import ALPHA
 from noma_cvx.model.orders.catalogue import Candidate, admits
 from noma_cvx.model.orders.linear import Linear
-from noma_cvx.model.orders.order import Chain, Order, linear_of
+from noma_cvx.model.orders.order import Chain, NoCache, Order, linear_of
 from noma_cvx.model.system import System
 
 
@@ -62,8 +62,10 @@ def rows_of_chain(
     user: str, chain: Chain, layout: Layout, *, subsets: bool = True
 ) -> Iterator[Row]:
     """The rows of one user. Without `subsets`, a joint step has only the row of its sum."""
+    cancels = not isinstance(chain, NoCache)
     unknown = {
-        c.name: [p.name for p in c.parts if user not in p.known_by] for c in layout.codewords
+        c.name: [p.name for p in c.parts if not (cancels and user in p.known_by)]
+        for c in layout.codewords
     }
     heard = {name: 1.0 if parts else layout.cic_residual for name, parts in unknown.items()}
     for number, step in enumerate(chain, start=1):

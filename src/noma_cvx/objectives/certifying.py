@@ -119,7 +119,10 @@ class Claim:
             )
         require_fixed_shares(system, "a certificate covers fixed proportions only")
         if objective.demand(system).program:
-            raise InputError("split: a free split has no certificate. Leave out one or the other.")
+            raise InputError(
+                "split: the solver divides a rate among parts or files here, and that has no "
+                "certificate. Solve without one, or fix the proportions with 'profile'."
+            )
         if settings.constraints is not None:
             raise InputError(
                 "constraints: CVXPY constraints have no certificate. "
@@ -127,10 +130,9 @@ class Claim:
             )
         chosen = order_set(system, orders)
         if chosen.listed is None:
-            count = count_orders(layout, chosen.name == "joint")
             raise InputError(
-                f"orders: {chosen.name!r} has {count:.3g} orders here, and a certificate lists at "
-                f"most {limits.LISTED_ORDERS:,}. Solve without one, or declare the orders to cover."
+                f"orders: {chosen.name!r} has {chosen.count:.3g} orders here, and a certificate "
+                f"lists at most {limits.LISTED_ORDERS:,}. Solve without one, or declare the orders."
             )
         if not layout.parts:  # the solve ignores the orders then, and their constraints
             chosen = order_set(system.replace(orders=None), "all")

@@ -1,7 +1,6 @@
 """The largest rate that every user gets."""
 
 from dataclasses import dataclass
-from itertools import compress
 from typing import Unpack, overload
 
 import numpy as np
@@ -11,6 +10,7 @@ from noma_cvx.engines.task import Constraints
 from noma_cvx.model.axes import axes_of, can_split, tied_by_size, usual_per
 from noma_cvx.model.demands import FREE_SPLIT, AlongRay, Ray, program_for
 from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.layout import marks_by
 from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.system import System, layout_of, min_rates_of
@@ -20,10 +20,6 @@ from noma_cvx.objectives.table import named
 from noma_cvx.search.settings import TIME_LIMIT, RayOptions, Settings
 
 _ONE_RECEIVER = "There is one receiver, so the value is the least rate of a file."
-_SEVERAL_FILES = (
-    "A user's files share its rate by their sizes, as far as their minimum rates allow. "
-    "A free split can be fairer: set split to 'free'."
-)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -31,18 +27,17 @@ class _Filling(Ray):
     """Minimum rates count towards a user's total, so they relieve its other parts."""
 
     is_straight = False
-    counts: Floats  # users by parts
     groups: Floats  # groups by parts: the shares that sizes tie together
 
     def at(self, scale: float | Floats) -> Floats:
-        scale, shares = np.asarray(scale)[..., None], self.groups.sum(axis=0)
+        scale, shares = np.asarray(scale)[..., None], self.direction
         levels, lifts = np.zeros((*scale.shape[:-1], len(shares))), self.floor / shares
-        for own in self.counts > 0:
+        for own in self.groups > 0:
             # At each level, the parts whose minimum lies below it rise, and the others stay.
             rising = (lifts[own] <= lifts[own, None]).astype(float)
             roots = (scale - (1 - rising) @ self.floor[own]) / (rising @ shares[own])
             level = np.where(scale > self.floor[own].sum(), roots.min(axis=-1, keepdims=True), 0)
-            levels = np.maximum(levels, level * self.groups[self.groups @ own > 0].any(axis=0))
+            levels[..., own] = level
         return np.maximum(self.floor, levels * shares)
 
     def __getitem__(self, problems: int | Ints) -> Ray:
@@ -50,21 +45,23 @@ class _Filling(Ray):
 
 
 def demand(system: System, free: bool) -> AlongRay:
-    """Equal rates, each shared among the user's parts by size, and never below a minimum."""
+    """Equal rates, never below a minimum. A user's rate is the sum over the parts that it lacks."""
     layout, least = layout_of(system), min_rates_of(system)
     counts = axes_of(layout, usual_per(layout)).counts
     counts = counts[counts.any(axis=1)]
-    groups = tied_by_size(layout, counts)
-    ray = Ray.above(least, shares := groups.sum(axis=0))
-    if any(np.ptp(x := (least / shares)[own > 0]) > 1e-14 * x.max() for own in counts):
-        direction = shares / (counts @ shares).max()
-        ray = _Filling(least, 0 * least, direction, counts=counts, groups=groups)
-    uplink = usual_per(layout) == "file" and len(counts) > 1
-    several = any(len({part.file for part in compress(layout.parts, own)}) > 1 for own in counts)
-    if free and can_split(layout, counts):
-        program = program_for(system, Goal.SCALE).rising(counts, np.ones(len(counts)))
-        return AlongRay(Goal.SCALE, ray, f"{_ONE_RECEIVER * uplink} {FREE_SPLIT}", program=program)
-    return AlongRay(Goal.SCALE, ray, _ONE_RECEIVER * uplink, _SEVERAL_FILES * several)
+    groups = tied_by_size(layout, free=free)
+    shares = groups.sum(axis=0)
+    message = _ONE_RECEIVER * (usual_per(layout) == "file" and len(counts) > 1)
+    # Rounded, so that minimum rates in proportion to the sizes have one level.
+    levels = zip(groups.T, least / shares, strict=True)
+    tied = marks_by([(group.argmax(), f"{level:.13g}") for group, level in levels]) * shares
+    if can_split(layout, counts, groups):
+        program = program_for(system, Goal.SCALE, tied=tied).rising(counts, np.ones(len(counts)))
+        ray = Ray.above(least, shares / (counts @ shares).max())
+        return AlongRay(Goal.SCALE, ray, f"{message} {FREE_SPLIT * free}".strip(), program)
+    if len(tied) > len(groups):
+        return AlongRay(Goal.SCALE, _Filling(least, 0 * least, shares, groups=groups), message)
+    return AlongRay(Goal.SCALE, Ray.above(least, shares), message)
 
 
 @overload

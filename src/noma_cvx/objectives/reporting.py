@@ -27,6 +27,8 @@ from noma_cvx.search.planning import Plan
 _TIGHT = 1e-5
 _CONFIRMED = 1e-6  # how far to either side of an answer CVXPY is asked
 _CONFIRMED_ROWS = 2000  # CVXPY takes many seconds over more, and cannot be stopped
+_NO_POWERS, _BETTER = "no powers", "better"
+_REFUTED = "CVXPY passes the bound that the search proved, so there is no answer. Please report it."
 
 
 def report(
@@ -39,12 +41,16 @@ def report(
         answer.order,
         answer.powers,
     )
-    doubts = _confirm(plan, demand, gains, answer, rates)
-    notes = [*plan.fallbacks(), *doubts]
+    objection = _objection(plan, demand, gains, answer, rates)
+    notes = plan.fallbacks()
+    if objection == _NO_POWERS:
+        notes.append("CVXPY finds no powers for the best order's rates. Ours did pass the recheck.")
     result = Result(objective.name, "failed", engine=plan.engine.name, solver=plan.solver)
     if answer.status == INFEASIBLE:
         message, required = _why_infeasible(plan, demand, gains)
         result = replace(result, status="infeasible", message=message, required_power=required)
+    elif objection == _BETTER:
+        result = replace(result, message=_REFUTED)
     elif (
         order is None
         or powers is None
@@ -146,6 +152,8 @@ def _message(
             " The minimum rates or constraints leave so little that the tolerance has an absolute "
             f"floor: the bounds are {abs(answer.bound - answer.value):.2g} {objective.unit} apart."
         )
+    if plan.orders.title == "sdma" and plan.layout.sic_residual == 1:
+        message += " SDMA cancels nothing: each step hears all the others as noise."
     wholes, counts = axes_of(plan.layout, "part")
     totals = zip(wholes, counts @ rates, strict=True)
     if split := [f"{whole} {rate:.6g}" for whole, rate in totals if whole in plan.layout.pieces]:
@@ -162,35 +170,26 @@ def _at_capacity(plan: Plan, demand: Demand, gains: Gains) -> float | None:
     return None if np.isnan(value) else value
 
 
-def _confirm(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: Floats) -> list[str]:
-    """Put the winner of a branch and bound to CVXPY as well. Return any disagreement."""
+def _objection(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: Floats) -> str:
+    """Put the winner of a branch and bound to CVXPY as well. Return how it disagrees, if at all."""
     if plan.orders.listed is not None or answer.order is None or not plan.clock.left:
-        return []
+        return ""
     if count_rows(answer.order) > _CONFIRMED_ROWS:
-        return []
+        return ""
     second = plan.only(answer.order).in_cvxpy().search()
     if second.one(Goal.ANY, gains, Ray.fixed(rates * (1 - _CONFIRMED))).order is None:
-        found = "no powers for its rates"
-    elif (
-        isinstance(demand, AlongRay)
-        and follows_the_ray(plan, demand)
-        and _does_better(second, demand, gains, answer)
-    ):
-        found = "a better value"
-    else:
-        return []
-    return [
-        f"CVXPY did not confirm the best order: it finds {found}. "
-        "The powers did pass the SINR recheck."
-    ]
+        return _NO_POWERS
+    along = isinstance(demand, AlongRay) and follows_the_ray(plan, demand)
+    return _BETTER if along and _passes_bound(second, demand, gains, answer) else ""
 
 
-def _does_better(search: Search, demand: AlongRay, gains: Gains, answer: Answer) -> bool:
+def _passes_bound(search: Search, demand: Demand, gains: Gains, answer: Answer) -> bool:
+    assert isinstance(demand, AlongRay)
     margin = max(_CONFIRMED, 2 * search.tolerance)
     if demand.goal == Goal.POWER:
-        return search.one(Goal.POWER, gains, demand.ray).value < answer.value * (1 - margin)
+        return search.one(Goal.POWER, gains, demand.ray).value < answer.bound * (1 - margin)
     scale = (
-        demand.raw(np.array(answer.value)) * (1 + margin)
+        demand.raw(np.array(answer.bound)) * (1 + margin)
         + 2 * search.scale_range(gains, demand.ray)[2]
     )
     return search.one(Goal.ANY, gains, Ray.fixed(demand.ray.at(scale))).order is not None

@@ -81,7 +81,9 @@ class TableSolver:
             demand = self._demand_of(declared)
             if demand.program and self._settings.method == "plain":
                 what = (
-                    repr(self._objective.name) if isinstance(demand, FreeRates) else "a free split"
+                    repr(self._objective.name)
+                    if isinstance(demand, FreeRates)
+                    else "the best split"
                 )
                 raise InputError(f"method: {what} is not found by bisection. Leave it out.")
             plan = Plan.make(declared, orders, self._settings, questions(demand, many=self._many))
@@ -106,7 +108,7 @@ class TableSolver:
 
     def notes(self, count: int) -> list[str]:
         """What to tell the user of the `count` rows so far."""
-        each = (_cautions(plan, demand) for _, plan, demand in self._prepared.values())
+        each = (plan.fallbacks() for _, plan, _ in self._prepared.values())
         cautions = dict.fromkeys(note for notes in each for note in notes)
         return [*cautions, *_counted(self._shortfalls, count)]
 
@@ -194,11 +196,7 @@ def solve_one(plan: Plan, objective: Objective, demand: Demand, gains: Gains) ->
 def solve_many(plan: Plan, objective: Objective, demand: Demand, gains: Gains) -> Results:
     """Solve on each channel. Its warnings are in the result, and have not been issued."""
     results, shortfalls = _solved(plan, objective, demand, gains)
-    return replace(results, warnings=(*_cautions(plan, demand), *_counted(shortfalls, len(gains))))
-
-
-def _cautions(plan: Plan, demand: Demand) -> list[str]:
-    return [*plan.fallbacks(), *filter(None, [demand.caveat])]
+    return replace(results, warnings=(*plan.fallbacks(), *_counted(shortfalls, len(gains))))
 
 
 def _counted(shortfalls: Counter[str], count: int) -> list[str]:

@@ -5,7 +5,8 @@ A user decodes a chain of steps. In each step, every non-empty subset U of its c
     log2(1 + a.p / (b.p + 1)) >= c,   that is,   (a - (2^c - 1) b).p >= 2^c - 1.
 
 Here p holds the powers, a the gain over noise of U, b that of what is still noise, and c is the
-rate of the parts on U that the user lacks. Higher rates only make such a row harder to meet.
+rate of the parts on U that the user lacks. A chain that ends in [no cache] lacks them all.
+Higher rates only make such a row harder to meet.
 So one bound holds if some powers meet all the rows of one order there. The other holds if, for
 every order, some non-negative sum of its rows there is met by no powers within the budgets.
 
@@ -25,7 +26,8 @@ from typing import Any, NamedTuple
 Names = tuple[str, ...]
 Numbers = tuple[Fraction, ...]
 Chain = tuple[Names, ...]
-Order = tuple[tuple[Chain, ...], tuple[tuple[Numbers, Numbers, Fraction], ...]]
+# For each user, its chain and whether it cancels with its cache; and the order's own constraints.
+Order = tuple[tuple[tuple[Chain, bool], ...], tuple[tuple[Numbers, Numbers, Fraction], ...]]
 
 ZERO, ONE = Fraction(0), Fraction(1)
 BITS = 128
@@ -142,6 +144,7 @@ class Problem:
         self.parts = list(table(data["parts"], "parts").values())
         self.wanted: dict[str, set[str]] = {user: set() for user in gains}
         self.lacked: dict[str, dict[str, list[int]]] = {u: {} for u in gains}  # parts by codeword
+        self.carried: dict[str, list[int]] = {}
         for k, part in enumerate(self.parts):
             table(part, "a part", ["codeword", "wanted_by", "held_by", "min_rate", *by_part])
             (codeword,) = names([part["codeword"]], "a part's codeword", self.senders)
@@ -149,6 +152,7 @@ class Problem:
             need(names(part["wanted_by"], "wanted_by", lacking), "nobody wants one of the parts")
             need(number(part.get("bits", 1), "bits"), "a part has no bits")
             need(isinstance(part.get("file", ""), str), "a file's name must be text")
+            self.carried.setdefault(codeword, []).append(k)
             for user in lacking:
                 self.lacked[user].setdefault(codeword, []).append(k)
             for user in part["wanted_by"]:
@@ -164,13 +168,16 @@ class Problem:
         table(table(data, "an order", ["chains", "constraints"])["chains"], "chains", self.gains)
         for user in self.gains:
             text, key = data["chains"][user], f"the chain of {user}"
-            steps = [s.strip("()").split(", ") for s in str(text).split(" -> ") if text]
+            need(isinstance(text, str), f"{key} must be text")
+            cancels, text = not text.endswith(" [no cache]"), text.removesuffix(" [no cache]")
+            steps = [s.strip("()").split(", ") for s in text.split(" -> ") if text]
             spelling = " -> ".join(f"({', '.join(s)})" if s[1:] else s[0] for s in steps)
             need(text == spelling, f'{key} must be written like "B -> (A1, A2)"')
-            found = names([c for step in steps for c in step], key, self.lacked[user])
+            lacked = self.lacked[user] if cancels else self.carried
+            found = names([c for step in steps for c in step], key, lacked)
             need(self.wanted[user] <= set(found), f"user {user} never decodes all that it wants")
             need(all(len(step) <= 12 for step in steps), "a step has more than 12 codewords")
-            chains.append(tuple(tuple(sorted(step)) for step in steps))
+            chains.append((tuple(tuple(sorted(step)) for step in steps), cancels))
         need(isinstance(data["constraints"], list), "constraints must be a list")
         for item in data["constraints"]:
             table(item, "a constraint", ["powers", "alphas", "at_least"])
@@ -186,7 +193,8 @@ class Problem:
             return [self.order(item) for item in self.set]
         pairs = ((tuple(w), tuple(set(self.lacked[u]) - w)) for u, w in self.wanted.items())
         chains = [islice(every_chain(w, o, self.set == "joint"), most + 1) for w, o in pairs]
-        return [(order, ()) for order in islice(product(*chains), most + 1)]
+        every = islice(product(*chains), most + 1)
+        return [(tuple((chain, True) for chain in order), ()) for order in every]
 
     def rates(self, value: Fraction | None, far: bool) -> list[Fraction]:
         """Each part's rate where the objective has this value. None means the minimum rates."""
@@ -220,11 +228,12 @@ class Bound:
     def __init__(self, problem: Problem, value: Fraction | None, far: bool) -> None:
         self.problem, self.value, self.far = problem, value, far
         self.rates = problem.rates(value, far)
-        self.derived: dict[tuple[str, frozenset[str], Names], dict[str, Row]] = {}
+        self.derived: dict[tuple[str, bool, frozenset[str], Names], dict[str, Row]] = {}
 
-    def step(self, user: str, before: frozenset[str], step: Names) -> dict[str, Row]:
+    def step(self, user: str, cancels: bool, before: frozenset[str], step: Names) -> dict[str, Row]:
         """The rows of one step, which follows the decoding of `before`."""
-        q, rows, lacked = self.problem, {}, self.problem.lacked[user]
+        q, rows = self.problem, {}
+        lacked = q.lacked[user] if cancels else q.carried
         gain = {c: q.gains[user][sender] for c, sender in q.senders.items()}
         left = {c: q.sic if c in before else ONE if c in lacked else q.cic for c in gain}
         noise = {c: -left[c] * gain[c] for c in gain if left[c] and c not in step}
@@ -240,9 +249,9 @@ class Bound:
     def rows(self, order: Order) -> dict[str, Row]:
         """An order's rows, by name."""
         q, rows = self.problem, dict[str, Row]()
-        for user, chain in zip(q.gains, order[0], strict=True):
+        for user, (chain, cancels) in zip(q.gains, order[0], strict=True):
             for k, step in enumerate(chain):
-                key = (user, frozenset(c for earlier in chain[:k] for c in earlier), step)
+                key = (user, cancels, frozenset(c for earlier in chain[:k] for c in earlier), step)
                 if key not in self.derived:
                     self.derived[key] = self.step(*key)
                 need(rows.keys().isdisjoint(self.derived[key]), "two rows have the same name")

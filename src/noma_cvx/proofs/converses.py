@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.model.beams import link_gains
-from noma_cvx.model.demands import Demand, FreeRates, Ray
+from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Ray
 from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.rate_program import Goal, RateProgram
@@ -109,7 +109,7 @@ class DegradedBroadcast:
     def solves(self, demand: Demand) -> bool:
         """Whether `optimum` has a closed form for it."""
         if not isinstance(demand, FreeRates):
-            return demand.program is None
+            return self._ray_for(demand) is not None
         plain = demand.program.goal == Goal.SUM or has_layers(self._layout)
         return plain and not (demand.by_size or demand.utility)
 
@@ -120,9 +120,26 @@ class DegradedBroadcast:
             return best_layers(self._layout, budget, gains, program, demand.min_rates)[1]
         if isinstance(demand, FreeRates):
             return self._priced_sum(gains, demand)
-        if demand.goal == Goal.SCALE:
-            return demand.value(self.scale(gains, demand.ray))
+        if demand.goal == Goal.SCALE and (ray := self._ray_for(demand)):
+            return demand.value(self.scale(gains, ray))
         return demand.value(self.power(gains, demand.min_rates))
+
+    def _ray_for(self, demand: AlongRay) -> Ray | None:
+        """For two users, rates that meet the demand on the least power, whatever the channel.
+
+        Rate that moves to a part that both want, or else that the other holds, never costs power.
+        """
+        if (program := demand.program) is None:
+            return demand.ray
+        rising, least, groups = program.slopes > 0, demand.min_rates, program.directions
+        sums = program.sums[rising]
+        if not rising.any() or (least.any() and np.unique(sums, axis=0).sum(axis=0).max() > 1):
+            return None
+        worth = groups @ [2 * len(p.wanted_by) + len(p.known_by) for p in self._layout.parts]
+        best = groups[np.where(sums @ groups.T > 0, worth, -1).argmax(axis=1)]
+        head_start = best * (sums @ least - program.least[rising])[:, None]
+        direction = best * program.slopes[rising, None]
+        return Ray(least, least - head_start.max(axis=0), direction.max(axis=0))
 
     def _lined_up(self, line_ups: Sequence[Sequence[int]]) -> tuple[Ints, Floats]:
         """For each place: its user in each line-up, and the parts that are kept for that user."""

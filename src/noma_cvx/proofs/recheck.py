@@ -11,7 +11,7 @@ from noma_cvx.model.beams import per_watt
 from noma_cvx.model.frozen import Floats, Gains, Sent
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.binding import ALPHA
-from noma_cvx.model.orders.order import Order, linear_of
+from noma_cvx.model.orders.order import NoCache, Order, linear_of
 
 ROUNDING = 1e-12  # the relative error that floating point is forgiven
 SOLVER_SLACK = 1e-8  # and what a solver is, on constraints that may leave no interior
@@ -45,13 +45,16 @@ def receptions(
     rate_of = dict(zip(layout.part_names, rates.tolist(), strict=True))
     for user, gain in zip(layout.users, gains, strict=True):
         received, unknown_rates = {}, {}
+        cancels = not isinstance(order.steps[user], NoCache)
         for codeword, level in zip(
             layout.codewords, (gain[layout.links] * powers).tolist(), strict=True
         ):
-            cached = codeword.known_by(user)
+            cached = cancels and codeword.known_by(user)
             received[codeword.name] = level * layout.cic_residual if cached else level
             unknown_rates[codeword.name] = sum(
-                rate_of[part.name] for part in codeword.parts if user not in part.known_by
+                rate_of[part.name]
+                for part in codeword.parts
+                if not (cancels and user in part.known_by)
             )
         for number, step in enumerate(order.steps[user], start=1):
             disturbance = 1 + sum(level for name, level in received.items() if name not in step)

@@ -14,12 +14,14 @@ from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import Candidate
+from noma_cvx.model.orders.conventional import Conventional
 from noma_cvx.model.orders.order import Order, count_rows
-from noma_cvx.model.orders.sets import Orders, OrderSet, order_set
+from noma_cvx.model.orders.sets import Orders, OrderSet, as_declared, every_order, order_set
 from noma_cvx.model.rows import RowTable, tabulate
 from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
 from noma_cvx.search.at_powers.greedy import layered_orders
 from noma_cvx.search.orders.base import Clock, Context, Search
+from noma_cvx.search.orders.with_noma import FreeWithNoma, WithNoma
 from noma_cvx.search.settings import SOLVERS, Settings
 
 MANY = math.inf  # questions: enough to be worth a compile
@@ -116,6 +118,7 @@ class Plan:
         cls, system: System, orders: Orders, settings: Settings, questions: float = 1
     ) -> "Plan":
         """Plan for about this many questions."""
+        system, orders = as_declared(system, orders)
         layout, most, questions = layout_of(system), _WORTH_LISTING, questions * _REPEATS.get()
         questions = MANY if layout.has_free_pieces else questions
         if settings.constraints or layout.has_antennas:
@@ -123,7 +126,7 @@ class Plan:
         elif settings.engine == "auto" and questions == 1 and len(layout.users) > 2:
             most //= 10  # past a second or so the tree is faster; only two users never compile
         chosen = order_set(system, orders, most)
-        needs = _needs(layout, chosen, settings)
+        needs = _needs(chosen, settings)
         work = questions * len(chosen.listed) if chosen.listed else MANY
         if any(count_rows(each.order) > _QUICK_IN_CVXPY for each in (chosen.listed or ())[:100]):
             work = MANY  # a large joint step
@@ -131,8 +134,8 @@ class Plan:
 
     @property
     def layout(self) -> Layout:
-        """The system's parts and codewords."""
-        return layout_of(self.system)
+        """The parts, and the codewords that the orders name."""
+        return self.orders.layout
 
     @property
     def min_rates(self) -> Floats:
@@ -153,6 +156,8 @@ class Plan:
     def free_engine(self, budgets: Floats) -> FreeEngine:
         """What searches the whole set with the rates free."""
         context = self.context(budgets)
+        if noma := self._noma_apart:
+            return FreeWithNoma(noma, *(plan.free_engine(budgets) for plan in self._apart(noma)))
         if members := self.free_orders:
             return self.engine.free(context, table_of(members, self.layout))
         from noma_cvx.search.free_rates.order_branching import OrderBranching
@@ -164,22 +169,33 @@ class Plan:
     def search(self, budgets: Floats | None = None) -> Search:
         """A search of the whole set, in which every piece has just the rate that the ray gives."""
         context = self.context(budgets)
+        if noma := self._noma_apart:
+            return WithNoma(context, noma, *(plan.search(budgets) for plan in self._apart(noma)))
         if self.orders.listed is not None:
             return self.engine.search(context, table_of(self.orders.listed, self.layout))
         from noma_cvx.search.orders.tree_search import TreeSearch
 
         return TreeSearch(context, self.orders.name == "joint", self._search_of)
 
+    @property
+    def _noma_apart(self) -> Conventional | None:
+        return self.orders.noma if self.orders.listed is None else None
+
+    def _apart(self, noma: Conventional) -> Iterator["Plan"]:
+        """A plan for `all`, and one for conventional NOMA."""
+        for layout in (self.layout, noma.layout):
+            yield replace(self, orders=every_order(layout, "all", _WORTH_LISTING))
+
     def _search_of(self, context: Context, orders: Sequence[Order]) -> Search:
         return self.engine.search(context, tabulate(list(map(Candidate, orders)), self.layout))
 
     def only(self, order: Order) -> "Plan":
         """The plan for one bound order."""
-        return replace(self, orders=OrderSet("declared", (Candidate(order),)))
+        return replace(self, orders=OrderSet("declared", self.layout, (Candidate(order),)))
 
     def in_cvxpy(self) -> "Plan":
         """The same plan through CVXPY, if that accepts it."""
-        needs = _needs(self.layout, self.orders, self.settings)
+        needs = _needs(self.orders, self.settings)
         return replace(self, engine=_pick(CVXPY.name, needs, 1))
 
     @property
@@ -202,9 +218,9 @@ class Plan:
         return [*failed, *filter(None, [self.log.unproven])]
 
 
-def _needs(layout: Layout, orders: OrderSet, settings: Settings) -> Needs:
+def _needs(orders: OrderSet, settings: Settings) -> Needs:
     constrained = settings.constraints is not None
-    return Needs(layout, orders.listed is not None, constrained, settings.solver)
+    return Needs(orders.layout, orders.listed is not None, constrained, settings.solver)
 
 
 def _pick(asked: str, needs: Needs, work: float) -> Engine:

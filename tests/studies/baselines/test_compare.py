@@ -21,7 +21,6 @@ from noma_cvx.model.orders.catalogue import multiplexed
 from noma_cvx.model.system import layout_of
 from noma_cvx.objectives.table import named
 from noma_cvx.search.settings import Settings
-from noma_cvx.studies.baselines.conventional import plain_noma
 from noma_cvx.studies.baselines.schemes import Contest
 
 NAMES = ("best", "capacity", "noma", "noma_no_cache", "oma", "oma_as_printed")
@@ -57,7 +56,7 @@ def test_declared_schemes_through_cvxpy_match_the_closed_forms():
         )
         assert (best.engine, best.value) == ("cvxpy", close(row["time_capacity"]))
         assert best.capacity == close(row["time_capacity"], 1e-9)
-        assert nc.min_delivery_time(plain_noma(system, cache=True)).value == close(row["time_noma"])
+        assert nc.compare(system, schemes="noma").schemes["noma"] == close(row["time_noma"])
 
 
 def test_three_users_say_what_does_not_apply():

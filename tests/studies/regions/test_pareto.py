@@ -106,7 +106,7 @@ def test_baselines_put_a_free_split_on_a_shared_file():
     system = nc.System(power=10, files=dict.fromkeys("ABC", 1), users=users)
     bound, oma = nc.pareto(system, points=9, overlay=["capacity", "oma"]).overlays
     for region in (bound, oma):
-        assert region.max_sum_rate.sum_rate == close(2 * capacity(10))
+        assert region.max_sum_rate.sum_rate == close(capacity(20))  # C counts once
     for r_i, r_j in zip(*bound.rates.values(), strict=True):  # j's rate is all on C
         assert downlink_power((0.5, 1), (max(r_i - r_j, 0), r_j)) == close(10)
     for r_i, r_j in zip(*oma.rates.values(), strict=True):
@@ -150,14 +150,12 @@ def test_the_hull_holds_both_corners_of_a_pentagon():
         assert close(corner) in [list(rates.values()) for rates in hull]
 
 
-def test_sizes_tie_the_parts_of_a_shared_file():
-    boundary = nc.pareto(example("same_file"), split="sizes", overlay="oma")
+def test_users_who_lack_the_same_file_have_one_rate():
+    system = example("same_file").replace({"users.*.cache": None, "users.k": None})
+    boundary = nc.pareto(system, split="sizes", overlay="oma")
     (point,), (oma,) = boundary.points, boundary.overlays[0].points
-    assert list(point.part_rates.values()) == close([capacity(4000) / 2] * 2)
-    assert (
-        oma.rates["j"] == close(1 / (1 / capacity(4000) + 1 / capacity(400))) == oma.rates["i"] / 2
-    )
-    assert "tie their rates" in boundary.message and len(boundary.plot().lines[0].get_xdata()) == 3
+    assert [*point.rates.values(), *oma.rates.values()] == close([capacity(400)] * 4)
+    assert "rise together" in boundary.message and len(boundary.plot().lines[0].get_xdata()) == 3
 
 
 def test_a_shared_file_leaves_no_repeated_points():
@@ -189,7 +187,7 @@ def test_each_point_and_the_hull_are_proven(tmp_path):
 
 
 def test_the_largest_sum_by_sizes_where_one_part_has_a_floor():
-    system = two_users(4, (0.01, 0.1), (1, 1, 1, 1), min_rates={"A1": 5, "B2": 1})
+    system = two_users(4, (0.01, 0.1), (1, 1, 1, 1), min_rates={"A1": 2.5, "B2": 0.5})
     boundary = nc.pareto(system, split="sizes", points=400)
     best = nc.pareto(system, split="sizes", points=2).max_sum_rate
     assert best.status == "optimal"

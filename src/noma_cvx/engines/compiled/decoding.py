@@ -35,7 +35,8 @@ def decodes(
         for c in range(count):
             unknown_rates[c] = 0.0
         for part in range(len(rates)):
-            unknown_rates[receivers.carrier[part]] += rates[part] * receivers.unknown[user, part]
+            if receivers.unknown[user, part] or step_of[user, count] != CACHED:
+                unknown_rates[receivers.carrier[part]] += rates[part]
         for step in range(count):
             size, disturbance = 0, 1.0
             for c in range(count):

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.order import Order
+from noma_cvx.model.orders.order import NoCache, Order
 
 LATER, OPEN, NEVER, CACHED = -1, -2, -3, -4  # marks, in place of a step's number
 
@@ -41,12 +41,17 @@ def pack_receivers(layout: Layout, budgets: Floats) -> Receivers:
 
 
 def pack_steps(orders: Sequence[Order], layout: Layout) -> NDArray[np.int16]:
-    """Orders by users by codewords: the step at which each is decoded, or its mark."""
-    idle = [[CACHED if c.known_by(u) else NEVER for c in layout.codewords] for u in layout.users]
-    step_of = np.tile(np.array(idle, np.int16), (len(orders), 1, 1))
+    """Orders by users by codewords: the step at which each is decoded, or its mark.
+
+    A last column has the mark CACHED if the user cancels with its cache.
+    """
+    held = [[*(c.known_by(u) for c in layout.codewords), True] for u in layout.users]
+    step_of = np.tile(np.where(held, CACHED, NEVER).astype(np.int16), (len(orders), 1, 1))
     column = {name: k for k, name in enumerate(layout.codeword_names)}
     for k, order in enumerate(orders):
         for u, user in enumerate(layout.users):
+            if isinstance(order.steps[user], NoCache):
+                step_of[k, u] = NEVER
             for number, step in enumerate(order.steps[user]):
                 for name in step:
                     step_of[k, u, column[name]] = number

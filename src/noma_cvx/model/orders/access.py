@@ -13,32 +13,60 @@ from noma_cvx.model.orders.order import Chain, Order, Step, make_order
 from noma_cvx.model.system import System, layout_of, unallocated
 
 
+def _by_transmitter(layout: Layout, names: Step) -> Chain:
+    """One step for each transmitter that sends some of these codewords."""
+    sender = {c.name: c.transmitter for c in layout.codewords}
+    steps = (tuple(name for name in names if sender[name] == t) for t in layout.transmitters)
+    return tuple(filter(None, steps))
+
+
 def sdma(layout: Layout) -> tuple[Order, ...]:
-    """Each user decodes what it wants in one step, which no sequence of steps can better."""
-    steps = {user: (layout.wanted_codewords(user),) for user in layout.users}
+    """Each user decodes what it wants from one transmitter in one step."""
+    steps = {u: _by_transmitter(layout, layout.wanted_codewords(u)) for u in layout.users}
     return (bind(make_order(steps, "sdma"), layout),)
+
+
+def uncancelled(system: System) -> System:
+    """For SDMA, which cancels nothing: a step that follows another hears all of it."""
+    layout = layout_of(system := unmixed(system))
+    several = any(
+        len(_by_transmitter(layout, layout.wanted_codewords(u))) > 1 for u in layout.users
+    )
+    return system.replace(sic_residual=1) if several and system.sic_residual < 1 else system
+
+
+def require_listed(name: str, count: int, remedy: str) -> None:
+    """Refuse a set that has no search of its own, and is too large to list."""
+    if count > limits.LISTED_ORDERS:
+        raise InputError(
+            f"orders: {name!r} has {count:.3g} orders here, and at most "
+            f"{limits.LISTED_ORDERS:,} are listed. {remedy}"
+        )
 
 
 @lru_cache(maxsize=32)
 def sc_sic(layout: Layout) -> tuple[Order, ...]:
     """For each line-up of the users, each decodes those before it and then itself.
 
-    With one receiver, as in an uplink, the files line up.
+    With one receiver, as in an uplink, the files line up. A joint step would pay no residual, so
+    under one a user's transmitters line up too.
     """
     layers = [layout.wanted_codewords(user) for user in layout.users]
     if len(layout.users) == 1:
         files = dict.fromkeys(part.file for part in layout.parts)
         layers = [tuple(c.name for c in layout.codewords if c.parts[0].file == f) for f in files]
-    layers = list(filter(None, layers))
-    if math.factorial(len(layers)) > limits.LISTED_ORDERS:
-        raise InputError(
-            f"orders: 'sc-sic' has {math.factorial(len(layers)):.3g} orders here, and at most "
-            f"{limits.LISTED_ORDERS:,} are listed. Use 'all', or declare the orders to try."
-        )
-    orders = (
-        make_order({user: _down_the_line(layout, user, line) for user in layout.users})
-        for line in itertools.permutations(layers)
+    steps = [
+        _by_transmitter(layout, layer) if layout.sic_residual else (layer,)
+        for layer in filter(None, layers)
+    ]
+    count = math.prod(math.factorial(len(each)) for each in (steps, *steps))
+    require_listed("sc-sic", count, "Use 'all', or declare the orders to try.")
+    lines = (
+        sum(line, ())
+        for users in itertools.permutations(steps)
+        for line in itertools.product(*map(itertools.permutations, users))
     )
+    orders = (make_order({u: _down_the_line(layout, u, x) for u in layout.users}) for x in lines)
     return tuple(dict.fromkeys(bind(order, layout) for order in orders))
 
 
@@ -74,13 +102,19 @@ def unmixed(system: System) -> System:
     return system.replace(unallocated(system), codewords=own, orders=None) if mixed else system
 
 
+def ungrouped(system: System) -> System:
+    """With every part on a codeword of its own, and with no orders."""
+    return system.replace(unallocated(system), splits=None, codewords=None, orders=None)
+
+
 def rate_splitting(system: System) -> System:
     """One layer of rate splitting, and on several transmitters the scheme of Han and Kobayashi.
 
-    Its one order is called "rsma". The system's `[powers]` and `[beams]` stay if they name its
-    codewords.
+    Its one order is called "rsma". Where that would decode several transmitters jointly, and so
+    escape a residual, it declares none: see `rsma_steps`. The system's `[powers]` and `[beams]`
+    stay if they name its codewords.
     """
-    plain = system.replace(unallocated(system), splits=None, codewords=None, orders=None)
+    plain = ungrouped(system)
     layout = layout_of(plain)
     taken, splits = {*layout.names, *plain.files}, {}
     common: dict[str, list[str]] = {}
@@ -102,9 +136,26 @@ def rate_splitting(system: System) -> System:
     split = plain.replace(
         splits=splits,
         codewords={name: pieces for name, pieces in carriers.items() if len(pieces) > 1},
-        orders={"rsma": make_order(chains)},
+        orders=None if several and system.sic_residual else {"rsma": make_order(chains)},
     )
     given, names = system.to_dict(), set(layout_of(split).codeword_names)
     tables = {key: given[key] for key in ("powers", "beams") if isinstance(given.get(key), dict)}
     kept = {key: table for key, table in tables.items() if set(table) == names}
     return split.replace(kept) if kept else split
+
+
+def rsma_steps(layout: Layout, user: str) -> tuple[Chain, Chain]:
+    """In a layout of `rate_splitting`: the steps that the user must take, and those that it may.
+
+    Among three or more users each decodes every common codeword, as it does without a residual.
+    If one could skip some, a small residual would raise the optimum.
+    """
+    firsts = {pieces[0] for pieces in layout.pieces.values()}
+    common = [c.name for c in layout.codewords if c.parts[0].name in firsts]
+    wanted, few = layout.wanted_codewords(user), layout.wanted.any(axis=1).sum() <= 2
+    if not wanted:
+        return (), ()
+    private = _by_transmitter(layout, tuple(name for name in wanted if name not in common))
+    spared = [name for name in common if few and name not in wanted]
+    needed = tuple((name,) for name in common if name not in spared)
+    return needed + private, tuple((name,) for name in spared)

@@ -5,7 +5,15 @@ from noma_cvx.model import limits
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.names import find, resolve
 from noma_cvx.model.orders.linear import Linear
-from noma_cvx.model.orders.order import Chain, Order, linear_of, make_order, reject_repeats
+from noma_cvx.model.orders.order import (
+    Chain,
+    NoCache,
+    Order,
+    like,
+    linear_of,
+    make_order,
+    reject_repeats,
+)
 
 ALPHA = "alpha_"
 
@@ -29,7 +37,8 @@ def bind(order: Order, layout: Layout) -> Order:
 
 
 def _chain(user: str, declared: Chain, layout: Layout) -> Chain:
-    known = {c.name for c in layout.codewords if c.known_by(user)}
+    cancels = not isinstance(declared, NoCache)
+    known = {c.name for c in layout.codewords if cancels and c.known_by(user)}
     wanted = layout.wanted_codewords(user)
     chain = []
     for step in declared:
@@ -51,7 +60,7 @@ def _chain(user: str, declared: Chain, layout: Layout) -> Chain:
         raise InputError(
             f"a joint step takes at most {limits.JOINT_STEP} codewords. Split it into steps."
         )
-    return tuple(step for step in chain if step)
+    return like(declared if layout.holds_any(user) else (), chain)
 
 
 def _linear(constraint: Linear, layout: Layout) -> Linear:

@@ -14,7 +14,27 @@ from noma_cvx.model.orders.linear import Linear, parse_linear
 Step = tuple[str, ...]
 Chain = tuple[Step, ...]
 
+_NO_CACHE = " [no cache]"
 _EXAMPLE = 'Write it like "A2 -> (B1, B2)": arrows between steps, brackets for joint decoding.'
+
+
+class NoCache(Chain):
+    """The chain of a user who cancels nothing with its cache, and so may decode what it holds."""
+
+    __slots__ = ()
+    __hash__ = tuple.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, NoCache) and tuple(self) == tuple(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
+def like(chain: Chain, steps: Iterable[Step]) -> Chain:
+    """The steps that are not empty, for a user who treats its cache as in `chain`."""
+    kept = tuple(filter(None, steps))
+    return NoCache(kept) if kept and isinstance(chain, NoCache) else kept
 
 
 class Order(Mapping[str, str]):
@@ -22,7 +42,8 @@ class Order(Mapping[str, str]):
 
     Each user has a chain of steps, such as ``"B2 -> (A1, A2)"``. A step decodes and cancels one
     codeword, or those in brackets jointly. Whatever a user has neither decoded nor cached is noise
-    to it. An order can be read as a mapping from users to their chains.
+    to it. A chain that ends in ``[no cache]`` cancels nothing with the cache, as in conventional
+    NOMA. An order can be read as a mapping from users to their chains.
 
     Parameters
     ----------
@@ -89,7 +110,8 @@ class Order(Mapping[str, str]):
         return tuple(map(str, self._linear))
 
     def __getitem__(self, user: str) -> str:
-        return " -> ".join(map(show_step, self._steps[user]))
+        chain = self._steps[user]
+        return " -> ".join(map(show_step, chain)) + _NO_CACHE * isinstance(chain, NoCache)
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._steps)
@@ -98,7 +120,7 @@ class Order(Mapping[str, str]):
         return len(self._steps)
 
     def _key(self) -> tuple[Any, ...]:
-        chains = ((user, tuple(map(frozenset, chain))) for user, chain in self._steps.items())
+        chains = ((u, type(chain), *map(frozenset, chain)) for u, chain in self._steps.items())
         return frozenset(chains), frozenset(self._linear)
 
     def __eq__(self, other: object) -> bool:
@@ -158,8 +180,8 @@ def parse_chain(text: object) -> Chain:
         raise InputError(f"a chain is one short line of text. {_EXAMPLE}")
     if not plain(text).strip():
         return ()
-    chain = []
-    for piece in re.split("->|→|⟶|–>|—>", plain(text)):
+    chain, written = [], plain(text).rstrip()
+    for piece in re.split("->|→|⟶|–>|—>", written.removesuffix(_NO_CACHE)):
         piece = piece.strip()
         joint = piece.startswith("(") and piece.endswith(")")
         step = tuple(name.strip() for name in (piece[1:-1].split(",") if joint else [piece]))
@@ -169,7 +191,7 @@ def parse_chain(text: object) -> Chain:
             raise InputError(f"the step {piece!r} has a stray bracket or comma. {_EXAMPLE}")
         chain.append(step)
     reject_repeats(name for step in chain for name in step)
-    return tuple(chain)
+    return NoCache(chain) if written.endswith(_NO_CACHE) else tuple(chain)
 
 
 def reject_repeats(names: Iterable[str]) -> None:

@@ -4,26 +4,48 @@ import itertools
 import math
 from collections.abc import Iterable, Iterator, Mapping
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from enum import Enum
 from functools import lru_cache
+from typing import TypeVar
 
 import numpy as np
 
-from noma_cvx.errors import InputError, choose, warn
+from noma_cvx.errors import InputError, choose
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.names import find
-from noma_cvx.model.orders.access import rate_splitting, sc_sic, sdma, unmixed
+from noma_cvx.model.orders.access import (
+    rate_splitting,
+    require_listed,
+    rsma_steps,
+    sc_sic,
+    sdma,
+    uncancelled,
+    unmixed,
+)
 from noma_cvx.model.orders.binding import bind
 from noma_cvx.model.orders.catalogue import Candidate, paper_candidates
+from noma_cvx.model.orders.conventional import Conventional
 from noma_cvx.model.orders.order import Chain, Order, make_order
 from noma_cvx.model.system import System, layout_of, require_system
 
+T = TypeVar("T")
+# A declared order wins over a set of the same name.
 SETS = ("declared", "all", "joint", "paper", "regions")
-ACCESS = ("sdma", "sc-sic", "rsma")  # these give way to a declared order of the same name
+_DECLARATIONS = {"sdma": uncancelled, "sc-sic": unmixed, "rsma": rate_splitting}
+ACCESS = tuple(_DECLARATIONS)
+WITH_NOMA = "all and conventional NOMA"
 
-Orders = str | Order | Iterable[Order | str] | None
+
+class Baseline(Enum):
+    """A set on codewords of its own, which only a comparison asks for."""
+
+    NOMA = "noma"
+
+
+Orders = str | Order | Iterable[Order | str] | Baseline | None
 
 
 @dataclass(frozen=True)
@@ -31,14 +53,24 @@ class OrderSet:
     """A set of orders. `listed` is None where there are too many, and a search takes over."""
 
     name: str
+    layout: Layout
     listed: tuple[Candidate, ...] | None
-    is_all: bool = False  # a list can borrow that name from a declared order
+    is_all: bool = False  # every order of single steps, and no other
+    noma: Conventional | None = None  # where it holds the orders of that too
 
     @property
     def title(self) -> str:
         """The set's name, or that of its only declared order."""
         only = self.name == "declared" and self.listed and len(self.listed) == 1 and self.listed[0]
         return (only and only.order.name) or self.name
+
+    @property
+    def count(self) -> int:
+        """How many orders it holds."""
+        if self.listed is not None:
+            return len(self.listed)
+        more = count_orders(self.noma.layout, False) if self.noma else 0
+        return count_orders(self.layout, self.name == "joint") + more
 
 
 def held(orders: Orders) -> Orders:
@@ -53,54 +85,56 @@ def as_declared(system: System, orders: Orders) -> tuple[System, Orders]:
     orders = held(orders)
     words = orders.split(",") if isinstance(orders, str) and orders not in system.orders else orders
     names = {_access_named(system, w) for w in (words if isinstance(words, list) else [words])}
-    if names == {"rsma"}:
-        return rate_splitting(system), "rsma"
-    if names and names <= {"sdma", "sc-sic"}:
+    if names == {"sdma", "sc-sic"}:
         return unmixed(system), orders
+    if len(names) == 1 and (name := names.pop()):
+        return _DECLARATIONS[name](system), orders
     return system, orders
 
 
 def _access_named(system: System, word: object) -> str | None:
-    if isinstance(word, Order) and word.name == "rsma" and "rsma" not in system.orders:
-        with suppress(InputError):  # it may be a result's order, which needs its splits back
-            split = rate_splitting(system)
-            return "rsma" if word == bind(split.orders["rsma"], layout_of(split)) else None
+    if isinstance(word, Order):
+        return _access_of(system, word)
     name = word.strip().casefold() if isinstance(word, str) else None
     return name if name in ACCESS and name not in map(str.casefold, system.orders) else None
 
 
+def _access_of(system: System, order: Order) -> str | None:
+    """The scheme whose result this order is, as it needs that declaration back."""
+    name = order.name if order.name in ("sdma", "rsma") else None
+    if not (name and _access_named(system, name)):
+        return None
+    with suppress(InputError):
+        declared = _DECLARATIONS[name](system)
+        bound, members = bind(order, layout_of(declared)), order_set(declared, name).listed
+        return name if members is None or Candidate(bound) in members else None
+    return None
+
+
 def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) -> OrderSet:
-    """The orders that `orders` means, listed unless `all` or `joint` has more than `most`."""
+    """The orders that `orders` means. A set that has a search is listed only up to `most`."""
     layout = layout_of(system)
     if orders is None:
-        return (
-            _union(system, system.orders.values()) if system.orders else _every(layout, "all", most)
-        )
+        return _union(system, system.orders.values()) if system.orders else _default(layout, most)
+    if orders is Baseline.NOMA:
+        return _conventional(Conventional(layout).layout, most)
     if not isinstance(orders, str):
         return _union(system, orders)
-    if "," in orders and orders not in system.orders:
+    if declared := find(orders.strip(), system.orders):
+        return _union(system, system.orders[declared])
+    if "," in orders:
         return _union(system, map(str.strip, orders.split(",")))
-    if orders in system.orders and orders not in SETS:
-        return _union(system, system.orders[orders])
-    if orders.strip().casefold() == "multiplexed" and not find(orders.strip(), system.orders):
+    if orders.strip().casefold() == "multiplexed":
         raise InputError(
             "orders: 'multiplexed' is a scheme with codewords of its own, and not a set of orders. "
             "Name it among the `schemes` of `compare` or `simulate`, or as an `overlay` of "
             "`pareto`. To solve it alone, declare its [codewords] and its order in the problem."
         )
-    name = choose("orders", orders, dict.fromkeys([*SETS, *system.orders, *ACCESS]))
-    if _access_named(system, name):
-        if name == "rsma" or unmixed(system) is not system:
-            raise InputError(
-                f"orders: {name!r} has codewords of its own here, so it cannot join other orders "
-                "in one set. Solve for each in turn, or in `pareto` give it as an overlay."
-            )
-        members = sdma(layout) if name == "sdma" else sc_sic(layout)
-        return OrderSet(name, tuple(map(Candidate, members)))
-    if name not in SETS:
+    name = choose("orders", orders, dict.fromkeys([*system.orders, *SETS, *ACCESS]))
+    if name in system.orders:
         return _union(system, system.orders[name])
-    for namesake in (order for order in system.orders if order.casefold() == name):
-        warn_if_a_set(namesake, "the set")
+    if name in ACCESS:
+        return _access(system, name, most)
     if name == "declared":
         if not system.orders:
             raise InputError(
@@ -108,24 +142,63 @@ def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) 
             )
         return _union(system, system.orders.values())
     if name in ("paper", "regions"):
-        return OrderSet(name, tuple(paper_candidates(system, power_sets=name == "regions")))
-    return _every(layout, name, most)
+        return OrderSet(name, layout, tuple(paper_candidates(system, power_sets=name == "regions")))
+    return every_order(layout, name, most)
 
 
-def warn_if_a_set(name: str, meant: str) -> None:
-    """A declared order may share its name with a set, and verbs differ in which they take."""
-    if name.casefold() in SETS:
-        warn(
-            f"orders.{name}: a built-in set has this name too, and here it means {meant}. "
-            "Rename the order."
-        )
-
-
-def _every(layout: Layout, name: str, most: int) -> OrderSet:
+def every_order(layout: Layout, name: str, most: int) -> OrderSet:
+    """The set `all` or `joint`."""
     joint = name == "joint"
     _check_searchable(layout, joint)
     listed = _every_order(layout, joint) if count_orders(layout, joint) <= most else None
-    return OrderSet(name, listed, is_all=not joint)
+    return OrderSet(name, layout, listed, is_all=not joint)
+
+
+def _default(layout: Layout, most: int) -> OrderSet:
+    """`all`, and conventional NOMA wherever a residual could let that win."""
+    chosen = every_order(layout, "all", most)
+    if (
+        not (layout.sic_residual or layout.cic_residual)
+        or not (noma := Conventional(layout)).can_win
+    ):
+        return chosen
+    if (parts := max(map(len, noma.members.values()))) > limits.JOINT_STEP:
+        raise InputError(
+            f"orders: with a residual, the default search decodes a file's parts jointly too. A "
+            f"file has {parts} here, and a joint step takes {limits.JOINT_STEP}. Name 'all'."
+        )
+    more = every_order(noma.layout, "all", most).listed
+    if not (chosen.listed and more) or len(chosen.listed) + len(more) > limits.LISTED_ORDERS:
+        return OrderSet(WITH_NOMA, layout, None, noma=noma)
+    own = (Candidate(noma.own_order(member.order)) for member in more)
+    return OrderSet(WITH_NOMA, layout, tuple(dict.fromkeys([*chosen.listed, *own])), noma=noma)
+
+
+def _conventional(layout: Layout, most: int) -> OrderSet:
+    """With beams the users line up, as in SC-SIC. Two codewords on one antenna need no more."""
+    if not layout.has_antennas and (len(layout.codewords) > 2 or len(layout.transmitters) > 1):
+        return every_order(layout, "all", most)
+    require_listed("noma", math.factorial(len(layout.codewords)), "Leave this scheme out.")
+    return OrderSet("noma", layout, line_ups(layout))
+
+
+def _access(system: System, name: str, most: int) -> OrderSet:
+    layout = layout_of(system)
+    if _DECLARATIONS[name](system) != system:
+        raise InputError(
+            f"orders: {name!r} has codewords or receivers of its own here, so it cannot join other "
+            "orders in one set. Solve for each in turn, or in `pareto` give it as an overlay."
+        )
+    if name != "rsma":
+        members = sdma(layout) if name == "sdma" else sc_sic(layout)
+        return OrderSet(name, layout, tuple(map(Candidate, members)))
+    steps = [rsma_steps(layout, user) for user in layout.users]
+    count = math.prod(_count_chains(len(needed), len(spared), False) for needed, spared in steps)
+    if count > most and len(steps) == 1 and len(steps[0][0]) == len(layout.codewords):
+        return replace(every_order(layout, "all", most), name=name)  # an uplink
+    require_listed(name, count, "Declare its [splits], and the orders to try.")
+    chains = ([sum(chain, ()) for chain in _chains(*own, False)] for own in steps)
+    return OrderSet(name, layout, _combinations(layout, chains, name))
 
 
 def _union(system: System, orders: Order | Iterable[Order | str]) -> OrderSet:
@@ -152,7 +225,7 @@ def _union(system: System, orders: Order | Iterable[Order | str]) -> OrderSet:
     if any(isinstance(item, str) for item in given):
         names = ((item.name or name) if isinstance(item, Order) else str(item) for item in given)
         name = " and ".join(dict.fromkeys(names))
-    return OrderSet(name, tuple(dict.fromkeys(members)))
+    return OrderSet(name, layout_of(system), tuple(dict.fromkeys(members)))
 
 
 def _check_searchable(layout: Layout, joint: bool) -> None:
@@ -199,7 +272,9 @@ def _count_chains(wanted: int, others: int, joint: bool) -> int:
     )
 
 
-def _chains(wanted: tuple[str, ...], others: tuple[str, ...], joint: bool) -> Iterator[Chain]:
+def _chains(
+    wanted: tuple[T, ...], others: tuple[T, ...], joint: bool
+) -> Iterator[tuple[tuple[T, ...], ...]]:
     """Every chain that ends with the step that completes `wanted`."""
     if not wanted:
         yield ()
@@ -213,13 +288,25 @@ def _chains(wanted: tuple[str, ...], others: tuple[str, ...], joint: bool) -> It
 
 @lru_cache(maxsize=32)
 def _every_order(layout: Layout, joint: bool) -> tuple[Candidate, ...]:
-    per_user = [list(_chains(*choices_of(layout, user), joint)) for user in layout.users]
-    # The first of several equally good orders wins, so put the simplest first.
-    combinations = sorted(itertools.product(*per_user), key=complexity)
+    return _combinations(layout, (_chains(*choices_of(layout, u), joint) for u in layout.users))
+
+
+def _combinations(
+    layout: Layout, chains: Iterable[Iterable[Chain]], name: str | None = None
+) -> tuple[Candidate, ...]:
+    """Each user with each of its chains. The first of equally good orders wins: the simplest."""
     return tuple(
-        Candidate(make_order(dict(zip(layout.users, chains, strict=True))))
-        for chains in combinations
+        Candidate(make_order(dict(zip(layout.users, each, strict=True)), name))
+        for each in sorted(itertools.product(*chains), key=complexity)
     )
+
+
+@lru_cache(maxsize=32)
+def line_ups(layout: Layout) -> tuple[Candidate, ...]:
+    """The orders in which all users rank the codewords alike, the simplest first."""
+    rankings = itertools.permutations(range(len(layout.codewords)))
+    orders = dict.fromkeys(layered_order(layout, ranking) for ranking in rankings)
+    return tuple(map(Candidate, sorted(orders, key=lambda o: complexity(o.steps.values()))))
 
 
 def complexity(chains: Iterable[Chain]) -> int:

@@ -44,7 +44,7 @@ def save_regions(regions: Mapping[str, Boundary], weak_alpha: float, stem: Path)
         mark_groups(ax, winners(regions[case], "ij"), ("Order 6", "Order 1", "Order 3"))
     points, best = outline(regions["I"], "ij")
     assert best is not None
-    mark_largest_sum(ax, points, best)
+    mark_largest_sum(ax, points, best, best.sum())
     ax.set_title(rf"$\alpha_i = 0.001$ W, $\alpha_j = {weak_alpha:g}$ W", fontsize=9)
     return _save(finish_region(ax, [f"Rate of user ${u}$ (bit/s/Hz)" for u in "ij"]), stem)
 

@@ -1,5 +1,6 @@
 """The best order of any set at given powers."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -7,12 +8,13 @@ import numpy as np
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
 from noma_cvx.model.demands import AlongRay, Demand, FreeRates
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.orders.catalogue import Candidate
+from noma_cvx.model.orders.conventional import Conventional
 from noma_cvx.model.orders.order import Order, make_order
-from noma_cvx.model.orders.sets import Orders, count_orders, order_set
+from noma_cvx.model.orders.sets import Orders, OrderSet, every_order, order_set
 from noma_cvx.model.rate_program import Goal, RateProgram
-from noma_cvx.model.rows import tabulate_one
+from noma_cvx.model.rows import RowTable, tabulate_one
 from noma_cvx.model.system import System, layout_of, require_fixed_shares
 from noma_cvx.search.at_powers.greedy import best_chains, layered_orders
 from noma_cvx.search.at_powers.groups import by_label
@@ -37,14 +39,19 @@ class NoOrder(InputError):
 class Chooser:
     """Scores a set of orders. A score's order is a place in `orders`, which may grow."""
 
-    def __init__(self, system: System, orders: Orders, demand: Demand) -> None:
-        self._layout, self._demand = layout_of(system), demand
-        chosen = order_set(system, orders, _WORTH_LISTING)
-        listed = chosen.listed
+    def __init__(self, system: System, orders: Orders | OrderSet, demand: Demand) -> None:
+        chosen = (
+            orders if isinstance(orders, OrderSet) else order_set(system, orders, _WORTH_LISTING)
+        )
+        self._layout, self._demand, listed = chosen.layout, demand, chosen.listed
         self.program = program = _program_of(system, demand)
+        self._noma: tuple[Conventional, Chooser] | None = None
+        if listed is None and chosen.noma:
+            merged = every_order(chosen.noma.layout, "all", _WORTH_LISTING)
+            self._noma = chosen.noma, Chooser(system, merged, demand)
         if listed is None and (chosen.name == "joint" or demand.program or program):
-            listed = layered_orders(self._layout) if chosen.name == "all" else None
-            listed = listed or listed_in_full(system, orders)
+            listed = layered_orders(self._layout) if chosen.name != "joint" else None
+            listed = listed or listed_in_full(chosen)
         self.orders: list[Order] = []
         self._places: dict[Order, int] = {}
         self._listed: Scorer | ProgramScorer | None = None
@@ -52,11 +59,13 @@ class Chooser:
             self.orders = [make_order(dict.fromkeys(self._layout.users, ()))]
         elif listed:
             table = table_of(listed, self._layout)
-            self.orders, layout = list(table.orders), self._layout
-            self._listed = (
-                ProgramScorer(table, layout, program) if program else Scorer(table, layout, demand)
-            )
-        self.only_order = self.orders[0] if len(self.orders) == 1 else None
+            self.orders, self._listed = list(table.orders), self._scorer(table)
+        self.only_order = self.orders[0] if len(self.orders) == 1 and not self._noma else None
+
+    def _scorer(self, table: RowTable) -> Scorer | ProgramScorer:
+        if self.program:
+            return ProgramScorer(table, self._layout, self.program)
+        return Scorer(table, self._layout, self._demand)
 
     def best(self, gains: Floats, watts: Floats) -> Scores:
         """Both have a leading axis of problems, of the same length."""
@@ -64,9 +73,16 @@ class Chooser:
             count = len(gains)
             return Scores(np.zeros(count, np.int64), np.zeros(count), np.zeros((count, 0)))
         if self._listed:
-            return self._listed.best(gains, watts)
-        assert isinstance(self._demand, AlongRay)
-        return self._climb(self._demand, gains, watts)
+            best = self._listed.best(gains, watts)
+        else:
+            assert isinstance(self._demand, AlongRay)
+            best = self._climb(self._demand, gains, watts)
+        if self._noma:
+            noma, merged = self._noma
+            picks = merged.best(*noma.merged(gains, watts)).order
+            found = self._score(lambda k: noma.own_order(merged.orders[k]), picks, gains, watts)
+            best.put(won := np.flatnonzero(found.score > best.score), found[won])
+        return best
 
     def _climb(self, demand: AlongRay, gains: Floats, watts: Floats) -> Scores:
         """Take the best chains for a little more than the best scale, until they gain nothing."""
@@ -76,7 +92,7 @@ class Chooser:
             scale = np.maximum(reached + _STEP * (reached + demand.ray.resolution), 1e-200)
             found = self._greedy(gains[rising], watts[rising], demand.rates(scale))
             better = found.score > reached
-            best.put(rising[better], Scores(*(x[better] for x in vars(found).values())))
+            best.put(rising[better], found[better])
             rising = rising[better & (found.score >= 0) & (demand.goal == Goal.SCALE)]
         return best
 
@@ -87,12 +103,22 @@ class Chooser:
             strict=True,
         )
         picks, which = np.unique(np.column_stack(index), axis=0, return_inverse=True)
-        scores = Scores.blank(len(gains), len(layout.parts))
-        for k, problems in by_label(which):
-            order = make_order({layout.users[u]: chains[u][picks[k, u]] for u in users})
+
+        def order(k: int) -> Order:
+            return make_order({layout.users[u]: chains[u][picks[k, u]] for u in users})
+
+        return self._score(order, which, gains, watts)
+
+    def _score(
+        self, order_of: Callable[[int], Order], labels: Ints, gains: Floats, watts: Floats
+    ) -> Scores:
+        """Each problem under the one order that its label stands for."""
+        scores = Scores.blank(len(gains), len(self._layout.parts))
+        for k, problems in by_label(labels):
+            order = order_of(k)
             if (place := self._places.setdefault(order, len(self.orders))) == len(self.orders):
                 self.orders.append(order)
-            scorer = Scorer(tabulate_one(order, layout), layout, self._demand)
+            scorer = self._scorer(tabulate_one(order, self._layout))
             found = scorer.best(gains[problems], watts[problems])
             scores.put(problems, replace(found, order=found.order + place))
         return scores
@@ -112,13 +138,13 @@ def _program_of(system: System, demand: Demand) -> RateProgram | None:
     return demand.ray.program(demand.goal, layout.pools)
 
 
-def listed_in_full(system: System, orders: Orders) -> tuple[Candidate, ...]:
+def listed_in_full(chosen: OrderSet) -> tuple[Candidate, ...]:
     """The members of a set that has to be listed, or a refusal."""
-    chosen = order_set(system, orders)
-    if chosen.listed is None:
-        count = count_orders(layout_of(system), chosen.name == "joint")
+    name = "joint" if chosen.name == "joint" else "all"
+    listed = chosen.listed or every_order(chosen.layout, name, limits.LISTED_ORDERS).listed
+    if listed is None:
         raise InputError(
-            f"orders: {chosen.name!r} has {count:.3g} orders here. At given powers, joint steps "
-            f"and free rates take at most {limits.LISTED_ORDERS:,}. Declare the orders to try."
+            f"orders: {chosen.name!r} has {chosen.count:.3g} orders here. At given powers, joint "
+            f"steps and free rates take at most {limits.LISTED_ORDERS:,}. Declare the orders."
         )
-    return chosen.listed
+    return listed

@@ -5,9 +5,7 @@ itself and the noise included, is at most s (1 + 1/γ). No step raises what is h
 reaches a codeword, the one that goes down that key does.
 """
 
-import itertools
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -17,7 +15,7 @@ from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import Candidate
 from noma_cvx.model.orders.order import Chain
-from noma_cvx.model.orders.sets import complexity, layered_order
+from noma_cvx.model.orders.sets import line_ups
 from noma_cvx.model.shannon import threshold
 
 
@@ -55,16 +53,11 @@ def best_chains(
     return [tuple((names[c],) for c in row if c >= 0) for row in distinct.tolist()], index
 
 
-@lru_cache(maxsize=32)
 def layered_orders(layout: Layout) -> tuple[Candidate, ...] | None:
     """A short list that carries all the rates that `all` does, where there is one.
 
-    With one antenna and one part on each codeword, every user sorts the codewords alike.
+    With one antenna, and no codeword that a user holds in part, every user sorts them alike.
     """
-    count = len(layout.codewords)
-    alike = layout.antennas == (1,) and len(layout.parts) == count
-    if not alike or math.factorial(count) > limits.LISTED_ORDERS:
-        return None
-    orders = (layered_order(layout, ranking) for ranking in itertools.permutations(range(count)))
-    simplest_first = sorted(dict.fromkeys(orders), key=lambda o: complexity(o.steps.values()))
-    return tuple(map(Candidate, simplest_first))
+    whole = all(len({part.known_by for part in c.parts}) == 1 for c in layout.codewords)
+    few = math.factorial(len(layout.codewords)) <= limits.LISTED_ORDERS
+    return line_ups(layout) if layout.antennas == (1,) and whole and few else None

@@ -16,11 +16,14 @@ def is_box(load: Floats) -> bool:
 
 
 def filled(load: Floats, caps: Floats, rates: Floats) -> Floats:
-    """`rates` with each part raised in turn as far as it goes."""
-    rates = rates.copy()
-    for part, rows in enumerate(load.T > 0):
-        rates[part] = 0
-        rates[part] = np.maximum((caps[rows] - load[rows] @ rates).min(axis=0), 0)
+    """`rates` with all parts raised evenly, each until a row stops it."""
+    rising = np.ones(rates.shape)
+    for _ in range(len(rates)):
+        counts, spare = load @ rising, np.maximum(caps - load @ rates, 0)
+        steps = np.divide(spare, counts, out=np.full_like(spare, np.inf), where=counts > 0)
+        step = steps.min(axis=0)
+        rates = rates + np.where(rising > 0, step, 0)
+        rising *= load.T @ (steps <= step) == 0
     return rates
 
 

@@ -10,7 +10,7 @@ from noma_cvx.model.layout import Layout
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.rows import RowTable
 from noma_cvx.model.shannon import capacity
-from noma_cvx.search.at_powers.polytope import best_vertex, pulled_inside
+from noma_cvx.search.at_powers.polytope import best_vertex, filled, pulled_inside
 from noma_cvx.search.at_powers.scoring import Scores
 
 _TIE = 1e-12
@@ -46,7 +46,10 @@ class ProgramScorer:
         if program.goal not in (Goal.POWER, Goal.ANY) and met.any():
             found, scale = best_rates(program, load, caps[:, met], share[met])
             rates[:, met], score[met] = found, scale + program.prices @ found
-        return np.where(met, score, share - 2), pulled_inside(load, caps, rates)
+        rates = pulled_inside(load, caps, rates)
+        if program.goal == Goal.SCALE:  # those above the least would otherwise get any rate
+            rates = filled(load, caps, rates)
+        return np.where(met, score, share - 2), rates
 
 
 def best_rates(

@@ -36,6 +36,9 @@ class Scores:
         """With no order for any problem."""
         return cls(np.full(count, -1), np.full(count, -np.inf), np.full((count, parts), np.nan))
 
+    def __getitem__(self, problems: np.ndarray) -> "Scores":
+        return Scores(self.order[problems], self.score[problems], self.rates[problems])
+
     def put(self, problems: slice | Ints, other: "Scores") -> None:
         """Take the scores of some problems."""
         self.order[problems], self.score[problems] = other.order, other.score

@@ -8,7 +8,6 @@ from noma_cvx.engines.task import FEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.model.axes import tied_by_size
 from noma_cvx.model.demands import FreeRates
 from noma_cvx.model.frozen import Floats, Gains
-from noma_cvx.model.layout import marks_by
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.proofs.converses import largest_rates, rates_alone
 from noma_cvx.search.free_rates.boxes import Boxes
@@ -37,8 +36,8 @@ def _best(plan: Plan, search: Search, demand: FreeRates, gains: Gains, gap: floa
     layout, utility = plan.layout, demand.utility
     assert utility is not None
     # The boxes have a side for each group of parts whose proportions are not theirs to choose.
-    groups = marks_by([part.file if demand.by_size else part.whole for part in layout.parts])
-    basis = tied_by_size(layout, groups)
+    basis = tied_by_size(layout, free=not demand.by_size)
+    groups = np.sign(basis)
 
     def value_of(rates: Floats) -> Floats:
         return utility(rates @ layout.wanted.T)

@@ -50,16 +50,22 @@ class Proposals:
         rates, most = best_layers(layout, self._budgets[0], self.gains, self.program, least)
         self.answers.bound[:] = np.minimum(self.answers.bound, most)
         usable = np.flatnonzero((most > -np.inf) & np.isfinite(rates).all(axis=1))
-        if layout.sic_residual or not (self.program.is_plain and len(usable)):
+        if layout.sic_residual or self.program.shares_floors or not len(usable):
             return
         rates = np.maximum(rates * (1 - INSIDE), least)
+        if self.program.has_ties:  # tied parts have one audience, so only their sum costs power
+            shares, start = self.program.directions, self.program.start(self.program.even)
+            rates = np.maximum(rates @ np.sign(shares).T @ shares, start)
         if plan.orders.listed is not None:
             self.offer(usable, rates[usable])
-        elif len(layout.codewords) == len(layout.parts):
-            ranked = weakest_first(layout, self.gains[usable])[0]
+        else:
+            carrier = {part: k for k, c in enumerate(layout.codewords) for part in c.parts}
+            ranked = np.array([carrier[part] for part in layout.parts])[
+                weakest_first(layout, self.gains[usable])[0]
+            ]
             rankings, labels = np.unique(ranked, axis=0, return_inverse=True)
             for k, some in by_label(labels.ravel()):
-                one = plan.only(layered_order(layout, tuple(rankings[k].tolist())))
+                one = plan.only(layered_order(layout, tuple(dict.fromkeys(rankings[k].tolist()))))
                 self.offer(usable[some], rates[usable[some]], one)
 
     def uphill(self, k: int) -> None:

@@ -174,10 +174,8 @@ def compare(
     names, reasons = contest.applicable(schemes, contest.compared)
     gains = fixed_gains(system)[None]
     runs = contest.run_all(names, gains, settings, many=False)
-    # It holds for every scheme, so it is said once.
-    caveat = contest.objective.demand(system).caveat
     said = ((s, note) for s, run in runs.items() if run.results for note in run.results.warnings)
-    notes = [caveat] * bool(caveat) + [f"{s}: {note}" for s, note in said if note != caveat]
+    notes = [f"{s}: {note}" for s, note in said]
     for note in notes:
         warn(note)
     best = runs["best"].results

@@ -12,20 +12,21 @@ from noma_cvx.model.beams import has_vectors
 from noma_cvx.model.demands import AlongRay
 from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.limits import DIRTY_PAPER_USERS
-from noma_cvx.model.names import listed
-from noma_cvx.model.orders.access import unsplit
+from noma_cvx.model.names import find, listed
+from noma_cvx.model.orders.access import ungrouped, unsplit
 from noma_cvx.model.orders.catalogue import has_two_user_form, multiplexed, require_two_user_form
-from noma_cvx.model.orders.sets import ACCESS, Orders, as_declared, order_set
+from noma_cvx.model.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_declared, order_set
 from noma_cvx.model.system import System, budgets_of, has_antennas, layout_of
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import questions, solve_many
 from noma_cvx.objectives.table import Objective
 from noma_cvx.proofs.converses import capacity_for
+from noma_cvx.proofs.layering import has_layers
 from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import Settings
 from noma_cvx.studies.baselines.coded_multicast import CodedMulticast, require_coded_multicast
-from noma_cvx.studies.baselines.conventional import plain_noma
 from noma_cvx.studies.baselines.time_division import TimeDivision
+from noma_cvx.studies.baselines.whole_files import without_caches
 
 SCHEMES = {
     "best": "Best of the orders",
@@ -40,7 +41,8 @@ SCHEMES = {
     "multiplexed": "Multiplexed",
 }
 _BEST_OF = {
-    "all": "Best of all orders",
+    "all": "Best of single steps",
+    WITH_NOMA: "Best of single steps and NOMA",
     "joint": "Best with joint steps",
     "paper": "Best of the paper's orders",
     "regions": "Best of the paper's regions",
@@ -72,12 +74,13 @@ class Contest:
 
     def declaration(self, scheme: str) -> tuple[System, Orders] | None:
         """The system and orders of a scheme that the solver runs, or None for a closed form."""
-        if scheme in ("noma", "noma_no_cache"):
-            plain = plain_noma(self.plain, cache=scheme == "noma", reads=self.objective.reads)
-            return plain, "sc-sic" if has_antennas(plain) else None
+        if scheme == "noma":
+            return ungrouped(self.system), Baseline.NOMA
+        if scheme == "noma_no_cache":
+            return without_caches(self.plain), Baseline.NOMA
         if scheme == "multiplexed":
             return self._multiplexed(int(edge_gains(self.system).argmax()))
-        if scheme in ("best", *ACCESS):
+        if scheme in ("best", *ACCESS) or (scheme == "paper" and find(scheme, self.system.orders)):
             return as_declared(self.system, self.orders if scheme == "best" else scheme)
         return (self.plain, "paper") if scheme == "paper" else None
 
@@ -106,29 +109,20 @@ class Contest:
             )
         elif scheme == "coded_multicast":
             require_coded_multicast(self.plain, self.objective.demand(self.plain))
-        elif scheme != "oma_as_printed":
-            self._require_closed_form(scheme)
-        else:
+        elif scheme == "capacity":
+            self._require_closed_form()
+        elif scheme == "oma_as_printed":
             require_two_user_form(system, "The paper's OMA time", instead)
             if any(system.min_rates.values()):
                 raise InputError(f"The paper's OMA time has no minimum rates. {instead}")
 
-    def _require_closed_form(self, scheme: str) -> None:
+    def _require_closed_form(self) -> None:
         layout, demand = layout_of(self.plain), self.objective.demand(self.plain)
         region = capacity_for(layout, budgets_of(self.plain))
-        if scheme == "capacity" and region and not region.solves(demand):
+        if region and not region.solves(demand):
             raise InputError(
-                f"With caches, capacity has no closed form for {self.objective.name!r} under this "
-                "split. Leave it out."
-            )
-        # A free split gains OMA nothing where each user's parts all go at one speed.
-        speeds = {(p.wanted_by, t) for p, t in zip(layout.parts, layout.part_senders, strict=True)}
-        one_each = all(sum(user in users for users, _ in speeds) <= 1 for user in layout.users)
-        fair = self.objective.reads is None and demand.program and len(layout.users) > 1
-        if scheme == "oma" and fair and not one_each:
-            raise InputError(
-                "OMA's fairest free split is not computed where a user shares a file, or has "
-                "several transmitters. Use the split 'sizes', or the overlay 'oma' of `pareto`."
+                f"Capacity has no closed form for {self.objective.name!r} with these caches, "
+                "minimum rates and split. Leave it out."
             )
 
     @property
@@ -173,11 +167,15 @@ class Contest:
         """What a scheme is, for a legend or a table."""
         if scheme == "best":
             chosen = order_set(*as_declared(self.system, self.orders), most=0)
-            if chosen.title in ACCESS and chosen.title not in self.system.orders:
+            if chosen.title in ACCESS and not find(chosen.title, self.system.orders):
                 return chosen.title.upper() + " (as asked)" * (chosen.title in self.usual)
             if chosen.listed and len(chosen.listed) == 1:
                 return chosen.listed[0].order.name or str(chosen.listed[0].order)
+            if chosen.is_all and has_layers(chosen.layout) and not chosen.layout.sic_residual:
+                return "Best of all orders"  # no joint step does better
             return _BEST_OF.get(chosen.name, f"Best of {chosen.name}")
+        if scheme in (*ACCESS, "paper") and (own := find(scheme, self.system.orders)):
+            return f"{own}, as declared"
         # Files that stand for pieces of one message give NOMA the gain of rate splitting too.
         sent = [t.sends for t in self.system.transmitters.values()] or [(*self.system.files,)]
         split = any(

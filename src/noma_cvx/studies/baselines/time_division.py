@@ -3,16 +3,18 @@
 from functools import partial
 
 import numpy as np
+from scipy import sparse
+from scipy.optimize import linprog
 from scipy.special import lambertw
 
 from noma_cvx.errors import SolverError
 from noma_cvx.model.beams import link_gains
 from noma_cvx.model.demands import Demand, FreeRates, Ray
 from noma_cvx.model.frozen import Floats, Gains, Ints
-from noma_cvx.model.layout import marks_by
-from noma_cvx.model.rate_program import Goal
+from noma_cvx.model.orders.access import ungrouped
+from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.shannon import LN2, capacity, threshold
-from noma_cvx.model.system import System, budgets_of, layout_of, unallocated
+from noma_cvx.model.system import System, budgets_of, layout_of
 from noma_cvx.proofs.converses import peak, rising_root
 from noma_cvx.search.planning import Plan
 from noma_cvx.search.settings import Settings
@@ -20,8 +22,7 @@ from noma_cvx.search.settings import Settings
 
 def _multicast_rate(system: System, gains: Gains, part: int) -> Floats:
     """Of a part that is sent alone, on the best beams for all who want it."""
-    alone = system.replace(unallocated(system), codewords=None, orders=None)
-    plan = Plan.make(alone, "sdma", Settings())
+    plan = Plan.make(ungrouped(system), "sdma", Settings())
     direction = np.eye(len(plan.layout.parts))[part]
     found = plan.search().many(Goal.SCALE, gains, Ray.above(0 * direction, direction))
     if not (found.bound <= found.value * (1 + 1e-5)).all():
@@ -52,6 +53,8 @@ class TimeDivision:
         """The best value on each channel that `meets` the minimum rates."""
         if isinstance(demand, FreeRates):
             return self._priced(demand)
+        if demand.goal == Goal.SCALE and demand.program:
+            return demand.value(demand.program.merits(self.best_rates(demand.program), 0.0))
         if demand.goal == Goal.SCALE:
             return demand.value(self.scale(demand.ray))
         return demand.value(self._least_power(demand.min_rates))
@@ -70,10 +73,38 @@ class TimeDivision:
 
         return rising_root(excess, scale)
 
+    def best_rates(self, program: RateProgram, slopes: Floats | None = None) -> Floats:
+        """The rates at the largest scale on each channel, or on one for each row of `slopes`.
+
+        A linear program shares out the time that the minimum rates leave. Each problem is a block.
+        """
+        rising, least, groups = program.slopes > 0, program.start(program.even), program.directions
+        sums, slopes = program.sums[rising], program.slopes[rising] if slopes is None else slopes
+        count = max(len(self.speeds), len(np.atleast_2d(slopes)))
+        slopes = np.broadcast_to(slopes, (count, len(sums)))
+        slowness = np.broadcast_to(1 / np.maximum(self.speeds, 1e-150), (count, len(least)))
+        speeds, spare = 1 / (slowness @ groups.T), np.maximum(1 - slowness @ least, 0)
+        served = (sums @ groups.T) * speeds[:, None]
+        # Each row is in units of its own reach, or a weak user's would drown.
+        reach = served.max(axis=2)
+        with np.errstate(divide="ignore"):
+            unit = (reach / slopes).min(axis=1, keepdims=True)
+        blocks = np.zeros((count, len(sums) + 1, len(groups) + 1))
+        blocks[:, :-1, :-1], blocks[:, :-1, -1] = -served / reach[..., None], unit * slopes / reach
+        blocks[:, -1, :-1] = 1
+        sides = np.column_stack([(sums @ least - program.least[rising]) / reach, spare])
+        matrix = sparse.bsr_array((blocks, np.arange(count), np.arange(count + 1)))
+        costs = np.tile(-np.eye(len(groups) + 1)[-1], count)
+        if not (found := linprog(costs, matrix, sides.ravel())).success:
+            raise SolverError(f"OMA's slots were not found ({found.message}). Leave out 'oma'.")
+        times = np.maximum(found.x.reshape(count, -1)[:, :-1], 0)
+        times *= (spare / np.maximum(times.sum(axis=1), np.maximum(spare, 1e-300)))[:, None]
+        return least + (times * speeds) @ groups
+
     def _priced(self, demand: FreeRates) -> Floats:
         """The spare time all goes to one group of tied parts: the one that pays best."""
         program, least = demand.program, demand.min_rates
-        groups = marks_by(program.groups.tolist()) * program.even
+        groups = program.directions
 
         def rates(speeds: Floats, group: Floats) -> Floats:
             spare = np.maximum(1 - (least / speeds).sum(axis=1, keepdims=True), 0)

@@ -14,7 +14,7 @@ from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import FrozenMap
-from noma_cvx.model.orders.order import Chain, Order, linear_of, make_order
+from noma_cvx.model.orders.order import Chain, Order, like, linear_of, make_order
 from noma_cvx.model.orders.sets import Orders, as_declared, order_set
 from noma_cvx.model.system import System, layout_of, require_one_antenna
 from noma_cvx.studies.closed_forms.cases import Case, OutageThreshold
@@ -73,6 +73,7 @@ def closed_form(
     if order is not None and orders is not None:
         raise InputError("orders: `order` is another name for it. Give only one of them.")
     system, order = as_declared(system, orders if order is None else order)
+    order = "all" if order is None and not system.orders else order  # formulas are of single steps
     if (count := len(layout_of(system).codewords)) > limits.DERIVED_CODEWORDS:
         raise InputError(
             f"system: it has {count} codewords, and closed forms take {limits.DERIVED_CODEWORDS}. "
@@ -121,7 +122,7 @@ def _corners(order: Order) -> list[Order]:
 
     def chains(chain: Chain) -> Iterator[Chain]:
         for steps in itertools.product(*map(itertools.permutations, chain)):
-            yield tuple((codeword,) for step in steps for codeword in step)
+            yield like(chain, ((codeword,) for step in steps for codeword in step))
 
     every = list(itertools.product(*map(chains, order.steps.values())))
     return [

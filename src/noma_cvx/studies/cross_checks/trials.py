@@ -10,7 +10,7 @@ from noma_cvx.errors import InputError, SolverError, choose
 from noma_cvx.model.demands import AlongRay
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import Orders, as_declared, held, order_set
+from noma_cvx.model.orders.sets import Baseline, Orders, as_declared, held, order_set
 from noma_cvx.model.system import System, layout_of
 from noma_cvx.objectives.solving import questions
 from noma_cvx.objectives.table import OBJECTIVES, named
@@ -171,7 +171,7 @@ def _with_orders_declared(subject: Subject) -> Subject:
             "splits: cross_check draws the sizes of whole parts, so it takes neither [splits] nor "
             "'rsma'. Declare each piece as a file, or compare your formula with `channels=`."
         )
-    if isinstance(subject.orders, str | None):
+    if isinstance(subject.orders, str | Baseline | None):
         return subject
     given = [subject.orders] if isinstance(subject.orders, Order) else list(subject.orders)
     order_set(subject.template, given)

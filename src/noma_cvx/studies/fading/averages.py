@@ -18,7 +18,8 @@ from noma_cvx.studies.monte_carlo.statistics import NO_INTERVAL, Interval
 
 def scheme_of(orders: Orders) -> str:
     """What to call the user's own side of a comparison with OMA."""
-    name = orders.strip().upper() if isinstance(orders, str) else ""
+    word = orders.name if isinstance(orders, Order) else orders
+    name = word.strip().upper() if isinstance(word, str) else ""
     return name if name in ("SDMA", "RSMA") else "NOMA"
 
 

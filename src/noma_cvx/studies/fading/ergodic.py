@@ -2,7 +2,8 @@
 
 import math
 from collections import defaultdict
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
@@ -13,14 +14,13 @@ from noma_cvx.channels.quadrature import integrate
 from noma_cvx.channels.steering import GivenBeams, Steering
 from noma_cvx.errors import InputError
 from noma_cvx.model.allocation import Powers, one_allocation
-from noma_cvx.model.beams import link_gains
-from noma_cvx.model.demands import FreeRates
-from noma_cvx.model.frozen import Floats, Gains, Ints
+from noma_cvx.model.demands import Demand, FreeRates
+from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.sets import Orders, as_declared
 from noma_cvx.model.rows import RowTable, tabulate_one
 from noma_cvx.model.shannon import LN2, capacity
-from noma_cvx.model.system import System, budgets_of, layout_of
+from noma_cvx.model.system import System, layout_of
 from noma_cvx.objectives.table import named
 from noma_cvx.search.at_powers.choice import Chooser, NoOrder
 from noma_cvx.search.at_powers.groups import by_label
@@ -29,11 +29,12 @@ from noma_cvx.search.settings import Progress
 from noma_cvx.studies.fading.averages import Ergodic, files_apart, scheme_of
 from noma_cvx.studies.fading.margins import row_margins
 from noma_cvx.studies.fading.sampling import Route, unit_gains
-from noma_cvx.studies.fading.slots import link_parts, slot_shares
+from noma_cvx.studies.fading.slots import Slots
 from noma_cvx.studies.monte_carlo.statistics import Moments
 
 Link = tuple[int, float, float]  # a user, and the signal and interference that are sent
-_TIES = "Where several rates give the same sum, one corner is taken. Weights choose among them."
+_TIES = "Where several rates give the same sum, the tie is split evenly among the files."
+_FAVOUR = 1e-9  # of a price: enough to settle a tie, and too little to change the sum
 
 
 def ergodic_rates(
@@ -120,57 +121,76 @@ def ergodic_rates(
         obstacle = "the order has a constraint on the alphas"
     route = Route.choose(system, obstacle, method, draws, seed)
     moments: dict[str, Moments] = defaultdict(Moments)
-    for gains in route.channels(system, progress):
-        for key, sample in _figures(
-            system, *_on_channels(system, chooser, steering, gains)
-        ).items():
+    slots, ties = Slots(system, watts), choice and isinstance(demand, FreeRates)
+    choosers = [Chooser(system, orders, d) for d in _in_turn(layout, demand)] if ties else [chooser]
+    for channels in route.channels(system, progress):
+        rates = _evenly(layout, choosers, steering.gains(channels), watts)
+        snrs = np.where(slots.audiences, slots.snrs(channels), np.inf).min(axis=1)
+        for key, sample in _figures(layout, slots, rates, capacity(snrs)).items():
             moments[key].add(sample)
     figures = simulated = {key: each.mean for key, each in moments.items()}
     if route.method == "exact":
         assert table is not None
-        _on_channels(system, chooser, steering, edge_gains(system)[None])  # checks its constraints
-        exact = _figures(system, *_by_quadrature(system, table, watts))
+        _rates(layout, chooser, edge_gains(system)[None], watts)  # checks its constraints
+        exact = _figures(layout, slots, *_by_quadrature(system, table, watts, slots))
         figures = {key: float(rate[0]) for key, rate in exact.items()}
     intervals = {key: each.interval() for key, each in moments.items()}
-    notes = [_TIES] * (choice and isinstance(demand, FreeRates))
+    notes = [_TIES] * ties
     return Ergodic._make(
         figures, route, simulated, intervals, notes, order=only, scheme=scheme_of(orders)
     )
 
 
-def _figures(system: System, parts: Floats, own: Floats, links: Floats) -> dict[str, Floats]:
-    """Every figure, from the rates of the parts, the own links, and each link at full power."""
-    layout = layout_of(system)
-    slots = links * slot_shares(layout)
-    users, oma = parts @ layout.wanted.T, slots.sum(axis=2)
-    figures = {"sum_rate": users.sum(axis=1), "oma_sum_rate": oma.sum(axis=1)}
-    for field, rates in (("users", users), ("own_link", own), ("oma", oma)):
-        figures |= {f"{field}.{user}": rates[:, u] for u, user in enumerate(layout.users)}
-    bits = link_parts(layout) * layout.sizes
-    shares = bits / np.maximum(bits.sum(axis=2, keepdims=True), 1e-300)  # of a slot, by size
+def _figures(layout: Layout, slots: Slots, rates: Floats, speeds: Floats) -> dict[str, Floats]:
+    """Every figure, from `_rates` and from the rate during each slot of OMA."""
+    parts, own = np.split(rates, [len(layout.parts)], axis=1)
+    bits = slots.parts * layout.sizes
+    oma = (speeds * slots.shares) @ (bits / bits.sum(axis=1, keepdims=True))
+    figures = {"sum_rate": parts.sum(axis=1), "oma_sum_rate": oma.sum(axis=1)}
+    by_user = {"users": parts @ layout.wanted.T, "own_link": own, "oma": oma @ layout.wanted.T}
+    for field, each in by_user.items():
+        figures |= {f"{field}.{user}": each[:, u] for u, user in enumerate(layout.users)}
     for file in files_apart(layout):
-        own_parts = np.array([part.file == file for part in layout.parts])
-        by_user = (slots * shares[:, :, own_parts].sum(axis=2)).sum(axis=2)
-        figures[f"files.{file}"] = parts[:, own_parts].sum(axis=1)
-        figures[f"oma_files.{file}"] = by_user[:, layout.wanted[:, own_parts].any(axis=1)].min(
-            axis=1
-        )
+        marks = np.array([part.file == file for part in layout.parts])
+        figures |= {f"files.{file}": parts @ marks, f"oma_files.{file}": oma @ marks}
     return figures
 
 
-def _on_channels(
-    system: System, chooser: Chooser, steering: Steering, channels: Gains
-) -> tuple[Floats, Floats, Floats]:
-    layout, watts, gains = layout_of(system), steering.watts, steering.gains(channels)
+def _in_turn(layout: Layout, demand: Demand) -> Iterator[Demand]:
+    """The demand with ties settled for each file in turn, going round in both directions."""
+    assert isinstance(demand, FreeRates)
+    files = np.unique([part.file for part in layout.parts], return_inverse=True)[1]
+    count = files.max(initial=0) + 1
+    turns = (way * (files + k) % count for k in range(count) for way in (1, -1))
+    for ranks in dict.fromkeys(map(tuple, (files, count - 1 - files, *turns))):
+        prices = demand.prices * (1 + _FAVOUR * np.array(ranks))
+        yield replace(demand, program=replace(demand.program, prices=prices))
+
+
+def _evenly(layout: Layout, choosers: list[Chooser], gains: Floats, watts: Floats) -> Floats:
+    """The mean of their rates, as if they shared the time. The first two show who has a tie."""
+    first = [_rates(layout, chooser, gains, watts) for chooser in choosers[:2]]
+    rates = np.mean(first, axis=0)
+    if len(tied := np.flatnonzero((first[0] != first[-1]).any(axis=1))):
+        others = (_rates(layout, chooser, gains[tied], watts) for chooser in choosers[2:])
+        rates[tied] = (2 * rates[tied] + sum(others)) / len(choosers)
+    return rates
+
+
+def _rates(layout: Layout, chooser: Chooser, gains: Floats, watts: Floats) -> Floats:
+    """For each channel: the rate of each part, and then of each user's own link."""
     scores = chooser.best(gains, np.broadcast_to(watts, (len(gains), len(watts))))
     if (scores.order < 0).any():
         raise NoOrder
     own = np.zeros((len(gains), len(layout.users)))
     for k, problems in by_label(scores.order) if layout.parts else ():
         table = tabulate_one(chooser.orders[k], layout)
-        sinrs = table.sinrs(layout.links, gains[problems], watts[None])
-        own[problems] = (_own_rows(table, layout) @ capacity(sinrs)).T
-    return scores.rates, own, capacity(link_gains(channels) * budgets_of(system))
+        links = capacity(table.sinrs(layout.links, gains[problems], watts[None]))
+        # Of a codeword that carries others' parts too, a user has the share that its own take.
+        carried = np.maximum(scores.rates[problems].T, 1e-300)
+        shares = (table.load * layout.wanted[table.user]) @ carried / (table.load @ carried)
+        own[problems] = (_own_rows(table, layout) @ (links * shares)).T
+    return np.hstack([scores.rates, own])
 
 
 def _own_rows(table: RowTable, layout: Layout) -> Floats:
@@ -183,17 +203,21 @@ def _own_rows(table: RowTable, layout: Layout) -> Floats:
     return marks
 
 
-def _by_quadrature(system: System, table: RowTable, watts: Floats) -> tuple[Floats, Floats, Floats]:
+def _by_quadrature(
+    system: System, table: RowTable, watts: Floats, slots: Slots
+) -> tuple[Floats, Floats]:
     layout, law, unit = layout_of(system), JointLaw(system), unit_gains(system)
     signal, interference = table.received(layout.senders, unit, watts[None])
     rows = list(zip(table.user.tolist(), signal[:, 0], interference[:, 0], strict=False))
     mean = cache(lambda *links: _mean_rate(law, links))
     parts = [mean(*(rows[k] for k in np.flatnonzero(carried))) for carried in table.load.T]
     own = [sum(mean(rows[k]) for k in np.flatnonzero(marks)) for marks in _own_rows(table, layout)]
-    links = np.zeros(unit.shape)
-    for u, t in zip(*np.nonzero(slot_shares(layout)), strict=True):
-        links[0, u, t] = mean((u, budgets_of(system)[t], 0.0))
-    return np.array([parts]), np.array([own], float), links
+    sent = slots.snrs(unit)[0]
+    speeds = [
+        mean(*((u, sent[u, k], 0.0) for u in np.flatnonzero(audience)))
+        for k, audience in enumerate(slots.audiences.T)
+    ]
+    return np.array([parts + own], float), np.array([speeds], float)
 
 
 def _mean_rate(law: JointLaw, links: Iterable[Link]) -> float:

@@ -4,7 +4,7 @@ A row with threshold γ holds if aᵀp − γ bᵀp ≥ γ. Both products grow w
 its margin is (aᵀp − γ bᵀp) / γ. A chain has the least margin of its rows.
 """
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import lru_cache
 
 import numpy as np
@@ -15,7 +15,7 @@ from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import Candidate
 from noma_cvx.model.orders.order import Chain, make_order
-from noma_cvx.model.orders.sets import Orders, order_set
+from noma_cvx.model.orders.sets import Orders, OrderSet, order_set
 from noma_cvx.model.rows import Row, RowTable, tabulate
 from noma_cvx.model.shannon import capacity, threshold
 from noma_cvx.model.system import System, layout_of, min_rates_of
@@ -45,16 +45,26 @@ class Margins:
             watts[None],
             min_rates_of(system),
         )
-        self._listed = _chains_by_user(system, orders, self._watts)
+        chosen = order_set(system, orders, most=0)
+        self._noma, self._listed = chosen.noma, _chains_by_user(chosen, self._watts)
+
+    def _greedy(self, user: int, gains: Floats) -> Iterator[tuple[list[Chain], Ints]]:
+        """The best chains of single steps, and of conventional NOMA, and each problem's."""
+        yield best_chains(self._layout, user, gains, self._watts, self._rates[None])
+        if noma := self._noma:
+            merged = noma.merged(gains, self._watts)
+            chains, index = best_chains(noma.layout, user, *merged, self._rates[None])
+            yield [noma.own_chain(self._layout.users[user], chain) for chain in chains], index
 
     def of(self, user: int, files: Sequence[str | None], gains: Floats) -> Floats:
         """Files by problems: the margin up to the end of each. None is the whole chain."""
         if self._listed:
             return self._best(user, self._listed[user], files, gains)
-        chains, index = best_chains(self._layout, user, gains, self._watts, self._rates[None])
-        margins = np.empty((len(files), len(gains)))
-        for k, problems in by_label(index):
-            margins[:, problems] = self._best(user, (chains[k],), files, gains[problems])
+        margins = np.zeros((len(files), len(gains)))
+        for chains, index in self._greedy(user, gains):
+            for k, problems in by_label(index):
+                found = self._best(user, (chains[k],), files, gains[problems])
+                margins[:, problems] = np.maximum(margins[:, problems], found)
         return margins
 
     def bottleneck(self, user: int, gains: Floats) -> tuple[Chain, Row, str | None]:
@@ -62,7 +72,7 @@ class Margins:
         if self._listed:
             chains = self._listed[user]
         else:
-            chains = (*best_chains(self._layout, user, gains, self._watts, self._rates[None])[0],)
+            chains = tuple(chain for some, _ in self._greedy(user, gains) for chain in some)
         table, senders = _table(self._layout, user, chains), self._layout.links
         # A row does best where the one transmitter that helps it most is heard alone.
         alone = gains * np.eye(gains.shape[-1])[:, None, :]
@@ -111,18 +121,19 @@ def _rows_up_to(layout: Layout, user: int, chains: tuple[Chain, ...], file: str 
     for rows in table.rows_of:
         steps = np.array([table.rows[k].step for k in rows])
         carrying = [file is None or bool(wanted & {*table.rows[k].parts}) for k in rows]
-        groups.append(rows[steps <= steps[carrying].max()])
+        # Where nothing is cancelled, as in SDMA, one file does not wait for another.
+        alone = file is not None and layout.sic_residual == 1
+        groups.append(
+            rows[np.isin(steps, steps[carrying]) if alone else steps <= steps[carrying].max()]
+        )
     return padded(groups)
 
 
-def _chains_by_user(
-    system: System, orders: Orders, watts: Floats
-) -> list[tuple[Chain, ...]] | None:
+def _chains_by_user(chosen: OrderSet, watts: Floats) -> list[tuple[Chain, ...]] | None:
     """The chains that each user may take, or None for every chain of single steps."""
-    layout, chosen = layout_of(system), order_set(system, orders, most=0)
-    if chosen.listed is None and chosen.name == "all":
+    if chosen.listed is None and chosen.name != "joint":
         return None
-    table = table_of(chosen.listed or listed_in_full(system, orders), layout)
+    table = table_of(listed_in_full(chosen), layout := chosen.layout)
     if table.own_alphas.any():
         raise InputError(
             "orders: a constraint on the alphas holds on some draws and not on others, so it "

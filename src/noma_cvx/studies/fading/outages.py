@@ -8,7 +8,6 @@ import numpy as np
 from noma_cvx.channels.joint_law import JointLaw, why_no_law
 from noma_cvx.channels.steering import GivenBeams, Steering
 from noma_cvx.model.allocation import Powers, one_allocation
-from noma_cvx.model.beams import link_gains
 from noma_cvx.model.frozen import Floats, FrozenMap, Gains
 from noma_cvx.model.orders.order import make_order
 from noma_cvx.model.orders.sets import Orders, as_declared
@@ -25,7 +24,7 @@ from noma_cvx.search.settings import Progress
 from noma_cvx.studies.fading.averages import Outage, files_apart, scheme_of
 from noma_cvx.studies.fading.margins import Margins, row_margins
 from noma_cvx.studies.fading.sampling import Route, unit_gains
-from noma_cvx.studies.fading.slots import link_parts, slot_shares
+from noma_cvx.studies.fading.slots import Slots
 from noma_cvx.studies.monte_carlo.statistics import share_interval
 
 
@@ -133,32 +132,33 @@ class _Events:
         layout = self._layout = layout_of(system)
         self._steering, watts = steering, one_allocation(system, steering.watts)
         require_min_rates(system, "an outage needs target rates")
-        self.noma, self._budgets = Margins(system, orders, watts), budgets_of(system)
+        self.noma, self._slots = Margins(system, orders, watts), Slots(system, watts)
         self.receivers = np.flatnonzero(layout.wanted.any(axis=1)).tolist()
-        rates, shares = link_parts(layout) @ min_rates_of(system), slot_shares(layout)
-        self._oma_needs = threshold(rates / np.where(shares > 0, shares, 1))
+        rates = self._slots.parts @ min_rates_of(system) / self._slots.shares
+        self._oma_needs = threshold(rates) * self._slots.audiences
         self._files = files_apart(layout)
 
     def margins(self, channels: Gains) -> dict[str, dict[int, Floats]]:
         """For each figure, the margins of the users that it concerns."""
         layout, events = self._layout, dict[str, dict[int, Floats]]()
         gains = self._steering.gains(channels)
-        oma = row_margins(link_gains(channels) * self._budgets, np.zeros(1), self._oma_needs)
+        oma = row_margins(self._slots.snrs(channels), np.zeros(1), self._oma_needs)
         for u, user in enumerate(layout.users):
-            files = {
-                part.file: sender
-                for part, sender in zip(layout.parts, layout.part_senders, strict=True)
-                if user in part.wanted_by and part.file in self._files
-            }
+            wanted = np.array(
+                [part.file if user in part.wanted_by else "" for part in layout.parts]
+            )
+            files = {f: self._slots.parts @ (wanted == f) > 0 for f in self._files if f in wanted}
             whole, *by_file = (
                 self.noma.of(u, [None, *files], gains)
                 if u in self.receivers
                 else [np.full(len(gains), np.inf)]
             )
             own = dict.fromkeys([f"users.{user}", "system"], whole)
-            own |= dict.fromkeys([f"oma.{user}", "oma_system"], oma[:, u].min(axis=1))
-            for (file, sender), margin in zip(files.items(), by_file, strict=True):
-                own |= {f"files.{file}": margin, f"oma_files.{file}": oma[:, u, sender]}
+            own |= dict.fromkeys(
+                [f"oma.{user}", "oma_system"], oma[:, u].min(axis=1, initial=np.inf)
+            )
+            for (file, slots), margin in zip(files.items(), by_file, strict=True):
+                own |= {f"files.{file}": margin, f"oma_files.{file}": oma[:, u, slots].min(axis=1)}
             for key, margin in own.items():
                 events.setdefault(key, {})[u] = margin
         return events

@@ -1,23 +1,38 @@
-"""Fixed-slot OMA: equal shares of the time, each at full power.
+"""Fixed-slot OMA: equal shares of the time, in which a transmitter spends what the allocation does.
 
-Each user with something to receive has a slot. It divides equally among the transmitters that
-serve the user, so the phones of an uplink have equal slots too.
+Each audience has a share: a user, or all the users who want the same parts, which are then sent
+once. It divides equally among the audience's transmitters, so an uplink has equal slots too.
 """
+
+from collections import Counter
 
 import numpy as np
 
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import Layout
+from noma_cvx.channels.steering import Steering
+from noma_cvx.model.frozen import Floats, Gains
+from noma_cvx.model.layout import marks_by
+from noma_cvx.model.system import System, layout_of, unallocated
 
 
-def link_parts(layout: Layout) -> Floats:
-    """Users by transmitters by parts: 1 where the user gets the part from the transmitter."""
-    sent = np.eye(len(layout.transmitters))[layout.part_senders].T
-    return layout.wanted[:, None, :] * sent
+class Slots:
+    """One for each audience and transmitter."""
 
+    def __init__(self, system: System, watts: Floats) -> None:
+        layout = layout_of(system)
+        keys = [(p.wanted_by, t) for p, t in zip(layout.parts, layout.part_senders, strict=True)]
+        self.parts, distinct = marks_by(keys), list(dict.fromkeys(keys))
+        slots_of = Counter(audience for audience, _ in distinct)
+        self.shares = np.array([1 / len(slots_of) / slots_of[users] for users, _ in distinct])
+        self.senders = np.array([sender for _, sender in distinct], np.int64)
+        self.watts = np.bincount(layout.senders, watts, len(layout.transmitters))[self.senders]
+        self.audiences = layout.wanted @ self.parts.T > 0  # users by slots
+        self._links, self._beams = self.senders, None
+        if layout.has_antennas:
+            alone = system.replace(unallocated(system), codewords=None, orders=None)
+            self._beams = Steering(alone, np.zeros(len(keys)), "mrt")
+            self._links = np.array([keys.index(key) for key in distinct], np.int64)
 
-def slot_shares(layout: Layout) -> Floats:
-    """Users by transmitters: each link's share of the time."""
-    used = link_parts(layout).sum(axis=2) > 0
-    slots = np.count_nonzero(used.any(axis=1)) * used.sum(axis=1, keepdims=True)
-    return used / np.maximum(slots, 1)
+    def snrs(self, channels: Gains) -> Floats:
+        """Problems by users by slots. With antennas, each slot has the beam `mrt`."""
+        gains = self._beams.gains(channels) if self._beams else channels
+        return gains[:, :, self._links] * self.watts

@@ -33,7 +33,7 @@ class Blocks:
     def __init__(
         self,
         system: System,
-        orders: str,
+        orders: str | None,
         settings: Settings,
         stand_ins: Sequence[tuple[str, User]] = (),
     ) -> None:

@@ -152,8 +152,8 @@ def pair(
     if isinstance(orders, str) and orders.strip().casefold() == "rsma":
         raise InputError("orders: pairing sends each part whole, so it takes no 'rsma'. Use 'all'.")
     if orders is None and system.orders:
-        warn("The declared orders are for all the users together. Pairing searches 'all' instead.")
-    orders = choose("orders", orders or "all", BLOCK_ORDERS)
+        warn("The declared orders are for all the users together, so each pair's are searched.")
+    orders = orders and choose("orders", orders, BLOCK_ORDERS)
     cell = Blocks(system, orders, Settings(None, engine, solver, tolerance, time_limit, jobs=jobs))
     times = cell.times(progress)
     for note in cell.notes:

@@ -12,8 +12,8 @@ from noma_cvx.files.readings import Reading, by_name
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table
 from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.orders.order import Order, make_order
-from noma_cvx.model.orders.sets import ACCESS
+from noma_cvx.model.orders.order import Order, like, make_order
+from noma_cvx.model.orders.sets import ACCESS, WITH_NOMA
 from noma_cvx.studies.baselines.schemes import SCHEMES
 
 if TYPE_CHECKING:
@@ -22,7 +22,8 @@ if TYPE_CHECKING:
 _NAMED_ORDERS = 6  # in a legend; the rest share one entry
 _BASELINES = {SCHEMES[name]: name for name in ("capacity", "noma", "oma", "multiplexed")}
 _SET_TITLES = {
-    "all": "All orders",
+    "all": "Single steps",
+    WITH_NOMA: "Single steps and NOMA",
     "joint": "With joint steps",
     "paper": "Paper's orders",
     "regions": "Paper's regions",
@@ -46,15 +47,15 @@ class Point:
 
     @property
     def sum_rate(self) -> float:
-        """The sum of `rates`."""
-        return sum(self.rates.values())
+        """The sum of the rates, in which a part that several users want counts once."""
+        return sum((self.part_rates or self.rates).values())
 
 
 def chains_in_use(order: Order, points: Iterable[Point]) -> str:
     """The order's chains, without the codewords that get no power at these points."""
     sent = {name for point in points for name, watts in point.powers.items() if watts > 0}
     steps = {
-        user: tuple(filter(None, (tuple(c for c in step if c in sent) for step in chain)))
+        user: like(chain, (tuple(c for c in step if c in sent) for step in chain))
         for user, chain in order.steps.items()
     }
     return str(make_order(steps))
@@ -78,7 +79,7 @@ class Boundary(Record):
     points : tuple of Point
         Each has its `rates` in bit/s/Hz, and the `order` and `powers` that achieve them.
     max_sum_rate : Point or None
-        The point with the largest sum of rates, which need not be among `points`.
+        The point with the largest sum rate, which need not be among `points`.
     hull : tuple of mapping
         The rates at the corners of the time-sharing hull, if it was asked for.
     exact : bool
@@ -181,8 +182,8 @@ class Boundary(Record):
         if mark_orders and {p.order and p.order.name for p in self.points} != {self.name}:
             regions.mark_groups(ax, winners(self, names))
         points, best = outline(self, names)
-        if best is not None:
-            regions.mark_largest_sum(ax, points, best)
+        if best is not None and self.max_sum_rate:
+            regions.mark_largest_sum(ax, points, best, self.max_sum_rate.sum_rate)
         labels = [f"Rate of {self.per} {as_text(name)} (bit/s/Hz)" for name in names]
         return regions.finish_region(ax, labels)
 

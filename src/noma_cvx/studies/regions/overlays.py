@@ -2,36 +2,23 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
-from functools import partial
 
-import numpy as np
-
-from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError, choose, warn
-from noma_cvx.model.axes import axes_of, tied_by_size
-from noma_cvx.model.demands import Ray, program_for
-from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.names import listed
+from noma_cvx.model.names import find, listed
 from noma_cvx.model.orders.access import unsplit
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.orders.sets import ACCESS, SETS, Orders
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of, require_system
+from noma_cvx.model.system import System, budgets_of, layout_of, require_system
 from noma_cvx.objectives.table import named
 from noma_cvx.proofs.converses import capacity_for
-from noma_cvx.proofs.dirty_paper import DirtyPaper
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
-from noma_cvx.studies.baselines.conventional import plain_noma
-from noma_cvx.studies.baselines.schemes import SCHEMES, Contest
-from noma_cvx.studies.baselines.time_division import TimeDivision
-from noma_cvx.studies.regions import best_splits
-from noma_cvx.studies.regions.boundary import Boundary, Point
-from noma_cvx.studies.regions.rate_region import spread_profiles
+from noma_cvx.studies.baselines.schemes import Contest
+from noma_cvx.studies.regions.baseline_regions import closed_form_region
+from noma_cvx.studies.regions.boundary import Boundary
 from noma_cvx.studies.regions.tracing import trace
 
 BASELINES = ("capacity", "noma", "oma")
-_FINE = 4001  # profiles among which a closed form's largest sum rate is found
 
 
 def pareto(
@@ -121,25 +108,17 @@ def pareto(
     main = trace(
         system, orders, settings, points=points, split=split, per=per, hull=hull, progress=progress
     )
-    plain = unsplit(system)
-    if "noma" in names and main.points:
-        sent = axes_of(layout_of(plain_noma(plain, cache=True)), main.per)[0]
-        if main.per == "part" or sent != tuple(main.rates):
-            raise InputError(
-                f"overlay: plain NOMA splits the files its own way, so it has no rates per "
-                f"{main.per} here. Use per='user', or leave 'noma' out."
-            )
     overlays = []
     for name in names if main.points else ():
-        if isinstance(name, str) and name in ("capacity", "oma"):
-            overlays.append(_closed_form(name, plain, main, points))
-            continue
-        scheme = str(name) if name == "noma" or _is_multiplexed(system, name) else ""
+        scheme = str(name) if _is_scheme(system, name) else ""
         if scheme and main.per == "part" and system.splits:
             raise InputError(
                 f"overlay: the {scheme} scheme does not use the pieces in [splits], so it has no "
                 "rates per part here. Use per='user', or leave it out."
             )
+        if scheme in ("capacity", "oma"):
+            overlays.append(closed_form_region(scheme, unsplit(system), main, points))
+            continue
         declared = _contest(system).declaration(scheme) if scheme else None
         other = trace(
             *(declared or (system, name)),
@@ -162,9 +141,9 @@ def _contest(system: System, orders: Orders = None) -> Contest:
     return Contest(system, orders, named("time"))  # a region asks no more of a scheme than that
 
 
-def _is_multiplexed(system: System, name: str | Order) -> bool:
-    """The scheme gives way to a declared order of its name."""
-    return name == "multiplexed" and name not in system.orders
+def _is_scheme(system: System, name: str | Order) -> bool:
+    """A scheme gives way to a declared order of its name."""
+    return name in (*BASELINES, "multiplexed") and not find(str(name), system.orders)
 
 
 def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str | Order]:
@@ -175,59 +154,13 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
             _contest(system, word).require("best")
             names.append(word)
             continue
-        known = ["baselines", *BASELINES, *SETS, *system.orders, *ACCESS, "multiplexed"]
+        known = [*system.orders, "baselines", *BASELINES, *SETS, *ACCESS, "multiplexed"]
         name = choose("overlay", word, dict.fromkeys(known))
-        if name == "baselines":
+        if name == "baselines" and name not in system.orders:
             names += [
                 b for b in BASELINES if b != "capacity" or capacity_for(layout, budgets_of(system))
             ]
         else:
-            scheme = name in BASELINES or _is_multiplexed(system, name)
-            _contest(system, name).require(name if scheme else "best")
+            _contest(system, name).require(name if _is_scheme(system, name) else "best")
             names.append(name)
     return list(dict.fromkeys(names)) if layout.parts else []
-
-
-def _closed_form(name: str, system: System, main: Boundary, points: int) -> Boundary:
-    layout, gains = layout_of(system), fixed_gains(system)
-    axes, counts = axes_of(layout, main.per)
-    slots, bound = TimeDivision(system, gains[None]), capacity_for(layout, budgets_of(system))
-    reach = partial(bound.scale, gains[None]) if bound and name == "capacity" else slots.scale
-
-    def boundary(most: int, *, corners: bool = False) -> Floats:
-        if main.split == "sizes":
-            tied = tied_by_size(layout, counts)
-            towards = spread_profiles(system, gains, tied > 0, most) @ tied
-        elif name == "capacity":
-            towards = best_splits.at_capacity(
-                layout, counts, spread_profiles(system, gains, counts, most)
-            )
-        else:
-            profiles = spread_profiles(system, gains, counts, most)
-            towards = best_splits.by_time_division(slots.speeds[0], counts, profiles)
-        if corners and main.split == "free":  # one part alone, which a lattice of profiles can miss
-            towards = np.vstack([towards, np.eye(len(layout.parts))])
-        ray = Ray.above(min_rates_of(system), towards)
-        scale = reach(ray)
-        return (ray.at(scale) @ counts.T)[scale > 0]
-
-    def point(rates: Floats) -> Point:
-        return Point(FrozenMap(zip(axes, rates.tolist(), strict=True)))
-
-    region = Boundary(SCHEMES[name], "infeasible", main.per, main.split)
-    smooth = 400
-    if name == "capacity" and isinstance(bound, DirtyPaper):  # each point takes a local search
-        total = replace(program_for(system, Goal.SUM), prices=counts.sum(axis=0))
-        value, _, rates = next(bound.best(gains[None], total))
-        fine, smooth = (counts @ rates)[None][: int(value > 0)], 100
-        if np.isnan(value) and not bound.rules_out(gains[None], min_rates_of(system))[0]:
-            return replace(region, status="failed")
-    else:
-        fine = boundary(_FINE, corners=True)
-    if not len(fine):
-        return region
-    sums = fine.sum(axis=1)
-    best = point(fine[np.argmax(sums >= sums.max() * (1 - 1e-12))])
-    # A corner falls between coarse points, and a line across it would cut the region short.
-    traced = boundary(max(points, smooth) if len(axes) == 2 else points)
-    return replace(region, status="optimal", points=tuple(map(point, traced)), max_sum_rate=best)

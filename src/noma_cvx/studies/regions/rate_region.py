@@ -1,19 +1,17 @@
 """What a boundary is made of: how far along a profile, and the largest weighted sum."""
 
-import itertools
-from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.engines.task import FAILED, FEASIBLE, OPTIMAL, Answer
+from noma_cvx.engines.task import Answer
 from noma_cvx.model.axes import axes_of, can_split, tied_by_size
 from noma_cvx.model.demands import Ray, program_for
 from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.model.system import System, budgets_of, layout_of
-from noma_cvx.proofs.converses import largest_rates, most_merit
+from noma_cvx.proofs.converses import largest_rates
 from noma_cvx.search.free_rates.pooled_search import search_of
 from noma_cvx.search.free_rates.rate_search import RateSearch, default_gap
 from noma_cvx.search.planning import Plan
@@ -34,9 +32,11 @@ class RateRegion:
         self.tolerance = plan.settings.tolerance or default_gap(Goal.SCALE)
         self.plan, self.gains = plan, fixed_gains(plan.system)
         self.names, self.counts = axes_of(plan.layout, per)
-        self._by_size = tied_by_size(plan.layout, self.counts)
-        self.tied = len(self._by_size) < int(self.counts.any(axis=1).sum())
-        self.free = free and can_split(plan.layout, self.counts)
+        self._groups = tied_by_size(plan.layout, free=free)
+        self.tied = can_split(plan.layout, self._groups, self.counts)  # a group is on several axes
+        self.free = can_split(plan.layout, self.counts, self._groups)  # an axis has several groups
+        self._floors = program_for(plan.system, Goal.SCALE, tied=self._groups)
+        self.least = self._floors.start(self._floors.even)
         self._rates = RateSearch(
             replace(plan, settings=replace(plan.settings, tolerance=self.tolerance))
         )
@@ -54,28 +54,26 @@ class RateRegion:
 
     def profiles(self, most: int) -> Floats:
         """Over the axes, or over the groups of them that sizes tie together."""
-        basis = self.counts if self.free else self._by_size > 0
+        basis = self.counts if self.free else self._groups > 0
         return spread_profiles(self.plan.system, self.gains, basis, most)
 
     def along(self, profile: Floats) -> Answer:
-        """The point at which the axes' rates stand in these proportions. Its value is their sum."""
+        """The point where the axes' rates stand in these proportions. Its value is the sum rate."""
         if self.free:
-            program = program_for(self.plan.system, Goal.SCALE)
-            program = program.rising(self.counts, profile / profile.sum())
+            program = self._floors.rising(self.counts, profile / profile.sum())
             found = self._rates.one(program, self.gains)
             if found.rates is not None:
                 found = replace(found, rates=program.trimmed(found.rates, found.value))
                 found = self._by_the_named_solver(found, program)
         else:
-            towards = profile @ self._by_size
-            ray = Ray.above(self.plan.min_rates, towards / (self.counts @ towards).sum())
+            ray = Ray.above(self.least, profile @ self._groups / profile.sum())
             found = self.search.one(Goal.SCALE, self.gains, ray)
             found = (
                 found if self.search.chooses_rates else replace(found, rates=ray.at(found.value))
             )
         if found.order is None or found.rates is None:
             return found
-        total = float((self.counts @ found.rates).sum())  # minimum rates can add to the profile
+        total = float(found.rates.sum())  # minimum rates can add to the profile
         return replace(found, value=total, bound=total + max(found.bound - found.value, 0.0))
 
     def _by_the_named_solver(self, found: Answer, program: RateProgram) -> Answer:
@@ -90,56 +88,11 @@ class RateRegion:
         value = program.merit(rates, 0.0)
         return replace(found, value=value, order=again.order, powers=again.powers, rates=rates)
 
-    def largest_sum(self, weights: Floats, known: Answer, seconds: float) -> Answer:
-        """The largest weighted sum of the axes' rates, at least that of a `known` point."""
-        prices, system = weights @ self.counts, self.plan.system
-        lifts = [] if self.free else self._lifts()
-        if all(len(each) == 1 for each in lifts):
-            program = program_for(system, Goal.SUM, tied=None if self.free else self._by_size)
-            return self._rates.one(replace(program, prices=prices), self.gains, known, seconds)
-        self._rates.warm_up(self.gains)
-        with self.plan.clock.within(seconds):
-            return self._over_stretches(prices, known, lifts)
+    def largest_sum(self, weights: Floats | None, known: Answer, seconds: float) -> Answer:
+        """The largest weighted sum of the axes' rates, at least that of a `known` point.
 
-    def _over_stretches(self, prices: Floats, known: Answer, lifts: list[Floats]) -> Answer:
-        """Where the sizes tie parts whose floors they do not, a part rests until it is lifted."""
-        assert known.rates is not None
-        system = self.plan.system
-        best, bound = replace(known, value=float(prices @ known.rates)), -np.inf
-        for program, rising in self._stretches(lifts):
-            if not self.plan.clock.left:
-                whole = replace(program, prices=prices)
-                bound = most_merit(self.plan.layout, self.gains[None], budgets_of(system), whole)[0]
-                break
-            found = self._rates.one(replace(program, prices=prices * rising), self.gains)
-            resting = float(prices @ (self.plan.min_rates * ~rising))
-            bound = np.fmax(bound, np.inf if found.status == FAILED else found.bound + resting)
-            if found.rates is not None and (found.rates * rising).any():
-                moving = self._by_size * rising
-                point = self.along((moving > 0) @ found.rates / moving.sum(axis=1))
-                if point.rates is not None and prices @ point.rates > best.value:
-                    best = replace(point, value=float(prices @ point.rates))
-        proven = bound <= best.value * (1 + self.tolerance)
-        return replace(best, status=OPTIMAL if proven else FEASIBLE, bound=max(bound, best.value))
-
-    def _lifts(self) -> list[Floats]:
-        """For each group that sizes tie, the rates at which one more part leaves its floor."""
-        levels = _levels(self.plan.min_rates, self._by_size)
-        return [np.unique(levels[group > 0]) for group in self._by_size]
-
-    def _stretches(self, lifts: list[Floats]) -> Iterator[tuple[RateProgram, np.ndarray]]:
-        """Between two lifts of each group all is linear: a program, and the parts that rise."""
-        pools, marks = self.plan.layout.pools, self._by_size > 0
-        levels = _levels(self.plan.min_rates, self._by_size)
-        each = (itertools.pairwise([*own, np.inf]) for own in lifts)
-        for ends in itertools.product(*each):
-            low, high = np.array(ends).T[:, marks.argmax(axis=0)]
-            rising = levels <= low
-            program = program_for(self.plan.system, Goal.SUM, tied=self._by_size * rising)
-            caps = high * (self._by_size.sum(axis=0) @ pools.T @ pools)
-            yield replace(program, caps=np.where(rising, caps, np.inf)), rising
-
-
-def _levels(floors: Floats, groups: Floats) -> Floats:
-    """Rounded, so that floors in proportion to the sizes give one level."""
-    return np.array([float(f"{level:.13g}") for level in floors / groups.sum(axis=0)])
+        Without weights it is the sum rate, in which a part on several axes counts once.
+        """
+        prices = np.ones(len(self.least)) if weights is None else weights @ self.counts
+        program = replace(self._floors, goal=Goal.SUM, prices=prices)
+        return self._rates.one(program, self.gains, known, seconds)

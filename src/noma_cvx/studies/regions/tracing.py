@@ -12,7 +12,7 @@ from noma_cvx.model import limits
 from noma_cvx.model.axes import PERS, axes_of, usual_per
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import FrozenMap
-from noma_cvx.model.orders.sets import Orders, as_declared
+from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.system import System
 from noma_cvx.objectives.reporting import failure_message
@@ -24,7 +24,7 @@ from noma_cvx.studies.regions.boundary import Boundary, Point
 from noma_cvx.studies.regions.hulls import proven_hull
 from noma_cvx.studies.regions.rate_region import RateRegion
 
-_TIED = "Some users want the same file, so the sizes tie their rates together."
+_TIED = "Some axes show one file, so their rates rise together."
 _FOR_THE_SUM = 1 / 6  # of the time limit, where the orders are not listed
 
 
@@ -41,7 +41,7 @@ def trace(
 ) -> Boundary:
     """The boundary of a set of orders. Its warnings have not been issued."""
     points = whole_number("points", points, 2, limits.POINTS)
-    plan = Plan.make(*as_declared(system, orders), settings, MANY)
+    plan = Plan.make(system, orders, settings, MANY)
     per = choose("per", per or usual_per(plan.layout), PERS)
     boundary = Boundary(plan.orders.title, "optimal", per, choose("split", split, SPLITS))
     if not plan.layout.parts:
@@ -49,9 +49,10 @@ def trace(
         return replace(boundary, points=(origin,), max_sum_rate=origin, message="Nothing is sent.")
     region = RateRegion(plan, per, free=boundary.split == "free")
     region.warm_up()
-    start = region.search.one(Goal.ANY, region.gains, Ray.fixed(plan.min_rates))
+    start = region.search.one(Goal.ANY, region.gains, Ray.fixed(region.least))
     if start.status == INFEASIBLE:
-        return replace(boundary, status="infeasible", message=diagnose(plan, region.gains)[0])
+        message = diagnose(plan, region.gains, least=region.least)[0]
+        return replace(boundary, status="infeasible", message=message)
     spread, solved, limit = region.profiles(points), [], settings.time_limit
     # Free rates over a set that is too large to list rarely close, so their points share the time.
     searched = plan.orders.listed is None
@@ -64,8 +65,8 @@ def trace(
             progress(done, len(spread))
     if not solved:
         return replace(boundary, status="failed", message=failure_message(plan))
-    evenly, limit = np.ones(len(region.counts)), limit * (_FOR_THE_SUM if searched else 1)
-    best = region.largest_sum(evenly, max(solved, key=lambda each: each.value), limit)
+    limit *= _FOR_THE_SUM if searched else 1
+    best = region.largest_sum(None, max(solved, key=lambda each: each.value), limit)
     corners, gap = proven_hull(region, [*solved, best], limit) if hull else ([], None)
     notes = plan.fallbacks()
     if short := len(spread) - sum(answer.status == OPTIMAL for answer in solved):
