@@ -200,12 +200,14 @@ def test_every_objective_agrees_with_closed_forms_for_a_downlink():
     assert set(hopeless.statuses.values()) == {"infeasible"}
 
 
-def test_noma_takes_weights_by_part_only_where_they_have_a_meaning():
+def test_noma_takes_weights_by_part():
     system = example("cache_aided").replace(weights={"A1": 3, "A2": 1, "B": 4})
     scale = nc.compare(system, objective="profile").schemes["noma"]
     assert downlink_power((1e-3, 1e-2), [scale / 2] * 2) == close(system.power)
-    contest = Contest(system, None, named("sum-rate"))
-    assert "Weigh by file" in contest.applicable()[1]["noma"]
+    # Each file's rate goes to its dearer part, and the weights 3 and 4 then meet at this power.
+    near = (3 * 1e-2 - 4 * 1e-3) / (4 - 3)
+    best = 3 * capacity(near / 1e-3) + 4 * capacity((system.power - near) / (near + 1e-2))
+    assert nc.compare(system, objective="sum-rate", schemes="noma").schemes["noma"] == close(best)
 
 
 def test_schemes_are_named_for_what_they_are():
