@@ -134,3 +134,23 @@ def test_a_cache_that_cannot_be_written(start, monkeypatch, owner, step):
     monkeypatch.setattr(owner, step, refuse)
     with pytest.warns(nc.NomaWarning, match="NUMBA_CACHE_DIR"):
         assert start() == (TOTAL, False)
+
+
+def test_a_damaged_index_and_then_a_full_disk_never_give_another_signature(
+    start, tmp_path, monkeypatch
+):
+    def full(*given):
+        raise OSError(28, "No space left on device")
+
+    edit(tmp_path / "near.py", "LATER = 9", "LATER = 9\n@kernel\ndef twice(x): return 2 * x")
+
+    def twice(x):
+        sys.modules.pop("near", None)
+        return importlib.import_module("near").twice(x)
+
+    assert twice(3) == 6
+    os.truncate(*cached(tmp_path, "nbi"), 5)
+    with monkeypatch.context() as patch, pytest.warns(nc.NomaWarning, match="No space"):
+        patch.setattr(caching.IndexDataCacheFile, "_save_data", full)
+        assert twice(1.25) == 2.5
+    assert (twice(1.25), twice(3)) == (2.5, 6)

@@ -2,6 +2,9 @@
 
 Numba watches only a kernel's own file, though it freezes in every helper and constant that the
 kernel uses. So the names of the files here carry a digest of all of those.
+
+Numba also numbers a kernel's signatures in an index, which it writes before their code. A failed
+write can then leave a number that points to another signature. So each has files of its own here.
 """
 
 import enum
@@ -24,7 +27,8 @@ from noma_cvx.errors import warn
 
 _KNOWN_BY_VERSION = {"numba", "numpy", *sys.stdlib_module_names}
 _FILE = re.compile(
-    r"(?P<module>\w+)\.(?P<kernel>\w+)_(?P<digest>\d+)-(?P<line>\d+)\.py(?P<python>\d+)"
+    r"(?P<module>\w+)\.(?P<kernel>\w+)_(?P<digest>\d+)(s\d+)?"
+    r"-(?P<line>\d+)\.py(?P<python>\d+)"
 )
 
 
@@ -37,29 +41,31 @@ class KernelCache(NullCache):  # type: ignore[misc]
     @cached_property
     def _digest(self) -> str:
         # At the first call, as names below the kernel do not exist yet when it is declared.
-        facts = [numba.__version__, np.__version__, *_facts(self._kernel, (), set())]
-        return str(int.from_bytes(hashlib.sha256(repr(facts).encode()).digest()[:8]))
+        return _hashed(numba.__version__, np.__version__, *_facts(self._kernel, (), set()))
 
-    @cached_property
-    def _files(self) -> Any:
+    def _files(self, sig: Any, codegen: Any) -> Any:
+        # Numba knows a named tuple by its class's name, but freezes in the places of its fields.
+        kinds = tuple(getattr(sig, "args", sig))
+        variant = _hashed(*map(str, kinds), _fields(kinds), codegen.magic_tuple())
         function = self._kernel.py_func
         named = FunctionType(function.__code__, function.__globals__, closure=function.__closure__)
-        named.__qualname__ = f"{function.__qualname__}_{self._digest}"
-        return _Files(named)
+        named.__qualname__ = f"{function.__qualname__}_{self._digest}s{variant}"
+        return FunctionCache(named)
 
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """The compiled kernel, or None if it has to be compiled."""
         try:
-            return self._files.load_overload(sig, target_context)
+            return self._files(sig, target_context.codegen()).load_overload(sig, target_context)
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError, RuntimeError):
-                self._files.flush()
+                self._files(sig, target_context.codegen()).flush()
             return None
 
     def save_overload(self, sig: Any, compiled: Any) -> None:
         """Keep the compiled kernel, in place of its older versions."""
         try:
-            self._files.save_overload(sig, compiled)
+            files = self._files(sig, compiled.codegen)
+            files.save_overload(sig, compiled)
         except Exception as error:
             warn(
                 f"The compiled engine cannot be cached ({getattr(error, 'strerror', None) or error}"
@@ -67,9 +73,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
             )
             return
         with suppress(OSError):
-            for path in filter(
-                self._is_stale, list(Path(self._files.cache_path).glob("*.nb[ic]*"))
-            ):
+            for path in filter(self._is_stale, list(Path(files.cache_path).glob("*.nb[ic]*"))):
                 path.unlink(missing_ok=True)
 
     def _is_stale(self, path: Path) -> bool:
@@ -83,10 +87,8 @@ class KernelCache(NullCache):  # type: ignore[misc]
         return name.group("digest", "line") != (self._digest, str(function.__code__.co_firstlineno))
 
 
-class _Files(FunctionCache):  # type: ignore[misc]
-    def _index_key(self, sig: Any, codegen: Any) -> Any:
-        # Numba knows a named tuple by its class's name, but freezes in the places of its fields.
-        return *super()._index_key(sig, codegen), _fields(getattr(sig, "args", sig))
+def _hashed(*facts: object) -> str:
+    return str(int.from_bytes(hashlib.sha256(repr(facts).encode()).digest()[:8]))
 
 
 def _fields(kinds: Any) -> tuple[Any, ...]:
