@@ -48,11 +48,18 @@ def write_mat(path: PathLike, data: Mapping[str, Any]) -> None:
 
     variables: dict[str, Any] = {}
     places: dict[Place, Place] = {(): ()}
-    for place, array in _leaves(data, ()):
+    leaves = list(_leaves(data, ()))
+    # A name that MATLAB allows keeps its field, so no other may be respelt as it.
+    own: dict[Place, set[str]] = {}
+    for place, _ in leaves:
+        for depth, key in enumerate(place):
+            own.setdefault(place[:depth], set()).add(key)
+    for place, array in leaves:
         struct = variables
         for depth, key in enumerate(place, start=1):
             if place[:depth] not in places:
-                places[place[:depth]] = (*places[place[: depth - 1]], _identifier(key, struct))
+                parent = place[: depth - 1]
+                places[place[:depth]] = (*places[parent], _identifier(key, struct, own[parent]))
             struct = struct.setdefault(
                 places[place[:depth]][-1], {} if depth < len(place) else _for_matlab(array)
             )
@@ -159,10 +166,10 @@ def _for_matlab(array: NDArray[Any]) -> Any:
     return np.fromiter(cells, object, array.size).reshape(array.shape)
 
 
-def _identifier(key: str, taken: Mapping[str, Any]) -> str:
+def _identifier(key: str, taken: Mapping[str, Any], siblings: set[str]) -> str:
     name = re.sub(r"[^A-Za-z0-9_]", lambda c: "_" if c[0].isascii() else f"u{ord(c[0]):04x}", key)
     name = (name if name[:1].isalpha() else f"x{name}")[:_NAME_LENGTH]
     stem, count = name[: _NAME_LENGTH - 6], 1
-    while name in taken:
+    while name in taken or (name != key and name in siblings):
         name = f"{stem}_{(count := count + 1)}"
     return name
