@@ -1,4 +1,5 @@
 import math
+from dataclasses import replace
 
 import matplotlib
 import numpy as np
@@ -159,3 +160,12 @@ def test_refusals(tmp_path):
     ]:
         with pytest.raises(nc.InputError, match=words):
             work()
+
+
+def test_a_search_that_stopped_is_not_drawn_as_an_optimum():
+    def stopped(system):
+        found = nc.compare(system, schemes="oma")
+        return replace(found, statuses={**found.statuses, "oma": "feasible"})
+
+    ax = nc.sweep(stopped, example("max_min"), {"files.A": [1, 2]}).plot()
+    assert ax.get_legend_handles_labels()[1] == ["Best of all orders", "OMA, unproven"]

@@ -75,6 +75,4 @@ def _check_extract(file: Path, run: Run, first: str, second: str, path: Path) ->
         raise InputError("--extract: it takes a pair out of one placement. Leave out --sweep.")
     for name in (first, second):
         resolve("--extract", "file", clean_name(name), run.system.files)
-    if run.output is not None and run.output.resolve() == path.resolve():
-        raise InputError(f"--extract: {path} is also the --output. Name another file.")
-    check_outputs(file, path)
+    check_outputs(file, run.output, run.picture.path, extract=(path, "problem"))

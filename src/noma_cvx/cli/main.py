@@ -3,6 +3,7 @@
 import functools
 import importlib
 import os
+import signal
 import sys
 import traceback
 import warnings
@@ -21,10 +22,21 @@ from noma_cvx.cli.output import (
     FAILURE,
     INFEASIBLE,
     INTERRUPTED,
+    SIGNALLED,
     guard_stream,
     is_closed_pipe,
+    show,
 )
 from noma_cvx.errors import InputError, NomaWarning, SolverError, bounded, holding_interrupts
+
+
+class _Terminated(KeyboardInterrupt):
+    """A signal to end. Like Ctrl-C, it keeps what is finished and clears up the rest."""
+
+
+def _terminate(number: int, frame: object) -> None:
+    if not isinstance(sys.exception(), KeyboardInterrupt):  # `timeout` sends its signal twice
+        raise _Terminated(number)
 
 
 @contextmanager
@@ -108,7 +120,12 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                 message, status = _describe(error)
                 if status == FAILURE and os.environ.get("NOMA_CVX_TRACEBACK"):
                     traceback.print_exc()
-                notes = getattr(error, "__notes__", ())
+                notes = getattr(error, "__notes__", [])
+                if finished := getattr(error, "finished", None):
+                    from noma_cvx.files.records import FINISHED_NOTE
+
+                    show(finished, arguments["as_json"])
+                    notes.remove(FINISHED_NOTE)
                 print(bounded(message), *notes, sep="\n", file=sys.stderr)
                 raise typer.Exit(status) from None
 
@@ -118,10 +135,14 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
 def _describe(error: BaseException) -> tuple[str, int]:
     # Ctrl-C inside a compiled kernel or an import arrives wrapped in another error.
     cause: BaseException | None = error
+    interrupted = False
     while cause is not None:
-        if isinstance(cause, KeyboardInterrupt):
-            return "Interrupted.", INTERRUPTED
+        if isinstance(cause, _Terminated):
+            return "Terminated.", SIGNALLED + cause.args[0]
+        interrupted |= isinstance(cause, KeyboardInterrupt)
         cause = cause.__cause__ or cause.__context__
+    if interrupted:
+        return "Interrupted.", INTERRUPTED
     if isinstance(error, InputError):
         return "\n".join(f"Error: {line}" for line in str(error).split("\n")), BAD_INPUT
     if isinstance(error, OSError):
@@ -163,6 +184,10 @@ def main() -> None:
     """Run the program."""
     outlet = guard_stream("stdout")
     guard_stream("stderr")
+    for number in signal.Signals:
+        # One that is ignored, as under nohup, stays so.
+        if number.name in ("SIGTERM", "SIGHUP") and signal.getsignal(number) == signal.SIG_DFL:
+            signal.signal(number, _terminate)
     try:
         app(prog_name="noma-cvx")
     except SystemExit as end:

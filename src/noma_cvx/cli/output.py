@@ -18,6 +18,7 @@ if TYPE_CHECKING:
     from noma_cvx.model.display import Table
 
 INFEASIBLE, BAD_INPUT, FAILURE, INTERRUPTED = 1, 2, 3, 130
+SIGNALLED = 128  # plus the signal's number, as in a shell
 CLOSED_PIPE = 141  # what a shell reports for a program that SIGPIPE ended
 
 
@@ -87,22 +88,35 @@ def check_outputs(
     output: Path | None = None,
     plot: Path | None = None,
     columns: int | None = None,
+    *,
+    kind: str = "table",
+    **others: tuple[Path | None, str],
 ) -> None:
-    """Refuse a bad path before the work, not after it."""
-    from noma_cvx.files.atomic import check_writable, refuse_input
-    from noma_cvx.files.formats import refuse_picture
+    """Refuse a bad path before the work. `others` has each further option's path and kind."""
+    from noma_cvx.files.atomic import check_writable, is_same_file, refuse_input
+    from noma_cvx.files.formats import format_of
 
-    if output is not None:
+    if plot is None and columns is not None:
+        raise InputError("--columns: this sizes a picture. Add --plot figure.pdf.")
+    seen: dict[str, Path] = {}
+    for option, (path, holds) in {
+        "output": (output, kind),
+        "plot": (plot, "picture"),
+        **others,
+    }.items():
+        if path is None:
+            continue
         if source is not None:
-            refuse_input(output, source, "problem file")
-        refuse_picture(output, "draw it with --plot")
-        check_writable(output)
+            refuse_input(path, source, "problem file")
+        for earlier in (name for name in seen if is_same_file(seen[name], path)):
+            raise InputError(f"--{option}: {path} is also the --{earlier}. Name another file.")
+        format_of(path, holds)
+        check_writable(path)
+        seen[option] = path
     if plot is not None:
         from noma_cvx.plots.printing import check_picture
 
         check_picture(plot, columns)
-    elif columns is not None:
-        raise InputError("--columns: this sizes a picture. Add --plot figure.pdf.")
 
 
 def show(

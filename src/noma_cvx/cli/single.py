@@ -26,6 +26,7 @@ from noma_cvx.cli.options import (
     Tolerance,
 )
 from noma_cvx.cli.output import check_outputs, exit_with, progress_bar, show
+from noma_cvx.cli.pictures import check_region_plot
 from noma_cvx.cli.verbs import Picture, Run, status_of
 from noma_cvx.errors import InputError
 from noma_cvx.objectives.table import named
@@ -53,7 +54,7 @@ def explain(
 ) -> None:
     """Print the parts, the cache case and each order's SINR constraints."""
     system = nc.load(file)
-    check_outputs(file, output)
+    check_outputs(file, output, kind="result")
     show(nc.explain(system, orders), as_json, output, latex=latex)
 
 
@@ -111,7 +112,7 @@ def solve(
     if certificate is not None:
         if sweep:
             raise InputError("--certificate: it proves one problem. Leave out --sweep.")
-        _check_certificate_path(file, certificate, output)
+        check_outputs(file, output, certificate=(certificate, "certificate"))
         claim = Claim.make(run.system, chosen, orders, settings)
     result = run.of(
         "Solving", solve_by_name, orders, objective=objective, split=split, **vars(settings)
@@ -121,16 +122,6 @@ def solve(
             nc.save(claim.prove(result), certificate)
         typer.echo(f"Wrote {certificate}. Check it with: noma-cvx verify {certificate}", err=True)
     exit_with(status_of(result))
-
-
-def _check_certificate_path(file: Path, certificate: Path, output: Path | None) -> None:
-    from noma_cvx.files.formats import OWN_FORMATS, PICTURES, ending_of
-
-    if ending_of(certificate) in ("csv", *OWN_FORMATS, *PICTURES):
-        raise InputError(f"--certificate: {certificate} cannot hold one. Name a .json file.")
-    if output is not None and output.resolve() == certificate.resolve():
-        raise InputError(f"--certificate: {certificate} is also the --output. Name another file.")
-    check_outputs(file, certificate)
 
 
 def verify(
@@ -179,6 +170,8 @@ def pareto(
     """Trace the boundary of the rate region."""
     system = nc.load(file)
     check_outputs(file, output, plot, columns)
+    if plot:
+        check_region_plot(system, per, columns)
     names = [
         n for word in overlay or () for n in ([word] if word in system.orders else word.split(","))
     ]

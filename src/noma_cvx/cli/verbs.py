@@ -11,20 +11,10 @@ from typing import Any
 
 import noma_cvx as nc
 from noma_cvx.cli.output import check_outputs, progress_bar, show
+from noma_cvx.cli.pictures import Picture as Picture
 from noma_cvx.errors import InputError, quoted
 
 _NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
-
-
-@dataclass(frozen=True)
-class Picture:
-    """What `--plot` and the options that go with it ask for."""
-
-    path: Path | None
-    quantity: str | None
-    curves: bool
-    columns: int | None
-    needs_sweep: bool = True
 
 
 @dataclass(frozen=True)
@@ -66,12 +56,14 @@ class Run:
 
     def of(self, title: str, verb: Callable[..., Any], orders: str | None, **options: Any) -> Any:
         """Run the verb, and print, save and draw its result."""
-        with progress_bar(title) as progress:
-            if self.values:
-                result = nc.sweep(
-                    verb, self.system, self.values, orders, progress=progress, **options
-                )
-            else:
+        if self.values:
+            result = self._sweep(
+                title, verb, options | ({} if orders is None else {"orders": orders})
+            )
+        else:
+            if verb.__name__ in ("solve_by_name", "evaluate") and "channels" not in options:
+                check_outputs(None, self.output, kind="result")
+            with progress_bar(title) as progress:
                 if "progress" in inspect.signature(verb).parameters:
                     options["progress"] = progress
                 result = verb(self.system, orders, **options)
@@ -83,6 +75,30 @@ class Run:
             ax = result.plot(offscreen(), **(how if self.values else {}))
             nc.save(ax, picture.path, columns=picture.columns)
         return result
+
+    def _sweep(self, title: str, verb: Callable[..., Any], options: dict[str, Any]) -> Any:
+        from noma_cvx.files.atomic import drafting, is_stream, keep_beside
+        from noma_cvx.studies.sweeps.sweeping import SweepPlan
+
+        plan = SweepPlan.make(verb, self.system, self.values, options)
+        self.picture.check_quantity(verb.__name__, plan.systems, options)
+        try:
+            with progress_bar(title) as progress:
+
+                def report(done: int, total: int) -> None:
+                    if done == 1 < total and self.picture.path:
+                        self.picture.rehearse(plan.grid, plan.points[0])
+                    progress(done, total)
+
+                return plan.run(report)
+        except BaseException as stop:
+            finished = getattr(stop, "finished", None)
+            if finished and self.output is not None and not is_stream(self.output):
+                with drafting(self.output) as draft:
+                    nc.save(finished, draft)
+                    kept = keep_beside(draft, self.output, "partial")
+                stop.add_note(f"The points that were finished are in {kept}.")
+            raise
 
 
 def status_of(result: Any) -> str:

@@ -23,6 +23,10 @@ if TYPE_CHECKING:
     import pandas as pd
 
 FORMAT_VERSION = 1
+FINISHED_NOTE = (
+    "The points that were finished are in this exception's `finished`. At a prompt, that is "
+    "sys.last_value.finished."
+)
 
 
 class Record(Displayed):
@@ -85,6 +89,11 @@ class Record(Displayed):
         """The header and rows for a spreadsheet."""
         raise InputError(f"a result of `{self._kind}` is not one table. Save it as .json.")
 
+    @classmethod
+    def _is_table(cls) -> bool:
+        """Whether it has a header and rows."""
+        return cls._csv is not Record._csv
+
     def _columns(self) -> dict[str, Any]:
         """Those of `to_pandas`."""
         header, rows = self._csv()
@@ -98,6 +107,12 @@ class Record(Displayed):
     def _readings(self) -> Mapping[str, Reading]:
         """What a sweep can follow, by the name of the quantity. The first is the usual one."""
         return {}
+
+
+def attach_finished(stop: BaseException, finished: Record) -> None:
+    """Let the exception that stopped a sweep carry the points so far."""
+    vars(stop)["finished"] = finished
+    stop.add_note(FINISHED_NOTE)
 
 
 def encode(value: Any) -> Any:

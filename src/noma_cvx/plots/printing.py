@@ -11,7 +11,7 @@ from matplotlib.figure import Figure
 
 from noma_cvx.errors import InputError, whole_number
 from noma_cvx.files.atomic import check_writable, replacing
-from noma_cvx.files.formats import PICTURES, picture_format
+from noma_cvx.files.formats import format_of
 from noma_cvx.files.text import PathLike
 from noma_cvx.plots.fonts import embedding_type, find_fonts, with_fonts
 from noma_cvx.plots.postscript import without_transparency
@@ -25,11 +25,7 @@ _DRAWING = threading.RLock()  # Matplotlib's font and formula caches are shared 
 
 def check_picture(path: PathLike, columns: int | None = None) -> str:
     """The format that the path names. Call it before the work."""
-    kind = picture_format(path)
-    if kind is None:
-        raise InputError(
-            f"{path}: its ending names no picture format. Use .{', .'.join(PICTURES)}."
-        )
+    kind = format_of(path, "picture")
     if columns is not None:
         whole_number("columns", columns, 1, len(_SIZES))
     check_writable(path)

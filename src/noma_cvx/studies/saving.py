@@ -1,18 +1,18 @@
 """Saving a system, a result or a picture."""
 
 import json
+import tomllib
 from typing import TYPE_CHECKING
 
 from noma_cvx.errors import InputError
 from noma_cvx.files.archives import write_mat, write_npz
 from noma_cvx.files.atomic import write_text
-from noma_cvx.files.formats import ending_of, refuse_picture
+from noma_cvx.files.formats import format_of
 from noma_cvx.files.problem import problem_text
 from noma_cvx.files.records import Record
 from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model.system import System
-from noma_cvx.objectives.many_problems import ManyProblems
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -26,9 +26,10 @@ def json_text(record: Record) -> str:
 def save(what: "System | Record | Axes", path: PathLike, *, columns: int | None = None) -> None:
     """Write a system, a result or a picture to a file.
 
-    A system is written as a problem file. A result's format follows the ending of `path`: .csv
-    for one that is a table, .mat or .npz with its fields as variables, .tex for LaTeX tables, and
-    otherwise JSON. `load_result` opens the JSON, .mat and .npz files again.
+    The format follows the ending of `path`, and any other ending is refused. A system takes .toml
+    or .json. A result takes .json, .mat or .npz with its fields as variables, .tex for LaTeX
+    tables, or .csv if it is one table. Without an ending, a system is TOML and a result is JSON.
+    `load_result` opens the JSON, .mat and .npz files again.
 
     Parameters
     ----------
@@ -61,20 +62,18 @@ def save(what: "System | Record | Axes", path: PathLike, *, columns: int | None 
         return
     if columns is not None:
         raise InputError("columns: only a picture has a width. Pass the axes that .plot() returns.")
-    refuse_picture(path, "pass the axes that .plot() returns")
-    ending = ending_of(path)
     if isinstance(what, System):
-        write_text(path, problem_text(what))
-    elif ending == "csv":
+        text = problem_text(what)
+        if format_of(path, "problem") == "json":
+            text = json.dumps(tomllib.loads(text), indent=2, ensure_ascii=False) + "\n"
+        write_text(path, text)
+        return
+    ending = format_of(path, "table" if what._is_table() else "result")
+    if ending == "csv":
         write_text(path, csv_text(*what._csv()))
     elif ending == "tex":
         write_text(path, what._latex())
     elif ending in ("mat", "npz"):
         (write_mat if ending == "mat" else write_npz)(path, what._data())
-    elif ending == "json" or not isinstance(what, ManyProblems):
-        write_text(path, json_text(what))
     else:
-        raise InputError(
-            f"{path}: results on many channels are a table. Save them as .csv, .mat, .npz, .tex "
-            "or .json."
-        )
+        write_text(path, json_text(what))

@@ -8,6 +8,7 @@ import pytest
 from known import example
 
 import noma_cvx as nc
+from noma_cvx.engines.compiled import engine
 from noma_cvx.studies.monte_carlo import workers
 
 # Three chunks, with a function that plain pickle cannot carry.
@@ -19,6 +20,14 @@ RUN = {
     "engine": "cvxpy",
     "sweep": {"power": [1, 2, 4]},
 }
+LOCAL = {
+    "n_workers": 1,
+    "threads_per_worker": 1,
+    "protocol": "tcp",
+    "host": "127.0.0.1",
+    "dashboard_address": None,
+    "scheduler_kwargs": {"dashboard_address": "127.0.0.1:0"},
+}
 
 
 @pytest.fixture(scope="module")
@@ -29,15 +38,7 @@ def expected():
 @pytest.fixture
 def cluster():
     """A cluster in this process, whose answers a test can change."""
-    with distributed.LocalCluster(
-        n_workers=1,
-        threads_per_worker=1,
-        processes=False,
-        protocol="tcp",
-        host="127.0.0.1",
-        dashboard_address=None,
-        scheduler_kwargs={"dashboard_address": "127.0.0.1:0"},
-    ) as made:
+    with distributed.LocalCluster(**LOCAL, processes=False) as made:
         yield made
 
 
@@ -107,3 +108,51 @@ def test_a_scheduler_that_is_gone(cluster, monkeypatch):
     monkeypatch.setattr(workers, "_CONNECT_SECONDS", 0.2)
     with pytest.raises(nc.InputError, match="cannot reach"):
         nc.simulate(CELL, scheduler=address, **RUN)
+
+
+def test_the_versions_of_a_worker_are_recorded_and_a_mismatch_is_said(tmp_path):
+    theirs = {"numpy": "1.0", "numba": "0.1", "cvxpy": "0.2"}
+    for name, version in theirs.items():
+        (tmp_path / f"{name}-{version}.dist-info").mkdir()
+        metadata = f"Name: {name}\nVersion: {version}\n"
+        (tmp_path / f"{name}-{version}.dist-info/METADATA").write_text(metadata)
+
+    def install(folder):
+        import sys
+
+        from noma_cvx.studies.monte_carlo import chunks
+
+        sys.path.insert(0, folder)
+        chunks.versions()
+        sys.path.remove(folder)
+
+    with distributed.LocalCluster(**LOCAL, processes=True) as made:
+        with distributed.Client(made, set_as_default=False) as client:
+            client.run(install, str(tmp_path))
+        with pytest.warns(nc.NomaWarning, match=r"cvxpy 0\.2 .*numba 0\.1 .*numpy 1\.0 "):
+            run = nc.simulate(CELL, scheduler=made.scheduler_address, **RUN)
+    assert run.other_versions == {name: (version,) for name, version in theirs.items()}
+    assert "numpy 1.0" in str(run)
+
+
+@pytest.mark.parametrize(("configured", "jobs", "used"), [(1, None, 1), (3, None, 3), (3, 2, 2)])
+def test_parallel_config_sets_the_default_of_jobs(monkeypatch, configured, jobs, used):
+    seen, start, in_threads = [], joblib.Parallel.__call__, engine.in_threads
+    monkeypatch.setattr(
+        joblib.Parallel,
+        "__call__",
+        lambda self, tasks: seen.append(self.n_jobs) or start(self, tasks),
+    )
+    with joblib.parallel_config(n_jobs=configured):
+        nc.simulate(CELL, jobs=jobs, **RUN | {"engine": "compiled"})
+        monkeypatch.setattr(
+            engine, "in_threads", lambda *given: seen.append(given[-1]) or in_threads(*given)
+        )
+        nc.min_delivery_time(CELL, "paper", channels=nc.draw_channels(CELL, 9), jobs=jobs)
+    assert len(seen) > 1 and set(seen) == {used}
+
+
+def test_an_initializer_of_the_users_still_runs(tmp_path):
+    with joblib.parallel_config("loky", initializer=(tmp_path / "started").touch):
+        nc.simulate(CELL, jobs=2, **RUN)
+    assert (tmp_path / "started").exists()

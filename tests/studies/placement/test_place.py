@@ -298,7 +298,7 @@ def test_a_sweep_over_cache_size_and_zipf(cli, tmp_path):
     curve = nc.sweep("place", library(), {"library.files": "2:3"})
     assert curve.plot().get_xlabel() == "Number of files"
     assert list(curve.columns()["baselines.most_popular"] > 0) == [False, True]
-    with pytest.warns(nc.NomaWarning, match="changes nothing"):
+    with pytest.raises(nc.InputError, match="can change nothing"):
         nc.sweep(nc.place, library(), {"circuit_power": [0, 1]})
 
 

@@ -133,14 +133,6 @@ def test_a_long_sweep_takes_the_compiled_engine_and_a_short_one_does_not():
     assert nc.min_delivery_time(DEFAULT).engine == "cvxpy"
 
 
-def test_a_flat_curve_draws_a_warning():
-    with pytest.warns(nc.NomaWarning, match="snr of user near, far .* stays fixed"):
-        nc.simulate(PAIR.replace(min_rates=None), draws=5, sweep={"power": [1, 2]})
-    with pytest.warns(nc.NomaWarning, match="channel.shadowing changes nothing"):
-        found = nc.sweep(nc.max_min_rate, LINK, {"channel.shadowing": [0, 8], "power": [1, 3]})
-    assert len(found.warnings) == 1 and found[3].value == close(capacity(3))
-
-
 def test_simulate_takes_ranges_and_keys_that_move_together():
     run = nc.simulate(LINK, draws=50, sweep={("bandwidth", "files.A"): "1:x2:4"}, schemes=[])
     assert [p.schemes["best"].median for p in run.sweep] == close([run.schemes["best"].median] * 3)
@@ -246,7 +238,7 @@ def test_a_sweep_is_infeasible_only_if_every_point_is(cli):
         (["outage", "--sweep", "power=1,2,3; snr=1:2 dB"], "as many values"),
         (["outage", "--sweep", "powers.N=10%,20%; pwers.F=90%,80%"], "Check their spelling"),
         (["outage", "--sweep", "powers.N=10%,20% powers.F=90%,80%"], "Check their spelling"),
-        (["outage", "--sweep", "powers.N=10:10:30%"], "move its powers together"),
+        (["outage", "--sweep", "powers.N=30:10:50%"], "move its powers together"),
         (["solve", "--sweep", "snr=1 dB", "--certificate", "a.json"], "proves one problem"),
     ],
 )

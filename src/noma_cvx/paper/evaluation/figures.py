@@ -32,7 +32,7 @@ _CASE_STYLES: dict[str, dict[str, Any]] = {
 }
 
 
-def save_regions(regions: Mapping[str, Boundary], weak_alpha: float, stem: Path) -> list[Path]:
+def save_regions(regions: Mapping[str, Boundary], weak_alpha: float, stem: Path) -> None:
     """A panel of Fig. 3: the four cases and the baselines."""
     ax = offscreen(size=_SIZE)
     for name, region in regions.items():
@@ -46,17 +46,18 @@ def save_regions(regions: Mapping[str, Boundary], weak_alpha: float, stem: Path)
     assert best is not None
     mark_largest_sum(ax, points, best)
     ax.set_title(rf"$\alpha_i = 0.001$ W, $\alpha_j = {weak_alpha:g}$ W", fontsize=9)
-    return _save(finish_region(ax, [f"Rate of user ${u}$ (bit/s/Hz)" for u in "ij"]), stem)
+    _save(finish_region(ax, [f"Rate of user ${u}$ (bit/s/Hz)" for u in "ij"]), stem)
 
 
-def save_sweep(run: Simulation, quantity: str, xlabel: str, title: str, stem: Path) -> list[Path]:
+def save_sweep(run: Simulation, quantity: str, xlabel: str, title: str, stem: Path) -> None:
     """A panel of Figs. 4 to 6."""
     run = replace(run, labels=SCHEMES | {"best": "Proposed"})  # as the paper names them
     ax = run.plot(offscreen(size=_SIZE), quantity=quantity)
     ax.set_xlabel(xlabel)
     ax.set_title(title, fontsize=9)
-    return _save(ax, stem)
+    _save(ax, stem)
 
 
-def _save(ax: Axes, stem: Path) -> list[Path]:
-    return [save_picture(ax, stem.with_suffix(suffix)) for suffix in (".png", ".pdf")]
+def _save(ax: Axes, stem: Path) -> None:
+    for suffix in (".png", ".pdf"):
+        save_picture(ax, stem.with_suffix(suffix))

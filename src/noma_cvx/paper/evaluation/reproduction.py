@@ -5,7 +5,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from noma_cvx.errors import whole_number
-from noma_cvx.files.atomic import check_writable, write_text
+from noma_cvx.files.atomic import write_text
+from noma_cvx.files.folders import SUMMARY, Folder
 from noma_cvx.files.records import Record
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import limits
@@ -93,7 +94,8 @@ def reproduce(
     Parameters
     ----------
     output : str or path
-        A folder for the panels as PNG and PDF, their data as CSV, and the table of claims.
+        A folder for the panels as PNG and PDF, their data as CSV, and the table of claims. It is
+        refused if it holds more draws, another seed, or a file of yours that would be replaced.
     draws : int, default 20,000
         The number of random channels for each point of a curve, at least 100.
     seed : int, default 0
@@ -118,14 +120,41 @@ def reproduce(
     >>> first.paper, round(first.ours, 2), first.holds
     ('12.0', 11.96, True)
     """
-    from noma_cvx.paper.evaluation import figures
-
     draws = whole_number("draws", draws, EXPERIMENT, limits.REPRODUCED_DRAWS)
     seed = whole_number("seed", seed, 0, limits.SEED)
-    settings, folder = Settings(jobs=jobs), Path(output)
-    check_writable(folder / "claims.csv")
+    settings, folder = Settings(jobs=jobs), Folder(Path(output), _file_names(), "reproduce")
+    folder.refuse_loss(draws, seed)
+    with folder.drafts() as drafts:
+        return _reproduce(drafts, draws, seed, settings, progress)
+
+
+def _suffix(reading: str) -> str:
+    return "" if reading == "stated" else f"_{reading}"
+
+
+def _file_names() -> tuple[str, ...]:
+    suffixes = list(map(_suffix, setup.READINGS))
+    panels = [*setup.WEAK_ALPHAS, *(panel + suffix for suffix in suffixes for panel in _PANELS)]
+    return (
+        *(
+            f"data/fig{panel}_case_{case}.csv"
+            for panel in setup.WEAK_ALPHAS
+            for case in setup.CASES
+        ),
+        *(f"data/{name}{suffix}.csv" for suffix in suffixes for name in setup.SWEEPS),
+        *(f"fig{panel}.{ending}" for panel in panels for ending in ("png", "pdf")),
+        "claims.csv",
+        "claims.md",
+        SUMMARY,
+    )
+
+
+def _reproduce(
+    folder: Path, draws: int, seed: int, settings: Settings, progress: Progress | None
+) -> Reproduction:
+    from noma_cvx.paper.evaluation import figures
+
     claims: list[NumericClaim] = []
-    files: list[Path] = []
     done, steps = (
         0,
         len(setup.WEAK_ALPHAS) * len(setup.CASES) + len(setup.READINGS) * (len(setup.SWEEPS) + 1),
@@ -137,10 +166,6 @@ def reproduce(
         if progress:
             progress(done, steps)
 
-    def keep(record: Record, name: str) -> None:
-        files.append(folder / name)
-        save(record, files[-1])
-
     for panel, alpha in setup.WEAK_ALPHAS.items():
         regions = {}
         for case in setup.CASES:
@@ -148,30 +173,34 @@ def reproduce(
             regions[case] = pareto(
                 setup.fixed(case, alpha), "regions", points=_POINTS, overlay=overlay
             )
-            keep(regions[case], f"data/fig{panel}_case_{case}.csv")
+            save(regions[case], folder / f"data/fig{panel}_case_{case}.csv")
             tick()
         regions |= {region.name: region for region in regions["I"].overlays}
-        files += figures.save_regions(regions, alpha, folder / f"fig{panel}")
+        figures.save_regions(regions, alpha, folder / f"fig{panel}")
         claims += region_claims(panel, regions)
     claims.append(case_claim())
     for reading, gain in setup.READINGS.items():
-        runs, suffix = {}, "" if reading == "stated" else f"_{reading}"
+        runs, suffix = {}, _suffix(reading)
         for name, sweep in setup.SWEEPS.items():
             system, grid = setup.cell(gain, near=sweep.near), {sweep.key: sweep.values}
             runs[name] = simulate(
-                system, "paper", draws=draws, seed=seed, sweep=grid, schemes=_SCHEMES, jobs=jobs
+                system,
+                "paper",
+                draws=draws,
+                seed=seed,
+                sweep=grid,
+                schemes=_SCHEMES,
+                jobs=settings.jobs,
             )
-            keep(runs[name], f"data/{name}{suffix}.csv")
+            save(runs[name], folder / f"data/{name}{suffix}.csv")
             tick()
         for panel, (name, quantity, label) in _PANELS.items():
             title, stem = setup.READING_TITLES[reading], folder / f"fig{panel}{suffix}"
-            files += figures.save_sweep(runs[name], quantity, label, title, stem)
+            figures.save_sweep(runs[name], quantity, label, title, stem)
         claims += time_claims(reading, runs, settings)
         tick()
-    reports = ("claims.csv", "claims.md", "summary.json")
-    names = (*(path.relative_to(folder).as_posix() for path in files), *reports)
-    result = Reproduction(tuple(claims), setup.ASSUMPTIONS, draws, seed, names)
+    result = Reproduction(tuple(claims), setup.ASSUMPTIONS, draws, seed, _file_names())
     save(result, folder / "claims.csv")
-    save(result, folder / "summary.json")
+    save(result, folder / SUMMARY)
     write_text(folder / "claims.md", "\n".join(table.markdown() for table in result._tables()))
     return result

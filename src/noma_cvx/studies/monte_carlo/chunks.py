@@ -1,7 +1,11 @@
 """The unit of work of a run: some draws of one problem, under every scheme."""
 
+import json
+import platform
 from collections import Counter
 from dataclasses import dataclass
+from functools import cache
+from importlib.metadata import version
 from typing import Any
 
 import numpy as np
@@ -28,18 +32,26 @@ class Chunk:
     settings: Settings
 
 
+@cache
+def versions() -> dict[str, str]:
+    """What this process computes with."""
+    packages = ("noma-cvx", "cvxpy", "numba", "numpy", "scipy")
+    return {"python": platform.python_version(), **{name: version(name) for name in packages}}
+
+
 def run_chunk(chunk: Chunk) -> tuple[Chunk, Arrays]:
     """Each scheme's values and energies, and how often each order won."""
     gains = draw_gains(chunk.contest.system, chunk.seed, chunk.start, chunk.count)
-    arrays: Arrays = {}
+    arrays: Arrays = {"versions": np.array(json.dumps(versions()))}
     for scheme, run in chunk.contest.run_all(chunk.schemes, gains, chunk.settings).items():
         arrays[f"{chunk.contest.objective.name}_{scheme}"] = run.value
         if run.energy is not None:
             arrays[f"energy_{scheme}"] = run.energy
-        stopped = (
-            np.count_nonzero(run.results.status == "feasible") if run.results is not None else 0
-        )
-        arrays[f"stopped_{scheme}"] = np.array(stopped)
+        arrays[f"stopped_{scheme}"] = np.array(0)
+        if run.results is not None and (stopped := run.results.status == "feasible").any():
+            bound = run.results.bounds[chunk.contest.objective.sense == "max"]
+            arrays[f"stopped_{scheme}"] = np.array(np.count_nonzero(stopped))
+            arrays[f"bound_{scheme}"] = np.where(stopped, bound, run.value)
         if scheme == "best":
             assert run.results is not None
             wins: Counter[str] = Counter()

@@ -45,8 +45,10 @@ def troubles(points: Sequence[SweepPoint], draws: int, objective: Objective) -> 
     unmet = "an infinite delivery time" if objective.is_delivery else "an infinite power"
     unmet = unmet if objective.sense == "min" else "a value of zero"
     effects = {
-        "failed": "failed to solve, and are left out of the statistics",
-        "stopped": "stopped short of the tolerance, so the statistics use the best value found",
+        "failed": "failed to solve, so they are left out for every scheme, and the intervals allow "
+        "for any value there",
+        "stopped": "stopped short of the tolerance, so the statistics use the best value found, "
+        "and the intervals reach to the proven bounds",
         "infeasible": "cannot meet the minimum rates or constraints, so the statistics give them "
         + unmet,
     }

@@ -2,7 +2,7 @@
 
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import ExitStack, closing
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
 
@@ -14,7 +14,9 @@ from noma_cvx.channels.links import noise_of, vector_unit
 from noma_cvx.channels.path_loss import path_loss
 from noma_cvx.errors import InputError, warn, whole_number
 from noma_cvx.files.atomic import write_text
-from noma_cvx.files.records import encode
+from noma_cvx.files.folders import SUMMARY, Folder
+from noma_cvx.files.records import attach_finished, encode
+from noma_cvx.files.scratch import remove_abandoned, scratch_in
 from noma_cvx.files.spreadsheet import csv_text
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import limits, units
@@ -22,18 +24,19 @@ from noma_cvx.model.frozen import FrozenMap, Gains
 from noma_cvx.model.orders.sets import Orders, held
 from noma_cvx.model.system import System, layout_of
 from noma_cvx.objectives.solving import is_quick
-from noma_cvx.objectives.table import named
+from noma_cvx.objectives.table import Objective, named
 from noma_cvx.search.planning import MANY, Plan
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Contest
-from noma_cvx.studies.monte_carlo.chunks import Chunk
+from noma_cvx.studies.monte_carlo.chunks import Chunk, versions
 from noma_cvx.studies.monte_carlo.notes import curve_label, message_for, troubles
 from noma_cvx.studies.monte_carlo.simulation import Simulation, figure_size
-from noma_cvx.studies.monte_carlo.store import Store, versions
+from noma_cvx.studies.monte_carlo.store import MANIFEST, Store
 from noma_cvx.studies.monte_carlo.summary import summarise
 from noma_cvx.studies.monte_carlo.workers import on_cluster, on_this_machine
 from noma_cvx.studies.saving import save
-from noma_cvx.studies.sweeps.grid import Values, grid_of, systems_on
+from noma_cvx.studies.sweeps.grid import Values, grid_of, stopped_after, systems_on
+from noma_cvx.studies.sweeps.unused import refuse_unused
 
 _SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a branch and bound, or CVXPY
 
@@ -142,7 +145,8 @@ def simulate(
         For the objective "time", the seconds after which a delivery counts as an outage. A string
         carries its unit, as in "1 h".
     output : str or path, optional
-        A folder for the draws, tables and plots. A run that was stopped resumes from it.
+        A folder for the draws, tables and plots. A run that was stopped resumes from it. It is
+        refused if it holds another run, more draws, or a file of yours that would be replaced.
     scheduler : str, optional
         The address of a Dask scheduler. Without one, the work runs on this machine.
     engine : str, default "auto"
@@ -199,6 +203,13 @@ def simulate(
     axes, grid = swept = grid_of(sweep or {}, limits.SIMULATED_POINTS)
     layout_of(system)
     systems = systems_on(system, swept)
+    resumed = output is not None and Path(output, MANIFEST).exists()
+    try:
+        refuse_unused("simulate", {"objective": objective}, system, swept, systems)
+    except InputError as error:
+        if not resumed:
+            raise
+        warn(str(error))  # a run that an earlier release began must still resume
     for each in systems:
         refuse_outage_targets(each, each.users, "`simulate`")
     contests = [Contest(each, orders, chosen) for each in systems]
@@ -252,42 +263,55 @@ def simulate(
         identity["ranking"] = [list(each.users) for each in systems]
     if laws := [s.channel.fading for s in systems if not isinstance(s.channel.fading, str)]:
         identity["fading"] = [[f"{x:.9g}" for x in law.ppf(np.arange(1, 64) / 64)] for law in laws]
-    with ExitStack() as stack:
-        folder = Path(
-            output or stack.enter_context(tempfile.TemporaryDirectory(prefix="noma-cvx-"))
+
+    def summary(store: Store, finished: Sequence[int]) -> Simulation:
+        summaries = tuple(summarise(store, points[k], encode(grid[k]), deadline) for k in finished)
+        late_notes = troubles(summaries, draws, chosen)
+        late_notes += [stopped_after(len(finished), len(grid))] * (len(finished) < len(grid))
+        return Simulation(
+            draws=draws,
+            seed=seed,
+            deadline=deadline,
+            at=summaries[0].at,
+            schemes=summaries[0].schemes,
+            wins=summaries[0].wins,
+            sweep=summaries,
+            problem=FrozenMap(encode(system)),
+            versions=FrozenMap(versions()),
+            message=message_for(summaries, contests[0]),
+            warnings=(*notes, *store.warnings, *late_notes),
+            objective=chosen.name,
+            labels=FrozenMap({name: curve_label(contests[0], name) for name in names}),
+            axes=axes,
+            other_versions=FrozenMap({n: tuple(sorted(v)) for n, v in store.others.items()}),
         )
-        store = Store(folder, identity)
+
+    folder, temporary = None, Path(tempfile.gettempdir())
+    remove_abandoned(temporary)
+    if output is not None:
+        kind = "simulate" if resumed else None
+        folder = Folder(Path(output), file_names(chosen, bool(axes)), kind)
+    with scratch_in(temporary, 0o700) if output is None else nullcontext(Path(output)) as place:
+        store = Store(place, identity)
+        if folder:
+            folder.refuse_loss(draws, seed)
         try:
             _run(store, points, scheduler, jobs, fast, progress)
         except BaseException as stop:
-            if output is not None and not isinstance(stop, InputError):
+            if folder and not isinstance(stop, InputError):
                 stop.add_note(f"The finished draws are kept in {output}. The same command resumes.")
+            whole = (k for k, chunks in enumerate(points) if all(map(store.has, chunks)))
+            if not folder and (finished := list(whole)):
+                attach_finished(stop, summary(store, finished))
             raise
-        summaries = tuple(
-            summarise(store, chunks, encode(at), deadline)
-            for chunks, at in zip(points, grid, strict=True)
-        )
-    late_notes = troubles(summaries, draws, chosen)
-    for note in late_notes:
+        simulation = summary(store, range(len(points)))
+    for note in troubles(simulation.sweep, draws, chosen):
         warn(note)
-    simulation = Simulation(
-        draws=draws,
-        seed=seed,
-        deadline=deadline,
-        at=summaries[0].at,
-        schemes=summaries[0].schemes,
-        wins=summaries[0].wins,
-        sweep=summaries,
-        problem=FrozenMap(encode(system)),
-        versions=FrozenMap(versions()),
-        message=message_for(summaries, contests[0]),
-        warnings=(*notes, *late_notes),
-        objective=chosen.name,
-        labels=FrozenMap({name: curve_label(contests[0], name) for name in names}),
-        axes=axes,
-    )
-    if output is not None:
-        _write(simulation, folder)
+    if folder:
+        if axes:
+            folder.discard("sweep_outage.png")  # its deadline may have been dropped
+        with folder.drafts() as drafts:
+            _write(simulation, drafts)
     return simulation
 
 
@@ -330,11 +354,17 @@ def _run(
                 progress(done, total)
 
 
+def file_names(objective: Objective, swept: bool) -> list[str]:
+    """The tables and plots that a run may write into its folder."""
+    curves = (objective.name, "outage", *["energy"] * objective.is_delivery) if swept else ()
+    return [SUMMARY, "summary.csv", "wins.csv", "cdf.png", *(f"sweep_{c}.png" for c in curves)]
+
+
 def _write(simulation: Simulation, folder: Path) -> None:
     from noma_cvx.plots.printing import save_picture
     from noma_cvx.plots.style import offscreen
 
-    save(simulation, folder / "summary.json")
+    save(simulation, folder / SUMMARY)
     save(simulation, folder / "summary.csv")
     wins = [
         (*point.at.values(), order, win.share, *win.interval)

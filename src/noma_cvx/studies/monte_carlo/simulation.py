@@ -10,7 +10,7 @@ from noma_cvx.files.readings import Reading, Series
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table, cell, short, with_interval
 from noma_cvx.model.frozen import FrozenMap
-from noma_cvx.objectives.table import OBJECTIVES
+from noma_cvx.objectives.table import OBJECTIVES, Objective
 from noma_cvx.studies.baselines.schemes import SCHEMES
 from noma_cvx.studies.monte_carlo.statistics import NO_INTERVAL, Interval
 from noma_cvx.studies.sweeps.grid import where
@@ -45,10 +45,10 @@ class SchemeStatistics:
     gain: float  # the median over draws of the share by which "best" beats this scheme
     gain_interval: Interval
     infeasible: int
-    failed: int  # these draws are left out
-    stopped: int  # these count with the best value found
+    failed: int  # these draws are left out, for every scheme
+    stopped: int  # these count with the best value found, and widen the intervals
     cdf: tuple[float, ...]  # the quantiles at 0.005, 0.010, ..., 0.995
-    feasible_mean: float = math.nan  # over the feasible draws alone; not for a delivery
+    feasible_mean: float = math.nan  # where all the schemes are feasible; not for a delivery
     feasible_mean_interval: Interval = NO_INTERVAL
 
 
@@ -70,6 +70,9 @@ class SweepPoint:
     at: Mapping[str, Any]
     schemes: Mapping[str, SchemeStatistics]
     wins: Mapping[str, Share]
+    # Neither is known of a result from before 0.2, in which each scheme had its own draws.
+    solved_draws: int | None = None  # on which no scheme failed
+    feasible_draws: int | None = None  # on which every scheme is feasible
 
 
 @dataclass(frozen=True)
@@ -92,6 +95,7 @@ class Simulation(Record):
     objective: str = "time"
     labels: Mapping[str, str] = FrozenMap()  # what each scheme is, as legends name it
     axes: tuple[tuple[str, ...], ...] = ()  # the swept keys that move together
+    other_versions: Mapping[str, tuple[str, ...]] = FrozenMap()  # of workers, or of earlier starts
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str = "time") -> "Axes":
         """Draw a statistic along the sweep, with bands. With no sweep, draw the distribution.
@@ -157,7 +161,8 @@ class Simulation(Record):
         return {"schemes": Reading(heading, series, OBJECTIVES[self.objective].scale)}
 
     def _label(self, scheme: str) -> str:
-        return self.labels.get(scheme, SCHEMES[scheme])
+        unproven = any(point.schemes[scheme].stopped for point in self.sweep)
+        return self.labels.get(scheme, SCHEMES[scheme]) + ", unproven" * unproven
 
     def _statistic(self, quantity: str) -> tuple[str, str]:
         """The field that a quantity means, and its axis label."""
@@ -168,19 +173,17 @@ class Simulation(Record):
         heading = objective.heading[0].lower() + objective.heading[1:]
         if quantity in ("time", "value"):
             quantity = "mean" if objective.sense == "max" else "median"
+        has_mean = all(s.mean_exists for s in every)
+        require_statistic(
+            quantity, objective, has_deadline=self.deadline is not None, has_mean=has_mean
+        )
         if quantity == "energy":
-            if not objective.is_delivery:
-                raise InputError("quantity: only a delivery has an energy. Use 'value'.")
             return quantity, "Median energy (J)"
         if quantity == "outage":
-            if objective.is_delivery and self.deadline is None:
-                raise InputError("quantity: outage needs a deadline. Pass one to `simulate`.")
             missed = "miss the deadline" if self.deadline else "are infeasible"
             return quantity, f"Share of draws that {missed}"
-        if quantity == "mean" and not all(s.mean_exists for s in every):
-            if objective.is_delivery:
-                raise InputError("quantity: the mean time does not exist here. Use 'median'.")
-            return "feasible_mean", f"Mean {heading}, where feasible"
+        if quantity == "mean" and not has_mean:
+            return "feasible_mean", f"Mean {heading}, {_where_feasible(self.sweep[0])}"
         return quantity, f"{quantity.capitalize()} {heading}"
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
@@ -200,6 +203,7 @@ class Simulation(Record):
 
         rows = [
             {**point.at, "scheme": name, **figures(statistics)}
+            | {"solved_draws": point.solved_draws, "feasible_draws": point.feasible_draws}
             for point in self.sweep
             for name, statistics in point.schemes.items()
         ]
@@ -209,7 +213,8 @@ class Simulation(Record):
         objective, tables = OBJECTIVES[self.objective], []
         for point in self.sweep:
             at = f", {where(point.at)}" * bool(point.at)
-            title = f"{objective.heading}, {self.draws:,} draws{at}"
+            some = "" if point.solved_draws in (None, self.draws) else f"{point.solved_draws:,} of "
+            title = f"{objective.heading}, {some}{self.draws:,} draws{at}"
             for columns in self._shown(point):
                 rows = [
                     (self._label(name), *(show(s) for show in columns.values()))
@@ -239,8 +244,9 @@ class Simulation(Record):
         more: _Columns = {
             f"Median {gain} of the first scheme": lambda s: _percent(s.gain, s.gain_interval)
         }
+        count = "" if point.feasible_draws is None else f" ({point.feasible_draws:,} draws)"
         feasible: _Columns = {
-            "Mean where feasible": lambda s: with_interval(
+            f"Mean {_where_feasible(point)}{count}": lambda s: with_interval(
                 s.feasible_mean, s.feasible_mean_interval
             )
         }
@@ -256,6 +262,22 @@ class Simulation(Record):
         if objective.sense == "min":
             return spread | feasible, more
         return mean | spread, more | (feasible if infeasible else {})
+
+
+def require_statistic(
+    quantity: str, objective: Objective, *, has_deadline: bool, has_mean: bool
+) -> None:
+    """Refuse to draw what a run does not have."""
+    if quantity == "energy" and not objective.is_delivery:
+        raise InputError("quantity: only a delivery has an energy. Use 'value'.")
+    if quantity == "outage" and objective.is_delivery and not has_deadline:
+        raise InputError("quantity: outage needs a deadline. Pass one to `simulate`.")
+    if quantity == "mean" and objective.is_delivery and not has_mean:
+        raise InputError("quantity: the mean time does not exist here. Use 'median'.")
+
+
+def _where_feasible(point: SweepPoint) -> str:
+    return "where feasible" if point.feasible_draws is None else "where all are feasible"
 
 
 def _percent(share: float, interval: Interval) -> str:

@@ -1,8 +1,11 @@
 """Estimates with 95% confidence intervals that hold for heavy tails."""
 
 import math
+from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import stats
 
 from noma_cvx.model.frozen import Floats
@@ -10,12 +13,6 @@ from noma_cvx.model.frozen import Floats
 CONFIDENCE = 0.95
 Interval = tuple[float, float]
 NO_INTERVAL = (math.nan, math.nan)
-
-
-def ordered(sample: Floats) -> Floats:
-    """The sample sorted in place, without its NaNs."""
-    sample.sort()
-    return sample[: np.searchsorted(sample, np.nan)]
 
 
 def finite(value: float) -> float:
@@ -70,6 +67,43 @@ def mean_interval(sample: Floats, skewness: float = 0.0, extreme: float | None =
     if not _suffice(len(sample), max(skewness, seen)) or not np.ptp(sample):
         return NO_INTERVAL
     return _student(len(sample), sample.mean(), sample.std(ddof=1))
+
+
+class Bracketed(NamedTuple):
+    """Each draw's best value found, and bounds on its true one.
+
+    An estimate uses the values. Its interval reaches from that of the lower bounds to that of the
+    upper ones, so it holds whatever the unproven draws really are.
+    """
+
+    value: Floats
+    low: Floats
+    high: Floats
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether the three are one array."""
+        return self.low is self.high
+
+    def ranked(self, kept: NDArray[np.bool_], unknown: int = 0, least: float = 0.0) -> "Bracketed":
+        """The `kept` draws, sorted. The bounds get `unknown` more, of any value from `least`."""
+        value = self.value[kept]
+        value.sort()
+        if self.is_exact and not unknown:
+            return Bracketed(value, value, value)
+        low = np.sort(np.append(self.low[kept], np.full(unknown, least)))
+        return Bracketed(value, low, np.sort(np.append(self.high[kept], np.full(unknown, np.inf))))
+
+    def quantile(self, level: float) -> tuple[float, Interval]:
+        """A quantile of ranked draws, and its interval."""
+        ends = quantile_interval(self.low, level)[0], quantile_interval(self.high, level)[1]
+        return quantile(self.value, level), ends
+
+    def mean(self, interval: Callable[[Floats], Interval]) -> tuple[float, Interval]:
+        """The mean, and its interval by the rule that is given."""
+        bounds = [self.low] if self.is_exact else [self.low, self.high]
+        ends = [interval(each) if np.isfinite(each).all() else NO_INTERVAL for each in bounds]
+        return mean(self.value), (ends[0][0], ends[-1][1])
 
 
 class Moments:

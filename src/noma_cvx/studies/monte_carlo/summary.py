@@ -4,9 +4,11 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from functools import partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noma_cvx.channels.fading import deepest_fade, diversity, inverse_skewness
 from noma_cvx.channels.gains import design_gains, edge_gains
@@ -35,76 +37,132 @@ def column(store: Store, chunks: Sequence[Chunk], name: str) -> Floats:
     return values
 
 
+class _Draws:
+    """The draws of one point that all its schemes share, and each scheme's values on them."""
+
+    def __init__(self, store: Store, chunks: Sequence[Chunk]) -> None:
+        self.store, self.chunks, self.objective = store, chunks, chunks[0].contest.objective
+        count = sum(chunk.count for chunk in chunks)
+        self.solved, self.all_feasible = np.ones((2, count), bool)
+        self.any_feasible = np.zeros(count, bool)
+        self.failed, self.stopped = dict[str, int](), dict[str, int]()
+        for scheme in chunks[0].schemes:
+            values = self.stored(scheme)
+            self.solved &= ~np.isnan(values)
+            self.all_feasible &= np.isfinite(values)
+            self.any_feasible |= np.isfinite(values)
+            self.failed[scheme] = int(np.count_nonzero(np.isnan(values)))
+            self.stopped[scheme] = sum(map(int, store.read(chunks, f"stopped_{scheme}")))
+        self.unsolved = count - int(np.count_nonzero(self.solved))
+
+    def stored(self, scheme: str) -> Floats:
+        """Infinite where a draw is infeasible, and NaN where it failed."""
+        return column(self.store, self.chunks, f"{self.objective.name}_{scheme}")
+
+    def values(self, scheme: str) -> st.Bracketed:
+        """An infeasible draw has no rate, and no end. One that stopped lies within its bounds."""
+        value = self.stored(scheme)
+        np.maximum(value, 0, out=value)
+        if not self.stopped[scheme]:
+            return st.Bracketed(value, value, value)
+        bound, unknown = value.copy(), math.inf if self.objective.sense == "max" else 0.0
+        counts = self.store.read(self.chunks, f"stopped_{scheme}")
+        for chunk in compress(self.chunks, counts):
+            kept = self.store.find(chunk, f"bound_{scheme}")  # earlier releases kept none
+            piece = unknown if kept is None else np.where(np.isnan(kept), unknown, kept.clip(0))
+            bound[chunk.start : chunk.start + chunk.count] = piece
+        return st.Bracketed(value, np.minimum(value, bound), np.maximum(value, bound))
+
+    def ranked(
+        self, each: st.Bracketed, kept: NDArray[np.bool_], least: float = 0.0
+    ) -> st.Bracketed:
+        """The `kept` draws in order. For the intervals, an unsolved draw may have any value."""
+        return each.ranked(kept & self.solved, self.unsolved, least)
+
+    def gains(self, best: st.Bracketed, other: st.Bracketed) -> st.Bracketed:
+        """The share by which `best` is better. Two infeasible answers tie."""
+
+        def gain(ours: Floats, theirs: Floats) -> Floats:
+            with np.errstate(all="ignore"):
+                ratio = np.where(ours == theirs, 1, ours / theirs)
+            return 1 - ratio if self.objective.sense == "min" else ratio - 1
+
+        value = gain(best.value, other.value)
+        if other is best or (best.is_exact and other.is_exact):
+            return st.Bracketed(value, value, value)
+        ends = gain(best.low, other.high), gain(best.high, other.low)
+        return st.Bracketed(value, np.minimum(*ends), np.maximum(*ends))
+
+
 def summarise(
     store: Store, chunks: Sequence[Chunk], at: Mapping[str, Any], deadline: float | None
 ) -> SweepPoint:
     """The statistics of one point of the sweep."""
-    best = _values(store, chunks, "best")[0]
-    schemes = {s: _scheme(store, chunks, s, best, deadline) for s in chunks[0].schemes}
+    draws = _Draws(store, chunks)
+    best, total = draws.values("best"), len(draws.solved)
+    schemes = {s: _scheme(draws, s, best, deadline) for s in chunks[0].schemes}
     counts: Counter[str] = Counter()
     for orders, wins in zip(store.read(chunks, "orders"), store.read(chunks, "wins"), strict=True):
         counts.update(dict(zip(orders.tolist(), wins.tolist(), strict=True)))
+    judged = total - draws.failed["best"]
     shares = {
-        order: Share(count / len(best), st.share_interval(count, len(best)))
+        order: Share(count / judged, st.share_interval(count, judged))
         for order, count in sorted(counts.items(), key=lambda item: (-item[1], item[0]))
     }
-    return SweepPoint(FrozenMap(at), FrozenMap(schemes), FrozenMap(shares))
-
-
-def _median(sample: Floats) -> tuple[float, st.Interval]:
-    sample = st.ordered(sample)
-    return st.quantile(sample, 0.5), st.quantile_interval(sample, 0.5)
-
-
-def _values(store: Store, chunks: Sequence[Chunk], scheme: str) -> tuple[Floats, np.ndarray]:
-    """Each draw's value, and whether it is infeasible. Such a draw has no rate, and no end."""
-    values = column(store, chunks, f"{chunks[0].contest.objective.name}_{scheme}")
-    infeasible = np.isinf(values)
-    return np.maximum(values, 0, out=values), infeasible
+    feasible = int(np.count_nonzero(draws.all_feasible))
+    return SweepPoint(
+        FrozenMap(at), FrozenMap(schemes), FrozenMap(shares), total - draws.unsolved, feasible
+    )
 
 
 def _scheme(
-    store: Store, chunks: Sequence[Chunk], scheme: str, best: Floats, deadline: float | None
+    draws: _Draws, scheme: str, best: st.Bracketed, deadline: float | None
 ) -> SchemeStatistics:
-    objective = chunks[0].contest.objective
-    energy, energy_interval = math.nan, st.NO_INTERVAL
+    objective, chunk = draws.objective, draws.chunks[0]
+    interval = partial(_mean_interval, chunk.contest)
+    infeasible = int(np.count_nonzero(np.isinf(draws.stored(scheme)) & draws.solved))
+    energy = feasible_mean = math.nan, st.NO_INTERVAL
     if objective.is_delivery:
-        energy, energy_interval = _median(column(store, chunks, f"energy_{scheme}"))
-    values, never = _values(store, chunks, scheme)
-    with np.errstate(all="ignore"):
-        gain, gain_interval = _median(
-            1 - best / values if objective.sense == "min" else best / values - 1
-        )
-    feasible = np.zeros(0) if objective.is_delivery else st.ordered(values[~never])
-    values, infeasible = st.ordered(values), int(np.count_nonzero(never))
-    missed = (
-        len(values) - int(np.searchsorted(values, deadline, "right")) if deadline else infeasible
+        joules = column(draws.store, draws.chunks, f"energy_{scheme}")
+        energy = draws.ranked(st.Bracketed(joules, joules, joules), draws.solved).quantile(0.5)
+        del joules
+    each = best if scheme == "best" else draws.values(scheme)
+    gain = draws.ranked(draws.gains(best, each), draws.any_feasible, -math.inf).quantile(0.5)
+    if not objective.is_delivery:
+        feasible_mean = each.ranked(draws.all_feasible).mean(interval)
+    sample = draws.ranked(each, draws.solved)
+    missed, fewest, most = (
+        (int(np.count_nonzero(values > deadline)) for values in sample)
+        if deadline
+        else (infeasible, infeasible, infeasible + draws.unsolved)
     )
-    counted = len(values) if deadline or not objective.is_delivery else 0
+    counted = len(sample.value) if deadline or not objective.is_delivery else 0
+    total = len(sample.low) if counted else 0
     exists = objective.sense == "max" or not (
-        infeasible or (values.any() and _can_be_endless(chunks[0], scheme))
+        infeasible or (sample.value.any() and _can_be_endless(chunk, scheme))
     )
-    interval = partial(_mean_interval, chunks[0].contest)
+    mean = sample.mean(interval) if exists else (st.mean(sample.value), st.NO_INTERVAL)
+    quantiles = {f"{q:g}": sample.quantile(q) for q in LEVELS}
     return SchemeStatistics(
-        median=st.quantile(values, 0.5),
-        median_interval=st.quantile_interval(values, 0.5),
-        quantiles=FrozenMap({f"{q:g}": st.quantile(values, q) for q in LEVELS}),
-        quantile_intervals=FrozenMap({f"{q:g}": st.quantile_interval(values, q) for q in LEVELS}),
-        mean=st.mean(values),
-        mean_interval=interval(values) if exists else st.NO_INTERVAL,
+        median=quantiles["0.5"][0],
+        median_interval=quantiles["0.5"][1],
+        quantiles=FrozenMap({q: found[0] for q, found in quantiles.items()}),
+        quantile_intervals=FrozenMap({q: found[1] for q, found in quantiles.items()}),
+        mean=mean[0],
+        mean_interval=mean[1],
         mean_exists=exists,
         outage=missed / counted if counted else math.nan,
-        outage_interval=st.share_interval(missed, counted),
-        energy=energy,
-        energy_interval=energy_interval,
-        gain=gain,
-        gain_interval=gain_interval,
+        outage_interval=(st.share_interval(fewest, total)[0], st.share_interval(most, total)[1]),
+        energy=energy[0],
+        energy_interval=energy[1],
+        gain=gain[0],
+        gain_interval=gain[1],
         infeasible=infeasible,
-        failed=len(best) - len(values),
-        stopped=sum(int(count) for count in store.read(chunks, f"stopped_{scheme}")),
-        cdf=tuple(st.quantile(values, q) for q in CDF_LEVELS),
-        feasible_mean=st.mean(feasible),
-        feasible_mean_interval=interval(feasible),
+        failed=draws.failed[scheme],
+        stopped=draws.stopped[scheme],
+        cdf=tuple(st.quantile(sample.value, q) for q in CDF_LEVELS),
+        feasible_mean=feasible_mean[0],
+        feasible_mean_interval=feasible_mean[1],
     )
 
 
@@ -130,15 +188,20 @@ def _fewest_antennas(system: System) -> int:
     return min((layout.antennas[sender] for sender in layout.senders), default=1)
 
 
+def has_no_mean_time(system: System) -> bool:
+    """Whether the fading leaves 1 / |h|² without a mean. A delivery time grows like that."""
+    # The k-th weakest of ranked users is in a deep fade only if k channels are.
+    rank = 1 + layout_of(system).wanted.any(axis=1).argmax() * system.channel.ranked
+    rank *= _fewest_antennas(system)  # and a vector only if all its entries are
+    return bool(rank * diversity(system.channel) <= 1)
+
+
 def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
     """Whether the true mean of a time or a power is infinite, whatever the draws show."""
     contest = chunk.contest
     system, orders = contest.declaration(scheme) or (contest.system, ())
-    # The k-th weakest of ranked users is in a deep fade only if k channels are.
-    rank = 1 + layout_of(system).wanted.any(axis=1).argmax() * system.channel.ranked
-    rank *= _fewest_antennas(system)  # and a vector only if all its entries are
-    if contest.objective.is_delivery and rank * diversity(system.channel) <= 1:
-        return True  # the time grows like 1 / |h|², which then has no mean
+    if contest.objective.is_delivery and has_no_mean_time(system):
+        return True
     listed = order_set(system, orders, most=0).listed if orders != () else None
     confined = listed and all(ALPHA in "".join(c.order.constraints) for c in listed)
     if not (min_rates_of(system).any() or confined):

@@ -2,14 +2,19 @@
 
 import asyncio
 import itertools
+import multiprocessing
+import os
 import pkgutil
+import threading
 import time
-from collections.abc import Generator, Iterable, Iterator, Mapping
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
 from concurrent.futures import BrokenExecutor, CancelledError, ThreadPoolExecutor
-from functools import partial
+from contextlib import suppress
+from functools import cache, partial
 from typing import Any
 
 from noma_cvx.errors import InputError, SolverError, warn
+from noma_cvx.model.cores import configured_jobs
 from noma_cvx.studies.monte_carlo.chunks import Arrays, Chunk, run_chunk
 
 _CONNECT_SECONDS = 10
@@ -28,7 +33,13 @@ def on_this_machine(
     import joblib
 
     # The compiled engine releases the interpreter's lock, so threads do, and start at once.
-    options = {"n_jobs": jobs or -1, "prefer": "threads" if compiled else "processes"}
+    options: dict[str, Any] = {
+        "n_jobs": jobs or configured_jobs(),
+        "prefer": "threads" if compiled else "processes",
+    }
+    own = joblib.parallel.get_active_backend()[0].backend_kwargs
+    start = partial(own["initializer"], *own.get("initargs", ())) if "initializer" in own else None
+    options |= {"initializer": _end_with_parent, "initargs": (*_lifeline(), start)}
     try:
         parallel = joblib.Parallel(**options, batch_size=1, return_as="generator_unordered")
     except ValueError:  # the backend that the user has chosen returns only whole lists
@@ -40,6 +51,26 @@ def on_this_machine(
             yield from parallel(joblib.delayed(run_chunk)(chunk) for chunk in chunks)
     except BrokenExecutor:
         raise SolverError(f"{_DIED} Run it again, with fewer jobs.") from None
+
+
+@cache
+def _lifeline() -> tuple[Any, Any]:
+    """A pipe that nothing is sent through. It closes when this process ends, however it does."""
+    return multiprocessing.Pipe(duplex=False)
+
+
+def _end_with_parent(reader: Any, writer: Any, start: Callable[[], object] | None) -> None:
+    """Run in each worker process as it starts, before the user's own initializer."""
+
+    def watch() -> None:
+        with suppress(EOFError, OSError):
+            reader.recv_bytes()
+        os._exit(1)
+
+    writer.close()  # a forked worker would otherwise hold the pipe open itself
+    threading.Thread(target=watch, daemon=True).start()
+    if start:
+        start()
 
 
 def _in_rounds(chunks: Iterator[Chunk], parallel: Any) -> Iterator[tuple[Chunk, Arrays]]:

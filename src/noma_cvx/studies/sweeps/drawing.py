@@ -1,24 +1,42 @@
 """What a sweep's picture shows: which figures, and as curves or as a map."""
 
 import re
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 from matplotlib.axes import Axes
 
 from noma_cvx.errors import InputError, brief, choose
-from noma_cvx.files.readings import Followed, follow
+from noma_cvx.files.readings import Followed, Track, follow
 from noma_cvx.files.records import Record
 from noma_cvx.model.names import find
 from noma_cvx.model.orders.order import Order
-from noma_cvx.plots.axis import axis_for, families_of
+from noma_cvx.plots.axis import axis_for, families_of, varies
 from noma_cvx.plots.curves import Curve, curves_drawn, draw_sweep, require_same_unit
 from noma_cvx.plots.maps import draw_regions, draw_values
 from noma_cvx.plots.style import LOOKS, SCHEME_STYLES, curve_style
 from noma_cvx.studies.sweeps.grid import Keys
 
 _ORDER = "order"
+
+
+class NotAtThesePoints(InputError):
+    """The results lack what is to be drawn. Those at other points might have it."""
+
+
+def keys_for(quantity: str, keys: Collection[str], choices: Sequence[str]) -> list[str]:
+    """The keys that a list of patterns such as "users.*, system" matches."""
+    found: list[str] = []
+    for word in [quantity] if quantity in keys else brief(quantity).split(","):
+        pattern = re.escape(word.strip()).replace(r"\*", ".*")
+        try:
+            found += [k for k in keys if re.fullmatch(pattern, k)] or [
+                choose("quantity", word, choices)
+            ]
+        except InputError as error:
+            raise NotAtThesePoints(str(error)) from None
+    return found
 
 
 @dataclass(frozen=True)
@@ -28,6 +46,13 @@ class Drawing:
     keys: Keys
     points: Sequence[Mapping[str, Any]]
     results: Sequence[Record]
+
+    @classmethod
+    def of(cls, keys: Keys, points: Sequence[Mapping[str, Any]], results: Sequence[Record]) -> Self:
+        """Without the axes that have only one value."""
+        return cls(
+            tuple(axis for axis in keys if varies(axis, points)) or keys[:1], points, results
+        )
 
     def draw(
         self, new_axes: Callable[[], Axes], quantity: str | None, curves: bool, name: str | None
@@ -41,10 +66,13 @@ class Drawing:
                 raise InputError("quantity: the winning order is a map over one or two axes.")
             axes = [axis_for(keys, self.points) for keys in self.keys]
             return draw_regions(new_axes(), axes, self._winners())
+        if not chosen.tracks:
+            raise NotAtThesePoints("quantity: no point has such a figure. Draw the value instead.")
         if not as_map:
             return self._curves(new_axes, chosen, name)
         track, axes = chosen.tracks[0], [axis_for(keys, self.points) for keys in self.keys]
-        heading = f"{chosen.heading}: {track.label}" if track.label else chosen.heading
+        label = ", ".join(filter(None, [track.label, self._doubt(track)]))
+        heading = f"{chosen.heading}: {label}" if label else chosen.heading
         return draw_values(new_axes(), axes, track.values, heading, chosen.scale)
 
     def _choose(self, quantity: str | None, as_map: bool) -> Followed | None:
@@ -62,13 +90,7 @@ class Drawing:
         if (name := find(brief(quantity), [*readings, *[_ORDER] * has_order])) is not None:
             return readings.get(name)
         every = {t.key: (r, t) for r in readings.values() for t in r.tracks}
-        keys: list[str] = []
-        for word in [quantity] if quantity in every else brief(quantity).split(","):
-            pattern = re.escape(word.strip()).replace(r"\*", ".*")
-            matches = [key for key in every if re.fullmatch(pattern, key)]
-            keys += matches or [
-                choose("quantity", word, [*readings, *[_ORDER] * has_order, *every])
-            ]
+        keys = keys_for(quantity, every, [*readings, *[_ORDER] * has_order, *every])
         chosen = [every[key] for key in dict.fromkeys(keys) if key in every]
         if len({reading.heading for reading, _ in chosen}) != 1 or not {*keys} <= {*every}:
             raise InputError(f"quantity: {brief(quantity)} do not share an axis. Pick fewer.")
@@ -76,10 +98,20 @@ class Drawing:
             raise InputError("quantity: a map shows one figure. Pick one, or ask for curves.")
         return replace(chosen[0][0], tracks=[track for _, track in chosen])
 
+    def _doubt(self, track: Track) -> str:
+        """A search that stopped short of its tolerance must not be drawn as an optimum."""
+        scheme = track.key.partition(".")[2]
+        statuses = (
+            getattr(result, "statuses", {}).get(scheme, getattr(result, "status", None))
+            for result in self.results
+            if result._kind in ("solve", "compare", "place")
+        )
+        return "unproven" * ("feasible" in statuses)
+
     def _winners(self) -> list[str | None]:
         orders: list[Order | None] = [getattr(result, _ORDER) for result in self.results]
         if not any(orders):
-            raise InputError("quantity: no point has one best order. Draw the value instead.")
+            raise NotAtThesePoints("quantity: no point has one best order. Draw the value instead.")
         # A named order is one region, though it loses steps where a part is empty.
         texts = (
             o and (f"Order {o.name}" if o.name else str(o) or "Nothing is sent") for o in orders
@@ -107,7 +139,7 @@ class Drawing:
                     style = SCHEME_STYLES.get(scheme, style)  # as in every other picture
                 curves.append(
                     Curve(
-                        ", ".join(filter(None, [name, track.label, family])),
+                        ", ".join(filter(None, [name, track.label, family, self._doubt(track)])),
                         style,
                         axis.positions[members],
                         track.values[members],

@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_cvx.channels.draws import check_draws
 from noma_cvx.channels.gains import edge_gains
-from noma_cvx.errors import InputError, brief, quoted, warn
+from noma_cvx.errors import InputError, brief, quoted
 from noma_cvx.model import units
 from noma_cvx.model.arrays import is_vector, unwrapped
 from noma_cvx.model.doubts import Doubt, warn_of
@@ -125,11 +125,15 @@ def where(at: Mapping[str, Any]) -> str:
     return ", ".join(f"{key} = {text}" for key, text in zip(at, texts, strict=True))
 
 
+def stopped_after(done: int, total: int) -> str:
+    """The note on a result that lacks some points."""
+    return f"sweep: it stopped after {done:,} of its {total:,} points."
+
+
 def systems_on(system: System, grid: Grid) -> list[System]:
     """The system at each point, if all are valid."""
     require_system(system)
     keys = [fold(key) for key in grid.points[0]]
-    swept = {key.rpartition(".")[2] for key in keys}
     snrs = [key for key in keys if key in _SNRS]
     clashes = [key for key in keys if key.rpartition(".")[2] in _RESCALED or key in _SNRS]
     if snrs and len(clashes) > 1:
@@ -139,12 +143,6 @@ def systems_on(system: System, grid: Grid) -> list[System]:
         )
     systems, doubts = zip(*(_system_at(system, at) for at in grid.points), strict=True)
     warn_of(itertools.chain.from_iterable(doubts))
-    pinned = [name for name, user in systems[0].users.items() if user.snr is not None]
-    if "power" in swept and not {*_SNRS} & swept and pinned:
-        warn(
-            f"sweep: the snr of user {', '.join(pinned)} is the one at full power, and stays fixed "
-            'as the power changes. Sweep "snr" instead, or give an alpha.'
-        )
     return list(systems)
 
 

@@ -2,11 +2,12 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any
+from typing import Any, Self
 
 from noma_cvx.errors import InputError, SolverError, choose, suggest, warn
-from noma_cvx.files.records import Record, encode
+from noma_cvx.files.records import Record, attach_finished, encode
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.sets import Orders, held
@@ -15,8 +16,9 @@ from noma_cvx.model.system import System
 from noma_cvx.objectives.solving import solve_by_name
 from noma_cvx.search.planning import repeated
 from noma_cvx.search.settings import Progress, Settings
-from noma_cvx.studies.sweeps.grid import Grid, Values, grid_of, systems_on, where
+from noma_cvx.studies.sweeps.grid import Grid, Values, grid_of, stopped_after, systems_on, where
 from noma_cvx.studies.sweeps.swept import Sweep, SweptPoint
+from noma_cvx.studies.sweeps.unused import refuse_unused
 
 _VERBS = (
     "solve",
@@ -61,7 +63,9 @@ def sweep(
     """Run a function for every combination of some keys' values.
 
     The key "users.*.distance" means that of every user. The key "snr" is the SNR of the strongest
-    link, and the other links keep their differences from it.
+    link, and the other links keep their differences from it. A key that the function does not read
+    is refused. If Ctrl-C or an error stops the sweep after its first point, the exception's
+    `finished` is a `Sweep` of the points so far.
 
     Parameters
     ----------
@@ -99,32 +103,74 @@ def sweep(
     >>> [round(point.value, 4) for point in curve]
     [2.0, 4.0]
     """
-    grid, call = grid_of(values, limits.SWEEP_POINTS), _callable(verb)
-    if not grid.keys:
-        raise InputError('sweep: give a key to sweep, as in {"power": "30:2:40 dBm"}.')
     options |= {} if orders is None else {"orders": held(orders)}
-    _check_options(call, options)
-    systems, points = systems_on(system, grid), []
-    with repeated(len(systems)):
-        for at, each in zip(grid.points, systems, strict=True):
-            try:
-                result = call(each, **options)
-            except (InputError, SolverError) as error:
-                split = str(error).startswith("powers:") and "powers." in "".join(at)
-                raise type(error)(f"sweep: at {where(at)}: {error}{_SPLIT * split}") from None
-            points.append(SweptPoint(FrozenMap(encode(at)), _single(result)))
-            if progress:
-                progress(len(points), len(systems))
-    notes = _idle_keys(grid, points)
-    for note in notes:
-        warn(note)
-    return Sweep(grid.keys, tuple(points), tuple(notes))
+    return SweepPlan.make(verb, system, values, options).run(progress)
+
+
+@dataclass(frozen=True)
+class SweepPlan:
+    """A sweep that has passed its checks, and the points that it has finished."""
+
+    call: Callable[..., Any]
+    options: Mapping[str, Any]
+    grid: Grid
+    systems: list[System]
+    points: list[SweptPoint] = field(default_factory=list)
+
+    @classmethod
+    def make(
+        cls,
+        verb: Callable[..., Any] | str,
+        system: System,
+        values: Values,
+        options: Mapping[str, Any],
+    ) -> Self:
+        """Refuse all that can be refused before the work."""
+        grid, call = grid_of(values, limits.SWEEP_POINTS), _callable(verb)
+        if not grid.keys:
+            raise InputError('sweep: give a key to sweep, as in {"power": "30:2:40 dBm"}.')
+        _check_options(call, options)
+        systems = systems_on(system, grid)
+        refuse_unused(_our_name(call), options, system, grid, systems)
+        return cls(call, options, grid, systems)
+
+    def run(self, progress: Progress | None) -> Sweep:
+        """Work through the points. Whatever stops that carries those that were finished."""
+        total = len(self.systems)
+        try:
+            with repeated(total):
+                for at, each in zip(self.grid.points, self.systems, strict=True):
+                    self.points.append(self._point(at, each))
+                    if progress:
+                        progress(len(self.points), total)
+        except BaseException as stop:
+            if self.points:
+                note = stopped_after(len(self.points), total)
+                attach_finished(stop, Sweep(self.grid.keys, tuple(self.points), (note,)))
+            raise
+        notes = _flat_keys(self.grid, self.points)
+        for note in notes:
+            warn(note)
+        return Sweep(self.grid.keys, tuple(self.points), tuple(notes))
+
+    def _point(self, at: Mapping[str, Any], system: System) -> SweptPoint:
+        try:
+            result = self.call(system, **self.options)
+        except (InputError, SolverError) as error:
+            split = str(error).startswith("powers:") and "powers." in "".join(at)
+            raise type(error)(f"sweep: at {where(at)}: {error}{_SPLIT * split}") from None
+        return SweptPoint(FrozenMap(encode(at)), _single(result))
+
+
+def _our_name(verb: object) -> str:
+    """The name of one of this package's functions, and nothing for any other."""
+    ours = (getattr(verb, "__module__", "") or "").startswith("noma_cvx.")
+    return getattr(verb, "__name__", "") if ours else ""
 
 
 def _callable(verb: Callable[..., Any] | str) -> Callable[..., Any]:
     package = import_module("noma_cvx")
-    ours = getattr(verb, "__module__", "") or ""
-    name = getattr(verb, "__name__", "") if ours.startswith("noma_cvx.") else verb
+    name = _our_name(verb) or verb
     name = fold(name) if isinstance(name, str) else name
     if name in package.__all__ and name not in _VERBS:
         raise InputError(
@@ -165,8 +211,8 @@ def _single(result: object) -> Record:
     return result
 
 
-def _idle_keys(grid: Grid, points: list[SweptPoint]) -> list[str]:
-    """A flat curve usually means a key that this verb does not read."""
+def _flat_keys(grid: Grid, points: list[SweptPoint]) -> list[str]:
+    """Say where a curve is flat, as it is while a constraint is slack."""
     notes = []
     for keys in grid.keys:
         others = [where({k: v for k, v in p.at.items() if k not in keys}) for p in points]

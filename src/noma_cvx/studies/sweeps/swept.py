@@ -83,13 +83,10 @@ class Sweep(Record):
         curves: draw a set of curves for each value of the later axes, in place of a map.
         label: what sets these curves apart from others on `ax`.
         """
-        from noma_cvx.plots.axis import varies
         from noma_cvx.plots.style import axes_or_new, make_room
         from noma_cvx.studies.sweeps.drawing import Drawing
 
-        points = [point.at for point in self]
-        axes = tuple(keys for keys in self.axes if varies(keys, points)) or self.axes[:1]
-        drawing = Drawing(axes, points, [point.result for point in self])
+        drawing = Drawing.of(self.axes, [p.at for p in self], [p.result for p in self])
         return make_room(drawing.draw(lambda: axes_or_new(ax), quantity, curves, label))
 
     def _data(self) -> dict[str, Any]:
