@@ -30,6 +30,7 @@ from noma_cvx.cli.options import (
     own_columns,
 )
 from noma_cvx.cli.output import BAD_INPUT, check_outputs, exit_with, progress_bar, show
+from noma_cvx.cli.pictures import check_simulation_plot
 from noma_cvx.cli.verbs import read_sweep
 from noma_cvx.errors import InputError, choose
 
@@ -157,6 +158,9 @@ def simulate(
         raise InputError("--quantity: it shapes the plot of a sweep. Add --sweep and --plot.")
     quantity = choose("--quantity", quantity or "value", QUANTITIES)
     check_outputs(file, None, plot, columns)
+    values = read_sweep(sweep, system)
+    if plot:
+        check_simulation_plot(system, values, objective, quantity, deadline, plot, output)
     with progress_bar("Simulating") as progress:
         run = nc.simulate(
             system,
@@ -165,7 +169,7 @@ def simulate(
             split=split,
             draws=draws,
             seed=seed,
-            sweep=read_sweep(sweep, system),
+            sweep=values,
             schemes=schemes,
             deadline=deadline,
             output=output,

@@ -11,6 +11,7 @@ import tomli_w
 
 from noma_cvx.errors import InputError, brief, quoted
 from noma_cvx.files.atomic import create_text
+from noma_cvx.files.formats import ending_of
 from noma_cvx.files.text import PathLike, read_text
 from noma_cvx.model import limits
 from noma_cvx.model.names import plain
@@ -208,6 +209,8 @@ def new(path: PathLike) -> None:
     >>> list(nc.load("problem.toml").files)
     ['A', 'B']
     """
+    if ending_of(path) not in ("", "toml"):
+        raise InputError(f"{path}: the new problem file is TOML. Give it the ending .toml.")
     if not create_text(
         path, resources.files(__package__).joinpath("starter.toml").read_text("utf-8")
     ):

@@ -11,6 +11,7 @@ from noma_cvx.engines import compiled, convex, semidefinite
 from noma_cvx.engines.task import FreeEngine, Needs, SolverLog
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
+from noma_cvx.model.cores import available_cores
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import Candidate
@@ -89,7 +90,6 @@ def _free_with_beams(context: Context, table: RowTable) -> FreeEngine:
 
 
 def _free_in_kernels(context: Context, table: RowTable) -> FreeEngine:
-    from noma_cvx.engines.compiled.engine import available_cores
     from noma_cvx.engines.compiled.secants.free_engine import CompiledFreeEngine
 
     threads = context.settings.jobs or available_cores()

@@ -1,6 +1,5 @@
 """The compiled engine's Python side: memory, and threads over the problems."""
 
-import os
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from itertools import repeat
@@ -32,11 +31,6 @@ def budget_tableau(receivers: Receivers, rows: int, n: int) -> Tableau:
     t.matrix[n + receivers.sender, np.arange(len(receivers.sender))] = -1.0
     t.rhs[n : n + len(receivers.budgets)] = -1.0
     return t
-
-
-def available_cores() -> int:
-    """The cores that this process may use."""
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
 
 
 def in_threads(

@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.engines.compiled.engine import CompiledEngine, available_cores
+from noma_cvx.engines.compiled.engine import CompiledEngine
 from noma_cvx.engines.task import FAILED, FEASIBLE, OPTIMAL, Answer, Answers
+from noma_cvx.model.cores import available_cores
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.rate_program import Goal

@@ -19,6 +19,7 @@ from noma_cvx.model.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_d
 from noma_cvx.model.system import System, budgets_of, has_antennas, layout_of
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import questions, solve_many
+from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Objective
 from noma_cvx.proofs.converses import capacity_for
 from noma_cvx.proofs.layering import has_layers
@@ -210,15 +211,10 @@ class Contest:
         }
         if len(runs) == 1:
             return runs[strong[0]]
-        value, energy = np.full((2, len(gains)), np.nan)
-        for k, run in runs.items():
-            assert run.results is not None
-            # Without its results an unproven value would pass as optimal, so it counts as failed.
-            proven = np.where(run.results.status == "feasible", np.nan, 1.0)
-            value[strong == k] = run.value * proven
-            if run.energy is not None:
-                energy[strong == k] = run.energy * proven
-        return Outcomes(value, energy if self.objective.is_delivery else None)
+        parts = [
+            (np.flatnonzero(strong == k), run.results) for k, run in runs.items() if run.results
+        ]
+        return self._outcomes(stitched(parts, len(gains)))
 
     def _solved(
         self, declared: tuple[System, Orders], gains: Gains, settings: Settings, many: bool
@@ -226,10 +222,12 @@ class Contest:
         objective = self.objective
         demand = objective.demand(declared[0])
         plan = Plan.make(*declared, settings, questions(demand, many=many))
-        results = solve_many(plan, objective, demand, gains)
+        return self._outcomes(solve_many(plan, objective, demand, gains))
+
+    def _outcomes(self, results: Results) -> Outcomes:
         never = results.status == "infeasible"
         energy = None if results.energy is None else np.where(never, np.inf, results.energy)
-        return Outcomes(np.where(never, objective.worst, results.value), energy, results)
+        return Outcomes(np.where(never, self.objective.worst, results.value), energy, results)
 
     def _closed_form(self, scheme: str, gains: Gains) -> Outcomes:
         system, objective, layout = self.plain, self.objective, layout_of(self.plain)

@@ -18,7 +18,7 @@ from noma_cvx.model.system import System, derived, layout_of, require_plain
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_BASELINES = {"most_popular": "Most popular", "uniform": "Uniform", "none": "No cache"}
+BASELINES = {"most_popular": "Most popular", "uniform": "Uniform", "none": "No cache"}
 _HEADING = "Mean delivery time (s)"
 
 
@@ -90,7 +90,7 @@ class Placement(Record):
 
     def _times(self) -> list[Series]:
         times = [("value", "Best placement", self.value)]
-        times += [(f"baselines.{key}", _BASELINES[key], t) for key, t in self.baselines.items()]
+        times += [(f"baselines.{key}", BASELINES[key], t) for key, t in self.baselines.items()]
         if self.orders:
             mean = math.nan if self.under_orders is None else self.under_orders
             times.append(("under_orders", f"Best placement, orders {self.orders!r}", mean))

@@ -249,12 +249,17 @@ def drawn_axes(boundary: Boundary) -> list[str]:
     regions = [region.rates for region in (boundary, *boundary.overlays) if region.points]
     used = [name for name in boundary.rates if any(rates[name].any() for rates in regions)]
     names = used if len(used) >= 2 else list(boundary.rates)
-    if len(names) not in (2, 3):
+    require_drawable(len(names))
+    return names
+
+
+def require_drawable(axes: int) -> None:
+    """Refuse more or fewer axes than a picture has."""
+    if axes not in (2, 3):
         raise InputError(
-            f"plot: a picture takes two or three axes, and this boundary has {len(names)}. "
+            f"plot: a picture takes two or three axes, and this boundary has {axes}. "
             "Choose others with `per`, or save the points as CSV."
         )
-    return names
 
 
 def outline(boundary: Boundary, names: Sequence[str]) -> tuple[Floats, Floats | None]:
