@@ -2,7 +2,6 @@
 
 import math
 import random
-import warnings
 from typing import NamedTuple
 
 import noma_cvx as nc
@@ -10,7 +9,7 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.model.orders.catalogue import has_two_user_form
 from noma_cvx.model.orders.order import show_step
 from noma_cvx.model.orders.sets import count_orders
-from noma_cvx.model.system import budgets_of, layout_of
+from noma_cvx.model.system import budgets_of, derived, layout_of
 
 FAMILIES = {
     "general": "any declaration, from -300 to 300 dB",
@@ -31,12 +30,10 @@ def draw(family, seed):
     rng = random.Random(f"{family} {seed}")
     while True:
         keys = links(rng, family)
-        with warnings.catch_warnings():
-            warnings.filterwarnings("ignore", ".*more than is sent")  # the extremes are meant
-            system = nc.System(**keys)
-            objective = rng.choice(OBJECTIVES)
-            if more := demands(rng, system, objective) | grouping(rng, layout_of(system)):
-                system = nc.System(**keys, **more)
+        system = derived(keys)  # the extremes are meant
+        objective = rng.choice(OBJECTIVES)
+        if more := demands(rng, system, objective) | grouping(rng, layout_of(system)):
+            system = derived(keys | more)
         if orders := some_orders(rng, family, system):
             return Drawn(system, orders, objective)
 

@@ -64,15 +64,14 @@ class NomaWarning(UserWarning):
 
     Examples
     --------
-    An SNR without a unit draws one, because it might have been meant in dB.
+    A search that stops at its time limit gives one. A filter turns them into errors.
 
     >>> import noma_cvx as nc
     >>> import warnings
-    >>> with warnings.catch_warnings(record=True) as caught:
-    ...     warnings.simplefilter("always")
-    ...     system = nc.System(power=1, files={"A": 8}, users={"i": {"wants": "A", "snr": 20}})
-    >>> caught[0].category is nc.NomaWarning
-    True
+    >>> with warnings.catch_warnings(action="error", category=nc.NomaWarning):
+    ...     system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    ...     print(nc.min_delivery_time(system).status)
+    optimal
     """
 
 

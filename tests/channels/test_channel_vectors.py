@@ -155,8 +155,6 @@ def test_a_given_vector_is_the_direct_ray():
     assert nc.draw_channels(system, 40_000)["i_h"].mean(axis=0) == close(HI * 0.75**0.5, 0.02)
     still = nc.draw_channels(CASE.system.replace(channel={"fading": "none"}), 2)["j_h"]
     assert still[1] == close(HJ, 1e-12)
-    with pytest.warns(nc.NomaWarning, match="only the mean gain of h for user i, j"):
-        nc.draw_channels(CASE.system, 2)
 
 
 def test_a_sweep_over_vectors(cli):

@@ -67,7 +67,9 @@ def test_shadowing_and_discs():
     assert np.median(distances) == close(math.sqrt((100**2 + 200**2) / 2), 0.01)
 
 
-def test_leaving_the_valid_range_warns_once():
-    with pytest.warns(nc.NomaWarning, match="10 to 5000 m") as caught:
-        nc.simulate(link({}, disc="8 km"), draws=50_000, sweep={"users.u.disc": [6000, 8000]})
-    assert len(caught) == 1
+def test_a_model_is_extrapolated_only_on_purpose():
+    with pytest.raises(nc.InputError, match=r'sweep: users.u.disc: .*5 km.*"6000 m exactly"'):
+        nc.simulate(link({}, disc="1 km"), draws=50, sweep={"users.u.disc": [4000, 6000]})
+    slope = 43.42 - 3.1 * math.log10(25)
+    far, near = loss({}, distance="10 km exactly")[0], loss({}, distance="1 m")[0]
+    assert far - near == close(4 * slope)

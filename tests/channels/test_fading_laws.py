@@ -1,4 +1,5 @@
 import math
+import pickle
 
 import numpy as np
 import pytest
@@ -130,9 +131,19 @@ def test_simulate_says_that_it_does_not_use_given_powers():
     assert "so [powers] is not used" in run.message
 
 
-def test_a_law_of_amplitudes_draws_a_warning():
-    with pytest.warns(nc.NomaWarning, match="scipy.stats.nakagami describes an amplitude"):
-        LINK.replace({"channel.fading": stats.nakagami(2)})
+@pytest.mark.parametrize(
+    ("law", "name"),
+    [(stats.rayleigh(), "rayleigh"), (stats.rice(1), "rician"), (stats.nakagami(2), "nakagami")],
+)
+def test_a_law_of_amplitudes_is_refused_unless_it_is_meant_for_the_power(law, name):
+    meant = LINK.replace({"channel.fading": {"power_gain": law}}).replace(bandwidth=2)
+    with pytest.raises(nc.InputError, match=f'describes an amplitude.*"{name}".*power_gain'):
+        LINK.replace({"channel.fading": law})
+    still, drawn = (
+        1 / next(iter(nc.draw_channels(system, 20_000).values()))
+        for system in (LINK.replace({"channel.fading": "none"}), pickle.loads(pickle.dumps(meant)))
+    )
+    assert (drawn / still).mean() == close(law.mean(), 0.02)
 
 
 @pytest.mark.parametrize(

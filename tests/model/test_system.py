@@ -70,16 +70,18 @@ def test_a_new_channel_key_replaces_the_old():
     assert (user.alpha, user.snr) == (None, close(100))
 
 
-def test_a_bare_snr_is_linear_and_says_so():
-    with pytest.warns(nc.NomaWarning, match="linear ratio"):
-        assert DEFAULT.replace({"users.j.snr": 20}).users["j"].snr == 20
-
-
 @pytest.mark.parametrize(
     ("changes", "words"),
     [
         ({"powr": 1}, "powr: unknown key. Did you mean 'power'"),
-        ({"users.j.sic_residual": 0.1}, "Move it above the first table"),
+        ({"users.j.sic_residual": 0.1}, "Above the first table, it holds for the whole problem"),
+        ({"users.j.antennas": 2}, "antennas of each transmitter. A receiver always has one"),
+        ({"users.j.power": 2}, "budget of the one transmitter. Users only receive"),
+        ({"users.j.noise_figure": 2}, "all the users. For one user, count it in"),
+        ({"users.j.noise_density": 2}, "all the users. For one user, give `noise`"),
+        ({"users.j.fading": "none"}, r"\[channel\], it holds for the links of all the users"),
+        ({"gain": 2}, "user's whole link. .* an antenna gain in dB"),
+        ({"users": {"i": {"wants": "A", "path_loss": 9, "gain": 3}}}, "its own antenna gain off"),
         ({"power": "5 MHz"}, "power: 'MHz' is not a unit"),
         ({"power": None}, "power: give either"),
         ({"users.i.alpha": math.nan}, "users.i.alpha: nan is not a finite"),

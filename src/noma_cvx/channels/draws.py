@@ -4,11 +4,12 @@ import numpy as np
 
 from noma_cvx.channels.fading import draw_entries, draw_fading
 from noma_cvx.channels.gains import check_snrs
-from noma_cvx.channels.links import mean_gain, own_vectors, range_warning
+from noma_cvx.channels.links import mean_gain, own_vectors
+from noma_cvx.errors import InputError
 from noma_cvx.model.beams import link_gains
 from noma_cvx.model.frozen import Complexes, Floats, Gains
 from noma_cvx.model.schema import User
-from noma_cvx.model.system import System, antenna_counts, has_antennas
+from noma_cvx.model.system import System, antenna_counts, has_antennas, require_system
 
 _POSITION, _SHADOWING, _FADING = range(3)
 BLOCK, VECTOR_BLOCK = 20_000, 500  # draws to a stream. Saved runs depend on them.
@@ -25,6 +26,7 @@ def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
     Each block, user and effect has a stream of its own. So the numbers do not depend on who
     computes them, and a sweep over any key keeps the underlying draws.
     """
+    require_fading(system)
     end, size = start + count, block_of(system)
     blocks = range(start // size, (end - 1) // size + 1)
     gains = [_block(system, seed, k, min(end - k * size, size)) for k in blocks]
@@ -33,19 +35,20 @@ def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
 
 def check_draws(system: System) -> None:
     """Refuse a system whose typical channel can only come from a wrong unit."""
-    check_snrs(system, np.median(link_gains(draw_gains(system, 0, 0, 9)), axis=0))
+    require_system(system)
+    check_snrs(system, np.median(link_gains(_block(system, 0, 0, 9)), axis=0))
 
 
-def draw_warnings(system: System) -> list[str]:
-    """What a user might not expect of the draws."""
-    notes, fading = [range_warning(system)], system.channel.fading
+def require_fading(system: System) -> None:
+    """The default fading would discard the direction of a user's `h`, so the user must choose."""
+    require_system(system)
     given = [name for name, user in system.users.items() if user.h]
-    if given and has_antennas(system) and fading not in ("none", "rician"):
-        notes.append(
-            f"With this fading, a draw keeps only the mean gain of h for user {', '.join(given)}. "
-            'To keep its direction, set channel.fading to "rician" or "none".'
+    if given and has_antennas(system) and "fading" not in system.channel.model_fields_set:
+        raise InputError(
+            f"channel.fading: user {given[0]} has a vector h, and the problem does not say how it "
+            'fades. Under [channel], write fading = "none" to keep h as it is, "rician" with a '
+            'rician_k to make it the direct ray, or "rayleigh" to keep only its mean gain.'
         )
-    return [note for note in notes if note]
 
 
 def _block(system: System, seed: int, block: int, count: int) -> Gains:

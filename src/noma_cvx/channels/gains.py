@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from noma_cvx.channels.links import mean_gain, own_vectors, warn_outside_range
+from noma_cvx.channels.links import mean_gain, own_vectors
 from noma_cvx.errors import InputError
 from noma_cvx.model.beams import link_gains
 from noma_cvx.model.frozen import Complexes, Floats, Gains
@@ -21,7 +21,6 @@ def fixed_gains(system: System) -> Gains:
                 f"users.{name}.disc: a disc has no one channel to solve for. "
                 "Use `noma-cvx simulate`, or give a distance or an outage target instead."
             )
-    warn_outside_range(system)
     gains = design_gains(system)
     for name, lacking in zip(system.users, np.isnan(gains), strict=True):
         if lacking.any():

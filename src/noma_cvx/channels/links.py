@@ -5,8 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from noma_cvx.channels.path_loss import outside_range, path_loss
-from noma_cvx.errors import warn
+from noma_cvx.channels.path_loss import path_loss
 from noma_cvx.model.beams import energy
 from noma_cvx.model.frozen import Complexes, Floats
 from noma_cvx.model.schema import User
@@ -54,18 +53,3 @@ def mean_gain(system: System, user: User, distance: Floats | None = None) -> Flo
     else:
         loss = path_loss(system.channel, (user.distance or 0.0) if distance is None else distance)
     return 10 ** ((system.channel.gain - loss[..., None]) / 10) / noise
-
-
-def range_warning(system: System) -> str | None:
-    """What to warn of, if the users leave the path-loss model's valid range."""
-    users = system.users.values()
-    distances = [d for user in users for d in (user.distance, user.disc) if d is not None]
-    if any(user.disc for user in users):
-        distances.append(system.channel.min_distance)
-    return outside_range(system.channel, min(distances), max(distances)) if distances else None
-
-
-def warn_outside_range(system: System) -> None:
-    """One warning, however many users leave the range."""
-    if message := range_warning(system):
-        warn(message)

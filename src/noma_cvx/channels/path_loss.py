@@ -26,31 +26,6 @@ def path_loss(channel: Channel, distance: ArrayLike) -> Floats:
     return _tr_38901(ground, channel.frequency, macro=scenario == "uma", clear=sight == "los")
 
 
-def outside_range(channel: Channel, nearest: float, farthest: float) -> str | None:
-    """What to warn of, if these distances or the frequency leave the model's valid range."""
-    if callable(channel.model):
-        return None
-    if channel.model == "log-distance":
-        metres, hertz = (channel.reference_distance or 1.0, math.inf), (0.0, math.inf)
-    else:
-        metres, hertz = (10.0, 5000.0), (2e9, 6e9) if "36.814" in channel.model else (5e8, 1e11)
-    faults = []
-    if nearest < metres[0] or farthest > metres[1]:
-        faults.append(
-            f"distances of {metres[0]:g} to {metres[1]:g} m, "
-            f"and the users are at {nearest:g} to {farthest:g} m"
-        )
-    if not hertz[0] <= channel.frequency <= hertz[1]:
-        faults.append(
-            f"{hertz[0] / 1e9:g} to {hertz[1] / 1e9:g} GHz, "
-            f"and the frequency is {channel.frequency / 1e9:g} GHz"
-        )
-    if not faults:
-        return None
-    valid = "; and for ".join(faults)
-    return f"channel.model: {channel.model} is valid for {valid}. It is extrapolated."
-
-
 def _uma_nlos_36814(ground: Floats, frequency: float) -> Floats:
     street, roof, mast, log = 20.0, 20.0, 25.0, math.log10
     at_1_km = (

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_cvx.errors import InputError, brief, warn
+from noma_cvx.errors import InputError, brief
 from noma_cvx.model.allocation import Powers, watts_from
 from noma_cvx.model.antennas import beam_name, check_length, is_beam_name
 from noma_cvx.model.beams import beam_gains, energy, stacked
@@ -49,9 +49,9 @@ class Steering:
             )
         overruled = complete and beams is not None and powers is None and system.powers
         if overruled and not (np.allclose(lengths, 1) or np.allclose(lengths, self.watts, atol=0)):
-            warn(
-                "beams: their lengths are ignored, as the problem has [powers]. To use the beams' "
-                "own, remove those with system.replace(powers=None)."
+            raise InputError(
+                "beams: their lengths and the problem's [powers] give different powers. For the "
+                "lengths, pass system.replace(powers=None). For [powers], add powers=system.powers."
             )
         for k, beam in enumerate(self._beams):
             sent = np.broadcast_to(self.watts[..., k] > 0, self.watts.shape[:-1])

@@ -11,10 +11,11 @@ import tomli_w
 
 from noma_cvx.errors import InputError, brief, quoted
 from noma_cvx.files.atomic import create_text
+from noma_cvx.files.formats import ending_of
 from noma_cvx.files.text import PathLike, read_text
 from noma_cvx.model import limits
 from noma_cvx.model.names import plain
-from noma_cvx.model.system import System, require_plain
+from noma_cvx.model.system import System, require_plain, with_units
 
 _CURLY_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 # A string that is never closed matches too, or each of its quotes would start another search.
@@ -48,7 +49,7 @@ def load(path: PathLike) -> System:
     """Read a problem file.
 
     A fault in the file raises `InputError`, with the key or the line and how to mend it. A value
-    that looks like a mistake of unit or sign is used as written, with a `NomaWarning`.
+    that looks like a mistake of unit or sign is loaded, and refused when it is used.
 
     Parameters
     ----------
@@ -78,7 +79,7 @@ def load(path: PathLike) -> System:
 
 
 def _parse(text: str, suffix: str) -> dict[str, Any]:
-    """The content decides the format, as `save` has written TOML under any name."""
+    """The content decides the format, as earlier releases saved TOML under any name."""
     parse, quote = (_parse_json, str) if _JSON_START.match(text) else (_parse_toml, _quote_keys)
     mends = (str, quote, lambda t: quote(t.translate(_CURLY_QUOTES)))
     for mend in mends[: 1 if text.isascii() else None]:
@@ -187,10 +188,14 @@ def _quote_keys(text: str) -> str:
     return _BARE_KEY.sub(lambda m: m[0] if m[1] or m[0].isascii() else f'"{m[0]}"', text)
 
 
-def problem_text(system: System) -> str:
-    """The system as the text of a problem file."""
+def problem_text(system: System, path: PathLike) -> str:
+    """The system as the text of a problem file, in the format that the ending of `path` names."""
     require_plain(system)
-    return tomli_w.dumps(system.to_dict())
+    if ending_of(path) == "json":
+        return json.dumps(with_units(system), indent=2, ensure_ascii=False) + "\n"
+    if ending_of(path) != "toml":
+        raise InputError(f"{path}: a problem file is TOML or JSON. End its name in .toml or .json.")
+    return tomli_w.dumps(with_units(system))
 
 
 def new(path: PathLike) -> None:
@@ -208,6 +213,8 @@ def new(path: PathLike) -> None:
     >>> list(nc.load("problem.toml").files)
     ['A', 'B']
     """
+    if ending_of(path) != "toml":
+        raise InputError(f"{path}: this file has comments, so it is TOML. End its name in .toml.")
     if not create_text(
         path, resources.files(__package__).joinpath("starter.toml").read_text("utf-8")
     ):

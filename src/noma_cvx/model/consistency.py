@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 from noma_cvx.errors import InputError
-from noma_cvx.model import limits
+from noma_cvx.model import limits, units
 from noma_cvx.model.antennas import check_vectors
 from noma_cvx.model.caches import within_file
 from noma_cvx.model.frozen import FrozenMap
@@ -65,8 +65,12 @@ def reconcile(problem: Declaration) -> Declaration:
         faults.attempt(_placing, problem)
     check = _undecided_user if placing else _user
     users = {name: faults.attempt(check, name, problem) for name in problem.users}
+    rates = {
+        name: faults.attempt(units.per_hertz, f"min_rates.{name}", rate, problem.bandwidth)
+        for name, rate in problem.min_rates.items()
+    }
     faults.raise_any()
-    return problem.model_copy(update={"users": FrozenMap(users)})
+    return problem.model_copy(update={"users": FrozenMap(users), "min_rates": FrozenMap(rates)})
 
 
 def is_for_placing(problem: Declaration) -> bool:
@@ -224,6 +228,11 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
     if len(given) != 1:
         fault = f"{' and '.join(given)} each set the channel" if given else "the channel is missing"
         data = "" if given else " If your own data replaces it, any value serves: path_loss = 100."
+        if "gain" in given:
+            data = (
+                " A user's gain is that of its whole link. Take its own antenna gain off its "
+                "path_loss, or give one for all the users as gain under [channel]."
+            )
         raise InputError(f"{key}: {fault}. Give exactly one of: {', '.join(CHANNEL_KEYS)}.{data}")
     kind, link, first = given[0], getattr(user, given[0]), next(iter(transmitters))
     if len(transmitters) > 1 and not isinstance(link, Mapping):

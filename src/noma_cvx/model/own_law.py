@@ -1,11 +1,12 @@
 """A user's own fading law: a SciPy distribution of the power gain."""
 
+import copy
 from typing import Any, Protocol, runtime_checkable
 
-from noma_cvx.errors import InputError, brief, warn
+from noma_cvx.errors import InputError, brief
 
 _EXAMPLE = "scipy.stats.gamma(2, scale=0.5)"
-_OF_AMPLITUDES = ("rayleigh", "rice", "nakagami")
+_OF_AMPLITUDES = {"rayleigh": "rayleigh", "rice": "rician", "nakagami": "nakagami"}
 
 
 @runtime_checkable
@@ -30,12 +31,19 @@ def check_law(law: Distribution) -> Distribution:
             "a power gain has one continuous distribution, with no values below zero. "
             f"Give one with all its parameters, such as {_EXAMPLE}."
         )
-    if (name := _name(law)) in _OF_AMPLITUDES:
-        warn(
-            f"channel.fading: scipy.stats.{name} describes an amplitude, and is taken as the law "
-            'of the power gain. For that fading, write fading = "rayleigh", "rician" or "nakagami".'
+    if (name := _name(law)) in _OF_AMPLITUDES and not hasattr(law, "of_power_gain"):
+        raise InputError(
+            f"scipy.stats.{name} describes an amplitude, and this key is the law of the power "
+            f'gain. For that fading, write "{_OF_AMPLITUDES[name]}". If the power gain itself '
+            'has this law, write {"power_gain": law}.'
         )
     return law
+
+
+def of_power_gain(law: Distribution) -> Distribution:
+    """A copy that is marked as meant for the power gain, whatever its name."""
+    vars(marked := copy.copy(law))["of_power_gain"] = True
+    return marked
 
 
 def describe_law(law: Distribution) -> str:

@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from noma_cvx.errors import InputError, brief, quoted, suggest, warn
+from noma_cvx.errors import InputError, brief, quoted, suggest
 from noma_cvx.model import limits, units
 from noma_cvx.model.antennas import beam_name, read_antennas, read_beam
 from noma_cvx.model.arrays import is_vector, unwrapped
@@ -23,7 +23,7 @@ from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.library import Popularity, read_cache_size, read_file_count, read_zipf
 from noma_cvx.model.names import chain_name, clean_name, plain
 from noma_cvx.model.orders.order import Order, linear_of, make_order
-from noma_cvx.model.own_law import Distribution, check_law
+from noma_cvx.model.own_law import Distribution, check_law, of_power_gain
 from noma_cvx.model.vectors import Vector, is_complex, read_vector
 
 PATH_LOSS_MODELS = (
@@ -81,6 +81,8 @@ def _outage(value: object) -> float:
 
 
 def _fading(value: object) -> str | Distribution:
+    if isinstance(value, Mapping) and isinstance(law := value.get("power_gain"), Distribution):
+        return check_law(of_power_gain(law))
     if isinstance(value, Distribution):
         return check_law(value)
     if not isinstance(value, str):
@@ -100,7 +102,7 @@ def given_power(value: object) -> float | str:
     """Watts; or a share of the budget, which stays text so that it follows a change of budget."""
     number, unit = units.split(value, units.GIVEN_POWER.example)
     if unit != "%":
-        return units.GIVEN_POWER.read(value)
+        return units.GIVEN_POWER.written(value)
     if not 0 <= number <= 100:
         raise InputError(f'{quoted(value)} is no share of a budget. Give "0%" to "100%".')
     return f"{number!r}%".replace(".0%", "%")
@@ -134,21 +136,13 @@ def _pieces(value: object) -> tuple[str, ...] | Mapping[str, float]:
     return shares
 
 
-def _ratio(key: str) -> Callable[[object], float]:
-    def read(value: object) -> float:
-        ratio = units.RATIO.read(value)
-        if ratio and not units.split(value, "")[1]:
-            warn(
-                f"{key} = {ratio:g} has no unit and is read as a linear ratio. "
-                f'Write "{ratio:g} dB" or "{ratio:g} linear" to say which you mean.'
-            )
-        return ratio
-
-    return read
+def _cache_size(value: object) -> float | str:
+    size = read_cache_size(value)
+    return size if isinstance(size, str) else units.CACHE_SIZE.written(value)
 
 
 def _gain(value: object) -> float | Mapping[str, float]:
-    read = _real(units.RATIO.read, "the power gain |h|²")
+    read = _real(units.RATIO.written, "the power gain |h|²")
     return _each(read, value) if isinstance(value, Mapping) else read(value)
 
 
@@ -219,11 +213,11 @@ def _named(orders: Mapping[str, Order]) -> Mapping[str, Order]:
 Table = Annotated[Mapping[str, T], BeforeValidator(_table), AfterValidator(FrozenMap)]
 ChainName = Annotated[str, PlainValidator(chain_name)]
 Names = Annotated[tuple[str, ...], PlainValidator(_names)]
-Power = Annotated[float, PlainValidator(units.POWER.read)]
-Frequency = Annotated[float, PlainValidator(units.FREQUENCY.read)]
-Length = Annotated[float, PlainValidator(units.LENGTH.read)]
-Decibels = Annotated[float, PlainValidator(units.DECIBELS.read)]
-Number = Annotated[float, PlainValidator(units.NUMBER.read)]
+Power = Annotated[float, PlainValidator(units.POWER.written)]
+Frequency = Annotated[float, PlainValidator(units.FREQUENCY.written)]
+Length = Annotated[float, PlainValidator(units.LENGTH.written)]
+Decibels = Annotated[float, PlainValidator(units.DECIBELS.written)]
+Number = Annotated[float, PlainValidator(units.NUMBER.written)]
 Antennas = Annotated[int, PlainValidator(read_antennas)]
 Residual = Annotated[float, PlainValidator(_residual)]
 
@@ -270,12 +264,14 @@ class User(_Section):
 
     wants: Names
     cache: Table[Annotated[Holding, PlainValidator(read_holding)]] = FrozenMap()
-    alpha: Annotated[float, PlainValidator(_real(units.POWER.read, "noise / |h|²"))] | None = None
-    snr: Annotated[float, PlainValidator(_real(_ratio("snr"), "power · |h|² / noise"))] | None = (
+    alpha: Annotated[float, PlainValidator(_real(units.POWER.written, "noise / |h|²"))] | None = (
         None
     )
+    snr: (
+        Annotated[float, PlainValidator(_real(units.RATIO.written, "power · |h|² / noise"))] | None
+    ) = None
     path_loss: (
-        Annotated[float, PlainValidator(_real(units.DECIBELS.read, "-10 log10 |h|²"))] | None
+        Annotated[float, PlainValidator(_real(units.DECIBELS.written, "-10 log10 |h|²"))] | None
     ) = None
     distance: Length | None = None
     disc: Length | None = None
@@ -283,7 +279,7 @@ class User(_Section):
     gain: Annotated[float | Mapping[str, float] | None, PlainValidator(_gain)] = None
     outage: Annotated[float, PlainValidator(_outage)] | None = None
     h: Annotated[Vector | Mapping[str, Vector] | None, PlainValidator(_vectors)] = None
-    cache_size: Annotated[float | str | None, PlainValidator(read_cache_size)] = None
+    cache_size: Annotated[float | str | None, PlainValidator(_cache_size)] = None
     popularity: Annotated[Popularity | None, PlainValidator(_popularity)] = None
 
     @classmethod
@@ -295,7 +291,7 @@ class Library(_Section):
     """So many `files` of one `size`, called F1, F2 and so on, and asked for by Zipf's law."""
 
     files: Annotated[int, PlainValidator(read_file_count)]
-    size: Annotated[float, PlainValidator(units.SIZE.read)]
+    size: Annotated[float, PlainValidator(units.SIZE.written)]
     zipf: Annotated[float, PlainValidator(read_zipf)] | None = None
 
 
@@ -319,7 +315,7 @@ class Channel(_Section):
     min_distance: Length = 10.0
     shadowing: Decibels = 0.0
     fading: Annotated[str | Distribution, PlainValidator(_fading)] = FADINGS[0]
-    rician_k: Annotated[float, PlainValidator(_ratio("rician_k"))] | None = None
+    rician_k: Annotated[float, PlainValidator(units.RATIO.written)] | None = None
     exponent: Number | None = None
     reference_distance: Length | None = None
     reference_loss: Decibels | None = None
@@ -333,15 +329,15 @@ class Declaration(_Section):
     power: Power | None = None
     antennas: Antennas = 1
     bandwidth: Frequency = 1.0
-    noise_density: Annotated[float, PlainValidator(units.DENSITY.read)] | None = None
+    noise_density: Annotated[float, PlainValidator(units.DENSITY.written)] | None = None
     noise_figure: Decibels = 0.0
     sic_residual: Residual = 0.0
     cic_residual: Residual = 0.0
     mds_overhead: Number = 0.0
-    circuit_power: Annotated[float, PlainValidator(units.CIRCUIT_POWER.read)] = 0.0
+    circuit_power: Annotated[float, PlainValidator(units.CIRCUIT_POWER.written)] = 0.0
     amplifier_efficiency: Annotated[float, PlainValidator(_efficiency)] = 1.0
     files: Annotated[
-        Mapping[ChainName, Annotated[float, PlainValidator(units.SIZE.read)]],
+        Mapping[ChainName, Annotated[float, PlainValidator(units.SIZE.written)]],
         BeforeValidator(_table),
         AfterValidator(FrozenMap),
     ]
@@ -359,7 +355,7 @@ class Declaration(_Section):
         BeforeValidator(_table),
         AfterValidator(_named),
     ] = FrozenMap()
-    min_rates: Table[Annotated[float, PlainValidator(units.RATE.read)]] = FrozenMap()
+    min_rates: Table[Annotated[float, PlainValidator(units.read_rate)]] = FrozenMap()
     weights: Table[Number] = FrozenMap()
     powers: Table[Annotated[float | str, PlainValidator(given_power)]] = FrozenMap()
     beams: Annotated[str | Mapping[str, str | Vector] | None, PlainValidator(_beams)] = None
@@ -371,10 +367,30 @@ class Declaration(_Section):
 
 
 _SECTIONS: dict[str, type[_Section]] = {
+    "": Declaration,
     "users": User,
     "transmitters": Transmitter,
     "channel": Channel,
     "library": Library,
+}
+# What a key means in a table that takes it, for whoever has put it into another.
+_MEANINGS = {
+    "": "Above the first table, it holds for the whole problem.",
+    "users": "Under [users.NAME], it holds for that user.",
+    "transmitters": "Under [transmitters.NAME], it holds for that transmitter.",
+    "channel": "Under [channel], it holds for the links of all the users.",
+    "library": "Under [library], it describes the files that `place` may cache.",
+    ".antennas": "Above the first table, it counts the antennas of each transmitter. A receiver "
+    "always has one antenna.",
+    ".power": "Above the first table, it is the budget of the one transmitter. Users only receive: "
+    "in an uplink, each sender is a transmitter. A given allocation goes under [powers].",
+    ".noise_figure": "Above the first table, it is added to the noise_density of all the users. "
+    "For one user, count it in that user's `noise`.",
+    ".noise_density": "Above the first table, it holds for all the users. For one user, give "
+    "`noise`, the power over the whole band.",
+    "users.gain": "Under [users.NAME], it is the power gain of that user's whole link.",
+    "channel.gain": "Under [channel], it is an antenna gain in dB, for all the users who have a "
+    "path_loss, a distance or a disc.",
 }
 _LISTED_FAULTS = 30
 _MISSING = {
@@ -406,12 +422,13 @@ def _describe(error: Mapping[str, Any]) -> str:
     if error["type"] == "missing":
         return f"{where}: this key is missing. {_MISSING.get(where) or _MISSING[path[-1]]}"
     if error["type"] == "extra_forbidden":
-        section = _SECTIONS[path[0]] if len(path) > 1 else Declaration
-        if section is Declaration and fold(path[-1]) == "split":
+        table, key = path[0] if len(path) > 1 else "", fold(path[-1])
+        if (table, key) == ("", "split"):
             return (
                 f"{where}: unknown key. Use the option --split, or for pieces the table [splits]."
             )
-        if section is not Declaration and fold(path[-1]) in Declaration.model_fields:
-            return f"{where}: this key belongs to the whole problem. Move it above the first table."
-        return f"{where}: unknown key. {suggest(fold(path[-1]), section.model_fields)}"
+        homes = [home for home, section in _SECTIONS.items() if key in section.model_fields]
+        if meanings := [_MEANINGS.get(f"{home}.{key}", _MEANINGS[home]) for home in homes]:
+            return f"{where}: no such key here. {' '.join(meanings)} Move it only if you mean that."
+        return f"{where}: unknown key. {suggest(key, _SECTIONS[table].model_fields)}"
     return f"{where}: {error.get('ctx', {}).get('error', error['msg'])}"

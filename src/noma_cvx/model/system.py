@@ -1,10 +1,10 @@
 """The declaration of a whole problem."""
 
 from collections.abc import Mapping, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
-from pydantic import BaseModel
 
 from noma_cvx.errors import InputError, brief
 from noma_cvx.model import limits
@@ -18,7 +18,7 @@ from noma_cvx.model.consistency import (
 )
 from noma_cvx.model.display import Displayed, Table
 from noma_cvx.model.dotted_keys import assign
-from noma_cvx.model.doubts import Doubt, doubts_about, warn_of
+from noma_cvx.model.doubts import Doubt, Key, doubts_about
 from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.model.layout import Layout, lay_out, per_codeword, per_part
 from noma_cvx.model.names import find
@@ -32,9 +32,15 @@ from noma_cvx.model.schema import (
     User,
     validate,
 )
-from noma_cvx.model.vectors import Vector, complex_text
+from noma_cvx.model.spelling import as_written, in_base_units, spelt
+from noma_cvx.model.units import Written
+from noma_cvx.model.vectors import Vector
 
 Quantity = float | str
+
+
+class Saved(FrozenMap[Any]):
+    """The keys of a problem as a result holds them. Their bare numbers are exact."""
 
 
 class System(Displayed):
@@ -44,6 +50,9 @@ class System(Displayed):
     a string with its unit, such as "36 dBm". Each key is also an attribute, in those base units. A
     system cannot be changed, but `replace` makes a changed copy. Values may be NumPy scalars or
     arrays of one entry, as `scipy.io.loadmat` gives them.
+
+    A value that looks like a slip of unit or sign, such as an `snr` without a unit, is kept. But
+    every function refuses the system until that value is written in a way that leaves no doubt.
 
     Caches cut a file into parts, each of which the same users hold. Every part is sent on a
     codeword of its own name, unless `codewords` groups some.
@@ -74,7 +83,8 @@ class System(Displayed):
     orders : mapping, optional
         Your own decoding orders by name, each an `Order` or a mapping from users to chains.
     min_rates : mapping, optional
-        The minimum rates in bit/s/Hz, by file or by part. The default is none.
+        The minimum rates by file or by part, in bit/s/Hz or with a unit such as "500 kbit/s". The
+        default is none.
     weights : mapping, optional
         The weights of a rate profile, a sum rate or an efficiency, by file or by part. The default
         is one for each file, but once any is given the others are zero.
@@ -123,8 +133,9 @@ class System(Displayed):
     (1.0, {'A1': 2000.0, 'A2': 6000.0, 'B2': 8000.0})
     """
 
-    __slots__ = ("_declaration", "_layout")
+    __slots__ = ("_declaration", "_doubts", "_layout")
     _declaration: Declaration
+    _doubts: tuple[Doubt, ...]  # those that are not settled
     _layout: Layout | None
 
     power: float | None
@@ -176,9 +187,7 @@ class System(Displayed):
         beams: str | Mapping[str, Any] | None = None,
         library: Mapping[str, Any] | Library | None = None,
     ) -> None:
-        data = {key: value for key, value in locals().items() if key != "self"}
-        self.__setstate__(data)
-        warn_of(doubts_about(self._declaration, data))
+        self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
     @classmethod
     def from_dict(cls, data: Mapping[str, Any]) -> "System":
@@ -201,9 +210,10 @@ class System(Displayed):
         >>> nc.System.from_dict(data).power
         1.0
         """
+        if isinstance(data, Saved):
+            return derived({**data, "channel": {"fading": "rayleigh", **data.get("channel", {})}})
         system = cls.__new__(cls)
         system.__setstate__(data)
-        warn_of(doubts_about(system._declaration, data))
         return system
 
     def to_dict(self) -> dict[str, Any]:
@@ -212,7 +222,8 @@ class System(Displayed):
         Returns
         -------
         dict
-            The keys that differ from their defaults, with quantities in base units.
+            The keys that differ from their defaults, with quantities in base units. A quantity is
+            text with its unit where a bare number would be misread or refused.
 
         Examples
         --------
@@ -221,12 +232,16 @@ class System(Displayed):
         >>> system.replace(bandwidth="5 MHz").to_dict()["bandwidth"]
         5000000.0
         """
-        data = _plain(self._declaration)
-        if self.library:
-            del data["files"]
-        for user in data["users"].values() if awaits_placement(self) else ():
-            del user["wants"]
-        return data
+        if self._doubts:
+            return spelt(self._declaration, as_written)
+        unusual = {doubt.key for doubt in doubts_about(self._declaration)}
+
+        def spell(key: Key, x: Written) -> float | str:
+            plain = in_base_units(key, x)
+            return x.text if key in unusual and isinstance(plain, float) else plain
+
+        asked = {"bandwidth": ("bandwidth",) in unusual, "fading": has_antennas(self)}
+        return spelt(self._declaration, spell, [key for key in asked if asked[key]])
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "System":
         """Make a copy of the system with some keys changed.
@@ -256,25 +271,28 @@ class System(Displayed):
         >>> other.users["i"].alpha, other.power, system.power
         (0.1, 1.0, 15.0)
         """
-        system, doubts = changed(self, {**(changes or {}), **keys})
-        warn_of(doubts)
-        return system
+        data = self.__getstate__()
+        for key, value in {**(changes or {}), **keys}.items():
+            assign(data, key, value)
+        return System.from_dict(data)
 
     @property
     def parts(self) -> Mapping[str, float]:
         """The size in bits of each part that is sent, by the part's name."""
-        return FrozenMap({part.name: part.bits for part in layout_of(self).parts})
+        return FrozenMap({part.name: part.bits for part in _laid_out(self).parts})
 
     def __setstate__(self, data: Mapping[str, Any]) -> None:
         declaration = reconcile(validate(data))
         object.__setattr__(self, "_declaration", declaration)
         object.__setattr__(self, "_layout", None)
+        doubts = tuple(doubt for doubt in doubts_about(declaration) if not doubt.settled)
+        object.__setattr__(self, "_doubts", doubts)
         vars(self).update(declaration)
         by_part = any(find(name, self.files) is None for name in (*self.min_rates, *self.weights))
         # A cell that is declared for pairing may be too large to lay out as one block.
         by_codeword = self.powers or isinstance(self.beams, Mapping)
         if self.orders or self.codewords or self.splits or by_codeword or by_part:
-            layout, faults = layout_of(self), Faults()
+            layout, faults = _laid_out(self), Faults()
             faults.attempt(per_part, "min_rates", self.min_rates, layout)
             faults.attempt(per_part, "weights", self.weights, layout)
             faults.attempt(per_codeword, "powers", self.powers, layout)
@@ -284,7 +302,7 @@ class System(Displayed):
             faults.raise_any()
 
     def __getstate__(self) -> dict[str, Any]:
-        return self.to_dict()
+        return spelt(self._declaration, as_written)
 
     def __setattr__(self, key: str, value: object) -> None:
         raise AttributeError(f"A System is immutable. Use system.replace({key}=...).")
@@ -326,28 +344,41 @@ class System(Displayed):
 
 
 def derived(data: Mapping[str, Any]) -> System:
-    """A system from the edited `to_dict` of another, whose warnings are not repeated."""
-    system = System.__new__(System)
-    system.__setstate__(data)
-    return system
+    """A system from data that we computed or saved, all of whose values are meant."""
+    system = System.from_dict(data)
+    if not system._doubts:
+        return system
+    data = system.__getstate__()
+    for doubt in system._doubts:
+        reduce(dict.__getitem__, doubt.key[:-1], data)[doubt.key[-1]] = doubt.literal
+    return System.from_dict(data)
 
 
-def changed(system: System, changes: Mapping[str, Any]) -> tuple[System, list[Doubt]]:
-    """As `replace`, with the doubts that the changes raise left for the caller to tell."""
-    data = system.to_dict()
-    known = set(doubts_about(system._declaration, data))
-    for key, value in changes.items():
-        assign(data, key, value)
-    other = derived(data)
-    return other, [doubt for doubt in doubts_about(other._declaration, data) if doubt not in known]
+def numbers_of(system: System) -> dict[str, Any]:
+    """What results hold, and what identifies a run. It is the same however it was written."""
+    return spelt(system._declaration, in_base_units, answers=())
 
 
-def require_system(system: object) -> None:
+def with_units(system: System) -> dict[str, Any]:
+    """What a problem file holds. A unit that we add must not settle a doubt for the user."""
+    if system._doubts:
+        return system.to_dict()
+    return spelt(system._declaration, lambda key, x: x.text if x.base else as_written(key, x))
+
+
+def require_type(system: object) -> None:
     """Catch a path or a dict that was passed in place of a system."""
     if not isinstance(system, System):
         raise InputError(
             f"system: got {type(system).__name__}. Pass nc.load(path) or nc.System(...)."
         )
+
+
+def require_system(system: System) -> None:
+    """The gate to all computing, which no doubtful value passes."""
+    require_type(system)
+    if system._doubts:
+        raise InputError("\n".join(map(str, system._doubts)))
 
 
 def require_plain(system: System) -> None:
@@ -366,6 +397,10 @@ def require_plain(system: System) -> None:
 def layout_of(system: System) -> Layout:
     """The system's parts and codewords."""
     require_system(system)
+    return _laid_out(system)
+
+
+def _laid_out(system: System) -> Layout:
     if (layout := system._layout) is None:
         require_requests(system)
         object.__setattr__(system, "_layout", layout := lay_out(system._declaration))
@@ -410,7 +445,7 @@ def require_one_antenna(system: System, feature: str, instead: str) -> None:
 
 
 def _check_beams(system: System) -> None:
-    layout, given = layout_of(system), system.beams if isinstance(system.beams, Mapping) else {}
+    layout, given = _laid_out(system), system.beams if isinstance(system.beams, Mapping) else {}
     senders = dict(zip(layout.codeword_names, layout.senders, strict=True))
     for name, beam in per_codeword("beams", given, layout).items():
         sender = layout.transmitters[senders[name]] * bool(system.transmitters)
@@ -452,19 +487,3 @@ def _words(table: Mapping[str, Any]) -> str:
     return ", ".join(
         f"{key} = {brief(value) if key == 'h' else value}" for key, value in table.items()
     )
-
-
-def _plain(value: Any, key: str = "") -> Any:
-    if isinstance(value, BaseModel):
-        fields = type(value).model_fields
-        given = {k: v for k, v in value if fields[k].is_required() or v != fields[k].default}
-        return {k: _plain(v, k) for k, v in given.items()}
-    if isinstance(value, Order):
-        return {**value, **({"constraints": list(value.constraints)} if value.constraints else {})}
-    if isinstance(value, Mapping):
-        return {name: _plain(item) for name, item in value.items()}
-    if key in ("snr", "rician_k"):
-        return f"{value!r} linear"  # a bare number would draw a warning when it is read again
-    if isinstance(value, complex):
-        return complex_text(value) if value.imag else value.real
-    return list(map(_plain, value)) if isinstance(value, tuple) else value

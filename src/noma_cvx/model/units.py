@@ -2,9 +2,11 @@
 
 import math
 import numbers
+import operator
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
@@ -19,7 +21,55 @@ _QUANTITY = re.compile(
 _SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "–": "-", "\t": " "})
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _BINARY = {"Ki": 2.0**10, "Mi": 2.0**20, "Gi": 2.0**30, "Ti": 2.0**40}
+EXACTLY = "exactly"  # after a quantity: however unusual it is, it is meant
 _WORDS = {"kilo": 1e3, "mega": 1e6, "giga": 1e9, "tera": 1e12}
+
+
+def _as_float(operation: Callable[[float, Any], Any]) -> Any:
+    return lambda self, other: operation(float(self), other)
+
+
+class Written(float):
+    """A quantity in its base unit that remembers how it was written.
+
+    So a doubt about it, or the answer to one, goes wherever the value goes.
+    """
+
+    number: float
+    unit: str
+    base: str
+    is_exact: bool
+
+    # A float leaves an operation with a NumPy scalar to NumPy, but a subclass of it would not.
+    __add__, __sub__, __mul__, __truediv__, __pow__ = map(
+        _as_float, (operator.add, operator.sub, operator.mul, operator.truediv, operator.pow)
+    )
+    __lt__, __le__, __gt__, __ge__ = map(
+        _as_float, (operator.lt, operator.le, operator.gt, operator.ge)
+    )
+
+    @classmethod
+    def of(cls, value: float, number: float, unit: str, base: str) -> "Written":
+        """`value` is `number` of `unit`, in the unit `base`."""
+        self = cls(value)
+        self.number, self.unit, self.base = number, unit.removesuffix(EXACTLY), base
+        self.is_exact = unit.endswith(EXACTLY)
+        return self
+
+    @property
+    def with_unit(self) -> str:
+        """The number with its own unit, or else with the base unit."""
+        return f"{repr(self.number).removesuffix('.0')} {self.unit or self.base}".strip()
+
+    @property
+    def text(self) -> str:
+        """What is read as the very same value."""
+        return self.with_unit + f" {EXACTLY}" * self.is_exact
+
+    @property
+    def per_second(self) -> bool:
+        """Whether it is a rate in bit/s, which depends on the bandwidth."""
+        return self.base == "bit/s"
 
 
 @dataclass(frozen=True)
@@ -56,6 +106,13 @@ class Kind:
             )
         return result
 
+    def written(self, value: object) -> Written:
+        """As `read`, for a key of a problem."""
+        base = next((unit for unit, factor in self.factors.items() if factor == 1), "")
+        if isinstance(value, Written) and value.base == base:
+            value = value.text if value.unit or value.is_exact else value
+        return Written.of(self.read(value), *split(value, self.example), base)
+
     def read_at(self, key: str, value: object) -> float:
         """As `read`, with `key` named in any error."""
         try:
@@ -65,7 +122,7 @@ class Kind:
 
     def convert(self, number: float, unit: str) -> float:
         """`number` of `unit` in the base unit, whatever its range."""
-        if not unit:
+        if not (unit := unit.removesuffix(EXACTLY)):
             return number
         if unit in self.exact:
             return number * self.exact[unit]
@@ -182,10 +239,22 @@ PIECE = replace(CACHE, noun="a share")
 POPULARITY = replace(CACHE, noun="a popularity")
 RATE = Kind(
     "a rate",
-    '2 or "2 bit/s/Hz"',
+    '2, "2 bit/s/Hz" or "500 kbit/s"',
     dict.fromkeys(("bit/s/Hz", "bits/s/Hz", "bps/Hz", "b/s/Hz"), 1.0),
     zero=True,
     most=300,
+)
+BIT_RATE = Kind(
+    RATE.noun,
+    RATE.example,
+    {word + "/s": bits for word, bits in SIZE.factors.items()},
+    exact={word + per: bits for word, bits in SIZE.exact.items() for per in ("/s", "ps")},
+    ambiguous={
+        f"{prefix.lower()}b{per}": f"{prefix}bit/s for bits or {prefix}B/s for bytes"
+        for prefix in _PREFIXES
+        for per in ("/s", "ps")
+    },
+    zero=True,
 )
 TIME = Kind(
     "a time",
@@ -196,3 +265,25 @@ TIME = Kind(
     | dict.fromkeys(("h", "hour", "hours"), 3600),
 )
 NUMBER = Kind("a plain number", "2.5", {"%": 0.01}, zero=True)
+
+
+def read_rate(value: object) -> Written:
+    """In bit/s/Hz or in bit/s, as its unit says."""
+    unit = value.unit if isinstance(value, Written) else split(value, RATE.example)[1]
+    return (BIT_RATE if unit.casefold().endswith(("/s", "ps")) else RATE).written(value)
+
+
+def per_hertz(key: str, value: object, bandwidth: float) -> Written:
+    """A rate in bit/s/Hz, however it is given."""
+    try:
+        rate = read_rate(value)
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+    if not rate.per_second:
+        return rate
+    if (efficiency := rate / bandwidth) > RATE.most:
+        raise InputError(
+            f"{key}: {rate.text} in a bandwidth of {bandwidth:g} Hz is {efficiency:.3g} bit/s/Hz, "
+            'which is out of range. Check the rate, and give a bandwidth such as "5 MHz".'
+        )
+    return Written.of(efficiency, rate.number, rate.unit, rate.base)
