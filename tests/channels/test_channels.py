@@ -68,7 +68,7 @@ def test_shadowing_and_discs():
 
 
 def test_a_model_is_extrapolated_only_on_purpose():
-    with pytest.raises(nc.InputError, match=r'sweep: users.u.disc: .*5 km.*"6000 m exactly"'):
+    with pytest.raises(nc.InputError, match=r'users.u.disc: .*5 km.*"6000 m exactly"'):
         nc.simulate(link({}, disc="1 km"), draws=50, sweep={"users.u.disc": [4000, 6000]})
     slope = 43.42 - 3.1 * math.log10(25)
     far, near = loss({}, distance="10 km exactly")[0], loss({}, distance="1 m")[0]

@@ -189,7 +189,7 @@ def test_a_change_of_one_key_can_cast_doubt_on_another_unless_that_has_its_unit(
 
 def test_sweeps_and_columns_are_judged_as_the_file_is():
     system, key = link({"path_loss": 100}), "users.i.path_loss"
-    with pytest.raises(nc.InputError, match=f"sweep: {key}: 1e-10 looks"):
+    with pytest.raises(nc.InputError, match=f"{key}: 1e-10 looks"):
         nc.sweep(pytest.fail, system, {key: [110, 1e-10]})
     with pytest.warns(nc.NomaWarning, match="linear power gain"):
         rows = nc.max_min_rate(system, channels={key: [114, 1e-10]}, engine="cvxpy")
@@ -221,6 +221,17 @@ def test_a_run_is_named_by_bare_numbers_and_its_problem_is_exact(tmp_path):
     assert inside == system and not any(map(refusal, copies(inside, tmp_path)))
 
 
+def test_a_run_resumes_when_its_swept_values_are_only_spelt_otherwise(tmp_path):
+    def run(*distances):
+        sweep = {"users.i.distance": distances}
+        nc.simulate(link(), draws=2, sweep=sweep, schemes=[], engine="cvxpy", output=tmp_path)
+        return {path: path.stat().st_mtime_ns for path in (tmp_path / "chunks").iterdir()}
+
+    assert run(100, 4000) == run("100 m", "4 km exactly")
+    with pytest.raises(nc.InputError, match="differs in: sweep"):
+        run("100 m", "3 km")
+
+
 def test_a_placement_holds_its_problem_exactly(tmp_path):
     system = example("placement").replace({"users.*.cache_size": 2}, bandwidth=20)
     with pytest.raises(nc.InputError, match=r'"20 MHz".*\n.*"2 files" or "2 GB".*"2 bit"'):
@@ -243,9 +254,8 @@ def test_save_writes_units_in_the_format_of_the_ending(tmp_path):
             "users": {"i": {"wants": ["A"], "path_loss": f"{0.1 + 99.2} dB"}},
             "min_rates": {"A": f"{1 / 3} bit/s/Hz"},
         }
-    for write in (lambda path: nc.save(system, path), nc.new):
-        with pytest.raises(nc.InputError, match=r"End its name in \.toml"):
-            write(tmp_path / "p.csv")
+    with pytest.raises(nc.InputError, match=r"\.toml"):
+        nc.save(system, tmp_path / "p.csv")
     assert not (tmp_path / "p.csv").exists()
 
 

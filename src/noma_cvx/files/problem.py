@@ -11,7 +11,6 @@ import tomli_w
 
 from noma_cvx.errors import InputError, brief, quoted
 from noma_cvx.files.atomic import create_text
-from noma_cvx.files.formats import ending_of
 from noma_cvx.files.text import PathLike, read_text
 from noma_cvx.model import limits
 from noma_cvx.model.names import plain
@@ -188,13 +187,9 @@ def _quote_keys(text: str) -> str:
     return _BARE_KEY.sub(lambda m: m[0] if m[1] or m[0].isascii() else f'"{m[0]}"', text)
 
 
-def problem_text(system: System, path: PathLike) -> str:
-    """The system as the text of a problem file, in the format that the ending of `path` names."""
+def problem_text(system: System) -> str:
+    """The system as the text of a problem file."""
     require_plain(system)
-    if ending_of(path) == "json":
-        return json.dumps(with_units(system), indent=2, ensure_ascii=False) + "\n"
-    if ending_of(path) != "toml":
-        raise InputError(f"{path}: a problem file is TOML or JSON. End its name in .toml or .json.")
     return tomli_w.dumps(with_units(system))
 
 
@@ -213,8 +208,6 @@ def new(path: PathLike) -> None:
     >>> list(nc.load("problem.toml").files)
     ['A', 'B']
     """
-    if ending_of(path) != "toml":
-        raise InputError(f"{path}: this file has comments, so it is TOML. End its name in .toml.")
     if not create_text(
         path, resources.files(__package__).joinpath("starter.toml").read_text("utf-8")
     ):

@@ -33,7 +33,7 @@ def doubts_about(problem: Declaration) -> Iterator[Doubt]:
         yield Doubt(key, guess, value.with_unit, bool(value.unit) or value.is_exact)
     for key, value, guess in _unusual_in_any_unit(problem):
         assert isinstance(value, Written)
-        yield Doubt(key, guess, f"{value.with_unit} {EXACTLY}", value.is_exact)
+        yield Doubt(key, guess, value.with_unit + EXACTLY, value.is_exact)
     if _has_thermal_noise(problem) and problem.bandwidth == 1:
         guess = (
             "it is not given, so the noise is that of noise_density over 1 Hz. "

@@ -21,7 +21,7 @@ _QUANTITY = re.compile(
 _SPELLINGS = str.maketrans({"µ": "u", "μ": "u", "–": "-", "\t": " "})
 _PREFIXES = {"": 1.0, "k": 1e3, "M": 1e6, "G": 1e9, "T": 1e12}
 _BINARY = {"Ki": 2.0**10, "Mi": 2.0**20, "Gi": 2.0**30, "Ti": 2.0**40}
-EXACTLY = "exactly"  # after a quantity: however unusual it is, it is meant
+EXACTLY = " exactly"  # after a quantity: however unusual it is, it is meant
 _WORDS = {"kilo": 1e3, "mega": 1e6, "giga": 1e9, "tera": 1e12}
 
 
@@ -64,7 +64,7 @@ class Written(float):
     @property
     def text(self) -> str:
         """What is read as the very same value."""
-        return self.with_unit + f" {EXACTLY}" * self.is_exact
+        return self.with_unit + EXACTLY * self.is_exact
 
     @property
     def per_second(self) -> bool:
@@ -164,7 +164,7 @@ def split(value: object, example: str) -> tuple[float, str]:
         raise InputError(f"{brief(value)} is not a quantity. Write it like {example}.")
     if not math.isfinite(number):
         raise InputError(f"{brief(value)} is not a finite number. Write it like {example}.")
-    return number, unit.replace(" ", "")
+    return number, unit.replace(" ", "").replace(EXACTLY.strip(), EXACTLY)
 
 
 def _number(sign: str, digits: str, exponent: str) -> float:
