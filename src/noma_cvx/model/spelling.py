@@ -28,18 +28,14 @@ def spelt(
             return spell(key, value)
         if isinstance(value, BaseModel):
             fields, kept = type(value).model_fields, value.model_fields_set.intersection(answers)
-            given = {
+            given = {  # a channel that equals the default may still name its fading
                 k: plain(v, (*key, k))
                 for k, v in value
                 if v != fields[k].default or k in kept or k == "channel"
             }
             return {k: v for k, v in given.items() if (k, v) != ("channel", {})}
         if isinstance(value, Order):
-            return (
-                {**value, "constraints": list(value.constraints)}
-                if value.constraints
-                else {**value}
-            )
+            return {**value} | ({"constraints": [*value.constraints]} if value.constraints else {})
         if isinstance(value, Mapping):
             return {name: plain(item, (*key, name)) for name, item in value.items()}
         if isinstance(value, complex):
