@@ -15,7 +15,7 @@ from noma_cvx.files.formats import ending_of
 from noma_cvx.files.text import PathLike, read_text
 from noma_cvx.model import limits
 from noma_cvx.model.names import plain
-from noma_cvx.model.system import System, require_plain
+from noma_cvx.model.system import System, require_plain, with_units
 
 _CURLY_QUOTES = str.maketrans("“”„‘’", '"""\'\'')
 # A string that is never closed matches too, or each of its quotes would start another search.
@@ -49,7 +49,7 @@ def load(path: PathLike) -> System:
     """Read a problem file.
 
     A fault in the file raises `InputError`, with the key or the line and how to mend it. A value
-    that looks like a mistake of unit or sign is used as written, with a `NomaWarning`.
+    that looks like a mistake of unit or sign is loaded, and refused when it is used.
 
     Parameters
     ----------
@@ -79,7 +79,7 @@ def load(path: PathLike) -> System:
 
 
 def _parse(text: str, suffix: str) -> dict[str, Any]:
-    """The content decides the format, as `save` has written TOML under any name."""
+    """The content decides the format, as earlier releases saved TOML under any name."""
     parse, quote = (_parse_json, str) if _JSON_START.match(text) else (_parse_toml, _quote_keys)
     mends = (str, quote, lambda t: quote(t.translate(_CURLY_QUOTES)))
     for mend in mends[: 1 if text.isascii() else None]:
@@ -191,7 +191,7 @@ def _quote_keys(text: str) -> str:
 def problem_text(system: System) -> str:
     """The system as the text of a problem file."""
     require_plain(system)
-    return tomli_w.dumps(system.to_dict())
+    return tomli_w.dumps(with_units(system))
 
 
 def new(path: PathLike) -> None:
