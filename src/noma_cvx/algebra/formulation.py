@@ -61,6 +61,7 @@ class Formulation(Displayed):
         constraints: Constraints | None,
     ) -> None:
         self._layout, self._budgets = layout_of(system), budgets_of(system)
+        self._bandwidth = system.bandwidth
         self._gains, self._table = fixed_gains(system), tabulate_one(order, self._layout)
         self.order = order
         own = (str(self._table.own[k]) for k in self._table.own_of[0])
@@ -102,7 +103,9 @@ class Formulation(Displayed):
         """Ask for other rates, by part or by file. The next solve reuses CVXPY's compilation."""
         if not isinstance(rates, Mapping):
             raise InputError('rates: give a mapping by part or file, such as {"A1": 3, "B": 1}.')
-        figures = {str(n): units.RATE.read_at(f"rates.{n}", rate) for n, rate in rates.items()}
+        figures = {
+            str(n): units.per_hertz(f"rates.{n}", r, self._bandwidth) for n, r in rates.items()
+        }
         for name in figures:
             chosen = [
                 self._layout.parts[k] for k in parts_named("rates", name, self._layout, pieces=True)

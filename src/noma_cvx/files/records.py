@@ -16,7 +16,7 @@ from noma_cvx.model.display import Displayed
 from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.own_law import Distribution, describe_law
-from noma_cvx.model.system import System, derived, require_plain
+from noma_cvx.model.system import System, derived, numbers_of, require_plain
 from noma_cvx.model.vectors import Beams
 
 if TYPE_CHECKING:
@@ -127,7 +127,7 @@ def encode(value: Any) -> Any:
             data |= encode_order(item) if field.name == "order" else {key: encode(item)}
         return data
     if isinstance(value, System):
-        return encode(value.to_dict())
+        return encode(numbers_of(value))
     if isinstance(value, Mapping):
         return {key: encode(item) for key, item in value.items()}
     if isinstance(value, list | tuple):

@@ -120,6 +120,7 @@ def axis_for(keys: Sequence[str], points: Sequence[Mapping[str, Any]]) -> Axis:
     name = _shared_name([key for key in keys if [point[key] for point in points] == values]) or name
     try:
         numbers, written = zip(*(units.split(value, "") for value in values), strict=True)
+        written = tuple(unit.removesuffix(units.EXACTLY) for unit in written)
         unit = written[0].replace("linear", "") or base
         if len(set(written)) > 1:
             if kind is None:

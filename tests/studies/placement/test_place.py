@@ -229,16 +229,14 @@ def test_ways_to_give_a_cache_size(room):
 
 
 @pytest.mark.parametrize(("room", "meant"), [(2, '"2 files" or "2 GB"'), (0.4, '"40%" or')])
-def test_a_cache_size_that_lacks_its_unit_draws_a_warning(room, meant):
-    with pytest.warns(nc.NomaWarning, match=meant):
+def test_a_cache_size_that_lacks_its_unit_is_refused(room, meant):
+    with pytest.raises(nc.InputError, match=meant):
         nc.place(library(room=room, size="1 GB"))
 
 
-def test_a_zipf_exponent_that_nobody_follows_draws_a_warning():
+def test_a_users_own_popularity_stands_in_for_zipf():
     system = library(2, 0.8, 1).replace({"users.i.popularity": [0.5, 0.5]})
-    nc.place(system)
-    with pytest.warns(nc.NomaWarning, match="library.zipf: it has no effect"):
-        result = nc.place(system.replace({"users.j.popularity": [0.5, 0.5]}))
+    result = nc.place(system.replace({"users.j.popularity": [0.5, 0.5]}))
     assert result.value == close(0.057866135, 2e-7)
 
 

@@ -81,7 +81,7 @@ class _OverFading(Record):
             simulated=FrozenMap(simulated),
             intervals=FrozenMap(intervals),
             message=" ".join(filter(None, [route.message, *notes])),
-            warnings=route.warnings,
+            warnings=(),
             **fields,
         )
 

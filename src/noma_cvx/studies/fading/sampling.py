@@ -5,9 +5,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_cvx.channels.draws import block_of, check_draws, draw_gains, draw_warnings
+from noma_cvx.channels.draws import block_of, check_draws, draw_gains, require_fading
 from noma_cvx.channels.gains import edge_gains
-from noma_cvx.errors import InputError, choose, warn, whole_number
+from noma_cvx.errors import InputError, choose, whole_number
 from noma_cvx.model import limits
 from noma_cvx.model.frozen import Floats, Gains
 from noma_cvx.model.system import System
@@ -25,7 +25,6 @@ class Route:
     draws: int
     seed: int
     message: str
-    warnings: tuple[str, ...]
 
     @classmethod
     def choose(
@@ -40,15 +39,12 @@ class Route:
         if draws is not None:
             draws = whole_number("draws", draws, 1, limits.DRAWS)
         check_draws(system)
-        notes = tuple(draw_warnings(system))
-        for note in notes:
-            warn(note)
+        require_fading(system)
         return cls(
             "exact" if exact else "simulated",
             draws or (0 if exact else _DRAWS),
             seed,
             f"It is simulated because {obstacle}." if obstacle else "",
-            notes,
         )
 
     def channels(self, system: System, progress: Progress | None) -> Iterator[Gains]:

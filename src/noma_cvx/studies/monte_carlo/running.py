@@ -1,14 +1,16 @@
 """Monte Carlo runs: plan the chunks, run those that are missing, and summarise."""
 
+import json
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing, nullcontext
+from contextlib import closing, nullcontext, suppress
 from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from noma_cvx.channels.draws import BLOCK, draw_gains, draw_warnings
+from noma_cvx.channels.draws import BLOCK, draw_gains, require_fading
 from noma_cvx.channels.gains import refuse_outage_targets
 from noma_cvx.channels.links import noise_of, vector_unit
 from noma_cvx.channels.path_loss import path_loss
@@ -76,8 +78,6 @@ def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapp
     entries = len(layout.users) * len(layout.antennas) * max(layout.antennas)
     draws = whole_number("draws", draws, 1, limits.DRAWS // (entries if layout.has_antennas else 1))
     gains = draw_gains(system, whole_number("seed", seed, 0, limits.SEED), 0, draws)
-    for note in draw_warnings(system):
-        warn(note)
     if layout.has_antennas:
         senders = [f"_{name}" * (len(layout.antennas) > 1) for name in layout.transmitters]
         return {
@@ -201,7 +201,6 @@ def simulate(
         )
     asked = schemes if isinstance(schemes, str | None) else list(schemes)
     axes, grid = swept = grid_of(sweep or {}, limits.SIMULATED_POINTS)
-    layout_of(system)
     systems = systems_on(system, swept)
     resumed = output is not None and Path(output, MANIFEST).exists()
     try:
@@ -211,6 +210,8 @@ def simulate(
             raise
         warn(str(error))  # a run that an earlier release began must still resume
     for each in systems:
+        layout_of(each)
+        require_fading(each)
         refuse_outage_targets(each, each.users, "`simulate`")
     contests = [Contest(each, orders, chosen) for each in systems]
     usual = set().union(*(each.usual for each in contests))
@@ -238,14 +239,11 @@ def simulate(
         ]
         for k, each in enumerate(contests)
     ]
-    notes = max(map(draw_warnings, systems), key=len)
-    for note in notes:
-        warn(note)
     identity = {
         "problem": encode(system),
         "path_loss": _fingerprint(system),
         "orders": orders if isinstance(orders, str | None) else repr(orders),
-        "sweep": encode(grid),
+        "sweep": _as_begun(output, encode(grid), systems),
         "seed": seed,
         "schemes": names,
         "settings": [
@@ -279,7 +277,7 @@ def simulate(
             problem=FrozenMap(encode(system)),
             versions=FrozenMap(versions()),
             message=message_for(summaries, contests[0]),
-            warnings=(*notes, *store.warnings, *late_notes),
+            warnings=(*store.warnings, *late_notes),
             objective=chosen.name,
             labels=FrozenMap({name: curve_label(contests[0], name) for name in names}),
             axes=axes,
@@ -313,6 +311,20 @@ def simulate(
         with folder.drafts() as drafts:
             _write(simulation, drafts)
     return simulation
+
+
+def _as_begun(output: PathLike | None, points: list[Any], systems: list[System]) -> list[Any]:
+    """The folder's own spelling of the same points, as a doubtful one must be mended to resume."""
+    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
+        if output is not None:
+            begun = json.loads(Path(output, MANIFEST).read_text("utf-8"))["run"]["sweep"]
+            if all(
+                old.keys() == new.keys()
+                and each == each.replace({key: old[key] for key in old if old[key] != new[key]})
+                for old, new, each in zip(begun, points, systems, strict=True)
+            ):
+                return begun
+    return points
 
 
 def _fingerprint(system: System) -> list[float] | None:

@@ -10,6 +10,7 @@ from noma_cvx.files.readings import Reading, Series
 from noma_cvx.files.records import Record
 from noma_cvx.model.display import Table, cell, short, with_interval
 from noma_cvx.model.frozen import FrozenMap
+from noma_cvx.model.system import Saved
 from noma_cvx.objectives.table import OBJECTIVES, Objective
 from noma_cvx.studies.baselines.schemes import SCHEMES
 from noma_cvx.studies.monte_carlo.statistics import NO_INTERVAL, Interval
@@ -96,6 +97,9 @@ class Simulation(Record):
     labels: Mapping[str, str] = FrozenMap()  # what each scheme is, as legends name it
     axes: tuple[tuple[str, ...], ...] = ()  # the swept keys that move together
     other_versions: Mapping[str, tuple[str, ...]] = FrozenMap()  # of workers, or of earlier starts
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "problem", Saved(self.problem))
 
     def plot(self, ax: "Axes | None" = None, *, quantity: str = "time") -> "Axes":
         """Draw a statistic along the sweep, with bands. With no sweep, draw the distribution.

@@ -131,17 +131,6 @@ def _doubts(setting: Setting) -> Iterator[str]:
             f"{' and '.join(keys)}: the placement, its value and the baselines assume perfect "
             "cancellation. Only the time under a set of orders counts the residual."
         )
-    zipf = system.library and system.library.zipf
-    if zipf is not None and all(user.popularity for user in system.users.values()):
-        yield "library.zipf: it has no effect, as each user has its own popularity. Remove either."
-    smallest = min(filter(None, system.files.values()), default=0.0)
-    for user, room in zip(setting.users, setting.rooms, strict=True):
-        if 0 < room < 1e-5 * smallest and not isinstance(system.users[user].cache_size, str):
-            meant = f'"{100 * room:g}%"' if room < 1 else f'"{room:g} files"'
-            yield (
-                f"users.{user}.cache_size: {room:g} bits hold next to nothing of any file. "
-                f'A bare number is in bits: you may mean {meant} or "{room:g} GB".'
-            )
 
 
 def _troubles(search: Narrowing, settings: Settings) -> Iterator[str]:

@@ -13,9 +13,8 @@ from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, brief, quoted
 from noma_cvx.model import units
 from noma_cvx.model.arrays import is_vector, unwrapped
-from noma_cvx.model.doubts import Doubt, warn_of
 from noma_cvx.model.schema import FADING_KEYS, Declaration, fold
-from noma_cvx.model.system import System, budgets_of, changed, derived, require_system
+from noma_cvx.model.system import System, budgets_of, derived, require_system, require_type
 from noma_cvx.studies.sweeps.ranges import expand, is_range
 
 Values = Mapping[Any, Iterable[Any]]  # a key, or a tuple of keys that move together -> values
@@ -132,7 +131,7 @@ def stopped_after(done: int, total: int) -> str:
 
 def systems_on(system: System, grid: Grid) -> list[System]:
     """The system at each point, if all are valid."""
-    require_system(system)
+    require_type(system)  # the sweep may mend a doubtful key
     keys = [fold(key) for key in grid.points[0]]
     snrs = [key for key in keys if key in _SNRS]
     clashes = [key for key in keys if key.rpartition(".")[2] in _RESCALED or key in _SNRS]
@@ -141,12 +140,10 @@ def systems_on(system: System, grid: Grid) -> list[System]:
             f"sweep: {snrs[0]} rescales the noise of every user, so {' and '.join(clashes)} cannot "
             "all hold. Sweep the users' own keys alone."
         )
-    systems, doubts = zip(*(_system_at(system, at) for at in grid.points), strict=True)
-    warn_of(itertools.chain.from_iterable(doubts))
-    return list(systems)
+    return [_system_at(system, at) for at in grid.points]
 
 
-def _system_at(system: System, at: Mapping[str, Any]) -> tuple[System, list[Doubt]]:
+def _system_at(system: System, at: Mapping[str, Any]) -> System:
     changes = dict(at)
     keys = {fold(key): key for key in changes}
     snr = [(name, changes.pop(keys[name])) for name in _SNRS if name in keys]
@@ -154,12 +151,12 @@ def _system_at(system: System, at: Mapping[str, Any]) -> tuple[System, list[Doub
         if fold(changes[keys["channel.fading"]]) != law:  # so that one sweep can compare laws
             changes.pop(keys.get(f"channel.{parameter}", ""), None)
     try:
-        swept, doubts = changed(system, changes) if changes else (system, [])
+        swept = system.replace(changes) if changes else system
         swept = _at_snr(swept, _ratio(*snr[0])) if snr else swept
     except InputError as error:
         raise InputError(f"sweep: {error}") from None
     check_draws(swept)
-    return swept, doubts
+    return swept
 
 
 def _ratio(key: str, snr: Any) -> float:
@@ -175,12 +172,13 @@ def _ratio(key: str, snr: Any) -> float:
 
 def _at_snr(system: System, ratio: float) -> System:
     """The system with all its noise scaled, so that the strongest link has this mean SNR."""
+    require_system(system)
     factor, data = float((edge_gains(system) * budgets_of(system)).max() / ratio), system.to_dict()
     for name, user in system.users.items():
         if user.snr:
             data["users"][name]["snr"] = f"{user.snr / factor!r} linear"
         for key in {"alpha", "noise"} & {*data["users"][name]}:
-            data["users"][name][key] *= factor
+            data["users"][name][key] = getattr(user, key) * factor
     if system.noise_density:
-        data["noise_density"] *= factor
+        data["noise_density"] = system.noise_density * factor
     return derived(data)
