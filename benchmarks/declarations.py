@@ -10,6 +10,7 @@ from noma_cvx.model.orders.catalogue import has_two_user_form
 from noma_cvx.model.orders.order import show_step
 from noma_cvx.model.orders.sets import count_orders
 from noma_cvx.model.system import budgets_of, derived, layout_of
+from noma_cvx.objectives.table import named
 
 FAMILIES = {
     "general": "any declaration, from -300 to 300 dB",
@@ -34,6 +35,8 @@ def draw(family, seed):
         objective = rng.choice(OBJECTIVES)
         if more := demands(rng, system, objective) | grouping(rng, layout_of(system)):
             system = derived(keys | more)
+        if objective == "max-min" and named(objective).demand(system).program:
+            objective = "time"  # free rates have no certificate
         if orders := some_orders(rng, family, system):
             return Drawn(system, orders, objective)
 

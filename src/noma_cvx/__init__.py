@@ -42,7 +42,7 @@ if TYPE_CHECKING:
     from noma_cvx.studies.saving import save
     from noma_cvx.studies.sweeps.sweeping import sweep
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 __all__ = [
     "Boundary",
     "Certificate",

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.channels.gains import SNR_RANGE, design_gains, refuse_outage_targets
-from noma_cvx.channels.links import noise_of, vector_unit, warn_outside_range
+from noma_cvx.channels.links import noise_of, vector_unit
 from noma_cvx.datasets.columns import ChannelColumns, Column
 from noma_cvx.errors import InputError, warn
 from noma_cvx.model.beams import energy
@@ -69,8 +69,6 @@ def gains_of(system: System, values: Values, count: int) -> tuple[Gains, dict[in
     """The channel of each row, and for each bad row its first bad column."""
     layout, budgets, own = layout_of(system), budgets_of(system), design_gains(system)
     gains, bad = np.tile(own, (count, *[1] * own.ndim)), dict[int, Column]()
-    if len(values) < len(layout.users) * len(budgets):
-        warn_outside_range(system)
     for column, numbers in values.items():
         user = system.users[layout.users[column.user]]
         with np.errstate(all="ignore"):

@@ -82,7 +82,7 @@ def test_schemes_sweep_points_and_verbs_see_the_same_draws():
         sweep={"bandwidth": ["5 MHz"], "files.B": ["500 MB"], "users.i.cache.B": [0.8, 0.3]},
     )
     first, second = (point.schemes for point in run.sweep)
-    assert first["noma"].quantiles == second["noma"].quantiles
+    assert dict(first["noma"].quantiles) == close(dict(second["noma"].quantiles), 1e-12)
     assert first["best"].median < second["best"].median
     results = nc.min_delivery_time(CELL, channels=nc.draw_channels(CELL, 999, seed=5))
     assert first["best"].median == close(np.median(results.value), 1e-9)

@@ -148,8 +148,9 @@ def test_the_ordinary_verbs_give_the_same_mean(placed):
 @pytest.mark.parametrize("orders", ["paper", "sdma"])
 def test_the_mean_under_a_set_of_orders(orders):
     system = TASTES.replace(sic_residual=0.001, bandwidth=5)
-    with pytest.warns(nc.NomaWarning, match="perfect cancellation"):
-        result = nc.place(system, orders)
+    result = nc.place(system, orders)
+    with pytest.raises(nc.InputError, match=r"sic_residual: .* name a set of `orders`"):
+        nc.place(system)
 
     def solve(f, g):
         chosen = "all" if f == g and orders == "paper" else orders

@@ -1,12 +1,10 @@
 """Monte Carlo runs: plan the chunks, run those that are missing, and summarise."""
 
-import json
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
-from contextlib import closing, nullcontext, suppress
+from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 
@@ -31,6 +29,12 @@ from noma_cvx.search.planning import MANY, Plan
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Contest
 from noma_cvx.studies.monte_carlo.chunks import Chunk, versions
+from noma_cvx.studies.monte_carlo.earlier_runs import (
+    earlier_run,
+    refuse_changed_meanings,
+    schemes_as_begun,
+    sweep_as_begun,
+)
 from noma_cvx.studies.monte_carlo.notes import curve_label, message_for, troubles
 from noma_cvx.studies.monte_carlo.simulation import Simulation, figure_size
 from noma_cvx.studies.monte_carlo.store import MANIFEST, Store
@@ -203,10 +207,11 @@ def simulate(
     axes, grid = swept = grid_of(sweep or {}, limits.SIMULATED_POINTS)
     systems = systems_on(system, swept)
     resumed = output is not None and Path(output, MANIFEST).exists()
+    begun = earlier_run(Path(output)) if output is not None else {}
     try:
         refuse_unused("simulate", {"objective": objective}, system, swept, systems)
     except InputError as error:
-        if not resumed:
+        if not begun:
             raise
         warn(str(error))  # a run that an earlier release began must still resume
     for each in systems:
@@ -217,6 +222,7 @@ def simulate(
     usual = set().union(*(each.usual for each in contests))
     runnable = [each.applicable(asked, usual)[0] for each in contests]
     names = tuple(name for name in runnable[0] if all(name in each for each in runnable))
+    names = names if asked is not None else schemes_as_begun(begun, names)
     plans = [
         Plan.make(*declared, settings, MANY)
         for each in contests
@@ -243,7 +249,7 @@ def simulate(
         "problem": encode(system),
         "path_loss": _fingerprint(system),
         "orders": orders if isinstance(orders, str | None) else repr(orders),
-        "sweep": _as_begun(output, encode(grid), systems),
+        "sweep": sweep_as_begun(begun, encode(grid), systems),
         "seed": seed,
         "schemes": names,
         "settings": [
@@ -261,6 +267,8 @@ def simulate(
         identity["ranking"] = [list(each.users) for each in systems]
     if laws := [s.channel.fading for s in systems if not isinstance(s.channel.fading, str)]:
         identity["fading"] = [[f"{x:.9g}" for x in law.ppf(np.arange(1, 64) / 64)] for law in laws]
+    if begun.get("problem") == identity["problem"]:
+        refuse_changed_meanings(output, contests, names)
 
     def summary(store: Store, finished: Sequence[int]) -> Simulation:
         summaries = tuple(summarise(store, points[k], encode(grid[k]), deadline) for k in finished)
@@ -311,20 +319,6 @@ def simulate(
         with folder.drafts() as drafts:
             _write(simulation, drafts)
     return simulation
-
-
-def _as_begun(output: PathLike | None, points: list[Any], systems: list[System]) -> list[Any]:
-    """The folder's own spelling of the same points, as a doubtful one must be mended to resume."""
-    with suppress(OSError, ValueError, LookupError, TypeError, AttributeError, RecursionError):
-        if output is not None:
-            begun = json.loads(Path(output, MANIFEST).read_text("utf-8"))["run"]["sweep"]
-            if all(
-                old.keys() == new.keys()
-                and each == each.replace({key: old[key] for key in old if old[key] != new[key]})
-                for old, new, each in zip(begun, points, systems, strict=True)
-            ):
-                return begun
-    return points
 
 
 def _fingerprint(system: System) -> list[float] | None:

@@ -12,8 +12,9 @@ from noma_cvx.studies.placement.fillings import as_caches, most_popular, uniform
 from noma_cvx.studies.placement.mean_time import at_capacity, under_orders
 from noma_cvx.studies.placement.narrowing import Narrowing
 from noma_cvx.studies.placement.placed import Placement
-from noma_cvx.studies.placement.setting import Setting, setting_of
+from noma_cvx.studies.placement.setting import setting_of
 
+_RESIDUALS = ("sic_residual", "cic_residual")
 _TOLERANCE = 1e-7
 
 
@@ -77,6 +78,11 @@ def place(
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
     setting, orders = setting_of(system), _set_named(orders)
+    if not orders and (keys := [key for key in _RESIDUALS if getattr(system, key)]):
+        raise InputError(
+            f"{' and '.join(keys)}: a placement is found at capacity, which has no residual. "
+            "Remove it, or name a set of `orders`, whose mean time counts it."
+        )
     search = Narrowing(setting, tolerance or _TOLERANCE)
     search.run(settings)
     if not search.bound <= search.value * (1 + 1e-11) < math.inf:
@@ -89,7 +95,7 @@ def place(
         name: at_capacity(setting, as_caches(setting, each, apart=False)) / system.bandwidth
         for name, each in (shares | {"none": 0 * shares["uniform"]}).items()
     }
-    notes, mean = [*_doubts(setting), *_troubles(search, settings)], None
+    notes, mean = [*_troubles(search, settings)], None
     if orders:
         mean, said = under_orders(setting, search.caches, orders, settings, progress)
         notes += [f"orders: {note}" for note in said]
@@ -124,15 +130,6 @@ def _set_named(orders: object) -> str | None:
     return choose("orders", orders, BLOCK_ORDERS)
 
 
-def _doubts(setting: Setting) -> Iterator[str]:
-    system = setting.system
-    if keys := [key for key in ("sic_residual", "cic_residual") if getattr(system, key)]:
-        yield (
-            f"{' and '.join(keys)}: the placement, its value and the baselines assume perfect "
-            "cancellation. Only the time under a set of orders counts the residual."
-        )
-
-
 def _troubles(search: Narrowing, settings: Settings) -> Iterator[str]:
     for solver, failure in search.failures.items():
         yield f"{solver} failed on a step ({failure})."
@@ -160,5 +157,7 @@ def _remarks(system: System, orders: str | None) -> Iterator[str]:
         or system.channel.fading not in ("rayleigh", "none")
     ):
         yield "The mean is over the requests, and not over fading or shadowing."
+    if any(getattr(system, key) for key in _RESIDUALS):
+        yield "Only the time under the orders counts the residual. The others are at capacity."
     if orders in ("paper", "regions"):
         yield "The paper has no orders for a file that both users want, so those pairs take 'all'."
