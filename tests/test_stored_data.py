@@ -4,7 +4,7 @@ import json
 import shutil
 
 import pytest
-from known import ROOT, close
+from known import ROOT, close, example
 
 import noma_cvx as nc
 from noma_cvx.studies.monte_carlo import chunks
@@ -97,3 +97,22 @@ def test_json_that_a_release_saved_under_another_ending_opens(tmp_path):
         assert nc.load_result(shutil.copy(STORED / "solve.json", tmp_path / name)).value == close(
             78.5646869
         )
+
+
+@pytest.mark.filterwarnings("ignore:.*other versions")
+def test_a_run_keeps_its_schemes_although_more_apply_now(tmp_path, monkeypatch):
+    folder = shutil.copytree(STORED.parent / "earlier_runs/free_split", tmp_path / "run")
+    saved, options = nc.load_result(folder), {"objective": "max-min", "split": "free", "draws": 4}
+    monkeypatch.setattr(chunks, "draw_gains", pytest.fail)
+    again = nc.simulate(example("cache_aided"), output=folder, **options)
+    assert list(again.schemes) == list(saved.schemes) and "capacity" not in again.schemes
+    assert again.schemes["noma"].mean == close(saved.schemes["noma"].mean, 1e-12)
+
+
+def test_a_run_whose_meaning_has_changed_opens_but_takes_no_new_draws(tmp_path):
+    folder = shutil.copytree(STORED.parent / "earlier_runs/sdma", tmp_path / "run")
+    before = {path: path.read_bytes() for path in folder.rglob("*.*")}
+    with pytest.raises(nc.InputError, match=r"cannot be mixed.*'sdma' no longer decodes"):
+        nc.simulate(example("uplink"), "sdma", objective="max-min", schemes=[], output=folder)
+    assert {path: path.read_bytes() for path in folder.rglob("*.*")} == before
+    assert nc.load_result(folder).draws == 4
