@@ -93,11 +93,9 @@ def seeds_for(program: RateProgram, layout: Layout) -> Floats:
     if not rising.any():
         return np.zeros((0, len(layout.parts)))
     places, held = np.arange(len(layout.parts)), np.array([len(p.known_by) for p in layout.parts])
-    wholes = layout.wholes
-    # Fixed pieces only go together.
-    together = np.where(
-        [[part.free] for part in layout.parts], np.eye(len(places)), wholes.T @ wholes
-    )
+    # Parts that are tied only go together. Each tie holds the widest pool of its group.
+    ties = np.abs(program.ties)
+    together = np.sign(np.linalg.matrix_power(np.eye(len(places)) + ties.T @ ties, 2))
     sums, seeds = program.sums[rising], []
     for preference in (held * len(places) + places, places, -places, None):
         chosen = sums
