@@ -32,6 +32,18 @@ TIME = noma_time(*1e-10 / GAINS)
 TIMES = [noma_time(1e-3, 1e-2), noma_time(1e-3, 1e-1)]  # at 30 dB, with 20 dB and with 10 dB
 
 
+CELL = nc.System(
+    power="30 dBm",
+    bandwidth="1 MHz",
+    noise_density="-174 dBm/Hz",
+    noise_figure="7 dB",
+    files={"A": "1 MB", "B": "1 MB"},
+    users={"i": {"wants": "A", "path_loss": "110 dB"}, "j": {"wants": "B", "path_loss": "125 dB"}},
+)
+LOSSES = np.array([[105, 120], [107, 118], [110, 130]])
+THREE = [4.792404, 4.730633, 2.521004]  # their max-min rates in the cell
+
+
 def values(channels, system=TWO):
     return nc.min_delivery_time(system, channels=channels).value
 

@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from noma_cvx import paper
     from noma_cvx.algebra.explanation import explain, list_orders
     from noma_cvx.algebra.formulation import formulate
+    from noma_cvx.datasets.channel_table import ChannelTable
     from noma_cvx.errors import InputError, NomaWarning, SolverError
     from noma_cvx.files.problem import load, new
     from noma_cvx.loading import load_result
@@ -46,6 +47,7 @@ __version__ = "0.1.0"
 __all__ = [
     "Boundary",
     "Certificate",
+    "ChannelTable",
     "InputError",
     "NomaWarning",
     "Order",
@@ -94,6 +96,7 @@ _HOMES = {
     "studies.cross_checks.checking": ("cross_check",),
     "studies.baselines.comparison": ("compare",),
     "studies.regions.overlays": ("pareto",),
+    "datasets.channel_table": ("ChannelTable",),
     "errors": ("InputError", "NomaWarning", "SolverError"),
     "files.problem": ("load", "new"),
     "model.orders.order": ("Order",),

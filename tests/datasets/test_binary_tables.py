@@ -36,7 +36,7 @@ def workbook(path, **sheets):
 @pytest.mark.parametrize(
     ("variables", "options"),
     [
-        ({"G": G, "K": 2, "title": "a run"}, {"as_": "gain"}),
+        ({"G": G, "t": [1, 2], "title": "a run"}, {"as_": "gain"}),
         ({"G": G, "X": 2 * G}, {"column": {"gain": "G"}}),
         ({"gains": G}, {}),
         ({"H": np.sqrt(G) * 1j}, {}),
@@ -73,7 +73,10 @@ def test_the_same_files_serve_channels(tmp_path):
 @pytest.mark.parametrize(
     ("variables", "options", "words"),
     [
-        ({"G": G, "X": 2 * G}, {"as_": "gain"}, r"any of G \(2, 2\), X .*--column gain=G"),
+        ({"G": G, "X": 2 * G}, {"as_": "gain"}, r"any of G \(2, 2\), X .*--column gain=NAME"),
+        ({"G": G, "K": 2}, {"as_": "gain"}, r"any of G \(2, 2\), K \(1, 1\)"),
+        (COLUMNS | {"gain": G}, {}, "set the same channel"),
+        ({"gain": np.ones((2, 3))}, {}, "transpose yours"),
         ({"alpha": G}, {}, "--as gain"),
         ({"h": G}, {}, "--as gain"),
         ({"G": np.ones((5, 3))}, {"as_": "gain"}, r"\(5, 3\) does not fit"),
@@ -90,29 +93,29 @@ def test_what_is_not_clear_is_not_guessed(tmp_path, variables, options, words):
 def test_vectors_from_matlab(tmp_path):
     case = BEAM_CASES[2]
     savemat(tmp_path / "in.mat", {"H": np.array([case.vectors] * 3)})
-    with pytest.warns(nc.NomaWarning, match="read as problems by users by antennas, though"):
-        rows = batch_rows(tmp_path, tmp_path / "in.mat", miso(case.power, [[1, 0], [0, 1]]))
+    rows = batch_rows(tmp_path, tmp_path / "in.mat", miso(case.power, [[1, 0], [0, 1]]))
     assert [float(row["value"]) for row in rows] == close([case.best] * 3)
-    assert rows[0]["i_h"] == "[1.0+1.0j 0.5+0.0j]"
+    assert (rows[0]["i_h_1"], rows[0]["i_h_2"]) == ("1.0+1.0j", "0.5+0.0j")
 
 
 def test_a_workbook(tmp_path):
     rows = [["Survey"], [], [None, "site", "i_snr_db", "j_snr_db"], [None, "a\tb", 30, 20.0]]
     rows += [[None, "roof", 30, None], [None, "c\nd", "30 dB", 10]]
     path = workbook(tmp_path / "in.xlsx", notes=[["see the next sheet"]], data=rows)
-    with pytest.warns(nc.NomaWarning, match="line 5: j_snr_db: the cell is empty"):
+    with pytest.warns(nc.NomaWarning, match="line 5: j_snr_db: the value is missing"):
         assert batch_values(tmp_path, path)[::2] == close(TIMES)
     path = workbook(tmp_path / "in.xlsx", may=G.tolist(), june=G.tolist())
-    with pytest.warns(nc.NomaWarning, match="only the sheet 'may' is read, and not 'june'"):
-        assert batch_values(tmp_path, path, as_="gain") == close(TIMES)
+    with pytest.raises(nc.InputError, match=r"sheets may, june. Choose with --sheet"):
+        batch_values(tmp_path, path, as_="gain")
+    assert batch_values(tmp_path, path, as_="gain", sheet="June") == close(TIMES)
 
 
 @pytest.mark.parametrize(
     ("content", "words"),
     [
-        (b"MATLAB 7.3 MAT-file, Platform: GLNXA64".ljust(600), r"7\.3 format.*-v7"),
+        (b"MATLAB 7.3 MAT-file, Platform: GLNXA64".ljust(600), "damaged"),
         (b"# Created by Octave 8.4.0\n# name: G\n 1 2\n", "Octave's own format.*-v7"),
-        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(50), r"old Excel.*\.xlsx"),
+        (b"\xd0\xcf\x11\xe0\xa1\xb1\x1a\xe1" + bytes(50), "damaged"),
         (pickle.dumps(COLUMNS), "pickle"),
     ],
     ids=["7.3", "octave", "xls", "pickle"],
@@ -139,10 +142,10 @@ def test_sizes_are_checked_before_unpacking(tmp_path, monkeypatch):
     with (tmp_path / "in.npy").open("wb") as file:
         header = {"descr": "<f8", "fortran_order": False, "shape": (10**12, 2)}
         np.lib.format.write_array_header_1_0(file, header)
-    monkeypatch.setattr(limits, "ARRAY_BYTES", 1_000_000)
+    monkeypatch.setattr(limits, "TABLE_BYTES", 1_000_000)
     for name in ("in.mat", "in.npz", "in.npy"):
         assert (tmp_path / name).stat().st_size < 1_000_000
-        with pytest.raises(nc.InputError, match="the limit is 1 MB"):
+        with pytest.raises(nc.InputError, match="damaged" if name == "in.npy" else "1 MB unpacked"):
             values(tmp_path / name)
 
 
@@ -159,16 +162,6 @@ def test_a_file_that_was_cut_short_is_never_solved(tmp_path, kind, share):
         nc.batch(TWO, tmp_path / f"in.{kind}", tmp_path / "out.csv", as_="gain")
 
 
-def test_a_percent_in_a_workbook_is_a_share_of_the_budget(tmp_path):
-    book = openpyxl.Workbook()
-    book.active.append(["i_snr_db", "j_snr_db", "power_A", "power_B"])
-    book.active.append([30, 20, 0.2, 0.8])
-    book.active["C2"].number_format = "0.0%"
-    book.save(tmp_path / "in.xlsx")
-    graded = nc.evaluate(TWO.replace({"power": 10}), channels=tmp_path / "in.xlsx", gap=False)
-    assert [graded.powers["A"][0], graded.powers["B"][0]] == close([2, 0.8])
-
-
 @pytest.mark.parametrize("saved", ["", "0", "10"])  # by openpyxl, XlsxWriter and a spreadsheet
 def test_a_formula_needs_its_value(tmp_path, saved):
     rows = [["n", "i_snr_db", "j_snr_db"], [0, 30, 20], [None, "=B2", "=C2-10"]]
@@ -179,23 +172,21 @@ def test_a_formula_needs_its_value(tmp_path, saved):
         for name in first.namelist():
             text = re.sub(r"B2</f><v ?/?>(</v>)?", "B2</f><v>30</v>", first.read(name).decode())
             text = re.sub(r"-10</f><v ?/?>(</v>)?", f"-10</f><v>{saved}</v>", text)
-            second.writestr(name, text)
+            second.writestr(name, text.replace('fullCalcOnLoad="1"' * (saved == "10"), ""))
     if saved == "10":
         assert values(path) == close(TIMES)
         return
-    with pytest.warns(nc.NomaWarning) as told:
+    with pytest.warns(nc.NomaWarning, match="line 3: i_snr_db: this formula has no value"):
         found = values(path)
-    assert "without their values, first in data!C3" in str(told[0].message)
     assert found[0] == close(TIMES[0]) and np.isnan(found[1])
 
 
 def test_one_column_beside_an_index_with_no_heading(tmp_path):
     path = workbook(tmp_path / "in.xlsx", data=[[None, "j_snr_db"], [0, 20], [1, 10]])
-    with pytest.warns(nc.NomaWarning, match="user i has a link with no column"):
-        assert values(path, TWO.replace({"users.i.gain": 1e-7})) == close(TIMES)
+    system = TWO.replace({"users.i.gain": 1e-7})
+    assert values(nc.ChannelTable(path, keep="i"), system) == close(TIMES)
 
 
-def test_a_refusal_names_what_could_not_be_read(tmp_path):
+def test_a_sparse_matrix(tmp_path):
     savemat(tmp_path / "in.mat", {"gain": csc_array(G), "K": 2})
-    with pytest.raises(nc.InputError, match="gain is sparse"):
-        values(tmp_path / "in.mat")
+    assert values(tmp_path / "in.mat") == close(TIMES)

@@ -24,6 +24,7 @@ DB = 10 * np.log10(GAINS)
         ("Pathloss (dB)", -DB),
         ("rx_dbm", DB + 30),
         ("snr_db", DB + 100),
+        ("snr_linear", GAINS * 1e10),
         ("alpha", 1e-10 / GAINS),
         ("h", np.sqrt(GAINS) * [0.6 + 0.8j, -1j]),
     ],
@@ -51,18 +52,6 @@ def test_a_gain_needs_the_noise():
         values({"i_gain": 1e-8, "j_gain": 1e-9}, example("cache_aided"))
 
 
-def test_a_released_column_keeps_its_place_beside_a_new_one():
-    with pytest.warns(nc.NomaWarning, match="'i_gain' is not used, as 'i_snr_db' sets"):
-        assert values({"i_gain": 1, "i_snr_db": 30, "j_snr_db": 20}) == close([0.208922], 3e-6)
-    with pytest.raises(nc.InputError, match="set the same channel"):
-        values({"i_gain": 1, "i_path_loss": 30, "j_snr_db": 20})
-
-
-def test_a_bare_array_holds_alphas_and_says_so_where_users_have_gains():
-    with pytest.warns(nc.NomaWarning, match=r'holds alphas.*\{"gain": array\}'):
-        assert values(np.array([1e-10 / GAINS])) == close([TIME], 2e-6)
-
-
 def test_one_named_transmitter_takes_an_array_or_its_name():
     data = example("cache_aided").to_dict()
     data["transmitters"] = {"bs": {"power": data.pop("power"), "sends": ["A", "B"]}}
@@ -73,15 +62,15 @@ def test_one_named_transmitter_takes_an_array_or_its_name():
 
 def test_complex_numbers_are_coefficients():
     h = {"bs_gain_p": np.array([0.6 + 0.8j]), "bs_gain_q": np.array([0.3 - 0.4j])}
-    with pytest.raises(nc.InputError, match=r"bs_h_p.*\|h\|²"):
+    with pytest.raises(nc.InputError, match=r"bs_gain_p.*kind h.*\|h\|²"):
         nc.max_rate_profile(UPLINK, "joint", channels=h)
     named = {name.replace("gain", "h"): column for name, column in h.items()}
     for channels in (named, {"h": [[0.6 + 0.8j, 0.3 - 0.4j]]}):
         assert nc.max_rate_profile(UPLINK, "joint", channels=channels).value == close(
             [2 * capacity(0.25)]
         )
-    with pytest.raises(nc.InputError, match=r"i_h.*\|h\|²"):
-        values(np.array([[1j, 1]]))
+    with pytest.raises(nc.InputError, match=r"kind h.*\|h\|²"):
+        values(np.array([[1j, 1]]), example("cache_aided"))
 
 
 @pytest.mark.parametrize("shape", [(2,), (2, 1), (1, 2)])
@@ -101,7 +90,7 @@ def test_vectors_as_loadmat_gives_them(shape):
     ],
 )
 def test_a_missing_value_costs_its_row_alone(column):
-    with pytest.warns(nc.NomaWarning, match="1 of 3 rows.*index 1: j_snr_db"):
+    with pytest.warns(nc.NomaWarning, match=r"1 of 3 rows.*index 1: j_snr_db"):
         results = nc.min_delivery_time(TWO, channels={"i_snr_db": 30, "j_snr_db": column})
     assert list(results.status) == ["optimal", "invalid", "optimal"]
     assert results.value[::2] == close([0.208922, 0.299941], 3e-6)
@@ -113,36 +102,16 @@ def test_a_table_with_no_good_row_is_refused():
         values({"i_snr_db": 30, "j_snr_db": [math.nan]})
 
 
-def test_a_matrix_is_turned_only_where_that_is_clear():
-    with pytest.warns(nc.NomaWarning, match="transposed"):
-        assert values({"gain": np.tile(GAINS, (3, 1)).T}) == close([TIME] * 3, 2e-6)
-    with pytest.raises(nc.InputError, match=r"\(3, 3\) does not fit.*\(N, 2\)"):
-        values({"gain": np.ones((3, 3))})
-    with pytest.raises(nc.InputError, match="several ways"):
-        values({"h": np.ones((2, 2, 5))}, TWO.replace(antennas=2))
+@pytest.mark.parametrize("shape", [(2, 3), (3, 3), (2, 2, 5)])
+def test_a_matrix_is_never_turned_to_fit(shape):
+    with pytest.raises(nc.InputError, match=r"does not fit. Give one of problems by 2 users"):
+        values({"gain": np.full(shape, 1e-7)})
 
 
 def test_a_data_frame_of_gains_is_read_by_its_users_names():
     frame = pd.DataFrame({"j": [GAINS[1]], "i": [GAINS[0]]})
     results = nc.min_delivery_time(TWO, channels={"gain": frame})
     assert results.value == close([TIME], 2e-6) and results.powers["A"] < results.powers["B"]
-
-
-@pytest.mark.parametrize(
-    ("channels", "words"),
-    [
-        ({"i_path_loss": [1e-7], "j_path_loss": [1e-9]}, "look linear"),
-        ({"i_gain_db": [70], "j_gain_db": [80]}, "more is received than is sent"),
-        ({"i_snr_db": 30, "j_snr_db": [20, -125, 255]}, "-125 and 255 in 2 row.*placeholder"),
-    ],
-)
-def test_numbers_that_are_likely_something_else(channels, words):
-    with pytest.warns(nc.NomaWarning, match=words):
-        values(channels)
-
-
-def test_a_smooth_range_holds_no_placeholder():
-    assert np.isfinite(values({"i_snr_db": 30, "j_snr_db": np.arange(-130, 131)})).all()
 
 
 def test_an_index_of_users_outranks_the_positions():
@@ -153,13 +122,12 @@ def test_an_index_of_users_outranks_the_positions():
     assert strong_user(pd.Series({"j": 1e-9, "i": 1e-7})) == close([np.log2(1001)], 1e-3)
     frame = pd.DataFrame([[1e-9, 1e-9], [1e-7, 1e-8]], index=["j", "i"])
     assert strong_user(frame) == close(np.log2([1001, 101]), 1e-3)
-    with pytest.warns(nc.NomaWarning, match="'far', 'near' are read in this order"):
+    with pytest.raises(nc.InputError, match=r"far.*near.*--column"):
         strong_user(pd.DataFrame({"far": [1e-9], "near": [1e-7]}))
 
 
 @pytest.mark.parametrize("saved", [False, True])
-@pytest.mark.parametrize("turned", [False, True])
-def test_labels_of_transmitters_outrank_the_positions(tmp_path, saved, turned):
+def test_rows_that_bear_the_users_names_are_not_taken_for_problems_of_two_cells(tmp_path, saved):
     links = {"noise": 1, "gain": {"p": 1, "q": 1}}
     system = nc.System(
         files={"A": 1, "B": 1},
@@ -167,11 +135,9 @@ def test_labels_of_transmitters_outrank_the_positions(tmp_path, saved, turned):
         users={"i": {"wants": "A", **links}, "j": {"wants": "B", **links}},
     )
     table = pd.DataFrame([[28, 3], [1, 6]], index=["j", "i"], columns=["q", "p"])
-    table = table.T if turned else table
     table.to_csv(path := tmp_path / "in.csv")
-    options = {"powers": [1, 1], "objective": "sum-rate", "gap": False}
-    graded = nc.evaluate(system, "sdma", channels={"gain": path if saved else table}, **options)
-    assert [graded.rates["A"][0], graded.rates["B"][0]] == close([2, 3])  # SINRs of 6/2 and 28/4
+    with pytest.raises(nc.InputError, match="j_gain_q"):
+        values({"gain": path if saved else table}, system)
 
 
 def test_fractions_are_numbers():

@@ -55,25 +55,19 @@ def test_rate_splitting_and_a_utility_follow_the_keys():
     assert own.value == close([2 * capacity(100), 2 * capacity(10)], 2e-3)
 
 
-def test_a_warning_of_many_rows_comes_once():
-    with pytest.warns(nc.NomaWarning, match="has no unit") as caught:
-        values({"i_snr_db": 30, "users.j.snr": [100, 10, 20]}, DEFAULT)
-    assert len(caught) == 1
-
-
 def test_a_key_and_a_column_may_set_different_links_of_a_user():
     uplink, first = example("uplink"), {"base_gain_phone1": 7}
     both = nc.max_sum_rate(uplink, "joint", channels=first | {"users.base.gain.phone2": 8})
     assert both.value == close([capacity(7 + 8)], 1e-6)
-    with pytest.raises(nc.InputError, match="both set the channel of base"):
+    with pytest.raises(nc.InputError, match="set the same channel"):
         nc.max_sum_rate(uplink, "joint", channels=first | {"users.base.gain.phone1": 8})
 
 
 def test_refusals(monkeypatch):
-    with pytest.raises(nc.InputError, match="both set the channel of j"):
+    with pytest.raises(nc.InputError, match="set the same channel"):
         values({"j_snr_db": 20, "users.j.gain": 1e-8})
     monkeypatch.setattr(limits, "TABLE_SETTINGS", 2)
-    with pytest.raises(nc.InputError, match="3 different systems"):
+    with pytest.raises(nc.InputError, match="over 2 different systems"):
         values({"power": [1, 2, 3, 1]})
 
 
@@ -119,29 +113,41 @@ def test_the_command_grades_an_allocation_from_matlab(cli, tmp_path):
     assert "Add --channels" in cli(*words[:2], *words[4:]).stderr
 
 
-def test_a_plain_key_in_a_file_may_be_a_note(tmp_path):
-    with pytest.warns(nc.NomaWarning, match="'Power' holds no number"):
-        found = batch_values(tmp_path, "i_alpha,j_alpha,Power\n0.001,0.01,high\n")
-    assert found == close(TIMES[:1])
-    text = "i_alpha,j_alpha,Power\n0.001,0.01,30\n"
-    with pytest.warns(nc.NomaWarning, match="its 30 is read as 30 W"):
+@pytest.mark.parametrize(
+    "name",
+    ["antennas", "min_rate_A", "user.i.cache.B", "orders.mine.i", "Tx power (dBm)", "i_noise"],
+)
+def test_a_key_that_no_row_can_set_is_refused(tmp_path, name):
+    text = f"i_snr_db,j_snr_db,{name}\n30,20,2\n"
+    with pytest.raises(nc.InputError, match=r"looks like a key.*--ignore"):
         batch_rows(tmp_path, text)
-    found = batch_values(tmp_path, text, column={"power": "Power"})
-    assert found == close([noma_time(0.001 / 30, 0.01 / 30)])
+    assert batch_values(tmp_path, text, ignore=[name]) == close(TIMES[:1])
 
 
-@pytest.mark.parametrize("name", ["antennas", "min_rate_A", "user.i.cache.B", "orders.mine.i"])
-def test_a_key_that_no_row_can_set_is_named(tmp_path, name):
-    with pytest.warns(nc.NomaWarning, match="looks like a key"):
-        batch_rows(tmp_path, f"i_snr_db,j_snr_db,{name}\n30,20,2\n")
+@pytest.mark.parametrize(
+    ("name", "cell"), [("users.i.cahce.B", 1), ("Power", "high"), ("users.k.wants", "A")]
+)
+def test_a_key_that_the_problem_refuses_costs_its_row(tmp_path, name, cell):
+    with pytest.warns(nc.NomaWarning, match="line 2"):
+        (row,) = batch_rows(tmp_path, f"i_snr_db,j_snr_db,{name}\n30,20,{cell}\n")
+    assert row["status"] == "invalid"
 
 
-@pytest.mark.parametrize("name", ["p_A", "A_power", "beam_A"])
-def test_an_allocation_that_is_not_graded_is_named(tmp_path, name):
+@pytest.mark.parametrize("name", ["p_A", "A_power", "beam_A", "power_C"])
+def test_an_allocation_that_would_not_be_graded_is_refused(tmp_path, name):
     (tmp_path / "in.csv").write_text(f"i_snr_db,j_snr_db,{name}\n30,20,0.1\n")
     system = TWO.replace({"powers": {"A": 0.2, "B": 0.8}})
-    with pytest.warns(nc.NomaWarning, match=f"'{name}' looks like a power or a beam"):
+    with pytest.raises(nc.InputError, match=f"'{name}'|beams are not read"):
         nc.evaluate(system, channels=tmp_path / "in.csv", gap=False)
+
+
+def test_a_budget_cannot_change_under_a_pinned_snr():
+    pinned = TWO.replace({"users.i.snr": "20 dB", "users.j.snr": "10 dB"})
+    for table in ({"power": [1, 100]}, nc.ChannelTable({"power": 9, "i_alpha": 1}, keep="j")):
+        with pytest.raises(nc.InputError, match="snr is the SNR at full power"):
+            values(table, pinned)
+    table = {"power": [1, 0.1], "i_alpha": 1e-3, "j_alpha": 1e-2}
+    assert values(table, pinned) == close([TIMES[0], noma_time(0.01, 0.1)])
 
 
 @pytest.mark.parametrize(
@@ -151,11 +157,8 @@ def test_an_allocation_that_is_not_graded_is_named(tmp_path, name):
         {"powers": [1, 2, 3]},
         {"seed": None},
         {"site": np.array([b"\xff", b"a"])},
-        {"i_h": np.ones((2, 4))},
-        {"i_gain": [1, 2, 3]},
-        {"before": {"i_snr_db": 5}},
+        {"H2": np.ones((2, 4))},
     ],
 )
 def test_an_entry_that_sets_nothing_may_hold_anything(note):
-    with pytest.warns(nc.NomaWarning, match="are not used"):
-        assert values({"i_snr_db": 30, "j_snr_db": [20, 10]} | note) == close(TIMES)
+    assert values({"i_snr_db": 30, "j_snr_db": [20, 10]} | note) == close(TIMES)

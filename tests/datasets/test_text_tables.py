@@ -4,10 +4,12 @@ import math
 
 import numpy as np
 import pytest
-from known import BEAM_CASES, capacity, close, miso
+from known import capacity, close, miso
 from own_tables import TIME, TIMES, TWO, UPLINK, batch_rows, batch_values, noma_time
 
 import noma_cvx as nc
+from noma_cvx.files import tables
+from noma_cvx.files.text import read_text
 
 
 def test_the_closed_form_gives_the_known_answers():
@@ -25,7 +27,14 @@ def test_the_closed_form_gives_the_known_answers():
         "UE;SNR (dB)\n1;30,0\n1;30,0\n2;20,0\n2;10,0\n",
         "slot,user_id,snr_db,note\n7,1,20,a\n8,0,30,b\n8,1,10,c\n7,0,30,d\n",
         "draw,user,gain\n1,i,1e-7\n,j,1e-8\n2,j,1e-9\n,i,1e-7\n",
-        "id,user,gain\n1,i,1e-7\n2,j,1e-8\n3,i,1e-7\n4,j,1e-9\n",
+        "% t\ti_snr_db\tj_snr_db\n1\t30\t20\n# a gap\n2\t30\t10\n#eof\n",
+        "i_snr_db|j_snr_db\n30|20|\n30|10|\n\x1a",
+        "```\n,i_snr_db,j_snr_db\n0,30,20\n1,30,10\n```\n",
+        'size,i_snr_db,j_snr_db\n5" nail,30,20\n"a, b\nc",30,10\n',
+        "i_snr_db,j_snr_db\n[dB],dB\n30,20\n30,10\n",
+        "i_gain,j_alpha\ndB,dBm\n-70,10\n-70,20\n",
+        "i_gain (linear),j_alpha [mW]\n1e-7,10\n1e-7,100\n",
+        "i_snr_db,j_snr_db,k_snr_db,RSSI\n30,20,5,5\n30,10,5,5\n",
     ],
 )
 def test_layouts(tmp_path, text):
@@ -41,6 +50,11 @@ def test_layouts(tmp_path, text):
         "j,i\n1e-8,1e-7\n1e-9,1e-7\n",
         "j,1e-8,1e-9\ni,1e-7,1e-7\n",
         "\t1e-7\t1e-8\n\t1e-7\t1e-9\n",
+        "G =\n\n   1e-7   1e-8\n   1e-7   1e-9\n\n# the end\n",
+        "1e-7,1e-8,\n1e-7,1e-9,\n",
+        ",0,1\n0,1e-7,1e-8\n1,1e-7,1e-9\n",
+        ",0,1\nj,1e-8,1e-9\ni,1e-7,1e-7\n",
+        "draw,j,i\n1,1e-8,1e-7\n2,1e-9,1e-7\n",
     ],
 )
 def test_a_bare_matrix_says_what_it_holds(tmp_path, text):
@@ -52,22 +66,30 @@ def test_a_bare_matrix_says_what_it_holds(tmp_path, text):
 @pytest.mark.parametrize(
     ("text", "words"),
     [
-        ("0,1\n1e-7,1e-8\n1e-7,1e-9\n", "counts the columns"),
-        (",0,1\n0,1e-7,1e-8\n1,1e-7,1e-9\n", "counts the columns"),
-        (",0,1\nj,1e-8,1e-9\ni,1e-7,1e-7\n", "counts the columns"),
-        ("draw,near,far\n1,1e-7,1e-8\n2,1e-7,1e-9\n", "'near', 'far' are read in this order"),
-        ("near,far\n1e-7,1e-8\n1e-7,1e-9\n", "'near', 'far' are read in this order"),
+        ("0,1\n1e-7,1e-8\n", "line 1 seems to head the columns"),
+        ("1,2\n1e-7,1e-8\n", "line 1 seems to head the columns"),
+        ("title\ndraw,near,far\n1,1e-7,1e-8\n", "line 2 seems to head.*--column j_gain=NAME"),
+        ("i,j,g1,g2\n3,2,1e-7,1e-8\n", "line 1 seems to head"),
+        ('"V1" "V2"\n"1" 0.001 0.01\n"2" 0.001 0.1\n', "does not fit"),
+        ("1e-7,1e-7,1e-7\n1e-8,1e-8,1e-9\n", "does not fit.*transpose"),
     ],
 )
-def test_a_matrix_under_other_names(tmp_path, text, words):
-    with pytest.warns(nc.NomaWarning, match=words):
-        assert batch_values(tmp_path, text, as_="gain") == close(TIMES)
+def test_a_matrix_whose_columns_could_be_anyones_is_refused(tmp_path, text, words):
+    with pytest.raises(nc.InputError, match=words):
+        batch_values(tmp_path, text, as_="gain")
 
 
-def test_a_first_row_that_may_number_the_columns_is_named_and_kept(tmp_path):
-    with pytest.warns(nc.NomaWarning, match="line 1 may only number the columns"):
-        found = batch_values(tmp_path, "1,2\n0.001,0.01\n", as_="alpha")
-    assert found == close([noma_time(1, 2), TIMES[0]])
+@pytest.mark.parametrize("gap", ["nan nan", "NA NA", "#N/A #N/A", "30 x"])
+@pytest.mark.parametrize("delimiter", " ,")
+def test_a_first_row_without_readings_keeps_its_place(tmp_path, gap, delimiter):
+    text = f"{gap}\n30 20\n30 10\n".replace(" ", delimiter)
+    with pytest.warns(nc.NomaWarning, match="line 1: "):
+        assert batch_values(tmp_path, text, as_="snr_db")[1:] == close(TIMES)
+
+
+def test_the_empty_rows_of_a_matrix_keep_their_places(tmp_path):
+    with pytest.warns(nc.NomaWarning, match="line [13]: "):
+        assert batch_values(tmp_path, ",\n30,20\n,\n30,10\n", as_="snr_db")[1::2] == close(TIMES)
 
 
 @pytest.mark.parametrize(
@@ -75,23 +97,56 @@ def test_a_first_row_that_may_number_the_columns_is_named_and_kept(tmp_path):
     [
         '"i_snr_db" "j_snr_db"\n"1" 30 20\n"2" 30 \n"3"  10\n',
         '"i_snr_db","j_snr_db"\n"4",30,20\n"7",30,\n"9",,10\n',
-        "i_snr_db\tj_snr_db\n1\t30\t20\n2\t30\t\n3\t\t10\n",
     ],
 )
 def test_row_names_without_a_heading_are_never_read_as_channels(tmp_path, text):
-    with pytest.warns(nc.NomaWarning, match="row.names = FALSE"):
+    with pytest.warns(nc.NomaWarning, match="line [34]"):
+        first, *others = batch_values(tmp_path, text)
+    assert first == close(TIMES[0]) and np.isnan(others).tolist() == [True, True]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("i_snr_db\tj_snr_db\n1\t30\t20\n2\t30\t\n", "more cells than line 1 has headings"),
+        ("i_snr_db,j_snr_db\n30,5,20,5\n", "use decimal points"),
+        ('site,i_snr_db,j_snr_db\n"a,30,20\nb,30,10\n', "after line 1 and never closed"),
+        ('site,i_snr_db,j_snr_db\nx,1,1\n"a,30,20\n"b",30,10\n', "after line 2 and never closed"),
+    ],
+)
+def test_a_table_whose_cells_cannot_be_told_apart_is_refused(tmp_path, text, words):
+    with pytest.raises(nc.InputError, match=words):
+        batch_rows(tmp_path, text)
+
+
+def test_a_decimal_comma_does_not_move_into_an_empty_cell(tmp_path):
+    with pytest.warns(nc.NomaWarning, match="line 3: it does not have 3 cells"):
+        found = batch_values(tmp_path, "i_snr_db,j_snr_db,note\n30,20,\n30,5,10,\n30,10\n")
+    assert found[::2] == close(TIMES) and math.isnan(found[1])
+
+
+def test_lines_are_counted_through_blocks_and_cells_of_several_lines(tmp_path, monkeypatch):
+    monkeypatch.setattr(tables, "_BLOCK_CELLS", 6)
+    text = 'i_snr_db,j_snr_db,note\n30,20,"a\nb\nc"\n\n30,10\n30,10\n30,10\n30,x,\n1,2,3,4,5,6,7\n'
+    with pytest.warns(nc.NomaWarning):
         rows = batch_rows(tmp_path, text)
-    assert [row["status"] for row in rows] == ["invalid"] * 3
+    assert [row["message"][:7] for row in rows] == ["", "", "", "", "line 9:", "line 10"]
+    assert rows[0]["note"] == "a\nb\nc" and float(rows[3]["value"]) == close(TIMES[1])
 
 
-def test_row_names_do_not_make_a_matrix_seem_transposed(tmp_path):
-    with pytest.raises(nc.InputError, match="one cell short"):
-        batch_rows(tmp_path, '"V1" "V2"\n"1" 0.001 0.01\n"2" 0.001 0.1\n', as_="alpha")
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
+@pytest.mark.parametrize("name", ["José", "Søren", "£", "Straße", "Zoë", "“A”"])
+def test_one_accent_is_read_rightly_wherever_it_comes(tmp_path, encoding, name):
+    for before in ("", "\n" * 300_000 * (name == "José")):
+        (tmp_path / "in.txt").write_text(f"n,i_snr_db,j_snr_db\n{before}{name},30,20\n", encoding)
+        assert batch_rows(tmp_path, tmp_path / "in.txt")[0]["n"] == name
+    (tmp_path / "in.txt").write_text(f"n = {name}", encoding)
+    assert read_text(tmp_path / "in.txt", 100) == f"n = {name}"
 
 
 def test_one_stray_note_leaves_the_other_rows_alone(tmp_path):
-    with pytest.warns(nc.NomaWarning, match="it has 3 cells"):
-        found = batch_values(tmp_path, "i_snr_db,j_snr_db\n30,20,\n30,10,\n30,5,check\n")
+    with pytest.warns(nc.NomaWarning, match="line 4: it does not have 2 cells"):
+        found = batch_values(tmp_path, "i_snr_db,j_snr_db\n30,20\n30,10\n30,5,check\n")
     assert found[:2] == close(TIMES) and math.isnan(found[2])
 
 
@@ -99,11 +154,9 @@ def test_a_users_own_column_names(cli, tmp_path):
     nc.save(TWO, tmp_path / "two.toml")
     (tmp_path / "in.csv").write_text("SNR,Far [dB],i_alpha\n30,20,5\n30,10,5\n")
     words = ["batch", tmp_path / "two.toml", tmp_path / "in.csv", "-o", tmp_path / "out.csv"]
-    with pytest.warns(nc.NomaWarning, match="'i_alpha' looks like a channel"):
-        rows = batch_rows(
-            tmp_path, tmp_path / "in.csv", column={"i_snr_db": "snr", "j_snr_db": "Far [dB]"}
-        )
-    assert [float(row["value"]) for row in rows] == close(TIMES) and rows[0]["SNR"] == "30"
+    column = {"i_snr_db": "snr", "j_snr_db": "Far [dB]"}
+    rows = batch_rows(tmp_path, tmp_path / "in.csv", column=column)
+    assert [float(row["value"]) for row in rows] == close(TIMES) and rows[0]["SNR"] == "30.0"
     ran = cli(*words, "--column", "i_snr_db=SNR", "--column", "j_snr_db=Far [dB]", "--json")
     assert ran.data["used_columns"] == ["SNR", "Far [dB]"]
     for option, said in [("SNR=i_snr_db", "our name first"), ("j_snr_db=Fra", "no column 'Fra'")]:
@@ -116,7 +169,11 @@ def test_own_names_in_a_table_by_user(tmp_path):
     column = {"problem": "Shot", "user": "Phone", "rx_dbm": "Level"}
     rows = batch_rows(tmp_path, text, column=column)
     assert [float(row["value"]) for row in rows] == close(TIMES)
-    assert list(rows[1].items())[:3] == [("Shot", "2"), ("i_rx_dbm", "-40"), ("j_rx_dbm", "-60")]
+    assert list(rows[1].items())[:3] == [
+        ("Shot", "2"),
+        ("i_rx_dbm", "-40.0"),
+        ("j_rx_dbm", "-60.0"),
+    ]
 
 
 def test_rows_by_user_are_never_paired_by_guess(tmp_path):
@@ -136,7 +193,7 @@ def test_rows_by_user_and_transmitter(tmp_path):
 
 
 def test_complex_cells_name_the_remedy(tmp_path):
-    with pytest.warns(nc.NomaWarning, match=r"line 2: .*bs_h_p.*\|h\|²"):
+    with pytest.warns(nc.NomaWarning, match=r"line 2: .*the kind h.*\|h\|²"):
         batch_rows(tmp_path, "bs_gain_p,bs_gain_q\n0.6+0.8i,0.3-0.4i\n", UPLINK)
 
 
@@ -152,34 +209,15 @@ def test_dashes_stay_and_a_repeated_header_goes(tmp_path):
 
 
 def test_a_second_header_with_other_columns_is_refused(tmp_path):
-    with pytest.raises(nc.InputError, match="line 3 is a second header"):
+    with pytest.raises(nc.InputError, match="line 3 is another header"):
         batch_rows(tmp_path, "i_snr_db,j_snr_db\n30,20\nj_snr_db,i_snr_db\n10,30\n")
 
 
-@pytest.mark.parametrize(
-    ("text", "words", "expected"),
-    [
-        ("i_snr_db,j_snr_db\n[dB],dB\n30,20\n30,10\n", "line 2 is a row of units", TIMES),
-        ("i_gain,j_alpha\ndB,dBm\n-70,10\n-70,20\n", "row of units", TIMES),
-        ("i_snr_db,j_snr_db\n", "no rows", []),
-        (
-            "site,i_snr_db,j_snr_db\na,30,20\nb,30,10\nTotal,60,30\n",
-            "line 4 is labelled 'Total'",
-            [*TIMES, noma_time(1e-6, 1e-3)],
-        ),
-        (
-            "i_snr_db,j_snr_db,k_snr_db\n30,20,5\n30,10,5\n",
-            "'k_snr_db' looks like a channel",
-            TIMES,
-        ),
-        ("i_snr_db,j_snr_db,RSSI\n30,20,5\n30,10,5\n", "'RSSI' looks like a channel", TIMES),
-        ("i_snr_db,j_snr_db,Power (dBm)\n30,20,5\n30,10,5\n", "looks like a key", TIMES),
-        ("i_snr_db,j_snr_db,users.i.cahce.B\n30,20,1\n30,10,1\n", "looks like a key", TIMES),
-    ],
-)
-def test_what_is_doubtful_is_named(tmp_path, text, words, expected):
-    with pytest.warns(nc.NomaWarning, match=words):
-        assert batch_values(tmp_path, text) == close(expected)
+def test_a_header_alone_gives_a_header_alone(tmp_path):
+    assert batch_rows(tmp_path, "i_snr_db,j_snr_db\n") == []
+    assert ",status,value," in (tmp_path / "out.csv").read_text()
+    with pytest.raises(nc.InputError, match="a header and no rows"):
+        batch_rows(tmp_path, "user,gain\n")
 
 
 @pytest.mark.parametrize(
@@ -193,18 +231,9 @@ def test_a_thousands_mark_is_learnt_from_other_cells(tmp_path, text):
     assert batch_values(tmp_path, text) == close([noma_time(1e-3, 2400), noma_time(1e-3, 1250.5)])
 
 
-def test_the_rates_follow_the_released_columns(tmp_path):
+def test_an_input_does_not_take_the_name_of_an_answer(tmp_path):
     (row,) = batch_rows(tmp_path, "i_snr_db,j_snr_db,rate_A\n30,20,mine\n")
-    assert list(row)[3:] == [
-        *("status", "value", "order", "power_A", "power_B", "message", "result_rate_A", "rate_B")
-    ]
-    assert (row["rate_A"], float(row["rate_B"])) == ("mine", close(1 / TIMES[0]))
-
-
-def test_a_gap_between_spaces_is_doubted(tmp_path):
-    with pytest.warns(nc.NomaWarning, match="line 3 has fewer cells than the header"):
-        found = batch_values(tmp_path, "i_snr_db j_snr_db n\n30 20 1\n30 10\n")
-    assert found == close(TIMES)
+    assert (row["input_rate_A"], float(row["rate_A"])) == ("mine", close(1 / TIMES[0]))
 
 
 def test_the_commas_of_a_list_are_no_decimal_marks(tmp_path):
@@ -212,42 +241,34 @@ def test_the_commas_of_a_list_are_no_decimal_marks(tmp_path):
     assert rows[0]["status"] == "optimal"
 
 
-def test_a_first_row_of_nans_keeps_its_place(tmp_path):
-    with pytest.warns(nc.NomaWarning, match="line 1: i_snr_db: nan"):
-        found = batch_values(tmp_path, "nan nan\n30 20\n30 10\n", as_="snr_db")
-    assert found[1:] == close(TIMES)
-
-
 def test_the_numbers_of_users_are_no_channels(tmp_path):
     text = "user,level\n1,30\n2,20\n"
-    with pytest.raises(nc.InputError, match="--column snr_db='level'"):
+    with pytest.raises(nc.InputError, match="--column snr_db=NAME"):
         batch_rows(tmp_path, text, as_="snr_db")
     found = batch_values(tmp_path, text, as_="snr_db", column={"snr_db": "level"})
     assert found == close(TIMES[:1])
 
 
 def test_a_bare_matrix_of_vectors(tmp_path):
-    case = BEAM_CASES[2]
-    np.savetxt(tmp_path / "in.txt", np.array(case.vectors, complex))
-    rows = batch_rows(tmp_path, tmp_path / "in.txt", miso(case.power, [[1, 0], [0, 1]]), as_="h")
-    assert [float(row["value"]) for row in rows] == close([case.best])
+    np.savetxt(tmp_path / "in.txt", [[3, 4j], [0, 1 + 0j]])
+    rows = batch_rows(tmp_path, tmp_path / "in.txt", miso(1, [[1, 0]]), as_="h")
+    assert [float(row["value"]) for row in rows] == close([1 / capacity(25), 1])
 
 
-def test_a_column_that_could_pair_the_rows_is_named(tmp_path):
+def test_a_column_that_could_pair_the_rows_must_be_named(tmp_path):
     text = "episode,user,snr_db\n1,i,30\n2,i,30\n2,j,10\n1,j,20\n"
-    with pytest.warns(nc.NomaWarning, match="--column problem=episode"):
+    with pytest.raises(nc.InputError, match=r"'episode' could say so.*--column problem=NAME"):
         batch_rows(tmp_path, text)
     assert batch_values(tmp_path, text, column={"problem": "episode"}) == close(TIMES)
+    assert batch_values(tmp_path, text, ignore="episode") == close(TIMES[::-1])
 
 
 def test_keys_in_a_table_by_user(tmp_path):
     text = "user,gain,power\ni,1e-7,\nj,1e-8,100 mW\n"
     assert batch_values(tmp_path, text) == close([noma_time(0.01, 0.1)])
-    with pytest.warns(nc.NomaWarning, match="'bandwidth' is not used, as it differs"):
-        found = batch_values(tmp_path, "user,gain,bandwidth\ni,1e-7,2\nj,1e-8,3\n")
-    assert found == close(TIMES[:1])
-    with pytest.warns(nc.NomaWarning, match="a header and no rows"):
-        assert batch_rows(tmp_path, "user,gain\n") == []
+    with pytest.warns(nc.NomaWarning, match="bandwidth differs within this problem"):
+        (row,) = batch_rows(tmp_path, "user,gain,bandwidth\ni,1e-7,2 Hz\nj,1e-8,3 Hz\n")
+    assert row["status"] == "invalid"
 
 
 def test_a_unit_in_a_users_own_heading_counts(tmp_path):
@@ -259,9 +280,8 @@ def test_a_unit_in_a_users_own_heading_counts(tmp_path):
     assert summary.to_pandas()["G (dB)"].tolist() == [-70]
 
 
-@pytest.mark.filterwarnings("ignore:.*row of units")
 def test_a_unit_that_a_column_cannot_have(tmp_path):
-    with pytest.raises(nc.InputError, match="amplitudes, which cannot be in dB"):
+    with pytest.raises(nc.InputError, match="'dB' is not a unit for an amplitude"):
         batch_rows(tmp_path, "i_h,j_h\ndB,dB\n-70,-80\n")
-    with pytest.warns(nc.NomaWarning, match="'linear' is not a unit for a figure in dB"):
-        assert math.isnan(batch_values(tmp_path, "i_snr_db,j_snr_db\ndB,lin\n30,100\n")[0])
+    with pytest.raises(nc.InputError, match="'linear' is not a unit for a figure in dB"):
+        batch_rows(tmp_path, "i_snr_db,j_snr_db\ndB,linear\n30,100\n")

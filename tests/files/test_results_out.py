@@ -4,13 +4,14 @@ import math
 import pickle
 
 import numpy as np
+import openpyxl
+import pandas as pd
 import pytest
 from known import BEAM_CASES, ROOT, capacity, close, example, heard
 from own_tables import TIMES, TWO
 from scipy.io import loadmat
 
 import noma_cvx as nc
-from noma_cvx.files import tables
 
 DATA = ROOT / "tests/data"
 TABLE = {"id": [7, 8], "value": ["a", "b"], "i_snr_db": 30, "j_snr_db": [20, 10]}
@@ -23,8 +24,7 @@ def matlab(result, tmp_path):
 
 @pytest.fixture
 def many():
-    with pytest.warns(nc.NomaWarning, match="'site'"):
-        return nc.min_delivery_time(TWO, channels=TABLE | {"site": "roof"})
+    return nc.min_delivery_time(TWO, channels=TABLE | {"site": "roof"})
 
 
 def test_a_data_frame_has_the_inputs_beside_the_answers(many):
@@ -119,8 +119,7 @@ def test_grades_survive_pickling():
 
 
 def test_latex_keeps_users_text_as_text(tmp_path):
-    with pytest.warns(nc.NomaWarning):
-        results = nc.min_delivery_time(TWO, channels={"a&b": [r"[50% \x", "α_1"]} | TABLE)
+    results = nc.min_delivery_time(TWO, channels={"a&b": [r"[50% \x", "α_1"]} | TABLE)
     nc.save(results, tmp_path / "x.tex")
     text = (tmp_path / "x.tex").read_text("utf-8")
     assert r"a\&b" in text and r"[50\% \textbackslash{}x" in text and r"$\alpha$\_1" in text
@@ -134,7 +133,7 @@ def test_latex_keeps_users_text_as_text(tmp_path):
         )
 
 
-@pytest.mark.parametrize("ending", ["csv", "mat", "npz"])
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "mat", "npz", "json"])
 def test_a_batch_in_each_format(tmp_path, ending):
     (tmp_path / "in.csv").write_text("site,i_snr_db,j_snr_db\nNA,30,20\nb,30,x\nc,30,10\n")
     with pytest.warns(nc.NomaWarning, match="line 3"):
@@ -145,11 +144,10 @@ def test_a_batch_in_each_format(tmp_path, ending):
     )
 
 
-def test_a_stopped_batch_keeps_its_rows_in_any_format(tmp_path, monkeypatch):
+def test_a_stopped_batch_keeps_its_rows_in_any_format(tmp_path):
     def interrupt(done, total):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(tables, "_BLOCK_CHARACTERS", 100)
     (tmp_path / "in.csv").write_text("i_snr_db,j_snr_db\n" + "30,20\n" * 25)
     with pytest.raises(KeyboardInterrupt, match=r"out\.partial\.mat"):
         nc.batch(TWO, tmp_path / "in.csv", tmp_path / "out.mat", engine="cvxpy", progress=interrupt)
@@ -157,7 +155,7 @@ def test_a_stopped_batch_keeps_its_rows_in_any_format(tmp_path, monkeypatch):
     assert not (tmp_path / "out.mat").exists()
 
 
-@pytest.mark.parametrize("ending", ["csv", "npz"])
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "npz"])
 def test_labels_stay_labels(tmp_path, ending):
     text = "id,key,i_snr_db,j_snr_db\n007,-99999999999999999999,30,20\n010,1,30,10\n"
     (tmp_path / "in.csv").write_text(text)
@@ -172,8 +170,52 @@ def test_an_input_does_not_take_the_place_of_the_energy():
     assert frame["input_energy"].tolist() == [5, 6] and frame["energy"].tolist() == close(TIMES)
 
 
-@pytest.mark.parametrize(("name", "is_said"), [("out.xlsx", True), ("out.csv", False)])
-def test_a_batch_says_when_its_csv_bears_the_name_of_another_format(tmp_path, name, is_said):
-    summary = nc.batch(example("cache_aided"), {"i_snr_db": 36, "j_snr_db": 26}, tmp_path / name)
-    assert (tmp_path / name).read_text().startswith("i_snr_db,j_snr_db,status")
-    assert ("as CSV text" in str(summary)) == is_said
+@pytest.mark.filterwarnings("ignore::noma_cvx.errors.NomaWarning")
+@pytest.mark.parametrize("ending", ["csv", "xlsx", "mat", "npz"])
+def test_every_way_out_gives_one_table(tmp_path, ending):
+    (path := tmp_path / "in.csv").write_text("site,n,i_snr_db,j_snr_db\na,1,30,20\nb,2,30,-128\n")
+    results = nc.min_delivery_time(TWO, channels=path)
+    table = results.to_pandas()
+    assert list(table) == [
+        *("site", "n", "i_snr_db", "j_snr_db", "status", "value", "order", "power_A", "power_B"),
+        *("message", "rate_A", "rate_B", "bound_low", "bound_high", "energy"),
+    ]
+    assert table["value"][0] == close(TIMES[0]) and table["message"][1].startswith("line 3: j_snr")
+    nc.save(results, tmp_path / f"saved.{ending}")
+    summary = nc.batch(TWO, path, tmp_path / f"batch.{ending}")
+    pd.testing.assert_frame_equal(summary.to_pandas(), table, check_dtype=False)
+    for name in (tmp_path / f"saved.{ending}", tmp_path / f"batch.{ending}"):
+        if ending in ("csv", "xlsx"):
+            found = (pd.read_csv if ending == "csv" else pd.read_excel)(name)
+            found = found.fillna({"order": "", "message": ""})
+        else:
+            arrays = loadmat(name, simplify_cells=True) if ending == "mat" else dict(np.load(name))
+            found = pd.DataFrame({n: [x if np.size(x) else "" for x in arrays[n]] for n in table})
+            assert nc.load_result(name).used_columns == ("i_snr_db", "j_snr_db")
+        pd.testing.assert_frame_equal(found, table, check_dtype=False)
+
+
+def test_users_text_stays_text_in_a_workbook(tmp_path):
+    notes = ["=1+1", "#N/A", "007", "a\x07b"]
+    results = nc.min_delivery_time(
+        TWO, channels={"=n": notes, "i_snr_db": 30, "j_snr_db": [20] * 4}
+    )
+    nc.save(results, tmp_path / "x.xlsx")
+    cells = openpyxl.load_workbook(tmp_path / "x.xlsx").active["A"]
+    assert [cell.value for cell in cells] == ["=n", *notes[:3], "a\ufffdb"]
+    assert {cell.data_type for cell in cells} == {"s"}
+
+
+@pytest.mark.parametrize("name", ["format_1/pareto", "format_1/audit", "given_powers/sweep"])
+def test_any_table_is_a_workbook(tmp_path, name):
+    nc.save(result := nc.load_result(DATA / f"{name}.json"), tmp_path / "x.xlsx")
+    nc.save(result, tmp_path / "x.csv")
+    pd.testing.assert_frame_equal(
+        pd.read_excel(tmp_path / "x.xlsx"), pd.read_csv(tmp_path / "x.csv"), check_dtype=False
+    )
+
+
+def test_a_table_too_long_for_excel_is_refused_before_the_work(tmp_path):
+    table = {"gain": np.full((1_048_576, 2), 1e-7)}
+    with pytest.raises(nc.InputError, match="an Excel sheet takes 1,048,575 rows"):
+        nc.batch(TWO, table, tmp_path / "x.xlsx", progress=pytest.fail)

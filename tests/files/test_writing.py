@@ -7,7 +7,7 @@ import pytest
 from known import example
 
 import noma_cvx as nc
-from noma_cvx.files import atomic, tables
+from noma_cvx.files import atomic
 from noma_cvx.files.spreadsheet import as_text, csv_text
 
 SYSTEM = example("cache_aided")
@@ -66,10 +66,8 @@ def test_a_new_file_follows_the_umask(tmp_path):
 
 
 @posix
-@pytest.mark.parametrize("private", ["out.csv", "out.partial.csv"])
-def test_the_rows_of_a_stopped_batch_stay_private(tmp_path, monkeypatch, private):
-    monkeypatch.setattr(tables, "_BLOCK_CHARACTERS", 10)
-    old_file(tmp_path / private, 0o600)
+def test_the_rows_of_a_stopped_batch_stay_private(tmp_path):
+    old_file(tmp_path / "out.csv", 0o600)
     with pytest.raises(ZeroDivisionError):
         batch(tmp_path / "out.csv", progress=lambda done, total: 1 / 0)
     partial = tmp_path / "out.partial.csv"
@@ -154,6 +152,7 @@ def test_a_batch_has_no_formula_under_any_separator(tmp_path):
     with pytest.warns(nc.NomaWarning, match="'x;=1\\+1;' is not a number"):
         batch(tmp_path / "out.csv", rows)
     with (tmp_path / "out.csv").open(encoding="utf-8", newline="") as file:
-        assert [row["note"] for row in csv.DictReader(file)] == [*RISKY.values(), "a\rb"]
+        found = [row["note"] for row in csv.DictReader(file)]
+    assert found == [re.sub("\r\n?", "\n", note) for note in (*RISKY.values(), "a\rb")]
     pieces = re.split("[,;\t\n]", (tmp_path / "out.csv").read_text("utf-8"))
     assert not [piece for piece in pieces if piece.lstrip(' "').startswith(tuple("=+-@＝＋＠"))]

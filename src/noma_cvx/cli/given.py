@@ -1,7 +1,7 @@
 """The commands for the powers that a problem gives in [powers]."""
 
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -12,9 +12,12 @@ from noma_cvx.cli.options import (
     Curves,
     Engine,
     File,
+    Ignore,
     Jobs,
     Json,
+    Keep,
     Kind,
+    Missing,
     Objective,
     Orders,
     Output,
@@ -22,6 +25,8 @@ from noma_cvx.cli.options import (
     Plot,
     Quantity,
     Seed,
+    Sheet,
+    SnrRange,
     Solver,
     Split,
     Sweep,
@@ -77,20 +82,32 @@ def evaluate(
     column: OwnColumns = None,
     as_: Kind = None,
     jobs: Jobs = None,
+    keep: Keep = None,
+    ignore: Ignore = None,
+    missing: Missing = None,
+    snr_range: SnrRange = None,
+    sheet: Sheet = None,
 ) -> None:
     """Show the SINRs and rates of the file's powers, and their gap to the optimum."""
     table = {}
+    options: dict[str, Any] = {
+        "column": own_columns(column),
+        "as_": as_,
+        "keep": keep,
+        "ignore": ignore,
+    }
+    options |= {"missing": missing, "snr_range": snr_range, "sheet": sheet}
     if channels is not None:
-        from noma_cvx.datasets.sources import Source
         from noma_cvx.files.atomic import refuse_input
 
         if sweep:
             raise InputError("--channels: a table cannot be swept. Make the key a column of it.")
         if output is not None:
             refuse_input(output, channels, "input table")
-        table = {"channels": Source(channels, own_columns(column), as_)}
-    elif column or as_:
-        raise InputError("--column and --as describe a table. Add --channels TABLE.")
+        table = {"channels": nc.ChannelTable(channels, **options)}
+    elif given := next((name for name in options if options[name]), None):
+        flag = given.strip("_").replace("_", "-")
+        raise InputError(f"--{flag} describes a table. Add --channels TABLE.")
     result = Run.begin(file, sweep, output, as_json, Picture(plot, quantity, curves, columns)).of(
         "Evaluating",
         nc.evaluate,

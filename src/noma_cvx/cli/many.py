@@ -1,5 +1,6 @@
 """The commands for many problems."""
 
+import os
 from pathlib import Path
 from typing import Annotated
 
@@ -12,9 +13,12 @@ from noma_cvx.cli.options import (
     Draws,
     Engine,
     File,
+    Ignore,
     Jobs,
     Json,
+    Keep,
     Kind,
+    Missing,
     Objective,
     Orders,
     Output,
@@ -22,6 +26,8 @@ from noma_cvx.cli.options import (
     Plot,
     Schemes,
     Seed,
+    Sheet,
+    SnrRange,
     Solver,
     Split,
     Sweep,
@@ -62,13 +68,14 @@ def batch(
     table: Annotated[
         Path,
         Argument(
-            help="Channels in a .csv, .txt, .xlsx, .mat, .npy or .npz file, with "
+            help="Channels in a text, Excel, MATLAB or NumPy file, with "
             "columns such as <user>_snr_db or <user>_gain.",
             metavar="TABLE",
         ),
     ],
     output: Annotated[
-        Path, Option("--output", "-o", help="The .csv, .mat, .npz or .tex file to write.")
+        Path,
+        Option("--output", "-o", help="The .csv, .xlsx, .mat, .npz, .json or .tex file to write."),
     ],
     objective: Objective = "time",
     orders: Orders = None,
@@ -81,8 +88,15 @@ def batch(
     split: Split = None,
     column: OwnColumns = None,
     as_: Kind = None,
+    keep: Keep = None,
+    ignore: Ignore = None,
+    missing: Missing = None,
+    snr_range: SnrRange = None,
+    sheet: Sheet = None,
 ) -> None:
     """Solve one problem for each row of a table of channels."""
+    if jobs and jobs > 0:  # Polars counts its threads when it is imported
+        os.environ.setdefault("POLARS_MAX_THREADS", str(min(jobs, os.cpu_count() or 1)))
     system = nc.load(file)
     check_outputs(file, output)
     with progress_bar("Solving") as progress:
@@ -101,6 +115,11 @@ def batch(
             progress=progress,
             column=own_columns(column),
             as_=as_,
+            keep=keep,
+            ignore=ignore,
+            missing=missing,
+            snr_range=snr_range,
+            sheet=sheet,
         )
     show(summary, as_json)
     if summary.bad_rows:

@@ -104,7 +104,11 @@ Curves = Annotated[
 ]
 Output = Annotated[
     Path | None,
-    Option("--output", "-o", help="Save the result to this .json, .csv, .mat, .npz or .tex file."),
+    Option(
+        "--output",
+        "-o",
+        help="Save the result to this .json, .csv, .xlsx, .mat, .npz or .tex file.",
+    ),
 ]
 OwnColumns = Annotated[
     list[str] | None,
@@ -119,10 +123,39 @@ Kind = Annotated[
     str | None,
     Option(
         "--as",
-        help="What a matrix without headings holds: alpha, snr_db, gain, gain_db, path_loss, "
-        "rx_dbm or h.",
+        help="What a matrix without headings holds: alpha, snr_db, snr_linear, gain, gain_db, "
+        "path_loss, rx_dbm or h.",
         metavar="KIND",
     ),
+]
+
+Keep = Annotated[
+    list[str] | None,
+    Option(
+        help="Keep the problem's channel for this user's links that have no column.", metavar="USER"
+    ),
+]
+Ignore = Annotated[
+    list[str] | None,
+    Option(help="Let this column or variable set nothing, whatever its name.", metavar="NAME"),
+]
+Missing = Annotated[
+    list[float] | None,
+    Option(
+        help="A placeholder for a missing reading, such as -125. Its rows are invalid.",
+        metavar="NUMBER",
+    ),
+]
+SnrRange = Annotated[
+    str | None,
+    Option(
+        help="Widen the range of valid SNRs at full power, which is -100,120 in dB.",
+        metavar="LOW,HIGH",
+    ),
+]
+Sheet = Annotated[
+    str | None,
+    Option(help="The sheet to read, if several in a workbook hold channels.", metavar="NAME"),
 ]
 
 

@@ -1,4 +1,4 @@
-"""What the cells of one column hold."""
+"""What the cells of one column hold. Their decimal mark may be a point or a comma."""
 
 import json
 import re
@@ -6,101 +6,93 @@ from contextlib import suppress
 from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
 from noma_cvx.datasets.columns import KINDS, Column
-from noma_cvx.datasets.sheet import Cells
-from noma_cvx.datasets.vector_columns import read_cell
-from noma_cvx.errors import InputError
-from noma_cvx.files.numbers import Numbers
-from noma_cvx.model.vectors import complex_text, vector_text
+from noma_cvx.errors import InputError, quoted
+from noma_cvx.files.tables import Block, Cells
+from noma_cvx.model import units
+from noma_cvx.model.names import plain
+from noma_cvx.model.vectors import is_complex, read_complex, read_vector
 
 MISSING = "the value is missing. Fill it in, or remove the row"
-_COMPLEX = re.compile(r"[0-9.]\*?[ij]\b|[-+] *[ij]\*?[0-9]")
-_CODE = re.compile(r"\s*0[0-9]|.*_|\s*[-+]?[0-9]{16}")  # a label that only looks like a number
+_COMPLEX = "complex numbers are coefficients. Give them as the kind h, or give the power gains |h|²"
+_EITHER = re.compile(r"[-+]?[1-9]\d{0,2}([.,])\d{3}(?![\d.,eE])")  # such as 1,234 or 1.234
+# A mark M that cannot divide thousands, by the digits after it or before it.
+_DECIMAL = r"M(?:(?:\d\d?|\d{4,})(?![\d.,])|\d+[eE])|(?<![\d.,])(?:0|\d{4,})M\d"
 
 
-def is_real(column: Column) -> bool:
-    """Whether each cell is one real number."""
-    return column.entry is None or (
-        column.entry.unit is not None and (column.entry.antenna is not None or column.antennas == 1)
-    )
+class CellReader:
+    """Reads cells by what the table's other cells show about its decimal mark."""
 
+    def __init__(self, delimiter: str) -> None:
+        self._usual, self._marks, self._groups = "," * (delimiter == ";") + ".", set[str](), ""
 
-def channel_numbers(
-    column: Column, cells: Cells, numbers: Numbers, unit: str, as_h: str
-) -> tuple[NDArray[Any], dict[int, str]]:
-    """The numbers, NaN where there are none, and for each such cell the reason."""
-    complex_ones = (
-        f"complex numbers are channel coefficients. Name the column {as_h}, or give the power "
-        "gains |h|²"
-    )
-    if column.entry and unit.casefold() not in ("", "linear"):
-        raise InputError(
-            f"{column.name} holds amplitudes, which cannot be in {unit}. For gains in dB, use a "
-            "column with gain_db in its name."
-        )
-    if column.entry or (unit == "linear" and column.kind == "alpha"):
-        unit = ""
-    if unit and isinstance(cells, np.ndarray):
-        cells, numbers = list(map(str, as_cells(cells))), Numbers(",")
-    if isinstance(cells, np.ndarray):
-        if not column.entry and np.iscomplexobj(cells) and np.nan_to_num(cells.imag).any():
-            raise InputError(f"{column.name}: {complex_ones}.")
-        if column.entry and np.prod(cells.shape[1:]) != _width(column):
-            raise InputError(
-                f"{column.name}: give one entry for each of {_width(column)} antennas."
-            )
-        values = cells.astype(complex) if column.entry else cells.real.astype(float)
-        missing = np.isnan(values).any(axis=tuple(range(1, values.ndim)))
-        return values, dict.fromkeys(np.flatnonzero(missing).tolist(), MISSING)
-    if is_real(column):
-        values, faults = numbers.read(cells, KINDS[column.kind], unit)
-        return values, faults | {k: complex_ones for k in faults if _COMPLEX.search(cells[k])}
-    assert column.entry
-    vectors, faults = np.full((len(cells), _width(column)), np.nan, complex), {}
-    for row, cell in enumerate(cells):
-        try:
-            vectors[row] = read_cell(cell, column.entry, column.antennas)
-        except InputError as error:
-            faults[row] = str(error).rstrip(".") if cell.strip() else MISSING
-    return vectors, faults
+    def learn(self, cells: Cells) -> None:
+        """Note what the marks mean in the cells that leave no doubt."""
+        text = re.sub(r"\[.*", "", "\n".join(cells.flat))  # the commas of a list mean neither
+        for mark, other in (".,", ",."):
+            if mark in text and re.search(_DECIMAL.replace("M", re.escape(mark)), text):
+                self._marks.add(mark)
+            if "," in text and re.search(rf"\d\{other}\d{{3}}\{mark}\d", text):
+                self._groups += other
 
-
-def _width(column: Column) -> int:
-    return column.antennas if column.entry and column.entry.antenna is None else 1
-
-
-def key_value(cell: Any, numbers: Numbers, unit: str = "") -> Any:
-    """A value as a problem file would give it."""
-    unit = "" if unit == "linear" else unit
-    if not isinstance(cell, str):
-        if cell != cell:
-            raise InputError(MISSING)
-        return f"{cell!r} {unit}" if unit else cell
-    if cell.lstrip().startswith("["):
-        with suppress(ValueError, RecursionError):
-            return json.loads(cell)
-    number = numbers.bare(cell)
-    return cell.strip() if number is None else f"{number!r} {unit}" if unit else number
-
-
-def as_values(cells: Cells) -> NDArray[Any]:
-    """A copy for a result: numbers if all the cells are, and otherwise their text."""
-    if isinstance(cells, np.ndarray):
-        return cells.copy()
-    if not any(map(_CODE.match, cells)):
-        with suppress(ValueError, OverflowError):
-            return np.array([int(cell) for cell in cells], np.int64)
+    def channel(self, column: Column, width: int, cells: Cells, unit: str, block: Block) -> Cells:
+        """The numbers, with a second axis for several antennas. A row with none is blamed."""
+        kind, is_h = KINDS[column.kind], column.kind == "h" and (not column.part or width > 1)
+        kind.convert(1, unit)  # a unit that the kind cannot have spoils every row
+        if np.iscomplexobj(cells) and not is_h and np.nan_to_num(cells.imag).any():
+            raise InputError(f"{column.name}: {_COMPLEX}.")
+        if cells.dtype != object and (is_h or not unit):
+            return cells.astype(complex) if is_h else cells.real.astype(float)
         with suppress(ValueError):
-            return np.array([float(cell) if cell.strip() else np.nan for cell in cells])
-    return np.array(cells, object)
+            if not (is_h or unit or "," in self._marks):
+                return cells.astype(float)
 
+        def read(cell: str) -> Any:
+            if not is_h:
+                number, own = self._split(cell, kind.example)
+                return kind.convert(number, own or unit)
+            cell = cell.replace("+-", "-")  # as MATLAB's fprintf joins the two parts
+            if width == 1 or cells.ndim > 1:
+                return read_complex(cell)
+            if len(vector := read_vector(cell)) != width:
+                raise InputError(
+                    f"it has {len(vector)} entries. Give one for each of {width} antennas"
+                )
+            return vector
 
-def as_cells(array: NDArray[Any]) -> list[Any]:
-    """Numbers for a CSV, with an empty cell where one is missing."""
-    if np.iscomplexobj(array):
-        flat = array.reshape(len(array), -1).tolist()
-        texts = [vector_text(row) if len(row) > 1 else complex_text(row[0]) for row in flat]
-        return ["" if "nan" in text else text for text in texts]
-    return [x if x == x else "" for x in array.tolist()]
+        values = np.full((len(cells), width)[: 1 + (width > 1)], np.nan, complex if is_h else float)
+        for at, cell in np.ndenumerate(cells):
+            try:
+                values[at] = np.nan if cell == "" else read(str(cell))
+            except InputError as error:
+                block.blame([at[0]], f"{column.name}: {error}".rstrip("."))
+        return values
+
+    def value(self, cell: Any, unit: str) -> Any:
+        """As a problem file would give it."""
+        if not str(cell).strip() or cell != cell:
+            raise InputError(MISSING)
+        if isinstance(cell, str) and re.search(r"[^-−+0-9.,eE\s]", cell):
+            with suppress(ValueError, RecursionError):
+                return json.loads(cell) if cell.lstrip().startswith("[") else cell.strip()
+            return cell
+        number = self._split(cell, "2.5")[0] if isinstance(cell, str) else cell
+        return f"{number!r} {unit}" if unit else number
+
+    def _split(self, cell: str, example: str) -> tuple[float, str]:
+        if (cell := plain(cell).strip()).startswith("=") or is_complex(cell):
+            formula = "this formula has no value. Open the file in a spreadsheet and save it"
+            raise InputError(formula if cell[0] == "=" else _COMPLEX)
+        mark = found[1] if (found := _EITHER.match(cell)) else ""
+        if mark and mark in self._groups and mark not in self._marks:
+            cell = cell.replace(mark, "")
+        elif mark and (self._marks - {mark} or mark not in (self._marks or self._usual)):
+            raise InputError(
+                f"the {mark!r} in {quoted(cell)} could mark decimals or thousands. Retype it"
+            )
+        elif mark or re.match(r"[-+]?[1-9]\d{0,2}(\.\d{3})+,\d", cell):
+            cell = (cell if mark else cell.replace(".", "")).replace(",", ".")
+        with suppress(ValueError):
+            return float(cell.replace(",", ".")), ""
+        return units.split(cell.removeprefix("'"), example)

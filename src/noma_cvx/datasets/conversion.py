@@ -1,133 +1,114 @@
-"""From the numbers in channel columns to gains over noise."""
+"""From the numbers in channel columns to gains over noise, and the one check of their range."""
 
-from collections.abc import Collection, Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
 
 import numpy as np
-from numpy.typing import NDArray
 
-from noma_cvx.channels.gains import SNR_RANGE, design_gains, refuse_outage_targets
-from noma_cvx.channels.links import noise_of, vector_unit, warn_outside_range
-from noma_cvx.datasets.columns import ChannelColumns, Column
-from noma_cvx.errors import InputError, warn
-from noma_cvx.model.beams import energy
-from noma_cvx.model.frozen import Complexes, Floats, Gains
-from noma_cvx.model.system import System, budgets_of, layout_of
+from noma_cvx.channels.extremes import extreme_snrs, wanted_links
+from noma_cvx.channels.gains import design_gains, edge_gains
+from noma_cvx.channels.links import noise_of, vector_unit
+from noma_cvx.datasets.columns import Column
+from noma_cvx.errors import InputError
+from noma_cvx.files.tables import Block, Cells
+from noma_cvx.model import units
+from noma_cvx.model.beams import link_gains
+from noma_cvx.model.frozen import Gains
+from noma_cvx.model.names import listed
+from noma_cvx.model.system import System, budgets_of
 
-Values = Mapping[Column, NDArray[Any]]  # one for each link: numbers, or problems by antennas
-
-
-def check_links(
-    system: System,
-    accepted: ChannelColumns,
-    found: Collection[Column],
-    keyed: Collection[str],
-    *,
-    solved: bool,
-) -> None:
-    """Whether every link gets a channel. The users who are `keyed` get theirs from a key."""
-    users, links = list(system.users), {column.link for column in found}
-    if solved:
-        refuse_outage_targets(system, (users[c.user] for c in found), "a column of channels")
-    for column in found:
-        name = users[column.user]
-        if column.kind not in ("alpha", "snr_db", "h") and not noise_of(system, system.users[name]):
-            raise InputError(
-                f"{column.name} needs the noise of user {name}, which the problem does not give "
-                'apart from the channel. Add noise_density = "-174 dBm/Hz" at its top, or declare '
-                "the user by gain and noise."
-            )
-    absent = [column for column in accepted.usual if column.link not in links]
-    own = design_gains(system)
-    for column in absent:
-        if np.isnan(own[column.link]).any():
-            raise InputError(f"user {users[column.user]} has no vector. Add {column.name}.")
-    for name in dict.fromkeys(users[column.user] for column in absent):
-        if system.users[name].disc and not system.users[name].outage:
-            raise InputError(f"user {name} has a disc, not one channel. Add {name}_alpha.")
-        if (found or keyed) and name not in keyed:
-            warn(f"user {name} has a link with no column, which keeps the problem's own channel.")
+_SNR_RANGE, _WIDEST = (-100.0, 120.0), 300.0  # dB
+_SLIPS = {  # the kinds that need the noise, with the likely cause of an SNR that is too high
+    "gain": "It may lack the path loss, or be a loss in dB",
+    "gain_db": "It may be a loss, which has the other sign",
+    "path_loss": "It may be a gain, or not be in dB",
+    "rx_dbm": "It may have lost its minus sign",
+    "h": "It may lack the path loss",
+}
 
 
-def joined(values: Iterable[tuple[Column, NDArray[Any]]], count: int) -> Values:
-    """With the columns of each vector put together, as problems by antennas."""
-    whole: dict[Column, NDArray[Any]] = {}
-    vectors: dict[str, tuple[Column, Complexes]] = {}
-    for column, numbers in values:
-        if column.entry is None:
-            whole[column] = numbers
-            continue
-        empty = (column, np.zeros((count, column.antennas), complex))
-        (antenna, unit), vector = column.entry, vectors.setdefault(column.name, empty)[1]
-        at = slice(None) if antenna is None else slice(antenna, antenna + 1)
-        with np.errstate(invalid="ignore"):
-            vector[:, at] += (numbers if numbers.ndim > 1 else numbers[:, None]) * (unit or 1)
-    return whole | dict(vectors.values())
-
-
-def gains_of(system: System, values: Values, count: int) -> tuple[Gains, dict[int, Column]]:
-    """The channel of each row, and for each bad row its first bad column."""
-    layout, budgets, own = layout_of(system), budgets_of(system), design_gains(system)
-    gains, bad = np.tile(own, (count, *[1] * own.ndim)), dict[int, Column]()
-    if len(values) < len(layout.users) * len(budgets):
-        warn_outside_range(system)
+def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gains:
+    """The channel of each row. It is NaN or negative where a number is no channel."""
+    own, budgets, users = design_gains(system), budgets_of(system), list(system.users.items())
+    links = {column.link for column in values}
+    for (u, t), gain in np.ndenumerate(link_gains(own)):
+        if (u, t) not in links and (
+            np.isnan(gain) or (users[u][1].disc and not users[u][1].outage)
+        ):
+            raise InputError(f"user {users[u][0]} has no one channel in the problem. Add a column.")
+        own[u, t] = 0 if (u, t) in links else own[u, t]
+    gains = np.tile(own, (count, *[1] * own.ndim))
     for column, numbers in values.items():
-        user = system.users[layout.users[column.user]]
-        with np.errstate(all="ignore"):
-            gain = over_noise(system, column, numbers)
-            snr = gain * budgets[column.transmitter]
-            good = (SNR_RANGE[0] <= snr) & (snr <= SNR_RANGE[1])
-            if not layout.has_antennas:
-                gains[:, column.user, column.transmitter] = gain
-            else:
-                vector = (
-                    numbers / vector_unit(system, user) if column.entry else gain[:, None] ** 0.5
+        (u, t), user = column.link, users[column.link[0]][1]
+        numbers, noise = numbers if numbers.ndim > 1 else numbers[:, None], noise_of(system, user)
+        if column.kind == "h":
+            link: Cells = numbers * (1j if column.part == "im" else 1) / vector_unit(system, user)
+            link = link if own.ndim > 2 else abs(link) ** 2
+        else:
+            link = _over_noise(system, column.kind, numbers, budgets[t], noise or 1)
+            link = link**0.5 if own.ndim > 2 else link
+        # Only an exact zero is a blocked link, and not a number that underflows to it.
+        link[(link == 0) & (numbers != 0) & np.isfinite(numbers)] = 1e-100
+        entries = gains[:, u, t] if own.ndim > 2 else gains[:, u, t, None]
+        entries[:, column.antenna or 0 :][:, : link.shape[1]] += link
+    for column in values:
+        name, user = users[column.link[0]]
+        if column.kind in _SLIPS and not noise_of(system, user):
+            # An h is then over a noise of 1 W, which fits fading, but not a real path loss.
+            most = np.fmax.reduce(link_gains(gains)[:, *column.link], initial=0)
+            if column.kind != "h" or 0 < most < 1e-4 * min(edge_gains(system)[column.link], 1):
+                raise InputError(
+                    f"{column.name} needs the noise of user {name}, as it holds a path loss. Add "
+                    'noise_density = "-174 dBm/Hz" to the problem, or give the user its noise.'
                 )
-                gains[:, column.user, column.transmitter, : column.antennas] = vector
-        needed = any(
-            codeword.wanted_by(layout.users[column.user])
-            for codeword in layout.codewords
-            if codeword.transmitter == layout.transmitters[column.transmitter]
+    return gains
+
+
+def _over_noise(system: System, kind: str, numbers: Cells, budget: float, noise: float) -> Cells:
+    if kind == "alpha":
+        return 1 / numbers
+    if kind == "path_loss":
+        numbers = np.where(numbers < 0, np.nan, system.channel.gain - numbers)
+    linear = numbers if kind in ("snr_linear", "gain") else 10 ** (numbers / 10)
+    return linear / {"snr_db": budget, "snr_linear": budget, "rx_dbm": 1e3 * budget * noise}.get(
+        kind, noise
+    )
+
+
+def read_range(given: object) -> tuple[float, float]:
+    """The range of SNRs in dB, as the user has widened it."""
+    words = listed(given.replace(":", ",") if isinstance(given, str) else given)
+    ends = [units.DECIBELS.read_at("snr_range", word) for word in words]
+    if given is not None and not (len(ends) == 2 and -_WIDEST <= ends[0] < ends[1] <= _WIDEST):
+        raise InputError(f"snr_range: give two SNRs in dB within ±{_WIDEST:g}, such as -140,150.")
+    return min([*_SNR_RANGE, *ends]), max([*_SNR_RANGE, *ends])
+
+
+def check_range(
+    system: System,
+    ends: tuple[float, float],
+    snrs: Cells,
+    values: Mapping[Column, Cells],
+    block: Block,
+) -> None:
+    """Blame the rows whose SNRs at full power are beyond the `ends`, and the system's own draws."""
+
+    def outside(low: float, high: float) -> Cells:
+        floors = wanted_links(system) * 10 ** (low / 10)  # an interferer may be as weak as it likes
+        return ~((snrs == 0) | ((floors <= snrs) & (snrs <= 10 ** (high / 10))))
+
+    if not outside(*ends)[block.faults == ""].any():
+        return
+    low, high = np.clip(np.sort([*ends, *extreme_snrs(system)])[[0, -1]], -_WIDEST, _WIDEST)
+    columns = {column.link: column for column in values}
+    for row, u, t in np.argwhere(outside(low, high)).tolist():
+        column, snr = columns.get((u, t)), snrs[row, u, t]
+        what = f"{column.name}: it" if column else f"user {list(system.users)[u]}"
+        slip = _SLIPS.get(column.kind) if column and snr > 1 else None
+        why = (
+            f"has an SNR of {10 * np.log10(snr):.0f} dB, outside {low:.0f} to {high:.0f} dB. "
+            f"{slip or 'It may be a placeholder'}. If not, widen --snr-range"
         )
-        if column.kind in ("gain", "h") and not needed:
-            good |= gain == 0
-        if column.kind == "path_loss":
-            good &= numbers >= 0
-        bad = dict.fromkeys(np.flatnonzero(~good).tolist(), column) | bad
-    return gains, bad
-
-
-def over_noise(system: System, column: Column, numbers: NDArray[Any]) -> Floats:
-    """The link's power gain over its user's noise."""
-    user = list(system.users.values())[column.user]
-    budget, noise = budgets_of(system)[column.transmitter], noise_of(system, user)
-    match column.kind:
-        case "alpha":
-            return 1 / numbers
-        case "snr_db":
-            return 10 ** (numbers / 10) / budget
-        case "gain":
-            return numbers / noise
-        case "gain_db":
-            return 10 ** (numbers / 10) / noise
-        case "path_loss":
-            return 10 ** ((system.channel.gain - numbers) / 10) / noise
-        case "rx_dbm":
-            return 10 ** (numbers / 10 - 3) / budget / noise
-    return energy(numbers / vector_unit(system, user))
-
-
-def why_bad(column: Column, value: Any) -> str:
-    """A number, why it is no channel, and the remedy."""
-    if column.entry:
-        return "this vector is zero, not finite, or puts the SNR outside ±300 dB. Check it"
-    if not np.isfinite(value):
-        return f"{value:g} is not a finite number. Give one"
-    if column.kind in ("alpha", "gain") and value <= 0:
-        return (
-            f"{value:g} is not above zero. For figures in dB, use a column with snr_db or gain_db "
-            "in its name"
+        block.blame(
+            [row],
+            f"{what} {why if snr > 0 else 'is negative. Check its sign, and whether it is in dB'}",
         )
-    if column.kind == "path_loss" and value < 0:
-        return f"{value:g} dB is no loss. For gains in dB, use a column with gain_db in its name"
-    return f"{value:g} puts the SNR outside ±300 dB. Check its unit, and that it is no placeholder"

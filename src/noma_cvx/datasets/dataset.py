@@ -1,289 +1,200 @@
 """Reading a user's channels into problems. `batch`, `channels=` and `evaluate` all come here."""
 
+import os
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager
-from dataclasses import replace
-from typing import Any, Self
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
 
 import numpy as np
 
-from noma_cvx.channels.gains import check_snrs, design_gains
-from noma_cvx.datasets.cells import channel_numbers, is_real, key_value
-from noma_cvx.datasets.columns import Column
-from noma_cvx.datasets.conversion import Values, check_links, gains_of, joined, why_bad
+from noma_cvx.channels.gains import design_gains, refuse_outage_targets
+from noma_cvx.datasets.cells import MISSING, CellReader
+from noma_cvx.datasets.channel_table import described
+from noma_cvx.datasets.columns import KINDS, Column, Link
+from noma_cvx.datasets.conversion import check_range, gains_of, read_range
 from noma_cvx.datasets.headings import Headings
-from noma_cvx.datasets.oddities import oddities
-from noma_cvx.datasets.plain_keys import is_note, warn_of_unit
+from noma_cvx.datasets.keys import require_unit, systems_of
 from noma_cvx.datasets.problems import Problems
-from noma_cvx.datasets.sheet import Block
-from noma_cvx.datasets.sources import Channels, Source, open_sheet
-from noma_cvx.errors import InputError, collecting_warnings, warn
-from noma_cvx.files.numbers import Numbers
-from noma_cvx.model import limits, schema
-from noma_cvx.model.frozen import Ints
-from noma_cvx.model.names import find
-from noma_cvx.model.schema import given_power
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.datasets.sources import Channels, Sheet
+from noma_cvx.errors import InputError, quoted, warn
+from noma_cvx.files.tables import Block, Cells
+from noma_cvx.model import schema, units
+from noma_cvx.model.beams import link_gains
+from noma_cvx.model.consistency import CHANNEL_KEYS
+from noma_cvx.model.names import find, listed, resolve, unused
+from noma_cvx.model.pinned import refuse_pinned_budget
+from noma_cvx.model.system import System, budgets_of, layout_of
 
-_NOTES_IN_AN_ERROR = 3
+_TOTAL = r"(grand |sub-?)?totals?\b.*"
+_STATISTIC = r"|(sum|mean|average|avg|median|std|stdev|min|max)[ .:]*"  # may also name a scheme
 
 
-class Dataset:
+class Dataset(ExitStack):
     """An open table. Its channels are `solved` for, or else only tried out at given powers."""
 
     def __init__(self, system: System, channels: Channels, *, solved: bool = True) -> None:
-        self._system, self._solved, self._source = system, solved, Source.of(channels)
-        headings = Headings(system, self._source.column, self._source.kind, takes_powers=not solved)
-        self._headings = headings
-        self.label = "channels" if self._source.path is None else str(self._source.path)
-        self.notes: list[str] = []
-        self._told: set[object] = set()
+        super().__init__()
+        self._system, self._table = system, (table := described(channels))
+        self._headings, self._range = Headings(system, table), read_range(table.snr_range)
+        self._missing = [units.split(x, "-125")[0] for x in listed(table.missing)]
+        self.label, self.notes = table._path or "channels", list[str]()
         with self._labelled(), ExitStack() as stack:
-            self.sheet = sheet = open_sheet(self._source, headings, stack)
-            self._columns = headings.channels.match(sheet.names, sheet.header)
-            self._keys = {k: n for k, n in enumerate(sheet.names) if headings.is_key(n)}
-            self._check_header()
-            if not self._keys:
-                self._check_links(system)
-            self._stack = stack.pop_all()
-        self._numbers = Numbers(sheet.delimiter)
-
-    def __enter__(self) -> Self:
-        return self
-
-    def __exit__(self, *_: object) -> None:
-        self._stack.close()
-
-    @property
-    def used(self) -> tuple[str, ...]:
-        """The headings of the columns that set something."""
-        return tuple(self.sheet.header[k].strip() for k in sorted({*self._columns, *self._keys}))
-
-    @property
-    def is_streamed(self) -> bool:
-        """Whether rows can be solved before the rest is read. Keys can change the codewords."""
-        return self.sheet.share_read is not None and not self._keys
+            self._sheet = sheet = Sheet(table, self._headings, stack, powers=not solved)
+            self._keys = {k: h for k, h in enumerate(sheet.header) if h.role == "key"}
+            self._columns = self._matched()
+            users = [list(system.users)[column.link[0]] for column in self._columns.values()]
+            refuse_outage_targets(system, users * solved, "a column of channels")
+            self.push(stack.pop_all())
+        self._reader = CellReader(sheet.delimiter)
+        used = (h.origin or h.text.strip() for h in sheet.header if h.role in ("channel", "key"))
+        self.used = tuple(dict.fromkeys(used))
+        self.is_streamed = bool(sheet.text and not self._keys)  # keys can change the codewords
 
     def blocks(self) -> Iterator[Problems]:
         """The problems of a table that `is_streamed`, some at a time."""
-        blocks = iter(self.sheet.blocks)
-        while True:
-            with self._labelled():
-                if (block := next(blocks, None)) is None:
-                    return
-                problems = self._problems(block)
-            yield problems
+        with self._labelled():
+            yield from map(self._problems, self._sheet.blocks)
+
+    def share_read(self) -> tuple[int, int]:
+        """How far the reading of such a table has come, and where it ends."""
+        return self._sheet.file.tell(), os.fstat(self._sheet.file.fileno()).st_size
 
     def whole(self) -> Problems:
         """All the problems."""
         with self._labelled():
-            return self._problems(self.sheet.whole())
-
-    def given_powers(self, problems: Problems) -> dict[str, Any]:
-        """The table's own allocation. A cell that is no power is NaN."""
-
-        def read(cell: str, unit: str) -> float | str:
-            try:
-                return given_power(key_value(cell, self._numbers, unit))
-            except InputError:
-                return np.nan
-
-        with self._labelled():
-            self._headings.warn_of_allocation(self._unused)
-        powers: dict[str, Any] = {}
-        for codeword, k in problems.powers.items():
-            cells, unit = problems.cells[k], self.sheet.units.get(k, "")
-            if isinstance(cells, np.ndarray) and not unit:
-                powers[codeword] = cells
-            else:
-                listed = cells.tolist() if isinstance(cells, np.ndarray) else cells
-                powers[codeword] = [read(cell, unit) for cell in listed]
-        return powers
-
-    @contextmanager
-    def _labelled(self) -> Iterator[None]:
-        """Name the table in errors and warnings. Rows that share a warning give it once."""
-        try:
-            with collecting_warnings() as notes:
-                yield
-        except InputError as error:
-            text = str(error).removeprefix(f"{self.label}: ")
-            # What could not be read, such as a MATLAB table, is often why nothing else will do.
-            also = "".join(f"\nAlso: {note}" for note in notes[:_NOTES_IN_AN_ERROR])
-            raise InputError(f"{self.label}: {text}{also}") from None
-        for note in notes:
-            if self._is_new(re.sub(r"(?<![\w.])[-+]?[0-9][-+0-9.e]*", "", note)):
-                self.notes.append(f"{self.label}: {note}")
-                warn(self.notes[-1])
-
-    def _is_new(self, doubt: object) -> bool:
-        known = doubt in self._told
-        self._told.add(doubt)
-        return not known
-
-    def _check_header(self) -> None:
-        headings, sheet = self._headings, self.sheet
-        if not (self._columns or self._keys):
-            raise headings.channels.nothing_found()
-        folded = [key.strip().casefold() for key in self._keys.values()]
-        if twice := next((key for key in folded if folded.count(key) > 1), None):
-            raise InputError(f"two columns set {twice}. Keep one.")
-        others = [
-            heading
-            for k, (heading, name) in enumerate(zip(sheet.header, sheet.names, strict=True))
-            if k not in self._keys and not headings.channels.find(name)
-        ]
-        links = {column.link for column in self._columns.values()}
-        keyed = {link for key in self._keys.values() for link in headings.links_set_by(key)}
-        for u, _ in sorted(links & keyed):
-            user = headings.channels.layout.users[u]
-            raise InputError(f"a key and a column both set the channel of {user}. Keep one.")
-        unknown = [heading for heading in others if heading in sheet.names]
-        headings.channels.refuse_near_misses(links | keyed, unknown)
-        headings.warn_of_unused(others, every=not (self._source.is_saved or self._source.column))
-        self._unused = others
-
-    @property
-    def _keyed(self) -> set[str]:
-        return {user for key in self._keys.values() for user in self._headings.users_set_by(key)}
-
-    def _check_links(self, system: System) -> None:
-        found, accepted = self._columns.values(), self._headings.channels
-        check_links(system, accepted, found, self._keyed, solved=self._solved)
-
-    def _question_plain_keys(self, block: Block) -> None:
-        for k, name in list(self._keys.items()):
-            if "." in name or name in self._headings.own:
-                continue
-            key, heading = schema.fold(name.strip()), self.sheet.header[k].strip()
-            if self._columns and is_note(block.columns[k]):
-                warn(f"column {heading!r} holds no number, and does not set the problem's {key}.")
-                del self._keys[k]
-                if not self._keys:
-                    self._check_links(self._system)
-            elif k not in self.sheet.units:
-                warn_of_unit(self._system, key, heading, block.columns[k], self._numbers)
-
-    def _problems(self, block: Block) -> Problems:
-        numeric = [*self._keys, *(k for k, column in self._columns.items() if is_real(column))]
-        numeric += [k for k, name in enumerate(self.sheet.names) if self._headings.power_of(name)]
-        texts = (block.columns[k] for k in numeric if not isinstance(block.columns[k], np.ndarray))
-        self._numbers.learn(cell for cells in texts for cell in cells if "[" not in cell)
-        if self._source.is_saved and block.count:
-            self._question_plain_keys(block)
-        faults, numbers = dict(block.faults), {}
-        for k, column in self._columns.items():
-            as_h = self._headings.channels.column(*column.link, "h").name
-            unit = self.sheet.units.get(k, "")
-            numbers[k], unread = channel_numbers(
-                column, block.columns[k], self._numbers, unit, as_h
-            )
-            faults = {row: f"{column.name}: {why}" for row, why in unread.items()} | faults
-        systems, setting = self._systems(block, faults)
-        values = joined(((self._columns[k], read) for k, read in numbers.items()), block.count)
-        own = design_gains(systems[0])
-        as_written = self._headings.units(self.sheet.header, self.sheet.names)  # under "G (dB)"
-        problems = Problems(
-            systems,
-            setting,
-            np.zeros((block.count, *own.shape), own.dtype),
-            {},
-            self.sheet.header,
-            block.columns,
-            {k: read for k, read in numbers.items() if k not in as_written},
-            self._power_columns(systems),
-        )
-        for k, rows in problems.groups():
-            places = np.arange(block.count)[rows]
-            some = {column: read[rows] for column, read in values.items()}
-            problems.gains[rows], bad = gains_of(systems[k], some, len(places))
-            self._note_bad(
-                {int(places[row]): column for row, column in bad.items()}, values, faults
-            )
-        for column, read in values.items():
-            for kind, doubt in oddities(systems[0], column, read, block):
-                if self._is_new((kind, column.name)):
-                    warn(doubt)
-        setting[list(faults)] = -1
-        return replace(
-            problems, faults={k: f"{block.place(k)}: {faults[k]}." for k in sorted(faults)}
-        )
-
-    def _note_bad(self, bad: Mapping[int, Column], values: Values, faults: dict[int, str]) -> None:
-        """In a program's own arrays, a number that is no channel is a mistake in the program."""
-        for row in sorted(bad.keys() - faults.keys()):
-            column = bad[row]
-            why = why_bad(column, values[column][row])
-            if not self._source.is_saved:
-                raise InputError(f"{column.name}[{row}]{':' if column.entry else ' ='} {why}.")
-            faults[row] = f"{column.name}: {why}"
-
-    def _systems(self, block: Block, faults: dict[int, str]) -> tuple[list[System], Ints]:
-        """The distinct systems that the key columns make, and each row's."""
-        setting = np.zeros(block.count, np.int64)
-        if not self._keys:
-            return [self._system], setting
-        cells = [
-            c.tolist() if isinstance(c := block.columns[k], np.ndarray) else c for k in self._keys
-        ]
-        rows: dict[tuple[Any, ...], list[int]] = {}
-        for row, values in enumerate(zip(*cells, strict=True)):
-            if row not in faults:
-                rows.setdefault(values, []).append(row)
-        if len(rows) > limits.TABLE_SETTINGS:
-            raise InputError(
-                f"its key columns make {len(rows):,} different systems, and the limit is "
-                f"{limits.TABLE_SETTINGS:,}. Split the table, or give channels in columns such as "
-                f"{self._headings.channels.usual[-1].name}, which have no limit."
-            )
-        systems: list[System] = []
-        for values, places in rows.items():
-            try:
-                systems.append(self._changed(dict(zip(self._keys, values, strict=True))))
-                setting[places] = len(systems) - 1
-            except InputError as error:
-                faults |= dict.fromkeys(places, str(error).split("\n")[0].rstrip("."))
-        setting[list(faults)] = -1
-        for system in systems:
-            self._check_links(system)
-        return systems or [self._system], setting
-
-    def _changed(self, cells: Mapping[int, Any]) -> System:
-        changes = {}
-        for k, cell in cells.items():
-            key = self._keys[k].strip()
-            try:
-                changes[key] = key_value(cell, self._numbers, self.sheet.units.get(k, ""))
-            except InputError as error:
-                raise InputError(f"{key}: {error}") from None
-        system = self._system.replace(changes)
-        layout_of(system)
-        if not self._columns:
-            check_snrs(system, np.nan_to_num(design_gains(system)))
-        return system
-
-    def _power_columns(self, systems: list[System]) -> dict[str, int]:
-        codewords = {name for system in systems for name in layout_of(system).names}
-        columns: dict[str, int] = {}
-        for k, name in enumerate(self.sheet.names if not self._solved else ()):
-            if codeword := find(self._headings.power_of(name) or "", codewords):
-                if columns.setdefault(codeword, k) != k:
-                    raise InputError(f"two columns give the power of {codeword}. Keep one.")
-            elif self._headings.power_of(name):
-                warn(f"column {name!r} is not used, as it names no codeword of the problem.")
-        return columns
+            return self._problems(self._sheet.whole())
 
     def usable(self) -> Problems:
         """All the problems, with one warning for the bad ones. Some must be good."""
-        problems = self.whole()
-        if problems.faults:
-            first = next(iter(problems.faults.values()))
-            if len(problems.faults) == len(problems):
-                raise InputError(f"{self.label}: {first}")
-            self.notes.append(
-                f"{self.label}: {len(problems.faults):,} of {len(problems):,} rows have the status "
-                f"'invalid' and no answer. The first is at {first}"
-            )
+        if faults := (problems := self.whole()).faults:
+            if len(faults) == len(problems):
+                raise InputError(f"{self.label}: {faults[0]}")
+            bad = f"{len(faults):,} of {len(problems):,} rows have the status 'invalid'"
+            self.notes.append(f"{self.label}: {bad} and no answer. The first is at {faults[0]}")
             warn(self.notes[-1])
         return problems
+
+    def given_powers(self, problems: Problems) -> tuple[dict[str, Any], list[str]]:
+        """The table's own allocation, and its columns. A cell that is no power is NaN."""
+
+        def read(cell: Any, unit: str) -> float | str:
+            with suppress(InputError):
+                return schema.given_power(self._reader.value(cell, unit))
+            return np.nan
+
+        codewords = {name for system in problems.systems for name in layout_of(system).names}
+        powers, headings = {}, [h for h in self._sheet.header if h.role == "power"]
+        for text, name, unit, *_ in headings:
+            if (codeword := find(name, codewords)) is None or codeword in powers:
+                raise InputError(
+                    f"{self.label}: {quoted(text)} gives the power of no codeword, or gives it "
+                    f"again. If it is only a note, pass --ignore {quoted(text)}."
+                )
+            is_plain = (cells := problems.cells[text.strip()]).dtype != object and not unit
+            powers[codeword] = cells if is_plain else [read(x, unit) for x in cells.tolist()]
+        return powers, [heading.text.strip() for heading in headings]
+
+    def refuse_beams(self) -> None:
+        """The problem's beams must not stand in for those of the table."""
+        if any(re.match(r"(?i)beams?[._]", h.text) for h in self._sheet.header if not h.role):
+            raise InputError(f"{self.label}: its beams are not read. Give beams= or --beams.")
+
+    @contextmanager
+    def _labelled(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            raise InputError(
+                f"{self.label}: {str(error).removeprefix(f'{self.label}: ')}"
+            ) from None
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{self.label}: it is damaged or cut short ({error}).") from None
+
+    def _matched(self) -> dict[int, Column]:
+        """The channel columns by position. Each link is set once, unless the user keeps it."""
+        header, channels = self._sheet.header, self._headings.channels
+        users, senders = channels.layout.users, channels.layout.transmitters
+        keys = [schema.fold(key.name) for key in self._keys.values()]
+        if twice := next((key for key in keys if keys.count(key) > 1), None):
+            raise InputError(f"two columns set {twice}. Keep one.")
+        by_link: dict[Link, dict[int, Column]] = {link: {} for link in channels.links}
+        for k, heading in enumerate(header):
+            if heading.column:
+                by_link[heading.column.link][k] = heading.column
+        kept = [resolve("keep", "user", str(name), users) for name in listed(self._table.keep)]
+        found, absent = dict[int, Column](), []
+        for (u, t), columns in by_link.items():
+            user, sender = (re.escape(schema.fold(name)) for name in (users[u], senders[t]))
+            sets = re.compile(rf"users\.(\*|{user})\.({'|'.join(CHANNEL_KEYS)})(\.{sender})?")
+            rivals = [*(header[k].text for k in columns), *filter(sets.fullmatch, keys)]
+            if len(rivals) > max(sum(column.kind == "h" for column in columns.values()), 1):
+                raise InputError(
+                    f"{' and '.join(map(quoted, rivals))} set the same channel. Keep one, or "
+                    "choose with --as or --column."
+                )
+            found |= dict(
+                zip(columns, columns and channels.whole([*columns.values()]), strict=True)
+            )
+            absent += [] if rivals or users[u] in kept else [(u, t)]
+        # A table of nothing but keys has no column that could have been meant as a channel.
+        if len(absent) == len(by_link) and not (keys and all(h.role or not h.text for h in header)):
+            raise self._headings.nothing_found([heading.text for heading in header])
+        if 0 < len(absent) < len(by_link):
+            user, name = users[absent[0][0]], channels.column(absent[0], self._headings.kind).name
+            raise InputError(
+                f"user {user} has a link with no column. Add one such as {name}, or name yours "
+                f"with --column {name}=NAME. To use the problem's own channel, pass --keep {user}."
+            )
+        refuse_pinned_budget(
+            self._system, keys + [f"users.{users[c.link[0]]}.gain" for c in found.values()]
+        )
+        return found
+
+    @np.errstate(all="ignore")
+    def _problems(self, block: Block) -> Problems:
+        header, antennas = self._sheet.header, self._headings.channels.layout.antennas
+        for k, (heading, cells) in enumerate(zip(header, block.columns, strict=True)):
+            if k in self._keys and (self._sheet.is_saved or hasattr(self._table.data, "columns")):
+                require_unit(heading, cells[block.faults == ""])
+            if cells.dtype == object and heading.role in ("channel", "key", "power"):
+                self._reader.learn(cells)
+            elif cells.dtype == object:
+                _blame_totals(cells, block, _TOTAL + _STATISTIC * (k == 0))
+        values, shown = {}, dict[str, Cells]()
+        for k, ((text, _, unit, *_), cells) in enumerate(zip(header, block.columns, strict=True)):
+            if column := self._columns.get(k):
+                width = antennas[column.link[1]] if column.antenna is None else 1
+                values[column] = read = self._reader.channel(column, width, cells, unit, block)
+                is_missing = np.isnan(read)
+                for placeholder in self._missing:
+                    is_missing |= np.isclose(
+                        read, KINDS[column.kind].convert(placeholder, unit), 1e-7, 0
+                    )
+                block.blame(np.nonzero(is_missing)[0], f"{column.name}: {MISSING}")
+                cells = cells if unit else read
+            for antenna, entries in enumerate(cells.T if cells.ndim > 1 else [cells], start=1):
+                shown[unused(text.strip() + f"_{antenna}" * (cells.ndim > 1), shown)] = entries
+        systems, setting = systems_of(self._system, self._keys, block, self._reader)
+        own = design_gains(systems[0])
+        gains = np.zeros((len(setting), *own.shape), own.dtype)
+        problems, snrs = (
+            Problems(systems, setting, gains, block.faults, shown),
+            link_gains(gains) * 0,
+        )
+        for k, rows in problems.groups():
+            some = {column: read[rows] for column, read in values.items()}
+            gains[rows] = gains_of(systems[k], some, len(setting[rows]))
+            snrs[rows] = link_gains(gains[rows]) * budgets_of(systems[k])
+        check_range(self._system, self._range, snrs, values, block)
+        for row in np.flatnonzero(block.faults):
+            block.faults[row] = f"{self._sheet.noun} {block.places[row]}: {block.faults[row]}."
+            setting[row] = -1
+        return problems
+
+
+def _blame_totals(labels: Cells, block: Block, words: str) -> None:
+    for found in {*re.findall(rf"(?im)^((?:{words}))$", "\n".join(labels.flat))}:
+        why = f"it is labelled {quoted(found[0])}, as a total is. Remove it, or relabel it"
+        block.blame(labels == found[0], why)

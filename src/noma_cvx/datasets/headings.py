@@ -1,241 +1,151 @@
 """What the headings of a user's table mean: channels, keys of the problem, powers, or nothing."""
 
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
+from functools import lru_cache
+from typing import NamedTuple
 
-from noma_cvx.datasets.columns import KINDS, SPELLINGS, ChannelColumns, fold
-from noma_cvx.errors import InputError, choose, quoted, suggest, warn
+from noma_cvx.datasets.channel_table import ChannelTable
+from noma_cvx.datasets.columns import KINDS, ChannelColumns, Column, fold, kind_of
+from noma_cvx.errors import InputError, choose, quoted, suggest
 from noma_cvx.model import schema
-from noma_cvx.model.consistency import CHANNEL_KEYS
-from noma_cvx.model.names import find, plain
+from noma_cvx.model.names import find, listed, plain
 from noma_cvx.model.system import System
 
-ROLES = {  # in a table with one row for each user
-    "user": ("user", "ue", "user_id", "ue_id", "userid", "user_index", "receiver"),
-    "transmitter": ("transmitter", "tx", "tx_id"),
-    "problem": (
-        *("problem", "id", "draw", "sample", "realisation", "realization", "instance", "trial"),
-        *("run", "drop", "snapshot", "slot", "frame", "step", "time", "timestamp", "t", "pair"),
-    ),
+UNIT = r"db[a-z/]{0,4}|[munpk]?w(?:/hz)?|watts?|[kmg]?(?:hz|b|bit|bps|bit/s)(?:/hz)?|km|%|linear"
+_WITH_UNIT = re.compile(rf"(?i)(.+?)(?:\s*[(\[](?:in )?({UNIT}|m)[)\]]|[\s_]+(?!b$)({UNIT}))\s*")
+_NUMBERS = "power|bandwidth|noise_(density|figure)|[sc]ic_residual|mds_overhead|circuit_power"
+_SECTIONS = "users|transmitters|channel|files|splits|min_rates|weights"
+_KEY = re.compile(rf"{_NUMBERS}|amplifier_efficiency|({_SECTIONS})\..+")
+_ROLES = {  # in a table with one row for each user
+    "user": "user|ue|userid|receiver",
+    "transmitter": "transmitter|tx",
+    "problem": "problem|id|draw|sample|reali[sz]ation|instance|trial|run|drop|snapshot|slot|frame"
+    "|step|time|timestamp|t|pair",
 }
-_NUMBERS = (
-    *("power", "bandwidth", "noise_density", "noise_figure", "sic_residual", "cic_residual"),
-    *("mds_overhead", "circuit_power", "amplifier_efficiency"),
-)
-_SECTIONS = ("users", "transmitters", "channel", "files", "splits", "min_rates", "weights")
-_LIKE_A_CHANNEL = re.compile(
-    r"(^|_)(snr|sinr|cnr|gain|alpha|path_?loss|pl|rssi|rsrp|rx_?(dbm|power)|csi|dist(ance)?)"
-    r"s?(dbm?)?[0-9]*(_|$)|^h[0-9]*(_|$)"
-)
-_LIKE_A_KEY = re.compile(
-    rf"({'|'.join(s for s in _SECTIONS if s != 'channel')})_"
-    r"|(tx_|transmit_)?power(_(dbm|dbw|m?w))?$|antennas$|(library|min_?rates?)_"
-    r"|orders_(?!order)"  # a saved result has orders.order
-    rf"|({'|'.join(_NUMBERS[1:])}|noise)(_|$)"
-)
-_DOTTED = re.compile(r"(?i)\s*(channel|user|transmitter|file|split|weight)\.")
-_UNIT_AT_END = re.compile(
-    r"(?i)[\s_(\[](db[mw]?(/hz)?|[mu]w|[kmg]hz|km|[kmg](b|bit)|%|linear)[\s)\]]*$"
-)
-# What results write beside their inputs, so that their own table can come back in.
-_ANSWERS = re.compile(
-    r"(status|value|order|message|optimum|gap|energy)$|(power|rate|beam|bound)_|powers\."
-)
-_CHANNELS, _BY_USER, _KEYS = 3, 2, 1  # how sure it is that a line is the header
+
+
+class Heading(NamedTuple):
+    """A column in the user's words, and what it holds. `name` is ours, or "" if we have none."""
+
+    text: str
+    name: str = ""
+    unit: str = ""
+    role: str = ""  # "channel", "kind", "key", "power", "ignored", or one of the roles above
+    column: Column | None = None
+    origin: str = ""  # the matrix or the column that it was made from
 
 
 class Headings:
-    """A system's names for columns, with a user's `own` names for some and the `kind` of others."""
+    """A system's names for columns, and what the user's options add to them."""
 
-    def __init__(
-        self, system: System, own: Mapping[str, str] | None, kind: str | None, *, takes_powers: bool
-    ) -> None:
-        self.system, self.channels, self.takes_powers = system, ChannelColumns(system), takes_powers
-        self.kind = None if kind is None else kind_of(str(kind)) or choose("as", kind, KINDS)
-        if own is not None and not isinstance(own, Mapping):
+    def __init__(self, system: System, table: ChannelTable) -> None:
+        self.system, self.channels = system, ChannelColumns(system)
+        self.kind = table.as_ and (kind_of(str(table.as_)) or choose("as", table.as_, KINDS))
+        self.example = self.channels.column(self.channels.links[-1], self.kind).name
+        self.meaning = lru_cache(maxsize=10_000)(self._meaning)
+        if not isinstance(table.column or {}, Mapping):
             raise InputError('column: give a mapping, such as {"i_snr_db": "SNR"}.')
-        self.own = {str(ours): str(theirs) for ours, theirs in (own or {}).items()}
-        for ours in self.own:
-            if not (self.is_known(ours) or kind_of(ours) or fold(ours) in (*ROLES, "powers")):
-                raise InputError(
-                    f"column: {quoted(ours)} is no channel column or key of this problem. Write "
-                    f"our name first and yours second: {self.channels.usual[-1].name}=SNR."
-                )
+        self._own = [(self.meaning(str(n)), str(x)) for n, x in (table.column or {}).items()]
+        for ours in (ours for ours, _ in self._own if not ours.role):
+            raise InputError(
+                f"column: {quoted(ours.text)} is no channel column or key of this problem. Write "
+                f"our name first and yours second: {self.example}=SNR."
+            )
+        self._own += [(Heading("", role="ignored"), str(theirs)) for theirs in listed(table.ignore)]
 
-    def is_known(self, name: str) -> bool:
-        """Whether a column of this name sets something."""
-        return bool(self.channels.find(name) or self.is_key(name) or self.power_of(name))
-
-    def names(self, header: Sequence[str]) -> list[str]:
-        """Our name for each of the user's. It is empty for one that another column displaces."""
-        names = list(map(self._meaning, header))
-        for ours, theirs in self.own.items():
-            exact = [k for k, h in enumerate(header) if h.strip() == theirs.strip()]
-            places = exact or [k for k, h in enumerate(header) if fold(h) == fold(theirs)]
-            if not places:
+    def read(self, header: Sequence[str], *, strict: bool = True) -> list[Heading]:
+        """By their names and the options. With `strict`, each option must find its one column."""
+        found, chosen = list(map(self.meaning, header)), {}
+        for k, heading in enumerate(found if self.kind else ()):
+            if (heading.column.kind if heading.column else kind_of(heading.name)) not in (
+                None,
+                self.kind,
+            ):
+                found[k] = Heading(heading.text, role="ignored" * bool(heading.column))
+        for ours, theirs in self._own:
+            places = [
+                k for k, text in enumerate(header) if theirs in (text.strip(), _apart(text)[0])
+            ]
+            places = places or [k for k, text in enumerate(header) if fold(text) == fold(theirs)]
+            if strict and not places:
                 raise InputError(f"there is no column {quoted(theirs)}. {suggest(theirs, header)}")
-            if len(places) > 1:
-                raise InputError(f"{len(places)} columns are called {quoted(theirs)}. Rename one.")
-            if len([t for t in self.own.values() if fold(t) == fold(theirs) and t == theirs]) > 1:
-                raise InputError(f"column {quoted(theirs)} is given two meanings. Keep one.")
-            names = ["" if self._rivals(ours, name) else name for name in names]
-            names[places[0]] = ours
-        return names
+            if strict and (len(places) > 1 or places[0] in chosen):
+                raise InputError(f"{quoted(theirs)} has two columns or two meanings. Keep one.")
+            for k in places:
+                chosen[k] = ours._replace(text=header[k], unit=ours.unit or _apart(header[k])[1])
+                found = [Heading(h.text, role="ignored") if _rivals(ours, h) else h for h in found]
+        found = [chosen.get(k, heading) for k, heading in enumerate(found)]
+        # Users' names head their channels only if nothing else could, as i and j also count loops.
+        others = [k for k, heading in enumerate(found) if heading.text.strip() and not heading.role]
+        users = [find(plain(header[k]).strip(), self.system.users) for k in others]
+        for k, user in zip(others, users, strict=True) if self.kind and all(users) else ():
+            found[k] = self.meaning(f"{user}_{self.kind}")._replace(text=header[k])
+        return found
 
-    def units(self, header: Sequence[str], names: Sequence[str]) -> dict[int, str]:
-        """Those that the user's own headings state, as in "Tx power (dBm)"."""
-        units = {}
-        for k, (heading, name) in enumerate(zip(header, names, strict=True)):
-            if name in self.own and (found := _UNIT_AT_END.search(heading)):
-                column = self.channels.find(name)
-                kind = column.kind if column else kind_of(name)
-                # People write dB and dBm for each other, and our name has said which it is.
-                if not (kind and KINDS[kind].signed and found[1].casefold().startswith("db")):
-                    units[k] = found[1]
-        return units
+    def made(self, name: str, source: Heading) -> Heading:
+        """For one of the columns that we make from a matrix, or from the rows of several users."""
+        text = name + f" ({source.unit})" * bool(source.unit)
+        return self.meaning(name)._replace(text=text, unit=source.unit, origin=source.text.strip())
 
-    def score(self, cells: Sequence[str]) -> tuple[int, int]:
-        """How much a line looks like the header, and how many of its cells are known."""
-        theirs = {fold(name): ours for ours, name in self.own.items()}
-        # Beside numbers, a user's name labels a line and not a column.
-        has_numbers = any(_is_number(cell) and self._meaning(cell) == cell for cell in cells)
-        names = [theirs.get(fold(c)) or (c if has_numbers else self._meaning(c)) for c in cells]
-        keys = sum(map(self.is_key, names))
-        if channels := sum(bool(self.channels.find(name)) for name in names):
-            return _CHANNELS, channels + keys
-        if self.is_by_user(names):
-            return _BY_USER, keys + sum(bool(kind_of(name) or role_of(name)) for name in names)
-        mentioned = sum(fold(cell) in theirs for cell in cells)
-        return (_KEYS, keys + mentioned) if keys or mentioned else (0, 0)
+    def rank(self, cells: Sequence[str]) -> tuple[int, int]:
+        """How surely a line is the header, and how many of its cells have a meaning."""
+        roles = [heading.role for heading in self.read(cells, strict=False) if heading.role]
+        by_user = "user" in roles and bool(self.kind or "kind" in roles)
+        ranks = (3 * ("channel" in roles), 2 * by_user, "key" in roles or "ignored" in roles)
+        return max(ranks), len(roles)
 
-    def is_by_user(self, names: Sequence[str]) -> bool:
-        """Whether these head a table with one row for each user."""
-        wide = any(map(self.channels.find, names))
-        return not wide and "user" in map(role_of, names) and any(map(kind_of, names))
+    def nothing_found(self, header: Sequence[str] = ()) -> InputError:
+        """The error for a table with no channel in it."""
+        return InputError(
+            f"no column sets a channel{' among ' * bool(header)}{', '.join(header[:20])}. Name one "
+            f"for each user, as in {self.example}, or name yours with --column {self.example}=NAME"
+            '. For a bare matrix, say what it holds with --as gain or channels={"gain": matrix}. '
+            f"The kinds are {', '.join(KINDS)}."
+        )
 
-    def is_key(self, name: str) -> bool:
-        """Whether it is a key that a row can set."""
-        first, _, rest = plain(name).strip().partition(".")
-        first, system = schema.fold(first), self.system
-        if not rest:
-            return first in _NUMBERS
-        if first == "channel":
-            return schema.fold(rest) in schema.Channel.model_fields
-        if first == "users":
-            return any(f in schema.User.model_fields for _, f in _owned(rest, system.users))
-        if first == "transmitters":
-            return any(field == "power" for _, field in _owned(rest, system.transmitters))
-        if first == "files":
-            return rest == "*" or find(rest, system.files) is not None
-        return first in _SECTIONS
-
-    def users_set_by(self, key: str) -> list[str]:
-        """The users whose channel a key sets."""
-        first, _, rest = plain(key).strip().partition(".")
-        pairs = _owned(rest, self.system.users) if schema.fold(first) == "users" else []
-        return [user for user, field in pairs if field in CHANNEL_KEYS]
-
-    def links_set_by(self, key: str) -> list[tuple[int, int]]:
-        """Those of the transmitter that ends the key, or else all of its users'."""
+    def refuse_lookalikes(self, header: Sequence[Heading], *, powers: bool) -> None:
+        """A slip of the pen must not leave the problem's own value in place."""
         layout = self.channels.layout
-        named = find(plain(key).strip().rpartition(".")[2], layout.transmitters)
-        senders = [t for t, name in enumerate(layout.transmitters) if named in (None, name)]
-        return [(layout.users.index(user), t) for user in self.users_set_by(key) for t in senders]
-
-    @staticmethod
-    def power_of(name: str) -> str | None:
-        """The codeword, if it has the form powers.A or power_A."""
-        found = re.fullmatch(r"(?i:powers\.|power_)(.+)", plain(name).strip())
-        return found[1] if found else None
-
-    def warn_of_unused(self, unused: Sequence[str], *, every: bool) -> None:
-        """Say which of the columns that set nothing seem meant to, or name `every` one."""
-        if every:
-            if odd := [h for h in unused if not (_ANSWERS.match(h) or role_of(h))]:
-                warn(
-                    f"{', '.join(map(quoted, odd))} set no channel and no key, and are not used. "
-                    "A key is written as in users.i.cache.A."
+        users, sent = ("|".join(map(re.escape, map(fold, n))) for n in (layout.users, layout.names))
+        alike = r"(user|transmitter|file|split|orders|library)\.|(min_?rates?|weights?|users)[_.]"
+        alike += rf"|((tx|transmit|total)_?power|antennas|noise(_power)?|{_NUMBERS})(_?[(\[]|$)"
+        alike += rf"|({users})_(cache|noise|weight|min_rate)(_|$)"
+        alike += rf"|(p|pow|power)_?({sent})$|({sent})_(p|pow|power)$" * powers
+        for text in (heading.text for heading in header if not heading.role):
+            if re.match(alike, schema.fold(_apart(text)[0])):
+                raise InputError(
+                    f"column {quoted(text)} looks like a key of the problem, and is none that a "
+                    "row can set. Spell it as in power, power_A or users.i.cache.A, or name it "
+                    f"with --column. If it is only a note, pass --ignore {quoted(text)}."
                 )
-            return
-        fields = "|".join([*schema.User.model_fields, "power", "min_rate", "weight"])
-        users = "|".join(re.escape(fold(user)) for user in self.system.users)
-        of_a_user = re.compile(rf"({users})_({fields})(_|$)")
-        channels, keys = [], []
-        for name in unused:
-            folded = fold(name)
-            if _LIKE_A_CHANNEL.search(folded):
-                channels.append(quoted(name))
-            elif _LIKE_A_KEY.match(folded) or of_a_user.match(folded) or _DOTTED.match(name):
-                keys.append(quoted(name))
-        if channels:
-            warn(
-                f"{_columns(channels, 'a channel')} If one is meant, give it a name such as "
-                f"{self.channels.usual[-1].name}, or name it with --column. A distance goes in "
-                f"users.{self.channels.layout.users[-1]}.distance."
-            )
-        if keys:
-            warn(
-                f"{_columns(keys, 'a key of the problem')} If one is meant, spell it as in "
-                f"users.{self.channels.layout.users[0]}.cache.{next(iter(self.system.files))} or "
-                'power, and give each cell its unit, as in "36 dBm".'
-            )
 
-    def warn_of_allocation(self, unused: Sequence[str]) -> None:
-        """Say which columns seem to give powers or beams, while others are graded."""
-        codewords = "|".join(re.escape(fold(c)) for c in self.channels.layout.codeword_names)
-        word = "(p|pow|powers?|w|beams?)"
-        alike = re.compile(rf"powers$|{word}_?({codewords})(_|$)|({codewords})_{word}(_|$)")
-        if names := [quoted(h) for h in unused if not self.power_of(h) and alike.match(fold(h))]:
-            warn(
-                f"{_columns(names, 'a power or a beam')} Powers go in columns named like "
-                "power_A, and beams in the problem or in beams=."
-            )
-
-    def _meaning(self, heading: str) -> str:
-        """With a `kind`, a column that bears a user's name holds that user's channel."""
-        user = self.kind and find(plain(heading).strip(), self.system.users)
-        return f"{user}_{self.kind}" if user else heading
-
-    def _rivals(self, ours: str, name: str) -> bool:
-        if fold(name) == fold(ours):
-            return True
-        if name in self.own:
-            return False
-        column, other = self.channels.find(ours), self.channels.find(name)
-        if column and other:
-            return column.link == other.link and not (column.entry and other.entry)
-        return bool(kind_of(ours) and kind_of(name)) or role_of(name) == fold(ours)
+    def _meaning(self, text: str) -> Heading:
+        stem, unit = _apart(whole := plain(text).strip())
+        if whole.partition("_")[2] in self.channels.layout.names:  # such as power_W
+            stem, unit = whole, ""
+        for name, stated in ((whole, ""), (stem, unit)):
+            if (column := self.channels.find(name)) or kind_of(name):
+                return Heading(text, name, stated, "channel" if column else "kind", column)
+        if _KEY.fullmatch(schema.fold(stem)):
+            return Heading(text, stem, unit, "key")
+        if power := re.fullmatch(r"(?i)powers(?:\.(.+))?|power_(.+)", stem):
+            return Heading(text, power[1] or power[2] or "", unit, "power")
+        label = re.sub("_(id|index|no|number|s|ms|sec)$", "", fold(re.sub(r"[(\[].*", "", whole)))
+        return Heading(text, role=next((r for r in _ROLES if re.fullmatch(_ROLES[r], label)), ""))
 
 
-def kind_of(name: str) -> str | None:
-    """The kind of channel that a name without a user stands for."""
-    folded = fold(name)
-    return SPELLINGS.get(folded) or {"gains": "gain", "gains_db": "gain_db"}.get(folded)
+def _apart(text: str) -> tuple[str, str]:
+    """The name and the unit in a heading such as "Power (dBm)"."""
+    found = _WITH_UNIT.fullmatch(text)
+    return (found[1], found[2] or found[3]) if found else (text, "")
 
 
-def role_of(name: str) -> str | None:
-    """Which of the `ROLES` a column has."""
-    folded = fold(name)
-    stem = re.sub(r"_(id|index|no|number)$", "", folded)
-    return next((role for role, words in ROLES.items() if {folded, stem} & {*words}), None)
-
-
-def _is_number(cell: str) -> bool:
-    return bool(re.fullmatch(r"[-−+(\s]*[.,]?[0-9][-+0-9.,eEij)\s]*", cell))
-
-
-def _owned(rest: str, owners: Iterable[str]) -> list[tuple[str, str]]:
-    """Each owner that "i.cache.A" or "*.cache.A" could mean, with the field that follows."""
-    return [
-        (owner, schema.fold(rest[len(start) :].partition(".")[0]))
-        for owner in owners
-        for start in (f"{owner}.", "*.")
-        if rest.casefold().startswith(start.casefold())
-    ]
-
-
-def _columns(names: Sequence[str], what: str) -> str:
-    listed = ", ".join(names[:8]) + f" and {len(names) - 8} more" * (len(names) > 8)
-    if len(names) == 1:
-        return f"column {listed} looks like {what}, and is not used."
-    return f"columns {listed} each look like {what}, and are not used."
+def _rivals(ours: Heading, other: Heading) -> bool:
+    """Whether a column that the user has named takes the place of another."""
+    if (one := ours.column) and (two := other.column):
+        is_entry = one.kind == two.kind == "h" and one[3:] != two[3:] and any(two[3:])
+        return one.link == two.link and not is_entry
+    if {ours.role, other.role} <= {"channel", "kind"}:
+        return True
+    return ours.role == other.role and fold(ours.name) == fold(other.name)

@@ -1,16 +1,13 @@
 """The problems in some rows of a table."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Collection, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from noma_cvx.datasets.cells import as_values
-from noma_cvx.datasets.sheet import Cells
+from noma_cvx.files.spreadsheet import as_values
+from noma_cvx.files.tables import Cells
 from noma_cvx.model.frozen import FrozenMap, Gains, Ints
-from noma_cvx.model.names import unused
 from noma_cvx.model.system import System
 
 
@@ -21,29 +18,32 @@ class Problems:
     systems: Sequence[System]
     setting: Ints
     gains: Gains
-    faults: Mapping[int, str]  # each begins with the row's place in the table
-    header: Sequence[str]
-    cells: Sequence[Cells]
-    numbers: Mapping[int, NDArray[Any]]  # what the cells of the channel columns were read as
-    powers: Mapping[str, int]  # codeword -> the column of its given power
+    messages: Cells  # why a row is bad, or ""
+    cells: Mapping[str, Cells]  # the table's columns, with channels as the numbers that were read
 
     @classmethod
     def of(cls, system: System, gains: Gains) -> "Problems":
         """The one problem of a system on its own channel."""
-        return cls([system], np.zeros(1, np.int64), gains[None], {}, (), (), {}, {})
+        return cls([system], np.zeros(1, np.int64), gains[None], np.full(1, "", object), {})
 
     def __len__(self) -> int:
         return len(self.setting)
 
+    @property
+    def faults(self) -> list[str]:
+        """The messages of the bad rows."""
+        return self.messages[self.setting < 0].tolist()
+
+    @property
+    def message(self) -> Cells | None:
+        """As a result holds them."""
+        return self.messages if self.faults else None
+
     def rows(self, start: int, stop: int) -> "Problems":
         """Some of them."""
+        some = {name: getattr(self, name)[start:stop] for name in ("setting", "gains", "messages")}
         return replace(
-            self,
-            setting=self.setting[start:stop],
-            gains=self.gains[start:stop],
-            faults={k - start: why for k, why in self.faults.items() if start <= k < stop},
-            cells=[cells[start:stop] for cells in self.cells],
-            numbers={k: numbers[start:stop] for k, numbers in self.numbers.items()},
+            self, **some, cells={n: cells[start:stop] for n, cells in self.cells.items()}
         )
 
     def groups(self) -> Iterator[tuple[int, Ints | slice]]:
@@ -56,16 +56,8 @@ class Problems:
             if (k := int(self.setting[rows[0]])) >= 0:
                 yield k, rows
 
-    def inputs(self, *, without: Sequence[int] = ()) -> Mapping[str, NDArray[Any]]:
-        """Every column under a name of its own. A vector has a column for each antenna."""
-        inputs: dict[str, NDArray[Any]] = {}
-        for k, heading in enumerate(self.header):
-            if k in without:
-                continue
-            values = as_values(self.numbers.get(k, self.cells[k]))
-            if values.ndim == 1 or values.shape[1] == 1:
-                inputs[unused(heading, inputs)] = values.ravel()
-            else:
-                for antenna, entries in enumerate(values.T, start=1):
-                    inputs[unused(f"{heading}_{antenna}", inputs)] = entries
-        return FrozenMap(inputs)
+    def inputs(self, *, without: Collection[str] = ()) -> Mapping[str, Cells]:
+        """A copy of the columns for a result."""
+        return FrozenMap(
+            {n: as_values(cells) for n, cells in self.cells.items() if n not in without}
+        )

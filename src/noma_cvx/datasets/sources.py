@@ -1,100 +1,101 @@
-"""The one door for channels: a file, named columns or an array becomes a sheet."""
+"""The one door for channels: a file, named columns or an array becomes a header and rows."""
 
-import itertools
-import os
-from collections.abc import Mapping
+import gzip
+import io
+from collections.abc import Iterable, Mapping
 from contextlib import ExitStack
-from dataclasses import dataclass, replace
 from typing import Any
 
+import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_cvx.datasets.by_user import by_problem
-from noma_cvx.datasets.headings import Headings, kind_of
-from noma_cvx.datasets.matrices import by_names, warn_of_order
-from noma_cvx.datasets.sheet import Sheet
-from noma_cvx.datasets.texts import text_sheet
-from noma_cvx.datasets.variables import array_sheet, is_named
-from noma_cvx.errors import InputError, warn
-from noma_cvx.files.binary import holds_arrays, open_bytes, read_arrays
-from noma_cvx.files.tables import TableReader, as_text_stream
-from noma_cvx.files.text import PathLike
+from noma_cvx.datasets.channel_table import ChannelTable
+from noma_cvx.datasets.headings import Headings
+from noma_cvx.datasets.texts import bare, find_header, headed
+from noma_cvx.datasets.variables import columns_of, is_by_user
+from noma_cvx.errors import InputError, choose
+from noma_cvx.files import binary
+from noma_cvx.files.archives import RECORD, read_record
+from noma_cvx.files.tables import Block, TextTable
+from noma_cvx.files.text import PathLike, format_of
 from noma_cvx.files.workbooks import is_workbook, sheets_of
+from noma_cvx.model import limits
+
+Channels = ChannelTable | PathLike | Mapping[str, Any] | ArrayLike
 
 
-@dataclass(frozen=True)
-class Source:
-    """Channels, with the user's names for their `column`s and the `kind` of a bare matrix."""
+class Sheet:
+    """A table with a row for each problem. Its file stays open until `stack` closes."""
 
-    data: Any
-    column: Mapping[str, str] | None = None
-    kind: str | None = None
+    def __init__(
+        self, table: ChannelTable, headings: Headings, stack: ExitStack, *, powers: bool
+    ) -> None:
+        self.file: Any = table._path and stack.enter_context(binary.open_bytes(table.data))
+        data = _content(self.file, table, headings) if self.file else table.data
+        # In a file, other data may stand beside the channels.
+        self.is_saved = bool(self.file) or (isinstance(data, dict) and "__header__" in data)
+        self.text, self.delimiter = data if isinstance(data, TextTable) else None, ","
+        self.noun = "line" if self.text else "index"
+        self.blocks: Iterable[Block]
+        if self.text and (found := find_header(self.text, headings)):
+            (self.header, self.blocks), self.delimiter = headed(data, *found, headings), found[1]
+        elif self.text:
+            self.header, self.blocks, self.delimiter = bare(data, headings)
+            if not self.header:
+                import pandas as pd
 
-    @classmethod
-    def of(cls, channels: "Channels") -> "Source":
-        """With the kind of {"gain": path} or {"gain": data_frame} taken out."""
-        source = channels if isinstance(channels, cls) else cls(channels)
-        if isinstance(source.data, Mapping) and len(source.data) == 1:
-            ((name, data),) = source.data.items()
-            nested = isinstance(data, str | os.PathLike) or is_named(data)
-            if nested and (kind := kind_of(str(name))):
-                return replace(source, data=data, kind=kind)
-        return source
+                rows = np.stack((block := self.whole()).columns, axis=1)
+                rows[block.faults != "", 1:] = ""
+                data, self.text, self.noun = (
+                    pd.DataFrame(rows[:, 1:].T, columns=rows[:, 0]),
+                    None,
+                    "index",
+                )
+        if not self.text:
+            self.header, block = columns_of(data, headings, saved=self.is_saved, powers=powers)
+            self.blocks = [block]
+        headings.refuse_lookalikes(self.header, powers=powers)
+        if is_by_user(self.header):
+            self.header, block = by_problem(self.header, self.whole(), headings)
+            self.text, self.blocks = None, [block]
 
-    @property
-    def path(self) -> PathLike | None:
-        """The file, if it is one."""
-        return self.data if isinstance(self.data, str | os.PathLike) else None
-
-    @property
-    def is_saved(self) -> bool:
-        """Whether it comes from a file, where other data may stand beside the channels."""
-        return self.path is not None or (isinstance(self.data, dict) and "__header__" in self.data)
-
-
-Channels = Source | PathLike | Mapping[str, Any] | ArrayLike
-
-
-def open_sheet(source: Source, headings: Headings, stack: ExitStack) -> Sheet:
-    """The table with a row for each problem. A file stays open until `stack` closes."""
-    if source.path is not None:
-        sheet = _from_file(source.path, headings, stack)
-    else:
-        is_labelled = headings.kind and hasattr(source.data, "to_numpy")
-        data = _by_labels(source.data, headings) if is_labelled else source.data
-        sheet = array_sheet(data, headings, saved=source.is_saved)
-    sheet = replace(sheet, units={**headings.units(sheet.header, sheet.names), **sheet.units})
-    return by_problem(sheet, headings) if headings.is_by_user(sheet.names) else sheet
-
-
-def _by_labels(data: Any, headings: Headings) -> Any:
-    """A data frame or a series of one kind. Labels that name the users outrank positions."""
-    columns = list(getattr(data, "columns", ()))
-    if headings.score(list(map(str, columns)))[0]:
-        return data
-    matrix, layout = data.to_numpy(), headings.channels.layout
-    if (named := by_names(headings, matrix, getattr(data, "index", ()), columns)) is not None:
-        return named
-    links = itertools.product(range(len(layout.users)), range(len(layout.transmitters)))
-    ours = [headings.channels.column(*link, headings.kind or "").name for link in links]
-    if len(columns) == len(ours) > 1 and all(isinstance(c, str) for c in columns):
-        warn_of_order(columns, ours)
-    return matrix
+    def whole(self) -> Block:
+        """All the rows at once."""
+        if not self.text:
+            return next(iter(self.blocks))
+        width = max(len(self.header), 1)
+        binary.check_size(width * self.text.count_lines(limits.TABLE_CELLS / width))
+        parts = zip(*([b.places, b.faults, *b.columns] for b in self.blocks), strict=True)
+        places, faults, *columns = map(np.concatenate, parts)
+        return Block(columns, places, faults)
 
 
-def _from_file(path: PathLike, headings: Headings, stack: ExitStack) -> Sheet:
-    raw = stack.enter_context(open_bytes(path))
+@binary.damage_named()
+def _content(raw: Any, table: ChannelTable, headings: Headings) -> Any:
+    """Text, or arrays."""
+    if is_workbook(raw) or binary.holds_arrays(raw):
+        binary.check_size(size=binary.unpacked_size(raw))
     if is_workbook(raw):
-        readers = {name: TableReader(text, headings.score) for name, text in sheets_of(raw)}
-        usable = [name for name, reader in readers.items() if reader.header] or list(readers)
-        if not usable:
-            raise InputError("its sheets are empty. Check that this is the file that you meant.")
-        if len(usable) > 1:
-            warn(
-                f"only the sheet {usable[0]!r} is read, and not {', '.join(map(repr, usable[1:]))}."
-                " To solve another, save it as a file of its own."
+        sheets = sheets_of(raw)
+        usable = [name for name, text in sheets.items() if find_header(text, headings)]
+        usable = [choose("sheet", table.sheet, sheets)] if table.sheet else usable or list(sheets)
+        if len(usable) > 1 and (headings.kind or find_header(sheets[usable[0]], headings)):
+            raise InputError(
+                f"the channels could be in the sheets {', '.join(usable)}. Choose with --sheet."
             )
-        return text_sheet(readers[usable[0]], headings)
-    if holds_arrays(raw):
-        return array_sheet(read_arrays(raw), headings, saved=True)
-    return text_sheet(TableReader(as_text_stream(raw), headings.score), headings)
+        return sheets[usable[0]] if usable else {}
+    if binary.holds_arrays(raw):
+        if not (isinstance(arrays := binary.read_arrays(raw), dict) and RECORD in arrays):
+            return arrays
+        result = read_record(table.data)  # only its record has the names that MATLAB forbids
+        return result.get("inputs", {}) | {"powers": result.get("powers", {})}
+    if raw.peek().startswith(b"\x1f\x8b"):
+        raw = io.BufferedReader(gzip.GzipFile(fileobj=raw))
+    if raw.peek().startswith((b"# Created by Octave", b"Octave-1-")):
+        raise InputError("Octave's own format is not read. Save it with save('FILE.mat', '-v7').")
+    if kind := format_of(raw.peek()):
+        raise InputError(
+            f"it is {kind}, and not a text file. Save its table as .csv, .xlsx or .mat."
+        )
+    return TextTable(raw)

@@ -1,83 +1,119 @@
-"""A sheet from a text table or a workbook, without the rows that are no data."""
+"""A text table: where its header is, and its rows without those that are no data."""
 
-import itertools
 import re
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Sequence
 
-from noma_cvx.datasets.bare_texts import bare_sheet
+import numpy as np
+
 from noma_cvx.datasets.columns import fold
-from noma_cvx.datasets.headings import Headings, kind_of
-from noma_cvx.datasets.sheet import Block, Sheet
-from noma_cvx.errors import InputError, quoted, warn
-from noma_cvx.files.tables import Rows, TableReader
+from noma_cvx.datasets.headings import UNIT, Heading, Headings
+from noma_cvx.errors import InputError
+from noma_cvx.files.tables import Block, TextTable, split
+from noma_cvx.model.names import find
 
-_UNIT = re.compile(
-    r"(?i)db[a-z/]{0,4}|[munpk]?w|watts?|[kmg]?hz|k?m|[kmg]?(b|bit)|%|bit/s/hz|linear"
-)
-_NO_UNIT = ("", "-", "none")
-_TOTAL = re.compile(r"(?i)(grand |sub-?)?(totals?|sum|mean|average|avg|median|std|min|max)[ .:]*")
-_LAST_ROWS = 10  # where a spreadsheet has its totals
+_NUMBER = r"[-−+(\[ ]*([.,]?\d[-+\d.,eij )\]]*(dbm?)?|inf(inity)?)"
+_READING = re.compile(rf"(?i)({_NUMBER}|nan|n/?a|null|none|#[A-Z/0]+[!?A])\s*")
+_UNIT = re.compile(rf"(?i)[\s(\[]*(?:in )?(?:({UNIT}|m)|-|none|)[\s)\]]*")
 
 
-def text_sheet(reader: TableReader, headings: Headings) -> Sheet:
-    """The table that `reader` found, or a bare matrix if the user said what that holds."""
-    if not reader.header:
-        if not headings.kind:
-            raise headings.channels.nothing_found()
-        return bare_sheet(reader, headings)
-    header, names, blocks = reader.header, headings.names(reader.header), reader.blocks()
-    used = [k for k, name in enumerate(names) if headings.is_known(name) or kind_of(name)]
-    first = next(blocks, None)
-    if first is None:
-        warn("it has a header and no rows, so there is nothing to solve.")
-        return Sheet(header, names, [])
-    units = _units({k: first.rows[0][k] for k in used})
-    if units is not None:
-        warn(f"line {first.lines[0]} is a row of units. It is not a problem, and is left out.")
-    skipped = [header, *([first.rows[0]] if units is not None else [])]
-    data = _data(itertools.chain([first], blocks), skipped, used, headings)
-    return Sheet(header, names, data, reader.delimiter, units or {}, reader.share_read)
+def find_header(text: TextTable, headings: Headings) -> tuple[int, str] | None:
+    """The line above the data that names most columns, and the delimiter with which it does."""
+    best, found = (1, 0), None
+    for number, line in enumerate(text.head, start=1):
+        ranks = {d: headings.rank(split(line.lstrip("#% "), d)) for d in text.delimiters}
+        delimiter = max(ranks, key=lambda d: (ranks[d], d in line))
+        if ranks[delimiter] >= best:
+            best, found = ranks[delimiter], (number, delimiter)
+        elif found and best[0] > 1 and any(map(_READING.fullmatch, split(line, found[1]))):
+            break
+    return found
 
 
-def _units(cells: Mapping[int, str]) -> dict[int, str] | None:
-    """The unit of each column, if the row holds nothing else."""
-    words = {k: re.sub(r"^in ", "", cell.strip(" []()")) for k, cell in cells.items()}
-    words = {k: re.sub(r"(?i)^(lin|ratio)$", "linear", word) for k, word in words.items()}
-    units = {k: word for k, word in words.items() if word.casefold() not in _NO_UNIT}
-    return units if units and all(map(_UNIT.fullmatch, units.values())) else None
-
-
-def _data(
-    blocks: Iterator[Rows], skipped: Sequence[Sequence[str]], used: list[int], headings: Headings
-) -> Iterator[Block]:
-    """Logs that were joined end to end repeat their header."""
-    marks = {cell.strip() for row in skipped for cell in row} - {""}
-    marks |= {f"{start}{mark}" for mark in marks for start in ("\ufeff", "#", "# ")}
-    known = [[fold(cell).lstrip("#_") for cell in row] for row in skipped]
-    probe, last = (used or [0])[-1], Rows([], [], {})
-    for block in blocks:
-        suspects = [k for k, row in enumerate(block.rows) if row[probe].strip() in marks]
-        dropped = set()
-        for k in [*suspects, *block.faults]:
-            if [fold(cell).lstrip("#_") for cell in block.rows[k]] in known:
-                dropped.add(k)
-            elif headings.score(block.rows[k])[0]:
-                raise InputError(
-                    f"line {block.lines[k]} is a second header, with other columns than the "
-                    "first. Put the two tables in separate files."
-                )
-        if dropped:
-            kept = [k for k in range(len(block.rows)) if k not in dropped]
-            faults = {new: block.faults[k] for new, k in enumerate(kept) if k in block.faults}
-            block = Rows([block.lines[k] for k in kept], [block.rows[k] for k in kept], faults)
-        if block.rows:
-            last = block
-            yield Block(
-                len(block.rows), list(zip(*block.rows, strict=True)), block.lines, block.faults
+def headed(
+    text: TextTable, start: int, delimiter: str, headings: Headings
+) -> tuple[list[Heading], Iterator[Block]]:
+    """The table whose header is in line `start`."""
+    words = split(text.head[start - 1].lstrip("#% "), delimiter)
+    lines = [line for line in text.head[start:] if line.strip() and line[0] not in "#%"]
+    rows = [split(line, delimiter) for line in lines]
+    extra = ["".join(row[len(words) :]).strip() for row in rows if len(row) > len(words)]
+    is_quoted = all(line[0] == '"' for line in (text.head[start - 1], *lines))
+    if any(extra) and is_quoted and (len(extra) == len(rows) or delimiter == " "):
+        words.insert(0, "")  # R's write.table gives its row names no heading
+    elif extra and len(extra) == len(rows):
+        if any(extra):
+            raise InputError(
+                f"the rows have more cells than line {start} has headings. Head every column, "
+                "row names too, and use decimal points."
             )
-    for line, row in zip(last.lines[-_LAST_ROWS:], last.rows[-_LAST_ROWS:], strict=True):
-        if label := next((cell for cell in row if _TOTAL.fullmatch(cell.strip())), None):
-            warn(
-                f"line {line} is labelled {quoted(label)}, so it looks like a total of other rows "
-                "and not like a channel. It is treated as any row. Remove it if it is a total."
-            )
+        words += [""] * (len(rows[0]) - len(words))
+    header, skipped = headings.read(words), [words]
+    used = [k for k, h in enumerate(header) if h.role in ("channel", "kind", "key", "power")]
+    stated = {k: _UNIT.fullmatch("".join(rows[0][k : k + 1])) for k in used} if rows else {}
+    if all(stated.values()) and (units := {k: m[1] for k, m in stated.items() if m and m[1]}):
+        skipped.append(rows[0])
+        for k, unit in units.items():
+            header[k] = header[k]._replace(text=f"{words[k]} ({unit})", unit=unit)
+    blocks = text.blocks(start, delimiter, len(words))
+    return header, (_data(block, skipped, (used or [0])[0], headings) for block in blocks)
+
+
+def _data(block: Block, skipped: Sequence[list[str]], probe: int, headings: Headings) -> Block:
+    """Without empty rows, and the header that logs repeat when they are joined end to end."""
+
+    def words(cells: Sequence[str]) -> tuple[str, ...]:
+        return tuple(fold(cell.lstrip("#%")) for cell in cells if cell.strip(" #%\u00a0"))
+
+    known, kept = {(), *map(words, skipped)}, np.ones(len(block.places), bool)
+    is_number = np.isin(block.columns[probe].astype("U1"), list("0123456789-+.[("))
+    is_number[:1] = False  # a row of units may begin with a bracket
+    for row in np.flatnonzero(~is_number):
+        cells = [column[row] for column in block.columns]
+        kept[row] = words(cells) not in known
+        if kept[row] and headings.rank(cells)[0] > 1:
+            raise InputError(f"line {block.places[row]} is another header. Split the file there.")
+    return block if kept.all() else block.take(kept)
+
+
+def bare(text: TextTable, headings: Headings) -> tuple[list[Heading], Iterator[Block], str]:
+    """A matrix below any title, and its delimiter. It has no header if its rows name users."""
+    start, delimiter = _first_row(text, headings)
+    above, first, *rows = (split(line, delimiter) for line in ["", *text.head][start:])
+    counted = list(map(str, range(len(first) + 1)))
+    if first[1:] == ["*"]:
+        raise InputError(
+            f"line {start + 1} is the factor of a matrix that MATLAB has rounded for display. "
+            "Save the matrix with writematrix or save."
+        )
+    has_index = len(first) > 1 and first == ["", *counted[:-2]]  # as pandas writes a matrix
+    blocks = text.blocks(start + has_index, delimiter, len(first))
+    if find("".join([first, *rows][has_index][:1]).strip(), headings.system.users):
+        return [], blocks, delimiter
+    is_headed = (
+        len(above) == len(first) and all(above[1:]) and not {"#", "%", "="} & {*"".join(above)}
+    )
+    if not has_index and (is_headed or (first[1:] and first in (counted[:-1], counted[1:]))):
+        raise InputError(
+            f"line {start + (not is_headed)} seems to head the columns, but not to say whose they "
+            f"are. Head them with the users' names, or use --column {headings.example}=NAME."
+        )
+    places = list(range(has_index, len(first)))
+    if len(places) > len(headings.channels.links):  # a margin is no part of the matrix
+        places = [k for k in places if any("".join(row[k : k + 1]) for row in (first, *rows))]
+    named = headings.channels.spread(headings.kind or "", np.zeros((1, len(places))))
+    names = (n + f"_{k + 1}" * (x.size > 1) for n, x in named.items() for k in range(x.size))
+    header = [headings.meaning(next(names) if k in places else "") for k in range(len(first))]
+    return header, blocks, delimiter
+
+
+def _first_row(text: TextTable, headings: Headings) -> tuple[int, str]:
+    """The first line that begins with a reading, or has only those after a label."""
+    for start, line in enumerate(text.head if headings.kind else ()):
+        is_spaced = re.search(r"[\dij)]\s+[-−+]?[(.\d]", line)  # so a comma is a decimal mark
+        found = [d for d in text.delimiters if d in line and not (d == "," and is_spaced)]
+        delimiter = (found or text.delimiters)[0]
+        label, *rest = list(filter(str.strip, split(line, delimiter))) or [""]
+        is_labelled = rest and all(map(_READING.fullmatch, rest)) and label[0] not in "#%"
+        if _READING.fullmatch(label) or is_labelled or set(line) == {","}:
+            return start, delimiter
+    raise headings.nothing_found()

@@ -1,12 +1,22 @@
-"""CSV that a spreadsheet opens without running users' text as formulas."""
+"""Tables for spreadsheets, as CSV or Excel files in which users' text never runs as a formula."""
 
-import csv
 import io
 import math
 import numbers
 import re
-from collections.abc import Iterable, Sequence
-from typing import TextIO
+from collections.abc import Iterable, Mapping, Sequence
+from contextlib import suppress
+from typing import IO, Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.errors import InputError
+from noma_cvx.files.atomic import replacing
+from noma_cvx.files.formats import ending_of
+from noma_cvx.files.text import PathLike
+from noma_cvx.model import limits
+from noma_cvx.model.vectors import complex_text
 
 _BLANK = r" \x00-\x08\x0b\x0c\x0e-\x1f\u00a0\u2000-\u200f\u202f\u2060\u3000\ufeff"
 _SIGNS = r"-=+@－＝＋＠﹣﹦﹢﹫"
@@ -16,6 +26,9 @@ _NUMBER = r" *+[-+][0-9.,]++(?:[eE][-+]?[0-9]++)? *+"
 _BREAKS = r";\t\r\n"
 _FIRST = re.compile(rf"(?!{_NUMBER}\Z)[{_BLANK}]*+[{_SIGNS}\t\r\n]")
 _LATER = re.compile(rf'[{_BREAKS}](?!{_NUMBER}(?:[{_BREAKS}]|\Z))(?=[{_BLANK}"]*+[{_SIGNS}])')
+
+_CODE = re.compile(r"\s*(0[0-9]|[-+]?[0-9]{16,}\s*$)|.*_")  # a label that only looks like a number
+_CONTROL = re.compile(r"[\x00-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")  # which XML cannot hold
 
 
 def as_text(cell: str) -> str:
@@ -27,27 +40,82 @@ def as_text(cell: str) -> str:
     return f"'{cell}" if _FIRST.match(cell) else cell
 
 
-class RowWriter:
-    """Writes rows whose text has been through `as_text`."""
+def as_values(cells: NDArray[Any]) -> NDArray[Any]:
+    """A copy of a column: numbers if all its texts are, and otherwise the texts."""
+    if cells.dtype == object and not any(map(_CODE.match, cells)):
+        with suppress(ValueError, OverflowError):
+            return cells.astype(np.int64)
+        with suppress(ValueError):
+            return np.where(cells == "", "nan", cells).astype(float)
+    return cells.copy()
 
-    def __init__(self, file: TextIO) -> None:
-        self._file = file
-        # Before Python 3.13, a carriage return is quoted only if it is part of the line end.
-        self.writerows = csv.writer(self, lineterminator="\r\n").writerows
 
-    def write(self, line: str) -> None:
-        """Take a line from the `csv` module."""
-        self._file.write(line[:-2] + "\n")
+def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:
+    """As an Excel workbook or as CSV, by the path's ending."""
+    with replacing(path) as draft, draft.open("wb") as file:
+        if ending_of(path) == "xlsx":
+            check_sheet(path, max(map(len, columns.values()), default=0), len(columns))
+            _write_sheet(file, columns)
+        else:
+            write_rows(file, [[name] for name in columns])
+            write_rows(file, columns.values())
 
 
 def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A whole table. A number that does not exist is an empty cell."""
+    """A small table."""
+    write_rows(file := io.BytesIO(), zip(header, *rows, strict=True))
+    return file.getvalue().decode()
 
-    def cell(value: object) -> object:
-        if isinstance(value, float):
-            return "" if math.isnan(value) else float(value)
-        return value if isinstance(value, numbers.Real | None) else as_text(str(value))
 
-    text = io.StringIO()
-    RowWriter(text).writerows(map(cell, row) for row in (header, *rows))
-    return text.getvalue()
+def write_rows(file: IO[bytes], columns: Iterable[Any]) -> None:
+    """Add rows to a CSV. A number that does not exist is an empty cell."""
+    import polars as pl
+
+    def series(cells: Any) -> pl.Series:
+        if isinstance(cells, np.ndarray) and cells.dtype.kind in "iuf":
+            return pl.Series(cells, nan_to_null=True)
+        is_text = isinstance(cells, np.ndarray) and cells.dtype == object
+        texts = pl.Series(cells.tolist() if is_text else map(_cell, cells), dtype=pl.String)
+        risky = texts.filter(texts.str.contains(f"[{_SIGNS}{_BREAKS}]")).unique()
+        return texts.replace({"": None} | {x: safe for x in risky if (safe := as_text(x)) != x})
+
+    table = pl.DataFrame({str(k): series(cells) for k, cells in enumerate(columns)})
+    # Polars would write past Python's own buffer, and hide why a write failed.
+    table.write_csv(text := io.BytesIO(), include_header=False)
+    file.write(text.getbuffer())
+
+
+def check_sheet(path: PathLike, rows: int, columns: int) -> None:
+    """Refuse a table that Excel could not open."""
+    if rows > limits.SHEET_ROWS or columns > limits.SHEET_COLUMNS:
+        raise InputError(
+            f"{path}: an Excel sheet takes {limits.SHEET_ROWS:,} rows and {limits.SHEET_COLUMNS:,} "
+            f"columns, and there are {rows:,} and {columns:,}. Write a .csv, .mat or .npz file."
+        )
+
+
+def _cell(value: Any) -> str:
+    if value is None or value != value:
+        return ""
+    return complex_text(complex(value)) if np.iscomplexobj(value) else str(value)
+
+
+def _write_sheet(file: IO[bytes], columns: Mapping[str, Any]) -> None:
+    from openpyxl import Workbook
+    from openpyxl.cell import WriteOnlyCell
+
+    def cell(value: Any) -> Any:
+        if isinstance(value, numbers.Real) and math.isfinite(value):
+            return value
+        if not (text := _cell(value)):
+            return None
+        typed = WriteOnlyCell(sheet, _CONTROL.sub("\ufffd", text))
+        typed.data_type, typed.quotePrefix = "s", bool(_FIRST.match(text))
+        return typed
+
+    book = Workbook(write_only=True)
+    sheet = book.create_sheet("Results")
+    sheet.append(list(map(cell, columns)))
+    for row in zip(*columns.values(), strict=True):
+        sheet.append(list(map(cell, row)))
+    book.save(file)

@@ -1,6 +1,7 @@
 """Text files as people save them."""
 
-import codecs
+import json
+import math
 import os
 from pathlib import Path
 
@@ -8,13 +9,6 @@ from noma_cvx.errors import InputError
 
 PathLike = str | os.PathLike[str]
 
-_MARKS = (
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-    (codecs.BOM_UTF8, "utf-8-sig"),
-)
 _FORMATS = {  # by their first bytes
     b"MATLAB 5.0 MAT": "a MATLAB file",
     b"MATLAB 7.3 MAT": "a MATLAB file",
@@ -38,18 +32,14 @@ def format_of(head: bytes) -> str | None:
     return next((kind for start, kind in _FORMATS.items() if head.startswith(start)), None)
 
 
-def encoding_of(head: bytes) -> str:
-    """The encoding that a file's first bytes show."""
-    for mark, encoding in _MARKS:
-        if head.startswith(mark):
-            return encoding
-    if head.count(0) > len(head) / 4:  # UTF-16 without a mark: every other byte of ASCII is zero
-        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
-    try:
-        codecs.getincrementaldecoder("utf-8")().decode(head)
-    except UnicodeDecodeError:
-        return "cp1252"  # what Windows calls ANSI
-    return "utf-8"
+def decoded(raw: bytes) -> str:
+    """Unicode, or else Windows-1252. Bytes that are neither give a NUL, which no text holds."""
+    from charset_normalizer import from_bytes
+
+    encodings = [json.detect_encoding(raw).removesuffix("-sig"), "cp1252"]
+    matches = from_bytes(raw, cp_isolation=encodings, threshold=math.inf)
+    # Its own ranking takes short UTF-8 with one accent for Windows text.
+    return str(min(matches, key=lambda match: match.encoding == "cp1252", default="\0"))
 
 
 def unreadable(path: PathLike, error: OSError | ValueError) -> InputError:
@@ -76,10 +66,6 @@ def read_text(
             f"{path}: it is larger than the limit of {most_bytes / 1e6:g} MB. "
             "Check that this is the file that you meant."
         )
-    try:
-        text = raw.decode(encoding_of(raw))
-    except UnicodeDecodeError:
-        text = "\0"
-    if "\0" in text:
+    if "\0" in (text := decoded(raw)):
         raise InputError(f"{path}: it is not a text file. Save it as plain text in UTF-8.")
     return text.replace("\r\n", "\n").replace("\r", "\n")

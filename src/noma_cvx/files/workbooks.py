@@ -1,99 +1,73 @@
-"""The sheets of an Excel workbook, as text that the reader of tables takes."""
+"""The sheets of an Excel workbook, new or old, as text tables."""
 
 import csv
 import io
 import re
-import warnings
 import zipfile
-from collections.abc import Callable, Iterator
-from functools import cache, partial
+from collections.abc import Iterable, Iterator
 from typing import Any
 
-from noma_cvx.errors import InputError, warn
-from noma_cvx.files.binary import damage_named, members
-from noma_cvx.model import limits
+from noma_cvx.files.binary import check_size, members
+from noma_cvx.files.tables import TextTable
 
-_BOOK = "xl/workbook.xml"
-_PERCENT = re.compile(r"[0#.,]+ ?%")  # the start of a number format
-_UNCOMPUTED = re.compile(rb'fullCalcOnLoad="(1|true)"')
+_BOOK, _OLD = "xl/workbook.xml", b"\xd0\xcf\x11\xe0"
+_LITERAL = re.compile(r'"[^"]*"|\\.|[_*].|\[.*?\]')  # in a number format
+
+Sheets = Iterator[tuple[str, Iterable[list[Any]]]]
 
 
 def is_workbook(raw: io.BufferedReader) -> bool:
     """By its content, whatever its name."""
-    return _BOOK in members(raw)
+    return raw.peek().startswith(_OLD) or _BOOK in members(raw)
 
 
-def sheets_of(raw: io.BufferedReader) -> Iterator[tuple[str, io.StringIO]]:
+def sheets_of(raw: io.BufferedReader) -> dict[str, TextTable]:
     """Each visible sheet that is not empty. A formula gives the value that was saved with it."""
+    cells, sheets = 0, {}
+    for name, rows in _old(raw) if raw.peek().startswith(_OLD) else _new(raw):
+        table, width = [], 0
+        for row in rows:
+            table.append(row if row.count(None) < len(row) else [])
+            check_size(cells + len(table) * (width := max(width, len(row), 1)))
+        cells += len(table) * width
+        writer = csv.writer(text := io.StringIO(), delimiter="\t")
+        writer.writerows(row and row + [None] * (width - len(row)) for row in table)
+        if any(table):
+            sheets[name] = TextTable(io.BytesIO(text.getvalue().encode()), "\t")
+    return sheets
+
+
+def _new(raw: io.BufferedReader) -> Sheets:
     import openpyxl
 
-    cells, sheets, uncomputed = 0, [], list[str]()
-    # It warns of styles and extensions that it drops, none of which hold values.
-    with damage_named(), warnings.catch_warnings(action="ignore"):
-        with zipfile.ZipFile(raw) as archive:
-            # Programs that cannot compute a formula save nothing or a zero, and set this mark.
-            blanks = (None, 0) if _UNCOMPUTED.search(archive.read(_BOOK)) else (None,)
-        formulas = cache(partial(openpyxl.load_workbook, raw, read_only=True))
-        for sheet in openpyxl.load_workbook(raw, read_only=True, data_only=True).worksheets:
-            if sheet.sheet_state != "visible":
-                continue
-            text = io.StringIO(newline="")
-            writer = csv.writer(text, delimiter="\t")
-            for row in _values(sheet, formulas, blanks, uncomputed):
-                if (cells := cells + len(row) + 1) > limits.TABLE_CELLS:
-                    raise InputError(
-                        f"it has over {limits.TABLE_CELLS:,} cells, the limit for a workbook. "
-                        "Save the sheet as CSV."
-                    )
-                writer.writerow(row)
-            if text.getvalue().strip():
-                text.seek(0)
-                sheets.append((sheet.title, text))
-    if uncomputed:
-        warn(
-            f"{len(uncomputed):,} formula(s) were saved without their values, first in "
-            f"{uncomputed[0]}. To compute them, open the file in a spreadsheet and save it."
-        )
-    return iter(sheets)
+    # Programs that cannot compute a formula save a zero for it, and set this mark.
+    is_computed = not re.search(rb'fullCalcOnLoad="(1|true)"', zipfile.ZipFile(raw).read(_BOOK))
+    for sheet in openpyxl.load_workbook(raw, read_only=True, data_only=is_computed).worksheets:
+        sheet.reset_dimensions()  # some programs state a wrong size
+        rows = ([c.value and _shown(c.value, c.number_format) for c in row] for row in sheet)
+        yield sheet.title, rows if sheet.sheet_state == "visible" else ()
 
 
-def _values(
-    sheet: Any, formulas: Callable[[], Any], blanks: tuple[int | None, ...], uncomputed: list[str]
-) -> Iterator[list[Any]]:
-    """A formula with no value stays a formula, so that it is neither a zero nor an empty row."""
-    from openpyxl.cell.read_only import EMPTY_CELL
+def _old(raw: io.BufferedReader) -> Sheets:
+    import xlrd
 
-    written = None  # the rows with their formulas, which are read only as far as they are needed
-    for number, row in _numbered(sheet):
-        values = list(map(_value, row))
-        doubtful = [
-            k
-            for k, cell in enumerate(row)
-            if cell.value in blanks and cell.data_type == "n" and cell is not EMPTY_CELL
-        ]
-        if doubtful:
-            written = written or _numbered(formulas()[sheet.title])
-            twin = next(cells for n, cells in written if n == number)
-            for k in (k for k in doubtful if twin[k].data_type == "f"):
-                values[k] = _one_line(twin[k].value) if isinstance(twin[k].value, str) else "="
-                uncomputed.append(f"{sheet.title}!{twin[k].coordinate}")
-        yield values
+    def shown(cell: Any) -> Any:
+        if cell.ctype == xlrd.XL_CELL_DATE:
+            return xlrd.xldate_as_datetime(cell.value, book.datemode)
+        if cell.ctype in (xlrd.XL_CELL_ERROR, xlrd.XL_CELL_BOOLEAN):  # both are stored as numbers
+            return bool(cell.value) if cell.ctype == xlrd.XL_CELL_BOOLEAN else "#N/A"
+        form = book.format_map[book.xf_list[cell.xf_index].format_key]
+        return _shown(cell.value, form.format_str) or None
+
+    book = xlrd.open_workbook(None, io.StringIO(), file_contents=raw.read(), formatting_info=True)
+    for sheet in book:
+        yield sheet.name, () if sheet.visibility else ([*map(shown, row)] for row in sheet)
 
 
-def _numbered(sheet: Any) -> Iterator[tuple[int, Any]]:
-    sheet.reset_dimensions()  # some programs state a wrong size
-    return enumerate(sheet.iter_rows())
-
-
-def _value(cell: Any) -> Any:
+def _shown(value: Any, form: str | None) -> str:
     """A cell that shows 20% holds 0.2, which as a power would be watts."""
-    if isinstance(value := cell.value, str):
-        return _one_line(value)
-    if type(value) in (int, float) and _PERCENT.match(cell.number_format or ""):
+    if type(value) not in (int, float):
+        return " ".join(str(value).splitlines())  # so that lines are numbered as rows are
+    if "%" in _LITERAL.sub("", form or ""):
         return f"{100 * value:.15g}%"
-    return value
-
-
-def _one_line(text: str) -> str:
-    """So that messages give the spreadsheet's row numbers."""
-    return " ".join(text.splitlines())
+    return repr(value).removesuffix(".0") + "%" * ("%" in re.sub(r"[_*].", "", form or ""))

@@ -2,7 +2,7 @@
 
 import math
 from collections import Counter
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any
 
@@ -18,7 +18,7 @@ from noma_cvx.model.orders.order import Order
 from noma_cvx.model.rows import tabulate_one
 from noma_cvx.model.shannon import capacity
 from noma_cvx.model.vectors import NO_BEAMS, Beams
-from noma_cvx.objectives.many_problems import ManyProblems, rows_of
+from noma_cvx.objectives.many_problems import ManyProblems
 from noma_cvx.objectives.results import allocation_table, beams_table, one_row
 from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.search.at_powers.groups import by_label
@@ -110,6 +110,8 @@ class Evaluations(ManyProblems):
     _orders: tuple[Order, ...]
     sinr: Mapping[str, Floats]  # NaN for a problem whose best order has no such step
     inputs: Mapping[str, NDArray[Any]] = FrozenMap()
+    message: NDArray[np.object_] | None = None  # why each row of the table is invalid, if any is
+    used_columns: tuple[str, ...] = ()
 
     _kind = "evaluate-many"
     _statuses = VERDICTS
@@ -118,9 +120,6 @@ class Evaluations(ManyProblems):
         """The status, value, order, powers, rates and gap, as `pandas.DataFrame` takes them."""
         rates = {f"rate_{name}": column for name, column in self.rates.items()}
         return super().columns() | rates | {"optimum": self.optimum, "gap": self.gap}
-
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
-        return list(columns := self._columns()), rows_of(columns)
 
     def _tables(self) -> list[Table]:
         objective, graded = OBJECTIVES[self.objective], ~np.isnan(self.value)

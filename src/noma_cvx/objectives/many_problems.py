@@ -31,6 +31,8 @@ class ManyProblems(Record):
     rates: Mapping[str, Floats]
     inputs: Mapping[str, NDArray[Any]]
     warnings: tuple[str, ...]
+    message: NDArray[np.object_] | None
+    used_columns: tuple[str, ...]
     _status: Ints
     _order: Ints
     _orders: tuple[Order, ...]
@@ -84,15 +86,30 @@ class ManyProblems(Record):
             **{f"power_{name}": column for name, column in self.powers.items()},
         }
 
-    def _columns(self) -> dict[str, Any]:
-        answers = self.columns() | {f"rate_{name}": rates for name, rates in self.rates.items()}
+    def _columns(self, inputs: Mapping[str, NDArray[Any]] | None = None) -> dict[str, Any]:
+        """The one layout of every table: the `inputs`, by default its own, and then the answers."""
+        inputs = self.inputs if inputs is None else inputs
+        answers = self.columns()
+        answers["message"] = (
+            np.full(len(self), "", object) if self.message is None else self.message
+        )
+        answers |= {f"rate_{name}": rates for name, rates in self.rates.items()}
         answers |= {"bound_low": self.bounds[0], "bound_high": self.bounds[1]}
         if (energy := getattr(self, "energy", None)) is not None:
             answers["energy"] = energy
-        inputs: dict[str, Any] = {}
-        for name, values in self.inputs.items():
-            inputs[unused(f"input_{name}", self.inputs) if name in answers else name] = values
-        return inputs | answers
+        return {
+            unused(f"input_{n}", inputs) if n in answers else n: x for n, x in inputs.items()
+        } | answers
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        return list(columns := self._columns()), rows_of(columns)
+
+    def _variables(self) -> dict[str, Any]:
+        """The fields, and beside them the columns of the table."""
+        data, columns = self._data(), self._columns()
+        return data | {
+            name: x for name, x in columns.items() if name not in data or name == "message"
+        }
 
     def _latex(self) -> str:
         if len(self) > limits.LATEX_ROWS:
@@ -102,7 +119,9 @@ class ManyProblems(Record):
             )
         objective = OBJECTIVES.get(self.objective, UTILITY)
         columns = {
-            k: c for k, c in self._columns().items() if not k.startswith(("beam_", "bound_"))
+            k: c
+            for k, c in self._columns().items()
+            if not k.startswith(("beam_", "bound_", "message"))
         }
         title = f"{objective.heading} of each problem. Powers are in W, and rates in bit/s/Hz."
         return latex_tables([Table(title, list(columns), list(rows_of(columns)))])
@@ -121,7 +140,7 @@ class ManyProblems(Record):
 
     @classmethod
     def _from_dict(cls, data: Any, reopen: Callable[[Any], Record]) -> Self:
-        fields = {name: _decoded(name, data[name]) for name in cls._fields()}
+        fields = {name: _decoded(name, data[name]) for name in cls._fields() if name in data}
         codes = {word: k for k, word in enumerate(cls._statuses)}
         many = cls(
             **fields,
@@ -155,8 +174,10 @@ def _decoded(name: str, data: Any) -> Any:
     """A field, from JSON's lists or from a binary file's arrays."""
     if data is None or isinstance(data, str):
         return data
-    if name == "warnings":
+    if name in ("warnings", "used_columns"):
         return tuple(data)
+    if name == "message":
+        return np.array(data, object) if any(data) else None
     if name == "bounds":
         return tuple(np.array(data, float))
     if name == "beams":

@@ -1,7 +1,7 @@
 """The result of one problem, and the results on many channels."""
 
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -15,7 +15,7 @@ from noma_cvx.model.display import Table, facts_table
 from noma_cvx.model.frozen import Complexes, Floats, FrozenMap, Ints
 from noma_cvx.model.orders.order import Order
 from noma_cvx.model.vectors import NO_BEAMS, Beams, vector_text
-from noma_cvx.objectives.many_problems import ManyProblems, rows_of
+from noma_cvx.objectives.many_problems import ManyProblems
 from noma_cvx.objectives.table import OBJECTIVES, UTILITY
 
 _SHOWN_ANTENNAS = 8
@@ -191,6 +191,10 @@ class Results(ManyProblems):
         With antennas, each codeword's complex array of problems by antennas by beams, in √W.
     inputs : mapping
         The columns of the table that was given as `channels`.
+    message : ndarray or None
+        Why each invalid row is so. It is None if no row is.
+    used_columns : tuple of str
+        The columns or variables of `channels` that set something.
 
     Examples
     --------
@@ -217,6 +221,8 @@ class Results(ManyProblems):
 
     beams: Beams = NO_BEAMS  # codeword -> problems by antennas by beams
     inputs: Mapping[str, NDArray[Any]] = FrozenMap()
+    message: NDArray[np.object_] | None = None
+    used_columns: tuple[str, ...] = ()
 
     _kind = "solve-many"
     _statuses = (*STATUSES, "invalid")
@@ -244,9 +250,6 @@ class Results(ManyProblems):
         }
         return super().columns() | texts
 
-    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
-        return list(columns := self.columns()), rows_of(columns)
-
 
 def _beam_text(matrix: Complexes) -> str:
     used = (b for k, b in enumerate(matrix.T.tolist()) if not k or any(b))
@@ -258,6 +261,7 @@ def one_row(result: Any) -> dict[str, Any]:
     row = {"status": result.status, "value": result.value, "order": str(result.order or "")}
     row |= {f"power_{name}": watts for name, watts in result.powers.items()}
     row |= {f"beam_{name}": _beam_text(matrix) for name, matrix in result.beams.items()}
+    row["message"] = result.message
     row |= {f"rate_{name}": rate for name, rate in result.rates.items()}
     row |= {"bound_low": result.bounds[0], "bound_high": result.bounds[1]}
     others = {name: getattr(result, name, None) for name in ("energy", "optimum", "gap")}

@@ -1,23 +1,23 @@
 """The `batch` verb, and its summary."""
 
-import os
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
 from typing import Any
 
-from noma_cvx.datasets.cells import as_values
+from noma_cvx.datasets.channel_table import described
 from noma_cvx.datasets.dataset import Dataset
 from noma_cvx.datasets.problems import Problems
-from noma_cvx.datasets.sources import Channels, Source
+from noma_cvx.datasets.sources import Channels
 from noma_cvx.errors import InputError, warn
 from noma_cvx.files.archives import read_record
 from noma_cvx.files.atomic import check_writable, refuse_input
-from noma_cvx.files.formats import OWN_FORMATS, ending_of
+from noma_cvx.files.formats import ending_of, format_of
 from noma_cvx.files.records import Record
+from noma_cvx.files.spreadsheet import as_values, check_sheet
 from noma_cvx.files.text import PathLike
 from noma_cvx.model import limits
 from noma_cvx.model.display import Table, facts_table
@@ -28,10 +28,9 @@ from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
 from noma_cvx.objectives.table import named
 from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
-from noma_cvx.studies.batches.outputs import csv_output, result_output
+from noma_cvx.studies.batches.outputs import held_output, streamed_output
 
 _LISTED = 100  # bad rows in the summary; the output marks every one
-_NOT_WRITTEN = ("xlsx", "xls", "json", "npy")  # formats that a user may expect of the name
 _SLOW_ROWS = 20  # between saves, where a row takes milliseconds or more
 _QUICK_ROWS = 100_000
 _QUICK_SECONDS = 0.25  # rows that took less are followed by more at a time
@@ -51,8 +50,6 @@ class BatchSummary(Record):
 
     def _tables(self) -> list[Table]:
         title = f"Wrote {self.rows:,} rows to {self.output}"
-        if ending_of(self.output) in _NOT_WRITTEN:
-            title += ", as CSV text in spite of its name"
         used = ", ".join(self.used_columns[:20]) + ", ..." * (len(self.used_columns) > 20)
         counts = Table(title, ("Status", "Rows"), list(self.counts.items()))
         return [counts, facts_table([("Columns used", used)])][: 1 + bool(used)]
@@ -61,22 +58,20 @@ class BatchSummary(Record):
         """Those of the output."""
         import pandas as pd
 
-        if ending_of(self.output) == "tex" or not Path(self.output).is_file():
+        if (ending := ending_of(self.output)) == "tex" or not Path(self.output).is_file():
             raise InputError(
                 f"{self.output}: the rows are read from this output, which is missing or is LaTeX. "
                 "Write a .csv, .mat or .npz file, or pass the table as channels=."
             )
-        if ending_of(self.output) in OWN_FORMATS:
+        if ending in ("mat", "npz", "json"):
             return Results._from_dict(read_record(self.output), NotImplemented)._columns()
-        read = partial(pd.read_csv, self.output, keep_default_na=False, compression=None)
-        header = list(read(nrows=0))
-        # The user's own columns come first. A label such as 007 must not become a number.
-        inputs = header[: header.index("status")] if "status" in header else []
-        frame = read(
-            dtype=dict.fromkeys(inputs, str),
-            na_values={name: [""] for name in header if name not in inputs},
-        )
-        return dict(frame) | {name: as_values(frame[name].tolist()) for name in inputs}
+        read = pd.read_excel if ending == "xlsx" else partial(pd.read_csv, compression=None)
+        # As texts, so that a label such as 007 does not become a number.
+        frame = read(self.output, header=None, dtype=str, keep_default_na=False)
+        texts = {column[0]: column[1:] for column in frame.to_numpy(object).T}
+        return {
+            n: x if n in ("status", "order", "message") else as_values(x) for n, x in texts.items()
+        }
 
 
 def batch(
@@ -95,6 +90,11 @@ def batch(
     split: str | None = None,
     column: Mapping[str, str] | None = None,
     as_: str | None = None,
+    keep: str | Sequence[str] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    missing: float | Sequence[float] | None = None,
+    snr_range: str | Sequence[float] | None = None,
+    sheet: str | None = None,
 ) -> BatchSummary:
     """Solve the system on each row of a table of channels, and write the rows with their answers.
 
@@ -106,11 +106,11 @@ def batch(
     system : System
         The transmitters, files and users, from `System` or `load`.
     table : path, mapping, DataFrame or array
-        A text table, or an .xlsx, .mat, .npy or .npz file, or such data in Python. A column named
-        like `i_snr_db` sets user i's channel, and may also end in `alpha`, `gain`, `gain_db`,
-        `path_loss`, `rx_dbm` or `h`. One named like `users.i.cache.A` sets that key.
+        A text table, or an Excel, MATLAB or NumPy file, or such data in Python. A column named
+        like `i_snr_db` sets user i's channel, and may also end in `snr_linear`, `alpha`, `gain`,
+        `gain_db`, `path_loss`, `rx_dbm` or `h`. One named like `users.i.cache.A` sets that key.
     output : str or path
-        The file to write. It is a CSV unless it ends in .mat, .npz or .tex.
+        The .csv, .xlsx, .mat, .npz, .json or .tex file to write. Without an ending, it is CSV.
     orders : str, Order or list, optional
         The decoding orders to search, as for `min_delivery_time`.
     objective : str, default "time"
@@ -129,10 +129,8 @@ def batch(
         It is called as ``progress(done, total)`` while the rows are solved.
     split : str, optional
         How a rate divides among the parts of the files: by their "sizes", or "free".
-    column : mapping, optional
-        Your own headings for our columns, such as ``{"i_snr_db": "SNR"}``.
-    as_ : str, optional
-        What a bare matrix with a column for each user holds, such as "gain".
+    column, as_, keep, ignore, missing, snr_range, sheet : optional
+        What the table's columns and values mean, as in `ChannelTable`.
 
     Returns
     -------
@@ -151,37 +149,33 @@ def batch(
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
     solve = TableSolver(named(objective, split), orders, settings)
-    if isinstance(table, str | os.PathLike):
-        refuse_input(output, table, "input table")
+    options = {"keep": keep, "ignore": ignore, "missing": missing, "snr_range": snr_range}
+    table = described(table, column=column, as_=as_, sheet=sheet, **options)
+    if table._path:
+        refuse_input(output, table.data, "input table")
+    ending = format_of(output, "table") if ending_of(output) else "csv"
     check_writable(output)
     counts: Counter[str] = Counter()
     bad_rows: list[str] = []
-    with Dataset(system, Source(table, column, as_)) as dataset:
-        is_csv = ending_of(output) not in OWN_FORMATS
-        whole = None if is_csv and dataset.is_streamed else dataset.whole()
-        declared = [
-            solve.prepared(each)[0].system
-            for each in ([system] if whole is None else whole.systems)
-        ]
-        if whole is None or is_csv:
-            opened = csv_output(Path(output), dataset.sheet.header, declared)
+    with Dataset(system, table) as dataset:
+        whole = None if ending == "csv" and dataset.is_streamed else dataset.whole()
+        for each in whole.systems if whole is not None else [system]:
+            solve.prepared(each)
+        if whole is None:
+            opened = streamed_output(Path(output))
         else:
-            if ending_of(output) == "tex" and len(whole) > limits.LATEX_ROWS:
-                raise InputError(
-                    f"{output}: a LaTeX table takes {limits.LATEX_ROWS:,} rows, and there are "
-                    f"{len(whole):,}. Write a .csv, .mat or .npz file."
-                )
-            opened = result_output(Path(output), whole, dataset.notes)
+            _check_length(output, whole)
+            opened = held_output(Path(output), whole, dataset)
         with opened as write:
             for block in dataset.blocks() if whole is None else [whole]:
                 for problems in _pieces(block, quick=solve.is_quick):
                     write(problems, results := solve(problems))
                     counts.update(results.status.tolist())
-                    bad_rows += list(problems.faults.values())[: _LISTED - len(bad_rows)]
+                    bad_rows += problems.faults[: _LISTED - len(bad_rows)]
                     if progress and whole is not None:
                         progress(counts.total(), len(whole))
-                    elif progress and dataset.sheet.share_read:
-                        progress(*dataset.sheet.share_read())
+                    elif progress and dataset.is_streamed:
+                        progress(*dataset.share_read())
             notes = [*solve.notes(counts.total()), *(f"{dataset.label}: {b}" for b in bad_rows)]
             if counts["invalid"] > _LISTED:
                 total = f"{counts['invalid']:,} rows are bad in all"
@@ -192,6 +186,16 @@ def batch(
     return BatchSummary(
         str(output), counts.total(), FrozenMap(counts), tuple(bad_rows), dataset.used
     )
+
+
+def _check_length(output: PathLike, problems: Problems) -> None:
+    if ending_of(output) == "xlsx":
+        check_sheet(output, len(problems), len(problems.cells))
+    if ending_of(output) == "tex" and len(problems) > limits.LATEX_ROWS:
+        raise InputError(
+            f"{output}: a LaTeX table takes {limits.LATEX_ROWS:,} rows, and there are "
+            f"{len(problems):,}. Write a .csv, .mat or .npz file."
+        )
 
 
 def _pieces(block: Problems, *, quick: bool) -> Iterator[Problems]:
