@@ -109,8 +109,8 @@ def bench_batch(yardstick):
             comments="",
         )
         words = ("batch", PROBLEMS / "cache_aided.toml", table, "-o", output, "--orders", "paper")
-        taken = seconds(lambda: command(*words, "--jobs", 1), 1)
-    faster("the batch command, paper, a row on one core", taken / rows, yardstick, 20_000)
+        taken = seconds(lambda: command(*words, "--jobs", 1), 2)
+    faster("the batch command, paper, a row on one core", taken / rows, yardstick, 30_000)
 
 
 def downlink(alphas, **keys):

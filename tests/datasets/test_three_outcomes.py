@@ -8,10 +8,12 @@ import h5py
 import numpy as np
 import openpyxl
 import pandas as pd
+import polars as pl
 import pytest
 from known import ROOT, capacity, close, example, miso
 from own_tables import CELL, LOSSES, THREE, TIMES, TWO, batch_rows, batch_values, values
 from scipy.io import savemat
+from scipy.io.matlab import MatlabOpaque
 
 import noma_cvx as nc
 
@@ -51,6 +53,32 @@ def test_a_shape_never_chooses_the_variable(tmp_path, rates):
     with pytest.raises(nc.InputError, match=r"any of g1 .*, g2 .*, a "):
         rates(path, as_="gain")
     assert rates(path, as_="gain", column={"i_gain": "g1", "j_gain": "g2"})[0] == near(3.59033)
+
+
+def test_a_key_beside_an_unnamed_matrix_is_no_table(tmp_path, rates):
+    savemat(path := tmp_path / "in.mat", {"G": GAINS, "sic_residual": 0})
+    with pytest.raises(nc.InputError, match="no column sets a channel among G, sic_residual"):
+        rates(path)
+    assert rates(path, as_="gain") == near(THREE)
+
+
+def test_no_rows_are_taken_for_a_title(rates):
+    assert rates("users.j.path_loss\n130 dB\n" * 2, keep="i") == near(THREE[2:] * 2)
+    for text in ("105,120\ni,j\n107,118\n", "# i j\n105 120\n# j i\n118 107\n"):
+        with pytest.raises(nc.InputError, match="is another header"):
+            rates(text, as_="path_loss")
+    assert rates("# i j\n105 120\n# i j\n107 118\n", as_="path_loss") == near(THREE[:2])
+
+
+def test_a_polars_frame_is_read_by_its_names():
+    frame = pl.DataFrame({"j_alpha": [1e-2, 1e-1], "i_snr_db": [30, 30]})
+    assert values(frame, TWO.replace({"users.*.alpha": 1})) == close(TIMES)
+
+
+def test_a_matlab_table_names_its_remedy():
+    table = MatlabOpaque(np.array([(b"T", np.ones((2, 1)))], [("s0", object), ("arr", object)]))
+    with pytest.raises(nc.InputError, match="needs MATLAB's writetable"):
+        values({"gain": {"__header__": b"", "None": table}})
 
 
 def test_blocked_first_rows_keep_their_places(rates):
@@ -161,6 +189,7 @@ def test_no_column_wins_over_another(rates):
         ("user,snr_db\ni,20\njj,10\n", "has 'jj', and the problem has i, j"),
         ("user,path_loss\nj,130\n", "user i has a link with no column.*--keep i"),
         ("j_path_loss\n130\n", "user i has a link with no column.*--keep i"),
+        ("power,snr_db\n1 W,5\n", "no column sets a channel among power, snr_db"),
         ("power,PL1,PL2\n1 W,105,120\n", "no column sets a channel among power, PL1, PL2"),
     ],
 )

@@ -59,8 +59,7 @@ def test_the_least_powers_meet_the_targets_exactly(change):
 
 def test_a_column_sets_a_known_user_beside_one_with_a_target():
     mixed = TARGETS.replace({"users.near.outage": None})
-    with pytest.warns(nc.NomaWarning, match="user far has a link with no column"):
-        best = nc.min_power(mixed, channels={"near_alpha": [0.01]})
+    best = nc.min_power(mixed, channels=nc.ChannelTable({"near_alpha": [0.01]}, keep="far"))
     assert best.value[0] == close(downlink_power((0.01, ALPHAS["far"]), (2, 1)))
 
 
@@ -75,7 +74,10 @@ def test_a_design_can_be_tried_on_draws():
     ("work", "words"),
     [
         (lambda: nc.simulate(TARGETS), "users.near.outage: .* `simulate` solves for each known"),
-        (lambda: nc.min_power(TARGETS, channels=[[1, 1]]), "users.near.outage: .* a column"),
+        (
+            lambda: nc.min_power(TARGETS, channels={"alpha": [[1, 1]]}),
+            "users.near.outage: .* a column",
+        ),
         (lambda: nc.min_power(TARGETS.replace({"channel.ranked": True})), "ranked users differ"),
         (
             lambda: nc.max_min_rate(example("uplink").replace({"users.base.outage": 0.1})),

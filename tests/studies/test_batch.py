@@ -86,7 +86,7 @@ def test_a_point_among_decimal_commas_is_not_guessed(tmp_path):
     ("content", "words"),
     [
         ("a,b\n1,2\n", "no column sets a channel.*j_snr_db"),
-        ("", "no column sets a channel"),
+        ("", "it is empty"),
         ("i_alpha,i_snr_db,j_alpha\n", "set the same channel"),
         ("i_alpha,j_snr\n1,2\n", "user j has a link with no column"),
         (b"PK\x03\x04\x14\x00abcdefgh", "not a text file"),

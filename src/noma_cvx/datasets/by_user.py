@@ -28,62 +28,52 @@ def by_problem(
             )
     if not len(block.places):
         raise InputError("it has a header and no rows. Check that this is the file that you meant.")
-    labels = pd.DataFrame(
-        {k: _labels(c) for k, c in enumerate(block.columns) if roles[k] != "kind"}
-    )
+    texts = {k: _labels(cells) for k, cells in enumerate(block.columns) if roles[k] != "kind"}
+    labels, links = pd.DataFrame(texts), headings.channels.links
     link = _indices("user", labels[roles.index("user")], layout.users) * len(layout.transmitters)
     if len(layout.transmitters) > 1:
         link += _indices("transmitter", labels[roles.index("transmitter")], layout.transmitters)
     # A merged cell has its label in its first row alone.
     ids = [labels[k].ffill() for k, role in enumerate(roles) if role == "problem"]
-    problem = labels.groupby(
-        ids or link.groupby(link).cumcount(), sort=False, dropna=False
-    ).ngroup()
+    turn = link.groupby(link).cumcount()
+    problem = labels.groupby(ids or turn, sort=False, dropna=False).ngroup()
     grouped = pd.Series(range(len(link))).groupby([problem, link])
     counts, rows = (x.unstack(fill_value=0) for x in (grouped.size(), grouped.first()))
-    notes = [quoted(h.text) for h in header if h.text.strip() and not h.role]
+    unread = ["", *["transmitter"] * (len(layout.transmitters) == 1)]
+    notes = [quoted(h.text) for h in header if h.text.strip() and h.role in unread]
     if not ids and len(rows) > 1 and (notes or (counts != 1).any(axis=None)):
         why = f"{notes[0]} could say so" if notes else "the users have different numbers of rows"
         raise InputError(
             f"it is not clear which rows belong together, as {why}. Name the column that does "
             "with --column problem=NAME, or set a note aside with --ignore NAME."
         )
-    first = labels.index.to_series().groupby(problem)
-    faults = (
-        pd.Series(block.faults, dtype=object).groupby(problem).max().to_numpy(object, copy=True)
-    )
-    wide, names = Block([], block.places[first.min()], faults), []
+    firsts = np.unique(problem, return_index=True)[1]
+    wide = Block([], block.places[firsts], np.full(len(rows), "", object))
+    for row in np.flatnonzero(block.faults):
+        wide.blame([problem[row]], block.faults[row])
     for each, count in counts.items():
-        user = layout.users[headings.channels.links[each][0]]
+        user = layout.users[links[each][0]]
         wide.blame(count == 0, f"this problem has no row for user {user}. Add one")
-        wide.blame(
-            count > 1, f"user {user} is in this problem twice. Give each problem its own label"
-        )
+        wide.blame(count > 1, f"user {user} is in this problem twice. Label each problem anew")
+    names = []
     for k, (heading, cells) in enumerate(zip(header, block.columns, strict=True)):
         if heading.role in ("problem", "key", "power"):
             differs = labels[k].groupby(problem).nunique() > 1
             wide.blame(differs, f"{heading.text} differs within this problem. Give one value")
             names.append(heading)
             wide.columns.append(cells[labels[k].notna().groupby(problem).idxmax()])
-        elif heading.role not in ("user", "transmitter"):
-            for each in rows:
-                name = headings.channels.column(
-                    headings.channels.links[each], kind_of(heading.name) or heading.text
-                ).name
-                names.append(
-                    headings.made(name, heading)
-                    if heading.role == "kind"
-                    else Heading(name, role="ignored")
-                )
-                wide.columns.append(own := cells[rows[each]])
-                own[counts[each] == 0] = "" if own.dtype == object else np.nan
+        for each in rows if heading.role in ("kind", "ignored", *unread) else ():
+            kind = kind_of(heading.name)
+            name = headings.channels.column(links[each], kind or heading.text).name
+            names.append(headings.made(name, heading) if kind else Heading(name))
+            gap = "" if cells.dtype == object else np.nan
+            wide.columns.append(np.where(counts[each], cells[rows[each]].T, gap).T)
     return names, wide
 
 
 def _labels(cells: Cells) -> list[str | None]:
-    return [
-        plain(str(x)).strip().removesuffix(".0") or None if x == x else None for x in cells.tolist()
-    ]
+    texts = (plain(str(x)).strip().removesuffix(".0") if x == x else "" for x in cells.tolist())
+    return [text or None for text in texts]
 
 
 def _indices(role: str, labels: Any, names: Sequence[str]) -> Any:

@@ -39,7 +39,8 @@ class CellReader:
     def channel(self, column: Column, width: int, cells: Cells, unit: str, block: Block) -> Cells:
         """The numbers, with a second axis for several antennas. A row with none is blamed."""
         kind, is_h = KINDS[column.kind], column.kind == "h" and (not column.part or width > 1)
-        kind.convert(1, unit)  # a unit that the kind cannot have spoils every row
+        unit *= kind.convert(2, unit) != 2  # a unit that the kind cannot have is refused here
+        cells = cells.astype(str).astype(object) if cells.dtype == bool else cells
         if np.iscomplexobj(cells) and not is_h and np.nan_to_num(cells.imag).any():
             raise InputError(f"{column.name}: {_COMPLEX}.")
         if cells.dtype != object and (is_h or not unit):

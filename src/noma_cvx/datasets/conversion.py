@@ -93,12 +93,13 @@ def check_range(
     """Blame the rows whose SNRs at full power are beyond the `ends`, and the system's own draws."""
 
     def outside(low: float, high: float) -> Cells:
-        floors = wanted_links(system) * 10 ** (low / 10)  # an interferer may be as weak as it likes
-        return ~((snrs == 0) | ((floors <= snrs) & (snrs <= 10 ** (high / 10))))
+        floors = wanted_links(system) * 10 ** (low / 10 - 1e-9)  # an interferer has none
+        return ~((snrs == 0) | ((floors <= snrs) & (snrs <= 10 ** (high / 10 + 1e-9))))
 
     if not outside(*ends)[block.faults == ""].any():
         return
-    low, high = np.clip(np.sort([*ends, *extreme_snrs(system)])[[0, -1]], -_WIDEST, _WIDEST)
+    low, high = extreme_snrs(system)
+    low, high = max(min(ends[0], low), -_WIDEST), min(max(ends[1], high), _WIDEST)
     columns = {column.link: column for column in values}
     for row, u, t in np.argwhere(outside(low, high)).tolist():
         column, snr = columns.get((u, t)), snrs[row, u, t]

@@ -106,9 +106,8 @@ class Dataset(ExitStack):
         try:
             yield
         except InputError as error:
-            raise InputError(
-                f"{self.label}: {str(error).removeprefix(f'{self.label}: ')}"
-            ) from None
+            text = str(error).removeprefix(f"{self.label}: ")
+            raise InputError(f"{self.label}: {text}") from None
         except (OSError, EOFError, zlib.error) as error:
             raise InputError(f"{self.label}: it is damaged or cut short ({error}).") from None
 
@@ -134,12 +133,13 @@ class Dataset(ExitStack):
                     f"{' and '.join(map(quoted, rivals))} set the same channel. Keep one, or "
                     "choose with --as or --column."
                 )
-            found |= dict(
-                zip(columns, columns and channels.whole([*columns.values()]), strict=True)
-            )
-            absent += [] if rivals or users[u] in kept else [(u, t)]
+            if columns:
+                found |= zip(columns, channels.whole([*columns.values()]), strict=True)
+            if not rivals and users[u] not in kept:
+                absent.append((u, t))
         # A table of nothing but keys has no column that could have been meant as a channel.
-        if len(absent) == len(by_link) and not (keys and all(h.role or not h.text for h in header)):
+        others = [h for h in header if h.text and h.role not in ("key", "power", "problem")]
+        if len(absent) == len(by_link) and (others or not keys):
             raise self._headings.nothing_found([heading.text for heading in header])
         if 0 < len(absent) < len(by_link):
             user, name = users[absent[0][0]], channels.column(absent[0], self._headings.kind).name
@@ -147,13 +147,12 @@ class Dataset(ExitStack):
                 f"user {user} has a link with no column. Add one such as {name}, or name yours "
                 f"with --column {name}=NAME. To use the problem's own channel, pass --keep {user}."
             )
-        refuse_pinned_budget(
-            self._system, keys + [f"users.{users[c.link[0]]}.gain" for c in found.values()]
-        )
+        replaced = [f"users.{users[column.link[0]]}.gain" for column in found.values()]
+        refuse_pinned_budget(self._system, keys + replaced)
         return found
 
-    @np.errstate(all="ignore")
-    def _problems(self, block: Block) -> Problems:
+    def _read(self, block: Block) -> tuple[dict[Column, Cells], dict[str, Cells]]:
+        """The numbers of each channel column, and all the columns as a result shows them."""
         header, antennas = self._sheet.header, self._headings.channels.layout.antennas
         for k, (heading, cells) in enumerate(zip(header, block.columns, strict=True)):
             if k in self._keys and (self._sheet.is_saved or hasattr(self._table.data, "columns")):
@@ -168,21 +167,23 @@ class Dataset(ExitStack):
                 width = antennas[column.link[1]] if column.antenna is None else 1
                 values[column] = read = self._reader.channel(column, width, cells, unit, block)
                 is_missing = np.isnan(read)
-                for placeholder in self._missing:
-                    is_missing |= np.isclose(
-                        read, KINDS[column.kind].convert(placeholder, unit), 1e-7, 0
-                    )
+                for placeholder in (KINDS[column.kind].convert(x, unit) for x in self._missing):
+                    is_missing |= np.isclose(read, placeholder, rtol=1e-7, atol=0)
                 block.blame(np.nonzero(is_missing)[0], f"{column.name}: {MISSING}")
                 cells = cells if unit else read
             for antenna, entries in enumerate(cells.T if cells.ndim > 1 else [cells], start=1):
-                shown[unused(text.strip() + f"_{antenna}" * (cells.ndim > 1), shown)] = entries
+                name = (text.strip() or f"column_{k + 1}") + f"_{antenna}" * (cells.ndim > 1)
+                shown[unused(name, shown)] = entries
+        return values, shown
+
+    @np.errstate(all="ignore")
+    def _problems(self, block: Block) -> Problems:
+        values, shown = self._read(block)
         systems, setting = systems_of(self._system, self._keys, block, self._reader)
         own = design_gains(systems[0])
         gains = np.zeros((len(setting), *own.shape), own.dtype)
-        problems, snrs = (
-            Problems(systems, setting, gains, block.faults, shown),
-            link_gains(gains) * 0,
-        )
+        snrs = np.zeros(gains.shape[:3])
+        problems = Problems(systems, setting, gains, block.faults, shown)
         for k, rows in problems.groups():
             some = {column: read[rows] for column, read in values.items()}
             gains[rows] = gains_of(systems[k], some, len(setting[rows]))

@@ -43,19 +43,12 @@ class Sheet:
         elif self.text:
             self.header, self.blocks, self.delimiter = bare(data, headings)
             if not self.header:
-                import pandas as pd
-
-                rows = np.stack((block := self.whole()).columns, axis=1)
-                rows[block.faults != "", 1:] = ""
-                data, self.text, self.noun = (
-                    pd.DataFrame(rows[:, 1:].T, columns=rows[:, 0]),
-                    None,
-                    "index",
-                )
-        if not self.text:
+                data, self.text, self.noun = _turned(self.whole()), None, "index"
+        if self.text:
+            headings.refuse_lookalikes(self.header, powers=powers)
+        else:
             self.header, block = columns_of(data, headings, saved=self.is_saved, powers=powers)
             self.blocks = [block]
-        headings.refuse_lookalikes(self.header, powers=powers)
         if is_by_user(self.header):
             self.header, block = by_problem(self.header, self.whole(), headings)
             self.text, self.blocks = None, [block]
@@ -69,6 +62,16 @@ class Sheet:
         parts = zip(*([b.places, b.faults, *b.columns] for b in self.blocks), strict=True)
         places, faults, *columns = map(np.concatenate, parts)
         return Block(columns, places, faults)
+
+
+def _turned(block: Block) -> dict[str, Any]:
+    """A matrix whose rows begin with the users' names."""
+    rows = np.stack(block.columns, axis=1)
+    if any(block.faults) or len(set(rows[:, 0])) < len(rows):
+        raise InputError(
+            "its rows name users. Give each user one row, with a cell for each problem."
+        )
+    return {row[0]: row[1:] for row in rows}
 
 
 @binary.damage_named()
@@ -98,4 +101,6 @@ def _content(raw: Any, table: ChannelTable, headings: Headings) -> Any:
         raise InputError(
             f"it is {kind}, and not a text file. Save its table as .csv, .xlsx or .mat."
         )
+    if not raw.peek():
+        raise InputError("it is empty. Check that this is the file that you meant.")
     return TextTable(raw)

@@ -8,11 +8,12 @@ import numpy as np
 from noma_cvx.datasets.columns import fold
 from noma_cvx.datasets.headings import UNIT, Heading, Headings
 from noma_cvx.errors import InputError
-from noma_cvx.files.tables import Block, TextTable, split
+from noma_cvx.files.tables import COMMENT, Block, TextTable, split
 from noma_cvx.model.names import find
 
-_NUMBER = r"[-−+(\[ ]*([.,]?\d[-+\d.,eij )\]]*(dbm?)?|inf(inity)?)"
+_NUMBER = r"[-−+(\[ ]*([.,]?\d[-+\d.,eij )\]]*+(dbm?)?|inf(inity)?)"
 _READING = re.compile(rf"(?i)({_NUMBER}|nan|n/?a|null|none|#[A-Z/0]+[!?A])\s*")
+_NUMBERS = re.compile(r"[-+\s]*+\d[-+\d.e]*+([,;|\s]++[-+\d.e]++)++\W*", re.I)
 _UNIT = re.compile(rf"(?i)[\s(\[]*(?:in )?(?:({UNIT}|m)|-|none|)[\s)\]]*")
 
 
@@ -22,9 +23,11 @@ def find_header(text: TextTable, headings: Headings) -> tuple[int, str] | None:
     for number, line in enumerate(text.head, start=1):
         ranks = {d: headings.rank(split(line.lstrip("#% "), d)) for d in text.delimiters}
         delimiter = max(ranks, key=lambda d: (ranks[d], d in line))
-        if ranks[delimiter] >= best:
-            best, found = ranks[delimiter], (number, delimiter)
-        elif found and best[0] > 1 and any(map(_READING.fullmatch, split(line, found[1]))):
+        if _NUMBERS.fullmatch(line):
+            break
+        if ranks[delimiter] > best or (ranks[delimiter] == best and best[0] > 1):
+            best, found = ranks[delimiter], (number, delimiter)  # the other was a title
+        elif best[0] > 1 and re.search(r"\d", line):
             break
     return found
 
@@ -47,7 +50,7 @@ def headed(
                 "row names too, and use decimal points."
             )
         words += [""] * (len(rows[0]) - len(words))
-    header, skipped = headings.read(words), [words]
+    header, skipped = headings.read(words), [[], words]
     used = [k for k, h in enumerate(header) if h.role in ("channel", "kind", "key", "power")]
     stated = {k: _UNIT.fullmatch("".join(rows[0][k : k + 1])) for k in used} if rows else {}
     if all(stated.values()) and (units := {k: m[1] for k, m in stated.items() if m and m[1]}):
@@ -59,19 +62,19 @@ def headed(
 
 
 def _data(block: Block, skipped: Sequence[list[str]], probe: int, headings: Headings) -> Block:
-    """Without empty rows, and the header that logs repeat when they are joined end to end."""
+    """Without comments and the rows that are `skipped`, such as a header that a log repeats."""
 
     def words(cells: Sequence[str]) -> tuple[str, ...]:
         return tuple(fold(cell.lstrip("#%")) for cell in cells if cell.strip(" #%\u00a0"))
 
-    known, kept = {(), *map(words, skipped)}, np.ones(len(block.places), bool)
+    known, kept = set(map(words, skipped)), np.ones(len(block.places), bool)
     is_number = np.isin(block.columns[probe].astype("U1"), list("0123456789-+.[("))
-    is_number[:1] = False  # a row of units may begin with a bracket
-    for row in np.flatnonzero(~is_number):
-        cells = [column[row] for column in block.columns]
-        kept[row] = words(cells) not in known
-        if kept[row] and headings.rank(cells)[0] > 1:
+    is_number &= block.faults != COMMENT
+    for row in {0, *np.flatnonzero(~is_number)} if len(kept) else ():  # row 0 may be "[dB]"
+        cells = [column[row].lstrip("#% ") for column in block.columns]
+        if words(cells) not in known and not is_number[row] and headings.rank(cells)[0] > 1:
             raise InputError(f"line {block.places[row]} is another header. Split the file there.")
+        kept[row] = words(cells) not in known and block.faults[row] != COMMENT
     return block if kept.all() else block.take(kept)
 
 
@@ -86,15 +89,15 @@ def bare(text: TextTable, headings: Headings) -> tuple[list[Heading], Iterator[B
             "Save the matrix with writematrix or save."
         )
     has_index = len(first) > 1 and first == ["", *counted[:-2]]  # as pandas writes a matrix
-    blocks = text.blocks(start + has_index, delimiter, len(first))
-    if find("".join([first, *rows][has_index][:1]).strip(), headings.system.users):
+    raw = text.blocks(start + has_index, delimiter, len(first))
+    blocks = (_data(block, [], 0, headings) for block in raw)
+    label = "".join([first, *rows][has_index][:1]).strip()
+    if find(label, headings.system.users) and not _READING.fullmatch(label):
         return [], blocks, delimiter
-    is_headed = (
-        len(above) == len(first) and all(above[1:]) and not {"#", "%", "="} & {*"".join(above)}
-    )
-    if not has_index and (is_headed or (first[1:] and first in (counted[:-1], counted[1:]))):
+    is_title = len(above) != len(first) or not all(above[1:]) or re.search("[#%=]", "".join(above))
+    if not has_index and (not is_title or (first[1:] and first in (counted[:-1], counted[1:]))):
         raise InputError(
-            f"line {start + (not is_headed)} seems to head the columns, but not to say whose they "
+            f"line {start + bool(is_title)} seems to head the columns, but not to say whose they "
             f"are. Head them with the users' names, or use --column {headings.example}=NAME."
         )
     places = list(range(has_index, len(first)))
@@ -114,6 +117,6 @@ def _first_row(text: TextTable, headings: Headings) -> tuple[int, str]:
         delimiter = (found or text.delimiters)[0]
         label, *rest = list(filter(str.strip, split(line, delimiter))) or [""]
         is_labelled = rest and all(map(_READING.fullmatch, rest)) and label[0] not in "#%"
-        if _READING.fullmatch(label) or is_labelled or set(line) == {","}:
+        if _READING.fullmatch(label) or is_labelled or (set(line) == {","} and not start):
             return start, delimiter
     raise headings.nothing_found()

@@ -20,21 +20,23 @@ def columns_of(
     data: Any, headings: Headings, *, saved: bool, powers: bool
 ) -> tuple[list[Heading], Block]:
     """Variables that were `saved` in a file need not bear our names. `powers` may be wanted."""
-    if headings.kind and hasattr(data, "columns"):
-        if all(find(str(label), headings.system.users) for label in data.index):
+    is_frame = hasattr(data, "columns")
+    if is_frame and not hasattr(data, "keys"):  # as in Polars and PyArrow
+        data = {name: data[name] for name in getattr(data, "column_names", data.columns)}
+    elif is_frame and headings.kind:
+        if all(isinstance(x, str) and find(x, headings.system.users) for x in data.index):
             data = data.T
         elif list(data.columns) == list(range(data.shape[1])):
-            data = data.to_numpy()
+            data, is_frame = data.to_numpy(), False
     if not (hasattr(data, "keys") or getattr(getattr(data, "dtype", None), "names", None)):
         data = {_kind_of_array(array := _array(data), headings, saved=saved): array}
     leaves = dict(enumerate(_leaves(data, "", headings)))
     check_size(saved * sum(array.size for _, array in leaves.values()))
     header = headings.read([path for path, _ in leaves.values()])
     variables = [(heading, leaves[k][1]) for k, heading in enumerate(header)]
+    headings.refuse_lookalikes(header, powers=powers)
     by_user = is_by_user(header)
-    matrix = (
-        None if by_user or hasattr(data, "columns") else _matrix(variables, headings, saved=saved)
-    )
+    matrix = None if by_user or is_frame else _matrix(variables, headings, saved=saved)
     columns = []
     for heading, array in variables:
         if heading is matrix:
@@ -50,15 +52,15 @@ def columns_of(
         ]
     roles = {"channel", "key", *["power"] * powers, *["kind", "user", "problem"] * by_user}
     used = {heading.text: len(cells) for heading, cells in columns if heading.role in roles}
-    if not used:
-        raise headings.nothing_found([heading.text for heading in header])
     if len(counts := set(used.values()) - {1}) > 1:
         sizes = ", ".join(f"{text} has {n:,}" for text, n in used.items() if n != 1)
         raise InputError(f"the columns differ in length: {sizes}. Give equally long columns.")
     count = min(counts, default=1)
-    columns = [(h, x) for h, x in columns if h.text in used or x.shape in ((1,), (count,))]
-    cells = [np.broadcast_to(x, (count, *x.shape[1:])) for _, x in columns]
-    return [h for h, _ in columns], Block(cells, np.arange(count), np.full(count, "", object))
+    kept = [(h, x) for h, x in columns if h.text in used or x.shape in ((1,), (count,))]
+    if not any(h.column or by_user for h, _ in kept) and len(kept) < max(len(columns), 1):
+        raise headings.nothing_found([heading.text for heading in header])
+    cells = [np.broadcast_to(x, (count, *x.shape[1:])) for _, x in kept]
+    return [h for h, _ in kept], Block(cells, np.arange(count), np.full(count, "", object))
 
 
 def is_by_user(header: list[Heading]) -> bool:
@@ -95,7 +97,7 @@ def _matrix(
             f"the channels could be in any of {shapes}. Choose a matrix with --column "
             f"{headings.kind or found[0][0].name}=NAME, or vectors as in {headings.example}=NAME."
         )
-    return found[0][0] if found else None
+    return found[0][0] if found and found[0][1].shape != (0, 0) else None
 
 
 def _powers(array: Cells, codewords: tuple[str, ...]) -> dict[str, Cells]:
@@ -121,6 +123,8 @@ def _shaped(array: Cells, heading: Heading, headings: Headings) -> Cells:
 
 def _leaves(data: Any, path: str, headings: Headings) -> Iterator[tuple[str, Cells]]:
     """Each array by its dotted name. A field with a name of ours goes without its struct's."""
+    if type(data).__name__ == "MatlabOpaque":
+        path, data = "an object that needs MATLAB's writetable", np.zeros((0, 0))
     if isinstance(data, np.ndarray) and data.dtype.names:
         data = {name: data[name] for name in data.dtype.names}
     if path and not isinstance(data, Mapping):
@@ -144,7 +148,7 @@ def _array(given: Any) -> Cells:
         )
     except (TypeError, ValueError, RuntimeError):  # such as lists of unlike lengths
         array = np.fromiter(given if isinstance(given, list | tuple) else [brief(given)], object)
-    if array.dtype.kind in "iufc":
+    if array.dtype.kind in "biufc":
         return np.ma.filled(array * 1.0, np.nan) if np.ma.is_masked(array) else np.asarray(array)
     listed = np.ravel(array.astype(str) if array.dtype.kind in "Mm" else array).tolist()
     return np.array([_text(unwrapped(x)) for x in listed], object).reshape(array.shape)

@@ -97,7 +97,8 @@ def read_arrays(raw: io.BufferedReader) -> Any:
         from pymatreader import read_mat
         from scipy.io import loadmat
 
-        return read_mat(raw.name) if raw.peek().startswith(b"MATLAB 7") else loadmat(raw)
+        is_hdf5 = raw.peek().startswith(b"MATLAB 7")
+        return read_mat(raw.name, ignore_fields=["#subsystem#"]) if is_hdf5 else loadmat(raw)
     try:
         return dict(arrays) if hasattr(arrays := np.load(raw), "keys") else arrays
     except ValueError as error:

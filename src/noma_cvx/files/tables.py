@@ -18,9 +18,10 @@ from noma_cvx.model.frozen import Ints
 
 Cells = NDArray[Any]  # numbers, or texts as objects. Vectors have a second axis.
 
+COMMENT = "it is a comment"
 _HEAD_LINES, _BLOCK_CELLS = 100, 250_000
 _END = "\x1f"  # a cell after each row's last, as pandas pads a short row without a trace
-_NO_ROW = re.compile(r" *($|```|%|#(?![A-Z/0]+[!?A]))")  # blank, or a comment, which #N/A is not
+_COMMENT = re.compile(r"```|%|#(?![A-Z/0]+[!?A])")  # which #N/A is not
 _OPEN_QUOTE = "a quote is opened after line {} and never closed. Close it or remove it."
 
 
@@ -43,8 +44,11 @@ class Block:
 
 def split(line: str, delimiter: str) -> list[str]:
     """The cells of one line, such as a header. A space stands for any run of blanks."""
-    line = (" ".join(line.split()) if delimiter == " " else line)[: csv.field_size_limit()]
-    return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    line = " ".join(line.split()) if delimiter == " " else line
+    try:
+        return next(csv.reader([line], delimiter=delimiter, skipinitialspace=True), [])
+    except csv.Error:  # a cell is too long to be a heading
+        return [line]
 
 
 class TextTable(io.TextIOBase):
@@ -81,7 +85,7 @@ class TextTable(io.TextIOBase):
         return count
 
     def blocks(self, line: int, delimiter: str, width: int) -> Iterator[Block]:
-        """The rows below that `line`, without blank lines and comments."""
+        """The rows below that `line`, without blank lines. A comment has the fault `COMMENT`."""
         import pandas as pd
 
         self._file.seek(0)
@@ -114,8 +118,12 @@ def _block(cells: Cells, line: int, delimiter: str, width: int) -> tuple[Block, 
     for row in np.flatnonzero((cells[:, width] != _END) | is_marked):
         count = [*cells[row], _END].index(_END)
         cells[row, count:] = ""
-        kept[row] = not _NO_ROW.match(delimiter.join(cells[row, :count]))
+        kept[row] = count > 1 or bool(cells[row, 0])
+        if _COMMENT.match(cells[row, 0]):
+            block.faults[row] = COMMENT
+            if delimiter == " " and len(cells[row, 0]) == 1:  # so that a header can be recognised
+                cells[row, :-1] = cells[row, 1:]
         # Between delimiters an empty cell keeps its place, so a short row lacks its last cells.
-        if count > width or (count < width and delimiter == " "):
+        elif count > width or (count < width and delimiter == " "):
             block.faults[row] = f"it does not have {width} cells. Give it one for each heading"
     return block if kept.all() else block.take(kept), line + heights.sum()
