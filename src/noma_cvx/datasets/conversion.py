@@ -31,11 +31,11 @@ def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gain
     own, budgets, users = design_gains(system), budgets_of(system), list(system.users.items())
     links = {column.link for column in values}
     for (u, t), gain in np.ndenumerate(link_gains(own)):
-        if (u, t) not in links and (
-            np.isnan(gain) or (users[u][1].disc and not users[u][1].outage)
-        ):
-            raise InputError(f"user {users[u][0]} has no one channel in the problem. Add a column.")
-        own[u, t] = 0 if (u, t) in links else own[u, t]
+        name, user = users[u]
+        if (u, t) in links:
+            own[u, t] = 0
+        elif np.isnan(gain) or (user.disc and not user.outage):
+            raise InputError(f"user {name} has no one channel in the problem. Add a column for it.")
     gains = np.tile(own, (count, *[1] * own.ndim))
     for column, numbers in values.items():
         (u, t), user = column.link, users[column.link[0]][1]
@@ -69,9 +69,9 @@ def _over_noise(system: System, kind: str, numbers: Cells, budget: float, noise:
     if kind == "path_loss":
         numbers = np.where(numbers < 0, np.nan, system.channel.gain - numbers)
     linear = numbers if kind in ("snr_linear", "gain") else 10 ** (numbers / 10)
-    return linear / {"snr_db": budget, "snr_linear": budget, "rx_dbm": 1e3 * budget * noise}.get(
-        kind, noise
-    )
+    if kind.startswith("snr"):
+        return linear / budget
+    return linear / noise / (1e3 * budget if kind == "rx_dbm" else 1)
 
 
 def read_range(given: object) -> tuple[float, float]:
@@ -109,7 +109,5 @@ def check_range(
             f"has an SNR of {10 * np.log10(snr):.0f} dB, outside {low:.0f} to {high:.0f} dB. "
             f"{slip or 'It may be a placeholder'}. If not, widen --snr-range"
         )
-        block.blame(
-            [row],
-            f"{what} {why if snr > 0 else 'is negative. Check its sign, and whether it is in dB'}",
-        )
+        why = why if snr > 0 else "is negative. Check its sign, and whether it is in dB"
+        block.blame([row], f"{what} {why}")
