@@ -96,7 +96,7 @@ def check_range(
         floors = wanted_links(system) * 10 ** (low / 10 - 1e-9)  # an interferer has none
         return ~((snrs == 0) | ((floors <= snrs) & (snrs <= 10 ** (high / 10 + 1e-9))))
 
-    if not outside(*ends)[block.faults == ""].any():
+    if all(block.faults[np.nonzero(outside(*ends))[0]]):
         return
     low, high = extreme_snrs(system)
     low, high = max(min(ends[0], low), -_WIDEST), min(max(ends[1], high), _WIDEST)
