@@ -105,8 +105,7 @@ def test_columns_of_vectors(channels):
     [
         ({"i_h": np.ones((2, 3)), "j_h": HJ}, "i_h has the shape"),
         ({"i_h_1": [1], "j_h": HJ}, "do not give each of its 2 antenna"),
-        ({"i_h": [HI, [0, 0]], "j_h": HJ}, r"i_h\[1\].*zero"),
-        (np.ones((3, 2)), "problems by users by antennas"),
+        (np.ones((3, 2)), "problems by 2 users by 2 antennas"),
     ],
 )
 def test_bad_columns_are_named(channels, words):
@@ -114,8 +113,8 @@ def test_bad_columns_are_named(channels, words):
         nc.min_delivery_time(OTHER, channels=channels)
 
 
-def test_fading_without_its_path_loss_is_doubted():
-    with pytest.warns(nc.NomaWarning, match="replaces the path_loss of user"):
+def test_fading_without_its_path_loss_is_refused():
+    with pytest.raises(nc.InputError, match="may lack the path loss"):
         nc.max_min_rate(FADING, "sdma", channels=np.array([[HI, HJ]]))
     assert nc.max_min_rate(FADING, "sdma", channels=nc.draw_channels(FADING, 2)).value.min() > 0
 

@@ -89,9 +89,9 @@ def test_impossible_constraints(constraints, words):
         ({"tolerance": float("nan")}, "tolerance"),
         ({"orders": "declared"}, "declares none"),
         ({"orders": []}, "orders: give"),
-        ({"channels": {"i_alpha": [1, -1], "j_alpha": 1}}, r"i_alpha\[1\] = -1 is not above zero"),
-        ({"channels": {"i_alpha": [1], "j_alfa": [1]}}, "If it is j_alpha"),
-        ({"channels": [1, 2]}, "a column for each user"),
+        ({"channels": {"i_alpha": [-1], "j_alpha": 1}}, "index 0: i_alpha: it is negative"),
+        ({"channels": {"i_alpha": [1], "j_alfa": [1]}}, "user j has a link with no column"),
+        ({"channels": [1, 2]}, r"an array of shape \(2,\)"),
     ],
 )
 def test_bad_arguments(options, words):
@@ -154,7 +154,7 @@ def test_a_set_and_an_order_together(engine, tmp_path):
 
 
 def test_a_column_that_is_no_channel_is_not_ignored_silently():
-    with pytest.warns(nc.NomaWarning, match="'i_cache_A' set no channel"):
+    with pytest.raises(nc.InputError, match="'i_cache_A' looks like a key"):
         nc.min_delivery_time(
             example("cache_aided"), channels={"i_alpha": 1, "j_alpha": 2, "i_cache_A": [0, 1]}
         )

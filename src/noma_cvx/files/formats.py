@@ -10,7 +10,7 @@ OWN_FORMATS = ("mat", "npz", "tex")  # that any result can be saved in, beside J
 FORMATS: Mapping[str, tuple[str, ...]] = {
     "problem": ("toml", "json"),
     "result": ("json", *OWN_FORMATS),
-    "table": ("json", "csv", *OWN_FORMATS),  # a result that is one table
+    "table": ("json", "csv", "xlsx", *OWN_FORMATS),  # a result that is one table
     "certificate": ("json",),
     "picture": ("png", "pdf", "svg", "eps", "jpg", "jpeg"),
 }

@@ -80,6 +80,10 @@ class Record(Displayed):
         """What is saved. It is JSON data, but for the arrays of a result on many channels."""
         return {"format_version": FORMAT_VERSION, "kind": self._kind, **encode(self)}
 
+    def _variables(self) -> dict[str, Any]:
+        """What a .mat or .npz file holds."""
+        return self._data()
+
     @classmethod
     def _from_dict(cls, data: Any, reopen: Callable[[Any], "Record"]) -> Self:
         """The inverse of `to_dict`. `reopen` is for results of any kind within it."""

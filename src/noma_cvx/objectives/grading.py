@@ -113,14 +113,19 @@ def evaluate(
     """
     settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
     chosen, orders = named(objective, split), held(orders)
+    own: dict[str, Any] = {}
+    headings, used = list[str](), tuple[str, ...]()
     if channels is None:
         declared = as_declared(system, orders)[0]
         problems, notes = Problems.of(system, fixed_gains(declared)), []
-        own: dict[str, Any] = {}
     else:
         with Dataset(system, channels, solved=False) as dataset:
             problems, notes = dataset.usable(), dataset.notes
-            own = dataset.given_powers(problems) if powers is None else {}
+            if powers is None:
+                own, headings = dataset.given_powers(problems)
+            if beams is None:
+                dataset.refuse_beams()
+            used = (*dataset.used, *headings)
     told, groups = len(notes), []
     for k, rows in problems.groups():
         declared, listed = as_declared(problems.systems[k], orders)
@@ -141,9 +146,11 @@ def evaluate(
         notes.append(f"{missed:,} of {count:,} allocations are infeasible, and have no value.")
     for note in notes[told:]:
         warn(note)
-    inputs = problems.inputs(without=list(problems.powers.values()) if own else ())
+    inputs = problems.inputs(without=headings)
     inputs = FrozenMap({name: np.broadcast_to(x, count) for name, x in inputs.items()})
-    graded = replace(graded, warnings=tuple(notes), inputs=inputs)
+    graded = replace(
+        graded, warnings=tuple(notes), inputs=inputs, message=problems.message, used_columns=used
+    )
     return _single(graded, groups[0], chosen, parts[0][2]) if single else graded
 
 

@@ -54,7 +54,13 @@ def solve(
     results, notes = solver(problems), solver.notes(len(problems))
     for message in notes:
         warn(message)
-    return replace(results, inputs=problems.inputs(), warnings=(*dataset.notes, *notes))
+    return replace(
+        results,
+        inputs=problems.inputs(),
+        message=problems.message,
+        used_columns=dataset.used,
+        warnings=(*dataset.notes, *notes),
+    )
 
 
 class TableSolver:

@@ -32,7 +32,8 @@ def largest_rates(layout: Layout, gains: Gains, budgets: Floats) -> Floats:
 def times_alone(layout: Layout, gains: Gains, budgets: Floats, rates: Floats) -> Floats:
     """For each user, the share of the time that its rates would take with nothing else sent."""
     wanted = rates @ layout.wanted.T
-    return wanted / np.where(wanted > 0, rates_alone(gains, budgets), 1.0)
+    with np.errstate(divide="ignore"):  # a blocked user takes for ever
+        return wanted / np.where(wanted > 0, rates_alone(gains, budgets), 1.0)
 
 
 def most_merit(layout: Layout, gains: Gains, budgets: Floats, program: RateProgram) -> Floats:
@@ -77,7 +78,8 @@ class DegradedBroadcast:
 
     def power(self, gains: Floats, rates: Floats) -> Floats:
         """The least power in watts. Leading axes, over problems, broadcast."""
-        alphas, line_ups = 1 / gains[..., 0], self._every_line_up
+        # A blocked user gets the least gain there is, so that a rate of zero costs it nothing.
+        alphas, line_ups = 1 / np.maximum(gains[..., 0], 1e-300), self._every_line_up
         if line_ups is None:  # any line-up gives a bound, so the first channel's serves for all
             weakest_first = np.argsort(-alphas.reshape(-1, gains.shape[-2])[0], kind="stable")
             line_ups = self._lined_up([weakest_first.tolist()])
@@ -98,7 +100,8 @@ class DegradedBroadcast:
         direction, budget = np.atleast_2d(ray.direction), self._budgets[0]
         most = 1 / times_alone(self._layout, gains, self._budgets, direction).max(axis=1)
         gains = np.broadcast_to(gains, (len(most), *gains.shape[1:]))
-        weakest = gains.min(axis=(1, 2))  # on its scale the power is nearly linear in the rate
+        # On the weakest user's scale, the power is nearly linear in the rate.
+        weakest = gains.min(axis=(1, 2), where=gains > 0, initial=1e100)
 
         def excess(scale: Floats, rows: Ints) -> Floats:
             power = np.minimum(self.power(gains[rows], ray[rows].at(scale)), 1e200)
@@ -220,7 +223,7 @@ def rising_root(excess: Callable[[Floats, Ints], Floats], most: Floats) -> Float
     from scipy.optimize.elementwise import find_root
 
     start, rows, most = np.zeros(len(most)), np.arange(len(most)), most * (1 + 1e-9)
-    above = excess(start, rows) > 0
+    above = (excess(start, rows) > 0) | (most == 0)
     if len(most) == 1 and not above[0]:  # find_root takes milliseconds, however few there are
         root = brentq(
             lambda x: excess(np.array([x]), rows)[0],

@@ -46,7 +46,7 @@ class DualUplink:
     def __init__(self, vectors: Complexes, wanted: Floats, budget: float) -> None:
         self._gains, self._wanted, self._budget = energy(vectors), wanted, budget
         self._members, self._subsets = _sets(len(vectors))
-        units = np.linalg.qr(vectors.T / np.sqrt(self._gains), mode="r")
+        units = np.linalg.qr(vectors.T / np.sqrt(np.maximum(self._gains, 1e-300)), mode="r")
         # The determinant is a sum of Gram minors times products of powers: no term cancels.
         members = self._members[:, None]
         padded = np.hstack([units * members, np.eye(len(vectors)) * ~members])

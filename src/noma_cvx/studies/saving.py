@@ -10,7 +10,7 @@ from noma_cvx.files.atomic import write_text
 from noma_cvx.files.formats import format_of
 from noma_cvx.files.problem import problem_text
 from noma_cvx.files.records import Record
-from noma_cvx.files.spreadsheet import csv_text
+from noma_cvx.files.spreadsheet import write_table
 from noma_cvx.files.text import PathLike
 from noma_cvx.model.system import System
 
@@ -28,8 +28,8 @@ def save(what: "System | Record | Axes", path: PathLike, *, columns: int | None 
 
     The format follows the ending of `path`, and any other ending is refused. A system takes .toml
     or .json. A result takes .json, .mat or .npz with its fields as variables, .tex for LaTeX
-    tables, or .csv if it is one table. Without an ending, a system is TOML and a result is JSON.
-    `load_result` opens the JSON, .mat and .npz files again.
+    tables, or .csv or .xlsx if it is one table. Without an ending, a system is TOML and a result is
+    JSON. `load_result` opens the JSON, .mat and .npz files again.
 
     Parameters
     ----------
@@ -69,11 +69,11 @@ def save(what: "System | Record | Axes", path: PathLike, *, columns: int | None 
         write_text(path, text)
         return
     ending = format_of(path, "table" if what._is_table() else "result")
-    if ending == "csv":
-        write_text(path, csv_text(*what._csv()))
+    if ending in ("csv", "xlsx"):
+        write_table(path, what._columns())
     elif ending == "tex":
         write_text(path, what._latex())
     elif ending in ("mat", "npz"):
-        (write_mat if ending == "mat" else write_npz)(path, what._data())
+        (write_mat if ending == "mat" else write_npz)(path, what._variables())
     else:
         write_text(path, json_text(what))

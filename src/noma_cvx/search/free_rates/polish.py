@@ -75,7 +75,7 @@ def polish(
     load, floor_sizes = table.load @ basis.T, np.where(floors[0] != 0, reach, np.inf).min(axis=1)
     spent = (layout.senders == np.arange(len(budgets))[:, None]) / budgets[:, None]
     own_offsets = table.own_offsets(gains)
-    quiet = 1 / link_gains(gains)[:, layout.senders].max()
+    quiet = 1 / link_gains(gains)[:, layout.senders].max(initial=1e-300)
     own_size = np.abs(table.own_powers) @ start.powers + np.abs(own_offsets) + quiet
     linear = np.vstack([-spent, table.own_powers / own_size[:, None]])
     offsets = np.concatenate([np.ones(len(budgets)), own_offsets / own_size])
