@@ -4,6 +4,7 @@ import math
 import numbers
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, TypedDict
 
 from noma_cvx.engines.task import Constraints
@@ -43,6 +44,10 @@ class RayOptions(RateOptions, total=False):
     method: str
 
 
+class _OfOneCall(partial[Any]):
+    """A user's `constraints` as a new object. Their parameters may differ at the next call."""
+
+
 @dataclass(frozen=True, init=False)
 class Settings:
     """How to solve. A `tolerance` of None is each engine's default, and `jobs` every core."""
@@ -65,6 +70,13 @@ class Settings:
         method: str = "secant",
         jobs: int | None = None,
     ) -> None:
+        if constraints is not None and not isinstance(constraints, _OfOneCall):
+            if not callable(constraints):
+                raise InputError(
+                    "constraints: give a function of the powers, "
+                    'such as constraints=lambda p: [p["A1"] <= 0.1].'
+                )
+            constraints = _OfOneCall(constraints)
         vars(self).update(  # as it is frozen
             constraints=constraints,
             engine=choose("engine", engine, ENGINES),
@@ -80,11 +92,6 @@ class Settings:
             )
         if self.jobs is not None:
             whole_number("jobs", self.jobs, 1, MOST_JOBS)
-        if self.constraints is not None and not callable(self.constraints):
-            raise InputError(
-                "constraints: give a function of the powers, "
-                'such as constraints=lambda p: [p["A1"] <= 0.1].'
-            )
 
 
 def check_agreement_tolerance(tolerance: float) -> None:

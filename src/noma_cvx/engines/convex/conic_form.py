@@ -3,15 +3,18 @@
 from collections.abc import Iterator
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 
 import numpy as np
+from scipy.linalg import qr
 from scipy.optimize import nnls
 
 from noma_cvx.engines.convex.cones import Cone
 from noma_cvx.engines.convex.exact import Rationals
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Ints
 
 _exactly = np.frompyfunc(Fraction, 1, 1)
+_SURELY = 25  # times a doubt, which is only an estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +28,27 @@ class ConicForm:
     rhs: Floats
     cones: tuple[Cone, ...]
     extras: int
+
+    @classmethod
+    def as_meant(
+        cls, rows: Floats, doubts: Floats, equalities: int, cones: tuple[Cone, ...], powers: int
+    ) -> "ConicForm":
+        """From rows that end in their right-hand sides, and how far rounding may have moved each.
+
+        Taken at its word, a row such as 0 = 5e-19 p would prove that nothing can be sent.
+        """
+        rows = np.where(np.abs(rows) <= _SURELY * doubts, 0.0, rows)
+        # An equality becomes two inequalities.
+        equal = _independent(rows[:equalities])
+        kept = np.r_[equal, equal, equalities : len(rows)]
+        rows, doubts = rows[kept], doubts[kept]
+        rows[: len(equal)] *= -1
+        form = cls(rows[:, :-1], rows[:, -1], cones, rows.shape[1] - 1 - powers)
+        # What is left of terms that nearly cancel has fewer digits, so it gets the benefit.
+        lost = np.where((rows != 0) & (doubts > 4e-14 * np.abs(rows)), doubts / 2, 0.0)
+        form.matrix[: form.linear, :powers] += lost[: form.linear, :powers]
+        form.rhs[: form.linear] -= lost[: form.linear, -1]
+        return form
 
     @property
     def linear(self) -> int:
@@ -88,20 +112,29 @@ class ConicForm:
         """Rows `matrix @ v >= rhs` that every solution obeys. Good `duals` make them tight.
 
         They are exact, because an extra has no bound that could limit the harm of rounding.
-        The powers and constants of linear rows are allowed a relative `error`.
+        Each number is allowed a relative `error`, wherever the sign of its variable is known.
         """
         duals = np.zeros(len(self.rhs)) if duals is None else duals
-        rows = np.column_stack([self.matrix, -self.rhs])
-        signed = np.ones(rows.shape[1], bool)
-        signed[-1 - self.extras : -1] = False
-        plain = rows[: self.linear]
-        cuts = list((plain + error * np.abs(plain) * signed).astype(object))
+        rows, errors = np.column_stack([self.matrix, -self.rhs]), error * self._leeway
+        cuts = list((rows + errors)[: self.linear].astype(object))
         for cone, at in self._blocks():
             block = _exactly(rows[at])
             for y in cone.supports(duals[at] / (np.abs(duals[at]).max() or 1.0)):
-                cuts.append(_exactly(y[y != 0]) @ block[y != 0] if y.any() else 0 * block[0])
+                cut = _exactly(y[y != 0]) @ block[y != 0] if y.any() else 0 * block[0]
+                cuts.append(cut + _exactly(np.abs(y) @ errors[at]))
         joined = np.array(cuts, object)
         return joined[:, :-1], -joined[:, -1]
+
+    @cached_property
+    def _leeway(self) -> Floats:
+        """The size of each number of the rows, with the sign that loosens its row, or else zero."""
+        rows, powers = np.column_stack([self.matrix, -self.rhs]), self.matrix.shape[1] - self.extras
+        low, high = self.ranges(np.zeros(powers), np.full(powers, np.inf))
+        leeway = np.abs(rows) * np.append(1.0 * (low >= 0) - (high <= 0) * (low < 0), 1.0)
+        # A short number is exact. Loosened, x - y ≤ 1 would hold for any two that are large enough.
+        short = np.frexp(rows)[0] * 2**20 % 1 == 0
+        leeway[:, powers:-1] *= ~short[:, powers:-1]
+        return leeway
 
     def weights(self, duals: Floats) -> Floats:
         """Weights near `duals` under which the rows surely add up to at least zero."""
@@ -147,3 +180,13 @@ class ConicForm:
         for _, at in self._blocks():
             sizes[at] = sizes[at].max()
         return sizes
+
+
+def _independent(rows: Floats) -> Ints:
+    """The equalities that do not follow from the others to within rounding."""
+    if not (rows.any() and np.isfinite(rows).all()):
+        return np.flatnonzero(rows.any(axis=1))
+    for axis in (1, 0, 1):
+        rows = rows / np.maximum(np.abs(rows).max(axis=axis, keepdims=True), 1e-300)
+    triangle, pivots = qr(rows.T, mode="r", pivoting=True)
+    return np.sort(pivots[: np.count_nonzero(np.abs(triangle.diagonal()) > 1e-14)])

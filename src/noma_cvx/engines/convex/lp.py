@@ -16,7 +16,7 @@ from noma_cvx.engines.convex import exact
 from noma_cvx.engines.convex.inequalities import Inequalities
 from noma_cvx.engines.convex.scaling import Aim, Claim, Scaled, works
 from noma_cvx.engines.convex.solvers import LOCK, routes
-from noma_cvx.engines.convex.user_constraints import UserConstraints
+from noma_cvx.engines.convex.user_constraints import read
 from noma_cvx.engines.task import PRECISION, Constraints, SolverLog, Verdict
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.layout import Layout
@@ -62,7 +62,7 @@ class LinearEngine:
     ) -> None:
         self._table, self._layout, self._budgets = table, layout, budgets
         self._routes, self._log, self._deadline = routes(solver), log, math.inf
-        self._user = user = UserConstraints(constraints, layout) if constraints else None
+        self._user = user = read(constraints, layout) if constraints else None
         self._form = form = user.form if user else None
         self._height = table.height + len(budgets) + (len(user.rhs) if user else 0)
         self._curved = bool(form and form.cones)

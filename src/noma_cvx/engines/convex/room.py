@@ -10,15 +10,13 @@ _STEP = 1e-6
 _SLACK, _ROUNDING = 1e-9, 1e-14
 
 
-def relative_room(constraint: cp.Constraint, *, only_if_short: bool = False) -> Floats:
+def relative_room(constraint: cp.Constraint) -> Floats:
     """For each entry, the share by which the variables must move to reach the boundary.
 
-    It is negative outside. `only_if_short` skips the measuring where the constraint plainly holds.
+    It is negative outside.
     """
     with np.errstate(all="ignore"):
-        room = _room(constraint)
-        if only_if_short and np.all(room >= 0):
-            return room
+        room = room_of(constraint)
         slope = np.zeros(len(room))
         for variable in constraint.variables():
             value = np.asarray(variable.value)
@@ -26,7 +24,7 @@ def relative_room(constraint: cp.Constraint, *, only_if_short: bool = False) -> 
                 moved = value.copy()
                 moved.flat[k] *= 1 + _STEP
                 variable.save_value(moved)
-                slope += np.nan_to_num(np.abs(_room(constraint) - room) / _STEP, posinf=0.0)
+                slope += np.nan_to_num(np.abs(room_of(constraint) - room) / _STEP, posinf=0.0)
             variable.save_value(value)
         return np.where(room == 0, 0.0, room / slope)
 
@@ -40,11 +38,11 @@ def under_its_limit(constraint: cp.Constraint) -> bool:
         return True
     limits = np.ravel(np.broadcast_to(constraint.args[1].value, constraint.shape))
     with np.errstate(all="ignore"):
-        near = _room(constraint) >= -_SLACK * np.abs(limits)
+        near = room_of(constraint) >= -_SLACK * np.abs(limits)
     return bool(near.all() or np.all(near | (relative_room(constraint) >= -_ROUNDING)))
 
 
-def _room(constraint: cp.Constraint) -> Floats:
+def room_of(constraint: cp.Constraint) -> Floats:
     """At least zero where the constraint holds."""
     kinds = cp.constraints
     if isinstance(constraint, kinds.Inequality | kinds.NonPos):

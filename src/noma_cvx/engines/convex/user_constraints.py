@@ -2,8 +2,9 @@
 
 import math
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, lru_cache
 from itertools import pairwise
+from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -12,7 +13,8 @@ from cvxpy.reductions.solution import Solution
 from noma_cvx.engines.convex import hermitian
 from noma_cvx.engines.convex.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
 from noma_cvx.engines.convex.conic_form import ConicForm
-from noma_cvx.engines.convex.room import relative_room, under_its_limit
+from noma_cvx.engines.convex.rewriting import JITTER, at_present, dense, faithful, jittered
+from noma_cvx.engines.convex.room import relative_room, room_of, under_its_limit
 from noma_cvx.engines.convex.solvers import LOCK, Shape, shared_program
 from noma_cvx.engines.task import Constraints
 from noma_cvx.errors import InputError
@@ -25,6 +27,8 @@ _EXAMPLE = 'Write it like constraints=lambda p: [p["A1"] <= 0.1].'
 _REAL_PART = "A covariance is complex, so compare real parts: cp.real(cp.diag(Q)) <= 1."
 _CURVED_SLACK = 1e-9  # a solver reaches a curved boundary no more nearly
 _TIGHT = 1e-5
+_ROUNDING = 4e-15  # of the terms that add up to a number
+_TWINS = 2
 
 
 class ByCodeword(Mapping[str, cp.Expression]):
@@ -75,8 +79,10 @@ def entry_ends(layout: Layout) -> list[int]:
     return np.cumsum([0, *np.square(layout.antennas)[layout.senders]]).tolist()
 
 
-def build_constraints(constraints: Constraints, powers: Powers) -> list[cp.Constraint]:
-    """Call the user's function, and check that it gives convex constraints."""
+def build_constraints(
+    constraints: Constraints, powers: Powers, *, to_solve: bool = False
+) -> dict[str, cp.Constraint]:
+    """Call the user's function, and check that it gives convex constraints. They come by name."""
     try:
         given = constraints(powers)
         built = list(given) if isinstance(given, Iterable) else [given]
@@ -87,30 +93,19 @@ def build_constraints(constraints: Constraints, powers: Powers) -> list[cp.Const
     except Exception as error:
         remedy = _REAL_PART if "complex" in str(error) else _EXAMPLE
         raise InputError(f"constraints: the function raised {error!r}. {remedy}") from error
+    named = {}
     for k, constraint in enumerate(built):
-        if not isinstance(constraint, cp.Constraint):
-            raise InputError(f"constraints[{k}]: {constraint!r} is no CVXPY constraint. {_EXAMPLE}")
-        if not constraint.is_dcp():
-            raise InputError(
-                f"constraints[{k}]: CVXPY cannot show it convex. Rewrite it by the DCP rules."
-            )
-    return built
-
-
-def _check_leaves(key: str, constraint: cp.Constraint) -> None:
-    """Refuse what only a user who solves a formulation can deal with."""
-    remedy = "so the problem is not convex. Solve once for each of its values, and keep the best."
-    if isinstance(constraint, cp.FiniteSet):
-        raise InputError(f"{key}: a FiniteSet is discrete, {remedy}")
-    for variable in constraint.variables():
-        for kind in ("boolean", "integer"):
-            if variable.attributes[kind]:
-                raise InputError(f"{key}: the variable {variable.name()} is {kind}, {remedy}")
-    for parameter in constraint.parameters():
-        if parameter.value is None:
-            raise InputError(
-                f"{key}: the parameter {parameter.name()} has no value. Set its .value first."
-            )
+        key = f"constraints[{k}]"
+        try:
+            if not isinstance(constraint, cp.Constraint):
+                raise InputError(f"{constraint!r} is no CVXPY constraint. {_EXAMPLE}")
+            parts = [at_present(each) if to_solve else each for each in faithful(constraint)]
+            if not all(each.is_dcp() for each in (*parts, *[constraint] * (len(parts) > 1))):
+                raise InputError("CVXPY cannot show it convex. Rewrite it by the DCP rules.")
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        named |= {f"{key}.{j}" if j else key: each for j, each in enumerate(parts)}
+    return named
 
 
 class UserConstraints:
@@ -127,7 +122,10 @@ class UserConstraints:
         with LOCK:
             self._watts = cp.Variable(count, nonneg=True)
             self._layout, self._leaves = layout, [self._watts]
-            self._given = build_constraints(constraints, Powers(layout, self._watts, self._reach))
+            powers, random = Powers(layout, self._watts, self._reach), np.random.default_rng(0)
+            self._named = build_constraints(constraints, powers, to_solve=True)
+            self._given = list(self._named.values())
+            self._twins = [[jittered(c, random) for c in self._given] for _ in range(_TWINS)]
             self.entries = sum(leaf.size for leaf in self._leaves) - count
             whole = self._canonical()
         self._fixed = np.full(whole.matrix.shape[1], np.nan)
@@ -167,29 +165,34 @@ class UserConstraints:
         return np.append(powers, np.repeat(powers, counts))
 
     def hold(self, known: Floats, extras: Floats, slack: float) -> bool:
-        """Whether those in `form` hold, within a relative `slack` where they are linear."""
-        if self.form is None:
-            return True
-        if not self.form.cones:
-            return self.form.meets_rows(np.append(known, extras), slack)
-        # A cone's rows can hide a small quantity beside a large one, so ask what the user wrote.
-        self._place(known, extras)
-        if self.entries and not all(map(under_its_limit, self._given)):
+        """Whether they hold as written, and the linear ones in `form` within a relative `slack`."""
+        curved = bool(self.form and self.form.cones)
+        if self.form and not curved and not self.form.meets_rows(np.append(known, extras), slack):
             return False
-        domains = [d for c in self._given for side in c.args for d in side.domain]
-        return all(
-            np.all(relative_room(c, only_if_short=True) >= -_CURVED_SLACK)
-            for c in (*self._given, *domains)
-        )
+        # A cone's rows can hide a small quantity beside a large one, so ask what the user wrote.
+        self._place(known, extras if self.form else np.zeros(self.extras))
+        if curved and self.entries and not all(map(under_its_limit, self._given)):
+            return False
+        return all(map(_has_room, self._given, *self._twins)) and all(map(_has_room, self._domains))
+
+    def roughly_hold(self, known: Floats, extras: Floats) -> bool:
+        """Whether they hold as written, if each entry may be off by a share of the largest."""
+        rooms, random = [], np.random.default_rng(0)
+        steps = 1e-7 * known.max() * random.standard_normal((4, len(known)))
+        for step in (0 * known, *steps):
+            self._place(known + step, extras)
+            rooms.append(np.hstack([room_of(c) for c in self._given]))
+        return bool(np.all(rooms[0] >= -np.ptp(rooms, axis=0)))
+
+    @cached_property
+    def _domains(self) -> list[cp.Constraint]:
+        return [d for c in self._given for side in c.args for d in side.domain]
 
     def binding(self, sent: Sent) -> list[str]:
         """The names of those that leave no room, whatever their own variables are."""
         self._place(self.known(sent), self._roomiest(self.known(sent)))
-        return [
-            f"constraints[{k}]"
-            for k, constraint in enumerate(self._given)
-            if np.any(relative_room(constraint) <= _TIGHT)
-        ]
+        tight = (name for name, c in self._named.items() if np.any(relative_room(c) <= _TIGHT))
+        return list(dict.fromkeys(name.partition(".")[0] for name in tight))
 
     def slacks_near(self, start: Sent) -> tuple[Floats, Floats, Callable[[Sent, Floats], Floats]]:
         """For a local search: extras to start from, their sizes, and the room at any point."""
@@ -207,33 +210,32 @@ class UserConstraints:
 
         return self._roomiest(self.known(start)), units, slacks
 
-    def _canonical(self) -> ConicForm:
-        for k, constraint in enumerate(self._given):
-            _check_leaves(f"constraints[{k}]", constraint)
+    def _conic(self, constraints: list[cp.Constraint]) -> tuple[Any, Any, Any, Any]:
         # The prices only mark which of CVXPY's columns are the powers and the entries.
         marks = np.arange(1.0, self._watts.size + self.entries + 1)
-        problem = cp.Problem(cp.Minimize(marks @ cp.hstack(self._leaves)), self._given)
+        problem = cp.Problem(cp.Minimize(marks @ cp.hstack(self._leaves)), constraints)
         try:
-            data, chain, inverse = problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)
+            return problem, *problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)
         except Exception as error:
             raise InputError(
                 f"constraints: CVXPY cannot put them in conic form ({error}). {_EXAMPLE}"
             ) from error
+
+    def _canonical(self) -> ConicForm:
+        problem, data, chain, inverse = self._conic(self._given)
         self._columns = np.argsort(np.where(data["c"] > 0, data["c"], np.inf), kind="stable")
         self._vector = data[cp.settings.PARAM_PROB].x.id
         self._reductions = list(zip(chain.reductions, inverse, strict=True))[:-1]
         self._own = [v for v in problem.variables() if all(v is not x for x in self._leaves)]
-        matrix, rhs, dims = -data["A"].toarray()[:, self._columns], -data["b"], data["dims"]
+        each = (data, *(self._conic(twin)[1] for twin in self._twins))
+        rows, *moved = (-np.column_stack([d["A"].toarray()[:, self._columns], d["b"]]) for d in each)
+        dims = data["dims"]
         cones: list[Cone] = [*map(SecondOrder, dims.soc), *map(Semidefinite, dims.psd)]
         cones += [Exponential()] * dims.exp
         cones += [Power((a, 1 - a)) for a in dims.p3d] + [Power(tuple(a)) for a in dims.pnd]
-        # An equality becomes two inequalities.
-        return ConicForm(
-            np.vstack([-matrix[: dims.zero], matrix]),
-            np.append(-rhs[: dims.zero], rhs),
-            tuple(cones),
-            matrix.shape[1] - self._watts.size,
-        )
+        with np.errstate(invalid="ignore"):
+            doubts = np.nan_to_num(np.abs(moved - rows).max(axis=0)) * (_ROUNDING / JITTER)
+        return ConicForm.as_meant(rows, doubts, dims.zero, tuple(cones), self._watts.size)
 
     def _place(self, known: Floats, extras: Floats) -> None:
         """Give the user's expressions these values."""
@@ -248,7 +250,8 @@ class UserConstraints:
             for reduction, inverse in reversed(self._reductions):
                 solution = reduction.invert(solution, inverse)
             for variable in self._own:
-                variable.save_value(variable.project(solution.primal_vars[variable.id]))
+                value = variable.project(dense(solution.primal_vars[variable.id]))
+                variable.save_value(dense(value))
 
     def _roomiest(self, known: Floats) -> Floats:
         """The other extras that leave the most room at this point. Zeros if none are found."""
@@ -265,6 +268,22 @@ class UserConstraints:
             program = shared_program("clarabel", Shape(form.linear + 1, 1, self.extras, form.cones))
             found = program.solve(np.eye(1 + self.extras)[0], matrix, rhs, math.inf)
         return np.zeros(self.extras) if found.point is None else found.point[1:] * units[count:]
+
+
+@lru_cache(maxsize=4)
+def read(constraints: Constraints, layout: Layout) -> UserConstraints:
+    """The same numbers for every search of one call, even if the function draws them at random."""
+    return UserConstraints(constraints, layout)
+
+
+def _has_room(constraint: cp.Constraint, *twins: cp.Constraint) -> bool:
+    """Within the rounding of its own numbers, or else within a solver's reach."""
+    with np.errstate(all="ignore"):
+        if np.all((room := room_of(constraint)) >= 0):
+            return True
+        moves = np.abs([room_of(twin) - room for twin in twins]).max(axis=0, initial=0.0)
+    met = room >= -moves * (_ROUNDING / JITTER)
+    return bool(met.all() or np.all(met | (relative_room(constraint) >= -_CURVED_SLACK)))
 
 
 def binding(constraints: Constraints, layout: Layout, sent: Sent) -> list[str]:

@@ -13,7 +13,7 @@ import numpy as np
 
 from noma_cvx.engines.convex.scaling import Aim
 from noma_cvx.engines.convex.solvers import LOCK, routes
-from noma_cvx.engines.convex.user_constraints import UserConstraints
+from noma_cvx.engines.convex.user_constraints import read
 from noma_cvx.engines.semidefinite import SOLVERS, ranks
 from noma_cvx.engines.semidefinite.cuts import Cuts
 from noma_cvx.engines.semidefinite.level_rows import LevelRows
@@ -41,7 +41,7 @@ class Space:
         self, table: RowTable, layout: Layout, budgets: Floats, constraints: Constraints | None
     ) -> None:
         self.table, self.layout, self.budgets = table, layout, budgets
-        self.user = UserConstraints(constraints, layout) if constraints else None
+        self.user = read(constraints, layout) if constraints else None
         self.cuts = Cuts(self.user, layout, budgets)
         self.constrained = bool(constraints or table.own)
         self._span: Span | None = None

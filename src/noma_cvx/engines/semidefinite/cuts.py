@@ -98,7 +98,7 @@ class Cuts:
         if self.form and self.limits:
             met = self.limits.met(beams, extras, _SLACK)
             if not self.form.cones:
-                return bool(met.all())
+                return bool(met.all()) and user.roughly_hold(known, extras)
             if not met[self.limits.ceilings].all():
                 return False
         return user.hold(known, extras, _SLACK)

@@ -12,7 +12,7 @@ import numpy as np
 
 from noma_cvx.engines.convex.relaxation import Relaxation
 from noma_cvx.engines.convex.secant_program import Relaxed, Terms
-from noma_cvx.engines.convex.user_constraints import UserConstraints
+from noma_cvx.engines.convex.user_constraints import read
 from noma_cvx.engines.task import FAILED, OPTIMAL, Answer, Answers, FreeTask
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
@@ -52,7 +52,7 @@ class ConvexRates:
 
     def _relaxation(self) -> Relaxation:
         layout, settings, log = self.context.layout, self.context.settings, self.context.log
-        user = UserConstraints(settings.constraints, layout) if settings.constraints else None
+        user = read(settings.constraints, layout) if settings.constraints else None
         solver = settings.solver or SOLVERS[0]
         return Relaxation(self.table, layout, self.budgets, solver, user, log)
 
