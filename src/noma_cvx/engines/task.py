@@ -60,6 +60,11 @@ class OrderEngine(Protocol):
     def least_share(self, order: int, gains: Gains, rates: Floats) -> float:
         """A quick, proven lower bound on the share of a budget that the rates need."""
 
+    def rough_point(
+        self, order: int, gains: Gains, rates: Floats, *, full_power: bool
+    ) -> Sent | None:
+        """Allowed powers or beams that suit these rates, if any are found without a solver."""
+
     def probe(self, order: int, gains: Gains, rates: Floats) -> Verdict:
         """Whether the rates can be met."""
 
@@ -199,7 +204,7 @@ class FreeEngine(Protocol):
     """What searches the rates of one set of orders."""
 
     def warm_up(self, task: FreeTask) -> None:
-        """Compile what has to be, before the clock starts."""
+        """Compile what has to be."""
 
     def best(self, task: FreeTask, seconds: Callable[[], float]) -> Answers:
         """Each problem's bound, and a point if one passes `reached`. `seconds` is for each."""

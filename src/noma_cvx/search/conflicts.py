@@ -29,10 +29,14 @@ def diagnose(
     search, least = search_of(plan, pools=pools), plan.min_rates if least is None else least
 
     def impossible(rates: Floats) -> bool:
+        if plan.clock.is_over:
+            return False
         return search.one(Goal.ANY, gains, Ray.fixed(rates)).status == INFEASIBLE
 
     if impossible(least * 0):
         return "The constraints on the powers conflict with each other or with the budget.", None
+    if plan.clock.is_over:
+        return "The demands cannot all be met. With a longer time limit, this says why.", None
     if search.one(Goal.ANY, gains, Ray.fixed(least)).order is not None or not least.any():
         limits = "the minimum rates" + " and the constraints" * _is_constrained(plan)
         return (
@@ -67,6 +71,8 @@ def _power_needed(
 ) -> tuple[str, float | None]:
     budgets, tried = budgets_of(plan.system), ""
     for factor in _LARGER_BUDGETS:
+        if plan.clock.is_over:
+            break
         # At the very limit that interference sets, rounding alone would leave a finite power.
         ray = Ray.fixed(least * (1 + 1e-11 * (factor == _LARGER_BUDGETS[-1])))
         answer = search_of(plan, budgets * factor, pools).one(Goal.POWER, gains, ray)

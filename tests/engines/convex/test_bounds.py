@@ -12,7 +12,8 @@ from known import capacity, close, downlink, eighteen_decades, example
 import noma_cvx as nc
 from noma_cvx.engines.convex import exact, lp
 from noma_cvx.engines.convex.inequalities import Inequalities
-from noma_cvx.search.orders import base, convex_search
+from noma_cvx.search import clock
+from noma_cvx.search.orders import convex_search
 
 SIC = nc.Order(u0="B -> A", u1="B")
 
@@ -102,13 +103,13 @@ def test_when_time_is_up_the_bounds_are_true(monkeypatch, verb):
     system = example("cache_aided").replace(min_rates={"A": 1, "B": 1})
     best, statuses = verb(system).value, set()
     for step in (3, 0.1, 0.05, 0.03):
-        clock = Ticking(step)
-        for module in (base, convex_search, lp):
-            monkeypatch.setattr(module, "time", clock)
+        ticking = Ticking(step)
+        for module in (clock, convex_search, lp):
+            monkeypatch.setattr(module, "time", ticking)
         result = verb(system, engine="cvxpy", time_limit=1)
         statuses.add(result.status)
-        assert result.status == "failed" or result.bounds[0] <= best * (1 + 1e-9)
-    assert {"failed", "feasible"} <= statuses
+        assert result.bounds[0] <= best * (1 + 1e-9) and best <= result.bounds[1] * (1 + 1e-6)
+    assert "feasible" in statuses
 
 
 def test_a_small_list_is_solved_under_any_time_limit():

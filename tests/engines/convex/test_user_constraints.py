@@ -152,7 +152,6 @@ SHARES = np.array([0.1, 0.2, 0.3, 0.4])
 # Each says that x is at most 5, in a way that CVXPY's own conic form gets wrong or hides.
 FIVES = {
     "power": lambda x: [cp.power(x, 1.0004) <= 5**1.0004],
-    "small power": lambda x: [cp.power(20 - x, 0.0004) >= 15**0.0004],
     "pnorm": lambda x: [cp.pnorm(cp.hstack([x, 5]), 1.7183) <= 5 * 2 ** (1 / 1.7183)],
     "geo_mean": lambda x: [
         cp.geo_mean(cp.hstack([20 - x, 1]), [math.pi, 1]) >= 15 ** (math.pi / (1 + math.pi))
@@ -188,6 +187,17 @@ def test_constraints_mean_what_the_user_wrote(verb, kind):
     result = verb(ONE, constraints=lambda p: (FIVES | ROUNDED)[kind](p["A"]))
     assert (result.status, result.value) == ("optimal", close(capacity(5)))
     assert result.powers["A"] <= 5 * (1 + 1e-8) and result.bounds[1] >= capacity(5) * (1 - 1e-12)
+
+
+def test_an_exponent_that_cvxpy_would_round_to_zero():
+    result = nc.max_min_rate(ONE, constraints=lambda p: [(20 - p["A"]) ** 0.0004 >= 15**0.0004])
+    assert (result.status, result.value) == ("optimal", close(capacity(5)))
+
+
+@pytest.mark.filterwarnings("ignore::noma_cvx.NomaWarning")
+def test_a_tiny_optimum_is_not_called_zero():
+    result = nc.max_sum_rate(downlink(15, [1, 2]), constraints=lambda p: [sum(p.values()) <= 1e-14])
+    assert 0 < result.value <= 1e-14 / math.log(2) * (1 + 1e-9) <= result.bounds[1] * (1 + 1e-8)
 
 
 @pytest.mark.parametrize("kind", ["power", "indicator", "diag"])

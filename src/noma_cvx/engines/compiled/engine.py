@@ -1,10 +1,14 @@
 """The compiled engine's Python side: memory, and threads over the problems."""
 
+import math
 import os
+import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+from concurrent.futures import ThreadPoolExecutor, wait
+from functools import partial
 from itertools import repeat
 from threading import Event
+from typing import ClassVar
 
 import numpy as np
 
@@ -15,13 +19,17 @@ from noma_cvx.engines.compiled.receivers import Receivers, pack_receivers
 from noma_cvx.engines.compiled.simplex import Tableau, tableau
 from noma_cvx.engines.task import Answers
 from noma_cvx.model.demands import Ray
-from noma_cvx.model.frozen import Floats
+from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import admits
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import RowTable
 
-_ROWS_PER_SLICE = 1_000_000  # a slice takes some tens of milliseconds, so Ctrl-C is heard
+_WORK_PER_SLICE = (
+    16_000_000  # rows times columns squared: a fraction of a second, so Ctrl-C is heard
+)
+_LEAST_SECONDS = 0.2  # for a first point, however late it is
+_FEWEST = 4  # where no more problems fit in a slice, each one is watched
 
 
 def budget_tableau(receivers: Receivers, rows: int, n: int) -> Tableau:
@@ -56,34 +64,86 @@ def in_threads(
         pool.shutdown(cancel_futures=True)
 
 
+def watched(kernel: Callable[[], None], halt: Ints, is_late: Callable[[], bool]) -> None:
+    """Run a long kernel beside this thread, and raise its flag when it is late or at Ctrl-C."""
+    with ThreadPoolExecutor(1) as pool:
+        running = pool.submit(kernel)
+        try:
+            while not (wait([running], timeout=0.02).done or is_late()):
+                pass
+        finally:
+            halt[0] = not running.done()
+    running.result()
+
+
 class CompiledEngine:
     """The orders of one table, solved for many channels or rays at once."""
+
+    _compiled: ClassVar[set[bool]] = set()
 
     def __init__(self, table: RowTable, layout: Layout, budgets: Floats) -> None:
         self._orders, self._width = table.orders, width_of(layout)
         self._receivers, self._rows = pack_receivers(layout, budgets), pack(table, layout)
+        self.halted: set[int] = set()  # the problems of the last run that ran out of time
+
+    def compile(self) -> None:
+        """Load or compile the kernel, which has no problem to solve."""
+        if (unrolled := self._width == UNROLLED) not in self._compiled:
+            users, parts = self._receivers.wanted.shape
+            gains = np.zeros((0, users, len(self._receivers.budgets)))
+            arrays, none = [gains, *np.zeros((3, 0, parts))], Answers.blank(0, 0, [])
+            self._call(Goal.ANY, arrays, (0.0, 0.0), none, slice(0))[0]()
+            self._compiled.add(unrolled)
 
     def run(
-        self, goal: Goal, gains: Floats, ray: Ray, tolerances: tuple[float, float], threads: int
+        self,
+        goal: Goal,
+        gains: Floats,
+        ray: Ray,
+        tolerances: tuple[float, float],
+        threads: int,
+        seconds: Callable[[], float] = lambda: math.inf,
     ) -> Answers:
-        """Solve each problem. One that it cannot settle is FEASIBLE or FAILED."""
+        """Solve each problem. One that it cannot settle in its `seconds` is FEASIBLE or FAILED."""
         arrays = [gains, *map(np.atleast_2d, ray.vectors)]
         count = max(map(len, arrays)) if all(map(len, arrays)) else 0
         answers = Answers.blank(count, len(self._receivers.sender), list(self._orders))
-        outputs = (answers.status, answers.value, answers.bound, answers.order, answers.powers)
-        size = max(1, min(_ROWS_PER_SLICE // (len(self._rows.members) + 50), count // threads + 64))
+        size = _WORK_PER_SLICE // ((len(self._rows.members) + 50) * self._width**2)
+        self.halted = set()
 
-        def work(span: slice, _: object) -> None:
-            # Copies: Numba would compile again for an array that is read-only or strided.
-            own = [np.array(a[span] if len(a) > 1 else a, float, order="C") for a in arrays]
-            given = Problems._make([*own, admits(self._rows.rankings.tolist(), own[0]).copy()])
-            unrolled = (0,) * UNROLLED if self._width == UNROLLED else ()
-            out = Outcomes(*(output[span] for output in outputs))  # type: ignore[arg-type]
-            packed = (self._receivers, self._rows)
-            best_orders(unrolled, int(goal), tolerances, *packed, given, out, *self._memory())
+        def work(span: slice, stopped: Callable[[], bool]) -> None:
+            if not (allowed := seconds()) and span.start:
+                self.halted.update(range(count)[span])
+                return
+            kernel, halt = self._call(goal, arrays, tolerances, answers, span)
+            if size > _FEWEST:
+                kernel()
+                return
+            end = time.monotonic() + max(allowed, _LEAST_SECONDS)
+            watched(kernel, halt, lambda: stopped() or time.monotonic() >= end)
+            self.halted.update([span.start] * halt[0])
 
-        in_threads(work, count, size, threads)
+        in_threads(work, count, min(size, count // threads + 64) if size > _FEWEST else 1, threads)
         return answers
+
+    def _call(
+        self,
+        goal: Goal,
+        arrays: list[Floats],
+        tolerances: tuple[float, float],
+        answers: Answers,
+        span: slice,
+    ) -> tuple[Callable[[], None], Ints]:
+        """The kernel's call for a slice of the problems, and the flag that halts it."""
+        # Copies: Numba would compile again for an array that is read-only or strided.
+        own = [np.array(a[span] if len(a) > 1 else a, float, order="C") for a in arrays]
+        given = Problems._make([*own, admits(self._rows.rankings.tolist(), own[0]).copy()])
+        unrolled = (0,) * UNROLLED if self._width == UNROLLED else ()
+        outputs = (answers.status, answers.value, answers.bound, answers.order, answers.powers)
+        out = Outcomes(*(output[span] for output in outputs))  # type: ignore[arg-type]
+        packed, (w, t) = (self._receivers, self._rows), self._memory()
+        call = partial(best_orders, unrolled, int(goal), tolerances, *packed, given, out, w, t)
+        return call, t.halt
 
     def _memory(self) -> tuple[Scratch, Tableau]:
         receivers, rows, n = self._receivers, self._rows, self._width

@@ -143,6 +143,8 @@ def _largest_scale(
             if low < 0 and quick_cost(rows, w, t, n, k) > 1:
                 proven = s
                 break
+            if t.halt[0]:
+                break
             end, outcome = fill(rows, w, t, n, first, k), CUTOFF
             if not closing:
                 restart(t, n)
@@ -207,7 +209,7 @@ def _least_cost(
         if not admitted[rows.ranking_of[k]]:
             continue
         cost = quick_cost(rows, w, t, n, k)
-        if not cost > most:
+        if not (cost > most or t.halt[0]):
             restart(t, n)
             outcome = solve(t, n, first, fill(rows, w, t, n, first, k), most)
             if outcome == SOLVED:

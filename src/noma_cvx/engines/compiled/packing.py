@@ -1,5 +1,6 @@
 """A row table and its orders, as the flat arrays that the kernels read."""
 
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -38,9 +39,14 @@ def width_of(layout: Layout) -> int:
     return max(len(layout.codewords), UNROLLED)
 
 
+@lru_cache(maxsize=8)
 def pack(table: RowTable, layout: Layout) -> Packed:
     """Pack a table."""
-    loads, load_of = np.unique(table.load, axis=0, return_inverse=True)
+    # As bytes, since to sort rows of numbers takes seconds with large joint steps.
+    marks = np.ascontiguousarray(np.packbits(table.load > 0, axis=1))
+    _, distinct, load_of = np.unique(
+        marks.view(f"V{marks.shape[1]}"), return_index=True, return_inverse=True
+    )
     # The least disturbed rows go first: the others build on the powers that they fix.
     disturbance = table.noise.sum(axis=1) + 1e-3 * table.signal.sum(axis=1)
     members = [
@@ -58,7 +64,7 @@ def pack(table: RowTable, layout: Layout) -> Packed:
         widened(table.signal),
         widened(table.noise),
         load_of.reshape(-1).astype(np.int64),
-        np.ascontiguousarray(loads) * nats_per_bit(len(layout.parts)),
+        table.load[distinct] * nats_per_bit(len(layout.parts)),
         np.where(table.signal.sum(axis=1) == 1, table.signal.argmax(axis=1), -1),
         widened(table.own_powers),
         table.own_alphas,

@@ -32,12 +32,13 @@ class Tableau(NamedTuple):
     weighted: Ints  # for the check of a bound: some rows, their weights, and each column's excess
     weights: Floats
     excess: Floats
+    halt: Ints  # one flag, which another thread raises to end a long solve
 
 
 def tableau(rows: int, n: int) -> Tableau:
     """Room for `rows` rows beside the bounds."""
     matrix = np.zeros((n + rows, n))
-    matrix[:n] = np.eye(n)
+    np.fill_diagonal(matrix, 1.0)
     cost, x, prices, slopes = np.zeros((4, n))
     active = np.zeros(n, np.int64)
     return Tableau(
@@ -53,6 +54,7 @@ def tableau(rows: int, n: int) -> Tableau:
         np.zeros(n + 1, np.int64),
         np.zeros(n + 1),
         np.zeros(n),
+        np.zeros(1, np.int64),
     )
 
 
@@ -178,7 +180,7 @@ def solve(t: Tableau, n: int, first: int, end: int, cutoff: float) -> int:
                     break
             if not short > 0:
                 return SOLVED if total_cost(t, n) < np.inf else STUCK
-        if not short < np.inf:
+        if t.halt[0] or not short < np.inf:
             return STUCK
         if not pivot(t, n, chosen, short):
             return chosen

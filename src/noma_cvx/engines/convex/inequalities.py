@@ -103,13 +103,19 @@ class Inequalities:
         helps, harms = np.maximum(self.matrix, 0), np.maximum(-self.matrix, 0)
         total = helps.sum(axis=1, keepdims=True)
         spread = np.divide(helps > 0, total, np.zeros_like(helps), where=total > 0)
+        rows, columns = np.nonzero(spread)  # few, as most rows have one signal
+        spread = spread[rows, columns]
 
         def need(powers: Floats) -> Floats:
-            return (spread * (harms @ powers + self.rhs)[:, None]).max(axis=0, initial=0.0)
+            most = np.zeros(len(powers))
+            np.maximum.at(most, columns, spread * (harms @ powers + self.rhs)[rows])
+            return most
 
         powers = need(np.zeros(len(self.senders)))
         for _ in range(len(powers) + 4):
-            powers = np.minimum(need(powers), self.ceilings)
+            before, powers = powers, np.minimum(need(powers), self.ceilings)
+            if np.array_equal(before, powers):
+                break
         if not powers.any():
             return self.ceilings
         if full_power:

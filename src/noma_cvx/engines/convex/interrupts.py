@@ -1,15 +1,22 @@
-"""Ctrl-C during a solve. SCS and ECOS take the signal for themselves, and report a failure."""
+"""Ctrl-C during a solve.
+
+SCS and ECOS take the signal for themselves, and report a failure. Clarabel does not look for it.
+"""
 
 import ctypes
 import signal
 import sys
 import threading
+import time
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, redirect_stdout
 from functools import cache
 from typing import Any, TextIO, cast
 
+import clarabel
 import cvxpy as cp
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
+from scipy import sparse
 
 _SCS_SIGINT, _ECOS_SIGINT = -5, -4
 
@@ -17,11 +24,29 @@ _SCS_SIGINT, _ECOS_SIGINT = -5, -4
 class Interruptible(cp.Problem):  # type: ignore[misc]
     """A problem whose solver hands Ctrl-C back to Python, and prints nothing."""
 
-    def solve(self, **options: Any) -> Any:
+    def solve(self, *, is_long: bool = False, **options: Any) -> Any:
+        if is_long and options["solver"] == cp.CLARABEL:
+            return self._watch_clarabel(**options)
         if options["solver"] != cp.SCS:
             return super().solve(**options)
         with _muted():
             return super().solve(**options)
+
+    def _watch_clarabel(
+        self, solver: str, *, ignore_dpp: bool = False, warm_start: bool = False, **options: Any
+    ) -> None:
+        """CVXPY's own call has no callback, and its time limit leaves out the compilation."""
+        end = time.monotonic() + options.pop("time_limit", float("inf"))
+        data, chain, inverse = self.get_problem_data(
+            solver, ignore_dpp=ignore_dpp, solver_opts=options
+        )
+        numbers = (sparse.csc_array((len(data["c"]),) * 2), data["c"], data["A"], data["b"])
+        settings = chain.solver.parse_solver_opts(False, options)
+        running = clarabel.DefaultSolver(*numbers, dims_to_solver_cones(data["dims"]), settings)
+        with _noted() as signals:
+            running.set_termination_callback(lambda _: bool(signals) or time.monotonic() >= end)
+            solution = running.solve()
+        self.unpack_results(solution, chain, inverse)
 
     def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
         name = chain.solver.name()
@@ -37,6 +62,23 @@ def caused_by_interrupt(error: BaseException | None) -> bool:
     while error is not None and not isinstance(error, KeyboardInterrupt):
         error = error.__cause__
     return error is not None
+
+
+@contextmanager
+def _noted() -> Iterator[list[int]]:
+    """Note Ctrl-C in a list, and raise it after the block. Clarabel would swallow the exception."""
+    signals: list[int] = []
+    before = signal.getsignal(signal.SIGINT)
+    if threading.current_thread() is not threading.main_thread() or not callable(before):
+        yield signals
+        return
+    signal.signal(signal.SIGINT, lambda number, _: signals.append(number))
+    try:
+        yield signals
+    finally:
+        signal.signal(signal.SIGINT, before)
+        if signals:
+            signal.raise_signal(signal.SIGINT)
 
 
 @cache

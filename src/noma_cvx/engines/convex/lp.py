@@ -26,6 +26,7 @@ from noma_cvx.proofs.recheck import achieves, budget_shares
 _RESCALINGS = 3
 _MISLED = 2  # times on one order and channel, after which its probes skip the solver
 _QUICKER_EXACTLY = 8  # codewords, up to which integers take less time than a call of CVXPY
+_MANY_ROWS = 1000  # with more, exact arithmetic is too slow to start when the time is up
 _CONIC_PRECISION = 1e-8
 _AS_WRITTEN = 5e-16  # the relative error of a constraint's numbers: in binary, 0.1 + 0.2 > 0.3
 _ROUNDING = 1e-14  # and of a sum of them
@@ -80,6 +81,15 @@ class LinearEngine:
         return Inequalities.of(
             self._table, order, senders, gains, self._budgets, rates
         ).least_share()
+
+    def rough_point(
+        self, order: int, gains: Floats, rates: Floats, *, full_power: bool
+    ) -> Floats | None:
+        """Allowed powers that suit these rates, if any are found without a solver."""
+        with np.errstate(all="ignore"):
+            powers = self._inequalities(order, gains, rates).estimate(full_power=full_power)
+            powers = powers / budget_shares(self._layout, self._budgets, powers).max(initial=1.0)
+        return self._user.turned_down(powers) if self._user else powers
 
     def probe(self, order: int, gains: Floats, rates: Floats) -> Verdict:
         """Maximise the margin by which the rates are met.
@@ -263,6 +273,8 @@ class LinearEngine:
         self, rows: Inequalities, claim: Claim | None, error: float = _AS_WRITTEN
     ) -> exact.Outcome | None:
         """The least power under rows that every true solution obeys."""
+        if len(rows.rhs) > _MANY_ROWS and time.monotonic() >= self._deadline:
+            return None
         matrix, rhs = rows.loosened(error)
         if not (self._small and np.isfinite(matrix).all() and np.isfinite(rhs).all()):
             return None

@@ -5,6 +5,7 @@ and its least value over the box is the bound.
 """
 
 import math
+import time
 from functools import cached_property
 from typing import NamedTuple
 
@@ -23,6 +24,7 @@ from noma_cvx.model.rows import RowTable
 from noma_cvx.model.shannon import LN2
 
 _MOST_ROWS = 128  # of a large joint step, only this many are kept, which still gives a bound
+_MOST_SINGLES = 300  # where the chains have more, only the rows of what users want are kept
 _CONE = Exponential()
 
 
@@ -53,7 +55,7 @@ class Relaxation:
         log: SolverLog,
     ) -> None:
         self._table, self._senders, self._budgets = table, layout.senders, budgets
-        self._count = len(layout.codewords)
+        self._count, self._wanted = len(layout.codewords), layout.wanted
         self._user, self._form, self._log = user, user.form if user else None, log
         # HiGHS takes no cones, and SCS needs a second for each of these.
         self._solvers = [name for name in routes(solver) if name in ("clarabel", "ecos")]
@@ -94,7 +96,11 @@ class Relaxation:
         sizes = self._table.signal[rows].sum(axis=1)
         # Single codewords come first, as they bound every rate, and then the largest subsets.
         ranked = np.argsort(np.where(sizes == 1, -np.inf, -sizes), kind="stable")
-        return rows[ranked[: max(_MOST_ROWS, np.count_nonzero(sizes == 1))]]
+        kept = rows[ranked[: max(_MOST_ROWS, np.count_nonzero(sizes == 1))]]
+        if len(kept) > _MOST_SINGLES:
+            wanted = (self._table.load[kept] * self._wanted[self._table.user[kept]]).any(axis=1)
+            return kept[wanted]
+        return kept
 
     def most(self, matrix: Floats, tops: Floats) -> Floats:
         """The largest value of each row, within the budgets and these shares."""
@@ -117,6 +123,9 @@ class Relaxation:
 
         Only points that could pass the merit `value` count.
         """
+        if seconds <= 0:
+            return Relaxed(math.inf)
+        end = time.monotonic() + seconds
         watts, tops = self._budgets[self._senders], np.ones(len(self._senders))
         if program.goal == Goal.POWER:
             tops = np.minimum(tops, -value / watts)
@@ -136,11 +145,15 @@ class Relaxation:
         box = Box(terms, program, low, high, tops, self.most(terms.signal, tops), costs)
         with LOCK, np.errstate(all="ignore"):
             for solver in self._solvers:
+                if (seconds := end - time.monotonic()) <= 0:
+                    break
                 found, duals, status = self._attempt(box, solver, seconds, elastic=False)
                 if found is not None:
                     self._log.used[solver] = None
                     bound = -self._least(box, box.cost, duals) * box.size
                     return self._relaxed(box, bound, found, duals)
+                if (seconds := end - time.monotonic()) <= 0:
+                    break
                 duals = self._attempt(box, solver, seconds, elastic=True)[1]
                 if self._least(box, 0 * box.cost, duals) > 0:
                     return Relaxed(-math.inf)

@@ -111,7 +111,7 @@ def _exact(node: Any) -> Any:
         return _squares(node)
     if (
         name in _FITS
-        or getattr(node, "quad_approx", ())
+        or getattr(node, "quad_approx", None)
         or (isinstance(node, cp.Constraint) and name.endswith(("Quad", "Approx")))
     ):
         raise InputError(
@@ -126,7 +126,9 @@ def _squares(form: QuadForm) -> cp.Expression:
     values, vectors = np.linalg.eigh(dense(form.args[1].value))
     sign = np.sign(values[np.abs(values).argmax()])
     if (sign * values).min() < -_ROUNDING * np.abs(values).max():
-        raise InputError("the matrix of quad_form has eigenvalues of both signs. Give a definite one.")
+        raise InputError(
+            "the matrix of quad_form has eigenvalues of both signs. Give a definite one."
+        )
     if (sign * values).min() > 1e-8 * np.abs(values).max():
         return form
     roots = np.sqrt(np.maximum(sign * values, 0))[:, None] * vectors.conj().T

@@ -33,6 +33,7 @@ _TIME_LIMITS = {"clarabel": "time_limit", "highs": "time_limit", "scs": "time_li
 # With parameters and cones, CVXPY's compilation takes memory for each entry times each column. Past
 # this many it is cheaper to compile every time with constants, which also drops the zeros.
 _MOST_DPP = 1_000_000
+_LONG = 50_000  # entries, from which a solve can take a good part of a second
 _PACKAGES = {"highs": "highspy"}
 
 # CVXPY keeps answers in its objects and numbers them from a global counter.
@@ -122,7 +123,7 @@ class Program:
         padded[used], padded_rhs[used] = matrix, rhs
         for parameter, value in (self._matrix, padded), (self._rhs, padded_rhs), (self._cost, cost):
             parameter.save_value(value)  # the setter's checks take a tenth of a solve
-        options = dict(_OPTIONS[self._solver], ignore_dpp=self._large)
+        options = dict(_OPTIONS[self._solver], ignore_dpp=self._large, is_long=padded.size > _LONG)
         if self._solver in _TIME_LIMITS and seconds < np.inf:
             options[_TIME_LIMITS[self._solver]] = seconds
         # SCS loses a signal that comes while it sets up or ends. In a long solve that is rare.

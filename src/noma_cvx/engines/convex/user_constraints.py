@@ -93,7 +93,7 @@ def build_constraints(
     except Exception as error:
         remedy = _REAL_PART if "complex" in str(error) else _EXAMPLE
         raise InputError(f"constraints: the function raised {error!r}. {remedy}") from error
-    named = {}
+    named: dict[str, cp.Constraint] = {}
     for k, constraint in enumerate(built):
         key = f"constraints[{k}]"
         try:
@@ -184,6 +184,15 @@ class UserConstraints:
             rooms.append(np.hstack([room_of(c) for c in self._given]))
         return bool(np.all(rooms[0] >= -np.ptp(rooms, axis=0)))
 
+    def turned_down(self, sent: Sent) -> Sent | None:
+        """These powers or beams, or quieter ones, at which all hold with no help from a solver."""
+        for share in () if self._own else 0.7 ** np.arange(60):
+            with LOCK, np.errstate(all="ignore"):
+                self._place(self.known(share * sent), np.zeros(0))
+                if all(np.all(room_of(c) >= 0) for c in (*self._given, *self._domains)):
+                    return share * sent
+        return None
+
     @cached_property
     def _domains(self) -> list[cp.Constraint]:
         return [d for c in self._given for side in c.args for d in side.domain]
@@ -228,7 +237,9 @@ class UserConstraints:
         self._reductions = list(zip(chain.reductions, inverse, strict=True))[:-1]
         self._own = [v for v in problem.variables() if all(v is not x for x in self._leaves)]
         each = (data, *(self._conic(twin)[1] for twin in self._twins))
-        rows, *moved = (-np.column_stack([d["A"].toarray()[:, self._columns], d["b"]]) for d in each)
+        rows, *moved = (
+            -np.column_stack([d["A"].toarray()[:, self._columns], d["b"]]) for d in each
+        )
         dims = data["dims"]
         cones: list[Cone] = [*map(SecondOrder, dims.soc), *map(Semidefinite, dims.psd)]
         cones += [Exponential()] * dims.exp

@@ -3,8 +3,19 @@
 from noma_cvx.engines.task import Needs
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
+from noma_cvx.model.layout import Layout
 
 SOLVERS = ("clarabel", "scs")  # those that have the semidefinite cone
+
+
+def count_entries(layout: Layout) -> int:
+    """The real numbers in all the covariances, within the span of the channels."""
+    return sum(min(layout.antennas[k], len(layout.users)) ** 2 for k in layout.senders)
+
+
+def step_seconds(layout: Layout) -> float:
+    """Roughly how long a solver needs to set up a large program. Searches stop that much sooner."""
+    return max(count_entries(layout) - 1000, 0) / 1500
 
 
 def refusal(needs: Needs) -> str | None:

@@ -11,6 +11,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from noma_cvx.engines.convex.inequalities import Inequalities
 from noma_cvx.engines.convex.scaling import Aim
 from noma_cvx.engines.convex.solvers import LOCK, routes
 from noma_cvx.engines.convex.user_constraints import read
@@ -20,12 +21,12 @@ from noma_cvx.engines.semidefinite.level_rows import LevelRows
 from noma_cvx.engines.semidefinite.program import Claim, solve
 from noma_cvx.engines.semidefinite.span import Span
 from noma_cvx.engines.task import Constraints, SolverLog, Verdict
-from noma_cvx.model.beams import watts_of
+from noma_cvx.model.beams import beam_gains, watts_of
 from noma_cvx.model.frozen import Complexes, Floats
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.rows import RowTable
 from noma_cvx.model.shannon import capacity
-from noma_cvx.proofs.recheck import achieves
+from noma_cvx.proofs.recheck import achieves, budget_shares
 
 _RESCALINGS = 4
 _PRECISION = 2e-8  # a margin nearer to zero than this has no sign that a solver could tell
@@ -96,6 +97,30 @@ class SemidefiniteEngine:
     def least_share(self, order: int, gains: Complexes, rates: Floats) -> float:
         """A lower bound on the share of a budget that the rates need, found without a solver."""
         return self._space.rows(order, gains, rates).least_share()
+
+    def rough_point(
+        self, order: int, gains: Complexes, rates: Floats, *, full_power: bool
+    ) -> Complexes | None:
+        """Regularised zero forcing, at powers that suit these rates."""
+        space, table = self._space, self._space.table
+        layout, span, rows = space.layout, space.span(gains), table.rows_of[order]
+        helps, harms = np.zeros((2, len(layout.users), len(layout.codewords)))
+        np.maximum.at(helps, table.user[rows], table.signal[rows])
+        np.maximum.at(harms, table.user[rows], table.noise[rows])
+        snrs = (span.links * space.budgets)[:, layout.senders] / len(layout.codewords)
+        victims = span.weighed(np.vstack([np.ones(snrs.shape[1]), snrs * harms * (1 - helps)]))
+        aims = np.linalg.pinv(victims) @ np.einsum("kc,ckd->cd", helps, span.units)[..., None]
+        aims = span.bases @ aims / np.maximum(np.linalg.norm(aims, axis=1, keepdims=True), 1e-300)
+        with np.errstate(all="ignore"):
+            heard = beam_gains(layout, gains, aims)
+            # Each beam is a link of its own, with the budget of its transmitter.
+            fixed = Inequalities.of(
+                table, order, layout.links, heard, space.budgets[layout.senders], rates
+            )
+            watts = fixed.estimate(full_power=full_power)
+        watts = watts / budget_shares(layout, space.budgets, watts).max(initial=1.0)
+        beams = aims * np.sqrt(watts)[:, None, None]
+        return space.user.turned_down(beams) if space.user else beams
 
     def probe(self, order: int, gains: Complexes, rates: Floats) -> Verdict:
         """Maximise the margin by which the rates are met."""

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.engines.convex.secant_program import Relaxed
-from noma_cvx.engines.semidefinite import ranks
+from noma_cvx.engines.semidefinite import ranks, step_seconds
 from noma_cvx.engines.semidefinite.beam_engine import Space
 from noma_cvx.engines.semidefinite.beam_relaxation import BeamRelaxation
 from noma_cvx.engines.semidefinite.span import adjoint
@@ -39,7 +39,7 @@ class BeamRates(ConvexRates):
         return BeamRelaxation(self.space, self.context.log)
 
     def _run(self, task: FreeTask, seconds: float) -> Run:
-        return _BeamRun(self, task, seconds)
+        return _BeamRun(self, task, seconds - step_seconds(self.context.layout))
 
 
 class _BeamRun(Run):
@@ -60,6 +60,8 @@ class _BeamRun(Run):
         span, budgets = self._space.span(self._gains), self._space.budgets
         decoders = self._space.rows(order, self._gains, np.ones(len(span.layout.parts))).decoders
         for codeword, sender in enumerate(span.layout.senders):
+            if self._context.clock.is_over:
+                return
             factors = np.zeros((*span.inside.shape, 1), complex)
             user = (span.links[:, sender] * decoders[:, codeword]).argmax()
             factors[codeword, :, 0] = span.units[codeword, user] * np.sqrt(budgets[sender])
@@ -127,7 +129,7 @@ class _BeamRun(Run):
         rates = program.straightened(start.rates)  # type: ignore[arg-type]
         _, beams, own = polish(
             *(self._context, self._gains, start, rates, merits, basis_for(program, rates), floors),
-            seconds=max(self._left / 4, 0.2),
+            seconds=self._left / 4,
         )
         beams = ranks.on_antennas(rows.span, adjoint(rows.span.bases) @ beams, space.budgets)
         extras = own if len(own) == len(extras) else extras

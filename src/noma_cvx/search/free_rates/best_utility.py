@@ -18,6 +18,8 @@ from noma_cvx.search.free_rates.rate_search import default_gap
 from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
 
+_NOTHING = 1e-9  # of the rates that the users could get alone
+
 
 def best_utility(plan: Plan, demand: FreeRates, gains: Gains) -> Answers:
     """The answer on each channel. Each has the whole time limit."""
@@ -28,8 +30,8 @@ def best_utility(plan: Plan, demand: FreeRates, gains: Gains) -> Answers:
     search = search_of(plan)
     for k, channel in enumerate(gains):
         search.warm_up(channel)
-        plan.clock.start(settings.time_limit)
-        answers[k] = _best(plan, search, demand, channel, gap)
+        with plan.clock.within(settings.time_limit):
+            answers[k] = _best(plan, search, demand, channel, gap)
     return answers
 
 
@@ -38,10 +40,10 @@ def _best(plan: Plan, search: Search, demand: FreeRates, gains: Gains, gap: floa
     assert utility is not None
     # The boxes have a side for each group of parts whose proportions are not theirs to choose.
     groups = marks_by([part.file if demand.by_size else part.whole for part in layout.parts])
-    basis = tied_by_size(layout, groups)
+    basis, wanted = tied_by_size(layout, groups), layout.wanted
 
     def value_of(rates: Floats) -> Floats:
-        return utility(rates @ layout.wanted.T)
+        return utility(rates @ wanted.T)
 
     least = (groups * plan.min_rates / basis.sum(axis=0)).max(axis=1)
     best = Incumbent(plan, search, gains, value_of, basis, least @ basis)
@@ -51,12 +53,18 @@ def _best(plan: Plan, search: Search, demand: FreeRates, gains: Gains, gap: floa
     best.improve(top @ basis)
     boxes = Boxes(least, top, lambda x: value_of(x @ basis), lambda x: best.possible(x @ basis))
 
-    def target() -> float:
-        # A utility such as a sum of logarithms may be near zero, where a ratio means nothing.
-        return best.value + 0.999 * gap * max(abs(best.value), 1.0)
-
     # No user gets more than it would alone. Boxes over many parts are slow to learn that.
-    most = float(utility((rates_alone(gains, search.budgets) * layout.wanted.any(axis=1))[None])[0])
+    alone = rates_alone(gains, search.budgets) * wanted.any(axis=1)
+    most, faint = utility(np.outer([1, _NOTHING], alone)).tolist()
+
+    def target() -> float:
+        # A sum of logarithms may be near zero, where a ratio means nothing. What half the rates
+        # would lose is a size in the utility's own unit.
+        loss = best.value - float(value_of(best.rates[None] / 2)[0])
+        size = float(np.fmax(abs(best.value), np.fmin(loss, 1.0)))
+        is_silent = best.rates.sum() < 1e-100
+        return max(best.value + 0.999 * gap * size, faint if is_silent else -np.inf)
+
     while boxes.can_go_on and most > target() and plan.clock.left:
         boxes.refine(target() if np.isfinite(best.value) else -np.inf)
     bound, found = max(min(boxes.bound, most), best.value), best.least_power()

@@ -17,16 +17,21 @@ Utility = Callable[[Floats], Floats]  # rows of points -> their values
 Oracle = Callable[[Floats], NDArray[np.bool_]]  # rows of points -> those not proved outside
 
 _MOST_NUMBERS = 20_000_000  # in the open boxes' corners: some 500 MB with their copies
-_SECONDS_PER_ROUND = 0.5
+_SECONDS_PER_ROUND = 0.2
 
 
 def _check_increasing(utility: Utility, low: Floats, high: Floats) -> None:
     """Every bound rests on it, and a utility that falls would pass for solved at once."""
     random = np.random.default_rng(0)
-    start = low + (high - low) * random.random((2000, len(low))) ** 2
+    shares = np.maximum(random.uniform(-0.2, 1, (2000, len(low))), 0) ** 2  # some on the edges
+    start = low + (high - low) * shares
     rise = (high - start) * random.random(start.shape) ** 2
     before = utility(start)
     after = utility(start + rise * np.eye(len(low))[random.integers(len(low), size=len(start))])
+    _check_rise(before, after)
+
+
+def _check_rise(before: Floats, after: Floats) -> None:
     if np.any(after < before - 1e-9 * np.abs(before)):
         raise InputError("utility: it falls as a rate rises. Give an increasing function.")
 
@@ -60,6 +65,7 @@ class Boxes:
         began = time.monotonic()
         low, high = self._halve(self._low[chosen], self._high[chosen])
         ceiling = self._utility(high)
+        _check_rise(self._utility(low), ceiling)  # the boxes gather where a fall would matter
         low, high, ceiling = (v[ceiling > threshold] for v in (low, high, ceiling))
         if len(low):
             low = self._shrink(low, high, threshold)

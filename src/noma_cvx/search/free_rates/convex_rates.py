@@ -16,10 +16,12 @@ from noma_cvx.engines.convex.user_constraints import read
 from noma_cvx.engines.task import FAILED, OPTIMAL, Answer, Answers, FreeTask
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
+from noma_cvx.model.orders.catalogue import Candidate
 from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.rows import RowTable, tabulate_one
+from noma_cvx.model.rows import RowTable
 from noma_cvx.search.bisection import Bracket, bisect
-from noma_cvx.search.orders.base import LEAST_SECONDS, Context, Search
+from noma_cvx.search.orders.base import Context, Search
+from noma_cvx.search.planning import table_of
 from noma_cvx.search.settings import SOLVERS
 
 _FINEST = 1e-6  # that a conic solver proves with ease
@@ -48,7 +50,9 @@ class ConvexRates:
         finer = max(min(1e-7, (settings.tolerance or 1) / 10), 1e-12)
         settings = replace(settings, tolerance=finer, method="secant")
         context = replace(context, settings=settings, log=context.log.for_proposals())
-        self.search_of = cache(lambda k: fixed(context, tabulate_one(table.orders[k], layout)))
+        self.search_of = cache(
+            lambda k: fixed(context, table_of([Candidate(table.orders[k])], layout))
+        )
 
     def _relaxation(self) -> Relaxation:
         layout, settings, log = self.context.layout, self.context.settings, self.context.log
@@ -67,8 +71,7 @@ class ConvexRates:
         codewords, parts = self.table.signal.shape[1], self.table.load.shape[1]
         answers = Answers.blank(len(task.gains), codewords, [], parts)
         for k in range(len(task.gains)):
-            least = LEAST_SECONDS if self._clock.left else LEAST_SECONDS / 10
-            answers[k] = self._run(task[k], max(seconds(), least)).answer()
+            answers[k] = self._run(task[k], self._clock.allowance(seconds())).answer()
         return answers
 
 
@@ -130,7 +133,7 @@ class Run:
             *(node.terms, lifted, node.low, node.high),
             value=value,
             price=price,
-            seconds=max(self._left, 1.0),
+            seconds=self._left,
         )
         if not ratio:
             return relaxed
@@ -172,7 +175,7 @@ class Run:
             self._repair(node.order, self._relax(node, 3 * relaxed.lacking).rates)
 
     def _repair(self, order: int, rates: Floats | None) -> bool:
-        if rates is None:
+        if rates is None or self._owner.context.clock.is_over:
             return False
         program, search, value = self._program, self._owner.search_of(order), self._best.value
         value = self._task.target(value, min(self._task.effort.enough, _FINEST) / 4)

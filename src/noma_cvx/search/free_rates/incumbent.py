@@ -71,6 +71,8 @@ class Incumbent:
     def least_power(self) -> Answer:
         """The best order with no more power than its rates need."""
         assert self.best.order is not None
+        if self._plan.clock.is_over:
+            return self.best
         search = self._plan.only(self.best.order).search()
         least = search.one(Goal.POWER, self.gains, Ray.fixed(self.rates))
         return self.best if least.order is None else least

@@ -42,7 +42,7 @@ class OrderBranching:
         self.root = tuple(Partial(u, (), *choices_of(layout, u), joint) for u in layout.users)
 
     def warm_up(self, task: FreeTask) -> None:
-        """Compile what has to be, before the clock starts."""
+        """Compile what has to be."""
         layout, gains = self.context.layout, task.gains[0]
         self.engine(tabulate_one(likely_orders(layout, gains)[-1], layout)).warm_up(task)
         self.fixed.warm_up(gains)
@@ -99,6 +99,8 @@ class _Run:
 
     def _search(self, table: RowTable, reached: float, ceiling: float, loose: float) -> Answer:
         task, allowed = self._task, self._left * _SHARE
+        if self._owner.context.clock.is_over:
+            return Answer(FAILED, bound=ceiling)
         effort = task.effort._replace(loose=loose)
         task = replace(
             task, reached=np.array([reached]), ceiling=np.array([ceiling]), effort=effort
@@ -119,6 +121,8 @@ class _Run:
         """Take the best order for the best rates, and the best rates for that order, in turn."""
         program, before = self._task.program, math.nan
         while self._best.value != before and self._target < self._task.ceiling[0]:
+            if self._owner.context.clock.is_over:
+                return
             before, rates = self._best.value, self._best.rates
             moves = rates is not None and rates.any() and program.goal in (Goal.SCALE, Goal.SUM)
             rates = program.start(program.even) if rates is None else rates

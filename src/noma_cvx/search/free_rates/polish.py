@@ -20,11 +20,13 @@ from noma_cvx.model.rate_program import RateProgram
 from noma_cvx.model.rows import tabulate_one
 from noma_cvx.model.shannon import capacity
 from noma_cvx.proofs.converses import largest_rates, rates_alone
+from noma_cvx.search.clock import GRACE
 from noma_cvx.search.free_rates.coordinates import BeamCoordinates, PowerCoordinates
 from noma_cvx.search.orders.base import Context
 
 _MOST_ROWS = 1000  # a step over more takes many seconds, and cannot be stopped
 _MOST_COORDINATES = 1200
+_BLOCK = 500_000  # numbers in the beams that are tried at once
 Floors = tuple[Floats, Floats]  # rows that mark some parts, and the least sum of each
 
 
@@ -58,8 +60,10 @@ def polish(
     Where it gives several columns, the least counts.
     """
     assert start.order is not None and start.powers is not None and start.sent is not None
+    # Half of the grace is kept for the search that takes up the point.
+    seconds = context.clock.allowance(min(seconds, context.settings.time_limit), GRACE / 2)
     layout, budgets, deadline = context.layout, context.budgets, time.monotonic() + seconds
-    if count_rows(start.order) > _MOST_ROWS:
+    if not seconds or count_rows(start.order) > _MOST_ROWS:
         return rates, start.sent, np.zeros(0)
     table = tabulate_one(start.order, layout)
     moved: PowerCoordinates | BeamCoordinates
@@ -82,10 +86,12 @@ def polish(
     first = float(merit(rates[None], start.powers.sum(keepdims=True)).min())
     size = abs(first) if np.isfinite(first) and first else 1.0
     extras, units, user_slacks = _user_slacks(context, start.sent)
-    m = n + len(basis)
+    m, start_size = n + len(basis), start.sent.size
 
     def slacks(points: Floats) -> Floats:
         """Every constraint at each row of `points`: what is sent, rates, extras, and the merit."""
+        if time.monotonic() > deadline:
+            raise TimeoutError
         sent, shares = moved.sent(points[:, :n]), points[:, n:m]
         heard, powers = per_watt(layout, gains[None], sent)
         carried = capacity(table.sinrs(layout.links, heard, powers)).T
@@ -102,10 +108,9 @@ def polish(
 
     def jacobian(at: Floats) -> Floats:
         point[:] = at
-        if time.monotonic() > deadline:
-            raise TimeoutError
         up, down = at + 1e-7 * np.eye(len(at)), np.maximum(at - 1e-7 * np.eye(len(at)), lowest)
-        above, below = np.split(slacks(np.vstack([up, down])), 2)
+        blocks = np.array_split(np.vstack([up, down]), 1 + len(at) * start_size // _BLOCK)
+        above, below = np.split(np.vstack(list(map(slacks, blocks))), 2)
         return ((above - below) / np.diag(up - down)[:, None]).T
 
     shares = np.clip(np.linalg.lstsq(basis.T, rates)[0], 0, 1)

@@ -1,5 +1,6 @@
 """Points that a search over free rates tries. Each has to pass the search at fixed rates."""
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,7 +11,8 @@ from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.sets import layered_order
 from noma_cvx.model.rate_program import Goal, RateProgram
-from noma_cvx.proofs.layering import best_layers, weakest_first
+from noma_cvx.proofs.converses import largest_rates
+from noma_cvx.proofs.layering import best_layers, has_layers, weakest_first
 from noma_cvx.search.at_powers.groups import by_label
 from noma_cvx.search.planning import Plan
 
@@ -62,6 +64,38 @@ class Proposals:
                 one = plan.only(layered_order(layout, tuple(rankings[k].tolist())))
                 self.offer(usable[some], rates[usable[some]], one)
 
+    def along_rays(self, problems: Ints) -> None:
+        """Points that cost only a search at fixed shares. However late it is, one is tried."""
+        program, answers, clock = self.program, self.answers, self._plan.clock
+        if program.goal in (Goal.POWER, Goal.ANY) or np.isfinite(program.caps).any():
+            return
+        for k, rates in ((j, each) for j in problems for each in self._directions(j)):
+            if (clock.is_over and answers.value[k] > 0) or not 0 < rates.sum() < np.inf:
+                continue
+            ray, one = Ray.above(program.start(rates), rates), np.array([k])
+            found = self._plan.search(self._budgets).many(Goal.SCALE, self.gains[one], ray)
+            if found.order[0] >= 0:
+                reached = ray.at(found.value[0])[None]
+                merits = program.merits(reached, found.powers.sum(axis=1))
+                answers.take(one, replace(found, value=merits, rates=reached))
+                if program.goal == Goal.RATIO:  # which is seldom best at full power
+                    self.offer(one, ray.at(min(0.3 * found.value[0], 1.0))[None])
+
+    def _directions(self, k: int) -> Iterator[Floats]:
+        """The converse's rates, even ones with no splitting, and the best part alone."""
+        layout, program, gains = self._layout, self.program, self.gains[k]
+        if program.goal == Goal.SCALE or program.has_ties:
+            yield next(iter(seeds_for(program, layout)), program.even)
+            return
+        if has_layers(layout) and program.is_plain:
+            least = self._plan.min_rates
+            yield best_layers(layout, self._budgets[0], gains[None], program, least)[0][0]
+        last = {part.whole: part for part in layout.parts}
+        unsplit = np.array([last[part.whole] is part for part in layout.parts], float)
+        yield unsplit
+        worth = unsplit * program.prices * largest_rates(layout, gains, self._budgets)
+        yield 1.0 * (np.arange(len(worth)) == worth.argmax())
+
     def uphill(self, k: int) -> None:
         """Give a value more digits than its bounds have, by a local search."""
         from noma_cvx.search.free_rates.polish import (  # SciPy loads slowly
@@ -76,7 +110,7 @@ class Proposals:
         basis, floors = basis_for(program, best.rates), pooled(self._layout, plan.min_rates)
         context, gains = plan.context(self._budgets), self.gains[k]
         rates = polish(context, gains, best, best.rates, program.merits, basis, floors)[0]
-        for inside in (INSIDE, 1e-8):
+        for inside in () if plan.clock.is_over else (INSIDE, 1e-8):
             nearly = np.maximum(rates * (1 - inside), program.start(rates))
             self.offer(np.array([k]), nearly[None], plan.only(best.order))
 

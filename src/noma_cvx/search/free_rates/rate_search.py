@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from noma_cvx.engines.semidefinite import count_entries
 from noma_cvx.engines.task import (
     FAILED,
     FEASIBLE,
@@ -22,7 +23,7 @@ from noma_cvx.model.beams import link_gains
 from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.access import unmixed
-from noma_cvx.model.orders.order import make_order
+from noma_cvx.model.orders.order import count_rows, make_order
 from noma_cvx.model.orders.sets import likely_orders
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.proofs.converses import converse_for, most_merit
@@ -36,6 +37,7 @@ _PATIENCE = 300  # nodes
 _UNPOLISHED = 1e-6  # a gap up to which the value needs no local search
 _NOTHING = 1e-9  # of the most that the users could get alone
 _MANY_ORDERS = 200
+_MANY_ROWS = 300  # or entries of the covariances
 _BRIEF = 1 / 8  # of the time limit, for a step that only proposes points
 
 
@@ -58,10 +60,22 @@ class RateSearch:
     def _engine(self) -> FreeEngine:
         return self._plan.free_engine(self._budgets)
 
+    @cached_property
+    def _is_large(self) -> bool:
+        """Whether the time could run out in the first node."""
+        layout, some = self._layout, (self._plan.free_orders or ())[:1]
+        entries = count_entries(layout)
+        return max([entries, *(count_rows(each.order) for each in some)]) > _MANY_ROWS
+
     def warm_up(self, gains: Gains) -> None:
-        """Compile what has to be, before the clock starts."""
+        """Compile what has to be, with the clock paused."""
         nothing = RateProgram.above(Goal.ANY, self._layout.pools, 0 * self._layout.sizes)
-        self._engine.warm_up(self._task(nothing, gains[None], np.zeros(1), np.zeros(1)))
+        self._warm_up(self._task(nothing, gains[None], np.zeros(1), np.zeros(1)))
+
+    def _warm_up(self, task: FreeTask) -> None:
+        engine = self._engine  # to derive its rows does count
+        with self._plan.clock.paused():
+            engine.warm_up(task)
 
     def one(
         self,
@@ -99,8 +113,19 @@ class RateSearch:
         ceiling: Floats | float,
         seconds: float,
     ) -> Answers:
+        seconds = min(seconds, self._plan.settings.time_limit)
+        with self._plan.clock.within(seconds if len(gains) == 1 else np.inf):
+            return self._in_stages(program, gains, answers, ceiling, seconds)
+
+    def _in_stages(
+        self,
+        program: RateProgram,
+        gains: Gains,
+        answers: Answers,
+        ceiling: Floats | float,
+        seconds: float,
+    ) -> Answers:
         plan, value, bound = self._plan, answers.value, answers.bound
-        seconds = min(seconds, plan.settings.time_limit)
         most = most_merit(self._layout, gains, self._budgets, program)
         bound[:] = np.fmin(most, ceiling)
         if isinstance(capacity := converse_for(self._layout, self._budgets), DirtyPaper):
@@ -121,16 +146,20 @@ class RateSearch:
         if self._layout.has_free_pieces and program.goal >= Goal.SUM and not (beams and few):
             self._without_splitting(points, beyond(effort.fine), seconds * _BRIEF)
             seconds *= 1 - _BRIEF
+        if self._is_large and not (self._layout.has_free_pieces and program.goal >= Goal.SUM):
+            points.along_rays(beyond(effort.fine))
         if len(beyond(effort.fine)) and len(plan.free_orders or ()) > _MANY_ORDERS:
             self._likely_first(points, beyond(effort.fine), seconds * _BRIEF)
             seconds *= 1 - _BRIEF
-        if len(left := beyond(effort.fine)):
+        if len(left := beyond(effort.fine)) and not plan.clock.is_over:
             reached = np.where(answers.order >= 0, value, -np.inf)[left]
             task = self._task(program, gains[left], reached, bound[left])
-            self._engine.warm_up(task)
+            self._warm_up(task)
             found = self._engine.best(task, lambda: min(seconds, plan.clock.left))
             answers.take(left, _simplest(found, self._layout) if plan.orders.is_all else found)
             bound[left] = found.bound
+        # The time may have run out, or the rates be too small for a relaxation to see.
+        points.along_rays(np.flatnonzero(((answers.order < 0) | (value == 0)) & (bound > 0)))
         # Where the floors leave no interior, only the search at fixed rates finds the point.
         points.at_the_floors(np.flatnonzero((answers.order < 0) & (bound > -np.inf)))
         for k in beyond(_UNPOLISHED) if program.goal >= Goal.SUM and not beams else ():

@@ -1,10 +1,6 @@
 """What every way of searching a set of orders has in common."""
 
-import math
-import time
 from abc import ABC, abstractmethod
-from collections.abc import Iterator
-from contextlib import contextmanager
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
@@ -24,34 +20,8 @@ from noma_cvx.model.layout import Layout
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.proofs.converses import DegradedBroadcast, converse_for, times_alone
 from noma_cvx.search.bisection import Probe, bisect
+from noma_cvx.search.clock import Clock
 from noma_cvx.search.settings import Settings
-
-LEAST_SECONDS = 2.0  # for CVXPY, so that a small problem is solved under any time limit
-
-
-@dataclass
-class Clock:
-    """When all the work on one problem must end, on the monotonic clock."""
-
-    deadline: float = math.inf
-
-    def start(self, seconds: float) -> None:
-        """Allow this long from now."""
-        self.deadline = time.monotonic() + seconds
-
-    @contextmanager
-    def within(self, seconds: float) -> Iterator[None]:
-        """Allow a block at most this long."""
-        before, self.deadline = self.deadline, min(self.deadline, time.monotonic() + seconds)
-        try:
-            yield
-        finally:
-            self.deadline = before
-
-    @property
-    def left(self) -> float:
-        """The seconds to go, or zero."""
-        return max(self.deadline - time.monotonic(), 0.0)
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,11 +52,11 @@ class Search(ABC):
         self.enough = self.settings.tolerance or self.default_enough
 
     def warm_up(self, gains: Gains) -> None:  # noqa: B027
-        """Compile what has to be, before the clock starts."""
+        """Compile what has to be, with the clock paused."""
 
     def seconds_allowed(self) -> float:
-        """For one question: the time limit, or what the problem has left of it."""
-        return min(self.settings.time_limit, self.context.clock.left)
+        """For one question to an engine: the time limit, or what the problem has left of it."""
+        return self.context.clock.allowance(self.settings.time_limit)
 
     def one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
         """Solve one problem."""
@@ -108,6 +78,8 @@ class Search(ABC):
         parts = len(self.layout.parts) * self.chooses_rates
         answers = Answers.blank(count_problems(gains, ray), len(self.layout.codewords), [], parts)
         for k in range(len(answers.status)):
+            if k and self.context.clock.is_over:
+                break
             answers[k] = self.one(goal, gains[k if len(gains) > 1 else 0], ray[k])
         return answers
 

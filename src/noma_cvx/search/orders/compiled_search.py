@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import cache
 
 import numpy as np
 
@@ -21,25 +22,29 @@ class CompiledSearch(BatchSearch):
 
     def __init__(self, context: Context, table: RowTable, fallback: Callable[[], Search]) -> None:
         super().__init__(context)
-        self._engine, self._fallback = CompiledEngine(table, self.layout, self.budgets), fallback
+        self._engine, self._fallback = (
+            CompiledEngine(table, self.layout, self.budgets),
+            cache(fallback),
+        )
         self._tolerances = (float(self.tolerance), float(self.enough))
 
     def warm_up(self, gains: Floats) -> None:
-        nothing = Ray.fixed(np.zeros(len(self.layout.parts)))
-        self._engine.run(Goal.ANY, gains[None], nothing, self._tolerances, 1)
+        with self.context.clock.paused():
+            self._engine.compile()
 
     def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
         if self._halves(goal, ray):
             return super().many(goal, gains, ray)
         threads = self.settings.jobs or available_cores()
-        answers = self._engine.run(goal, gains, ray, self._tolerances, threads)
-        if unsettled := np.flatnonzero(
-            (answers.status == FAILED) | (answers.status == FEASIBLE)
-        ).tolist():
+        self.warm_up(gains)
+        answers = self._engine.run(
+            goal, gains, ray, self._tolerances, threads, self.seconds_allowed
+        )
+        unsettled = np.flatnonzero((answers.status == FAILED) | (answers.status == FEASIBLE))
+        if in_time := [k for k in unsettled.tolist() if k not in self._engine.halted]:
             self.context.log.failures.setdefault("compiled", "it could not settle every problem")
-            fallback = self._fallback()
-            for k in unsettled if self.context.clock.left else ():
-                second = fallback.one(goal, gains[k if len(gains) > 1 else 0], ray[k])
+            for k in in_time if self.context.clock.left else ():
+                second = self._fallback().one(goal, gains[k if len(gains) > 1 else 0], ray[k])
                 answers[k] = _combined(goal, answers[k], second, self.enough)
         return answers
 

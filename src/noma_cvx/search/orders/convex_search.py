@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from noma_cvx.engines.semidefinite import step_seconds
 from noma_cvx.engines.task import (
     FAILED,
     FEASIBLE,
@@ -15,16 +16,17 @@ from noma_cvx.engines.task import (
     Answer,
     OrderEngine,
 )
-from noma_cvx.model.beams import watts_of
+from noma_cvx.model.beams import per_watt, watts_of
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats, Gains, Sent
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import RowTable
+from noma_cvx.model.shannon import capacity
 from noma_cvx.proofs.converses import converse_for
 from noma_cvx.proofs.dirty_paper import DirtyPaper
 from noma_cvx.proofs.recheck import achieves
 from noma_cvx.search.bisection import Probe, bisect
-from noma_cvx.search.orders.base import LEAST_SECONDS, Context, Search
+from noma_cvx.search.orders.base import Context, Search
 
 
 class ConvexSearch(Search):
@@ -36,14 +38,9 @@ class ConvexSearch(Search):
         super().__init__(context)
         self._table, self._engine = table, engine
         self._deadline = math.inf
-        self._problem = (math.inf, 0.0)  # its deadline, and when it was first asked about
 
     def one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
-        now, clock = time.monotonic(), self.context.clock
-        if clock.left or self._problem[0] != clock.deadline:
-            self._problem = (clock.deadline, now)
-        # Once a problem's time is up, its further questions share the least that is allowed.
-        self._deadline = max(now + self.seconds_allowed(), self._problem[1] + LEAST_SECONDS)
+        self._deadline = time.monotonic() + self.seconds_allowed()
         self._engine.stop_at(self._deadline)
         answer = super().one(goal, gains, ray)
         if not self.context.log.unproven or (goal == Goal.ANY and answer.order is not None):
@@ -74,7 +71,7 @@ class ConvexSearch(Search):
     def _likeliest_first(self, gains: Gains, rates: Floats) -> list[int]:
         """The orders, by the least power that they might need. Near ties keep their places."""
         orders = self._table.admitted(gains)
-        if len(orders) == 1:
+        if len(orders) == 1 or self._late:
             return orders
         halfway = (time.monotonic() + self._deadline) / 2
 
@@ -95,7 +92,7 @@ class ConvexSearch(Search):
         from_rest = not (ray.at(0.0).any() or self.settings.constraints)
         if self.converse and not (self.layout.sic_residual or self.layout.cic_residual):
             guess = max(guess, float(self.converse.scale(gains[None], ray)[0]) * 0.99)
-        for order in self._likeliest_first(gains, ray.at(guess)):
+        for order in (orders := self._likeliest_first(gains, ray.at(guess))):
             if self._late:
                 bound = ceiling  # nothing is known of the orders that are left
                 break
@@ -130,16 +127,50 @@ class ConvexSearch(Search):
             if found.witness is not None:
                 winner, value, powers = order, found.low, found.witness
             bound = max(bound, found.high)
+        if self._late and orders:
+            first = orders[0] if winner < 0 else winner
+            rough = self._rough_scale(first, gains, ray, value or guess, ceiling)
+            if rough and (rough[0] > value or winner < 0):
+                winner, (value, powers) = first, rough
+        if self._late and self.converse and bound > 0:
+            past = float(self.converse.scale(gains[None], ray)[0]) * (1 + 1e-11)
+            bound = past if past < bound and self.converse.rules_out(gains, ray.at(past)) else bound
         if winner < 0:
             return Answer(INFEASIBLE if bound < 0 else FAILED)
-        value = self._reach(winner, gains, ray, powers, value, bound)
-        # The margin's powers use the whole budget. Report those that the rates need.
-        least, _ = self._engine.least_power(winner, gains, ray.at(value), None)
+        least = None
+        if not self._late:
+            value = self._reach(winner, gains, ray, powers, value, bound)
+            # The margin's powers use the whole budget. Report those that the rates need.
+            least, _ = self._engine.least_power(winner, gains, ray.at(value), None)
         best = Answer(OPTIMAL, value, bound, self._table.orders[winner])
         return self.graded(best.sending(powers if least is None else least), bound, slack)
 
     def _silence(self) -> Sent:
         return np.zeros(len(self.layout.codewords))
+
+    def _carries(self, order: int, gains: Gains, sent: Sent, rates: Floats) -> bool:
+        return achieves(self._table.orders[order], self.layout, gains, self.budgets, sent, rates)
+
+    def _rough_scale(
+        self, order: int, gains: Gains, ray: Ray, near: float, most: float
+    ) -> tuple[float, Sent] | None:
+        """When the time is up: a scale of up to `most`, and what carries it without a solver."""
+        if (sent := self._engine.rough_point(order, gains, ray.at(near), full_power=True)) is None:
+            return None
+        table, (heard, watts) = self._table, per_watt(self.layout, gains, sent)
+        rows = table.rows_of[order]
+        sinrs = table.sinrs(self.layout.links, heard[None], watts[None])[rows, 0]
+        load, rates = table.load[rows], capacity(sinrs)
+        scale = bisect(lambda s: bool(np.all(load @ ray.at(s) <= rates)), 0.0, most).low
+        return (scale, sent) if self._carries(order, gains, sent, ray.at(scale)) else None
+
+    def _rough_power(self, order: int, gains: Gains, rates: Floats) -> Sent | None:
+        """The same for fixed rates. An estimate comes from below, so it aims a little higher."""
+        for aim, full_power in ((1.01 * rates, False), (rates, True)):
+            sent = self._engine.rough_point(order, gains, aim, full_power=full_power)
+            if sent is not None and self._carries(order, gains, sent, rates):
+                return sent
+        return None
 
     def _reach(
         self, order: int, gains: Gains, ray: Ray, powers: Sent, low: float, high: float
@@ -148,9 +179,7 @@ class ConvexSearch(Search):
 
         def carries(scale: float) -> bool:
             rates = ray.at(scale) * (1 + 2 * PRECISION)  # room for the least-power solve
-            return achieves(
-                self._table.orders[order], self.layout, gains, self.budgets, powers, rates
-            )
+            return not self._late and self._carries(order, gains, powers, rates)
 
         return (
             bisect(carries, low, high, method="plain", max_probes=8, tolerance=0).low
@@ -160,7 +189,10 @@ class ConvexSearch(Search):
 
     def _least_power(self, gains: Gains, rates: Floats, first: bool) -> Answer:
         best, bound = Answer(INFEASIBLE, math.inf), math.inf
-        for order in self._likeliest_first(gains, rates):
+        if not (rates.any() or self.settings.constraints or self._table.own):
+            for order in self._table.admitted(gains)[:1]:
+                return Answer(OPTIMAL, 0.0, 0.0, self._table.orders[order]).sending(self._silence())
+        for order in (orders := self._likeliest_first(gains, rates)):
             if self._late:
                 bound = 0.0  # nothing is known of the orders that are left
                 break
@@ -184,6 +216,10 @@ class ConvexSearch(Search):
                 best = Answer(OPTIMAL, total, least, self._table.orders[order]).sending(powers)
                 if first:
                     return best
+        is_open = best.order is None and bound < math.inf and self._late
+        if is_open and (sent := self._rough_power(orders[0], gains, rates)) is not None:
+            total = float(watts_of(sent).sum())
+            best = Answer(FEASIBLE, total, 0.0, self._table.orders[orders[0]]).sending(sent)
         if best.order is None:
             return Answer(INFEASIBLE if bound == math.inf else FAILED)
         return self.graded(best, min(bound, best.value))
@@ -194,11 +230,14 @@ class BeamSearch(ConvexSearch):
 
     default_enough = 1e-6
 
+    def seconds_allowed(self) -> float:
+        return super().seconds_allowed() - step_seconds(self.layout)
+
     def _one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
-        answer, capacity = super()._one(goal, gains, ray), converse_for(self.layout, self.budgets)
-        if answer.status != FEASIBLE or goal == Goal.ANY or not isinstance(capacity, DirtyPaper):
+        answer, region = super()._one(goal, gains, ray), converse_for(self.layout, self.budgets)
+        if answer.status != FEASIBLE or goal == Goal.ANY or not isinstance(region, DirtyPaper):
             return answer
-        most = float(capacity.ceiling(gains[None], capacity.program(goal, ray))[0])
+        most = float(region.ceiling(gains[None], region.program(goal, ray))[0])
         if goal == Goal.POWER:
             return self.graded(answer, min(max(answer.bound, -most), answer.value))
         slack = self.scale_range(gains, ray)[2]

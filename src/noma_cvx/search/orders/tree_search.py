@@ -47,7 +47,8 @@ class TreeSearch(Search):
     def warm_up(self, gains: Floats) -> None:
         if not self._warm:
             self._among(likely_orders(self.layout, gains)).warm_up(gains)
-            self._tree.explore(np.zeros(len(self.layout.parts)), math.inf, 0)
+            with self.context.clock.paused():
+                self._tree.explore(np.zeros(len(self.layout.parts)), math.inf, 0)
             self._warm = True
 
     def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
@@ -58,6 +59,8 @@ class TreeSearch(Search):
         answers = self._among(orders).many(goal, gains, ray)
         hopeless = self._beyond_converse(gains[0], np.atleast_2d(ray.at(0.0)), math.inf)
         for k in np.flatnonzero((answers.order < 0) & ~hopeless).tolist():
+            if self.context.clock.is_over:
+                break
             answers[k] = self.one(goal, gains[0], ray[k])
         return answers
 
@@ -68,10 +71,10 @@ class TreeSearch(Search):
 
     def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
         self.warm_up(gains)
-        best = self._among(likely_orders(self.layout, gains)).one(goal, gains, ray)
+        now, allowed = time.monotonic(), min(self.settings.time_limit, self.context.clock.left)
+        best, doubt = self._among(likely_orders(self.layout, gains)).one(goal, gains, ray), False
         ceiling, _, slack = self.scale_range(gains, ray) if goal == Goal.SCALE else (0.0, 0.0, 0.0)
         self._tree.plant(gains)
-        now, allowed, doubt = time.monotonic(), self.seconds_allowed(), False
         deadline, end = now + (1 - _FOR_THE_BOUND) * allowed, now + allowed
         loosest = max if goal == Goal.SCALE else min
         closed: list[float] = []  # the bounds of the nodes that held one order

@@ -123,7 +123,7 @@ def _run(problem: Interruptible, solver: str, accuracy: float, seconds: float) -
         options[_TIME_LIMITS[solver]] = seconds
     try:
         with LOCK:
-            problem.solve(solver=solver.upper(), **options)
+            problem.solve(solver=solver.upper(), is_long=True, **options)
     except BaseException as error:
         if caused_by_interrupt(error):
             raise KeyboardInterrupt from None

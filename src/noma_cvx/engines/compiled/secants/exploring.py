@@ -222,7 +222,7 @@ def explore(
         target, rooted = _target(ask, best), state[ROOT] == orders
         open_ = highest(pool) if rooted and not state[STACK] else limits[d, 1]
         done = min(open_, limits[d, 1]) <= target or (ask.goal == ANY and state[WINNER] >= 0)
-        if done or give_up:
+        if done or give_up or least_power.halt[0]:
             open_ = highest(pool) if rooted else np.inf
             out.bound[d] = max(min(max(open_, figures[CLOSED]), limits[d, 1]), figures[VALUE])
             out.order[d], out.value[d] = state[WINNER], figures[VALUE]

@@ -89,11 +89,10 @@ def ask_of(program: RateProgram, seeds: Floats) -> Ask:
     return Ask._make([int(program.goal), *arrays[:5], *scalars, program.groups.copy(), *arrays[5:]])
 
 
-def workspace(table: RowTable, rows: Packed) -> tuple[Node, Best, Pool]:
-    """Memory for one thread."""
+def workspace(table: RowTable, rows: Packed, forms: int) -> tuple[Node, Best, Pool]:
+    """Memory for one thread. No order has more `forms`."""
     (n, m), (noise_of, total_of) = (table.signal.shape[1], table.load.shape[1]), table.forms
     height = int(np.diff(rows.starts).max())
-    forms = max(len(set(noise_of[own].tolist())) for own in table.rows_of)
     arrays = [
         np.full(4, -1),
         noise_of,

@@ -120,7 +120,7 @@ def repair(
                     best.rates[p] = w.rates[p]
         else:
             high = scale
-        if not low < high:
+        if t.halt[0] or not low < high:
             break
         scale = (low + high) / 2 if step else 1.0
     return found

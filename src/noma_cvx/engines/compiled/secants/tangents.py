@@ -283,7 +283,7 @@ def tighten(
                 v.spare[_KIND, j], v.spare[_WHICH, j] = kind, which
                 for k in range(count):
                     t.matrix[new + 1 + j, k] = t.matrix[new, k]
-        if total_cost(t, count) > cutoff * (1 + 1e-12):
+        if t.halt[0] or total_cost(t, count) > cutoff * (1 + 1e-12):
             break
     return outcome == SOLVED, proven_cost(t, count, CUTOFF, cutoff)
 
