@@ -3,7 +3,6 @@
 That either finds a corner that the points have missed, or proves how little lies beyond the face.
 """
 
-import time
 from itertools import compress
 
 import numpy as np
@@ -11,7 +10,7 @@ from scipy.spatial import KDTree
 
 from noma_cvx.engines.task import Answer
 from noma_cvx.model.frozen import Floats
-from noma_cvx.studies.regions.geometry import MOST_AXES, hull_corners, hull_faces
+from noma_cvx.studies.regions.geometry import MOST_AXES, highest, hull_corners, hull_faces
 from noma_cvx.studies.regions.rate_region import RateRegion
 
 _SAME = 1e-6  # a point that gains less on a face is no new corner
@@ -23,7 +22,12 @@ def proven_hull(
     region: RateRegion, points: list[Answer], seconds: float
 ) -> tuple[list[Answer], float | None]:
     """The corners, and a share by which no achievable point passes the hull, if that is known."""
-    corners, deadline = _extreme(region, points), time.monotonic() + seconds
+    with region.plan.clock.within(seconds):
+        return _pushed(region, points)
+
+
+def _pushed(region: RateRegion, points: list[Answer]) -> tuple[list[Answer], float | None]:
+    corners, clock = _extreme(region, points), region.plan.clock
     used = _rates(region, corners).max(axis=0) > 0
     if not 2 <= used.sum() <= MOST_AXES:
         return corners, None
@@ -32,17 +36,16 @@ def proven_hull(
     for turn in range((rounds := _ROUNDS_IN_THE_PLANE if used.sum() == 2 else _ROUNDS) + 1):
         rates = _rates(region, corners)
         faces = hull_faces(rates[:, used]) @ np.eye(len(used))[used]
-        heights = faces @ rates.T
+        known, heights = highest(faces, rates)
         for done, face in enumerate(faces):
             if face.tobytes() not in pushed:
-                share = max(deadline - time.monotonic(), 0.0) / (len(faces) - done + 1)
-                known = corners[heights[done].argmax()]
-                pushed[face.tobytes()] = region.largest_sum(face, known, share)
+                share = clock.left / (len(faces) - done + 1)
+                pushed[face.tobytes()] = region.largest_sum(face, corners[known[done]], share)
         rivals = [pushed[face.tobytes()] for face in faces]
-        gains, gaps = np.array([(r.value, r.bound) for r in rivals]).T / heights.max(axis=1) - 1
-        if turn == rounds or time.monotonic() >= deadline:
+        gains, gaps = np.array([(r.value, r.bound) for r in rivals]).T / heights - 1
+        if turn == rounds or not clock.left:
             break
-        taken = (gains > _SAME) & _are_corners(region, corners, rivals, heights)
+        taken = (gains > _SAME) & _are_corners(region, corners, rivals, faces, heights)
         if used.sum() == 2:
             taken |= gains > (_SMOOTH if turn else _SAME)
         elif dented:  # or else the points are the corners, as densely as was asked
@@ -54,7 +57,7 @@ def proven_hull(
 
 
 def _are_corners(
-    region: RateRegion, corners: list[Answer], rivals: list[Answer], heights: Floats
+    region: RateRegion, corners: list[Answer], rivals: list[Answer], faces: Floats, heights: Floats
 ) -> np.ndarray:
     """Which of the faces' best points are more than further points of a curved stretch.
 
@@ -63,8 +66,8 @@ def _are_corners(
     rates, own = _rates(region, rivals), _rates(region, corners)
     alike = KDTree(rates).query_ball_point(rates, _SAME * rates.max(), return_length=True)
     distances = KDTree(_rates(region, _extreme(region, [*corners, *rivals]))).query(own)[0]
-    on_face = heights >= heights.max(axis=1, keepdims=True) * (1 - _SAME)
-    return (alike > 1) | (on_face & (distances > _SAME * rates.max())).any(axis=1)
+    inside = np.vstack([0 * own[0], own[distances > _SAME * rates.max()]])
+    return (alike > 1) | (highest(faces, inside)[1] >= heights * (1 - _SAME))
 
 
 def _rates(region: RateRegion, points: list[Answer]) -> Floats:
