@@ -36,14 +36,15 @@ TARGET = 2.0  # seconds
 GIVE_UP = 60.0  # seconds past the limit
 
 
-def downlink(users, files_each=1, cached=0, **keys):
-    """With a residual, so that no converse ends a search. The first user is the strongest."""
+def downlink(users, files_each=1, cached=0):
+    """A residual, and weights that favour the last and weakest users, keep the bounds open."""
     wants = [[f"F{k}_{j}" for j in range(files_each)] for k in range(users)]
     table = {f"u{k}": {"wants": wants[k], "alpha": 1.05**k} for k in range(users)}
     for k in range(cached):
         table[f"u{k}"]["cache"] = {f"F{(k + j) % users}_0": 0.1 * j + 0.02 * k for j in range(1, 5)}
     files = dict.fromkeys(itertools.chain(*wants), 1)
-    keys = {"sic_residual": 0.001, "circuit_power": 1} | keys
+    weights = {file: 1.03**k for k in range(users) for file in wants[k]}
+    keys = {"sic_residual": 0.001, "circuit_power": 1, "weights": weights}
     return nc.System(power=1000, files=files, users=table, **keys)
 
 
@@ -65,8 +66,12 @@ def listed():
     return system, [sic(system, line) for line in lines]
 
 
+def links(count, orders):
+    return fresh("weak", count, 0).replace(circuit_power=1), orders
+
+
 def beams(users, antennas, orders):
-    return with_antennas(rayleigh(0, users, antennas)), orders
+    return with_antennas(rayleigh(0, users, antennas)).replace(circuit_power=1), orders
 
 
 PROBLEMS = {
@@ -77,10 +82,10 @@ PROBLEMS = {
     "all16": lambda: (downlink(limits.SEARCHED_USERS, cached=5), "all"),
     "joint12": lambda: (downlink(limits.JOINT_STEP), "joint"),
     "sc-sic7": lambda: (downlink(7), "sc-sic"),
-    "rsma11": lambda: (fresh("weak", 11, 0), "rsma"),
+    "rsma11": partial(links, 11, "rsma"),
     "list20000": listed,
-    "links64": lambda: (fresh("weak", limits.USERS, 0), "sdma"),
-    "links16-all": lambda: (fresh("weak", limits.SEARCHED_USERS, 0), "all"),
+    "links64": partial(links, limits.USERS, "sdma"),
+    "links16-all": partial(links, limits.SEARCHED_USERS, "all"),
     "antennas16-sdma": partial(beams, limits.SPAN, limits.ANTENNAS, "sdma"),
     "antennas16-rsma": partial(beams, limits.SPAN, limits.SPAN, "rsma"),
     "antennas-users64": partial(beams, limits.USERS, limits.SPAN, "sdma"),
@@ -126,11 +131,12 @@ VERBS = {
     "max-min-constraints": partial(nc.max_min_rate, constraints=in_a_ball),
     "sum-rate-constraints": partial(nc.max_sum_rate, constraints=in_a_ball),
 }
-CASES = {
+CASES = {  # but for the pairs that are refused
     f"{problem}/{verb}": (PROBLEMS[problem], VERBS[verb])
     for problem, verb in itertools.product(PROBLEMS, VERBS)
     if not ("antennas" in problem and verb.endswith(("cvxpy", "compiled")))
     and not (verb.endswith("constraints") and problem in ("all16", "joint12", "links16-all"))
+    and (problem, verb) != ("joint12", "evaluate")
 } | {
     f"place200/{engine}": (
         lambda: (library(limits.PLACED_FILES, 0.8, "20%", (1e-3, 1e-2)),),
@@ -206,6 +212,7 @@ def main():
     options = parser.parse_args()
     if not (names := [name for name in CASES if any(word in name for word in options.words)]):
         parser.error(f"no case has such a name. They are: {', '.join(CASES)}")
+    signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     load()
     return int(not all([measure(name, options.limit) for name in names]))  # noqa: C419 (run them all)
 

@@ -130,7 +130,7 @@ def test_a_draw_that_the_kernel_cannot_settle_goes_to_cvxpy(monkeypatch):
     def lose_the_second(*arguments):
         kernel(*arguments)
         out = arguments[6]
-        out.status[1], out.value[1], out.order[1] = FAILED, np.nan, -1
+        out.status[1:], out.value[1:], out.order[1:] = FAILED, np.nan, -1
 
     monkeypatch.setattr(compiled, "best_orders", lose_the_second)
     with pytest.warns(nc.NomaWarning, match="fell back on clarabel"):

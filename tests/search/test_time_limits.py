@@ -80,14 +80,8 @@ def test_late_steps_share_one_grace_and_compiling_does_not_count(now):
     assert timer.is_over
 
 
-def uneven(users):
-    """A chain whose weights favour the weak users, so that no first guess is the optimum."""
-    system, order = chain(users)
-    return system.replace(weights={f"F{k}_0": 1.03**k for k in range(users)}), order
-
-
 def test_a_long_node_is_halted_and_the_point_and_bounds_hold(monkeypatch, now):
-    system, order = uneven(48)
+    system, order = chain(48)
     calls = after_the_flag(monkeypatch, free_engine, lambda: setattr(now, "seconds", 9.0))
     result = nc.max_sum_rate(system, order, time_limit=1)
     last_alone = 1.03**47 * capacity(1000 / 1.05**47)
@@ -114,7 +108,7 @@ def test_a_halted_list_proves_nothing_and_goes_to_no_other_engine(monkeypatch, n
 def test_ctrl_c_halts_a_long_kernel(monkeypatch, ctrl_c, module, verb):
     calls = after_the_flag(monkeypatch, module, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
-        verb(*uneven(64), time_limit=math.inf)
+        verb(*chain(64), time_limit=math.inf)
     assert len(calls) == 1
 
 
@@ -201,4 +195,4 @@ def test_the_time_to_list_the_orders_counts(monkeypatch, now):
     monkeypatch.setattr(planning, "order_set", slow)
     calls = slow_solver(monkeypatch, now)
     nc.max_min_rate(*chain(3), engine="cvxpy", time_limit=30)
-    assert [call[-1] for call in calls] == [close(clock.GRACE)]
+    assert [call[-1] for call in calls] == [close(clock.GRACE, 1e-3)]

@@ -28,7 +28,7 @@ from noma_cvx.model.rows import RowTable
 _WORK_PER_SLICE = (
     16_000_000  # rows times columns squared: a fraction of a second, so Ctrl-C is heard
 )
-_LEAST_SECONDS = 0.2  # for a first point, however late it is
+_LEAST_SECONDS = 0.3  # for a first point, however late it is
 _FEWEST = 4  # where no more problems fit in a slice, each one is watched
 
 

@@ -100,7 +100,7 @@ def build_constraints(
             if not isinstance(constraint, cp.Constraint):
                 raise InputError(f"{constraint!r} is no CVXPY constraint. {_EXAMPLE}")
             parts = [at_present(each) if to_solve else each for each in faithful(constraint)]
-            if not all(each.is_dcp() for each in (*parts, *[constraint] * (len(parts) > 1))):
+            if not all(each.is_dcp() for each in (constraint, *parts)):
                 raise InputError("CVXPY cannot show it convex. Rewrite it by the DCP rules.")
         except InputError as error:
             raise InputError(f"{key}: {error}") from None

@@ -16,12 +16,11 @@ from noma_cvx.engines.convex.user_constraints import read
 from noma_cvx.engines.task import FAILED, OPTIMAL, Answer, Answers, FreeTask
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats
-from noma_cvx.model.orders.catalogue import Candidate
+from noma_cvx.model.layout import Layout
 from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.rows import RowTable
+from noma_cvx.model.rows import RowTable, tabulate_one
 from noma_cvx.search.bisection import Bracket, bisect
 from noma_cvx.search.orders.base import Context, Search
-from noma_cvx.search.planning import table_of
 from noma_cvx.search.settings import SOLVERS
 
 _FINEST = 1e-6  # that a conic solver proves with ease
@@ -50,9 +49,7 @@ class ConvexRates:
         finer = max(min(1e-7, (settings.tolerance or 1) / 10), 1e-12)
         settings = replace(settings, tolerance=finer, method="secant")
         context = replace(context, settings=settings, log=context.log.for_proposals())
-        self.search_of = cache(
-            lambda k: fixed(context, table_of([Candidate(table.orders[k])], layout))
-        )
+        self.search_of = cache(lambda k: fixed(context, _alone(table, k, layout)))
 
     def _relaxation(self) -> Relaxation:
         layout, settings, log = self.context.layout, self.context.settings, self.context.log
@@ -73,6 +70,10 @@ class ConvexRates:
         for k in range(len(task.gains)):
             answers[k] = self._run(task[k], self._clock.allowance(seconds())).answer()
         return answers
+
+
+def _alone(table: RowTable, k: int, layout: Layout) -> RowTable:
+    return table if len(table.orders) == 1 else tabulate_one(table.orders[k], layout)
 
 
 class Run:

@@ -6,11 +6,14 @@ from numpy.typing import NDArray
 from noma_cvx.engines.task import INFEASIBLE, Answer
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats, Gains
+from noma_cvx.model.orders.order import count_rows
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.search.free_rates.boxes import Utility
 from noma_cvx.search.free_rates.polish import polish, pooled
 from noma_cvx.search.orders.base import Search
 from noma_cvx.search.planning import Plan
+
+_QUICK_ROWS = 1000  # an order with no more is still tidied when the time is up
 
 
 class Incumbent:
@@ -71,7 +74,7 @@ class Incumbent:
     def least_power(self) -> Answer:
         """The best order with no more power than its rates need."""
         assert self.best.order is not None
-        if self._plan.clock.is_over:
+        if not self._plan.clock.left and count_rows(self.best.order) > _QUICK_ROWS:
             return self.best
         search = self._plan.only(self.best.order).search()
         least = search.one(Goal.POWER, self.gains, Ray.fixed(self.rates))

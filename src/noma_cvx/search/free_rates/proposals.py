@@ -9,7 +9,7 @@ from noma_cvx.engines.task import INFEASIBLE, Answers
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.sets import layered_order
+from noma_cvx.model.orders.sets import layered_order, likely_orders
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.proofs.converses import largest_rates
 from noma_cvx.proofs.layering import best_layers, has_layers, weakest_first
@@ -73,13 +73,16 @@ class Proposals:
             if (clock.is_over and answers.value[k] > 0) or not 0 < rates.sum() < np.inf:
                 continue
             ray, one = Ray.above(program.start(rates), rates), np.array([k])
-            found = self._plan.search(self._budgets).many(Goal.SCALE, self.gains[one], ray)
+            plan = self._plan
+            if plan.orders.listed is None:
+                plan = plan.only(likely_orders(self._layout, self.gains[k])[0])
+            found = plan.search(self._budgets).many(Goal.SCALE, self.gains[one], ray)
             if found.order[0] >= 0:
                 reached = ray.at(found.value[0])[None]
                 merits = program.merits(reached, found.powers.sum(axis=1))
                 answers.take(one, replace(found, value=merits, rates=reached))
                 if program.goal == Goal.RATIO:  # which is seldom best at full power
-                    self.offer(one, ray.at(min(0.3 * found.value[0], 1.0))[None])
+                    self.offer(one, ray.at(min(0.3 * found.value[0], 1.0))[None], plan)
 
     def _directions(self, k: int) -> Iterator[Floats]:
         """The converse's rates, even ones with no splitting, and the best part alone."""

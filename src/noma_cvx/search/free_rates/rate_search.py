@@ -38,6 +38,7 @@ _UNPOLISHED = 1e-6  # a gap up to which the value needs no local search
 _NOTHING = 1e-9  # of the most that the users could get alone
 _MANY_ORDERS = 200
 _MANY_ROWS = 300  # or entries of the covariances
+_FOR_DIGITS = 3.0  # seconds, at most, that are kept for the last local search
 _BRIEF = 1 / 8  # of the time limit, for a step that only proposes points
 
 
@@ -64,8 +65,8 @@ class RateSearch:
     def _is_large(self) -> bool:
         """Whether the time could run out in the first node."""
         layout, some = self._layout, (self._plan.free_orders or ())[:1]
-        entries = count_entries(layout)
-        return max([entries, *(count_rows(each.order) for each in some)]) > _MANY_ROWS
+        rows = count_rows(some[0].order) if some else len(layout.users) * len(layout.codewords)
+        return max(rows, count_entries(layout)) > _MANY_ROWS
 
     def warm_up(self, gains: Gains) -> None:
         """Compile what has to be, with the clock paused."""
@@ -88,11 +89,13 @@ class RateSearch:
         answers = self._blank(1)
         if known is not None and known.rates is not None and known.powers is not None:
             answers[0] = replace(known, value=program.merit(known.rates, known.powers.sum()))
-        return self._improve(program, gains[None], answers, np.inf, seconds)[0]
+        with self._plan.clock.within(min(seconds, self._plan.settings.time_limit)):
+            return self._improve(program, gains[None], answers, np.inf, seconds)[0]
 
     def many(self, program: RateProgram, gains: Gains, ceiling: Floats | float = np.inf) -> Answers:
         """Solve on each channel. The values are merits, which none has above its `ceiling`."""
-        return self._improve(program, gains, self._blank(len(gains)), ceiling, np.inf)
+        with self._plan.clock.within(self._plan.settings.time_limit if len(gains) == 1 else np.inf):
+            return self._improve(program, gains, self._blank(len(gains)), ceiling, np.inf)
 
     def _blank(self, count: int) -> Answers:
         return Answers.blank(count, len(self._layout.codewords), [], len(self._layout.parts))
@@ -113,19 +116,8 @@ class RateSearch:
         ceiling: Floats | float,
         seconds: float,
     ) -> Answers:
-        seconds = min(seconds, self._plan.settings.time_limit)
-        with self._plan.clock.within(seconds if len(gains) == 1 else np.inf):
-            return self._in_stages(program, gains, answers, ceiling, seconds)
-
-    def _in_stages(
-        self,
-        program: RateProgram,
-        gains: Gains,
-        answers: Answers,
-        ceiling: Floats | float,
-        seconds: float,
-    ) -> Answers:
         plan, value, bound = self._plan, answers.value, answers.bound
+        seconds = min(seconds, plan.settings.time_limit)
         most = most_merit(self._layout, gains, self._budgets, program)
         bound[:] = np.fmin(most, ceiling)
         if isinstance(capacity := converse_for(self._layout, self._budgets), DirtyPaper):
@@ -155,7 +147,8 @@ class RateSearch:
             reached = np.where(answers.order >= 0, value, -np.inf)[left]
             task = self._task(program, gains[left], reached, bound[left])
             self._warm_up(task)
-            found = self._engine.best(task, lambda: min(seconds, plan.clock.left))
+            kept = min(seconds * _BRIEF, _FOR_DIGITS) if program.goal >= Goal.SUM else 0.0
+            found = self._engine.best(task, lambda: max(min(seconds, plan.clock.left) - kept, 0.0))
             answers.take(left, _simplest(found, self._layout) if plan.orders.is_all else found)
             bound[left] = found.bound
         # The time may have run out, or the rates be too small for a relaxation to see.

@@ -28,6 +28,8 @@ from noma_cvx.proofs.recheck import achieves
 from noma_cvx.search.bisection import Probe, bisect
 from noma_cvx.search.orders.base import Context, Search
 
+_ENTRIES_PER_SECOND = 1e6
+
 
 class ConvexSearch(Search):
     """Bisect on the first order; try each other once, just above the best so far."""
@@ -37,7 +39,8 @@ class ConvexSearch(Search):
     def __init__(self, context: Context, table: RowTable, engine: OrderEngine) -> None:
         super().__init__(context)
         self._table, self._engine = table, engine
-        self._deadline = math.inf
+        self._deadline, entries = math.inf, table.height * len(self.layout.codewords)
+        self._setup = entries / _ENTRIES_PER_SECOND + step_seconds(self.layout)
 
     def one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
         self._deadline = time.monotonic() + self.seconds_allowed()
@@ -48,6 +51,10 @@ class ConvexSearch(Search):
         if answer.order is None:
             return Answer(FAILED)
         return self.graded(answer, self.scale_range(gains, ray)[0] if goal == Goal.SCALE else 0.0)
+
+    def seconds_allowed(self) -> float:
+        """Less what a solver needs to set up a large program, as that cannot be stopped."""
+        return super().seconds_allowed() - self._setup
 
     @property
     def _late(self) -> bool:
@@ -229,9 +236,6 @@ class BeamSearch(ConvexSearch):
     """The same with antennas, where no exact arithmetic finishes what a solver leaves."""
 
     default_enough = 1e-6
-
-    def seconds_allowed(self) -> float:
-        return super().seconds_allowed() - step_seconds(self.layout)
 
     def _one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
         answer, region = super()._one(goal, gains, ray), converse_for(self.layout, self.budgets)
