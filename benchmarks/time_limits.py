@@ -5,7 +5,8 @@ python benchmarks/time_limits.py chain64 joint    the cases whose names hold one
 python benchmarks/time_limits.py --limit 10       another time limit
 
 Each case runs twice, in a process of its own. The first run finds the longest stretch in which
-Python takes no signal, and the second gets SIGINT just after that stretch begins.
+Python takes no signal, and the second gets SIGINT just after that stretch begins. The delay is the
+longer of that stretch and the wait for the signal to end the search.
 """
 
 import argparse
@@ -156,7 +157,7 @@ def load():
 
 
 def timed(work, pipe):
-    """Send the time taken, where its longest deaf stretch began, the outcome and the memory."""
+    """Send the times at which a signal was heard, the outcome and the memory."""
     heard = [time.monotonic()]
     signal.signal(signal.SIGALRM, lambda *_: heard.append(time.monotonic()))
     signal.setitimer(signal.ITIMER_REAL, 0.02, 0.02)
@@ -165,7 +166,7 @@ def timed(work, pipe):
     times = np.array([*heard, time.monotonic()]) - heard[0]
     outcome = f"{result.status} {result.value or np.nan:.6g}"
     memory = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1000
-    pipe.send((times[-1], times[np.diff(times).argmax()], outcome, memory))
+    pipe.send((times, outcome, memory))
 
 
 def interrupted(work, pipe):
@@ -191,14 +192,16 @@ def measure(name, limit):
         start = time.monotonic()
         ended = multiprocessing.connection.wait([ours, child.sentinel], limit + GIVE_UP)
         waited = time.monotonic() - start
+        answer = (ours.recv(), waited) if ours in ended else (None, np.inf)
         child.kill()
-        return (ours.recv(), waited) if ours in ended else (None, np.inf)
+        return answer
 
     if not (first := run(timed)[0]):
         print(f"{name:<40}no answer  MISSED", flush=True)
         return False
-    taken, deaf_from, outcome, memory = first
-    late, delay = max(taken - limit, 0.0), run(interrupted, deaf_from + 0.05)[1]
+    times, outcome, memory = first
+    late, deaf = max(times[-1] - limit, 0.0), np.diff(times)
+    delay = max(deaf.max(), run(interrupted, times[deaf.argmax()] + 0.05)[1])
     met = max(late, delay) <= TARGET
     figures = f"{late:5.2f} s late, Ctrl-C {delay:5.2f} s, {memory:5.0f} MB, {outcome}"
     print(f"{name:<40}{figures}{'' if met else '  MISSED'}", flush=True)

@@ -26,6 +26,7 @@ _OPTIONS: dict[str, dict[str, Any]] = {
     "scs": {"max_iters": 10_000},
 }
 _TIME_LIMITS = {"clarabel": "time_limit", "highs": "time_limit", "scs": "time_limit_secs"}
+_MANY_VARIABLES = 500
 
 
 class Rows(NamedTuple):
@@ -121,9 +122,10 @@ def _run(problem: Interruptible, solver: str, accuracy: float, seconds: float) -
     options = dict.fromkeys(_TOLERANCES[solver], accuracy) | _OPTIONS.get(solver, {})
     if solver in _TIME_LIMITS and seconds < np.inf:
         options[_TIME_LIMITS[solver]] = seconds
+    is_long = sum(variable.size for variable in problem.variables()) > _MANY_VARIABLES
     try:
         with LOCK:
-            problem.solve(solver=solver.upper(), is_long=True, **options)
+            problem.solve(solver=solver.upper(), is_long=is_long, **options)
     except BaseException as error:
         if caused_by_interrupt(error):
             raise KeyboardInterrupt from None
