@@ -2,6 +2,7 @@
 
 import math
 import time
+from contextlib import nullcontext
 from functools import partial
 
 import numpy as np
@@ -17,6 +18,7 @@ from noma_cvx.engines.task import (
     OrderEngine,
 )
 from noma_cvx.model.beams import per_watt, watts_of
+from noma_cvx.model.blas import one_thread
 from noma_cvx.model.demands import Ray
 from noma_cvx.model.frozen import Floats, Gains, Sent
 from noma_cvx.model.rate_program import Goal
@@ -45,7 +47,9 @@ class ConvexSearch(Search):
     def one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
         self._deadline = time.monotonic() + self.seconds_allowed()
         self._engine.stop_at(self._deadline)
-        answer = super().one(goal, gains, ray)
+        # On a busy machine, threads make the many products with a large table far slower.
+        with one_thread() if self._setup > 0.1 else nullcontext():
+            answer = super().one(goal, gains, ray)
         if not self.context.log.unproven or (goal == Goal.ANY and answer.order is not None):
             return answer
         if answer.order is None:
