@@ -6,6 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
+from noma_cvx.engines.semidefinite import count_entries
 from noma_cvx.engines.task import (
     FAILED,
     FEASIBLE,
@@ -22,7 +23,7 @@ from noma_cvx.model.beams import link_gains
 from noma_cvx.model.frozen import Floats, Gains, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.access import unmixed
-from noma_cvx.model.orders.order import make_order
+from noma_cvx.model.orders.order import count_rows, make_order
 from noma_cvx.model.orders.sets import likely_orders
 from noma_cvx.model.rate_program import Goal, RateProgram
 from noma_cvx.proofs.converses import converse_for, most_merit
@@ -36,6 +37,8 @@ _PATIENCE = 300  # nodes
 _UNPOLISHED = 1e-6  # a gap up to which the value needs no local search
 _NOTHING = 1e-9  # of the most that the users could get alone
 _MANY_ORDERS = 200
+_MANY_ROWS = 300  # or entries of the covariances
+_FOR_DIGITS = 3.0  # seconds, at most, that are kept for the last local search
 _BRIEF = 1 / 8  # of the time limit, for a step that only proposes points
 
 
@@ -58,10 +61,22 @@ class RateSearch:
     def _engine(self) -> FreeEngine:
         return self._plan.free_engine(self._budgets)
 
+    @cached_property
+    def _is_large(self) -> bool:
+        """Whether the time could run out in the first node."""
+        layout, some = self._layout, (self._plan.free_orders or ())[:1]
+        rows = count_rows(some[0].order) if some else len(layout.users) * len(layout.codewords)
+        return max(rows, count_entries(layout)) > _MANY_ROWS
+
     def warm_up(self, gains: Gains) -> None:
-        """Compile what has to be, before the clock starts."""
+        """Compile what has to be, with the clock paused."""
         nothing = RateProgram.above(Goal.ANY, self._layout.pools, 0 * self._layout.sizes)
-        self._engine.warm_up(self._task(nothing, gains[None], np.zeros(1), np.zeros(1)))
+        self._warm_up(self._task(nothing, gains[None], np.zeros(1), np.zeros(1)))
+
+    def _warm_up(self, task: FreeTask) -> None:
+        engine = self._engine  # to derive its rows does count
+        with self._plan.clock.paused():
+            engine.warm_up(task)
 
     def one(
         self,
@@ -74,11 +89,13 @@ class RateSearch:
         answers = self._blank(1)
         if known is not None and known.rates is not None and known.powers is not None:
             answers[0] = replace(known, value=program.merit(known.rates, known.powers.sum()))
-        return self._improve(program, gains[None], answers, np.inf, seconds)[0]
+        with self._plan.clock.within(min(seconds, self._plan.settings.time_limit)):
+            return self._improve(program, gains[None], answers, np.inf, seconds)[0]
 
     def many(self, program: RateProgram, gains: Gains, ceiling: Floats | float = np.inf) -> Answers:
         """Solve on each channel. The values are merits, which none has above its `ceiling`."""
-        return self._improve(program, gains, self._blank(len(gains)), ceiling, np.inf)
+        with self._plan.clock.within(self._plan.settings.time_limit if len(gains) == 1 else np.inf):
+            return self._improve(program, gains, self._blank(len(gains)), ceiling, np.inf)
 
     def _blank(self, count: int) -> Answers:
         return Answers.blank(count, len(self._layout.codewords), [], len(self._layout.parts))
@@ -121,16 +138,21 @@ class RateSearch:
         if self._layout.has_free_pieces and program.goal >= Goal.SUM and not (beams and few):
             self._without_splitting(points, beyond(effort.fine), seconds * _BRIEF)
             seconds *= 1 - _BRIEF
+        if self._is_large and not (self._layout.has_free_pieces and program.goal >= Goal.SUM):
+            points.along_rays(beyond(effort.fine))
         if len(beyond(effort.fine)) and len(plan.free_orders or ()) > _MANY_ORDERS:
             self._likely_first(points, beyond(effort.fine), seconds * _BRIEF)
             seconds *= 1 - _BRIEF
-        if len(left := beyond(effort.fine)):
+        if len(left := beyond(effort.fine)) and not plan.clock.is_over:
             reached = np.where(answers.order >= 0, value, -np.inf)[left]
             task = self._task(program, gains[left], reached, bound[left])
-            self._engine.warm_up(task)
-            found = self._engine.best(task, lambda: min(seconds, plan.clock.left))
+            self._warm_up(task)
+            kept = min(seconds * _BRIEF, _FOR_DIGITS) if program.goal >= Goal.SUM else 0.0
+            found = self._engine.best(task, lambda: max(min(seconds, plan.clock.left) - kept, 0.0))
             answers.take(left, _simplest(found, self._layout) if plan.orders.is_all else found)
             bound[left] = found.bound
+        # The time may have run out, or the rates be too small for a relaxation to see.
+        points.along_rays(np.flatnonzero(((answers.order < 0) | (value == 0)) & (bound > 0)))
         # Where the floors leave no interior, only the search at fixed rates finds the point.
         points.at_the_floors(np.flatnonzero((answers.order < 0) & (bound > -np.inf)))
         for k in beyond(_UNPOLISHED) if program.goal >= Goal.SUM and not beams else ():
