@@ -77,8 +77,7 @@ class Formulation(Displayed):
         self.total_power = cp.sum(watts)
         named = [(n, self._matrix[k] @ self._scaled >= self._rhs[k]) for k, n in enumerate(names)]
         named += cones
-        added = build_constraints(constraints, powers) if constraints else []
-        named += [(f"constraints[{k}]", constraint) for k, constraint in enumerate(added)]
+        named += build_constraints(constraints, powers).items() if constraints else []
         self.constraints = FrozenMap(named)
         self.problem = cp.Problem(
             cp.Minimize(self._cost @ self._scaled), list(self.constraints.values())

@@ -150,7 +150,7 @@ def _describe(error: BaseException) -> tuple[str, int]:
     if isinstance(error, SolverError):
         return f"Error: {error}", FAILURE
     if isinstance(error, MemoryError):
-        return "Error: there is not enough memory. Ask for fewer draws or points.", FAILURE
+        return "Error: out of memory. Use fewer users, antennas, orders, draws or points.", FAILURE
     # Status 1 means infeasible, so not even a fault of our own may end with it.
     return (
         f"Error: noma-cvx failed with {type(error).__name__}: {error}\n"

@@ -48,11 +48,19 @@ class Codeword:
 
     def known_by(self, user: str) -> bool:
         """Whether the user's cache cancels it."""
-        return all(user in part.known_by for part in self.parts)
+        return user in self._holders
 
     def wanted_by(self, user: str) -> bool:
         """Whether the user must decode it."""
-        return any(user in part.wanted_by for part in self.parts)
+        return user in self._audience
+
+    @cached_property
+    def _holders(self) -> frozenset[str]:
+        return frozenset.intersection(*(part.known_by for part in self.parts))
+
+    @cached_property
+    def _audience(self) -> frozenset[str]:
+        return frozenset.union(*(part.wanted_by for part in self.parts))
 
 
 @dataclass(frozen=True)
@@ -74,6 +82,10 @@ class Layout:
     sic_residual: float
     cic_residual: float
     antennas: tuple[int, ...]  # of each transmitter
+
+    def __hash__(self) -> int:
+        # Caches ask for it at every chain, so it leaves out the parts.
+        return hash((self.users, self.codeword_names, self.sic_residual, self.cic_residual))
 
     @property
     def has_antennas(self) -> bool:

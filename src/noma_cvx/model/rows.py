@@ -167,11 +167,24 @@ def tabulate(
     rows: dict[Row, int] = {}
     linear: dict[Linear, int] = {}
     chains: dict[tuple[str, Chain], list[int]] = {}
+    steps: dict[object, list[int]] = {}
+
+    def numbered(user: str, chain: Chain) -> list[int]:
+        """A step's rows depend on what came before it, but not on that sequence."""
+        before = itertools.accumulate(chain, frozenset.union, initial=frozenset[str]())
+        keys = [(user, type(chain), *each) for each in zip(itertools.count(), before, chain)]
+        if chain and all(map(steps.__contains__, keys)):
+            return [k for key in keys for k in steps[key]]
+        found = [(row.step, rows.setdefault(row, len(rows))) for row in rule(user, chain, layout)]
+        for key, (_, own) in zip(keys, itertools.groupby(found, lambda f: f[0]), strict=False):
+            steps[key] = [k for _, k in own]
+        return [k for _, k in found]
+
     rows_of, own_of = [], []
     for candidate in candidates:
         for key in candidate.order.steps.items():
             if key not in chains:
-                chains[key] = [rows.setdefault(row, len(rows)) for row in rule(*key, layout)]
+                chains[key] = numbered(*key)
         rows_of.append([k for key in candidate.order.steps.items() for k in chains[key]])
         own_of.append([linear.setdefault(own, len(linear)) for own in linear_of(candidate.order)])
     codewords = layout.codeword_names
@@ -181,9 +194,9 @@ def tabulate(
         rows=tuple(rows),
         own=tuple(linear),
         user=np.array([layout.users.index(row.user) for row in rows], np.int64),
-        signal=_matrix([dict.fromkeys(row.signal, 1.0) for row in rows], codewords),
-        noise=_matrix([dict(row.noise) for row in rows], codewords),
-        load=_matrix([dict.fromkeys(row.parts, 1.0) for row in rows], layout.part_names),
+        signal=_matrix((dict.fromkeys(row.signal, 1.0) for row in rows), codewords),
+        noise=_matrix((dict(row.noise) for row in rows), codewords),
+        load=_matrix((dict.fromkeys(row.parts, 1.0) for row in rows), layout.part_names),
         own_powers=_matrix([dict(own.terms) for own in linear], codewords),
         own_alphas=_matrix([dict(own.terms) for own in linear], alphas),
         own_constants=np.array([own.constant for own in linear], float),
@@ -198,6 +211,7 @@ def tabulate_one(order: Order, layout: Layout) -> RowTable:
     return tabulate([Candidate(order)], layout)
 
 
-def _matrix(entries: list[dict[str, float]], columns: Sequence[str]) -> Floats:
-    values = [[entry.get(column, 0.0) for column in columns] for entry in entries]
-    return np.array(values, float).reshape(len(entries), len(columns))
+def _matrix(entries: Iterable[dict[str, float]], columns: Sequence[str]) -> Floats:
+    zeros = [0.0] * len(columns)
+    values = [[*map(entry.get, columns, zeros)] for entry in entries]
+    return np.array(values, float).reshape(len(values), len(columns))

@@ -127,6 +127,7 @@ def evaluate(
                 dataset.refuse_beams()
             used = (*dataset.used, *headings)
     told, groups = len(notes), []
+    solve = TableSolver(chosen, orders, settings, many=len(problems) != 1)
     for k, rows in problems.groups():
         declared, listed = as_declared(problems.systems[k], orders)
         given = _with_columns(declared, own) if own else powers
@@ -138,7 +139,6 @@ def evaluate(
     count = len(parts[0][1]) if len(problems) == 1 else len(problems)
     graded = stitched([part[:2] for part in parts], count)
     if gap:
-        solve = TableSolver(chosen, orders, settings, many=len(problems) != 1)
         graded = _with_gap(graded, chosen, solve(problems))
         notes += [f"optimum: {note}" for note in solve.notes(len(problems))]
     single = channels is None and steering.watts.ndim == 1

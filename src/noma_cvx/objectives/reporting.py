@@ -4,6 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from noma_cvx.engines.semidefinite import step_seconds
 from noma_cvx.engines.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answer
 from noma_cvx.errors import warn
 from noma_cvx.model.axes import axes_of
@@ -62,7 +63,7 @@ def report(
         low, high = sorted((answer.value, answer.bound))
         if answer.status == FEASIBLE:
             remedy = "Allow more time or a looser tolerance."
-            if plan.clock.left > 0.8 * plan.settings.time_limit:  # so it was rounding
+            if _seconds_unused(plan) > 0.8 * plan.settings.time_limit:  # so it was rounding
                 remedy = "Try a looser tolerance or another engine."
             notes.append(
                 f"The search stopped before its tolerance: the optimum lies between {low:.9g} and "
@@ -115,11 +116,15 @@ def _why_infeasible(plan: Plan, demand: Demand, gains: Gains) -> tuple[str, floa
     return diagnose(plan, gains, least=demand.min_rates if program and program.has_ties else None)
 
 
+def _seconds_unused(plan: Plan) -> float:
+    return plan.clock.left - step_seconds(plan.layout)
+
+
 def failure_message(plan: Plan) -> str:
     """What to say when there is neither an answer nor a proof that none exists."""
     remedy = (
         "another solver or engine"
-        if plan.orders.listed and plan.clock.left
+        if plan.orders.listed and _seconds_unused(plan) > 0
         else "a longer time limit"
     )
     return f"No answer passed the recheck, and none was proved impossible. Try {remedy}."

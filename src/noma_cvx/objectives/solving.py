@@ -48,7 +48,7 @@ def solve(
     solver = TableSolver(objective, orders, settings, demand_of, many=channels is not None)
     if channels is None:
         plan, demand = solver.prepared(system)
-        return solve_one(plan, objective, demand, fixed_gains(plan.system))
+        return solve_one(plan, objective, demand, fixed_gains(plan.system), solver.spent)
     with Dataset(system, channels) as dataset:
         problems = dataset.usable()
     results, notes = solver(problems), solver.notes(len(problems))
@@ -79,6 +79,12 @@ class TableSolver:
         self._demand_of, self._many = demand_of or objective.demand, many
         self._prepared: dict[int, tuple[System, Plan, Demand]] = {}
         self._shortfalls: Counter[str] = Counter()
+        self._began = time.monotonic()
+
+    @property
+    def spent(self) -> float:
+        """The seconds since it was made, which count towards the limit of a single problem."""
+        return time.monotonic() - self._began
 
     def prepared(self, system: System) -> tuple[Plan, Demand]:
         """How to search, and what to ask."""
@@ -107,6 +113,8 @@ class TableSolver:
         parts = []
         for k, rows in list(problems.groups()) or [(0, np.zeros(0, np.int64))]:
             plan, demand = self.prepared(problems.systems[k])
+            if not self._many:
+                plan.clock.start(max(plan.settings.time_limit - self.spent, 0.0))
             results, shortfalls = _solved(plan, self._objective, demand, problems.gains[rows])
             self._shortfalls += shortfalls
             parts.append((rows, results))
@@ -146,10 +154,8 @@ def is_quick(plan: Plan, demand: Demand) -> bool:
     return plan.is_fast and along and follows_the_ray(plan, demand)
 
 
-def answers_to(
-    plan: Plan, demand: Demand, gains: Gains, *, timed: bool = False
-) -> tuple[Answers, Floats]:
-    """The answers in the objective's unit, and their rates. `timed` starts the plan's clock."""
+def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Floats]:
+    """The answers in the objective's unit, and their rates."""
     layout = plan.layout
     if isinstance(demand, FreeRates) and demand.utility:
         from noma_cvx.search.free_rates.best_utility import best_utility
@@ -160,18 +166,12 @@ def answers_to(
     if demand.program:
         if not layout.parts:
             return _nothing_to_send(plan, np.zeros(len(gains)))
-        began = time.monotonic()
         answers = in_own_unit(demand.program, RateSearch(plan).many(demand.program, gains))
-        if timed:  # it kept its own time, as it may not have needed to compile
-            plan.clock.start(plan.settings.time_limit - (time.monotonic() - began))
         return answers, answers.rates
     assert isinstance(demand, AlongRay)
     if not layout.parts:
         return _nothing_to_send(plan, np.zeros(count_problems(gains, demand.ray)))
     search = search_of(plan)
-    if timed:
-        search.warm_up(gains[0])
-        plan.clock.start(plan.settings.time_limit)
     answers = search.many(demand.goal, gains, demand.ray)
     value, bound = demand.value(answers.value), demand.value(answers.bound)
     rates = answers.rates if search.chooses_rates else demand.rates(answers.value)
@@ -193,9 +193,12 @@ def _nothing_to_send(plan: Plan, values: Floats) -> tuple[Answers, Floats]:
     return replace(answers, value=values, bound=values), np.zeros((len(values), 0))
 
 
-def solve_one(plan: Plan, objective: Objective, demand: Demand, gains: Gains) -> Result:
+def solve_one(
+    plan: Plan, objective: Objective, demand: Demand, gains: Gains, spent: float = 0.0
+) -> Result:
     """Solve, and describe the answer in full."""
-    answers, rates = answers_to(plan, demand, gains[None], timed=True)
+    plan.clock.start(max(plan.settings.time_limit - spent, 0.0))
+    answers, rates = answers_to(plan, demand, gains[None])
     return report(plan, objective, demand, gains, answers[0], rates[0])
 
 

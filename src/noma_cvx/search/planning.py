@@ -6,6 +6,7 @@ from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field, replace
 from functools import lru_cache, partial
+from importlib import import_module
 
 from noma_cvx.engines import compiled, convex, semidefinite
 from noma_cvx.engines.task import FreeEngine, Needs, SolverLog
@@ -21,7 +22,8 @@ from noma_cvx.model.orders.sets import Orders, OrderSet, as_declared, every_orde
 from noma_cvx.model.rows import RowTable, tabulate
 from noma_cvx.model.system import System, budgets_of, layout_of, min_rates_of
 from noma_cvx.search.at_powers.greedy import layered_orders
-from noma_cvx.search.orders.base import Clock, Context, Search
+from noma_cvx.search.clock import Clock
+from noma_cvx.search.orders.base import Context, Search
 from noma_cvx.search.orders.with_noma import FreeWithNoma, WithNoma
 from noma_cvx.search.settings import SOLVERS, Settings
 
@@ -145,6 +147,10 @@ class Plan:
     def context(self, budgets: Floats | None = None) -> Context:
         """For a search within the system's budgets, or others."""
         budgets = budgets_of(self.system) if budgets is None else budgets
+        with self.clock.paused():  # to load an engine takes a second, which does not count
+            import_module(
+                "noma_cvx.engines." + ("compiled.engine" if self.engine.compiled else "convex.lp")
+            )
         return Context(self.layout, budgets, self.settings, self.log, self.clock)
 
     @property
@@ -241,11 +247,15 @@ def _pick(asked: str, needs: Needs, work: float) -> Engine:
 def table_of(candidates: Sequence[Candidate], layout: Layout) -> RowTable:
     """The candidates' rows, derived once for each layout."""
     # Equal orders may differ in their names and in how they list users, and results show both.
-    return _table(tuple(candidates), tuple(repr(c.order) for c in candidates), layout)
+    return _table(tuple(candidates), tuple(map(_spelling, candidates)), layout)
+
+
+def _spelling(candidate: Candidate) -> object:
+    return candidate.order.name, *candidate.order.steps.items(), *candidate.order.constraints
 
 
 @lru_cache(maxsize=128)
 def _table(
-    candidates: tuple[Candidate, ...], spellings: tuple[str, ...], layout: Layout
+    candidates: tuple[Candidate, ...], spellings: tuple[object, ...], layout: Layout
 ) -> RowTable:
     return tabulate(candidates, layout)

@@ -1,5 +1,7 @@
 """Fit a declared order to a layout: check its names, and skip what is not sent."""
 
+from functools import lru_cache
+
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
 from noma_cvx.model.layout import Layout
@@ -36,14 +38,16 @@ def bind(order: Order, layout: Layout) -> Order:
     return make_order(steps, order.name, linear)
 
 
+@lru_cache(maxsize=4096)
 def _chain(user: str, declared: Chain, layout: Layout) -> Chain:
     cancels = not isinstance(declared, NoCache)
     known = {c.name for c in layout.codewords if cancels and c.known_by(user)}
     wanted = layout.wanted_codewords(user)
-    chain = []
-    for step in declared:
-        meant = (layout.codeword(name) for name in step)
-        chain.append(tuple(name for name in meant if name is not None and name not in known))
+    chain, plain = list(declared), set(layout.codeword_names) - known
+    for k, step in enumerate(declared):
+        if not plain.issuperset(step):
+            meant = (layout.codeword(name) for name in step)
+            chain[k] = tuple(name for name in meant if name is not None and name not in known)
     decoded = [name for step in chain for name in step]
     reject_repeats(decoded)
     missing = [name for name in wanted if name not in decoded]

@@ -69,7 +69,7 @@ class Order(Mapping[str, str]):
     (('B',), ('A',))
     """
 
-    __slots__ = ("_linear", "_name", "_steps")
+    __slots__ = ("_hash", "_linear", "_name", "_steps")
 
     def __init__(
         self,
@@ -90,7 +90,7 @@ class Order(Mapping[str, str]):
                 raise InputError(f"the chain of user {user!r}: {error}") from None
         if isinstance(constraints, str) or not isinstance(constraints, Iterable):
             constraints = [constraints]
-        self._steps = FrozenMap(steps)
+        self._steps, self._hash = FrozenMap(steps), 0
         self._linear = tuple(own for text in constraints for own in parse_linear(text))
         self._name = None if name is None else clean_name(name)
 
@@ -125,11 +125,15 @@ class Order(Mapping[str, str]):
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Order):
-            return self._key() == other._key()
+            return hash(self) == hash(other) and self._key() == other._key()
         return super().__eq__(other)
 
     def __hash__(self) -> int:
-        return hash(self._key())
+        self._hash = self._hash or hash(self._key())
+        return self._hash
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return make_order, (self._steps, self._name, self._linear)  # a hash is for one process
 
     def __str__(self) -> str:
         return "; ".join(f"{user}: {chain}" for user, chain in self.items() if chain)

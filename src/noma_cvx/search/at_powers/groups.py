@@ -8,7 +8,7 @@ from noma_cvx.model.frozen import Floats, Ints
 def padded(groups: list[Ints]) -> Ints:
     """Groups of rows as a matrix. A short one repeats its rows, which changes no minimum."""
     width = max(map(len, groups))
-    return np.array([(group.tolist() * width)[:width] for group in groups])
+    return np.array([group[np.arange(width) % len(group)] for group in groups])
 
 
 def least_of(values: Floats, groups: Ints) -> Floats:
