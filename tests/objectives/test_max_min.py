@@ -54,7 +54,7 @@ def test_a_minimum_rate_counts_towards_its_users_rate(engine, least, rate):
     schemes = nc.compare(system, objective="max-min", engine=engine).schemes
     names = ("best", "capacity", "noma", "oma")
     assert dict(schemes) == close(dict.fromkeys(names, rate))
-    many = nc.max_min_rate(system, channels=[[1, 1], [100, 100]], engine=engine)
+    many = nc.max_min_rate(system, channels=[[1, 1], [90, 90]], engine=engine)
     assert many.value[0] == close(rate) and (least == 1 or many.status[1] == "infeasible")
 
 
@@ -112,3 +112,10 @@ def test_rates_alone_are_judged_by_the_objective(objective, verdict):
         all_to_the_stronger, FAIR, objective=objective, draws=5, engine="compiled"
     )
     assert report.verdict == verdict
+
+
+def test_five_users_with_two_files_each_reach_capacity():
+    users = {f"u{k}": {"wants": [f"A{k}", f"B{k}"], "alpha": 2**k} for k in range(5)}
+    files = {file: 1 for user in users.values() for file in user["wants"]}
+    best = nc.max_min_rate(nc.System(power=80, files=files, users=users))
+    assert (best.status, best.value) == ("optimal", close(1))  # at 1, 3, 8, 20 and 48 W

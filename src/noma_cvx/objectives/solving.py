@@ -18,7 +18,7 @@ from noma_cvx.model.demands import AlongRay, Demand, FreeRates
 from noma_cvx.model.frozen import Floats, FrozenMap, Gains, Sent
 from noma_cvx.model.orders.order import make_order
 from noma_cvx.model.orders.sets import Orders, as_declared, held
-from noma_cvx.model.system import System
+from noma_cvx.model.system import System, budgets_of
 from noma_cvx.objectives.reporting import (
     beams_of,
     follows_the_ray,
@@ -29,6 +29,8 @@ from noma_cvx.objectives.reporting import (
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Objective, named
+from noma_cvx.proofs.converses import DegradedBroadcast
+from noma_cvx.proofs.layering import has_layers
 from noma_cvx.search.free_rates.pooled_search import in_own_unit, search_of
 from noma_cvx.search.free_rates.rate_search import RateSearch
 from noma_cvx.search.orders.base import count_problems
@@ -166,7 +168,8 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
     if demand.program:
         if not layout.parts:
             return _nothing_to_send(plan, np.zeros(len(gains)))
-        answers = in_own_unit(demand.program, RateSearch(plan).many(demand.program, gains))
+        found = RateSearch(plan).many(demand.program, gains, _ceiling(plan, demand, gains))
+        answers = in_own_unit(demand.program, found)
         return answers, answers.rates
     assert isinstance(demand, AlongRay)
     if not layout.parts:
@@ -182,6 +185,14 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
         answers.order[endless] = -1
         value[endless] = bound[endless] = answers.powers[endless] = rates[endless] = np.nan
     return replace(answers, value=value, bound=bound), rates
+
+
+def _ceiling(plan: Plan, demand: Demand, gains: Gains) -> Floats | float:
+    """Capacity settles a scale at once, where a search would try each of many equal splits."""
+    if not (isinstance(demand, AlongRay) and has_layers(plan.layout) and len(gains)):
+        return np.inf
+    converse = DegradedBroadcast(plan.layout, budgets_of(plan.system))
+    return converse.ceiling(gains, ray) if (ray := converse.ray_for(demand)) else np.inf
 
 
 def _nothing_to_send(plan: Plan, values: Floats) -> tuple[Answers, Floats]:

@@ -112,7 +112,7 @@ class DegradedBroadcast:
     def solves(self, demand: Demand) -> bool:
         """Whether `optimum` has a closed form for it."""
         if not isinstance(demand, FreeRates):
-            return self._ray_for(demand) is not None
+            return self.ray_for(demand) is not None
         plain = demand.program.goal == Goal.SUM or has_layers(self._layout)
         return plain and not (demand.by_size or demand.utility)
 
@@ -123,20 +123,31 @@ class DegradedBroadcast:
             return best_layers(self._layout, budget, gains, program, demand.min_rates)[1]
         if isinstance(demand, FreeRates):
             return self._priced_sum(gains, demand)
-        if demand.goal == Goal.SCALE and (ray := self._ray_for(demand)):
+        if demand.goal == Goal.SCALE and (ray := self.ray_for(demand)):
             return demand.value(self.scale(gains, ray))
         return demand.value(self.power(gains, demand.min_rates))
 
-    def _ray_for(self, demand: AlongRay) -> Ray | None:
-        """For two users, rates that meet the demand on the least power, whatever the channel.
+    def ceiling(self, gains: Floats, ray: Ray) -> Floats:
+        """A scale that is proved out of reach on each channel, or else infinity."""
+        past = self.scale(gains, ray) * (1 + 1e-11)
+        return np.where(self.rules_out(gains, ray.at(past)), past, np.inf)
 
-        Rate that moves to a part that both want, or else that the other holds, never costs power.
+    def ray_for(self, demand: AlongRay) -> Ray | None:
+        """Rates that meet the demand on the least power whatever the channel, if any are known.
+
+        Of two users, rate that moves to a part that both want, or else that the other holds, never
+        costs power. Of more users without caches, only the sum for each audience counts.
         """
         if (program := demand.program) is None:
             return demand.ray
         rising, least, groups = program.slopes > 0, demand.min_rates, program.directions
         sums = program.sums[rising]
-        if not rising.any() or (least.any() and np.unique(sums, axis=0).sum(axis=0).max() > 1):
+        apart = rising.any() and np.unique(sums, axis=0).sum(axis=0).max() == 1
+        if self.is_capacity:
+            known = apart or (rising.any() and not least.any())
+        else:
+            known = apart and has_layers(self._layout)
+        if not known:
             return None
         worth = groups @ [2 * len(p.wanted_by) + len(p.known_by) for p in self._layout.parts]
         best = groups[np.where(sums @ groups.T > 0, worth, -1).argmax(axis=1)]

@@ -197,7 +197,10 @@ def _access(system: System, name: str, most: int) -> OrderSet:
     if count > most and len(steps) == 1 and len(steps[0][0]) == len(layout.codewords):
         return replace(every_order(layout, "all", most), name=name)  # an uplink
     require_listed(name, count, "Declare its [splits], and the orders to try.")
-    chains = ([sum(chain, ()) for chain in _chains(*own, False)] for own in steps)
+    chains = [[sum(chain, ()) for chain in _chains(*own, False)] for own in steps]
+    if len(steps) == 1:  # to one receiver, the two pieces of a transmitter's only file are alike
+        twins = [((c,), (p,)) for c, p in layout.pieces.values() if c in layout.codeword_names]
+        chains = [[x for x in chains[0] if all(x.index(c) < x.index(p) for c, p in twins)]]
     return OrderSet(name, layout, _combinations(layout, chains, name))
 
 

@@ -42,8 +42,7 @@ class PooledSearch(BatchSearch):
         if self.converse and has_layers(self.layout) and len(gains):
             # Without caches the converse does not tell the pieces of a part apart.
             if goal == Goal.SCALE:
-                past = self.converse.scale(gains, ray) * (1 + 1e-11)
-                ceiling = np.where(self.converse.rules_out(gains, ray.at(past)), past, np.inf)
+                ceiling = self.converse.ceiling(gains, ray)
             elif goal == Goal.POWER:
                 ceiling = -self.converse.power(gains, ray.at(0.0) * (1 - 1e-13))
             ceiling[self.converse.rules_out(gains, ray.at(0.0))] = -np.inf
