@@ -9,9 +9,11 @@ rate of the parts on U that the user does not know.
 """
 
 import itertools
+import operator
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cached_property
+from functools import cache, cached_property
 
 import numpy as np
 
@@ -166,15 +168,16 @@ def tabulate(
     """Derive the rows of every candidate. Only a relaxation has a `rule` of its own."""
     rows: dict[Row, int] = {}
     linear: dict[Linear, int] = {}
-    chains: dict[tuple[str, Chain], list[int]] = {}
-    steps: dict[object, list[int]] = {}
+    steps_of: dict[object, dict[object, list[int]]] = defaultdict(dict)
+    bits = cache(lambda step: sum(1 << layout.codeword_names.index(name) for name in step))
 
+    @cache
     def numbered(user: str, chain: Chain) -> list[int]:
         """A step's rows depend on what came before it, but not on that sequence."""
-        before = itertools.accumulate(chain, frozenset.union, initial=frozenset[str]())
-        keys = [(user, type(chain), *each) for each in zip(itertools.count(), before, chain)]
+        before = itertools.accumulate(map(bits, chain), operator.or_, initial=0)
+        keys, steps = list(zip(itertools.count(), before, chain)), steps_of[user, type(chain)]
         if chain and all(map(steps.__contains__, keys)):
-            return [k for key in keys for k in steps[key]]
+            return list(itertools.chain(*map(steps.__getitem__, keys)))
         found = [(row.step, rows.setdefault(row, len(rows))) for row in rule(user, chain, layout)]
         for key, (_, own) in zip(keys, itertools.groupby(found, lambda f: f[0]), strict=False):
             steps[key] = [k for _, k in own]
@@ -182,10 +185,8 @@ def tabulate(
 
     rows_of, own_of = [], []
     for candidate in candidates:
-        for key in candidate.order.steps.items():
-            if key not in chains:
-                chains[key] = numbered(*key)
-        rows_of.append([k for key in candidate.order.steps.items() for k in chains[key]])
+        chains = itertools.starmap(numbered, candidate.order.steps.items())
+        rows_of.append(list(itertools.chain(*chains)))
         own_of.append([linear.setdefault(own, len(linear)) for own in linear_of(candidate.order)])
     codewords = layout.codeword_names
     alphas = [ALPHA + user if ALPHA + user not in codewords else "" for user in layout.users]

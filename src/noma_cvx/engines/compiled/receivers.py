@@ -1,6 +1,7 @@
 """A layout and its orders as flat arrays, with none of the rows."""
 
 from collections.abc import Sequence
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +9,7 @@ from numpy.typing import NDArray
 
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.order import NoCache, Order
+from noma_cvx.model.orders.order import Chain, NoCache, Order
 
 LATER, OPEN, NEVER, CACHED = -1, -2, -3, -4  # marks, in place of a step's number
 
@@ -45,14 +46,18 @@ def pack_steps(orders: Sequence[Order], layout: Layout) -> NDArray[np.int16]:
 
     A last column has the mark CACHED if the user cancels with its cache.
     """
-    held = [[*(c.known_by(u) for c in layout.codewords), True] for u in layout.users]
-    step_of = np.tile(np.where(held, CACHED, NEVER).astype(np.int16), (len(orders), 1, 1))
     column = {name: k for k, name in enumerate(layout.codeword_names)}
-    for k, order in enumerate(orders):
-        for u, user in enumerate(layout.users):
-            if isinstance(order.steps[user], NoCache):
-                step_of[k, u] = NEVER
-            for number, step in enumerate(order.steps[user]):
-                for name in step:
-                    step_of[k, u, column[name]] = number
-    return step_of
+    held = {u: [*(c.known_by(u) for c in layout.codewords), True] for u in layout.users}
+    idle = {user: [CACHED if is_held else NEVER for is_held in own] for user, own in held.items()}
+
+    @cache
+    def marks(user: str, chain: Chain) -> list[int]:
+        own = [NEVER] * len(idle[user]) if isinstance(chain, NoCache) else idle[user].copy()
+        for number, step in enumerate(chain):
+            for name in step:
+                own[column[name]] = number
+        return own
+
+    return np.array(
+        [[marks(u, order.steps[u]) for u in layout.users] for order in orders], np.int16
+    )

@@ -11,6 +11,7 @@ from noma_cvx.model.orders.order import (
     Chain,
     NoCache,
     Order,
+    Step,
     like,
     linear_of,
     make_order,
@@ -23,7 +24,9 @@ ALPHA = "alpha_"
 def bind(order: Order, layout: Layout) -> Order:
     """`order` with a chain for every user, holding only the steps that take place."""
     key = f"orders.{order.name}" if order.name else "order"
-    declared = {resolve(key, "user", u, layout.users): chain for u, chain in order.steps.items()}
+    declared = order.steps
+    if tuple(declared) != layout.users:
+        declared = {resolve(key, "user", u, layout.users): chain for u, chain in declared.items()}
     if len(declared) < len(order):
         raise InputError(f"{key}: one user has two chains, in different letter case. Keep one.")
     steps, where = {}, key
@@ -38,12 +41,10 @@ def bind(order: Order, layout: Layout) -> Order:
     return make_order(steps, order.name, linear)
 
 
-@lru_cache(maxsize=4096)
+@lru_cache(maxsize=1 << 16)  # a long list has about this many, and `evaluate` reads it twice
 def _chain(user: str, declared: Chain, layout: Layout) -> Chain:
     cancels = not isinstance(declared, NoCache)
-    known = {c.name for c in layout.codewords if cancels and c.known_by(user)}
-    wanted = layout.wanted_codewords(user)
-    chain, plain = list(declared), set(layout.codeword_names) - known
+    chain, (wanted, known, plain) = list(declared), _view_of(user, cancels, layout)
     for k, step in enumerate(declared):
         if not plain.issuperset(step):
             meant = (layout.codeword(name) for name in step)
@@ -60,11 +61,18 @@ def _chain(user: str, declared: Chain, layout: Layout) -> Chain:
         # The last steps only cleared the way for a part that turns out to be empty.
         while chain and not set(chain[-1]) & set(wanted):
             chain.pop()
-    if any(len(step) > limits.JOINT_STEP for step in chain):
+    if max(map(len, chain), default=0) > limits.JOINT_STEP:
         raise InputError(
             f"a joint step takes at most {limits.JOINT_STEP} codewords. Split it into steps."
         )
-    return like(declared if layout.holds_any(user) else (), chain)
+    return like(declared if not cancels and layout.holds_any(user) else (), chain)
+
+
+@lru_cache(maxsize=1024)
+def _view_of(user: str, cancels: bool, layout: Layout) -> tuple[Step, set[str], set[str]]:
+    """The codewords that the user wants, those that its cache cancels, and those that it hears."""
+    known = {c.name for c in layout.codewords if cancels and c.known_by(user)}
+    return layout.wanted_codewords(user), known, set(layout.codeword_names) - known
 
 
 def _linear(constraint: Linear, layout: Layout) -> Linear:

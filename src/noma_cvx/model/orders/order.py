@@ -1,5 +1,6 @@
 """A decoding order: one chain of steps for each user."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
@@ -120,8 +121,10 @@ class Order(Mapping[str, str]):
         return len(self._steps)
 
     def _key(self) -> tuple[Any, ...]:
-        chains = ((u, type(chain), *map(frozenset, chain)) for u, chain in self._steps.items())
-        return frozenset(chains), frozenset(self._linear)
+        steps = self._steps.items()
+        if max(map(len, itertools.chain(*self._steps.values())), default=1) > 1:
+            steps = {u: like(c, (tuple(sorted(step)) for step in c)) for u, c in steps}.items()
+        return frozenset(steps), frozenset(self._linear)
 
     def __eq__(self, other: object) -> bool:
         if isinstance(other, Order):

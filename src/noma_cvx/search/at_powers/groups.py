@@ -7,8 +7,9 @@ from noma_cvx.model.frozen import Floats, Ints
 
 def padded(groups: list[Ints]) -> Ints:
     """Groups of rows as a matrix. A short one repeats its rows, which changes no minimum."""
-    width = max(map(len, groups))
-    return np.array([group[np.arange(width) % len(group)] for group in groups])
+    lengths = np.array(list(map(len, groups)))[:, None]
+    places = lengths.cumsum(axis=0) - lengths + np.arange(lengths.max()) % lengths
+    return np.concatenate(groups)[places]
 
 
 def least_of(values: Floats, groups: Ints) -> Floats:
