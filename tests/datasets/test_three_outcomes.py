@@ -16,6 +16,7 @@ from scipy.io import savemat
 from scipy.io.matlab import MatlabOpaque
 
 import noma_cvx as nc
+from noma_cvx.files import tables
 
 GAINS = 10.0 ** (-LOSSES / 10)
 LOSS_TABLE = "i_path_loss,j_path_loss\n105,120\n107,118\n110,130\n"
@@ -45,6 +46,11 @@ def test_loop_counters_are_no_channels(tmp_path, rates):
     assert rates(path, column={"snr_db": "S"}) == near([2.78925, 2.49667, 1.43532])
     chosen = nc.ChannelTable(path, column={"snr_db": "S"})
     assert nc.max_min_rate(CELL, channels=chosen).used_columns == ("S",)
+
+
+def test_loop_counters_do_not_rival_a_named_matrix(tmp_path, rates):
+    savemat(path := tmp_path / "in.mat", {"gain": GAINS, "i": 3, "j": 2})
+    assert rates(path, as_="gain") == near(THREE)
 
 
 def test_a_shape_never_chooses_the_variable(tmp_path, rates):
@@ -84,6 +90,56 @@ def test_a_matlab_table_names_its_remedy():
 def test_blocked_first_rows_keep_their_places(rates):
     text = "-Inf,-Inf\n-Inf,-Inf\n-105,-120\n-107,-118\n-110,-130\n"
     assert rates(text, as_="gain_db") == near([0, 0, *THREE])
+
+
+@invalid_rows
+@pytest.mark.parametrize("gap", [0, 1])
+@pytest.mark.parametrize("header", [True, False])
+@pytest.mark.parametrize("delimiter", ",;\t")
+def test_a_row_without_values_keeps_its_place(rates, gap, header, delimiter):
+    frame = pd.DataFrame(np.insert(LOSSES * 1.0, gap, np.nan, 0))
+    text = frame.to_csv(sep=delimiter, index=False, header=header and ["i", "j"])
+    expected = near(np.insert(THREE, gap, np.nan).tolist())
+    assert rates(text, as_="path_loss") == expected
+    assert rates(text + f"{delimiter}\n\n" * 3, as_="path_loss") == expected
+
+
+@invalid_rows
+def test_gaps_in_a_workbook_in_one_column_and_between_blocks(tmp_path, rates, monkeypatch):
+    frame = pd.DataFrame({"i_path_loss": [105, None, 110], "j_path_loss": [120, None, 130]})
+    frame.to_excel(tmp_path / "in.xlsx", index=False, startrow=2)
+    assert rates(tmp_path / "in.xlsx") == near([THREE[0], math.nan, THREE[2]])
+    monkeypatch.setattr(tables, "_BLOCK_CELLS", 3)
+    text = 'j_path_loss\n130\n""\n\n\n\n\n130\n\n\n\n\n'
+    assert rates(text, keep="i") == near([THREE[2], *[math.nan] * 5, THREE[2]])
+    assert rates("user,path_loss\ni,105\nj,120\n,\ni,107\nj,118\n") == near(THREE[:2])
+
+
+def test_the_index_of_a_frame_counts_as_columns(rates):
+    frame = pd.DataFrame(
+        {"draw": [1, 2, 2, 1], "user": [*"iijj"], "path_loss": [105, 107, 118, 120]}
+    )
+    for index in ("draw", ["draw", "user"]):
+        assert rates(frame.set_index(index)) == near(THREE[:2])
+    assert rates(frame.set_index("draw", drop=False)) == near(THREE[:2])
+    wide = frame.pivot(index="draw", columns="user", values="path_loss").rename_axis("episode")
+    assert rates(wide, as_="path_loss") == near(THREE[:2])
+    labelled = wide.add_suffix("_path_loss").set_axis(["hall", "Total"])
+    with pytest.warns(nc.NomaWarning, match="labelled 'Total'"):
+        assert rates(labelled) == near([THREE[0], math.nan])
+
+
+@invalid_rows
+def test_a_placeholder_is_the_number_as_typed(rates):
+    text = "i_gain,j_gain\n-105 dB,-120 dB\n-105 dB,-125 dB\n"
+    assert rates(text, missing=-125) == near([THREE[0], math.nan])
+
+
+def test_an_option_that_names_a_column_is_never_passed_over(rates):
+    column = {"i_path_loss": "1", "j_path_loss": "0"}
+    assert rates("0,1\n120,105\n", column=column) == near(THREE[:1])
+    with pytest.raises(nc.InputError, match="no column 'B'"):
+        rates("120,105\n", column={"i_path_loss": "B"}, as_="path_loss")
 
 
 @invalid_rows
@@ -215,6 +271,8 @@ def test_a_key_needs_its_unit_and_is_then_used(tmp_path, key, unit, number):
     with pytest.raises(nc.InputError, match="needs a unit"):
         values(pd.DataFrame({key: [number], "i_snr_db": 3, "j_snr_db": 3}), other)
     assert rate(f"{key.title()} ({unit})") == rate(f"{key}_{unit.lower()}") == near(THREE[:1])
+    for heading in (f"{key}/{unit}", f"{key} in {unit}", f'"{key}, {unit}"', f"{key}-{unit}"):
+        assert rate(heading) == near(THREE[:1])
     assert rate(key, f"{number} {unit}") == near(THREE[:1])
     assert rate("x", column={f"{key} ({unit})": "x"}) == near(THREE[:1])
 
@@ -240,7 +298,10 @@ def test_a_path_loss_in_h_needs_the_noise():
 
 @pytest.mark.parametrize(
     ("form", "held"),
-    [("0.0%", 0.2), (r"0.00\ %", 0.2), ("%0", 0.2), ("[Blue]0%", 0.2), ('0"%"', 20), ("0_%", 2)],
+    [
+        *[("0.0%", 0.2), (r"0.00\ %", 0.2), ("%0", 0.2), ("[Blue]0%", 0.2), ('0"%"', 20)],
+        *[("0_%", 2), ('General" mW"', 2000), (r"0\ \m\W;[Red]\-0", 2000), ('0.000," kW"', 2)],
+    ],
 )
 def test_a_workbook_cell_means_what_it_shows(tmp_path, form, held):
     book = openpyxl.Workbook()
@@ -250,6 +311,16 @@ def test_a_workbook_cell_means_what_it_shows(tmp_path, form, held):
     book.save(tmp_path / "in.xlsx")
     graded = nc.evaluate(TWO.replace({"power": 10}), channels=tmp_path / "in.xlsx", gap=False)
     assert [graded.powers["A"][0], graded.powers["B"][0]] == close([2, 0.8])
+
+
+def test_a_zero_keeps_the_unit_of_its_format(tmp_path):
+    book = openpyxl.Workbook()
+    book.active.append(["i_snr_db", "j_snr_db", "power_A", "power_B", "run"])
+    book.active.append([30, 20, 0, 0.8, 7])
+    book.active["C2"].number_format, book.active["E2"].number_format = '0" dBm"', '"Run "0'
+    book.save(tmp_path / "in.xlsx")
+    graded = nc.evaluate(TWO, channels=tmp_path / "in.xlsx", gap=False)
+    assert [graded.powers["A"][0], graded.inputs["run"][0]] == close([1e-3, 7])
 
 
 def matlab_73(path, **variables):

@@ -8,7 +8,7 @@ import numpy as np
 from noma_cvx.datasets.columns import kind_of
 from noma_cvx.datasets.headings import Heading, Headings
 from noma_cvx.errors import InputError, quoted
-from noma_cvx.files.tables import Block, Cells
+from noma_cvx.files.tables import EMPTY, Block, Cells
 from noma_cvx.model.names import find, plain
 
 
@@ -26,7 +26,7 @@ def by_problem(
                 f"it has a row for each user, and needs just one column such as {name}. "
                 f"Choose it with --column {name}=NAME."
             )
-    if not len(block.places):
+    if not len((block := block.take(block.faults != EMPTY)).places):  # such a row is nobody's
         raise InputError("it has a header and no rows. Check that this is the file that you meant.")
     texts = {k: _labels(cells) for k, cells in enumerate(block.columns) if roles[k] != "kind"}
     labels, links = pd.DataFrame(texts), headings.channels.links
@@ -86,6 +86,7 @@ def _indices(role: str, labels: Any, names: Sequence[str]) -> Any:
     if others := sorted(distinct - set(places)):
         raise InputError(
             f"the {role} column has {', '.join(map(quoted, others[:8]))}, and the problem has "
-            f"{', '.join(names[:20])}. Use those names, or number them from 1 to {len(names)}."
+            f"{', '.join(names[:20])}. Use those names, or number them from 1 to {len(names)}. "
+            "If it is only a note or a loop counter, set it aside with --ignore NAME."
         )
     return labels.map(places).astype(int)

@@ -24,7 +24,8 @@ _DECIMAL = r"M(?:(?:\d\d?|\d{4,})(?![\d.,])|\d+[eE])|(?<![\d.,])(?:0|\d{4,})M\d"
 class CellReader:
     """Reads cells by what the table's other cells show about its decimal mark."""
 
-    def __init__(self, delimiter: str) -> None:
+    def __init__(self, delimiter: str, missing: list[float]) -> None:
+        self.missing = missing
         self._usual, self._marks, self._groups = "," * (delimiter == ";") + ".", set[str](), ""
 
     def learn(self, cells: Cells) -> None:
@@ -52,7 +53,7 @@ class CellReader:
         def read(cell: str) -> Any:
             if not is_h:
                 number, own = self._split(cell, kind.example)
-                return kind.convert(number, own or unit)
+                return np.nan if number in self.missing else kind.convert(number, own or unit)
             cell = cell.replace("+-", "-")  # as MATLAB's fprintf joins the two parts
             if width == 1 or cells.ndim > 1:
                 return read_complex(cell)

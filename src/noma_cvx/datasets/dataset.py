@@ -12,7 +12,7 @@ import numpy as np
 from noma_cvx.channels.gains import design_gains, refuse_outage_targets
 from noma_cvx.datasets.cells import MISSING, CellReader
 from noma_cvx.datasets.channel_table import described
-from noma_cvx.datasets.columns import KINDS, Column, Link
+from noma_cvx.datasets.columns import Column, Link
 from noma_cvx.datasets.conversion import check_range, gains_of, read_range
 from noma_cvx.datasets.headings import Headings
 from noma_cvx.datasets.keys import require_unit, systems_of
@@ -38,7 +38,7 @@ class Dataset(ExitStack):
         super().__init__()
         self._system, self._table = system, (table := described(channels))
         self._headings, self._range = Headings(system, table), read_range(table.snr_range)
-        self._missing = [units.split(x, "-125")[0] for x in listed(table.missing)]
+        missing = [units.split(x, "-125")[0] for x in listed(table.missing)]
         self.label, self.notes = table._path or "channels", list[str]()
         with self._labelled(), ExitStack() as stack:
             self._sheet = sheet = Sheet(table, self._headings, stack, powers=not solved)
@@ -47,7 +47,7 @@ class Dataset(ExitStack):
             users = [list(system.users)[column.link[0]] for column in self._columns.values()]
             refuse_outage_targets(system, users * solved, "a column of channels")
             self.push(stack.pop_all())
-        self._reader = CellReader(sheet.delimiter)
+        self._reader = CellReader(sheet.delimiter, missing)
         used = (h.origin or h.text.strip() for h in sheet.header if h.role in ("channel", "key"))
         self.used = tuple(dict.fromkeys(used))
         self.is_streamed = bool(sheet.text and not self._keys)  # keys can change the codewords
@@ -167,7 +167,7 @@ class Dataset(ExitStack):
                 width = antennas[column.link[1]] if column.antenna is None else 1
                 values[column] = read = self._reader.channel(column, width, cells, unit, block)
                 is_missing = np.isnan(read)
-                for placeholder in (KINDS[column.kind].convert(x, unit) for x in self._missing):
+                for placeholder in self._reader.missing:
                     is_missing |= np.isclose(read, placeholder, rtol=1e-7, atol=0)
                 block.blame(np.nonzero(is_missing)[0], f"{column.name}: {MISSING}")
                 cells = cells if unit else read

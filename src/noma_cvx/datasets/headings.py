@@ -12,8 +12,10 @@ from noma_cvx.model import schema
 from noma_cvx.model.names import find, listed, plain
 from noma_cvx.model.system import System
 
-UNIT = r"db[a-z/]{0,4}|[munpk]?w(?:/hz)?|watts?|[kmg]?(?:hz|b|bit|bps|bit/s)(?:/hz)?|km|%|linear"
-_WITH_UNIT = re.compile(rf"(?i)(.+?)(?:\s*[(\[](?:in )?({UNIT}|m)[)\]]|[\s_]+(?!b$)({UNIT}))\s*")
+UNIT = r"db[a-z/]{0,4}|[mµunpfk]?w(?:/hz)?|watts?|[kmg]?(?:hz|b|bit|bps|bit/s)(?:/hz)?|km|%|linear"
+_WITH_UNIT = re.compile(
+    rf"(?i)(.+?)(?:\s*[(\[](?:in )?({UNIT}|m)[)\]]|[-\s_,/]+(?:in[ _])?(?!b$)({UNIT}))\s*"
+)
 _NUMBERS = "power|bandwidth|noise_(density|figure)|[sc]ic_residual|mds_overhead|circuit_power"
 _SECTIONS = "users|transmitters|channel|files|splits|min_rates|weights"
 _KEY = re.compile(rf"{_NUMBERS}|amplifier_efficiency|({_SECTIONS})\..+")
@@ -79,7 +81,8 @@ class Headings:
         # Users' names head their channels only if nothing else could, as i and j also count loops.
         others = [k for k, heading in enumerate(found) if heading.text.strip() and not heading.role]
         users = [find(plain(header[k]).strip(), self.system.users) for k in others]
-        for k, user in zip(others, users, strict=True) if self.kind and all(users) else ():
+        is_named = self.kind and all(users) and not any(h.role == "kind" for h in found)
+        for k, user in zip(others, users, strict=True) if is_named else ():
             found[k] = self.meaning(f"{user}_{self.kind}")._replace(text=header[k])
         return found
 

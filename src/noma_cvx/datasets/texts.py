@@ -1,14 +1,14 @@
 """A text table: where its header is, and its rows without those that are no data."""
 
 import re
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 
 import numpy as np
 
 from noma_cvx.datasets.columns import fold
 from noma_cvx.datasets.headings import UNIT, Heading, Headings
 from noma_cvx.errors import InputError
-from noma_cvx.files.tables import COMMENT, Block, TextTable, split
+from noma_cvx.files.tables import COMMENT, EMPTY, Block, TextTable, split
 from noma_cvx.model.names import find
 
 _NUMBER = r"[-−+(\[ ]*([.,]?\d[-+\d.,eij )\]]*+(dbm?)?|inf(inity)?)"
@@ -23,7 +23,7 @@ def find_header(text: TextTable, headings: Headings) -> tuple[int, str] | None:
     for number, line in enumerate(text.head, start=1):
         ranks = {d: headings.rank(split(line.lstrip("#% "), d)) for d in text.delimiters}
         delimiter = max(ranks, key=lambda d: (ranks[d], d in line))
-        if _NUMBERS.fullmatch(line):
+        if _NUMBERS.fullmatch(line) and (found or ranks[delimiter] <= best):
             break
         if ranks[delimiter] > best or (ranks[delimiter] == best and best[0] > 1):
             best, found = ranks[delimiter], (number, delimiter)  # the other was a title
@@ -37,7 +37,8 @@ def headed(
 ) -> tuple[list[Heading], Iterator[Block]]:
     """The table whose header is in line `start`."""
     words = split(text.head[start - 1].lstrip("#% "), delimiter)
-    lines = [line for line in text.head[start:] if line.strip() and line[0] not in "#%"]
+    below = [line for line in text.head[start:] if line.replace(delimiter, "").strip()]
+    lines = [line for line in below if line[0] not in "#%"]
     rows = [split(line, delimiter) for line in lines]
     extra = ["".join(row[len(words) :]).strip() for row in rows if len(row) > len(words)]
     is_quoted = all(line[0] == '"' for line in (text.head[start - 1], *lines))
@@ -50,15 +51,28 @@ def headed(
                 "row names too, and use decimal points."
             )
         words += [""] * (len(rows[0]) - len(words))
-    header, skipped = headings.read(words), [[], words]
+    header, skipped = headings.read(words), [words]
     used = [k for k, h in enumerate(header) if h.role in ("channel", "kind", "key", "power")]
-    stated = {k: _UNIT.fullmatch("".join(rows[0][k : k + 1])) for k in used} if rows else {}
-    if all(stated.values()) and (units := {k: m[1] for k, m in stated.items() if m and m[1]}):
-        skipped.append(rows[0])
+    for cells in (split(line.lstrip("#% "), delimiter) for line in below[:1] + lines[:1]):
+        stated = {k: _UNIT.fullmatch(cells[k]) if k < len(cells) else None for k in used}
+        units = {k: m[1] for k, m in stated.items() if m and m[1] and all(stated.values())}
+        skipped += [cells] * bool(units)
         for k, unit in units.items():
             header[k] = header[k]._replace(text=f"{words[k]} ({unit})", unit=unit)
     blocks = text.blocks(start, delimiter, len(words))
-    return header, (_data(block, skipped, (used or [0])[0], headings) for block in blocks)
+    return header, _trimmed(_data(block, skipped, (used or [0])[0], headings) for block in blocks)
+
+
+def _trimmed(blocks: Iterable[Block]) -> Iterator[Block]:
+    """An empty row keeps its place among the data, but those after the last are only a margin."""
+    held = list[Block]()
+    for block in blocks:
+        if end := np.flatnonzero(block.faults != EMPTY).max(initial=-1) + 1:
+            yield from held
+            held.clear()
+        yield block.take(slice(end))
+        if end < len(block.places):
+            held.append(block.take(slice(end, None)))
 
 
 def _data(block: Block, skipped: Sequence[list[str]], probe: int, headings: Headings) -> Block:
@@ -70,7 +84,8 @@ def _data(block: Block, skipped: Sequence[list[str]], probe: int, headings: Head
     known, kept = set(map(words, skipped)), np.ones(len(block.places), bool)
     is_number = np.isin(block.columns[probe].astype("U1"), list("0123456789-+.[("))
     is_number &= block.faults != COMMENT
-    for row in {0, *np.flatnonzero(~is_number)} if len(kept) else ():  # row 0 may be "[dB]"
+    is_other = ~is_number & (block.faults != EMPTY)
+    for row in {0, *np.flatnonzero(is_other)} if len(kept) else ():  # row 0 may be "[dB]"
         cells = [column[row].lstrip("#% ") for column in block.columns]
         if words(cells) not in known and not is_number[row] and headings.rank(cells)[0] > 1:
             raise InputError(f"line {block.places[row]} is another header. Split the file there.")
@@ -81,7 +96,7 @@ def _data(block: Block, skipped: Sequence[list[str]], probe: int, headings: Head
 def bare(text: TextTable, headings: Headings) -> tuple[list[Heading], Iterator[Block], str]:
     """A matrix below any title, and its delimiter. It has no header if its rows name users."""
     start, delimiter = _first_row(text, headings)
-    above, first, *rows = (split(line, delimiter) for line in ["", *text.head][start:])
+    first, *rows = (split(line, delimiter) for line in text.head[start:])
     counted = list(map(str, range(len(first) + 1)))
     if first[1:] == ["*"]:
         raise InputError(
@@ -90,15 +105,17 @@ def bare(text: TextTable, headings: Headings) -> tuple[list[Heading], Iterator[B
         )
     has_index = len(first) > 1 and first == ["", *counted[:-2]]  # as pandas writes a matrix
     raw = text.blocks(start + has_index, delimiter, len(first))
-    blocks = (_data(block, [], 0, headings) for block in raw)
+    blocks = _trimmed(_data(block, [], 0, headings) for block in raw)
+    headings.read([])  # an option that names a column finds none
     label = "".join([first, *rows][has_index][:1]).strip()
     if find(label, headings.system.users) and not _READING.fullmatch(label):
         return [], blocks, delimiter
-    is_title = len(above) != len(first) or not all(above[1:]) or re.search("[#%=]", "".join(above))
-    if not has_index and (not is_title or (first[1:] and first in (counted[:-1], counted[1:]))):
+    is_counted = first[1:] and first in (counted[:-1], counted[1:])
+    line = start + 1 if is_counted else _unknown_header(text.head[: start + 1], delimiter)
+    if line and not has_index:
         raise InputError(
-            f"line {start + bool(is_title)} seems to head the columns, but not to say whose they "
-            f"are. Head them with the users' names, or use --column {headings.example}=NAME."
+            f"line {line} seems to head the columns, but not to say whose they are. Head them with "
+            f"the users' names, or use --column {headings.example}=NAME. Or remove the line."
         )
     places = list(range(has_index, len(first)))
     if len(places) > len(headings.channels.links):  # a margin is no part of the matrix
@@ -109,6 +126,18 @@ def bare(text: TextTable, headings: Headings) -> tuple[list[Heading], Iterator[B
     return header, blocks, delimiter
 
 
+def _unknown_header(lines: list[str], delimiter: str) -> int:
+    """The number of the line above the last, if it has a word for each column there, or else 0."""
+    *above, first = lines
+    number = max((k for k, line in enumerate(above, 1) if line.strip(f"#% {delimiter}")), default=0)
+    line, width = ["", *above][number], len(split(first, delimiter))
+    if "=" in line or (width == 1 and line.startswith(("#", "%"))):
+        return 0
+    words = split(line.lstrip("#% "), delimiter)
+    has_row_names = first.startswith('"') and len(words) == width - 1  # as R writes them
+    return number if all(words[1:]) and (len(words) == width or has_row_names) else 0
+
+
 def _first_row(text: TextTable, headings: Headings) -> tuple[int, str]:
     """The first line that begins with a reading, or has only those after a label."""
     for start, line in enumerate(text.head if headings.kind else ()):
@@ -117,6 +146,7 @@ def _first_row(text: TextTable, headings: Headings) -> tuple[int, str]:
         delimiter = (found or text.delimiters)[0]
         label, *rest = list(filter(str.strip, split(line, delimiter))) or [""]
         is_labelled = rest and all(map(_READING.fullmatch, rest)) and label[0] not in "#%"
-        if _READING.fullmatch(label) or is_labelled or (set(line) == {","} and not start):
-            return start, delimiter
+        if _READING.fullmatch(label) or is_labelled:
+            has_gap = delimiter != " " and all(set(x) == {delimiter} for x in text.head[:start])
+            return 0 if has_gap else start, delimiter  # its first rows may have no readings
     raise headings.nothing_found()

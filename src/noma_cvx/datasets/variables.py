@@ -23,11 +23,12 @@ def columns_of(
     is_frame = hasattr(data, "columns")
     if is_frame and not hasattr(data, "keys"):  # as in Polars and PyArrow
         data = {name: data[name] for name in getattr(data, "column_names", data.columns)}
-    elif is_frame and headings.kind:
-        if all(isinstance(x, str) and find(x, headings.system.users) for x in data.index):
-            data = data.T
-        elif list(data.columns) == list(range(data.shape[1])):
-            data, is_frame = data.to_numpy(), False
+    elif is_frame and headings.kind and _names_users(data.index, headings):
+        data = data.T
+    elif is_frame and headings.kind and list(data.columns) == list(range(data.shape[1])):
+        data, is_frame = data.to_numpy(), False
+    elif is_frame:
+        data = _with_index(data, headings)
     if not (hasattr(data, "keys") or getattr(getattr(data, "dtype", None), "names", None)):
         data = {_kind_of_array(array := _array(data), headings, saved=saved): array}
     leaves = dict(enumerate(_leaves(data, "", headings)))
@@ -66,6 +67,22 @@ def columns_of(
 def is_by_user(header: list[Heading]) -> bool:
     """Whether it heads a table with one row for each user."""
     return {heading.role for heading in header} & {"user", "channel"} == {"user"}
+
+
+def _names_users(labels: Any, headings: Headings) -> bool:
+    return len(labels) > 0 and all(
+        isinstance(x, str) and find(x, headings.system.users) for x in labels
+    )
+
+
+def _with_index(frame: Any, headings: Headings) -> Any:
+    """A pandas index counts as columns, unless it only numbers the rows or is that of a matrix."""
+    is_count = not any(frame.index.names) and frame.index.dtype.kind in "iu"
+    if is_count or _names_users(frame.columns, headings):
+        return frame
+    return frame.reset_index(
+        drop=set(frame.index.names) <= set(frame.columns), allow_duplicates=True
+    )
 
 
 def _kind_of_array(array: Cells, headings: Headings, *, saved: bool) -> str:

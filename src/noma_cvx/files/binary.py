@@ -93,12 +93,14 @@ def read_arrays(raw: io.BufferedReader) -> Any:
     """The variables by name, or the one array of a .npy file."""
     if unpacked_size(raw) > limits.ARRAY_BYTES:
         raise InputError(f"it is past the limit of {limits.ARRAY_BYTES / 1e6:,.0f} MB unpacked.")
-    if not raw.peek().startswith((b"\x93NUMPY", b"PK")):
+    if raw.peek().startswith(b"MATLAB 7"):
         from pymatreader import read_mat
+
+        return read_mat(raw.name, ignore_fields=["#subsystem#"])
+    if not raw.peek().startswith((b"\x93NUMPY", b"PK")):
         from scipy.io import loadmat
 
-        is_hdf5 = raw.peek().startswith(b"MATLAB 7")
-        return read_mat(raw.name, ignore_fields=["#subsystem#"]) if is_hdf5 else loadmat(raw)
+        return loadmat(raw)
     try:
         return dict(arrays) if hasattr(arrays := np.load(raw), "keys") else arrays
     except ValueError as error:

@@ -18,8 +18,8 @@ from noma_cvx.model.frozen import Ints
 
 Cells = NDArray[Any]  # numbers, or texts as objects. Vectors have a second axis.
 
-COMMENT = "it is a comment"
-_HEAD_LINES, _BLOCK_CELLS = 100, 250_000
+COMMENT, EMPTY = "it is a comment", "its values are missing. Fill them in, or remove the row"
+_HEAD_LINES, _BLOCK_CELLS = 1_000, 250_000
 _END = "\x1f"  # a cell after each row's last, as pandas pads a short row without a trace
 _COMMENT = re.compile(r"```|%|#(?![A-Z/0]+[!?A])")  # which #N/A is not
 _OPEN_QUOTE = "a quote is opened after line {} and never closed. Close it or remove it."
@@ -85,7 +85,7 @@ class TextTable(io.TextIOBase):
         return count
 
     def blocks(self, line: int, delimiter: str, width: int) -> Iterator[Block]:
-        """The rows below that `line`, without blank lines. A comment has the fault `COMMENT`."""
+        """The rows below that `line`, without blank lines. Faults include `COMMENT` and `EMPTY`."""
         import pandas as pd
 
         self._file.seek(0)
@@ -118,8 +118,9 @@ def _block(cells: Cells, line: int, delimiter: str, width: int) -> tuple[Block, 
     for row in np.flatnonzero((cells[:, width] != _END) | is_marked):
         count = [*cells[row], _END].index(_END)
         cells[row, count:] = ""
-        kept[row] = count > 1 or bool(cells[row, 0])
-        if _COMMENT.match(cells[row, 0]):
+        if not "".join(cells[row]).strip():  # with one column, a blank line is an empty cell
+            block.faults[row], kept[row] = EMPTY, count > 1 or width == 1
+        elif _COMMENT.match(cells[row, 0]):
             block.faults[row] = COMMENT
             if delimiter == " " and len(cells[row, 0]) == 1:  # so that a header can be recognised
                 cells[row, :-1] = cells[row, 1:]

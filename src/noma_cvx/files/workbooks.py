@@ -11,7 +11,8 @@ from noma_cvx.files.binary import check_size, members
 from noma_cvx.files.tables import TextTable
 
 _BOOK, _OLD = "xl/workbook.xml", b"\xd0\xcf\x11\xe0"
-_LITERAL = re.compile(r'"[^"]*"|\\.|[_*].|\[.*?\]')  # in a number format
+# After the digits. A comma between them would show thousands, whose unit is not the value's.
+_UNIT = re.compile(r"%|(?<=[0#])[a-zA-Zµμ][a-zA-Z/]*$")
 
 Sheets = Iterator[tuple[str, Iterable[list[Any]]]]
 
@@ -25,9 +26,10 @@ def sheets_of(raw: io.BufferedReader) -> dict[str, TextTable]:
     """Each visible sheet that is not empty. A formula gives the value that was saved with it."""
     cells, sheets = 0, {}
     for name, rows in _old(raw) if raw.peek().startswith(_OLD) else _new(raw):
-        table, width = [], 0
+        table, width = list[list[Any]](), 0
         for row in rows:
-            table.append(row if row.count(None) < len(row) else [])
+            is_margin = row.count(None) == len(row) and not (table and table[-1])
+            table.append([] if is_margin else row or [None])
             check_size(cells + len(table) * (width := max(width, len(row), 1)))
         cells += len(table) * width
         writer = csv.writer(text := io.StringIO(), delimiter="\t")
@@ -44,7 +46,7 @@ def _new(raw: io.BufferedReader) -> Sheets:
     is_computed = not re.search(rb'fullCalcOnLoad="(1|true)"', zipfile.ZipFile(raw).read(_BOOK))
     for sheet in openpyxl.load_workbook(raw, read_only=True, data_only=is_computed).worksheets:
         sheet.reset_dimensions()  # some programs state a wrong size
-        rows = ([c.value and _shown(c.value, c.number_format) for c in row] for row in sheet)
+        rows = ([_shown(c.value, c.number_format) for c in row] for row in sheet)
         yield sheet.title, rows if sheet.sheet_state == "visible" else ()
 
 
@@ -64,10 +66,12 @@ def _old(raw: io.BufferedReader) -> Sheets:
         yield sheet.name, () if sheet.visibility else ([*map(shown, row)] for row in sheet)
 
 
-def _shown(value: Any, form: str | None) -> str:
-    """A cell that shows 20% holds 0.2, which as a power would be watts."""
+def _shown(value: Any, form: str | None) -> str | None:
+    """With the unit of its format. A cell that shows 20% holds 0.2, which would be watts."""
     if type(value) not in (int, float):
-        return " ".join(str(value).splitlines())  # so that lines are numbered as rows are
-    if "%" in _LITERAL.sub("", form or ""):
+        return value and " ".join(str(value).splitlines())  # so that lines are numbered as rows are
+    form = re.sub(r"[_*].|\[.*?\]", "", form or "").partition(";")[0]  # without padding and colours
+    if "%" in re.sub(r'"[^"]*"|\\.', "", form):
         return f"{100 * value:.15g}%"
-    return repr(value).removesuffix(".0") + "%" * ("%" in re.sub(r"[_*].", "", form or ""))
+    unit = _UNIT.search(re.sub(r'["\\\s]', "", form.replace("General", "0")))
+    return repr(value).removesuffix(".0") + (unit[0] if unit else "")

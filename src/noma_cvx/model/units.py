@@ -122,7 +122,7 @@ class Kind:
 
     def convert(self, number: float, unit: str) -> float:
         """`number` of `unit` in the base unit, whatever its range."""
-        if not (unit := unit.removesuffix(EXACTLY)):
+        if not (unit := unit.removesuffix(EXACTLY).translate(_SPELLINGS)):
             return number
         if unit in self.exact:
             return number * self.exact[unit]
