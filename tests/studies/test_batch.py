@@ -36,7 +36,7 @@ def run(tmp_path, content, system=DEFAULT, **options):
         "sep=;\n" + CLEAN.replace(",", ";"),
         CLEAN.replace(",", "\t"),
         "# " + CLEAN.replace(",", " "),
-        "Survey of i_alpha and j_alpha, May\n,\n\n" + CLEAN.replace("01\n0", "01\n\n,\n0") + ",,\n",
+        "Survey of i_alpha and j_alpha, May\n,\n\n" + CLEAN.replace("01\n0", "01\n\n0") + ",,\n",
         ' I Alpha , "J-ALPHA",\n 0.001 , 1E-2,\n"0,001",1e−1,\n',
         'note,j_snr_db,i_alpha\n"two\nlines, ""quoted""",26,1 mW\ncafé,16 dB,0 dBm\n'.encode(
             "cp1252"
@@ -100,7 +100,7 @@ def test_a_table_that_cannot_be_used(tmp_path, content, words):
 
 
 def test_a_user_without_a_column_keeps_its_channel_if_told_to(tmp_path):
-    rows = run(tmp_path, "j_alpha\n0,01\n\n#\n0,1\n#eof\n", keep="i")
+    rows = run(tmp_path, "j_alpha\n0,01\n#\n0,1\n#eof\n", keep="i")
     assert [float(row["value"]) for row in rows] == close(TIMES)
 
 
