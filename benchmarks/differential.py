@@ -52,7 +52,8 @@ def solve(drawn, engine, time_limit=TIME_LIMIT):
     with mock.patch.object(planning, "_WORTH_LISTING", 0) if tree else nullcontext():
         plan = planning.Plan.make(system, drawn.orders, settings)
     demand = named(drawn.objective).demand(system)
-    answers, _ = answers_to(plan, demand, fixed_gains(system)[None], timed=True)
+    plan.clock.start(time_limit)
+    answers, _ = answers_to(plan, demand, fixed_gains(system)[None])
     return answers[0], "compiled" in plan.log.failures
 
 

@@ -1,6 +1,7 @@
 """Problems and known answers that several test files use."""
 
 import csv
+import json
 import math
 from pathlib import Path
 from typing import NamedTuple
@@ -22,6 +23,13 @@ with (ROOT / "tests/data/two_user.csv").open() as file:
 
 def example(name):
     return nc.load(ROOT / "problems" / f"{name}.toml")
+
+
+def as_begun_earlier(folder):
+    """Mark a run as one that version 0.1 began."""
+    saved = json.loads((folder / "run.json").read_text())
+    saved["versions"]["noma-cvx"] = "0.1.0"
+    (folder / "run.json").write_text(json.dumps(saved))
 
 
 def two_users(power, alphas, sizes, **keys):

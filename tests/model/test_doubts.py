@@ -9,7 +9,7 @@ import tomllib
 
 import numpy as np
 import pytest
-from known import close, example
+from known import as_begun_earlier, close, example
 
 import noma_cvx as nc
 
@@ -227,7 +227,9 @@ def test_a_run_resumes_when_its_swept_values_are_only_spelt_otherwise(tmp_path):
         nc.simulate(link(), draws=2, sweep=sweep, schemes=[], engine="cvxpy", output=tmp_path)
         return {path: path.stat().st_mtime_ns for path in (tmp_path / "chunks").iterdir()}
 
-    assert run(100, 4000) == run("100 m", "4 km exactly")
+    begun = run(100, 4000)
+    as_begun_earlier(tmp_path)
+    assert run("100 m", "4 km exactly") == begun
     with pytest.raises(nc.InputError, match="differs in: sweep"):
         run("100 m", "3 km")
 

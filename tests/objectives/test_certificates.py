@@ -186,7 +186,7 @@ def test_refusals_come_before_any_solving(monkeypatch, cli, tmp_path):
     for flags, words in [
         ([target, "--objective", "sum-rate"], "has no certificate"),
         ([target, "-o", target], "also the --output"),
-        ([tmp_path / "F.csv"], "Name a .json file"),
+        ([tmp_path / "F.csv"], "Use .json"),
         ([tmp_path], "it is a folder"),
         ([PROBLEM], "this is the problem file"),
     ]:

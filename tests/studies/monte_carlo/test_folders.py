@@ -1,7 +1,7 @@
 import json
 
 import pytest
-from known import downlink
+from known import as_begun_earlier, downlink
 
 import noma_cvx as nc
 from noma_cvx.studies.monte_carlo import chunks, running
@@ -67,6 +67,7 @@ def test_an_earlier_run_of_a_sweep_that_is_now_refused_resumes(tmp_path, monkeyp
     with monkeypatch.context() as patch:
         patch.setattr(running, "refuse_unused", lambda *given: None)
         run(tmp_path, **options)
+    as_begun_earlier(tmp_path)
     monkeypatch.setattr(chunks, "draw_gains", pytest.fail)
     with pytest.warns(nc.NomaWarning, match="SNR at full power"):
         assert len(run(tmp_path, **options).sweep) == 2
