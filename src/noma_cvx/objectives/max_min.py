@@ -10,7 +10,6 @@ from noma_cvx.engines.task import Constraints
 from noma_cvx.model.axes import axes_of, can_split, tied_by_size, usual_per
 from noma_cvx.model.demands import FREE_SPLIT, AlongRay, Ray, program_for
 from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.layout import marks_by
 from noma_cvx.model.orders.sets import Orders
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.system import System, layout_of, min_rates_of
@@ -52,14 +51,13 @@ def demand(system: System, free: bool) -> AlongRay:
     groups = tied_by_size(layout, free=free)
     shares = groups.sum(axis=0)
     message = _ONE_RECEIVER * (usual_per(layout) == "file" and len(counts) > 1)
+    if can_split(layout, counts, groups):
+        program = program_for(system, Goal.SCALE, tied=groups).rising(counts, np.ones(len(counts)))
+        ray = Ray.above(program.start(program.even), shares / (counts @ shares).max())
+        return AlongRay(Goal.SCALE, ray, f"{message} {FREE_SPLIT * free}".strip(), program)
     # Rounded, so that minimum rates in proportion to the sizes have one level.
     levels = zip(groups.T, least / shares, strict=True)
-    tied = marks_by([(group.argmax(), f"{level:.13g}") for group, level in levels]) * shares
-    if can_split(layout, counts, groups):
-        program = program_for(system, Goal.SCALE, tied=tied).rising(counts, np.ones(len(counts)))
-        ray = Ray.above(least, shares / (counts @ shares).max())
-        return AlongRay(Goal.SCALE, ray, f"{message} {FREE_SPLIT * free}".strip(), program)
-    if len(tied) > len(groups):
+    if len({(group.argmax(), f"{level:.13g}") for group, level in levels}) > len(groups):
         return AlongRay(Goal.SCALE, _Filling(least, 0 * least, shares, groups=groups), message)
     return AlongRay(Goal.SCALE, Ray.above(least, shares), message)
 
