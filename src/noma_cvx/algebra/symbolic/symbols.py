@@ -22,12 +22,13 @@ class Symbols(InputNames):
     def __init__(self, system: System, orders: Sequence[Order]) -> None:
         super().__init__(system)
         self.layout = layout = layout_of(system)
-        marks = {name: mark for mark, name in _RESIDUALS.items() if getattr(layout, name)}
+        # A residual of one, as in SDMA, says that nothing is cancelled.
+        marks = {name: mark for mark, name in _RESIDUALS.items() if 0 < getattr(layout, name) < 1}
         self.residuals = tuple(marks)
         self._marked = replace(
             layout,
-            sic_residual=marks.get("sic_residual", 0.0),
-            cic_residual=marks.get("cic_residual", 0.0),
+            sic_residual=marks.get("sic_residual", layout.sic_residual),
+            cic_residual=marks.get("cic_residual", layout.cic_residual),
         )
         self.sender = dict(zip(layout.codeword_names, layout.senders.tolist(), strict=True))
         place = {name: k for k, name in enumerate(layout.part_names)}

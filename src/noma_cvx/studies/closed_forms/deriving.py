@@ -34,7 +34,7 @@ def closed_form(
     """Derive the least powers that carry given rates under a decoding order, as formulas.
 
     The formulas are in each user's alpha and in γ = 2^r − 1. With several transmitters they have
-    each link's gain over noise. A residual that is not zero in the system becomes a symbol.
+    each link's gain over noise. A residual other than 0 and 1 in the system becomes a symbol.
 
     Parameters
     ----------
