@@ -172,9 +172,12 @@ class Contest:
                 return chosen.title.upper() + " (as asked)" * (chosen.title in self.usual)
             if chosen.listed and len(chosen.listed) == 1:
                 return chosen.listed[0].order.name or str(chosen.listed[0].order)
+            label = _BEST_OF.get(chosen.name, f"Best of {chosen.name}")
+            if chosen.name != "declared" and any(c.parts[1:] for c in chosen.layout.codewords):
+                return f"{label}, on your codewords"  # the baselines have others, and may win
             if chosen.is_all and has_layers(chosen.layout) and not chosen.layout.sic_residual:
                 return "Best of all orders"  # no joint step does better
-            return _BEST_OF.get(chosen.name, f"Best of {chosen.name}")
+            return label
         if scheme in (*ACCESS, "paper") and (own := find(scheme, self.system.orders)):
             return f"{own}, as declared"
         # Files that stand for pieces of one message give NOMA the gain of rate splitting too.
