@@ -127,7 +127,7 @@ class Plan:
             most = limits.LISTED_ORDERS
         elif settings.engine == "auto" and questions == 1 and len(layout.users) > 2:
             most //= 10  # past a second or so the tree is faster; only two users never compile
-        chosen = order_set(system, orders, most)
+        chosen = order_set(system, orders, most, any_powers=not settings.constraints)
         needs = _needs(chosen, settings)
         work = questions * len(chosen.listed) if chosen.listed else MANY
         if any(count_rows(each.order) > _QUICK_IN_CVXPY for each in (chosen.listed or ())[:100]):

@@ -52,12 +52,12 @@ class Conventional:
             [[c in g for g in self.members.values()] for c in self.own.codewords], float
         )
 
-    @property
-    def can_win(self) -> bool:
+    def can_win(self, *, any_powers: bool) -> bool:
         """Whether it can beat every order of single steps.
 
-        With perfect cancellation it cannot, as its codewords can be sent in layers. A residual is
-        paid on each layer, and a cache may leave more of one than decoding does.
+        With perfect cancellation and `any_powers` it cannot, as its codewords can be sent in
+        layers. Given or constrained powers may not suit the layers, a residual is paid on each,
+        and a cache may leave more of one than decoding does.
         """
         layered = any(
             len(group) > 1
@@ -65,14 +65,8 @@ class Conventional:
             for group in self.members.values()
         )
         cached = any(part.known_by for part in self.own.parts)
-        return bool((self.own.sic_residual and layered) or (self.own.cic_residual and cached))
-
-    def merged(self, gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
-        """Given powers on the merged codewords, with the gains that `Layout.links` names."""
-        totals = watts @ self.marks
-        if self.own.has_antennas:
-            gains = (gains * watts[:, None]) @ self.marks / np.maximum(totals, 1e-300)[:, None]
-        return gains, totals
+        costly = self.own.sic_residual or not any_powers
+        return bool((costly and layered) or (self.own.cic_residual and cached))
 
     def own_chain(self, user: str, chain: Chain) -> Chain:
         """A chain of merged codewords, in the own ones."""

@@ -111,11 +111,18 @@ def _access_of(system: System, order: Order) -> str | None:
     return None
 
 
-def order_set(system: System, orders: Orders, most: int = limits.LISTED_ORDERS) -> OrderSet:
-    """The orders that `orders` means. A set that has a search is listed only up to `most`."""
+def order_set(
+    system: System, orders: Orders, most: int = limits.LISTED_ORDERS, *, any_powers: bool = True
+) -> OrderSet:
+    """The orders that `orders` means. A set that has a search is listed only up to `most`.
+
+    Without `any_powers`, the powers are given or constrained, which widens the default set.
+    """
     layout = layout_of(system)
+    if orders is None and system.orders:
+        return _union(system, system.orders.values())
     if orders is None:
-        return _union(system, system.orders.values()) if system.orders else _default(layout, most)
+        return _default(layout, most, any_powers)
     if orders is Baseline.NOMA:
         return _conventional(Conventional(layout).layout, most)
     if not isinstance(orders, str):
@@ -154,18 +161,16 @@ def every_order(layout: Layout, name: str, most: int) -> OrderSet:
     return OrderSet(name, layout, listed, is_all=not joint)
 
 
-def _default(layout: Layout, most: int) -> OrderSet:
-    """`all`, and conventional NOMA wherever a residual could let that win."""
+def _default(layout: Layout, most: int, any_powers: bool) -> OrderSet:
+    """`all`, and conventional NOMA wherever that could win."""
     chosen = every_order(layout, "all", most)
-    if (
-        not (layout.sic_residual or layout.cic_residual)
-        or not (noma := Conventional(layout)).can_win
-    ):
+    perfect = any_powers and not (layout.sic_residual or layout.cic_residual)
+    if perfect or not (noma := Conventional(layout)).can_win(any_powers=any_powers):
         return chosen
     if (parts := max(map(len, noma.members.values()))) > limits.JOINT_STEP:
         raise InputError(
-            f"orders: with a residual, the default search decodes a file's parts jointly too. A "
-            f"file has {parts} here, and a joint step takes {limits.JOINT_STEP}. Name 'all'."
+            f"orders: here the default search decodes a file's parts jointly too. A file "
+            f"has {parts}, and a joint step takes {limits.JOINT_STEP}. Name 'all'."
         )
     more = every_order(noma.layout, "all", most).listed
     if not (chosen.listed and more) or len(chosen.listed) + len(more) > limits.LISTED_ORDERS:

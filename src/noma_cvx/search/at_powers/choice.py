@@ -1,6 +1,5 @@
 """The best order of any set at given powers."""
 
-from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -8,7 +7,7 @@ import numpy as np
 from noma_cvx.errors import InputError
 from noma_cvx.model import limits
 from noma_cvx.model.demands import AlongRay, Demand, FreeRates
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.model.frozen import Floats
 from noma_cvx.model.orders.catalogue import Candidate
 from noma_cvx.model.orders.conventional import Conventional
 from noma_cvx.model.orders.order import Order, make_order
@@ -39,19 +38,16 @@ class NoOrder(InputError):
 class Chooser:
     """Scores a set of orders. A score's order is a place in `orders`, which may grow."""
 
-    def __init__(self, system: System, orders: Orders | OrderSet, demand: Demand) -> None:
-        chosen = (
-            orders if isinstance(orders, OrderSet) else order_set(system, orders, _WORTH_LISTING)
-        )
+    def __init__(self, system: System, orders: Orders, demand: Demand) -> None:
+        chosen = order_set(system, orders, _WORTH_LISTING, any_powers=False)
         self._layout, self._demand, listed = chosen.layout, demand, chosen.listed
         self.program = program = _program_of(system, demand)
-        self._noma: tuple[Conventional, Chooser] | None = None
-        if listed is None and chosen.noma:
-            merged = every_order(chosen.noma.layout, "all", _WORTH_LISTING)
-            self._noma = chosen.noma, Chooser(system, merged, demand)
+        self._noma = noma = chosen.noma
         if listed is None and (chosen.name == "joint" or demand.program or program):
-            listed = layered_orders(self._layout) if chosen.name != "joint" else None
-            listed = listed or listed_in_full(chosen)
+            listed = _shortest_list(chosen)
+            if noma:
+                merged = _shortest_list(every_order(noma.layout, "all", 0))
+                listed += tuple(Candidate(noma.own_order(member.order)) for member in merged)
         self.orders: list[Order] = []
         self._places: dict[Order, int] = {}
         self._listed: Scorer | ProgramScorer | None = None
@@ -60,7 +56,7 @@ class Chooser:
         elif listed:
             table = table_of(listed, self._layout)
             self.orders, self._listed = list(table.orders), self._scorer(table)
-        self.only_order = self.orders[0] if len(self.orders) == 1 and not self._noma else None
+        self.only_order = self.orders[0] if len(self.orders) == 1 else None
 
     def _scorer(self, table: RowTable) -> Scorer | ProgramScorer:
         if self.program:
@@ -73,49 +69,40 @@ class Chooser:
             count = len(gains)
             return Scores(np.zeros(count, np.int64), np.zeros(count), np.zeros((count, 0)))
         if self._listed:
-            best = self._listed.best(gains, watts)
-        else:
-            assert isinstance(self._demand, AlongRay)
-            best = self._climb(self._demand, gains, watts)
+            return self._listed.best(gains, watts)
+        best = self._climb(gains, watts, None)
         if self._noma:
-            noma, merged = self._noma
-            picks = merged.best(*noma.merged(gains, watts)).order
-            found = self._score(lambda k: noma.own_order(merged.orders[k]), picks, gains, watts)
+            found = self._climb(gains, watts, self._noma)
             best.put(won := np.flatnonzero(found.score > best.score), found[won])
         return best
 
-    def _climb(self, demand: AlongRay, gains: Floats, watts: Floats) -> Scores:
+    def _climb(self, gains: Floats, watts: Floats, noma: Conventional | None) -> Scores:
         """Take the best chains for a little more than the best scale, until they gain nothing."""
+        demand = self._demand
+        assert isinstance(demand, AlongRay)
         best, rising = Scores.blank(len(gains), len(self._layout.parts)), np.arange(len(gains))
         while len(rising):
             reached = best.score[rising]
             scale = np.maximum(reached + _STEP * (reached + demand.ray.resolution), 1e-200)
-            found = self._greedy(gains[rising], watts[rising], demand.rates(scale))
+            found = self._greedy(gains[rising], watts[rising], demand.rates(scale), noma)
             better = found.score > reached
             best.put(rising[better], found[better])
             rising = rising[better & (found.score >= 0) & (demand.goal == Goal.SCALE)]
         return best
 
-    def _greedy(self, gains: Floats, watts: Floats, rates: Floats) -> Scores:
-        layout, users = self._layout, range(len(self._layout.users))
+    def _greedy(
+        self, gains: Floats, watts: Floats, rates: Floats, noma: Conventional | None
+    ) -> Scores:
+        layout, users, least = self._layout, range(len(self._layout.users)), self._demand.min_rates
         chains, index = zip(
-            *(best_chains(layout, u, gains, watts, rates, self._demand.min_rates) for u in users),
+            *(best_chains(layout, u, gains, watts, rates, least, noma) for u in users),
             strict=True,
         )
         picks, which = np.unique(np.column_stack(index), axis=0, return_inverse=True)
 
-        def order(k: int) -> Order:
-            return make_order({layout.users[u]: chains[u][picks[k, u]] for u in users})
-
-        return self._score(order, which, gains, watts)
-
-    def _score(
-        self, order_of: Callable[[int], Order], labels: Ints, gains: Floats, watts: Floats
-    ) -> Scores:
-        """Each problem under the one order that its label stands for."""
-        scores = Scores.blank(len(gains), len(self._layout.parts))
-        for k, problems in by_label(labels):
-            order = order_of(k)
+        scores = Scores.blank(len(gains), len(layout.parts))
+        for k, problems in by_label(which):
+            order = make_order({layout.users[u]: chains[u][picks[k, u]] for u in users})
             if (place := self._places.setdefault(order, len(self.orders))) == len(self.orders):
                 self.orders.append(order)
             scorer = self._scorer(tabulate_one(order, self._layout))
@@ -136,6 +123,10 @@ def _program_of(system: System, demand: Demand) -> RateProgram | None:
             system, "at given powers, max-min with these minimum rates needs fixed shares"
         )
     return demand.ray.program(demand.goal, layout.pools)
+
+
+def _shortest_list(chosen: OrderSet) -> tuple[Candidate, ...]:
+    return (chosen.name != "joint" and layered_orders(chosen.layout)) or listed_in_full(chosen)
 
 
 def listed_in_full(chosen: OrderSet) -> tuple[Candidate, ...]:

@@ -5,6 +5,7 @@ itself and the noise included, is at most s (1 + 1/γ). No step raises what is h
 reaches a codeword, the one that goes down that key does.
 """
 
+import itertools
 import math
 
 import numpy as np
@@ -14,6 +15,7 @@ from noma_cvx.model.allocation import ALLOWANCE
 from noma_cvx.model.frozen import Floats, Ints
 from noma_cvx.model.layout import Layout
 from noma_cvx.model.orders.catalogue import Candidate
+from noma_cvx.model.orders.conventional import Conventional
 from noma_cvx.model.orders.order import Chain
 from noma_cvx.model.orders.sets import line_ups
 from noma_cvx.model.shannon import threshold
@@ -26,31 +28,43 @@ def best_chains(
     watts: Floats,
     rates: Floats,
     eased: Floats | None = None,
+    noma: Conventional | None = None,
 ) -> tuple[list[Chain], Ints]:
     """The chains that occur, and each problem's. Any argument may hold one problem for all.
 
-    A codeword that carries no more than the `eased` rates may miss them by the allowance.
+    A codeword that carries no more than the `eased` rates may miss them by the allowance. The
+    chains are of single steps, or those of `noma`.
     """
-    name = layout.users[user]
-    lacked = np.array(
-        [[p in c.parts and name not in p.known_by for c in layout.codewords] for p in layout.parts],
-        float,
-    )
+    name, steps = layout.users[user], noma.layout if noma else layout
+    unknown = [bool(noma) or name not in p.known_by for p in layout.parts]
+    lacked = np.array([[p in c.parts for c in layout.codewords] for p in layout.parts], float)
+    lacked *= np.array(unknown)[:, None]
     loads = rates @ lacked
     if eased is not None:
         loads = loads * np.where((rates > eased) @ lacked, 1, 1 - ALLOWANCE)
-    needed = threshold(loads)
-    with np.errstate(all="ignore"):
-        keys = gains[:, user, layout.links] * watts * (1 + 1 / needed)
-    heard = np.flatnonzero(lacked.any(axis=0))
-    ranked = heard[np.argsort(-np.where(needed > 0, keys, np.inf)[:, heard], axis=1, kind="stable")]
-    wanted = np.array([c.wanted_by(name) for c in layout.codewords])[ranked]
+    levels = gains[:, user, layout.links] * watts
+    marks = noma.marks if noma else np.eye(len(layout.codewords))
+    heard = np.flatnonzero((lacked @ marks).any(axis=0))
+    keys = np.column_stack([_bearable(levels[:, own], loads[:, own]) for own in marks.T > 0])
+    ranked = heard[np.argsort(-keys[:, heard], axis=1, kind="stable")]
+    wanted = np.array([c.wanted_by(name) for c in steps.codewords])[ranked]
     # A chain ends with the last codeword that the user wants. The extra column is never empty.
     ranked[np.cumsum(wanted[:, ::-1], axis=1)[:, ::-1] == 0] = -1
     padded = np.column_stack([ranked, np.full(len(ranked), -1)]).astype(np.int8)
     distinct, index = np.unique(padded, axis=0, return_inverse=True)
-    names = layout.codeword_names
-    return [tuple((names[c],) for c in row if c >= 0) for row in distinct.tolist()], index
+    names = steps.codeword_names
+    chains: list[Chain] = [tuple((names[c],) for c in row if c >= 0) for row in distinct.tolist()]
+    return [noma.own_chain(name, chain) for chain in chains] if noma else chains, index
+
+
+def _bearable(levels: Floats, loads: Floats) -> Floats:
+    """The most that a user may hear in all, and still decode these codewords in one step."""
+    most: Floats = np.array(np.inf)
+    for subset in itertools.islice(itertools.product((0, 1), repeat=loads.shape[1]), 1, None):
+        needed = threshold(loads @ subset)
+        with np.errstate(all="ignore"):
+            most = np.minimum(most, np.where(needed > 0, levels @ subset / needed, np.inf))
+    return most + levels.sum(axis=1)
 
 
 def layered_orders(layout: Layout) -> tuple[Candidate, ...] | None:

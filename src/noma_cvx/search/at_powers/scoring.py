@@ -86,14 +86,19 @@ class Scorer:
             score = np.zeros(met.shape)
         score = np.where(met, score, np.where(allowed, share - 2, -np.inf))
         best = score.max(axis=0)
-        order = np.where(score >= best - _TIE * np.abs(best), tops.sum(axis=1), -1).argmax(axis=0)
+        totals = np.where(score >= best - _TIE * np.abs(best), tops.sum(axis=1), -1)
+        ceilings, totals[self._polytopes] = totals[self._polytopes], -1  # too high but for a box
+        order, most = totals.argmax(axis=0), totals.max(axis=0)
         rates = tops[order, :, problems]
-        for k in self._polytopes:
-            if len(won := np.flatnonzero(order == k)):
-                rows = table.rows_of[k]
-                point = self._point(table.load[rows], spare[rows][:, won], best[won], share[k, won])
-                limits = table.load[rows], caps[rows][:, won]
-                rates[won] = filled(*limits, pulled_inside(*limits, point)).T
+        for k, ceiling in zip(self._polytopes, ceilings, strict=True):
+            if len(tied := np.flatnonzero(ceiling > most)):
+                load, rows = table.load[table.rows_of[k]], table.rows_of[k]
+                point = self._point(load, spare[rows][:, tied], best[tied], share[k, tied])
+                limits = load, caps[rows][:, tied]
+                found = filled(*limits, pulled_inside(*limits, point)).T
+                won = found.sum(axis=1) * (1 - _TIE) > most[tied]
+                order[tied[won]], rates[tied[won]] = k, found[won]
+                most[tied[won]] = found[won].sum(axis=1)
         order[best == -np.inf], rates[best == -np.inf] = -1, np.nan
         return Scores(order, best, rates)
 

@@ -14,7 +14,7 @@ from noma_cvx.errors import InputError
 from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Ray
 from noma_cvx.model.frozen import Floats
 from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import Orders
+from noma_cvx.model.orders.sets import Orders, order_set
 from noma_cvx.model.rate_program import Goal
 from noma_cvx.model.rows import budget_labels, step_label
 from noma_cvx.model.system import budgets_of
@@ -158,9 +158,11 @@ class Judge:
         return max(self._steps(order, powers, rates), key=_shortfall)
 
     def _allowed(self, powers: Floats) -> list[Order]:
+        chosen = order_set(self._plan.system, self._orders, any_powers=False)
+        wider = chosen.noma and [member.order for member in chosen.listed or ()]
         return [
             order
-            for order in list_orders(self._plan.system, self._orders)
+            for order in wider or list_orders(self._plan.system, self._orders)
             if min(own_slacks(order, self._layout, self._gains, powers), default=0)
             >= -self._tolerance
         ]

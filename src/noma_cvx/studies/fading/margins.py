@@ -45,16 +45,13 @@ class Margins:
             watts[None],
             min_rates_of(system),
         )
-        chosen = order_set(system, orders, most=0)
+        chosen = order_set(system, orders, most=0, any_powers=False)
         self._noma, self._listed = chosen.noma, _chains_by_user(chosen, self._watts)
 
     def _greedy(self, user: int, gains: Floats) -> Iterator[tuple[list[Chain], Ints]]:
         """The best chains of single steps, and of conventional NOMA, and each problem's."""
-        yield best_chains(self._layout, user, gains, self._watts, self._rates[None])
-        if noma := self._noma:
-            merged = noma.merged(gains, self._watts)
-            chains, index = best_chains(noma.layout, user, *merged, self._rates[None])
-            yield [noma.own_chain(self._layout.users[user], chain) for chain in chains], index
+        for noma in dict.fromkeys([None, self._noma]):
+            yield best_chains(self._layout, user, gains, self._watts, self._rates[None], noma=noma)
 
     def of(self, user: int, files: Sequence[str | None], gains: Floats) -> Floats:
         """Files by problems: the margin up to the end of each. None is the whole chain."""
