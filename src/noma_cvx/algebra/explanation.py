@@ -101,7 +101,7 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
     orders : str, Order or list, optional
         The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or "all" if it declares none.
+        own orders, or else "all", with conventional NOMA wherever that could do better.
 
     Returns
     -------
@@ -145,7 +145,7 @@ def explain(system: System, orders: Orders = None) -> Explanation:
     orders : str, Order or list, optional
         The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or "all" if it declares none.
+        own orders, or else "all", with conventional NOMA wherever that could do better.
 
     Returns
     -------

@@ -59,7 +59,7 @@ def min_power(
     orders : str, Order or list, optional
         The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or "all" if it declares none.
+        own orders, or else "all", with conventional NOMA wherever that could do better.
     channels : optional
         Many channels to solve at once, in any form that `batch` takes.
     constraints : callable, optional

@@ -62,7 +62,7 @@ def cross_check(
     orders : str, Order or list, optional
         The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or "all" if it declares none.
+        own orders, or else "all", with conventional NOMA wherever that could do better.
     objective : str, default "time"
         What to optimise: "time", "power", "profile", "max-min", "sum-rate", "efficiency", "outage"
         or "ergodic".

@@ -51,7 +51,7 @@ def outage(
     orders : str, Order or list, optional
         The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or "all" if it declares none.
+        own orders, or else "all", with conventional NOMA wherever that could do better.
     powers : mapping or array, optional
         The power of each codeword, in watts or as a share of the budget such as "20%". The default
         is the system's `powers`.

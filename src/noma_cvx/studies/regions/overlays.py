@@ -50,7 +50,7 @@ def pareto(
     orders : str, Order or list, optional
         The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or "all" if it declares none.
+        own orders, or else "all", with conventional NOMA wherever that could do better.
     points : int, default 50
         The number of points for two axes. With more axes, it is the most that an even grid may
         have.
