@@ -188,9 +188,9 @@ def test_a_local_search_stops_with_the_clock(monkeypatch, now):
 def test_the_time_to_list_the_orders_counts(monkeypatch, now):
     order_set = planning.order_set
 
-    def slow(*given):
+    def slow(*given, **options):
         now.seconds += 60
-        return order_set(*given)
+        return order_set(*given, **options)
 
     monkeypatch.setattr(planning, "order_set", slow)
     calls = slow_solver(monkeypatch, now)
