@@ -46,7 +46,10 @@ def _new(raw: io.BufferedReader) -> Sheets:
     is_computed = not re.search(rb'fullCalcOnLoad="(1|true)"', zipfile.ZipFile(raw).read(_BOOK))
     for sheet in openpyxl.load_workbook(raw, read_only=True, data_only=is_computed).worksheets:
         sheet.reset_dimensions()  # some programs state a wrong size
-        rows = ([_shown(c.value, c.number_format) for c in row] for row in sheet)
+        rows = (  # a sparse sheet has millions of empty cells, which must not cost a call each
+            [None if c.value is None else _shown(c.value, c.number_format) for c in row]
+            for row in sheet
+        )
         yield sheet.title, rows if sheet.sheet_state == "visible" else ()
 
 
