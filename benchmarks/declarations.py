@@ -6,11 +6,11 @@ from typing import NamedTuple
 
 import noma_cvx as nc
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.model.orders.catalogue import has_two_user_form
-from noma_cvx.model.orders.order import show_step
-from noma_cvx.model.orders.sets import count_orders
-from noma_cvx.model.system import budgets_of, derived, layout_of
 from noma_cvx.objectives.table import named
+from noma_cvx.system.declaration.system import budgets_of, derived, layout_of
+from noma_cvx.system.orders.catalogue import has_two_user_form
+from noma_cvx.system.orders.order import show_step
+from noma_cvx.system.orders.sets import count_orders
 
 FAMILIES = {
     "general": "any declaration, from -300 to 300 dB",

@@ -24,17 +24,17 @@ from unittest import mock
 from declarations import FAMILIES, draw
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE
-from noma_cvx.files.problem import problem_text
-from noma_cvx.model.display import Table
-from noma_cvx.model.system import budgets_of, layout_of
-from noma_cvx.objectives.certifying import Claim
+from noma_cvx.checks.checker import Bound, Problem, Row, dot, spelt
+from noma_cvx.checks.witnesses import find_duals, find_powers
+from noma_cvx.io.files.problem import problem_text
+from noma_cvx.objectives.certify import Claim
 from noma_cvx.objectives.solving import answers_to
 from noma_cvx.objectives.table import named
-from noma_cvx.proofs.checker import Bound, Problem, Row, dot, spelt
-from noma_cvx.proofs.witnesses import find_duals, find_powers
-from noma_cvx.search import planning
-from noma_cvx.search.settings import TIME_LIMIT, Settings
+from noma_cvx.solvers import planning
+from noma_cvx.solvers.settings import TIME_LIMIT, Settings
+from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE
+from noma_cvx.support.display import Table
+from noma_cvx.system.declaration.system import budgets_of, layout_of
 
 ENGINES = ("compiled", "cvxpy", "tree")
 CONVERSION = Fraction(1, 2**51)  # the four roundings from an engine's scale to a value in seconds

@@ -14,7 +14,7 @@ from speed import DEFAULT, in_turn, missed, report
 from textbook import textbook
 
 import noma_cvx as nc
-from noma_cvx.model.limits import PLACED_FILES
+from noma_cvx.support.limits import PLACED_FILES
 
 TARGET = 10  # textbook solves, for 100 files
 # The Zipf exponent, the size of each cache, and the users' alphas.

@@ -29,9 +29,9 @@ from link_families import fresh
 from placement import library
 
 import noma_cvx as nc
-from noma_cvx.model import limits
-from noma_cvx.model.orders.sets import as_declared
-from noma_cvx.model.system import layout_of
+from noma_cvx.support import limits
+from noma_cvx.system.declaration.system import layout_of
+from noma_cvx.system.orders.sets import as_declared
 
 TARGET = 2.0  # seconds
 GIVE_UP = 60.0  # seconds past the limit

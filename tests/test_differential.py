@@ -7,8 +7,8 @@ import pytest
 from known import ROOT, downlink
 
 import noma_cvx as nc
-from noma_cvx.engines.task import INFEASIBLE, Answer
-from noma_cvx.search.orders.tree_search import TreeSearch
+from noma_cvx.solvers.orders.tree_search import TreeSearch
+from noma_cvx.solvers.task import INFEASIBLE, Answer
 
 
 @pytest.fixture

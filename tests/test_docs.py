@@ -8,7 +8,7 @@ import pytest
 from known import ROOT
 
 import noma_cvx as nc
-from noma_cvx.model import limits
+from noma_cvx.support import limits
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
 

@@ -76,7 +76,7 @@ def test_a_label_says_that_declared_codewords_were_kept():
 
 @pytest.mark.parametrize("seed", range(4))
 def test_the_default_set_at_given_powers_is_the_best_of_its_members(seed, monkeypatch):
-    monkeypatch.setattr("noma_cvx.search.at_powers.choice._WORTH_LISTING", 0)
+    monkeypatch.setattr("noma_cvx.solvers.at_powers.choice._WORTH_LISTING", 0)
     random = np.random.default_rng(seed)
     users = {"i": ("A", 1, {"B": 0.5}), "j": ("B", 2, {"A": 0.5})}
     system = cell(100, users, sic_residual=0.02, cic_residual=0.5)

@@ -5,30 +5,30 @@ from pathlib import Path
 from typing import Any
 
 from noma_cvx.errors import InputError
-from noma_cvx.files.archives import read_record
-from noma_cvx.files.records import FORMAT_VERSION, Record
-from noma_cvx.files.text import PathLike
+from noma_cvx.io.files.archives import read_record
+from noma_cvx.io.files.records import FORMAT_VERSION, Record
+from noma_cvx.io.files.text import PathLike
 
 _KINDS = {
     "solve": "objectives.results:Result",
     "solve-many": "objectives.results:Results",
-    "evaluate-many": "objectives.grades:Evaluations",
-    "certificate": "proofs.certificate:Certificate",
-    "verify": "proofs.certificate:Verification",
-    "evaluate": "objectives.grades:Evaluation",
-    "outage": "studies.fading.averages:Outage",
-    "ergodic": "studies.fading.averages:Ergodic",
-    "sweep": "studies.sweeps.swept:Sweep",
-    "explain": "algebra.explanation:Explanation",
-    "closed-form": "studies.closed_forms.form:ClosedForm",
+    "evaluate-many": "objectives.evaluation:Evaluations",
+    "certificate": "checks.certificate:Certificate",
+    "verify": "checks.certificate:Verification",
+    "evaluate": "objectives.evaluation:Evaluation",
+    "outage": "studies.fading.result:Outage",
+    "ergodic": "studies.fading.result:Ergodic",
+    "sweep": "studies.sweeps.result:Sweep",
+    "explain": "modelling.explanation:Explanation",
+    "closed-form": "studies.closed_forms.result:ClosedForm",
     "pareto": "studies.regions.boundary:Boundary",
     "compare": "studies.baselines.comparison:Comparison",
-    "cross-check": "studies.cross_checks.report:CrossCheck",
-    "audit": "paper.auditing:Audit",
-    "batch": "studies.batches.batching:BatchSummary",
-    "simulate": "studies.monte_carlo.simulation:Simulation",
+    "cross-check": "studies.cross_checks.result:CrossCheck",
+    "audit": "paper.audits:Audit",
+    "batch": "studies.batches.batch:BatchSummary",
+    "simulate": "studies.monte_carlo.result:Simulation",
     "pair": "studies.pairing.pairs:Pairing",
-    "place": "studies.placement.placed:Placement",
+    "place": "studies.placement.result:Placement",
     "reproduce": "paper.evaluation.reproduction:Reproduction",
 }
 

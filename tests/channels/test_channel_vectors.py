@@ -8,7 +8,7 @@ import pytest
 from known import BEAM_CASES, ROOT, capacity, close, example, heard, miso
 
 import noma_cvx as nc
-from noma_cvx.model.vectors import read_vector
+from noma_cvx.system.declaration.vectors import read_vector
 
 CASE = BEAM_CASES[2]
 OTHER = miso(CASE.power, [[1, 0], [0, 1]])  # the columns replace these vectors

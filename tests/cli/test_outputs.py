@@ -12,8 +12,8 @@ from known import ROOT, close, downlink, example
 
 import noma_cvx as nc
 from noma_cvx.cli.pictures import QUANTITIES
-from noma_cvx.files import atomic
-from noma_cvx.studies.sweeps import sweeping
+from noma_cvx.io.files import atomic
+from noma_cvx.studies.sweeps import sweep as sweeping
 
 LINK = downlink(1, [1])
 

@@ -11,8 +11,8 @@ import pytest
 from known import ROOT, capacity, close, downlink
 
 import noma_cvx as nc
-from noma_cvx.files import atomic
-from noma_cvx.studies.sweeps.sweeping import SweepPlan
+from noma_cvx.io.files import atomic
+from noma_cvx.studies.sweeps.sweep import SweepPlan
 
 LINK = downlink(1, [1])
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX signals")
@@ -79,7 +79,7 @@ def test_an_error_at_a_later_point_keeps_the_earlier_ones(cli, tmp_path):
 @posix
 def test_the_next_run_removes_a_dead_draft_and_no_live_one(tmp_path):
     script = (
-        "import os; from noma_cvx.files.atomic import replacing\n"
+        "import os; from noma_cvx.io.files.atomic import replacing\n"
         "with replacing('a.csv') as draft: draft.write_text('half'); os.kill(os.getpid(), 9)"
     )
     with atomic.replacing(tmp_path / "live.csv") as live:

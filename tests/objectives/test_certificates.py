@@ -18,7 +18,8 @@ from known import (
 )
 
 import noma_cvx as nc
-from noma_cvx.objectives import certifying, solving
+from noma_cvx.objectives import certify as certifying
+from noma_cvx.objectives import solving
 
 PROBLEM = ROOT / "problems/cache_aided.toml"
 

@@ -9,10 +9,10 @@ from scipy.optimize import linprog
 
 import noma_cvx as nc
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.model.system import layout_of, min_rates_of
+from noma_cvx.checks.recheck import receptions
 from noma_cvx.objectives.table import OBJECTIVES
-from noma_cvx.proofs.recheck import receptions
-from noma_cvx.search.at_powers.polytope import best_vertex
+from noma_cvx.solvers.at_powers.polytope import best_vertex
+from noma_cvx.system.declaration.system import layout_of, min_rates_of
 
 PAIR, DEFAULT, FAR = example("outage"), example("cache_aided"), 10**1.4
 FREE = PAIR.replace(min_rates=None)
@@ -133,7 +133,7 @@ def test_a_set_too_large_to_list_gives_the_best_of_its_members(seed, objective):
         "gap": False,
     }
     with pytest.MonkeyPatch.context() as patch:
-        patch.setattr("noma_cvx.search.at_powers.choice._WORTH_LISTING", 0)
+        patch.setattr("noma_cvx.solvers.at_powers.choice._WORTH_LISTING", 0)
         greedy, listed = (nc.evaluate(system, o, **given) for o in ("all", nc.list_orders(system)))
     assert list(greedy.status) == list(listed.status)
     np.testing.assert_allclose(greedy.value, listed.value, rtol=1e-8)

@@ -8,8 +8,8 @@ from known import ROOT, close, downlink, example
 from matplotlib.image import imread
 
 import noma_cvx as nc
-from noma_cvx.model.schema import Channel, Declaration, User
 from noma_cvx.plots.axis import axis_for
+from noma_cvx.system.declaration.schema import Channel, Declaration, User
 
 PAIR = example("outage")
 CURVES = nc.sweep(nc.outage, PAIR, {"snr": "0:10:60 dB"}, draws=2000)

@@ -20,7 +20,7 @@ from known import (
 from scipy.stats import gamma
 
 import noma_cvx as nc
-from noma_cvx.model.vectors import read_vector
+from noma_cvx.system.declaration.vectors import read_vector
 
 CASE = BEAM_CASES[1]
 RIGHT_ANGLES = miso(100, [[0.6, 0.8j], [0.4j, 0.3]])  # with gains of 1 and 0.25

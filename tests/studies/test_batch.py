@@ -10,7 +10,7 @@ from hypothesis import strategies as st
 from known import close, example
 
 import noma_cvx as nc
-from noma_cvx.files import tables
+from noma_cvx.io.files import tables
 
 DEFAULT = example("cache_aided")
 CLEAN = "i_alpha,j_alpha\n0.001,0.01\n0.001,0.1\n"

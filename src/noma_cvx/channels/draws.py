@@ -4,12 +4,12 @@ import numpy as np
 
 from noma_cvx.channels.fading import draw_entries, draw_fading
 from noma_cvx.channels.gains import check_snrs
-from noma_cvx.channels.links import mean_gain, own_vectors
+from noma_cvx.channels.mean_gain import mean_gain, own_vectors
 from noma_cvx.errors import InputError
-from noma_cvx.model.beams import link_gains
-from noma_cvx.model.frozen import Complexes, Floats, Gains
-from noma_cvx.model.schema import User
-from noma_cvx.model.system import System, antenna_counts, has_antennas, require_system
+from noma_cvx.links.beams import link_gains
+from noma_cvx.support.frozen import Complexes, Floats, Gains
+from noma_cvx.system.declaration.schema import User
+from noma_cvx.system.declaration.system import System, antenna_counts, has_antennas, require_system
 
 _POSITION, _SHADOWING, _FADING = range(3)
 BLOCK, VECTOR_BLOCK = 20_000, 500  # draws to a stream. Saved runs depend on them.

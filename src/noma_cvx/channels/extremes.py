@@ -3,8 +3,8 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.channels.links import mean_gain
-from noma_cvx.model.system import System, budgets_of, layout_of
+from noma_cvx.channels.mean_gain import mean_gain
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of
 
 _RARE = 1e-12  # a run takes at most 1e8 draws
 

@@ -6,9 +6,9 @@ from functools import lru_cache
 import numpy as np
 from scipy import special, stats
 
-from noma_cvx.model.frozen import Complexes, Floats
-from noma_cvx.model.own_law import Distribution
-from noma_cvx.model.schema import Channel
+from noma_cvx.support.frozen import Complexes, Floats
+from noma_cvx.system.declaration.own_fading import Distribution
+from noma_cvx.system.declaration.schema import Channel
 
 
 def fading_law(channel: Channel) -> Distribution | None:

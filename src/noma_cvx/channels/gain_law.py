@@ -8,13 +8,13 @@ import numpy as np
 from scipy.optimize import brentq
 
 from noma_cvx.channels.fading import fading_law
-from noma_cvx.channels.links import mean_gain
+from noma_cvx.channels.mean_gain import mean_gain
 from noma_cvx.channels.quadrature import integrate
 from noma_cvx.channels.shadowing import ratio_tail, spread_of
 from noma_cvx.errors import InputError, SolverError
-from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.schema import User
-from noma_cvx.model.system import System
+from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.declaration.schema import User
+from noma_cvx.system.declaration.system import System
 
 _WIDEST = 300.0  # nats to either side of the mean gain, in which a quantile is sought
 

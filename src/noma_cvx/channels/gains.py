@@ -4,11 +4,11 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from noma_cvx.channels.links import mean_gain, own_vectors
+from noma_cvx.channels.mean_gain import mean_gain, own_vectors
 from noma_cvx.errors import InputError
-from noma_cvx.model.beams import link_gains
-from noma_cvx.model.frozen import Complexes, Floats, Gains
-from noma_cvx.model.system import System, antenna_counts, budgets_of, has_antennas
+from noma_cvx.links.beams import link_gains
+from noma_cvx.support.frozen import Complexes, Floats, Gains
+from noma_cvx.system.declaration.system import System, antenna_counts, budgets_of, has_antennas
 
 SNR_RANGE = (1e-30, 1e30)
 

@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import betaincinv, comb
 
 from noma_cvx.channels.gain_law import GainLaw
-from noma_cvx.channels.links import mean_gain
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.system import System, has_antennas
+from noma_cvx.channels.mean_gain import mean_gain
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.declaration.system import System, has_antennas
 
 
 def why_no_law(system: System) -> str | None:

@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.schema import Channel
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.declaration.schema import Channel
 
 _LIGHT = 3e8  # m/s, as TR 38.901 rounds it
 _USER_HEIGHT = 1.5

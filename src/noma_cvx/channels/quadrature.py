@@ -11,7 +11,7 @@ from numpy.polynomial.legendre import Legendre
 from numpy.typing import ArrayLike
 
 from noma_cvx.errors import SolverError
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.support.frozen import Floats, Ints
 
 _TOLERANCE = 1e-9  # on the error of the coarser rule; the finer one is returned
 _HALVINGS = 60

@@ -11,9 +11,9 @@ from scipy.special import ndtr
 
 from noma_cvx.channels.fading import fading_law
 from noma_cvx.channels.quadrature import integrate
-from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.own_law import Distribution
-from noma_cvx.model.schema import Channel
+from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.declaration.own_fading import Distribution
+from noma_cvx.system.declaration.schema import Channel
 
 # In deviations. A rare outage comes from far out in the shadowing, and past 38 nothing is left.
 _SHADOWS = (-38.0, -7.0, -2.5, 0.0, 2.5, 7.0, 38.0)

@@ -8,13 +8,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError, brief
-from noma_cvx.model.allocation import Powers, watts_from
-from noma_cvx.model.antennas import beam_name, check_length, is_beam_name
-from noma_cvx.model.beams import beam_gains, energy, stacked
-from noma_cvx.model.frozen import Complexes, Floats, Gains, Ints
-from noma_cvx.model.layout import Layout, per_codeword
-from noma_cvx.model.system import System, layout_of
-from noma_cvx.model.vectors import read_vector
+from noma_cvx.links.beams import beam_gains, energy, stacked
+from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
+from noma_cvx.system.declaration.antennas import beam_name, check_length, is_beam_name
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.declaration.vectors import read_vector
+from noma_cvx.system.orders.layout import Layout, per_codeword
+from noma_cvx.system.rule.allocation import Powers, watts_from
 
 GivenBeams = str | Mapping[str, str | ArrayLike]
 _NOTHING = 1e-24  # of a vector's energy: what is left of it is rounding

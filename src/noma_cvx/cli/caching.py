@@ -69,7 +69,7 @@ def place(
 
 
 def _check_extract(file: Path, run: Run, first: str, second: str, path: Path) -> None:
-    from noma_cvx.model.names import clean_name, resolve
+    from noma_cvx.system.declaration.names import clean_name, resolve
 
     if run.values:
         raise InputError("--extract: it takes a pair out of one placement. Leave out --sweep.")

@@ -98,7 +98,7 @@ def evaluate(
     }
     options |= {"missing": missing, "snr_range": snr_range, "sheet": sheet}
     if channels is not None:
-        from noma_cvx.files.atomic import refuse_input
+        from noma_cvx.io.files.atomic import refuse_input
 
         if sweep:
             raise InputError("--channels: a table cannot be swept. Make the key a column of it.")

@@ -122,7 +122,7 @@ def _guarded(command: Callable[..., None]) -> Callable[..., None]:
                     traceback.print_exc()
                 notes = getattr(error, "__notes__", [])
                 if finished := getattr(error, "finished", None):
-                    from noma_cvx.files.records import FINISHED_NOTE
+                    from noma_cvx.io.files.records import FINISHED_NOTE
 
                     show(finished, arguments["as_json"])
                     notes.remove(FINISHED_NOTE)

@@ -170,7 +170,7 @@ def simulate(
     columns: Columns = None,
 ) -> None:
     """Run a Monte Carlo simulation over random channels."""
-    from noma_cvx.studies.monte_carlo.simulation import QUANTITIES, figure_size
+    from noma_cvx.studies.monte_carlo.result import QUANTITIES, figure_size
 
     system = nc.load(file)
     if quantity and not (plot and sweep):

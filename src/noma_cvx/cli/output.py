@@ -14,8 +14,8 @@ import typer
 from noma_cvx.errors import InputError
 
 if TYPE_CHECKING:
-    from noma_cvx.files.records import Record
-    from noma_cvx.model.display import Table
+    from noma_cvx.io.files.records import Record
+    from noma_cvx.support.display import Table
 
 INFEASIBLE, BAD_INPUT, FAILURE, INTERRUPTED = 1, 2, 3, 130
 SIGNALLED = 128  # plus the signal's number, as in a shell
@@ -93,8 +93,8 @@ def check_outputs(
     **others: tuple[Path | None, str],
 ) -> None:
     """Refuse a bad path before the work. `others` has each further option's path and kind."""
-    from noma_cvx.files.atomic import check_writable, is_same_file, refuse_input
-    from noma_cvx.files.formats import format_of
+    from noma_cvx.io.files.atomic import check_writable, is_same_file, refuse_input
+    from noma_cvx.io.files.formats import format_of
 
     if plot is None and columns is not None:
         raise InputError("--columns: this sizes a picture. Add --plot figure.pdf.")
@@ -154,7 +154,7 @@ def _print(table: "Table") -> None:
     from rich.table import Table as RichTable
     from rich.text import Text
 
-    from noma_cvx.model.display import cell
+    from noma_cvx.support.display import cell
 
     console = Console(highlight=False)
     if table.title:

@@ -12,7 +12,7 @@ from noma_cvx.objectives.table import named
 
 if TYPE_CHECKING:
     from noma_cvx.studies.sweeps.grid import Grid
-    from noma_cvx.studies.sweeps.swept import SweptPoint
+    from noma_cvx.studies.sweeps.result import SweptPoint
 
 # What each function's sweep can draw. A dot marks a field that has an entry for each name.
 QUANTITIES = {
@@ -54,7 +54,7 @@ class Picture:
 
     def rehearse(self, grid: "Grid", first: "SweptPoint") -> None:
         """Draw the sweep as if each point were the first, which shows how many curves it has."""
-        from noma_cvx.files.records import encode
+        from noma_cvx.io.files.records import encode
         from noma_cvx.plots.style import offscreen
         from noma_cvx.studies.sweeps.drawing import Drawing, NotAtThesePoints
 
@@ -66,12 +66,12 @@ class Picture:
 def _entries(
     field: str, verb: str, systems: Sequence["nc.System"], options: dict[str, Any]
 ) -> list[str]:
-    from noma_cvx.model.orders.sets import as_declared
-    from noma_cvx.model.system import layout_of
     from noma_cvx.studies.baselines.schemes import SCHEMES
+    from noma_cvx.system.declaration.system import layout_of
+    from noma_cvx.system.orders.sets import as_declared
 
     if verb == "place":
-        from noma_cvx.studies.placement.placed import BASELINES
+        from noma_cvx.studies.placement.result import BASELINES
 
         return list(BASELINES)
     if verb == "compare":
@@ -85,9 +85,9 @@ def _entries(
 
 def check_region_plot(system: "nc.System", per: str | None, columns: int | None) -> None:
     """Refuse a boundary with more or fewer axes than a picture can have."""
-    from noma_cvx.model.axes import PERS, axes_of, usual_per
-    from noma_cvx.model.system import layout_of
     from noma_cvx.studies.regions.boundary import require_drawable
+    from noma_cvx.system.declaration.system import layout_of
+    from noma_cvx.system.orders.axes import PERS, axes_of, usual_per
 
     layout = layout_of(system)
     names, counts = axes_of(layout, choose("per", per or usual_per(layout), PERS))
@@ -107,12 +107,12 @@ def check_simulation_plot(
     output: Path | None,
 ) -> None:
     """Refuse a statistic that the run will not have, and a path that the run itself writes."""
-    from noma_cvx.files.atomic import is_same_file
-    from noma_cvx.model import limits
-    from noma_cvx.studies.monte_carlo.running import file_names
-    from noma_cvx.studies.monte_carlo.simulation import require_statistic
+    from noma_cvx.io.files.atomic import is_same_file
+    from noma_cvx.studies.monte_carlo.result import require_statistic
+    from noma_cvx.studies.monte_carlo.simulate import file_names
     from noma_cvx.studies.monte_carlo.summary import has_no_mean_time
     from noma_cvx.studies.sweeps.grid import grid_of, systems_on
+    from noma_cvx.support import limits
 
     chosen = named(objective)
     own = [output / name for name in ("", *file_names(chosen, bool(sweep)))] if output else []

@@ -102,9 +102,9 @@ def solve(
     split: Split = None,
 ) -> None:
     """Find the best decoding order, powers and rates."""
-    from noma_cvx.objectives.certifying import Claim
+    from noma_cvx.objectives.certify import Claim
     from noma_cvx.objectives.solving import solve_by_name
-    from noma_cvx.search.settings import Settings
+    from noma_cvx.solvers.settings import Settings
 
     chosen = named(objective, split)
     run = Run.begin(file, sweep, output, as_json, Picture(plot, quantity, curves, columns))

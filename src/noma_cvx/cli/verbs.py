@@ -77,8 +77,8 @@ class Run:
         return result
 
     def _sweep(self, title: str, verb: Callable[..., Any], options: dict[str, Any]) -> Any:
-        from noma_cvx.files.atomic import drafting, is_stream, keep_beside
-        from noma_cvx.studies.sweeps.sweeping import SweepPlan
+        from noma_cvx.io.files.atomic import drafting, is_stream, keep_beside
+        from noma_cvx.studies.sweeps.sweep import SweepPlan
 
         plan = SweepPlan.make(verb, self.system, self.values, options)
         self.picture.check_quantity(verb.__name__, plan.systems, options)

@@ -5,17 +5,17 @@ from typing import Unpack, overload
 
 import numpy as np
 
-from noma_cvx.datasets.sources import Channels
-from noma_cvx.engines.task import Constraints
-from noma_cvx.model.demands import AlongRay, Ray
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.system import System, layout_of, min_rates_of
+from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import named
-from noma_cvx.search.settings import TIME_LIMIT, RayOptions, Settings
+from noma_cvx.solvers.settings import TIME_LIMIT, RayOptions, Settings
+from noma_cvx.solvers.task import Constraints
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
+from noma_cvx.system.orders.sets import Orders
+from noma_cvx.system.rule.demands import AlongRay, Ray
+from noma_cvx.system.rule.rate_program import Goal
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

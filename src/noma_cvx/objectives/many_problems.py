@@ -8,15 +8,15 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.errors import InputError
-from noma_cvx.files.latex import latex_tables
-from noma_cvx.files.records import FORMAT_VERSION, Record, decode_order, encode_order
-from noma_cvx.model import limits
-from noma_cvx.model.display import Table
-from noma_cvx.model.frozen import Deferred, Floats, FrozenMap, Ints
-from noma_cvx.model.names import unused
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.vectors import Beams
+from noma_cvx.io.files.latex import latex_tables
+from noma_cvx.io.files.records import FORMAT_VERSION, Record, decode_order, encode_order
 from noma_cvx.objectives.table import OBJECTIVES, UTILITY
+from noma_cvx.support import limits
+from noma_cvx.support.display import Table
+from noma_cvx.support.frozen import Deferred, Floats, FrozenMap, Ints
+from noma_cvx.system.declaration.names import unused
+from noma_cvx.system.declaration.vectors import Beams
+from noma_cvx.system.orders.order import Order
 
 _SHOWN = 10
 

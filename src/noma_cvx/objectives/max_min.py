@@ -5,18 +5,18 @@ from typing import Unpack, overload
 
 import numpy as np
 
-from noma_cvx.datasets.sources import Channels
-from noma_cvx.engines.task import Constraints
-from noma_cvx.model.axes import axes_of, can_split, tied_by_size, usual_per
-from noma_cvx.model.demands import FREE_SPLIT, AlongRay, Ray, program_for
-from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.system import System, layout_of, min_rates_of
+from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import named
-from noma_cvx.search.settings import TIME_LIMIT, RayOptions, Settings
+from noma_cvx.solvers.settings import TIME_LIMIT, RayOptions, Settings
+from noma_cvx.solvers.task import Constraints
+from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
+from noma_cvx.system.orders.axes import axes_of, can_split, tied_by_size, usual_per
+from noma_cvx.system.orders.sets import Orders
+from noma_cvx.system.rule.demands import FREE_SPLIT, AlongRay, Ray, program_for
+from noma_cvx.system.rule.rate_program import Goal
 
 _ONE_RECEIVER = "There is one receiver, so the value is the least rate of a file."
 

@@ -2,17 +2,24 @@
 
 from typing import Unpack, overload
 
-from noma_cvx.datasets.sources import Channels
-from noma_cvx.engines.task import Constraints
-from noma_cvx.model.axes import can_split
-from noma_cvx.model.demands import FREE_SPLIT, AlongRay, Ray, file_pools, part_weights, program_for
-from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.system import System, layout_of, min_rates_of
+from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import named
-from noma_cvx.search.settings import TIME_LIMIT, RayOptions, Settings
+from noma_cvx.solvers.settings import TIME_LIMIT, RayOptions, Settings
+from noma_cvx.solvers.task import Constraints
+from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
+from noma_cvx.system.orders.axes import can_split
+from noma_cvx.system.orders.sets import Orders
+from noma_cvx.system.rule.demands import (
+    FREE_SPLIT,
+    AlongRay,
+    Ray,
+    file_pools,
+    part_weights,
+    program_for,
+)
+from noma_cvx.system.rule.rate_program import Goal
 
 
 def demand(system: System, free: bool) -> AlongRay:

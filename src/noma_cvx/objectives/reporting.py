@@ -4,26 +4,26 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.engines.semidefinite import step_seconds
-from noma_cvx.engines.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answer
+from noma_cvx.checks.converses import capacity_for
+from noma_cvx.checks.recheck import achieves, budget_shares, own_slacks, receptions
 from noma_cvx.errors import warn
-from noma_cvx.model.axes import axes_of
-from noma_cvx.model.beams import by_codeword, has_vectors, per_watt
-from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Ray
-from noma_cvx.model.frozen import Floats, FrozenMap, Gains, Ints, Sent
-from noma_cvx.model.orders.order import count_rows
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.rows import budget_labels, step_label
-from noma_cvx.model.system import budgets_of
-from noma_cvx.model.vectors import NO_BEAMS, Beams
+from noma_cvx.links.beams import by_codeword, has_vectors, per_watt
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.table import Objective
-from noma_cvx.proofs.converses import capacity_for
-from noma_cvx.proofs.recheck import achieves, budget_shares, own_slacks, receptions
-from noma_cvx.search.conflicts import diagnose
-from noma_cvx.search.free_rates.rate_search import default_gap
-from noma_cvx.search.orders.base import Search
-from noma_cvx.search.planning import Plan
+from noma_cvx.solvers.conflicts import diagnose
+from noma_cvx.solvers.free_rates.rate_search import default_gap
+from noma_cvx.solvers.orders.base import Search
+from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.semidefinite import step_seconds
+from noma_cvx.solvers.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answer
+from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints, Signals
+from noma_cvx.system.declaration.system import budgets_of
+from noma_cvx.system.declaration.vectors import NO_BEAMS, Beams
+from noma_cvx.system.orders.axes import axes_of
+from noma_cvx.system.orders.order import count_rows
+from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Ray
+from noma_cvx.system.rule.rate_program import Goal
+from noma_cvx.system.rule.rows import budget_labels, step_label
 
 _TIGHT = 1e-5
 _CONFIRMED = 1e-6  # how far to either side of an answer CVXPY is asked
@@ -91,7 +91,7 @@ def report(
     return replace(result, warnings=tuple(notes))
 
 
-def beams_of(plan: Plan, sent: Sent) -> Beams:
+def beams_of(plan: Plan, sent: Signals) -> Beams:
     """By codeword. A single antenna has them too if the channel is given as a vector."""
     if plan.layout.has_antennas:
         return by_codeword(plan.layout, sent)
@@ -225,8 +225,8 @@ def _binding(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: Fl
         met = (least > 0) & np.isclose(got, least, rtol=_TIGHT, atol=0)
         names += [f"minimum rate of {wholes[k]}" for k in np.flatnonzero(met)]
     if plan.settings.constraints and layout.parts:
-        from noma_cvx.engines.convex.solvers import LOCK
-        from noma_cvx.engines.convex.user_constraints import binding
+        from noma_cvx.modelling.constraints.user_constraints import binding
+        from noma_cvx.modelling.program import LOCK
 
         with LOCK:
             names += binding(plan.settings.constraints, layout, answer.sent)

@@ -8,15 +8,15 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.engines.task import STATUSES, Status
-from noma_cvx.files.readings import Reading, Series, by_name
-from noma_cvx.files.records import Record
-from noma_cvx.model.display import Table, facts_table
-from noma_cvx.model.frozen import Complexes, Floats, FrozenMap, Ints
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.vectors import NO_BEAMS, Beams, vector_text
+from noma_cvx.io.files.readings import Reading, Series, by_name
+from noma_cvx.io.files.records import Record
 from noma_cvx.objectives.many_problems import ManyProblems
 from noma_cvx.objectives.table import OBJECTIVES, UTILITY
+from noma_cvx.solvers.task import STATUSES, Status
+from noma_cvx.support.display import Table, facts_table
+from noma_cvx.support.frozen import Complexes, Floats, FrozenMap, Ints
+from noma_cvx.system.declaration.vectors import NO_BEAMS, Beams, vector_text
+from noma_cvx.system.orders.order import Order
 
 _SHOWN_ANTENNAS = 8
 

@@ -9,16 +9,12 @@ from typing import Any
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.datasets.dataset import Dataset
-from noma_cvx.datasets.problems import Problems
-from noma_cvx.datasets.sources import Channels
-from noma_cvx.engines.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answers
+from noma_cvx.checks.converses import DegradedBroadcast
+from noma_cvx.checks.layering import has_layers
 from noma_cvx.errors import InputError, warn
-from noma_cvx.model.demands import AlongRay, Demand, FreeRates
-from noma_cvx.model.frozen import Floats, FrozenMap, Gains, Sent
-from noma_cvx.model.orders.order import make_order
-from noma_cvx.model.orders.sets import Orders, as_declared, held
-from noma_cvx.model.system import System, budgets_of
+from noma_cvx.io.tables.dataset import Dataset
+from noma_cvx.io.tables.problems import Problems
+from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.reporting import (
     beams_of,
     follows_the_ray,
@@ -29,13 +25,17 @@ from noma_cvx.objectives.reporting import (
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Objective, named
-from noma_cvx.proofs.converses import DegradedBroadcast
-from noma_cvx.proofs.layering import has_layers
-from noma_cvx.search.free_rates.pooled_search import in_own_unit, search_of
-from noma_cvx.search.free_rates.rate_search import RateSearch
-from noma_cvx.search.orders.base import count_problems
-from noma_cvx.search.planning import MANY, Plan
-from noma_cvx.search.settings import Settings
+from noma_cvx.solvers.free_rates.pooled_search import in_own_unit, search_of
+from noma_cvx.solvers.free_rates.rate_search import RateSearch
+from noma_cvx.solvers.orders.base import count_problems
+from noma_cvx.solvers.planning import MANY, Plan
+from noma_cvx.solvers.settings import Settings
+from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answers
+from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Signals
+from noma_cvx.system.declaration.system import System, budgets_of
+from noma_cvx.system.orders.order import make_order
+from noma_cvx.system.orders.sets import Orders, as_declared, reusable
+from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates
 
 
 def solve(
@@ -77,7 +77,7 @@ class TableSolver:
         *,
         many: bool = True,
     ) -> None:
-        self._objective, self._orders, self._settings = objective, held(orders), settings
+        self._objective, self._orders, self._settings = objective, reusable(orders), settings
         self._demand_of, self._many = demand_of or objective.demand, many
         self._prepared: dict[int, tuple[System, Plan, Demand]] = {}
         self._shortfalls: Counter[str] = Counter()
@@ -160,7 +160,7 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
     """The answers in the objective's unit, and their rates."""
     layout = plan.layout
     if isinstance(demand, FreeRates) and demand.utility:
-        from noma_cvx.search.free_rates.best_utility import best_utility
+        from noma_cvx.solvers.free_rates.best_utility import best_utility
 
         if not layout.parts:
             return _nothing_to_send(plan, demand.utility(np.zeros((len(gains), len(layout.users)))))
@@ -260,7 +260,7 @@ def _solved(
     return results, +shortfalls
 
 
-def _sent(plan: Plan, answers: Answers) -> Sent:
+def _sent(plan: Plan, answers: Answers) -> Signals:
     """For each problem. It is NaN where there is no answer."""
     if not plan.layout.has_antennas:
         return answers.powers

@@ -7,10 +7,10 @@ from typing import Any, TypeVar
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.model.frozen import FrozenMap, Ints
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.vectors import Beams
 from noma_cvx.objectives.many_problems import ManyProblems
+from noma_cvx.support.frozen import FrozenMap, Ints
+from noma_cvx.system.declaration.vectors import Beams
+from noma_cvx.system.orders.order import Order
 
 M = TypeVar("M", bound=ManyProblems)
 

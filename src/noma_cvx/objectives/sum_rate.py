@@ -5,17 +5,17 @@ from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack, overload
 
-from noma_cvx.datasets.sources import Channels
-from noma_cvx.engines.task import Constraints
-from noma_cvx.model.demands import Demand, FreeRates, part_weights, priced
-from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import UTILITY, named
-from noma_cvx.search.free_rates.utility import utility_of
-from noma_cvx.search.settings import TIME_LIMIT, RateOptions, Settings
+from noma_cvx.solvers.free_rates.utility import utility_of
+from noma_cvx.solvers.settings import TIME_LIMIT, RateOptions, Settings
+from noma_cvx.solvers.task import Constraints
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.sets import Orders
+from noma_cvx.system.rule.demands import Demand, FreeRates, part_weights, priced
+from noma_cvx.system.rule.rate_program import Goal
 
 Utility = Callable[[Mapping[str, Any]], Any]
 

@@ -8,8 +8,8 @@ from typing import TYPE_CHECKING, Literal
 from noma_cvx.errors import InputError, choose
 
 if TYPE_CHECKING:
-    from noma_cvx.model.demands import Demand
-    from noma_cvx.model.system import System
+    from noma_cvx.system.declaration.system import System
+    from noma_cvx.system.rule.demands import Demand
 
 
 @dataclass(frozen=True)

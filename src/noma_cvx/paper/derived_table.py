@@ -3,13 +3,13 @@
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 
-from noma_cvx.algebra.symbolic.formulas import as_sympy
-from noma_cvx.model.display import Table
-from noma_cvx.model.frozen import FrozenMap
 from noma_cvx.paper.formulas.power_tables import ROWS, row_order, row_powers
 from noma_cvx.paper.printed_claims import PARTS
-from noma_cvx.studies.closed_forms.deriving import closed_form
+from noma_cvx.studies.closed_forms.closed_form import closed_form
+from noma_cvx.studies.closed_forms.symbolic.formulas import as_sympy
 from noma_cvx.studies.cross_checks.space import paper_system
+from noma_cvx.support.display import Table
+from noma_cvx.support.frozen import FrozenMap
 
 _OWNERS = dict(zip(PARTS, "iijj", strict=True))
 

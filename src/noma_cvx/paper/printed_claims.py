@@ -8,16 +8,16 @@ from typing import Any
 
 from noma_cvx import paper
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.model.orders.catalogue import PAPER_ORDERS
-from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.system import System
 from noma_cvx.objectives.table import named
 from noma_cvx.paper.formulas.rate_regions import Vector, capacity, case_of, delta
-from noma_cvx.search.settings import Settings
-from noma_cvx.studies.baselines.schemes import Contest
-from noma_cvx.studies.cross_checks.checking import Check
+from noma_cvx.solvers.settings import Settings
+from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.cross_checks.claims import Formula
+from noma_cvx.studies.cross_checks.cross_check import Check
 from noma_cvx.studies.cross_checks.space import Inputs, Ranges, paper_system
+from noma_cvx.system.declaration.system import System
+from noma_cvx.system.orders.catalogue import PAPER_ORDERS
+from noma_cvx.system.orders.sets import Orders
 
 PARTS = ("A1", "A2", "B1", "B2")
 _CASES: dict[str, Ranges] = {"II": {"A1": 0}, "III": {"B1": 0}, "IV": {"A1": 0, "B1": 0}}
@@ -270,7 +270,7 @@ def _oma(*, printed: bool) -> Formula:
 
 
 def _time(system: System, orders: Orders, settings: Settings) -> float:
-    contest = Contest(system, orders, named("time"))
+    contest = Schemes(system, orders, named("time"))
     return float(contest.run("best", fixed_gains(system)[None], settings, many=False).value[0])
 
 

@@ -12,10 +12,10 @@ from matplotlib.ticker import FuncFormatter, MaxNLocator, NullLocator
 from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError
-from noma_cvx.model import units
-from noma_cvx.model.display import cell
-from noma_cvx.model.frozen import Floats
 from noma_cvx.plots.style import as_text
+from noma_cvx.support.display import cell
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.declaration import units
 
 _RATE = "bit/s/Hz"
 _NAMED = "names"  # the unit of values that are no numbers

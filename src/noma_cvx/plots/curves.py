@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError
-from noma_cvx.files.readings import Scale
+from noma_cvx.io.files.readings import Scale
 from noma_cvx.plots.axis import Axis
 from noma_cvx.plots.style import as_text, finish, scale_for
 

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 from matplotlib.collections import PolyCollection
 from matplotlib.colors import to_rgb
 
-from noma_cvx.files.readings import Scale
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.io.files.readings import Scale
 from noma_cvx.plots.axis import Axis
 from noma_cvx.plots.style import COLOURS, add_legend, as_text, scale_for
+from noma_cvx.support.frozen import Floats, Ints
 
 _HATCHES = ("", "///", "...", "\\\\\\", "xxx", "---", "|||", "+++", "ooo", "**", "OO")
 _MOST_REGIONS = 11

@@ -10,9 +10,9 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 from noma_cvx.errors import InputError, whole_number
-from noma_cvx.files.atomic import check_writable, replacing
-from noma_cvx.files.formats import format_of
-from noma_cvx.files.text import PathLike
+from noma_cvx.io.files.atomic import check_writable, replacing
+from noma_cvx.io.files.formats import format_of
+from noma_cvx.io.files.text import PathLike
 from noma_cvx.plots.fonts import embedding_type, find_fonts, with_fonts
 from noma_cvx.plots.postscript import without_transparency
 

@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from noma_cvx.model.frozen import Floats
 from noma_cvx.plots.style import COLOURS, MARKERS, as_text, finish
 from noma_cvx.plots.surface import draw_surface, finish_surface
+from noma_cvx.support.frozen import Floats
 
 _DASHES = ("-", "--", "-.", (0, (1, 1)))
 

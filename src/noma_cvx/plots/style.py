@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 from matplotlib.transforms import ScaledTranslation
 
-from noma_cvx.files.readings import Scale
+from noma_cvx.io.files.readings import Scale
 from noma_cvx.plots.fonts import find_fonts, with_fonts
 
 # Okabe and Ito's colours, which colour-blind readers can tell apart. Dashes and markers vary too.

@@ -9,8 +9,8 @@ from matplotlib.ticker import MaxNLocator
 from matplotlib.tri import Triangulation
 from mpl_toolkits.mplot3d.art3d import Poly3DCollection
 
-from noma_cvx.model.frozen import Floats
 from noma_cvx.plots.fonts import find_fonts
+from noma_cvx.support.frozen import Floats
 
 _LIGHT = np.array([0.45, 0.1, 0.89])
 

@@ -5,14 +5,14 @@ import tomllib
 from typing import TYPE_CHECKING
 
 from noma_cvx.errors import InputError
-from noma_cvx.files.archives import write_mat, write_npz
-from noma_cvx.files.atomic import write_text
-from noma_cvx.files.formats import format_of
-from noma_cvx.files.problem import problem_text
-from noma_cvx.files.records import Record
-from noma_cvx.files.spreadsheet import write_table
-from noma_cvx.files.text import PathLike
-from noma_cvx.model.system import System
+from noma_cvx.io.files.archives import write_mat, write_npz
+from noma_cvx.io.files.atomic import write_text
+from noma_cvx.io.files.formats import format_of
+from noma_cvx.io.files.problem import problem_text
+from noma_cvx.io.files.records import Record
+from noma_cvx.io.files.spreadsheet import write_table
+from noma_cvx.io.files.text import PathLike
+from noma_cvx.system.declaration.system import System
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

@@ -17,11 +17,11 @@ from scipy.optimize import minimize_scalar
 
 import noma_cvx as nc
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.model.orders.catalogue import multiplexed
-from noma_cvx.model.system import layout_of
 from noma_cvx.objectives.table import named
-from noma_cvx.search.settings import Settings
-from noma_cvx.studies.baselines.schemes import Contest
+from noma_cvx.solvers.settings import Settings
+from noma_cvx.studies.baselines.schemes import Schemes
+from noma_cvx.system.declaration.system import layout_of
+from noma_cvx.system.orders.catalogue import multiplexed
 
 NAMES = ("best", "capacity", "noma", "noma_no_cache", "oma", "oma_as_printed")
 
@@ -161,7 +161,7 @@ def test_the_sum_rate_at_capacity_is_that_of_the_regions_inequalities():
         region = [power - far.alpha <= 10, heard <= capacity(10 / near.alpha)]
         region += [rate >= system.min_rates.get(name, 0) for name, rate in r.items()]
         best = cp.Problem(cp.Maximize(sum(system.weights[n] * r[n] for n in r)), region).solve()
-        contest = Contest(system, None, named("sum-rate"))
+        contest = Schemes(system, None, named("sum-rate"))
         assert contest.run("capacity", fixed_gains(system)[None], Settings()).value[0] == close(
             best
         )

@@ -10,9 +10,9 @@ import sympy
 from known import ROOT, downlink, example, two_users
 
 import noma_cvx as nc
-from noma_cvx.algebra.symbolic import derivation
-from noma_cvx.algebra.symbolic.choices import Choices
-from noma_cvx.studies.closed_forms import deriving
+from noma_cvx.studies.closed_forms import closed_form as deriving
+from noma_cvx.studies.closed_forms.symbolic import derivation
+from noma_cvx.studies.closed_forms.symbolic.choices import Choices
 
 CASE_I = two_users(1, (1, 2), (1, 1, 1, 1))
 SIX = nc.paper.row_order("6.1")

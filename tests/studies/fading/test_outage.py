@@ -8,8 +8,8 @@ from known import FADINGS, close, downlink, example, two_users, within
 from scipy import integrate, stats
 
 import noma_cvx as nc
-from noma_cvx.model.system import layout_of, min_rates_of
-from noma_cvx.proofs.recheck import receptions
+from noma_cvx.checks.recheck import receptions
+from noma_cvx.system.declaration.system import layout_of, min_rates_of
 
 PAIR, RANKED, FAR = example("outage"), example("ranked"), 10**1.4
 UPLINK = example("uplink").replace(powers={"A": "100%", "B": 1}, min_rates={"A": 1, "B": 1})

@@ -4,7 +4,8 @@ import pytest
 from known import as_begun_earlier, downlink
 
 import noma_cvx as nc
-from noma_cvx.studies.monte_carlo import chunks, running
+from noma_cvx.studies.monte_carlo import chunks
+from noma_cvx.studies.monte_carlo import simulate as running
 
 LINK = downlink(1, [1])
 

@@ -7,7 +7,7 @@ import pytest
 from known import close, downlink, two_users
 
 import noma_cvx as nc
-from noma_cvx.engines.task import FEASIBLE
+from noma_cvx.solvers.task import FEASIBLE
 from noma_cvx.studies.baselines import schemes
 
 pytestmark = pytest.mark.filterwarnings("ignore::noma_cvx.errors.NomaWarning")
@@ -29,13 +29,13 @@ def test_the_mean_power_is_over_the_draws_that_every_scheme_can_serve():
 
 
 def test_a_draw_that_fails_for_one_scheme_is_left_out_for_all(monkeypatch):
-    run_one, lost = schemes.Contest.run, np.quantile(RATES, 0.8) < RATES
+    run_one, lost = schemes.Schemes.run, np.quantile(RATES, 0.8) < RATES
 
     def failing(self, scheme, *given, **options):
         found = run_one(self, scheme, *given, **options)
         return replace(found, value=np.where(lost & (scheme == "oma"), np.nan, found.value))
 
-    monkeypatch.setattr(schemes.Contest, "run", failing)
+    monkeypatch.setattr(schemes.Schemes, "run", failing)
     run = nc.simulate(LINK, objective="max-min", draws=DRAWS, schemes="oma")
     assert [each.failed for each in run.schemes.values()] == [0, 400]
     for each in run.schemes.values():

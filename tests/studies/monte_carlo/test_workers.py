@@ -8,7 +8,7 @@ import pytest
 from known import example
 
 import noma_cvx as nc
-from noma_cvx.engines.compiled import engine
+from noma_cvx.solvers.compiled import engine
 from noma_cvx.studies.monte_carlo import workers
 
 # Three chunks, with a function that plain pickle cannot carry.

@@ -11,12 +11,12 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import noma_cvx as nc
-from noma_cvx.model import limits
 from noma_cvx.studies.placement import narrowing
 from noma_cvx.studies.placement.cone_program import PlacementProgram
 from noma_cvx.studies.placement.lower_bound import Multipliers, box_for, proven
-from noma_cvx.studies.placement.scaled_lacks import Proposal, Scaling
+from noma_cvx.studies.placement.scaled_rows import Proposal, Scaling
 from noma_cvx.studies.placement.setting import setting_of
+from noma_cvx.support import limits
 
 PROBLEM = ROOT / "problems/placement.toml"
 KNOWN = [

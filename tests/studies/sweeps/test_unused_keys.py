@@ -2,7 +2,7 @@ import pytest
 from known import capacity, close, example
 
 import noma_cvx as nc
-from noma_cvx.studies.sweeps import sweeping
+from noma_cvx.studies.sweeps import sweep as sweeping
 
 WATTS = nc.System(
     power=1,

@@ -18,7 +18,7 @@ from noma_cvx.plots.style import (
     unmarked,
 )
 from noma_cvx.studies.baselines.schemes import SCHEMES
-from noma_cvx.studies.monte_carlo.simulation import Simulation
+from noma_cvx.studies.monte_carlo.result import Simulation
 from noma_cvx.studies.regions.boundary import Boundary, outline, winners
 
 _SIZE = (4.6, 4.3)

@@ -7,14 +7,14 @@ from functools import cache
 import numpy as np
 
 from noma_cvx.channels.draws import draw_gains
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.orders.catalogue import cache_case
 from noma_cvx.objectives.table import named
 from noma_cvx.paper.evaluation.setup import READINGS, SWEEPS, cell
-from noma_cvx.search.settings import Settings
-from noma_cvx.studies.baselines.schemes import Contest
-from noma_cvx.studies.monte_carlo.simulation import Simulation
+from noma_cvx.solvers.settings import Settings
+from noma_cvx.studies.baselines.schemes import Schemes
+from noma_cvx.studies.monte_carlo.result import Simulation
 from noma_cvx.studies.regions.boundary import Boundary
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.orders.catalogue import cache_case
 
 EXPERIMENT = 100  # draws to a mean, as in the paper
 _PRINTED = {"3a": (12.0, 8.7, 18.6), "3b": (12.0, 5.3, 15.3)}
@@ -75,7 +75,7 @@ def time_claims(
     def means(scheme: str, key: str = "users.j.disc", value: float | str = "2 km") -> Floats:
         system = base.replace({key: value})
         gains = draw_gains(system, seed, 0, draws)
-        run = Contest(system, "paper", named("time")).run(scheme, gains, settings)
+        run = Schemes(system, "paper", named("time")).run(scheme, gains, settings)
         return run.value.reshape(-1, EXPERIMENT).mean(axis=1)
 
     def averaged(claim: str, paper: str, figures: Floats, low: float, high: float) -> NumericClaim:

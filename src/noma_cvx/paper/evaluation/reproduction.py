@@ -5,12 +5,10 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from noma_cvx.errors import whole_number
-from noma_cvx.files.atomic import write_text
-from noma_cvx.files.folders import SUMMARY, Folder
-from noma_cvx.files.records import Record
-from noma_cvx.files.text import PathLike
-from noma_cvx.model import limits
-from noma_cvx.model.display import Table
+from noma_cvx.io.files.atomic import write_text
+from noma_cvx.io.files.folders import SUMMARY, Folder
+from noma_cvx.io.files.records import Record
+from noma_cvx.io.files.text import PathLike
 from noma_cvx.paper.evaluation import setup
 from noma_cvx.paper.evaluation.numeric_claims import (
     EXPERIMENT,
@@ -19,10 +17,12 @@ from noma_cvx.paper.evaluation.numeric_claims import (
     region_claims,
     time_claims,
 )
-from noma_cvx.search.settings import Progress, Settings
-from noma_cvx.studies.monte_carlo.running import simulate
+from noma_cvx.solvers.settings import Progress, Settings
+from noma_cvx.studies.monte_carlo.simulate import simulate
 from noma_cvx.studies.regions.overlays import pareto
 from noma_cvx.studies.saving import save
+from noma_cvx.support import limits
+from noma_cvx.support.display import Table
 
 _POINTS = 33
 _SCHEMES = ("best", "capacity", "noma", "noma_no_cache", "oma", "oma_as_printed")

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass
 
-from noma_cvx.model.system import System
+from noma_cvx.system.declaration.system import System
 
 READINGS = {"stated": 0, "gain_20db": 20}  # antenna gain in dB
 READING_TITLES = {"stated": "Stated set-up", "gain_20db": "With 20 dB of antenna gain"}

@@ -7,8 +7,8 @@ from typing import Any, NamedTuple
 from scipy.optimize import brentq
 
 from noma_cvx.errors import InputError, choose
-from noma_cvx.model.orders.order import Order
 from noma_cvx.paper.formulas.rate_regions import Vector, capacity, check, delta, in_power_set
+from noma_cvx.system.orders.order import Order
 
 # "3.1" and "3.2" are the upper and lower row of a brace. "7a" has Δ = 0, and "7b" has Δ = 1.
 _CHAINS = {

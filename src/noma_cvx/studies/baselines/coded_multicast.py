@@ -9,13 +9,13 @@ from dataclasses import replace
 
 import numpy as np
 
+from noma_cvx.checks.converses import rising_root, times_alone
 from noma_cvx.errors import InputError
-from noma_cvx.model.demands import AlongRay, Demand, Ray
-from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.system import System, budgets_of, has_antennas, layout_of
-from noma_cvx.proofs.converses import rising_root, times_alone
 from noma_cvx.studies.baselines.time_division import TimeDivision
+from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.declaration.system import System, budgets_of, has_antennas, layout_of
+from noma_cvx.system.rule.demands import AlongRay, Demand, Ray
+from noma_cvx.system.rule.rate_program import Goal
 
 
 def require_coded_multicast(system: System, demand: Demand) -> None:

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 from typing import TYPE_CHECKING
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.engines.task import Status
 from noma_cvx.errors import warn
-from noma_cvx.files.readings import Reading, by_name
-from noma_cvx.files.records import Record
-from noma_cvx.model.display import Table
-from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import Orders, held
-from noma_cvx.model.system import System
+from noma_cvx.io.files.readings import Reading, by_name
+from noma_cvx.io.files.records import Record
 from noma_cvx.objectives.table import OBJECTIVES, named
-from noma_cvx.search.settings import TIME_LIMIT, Settings
-from noma_cvx.studies.baselines.schemes import SCHEMES, Contest, Outcomes
+from noma_cvx.solvers.settings import TIME_LIMIT, Settings
+from noma_cvx.solvers.task import Status
+from noma_cvx.studies.baselines.schemes import SCHEMES, Outcomes, Schemes
+from noma_cvx.support.display import Table
+from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.system.declaration.system import System
+from noma_cvx.system.orders.order import Order
+from noma_cvx.system.orders.sets import Orders, reusable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -170,7 +170,7 @@ def compare(
     (4.0, 4.29)
     """
     settings = Settings(None, engine, solver, tolerance, time_limit)
-    contest = Contest(system, held(orders), named(objective, split))
+    contest = Schemes(system, reusable(orders), named(objective, split))
     names, reasons = contest.applicable(schemes, contest.compared)
     gains = fixed_gains(system)[None]
     runs = contest.run_all(names, gains, settings, many=False)

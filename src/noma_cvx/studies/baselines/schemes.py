@@ -7,27 +7,27 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.channels.gains import edge_gains
+from noma_cvx.checks.converses import capacity_for
+from noma_cvx.checks.layering import has_layers
 from noma_cvx.errors import InputError, choose
-from noma_cvx.model.beams import has_vectors
-from noma_cvx.model.demands import AlongRay
-from noma_cvx.model.frozen import Floats, Gains
-from noma_cvx.model.limits import DIRTY_PAPER_USERS
-from noma_cvx.model.names import find, listed
-from noma_cvx.model.orders.access import ungrouped, unsplit
-from noma_cvx.model.orders.catalogue import has_two_user_form, multiplexed, require_two_user_form
-from noma_cvx.model.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_declared, order_set
-from noma_cvx.model.system import System, budgets_of, has_antennas, layout_of
+from noma_cvx.links.beams import has_vectors
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import questions, solve_many
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Objective
-from noma_cvx.proofs.converses import capacity_for
-from noma_cvx.proofs.layering import has_layers
-from noma_cvx.search.planning import Plan
-from noma_cvx.search.settings import Settings
+from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.coded_multicast import CodedMulticast, require_coded_multicast
 from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.studies.baselines.whole_files import without_caches
+from noma_cvx.support.frozen import Floats, Gains
+from noma_cvx.support.limits import DIRTY_PAPER_USERS
+from noma_cvx.system.declaration.names import find, listed
+from noma_cvx.system.declaration.system import System, budgets_of, has_antennas, layout_of
+from noma_cvx.system.orders.access import ungrouped, unsplit
+from noma_cvx.system.orders.catalogue import has_two_user_form, multiplexed, require_two_user_form
+from noma_cvx.system.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_declared, order_set
+from noma_cvx.system.rule.demands import AlongRay
 
 SCHEMES = {
     "best": "Best of the orders",
@@ -61,7 +61,7 @@ class Outcomes:
 
 
 @dataclass(frozen=True)
-class Contest:
+class Schemes:
     """One system and objective, under the user's orders ("best") and under other schemes."""
 
     system: System

@@ -7,17 +7,17 @@ from scipy import sparse
 from scipy.optimize import linprog
 from scipy.special import lambertw
 
+from noma_cvx.checks.converses import peak, rising_root
 from noma_cvx.errors import SolverError
-from noma_cvx.model.beams import link_gains
-from noma_cvx.model.demands import Demand, FreeRates, Ray
-from noma_cvx.model.frozen import Floats, Gains, Ints
-from noma_cvx.model.orders.access import ungrouped
-from noma_cvx.model.rate_program import Goal, RateProgram
-from noma_cvx.model.shannon import LN2, capacity, threshold
-from noma_cvx.model.system import System, budgets_of, layout_of
-from noma_cvx.proofs.converses import peak, rising_root
-from noma_cvx.search.planning import Plan
-from noma_cvx.search.settings import Settings
+from noma_cvx.links.beams import link_gains
+from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.settings import Settings
+from noma_cvx.support.frozen import Floats, Gains, Ints
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of
+from noma_cvx.system.orders.access import ungrouped
+from noma_cvx.system.rule.demands import Demand, FreeRates, Ray
+from noma_cvx.system.rule.law import LN2, capacity, threshold
+from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 
 def _multicast_rate(system: System, gains: Gains, part: int) -> Floats:

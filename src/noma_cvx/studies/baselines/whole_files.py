@@ -1,7 +1,7 @@
 """A system without its caches, in which every wanted file is delivered whole."""
 
-from noma_cvx.model.names import find, unused
-from noma_cvx.model.system import System, derived, layout_of, min_rates_of, unallocated
+from noma_cvx.system.declaration.names import find, unused
+from noma_cvx.system.declaration.system import System, derived, layout_of, min_rates_of, unallocated
 
 
 def without_caches(system: System) -> System:

@@ -6,11 +6,11 @@ from contextlib import contextmanager
 from dataclasses import replace
 from pathlib import Path
 
-from noma_cvx.datasets.dataset import Dataset
-from noma_cvx.datasets.problems import Problems
-from noma_cvx.files.atomic import drafting, is_stream, keep_beside, replacing
-from noma_cvx.files.formats import ending_of
-from noma_cvx.files.spreadsheet import write_rows, write_table
+from noma_cvx.io.files.atomic import drafting, is_stream, keep_beside, replacing
+from noma_cvx.io.files.formats import ending_of
+from noma_cvx.io.files.spreadsheet import write_rows, write_table
+from noma_cvx.io.tables.dataset import Dataset
+from noma_cvx.io.tables.problems import Problems
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.studies.saving import save

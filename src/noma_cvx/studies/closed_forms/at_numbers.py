@@ -6,12 +6,12 @@ from typing import Any
 
 import numpy as np
 
-from noma_cvx.algebra.symbolic.formulas import value_of
-from noma_cvx.algebra.symbolic.symbols import Symbols
 from noma_cvx.errors import InputError, brief, suggest
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.shannon import threshold
 from noma_cvx.studies.closed_forms.cases import Case, all_hold
+from noma_cvx.studies.closed_forms.symbolic.formulas import value_of
+from noma_cvx.studies.closed_forms.symbolic.symbols import Symbols
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.rule.law import threshold
 
 Values = dict[str, Floats]
 

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 from functools import cached_property
 from typing import Any
 
-from noma_cvx.algebra.symbolic.formulas import as_sympy, value_of
-from noma_cvx.model.frozen import FrozenMap
-from noma_cvx.model.orders.order import Order
+from noma_cvx.studies.closed_forms.symbolic.formulas import as_sympy, value_of
+from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.system.orders.order import Order
 
 
 @dataclass(frozen=True)

@@ -6,21 +6,21 @@ from typing import Any
 
 import numpy as np
 
-from noma_cvx.algebra.symbolic.formulas import value_of
-from noma_cvx.algebra.symbolic.symbols import Symbols
-from noma_cvx.engines.task import OPTIMAL
+from noma_cvx.checks.recheck import receptions
 from noma_cvx.errors import SolverError
-from noma_cvx.model.demands import Ray
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.system import System, layout_of
-from noma_cvx.proofs.recheck import receptions
-from noma_cvx.search.planning import Plan
-from noma_cvx.search.settings import Settings
+from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.settings import Settings
+from noma_cvx.solvers.task import OPTIMAL
 from noma_cvx.studies.closed_forms.at_numbers import with_gammas
 from noma_cvx.studies.closed_forms.cases import Case, OutageThreshold, all_hold
+from noma_cvx.studies.closed_forms.symbolic.formulas import value_of
+from noma_cvx.studies.closed_forms.symbolic.symbols import Symbols
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import Order
+from noma_cvx.system.rule.demands import Ray
+from noma_cvx.system.rule.rate_program import Goal
 
 _AGREEMENT = 1e-9
 _SETTINGS = Settings(engine="cvxpy", tolerance=_AGREEMENT / 10)

@@ -6,9 +6,9 @@ from graphlib import CycleError, TopologicalSorter
 from itertools import pairwise
 
 from noma_cvx.errors import InputError, quoted
-from noma_cvx.model import limits
-from noma_cvx.model.layout import Layout
-from noma_cvx.model.names import plain, resolve
+from noma_cvx.support import limits
+from noma_cvx.system.declaration.names import plain, resolve
+from noma_cvx.system.orders.layout import Layout
 
 Strengths = str | Sequence[str] | None
 Pairs = tuple[tuple[str, str], ...]  # a stronger user, and a weaker one

@@ -6,12 +6,12 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
 
-from noma_cvx.algebra.symbolic.caps import budget_caps, time_equation
-from noma_cvx.algebra.symbolic.formulas import as_latex, pieces_of, width_of
-from noma_cvx.algebra.symbolic.symbols import Symbols
-from noma_cvx.model.display import Table, facts_table, latex_order, latex_text
-from noma_cvx.model.orders.order import Order, label
 from noma_cvx.studies.closed_forms.cases import Case, OutageThreshold
+from noma_cvx.studies.closed_forms.symbolic.caps import budget_caps, time_equation
+from noma_cvx.studies.closed_forms.symbolic.formulas import as_latex, pieces_of, width_of
+from noma_cvx.studies.closed_forms.symbolic.symbols import Symbols
+from noma_cvx.support.display import Table, facts_table, latex_order, latex_text
+from noma_cvx.system.orders.order import Order, label
 
 _ALWAYS = "at all rates"
 _CASES = ("Case", "Powers", "Conditions")

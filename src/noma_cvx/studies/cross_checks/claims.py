@@ -9,8 +9,8 @@ from typing import Any
 import numpy as np
 
 from noma_cvx.errors import InputError, suggest
-from noma_cvx.model.layout import Layout
-from noma_cvx.model.system import System
+from noma_cvx.system.declaration.system import System
+from noma_cvx.system.orders.layout import Layout
 
 Formula = Callable[..., Any]
 

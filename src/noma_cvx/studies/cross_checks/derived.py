@@ -4,14 +4,14 @@ import math
 from typing import Any
 
 from noma_cvx.errors import InputError
-from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.binding import bind
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.rows import derive
-from noma_cvx.model.system import System, layout_of
 from noma_cvx.studies.closed_forms.at_numbers import first_broken
-from noma_cvx.studies.closed_forms.form import ClosedForm
+from noma_cvx.studies.closed_forms.result import ClosedForm
 from noma_cvx.studies.cross_checks.claims import Formula
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.binding import bind
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import Order
+from noma_cvx.system.rule.rows import derive
 
 
 def formula_of(form: ClosedForm, objective: str) -> Formula:

@@ -5,14 +5,14 @@ from collections.abc import Mapping
 from typing import Any
 
 from noma_cvx.errors import brief, suggest
-from noma_cvx.model.allocation import one_allocation
-from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.system import System
 from noma_cvx.studies.cross_checks.claims import BrokenFormula, number_in
 from noma_cvx.studies.cross_checks.judging import UNDECIDED, Judgement
-from noma_cvx.studies.fading.averages import Ergodic, Outage
 from noma_cvx.studies.fading.margins import Margins
+from noma_cvx.studies.fading.result import Ergodic, Outage
 from noma_cvx.studies.fading.sampling import unit_gains
+from noma_cvx.system.declaration.system import System
+from noma_cvx.system.orders.sets import Orders
+from noma_cvx.system.rule.allocation import one_allocation
 
 _ROUNDING = 1e-14  # what a formula's 1 - exp(-x) loses, in absolute terms
 _WIDER = 3.0  # times a 95% interval: about six deviations, as one run judges hundreds of figures

@@ -6,12 +6,12 @@ import numpy as np
 
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.channels.joint_law import why_no_law
-from noma_cvx.channels.links import noise_of
-from noma_cvx.model.allocation import one_allocation
-from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.system import System, budgets_of, min_rates_of
-from noma_cvx.objectives.grading import evaluate
+from noma_cvx.channels.mean_gain import noise_of
+from noma_cvx.objectives.evaluate import evaluate
 from noma_cvx.studies.cross_checks.space import Inputs, Ranges, Space
+from noma_cvx.system.declaration.system import System, budgets_of, min_rates_of
+from noma_cvx.system.orders.sets import Orders
+from noma_cvx.system.rule.allocation import one_allocation
 
 _SNR_DB = (0.0, 40.0)  # as papers plot it. Further out, 1 - exp(-x) loses its digits.
 

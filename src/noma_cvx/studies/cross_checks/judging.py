@@ -7,23 +7,23 @@ from dataclasses import dataclass, replace
 import numpy as np
 from scipy.optimize import linprog
 
-from noma_cvx.algebra.explanation import list_orders
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, Answer
+from noma_cvx.checks.converses import capacity_for, converse_for
+from noma_cvx.checks.recheck import Reception, budget_shares, own_slacks, receptions
 from noma_cvx.errors import InputError
-from noma_cvx.model.demands import AlongRay, Demand, FreeRates, Ray
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import Orders, order_set
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.rows import budget_labels, step_label
-from noma_cvx.model.system import budgets_of
+from noma_cvx.modelling.explanation import list_orders
 from noma_cvx.objectives.solving import answers_to
 from noma_cvx.objectives.table import Objective
-from noma_cvx.proofs.converses import capacity_for, converse_for
-from noma_cvx.proofs.recheck import Reception, budget_shares, own_slacks, receptions
-from noma_cvx.search.planning import Plan
+from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.task import INFEASIBLE, OPTIMAL, Answer
 from noma_cvx.studies.cross_checks.claims import Claim
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.declaration.system import budgets_of
+from noma_cvx.system.orders.order import Order
+from noma_cvx.system.orders.sets import Orders, order_set
+from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Ray
+from noma_cvx.system.rule.rate_program import Goal
+from noma_cvx.system.rule.rows import budget_labels, step_label
 
 
 @dataclass(frozen=True)

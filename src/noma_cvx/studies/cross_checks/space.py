@@ -7,12 +7,12 @@ from itertools import accumulate, pairwise
 
 import numpy as np
 
-from noma_cvx.algebra.inputs import InputNames, argument, require_distinct
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, suggest
-from noma_cvx.model.caches import Stretches, joined
-from noma_cvx.model.layout import Part
-from noma_cvx.model.system import System, layout_of
+from noma_cvx.modelling.inputs import InputNames, argument, require_distinct
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.caches import Stretches, joined
+from noma_cvx.system.orders.layout import Part
 
 Inputs = dict[str, float]
 Ranges = Mapping[str, float | tuple[float, float]]

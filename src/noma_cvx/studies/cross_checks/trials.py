@@ -7,16 +7,11 @@ from functools import partial
 from typing import Any
 
 from noma_cvx.errors import InputError, SolverError, choose
-from noma_cvx.model.demands import AlongRay
-from noma_cvx.model.frozen import FrozenMap
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import Baseline, Orders, as_declared, held, order_set
-from noma_cvx.model.system import System, layout_of
 from noma_cvx.objectives.solving import questions
 from noma_cvx.objectives.table import OBJECTIVES, named
-from noma_cvx.search.at_powers.choice import NoOrder
-from noma_cvx.search.planning import Plan
-from noma_cvx.search.settings import Settings
+from noma_cvx.solvers.at_powers.choice import NoOrder
+from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.cross_checks.claims import (
     BrokenFormula,
     Formula,
@@ -28,10 +23,15 @@ from noma_cvx.studies.cross_checks.claims import (
 from noma_cvx.studies.cross_checks.fading_claims import judge_figures
 from noma_cvx.studies.cross_checks.fading_space import FadingSpace
 from noma_cvx.studies.cross_checks.judging import Judge, Judgement, against
-from noma_cvx.studies.cross_checks.report import Counterexample
+from noma_cvx.studies.cross_checks.result import Counterexample
 from noma_cvx.studies.cross_checks.space import Inputs, Ranges, Space
 from noma_cvx.studies.fading.ergodic import ergodic_rates
-from noma_cvx.studies.fading.outages import outage
+from noma_cvx.studies.fading.outage import outage
+from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.order import Order
+from noma_cvx.system.orders.sets import Baseline, Orders, as_declared, order_set, reusable
+from noma_cvx.system.rule.demands import AlongRay
 
 USUAL_DRAWS = 100
 _OVER_FADING: dict[str, Callable[..., Any]] = {"outage": outage, "ergodic": ergodic_rates}
@@ -165,7 +165,7 @@ class _OverFading(Trial):
 def _with_orders_declared(subject: Subject) -> Subject:
     """So that a saved counterexample holds the orders that it is about."""
     layout_of(subject.template)
-    subject = replace(subject, orders=held(subject.orders))
+    subject = replace(subject, orders=reusable(subject.orders))
     if subject.template.splits or as_declared(subject.template, subject.orders)[0].splits:
         raise InputError(
             "splits: cross_check draws the sizes of whole parts, so it takes neither [splits] nor "

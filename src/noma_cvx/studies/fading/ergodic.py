@@ -13,24 +13,24 @@ from noma_cvx.channels.joint_law import JointLaw, why_no_law
 from noma_cvx.channels.quadrature import integrate
 from noma_cvx.channels.steering import GivenBeams, Steering
 from noma_cvx.errors import InputError
-from noma_cvx.model.allocation import Powers, one_allocation
-from noma_cvx.model.demands import Demand, FreeRates
-from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.sets import Orders, as_declared
-from noma_cvx.model.rows import RowTable, tabulate_one
-from noma_cvx.model.shannon import LN2, capacity
-from noma_cvx.model.system import System, layout_of
 from noma_cvx.objectives.table import named
-from noma_cvx.search.at_powers.choice import Chooser, NoOrder
-from noma_cvx.search.at_powers.groups import by_label
-from noma_cvx.search.at_powers.polytope import is_box
-from noma_cvx.search.settings import Progress
-from noma_cvx.studies.fading.averages import Ergodic, files_apart, scheme_of
+from noma_cvx.solvers.at_powers.choice import Chooser, NoOrder
+from noma_cvx.solvers.at_powers.groups import by_label
+from noma_cvx.solvers.at_powers.polytope import is_box
+from noma_cvx.solvers.settings import Progress
 from noma_cvx.studies.fading.margins import row_margins
+from noma_cvx.studies.fading.result import Ergodic, files_apart, scheme_of
 from noma_cvx.studies.fading.sampling import Route, unit_gains
 from noma_cvx.studies.fading.slots import Slots
 from noma_cvx.studies.monte_carlo.statistics import Moments
+from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.sets import Orders, as_declared
+from noma_cvx.system.rule.allocation import Powers, one_allocation
+from noma_cvx.system.rule.demands import Demand, FreeRates
+from noma_cvx.system.rule.law import LN2, capacity
+from noma_cvx.system.rule.rows import RowTable, tabulate_one
 
 Link = tuple[int, float, float]  # a user, and the signal and interference that are sent
 _TIES = "Where several rates give the same sum, the tie is split evenly among the files."

@@ -10,19 +10,19 @@ from functools import lru_cache
 import numpy as np
 
 from noma_cvx.errors import InputError
-from noma_cvx.model.allocation import ALLOWANCE
-from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.layout import Layout
-from noma_cvx.model.orders.catalogue import Candidate
-from noma_cvx.model.orders.order import Chain, make_order
-from noma_cvx.model.orders.sets import Orders, OrderSet, order_set
-from noma_cvx.model.rows import Row, RowTable, tabulate
-from noma_cvx.model.shannon import capacity, threshold
-from noma_cvx.model.system import System, layout_of, min_rates_of
-from noma_cvx.search.at_powers.choice import NoOrder, listed_in_full
-from noma_cvx.search.at_powers.greedy import best_chains
-from noma_cvx.search.at_powers.groups import by_label, least_of, padded
-from noma_cvx.search.planning import table_of
+from noma_cvx.solvers.at_powers.choice import NoOrder, listed_in_full
+from noma_cvx.solvers.at_powers.greedy import best_chains
+from noma_cvx.solvers.at_powers.groups import by_label, least_of, padded
+from noma_cvx.solvers.planning import table_of
+from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
+from noma_cvx.system.orders.catalogue import Candidate
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import Chain, make_order
+from noma_cvx.system.orders.sets import Orders, OrderSet, order_set
+from noma_cvx.system.rule.allocation import ALLOWANCE
+from noma_cvx.system.rule.law import capacity, threshold
+from noma_cvx.system.rule.rows import Row, RowTable, tabulate
 
 _ROUNDING = 1e-14  # a signal that only equals γ times its interference must not pass by a last bit
 _NUMBERS = 1 << 22  # in one array

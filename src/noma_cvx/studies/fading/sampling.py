@@ -8,10 +8,10 @@ import numpy as np
 from noma_cvx.channels.draws import block_of, check_draws, draw_gains, require_fading
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, choose, whole_number
-from noma_cvx.model import limits
-from noma_cvx.model.frozen import Floats, Gains
-from noma_cvx.model.system import System
-from noma_cvx.search.settings import Progress
+from noma_cvx.solvers.settings import Progress
+from noma_cvx.support import limits
+from noma_cvx.support.frozen import Floats, Gains
+from noma_cvx.system.declaration.system import System
 
 _METHODS = ("auto", "exact", "simulated")
 _DRAWS = 100_000

@@ -9,9 +9,9 @@ from collections import Counter
 import numpy as np
 
 from noma_cvx.channels.steering import Steering
-from noma_cvx.model.frozen import Floats, Gains
-from noma_cvx.model.layout import marks_by
-from noma_cvx.model.system import System, layout_of, unallocated
+from noma_cvx.support.frozen import Floats, Gains
+from noma_cvx.system.declaration.system import System, layout_of, unallocated
+from noma_cvx.system.orders.layout import marks_by
 
 
 class Slots:

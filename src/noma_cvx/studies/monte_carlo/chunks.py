@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.channels.draws import draw_gains
-from noma_cvx.model.orders.order import label
-from noma_cvx.search.settings import Settings
-from noma_cvx.studies.baselines.schemes import Contest
+from noma_cvx.solvers.settings import Settings
+from noma_cvx.studies.baselines.schemes import Schemes
+from noma_cvx.system.orders.order import label
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -26,7 +26,7 @@ class Chunk:
     point: int  # of the sweep
     start: int
     count: int
-    contest: Contest
+    contest: Schemes
     schemes: tuple[str, ...]
     seed: int
     settings: Settings

@@ -7,14 +7,14 @@ from pathlib import Path
 from typing import Any
 
 from noma_cvx.errors import InputError
-from noma_cvx.model.axes import tied_by_size
-from noma_cvx.model.names import find, listed
-from noma_cvx.model.orders.access import uncancelled
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import SETS, as_declared, order_set
-from noma_cvx.model.system import System, layout_of
-from noma_cvx.studies.baselines.schemes import Contest
+from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.store import MANIFEST
+from noma_cvx.system.declaration.names import find, listed
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.access import uncancelled
+from noma_cvx.system.orders.axes import tied_by_size
+from noma_cvx.system.orders.order import Order
+from noma_cvx.system.orders.sets import SETS, as_declared, order_set
 
 
 def earlier_run(folder: Path) -> dict[str, Any]:
@@ -44,7 +44,7 @@ def sweep_as_begun(begun: dict[str, Any], points: list[Any], systems: list[Syste
 
 
 def refuse_changed_meanings(
-    folder: object, contests: Iterable[Contest], schemes: Collection[str]
+    folder: object, contests: Iterable[Schemes], schemes: Collection[str]
 ) -> None:
     """Refuse to add draws to those that were computed under another meaning."""
     if reasons := dict.fromkeys(why for each in contests for why in _changes(each, schemes)):
@@ -54,7 +54,7 @@ def refuse_changed_meanings(
         )
 
 
-def _changes(contest: Contest, schemes: Collection[str]) -> list[str]:
+def _changes(contest: Schemes, schemes: Collection[str]) -> list[str]:
     system, objective, layout = contest.system, contest.objective, layout_of(contest.plain)
     orders = [contest.orders] if isinstance(contest.orders, Order) else contest.orders
     given = [getattr(word, "name", word) for word in listed(orders, system.orders)]

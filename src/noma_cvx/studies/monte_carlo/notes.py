@@ -4,8 +4,8 @@ import math
 from collections.abc import Sequence
 
 from noma_cvx.objectives.table import Objective
-from noma_cvx.studies.baselines.schemes import Contest
-from noma_cvx.studies.monte_carlo.simulation import SweepPoint
+from noma_cvx.studies.baselines.schemes import Schemes
+from noma_cvx.studies.monte_carlo.result import SweepPoint
 
 _NO_MEAN = (
     "* The true mean does not exist: it is infinite under deep fades, or where a draw can be "
@@ -22,13 +22,13 @@ _OWN_POWERS = (
 )
 
 
-def curve_label(contest: Contest, scheme: str) -> str:
+def curve_label(contest: Schemes, scheme: str) -> str:
     """Papers often fix a baseline's powers or slots. Ours are not fixed, and must say so."""
     baseline = scheme not in ("best", "capacity")
     return contest.label(scheme) + (", optimised for each draw" if baseline else "")
 
 
-def message_for(points: Sequence[SweepPoint], contest: Contest) -> str:
+def message_for(points: Sequence[SweepPoint], contest: Schemes) -> str:
     """How to read the means."""
     objective, every = contest.objective, [s for point in points for s in point.schemes.values()]
     notes = [objective.demand(contest.system).message, _OWN_POWERS * bool(contest.system.powers)]

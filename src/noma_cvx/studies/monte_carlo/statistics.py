@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import stats
 
-from noma_cvx.model.frozen import Floats
+from noma_cvx.support.frozen import Floats
 
 CONFIDENCE = 0.95
 Interval = tuple[float, float]

@@ -12,9 +12,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.errors import InputError, warn
-from noma_cvx.files.atomic import create_text, drafting, put_in_place
-from noma_cvx.files.records import FORMAT_VERSION
-from noma_cvx.files.scratch import remove_abandoned
+from noma_cvx.io.files.atomic import create_text, drafting, put_in_place
+from noma_cvx.io.files.records import FORMAT_VERSION
+from noma_cvx.io.files.scratch import remove_abandoned
 from noma_cvx.studies.monte_carlo.chunks import Arrays, Chunk, versions
 
 MANIFEST = "run.json"

@@ -12,14 +12,10 @@ from numpy.typing import NDArray
 
 from noma_cvx.channels.fading import deepest_fade, diversity, inverse_skewness
 from noma_cvx.channels.gains import design_gains, edge_gains
-from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.orders.binding import ALPHA
-from noma_cvx.model.orders.sets import order_set
-from noma_cvx.model.system import System, budgets_of, has_antennas, layout_of, min_rates_of
-from noma_cvx.studies.baselines.schemes import Contest
+from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo import statistics as st
 from noma_cvx.studies.monte_carlo.chunks import Chunk
-from noma_cvx.studies.monte_carlo.simulation import (
+from noma_cvx.studies.monte_carlo.result import (
     CDF_LEVELS,
     LEVELS,
     SchemeStatistics,
@@ -27,6 +23,16 @@ from noma_cvx.studies.monte_carlo.simulation import (
     SweepPoint,
 )
 from noma_cvx.studies.monte_carlo.store import Store
+from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    has_antennas,
+    layout_of,
+    min_rates_of,
+)
+from noma_cvx.system.orders.binding import ALPHA
+from noma_cvx.system.orders.sets import order_set
 
 
 def column(store: Store, chunks: Sequence[Chunk], name: str) -> Floats:
@@ -166,7 +172,7 @@ def _scheme(
     )
 
 
-def _mean_interval(contest: Contest, sample: Floats) -> st.Interval:
+def _mean_interval(contest: Schemes, sample: Floats) -> st.Interval:
     system, channel = contest.system, contest.system.channel
     unbounded = channel.fading != "none" or channel.shadowing
     phases = has_antennas(system) and not all(user.h for user in system.users.values())

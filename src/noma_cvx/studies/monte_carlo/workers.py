@@ -14,8 +14,8 @@ from functools import cache, partial
 from typing import Any
 
 from noma_cvx.errors import InputError, SolverError, warn
-from noma_cvx.model.cores import configured_jobs
 from noma_cvx.studies.monte_carlo.chunks import Arrays, Chunk, run_chunk
+from noma_cvx.support.cores import configured_jobs
 
 _CONNECT_SECONDS = 10
 _SECONDS_WITHOUT_WORKERS = 30

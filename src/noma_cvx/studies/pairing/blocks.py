@@ -8,17 +8,17 @@ import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.errors import InputError
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.layout import lacked_shares
-from noma_cvx.model.names import find
-from noma_cvx.model.schema import User
-from noma_cvx.model.system import System, require_requests
 from noma_cvx.objectives.delivery_time import delivery
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.solving import solve_many, solve_one
 from noma_cvx.objectives.table import named
-from noma_cvx.search.planning import Plan
-from noma_cvx.search.settings import Progress, Settings
+from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.settings import Progress, Settings
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.declaration.names import find
+from noma_cvx.system.declaration.schema import User
+from noma_cvx.system.declaration.system import System, require_requests
+from noma_cvx.system.orders.layout import lacked_shares
 
 BLOCK_ORDERS = ("all", "joint", "paper", "regions", "sdma", "sc-sic")
 _TIME = named("time")

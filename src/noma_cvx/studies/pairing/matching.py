@@ -5,7 +5,7 @@ import bisect
 import numpy as np
 import rustworkx as rx
 
-from noma_cvx.model.frozen import Floats
+from noma_cvx.support.frozen import Floats
 
 Pairs = list[tuple[int, int]]
 

@@ -6,18 +6,18 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_cvx.engines.task import Status
 from noma_cvx.errors import InputError, choose, warn, whole_number
-from noma_cvx.files.readings import Reading, by_name
-from noma_cvx.files.records import Record
-from noma_cvx.model import limits
-from noma_cvx.model.display import Table
-from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.system import System, require_one_antenna
+from noma_cvx.io.files.readings import Reading, by_name
+from noma_cvx.io.files.records import Record
 from noma_cvx.objectives.results import Result
-from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.solvers.task import Status
 from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS, Blocks
 from noma_cvx.studies.pairing.matching import least_latest, least_total
+from noma_cvx.support import limits
+from noma_cvx.support.display import Table
+from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.system.declaration.system import System, require_one_antenna
 
 _RANDOM_PAIRINGS = 1001
 _TITLES = {

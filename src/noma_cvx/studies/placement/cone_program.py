@@ -7,12 +7,12 @@ from typing import Any, NamedTuple
 import cvxpy as cp
 import numpy as np
 
-from noma_cvx.engines.convex.interrupts import Interruptible, caused_by_interrupt
-from noma_cvx.engines.convex.solvers import LOCK
-from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.shannon import LN2
+from noma_cvx.modelling.interrupts import Interruptible, caused_by_interrupt
+from noma_cvx.modelling.program import LOCK
 from noma_cvx.studies.placement.layers import Edge
-from noma_cvx.studies.placement.scaled_lacks import Affine, Proposal, Scaling
+from noma_cvx.studies.placement.scaled_rows import Affine, Proposal, Scaling
+from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.rule.law import LN2
 
 _TOLERANCES = {
     "clarabel": ("tol_gap_abs", "tol_gap_rel", "tol_feas"),

@@ -6,9 +6,9 @@ from fractions import Fraction
 
 import numpy as np
 
-from noma_cvx.model.caches import Stretches
-from noma_cvx.model.frozen import Floats, FrozenMap
 from noma_cvx.studies.placement.setting import FITS, Setting
+from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.system.orders.caches import Stretches
 
 Caches = Mapping[str, Mapping[str, Stretches]]  # user -> file -> stretches
 

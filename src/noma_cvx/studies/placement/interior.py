@@ -9,9 +9,9 @@ from collections.abc import Iterator
 import numpy as np
 from scipy import linalg, sparse
 
-from noma_cvx.model.frozen import Floats
 from noma_cvx.studies.placement.layers import Edge
-from noma_cvx.studies.placement.scaled_lacks import Proposal, Scaling
+from noma_cvx.studies.placement.scaled_rows import Proposal, Scaling
+from noma_cvx.support.frozen import Floats
 
 _STEPS, _LAST_STEPS = 100, 12  # in all, and once the gap is closed
 _LIMITS_WEIGHT = 0.03  # of the barrier on the lacks, against that on the times

@@ -4,9 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_cvx.model.frozen import Floats, Ints
-from noma_cvx.model.shannon import LN2, capacity, threshold
-from noma_cvx.proofs.converses import rising_root
+from noma_cvx.checks.converses import rising_root
+from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.rule.law import LN2, capacity, threshold
 
 
 @dataclass(frozen=True, eq=False)

@@ -16,9 +16,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_cvx.model.frozen import Floats
 from noma_cvx.studies.placement.layers import support
 from noma_cvx.studies.placement.setting import FITS, Setting
+from noma_cvx.support.frozen import Floats
 
 _ROUNDING = 1e-13  # of the terms' sizes
 

@@ -4,15 +4,15 @@ import math
 
 import numpy as np
 
-from noma_cvx.model.caches import shares_by_holders
-from noma_cvx.model.demands import Ray
-from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.system import System, layout_of
-from noma_cvx.proofs.converses import DegradedBroadcast
-from noma_cvx.search.settings import Progress, Settings
+from noma_cvx.checks.converses import DegradedBroadcast
+from noma_cvx.solvers.settings import Progress, Settings
 from noma_cvx.studies.pairing.blocks import Blocks
 from noma_cvx.studies.placement.fillings import Caches
 from noma_cvx.studies.placement.setting import Setting
+from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.caches import shares_by_holders
+from noma_cvx.system.rule.demands import Ray
 
 _NOBODY, _STRONG, _WEAK = range(3)  # who alone holds a stretch, as `shares_by_holders` marks it
 

@@ -4,18 +4,18 @@ import time
 
 import numpy as np
 
-from noma_cvx.engines.convex.solvers import routes
-from noma_cvx.model.blas import one_thread
-from noma_cvx.model.frozen import Floats
-from noma_cvx.search.settings import SOLVERS, Settings
+from noma_cvx.modelling.program import routes
+from noma_cvx.solvers.settings import SOLVERS, Settings
 from noma_cvx.studies.placement.cone_program import PlacementProgram, Rows
 from noma_cvx.studies.placement.fillings import Caches, as_caches, most_popular, tidied, uniform
 from noma_cvx.studies.placement.interior import interior_points
 from noma_cvx.studies.placement.layers import Edge
 from noma_cvx.studies.placement.lower_bound import box_for, each_alone, proven
 from noma_cvx.studies.placement.mean_time import at_capacity
-from noma_cvx.studies.placement.scaled_lacks import Proposal, Scaling
+from noma_cvx.studies.placement.scaled_rows import Proposal, Scaling
 from noma_cvx.studies.placement.setting import Setting
+from noma_cvx.support.blas import one_thread
+from noma_cvx.support.frozen import Floats
 
 # How a program states the capacity region, in the order of trial. With each, the most rounds, and
 # how many in a row may leave the gap as it was.

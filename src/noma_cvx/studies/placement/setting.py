@@ -7,17 +7,17 @@ import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.errors import InputError
-from noma_cvx.model.consistency import SOLE_TRANSMITTER
-from noma_cvx.model.frozen import Floats
-from noma_cvx.model.library import cache_bits, request_weights
-from noma_cvx.model.shannon import capacity
-from noma_cvx.model.system import (
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.declaration.consistency import SOLE_TRANSMITTER
+from noma_cvx.system.declaration.library import cache_bits, request_weights
+from noma_cvx.system.declaration.system import (
     System,
     antenna_counts,
     awaits_placement,
     budgets_of,
     require_system,
 )
+from noma_cvx.system.rule.law import capacity
 
 FITS = 1e-15  # whole files fit a cache that they pass by this share, as 0.1 + 0.2 passes 0.3
 

@@ -8,18 +8,18 @@ from functools import partial
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.model.axes import axes_of, can_split, tied_by_size
-from noma_cvx.model.demands import Ray, program_for
-from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.layout import Layout
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.system import System, budgets_of, layout_of
-from noma_cvx.proofs.converses import capacity_for
-from noma_cvx.proofs.dirty_paper import DirtyPaper
+from noma_cvx.checks.converses import capacity_for
+from noma_cvx.checks.dirty_paper import DirtyPaper
 from noma_cvx.studies.baselines.schemes import SCHEMES
 from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.studies.regions.boundary import Boundary, Point
 from noma_cvx.studies.regions.rate_region import spread_profiles
+from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of
+from noma_cvx.system.orders.axes import axes_of, can_split, tied_by_size
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.rule.demands import Ray, program_for
+from noma_cvx.system.rule.rate_program import Goal
 
 _ZOOMS, _STEPS = 7, 64  # each zoom narrows the profile of the largest sum by half the steps
 

@@ -6,15 +6,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from noma_cvx.engines.task import Status
 from noma_cvx.errors import InputError
-from noma_cvx.files.readings import Reading, by_name
-from noma_cvx.files.records import Record
-from noma_cvx.model.display import Table
-from noma_cvx.model.frozen import Floats, FrozenMap
-from noma_cvx.model.orders.order import Order, like, make_order
-from noma_cvx.model.orders.sets import ACCESS, WITH_NOMA
+from noma_cvx.io.files.readings import Reading, by_name
+from noma_cvx.io.files.records import Record
+from noma_cvx.solvers.task import Status
 from noma_cvx.studies.baselines.schemes import SCHEMES
+from noma_cvx.support.display import Table
+from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.system.orders.order import Order, like, make_order
+from noma_cvx.system.orders.sets import ACCESS, WITH_NOMA
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

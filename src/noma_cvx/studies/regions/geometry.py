@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from noma_cvx.model.frozen import Floats, Ints
+from noma_cvx.support.frozen import Floats, Ints
 
 MOST_AXES = 4  # with more, the shadows of the points are too many for a hull
 _PRODUCTS = 1_000_000  # of faces and points, that are held at once

@@ -8,10 +8,10 @@ from itertools import compress
 import numpy as np
 from scipy.spatial import KDTree
 
-from noma_cvx.engines.task import Answer
-from noma_cvx.model.frozen import Floats
+from noma_cvx.solvers.task import Answer
 from noma_cvx.studies.regions.geometry import MOST_AXES, highest, hull_corners, hull_faces
 from noma_cvx.studies.regions.rate_region import RateRegion
+from noma_cvx.support.frozen import Floats
 
 _SAME = 1e-6  # a point that gains less on a face is no new corner
 _SMOOTH, _ROUGH = 1e-4, 1e-2  # how closely a curved stretch is followed, in the plane and in space

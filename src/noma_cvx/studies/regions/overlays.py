@@ -3,20 +3,20 @@
 from collections.abc import Iterable
 from dataclasses import replace
 
-from noma_cvx.engines.task import Constraints
+from noma_cvx.checks.converses import capacity_for
 from noma_cvx.errors import InputError, choose, warn
-from noma_cvx.model.names import find, listed
-from noma_cvx.model.orders.access import unsplit
-from noma_cvx.model.orders.order import Order
-from noma_cvx.model.orders.sets import ACCESS, SETS, Orders
-from noma_cvx.model.system import System, budgets_of, layout_of, require_system
 from noma_cvx.objectives.table import named
-from noma_cvx.proofs.converses import capacity_for
-from noma_cvx.search.settings import TIME_LIMIT, Progress, Settings
-from noma_cvx.studies.baselines.schemes import Contest
+from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.solvers.task import Constraints
+from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.regions.baseline_regions import closed_form_region
 from noma_cvx.studies.regions.boundary import Boundary
 from noma_cvx.studies.regions.tracing import trace
+from noma_cvx.system.declaration.names import find, listed
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_system
+from noma_cvx.system.orders.access import unsplit
+from noma_cvx.system.orders.order import Order
+from noma_cvx.system.orders.sets import ACCESS, SETS, Orders
 
 BASELINES = ("capacity", "noma", "oma")
 
@@ -137,8 +137,8 @@ def pareto(
     return replace(main, overlays=tuple(overlays))
 
 
-def _contest(system: System, orders: Orders = None) -> Contest:
-    return Contest(system, orders, named("time"))  # a region asks no more of a scheme than that
+def _contest(system: System, orders: Orders = None) -> Schemes:
+    return Schemes(system, orders, named("time"))  # a region asks no more of a scheme than that
 
 
 def _is_scheme(system: System, name: str | Order) -> bool:

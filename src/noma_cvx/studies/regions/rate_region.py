@@ -5,17 +5,17 @@ from dataclasses import replace
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.engines.task import Answer
-from noma_cvx.model.axes import axes_of, can_split, tied_by_size
-from noma_cvx.model.demands import Ray, program_for
-from noma_cvx.model.frozen import Floats, Gains
-from noma_cvx.model.rate_program import Goal, RateProgram
-from noma_cvx.model.system import System, budgets_of, layout_of
-from noma_cvx.proofs.converses import largest_rates
-from noma_cvx.search.free_rates.pooled_search import search_of
-from noma_cvx.search.free_rates.rate_search import RateSearch, default_gap
-from noma_cvx.search.planning import Plan
+from noma_cvx.checks.converses import largest_rates
+from noma_cvx.solvers.free_rates.pooled_search import search_of
+from noma_cvx.solvers.free_rates.rate_search import RateSearch, default_gap
+from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.task import Answer
 from noma_cvx.studies.regions.geometry import profiles
+from noma_cvx.support.frozen import Floats, Gains
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of
+from noma_cvx.system.orders.axes import axes_of, can_split, tied_by_size
+from noma_cvx.system.rule.demands import Ray, program_for
+from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 
 def spread_profiles(system: System, gains: Gains, counts: np.ndarray, most: int) -> Floats:

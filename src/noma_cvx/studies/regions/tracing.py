@@ -6,23 +6,23 @@ from itertools import compress
 
 import numpy as np
 
-from noma_cvx.engines.task import INFEASIBLE, OPTIMAL, STATUSES, Answer
 from noma_cvx.errors import choose, whole_number
-from noma_cvx.model import limits
-from noma_cvx.model.axes import PERS, axes_of, usual_per
-from noma_cvx.model.demands import Ray
-from noma_cvx.model.frozen import FrozenMap
-from noma_cvx.model.orders.sets import Orders
-from noma_cvx.model.rate_program import Goal
-from noma_cvx.model.system import System
 from noma_cvx.objectives.reporting import failure_message
 from noma_cvx.objectives.table import SPLITS
-from noma_cvx.search.conflicts import diagnose
-from noma_cvx.search.planning import MANY, Plan
-from noma_cvx.search.settings import Progress, Settings
+from noma_cvx.solvers.conflicts import diagnose
+from noma_cvx.solvers.planning import MANY, Plan
+from noma_cvx.solvers.settings import Progress, Settings
+from noma_cvx.solvers.task import INFEASIBLE, OPTIMAL, STATUSES, Answer
 from noma_cvx.studies.regions.boundary import Boundary, Point
 from noma_cvx.studies.regions.hulls import proven_hull
 from noma_cvx.studies.regions.rate_region import RateRegion
+from noma_cvx.support import limits
+from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.system.declaration.system import System
+from noma_cvx.system.orders.axes import PERS, axes_of, usual_per
+from noma_cvx.system.orders.sets import Orders
+from noma_cvx.system.rule.demands import Ray
+from noma_cvx.system.rule.rate_program import Goal
 
 _TIED = "Some axes show one file, so their rates rise together."
 _FOR_THE_SUM = 1 / 6  # of the time limit, where the orders are not listed

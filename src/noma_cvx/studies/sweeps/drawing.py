@@ -8,15 +8,15 @@ from typing import Any, Self
 from matplotlib.axes import Axes
 
 from noma_cvx.errors import InputError, brief, choose
-from noma_cvx.files.readings import Followed, Track, follow
-from noma_cvx.files.records import Record
-from noma_cvx.model.names import find
-from noma_cvx.model.orders.order import Order
+from noma_cvx.io.files.readings import Followed, Track, follow
+from noma_cvx.io.files.records import Record
 from noma_cvx.plots.axis import axis_for, families_of, varies
 from noma_cvx.plots.curves import Curve, curves_drawn, draw_sweep, require_same_unit
 from noma_cvx.plots.maps import draw_regions, draw_values
 from noma_cvx.plots.style import LOOKS, SCHEME_STYLES, curve_style
 from noma_cvx.studies.sweeps.grid import Keys
+from noma_cvx.system.declaration.names import find
+from noma_cvx.system.orders.order import Order
 
 _ORDER = "order"
 

@@ -11,11 +11,17 @@ import numpy as np
 from noma_cvx.channels.draws import check_draws
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, brief, quoted
-from noma_cvx.model import units
-from noma_cvx.model.arrays import is_vector, unwrapped
-from noma_cvx.model.schema import FADING_KEYS, Declaration, fold
-from noma_cvx.model.system import System, budgets_of, derived, require_system, require_type
 from noma_cvx.studies.sweeps.ranges import expand, is_range
+from noma_cvx.system.declaration import units
+from noma_cvx.system.declaration.arrays import is_vector, unwrapped
+from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, fold
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    derived,
+    require_system,
+    require_type,
+)
 
 Values = Mapping[Any, Iterable[Any]]  # a key, or a tuple of keys that move together -> values
 Keys = tuple[tuple[str, ...], ...]  # those of each axis

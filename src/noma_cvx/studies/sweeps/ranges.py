@@ -5,8 +5,9 @@ import re
 from decimal import Decimal
 
 from noma_cvx.errors import InputError, quoted
-from noma_cvx.model import limits, units
-from noma_cvx.model.names import plain
+from noma_cvx.support import limits
+from noma_cvx.system.declaration import units
+from noma_cvx.system.declaration.names import plain
 
 _EXAMPLE = '"0:5:40 dB", which is start:step:end'
 

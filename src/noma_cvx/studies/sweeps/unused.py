@@ -8,11 +8,11 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from noma_cvx.errors import InputError
-from noma_cvx.model.pinned import refuse_pinned_budget
-from noma_cvx.model.schema import fold
-from noma_cvx.model.system import System, layout_of, min_rates_of
 from noma_cvx.objectives.table import named
 from noma_cvx.studies.sweeps.grid import Grid, where
+from noma_cvx.system.declaration.pinned import refuse_pinned_budget
+from noma_cvx.system.declaration.schema import fold
+from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
 
 # Each function's objective, unless it is given another. An outage reads what `power` reads.
 _OBJECTIVES = {

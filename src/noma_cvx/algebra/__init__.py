@@ -1,1 +1,0 @@
-"""An order shown to a person: its inequalities, and its CVXPY problem."""

@@ -1,0 +1,100 @@
+"""What each receiver can really decode at given powers. It uses none of the rows."""
+
+import itertools
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from noma_cvx.links.beams import per_watt
+from noma_cvx.support.frozen import Floats, Gains, Signals
+from noma_cvx.system.orders.binding import ALPHA
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import NoCache, Order, linear_of
+
+ROUNDING = 1e-12  # the relative error that floating point is forgiven
+SOLVER_SLACK = 1e-8  # and what a solver is, on constraints that may leave no interior
+
+
+@dataclass(frozen=True)
+class Reception:
+    """One user decoding some codewords of one step: what it needs, and what it gets."""
+
+    user: str
+    step: int
+    codewords: tuple[str, ...]
+    sinr: float
+    rate: float
+
+    @property
+    def capacity(self) -> float:
+        """The largest rate that the SINR carries, in bit/s/Hz."""
+        return math.log1p(self.sinr) / math.log(2)
+
+
+def receptions(
+    order: Order, layout: Layout, gains: Gains, powers: Signals, rates: Floats
+) -> Iterator[Reception]:
+    """Walk through each receiver as it cancels what it has cached, and then what it decodes.
+
+    `order` is bound. With antennas, give the vectors and the beams, or what `per_watt` makes of
+    them.
+    """
+    gains, powers = per_watt(layout, gains, powers)
+    rate_of = dict(zip(layout.part_names, rates.tolist(), strict=True))
+    for user, gain in zip(layout.users, gains, strict=True):
+        received, unknown_rates = {}, {}
+        cancels = not isinstance(order.steps[user], NoCache)
+        for codeword, level in zip(
+            layout.codewords, (gain[layout.links] * powers).tolist(), strict=True
+        ):
+            cached = cancels and codeword.known_by(user)
+            received[codeword.name] = level * layout.cic_residual if cached else level
+            unknown_rates[codeword.name] = sum(
+                rate_of[part.name]
+                for part in codeword.parts
+                if not (cancels and user in part.known_by)
+            )
+        for number, step in enumerate(order.steps[user], start=1):
+            disturbance = 1 + sum(level for name, level in received.items() if name not in step)
+            for size in range(1, len(step) + 1):
+                for group in itertools.combinations(step, size):
+                    sinr = sum(received[name] for name in group) / disturbance
+                    yield Reception(
+                        user, number, group, sinr, sum(unknown_rates[name] for name in group)
+                    )
+            for name in step:
+                received[name] *= layout.sic_residual
+
+
+def budget_shares(layout: Layout, budgets: Floats, powers: Floats) -> Floats:
+    """The share of its budget that each transmitter uses."""
+    return np.bincount(layout.senders, powers, minlength=len(budgets)) / budgets
+
+
+def own_slacks(order: Order, layout: Layout, gains: Floats, powers: Floats) -> list[float]:
+    """The room in each of the order's own constraints, relative to the size of its terms."""
+    slacks = []
+    for own in linear_of(order):
+        value = {ALPHA + u: 1 / g[0] for u, g in zip(layout.users, gains, strict=True) if g[0]}
+        value |= zip(layout.codeword_names, powers, strict=True)
+        terms = [own.constant, *(factor * value[name] for name, factor in own.terms)]
+        slacks.append(float(sum(terms) / (sum(map(abs, terms)) or 1.0)))
+    return slacks
+
+
+def achieves(
+    order: Order, layout: Layout, gains: Gains, budgets: Floats, powers: Signals, rates: Floats
+) -> bool:
+    """Whether the powers are allowed, and every step of every user decodes at these rates."""
+    gains, powers = per_watt(layout, gains, powers)
+    return bool(
+        np.all(powers >= 0)
+        and np.all(budget_shares(layout, budgets, powers) <= 1 + ROUNDING)
+        and all(slack >= -SOLVER_SLACK for slack in own_slacks(order, layout, gains, powers))
+        and all(
+            step.capacity >= step.rate * (1 - ROUNDING)
+            for step in receptions(order, layout, gains, powers, rates)
+        )
+    )

@@ -1,1 +1,0 @@
-"""Rows in, powers out: through CVXPY or through compiled kernels."""

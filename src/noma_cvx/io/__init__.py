@@ -1,0 +1,1 @@
+"""Problem files, tables of channels and saved results."""

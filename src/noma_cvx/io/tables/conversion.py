@@ -1,0 +1,113 @@
+"""From the numbers in channel columns to gains over noise, and the one check of their range."""
+
+from collections.abc import Mapping
+
+import numpy as np
+
+from noma_cvx.channels.extremes import extreme_snrs, wanted_links
+from noma_cvx.channels.gains import design_gains, edge_gains
+from noma_cvx.channels.mean_gain import noise_of, vector_unit
+from noma_cvx.errors import InputError
+from noma_cvx.io.files.tables import Block, Cells
+from noma_cvx.io.tables.columns import Column
+from noma_cvx.links.beams import link_gains
+from noma_cvx.support.frozen import Gains
+from noma_cvx.system.declaration import units
+from noma_cvx.system.declaration.names import listed
+from noma_cvx.system.declaration.system import System, budgets_of
+
+_SNR_RANGE, _WIDEST = (-100.0, 120.0), 300.0  # dB
+_SLIPS = {  # the kinds that need the noise, with the likely cause of an SNR that is too high
+    "gain": "It may lack the path loss, or be a loss in dB",
+    "gain_db": "It may be a loss, which has the other sign",
+    "path_loss": "It may be a gain, or not be in dB",
+    "rx_dbm": "It may have lost its minus sign",
+    "h": "It may lack the path loss",
+}
+
+
+def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gains:
+    """The channel of each row. It is NaN or negative where a number is no channel."""
+    own, budgets, users = design_gains(system), budgets_of(system), list(system.users.items())
+    links = {column.link for column in values}
+    for (u, t), gain in np.ndenumerate(link_gains(own)):
+        name, user = users[u]
+        if (u, t) in links:
+            own[u, t] = 0
+        elif np.isnan(gain) or (user.disc and not user.outage):
+            raise InputError(f"user {name} has no one channel in the problem. Add a column for it.")
+    gains = np.tile(own, (count, *[1] * own.ndim))
+    for column, numbers in values.items():
+        (u, t), user = column.link, users[column.link[0]][1]
+        numbers, noise = numbers if numbers.ndim > 1 else numbers[:, None], noise_of(system, user)
+        if column.kind == "h":
+            link: Cells = numbers * (1j if column.part == "im" else 1) / vector_unit(system, user)
+            link = link if own.ndim > 2 else abs(link) ** 2
+        else:
+            link = _over_noise(system, column.kind, numbers, budgets[t], noise or 1)
+            link = link**0.5 if own.ndim > 2 else link
+        # Only an exact zero is a blocked link, and not a number that underflows to it.
+        link[(link == 0) & (numbers != 0) & np.isfinite(numbers)] = 1e-100
+        entries = gains[:, u, t] if own.ndim > 2 else gains[:, u, t, None]
+        entries[:, column.antenna or 0 :][:, : link.shape[1]] += link
+    for column in values:
+        name, user = users[column.link[0]]
+        if column.kind in _SLIPS and not noise_of(system, user):
+            # An h is then over a noise of 1 W, which fits fading, but not a real path loss.
+            most = np.fmax.reduce(link_gains(gains)[:, *column.link], initial=0)
+            if column.kind != "h" or 0 < most < 1e-4 * min(edge_gains(system)[column.link], 1):
+                raise InputError(
+                    f"{column.name} needs the noise of user {name}, as it holds a path loss. Add "
+                    'noise_density = "-174 dBm/Hz" to the problem, or give the user its noise.'
+                )
+    return gains
+
+
+def _over_noise(system: System, kind: str, numbers: Cells, budget: float, noise: float) -> Cells:
+    if kind == "alpha":
+        return 1 / numbers
+    if kind == "path_loss":
+        numbers = np.where(numbers < 0, np.nan, system.channel.gain - numbers)
+    linear = numbers if kind in ("snr_linear", "gain") else 10 ** (numbers / 10)
+    if kind.startswith("snr"):
+        return linear / budget
+    return linear / noise / (1e3 * budget if kind == "rx_dbm" else 1)
+
+
+def read_range(given: object) -> tuple[float, float]:
+    """The range of SNRs in dB, as the user has widened it."""
+    words = listed(given.replace(":", ",") if isinstance(given, str) else given)
+    ends = [units.DECIBELS.read_at("snr_range", word) for word in words]
+    if given is not None and not (len(ends) == 2 and -_WIDEST <= ends[0] < ends[1] <= _WIDEST):
+        raise InputError(f"snr_range: give two SNRs in dB within ±{_WIDEST:g}, such as -140,150.")
+    return min([*_SNR_RANGE, *ends]), max([*_SNR_RANGE, *ends])
+
+
+def check_range(
+    system: System,
+    ends: tuple[float, float],
+    snrs: Cells,
+    values: Mapping[Column, Cells],
+    block: Block,
+) -> None:
+    """Blame the rows whose SNRs at full power are beyond the `ends`, and the system's own draws."""
+
+    def outside(low: float, high: float) -> Cells:
+        floors = wanted_links(system) * 10 ** (low / 10 - 1e-9)  # an interferer has none
+        return ~((snrs == 0) | ((floors <= snrs) & (snrs <= 10 ** (high / 10 + 1e-9))))
+
+    if all(block.faults[np.nonzero(outside(*ends))[0]]):
+        return
+    low, high = extreme_snrs(system)
+    low, high = max(min(ends[0], low), -_WIDEST), min(max(ends[1], high), _WIDEST)
+    columns = {column.link: column for column in values}
+    for row, u, t in np.argwhere(outside(low, high)).tolist():
+        column, snr = columns.get((u, t)), snrs[row, u, t]
+        what = f"{column.name}: it" if column else f"user {list(system.users)[u]}"
+        slip = _SLIPS.get(column.kind) if column and snr > 1 else None
+        why = (
+            f"has an SNR of {10 * np.log10(snr):.0f} dB, outside {low:.0f} to {high:.0f} dB. "
+            f"{slip or 'It may be a placeholder'}. If not, widen --snr-range"
+        )
+        why = why if snr > 0 else "is negative. Check its sign, and whether it is in dB"
+        block.blame([row], f"{what} {why}")

@@ -1,0 +1,201 @@
+"""Reading a user's channels into problems. `batch`, `channels=` and `evaluate` all come here."""
+
+import os
+import re
+import zlib
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager, suppress
+from typing import Any
+
+import numpy as np
+
+from noma_cvx.channels.gains import design_gains, refuse_outage_targets
+from noma_cvx.errors import InputError, quoted, warn
+from noma_cvx.io.files.tables import Block, Cells
+from noma_cvx.io.tables.cells import MISSING, CellReader
+from noma_cvx.io.tables.channel_table import described
+from noma_cvx.io.tables.columns import Column, Link
+from noma_cvx.io.tables.conversion import check_range, gains_of, read_range
+from noma_cvx.io.tables.headings import Headings
+from noma_cvx.io.tables.keys import require_unit, systems_of
+from noma_cvx.io.tables.problems import Problems
+from noma_cvx.io.tables.sources import Channels, Sheet
+from noma_cvx.links.beams import link_gains
+from noma_cvx.system.declaration import schema, units
+from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
+from noma_cvx.system.declaration.names import find, listed, resolve, unused
+from noma_cvx.system.declaration.pinned import refuse_pinned_budget
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of
+
+_TOTAL = r"(grand |sub-?)?totals?\b.*"
+_STATISTIC = r"|(sum|mean|average|avg|median|std|stdev|min|max)[ .:]*"  # may also name a scheme
+
+
+class Dataset(ExitStack):
+    """An open table. Its channels are `solved` for, or else only tried out at given powers."""
+
+    def __init__(self, system: System, channels: Channels, *, solved: bool = True) -> None:
+        super().__init__()
+        self._system, self._table = system, (table := described(channels))
+        self._headings, self._range = Headings(system, table), read_range(table.snr_range)
+        missing = [units.split(x, "-125")[0] for x in listed(table.missing)]
+        self.label, self.notes = table._path or "channels", list[str]()
+        with self._labelled(), ExitStack() as stack:
+            self._sheet = sheet = Sheet(table, self._headings, stack, powers=not solved)
+            self._keys = {k: h for k, h in enumerate(sheet.header) if h.role == "key"}
+            self._columns = self._matched()
+            users = [list(system.users)[column.link[0]] for column in self._columns.values()]
+            refuse_outage_targets(system, users * solved, "a column of channels")
+            self.push(stack.pop_all())
+        self._reader = CellReader(sheet.delimiter, missing)
+        used = (h.origin or h.text.strip() for h in sheet.header if h.role in ("channel", "key"))
+        self.used = tuple(dict.fromkeys(used))
+        self.is_streamed = bool(sheet.text and not self._keys)  # keys can change the codewords
+
+    def blocks(self) -> Iterator[Problems]:
+        """The problems of a table that `is_streamed`, some at a time."""
+        with self._labelled():
+            yield from map(self._problems, self._sheet.blocks)
+
+    def share_read(self) -> tuple[int, int]:
+        """How far the reading of such a table has come, and where it ends."""
+        return self._sheet.file.tell(), os.fstat(self._sheet.file.fileno()).st_size
+
+    def whole(self) -> Problems:
+        """All the problems."""
+        with self._labelled():
+            return self._problems(self._sheet.whole())
+
+    def usable(self) -> Problems:
+        """All the problems, with one warning for the bad ones. Some must be good."""
+        if faults := (problems := self.whole()).faults:
+            if len(faults) == len(problems):
+                raise InputError(f"{self.label}: {faults[0]}")
+            bad = f"{len(faults):,} of {len(problems):,} rows have the status 'invalid'"
+            self.notes.append(f"{self.label}: {bad} and no answer. The first is at {faults[0]}")
+            warn(self.notes[-1])
+        return problems
+
+    def given_powers(self, problems: Problems) -> tuple[dict[str, Any], list[str]]:
+        """The table's own allocation, and its columns. A cell that is no power is NaN."""
+
+        def read(cell: Any, unit: str) -> float | str:
+            with suppress(InputError):
+                return schema.given_power(self._reader.value(cell, unit))
+            return np.nan
+
+        codewords = {name for system in problems.systems for name in layout_of(system).names}
+        powers, headings = {}, [h for h in self._sheet.header if h.role == "power"]
+        for text, name, unit, *_ in headings:
+            if (codeword := find(name, codewords)) is None or codeword in powers:
+                raise InputError(
+                    f"{self.label}: {quoted(text)} gives the power of no codeword, or gives it "
+                    f"again. If it is only a note, pass --ignore {quoted(text)}."
+                )
+            is_plain = (cells := problems.cells[text.strip()]).dtype != object and not unit
+            powers[codeword] = cells if is_plain else [read(x, unit) for x in cells.tolist()]
+        return powers, [heading.text.strip() for heading in headings]
+
+    def refuse_beams(self) -> None:
+        """The problem's beams must not stand in for those of the table."""
+        if any(re.match(r"(?i)beams?[._]", h.text) for h in self._sheet.header if not h.role):
+            raise InputError(f"{self.label}: its beams are not read. Give beams= or --beams.")
+
+    @contextmanager
+    def _labelled(self) -> Iterator[None]:
+        try:
+            yield
+        except InputError as error:
+            text = str(error).removeprefix(f"{self.label}: ")
+            raise InputError(f"{self.label}: {text}") from None
+        except (OSError, EOFError, zlib.error) as error:
+            raise InputError(f"{self.label}: it is damaged or cut short ({error}).") from None
+
+    def _matched(self) -> dict[int, Column]:
+        """The channel columns by position. Each link is set once, unless the user keeps it."""
+        header, channels = self._sheet.header, self._headings.channels
+        users, senders = channels.layout.users, channels.layout.transmitters
+        keys = [schema.fold(key.name) for key in self._keys.values()]
+        if twice := next((key for key in keys if keys.count(key) > 1), None):
+            raise InputError(f"two columns set {twice}. Keep one.")
+        by_link: dict[Link, dict[int, Column]] = {link: {} for link in channels.links}
+        for k, heading in enumerate(header):
+            if heading.column:
+                by_link[heading.column.link][k] = heading.column
+        kept = [resolve("keep", "user", str(name), users) for name in listed(self._table.keep)]
+        found, absent = dict[int, Column](), []
+        for (u, t), columns in by_link.items():
+            user, sender = (re.escape(schema.fold(name)) for name in (users[u], senders[t]))
+            sets = re.compile(rf"users\.(\*|{user})\.({'|'.join(CHANNEL_KEYS)})(\.{sender})?")
+            rivals = [*(header[k].text for k in columns), *filter(sets.fullmatch, keys)]
+            if len(rivals) > max(sum(column.kind == "h" for column in columns.values()), 1):
+                raise InputError(
+                    f"{' and '.join(map(quoted, rivals))} set the same channel. Keep one, or "
+                    "choose with --as or --column."
+                )
+            if columns:
+                found |= zip(columns, channels.whole([*columns.values()]), strict=True)
+            if not rivals and users[u] not in kept:
+                absent.append((u, t))
+        # A table of nothing but keys has no column that could have been meant as a channel.
+        others = [h for h in header if h.text and h.role not in ("key", "power", "problem")]
+        if len(absent) == len(by_link) and (others or not keys):
+            raise self._headings.nothing_found([heading.text for heading in header])
+        if 0 < len(absent) < len(by_link):
+            user, name = users[absent[0][0]], channels.column(absent[0], self._headings.kind).name
+            raise InputError(
+                f"user {user} has a link with no column. Add one such as {name}, or name yours "
+                f"with --column {name}=NAME. To use the problem's own channel, pass --keep {user}."
+            )
+        replaced = [f"users.{users[column.link[0]]}.gain" for column in found.values()]
+        refuse_pinned_budget(self._system, keys + replaced)
+        return found
+
+    def _read(self, block: Block) -> tuple[dict[Column, Cells], dict[str, Cells]]:
+        """The numbers of each channel column, and all the columns as a result shows them."""
+        header, antennas = self._sheet.header, self._headings.channels.layout.antennas
+        for k, (heading, cells) in enumerate(zip(header, block.columns, strict=True)):
+            if k in self._keys and (self._sheet.is_saved or hasattr(self._table.data, "columns")):
+                require_unit(heading, cells[block.faults == ""])
+            if cells.dtype == object and heading.role in ("channel", "key", "power"):
+                self._reader.learn(cells)
+            elif cells.dtype == object:
+                _blame_totals(cells, block, _TOTAL + _STATISTIC * (k == 0))
+        values, shown = {}, dict[str, Cells]()
+        for k, ((text, _, unit, *_), cells) in enumerate(zip(header, block.columns, strict=True)):
+            if column := self._columns.get(k):
+                width = antennas[column.link[1]] if column.antenna is None else 1
+                values[column] = read = self._reader.channel(column, width, cells, unit, block)
+                is_missing = np.isnan(read)
+                for placeholder in self._reader.missing:
+                    is_missing |= np.isclose(read, placeholder, rtol=1e-7, atol=0)
+                block.blame(np.nonzero(is_missing)[0], f"{column.name}: {MISSING}")
+                cells = cells if unit else read
+            for antenna, entries in enumerate(cells.T if cells.ndim > 1 else [cells], start=1):
+                name = (text.strip() or f"column_{k + 1}") + f"_{antenna}" * (cells.ndim > 1)
+                shown[unused(name, shown)] = entries
+        return values, shown
+
+    @np.errstate(all="ignore")
+    def _problems(self, block: Block) -> Problems:
+        values, shown = self._read(block)
+        systems, setting = systems_of(self._system, self._keys, block, self._reader)
+        own = design_gains(systems[0])
+        gains = np.zeros((len(setting), *own.shape), own.dtype)
+        snrs = np.zeros(gains.shape[:3])
+        problems = Problems(systems, setting, gains, block.faults, shown)
+        for k, rows in problems.groups():
+            some = {column: read[rows] for column, read in values.items()}
+            gains[rows] = gains_of(systems[k], some, len(setting[rows]))
+            snrs[rows] = link_gains(gains[rows]) * budgets_of(systems[k])
+        check_range(self._system, self._range, snrs, values, block)
+        for row in np.flatnonzero(block.faults):
+            block.faults[row] = f"{self._sheet.noun} {block.places[row]}: {block.faults[row]}."
+            setting[row] = -1
+        return problems
+
+
+def _blame_totals(labels: Cells, block: Block, words: str) -> None:
+    for found in {*re.findall(rf"(?im)^((?:{words}))$", "\n".join(labels.flat))}:
+        why = f"it is labelled {quoted(found[0])}, as a total is. Remove it, or relabel it"
+        block.blame(labels == found[0], why)

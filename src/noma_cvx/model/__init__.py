@@ -1,1 +1,0 @@
-"""Frozen declarations, file splitting, orders, constraint rows and the SINR recheck."""

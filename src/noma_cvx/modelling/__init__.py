@@ -1,0 +1,1 @@
+"""Rows as CVXPY constraints, and as formulas for people."""

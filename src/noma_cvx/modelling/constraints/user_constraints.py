@@ -1,0 +1,308 @@
+"""A user's own convex constraints on the powers."""
+
+import math
+from collections.abc import Callable, Iterable, Iterator, Mapping
+from functools import cached_property, lru_cache
+from itertools import pairwise
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+from cvxpy.reductions.solution import Solution
+
+from noma_cvx.errors import InputError
+from noma_cvx.links.beams import watts_of
+from noma_cvx.modelling import hermitian
+from noma_cvx.modelling.constraints.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
+from noma_cvx.modelling.constraints.conic_form import ConicForm
+from noma_cvx.modelling.constraints.rewriting import JITTER, at_present, dense, faithful, jittered
+from noma_cvx.modelling.constraints.slack import relative_room, room_of, under_its_limit
+from noma_cvx.modelling.program import LOCK, Shape, shared_program
+from noma_cvx.solvers.task import Constraints
+from noma_cvx.support.frozen import Floats, Signals
+from noma_cvx.support.limits import CONSTRAINED_ANTENNAS
+from noma_cvx.system.orders.layout import Layout
+
+_EXAMPLE = 'Write it like constraints=lambda p: [p["A1"] <= 0.1].'
+_REAL_PART = "A covariance is complex, so compare real parts: cp.real(cp.diag(Q)) <= 1."
+_CURVED_SLACK = 1e-9  # a solver reaches a curved boundary no more nearly
+_TIGHT = 1e-5
+_ROUNDING = 4e-15  # of the terms that add up to a number
+_TWINS = 2
+
+
+class ByCodeword(Mapping[str, cp.Expression]):
+    """An expression for each codeword. An empty part, which is not sent, has the constant 0."""
+
+    def __init__(self, layout: Layout, expressions: Iterable[cp.Expression]) -> None:
+        self._layout = layout
+        self._expressions = dict(zip(layout.codeword_names, expressions, strict=True))
+
+    def __getitem__(self, name: str) -> cp.Expression:
+        try:
+            codeword = self._layout.codeword(str(name))
+        except InputError as error:
+            raise KeyError(str(error)) from None
+        return cp.Constant(0.0) if codeword is None else self._expressions[codeword]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._expressions)
+
+    def __len__(self) -> int:
+        return len(self._expressions)
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(self)})"
+
+
+class Powers(ByCodeword):
+    """Each codeword's power in watts. `entries` gives the coordinates of the covariances."""
+
+    def __init__(
+        self, layout: Layout, watts: cp.Expression, entries: Callable[[], cp.Expression]
+    ) -> None:
+        super().__init__(layout, (watts[k] for k in range(len(layout.codewords))))
+        self._entries = entries
+
+    @cached_property
+    def covariances(self) -> ByCodeword:
+        """Each codeword's Hermitian matrix in watts, with a row for each antenna."""
+        layout = self._layout
+        if not layout.has_antennas:
+            return ByCodeword(layout, (cp.reshape(p, (1, 1), order="C") for p in self.values()))
+        entries, ends = self._entries(), entry_ends(layout)
+        return ByCodeword(layout, (hermitian.expression(entries[a:b]) for a, b in pairwise(ends)))
+
+
+def entry_ends(layout: Layout) -> list[int]:
+    """Where the coordinates of each covariance begin, and where the last end."""
+    return np.cumsum([0, *np.square(layout.antennas)[layout.senders]]).tolist()
+
+
+def build_constraints(
+    constraints: Constraints, powers: Powers, *, to_solve: bool = False
+) -> dict[str, cp.Constraint]:
+    """Call the user's function, and check that it gives convex constraints. They come by name."""
+    try:
+        given = constraints(powers)
+        built = list(given) if isinstance(given, Iterable) else [given]
+    except KeyError as error:
+        raise InputError(f"constraints: {error.args[0]}") from None
+    except InputError:
+        raise
+    except Exception as error:
+        remedy = _REAL_PART if "complex" in str(error) else _EXAMPLE
+        raise InputError(f"constraints: the function raised {error!r}. {remedy}") from error
+    named: dict[str, cp.Constraint] = {}
+    for k, constraint in enumerate(built):
+        key = f"constraints[{k}]"
+        try:
+            if not isinstance(constraint, cp.Constraint):
+                raise InputError(f"{constraint!r} is no CVXPY constraint. {_EXAMPLE}")
+            parts = [at_present(each) if to_solve else each for each in faithful(constraint)]
+            if not all(each.is_dcp() for each in (constraint, *parts)):
+                raise InputError("CVXPY cannot show it convex. Rewrite it by the DCP rules.")
+        except InputError as error:
+            raise InputError(f"{key}: {error}") from None
+        named |= {f"{key}.{j}" if j else key: each for j, each in enumerate(parts)}
+    return named
+
+
+class UserConstraints:
+    """The constraints as numbers, with their parameters' values as they are now.
+
+    Those that are linear in the powers alone read `matrix @ p >= rhs`. The rest are in `form`.
+    If they reach the covariances, its first extras are the `entries` of those.
+    """
+
+    def __init__(
+        self, constraints: Constraints, layout: Layout, *, as_written: bool = False
+    ) -> None:
+        count = len(layout.codewords)
+        with LOCK:
+            self._watts = cp.Variable(count, nonneg=True)
+            self._layout, self._leaves = layout, [self._watts]
+            powers, random = Powers(layout, self._watts, self._reach), np.random.default_rng(0)
+            self._named = build_constraints(constraints, powers, to_solve=True)
+            self._given = list(self._named.values())
+            self._twins = [[jittered(c, random) for c in self._given] for _ in range(_TWINS)]
+            self.entries = sum(leaf.size for leaf in self._leaves) - count
+            whole = self._canonical()
+        self._fixed = np.full(whole.matrix.shape[1], np.nan)
+        if self.entries and not as_written:
+            whole, self._fixed = whole.without_maxima(count + self.entries)
+        rows = np.arange(len(whole.rhs))
+        plain = (rows < whole.linear) & ~whole.matrix[:, count:].any(axis=1)
+        idle = (whole.rhs == -np.inf) | (plain & (whole.rhs <= 0) & (whole.matrix >= 0).all(axis=1))
+        idle &= rows < whole.linear
+        if not (np.isfinite(whole.matrix).all() and np.isfinite(whole.rhs[~idle]).all()):
+            raise InputError("constraints: a number in them is not finite. Give finite ones.")
+        self.matrix, self.rhs = whole.matrix[plain & ~idle, :count], whole.rhs[plain & ~idle]
+        rest = ~plain & ~idle
+        self.extras = whole.extras - self.entries  # a user's own variables, and CVXPY's
+        self.form = None
+        if rest.any():
+            self.form = ConicForm(whole.matrix[rest], whole.rhs[rest], whole.cones, whole.extras)
+
+    def _reach(self) -> cp.Expression:
+        if max(self._layout.antennas) > CONSTRAINED_ANTENNAS:
+            raise InputError(
+                f"constraints: those on the covariances take up to {CONSTRAINED_ANTENNAS} antennas "
+                "on a transmitter. Constrain the powers instead, or use fewer antennas."
+            )
+        self._leaves.append(cp.Variable(entry_ends(self._layout)[-1]))
+        return self._leaves[-1]
+
+    def known(self, sent: Signals) -> Floats:
+        """The powers and the entries."""
+        orders = np.array(self._layout.antennas)[self._layout.senders] if self.entries else ()
+        each = (sent[k, :n] @ sent[k, :n].conj().T for k, n in enumerate(orders))
+        return np.hstack([watts_of(sent), *map(hermitian.coordinates, each)])
+
+    def units(self, powers: Floats) -> Floats:
+        """The sizes of the powers and the entries, when the powers are these."""
+        counts = np.diff(entry_ends(self._layout)) * bool(self.entries)
+        return np.append(powers, np.repeat(powers, counts))
+
+    def hold(self, known: Floats, extras: Floats, slack: float) -> bool:
+        """Whether they hold as written, and the linear ones in `form` within a relative `slack`."""
+        curved = bool(self.form and self.form.cones)
+        if self.form and not curved and not self.form.meets_rows(np.append(known, extras), slack):
+            return False
+        # A cone's rows can hide a small quantity beside a large one, so ask what the user wrote.
+        self._place(known, extras if self.form else np.zeros(self.extras))
+        if curved and self.entries and not all(map(under_its_limit, self._given)):
+            return False
+        return all(map(_has_room, self._given, *self._twins)) and all(map(_has_room, self._domains))
+
+    def roughly_hold(self, known: Floats, extras: Floats) -> bool:
+        """Whether they hold as written, if each entry may be off by a share of the largest."""
+        rooms, random = [], np.random.default_rng(0)
+        steps = 1e-7 * known.max() * random.standard_normal((4, len(known)))
+        for step in (0 * known, *steps):
+            self._place(known + step, extras)
+            rooms.append(np.hstack([room_of(c) for c in self._given]))
+        return bool(np.all(rooms[0] >= -np.ptp(rooms, axis=0)))
+
+    def turned_down(self, sent: Signals) -> Signals | None:
+        """These powers or beams, or quieter ones, at which all hold with no help from a solver."""
+        for share in () if self._own else 0.7 ** np.arange(60):
+            with LOCK, np.errstate(all="ignore"):
+                self._place(self.known(share * sent), np.zeros(0))
+                if all(np.all(room_of(c) >= 0) for c in (*self._given, *self._domains)):
+                    return share * sent
+        return None
+
+    @cached_property
+    def _domains(self) -> list[cp.Constraint]:
+        return [d for c in self._given for side in c.args for d in side.domain]
+
+    def binding(self, sent: Signals) -> list[str]:
+        """The names of those that leave no room, whatever their own variables are."""
+        self._place(self.known(sent), self._roomiest(self.known(sent)))
+        tight = (name for name, c in self._named.items() if np.any(relative_room(c) <= _TIGHT))
+        return list(dict.fromkeys(name.partition(".")[0] for name in tight))
+
+    def slacks_near(
+        self, start: Signals
+    ) -> tuple[Floats, Floats, Callable[[Signals, Floats], Floats]]:
+        """For a local search: extras to start from, their sizes, and the room at any point."""
+        form, near = self.form, _units(watts_of(start))
+        plain = np.abs(self.matrix) @ near + np.abs(self.rhs)
+        if form is None:
+            none = np.zeros(0)
+            return none, none, lambda sent, _: (self.matrix @ watts_of(sent) - self.rhs) / plain
+        units, sizes = form.scaling(self.units(near))
+        units = units[len(near) + self.entries :]
+
+        def slacks(sent: Signals, extras: Floats) -> Floats:
+            room = form.room(np.append(self.known(sent), extras), sizes)
+            return np.append((self.matrix @ watts_of(sent) - self.rhs) / plain, room)
+
+        return self._roomiest(self.known(start)), units, slacks
+
+    def _conic(self, constraints: list[cp.Constraint]) -> tuple[Any, Any, Any, Any]:
+        # The prices only mark which of CVXPY's columns are the powers and the entries.
+        marks = np.arange(1.0, self._watts.size + self.entries + 1)
+        problem = cp.Problem(cp.Minimize(marks @ cp.hstack(self._leaves)), constraints)
+        try:
+            return problem, *problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)
+        except Exception as error:
+            raise InputError(
+                f"constraints: CVXPY cannot put them in conic form ({error}). {_EXAMPLE}"
+            ) from error
+
+    def _canonical(self) -> ConicForm:
+        problem, data, chain, inverse = self._conic(self._given)
+        self._columns = np.argsort(np.where(data["c"] > 0, data["c"], np.inf), kind="stable")
+        self._vector = data[cp.settings.PARAM_PROB].x.id
+        self._reductions = list(zip(chain.reductions, inverse, strict=True))[:-1]
+        self._own = [v for v in problem.variables() if all(v is not x for x in self._leaves)]
+        each = (data, *(self._conic(twin)[1] for twin in self._twins))
+        rows, *moved = (
+            -np.column_stack([d["A"].toarray()[:, self._columns], d["b"]]) for d in each
+        )
+        dims = data["dims"]
+        cones: list[Cone] = [*map(SecondOrder, dims.soc), *map(Semidefinite, dims.psd)]
+        cones += [Exponential()] * dims.exp
+        cones += [Power((a, 1 - a)) for a in dims.p3d] + [Power(tuple(a)) for a in dims.pnd]
+        with np.errstate(invalid="ignore"):
+            errors = np.nan_to_num(np.abs(moved - rows).max(axis=0)) * (_ROUNDING / JITTER)
+        return ConicForm.as_meant(rows, errors, dims.zero, tuple(cones), self._watts.size)
+
+    def _place(self, known: Floats, extras: Floats) -> None:
+        """Give the user's expressions these values."""
+        for leaf, values in zip(self._leaves, np.split(known, [self._watts.size]), strict=False):
+            leaf.save_value(values)
+        if self._own:
+            values, vector = self._fixed.copy(), np.empty(len(self._columns))
+            values[np.isnan(values)] = np.append(known, extras)
+            vector[self._columns] = values
+            # There are no duals. Given an empty mapping, CVXPY 1.9.0 would look for each.
+            solution = Solution(cp.OPTIMAL, 0.0, {self._vector: vector}, None, {})
+            for reduction, inverse in reversed(self._reductions):
+                solution = reduction.invert(solution, inverse)
+            for variable in self._own:
+                value = variable.project(dense(solution.primal_vars[variable.id]))
+                variable.save_value(dense(value))
+
+    def _roomiest(self, known: Floats) -> Floats:
+        """The other extras that leave the most room at this point. Zeros if none are found."""
+        form, count = self.form, len(known)
+        if form is None or not self.extras:
+            return np.zeros(self.extras)
+        units, sizes = form.scaling(self.units(_units(known[: self._watts.size])))
+        # The variables are the room that is lacking to one, which is least, and the extras.
+        matrix = np.column_stack([form.centre, form.matrix[:, count:] * units[count:]])
+        matrix[:, 1:] /= sizes[:, None]
+        rhs = (form.rhs - form.matrix[:, :count] @ known) / sizes + form.centre
+        # An interior-point method ends amid all the optima, so it leaves no row tight by chance.
+        with LOCK:
+            program = shared_program("clarabel", Shape(form.linear + 1, 1, self.extras, form.cones))
+            found = program.solve(np.eye(1 + self.extras)[0], matrix, rhs, math.inf)
+        return np.zeros(self.extras) if found.point is None else found.point[1:] * units[count:]
+
+
+@lru_cache(maxsize=4)
+def read(constraints: Constraints, layout: Layout) -> UserConstraints:
+    """The same numbers for every search of one call, even if the function draws them at random."""
+    return UserConstraints(constraints, layout)
+
+
+def _has_room(constraint: cp.Constraint, *twins: cp.Constraint) -> bool:
+    """Within the rounding of its own numbers, or else within a solver's reach."""
+    with np.errstate(all="ignore"):
+        if np.all((room := room_of(constraint)) >= 0):
+            return True
+        moves = np.abs([room_of(twin) - room for twin in twins]).max(axis=0, initial=0.0)
+    met = room >= -moves * (_ROUNDING / JITTER)
+    return bool(met.all() or np.all(met | (relative_room(constraint) >= -_CURVED_SLACK)))
+
+
+def binding(constraints: Constraints, layout: Layout, sent: Signals) -> list[str]:
+    """The names of the constraints that are met with no room to spare."""
+    return UserConstraints(constraints, layout, as_written=True).binding(sent)
+
+
+def _units(powers: Floats) -> Floats:
+    return np.maximum(powers, 1e-3 * powers[powers > 0].min(initial=1.0))

@@ -1,0 +1,66 @@
+"""Hermitian matrices as real vectors, such that the trace of a product is a dot product.
+
+The first r² coordinates are those of the leading r by r block.
+"""
+
+import math
+from functools import cache
+
+import cvxpy as cp
+import numpy as np
+
+from noma_cvx.support.frozen import Complexes, Floats
+
+
+@cache
+def basis(order: int) -> Complexes:
+    """The matrix of each coordinate."""
+    matrices, half = np.zeros((order**2, order, order), complex), math.sqrt(0.5)
+    for i in range(order):
+        matrices[i * i, i, i] = 1
+        for j in range(i):
+            at = i * i + 1 + 2 * j
+            matrices[at : at + 2, i, j] = half, 1j * half
+            matrices[at : at + 2, j, i] = half, -1j * half
+    return matrices
+
+
+def coordinates(matrices: Complexes) -> Floats:
+    """Of each matrix in the last two axes."""
+    order = matrices.shape[-1]
+    flat = matrices.reshape(*matrices.shape[:-2], order**2)
+    return (flat @ basis(order).reshape(order**2, -1).conj().T).real
+
+
+def matrices(values: Floats) -> Complexes:
+    """The inverse of `coordinates`."""
+    order = math.isqrt(values.shape[-1])
+    return (values @ basis(order).reshape(order**2, -1)).reshape(*values.shape[:-1], order, order)
+
+
+def expression(values: cp.Expression) -> cp.Expression:
+    """The matrix whose coordinates these are."""
+    order = math.isqrt(values.size)
+    flat, shape = basis(order).reshape(order**2, -1).T, (order, order)
+    real, imaginary = (
+        cp.reshape(part @ values, shape, order="C") for part in (flat.real, flat.imag)
+    )
+    return cp.hermitian_wrap(real + 1j * imaginary)
+
+
+def semidefinite(values: cp.Expression) -> cp.Constraint:
+    """That their matrix is positive semidefinite, as a real matrix of twice the order."""
+    order = math.isqrt(values.size)
+    each = basis(order)
+    doubled = np.block([[each.real, -each.imag], [each.imag, each.real]])
+    return cp.reshape(doubled.reshape(order**2, -1).T @ values, (2 * order,) * 2, order="C") >> 0
+
+
+def in_its_cone(values: cp.Expression) -> cp.Constraint:
+    """The same. Up to order two the cone is a simpler one, on which solvers keep more digits."""
+    if values.size == 1:
+        return values >= 0
+    if values.size > 4:
+        return semidefinite(values)
+    rest = np.array([[1, -1, 0, 0], [0, 0, math.sqrt(2), 0], [0, 0, 0, math.sqrt(2)]])
+    return cp.SOC(np.array([1.0, 1, 0, 0]) @ values, rest @ values)

@@ -1,0 +1,323 @@
+"""What given powers achieve, and how far that is from the optimum."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+
+from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.channels.steering import GivenBeams, Steering
+from noma_cvx.checks.recheck import receptions
+from noma_cvx.errors import InputError, SolverError, warn
+from noma_cvx.io.tables.dataset import Dataset
+from noma_cvx.io.tables.problems import Problems
+from noma_cvx.io.tables.sources import Channels
+from noma_cvx.links.beams import by_codeword
+from noma_cvx.objectives.evaluation import VERDICTS, Evaluation, Evaluations, sinrs_of
+from noma_cvx.objectives.results import Results
+from noma_cvx.objectives.solving import TableSolver
+from noma_cvx.objectives.stitching import stitched
+from noma_cvx.objectives.table import Objective, named
+from noma_cvx.solvers.at_powers.choice import Chooser
+from noma_cvx.solvers.at_powers.scoring import Scores
+from noma_cvx.solvers.settings import TIME_LIMIT, Settings
+from noma_cvx.support.frozen import Deferred, Floats, FrozenMap, Gains, Ints
+from noma_cvx.system.declaration.names import find
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.sets import Orders, as_declared, reusable
+from noma_cvx.system.rule.allocation import Powers, are_allowed, why_not_allowed
+from noma_cvx.system.rule.demands import Demand, FreeRates
+from noma_cvx.system.rule.rate_program import Goal
+from noma_cvx.system.rule.rows import step_label
+
+_SAME = 1e-5  # what the allowance on a budget or a rate can add to a value, and some
+
+
+def evaluate(
+    system: System,
+    orders: Orders = None,
+    *,
+    powers: Powers | None = None,
+    channels: Channels | None = None,
+    objective: str = "time",
+    gap: bool = True,
+    engine: str = "auto",
+    solver: str | None = None,
+    tolerance: float | None = None,
+    time_limit: float | str = TIME_LIMIT,
+    jobs: int | None = None,
+    split: str | None = None,
+    beams: GivenBeams | None = None,
+) -> Evaluation | Evaluations:
+    """Find what given powers achieve under the best order, and how far that is from the optimum.
+
+    Use it to grade a heuristic or a learned power allocation. To grade many at once, give an array
+    for each codeword, or a matrix with a column for each. The arguments from `engine` to `jobs`
+    apply only to the search for the optimum.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or else "all", with conventional NOMA wherever that could do better.
+    powers : mapping or array, optional
+        The power of each codeword, in watts or as a share of the budget such as "20%". The default
+        is the columns such as `power_A` in `channels`, and then the system's `powers`.
+    channels : optional
+        Many channels to grade the powers on at once, in any form that `batch` takes.
+    objective : str, default "time"
+        What to optimise: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
+    gap : bool, default True
+        Whether to solve for the optimum as well. If not, `optimum`, `bounds` and `gap` are NaN.
+    engine : str, default "auto"
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+    time_limit : float or str, default 60
+        The seconds that one problem may take, or a time such as "2 min". After that, the best
+        answer so far is kept.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    split : str, optional
+        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+        to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
+    beams : str or mapping, optional
+        With antennas, "mrt", "zf", or one of those or a vector for each codeword. The default is
+        the system's `beams`. If no powers are given, the vectors' squared norms are the powers.
+
+    Returns
+    -------
+    Evaluation or Evaluations
+        The objective's `value`, the best `order`, each step's `sinr`, the `rates`, the `optimum`
+        and the relative `gap` to it. Many powers or `channels` give `Evaluations`, which has an
+        array in place of each number.
+
+    Examples
+    --------
+    A power of 3 W gives log2(1 + 3) = 2 bit/s/Hz, half of the 4 that the whole budget gives.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> graded = nc.evaluate(system, powers={"A": 3}, objective="max-min")
+    >>> round(graded.value, 4), round(graded.optimum, 4), round(graded.gap, 4)
+    (2.0, 4.0, 0.5)
+    """
+    settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
+    chosen, orders = named(objective, split), reusable(orders)
+    own: dict[str, Any] = {}
+    headings, used = list[str](), tuple[str, ...]()
+    if channels is None:
+        declared = as_declared(system, orders)[0]
+        problems, notes = Problems.of(system, fixed_gains(declared)), []
+    else:
+        with Dataset(system, channels, solved=False) as dataset:
+            problems, notes = dataset.usable(), dataset.notes
+            if powers is None:
+                own, headings = dataset.given_powers(problems)
+            if beams is None:
+                dataset.refuse_beams()
+            used = (*dataset.used, *headings)
+    told, groups = len(notes), []
+    solve = TableSolver(chosen, orders, settings, many=len(problems) != 1)
+    for k, rows in problems.groups():
+        declared, listed = as_declared(problems.systems[k], orders)
+        given = _with_columns(declared, own) if own else powers
+        steering = Steering(declared, given, beams, len(problems))
+        _check_count(len(problems), len(np.atleast_2d(steering.watts)))
+        groups.append(_Group(rows, declared, listed, problems.gains[rows], steering.at(rows)))
+    notes += _refused_powers(groups)
+    parts = [(group.rows, *_graded(group, chosen)) for group in groups]
+    count = len(parts[0][1]) if len(problems) == 1 else len(problems)
+    graded = stitched([part[:2] for part in parts], count)
+    if gap:
+        graded = _with_gap(graded, chosen, solve(problems))
+        notes += [f"optimum: {note}" for note in solve.notes(len(problems))]
+    single = channels is None and steering.watts.ndim == 1
+    if not single and (missed := np.count_nonzero(graded._status == VERDICTS.index("infeasible"))):
+        notes.append(f"{missed:,} of {count:,} allocations are infeasible, and have no value.")
+    for note in notes[told:]:
+        warn(note)
+    inputs = problems.inputs(without=headings)
+    inputs = FrozenMap({name: np.broadcast_to(x, count) for name, x in inputs.items()})
+    graded = replace(
+        graded, warnings=tuple(notes), inputs=inputs, message=problems.message, used_columns=used
+    )
+    return _single(graded, groups[0], chosen, parts[0][2]) if single else graded
+
+
+@dataclass(frozen=True)
+class _Group:
+    """The rows that share a system, as the orders declare it."""
+
+    rows: Ints | slice
+    system: System
+    orders: Orders
+    gains: Gains
+    steering: Steering
+
+
+def _with_columns(system: System, columns: dict[str, Any]) -> dict[str, Any]:
+    """A table's powers, for the codewords that this row has, over those of the problem."""
+    names = layout_of(system).codeword_names
+    given = {find(name, names): power for name, power in (*system.powers.items(), *columns.items())}
+    return {name: power for name, power in given.items() if name}
+
+
+def _graded(group: _Group, objective: Objective) -> tuple[Evaluations, float | None]:
+    """Without the optimum. If the first row misses its minimum rates, also the share it carries."""
+    system, layout, demand = group.system, layout_of(group.system), objective.demand(group.system)
+    gains, watts = _paired(group.gains, np.atleast_2d(group.steering.watts))
+    gains, valid = group.steering.gains(gains), are_allowed(system, watts)
+    chooser, scores = (
+        Chooser(system, group.orders, demand),
+        Scores.blank(len(watts), len(layout.parts)),
+    )
+    rows = slice(None) if valid.all() else np.flatnonzero(valid)
+    scores.put(rows, chooser.best(gains[rows], watts[rows]))
+    value, unknown = _values(demand, scores.score, watts), np.full(len(watts), np.nan)
+    orders = tuple(chooser.orders)
+    graded = Evaluations(
+        objective=objective.name,
+        value=value,
+        optimum=unknown,
+        bounds=(unknown, unknown),
+        gap=unknown,
+        powers=FrozenMap(zip(layout.codeword_names, watts.T, strict=True)),
+        rates=FrozenMap(zip(layout.part_names, scores.rates.T, strict=True)),
+        sinr=Deferred(partial(sinrs_of, layout, orders, scores.order, gains, watts)),
+        warnings=(),
+        _status=np.where(valid, np.isnan(value), VERDICTS.index("invalid")),
+        _order=scores.order,
+        _orders=orders,
+    )
+    short = chooser.program and len(watts) and -np.inf < scores.score[0] < 0
+    return graded, scores.score[0] + 2 if short else None
+
+
+def _with_gap(graded: Evaluations, objective: Objective, best: Results) -> Evaluations:
+    value = graded.value
+    low, high = (np.broadcast_to(bound, value.shape) for bound in best.bounds)
+    optimum = _better(objective, best.value, value, low, high)
+    with np.errstate(divide="ignore", invalid="ignore"):
+        worse = (value - optimum if objective.sense == "min" else optimum - value) / optimum
+    gap = np.where(value == optimum, 0.0, worse)
+    return replace(graded, optimum=optimum, bounds=(low, high), gap=gap)
+
+
+def _single(
+    graded: Evaluations, group: _Group, objective: Objective, carried: float | None
+) -> Evaluation:
+    layout, steering = layout_of(group.system), group.steering
+    rates = np.array([rate[0] for rate in graded.rates.values()])
+    demand, gains = objective.demand(group.system), steering.gains(group.gains)[0]
+    result = _rechecked(graded, layout, demand, gains, steering.watts, rates)
+    if layout.has_antennas:
+        sent = steering.directions(group.gains)[0] * np.sqrt(steering.watts)[:, None, None]
+        result = replace(result, beams=by_codeword(layout, sent))
+    if carried is not None:  # no single step is to blame
+        share = f"{100 * carried:.6g}% of the minimum rates"
+        return replace(result, message=f"Even in the best order and split, they carry {share}.")
+    return result
+
+
+def _check_count(channels: int, allocations: int) -> None:
+    if channels != allocations and 1 not in (channels, allocations):
+        raise InputError(
+            f"powers: there are {allocations:,} allocations for {channels:,} channels. "
+            "Give one for each channel, or one for all."
+        )
+
+
+def _paired(gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
+    count = len(gains) if len(watts) == 1 else len(watts)
+    return (
+        np.broadcast_to(gains, (count, *gains.shape[1:])),
+        np.broadcast_to(watts, (count, watts.shape[1])),
+    )
+
+
+def _refused_powers(groups: list[_Group]) -> list[str]:
+    """The note on bad allocations. If all are bad, a wrong unit is the likely cause."""
+    total, bad, note = 0, 0, ""
+    for group in groups:
+        watts = _paired(group.gains, np.atleast_2d(group.steering.watts))[1]
+        refused = np.flatnonzero(~are_allowed(group.system, watts))
+        total, bad = total + len(watts), bad + len(refused)
+        if len(refused) and not note:
+            row = refused[0] if isinstance(group.rows, slice) else group.rows[refused[0]]
+            note = why_not_allowed(group.system, watts[refused[0]])
+    if bad and bad == total:
+        raise InputError(f"powers: {note}")
+    return [f"powers: {bad:,} of {total:,} rows are invalid. In row {row}, {note}"] if bad else []
+
+
+def _values(demand: Demand, score: Floats, watts: Floats) -> Floats:
+    """The objective's value, and NaN where the powers give none."""
+    value = score
+    if not watts.shape[1]:
+        return np.zeros(len(score))
+    if not isinstance(demand, FreeRates):
+        value = demand.value(watts.sum(axis=1) if demand.goal == Goal.POWER else score)
+    elif demand.program.goal == Goal.RATIO:
+        value = score / np.maximum(demand.program.circuit + watts.sum(axis=1), 1e-300)
+    return np.where((score >= 0) & np.isfinite(value), value, np.nan)
+
+
+def _better(objective: Objective, best: Floats, value: Floats, low: Floats, high: Floats) -> Floats:
+    """The optimum. Given powers can beat the solver's within its bounds, and are then the best."""
+    within = (low * (1 - _SAME) <= value) & (value <= high * (1 + _SAME))
+    return np.where(
+        within, (np.minimum if objective.sense == "min" else np.maximum)(best, value), best
+    )
+
+
+def _rechecked(
+    graded: Evaluations, layout: Layout, demand: Demand, gains: Floats, watts: Floats, rates: Floats
+) -> Evaluation:
+    """The one problem of `graded`, with its SINRs from the recheck and not from the rows."""
+    order = graded.order[0]
+    result = Evaluation(
+        objective=graded.objective,
+        status=graded.status[0],
+        value=float(graded.value[0]),
+        optimum=float(graded.optimum[0]),
+        bounds=(float(graded.bounds[0][0]), float(graded.bounds[1][0])),
+        gap=float(graded.gap[0]),
+        order=order,
+        powers=FrozenMap(zip(layout.codeword_names, watts.tolist(), strict=True)),
+        sinr=FrozenMap(),
+        rates=FrozenMap(),
+        message="These powers break the constraints of every order.",
+        warnings=graded.warnings,
+    )
+    if order is None:
+        return result
+    steps = list(receptions(order, layout, gains, watts, rates))
+    if any(step.rate > step.capacity * (1 + 1e-9) for step in steps):
+        raise SolverError("the rates failed the SINR recheck. Please report it.")
+    message = demand.message
+    if result.status == "infeasible":
+        needed = receptions(order, layout, gains, watts, demand.min_rates)
+        step = min(needed, key=lambda s: (s.capacity / s.rate if s.rate else np.inf, s.capacity))
+        if step.capacity >= step.rate:
+            step = min(steps, key=lambda s: s.capacity)
+        ending = f"needs {step.rate:.6g}" if step.rate else "its parts never arrive"
+        where = step_label(step.user, step.step, step.codewords)
+        message = (
+            f"Even in the best order, {where} carries {step.capacity:.6g} bit/s/Hz, and {ending}."
+        )
+    return replace(
+        result,
+        sinr=FrozenMap({step_label(s.user, s.step, s.codewords): s.sinr for s in steps}),
+        rates=FrozenMap(zip(layout.part_names, rates.tolist(), strict=True)),
+        message=message,
+    )

@@ -1,0 +1,143 @@
+"""The paper's results, cross-checked live against the solver."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+
+from noma_cvx.errors import SolverError
+from noma_cvx.io.files.records import Record
+from noma_cvx.paper.derived_table import TableRow, table_rows
+from noma_cvx.paper.printed_claims import paper_claims
+from noma_cvx.solvers.settings import Progress, Settings, check_agreement_tolerance
+from noma_cvx.studies.cross_checks.cross_check import Check
+from noma_cvx.studies.cross_checks.result import Counterexample, CrossCheck
+from noma_cvx.support.display import Table
+
+
+@dataclass(frozen=True)
+class Finding:
+    """One claim of the paper. A fault comes with a counterexample and a checked repair."""
+
+    claim: str
+    holds: bool
+    evidence: str
+    fault: int | None
+    counterexample: Counterexample | None
+    repair: str | None
+    repair_holds: bool | None
+
+
+@dataclass(frozen=True)
+class Audit(Record):
+    """What holds in the paper, and what does not. `table` has Table II beside the derived one."""
+
+    _kind = "audit"
+
+    findings: tuple[Finding, ...]
+    seed: int
+    tolerance: float
+    table: tuple[TableRow, ...] = ()
+
+    def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
+        rows = [(f.claim, f.holds, f.evidence, f.repair) for f in self.findings]
+        return ("claim", "holds", "evidence", "repair"), rows
+
+    def _tables(self) -> list[Table]:
+        holding = [(f.claim, f.evidence) for f in self.findings if f.holds]
+        tables = [Table(f"{len(holding)} claims hold", ("Claim", "Evidence"), holding)]
+        for number, finding in enumerate((f for f in self.findings if not f.holds), start=1):
+            rows = [
+                ("Claim", finding.claim),
+                ("Evidence", finding.evidence),
+                ("Repair", finding.repair),
+            ]
+            tables.append(Table(f"Does not hold ({number})", (), rows))
+        return [*tables, *(row.table() for row in self.table)]
+
+
+def audit(
+    *,
+    draws: int = 150,
+    seed: int = 0,
+    tolerance: float = 1e-6,
+    engine: str = "auto",
+    solver: str | None = None,
+    progress: Progress | None = None,
+) -> Audit:
+    """Cross-check every region, table row and claim of the paper, and derive its Table II anew.
+
+    Parameters
+    ----------
+    draws : int, default 150
+        The number of random problems for each claim.
+    seed : int, default 0
+        The seed of the random draws. The same seed gives the same numbers.
+    tolerance : float, default 1e-6
+        The relative error up to which a claim counts as right.
+    engine : str, default "auto"
+        "cvxpy" or "compiled". "auto" screens the draws on the compiled engine, and confirms each
+        counterexample in CVXPY.
+    solver : str, optional
+        "clarabel" (the default), "ecos", "scs" or "highs", wherever CVXPY is used.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+
+    Returns
+    -------
+    Audit
+        Its `findings` say whether each claim holds, with a counterexample and a checked repair if
+        it does not. Its `table` sets each printed row of Table II beside the derived one.
+
+    Examples
+    --------
+    The printed powers differ from the derived ones only for order 3.
+
+    >>> import noma_cvx as nc
+    >>> found = nc.audit(draws=1)
+    >>> [row.row for row in found.table if row.differing]
+    ['3.1', '3.2']
+    """
+    check_agreement_tolerance(tolerance)
+    settings = Settings(engine="compiled" if engine == "auto" else engine, solver=solver)
+    claims, findings = list(paper_claims(tolerance)), []
+    reports: dict[int, CrossCheck] = {}
+
+    def run(check: Check) -> CrossCheck:
+        if id(check) not in reports:  # several faults share one repair
+            report, more = check.run(draws, seed, settings, None), draws
+            while report.verdict == "untested" and more < 10_000:  # its power set is a small one
+                report = check.run(more := more * 4, seed, settings, None)
+            if report.verdict in ("untested", "error"):
+                raise SolverError(f"A claim of the paper could not be judged.\n{report}")
+            reports[id(check)] = report
+        return reports[id(check)]
+
+    for claim in claims:
+        report = run(claim.check)
+        repair, repaired = claim.repair, None
+        if claim.repaired:
+            repaired = run(claim.repaired)
+            repair = f"{claim.repair} Repaired: {_evidence(repaired)}"
+        findings.append(
+            Finding(
+                claim.text,
+                report.agrees,
+                _evidence(report),
+                claim.fault,
+                report.counterexample,
+                repair,
+                None if repaired is None else repaired.agrees,
+            )
+        )
+        if progress:
+            progress(len(findings), len(claims))
+    return Audit(tuple(findings), seed, tolerance, tuple(table_rows()))
+
+
+def _evidence(report: CrossCheck) -> str:
+    right = report.counts.get("agrees", 0)
+    judged = right + sum(report.counts.get(kind, 0) for kind in ("unachievable", "suboptimal"))
+    if report.counterexample is None:
+        return f"agrees on all {judged} problems where it applies."
+    found = report.counterexample
+    count = f"It is off on {judged - right} of {judged} problems."
+    return f"{found.verdict.capitalize()}. {found}. {count}"

@@ -1,1 +1,0 @@
-"""Bisection, the searches over orders and free rates, and the choice of an engine."""

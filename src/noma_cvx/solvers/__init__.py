@@ -1,0 +1,1 @@
+"""The methods that find an optimum and its bounds."""

@@ -1,0 +1,61 @@
+"""The SINR recheck of every draw. It walks the chains, and uses none of the rows."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.checks.recheck import ROUNDING
+from noma_cvx.solvers.compiled.jit import inner
+from noma_cvx.solvers.compiled.receivers import CACHED, Receivers
+from noma_cvx.support.frozen import Floats, Ints
+
+
+@inner
+def decodes(
+    receivers: Receivers,
+    step_of: NDArray[np.int16],
+    gains: Floats,
+    powers: Floats,
+    rates: Floats,
+    unknown_rates: Floats,
+    group: Ints,
+) -> bool:
+    """Whether the powers are within budget and every step decodes. The last two are scratch."""
+    count = len(receivers.sender)
+    for transmitter in range(len(receivers.budgets)):
+        spent = 0.0
+        for c in range(count):
+            if not powers[c] >= 0:
+                return False
+            spent += powers[c] if receivers.sender[c] == transmitter else 0.0
+        if not spent <= receivers.budgets[transmitter] * (1 + ROUNDING):
+            return False
+    for user in range(step_of.shape[0]):
+        for c in range(count):
+            unknown_rates[c] = 0.0
+        for part in range(len(rates)):
+            if receivers.unknown[user, part] or step_of[user, count] != CACHED:
+                unknown_rates[receivers.carrier[part]] += rates[part]
+        for step in range(count):
+            size, disturbance = 0, 1.0
+            for c in range(count):
+                when, level = step_of[user, c], gains[user, receivers.sender[c]] * powers[c]
+                if when == step:
+                    group[size] = c
+                    size += 1
+                elif when == CACHED:
+                    disturbance += level * receivers.cic_residual
+                else:
+                    disturbance += level * (receivers.sic_residual if 0 <= when < step else 1.0)
+            if size == 0:
+                break
+            for subset in range(1, 1 << size):
+                signal, rate = 0.0, 0.0
+                for k in range(size):
+                    if subset >> k & 1:
+                        signal += gains[user, receivers.sender[group[k]]] * powers[group[k]]
+                        rate += unknown_rates[group[k]]
+                if not math.log1p(signal / disturbance) >= rate * math.log(2.0) * (1 - ROUNDING):
+                    return False
+    return True

@@ -1,0 +1,63 @@
+"""A layout and its orders as flat arrays, with none of the rows."""
+
+from collections.abc import Sequence
+from functools import cache
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import Chain, NoCache, Order
+
+LATER, OPEN, NEVER, CACHED = -1, -2, -3, -4  # marks, in place of a step's number
+
+
+class Receivers(NamedTuple):
+    """Who sends and who knows what. Powers are in shares of their transmitter's budget."""
+
+    sender: Ints  # per codeword
+    budgets: Floats
+    carrier: Ints  # per part, its codeword
+    unknown: Floats  # users by parts
+    wanted: Floats  # users by parts
+    sic_residual: float
+    cic_residual: float
+
+
+def pack_receivers(layout: Layout, budgets: Floats) -> Receivers:
+    """Pack a layout."""
+    carrier = {part.name: k for k, c in enumerate(layout.codewords) for part in c.parts}
+    unknown = [[user not in part.known_by for part in layout.parts] for user in layout.users]
+    return Receivers(
+        layout.senders.copy(),
+        np.array(budgets, float),
+        np.array([carrier[name] for name in layout.part_names], np.int64),
+        np.array(unknown, float),
+        layout.wanted,
+        float(layout.sic_residual),
+        float(layout.cic_residual),
+    )
+
+
+def pack_steps(orders: Sequence[Order], layout: Layout) -> NDArray[np.int16]:
+    """Orders by users by codewords: the step at which each is decoded, or its mark.
+
+    A last column has the mark CACHED if the user cancels with its cache.
+    """
+    column = {name: k for k, name in enumerate(layout.codeword_names)}
+    held = {u: [*(c.known_by(u) for c in layout.codewords), True] for u in layout.users}
+    idle = {user: [CACHED if is_held else NEVER for is_held in own] for user, own in held.items()}
+
+    @cache
+    def marks(user: str, chain: Chain) -> list[int]:
+        own = [NEVER] * len(idle[user]) if isinstance(chain, NoCache) else idle[user].copy()
+        for number, step in enumerate(chain):
+            for name in step:
+                own[column[name]] = number
+        return own
+
+    return np.array(
+        [[marks(u, order.steps[u]) for u in layout.users] for order in orders], np.int16
+    )

@@ -1,0 +1,84 @@
+"""The open nodes of a branch and bound over orders, between calls of its kernel."""
+
+import copy
+
+import numpy as np
+
+from noma_cvx.solvers.compiled import branching
+from noma_cvx.solvers.compiled.engine import budget_tableau
+from noma_cvx.solvers.compiled.receivers import CACHED, LATER, NEVER, OPEN, pack_receivers
+from noma_cvx.solvers.compiled.rule import nats_per_bit
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import Order, make_order
+
+
+class OrderTree:
+    """Every order of `all` or `joint`, less those that have been ruled out."""
+
+    def __init__(self, layout: Layout, budgets: Floats, joint: bool) -> None:
+        self._layout, self._receivers = layout, pack_receivers(layout, budgets)
+        users, n = len(layout.users), len(layout.codewords)
+        wanted = np.array([[c.wanted_by(u) for c in layout.codewords] for u in layout.users])
+        cached = np.array([[c.known_by(u) for c in layout.codewords] for u in layout.users])
+        idle = ~wanted.any(axis=1, keepdims=True)
+        self._root = np.select(
+            [wanted, cached, np.broadcast_to(idle, wanted.shape)], [LATER, CACHED, NEVER], OPEN
+        )
+        self._carries = (self._receivers.carrier[:, None] == np.arange(n)) * nats_per_bit(
+            len(layout.parts)
+        )
+        self._tableau = budget_tableau(self._receivers, 8 * users * n + 50, n)
+        self._stack = np.zeros((users * n * (n + 3) // 2 + n + 2, users, n), np.int8)
+        self._workspace = branching.Workspace(
+            self._receivers,
+            snr=np.zeros((users, n)),
+            nats=np.zeros((users, n)),
+            wanted=wanted,
+            turn=np.arange(users),
+            joint=joint,
+            chains=np.zeros((users, n), np.int8),
+            heard=np.zeros(n),
+            ranked=np.zeros(n, np.int64),
+            chosen=np.zeros(n, np.bool_),
+        )
+        self._depth = 0
+
+    def plant(self, gains: Floats) -> None:
+        """Start again, with every order open, on this channel."""
+        snr = (gains * self._receivers.budgets)[:, self._receivers.sender]
+        self._workspace.snr[:] = snr
+        # The weakest user's choices cost the most power, so they prune the most.
+        self._workspace.turn[:] = np.argsort(
+            (snr * self._workspace.wanted).max(axis=1), kind="stable"
+        )
+        self._stack[0], self._depth = self._root, 1
+
+    def fork(self) -> "OrderTree":
+        """A copy to explore, which leaves this tree's nodes open."""
+        twin = copy.copy(self)
+        twin._stack = self._stack.copy()
+        return twin
+
+    def explore(self, rates: Floats, watts: float, nodes: int, *, force_split: bool = False) -> int:
+        """Look for an order that meets `rates` within `watts` in all. See `branching.explore`."""
+        self._workspace.nats[:] = (self._receivers.unknown * rates) @ self._carries
+        cutoff = min(watts / self._receivers.budgets.sum(), 1.0)
+        outcome, self._depth = branching.explore(
+            self._workspace, self._tableau, self._stack, self._depth, cutoff, nodes, force_split
+        )
+        return outcome
+
+    def drop(self) -> None:
+        """Close the node that gave the last order."""
+        self._depth -= 1
+
+    def order(self) -> Order:
+        """The order that was found last."""
+        names, steps = self._layout.codeword_names, {}
+        for user, chain in zip(self._layout.users, self._workspace.chains.tolist(), strict=True):
+            steps[user] = tuple(
+                tuple(name for name, when in zip(names, chain, strict=True) if when == step)
+                for step in range(max(chain) + 1)
+            )
+        return make_order(steps)

@@ -1,0 +1,166 @@
+"""The branch and bound over free rates, with beams. A node's own beams give the incumbents."""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from noma_cvx.checks.recheck import achieves
+from noma_cvx.links.beams import per_watt, watts_of
+from noma_cvx.modelling.covariances import ranks
+from noma_cvx.modelling.covariances.span import adjoint
+from noma_cvx.solvers.at_powers.polytope import pulled_inside
+from noma_cvx.solvers.at_powers.pooled import best_rates
+from noma_cvx.solvers.convex.secant_program import Relaxed
+from noma_cvx.solvers.free_rates.convex_rates import ConvexRates, Node, Run
+from noma_cvx.solvers.free_rates.polish import basis_for, polish
+from noma_cvx.solvers.semidefinite import step_seconds
+from noma_cvx.solvers.semidefinite.engine import Space
+from noma_cvx.solvers.semidefinite.relaxation import BeamRelaxation
+from noma_cvx.solvers.task import OPTIMAL, Answer, FreeTask
+from noma_cvx.support.frozen import Complexes, Floats
+from noma_cvx.system.rule.law import capacity
+from noma_cvx.system.rule.rate_program import Goal
+
+_LIFT = 2e-9  # of the floors, so that a local search's last digits leave them met
+_SAME = 1e-7  # of the merit: what fewer beams may cost, and what is worth a local search
+
+
+class BeamRates(ConvexRates):
+    """The orders of one table."""
+
+    @cached_property
+    def space(self) -> Space:
+        """The constraints, and the span of the channel."""
+        context = self.context
+        return Space(self.table, context.layout, context.budgets, context.settings.constraints)
+
+    def _relaxation(self) -> BeamRelaxation:
+        return BeamRelaxation(self.space, self.context.log)
+
+    def _run(self, task: FreeTask, seconds: float) -> Run:
+        return _BeamRun(self, task, seconds - step_seconds(self.context.layout))
+
+
+class _BeamRun(Run):
+    _finest = 1e-4  # the local search gives the value its digits
+
+    def __init__(self, owner: BeamRates, task: FreeTask, seconds: float) -> None:
+        super().__init__(owner, task, seconds)
+        self._space, self._context = owner.space, owner.context
+
+    def answer(self) -> Answer:
+        bound = super().answer().bound
+        if self._best.order and self._program.goal == Goal.SUM and not self._space.cuts.extras:
+            self._try_lone_beams(self._space.table.orders.index(self._best.order))
+        return replace(self._best, bound=max(bound, self._best.value))
+
+    def _try_lone_beams(self, order: int) -> None:
+        """All the power to one user. A sum is so flat there that a local search stops short."""
+        span, budgets = self._space.span(self._gains), self._space.budgets
+        decoders = self._space.rows(order, self._gains, np.ones(len(span.layout.parts))).decoders
+        for codeword, sender in enumerate(span.layout.senders):
+            if self._context.clock.is_over:
+                return
+            factors = np.zeros((*span.inside.shape, 1), complex)
+            user = (span.links[:, sender] * decoders[:, codeword]).argmax()
+            factors[codeword, :, 0] = span.units[codeword, user] * np.sqrt(budgets[sender])
+            if found := self._carried(
+                order, ranks.on_antennas(span, factors, budgets), np.zeros(0)
+            ):
+                self._keep(order, found, np.zeros(0))
+
+    def _try(self, node: Node, relaxed: Relaxed) -> None:
+        """The rates that the node's beams really carry, and a local search from promising ones."""
+        if relaxed.beams is None or relaxed.rates is None or relaxed.extras is None:
+            return
+        order, best = node.order, self._best.value
+        found = self._carried(order, relaxed.beams, relaxed.extras)
+        better = found is not None and not found.value <= best + _SAME * abs(best)
+        # A local search costs several nodes, so it runs ever more rarely, unless it will pay.
+        if better or (self._nodes.bit_count() == 1 and (found is None or self._nodes >= 16)):
+            start = found or Answer(
+                OPTIMAL, order=self._space.table.orders[order], rates=relaxed.rates
+            )
+            polished = self._polished(order, start.sending(relaxed.beams), relaxed.extras)
+            if polished and (found is None or polished[0].value > found.value):
+                self._keep(order, *polished)
+            elif found:
+                self._keep(order, found, relaxed.extras)
+        if found is None and (self._best.order is None or relaxed.lacking < 1e-3):
+            super()._try(node, relaxed)  # they miss a floor, which the search at fixed rates meets
+
+    def _keep(self, order: int, found: Answer, extras: Floats) -> None:
+        """Take a better point, on as few beams as carry it."""
+        assert found.beams is not None and found.rates is not None
+        if not found.value > self._best.value:
+            return
+        rows = self._space.rows(order, self._gains, found.rates)
+        factors = adjoint(rows.span.bases) @ found.beams
+        for fewer in ranks.candidates(
+            rows.span, factors, rows.decoders, constrained=self._space.constrained
+        ):
+            beams = ranks.on_antennas(rows.span, fewer, self._space.budgets)
+            simpler = self._carried(order, beams, extras)
+            if simpler and simpler.value >= found.value - _SAME * abs(found.value):
+                found = simpler
+                break
+        self._best = max(self._best, found, key=lambda answer: answer.value)
+
+    def _polished(self, order: int, start: Answer, extras: Floats) -> tuple[Answer, Floats] | None:
+        assert start.rates is not None and start.beams is not None
+        program, space = self._program, self._space
+        rows = space.rows(order, self._gains, 1 + start.rates)
+        factors = adjoint(rows.span.bases) @ start.beams
+        fewer = ranks.fewer(rows.span, factors, rows.decoders, keeping=space.constrained)
+        start = start.sending(rows.span.bases @ fewer)
+        rising = program.slopes > 0
+
+        def merits(rates: Floats, watts: Floats) -> Floats:
+            if program.goal != Goal.SCALE:
+                return program.merits(rates, watts)
+            return (rates @ program.sums[rising].T - program.least[rising]) / program.slopes[rising]
+
+        capped = np.isfinite(program.caps)
+        floors = (
+            np.vstack([program.sums[program.floors], -np.eye(len(capped))[capped]]),
+            np.append(program.least[program.floors] * (1 + _LIFT), -program.caps[capped]),
+        )
+        rates = program.straightened(start.rates)  # type: ignore[arg-type]
+        _, beams, own = polish(
+            *(self._context, self._gains, start, rates, merits, basis_for(program, rates), floors),
+            seconds=self._left / 4,
+        )
+        beams = ranks.on_antennas(rows.span, adjoint(rows.span.bases) @ beams, space.budgets)
+        extras = own if len(own) == len(extras) else extras
+        found = self._carried(order, beams, extras)
+        return (found, extras) if found else None
+
+    def _carried(self, order: int, given: Complexes, extras: Floats) -> Answer | None:
+        """The best rates at these beams, rechecked. None if they miss a floor or a constraint."""
+        space, program, table = self._space, self._program, self._space.table
+        layout, rows = space.layout, table.rows_of[order]
+        if (beams := space.cuts.within(given, extras)) is None:
+            return None
+        heard, watts = per_watt(layout, self._gains, beams)
+        caps = capacity(table.sinrs(layout.links, heard[None], watts[None]))[rows]
+        if not np.isfinite(caps).all():
+            return None
+        capped = np.isfinite(program.caps)
+        load = np.vstack([table.load[rows], np.eye(len(capped))[capped]])
+        caps = np.vstack([caps, program.caps[capped, None]])
+        lifted = replace(program, least=program.least * (1 + 1e-13))
+        rates = pulled_inside(load, caps, best_rates(lifted, load, caps, np.ones(1))[0])[:, 0]
+        sums, ties = program.sums @ rates, np.abs(program.ties) @ rates
+        if program.goal in (Goal.POWER, Goal.ANY):
+            rates = program.trimmed(rates, 0.0)
+        holds = (
+            np.all(sums[program.floors] >= program.least[program.floors])
+            and np.all(np.abs(program.ties @ rates) <= 1e-11 * ties)
+            and achieves(table.orders[order], layout, heard, space.budgets, watts, rates)
+        )
+        merit = program.merit(rates, float(watts_of(beams).sum()))
+        if not (holds and math.isfinite(merit)):
+            return None
+        return Answer(OPTIMAL, merit, np.nan, table.orders[order], rates=rates).sending(beams)

@@ -1,0 +1,65 @@
+"""What a local search moves: the powers, or the beams. Each is scaled to be near one."""
+
+import numpy as np
+
+from noma_cvx.links.beams import beam_gains, energy, link_gains
+from noma_cvx.support.frozen import Complexes, Floats, Signals
+from noma_cvx.support.limits import CONSTRAINED_ANTENNAS
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.rule.rows import RowTable
+
+
+class PowerCoordinates:
+    """Each power is counted as the rate that it gives its best receiver, from 0 to 1."""
+
+    bounds: tuple[float | None, float | None] = (0, 1)
+
+    def __init__(self, layout: Layout, budgets: Floats, gains: Floats, start: Floats) -> None:
+        self._quiet = 1 / gains[:, layout.senders].max(axis=0)
+        self._span = np.log1p(budgets[layout.senders] / self._quiet)
+        self.start = np.log1p(start / self._quiet) / self._span
+
+    def sent(self, points: Floats) -> Signals:
+        """For each row of coordinates."""
+        return self._quiet * np.expm1(self._span * points)
+
+
+class BeamCoordinates:
+    """The beams' real and imaginary parts, in a basis in which no user's interference is steep."""
+
+    bounds: tuple[float | None, float | None] = (None, None)
+
+    def __init__(
+        self,
+        table: RowTable,
+        layout: Layout,
+        budgets: Floats,
+        gains: Complexes,
+        start: Complexes,
+        *,
+        constrained: bool,
+    ) -> None:
+        from noma_cvx.modelling.covariances.span import Span, adjoint
+
+        whole = constrained and max(layout.antennas) <= CONSTRAINED_ANTENNAS
+        span, watts = Span(layout, gains, spare=constrained, whole=whole), energy(start, (1, 2))
+        heard = table.received(layout.links, beam_gains(layout, gains, start)[None], watts[None])
+        harms = table.heard(np.arange(len(table.rows)), layout.senders, link_gains(gains))[1]
+        weights = np.zeros((1 + len(layout.users), len(watts)))
+        np.maximum.at(weights, 1 + table.user, harms / (1 + heard[1]))
+        spent = np.bincount(layout.senders, watts, len(budgets))[layout.senders]
+        weights[0] = 1 / (np.maximum(watts, 1e-3 * spent) + 1e-12 * budgets[layout.senders])
+        transforms = span.whitening(weights)
+        scaled = np.linalg.pinv(transforms, rcond=1e-15) @ adjoint(span.bases) @ start
+        self._moving = span.inside[:, :, None] & (energy(start, 1) > 0)[:, None]
+        self._moving[..., 0] = span.inside
+        # At zero a beam's gradient is zero too, so one that is not sent could never start.
+        scaled[..., 0] += 1e-4 * (energy(scaled, (1, 2)) < 1e-8)[:, None]
+        self._frames = span.bases @ transforms
+        self.start = scaled[self._moving].view(float)
+
+    def sent(self, points: Floats) -> Signals:
+        """For each row of coordinates."""
+        scaled = np.zeros((len(points), *self._moving.shape), complex)
+        scaled[:, self._moving] = np.ascontiguousarray(points).view(complex)
+        return self._frames @ scaled

@@ -1,0 +1,143 @@
+"""Points that a search over free rates tries. Each has to pass the search at fixed rates."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
+
+from noma_cvx.checks.converses import largest_rates
+from noma_cvx.checks.layering import best_layers, has_layers, weakest_first
+from noma_cvx.solvers.at_powers.groups import by_label
+from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.task import INFEASIBLE, Answers
+from noma_cvx.support.frozen import Floats, Gains, Ints
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.sets import layered_order, likely_orders
+from noma_cvx.system.rule.demands import Ray
+from noma_cvx.system.rule.rate_program import Goal, RateProgram
+
+INSIDE = 1e-11  # a share of the rates, so that rounding leaves them within the budget
+INSIDE_BEAMS = 1e-6  # and so that a solver's error does
+
+
+class Proposals:
+    """Improves the `answers` to one program on some channels. Their values are merits."""
+
+    def __init__(
+        self, plan: Plan, budgets: Floats, program: RateProgram, gains: Gains, answers: Answers
+    ) -> None:
+        self._plan, self._layout, self._budgets = plan, plan.layout, budgets
+        self.program, self.gains, self.answers = program, gains, answers
+
+    def offer(self, problems: Ints, rates: Floats, plan: Plan | None = None) -> Ints:
+        """Keep the least powers for these rates, where there are any. Return the statuses."""
+        search = (plan or self._plan).search(self._budgets)
+        found = search.many(Goal.POWER, self.gains[problems], Ray.fixed(rates))
+        merits = self.program.merits(rates, found.powers.sum(axis=1))
+        self.answers.take(problems, replace(found, value=merits, rates=rates))
+        return found.status
+
+    def at_the_floors(self, problems: Ints) -> None:
+        """Try the least rates. Unless they can be shared otherwise, that settles feasibility."""
+        program, answers = self.program, self.answers
+        if len(problems):
+            status = self.offer(problems, np.tile(program.start(program.even), (len(problems), 1)))
+            if not (program.shares_floors or (program.has_ties and self._layout.has_free_pieces)):
+                missed = (status == INFEASIBLE) & (answers.order[problems] < 0)
+                answers.bound[problems[missed]] = -np.inf
+
+    def at_the_converse(self) -> None:
+        """Superposition reaches it, unless the orders, a residual or a constraint forbid that."""
+        layout, plan, least = self._layout, self._plan, self._plan.min_rates
+        rates, most = best_layers(layout, self._budgets[0], self.gains, self.program, least)
+        self.answers.bound[:] = np.minimum(self.answers.bound, most)
+        usable = np.flatnonzero((most > -np.inf) & np.isfinite(rates).all(axis=1))
+        if layout.sic_residual or self.program.shares_floors or not len(usable):
+            return
+        rates = np.maximum(rates * (1 - INSIDE), least)
+        if self.program.has_ties:  # tied parts have one audience, so only their sum costs power
+            shares, start = self.program.directions, self.program.start(self.program.even)
+            rates = np.maximum(rates @ np.sign(shares).T @ shares, start)
+        if plan.orders.listed is not None:
+            self.offer(usable, rates[usable])
+        else:
+            carrier = {part: k for k, c in enumerate(layout.codewords) for part in c.parts}
+            ranked = np.array([carrier[part] for part in layout.parts])[
+                weakest_first(layout, self.gains[usable])[0]
+            ]
+            rankings, labels = np.unique(ranked, axis=0, return_inverse=True)
+            for k, some in by_label(labels.ravel()):
+                one = plan.only(layered_order(layout, tuple(dict.fromkeys(rankings[k].tolist()))))
+                self.offer(usable[some], rates[usable[some]], one)
+
+    def along_rays(self, problems: Ints) -> None:
+        """Points that cost only a search at fixed shares. However late it is, one is tried."""
+        program, answers, clock = self.program, self.answers, self._plan.clock
+        if program.goal in (Goal.POWER, Goal.ANY) or np.isfinite(program.caps).any():
+            return
+        for k, rates in ((j, each) for j in problems for each in self._directions(j)):
+            if (clock.is_over and answers.value[k] > 0) or not 0 < rates.sum() < np.inf:
+                continue
+            ray, one = Ray.above(program.start(rates), rates), np.array([k])
+            plan = self._plan
+            if plan.orders.listed is None:
+                plan = plan.only(likely_orders(self._layout, self.gains[k])[0])
+            found = plan.search(self._budgets).many(Goal.SCALE, self.gains[one], ray)
+            if found.order[0] >= 0:
+                reached = ray.at(found.value[0])[None]
+                merits = program.merits(reached, found.powers.sum(axis=1))
+                answers.take(one, replace(found, value=merits, rates=reached))
+                if program.goal == Goal.RATIO:  # which is seldom best at full power
+                    self.offer(one, ray.at(min(0.3 * found.value[0], 1.0))[None], plan)
+
+    def _directions(self, k: int) -> Iterator[Floats]:
+        """The converse's rates, even ones with no splitting, and the best part alone."""
+        layout, program, gains = self._layout, self.program, self.gains[k]
+        if program.goal == Goal.SCALE or program.has_ties:
+            yield next(iter(seeds_for(program, layout)), program.even)
+            return
+        if has_layers(layout) and program.is_plain:
+            least = self._plan.min_rates
+            yield best_layers(layout, self._budgets[0], gains[None], program, least)[0][0]
+        last = {part.whole: part for part in layout.parts}
+        unsplit = np.array([last[part.whole] is part for part in layout.parts], float)
+        yield unsplit
+        worth = unsplit * program.prices * largest_rates(layout, gains, self._budgets)
+        yield 1.0 * (np.arange(len(worth)) == worth.argmax())
+
+    def uphill(self, k: int) -> None:
+        """Give a value more digits than its bounds have, by a local search."""
+        from noma_cvx.solvers.free_rates.polish import (  # SciPy loads slowly
+            basis_for,
+            polish,
+            pooled,
+        )
+
+        best, plan, program = self.answers[k], self._plan, self.program
+        if best.order is None or best.rates is None or np.isfinite(program.caps).any():
+            return
+        basis, floors = basis_for(program, best.rates), pooled(self._layout, plan.min_rates)
+        context, gains = plan.context(self._budgets), self.gains[k]
+        rates = polish(context, gains, best, best.rates, program.merits, basis, floors)[0]
+        for inside in () if plan.clock.is_over else (INSIDE, 1e-8):
+            nearly = np.maximum(rates * (1 - inside), program.start(rates))
+            self.offer(np.array([k]), nearly[None], plan.only(best.order))
+
+
+def seeds_for(program: RateProgram, layout: Layout) -> Floats:
+    """Directions that put each rising sum on one part, or share it by size, simplest first."""
+    rising = program.slopes > 0
+    if not rising.any():
+        return np.zeros((0, len(layout.parts)))
+    places, held = np.arange(len(layout.parts)), np.array([len(p.known_by) for p in layout.parts])
+    # Parts that are tied only go together. Each tie holds the widest pool of its group.
+    ties = np.abs(program.ties)
+    together = np.sign(np.linalg.matrix_power(np.eye(len(places)) + ties.T @ ties, 2))
+    sums, seeds = program.sums[rising], []
+    for preference in (held * len(places) + places, places, -places, None):
+        chosen = sums
+        if preference is not None:
+            chosen = together[np.where(sums > 0, preference, -np.inf).argmax(axis=1)]
+        shares = chosen * layout.sizes / (chosen @ layout.sizes)[:, None]
+        seeds.append((program.slopes[rising, None] * shares).max(axis=0))
+    return np.array(list(dict.fromkeys(map(tuple, seeds))))

@@ -1,0 +1,61 @@
+"""Searching a list of orders on the compiled engine."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import cache
+
+import numpy as np
+
+from noma_cvx.solvers.compiled.engine import CompiledEngine
+from noma_cvx.solvers.orders.base import BatchSearch, Context, Search
+from noma_cvx.solvers.task import FAILED, FEASIBLE, OPTIMAL, Answer, Answers
+from noma_cvx.support.cores import available_cores
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.rule.demands import Ray
+from noma_cvx.system.rule.rate_program import Goal
+from noma_cvx.system.rule.rows import RowTable
+
+
+class CompiledSearch(BatchSearch):
+    """The kernel does the whole search. What it cannot settle goes to the `fallback`."""
+
+    default_tolerance = 1e-10
+
+    def __init__(self, context: Context, table: RowTable, fallback: Callable[[], Search]) -> None:
+        super().__init__(context)
+        self._engine, self._fallback = (
+            CompiledEngine(table, self.layout, self.budgets),
+            cache(fallback),
+        )
+        self._tolerances = (float(self.tolerance), float(self.enough))
+
+    def warm_up(self, gains: Floats) -> None:
+        with self.context.clock.paused():
+            self._engine.compile()
+
+    def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
+        if self._halves(goal, ray):
+            return super().many(goal, gains, ray)
+        threads = self.settings.jobs or available_cores()
+        self.warm_up(gains)
+        answers = self._engine.run(
+            goal, gains, ray, self._tolerances, threads, self.seconds_allowed
+        )
+        unsettled = np.flatnonzero((answers.status == FAILED) | (answers.status == FEASIBLE))
+        if in_time := [k for k in unsettled.tolist() if k not in self._engine.halted]:
+            self.context.log.failures.setdefault("compiled", "it could not settle every problem")
+            for k in in_time if self.context.clock.left else ():
+                second = self._fallback().one(goal, gains[k if len(gains) > 1 else 0], ray[k])
+                answers[k] = _combined(goal, answers[k], second, self.enough)
+        return answers
+
+
+def _combined(goal: Goal, first: Answer, second: Answer, tolerance: float) -> Answer:
+    """The better value and the tighter bound: both engines' are checked."""
+    if first.order is None or second.order is None:
+        return second if first.order is None else first
+    better, tighter = (max, min) if goal == Goal.SCALE else (min, max)
+    best = better(first, second, key=lambda answer: answer.value)
+    bound = better(tighter(first.bound, second.bound), best.value)
+    settled = second.status == OPTIMAL or abs(bound - best.value) <= tolerance * best.value
+    return replace(best, status=OPTIMAL if settled else FEASIBLE, bound=bound)

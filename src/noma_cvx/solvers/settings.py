@@ -1,0 +1,112 @@
+"""The options that all verbs share, checked once."""
+
+import math
+import numbers
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any, TypedDict
+
+from noma_cvx.errors import InputError, choose, whole_number
+from noma_cvx.solvers.bisection import METHODS
+from noma_cvx.solvers.task import Constraints
+from noma_cvx.system.declaration import units
+
+ENGINES = ("auto", "cvxpy", "compiled")
+SOLVERS = ("clarabel", "ecos", "scs", "highs")
+TIME_LIMIT = 60.0
+MOST_JOBS = 1024
+_TIME = replace(units.TIME, example='"2 min", 120 (seconds), or inf for no limit', zero=True)
+
+Progress = Callable[[int, int], object]  # called with the work done and the work in all
+
+
+class Options(TypedDict, total=False):
+    """The keywords that every solving verb takes, for type checkers."""
+
+    constraints: Constraints | None
+    engine: str
+    solver: str | None
+    tolerance: float | None
+    time_limit: float | str
+    jobs: int | None
+
+
+class RateOptions(Options, total=False):
+    """And those of a verb that prices the rates."""
+
+    split: str | None
+
+
+class RayOptions(RateOptions, total=False):
+    """And those of one that bisects."""
+
+    method: str
+
+
+class _OfOneCall(partial[Any]):
+    """A user's `constraints` as a new object. Their parameters may differ at the next call."""
+
+
+@dataclass(frozen=True, init=False)
+class Settings:
+    """How to solve. A `tolerance` of None is each engine's default, and `jobs` every core."""
+
+    constraints: Constraints | None
+    engine: str
+    solver: str | None
+    tolerance: float | None
+    time_limit: float
+    method: str
+    jobs: int | None
+
+    def __init__(
+        self,
+        constraints: Constraints | None = None,
+        engine: str = "auto",
+        solver: str | None = None,
+        tolerance: float | None = None,
+        time_limit: float | str = TIME_LIMIT,
+        method: str = "secant",
+        jobs: int | None = None,
+    ) -> None:
+        if constraints is not None and not isinstance(constraints, _OfOneCall):
+            if not callable(constraints):
+                raise InputError(
+                    "constraints: give a function of the powers, "
+                    'such as constraints=lambda p: [p["A1"] <= 0.1].'
+                )
+            constraints = _OfOneCall(constraints)
+        vars(self).update(  # as it is frozen
+            constraints=constraints,
+            engine=choose("engine", engine, ENGINES),
+            solver=None if solver is None else choose("solver", solver, SOLVERS),
+            tolerance=tolerance,
+            time_limit=_seconds(time_limit),
+            method=choose("method", method, METHODS),
+            jobs=jobs,
+        )
+        if self.tolerance is not None and not _within(self.tolerance, 1e-12, 0.5):
+            raise InputError(
+                f"tolerance: {self.tolerance!r} is out of range. Give one from 1e-12 to 0.5."
+            )
+        if self.jobs is not None:
+            whole_number("jobs", self.jobs, 1, MOST_JOBS)
+
+
+def check_agreement_tolerance(tolerance: float) -> None:
+    """The relative gap up to which a formula counts as right."""
+    if not _within(tolerance, 1e-10, 0.5):
+        raise InputError(f"tolerance: {tolerance!r} is out of range. Give one from 1e-10 to 0.5.")
+
+
+def _seconds(limit: Any) -> float:
+    if _within(limit, 0, math.inf):
+        return limit
+    if isinstance(limit, str) and limit.strip().casefold() == "inf":
+        return math.inf
+    return _TIME.read_at("time_limit", limit)
+
+
+def _within(value: object, least: float, most: float) -> bool:
+    return isinstance(value, numbers.Real) and least <= float(value) <= most

@@ -1,0 +1,209 @@
+"""The `batch` verb, and its summary."""
+
+import time
+from collections import Counter
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+from noma_cvx.errors import InputError, warn
+from noma_cvx.io.files.archives import read_record
+from noma_cvx.io.files.atomic import check_writable, refuse_input
+from noma_cvx.io.files.formats import ending_of, format_of
+from noma_cvx.io.files.records import Record
+from noma_cvx.io.files.spreadsheet import as_values, check_sheet
+from noma_cvx.io.files.text import PathLike
+from noma_cvx.io.tables.channel_table import described
+from noma_cvx.io.tables.dataset import Dataset
+from noma_cvx.io.tables.problems import Problems
+from noma_cvx.io.tables.sources import Channels
+from noma_cvx.objectives.results import Results
+from noma_cvx.objectives.solving import TableSolver
+from noma_cvx.objectives.table import named
+from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.studies.batches.outputs import held_output, streamed_output
+from noma_cvx.support import limits
+from noma_cvx.support.display import Table, facts_table
+from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.system.declaration.system import System
+from noma_cvx.system.orders.sets import Orders
+
+_LISTED = 100  # bad rows in the summary; the output marks every one
+_SLOW_ROWS = 20  # between saves, where a row takes milliseconds or more
+_QUICK_ROWS = 100_000
+_QUICK_SECONDS = 0.25  # rows that took less are followed by more at a time
+
+
+@dataclass(frozen=True)
+class BatchSummary(Record):
+    """How many rows ended with each status, the first bad rows, and the columns that were read."""
+
+    _kind = "batch"
+
+    output: str
+    rows: int
+    counts: Mapping[str, int]
+    bad_rows: tuple[str, ...]
+    used_columns: tuple[str, ...] = ()
+
+    def _tables(self) -> list[Table]:
+        title = f"Wrote {self.rows:,} rows to {self.output}"
+        used = ", ".join(self.used_columns[:20]) + ", ..." * (len(self.used_columns) > 20)
+        counts = Table(title, ("Status", "Rows"), list(self.counts.items()))
+        return [counts, facts_table([("Columns used", used)])][: 1 + bool(used)]
+
+    def _columns(self) -> dict[str, Any]:
+        """Those of the output."""
+        import pandas as pd
+
+        if (ending := ending_of(self.output)) == "tex" or not Path(self.output).is_file():
+            raise InputError(
+                f"{self.output}: the rows are read from this output, which is missing or is LaTeX. "
+                "Write a .csv, .mat or .npz file, or pass the table as channels=."
+            )
+        if ending in ("mat", "npz", "json"):
+            return Results._from_dict(read_record(self.output), NotImplemented)._columns()
+        read = pd.read_excel if ending == "xlsx" else partial(pd.read_csv, compression=None)
+        # As texts, so that a label such as 007 does not become a number.
+        frame = read(self.output, header=None, dtype=str, keep_default_na=False)
+        texts = {column[0]: column[1:] for column in frame.to_numpy(object).T}
+        return {
+            n: x if n in ("status", "order", "message") else as_values(x) for n, x in texts.items()
+        }
+
+
+def batch(
+    system: System,
+    table: Channels,
+    output: PathLike,
+    orders: Orders = None,
+    *,
+    objective: str = "time",
+    engine: str = "auto",
+    solver: str | None = None,
+    tolerance: float | None = None,
+    time_limit: float | str = TIME_LIMIT,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+    split: str | None = None,
+    column: Mapping[str, str] | None = None,
+    as_: str | None = None,
+    keep: str | Sequence[str] | None = None,
+    ignore: str | Sequence[str] | None = None,
+    missing: float | Sequence[float] | None = None,
+    snr_range: str | Sequence[float] | None = None,
+    sheet: str | None = None,
+) -> BatchSummary:
+    """Solve the system on each row of a table of channels, and write the rows with their answers.
+
+    A bad row gets the status "invalid", and the others are still solved. If the run is stopped,
+    the rows that were finished are kept in a file named like `out.partial.csv`.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    table : path, mapping, DataFrame or array
+        A text table, or an Excel, MATLAB or NumPy file, or such data in Python. A column named
+        like `i_snr_db` sets user i's channel, and may also end in `snr_linear`, `alpha`, `gain`,
+        `gain_db`, `path_loss`, `rx_dbm` or `h`. One named like `users.i.cache.A` sets that key.
+    output : str or path
+        The .csv, .xlsx, .mat, .npz, .json or .tex file to write. Without an ending, it is CSV.
+    orders : str, Order or list, optional
+        The decoding orders to search, as for `min_delivery_time`.
+    objective : str, default "time"
+        What to optimise: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
+    engine : str, default "auto"
+        What does the solving: "cvxpy", "compiled", or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal.
+    time_limit : float or str, default 60
+        The seconds that one row may take. After that, its best answer so far is kept.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them.
+    progress : callable, optional
+        It is called as ``progress(done, total)`` while the rows are solved.
+    split : str, optional
+        How a rate divides among the parts of the files: by their "sizes", or "free".
+    column, as_, keep, ignore, missing, snr_range, sheet : optional
+        What the table's columns and values mean, as in `ChannelTable`.
+
+    Returns
+    -------
+    BatchSummary
+        The `counts` of each status and the first `bad_rows`. Its `to_pandas()` reads the output.
+
+    Examples
+    --------
+    SNRs of 15 and 3 give 4 and 2 bit/s/Hz, so 8 bits take 2 s and 4 s.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> summary = nc.batch(system, {"i_alpha": [1, 5]}, "solved.csv", engine="cvxpy")
+    >>> summary.to_pandas()["value"].round(4).tolist()
+    [2.0, 4.0]
+    """
+    settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
+    solve = TableSolver(named(objective, split), orders, settings)
+    options = {"keep": keep, "ignore": ignore, "missing": missing, "snr_range": snr_range}
+    table = described(table, column=column, as_=as_, sheet=sheet, **options)
+    if table._path:
+        refuse_input(output, table.data, "input table")
+    ending = format_of(output, "table") if ending_of(output) else "csv"
+    check_writable(output)
+    counts: Counter[str] = Counter()
+    bad_rows: list[str] = []
+    with Dataset(system, table) as dataset:
+        whole = None if ending == "csv" and dataset.is_streamed else dataset.whole()
+        for each in whole.systems if whole is not None else [system]:
+            solve.prepared(each)
+        if whole is None:
+            opened = streamed_output(Path(output))
+        else:
+            _check_length(output, whole)
+            opened = held_output(Path(output), whole, dataset)
+        with opened as write:
+            for block in dataset.blocks() if whole is None else [whole]:
+                for problems in _pieces(block, quick=solve.is_quick):
+                    write(problems, results := solve(problems))
+                    counts.update(results.status.tolist())
+                    bad_rows += problems.faults[: _LISTED - len(bad_rows)]
+                    if progress and whole is not None:
+                        progress(counts.total(), len(whole))
+                    elif progress and dataset.is_streamed:
+                        progress(*dataset.share_read())
+            notes = [*solve.notes(counts.total()), *(f"{dataset.label}: {b}" for b in bad_rows)]
+            if counts["invalid"] > _LISTED:
+                total = f"{counts['invalid']:,} rows are bad in all"
+                notes.append(f"{dataset.label}: {total}. {output} marks each.")
+            dataset.notes += notes
+    for note in notes:
+        warn(note)
+    return BatchSummary(
+        str(output), counts.total(), FrozenMap(counts), tuple(bad_rows), dataset.used
+    )
+
+
+def _check_length(output: PathLike, problems: Problems) -> None:
+    if ending_of(output) == "xlsx":
+        check_sheet(output, len(problems), len(problems.cells))
+    if ending_of(output) == "tex" and len(problems) > limits.LATEX_ROWS:
+        raise InputError(
+            f"{output}: a LaTeX table takes {limits.LATEX_ROWS:,} rows, and there are "
+            f"{len(problems):,}. Write a .csv, .mat or .npz file."
+        )
+
+
+def _pieces(block: Problems, *, quick: bool) -> Iterator[Problems]:
+    """As many rows at a time as keep the progress moving. An empty block is one piece."""
+    start, step = 0, _QUICK_ROWS if quick else _SLOW_ROWS
+    while start < max(len(block), 1):
+        began = time.monotonic()
+        yield block.rows(start, start + step)
+        start += step
+        if time.monotonic() - began < _QUICK_SECONDS:
+            step = min(4 * step, _QUICK_ROWS)

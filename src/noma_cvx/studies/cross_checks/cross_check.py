@@ -1,0 +1,156 @@
+"""Test a closed form on many problems."""
+
+import itertools
+from collections import Counter
+from collections.abc import Iterable
+from dataclasses import dataclass
+
+from noma_cvx.errors import whole_number
+from noma_cvx.solvers.settings import Progress, Settings, check_agreement_tolerance
+from noma_cvx.studies.closed_forms.result import ClosedForm
+from noma_cvx.studies.cross_checks.claims import Formula
+from noma_cvx.studies.cross_checks.derived import formula_of
+from noma_cvx.studies.cross_checks.judging import Judgement
+from noma_cvx.studies.cross_checks.result import CrossCheck
+from noma_cvx.studies.cross_checks.shrinking import shrink
+from noma_cvx.studies.cross_checks.space import Inputs, Ranges, paper_system
+from noma_cvx.studies.cross_checks.trials import USUAL_DRAWS, Subject, Truth, trial_of
+from noma_cvx.support import limits
+from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.system.declaration.system import System, require_one_antenna
+from noma_cvx.system.orders.sets import Orders
+
+FAILURES = ("unachievable", "error", "suboptimal")
+
+
+def cross_check(
+    formula: Formula,
+    system: System | None = None,
+    orders: Orders = None,
+    *,
+    objective: str = "time",
+    ranges: Ranges | None = None,
+    draws: int = USUAL_DRAWS,
+    seed: int = 0,
+    tolerance: float = 1e-6,
+    engine: str = "auto",
+    solver: str | None = None,
+    progress: Progress | None = None,
+) -> CrossCheck:
+    """Test your own formula against the solver on random problems, and simplify any failure.
+
+    The formula's argument names say which inputs it gets: `power`; each user's alpha, such as
+    `alpha_i`; each part's size, such as `A1`; a rate to meet, such as `r_A1`; a weight, such as
+    `w_A1`; a random power at which it claims rates, such as `p_A1`; or the whole drawn `system`.
+    The bandwidth is 1 Hz.
+
+    It returns the optimal value, or a dict with any of "value", "powers" and "rates", or None where
+    it claims nothing. For "outage" and "ergodic" the system's fading law stays and each alpha is a
+    mean, and it returns a dict by user, or with the fields of those functions' results.
+
+    The engine "auto" takes CVXPY for up to 20 orders. With more, or with free rates, the compiled
+    engine screens the draws, and CVXPY confirms each counterexample.
+
+    Parameters
+    ----------
+    formula : callable
+        The function to test, with the arguments and the result described above. A result of
+        `closed_form` is taken as it is, and brings its own system and orders as defaults.
+    system : System, optional
+        The users, parts and codewords, and who is stronger. Its numbers are replaced by drawn ones.
+        The default is the paper's Case I.
+    orders : str, Order or list, optional
+        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+        own orders, or else "all", with conventional NOMA wherever that could do better.
+    objective : str, default "time"
+        What to optimise: "time", "power", "profile", "max-min", "sum-rate", "efficiency", "outage"
+        or "ergodic".
+    ranges : mapping, optional
+        A fixed number or a range ``(low, high)`` for "snr_db", "power", "size" or any input.
+    draws : int, default 100
+        The number of random problems.
+    seed : int, default 0
+        The seed of the random draws. The same seed gives the same numbers.
+    tolerance : float, default 1e-6
+        The relative error up to which the formula counts as right.
+    engine : str, default "auto"
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` while the work goes on.
+
+    Returns
+    -------
+    CrossCheck
+        The `verdict`, which is "agrees", "unachievable", "suboptimal", "error" or "untested", and a
+        `counterexample` if the formula fails. It is true only if the formula agrees.
+
+    Examples
+    --------
+    One user's delivery time is the file's size over the Shannon rate.
+
+    >>> import noma_cvx as nc
+    >>> from math import log2
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> def my_time(power, alpha_i, A):
+    ...     return A / log2(1 + power / alpha_i)
+    >>> nc.cross_check(my_time, system, draws=10).verdict
+    'agrees'
+    """
+    check_agreement_tolerance(tolerance)
+    if isinstance(formula, ClosedForm):
+        orders = formula.orders if orders is None else orders
+        system, formula = system or formula.system, formula_of(formula, objective)
+    if system is not None:
+        instead = "Solve with `channels=draw_channels(system)`, and compare your formula with that."
+        require_one_antenna(system, "`cross_check`, whose formulas take alphas,", instead)
+    check = Check(formula, system or paper_system(), orders, objective, ranges or {}, tolerance)
+    return check.run(draws, seed, Settings(engine=engine, solver=solver), progress)
+
+
+@dataclass(frozen=True)
+class Check(Subject):
+    """`truth` stands in for the solver where no order does."""
+
+    examples: Iterable[Inputs] = ()  # tried first, and shown unshrunk if they fail
+    truth: Truth | None = None
+
+    def run(
+        self, draws: int, seed: int, settings: Settings, progress: Progress | None
+    ) -> CrossCheck:
+        """Judge the examples and the draws."""
+        draws = whole_number("draws", draws, 1, limits.CHECKED_DRAWS)
+        seed = whole_number("seed", seed, 0, limits.SEED)
+        trial = trial_of(self, settings, self.truth)
+        examples = [trial.space.tidy(example) for example in self.examples]
+        counts: Counter[str] = Counter()
+        first: dict[str, tuple[Inputs, Judgement]] = {}
+        worst_error = 0.0
+        for inputs in itertools.chain(examples, itertools.islice(trial.space.draws(seed), draws)):
+            found = trial.judge(inputs)
+            counts[found.verdict] += 1
+            worst_error = max(worst_error, found.error if found.verdict == "agrees" else 0.0)
+            held = first.get(found.verdict)
+            if held is None or (held[0] not in examples and held[1].error < min(found.error, 0.05)):
+                first[found.verdict] = inputs, found
+            if progress:
+                progress(counts.total(), draws + len(examples))
+        counterexamples = []
+        for verdict in (kind for kind in FAILURES if kind in first):
+            inputs, found = first[verdict]
+            if inputs not in examples:
+                inputs, found = shrink(trial.space, inputs, found, trial.judge)
+            counterexamples.append(trial.counterexample(inputs, found))
+        return CrossCheck(
+            verdict=next((kind for kind in (*FAILURES, "agrees") if counts[kind]), "untested"),
+            counts=FrozenMap(counts.most_common()),
+            counterexamples=tuple(counterexamples),
+            worst_error=worst_error,
+            ranges=FrozenMap(trial.space.ranges),
+            seed=seed,
+            tolerance=self.tolerance,
+            engine=trial.engine,
+        )

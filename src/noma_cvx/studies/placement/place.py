@@ -1,0 +1,163 @@
+"""The verb `place`."""
+
+import math
+from collections.abc import Iterator, Mapping
+
+from noma_cvx.errors import InputError, SolverError, choose, warn
+from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS
+from noma_cvx.studies.placement.fillings import as_caches, most_popular, uniform
+from noma_cvx.studies.placement.mean_time import at_capacity, under_orders
+from noma_cvx.studies.placement.narrowing import Narrowing
+from noma_cvx.studies.placement.result import Placement
+from noma_cvx.studies.placement.setting import setting_of
+from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.system.declaration.system import System
+
+_RESIDUALS = ("sic_residual", "cic_residual")
+_TOLERANCE = 1e-7
+
+
+def place(
+    system: System,
+    orders: str | None = None,
+    *,
+    engine: str = "auto",
+    solver: str | None = None,
+    tolerance: float | None = None,
+    time_limit: float | str = TIME_LIMIT,
+    jobs: int | None = None,
+    progress: Progress | None = None,
+) -> Placement:
+    """Find the caches of two users that give the least mean delivery time.
+
+    Each user has a `cache_size`, and asks for a file independently, by its own `popularity` or the
+    `library`'s. The mean is over those requests, each served at capacity. More than 30 files first
+    try a faster method without CVXPY, unless a solver or the engine "cvxpy" is named.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users, from `System` or `load`.
+    orders : str, optional
+        The set of decoding orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic". If one
+        is given, the mean time of the same caches is found under it too.
+    engine : str, default "auto"
+        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
+        faster), or "auto" to choose by the amount of work.
+    solver : str, optional
+        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-7.
+    time_limit : float or str, default 60
+        The seconds that the placement may take, and each pair of requests under `orders`. After
+        that, the best answer so far is kept.
+    jobs : int, optional
+        The most processor cores to use for the work under `orders`. The default is all of them.
+    progress : callable, optional
+        A function that is called as ``progress(done, total)`` during the work under `orders`.
+
+    Returns
+    -------
+    Placement
+        The mean time in seconds as `value`, its `bounds`, the `caches` as stretches by user and
+        file, and the times of three simple placements in `baselines`. `under_orders` is the mean
+        time under `orders`, and `plot()` draws the caches.
+
+    Examples
+    --------
+    Each user can hold half of the only file, and then lacks 4 bits. At log2(16) = 4 bit/s/Hz they
+    take 1 s, where the whole file would take 2 s.
+
+    >>> import noma_cvx as nc
+    >>> user = {"cache_size": "50%", "alpha": 1}
+    >>> library = {"files": 1, "size": 8, "zipf": 0}
+    >>> best = nc.place(nc.System(power=15, library=library, users={"i": user, "j": user}))
+    >>> round(best.value, 4), round(best.baselines["none"], 4)
+    (1.0, 2.0)
+    """
+    settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
+    setting, orders = setting_of(system), _set_named(orders)
+    if not orders and (keys := [key for key in _RESIDUALS if getattr(system, key)]):
+        raise InputError(
+            f"{' and '.join(keys)}: a placement is found at capacity, which has no residual. "
+            "Remove it, or name a set of `orders`, whose mean time counts it."
+        )
+    search = Narrowing(setting, tolerance or _TOLERANCE)
+    search.run(settings)
+    if not search.bound <= search.value * (1 + 1e-11) < math.inf:
+        raise SolverError(
+            f"The bounds on the mean time disagree ({search.bound:.9g} and {search.value:.9g} at "
+            "1 Hz), so there is no answer. Please report this problem."
+        )
+    shares = {"most_popular": most_popular(setting), "uniform": uniform(setting)}
+    baselines = {
+        name: at_capacity(setting, as_caches(setting, each, apart=False)) / system.bandwidth
+        for name, each in (shares | {"none": 0 * shares["uniform"]}).items()
+    }
+    notes, mean = [*_troubles(search, settings)], None
+    if orders:
+        mean, said = under_orders(setting, search.caches, orders, settings, progress)
+        notes += [f"orders: {note}" for note in said]
+        if math.isinf(mean):
+            notes.append("orders: some pair of requests has no answer, so neither has their mean.")
+    for note in notes:
+        warn(note)
+    value = search.value / system.bandwidth
+    return Placement(
+        status="optimal" if search.is_settled else "feasible",
+        value=value,
+        bounds=(min(search.bound / system.bandwidth, value), value),
+        caches=search.caches,
+        baselines=FrozenMap(baselines),
+        orders=orders,
+        under_orders=None if mean == math.inf else mean,
+        problem=system,
+        solver=", ".join(search.solvers) or None,
+        message=" ".join(_remarks(system, orders)),
+        warnings=tuple(notes),
+    )
+
+
+def _set_named(orders: object) -> str | None:
+    if orders is None:
+        return None
+    if not isinstance(orders, str) or orders.strip().casefold() in ("rsma", "declared"):
+        raise InputError(
+            f"orders: each pair of requests has its own parts, so `place` takes one of: "
+            f"{', '.join(BLOCK_ORDERS)}. For any other, take a pair out of the result and solve it."
+        )
+    return choose("orders", orders, BLOCK_ORDERS)
+
+
+def _troubles(search: Narrowing, settings: Settings) -> Iterator[str]:
+    for solver, failure in search.failures.items():
+        yield f"{solver} failed on a step ({failure})."
+    if not search.is_settled:
+        why = (
+            f"at its time limit of {settings.time_limit:g} s. Raise time_limit"
+            if search.timed_out
+            else "as no solver narrowed them further. Loosen the tolerance"
+        )
+        yield (
+            f"The search stopped with a relative gap of {1 - search.bound / search.value:.2g}, "
+            f"{why}. The caches and the bounds still hold."
+        )
+
+
+def _remarks(system: System, orders: str | None) -> Iterator[str]:
+    for name, user in system.users.items():
+        given = user.popularity or [1]
+        total = math.fsum(given.values() if isinstance(given, Mapping) else given)
+        if abs(total - 1) > 1e-6:
+            yield f"The popularity of user {name} adds up to {total:.6g}, and is scaled to 1."
+    if (
+        system.channel.shadowing
+        or system.channel.ranked
+        or system.channel.fading not in ("rayleigh", "none")
+    ):
+        yield "The mean is over the requests, and not over fading or shadowing."
+    if any(getattr(system, key) for key in _RESIDUALS):
+        yield "Only the time under the orders counts the residual. The others are at capacity."
+    if orders in ("paper", "regions"):
+        yield "The paper has no orders for a file that both users want, so those pairs take 'all'."

@@ -1,0 +1,1 @@
+"""What any program needs: frozen values, tables for people, limits and threads."""

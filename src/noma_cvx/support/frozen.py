@@ -1,0 +1,59 @@
+"""Small immutable building blocks."""
+
+from collections.abc import Callable, ItemsView, Iterable, Iterator, Mapping
+from functools import cached_property
+from typing import Any, TypeVar
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.int64]
+Complexes = NDArray[np.complex128]
+# A channel: gain over noise, users by transmitters. With antennas it is complex and has one more
+# axis, for the vector h over the noise's amplitude, which zeros pad to the most antennas.
+Gains = NDArray[Any]
+# What is sent: watts by codeword. With antennas it is the beams, codewords by antennas by columns,
+# padded likewise. A codeword's covariance is its matrix times that matrix's conjugate transpose.
+Signals = NDArray[Any]
+
+V = TypeVar("V")
+
+
+class FrozenMap(Mapping[str, V]):
+    """A read-only mapping that, unlike `MappingProxyType`, can be hashed and pickled."""
+
+    def __init__(self, items: Mapping[str, V] | Iterable[tuple[str, V]] = ()) -> None:
+        self._items: dict[str, V] = dict(items)
+
+    def __getitem__(self, key: str) -> V:
+        return self._items[key]
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._items)
+
+    def __len__(self) -> int:
+        return len(self._items)
+
+    def __contains__(self, key: object) -> bool:
+        return key in self._items  # this and the next are several times as fast as Mapping's own
+
+    def items(self) -> ItemsView[str, V]:
+        return self._items.items()
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self._items.items()))
+
+    def __repr__(self) -> str:
+        return repr(self._items)
+
+
+class Deferred(FrozenMap[V]):
+    """One whose items are computed when they are first asked for."""
+
+    def __init__(self, compute: Callable[[], dict[str, V]]) -> None:
+        self._compute = compute
+
+    @cached_property
+    def _items(self) -> dict[str, V]:  # type: ignore[override]
+        return self._compute()

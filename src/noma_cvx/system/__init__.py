@@ -1,0 +1,1 @@
+"""What is declared, and the one rule that turns it into constraints."""

@@ -1,0 +1,1 @@
+"""The keys of a problem, how they are read, and `System`."""

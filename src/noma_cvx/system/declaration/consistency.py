@@ -1,0 +1,278 @@
+"""The checks that span several keys of a problem. They also settle how names are spelt."""
+
+from collections.abc import Callable, Collection, Mapping
+from typing import Any, TypeVar
+
+from noma_cvx.errors import InputError
+from noma_cvx.support import limits
+from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.system.declaration import units
+from noma_cvx.system.declaration.antennas import check_vectors
+from noma_cvx.system.declaration.library import check_file_count
+from noma_cvx.system.declaration.names import resolve
+from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, Transmitter, User
+from noma_cvx.system.orders.caches import within_file
+
+CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain", "h")
+SOLE_TRANSMITTER = "transmitter"
+_OF_ONE_DELIVERY = ("splits", "codewords", "orders", "min_rates", "weights", "powers")
+
+T = TypeVar("T")
+
+
+class Faults:
+    """Collects errors, so that one run reports them all."""
+
+    def __init__(self) -> None:
+        self.messages: list[str] = []
+
+    def attempt(self, check: Callable[..., T], *arguments: object) -> T | None:
+        """The outcome of `check`, or None with its error noted."""
+        try:
+            return check(*arguments)
+        except InputError as error:
+            self.messages.append(str(error))
+            return None
+
+    def raise_any(self) -> None:
+        """Raise what was noted."""
+        if self.messages:
+            raise InputError("\n".join(self.messages[:20]))
+
+
+def reconcile(problem: Declaration) -> Declaration:
+    """`problem` with every reference spelt as its target is, or an error."""
+    if not 0 < len(problem.users) <= limits.USERS_IN_FILE:
+        raise InputError(
+            f"users: there are {len(problem.users)}. Declare 1 to {limits.USERS_IN_FILE:,}."
+        )
+    if problem.library:
+        if problem.files:
+            raise InputError("library: it stands in for [files]. Keep one of the two tables.")
+        files = {f"F{k + 1}": problem.library.size for k in range(problem.library.files)}
+        problem = problem.model_copy(update={"files": FrozenMap(files)})
+    if not problem.files:
+        raise InputError('files: there are none. Add a line such as A = "500 MB".')
+    if (problem.power is None) == (not problem.transmitters):
+        raise InputError(
+            'power: give either power = "36 dBm" at the top, for one transmitter, '
+            "or [transmitters.NAME] tables, but not both."
+        )
+    problem = problem.model_copy(update={"transmitters": _transmitters(problem)})
+    faults = Faults()
+    faults.attempt(_channel, problem)
+    faults.attempt(_noise_figure, problem)
+    if placing := is_for_placing(problem):
+        faults.attempt(_placing, problem)
+    check = _undecided_user if placing else _user
+    users = {name: faults.attempt(check, name, problem) for name in problem.users}
+    rates = {
+        name: faults.attempt(units.per_hertz, f"min_rates.{name}", rate, problem.bandwidth)
+        for name, rate in problem.min_rates.items()
+    }
+    faults.raise_any()
+    return problem.model_copy(update={"users": FrozenMap(users), "min_rates": FrozenMap(rates)})
+
+
+def is_for_placing(problem: Declaration) -> bool:
+    """Whether the requests are random, and the caches still to be filled."""
+    return problem.library is not None or any(
+        user.cache_size is not None or user.popularity is not None
+        for user in problem.users.values()
+    )
+
+
+def transmitters_of(problem: Declaration) -> Mapping[str, Transmitter]:
+    """The transmitters, with a bare `power` as one that sends every file."""
+    if problem.power is None:
+        return problem.transmitters
+    sole = Transmitter.model_construct(power=problem.power, sends=tuple(problem.files))
+    return FrozenMap({SOLE_TRANSMITTER: sole})
+
+
+def antennas_of(problem: Declaration) -> dict[str, int]:
+    """How many each transmitter has."""
+    return {name: t.antennas or problem.antennas for name, t in transmitters_of(problem).items()}
+
+
+def _rekey(key: str, kind: str, table: Mapping[str, T], names: Collection[str]) -> FrozenMap[T]:
+    spelt = FrozenMap({resolve(key, kind, name, names): item for name, item in table.items()})
+    if len(spelt) < len(table):
+        raise InputError(f"{key}: one {kind} is named twice, in different letter case. Keep one.")
+    return spelt
+
+
+def _transmitters(problem: Declaration) -> FrozenMap[Transmitter]:
+    sender: dict[str, str] = {}
+    checked = {}
+    for name, transmitter in problem.transmitters.items():
+        key = f"transmitters.{name}.sends"
+        sends = tuple(_rekey(key, "file", dict.fromkeys(transmitter.sends), problem.files))
+        for file in sends:
+            if sender.setdefault(file, name) != name:
+                raise InputError(
+                    f"{key}: {sender[file]} sends {file} too. Give each file one transmitter."
+                )
+        checked[name] = transmitter.model_copy(update={"sends": sends})
+    return FrozenMap(checked)
+
+
+def _noise_figure(problem: Declaration) -> None:
+    if problem.noise_figure < 0:
+        raise InputError('noise_figure: a receiver can only add noise. Give one like "9 dB".')
+    if problem.noise_figure and problem.noise_density is None:
+        raise InputError(
+            'noise_figure: it is added to the noise density. Add noise_density = "-174 dBm/Hz", '
+            "or count it in the users' own noise."
+        )
+
+
+def _channel(problem: Declaration) -> None:
+    channel = problem.channel
+    if channel.shadowing < 0:
+        raise InputError('channel.shadowing: a deviation cannot be negative. Give one like "6 dB".')
+    for (law, key), example in zip(FADING_KEYS.items(), ('"6 dB"', "2"), strict=True):
+        if (channel.fading == law) != (getattr(channel, key) is not None):
+            raise InputError(
+                f'channel.{key}: this key and fading = "{law}" go together. '
+                f"Give both, as in {key} = {example}, or neither."
+            )
+    if channel.nakagami_m is not None and not 0.5 <= channel.nakagami_m <= 1e6:
+        raise InputError("channel.nakagami_m: give one from 0.5 to a million. Rayleigh has 1.")
+    if channel.ranked and len(problem.transmitters) > 1:
+        raise InputError(
+            "channel.ranked: with several transmitters, users have no one order of strength. "
+            "Remove this key."
+        )
+    if channel.ranked and max(antennas_of(problem).values()) > 1:
+        raise InputError(
+            "channel.ranked: with antennas, users have no order of strength. Remove this key."
+        )
+    if channel.model == "log-distance":
+        if channel.exponent is None:
+            raise InputError("channel.exponent: log-distance needs it. Add exponent = 3.5.")
+        return
+    for key in ("exponent", "reference_distance", "reference_loss"):
+        if getattr(channel, key) is not None:
+            raise InputError(f'channel.{key}: set model = "log-distance", or remove this key.')
+
+
+def _user(name: str, problem: Declaration) -> User:
+    user, key = problem.users[name], f"users.{name}"
+    if name.casefold() == "constraints":
+        raise InputError(f"{key}: orders use this word for their constraints. Rename the user.")
+    wants = tuple(_rekey(f"{key}.wants", "file", dict.fromkeys(user.wants), problem.files))
+    cache = _rekey(f"{key}.cache", "file", user.cache, problem.files)
+    cache = FrozenMap(
+        (file, within_file(f"{key}.cache.{file}", holding, problem.mds_overhead))
+        for file, holding in cache.items()
+    )
+    user = user.model_copy(update={"wants": wants, "cache": cache})
+    if user.outage is not None and max(antennas_of(problem).values()) > 1:
+        raise InputError(
+            f"{key}.outage: beams are designed for a known channel, and this target is for an "
+            "unknown one. Remove it, and check given beams with `noma-cvx outage`."
+        )
+    return user.model_copy(update=_link(key, user, problem))
+
+
+def _placing(problem: Declaration) -> None:
+    check_file_count(len(problem.files), "files: ")
+    given = [key for key in _OF_ONE_DELIVERY if getattr(problem, key)]
+    if given := given + ["beams"] * isinstance(problem.beams, Mapping):
+        instead = " `place` takes a set of orders, such as 'all'." * ("orders" in given)
+        raise InputError(
+            f"{', '.join(given)}: this is for known requests, and those of `place` are random. "
+            f"Remove it, or add it to a pair of requests that you take from the result.{instead}"
+        )
+
+
+def _undecided_user(name: str, problem: Declaration) -> User:
+    """A user of `place`."""
+    user, key, files = problem.users[name], f"users.{name}", problem.files
+    for fixed, instead in (("wants", "popularity"), ("cache", "cache_size")):
+        if getattr(user, fixed):
+            raise InputError(
+                f"{key}.{fixed}: cache_size, popularity and [library] declare a problem for "
+                f"`place`, which takes {instead} instead. Keep to one kind of problem."
+            )
+    if user.cache_size is None:
+        raise InputError(f'{key}.cache_size: `place` needs it. Add cache_size = "2 GB", or 0.')
+    if str(user.cache_size).endswith("files") and len(set(files.values())) > 1:
+        raise InputError(
+            f'{key}.cache_size: the files differ in size. Give one such as "2 GB" or "20%".'
+        )
+    popularity, key = user.popularity, f"{key}.popularity"
+    if popularity is None:
+        if not problem.library or problem.library.zipf is None:
+            zipf = ", or zipf = 0.8 under [library]" * bool(problem.library)
+            first = next(iter(files))
+            raise InputError(
+                f"{key}: `place` needs it. Add popularity = {{ {first} = 0.7, ... }}{zipf}."
+            )
+        return _user(name, problem)
+    if isinstance(popularity, Mapping):
+        popularity = _rekey(key, "file", popularity, files)
+    elif len(popularity) != len(files):
+        raise InputError(
+            f"{key}: it lists {len(popularity)} for {len(files)} files. Give one for each."
+        )
+    if not any(popularity.values() if isinstance(popularity, Mapping) else popularity):
+        raise InputError(f"{key}: the user asks for nothing. Give some file a chance above zero.")
+    return _user(name, problem).model_copy(update={"popularity": popularity})
+
+
+def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
+    """Check the user's channel, and return its key."""
+    transmitters = transmitters_of(problem)
+    given = [name for name in CHANNEL_KEYS if getattr(user, name) is not None]
+    if len(given) != 1:
+        fault = f"{' and '.join(given)} each set the channel" if given else "the channel is missing"
+        data = "" if given else " If your own data replaces it, any value serves: path_loss = 100."
+        if "gain" in given:
+            data = (
+                " A user's gain is that of its whole link. Take its own antenna gain off its "
+                "path_loss, or give one for all the users as gain under [channel]."
+            )
+        raise InputError(f"{key}: {fault}. Give exactly one of: {', '.join(CHANNEL_KEYS)}.{data}")
+    kind, link, first = given[0], getattr(user, given[0]), next(iter(transmitters))
+    if len(transmitters) > 1 and not isinstance(link, Mapping):
+        table = f"h = {{ {first} = [1, 0.5]" if kind == "h" else f"gain = {{ {first} = 0.5"
+        raise InputError(
+            f"{key}.{kind}: with several transmitters, give noise and {table}, ... }} instead."
+        )
+    if kind in ("alpha", "snr"):
+        if user.noise is not None:
+            raise InputError(f"{key}.noise: {kind} already includes the noise. Remove this key.")
+    elif user.noise is None and problem.noise_density is None:
+        raise InputError(
+            f'{key}.{kind}: this needs the noise. Add noise_density = "-174 dBm/Hz" at the top, '
+            'or noise = "-100 dBm" to the user.'
+        )
+    if kind in ("snr", "gain") and getattr(user, kind) == 0:
+        raise InputError(f'{key}.{kind}: nothing is received at zero. For decibels, write "0 dB".')
+    if user.path_loss is not None and user.path_loss < 0:
+        raise InputError(f'{key}.path_loss: a loss is positive. Write "{-user.path_loss:g} dB".')
+    if user.disc is not None and user.disc <= problem.channel.min_distance:
+        raise InputError(
+            f"{key}.disc: {user.disc:g} m is within channel.min_distance. "
+            f'A bare number is in metres: for kilometres, write "{user.disc:g} km".'
+        )
+    if isinstance(link, Mapping):
+        if not problem.transmitters:
+            one = "vector" if kind == "h" else "number"
+            raise InputError(f"{key}.{kind}: there is one transmitter. Give a {one}, not a table.")
+        link = _rekey(f"{key}.{kind}", "transmitter", link, transmitters)
+    heard: Mapping[str, Any] = link if isinstance(link, Mapping) else {first: link}
+    if kind == "h":
+        check_vectors(f"{key}.h", heard, antennas_of(problem), named=bool(problem.transmitters))
+        heard = {sender: any(vector) for sender, vector in heard.items()}
+    for file in user.wants:
+        sender = next((name for name, t in transmitters.items() if file in t.sends), None)
+        if sender is None:
+            raise InputError(f"{key}.wants: nobody sends {file}. Add it to a transmitter's sends.")
+        if kind in ("gain", "h") and not heard.get(sender):
+            source = sender if problem.transmitters else "the transmitter"
+            remedy = "a vector that is not zero" if kind == "h" else "a gain above zero"
+            raise InputError(f"{key}.{kind}: {source} sends {file}. Give it {remedy}.")
+    return {kind: link}

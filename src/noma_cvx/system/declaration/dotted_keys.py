@@ -1,0 +1,82 @@
+"""Setting a key such as users.i.cache.A, or users.*.snr, in a problem's plain data."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from noma_cvx.errors import InputError, brief, quoted, suggest
+from noma_cvx.support import limits
+from noma_cvx.system.declaration.arrays import unwrapped
+from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
+from noma_cvx.system.declaration.names import find, plain
+from noma_cvx.system.declaration.schema import FADING_KEYS, fold
+
+_ALL_OF = {"users": "users", "transmitters": "transmitters"} | dict.fromkeys(
+    ("files", "min_rates", "weights"), "files"
+)
+
+
+def assign(data: dict[str, Any], key: object, value: Any) -> None:
+    """Set the key, or all that its star stands for. A value of None removes it."""
+    for each in _spelt_out(data, key if isinstance(key, str) else brief(key)):
+        _assign(data, each, value)
+
+
+def _spelt_out(data: Mapping[str, Any], key: str) -> list[str]:
+    table, _, rest = key.partition(".")
+    names = data.get(_ALL_OF.get(fold(table), "")) if rest.partition(".")[0] == "*" else None
+    if not (isinstance(names, Mapping) and names) or "*" in names:
+        return [key]
+    return [f"{table}.{name}{rest[1:]}" for name in names]
+
+
+def _assign(data: dict[str, Any], key: str, value: Any) -> None:
+    """Set the dotted `key`. Names may hold dots themselves, so the longest that exists wins."""
+    words = plain(key).split(".")
+    key = brief(key)
+    path: list[str] = []
+    table = data
+    while True:
+        inner = len(path) == 2 and path[0] not in ("orders", "splits")
+        is_schema = not path or path in (["channel"], ["library"]) or inner
+        name, used = (fold(words[0]) if is_schema else words[0]), 1
+        for count in range(1, min(len(words), limits.NAME_LENGTH + 1) + 1):
+            if not is_schema and (found := find(".".join(words[:count]), table)):
+                name, used = found, count
+        words = words[used:]
+        if not words:
+            break
+        if path in (["users"], ["transmitters"]) and name not in table:
+            raise InputError(
+                f"{key}: there is no {path[0][:-1]} {quoted(name)}. {suggest(name, table)}"
+            )
+        if path == ["splits"] and isinstance(table.get(name), list):  # its shares are being fixed
+            table[name] = dict.fromkeys(table[name], 0)
+        if not path and name == "beams" and isinstance(table.get(name), str):
+            raise InputError(f"{key}: beams is one name for all the codewords. Set it as a whole.")
+        table = table.setdefault(name, {})
+        path.append(name)
+        if len(path) >= limits.KEY_PARTS:
+            raise InputError(
+                f"{key}: this key has more than {limits.KEY_PARTS} parts. "
+                "Write one such as users.i.cache.A."
+            )
+        if not isinstance(table, dict):
+            raise InputError(f"{key}: {'.'.join(path)} is not a table. Set it as a whole.")
+    if len(path) == 2 and path[0] == "users" and name in CHANNEL_KEYS and value is not None:
+        for old in (*CHANNEL_KEYS, *(["noise"] if name in ("alpha", "snr") else [])):
+            table.pop(old, None)
+    if path == ["channel"] and name == "fading":
+        law = table.get("fading")
+        if isinstance(law, str) and law != fold(unwrapped(value)):
+            table.pop(FADING_KEYS.get(law, ""), None)
+    if value is None:
+        table.pop(name, None)
+    else:
+        # A copy, as a later key may reach into it, and other users may share it.
+        table[name] = _copied(value, limits.KEY_PARTS)
+
+
+def _copied(value: Any, depth: int) -> Any:
+    if not (isinstance(value, dict) and depth):
+        return value
+    return {name: _copied(item, depth - 1) for name, item in value.items()}

@@ -1,0 +1,128 @@
+"""Given powers: from a `[powers]` table, columns or a matrix, to watts by codeword."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from noma_cvx.errors import InputError, brief
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.declaration.arrays import is_vector, unwrapped
+from noma_cvx.system.declaration.names import find
+from noma_cvx.system.declaration.schema import given_power
+from noma_cvx.system.declaration.system import System, budgets_of, has_antennas, layout_of
+from noma_cvx.system.orders.layout import Layout, per_codeword
+from noma_cvx.system.rule.rows import budget_labels
+
+Powers = Mapping[str, ArrayLike] | ArrayLike
+# A network's float32 output cannot meet a budget, or a rate that it aims at, more closely.
+ALLOWANCE = 1e-6
+_COLUMN = "power_"  # as results and `batch` name their columns
+
+
+def watts_from(system: System, powers: Powers | None) -> Floats:
+    """Watts by codeword, under a leading axis if there are many allocations. None is checked."""
+    layout, table = layout_of(system), system.powers if powers is None else powers
+    names = layout.codeword_names
+    if isinstance(table, np.ndarray) and table.dtype.names:  # a MATLAB struct
+        table = unwrapped(table)
+    try:
+        if not hasattr(table, "keys"):
+            matrix = _real(table)
+            if len(names) > 1 and matrix.shape == (len(names), 1):  # one allocation, as a column
+                return np.ravel(matrix)
+            if matrix.ndim not in (1, 2) or matrix.shape[-1] != len(names):
+                raise ValueError(f"an array of shape {matrix.shape} does not fit")
+            return matrix
+        given = per_codeword("powers", _by_name(table, layout), layout)
+        if missing := [name for name in names if name not in given]:
+            raise InputError(
+                f"powers: none is given for {', '.join(missing)}. Give each codeword its watts, or "
+                f'its share of the budget, in a [powers] table: {missing[0]} = "20%". Beside '
+                f"channels, give a column power_{missing[0]}, or a matrix: --column powers=NAME."
+            )
+        budgets = budgets_of(system)[layout.senders]
+        columns = [_column(n, given[n], budget) for n, budget in zip(names, budgets, strict=True)]
+        if any(column.ndim > 1 for column in columns):
+            raise ValueError("a column has more than one dimension")
+        return np.stack(np.broadcast_arrays(*columns), axis=-1) if columns else np.zeros(0)
+    except InputError:
+        raise
+    except (TypeError, ValueError, RuntimeError) as error:
+        raise InputError(
+            f"powers: {error}. Give a number or an equally long array for each of "
+            f"{', '.join(names)}, or a matrix with those columns."
+        ) from None
+
+
+def one_allocation(system: System, powers: Powers | None) -> Floats:
+    """Watts by codeword, within the budgets."""
+    watts = watts_from(system, powers)
+    if watts.ndim > 1 and len(watts) == 1:
+        watts = watts[0]
+    if watts.ndim > 1:
+        raise InputError("powers: give one number for each codeword. For several, use `sweep`.")
+    if not are_allowed(system, watts):
+        raise InputError(f"powers: {why_not_allowed(system, watts)}")
+    return watts
+
+
+def are_allowed(system: System, watts: Floats) -> np.ndarray:
+    """Whether each allocation is made of powers, and keeps to the budgets."""
+    with np.errstate(all="ignore"):
+        within = (_shares(system, watts) <= 1 + ALLOWANCE).all(axis=-1)
+    return np.asarray(within & (watts >= 0).all(axis=-1))
+
+
+def why_not_allowed(system: System, watts: Floats) -> str:
+    """What is wrong with one allocation, and the remedy."""
+    for name, power in zip(layout_of(system).codeword_names, watts, strict=True):
+        if not 0 <= power < np.inf:
+            return f"{name} has {power:g} W. Give a finite power, from zero up."
+    shares = _shares(system, watts)
+    worst = int(shares.argmax())
+    budget = budgets_of(system)[worst]
+    beams = " Without powers, a beam's squared length is its power." * has_antennas(system)
+    return (
+        f"they add up to {shares[worst] * budget:.7g} W, and the {budget_labels(system)[worst]} is "
+        f'{budget:.7g} W. Lower them, or give shares of the budget such as "20%".{beams}'
+    )
+
+
+def _shares(system: System, watts: Floats) -> Floats:
+    budgets = budgets_of(system)
+    return watts @ (np.eye(len(budgets))[layout_of(system).senders] / budgets)
+
+
+def _by_name(table: Any, layout: Layout) -> dict[str, Any]:
+    named = {}
+    for key in table.keys():  # noqa: SIM118 (a pandas Series iterates over its values)
+        name = brief(key)
+        name = name if find(name, layout.names) else name.removeprefix(_COLUMN)
+        if name in named:
+            raise InputError(f"powers.{name}: it is given twice. Keep one.")
+        named[name] = table[key]
+    return named
+
+
+def _column(name: str, given: Any, budget: float) -> Floats:
+    # A numeric vector of one entry stays a vector, as it stands for many allocations.
+    if is_vector(given) and (given.ndim != 1 or given.dtype.kind == "U"):
+        given = unwrapped(given)
+    if isinstance(given, list | tuple) and any(isinstance(each, str) for each in given):
+        return np.array([_column(name, each, budget) for each in given])
+    if not isinstance(given, str):
+        return _real(given)
+    try:
+        power = given_power(given)
+    except InputError as error:
+        raise InputError(f"powers.{name}: {error}") from None
+    return np.array(float(power[:-1]) / 100 * budget if isinstance(power, str) else power)
+
+
+def _real(given: Any) -> Floats:
+    array = np.asanyarray(given)
+    if array.dtype.kind in "bc":
+        raise TypeError(f"{array.dtype} values are not watts")
+    return np.ma.filled(array.astype(float), np.nan)

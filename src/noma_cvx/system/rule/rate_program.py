@@ -1,0 +1,154 @@
+"""What a search is asked, where it may choose the rates: a linear program over them."""
+
+from dataclasses import dataclass, replace
+from enum import IntEnum
+from functools import cached_property
+
+import numpy as np
+
+from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.orders.layout import marks_by
+
+
+class Goal(IntEnum):
+    """The questions that a search answers."""
+
+    SCALE = 0  # the largest scale along a ray of rates
+    POWER = 1  # the least total power at the start of the ray
+    ANY = 2  # any powers that reach the start of the ray
+    SUM = 3  # the largest priced sum of the rates
+    RATIO = 4  # the largest priced sum over `circuit` plus the total power
+
+
+@dataclass(frozen=True, eq=False)
+class RateProgram:
+    """A goal over the parts' rates r ≥ 0 and a scale s ≥ 0, with `sums @ r >= least + s * slopes`.
+
+    A row with a slope follows the scale, one with only `least` is a floor, and one with a negative
+    entry ties rates together. Searches maximise its merit, which for a power is the negative.
+    """
+
+    goal: Goal
+    sums: Floats
+    least: Floats
+    slopes: Floats
+    prices: Floats
+    caps: Floats  # the most that each part may get
+    circuit: float = 0.0
+    resolution: float = 0.0  # the merit below which the tolerance is absolute
+
+    @classmethod
+    def above(cls, goal: Goal, pools: Floats, floors: Floats) -> "RateProgram":
+        """With the floors of the parts, added up over each row of `pools`."""
+        least = pools @ floors
+        some = least > 0
+        prices, caps = np.zeros(len(floors)), np.full(len(floors), np.inf)
+        return cls(goal, pools[some], least[some], 0 * least[some], prices, caps)
+
+    def rising(self, sums: Floats, slopes: Floats, base: Floats | float = 0.0) -> "RateProgram":
+        """With sums that must follow the scale."""
+        base, some = base + 0 * slopes, slopes > 0
+        resolution = 0.1 * float(base.sum() / slopes.sum())  # as for a ray
+        return replace(self._with(sums[some], base[some], slopes[some]), resolution=resolution)
+
+    def tied(self, pools: Floats, shares: Floats) -> "RateProgram":
+        """With the pools that each row of `shares` covers kept in its proportions."""
+        ties = []
+        for amounts in shares @ pools.T:
+            levels = pools[amounts > 0] / amounts[amounts > 0, None] * amounts.max()
+            widest = levels[amounts[amounts > 0].argmax()] if len(levels) else 0
+            ties += [s * (level - widest) for level in levels for s in (1, -1)]
+        sums = np.array([tie / np.abs(tie).max() for tie in ties if tie.any()])
+        return self._with(sums.reshape(len(sums), len(self.prices)), *np.zeros((2, len(sums))))
+
+    def _with(self, sums: Floats, least: Floats, slopes: Floats) -> "RateProgram":
+        return replace(
+            self,
+            sums=np.vstack([self.sums, sums]),
+            least=np.append(self.least, least),
+            slopes=np.append(self.slopes, slopes),
+        )
+
+    @cached_property
+    def floors(self) -> np.ndarray:
+        """Which rows are floors."""
+        return (self.slopes == 0) & (self.least > 0)
+
+    @cached_property
+    def groups(self) -> Ints:
+        """A label for each part. Those that a floor or a tie joins can only be scaled together."""
+        labels = np.arange(len(self.prices))
+        for row in self.sums[self.slopes == 0] != 0:
+            labels[np.isin(labels, labels[row])] = labels[row].min()
+        return labels
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether each row is the floor of a single part."""
+        return bool(self.floors.all() and (np.count_nonzero(self.sums, axis=1) == 1).all())
+
+    @property
+    def shares_floors(self) -> bool:
+        """Whether several parts may share some floor as they like."""
+        return bool((np.count_nonzero(self.sums[self.floors], axis=1) > 1).any())
+
+    @cached_property
+    def ties(self) -> Floats:
+        """The rows that keep rates in given proportions. Each is followed by its negative."""
+        return self.sums[(self.sums < 0).any(axis=1)]
+
+    @property
+    def has_ties(self) -> bool:
+        """Whether there are any."""
+        return len(self.ties) > 0
+
+    def start(self, rates: Floats) -> Floats:
+        """The least rates that meet the floors, in the proportions of `rates` within each group."""
+        rates = np.where(np.bincount(self.groups, rates)[self.groups] > 0, rates, self.even)
+        factors = np.zeros(len(rates))
+        for row, least in zip(self.sums[self.floors], self.least[self.floors], strict=True):
+            group = self.groups[row.argmax()]
+            factors[group] = max(factors[group], least / max(row @ rates, 1e-300))
+        return factors[self.groups] * rates
+
+    def trimmed(self, rates: Floats, scale: float) -> Floats:
+        """`rates` without what neither a price nor a row asks for, at this scale."""
+        needs = (self.least + scale * self.slopes) / np.maximum(self.sums @ rates, 1e-300)
+        shares = np.where(self.sums > 0, needs[:, None], 0.0).max(axis=0, initial=0.0)
+        kept = np.zeros(len(rates))
+        np.maximum.at(kept, self.groups, np.where(self.prices > 0, 1.0, shares))
+        return rates * np.minimum(kept, 1.0)[self.groups]
+
+    def straightened(self, rates: Floats) -> Floats:
+        """`rates` with the ties met exactly. Each sets a narrow pool by the widest of its group."""
+        rates = rates.copy()
+        for tie in self.ties[::2]:
+            narrow = tie > 0
+            shares = rates[narrow] if rates[narrow].any() else tie[narrow]
+            rates[narrow] = shares * -(tie[~narrow] @ rates[~narrow]) / (tie[narrow] @ shares)
+        return rates
+
+    @cached_property
+    def even(self) -> Floats:
+        """Rates above zero that keep the ties."""
+        return self.straightened(np.ones(len(self.prices)))
+
+    @property
+    def directions(self) -> Floats:
+        """Groups by parts: the shares in which each group's rate can rise."""
+        shares = marks_by(self.groups.tolist()) * self.even
+        return shares / shares.sum(axis=1, keepdims=True)
+
+    def merits(self, rates: Floats, watts: Floats | float) -> Floats:
+        """The figure to maximise, for rows of rates that meet the floors at these total powers."""
+        if self.goal == Goal.SCALE:
+            rising = self.slopes > 0
+            scales = (rates @ self.sums[rising].T - self.least[rising]) / self.slopes[rising]
+            return np.maximum(scales.min(axis=-1), 0.0)
+        if self.goal == Goal.RATIO:
+            return rates @ self.prices / np.maximum(self.circuit + watts, 1e-300)
+        return rates @ self.prices if self.goal == Goal.SUM else -np.asarray(watts)
+
+    def merit(self, rates: Floats, watts: float) -> float:
+        """The same for one point."""
+        return float(self.merits(rates, watts))
