@@ -18,9 +18,7 @@ from noma_cvx.system.orders.caches import shares_by_holders
 
 T = TypeVar("T")
 Shares = tuple[str, ...] | Mapping[str, float]
-UncachedShares = list[
-    tuple[int, float]
-]  # a file's parts: the bits that mark its holders, and its share
+UncachedShares = list[tuple[int, float]]  # for each part: the bits that mark its holders, a share
 Slots = list[tuple[str, int | None]]  # its parts' names, each with those bits unless it is empty
 
 
