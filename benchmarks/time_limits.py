@@ -108,7 +108,7 @@ def graded(system, orders, **options):
     """At equal powers, with the gap to the optimum."""
     layout = layout_of(as_declared(system, orders)[0])
     powers = dict.fromkeys(layout.codeword_names, f"{99 / len(layout.codewords)}%")
-    given = "mrt" if layout.has_antennas else None
+    given = None if layout.link.is_linear else "mrt"
     return nc.evaluate(system, orders, powers=powers, beams=given, objective="max-min", **options)
 
 

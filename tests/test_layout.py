@@ -13,7 +13,9 @@ FILES = {
 
 
 def imports_of(path):
-    for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+    module = ast.parse(path.read_text("utf-8"))
+    module.body = [n for n in module.body if not ast.unparse(n).startswith("if TYPE_CHECKING")]
+    for node in ast.walk(module):
         for name in node.names if isinstance(node, ast.ImportFrom) else ():
             yield full if (full := f"{node.module}.{name.name}") in FILES else node.module
 

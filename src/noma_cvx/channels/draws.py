@@ -2,22 +2,18 @@
 
 import numpy as np
 
-from noma_cvx.channels.fading import draw_entries, draw_fading
 from noma_cvx.channels.gains import check_snrs
 from noma_cvx.channels.mean_gain import mean_gain, own_vectors
 from noma_cvx.errors import InputError
-from noma_cvx.links.beams import link_gains
-from noma_cvx.support.frozen import Complexes, Floats, Gains
-from noma_cvx.system.declaration.schema import User
-from noma_cvx.system.declaration.system import System, antenna_counts, has_antennas, require_system
+from noma_cvx.support.frozen import Floats, Gains
+from noma_cvx.system.declaration.system import (
+    System,
+    antenna_counts,
+    link_of,
+    require_system,
+)
 
 _POSITION, _SHADOWING, _FADING = range(3)
-BLOCK, VECTOR_BLOCK = 20_000, 500  # draws to a stream. Saved runs depend on them.
-
-
-def block_of(system: System) -> int:
-    """How many draws share a stream, and so how many are best taken at once."""
-    return VECTOR_BLOCK if has_antennas(system) else BLOCK
 
 
 def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
@@ -27,7 +23,7 @@ def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
     computes them, and a sweep over any key keeps the underlying draws.
     """
     require_fading(system)
-    end, size = start + count, block_of(system)
+    end, size = start + count, link_of(system).draws_per_stream
     blocks = range(start // size, (end - 1) // size + 1)
     gains = [_block(system, seed, k, min(end - k * size, size)) for k in blocks]
     return np.concatenate(gains)[start % size :]
@@ -36,14 +32,14 @@ def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
 def check_draws(system: System) -> None:
     """Refuse a system whose typical channel can only come from a wrong unit."""
     require_system(system)
-    check_snrs(system, np.median(link_gains(_block(system, 0, 0, 9)), axis=0))
+    check_snrs(system, np.median(link_of(system).strengths(_block(system, 0, 0, 9)), axis=0))
 
 
 def require_fading(system: System) -> None:
     """The default fading would discard the direction of a user's `h`, so the user must choose."""
     require_system(system)
     given = [name for name, user in system.users.items() if user.h]
-    if given and has_antennas(system) and "fading" not in system.channel.model_fields_set:
+    if given and link_of(system).has_vectors and "fading" not in system.channel.model_fields_set:
         raise InputError(
             f"channel.fading: user {given[0]} has a vector h, and the problem does not say how it "
             'fades. Under [channel], write fading = "none" to keep h as it is, "rician" with a '
@@ -52,7 +48,7 @@ def require_fading(system: System) -> None:
 
 
 def _block(system: System, seed: int, block: int, count: int) -> Gains:
-    channel, shape, columns = system.channel, (count, len(antenna_counts(system))), []
+    channel, antennas, columns = system.channel, np.array(antenna_counts(system)), []
     # Streams follow the sorted names, so that listing the users otherwise changes nothing.
     rank = {name: k for k, name in enumerate(sorted(system.users))}
     for name, user in system.users.items():
@@ -64,27 +60,12 @@ def _block(system: System, seed: int, block: int, count: int) -> Gains:
         if user.disc is not None:
             hole, shares = channel.min_distance**2, np.random.default_rng(position).random(count)
             distance = np.sqrt(hole + shares * (user.disc**2 - hole))
-        gain = np.broadcast_to(mean_gain(system, user, distance), shape)
-        if not has_antennas(system):
-            gain = gain * draw_fading(channel, np.random.default_rng(fading), shape)
+        mean = np.broadcast_to(mean_gain(system, user, distance), (count, len(antennas)))
+        shadow: Floats | float = 1.0
         if channel.shadowing:
-            scores = np.random.default_rng(shadowing).standard_normal(shape)
-            gain = gain * 10 ** (channel.shadowing * scores / 10)
-        columns.append(_vectors(system, user, fading, gain) if has_antennas(system) else gain)
+            scores = np.random.default_rng(shadowing).standard_normal(mean.shape)
+            shadow = 10 ** (channel.shadowing * scores / 10)
+        ray = own_vectors(system, user) if user.h else None
+        columns.append(link_of(system).draw(channel, fading, mean, shadow, ray, antennas))
     gains = np.stack(columns, axis=1)
     return np.sort(gains, axis=1) if channel.ranked else gains
-
-
-def _vectors(system: System, user: User, seeds: np.random.SeedSequence, gain: Floats) -> Complexes:
-    """Each antenna fades by itself about its link's `gain`. A user's `h` is the direct ray."""
-    counts, rays = antenna_counts(system), own_vectors(system, user) if user.h else None
-    vectors = np.zeros((len(gain), len(counts), max(counts)), complex)
-    for sender, (count, seed) in enumerate(zip(counts, seeds.spawn(len(counts)), strict=True)):
-        ray = None if rays is None else rays[sender, :count]
-        if ray is not None and ray.any():
-            ray = ray / np.sqrt(link_gains(ray) / count)
-        entries = draw_entries(
-            system.channel, np.random.default_rng(seed), (count, VECTOR_BLOCK), ray
-        )
-        vectors[:, sender, :count] = entries.T[: len(gain)] * np.sqrt(gain[:, sender, None])
-    return vectors

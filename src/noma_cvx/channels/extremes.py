@@ -19,7 +19,7 @@ def extreme_snrs(system: System) -> tuple[float, float]:
     """In dB at full power. The lowest is that of the links which carry something wanted."""
     from scipy.special import ndtr, ndtri
 
-    from noma_cvx.channels.fading import fading_law
+    from noma_cvx.links.fading import fading_law
 
     channel, law = system.channel, fading_law(system.channel)
     # A rare gain is some deviations of shadowing, and a fade that is as rare as still needed.

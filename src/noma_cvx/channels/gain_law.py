@@ -7,11 +7,11 @@ from functools import cached_property
 import numpy as np
 from scipy.optimize import brentq
 
-from noma_cvx.channels.fading import fading_law
 from noma_cvx.channels.mean_gain import mean_gain
 from noma_cvx.channels.quadrature import integrate
 from noma_cvx.channels.shadowing import ratio_tail, spread_of
 from noma_cvx.errors import InputError, SolverError
+from noma_cvx.links.fading import fading_law
 from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.declaration.schema import User
 from noma_cvx.system.declaration.system import System

@@ -6,9 +6,13 @@ import numpy as np
 
 from noma_cvx.channels.mean_gain import mean_gain, own_vectors
 from noma_cvx.errors import InputError
-from noma_cvx.links.beams import link_gains
-from noma_cvx.support.frozen import Complexes, Floats, Gains
-from noma_cvx.system.declaration.system import System, antenna_counts, budgets_of, has_antennas
+from noma_cvx.support.frozen import Floats, Gains
+from noma_cvx.system.declaration.system import (
+    System,
+    antenna_counts,
+    budgets_of,
+    link_of,
+)
 
 SNR_RANGE = (1e-30, 1e30)
 
@@ -41,7 +45,7 @@ def fixed_gains(system: System) -> Gains:
 
 def check_snrs(system: System, gains: Gains) -> None:
     """Refuse a channel that can only come from a wrong unit."""
-    snrs = (link_gains(gains) * budgets_of(system)).max(axis=1)
+    snrs = (link_of(system).strengths(gains) * budgets_of(system)).max(axis=1)
     for name, snr in zip(system.users, snrs, strict=True):
         if snr and not SNR_RANGE[0] <= snr <= SNR_RANGE[1]:
             raise InputError(
@@ -60,11 +64,9 @@ def design_gains(system: System) -> Gains:
     """As `edge_gains`, with each user who has an outage target at that quantile of its gain.
 
     A row that holds there holds at every higher gain, so the user's outage meets its target.
-    With antennas these are the vectors, and NaN where a gain leaves the direction open.
+    It is NaN where the keys leave the link's channel open, as a gain does a vector.
     """
     gains = edge_gains(system)
-    if has_antennas(system):
-        return _vectors(system, gains)
     targets = {k: u.outage for k, u in enumerate(system.users.values()) if u.outage is not None}
     if targets:
         from noma_cvx.channels.joint_law import JointLaw, why_no_law
@@ -77,17 +79,8 @@ def design_gains(system: System) -> Gains:
         law = JointLaw(system)
         for k, target in targets.items():
             gains[k, gains[k].argmax()] = law.quantile(k, target)
-    return gains
-
-
-def _vectors(system: System, gains: Floats) -> Complexes:
-    counts = np.array(antenna_counts(system))
-    vectors = np.zeros((*gains.shape, counts.max()), complex)
-    vectors[..., 0] = np.where((counts > 1) & (gains > 0), np.nan, np.sqrt(gains))
-    for k, user in enumerate(system.users.values()):
-        if user.h is not None:
-            vectors[k] = own_vectors(system, user)
-    return vectors
+    rays = [own_vectors(system, u) if u.h else None for u in system.users.values()]
+    return link_of(system).fixed(gains, rays, np.array(antenna_counts(system)))
 
 
 def refuse_outage_targets(system: System, users: Iterable[str], feature: str) -> None:

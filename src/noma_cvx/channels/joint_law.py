@@ -6,13 +6,13 @@ from scipy.special import betaincinv, comb
 from noma_cvx.channels.gain_law import GainLaw
 from noma_cvx.channels.mean_gain import mean_gain
 from noma_cvx.support.frozen import Floats
-from noma_cvx.system.declaration.system import System, has_antennas
+from noma_cvx.system.declaration.system import System, link_of
 
 
 def why_no_law(system: System) -> str | None:
     """Why the users' chances do not follow from one gain each, with a known law."""
-    if has_antennas(system):
-        return "beams give a user several gains that depend on each other"
+    if not link_of(system).is_scalar:
+        return "the link gives a user several gains that depend on each other"
     for name, user in system.users.items():
         if user.disc is None and np.count_nonzero(mean_gain(system, user)) > 1:
             return f"user {name} hears several transmitters"

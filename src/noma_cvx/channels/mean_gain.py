@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from noma_cvx.channels.path_loss import path_loss
-from noma_cvx.links.beams import energy
+from noma_cvx.links.antennas import energy
 from noma_cvx.support.frozen import Complexes, Floats
 from noma_cvx.system.declaration.schema import User
 from noma_cvx.system.declaration.system import System, antenna_counts, budgets_of

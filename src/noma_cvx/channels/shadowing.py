@@ -9,8 +9,8 @@ from scipy.interpolate import make_interp_spline
 from scipy.optimize import bisect
 from scipy.special import ndtr
 
-from noma_cvx.channels.fading import fading_law
 from noma_cvx.channels.quadrature import integrate
+from noma_cvx.links.fading import fading_law
 from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.declaration.own_fading import Distribution
 from noma_cvx.system.declaration.schema import Channel

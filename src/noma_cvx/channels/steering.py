@@ -8,11 +8,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError, brief
-from noma_cvx.links.beams import beam_gains, energy, stacked
+from noma_cvx.links.antennas import energy, stacked
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
 from noma_cvx.system.declaration.antennas import beam_name, check_length, is_beam_name
 from noma_cvx.system.declaration.system import System, layout_of
-from noma_cvx.system.declaration.vectors import read_vector
+from noma_cvx.system.declaration.vectors import NO_BEAMS, Beams, read_vector
 from noma_cvx.system.orders.layout import Layout, per_codeword
 from noma_cvx.system.rule.allocation import Powers, watts_from
 
@@ -84,21 +84,31 @@ class Steering:
         return np.broadcast_to(beams, np.broadcast_shapes(beams.shape, (len(gains), 1, 1, 1)))
 
     def gains(self, gains: Gains) -> Floats:
-        """For each channel, the gains in the columns that `layout.links` names."""
-        if not self._layout.has_antennas:
-            return gains
-        return beam_gains(self._layout, gains, self.directions(gains))
+        """For each channel, the gains in the columns that `layout.columns` names."""
+        layout = self._layout
+        if layout.link.is_linear:
+            return layout.link.gains(layout, gains)
+        return layout.link.per_watt(layout, gains, self.directions(gains))[0]
+
+    def beams(self, gains: Gains) -> Beams:
+        """For one allocation on the first channel, where the link has a choice of them."""
+        if self._layout.link.is_linear:
+            return NO_BEAMS
+        sent = self.directions(gains)[0] * np.sqrt(self.watts)[:, None, None]
+        return Beams(self._layout.link.beams(self._layout, sent))
 
 
 def _read(layout: Layout, given: Any, problems: int) -> list[str | Complexes]:
     names = layout.codeword_names
     if given is None:
-        if layout.has_antennas and names:
+        if names and not layout.link.is_linear:
             raise InputError(
                 'beams: with antennas, given powers need beams. Add beams = "mrt" or "zf" at the '
                 f'top, or a [beams] table with a line such as {names[0]} = [1, "0.3+0.2j"].'
             )
         return []
+    if layout.link.is_linear and not layout.link.is_scalar:
+        raise InputError("beams: this link has gains of its own. Leave the beams out.")
     if isinstance(given, str):
         given = dict.fromkeys(names, given)
     if not hasattr(given, "keys"):

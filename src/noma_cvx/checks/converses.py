@@ -8,7 +8,6 @@ import numpy as np
 
 from noma_cvx.checks.dirty_paper import DirtyPaper
 from noma_cvx.checks.layering import best_layers, has_layers
-from noma_cvx.links.beams import link_gains
 from noma_cvx.support.frozen import Floats, Gains, Ints
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Ray
@@ -19,32 +18,34 @@ _EVERY_LINE_UP = 4  # users; with more, only weakest-first is tried
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def rates_alone(gains: Gains, budgets: Floats) -> Floats:
+def rates_alone(layout: Layout, gains: Gains, budgets: Floats) -> Floats:
     """What each user would get if every transmitter served it alone, with its best beam."""
-    return capacity(link_gains(gains) @ budgets)
+    return layout.law.most(layout.link.best_gains(layout, gains) @ budgets, len(layout.codewords))
 
 
 def largest_rates(layout: Layout, gains: Gains, budgets: Floats) -> Floats:
     """A rate that each part cannot pass: what its weakest receiver gets with nothing else sent."""
-    return np.where(layout.wanted > 0, rates_alone(gains, budgets)[:, None], np.inf).min(axis=0)
+    return np.where(layout.wanted > 0, rates_alone(layout, gains, budgets)[:, None], np.inf).min(
+        axis=0
+    )
 
 
 def times_alone(layout: Layout, gains: Gains, budgets: Floats, rates: Floats) -> Floats:
     """For each user, the share of the time that its rates would take with nothing else sent."""
     wanted = rates @ layout.wanted.T
     with np.errstate(divide="ignore"):  # a blocked user takes for ever
-        return wanted / np.where(wanted > 0, rates_alone(gains, budgets), 1.0)
+        return wanted / np.where(wanted > 0, rates_alone(layout, gains, budgets), 1.0)
 
 
 def most_merit(layout: Layout, gains: Gains, budgets: Floats, program: RateProgram) -> Floats:
     """A merit that nothing passes on each channel: no user gets more than it would alone."""
-    gains, wanted = link_gains(gains), layout.wanted > 0
-    alone = rates_alone(gains, budgets) * (1 + 1e-13)
+    alone, wanted = rates_alone(layout, gains, budgets) * (1 + 1e-13), layout.wanted > 0
     if program.goal == Goal.SCALE:
         tops = np.where(wanted, alone[:, :, None], np.inf).min(axis=1)
         return program.merits(tops, 0.0)
     if program.goal == Goal.RATIO:  # C(x) ≤ x / ln 2, so a ratio is largest near zero power
-        weakest = np.where(wanted, gains[:, :, layout.part_senders], np.inf).min(axis=1)
+        heard = layout.link.best_gains(layout, gains)[:, :, layout.part_senders]
+        weakest = np.where(wanted, heard, np.inf).min(axis=1)
         return weakest @ program.prices / LN2 * (1 + 1e-13)
     return alone @ (wanted * program.prices).max(axis=1)
 
@@ -63,7 +64,7 @@ class DegradedBroadcast:
     @staticmethod
     def accepts(layout: Layout) -> bool:
         """Whether the bound holds."""
-        return layout.antennas == (1,)
+        return layout.is_degraded and layout.law.is_shannon
 
     @property
     def is_capacity(self) -> bool:

@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from noma_cvx.links.antennas import Covariances
 from noma_cvx.support.frozen import Complexes, Floats
 from noma_cvx.support.limits import DIRTY_PAPER_USERS
 from noma_cvx.system.orders.layout import Layout
@@ -25,7 +26,8 @@ class DirtyPaper:
         """Whether the bound holds, and has few enough rows."""
         private = all(len(p.wanted_by) == 1 and not p.known_by for p in layout.parts)
         few = np.count_nonzero(layout.wanted.any(axis=1)) <= DIRTY_PAPER_USERS
-        return layout.has_antennas and len(layout.transmitters) == 1 and private and bool(few)
+        covered = isinstance(layout.link, Covariances) and layout.law.is_shannon
+        return covered and len(layout.transmitters) == 1 and private and bool(few)
 
     def solves(self, demand: Demand) -> bool:
         """Whether `optimum` takes it."""

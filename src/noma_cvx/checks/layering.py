@@ -18,7 +18,8 @@ _NUMBERS = 1 << 20  # in one array
 
 def has_layers(layout: Layout) -> bool:
     """Whether the bound holds."""
-    return layout.antennas == (1,) and not any(part.known_by for part in layout.parts)
+    cached = any(part.known_by for part in layout.parts)
+    return layout.is_degraded and layout.law.is_shannon and not cached
 
 
 def weakest_first(layout: Layout, gains: Floats) -> tuple[Ints, Floats]:

@@ -7,11 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_cvx.links.beams import per_watt
 from noma_cvx.support.frozen import Floats, Gains, Signals
 from noma_cvx.system.orders.binding import ALPHA
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import NoCache, Order, linear_of
+from noma_cvx.system.rule.law import RateLaw
 
 ROUNDING = 1e-12  # the relative error that floating point is forgiven
 SOLVER_SLACK = 1e-8  # and what a solver is, on constraints that may leave no interior
@@ -26,28 +26,29 @@ class Reception:
     codewords: tuple[str, ...]
     sinr: float
     rate: float
+    law: RateLaw
 
     @property
     def capacity(self) -> float:
         """The largest rate that the SINR carries, in bit/s/Hz."""
-        return math.log1p(self.sinr) / math.log(2)
+        if self.law.is_shannon:  # repeated here, as the rows' own copy is what is checked
+            return math.log1p(self.sinr) / math.log(2)
+        return float(self.law.rate(np.array(self.sinr)))
 
 
 def receptions(
-    order: Order, layout: Layout, gains: Gains, powers: Signals, rates: Floats
+    order: Order, layout: Layout, gains: Floats, powers: Floats, rates: Floats
 ) -> Iterator[Reception]:
     """Walk through each receiver as it cancels what it has cached, and then what it decodes.
 
-    `order` is bound. With antennas, give the vectors and the beams, or what `per_watt` makes of
-    them.
+    `order` is bound, and the gains and powers are those of the link's `per_watt`.
     """
-    gains, powers = per_watt(layout, gains, powers)
     rate_of = dict(zip(layout.part_names, rates.tolist(), strict=True))
     for user, gain in zip(layout.users, gains, strict=True):
         received, unknown_rates = {}, {}
         cancels = not isinstance(order.steps[user], NoCache)
         for codeword, level in zip(
-            layout.codewords, (gain[layout.links] * powers).tolist(), strict=True
+            layout.codewords, (gain[layout.columns] * powers).tolist(), strict=True
         ):
             cached = cancels and codeword.known_by(user)
             received[codeword.name] = level * layout.cic_residual if cached else level
@@ -61,9 +62,8 @@ def receptions(
             for size in range(1, len(step) + 1):
                 for group in itertools.combinations(step, size):
                     sinr = sum(received[name] for name in group) / disturbance
-                    yield Reception(
-                        user, number, group, sinr, sum(unknown_rates[name] for name in group)
-                    )
+                    rate = sum(unknown_rates[name] for name in group)
+                    yield Reception(user, number, group, sinr, rate, layout.law)
             for name in step:
                 received[name] *= layout.sic_residual
 
@@ -88,7 +88,7 @@ def achieves(
     order: Order, layout: Layout, gains: Gains, budgets: Floats, powers: Signals, rates: Floats
 ) -> bool:
     """Whether the powers are allowed, and every step of every user decodes at these rates."""
-    gains, powers = per_watt(layout, gains, powers)
+    gains, powers = layout.link.per_watt(layout, gains, powers)
     return bool(
         np.all(powers >= 0)
         and np.all(budget_shares(layout, budgets, powers) <= 1 + ROUNDING)

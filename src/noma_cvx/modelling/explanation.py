@@ -17,6 +17,7 @@ from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.catalogue import admits, cache_case, has_two_user_form
 from noma_cvx.system.orders.order import Order, label, linear_of
 from noma_cvx.system.orders.sets import Orders, as_declared, order_set
+from noma_cvx.system.rule.law import SHANNON
 from noma_cvx.system.rule.rows import budget_labels, derive
 
 _MOST_EXPLAINED = 200
@@ -60,10 +61,11 @@ class Explanation(Record):
     cache_case: str | None
     orders: tuple[ExplainedOrder, ...]
     message: str
+    _law: str = SHANNON.latex
 
     def latex(self) -> str:
         """The inequalities as `align` environments, which need amsmath."""
-        blocks = [r"With $C(x) = \log_2(1 + x)$:"]
+        blocks = [f"With $C(x) = {self._law}$:"]
         for each in self.orders:
             title = latex_order(label(each.order))
             lines = (rf"  {q.latex} && \text{{{latex_text(q.name)}}}" for q in each.inequalities)
@@ -185,15 +187,8 @@ def explain(system: System, orders: Orders = None) -> Explanation:
             f"The set {chosen.name!r} has {chosen.count:.3g} "
             "orders, too many to print. Declare the one that you want to see."
         )
-    elif layout.has_antennas:
-        notes.append(
-            "C(x) = log2(1 + x). Q is a codeword's covariance, h a user's channel vector, and "
-            "sigma2 its noise power."
-        )
-    elif len(layout.transmitters) == 1:
-        notes.append("C(x) = log2(1 + x), and alpha is noise power over channel power gain.")
     else:
-        notes.append("C(x) = log2(1 + x), and g[user, transmitter] is power gain over noise.")
+        notes.append(f"C(x) = {layout.law.formula}{layout.link.legend(layout)}")
     parts = {
         part.name: ExplainedPart(
             part.bits,
@@ -205,7 +200,7 @@ def explain(system: System, orders: Orders = None) -> Explanation:
         for part in codeword.parts
     }
     explained = tuple(ExplainedOrder(order, _inequalities(order, system)) for order in listed)
-    return Explanation(FrozenMap(parts), case, explained, "\n".join(notes))
+    return Explanation(FrozenMap(parts), case, explained, "\n".join(notes), layout.law.latex)
 
 
 def _tables_of(system: System) -> str:
@@ -235,8 +230,7 @@ def _inequalities(order: Order, system: System) -> tuple[Inequality, ...]:
         Inequality(name, text.budget(sender), text.budget(sender), latex.budget(sender))
         for name, sender in zip(budget_labels(system), layout.transmitters, strict=True)
     ]
-    if layout.has_antennas and layout.codewords:
-        found.append(Inequality("covariances", text.cone(), text.cone(), latex.cone()))
+    found += [Inequality(name, q, q, latex.cones()[name]) for name, q in text.cones().items()]
     found += [
         Inequality(
             f"pieces of {whole}", text.pieces(whole), text.pieces(whole), latex.pieces(whole)

@@ -9,7 +9,6 @@ import numpy as np
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.checks.recheck import receptions
 from noma_cvx.errors import InputError
-from noma_cvx.links.beams import by_codeword
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.user_constraints import (
     Powers,
@@ -73,7 +72,7 @@ class Formulation(Displayed):
         names = [*rows, *own, *budget_labels(system)]
         watts, powers, cones = self._declare(constraints)
         count = self._scaled.size
-        self._cost = cp.Parameter(count, nonneg=not self._layout.has_antennas, name="cost")
+        self._cost = cp.Parameter(count, nonneg=self._layout.link.is_linear, name="cost")
         self._matrix = cp.Parameter((len(names), count), name="rows")
         self._rhs = cp.Parameter(len(names), name="thresholds")
         self.set_rates(rates)
@@ -123,8 +122,9 @@ class Formulation(Displayed):
         self._scaled.value = None  # in the new units the old solution would be nonsense
 
     def _rescale(self) -> None:
+        gains = self._layout.link.gains(self._layout, self._gains)
         rows = Inequalities.of(
-            self._table, 0, self._layout.senders, self._gains, self._budgets, self._rates
+            self._table, 0, self._layout.senders, gains, self._budgets, self._rates
         )
         watts = rows.estimate(full_power=False)
         sizes = rows.row_sizes(watts)
@@ -145,7 +145,8 @@ class Formulation(Displayed):
 
         A solver can report `optimal` and be wrong. A right answer gives about 1e-6 or less.
         """
-        steps = receptions(self.order, self._layout, self._gains, self._sent(), self._rates)
+        heard = self._layout.link.per_watt(self._layout, self._gains, self._sent())
+        steps = receptions(self.order, self._layout, *heard, self._rates)
         return max([0.0, *(1 - step.capacity / step.rate for step in steps if step.rate)])
 
     def _tables(self) -> list[Table]:
@@ -207,7 +208,7 @@ class BeamFormulation(Formulation):
     @property
     def beams(self) -> Beams:
         """The solution, with as few columns for each codeword as do its work."""
-        return by_codeword(self._layout, self._sent())
+        return Beams(self._layout.link.beams(self._layout, self._sent()))
 
 
 def formulate(
@@ -265,5 +266,5 @@ def formulate(
         )
     (bound,) = orders
     with LOCK:
-        kind = BeamFormulation if layout_of(system).has_antennas else Formulation
+        kind = Formulation if layout_of(system).link.is_linear else BeamFormulation
         return kind(system, bound, system.min_rates if rates is None else rates, constraints)

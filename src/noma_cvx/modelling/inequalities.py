@@ -6,7 +6,6 @@ from fractions import Fraction
 import numpy as np
 
 from noma_cvx.support.frozen import Floats, Ints
-from noma_cvx.system.rule.law import LN2, MOST_NATS, threshold
 from noma_cvx.system.rule.rows import RowTable
 
 _EPS = float(np.finfo(float).eps)
@@ -37,16 +36,15 @@ class Inequalities:
         budgets: Floats,
         rates: Floats,
     ) -> "Inequalities":
-        """Put a channel and rates into the rows."""
+        """Put a link's gains and some rates into the rows."""
         rows, own = table.rows_of[order], table.own_of[order]
         loads = table.load[rows] @ rates
-        sinr, (signal, noise) = threshold(loads), table.heard(rows, senders, gains)
+        sinr, (signal, noise) = table.law.threshold(loads), table.heard(rows, gains)
         spent = senders == np.arange(len(budgets))[:, None]
-        nats = np.minimum(loads * LN2, MOST_NATS)
-        leverage = np.divide(nats * (1 + sinr), sinr, np.zeros(len(rows)), where=nats > 0)
+        leverage = table.law.steepness(loads)
         linear = np.zeros(len(own) + len(budgets))
-        # The exponential magnifies the rounding of a load by its size in nats.
-        error = np.append((1 + nats) * (len(rates) + 4), linear) + len(senders) + 4
+        # The law magnifies the rounding of a load.
+        error = np.append((1 + leverage) * (len(rates) + 4), linear) + len(senders) + 4
         return cls(
             np.vstack([signal - sinr[:, None] * noise, table.own_powers[own], -1.0 * spent]),
             np.concatenate([sinr, [-_offset(table, k, gains) for k in own], -budgets]),

@@ -14,6 +14,9 @@ _LETTERS = {
     "sigma2": r"\sigma^2",
     "h": r"\mathbf{h}",
     "Q": r"\mathbf{Q}",
+    "^H": r"^{\mathsf{H}}",
+    "tr": r"\operatorname{tr}",
+    "are positive semidefinite": r"&\succeq 0",
 }
 
 
@@ -28,12 +31,13 @@ class Notation:
 
     def __init__(self, layout: Layout, *, latex: bool) -> None:
         self._layout, self._latex = layout, latex
-        self._sender = {codeword.name: codeword.transmitter for codeword in layout.codewords}
+        self._link, self._codewords = layout.link, {c.name: c for c in layout.codewords}
         self._single = len(layout.transmitters) == 1
-        self._vectors = layout.has_antennas
         self._at_most = r" &\le " if latex else " <= "
 
     def _symbol(self, letter: str, *names: str) -> str:
+        if not names:
+            return _LETTERS.get(letter, letter) if self._latex else letter
         if not self._latex:
             return f"{letter}[{', '.join(names)}]" if len(names) > 1 else f"{letter}_{names[0]}"
         return subscripted(letter, *names)
@@ -45,28 +49,17 @@ class Notation:
         return symbol if factor == 1 else f"{self._number(factor)} {symbol}"
 
     def _heard(self, user: str, codeword: str, share: float = 1.0) -> str:
-        if self._vectors:
-            h = self._symbol("h", user, *[self._sender[codeword]] * (not self._single))
-            adjoint = r"^{\mathsf{H}}" if self._latex else "^H"
-            return self._times(share, f"{h}{adjoint} {self._symbol('Q', codeword)} {h}")
-        gain = "" if self._single else self._symbol("g", user, self._sender[codeword]) + " "
-        return self._times(share, gain + self._symbol("p", codeword))
+        level = self._link.level_text(self._layout, self._symbol, user, self._codewords[codeword])
+        return self._times(share, level)
 
     def _power(self, codeword: str) -> str:
-        if not self._vectors:
-            return self._symbol("p", codeword)
-        return (r"\operatorname{tr}" if self._latex else "tr") + f"({self._symbol('Q', codeword)})"
-
-    def _noise(self, user: str) -> str:
-        if self._vectors:
-            return self._symbol("sigma2", user)
-        return self._symbol("alpha", user) if self._single else "1"
+        return self._link.power_text(self._symbol, codeword)
 
     def _terms(self, row: Row) -> tuple[list[str], list[str], str, str]:
         return (
             [self._heard(row.user, name) for name in row.signal],
             [self._heard(row.user, name, share) for name, share in row.noise],
-            self._noise(row.user),
+            self._link.noise_text(self._layout, self._symbol, row.user),
             " + ".join(self._symbol("r", part) for part in row.parts),
         )
 
@@ -79,7 +72,7 @@ class Notation:
 
     def linear(self, row: Row) -> str:
         signal, noise, quiet, rate = self._terms(row)
-        threshold = f"(2^{grouped(rate.split(' + '))} - 1)"
+        threshold = self._layout.law.threshold_text(grouped(rate.split(" + ")))
         harm = f" - {threshold} {grouped(noise)}" if noise else ""
         return f"{' + '.join(signal)}{harm} >= {threshold}" + ("" if quiet == "1" else f" {quiet}")
 
@@ -87,7 +80,7 @@ class Notation:
         def term(name: str, factor: float) -> str:
             if not name:
                 return self._number(factor)
-            if name in self._sender:
+            if name in self._codewords:
                 return self._times(factor, self._power(name))
             return self._times(factor, self._symbol("alpha", name[len(ALPHA) :]))
 
@@ -104,13 +97,11 @@ class Notation:
         shares = ", ".join(self._times(part.bits / total, rate) for part in own)
         return f"({', '.join(self._symbol('r', part.name) for part in own)}){equals}({shares})"
 
-    def cone(self) -> str:
-        """That every covariance is positive semidefinite."""
-        every = ", ".join(self._symbol("Q", codeword) for codeword in self._sender)
-        return every + (r" &\succeq 0" if self._latex else " are positive semidefinite")
+    def cones(self) -> dict[str, str]:
+        return self._link.cones_text(self._layout, self._symbol)
 
     def budget(self, transmitter: str) -> str:
-        sent = (self._power(c) for c, sender in self._sender.items() if sender == transmitter)
+        sent = (self._power(c.name) for c in self._layout.codewords if c.transmitter == transmitter)
         budget = "P" if self._single else self._symbol("P", transmitter)
         return f"{' + '.join(sent) or '0'}{self._at_most}{budget}"
 

@@ -23,7 +23,8 @@ from noma_cvx.system.declaration.system import (
     System,
     layout_of,
     require_fixed_shares,
-    require_one_antenna,
+    require_scalar_link,
+    require_shannon,
 )
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.orders.sets import Orders, as_declared, count_orders, order_set, reusable
@@ -114,7 +115,8 @@ class Claim:
         cls, system: System, objective: Objective, orders: Orders, settings: Settings
     ) -> "Claim":
         """State the problem, or refuse one for which no certificate is offered."""
-        require_one_antenna(system, "a certificate", "Solve without one: the bounds are checked.")
+        require_scalar_link(system, "a certificate", "Solve without one: the bounds are checked.")
+        require_shannon(system, "a certificate", "Solve without one: the bounds are checked.")
         system, orders = as_declared(system, orders)
         layout = layout_of(system)
         if objective.name not in checker.GOALS:

@@ -13,7 +13,6 @@ from noma_cvx.errors import InputError, SolverError, warn
 from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
-from noma_cvx.links.beams import by_codeword
 from noma_cvx.objectives.evaluation import VERDICTS, Evaluation, Evaluations, sinrs_of
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
@@ -220,9 +219,7 @@ def _single(
     rates = np.array([rate[0] for rate in graded.rates.values()])
     demand, gains = objective.demand(group.system), steering.gains(group.gains)[0]
     result = _rechecked(graded, layout, demand, gains, steering.watts, rates)
-    if layout.has_antennas:
-        sent = steering.directions(group.gains)[0] * np.sqrt(steering.watts)[:, None, None]
-        result = replace(result, beams=by_codeword(layout, sent))
+    result = replace(result, beams=steering.beams(group.gains))
     if carried is not None:  # no single step is to blame
         share = f"{100 * carried:.6g}% of the minimum rates"
         return replace(result, message=f"Even in the best order and split, they carry {share}.")
@@ -318,6 +315,7 @@ def _rechecked(
     return replace(
         result,
         sinr=FrozenMap({step_label(s.user, s.step, s.codewords): s.sinr for s in steps}),
+        _carried=tuple(step.capacity for step in steps),
         rates=FrozenMap(zip(layout.part_names, rates.tolist(), strict=True)),
         message=message,
     )

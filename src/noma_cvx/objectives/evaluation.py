@@ -48,6 +48,7 @@ class Evaluation(Record):
     message: str
     warnings: tuple[str, ...]
     beams: Beams = NO_BEAMS  # codeword -> antennas by beams, in √W
+    _carried: tuple[float, ...] = ()  # by each step; without it, the law was Shannon's
 
     def _columns(self) -> dict[str, Any]:
         return one_row(self)
@@ -78,9 +79,10 @@ class Evaluation(Record):
             *((f"User {user}", chain or "nothing") for user, chain in (self.order or {}).items()),
             *(("Note", note) for note in (self.message, *self.warnings)),
         ]
+        carried = self._carried or capacity([*self.sinr.values()]).tolist()
         steps = [
-            (step, sinr, 10 * math.log10(sinr) if sinr else "-inf", float(capacity(sinr)))
-            for step, sinr in self.sinr.items()
+            (step, sinr, 10 * math.log10(sinr) if sinr else "-inf", rate)
+            for (step, sinr), rate in zip(self.sinr.items(), carried, strict=True)
         ]
         return [
             facts_table(facts),
@@ -146,7 +148,7 @@ def sinrs_of(
     sinrs: dict[str, Floats] = {}
     for k, problems in by_label(chosen) if layout.codewords else ():
         table = tabulate_one(orders[k], layout)
-        found = table.sinrs(layout.links, gains[problems], watts[problems])
+        found = table.sinrs(gains[problems], watts[problems])
         for row, sinr in zip(table.rows, found, strict=True):
             if row.label not in sinrs:
                 sinrs[row.label] = np.full(len(chosen), np.nan)

@@ -7,7 +7,6 @@ import numpy as np
 from noma_cvx.checks.converses import capacity_for
 from noma_cvx.checks.recheck import achieves, budget_shares, own_slacks, receptions
 from noma_cvx.errors import warn
-from noma_cvx.links.beams import by_codeword, has_vectors, per_watt
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.table import Objective
 from noma_cvx.solvers.conflicts import diagnose
@@ -16,9 +15,9 @@ from noma_cvx.solvers.orders.base import Search
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.semidefinite import step_seconds
 from noma_cvx.solvers.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answer
-from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints, Signals
+from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints
 from noma_cvx.system.declaration.system import budgets_of
-from noma_cvx.system.declaration.vectors import NO_BEAMS, Beams
+from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.axes import axes_of
 from noma_cvx.system.orders.order import count_rows
 from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Ray
@@ -69,7 +68,10 @@ def report(
                 f"The search stopped before its tolerance: the optimum lies between {low:.9g} and "
                 f"{high:.9g}. {remedy}"
             )
-        best, beams = _at_capacity(plan, demand, gains), beams_of(plan, answer.sent)
+        best, beams = (
+            _at_capacity(plan, demand, gains),
+            Beams(layout.link.beams(layout, answer.sent)),
+        )
         ranks = several_beams(beams)
         result = replace(
             result,
@@ -89,15 +91,6 @@ def report(
     for note in notes:
         warn(note)
     return replace(result, warnings=tuple(notes))
-
-
-def beams_of(plan: Plan, sent: Signals) -> Beams:
-    """By codeword. A single antenna has them too if the channel is given as a vector."""
-    if plan.layout.has_antennas:
-        return by_codeword(plan.layout, sent)
-    if has_vectors(plan.system):
-        return by_codeword(plan.layout, np.sqrt(sent)[..., None, None] + 0j)
-    return NO_BEAMS
 
 
 def several_beams(beams: Beams) -> str:
@@ -203,7 +196,7 @@ def _passes_bound(search: Search, demand: Demand, gains: Gains, answer: Answer) 
 def _binding(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: Floats) -> list[str]:
     assert answer.order is not None and answer.sent is not None
     layout, order = plan.layout, answer.order
-    gains, powers = per_watt(layout, gains, answer.sent)
+    gains, powers = layout.link.per_watt(layout, gains, answer.sent)
     shares = budget_shares(layout, budgets_of(plan.system), powers)
     # Along a ray, a loose tolerance leaves some of the budget that binds unused.
     room = 50 * (plan.settings.tolerance or 0) if isinstance(demand, AlongRay) else 0

@@ -16,7 +16,6 @@ from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.reporting import (
-    beams_of,
     follows_the_ray,
     report,
     several_beams,
@@ -31,8 +30,9 @@ from noma_cvx.solvers.orders.base import count_problems
 from noma_cvx.solvers.planning import MANY, Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answers
-from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Signals
+from noma_cvx.support.frozen import Floats, FrozenMap, Gains
 from noma_cvx.system.declaration.system import System, budgets_of
+from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders, as_declared, reusable
 from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates
@@ -198,9 +198,8 @@ def _ceiling(plan: Plan, demand: Demand, gains: Gains) -> Floats | float:
 def _nothing_to_send(plan: Plan, values: Floats) -> tuple[Answers, Floats]:
     answers = Answers.blank(len(values), 0, [make_order(dict.fromkeys(plan.layout.users, ()))])
     answers.status[:], answers.order[:] = OPTIMAL, 0
-    if plan.layout.has_antennas:
-        none = np.zeros((0, max(plan.layout.antennas), 1), complex)
-        answers.beams.update(dict.fromkeys(range(len(values)), none))
+    for k in range(len(values)) if not plan.layout.link.is_linear else ():
+        answers.beams[k] = plan.layout.link.silence(plan.layout)
     return replace(answers, value=values, bound=values), np.zeros((len(values), 0))
 
 
@@ -241,7 +240,8 @@ def _solved(
         ),
     }
     shortfalls = Counter({outcome: np.count_nonzero(rows) for outcome, rows in outcomes.items()})
-    beams = beams_of(plan, _sent(plan, answers))
+    sent = layout.link.stacked(layout, answers.powers, answers.beams)
+    beams = Beams(layout.link.beams(layout, sent))
     shortfalls.update(filter(None, [several_beams(beams)]))
     results = Results(
         objective=objective.name,
@@ -258,15 +258,3 @@ def _solved(
         beams=beams,
     )
     return results, +shortfalls
-
-
-def _sent(plan: Plan, answers: Answers) -> Signals:
-    """For each problem. It is NaN where there is no answer."""
-    if not plan.layout.has_antennas:
-        return answers.powers
-    columns = max((beams.shape[-1] for beams in answers.beams.values()), default=1)
-    sent = np.zeros((*answers.powers.shape, max(plan.layout.antennas), columns), complex)
-    for k, beams in answers.beams.items():
-        sent[k, ..., : beams.shape[-1]] = beams
-    sent[answers.order < 0] = np.nan
-    return sent

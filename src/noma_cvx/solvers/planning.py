@@ -123,7 +123,7 @@ class Plan:
         system, orders = as_declared(system, orders)
         layout, most, questions = layout_of(system), _WORTH_LISTING, questions * _REPEATS.get()
         questions = MANY if layout.has_free_pieces else questions
-        if settings.constraints or layout.has_antennas:
+        if compiled.refusal(Needs(layout, True, settings.constraints is not None)):
             most = limits.LISTED_ORDERS
         elif settings.engine == "auto" and questions == 1 and len(layout.users) > 2:
             most //= 10  # past a second or so the tree is faster; only two users never compile
@@ -232,7 +232,7 @@ def _needs(orders: OrderSet, settings: Settings) -> Needs:
 def _pick(asked: str, needs: Needs, work: float) -> Engine:
     """The engine that was asked for, or else the one that suits the amount of work."""
     able = [engine for engine in ENGINES if not engine.refusal(needs)]
-    usual = BEAMS if needs.layout.has_antennas else CVXPY
+    usual = CVXPY if needs.layout.link.is_linear else BEAMS
     named = next((engine for engine in (usual, *ENGINES) if engine.name == asked), None)
     if not able:
         raise InputError(f"orders: {(named or usual).refusal(needs)}")

@@ -6,7 +6,7 @@ from typing import Any, Literal, NamedTuple, Protocol
 
 import numpy as np
 
-from noma_cvx.links.beams import watts_of
+from noma_cvx.links.link import Link
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints, Signals
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order
@@ -91,9 +91,9 @@ class Answer:
         """The beams, or for single antennas the powers."""
         return self.powers if self.beams is None else self.beams
 
-    def sending(self, sent: Signals) -> "Answer":
+    def sending(self, link: Link, sent: Signals) -> "Answer":
         """With these powers or beams."""
-        return replace(self, powers=watts_of(sent), beams=sent if np.iscomplexobj(sent) else None)
+        return replace(self, powers=link.watts(sent), beams=None if link.is_linear else sent)
 
 
 @dataclass(frozen=True, eq=False)

@@ -10,12 +10,9 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Complexes = NDArray[np.complex128]
-# A channel: gain over noise, users by transmitters. With antennas it is complex and has one more
-# axis, for the vector h over the noise's amplitude, which zeros pad to the most antennas.
-Gains = NDArray[Any]
-# What is sent: watts by codeword. With antennas it is the beams, codewords by antennas by columns,
-# padded likewise. A codeword's covariance is its matrix times that matrix's conjugate transpose.
-Signals = NDArray[Any]
+# These two have the shape and type that the kind of link gives them.
+Gains = NDArray[Any]  # a channel: for scalar gains, gain over noise, users by transmitters
+Signals = NDArray[Any]  # what is sent: watts by codeword, or beams
 
 V = TypeVar("V")
 

@@ -12,12 +12,14 @@ import numpy as np
 from noma_cvx.errors import InputError
 from noma_cvx.io.files.latex import latex_tables
 from noma_cvx.io.files.readings import Reading
+from noma_cvx.links.link import Link
 from noma_cvx.support.display import Displayed
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration.own_fading import Distribution, describe_law
 from noma_cvx.system.declaration.system import System, derived, numbers_of, require_plain
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.order import Order
+from noma_cvx.system.rule.law import RateLaw
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -121,6 +123,8 @@ def attach_finished(stop: BaseException, finished: Record) -> None:
 
 def encode(value: Any) -> Any:
     """`value` as JSON data."""
+    if isinstance(value, Link | RateLaw):
+        return f"python:{type(value).__qualname__}"
     if dataclasses.is_dataclass(value):
         data: dict[str, Any] = {}
         for field in dataclasses.fields(value):

@@ -10,11 +10,10 @@ from noma_cvx.channels.mean_gain import noise_of, vector_unit
 from noma_cvx.errors import InputError
 from noma_cvx.io.files.tables import Block, Cells
 from noma_cvx.io.tables.columns import Column
-from noma_cvx.links.beams import link_gains
 from noma_cvx.support.frozen import Gains
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.names import listed
-from noma_cvx.system.declaration.system import System, budgets_of
+from noma_cvx.system.declaration.system import System, budgets_of, link_of
 
 _SNR_RANGE, _WIDEST = (-100.0, 120.0), 300.0  # dB
 _SLIPS = {  # the kinds that need the noise, with the likely cause of an SNR that is too high
@@ -29,8 +28,8 @@ _SLIPS = {  # the kinds that need the noise, with the likely cause of an SNR tha
 def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gains:
     """The channel of each row. It is NaN or negative where a number is no channel."""
     own, budgets, users = design_gains(system), budgets_of(system), list(system.users.items())
-    links = {column.link for column in values}
-    for (u, t), gain in np.ndenumerate(link_gains(own)):
+    kind, links = link_of(system), {column.link for column in values}
+    for (u, t), gain in np.ndenumerate(kind.strengths(own)):
         name, user = users[u]
         if (u, t) in links:
             own[u, t] = 0
@@ -41,20 +40,19 @@ def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gain
         (u, t), user = column.link, users[column.link[0]][1]
         numbers, noise = numbers if numbers.ndim > 1 else numbers[:, None], noise_of(system, user)
         if column.kind == "h":
-            link: Cells = numbers * (1j if column.part == "im" else 1) / vector_unit(system, user)
-            link = link if own.ndim > 2 else abs(link) ** 2
+            h = numbers * (1j if column.part == "im" else 1) / vector_unit(system, user)
+            link = kind.from_h(h)
         else:
-            link = _over_noise(system, column.kind, numbers, budgets[t], noise or 1)
-            link = link**0.5 if own.ndim > 2 else link
+            link = kind.from_gain(_over_noise(system, column.kind, numbers, budgets[t], noise or 1))
         # Only an exact zero is a blocked link, and not a number that underflows to it.
         link[(link == 0) & (numbers != 0) & np.isfinite(numbers)] = 1e-100
-        entries = gains[:, u, t] if own.ndim > 2 else gains[:, u, t, None]
+        entries = np.atleast_2d(gains[:, u, t].T).T  # a view, with a column for each antenna
         entries[:, column.antenna or 0 :][:, : link.shape[1]] += link
     for column in values:
         name, user = users[column.link[0]]
         if column.kind in _SLIPS and not noise_of(system, user):
             # An h is then over a noise of 1 W, which fits fading, but not a real path loss.
-            most = np.fmax.reduce(link_gains(gains)[:, *column.link], initial=0)
+            most = np.fmax.reduce(kind.strengths(gains)[:, *column.link], initial=0)
             if column.kind != "h" or 0 < most < 1e-4 * min(edge_gains(system)[column.link], 1):
                 raise InputError(
                     f"{column.name} needs the noise of user {name}, as it holds a path loss. Add "

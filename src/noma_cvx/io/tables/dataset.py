@@ -20,12 +20,11 @@ from noma_cvx.io.tables.headings import Headings
 from noma_cvx.io.tables.keys import require_unit, systems_of
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels, Sheet
-from noma_cvx.links.beams import link_gains
 from noma_cvx.system.declaration import schema, units
 from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
 from noma_cvx.system.declaration.names import find, listed, resolve, unused
 from noma_cvx.system.declaration.pinned import refuse_pinned_budget
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of, link_of
 
 _TOTAL = r"(grand |sub-?)?totals?\b.*"
 _STATISTIC = r"|(sum|mean|average|avg|median|std|stdev|min|max)[ .:]*"  # may also name a scheme
@@ -187,7 +186,7 @@ class Dataset(ExitStack):
         for k, rows in problems.groups():
             some = {column: read[rows] for column, read in values.items()}
             gains[rows] = gains_of(systems[k], some, len(setting[rows]))
-            snrs[rows] = link_gains(gains[rows]) * budgets_of(systems[k])
+            snrs[rows] = link_of(systems[k]).strengths(gains[rows]) * budgets_of(systems[k])
         check_range(self._system, self._range, snrs, values, block)
         for row in np.flatnonzero(block.faults):
             block.faults[row] = f"{self._sheet.noun} {block.places[row]}: {block.faults[row]}."

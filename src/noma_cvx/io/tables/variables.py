@@ -10,7 +10,6 @@ from noma_cvx.io.files.binary import check_size
 from noma_cvx.io.files.tables import Block, Cells
 from noma_cvx.io.tables.columns import kind_of
 from noma_cvx.io.tables.headings import Heading, Headings
-from noma_cvx.links.beams import has_vectors
 from noma_cvx.support import limits
 from noma_cvx.system.declaration.arrays import is_vector, unwrapped
 from noma_cvx.system.declaration.names import find
@@ -88,7 +87,8 @@ def _with_index(frame: Any, headings: Headings) -> Any:
 def _kind_of_array(array: Cells, headings: Headings, *, saved: bool) -> str:
     """In Python it holds vectors if there are antennas, or the alphas of users who have those."""
     system = headings.system
-    is_h = headings.channels.layout.has_antennas or (has_vectors(system) and array.ndim == 3)
+    has_h = any(user.h for user in system.users.values())
+    is_h = headings.channels.layout.link.has_vectors or (has_h and array.ndim == 3)
     is_alpha = array.ndim > 1 and all(user.alpha for user in system.users.values())
     if not headings.kind and (saved or not (is_h or is_alpha)):
         raise headings.nothing_found([f"an array of shape {array.shape}"])

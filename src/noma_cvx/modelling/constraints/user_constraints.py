@@ -11,7 +11,6 @@ import numpy as np
 from cvxpy.reductions.solution import Solution
 
 from noma_cvx.errors import InputError
-from noma_cvx.links.beams import watts_of
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
 from noma_cvx.modelling.constraints.conic_form import ConicForm
@@ -68,7 +67,9 @@ class Powers(ByCodeword):
     def covariances(self) -> ByCodeword:
         """Each codeword's Hermitian matrix in watts, with a row for each antenna."""
         layout = self._layout
-        if not layout.has_antennas:
+        if layout.link.is_linear and layout.link.has_vectors:
+            raise InputError("constraints: this link chooses no covariances. Limit the powers.")
+        if layout.link.is_linear:
             return ByCodeword(layout, (cp.reshape(p, (1, 1), order="C") for p in self.values()))
         entries, ends = self._entries(), entry_ends(layout)
         return ByCodeword(layout, (hermitian.expression(entries[a:b]) for a, b in pairwise(ends)))
@@ -157,7 +158,7 @@ class UserConstraints:
         """The powers and the entries."""
         orders = np.array(self._layout.antennas)[self._layout.senders] if self.entries else ()
         each = (sent[k, :n] @ sent[k, :n].conj().T for k, n in enumerate(orders))
-        return np.hstack([watts_of(sent), *map(hermitian.coordinates, each)])
+        return np.hstack([self._layout.link.watts(sent), *map(hermitian.coordinates, each)])
 
     def units(self, powers: Floats) -> Floats:
         """The sizes of the powers and the entries, when the powers are these."""
@@ -207,17 +208,21 @@ class UserConstraints:
         self, start: Signals
     ) -> tuple[Floats, Floats, Callable[[Signals, Floats], Floats]]:
         """For a local search: extras to start from, their sizes, and the room at any point."""
-        form, near = self.form, _units(watts_of(start))
+        form, near = self.form, _units(self._layout.link.watts(start))
         plain = np.abs(self.matrix) @ near + np.abs(self.rhs)
         if form is None:
             none = np.zeros(0)
-            return none, none, lambda sent, _: (self.matrix @ watts_of(sent) - self.rhs) / plain
+            return (
+                none,
+                none,
+                lambda sent, _: (self.matrix @ self._layout.link.watts(sent) - self.rhs) / plain,
+            )
         units, sizes = form.scaling(self.units(near))
         units = units[len(near) + self.entries :]
 
         def slacks(sent: Signals, extras: Floats) -> Floats:
             room = form.room(np.append(self.known(sent), extras), sizes)
-            return np.append((self.matrix @ watts_of(sent) - self.rhs) / plain, room)
+            return np.append((self.matrix @ self._layout.link.watts(sent) - self.rhs) / plain, room)
 
         return self._roomiest(self.known(start)), units, slacks
 

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from noma_cvx.links.beams import watts_of
+from noma_cvx.links.antennas import energy
 from noma_cvx.modelling.constraints.user_constraints import UserConstraints
 from noma_cvx.modelling.covariances.linear_limits import LinearLimits, as_matrices
 from noma_cvx.modelling.covariances.span import Frames, Span
@@ -91,7 +91,7 @@ class Cuts:
     def _allow(self, beams: Complexes, extras: Floats) -> bool:
         if not (user := self._user):
             return True
-        powers, known = watts_of(beams), user.known(beams)
+        powers, known = energy(beams, (-2, -1)), user.known(beams)
         sizes = np.abs(user.matrix) @ powers + np.abs(user.rhs)
         if np.any(user.rhs - user.matrix @ powers > _SLACK * sizes):
             return False

@@ -5,7 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
-from noma_cvx.links.beams import energy
+from noma_cvx.links.antennas import energy
 from noma_cvx.modelling.constraints.user_constraints import UserConstraints
 from noma_cvx.modelling.covariances.span import Span, adjoint
 from noma_cvx.modelling.inequalities import Inequalities
@@ -35,7 +35,8 @@ class LevelRows:
         user: UserConstraints | None = None,
     ) -> "LevelRows":
         """Put a channel and rates into an order's rows, and add a user's linear ones."""
-        rows = Inequalities.of(table, order, span.layout.senders, span.links, budgets, rates)
+        senders = span.layout.senders
+        rows = Inequalities.of(table, order, senders, span.links[:, senders], budgets, rates)
         rows = rows.joined(user.matrix, user.rhs) if user else rows
         slots = 1 + table.user[table.rows_of[order]]
         return cls(span, rows, np.append(slots, np.zeros(len(rows.rhs) - len(slots), int)))

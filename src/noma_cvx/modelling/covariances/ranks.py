@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import least_squares
 
-from noma_cvx.links.beams import energy, stacked
+from noma_cvx.links.antennas import energy, stacked
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.covariances.span import Span, adjoint
 from noma_cvx.support.frozen import Complexes, Floats

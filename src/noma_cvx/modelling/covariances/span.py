@@ -9,7 +9,7 @@ from functools import cached_property
 
 import numpy as np
 
-from noma_cvx.links.beams import energy, link_gains, stacked
+from noma_cvx.links.antennas import energy, stacked
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.covariances.linear_limits import LinearLimits
 from noma_cvx.support.frozen import Complexes, Floats
@@ -38,7 +38,7 @@ class Span:
         limits: LinearLimits | None = None,
     ) -> None:
         self._limits = limits if limits and limits.ceilings.any() else None
-        self.layout, self.gains, self.links = layout, gains, link_gains(gains)
+        self.layout, self.gains, self.links = layout, gains, energy(gains)
         units = gains / np.sqrt(np.where(self.links > 0, self.links, 1.0))[..., None]
         bases = []
         for sender, antennas in enumerate(layout.antennas):

@@ -18,7 +18,7 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain
 from noma_cvx.system.orders.sets import line_ups
 from noma_cvx.system.rule.allocation import ALLOWANCE
-from noma_cvx.system.rule.law import threshold
+from noma_cvx.system.rule.law import RateLaw
 
 
 def best_chains(
@@ -42,10 +42,12 @@ def best_chains(
     loads = rates @ lacked
     if eased is not None:
         loads = loads * np.where((rates > eased) @ lacked, 1, 1 - ALLOWANCE)
-    levels = gains[:, user, layout.links] * watts
+    levels = gains[:, user, layout.columns] * watts
     marks = noma.marks if noma else np.eye(len(layout.codewords))
     heard = np.flatnonzero((lacked @ marks).any(axis=0))
-    keys = np.column_stack([_bearable(levels[:, own], loads[:, own]) for own in marks.T > 0])
+    keys = np.column_stack(
+        [_bearable(layout.law, levels[:, own], loads[:, own]) for own in marks.T > 0]
+    )
     ranked = heard[np.argsort(-keys[:, heard], axis=1, kind="stable")]
     wanted = np.array([c.wanted_by(name) for c in steps.codewords])[ranked]
     # A chain ends with the last codeword that the user wants. The extra column is never empty.
@@ -57,11 +59,11 @@ def best_chains(
     return [noma.own_chain(name, chain) for chain in chains] if noma else chains, index
 
 
-def _bearable(levels: Floats, loads: Floats) -> Floats:
+def _bearable(law: RateLaw, levels: Floats, loads: Floats) -> Floats:
     """The most that a user may hear in all, and still decode these codewords in one step."""
     most: Floats = np.array(np.inf)
     for subset in itertools.islice(itertools.product((0, 1), repeat=loads.shape[1]), 1, None):
-        needed = threshold(loads @ subset)
+        needed = law.threshold(loads @ subset)
         with np.errstate(all="ignore"):
             most = np.minimum(most, np.where(needed > 0, levels @ subset / needed, np.inf))
     return most + levels.sum(axis=1)
@@ -74,4 +76,4 @@ def layered_orders(layout: Layout) -> tuple[Candidate, ...] | None:
     """
     whole = all(len({part.known_by for part in c.parts}) == 1 for c in layout.codewords)
     few = math.factorial(len(layout.codewords)) <= limits.LISTED_ORDERS
-    return line_ups(layout) if layout.antennas == (1,) and whole and few else None
+    return line_ups(layout) if layout.is_degraded and whole and few else None

@@ -9,7 +9,6 @@ from noma_cvx.solvers.at_powers.scoring import Scores
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.allocation import ALLOWANCE
-from noma_cvx.system.rule.law import capacity
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 from noma_cvx.system.rule.rows import RowTable
 
@@ -25,7 +24,7 @@ class ProgramScorer:
     def best(self, gains: Floats, watts: Floats) -> Scores:
         """Both have a leading axis of problems. Of orders that tie, the first wins."""
         table, best = self._table, Scores.blank(len(gains), len(self._layout.parts))
-        caps = capacity(table.sinrs(self._layout.links, gains, watts))
+        caps = table.carried(gains, watts)
         for k, allowed in enumerate(table.allows(gains, watts, ALLOWANCE)):
             if len(some := np.flatnonzero(allowed)):
                 rows = table.rows_of[k]

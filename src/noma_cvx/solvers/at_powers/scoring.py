@@ -10,7 +10,7 @@ from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.allocation import ALLOWANCE
 from noma_cvx.system.rule.demands import Demand, FreeRates, Ray
-from noma_cvx.system.rule.law import capacity
+from noma_cvx.system.rule.law import last_that_holds
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import RowTable
 
@@ -68,7 +68,7 @@ class Scorer:
 
     def _best(self, gains: Floats, watts: Floats) -> Scores:
         table, demand, problems = self._table, self._demand, np.arange(len(gains))
-        caps = capacity(table.sinrs(self._layout.links, gains, watts))
+        caps = table.carried(gains, watts)
         tops = least_of(caps, self._rows_by_part)  # orders by parts by problems
         allowed = table.allows(gains, watts, ALLOWANCE)
         share = np.broadcast_to(np.inf, allowed.shape)
@@ -132,14 +132,11 @@ def _scales(load: Floats, spare: Floats, ray: Ray) -> Floats:
     """How far along the ray each row holds, given what it has to spare at the start."""
     start = ray.at(0.0)
     if not ray.is_straight:
-        # A root finder could stop anywhere on a stretch where the load is flat, and its end is
-        # needed. Floats are ordered as their bits are, so this halving ends on the last that holds.
-        low, high = np.zeros(spare.shape, np.int64), np.array(1e100).view(np.int64)
-        for _ in range(63):
-            middle = low + (high - low) // 2
-            holds = ((ray.at(middle.view(float)) - start) * load[:, None]).sum(axis=-1) <= spare
-            low, high = np.where(holds, middle, low), np.where(holds, high, middle)
-        return np.where(low.view(float) > 1e-300, low.view(float), 0.0)
+        return last_that_holds(
+            lambda s: ((ray.at(s) - start) * load[:, None]).sum(axis=-1) <= spare,
+            spare.shape,
+            1e100,
+        )
     # A row's load is the largest of some lines: one more part leaves its floor at each kink.
     moving = ray.direction > 0
     kinks = np.divide(

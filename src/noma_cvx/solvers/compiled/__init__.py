@@ -5,8 +5,10 @@ from noma_cvx.solvers.task import Needs
 
 def refusal(needs: Needs) -> str | None:
     """Why this engine cannot take a request, if it cannot."""
-    if needs.layout.has_antennas:
-        return "the compiled engine is for single antennas. Use 'auto' or 'cvxpy'."
+    if not needs.layout.link.is_scalar:
+        return "the compiled engine is for single antennas and scalar gains. Use 'auto' or 'cvxpy'."
+    if not needs.layout.law.is_shannon:
+        return "the compiled engine is for Shannon's law. Use 'auto' or 'cvxpy'."
     if needs.user_constraints:
         return (
             "the compiled engine takes no CVXPY constraints. Use engine='cvxpy', "

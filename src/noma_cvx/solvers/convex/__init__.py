@@ -6,7 +6,7 @@ from noma_cvx.support import limits
 
 def refusal(needs: Needs) -> str | None:
     """Why this engine cannot take a request, if it cannot."""
-    if needs.layout.has_antennas:
+    if not needs.layout.link.is_linear:
         return "linear programs are for single antennas."
     if not needs.listed:
         return (

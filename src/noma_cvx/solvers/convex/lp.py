@@ -21,6 +21,7 @@ from noma_cvx.modelling.scaling import Aim, Claim, Scaled, works
 from noma_cvx.solvers.task import PRECISION, Constraints, SolverLog, Verdict
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.rule.law import carried_nats
 from noma_cvx.system.rule.rows import RowTable
 
 _RESCALINGS = 3
@@ -77,10 +78,7 @@ class LinearEngine:
 
     def least_share(self, order: int, gains: Floats, rates: Floats) -> float:
         """A lower bound on the share of a budget that the rates need, found without a solver."""
-        senders = self._layout.senders
-        return Inequalities.of(
-            self._table, order, senders, gains, self._budgets, rates
-        ).least_share()
+        return self._rows(order, gains, rates, self._budgets).least_share()
 
     def rough_point(
         self, order: int, gains: Floats, rates: Floats, *, full_power: bool
@@ -141,11 +139,14 @@ class LinearEngine:
                     break
         return best, min(bound, total)
 
+    def _rows(self, order: int, channel: Floats, rates: Floats, budgets: Floats) -> Inequalities:
+        gains = self._layout.link.gains(self._layout, channel)
+        return Inequalities.of(self._table, order, self._layout.senders, gains, budgets, rates)
+
     def _inequalities(
         self, order: int, gains: Floats, rates: Floats, spare: float = 0.0
     ) -> Inequalities:
-        budgets = self._budgets * (1 + spare)
-        rows = Inequalities.of(self._table, order, self._layout.senders, gains, budgets, rates)
+        rows = self._rows(order, gains, rates, self._budgets * (1 + spare))
         return rows.joined(self._user.matrix, self._user.rhs) if self._user else rows
 
     def _attempts(
@@ -188,7 +189,7 @@ class LinearEngine:
         rows, share = asked.rows, claim.margin
         # SINR grows exponentially with rate, and the program's margin is linear in the SINR.
         steepest = max(rows.leverage.max(), 1.0)
-        margin = float(np.log1p(max(share * steepest, -0.99)) / steepest)
+        margin = float(carried_nats(max(share * steepest, -0.99)) / steepest)
         above = max(margin, 0.0) if aim is Aim.MARGIN else None
         # Far beyond a limit that interference sets, the margin is near zero and would mislead.
         below = margin if aim is Aim.MARGIN and share < -PRECISION else None

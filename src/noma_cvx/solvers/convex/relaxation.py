@@ -19,7 +19,7 @@ from noma_cvx.solvers.convex.secant_program import SAFE, Box, Relaxed, Terms
 from noma_cvx.solvers.task import SolverLog
 from noma_cvx.support.frozen import Floats, Gains, Ints
 from noma_cvx.system.orders.layout import Layout
-from noma_cvx.system.rule.law import LN2
+from noma_cvx.system.rule.law import capacity, nats
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 from noma_cvx.system.rule.rows import RowTable
 
@@ -55,7 +55,7 @@ class Relaxation:
         log: SolverLog,
     ) -> None:
         self._table, self._senders, self._budgets = table, layout.senders, budgets
-        self._count, self._wanted = len(layout.codewords), layout.wanted
+        self._layout, self._count, self._wanted = layout, len(layout.codewords), layout.wanted
         self._user, self._form, self._log = user, user.form if user else None, log
         # HiGHS takes no cones, and SCS needs a second for each of these.
         self._solvers = [name for name in routes(solver) if name in ("clarabel", "ecos")]
@@ -76,7 +76,7 @@ class Relaxation:
             limits.append(self._user.matrix * watts)
             offsets.append(self._user.rhs)
         marks = (1.0 * (each[:, None] == ids) for each in (noise_of, total_of))
-        load = LN2 * table.load[rows]
+        load = nats(table.load[rows])
         return Terms(
             signal,
             load,
@@ -89,7 +89,7 @@ class Relaxation:
         )
 
     def _heard(self, rows: Ints, gains: Gains) -> tuple[Floats, Floats]:
-        return self._table.heard(rows, self._senders, gains)
+        return self._table.heard(rows, self._layout.link.gains(self._layout, gains))
 
     def _kept(self, order: int) -> Ints:
         rows = self._table.rows_of[order]
@@ -131,7 +131,7 @@ class Relaxation:
             tops = np.minimum(tops, -value / watts)
         for _ in range(4 if program.goal == Goal.RATIO and value > 0 else 0):
             # A better ratio spends less than its rates are worth. That scales the powers well.
-            carried = np.log1p(self.most(terms.signal, tops))[:, None] / LN2
+            carried = capacity(self.most(terms.signal, tops))[:, None]
             worth = np.where(terms.load > 0, carried, np.inf).min(axis=0) @ program.prices
             tops = np.minimum(tops, worth / value / watts * (1 + SAFE))
         with np.errstate(all="ignore"):

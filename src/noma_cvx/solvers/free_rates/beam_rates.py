@@ -7,7 +7,6 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.checks.recheck import achieves
-from noma_cvx.links.beams import per_watt, watts_of
 from noma_cvx.modelling.covariances import ranks
 from noma_cvx.modelling.covariances.span import adjoint
 from noma_cvx.solvers.at_powers.polytope import pulled_inside
@@ -20,7 +19,6 @@ from noma_cvx.solvers.semidefinite.engine import Space
 from noma_cvx.solvers.semidefinite.relaxation import BeamRelaxation
 from noma_cvx.solvers.task import OPTIMAL, Answer, FreeTask
 from noma_cvx.support.frozen import Complexes, Floats
-from noma_cvx.system.rule.law import capacity
 from noma_cvx.system.rule.rate_program import Goal
 
 _LIFT = 2e-9  # of the floors, so that a local search's last digits leave them met
@@ -83,7 +81,9 @@ class _BeamRun(Run):
             start = found or Answer(
                 OPTIMAL, order=self._space.table.orders[order], rates=relaxed.rates
             )
-            polished = self._polished(order, start.sending(relaxed.beams), relaxed.extras)
+            polished = self._polished(
+                order, start.sending(self._space.layout.link, relaxed.beams), relaxed.extras
+            )
             if polished and (found is None or polished[0].value > found.value):
                 self._keep(order, *polished)
             elif found:
@@ -114,7 +114,7 @@ class _BeamRun(Run):
         rows = space.rows(order, self._gains, 1 + start.rates)
         factors = adjoint(rows.span.bases) @ start.beams
         fewer = ranks.fewer(rows.span, factors, rows.decoders, keeping=space.constrained)
-        start = start.sending(rows.span.bases @ fewer)
+        start = start.sending(space.layout.link, rows.span.bases @ fewer)
         rising = program.slopes > 0
 
         def merits(rates: Floats, watts: Floats) -> Floats:
@@ -143,8 +143,8 @@ class _BeamRun(Run):
         layout, rows = space.layout, table.rows_of[order]
         if (beams := space.cuts.within(given, extras)) is None:
             return None
-        heard, watts = per_watt(layout, self._gains, beams)
-        caps = capacity(table.sinrs(layout.links, heard[None], watts[None]))[rows]
+        heard, watts = layout.link.per_watt(layout, self._gains, beams)
+        caps = table.carried(heard[None], watts[None])[rows]
         if not np.isfinite(caps).all():
             return None
         capped = np.isfinite(program.caps)
@@ -158,9 +158,11 @@ class _BeamRun(Run):
         holds = (
             np.all(sums[program.floors] >= program.least[program.floors])
             and np.all(np.abs(program.ties @ rates) <= 1e-11 * ties)
-            and achieves(table.orders[order], layout, heard, space.budgets, watts, rates)
+            and achieves(table.orders[order], layout, self._gains, space.budgets, beams, rates)
         )
-        merit = program.merit(rates, float(watts_of(beams).sum()))
+        merit = program.merit(rates, float(watts.sum()))
         if not (holds and math.isfinite(merit)):
             return None
-        return Answer(OPTIMAL, merit, np.nan, table.orders[order], rates=rates).sending(beams)
+        return Answer(OPTIMAL, merit, np.nan, table.orders[order], rates=rates).sending(
+            layout.link, beams
+        )

@@ -8,7 +8,7 @@ from noma_cvx.checks.converses import largest_rates, rates_alone
 from noma_cvx.solvers.free_rates.boxes import Boxes
 from noma_cvx.solvers.free_rates.incumbent import Incumbent
 from noma_cvx.solvers.free_rates.pooled_search import search_of
-from noma_cvx.solvers.free_rates.rate_search import default_gap
+from noma_cvx.solvers.free_rates.rate_search import default_gap, require_free_rates
 from noma_cvx.solvers.orders.base import Search
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import FEASIBLE, OPTIMAL, Answer, Answers
@@ -22,6 +22,7 @@ _NOTHING = 1e-9  # of the rates that the users could get alone
 
 def best_utility(plan: Plan, demand: FreeRates, gains: Gains) -> Answers:
     """The answer on each channel. Each has the whole time limit."""
+    require_free_rates(plan.system)
     settings, layout = plan.settings, plan.layout
     each_question = replace(settings, tolerance=None, time_limit=settings.time_limit / 10)
     plan, gap = replace(plan, settings=each_question), settings.tolerance or default_gap(Goal.SUM)
@@ -53,7 +54,7 @@ def _best(plan: Plan, search: Search, demand: FreeRates, gains: Gains, gap: floa
     boxes = Boxes(least, top, lambda x: value_of(x @ basis), lambda x: best.possible(x @ basis))
 
     # No user gets more than it would alone. Boxes over many parts are slow to learn that.
-    alone = rates_alone(gains, search.budgets) * wanted.any(axis=1)
+    alone = rates_alone(layout, gains, search.budgets) * wanted.any(axis=1)
     most, faint = utility(np.outer([1, _NOTHING], alone)).tolist()
 
     def target() -> float:

@@ -20,6 +20,7 @@ from noma_cvx.solvers.task import FAILED, OPTIMAL, Answer, Answers, FreeTask
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.demands import Ray
+from noma_cvx.system.rule.law import capacity, threshold
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import RowTable, tabulate_one
 
@@ -152,15 +153,15 @@ class Run:
 
     def _split(self, node: Node, relaxed: Relaxed) -> None:
         """Cut the form that is most to blame near its value, in the middle 60% of its logarithm."""
-        first, last, forms = np.log1p(node.low), np.log1p(node.high), node.terms.forms
+        first, last, forms = capacity(node.low), capacity(node.high), node.terms.forms
         blame = last - first if relaxed.blame is None else relaxed.blame
         blame = blame * (last - first > 1e-10 * last)
         if not (blame > 0).any():
             self._closed = max(self._closed, node.bound)
             return
         f = int(blame.argmax())
-        near = (first + last) / 2 if relaxed.levels is None else np.log1p(relaxed.levels)
-        cut = np.expm1(np.clip(near, 0.8 * first + 0.2 * last, 0.2 * first + 0.8 * last)[f])
+        near = (first + last) / 2 if relaxed.levels is None else capacity(relaxed.levels)
+        cut = threshold(np.clip(near, 0.8 * first + 0.2 * last, 0.2 * first + 0.8 * last)[f])
         with np.errstate(all="ignore"):  # users of one transmitter hear multiples of one sum
             ratios = forms / forms[f]
         least, most = np.fmin.reduce(ratios, axis=1), np.fmax.reduce(ratios, axis=1)

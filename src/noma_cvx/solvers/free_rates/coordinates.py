@@ -2,10 +2,11 @@
 
 import numpy as np
 
-from noma_cvx.links.beams import beam_gains, energy, link_gains
+from noma_cvx.links.antennas import beam_gains, energy
 from noma_cvx.support.frozen import Complexes, Floats, Signals
 from noma_cvx.support.limits import CONSTRAINED_ANTENNAS
 from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.rule.law import capacity, threshold
 from noma_cvx.system.rule.rows import RowTable
 
 
@@ -15,13 +16,13 @@ class PowerCoordinates:
     bounds: tuple[float | None, float | None] = (0, 1)
 
     def __init__(self, layout: Layout, budgets: Floats, gains: Floats, start: Floats) -> None:
-        self._quiet = 1 / gains[:, layout.senders].max(axis=0)
-        self._span = np.log1p(budgets[layout.senders] / self._quiet)
-        self.start = np.log1p(start / self._quiet) / self._span
+        self._quiet = 1 / layout.link.gains(layout, gains)[:, layout.columns].max(axis=0)
+        self._span = capacity(budgets[layout.senders] / self._quiet)
+        self.start = capacity(start / self._quiet) / self._span
 
     def sent(self, points: Floats) -> Signals:
         """For each row of coordinates."""
-        return self._quiet * np.expm1(self._span * points)
+        return self._quiet * threshold(self._span * points)
 
 
 class BeamCoordinates:
@@ -43,8 +44,8 @@ class BeamCoordinates:
 
         whole = constrained and max(layout.antennas) <= CONSTRAINED_ANTENNAS
         span, watts = Span(layout, gains, spare=constrained, whole=whole), energy(start, (1, 2))
-        heard = table.received(layout.links, beam_gains(layout, gains, start)[None], watts[None])
-        harms = table.heard(np.arange(len(table.rows)), layout.senders, link_gains(gains))[1]
+        heard = table.received(beam_gains(layout, gains, start)[None], watts[None])
+        harms = table.heard(np.arange(len(table.rows)), layout.link.gains(layout, gains))[1]
         weights = np.zeros((1 + len(layout.users), len(watts)))
         np.maximum.at(weights, 1 + table.user, harms / (1 + heard[1]))
         spent = np.bincount(layout.senders, watts, len(budgets))[layout.senders]

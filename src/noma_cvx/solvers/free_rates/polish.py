@@ -11,7 +11,6 @@ import numpy as np
 from scipy.optimize import minimize
 
 from noma_cvx.checks.converses import largest_rates, rates_alone
-from noma_cvx.links.beams import link_gains, per_watt
 from noma_cvx.solvers.clock import GRACE
 from noma_cvx.solvers.free_rates.coordinates import BeamCoordinates, PowerCoordinates
 from noma_cvx.solvers.orders.base import Context
@@ -20,7 +19,6 @@ from noma_cvx.support.blas import one_thread
 from noma_cvx.support.frozen import Floats, Gains, Signals
 from noma_cvx.system.orders.layout import Layout, marks_by
 from noma_cvx.system.orders.order import count_rows
-from noma_cvx.system.rule.law import capacity
 from noma_cvx.system.rule.rate_program import RateProgram
 from noma_cvx.system.rule.rows import tabulate_one
 
@@ -74,12 +72,12 @@ def polish(
         moved = BeamCoordinates(table, layout, budgets, gains, start.beams, constrained=constrained)
     if (n := len(moved.start)) > _MOST_COORDINATES:
         return rates, start.sent, np.zeros(0)
-    alone, reach = rates_alone(gains, budgets), largest_rates(layout, gains, budgets)
+    alone, reach = rates_alone(layout, gains, budgets), largest_rates(layout, gains, budgets)
     basis = basis * np.where(basis > 0, reach, np.inf).min(axis=1, keepdims=True)
     load, floor_sizes = table.load @ basis.T, np.where(floors[0] != 0, reach, np.inf).min(axis=1)
     spent = (layout.senders == np.arange(len(budgets))[:, None]) / budgets[:, None]
     own_offsets = table.own_offsets(gains)
-    quiet = 1 / link_gains(gains)[:, layout.senders].max(initial=1e-300)
+    quiet = 1 / layout.link.best_gains(layout, gains)[:, layout.senders].max(initial=1e-300)
     own_size = np.abs(table.own_powers) @ start.powers + np.abs(own_offsets) + quiet
     linear = np.vstack([-spent, table.own_powers / own_size[:, None]])
     offsets = np.concatenate([np.ones(len(budgets)), own_offsets / own_size])
@@ -93,8 +91,8 @@ def polish(
         if time.monotonic() > deadline:
             raise TimeoutError
         sent, shares = moved.sent(points[:, :n]), points[:, n:m]
-        heard, powers = per_watt(layout, gains[None], sent)
-        carried = capacity(table.sinrs(layout.links, heard, powers)).T
+        heard, powers = layout.link.per_watt(layout, gains[None], sent)
+        carried = table.carried(heard, powers).T
         merits = merit(shares @ basis, powers.sum(axis=1)).reshape(len(points), -1)
         each = [
             (carried - shares @ load.T) / alone[table.user],

@@ -61,10 +61,7 @@ class Proposals:
         if plan.orders.listed is not None:
             self.offer(usable, rates[usable])
         else:
-            carrier = {part: k for k, c in enumerate(layout.codewords) for part in c.parts}
-            ranked = np.array([carrier[part] for part in layout.parts])[
-                weakest_first(layout, self.gains[usable])[0]
-            ]
+            ranked = layout.carriers[weakest_first(layout, self.gains[usable])[0]]
             rankings, labels = np.unique(ranked, axis=0, return_inverse=True)
             for k, some in by_label(labels.ravel()):
                 one = plan.only(layered_order(layout, tuple(dict.fromkeys(rankings[k].tolist()))))

@@ -10,7 +10,6 @@ from noma_cvx.checks.converses import converse_for, most_merit
 from noma_cvx.checks.dirty_paper import DirtyPaper
 from noma_cvx.checks.layering import has_layers
 from noma_cvx.errors import InputError
-from noma_cvx.links.beams import link_gains
 from noma_cvx.solvers.free_rates.proposals import INSIDE, INSIDE_BEAMS, Proposals, seeds_for
 from noma_cvx.solvers.planning import MANY, Plan
 from noma_cvx.solvers.semidefinite import count_entries
@@ -26,6 +25,7 @@ from noma_cvx.solvers.task import (
     FreeTask,
 )
 from noma_cvx.support.frozen import Floats, Gains, Ints
+from noma_cvx.system.declaration.system import System, require_shannon
 from noma_cvx.system.orders.access import without_mixed_codewords
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import count_rows, make_order
@@ -47,10 +47,17 @@ def default_gap(goal: Goal) -> float:
     return 1e-3 if goal >= Goal.SUM else 1e-5
 
 
+def require_free_rates(system: System) -> None:
+    """The relaxations bound the logarithm."""
+    instead = "Ask for rates in fixed proportions, as 'max-min' does with fixed shares."
+    require_shannon(system, "the search over free rates", instead)
+
+
 class RateSearch:
     """The best rates over a plan's orders, for any program and channel. Each has the time limit."""
 
     def __init__(self, plan: Plan, budgets: Floats | None = None) -> None:
+        require_free_rates(plan.system)
         self._plan, self._layout = plan, plan.layout
         self._budgets = plan.context(budgets).budgets
         limit = plan.settings.time_limit * _BRIEF
@@ -134,7 +141,7 @@ class RateSearch:
         if program.goal == Goal.RATIO and program.floors.any():
             points.at_the_floors(beyond(effort.fine))
         # With beams, two users need no head start, and the engine polishes its own points.
-        beams, few = self._layout.has_antennas, len(self._layout.users) <= 2
+        beams, few = not self._layout.link.is_linear, len(self._layout.users) <= 2
         if self._layout.has_free_pieces and program.goal >= Goal.SUM and not (beams and few):
             self._without_splitting(points, beyond(effort.fine), seconds * _BRIEF)
             seconds *= 1 - _BRIEF
@@ -170,7 +177,7 @@ class RateSearch:
         """In a long list the search could run out of time before it meets the usual order."""
         members = {member.order: member.order for member in self._plan.free_orders or ()}
         for k in problems:
-            if order := members.get(likely_orders(self._layout, link_gains(points.gains[k]))[0]):
+            if order := members.get(likely_orders(self._layout, points.gains[k])[0]):
                 alone = RateSearch(self._plan.only(order), self._budgets)
                 one = (points.program, points.gains[k, None], self._blank(1))
                 points.answers.take(np.array([k]), alone._improve(*one, np.inf, seconds))
@@ -191,7 +198,7 @@ class RateSearch:
             if len(some := np.flatnonzero(found.order >= 0)):
                 rates = np.zeros((len(some), len(layout.parts)))
                 rates[:, last] = found.rates[some] * (
-                    1 - (INSIDE_BEAMS if layout.has_antennas else INSIDE)
+                    1 - (INSIDE if layout.link.is_linear else INSIDE_BEAMS)
                 )
                 start = np.array(list(map(program.start, rates)))
                 points.offer(problems[some], np.maximum(rates, start))

@@ -10,7 +10,6 @@ import numpy as np
 from noma_cvx.checks.converses import converse_for
 from noma_cvx.checks.dirty_paper import DirtyPaper
 from noma_cvx.checks.recheck import achieves
-from noma_cvx.links.beams import per_watt, watts_of
 from noma_cvx.solvers.bisection import Probe, bisect
 from noma_cvx.solvers.orders.base import Context, Search
 from noma_cvx.solvers.semidefinite import step_seconds
@@ -26,7 +25,6 @@ from noma_cvx.solvers.task import (
 from noma_cvx.support.blas import one_thread
 from noma_cvx.support.frozen import Floats, Gains, Signals
 from noma_cvx.system.rule.demands import Ray
-from noma_cvx.system.rule.law import capacity
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import RowTable
 
@@ -99,7 +97,7 @@ class ConvexSearch(Search):
     def _largest_scale(self, gains: Gains, ray: Ray) -> Answer:
         ceiling, guess, slack = self.scale_range(gains, ray)
         winner, value, bound = -1, 0.0, -math.inf
-        powers = self._silence()
+        powers = self.layout.link.silence(self.layout)
         from_rest = not (ray.at(0.0).any() or self.settings.constraints)
         if self.converse and not (self.layout.sic_residual or self.layout.cic_residual):
             guess = max(guess, float(self.converse.scale(gains[None], ray)[0]) * 0.99)
@@ -154,10 +152,9 @@ class ConvexSearch(Search):
             # The margin's powers use the whole budget. Report those that the rates need.
             least, _ = self._engine.least_power(winner, gains, ray.at(value), None)
         best = Answer(OPTIMAL, value, bound, self._table.orders[winner])
-        return self.graded(best.sending(powers if least is None else least), bound, slack)
-
-    def _silence(self) -> Signals:
-        return np.zeros(len(self.layout.codewords))
+        return self.graded(
+            best.sending(self.layout.link, powers if least is None else least), bound, slack
+        )
 
     def _carries(self, order: int, gains: Gains, sent: Signals, rates: Floats) -> bool:
         return achieves(self._table.orders[order], self.layout, gains, self.budgets, sent, rates)
@@ -168,10 +165,9 @@ class ConvexSearch(Search):
         """When the time is up: a scale of up to `most`, and what carries it without a solver."""
         if (sent := self._engine.rough_point(order, gains, ray.at(near), full_power=True)) is None:
             return None
-        table, (heard, watts) = self._table, per_watt(self.layout, gains, sent)
+        table, (heard, watts) = self._table, self.layout.link.per_watt(self.layout, gains, sent)
         rows = table.rows_of[order]
-        sinrs = table.sinrs(self.layout.links, heard[None], watts[None])[rows, 0]
-        load, rates = table.load[rows], capacity(sinrs)
+        load, rates = table.load[rows], table.carried(heard[None], watts[None])[rows, 0]
         scale = bisect(lambda s: bool(np.all(load @ ray.at(s) <= rates)), 0.0, most).low
         return (scale, sent) if self._carries(order, gains, sent, ray.at(scale)) else None
 
@@ -202,7 +198,9 @@ class ConvexSearch(Search):
         best, bound = Answer(INFEASIBLE, math.inf), math.inf
         if not (rates.any() or self.settings.constraints or self._table.own):
             for order in self._table.admitted(gains)[:1]:
-                return Answer(OPTIMAL, 0.0, 0.0, self._table.orders[order]).sending(self._silence())
+                return Answer(OPTIMAL, 0.0, 0.0, self._table.orders[order]).sending(
+                    self.layout.link, self.layout.link.silence(self.layout)
+                )
         for order in (orders := self._likeliest_first(gains, rates)):
             if self._late:
                 bound = 0.0  # nothing is known of the orders that are left
@@ -222,15 +220,19 @@ class ConvexSearch(Search):
                 cheapest, proven = self._engine.least_power(order, gains, rates, self.tolerance)
                 powers, least = powers if cheapest is None else cheapest, max(least, proven)
             bound = min(bound, least)
-            total = math.inf if powers is None else float(watts_of(powers).sum())
+            total = math.inf if powers is None else float(self.layout.link.watts(powers).sum())
             if powers is not None and total < best.value * (1 - self.tolerance / 2):
-                best = Answer(OPTIMAL, total, least, self._table.orders[order]).sending(powers)
+                best = Answer(OPTIMAL, total, least, self._table.orders[order]).sending(
+                    self.layout.link, powers
+                )
                 if first:
                     return best
         is_open = best.order is None and bound < math.inf and self._late
         if is_open and (sent := self._rough_power(orders[0], gains, rates)) is not None:
-            total = float(watts_of(sent).sum())
-            best = Answer(FEASIBLE, total, 0.0, self._table.orders[orders[0]]).sending(sent)
+            total = float(self.layout.link.watts(sent).sum())
+            best = Answer(FEASIBLE, total, 0.0, self._table.orders[orders[0]]).sending(
+                self.layout.link, sent
+            )
         if best.order is None:
             return Answer(INFEASIBLE if bound == math.inf else FAILED)
         return self.graded(best, min(bound, best.value))
@@ -250,6 +252,3 @@ class BeamSearch(ConvexSearch):
             return self.graded(answer, min(max(answer.bound, -most), answer.value))
         slack = self.scale_range(gains, ray)[2]
         return self.graded(answer, max(min(answer.bound, most), answer.value), slack)
-
-    def _silence(self) -> Signals:
-        return np.zeros((len(self.layout.codewords), max(self.layout.antennas), 1), complex)

@@ -21,7 +21,7 @@ def step_seconds(layout: Layout) -> float:
 def refusal(needs: Needs) -> str | None:
     """Why this engine cannot take a request, if it cannot."""
     layout = needs.layout
-    if not layout.has_antennas:
+    if layout.link.is_linear:
         return "semidefinite programs are for several antennas."
     if needs.solver not in (None, *SOLVERS):
         raise InputError(

@@ -12,7 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_cvx.checks.recheck import achieves, budget_shares
-from noma_cvx.links.beams import beam_gains, watts_of
+from noma_cvx.links.antennas import beam_gains
 from noma_cvx.modelling.constraints.user_constraints import read
 from noma_cvx.modelling.covariances import ranks
 from noma_cvx.modelling.covariances.cuts import Cuts
@@ -116,7 +116,7 @@ class SemidefiniteEngine:
             heard = beam_gains(layout, gains, aims)
             # Each beam is a link of its own, with the budget of its transmitter.
             fixed = Inequalities.of(
-                table, order, layout.links, heard, space.budgets[layout.senders], rates
+                table, order, layout.columns, heard, space.budgets[layout.senders], rates
             )
             watts = fixed.estimate(full_power=full_power)
         watts = watts / budget_shares(layout, space.budgets, watts).max(initial=1.0)
@@ -169,8 +169,8 @@ class SemidefiniteEngine:
                         return None, math.inf
                     continue
                 beams = self._checked(asked, claim)
-                if beams is not None and watts_of(beams).sum() < total:
-                    best, total = beams, float(watts_of(beams).sum())
+                if beams is not None and space.layout.link.watts(beams).sum() < total:
+                    best, total = beams, float(space.layout.link.watts(beams).sum())
                 if tolerance is None:
                     if best is not None or turn:
                         break

@@ -26,7 +26,7 @@ class BeamRelaxation(Relaxation):
 
     def _heard(self, rows: Ints, gains: Gains) -> tuple[Floats, Floats]:
         own = (1 + self._table.user[rows, None] == np.arange(self._slots))[:, :, None]
-        heard = self._table.heard(rows, self._space.layout.senders, self._space.span(gains).links)
+        heard = super()._heard(rows, gains)
         signal, noise = ((own * each[:, None]).reshape(len(rows), -1) for each in heard)
         return signal, noise
 

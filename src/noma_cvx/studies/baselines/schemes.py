@@ -10,20 +10,26 @@ from noma_cvx.channels.gains import edge_gains
 from noma_cvx.checks.converses import capacity_for
 from noma_cvx.checks.layering import has_layers
 from noma_cvx.errors import InputError, choose
-from noma_cvx.links.beams import has_vectors
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import questions, solve_many
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Objective
+from noma_cvx.solvers.free_rates.rate_search import require_free_rates
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.coded_multicast import CodedMulticast, require_coded_multicast
-from noma_cvx.studies.baselines.time_division import TimeDivision
+from noma_cvx.studies.baselines.time_division import TimeDivision, require_time_division
 from noma_cvx.studies.baselines.whole_files import without_caches
 from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.support.limits import DIRTY_PAPER_USERS
 from noma_cvx.system.declaration.names import find, listed
-from noma_cvx.system.declaration.system import System, budgets_of, has_antennas, layout_of
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    layout_of,
+    link_of,
+    require_shannon,
+)
 from noma_cvx.system.orders.access import ungrouped, unsplit
 from noma_cvx.system.orders.catalogue import has_two_user_form, multiplexed, require_two_user_form
 from noma_cvx.system.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_declared, order_set
@@ -96,17 +102,18 @@ class Schemes:
         if scheme == "multiplexed":
             require_two_user_form(system, "The multiplexed scheme", "Leave it out.")
         if declared := self.declaration(scheme):
-            self.objective.demand(declared[0])
+            if self.objective.demand(declared[0]).program or layout_of(declared[0]).has_free_pieces:
+                require_free_rates(system)
             order_set(*declared, most=0)
+        elif scheme == "oma":
+            require_time_division(self.plain, self.objective.demand(self.plain))
         elif scheme == "capacity" and not capacity_for(layout_of(system), budgets_of(system)):
-            if has_antennas(system):
-                raise InputError(
-                    "Dirty-paper capacity applies to one transmitter with no caches or shared "
-                    f"files, and up to {DIRTY_PAPER_USERS} users. Leave it out."
-                )
+            require_shannon(system, "capacity", "Leave it out.")
             raise InputError(
-                "The capacity bound applies to two users on one transmitter. "
-                "Here the orders 'joint' give the best that superposition achieves."
+                "The capacity bound applies to two users on one transmitter with one antenna. "
+                f"Dirty-paper capacity applies to one transmitter and up to {DIRTY_PAPER_USERS} "
+                "users, with no caches or shared files. Here the orders 'joint' give the best that "
+                "superposition achieves."
             )
         elif scheme == "coded_multicast":
             require_coded_multicast(self.plain, self.objective.demand(self.plain))
@@ -129,19 +136,14 @@ class Schemes:
     @property
     def usual(self) -> set[str]:
         """The schemes that run without being asked for, wherever they apply."""
-        if not has_antennas(self.system):
-            # Those left out must stay out, or a Monte Carlo folder would not resume.
-            access = () if has_vectors(self.system) else ACCESS
-            return set(SCHEMES) - {"coded_multicast", "multiplexed", *access}
-        cached = any(user.cache for user in self.system.users.values())  # or NOMA is SC-SIC
-        return {"best", "capacity", "oma", *ACCESS, *["noma", "noma_no_cache"] * cached}
+        return self.compared - {"coded_multicast", "multiplexed"}
 
     @property
     def compared(self) -> set[str]:
         """Those that `compare` tries."""
-        if has_antennas(self.system):
-            return self.usual
-        return self.usual | {"coded_multicast", *["multiplexed"] * has_two_user_form(self.system)}
+        cached = any(user.cache for user in self.system.users.values())
+        names = {"best", *link_of(self.system).baselines(cached=cached)}
+        return names if has_two_user_form(self.system) else names - {"multiplexed"}
 
     def applicable(
         self, schemes: Iterable[str] | None = None, usual: set[str] | None = None

@@ -5,19 +5,19 @@ from functools import partial
 import numpy as np
 from scipy import sparse
 from scipy.optimize import linprog
-from scipy.special import lambertw
 
 from noma_cvx.checks.converses import peak, rising_root
 from noma_cvx.errors import SolverError
-from noma_cvx.links.beams import link_gains
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.support.frozen import Floats, Gains, Ints
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_shannon
 from noma_cvx.system.orders.access import ungrouped
 from noma_cvx.system.rule.demands import Demand, FreeRates, Ray
-from noma_cvx.system.rule.law import LN2, capacity, threshold
+from noma_cvx.system.rule.law import rate_at_saving, threshold
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
+
+_COSTLY = (Goal.POWER, Goal.RATIO)
 
 
 def _multicast_rate(system: System, gains: Gains, part: int) -> Floats:
@@ -30,20 +30,25 @@ def _multicast_rate(system: System, gains: Gains, part: int) -> Floats:
     return found.value
 
 
+def require_time_division(system: System, demand: Demand) -> None:
+    """Slots below full power are optimised for an ideal code."""
+    if (demand.program.goal if isinstance(demand, FreeRates) else demand.goal) in _COSTLY:
+        require_shannon(system, "OMA's least power", "Leave this scheme out.")
+
+
 class TimeDivision:
     """A system's parts on many channels. A transmitter keeps to its budget in every slot."""
 
     def __init__(self, system: System, gains: Gains) -> None:
         layout = layout_of(system)
-        senders = layout.part_senders
-        self.budgets = budgets_of(system)[senders]
+        self.budgets = budgets_of(system)[layout.part_senders]
         # Problems by parts: the weakest receiver's gain, and the rate that the budget gives it.
-        heard = link_gains(gains)[:, :, senders]
+        heard = layout.link.slot_gains(layout, gains)
         self._gains = np.where(layout.wanted > 0, heard, np.inf).min(axis=1)
-        for k, part in enumerate(layout.parts):
-            if len(part.wanted_by) > 1 and layout.antennas[senders[k]] > 1:
-                self._gains[:, k] = threshold(_multicast_rate(system, gains, k)) / self.budgets[k]
-        self.speeds = capacity(self._gains * self.budgets)
+        for k in np.flatnonzero(np.isnan(self._gains).any(axis=0)).tolist():
+            needed = layout.law.threshold(_multicast_rate(system, gains, k))
+            self._gains[:, k] = needed / self.budgets[k]
+        self.speeds = layout.law.rate(self._gains * self.budgets)
 
     def meets(self, rates: Floats) -> np.ndarray:
         """On which channels the rates fit into the time."""
@@ -154,12 +159,8 @@ class TimeDivision:
     def _speeds(self, level: Floats, rows: Ints) -> Floats:
         """The speeds at which a little more time saves the same energy in every slot.
 
-        At x nats that saving is (e^x (x − 1) + 1) / gain, which Lambert's W inverts. It rises
-        with the `level`.
+        That saving rises with the `level`.
         """
         gains = self._gains[rows]
-        y = np.expm1(level[:, None]) ** 2 * (gains / gains.min(axis=1, keepdims=True))
-        small = np.sqrt(2 * np.minimum(y, 1.0))  # W loses its digits near the branch point
-        series = small - small**2 / 3 + 11 * small**3 / 72
-        nats = np.where(y < 1e-7, series, 1 + lambertw((np.maximum(y, 1e-7) - 1) / np.e).real)
-        return np.minimum(nats / LN2, self.speeds[rows])
+        saving = threshold(level[:, None]) ** 2 * (gains / gains.min(axis=1, keepdims=True))
+        return np.minimum(rate_at_saving(saving), self.speeds[rows])

@@ -18,7 +18,12 @@ from noma_cvx.studies.closed_forms.symbolic.symbols import Symbols
 from noma_cvx.studies.closed_forms.symbolic.thresholds import outage_formulas
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
-from noma_cvx.system.declaration.system import System, layout_of, require_one_antenna
+from noma_cvx.system.declaration.system import (
+    System,
+    layout_of,
+    require_scalar_link,
+    require_shannon,
+)
 from noma_cvx.system.orders.order import Chain, Order, like, linear_of, make_order
 from noma_cvx.system.orders.sets import Orders, as_declared, order_set
 
@@ -69,7 +74,8 @@ def closed_form(
     >>> round(form(alpha_near=1, alpha_far=4, r_A=2, r_B=1)["B"], 9)
     7.0
     """
-    require_one_antenna(system, "`closed_form`", "Use `explain` for the constraints on the beams.")
+    require_scalar_link(system, "`closed_form`", "Use `explain` for the constraints on the beams.")
+    require_shannon(system, "`closed_form`", "Use `explain` for the constraints.")
     if order is not None and orders is not None:
         raise InputError("orders: `order` is another name for it. Give only one of them.")
     system, order = as_declared(system, orders if order is None else order)

@@ -17,7 +17,7 @@ from noma_cvx.studies.cross_checks.space import Inputs, Ranges, paper_system
 from noma_cvx.studies.cross_checks.trials import USUAL_DRAWS, Subject, Truth, trial_of
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
-from noma_cvx.system.declaration.system import System, require_one_antenna
+from noma_cvx.system.declaration.system import System, require_scalar_link, require_shannon
 from noma_cvx.system.orders.sets import Orders
 
 FAILURES = ("unachievable", "error", "suboptimal")
@@ -106,7 +106,8 @@ def cross_check(
         system, formula = system or formula.system, formula_of(formula, objective)
     if system is not None:
         instead = "Solve with `channels=draw_channels(system)`, and compare your formula with that."
-        require_one_antenna(system, "`cross_check`, whose formulas take alphas,", instead)
+        require_scalar_link(system, "`cross_check`, whose formulas take alphas,", instead)
+        require_shannon(system, "`cross_check`", instead)
     check = Check(formula, system or paper_system(), orders, objective, ranges or {}, tolerance)
     return check.run(draws, seed, Settings(engine=engine, solver=solver), progress)
 

@@ -13,6 +13,7 @@ from noma_cvx.modelling.inputs import InputNames, argument, require_distinct
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.caches import Stretches, joined
 from noma_cvx.system.orders.layout import Part
+from noma_cvx.system.rule.law import capacity
 
 Inputs = dict[str, float]
 Ranges = Mapping[str, float | tuple[float, float]]
@@ -118,7 +119,7 @@ class Space:
             emptied = {name for name in self.sizes if random.random() < 0.35}
             inputs |= dict.fromkeys(emptied - self._never_empty, 0.0)
         most = (
-            math.log2(1 + 10 ** (snrs[-1] / 10)) / len(self.sizes)
+            float(capacity(10 ** (snrs[-1] / 10))) / len(self.sizes)
             if self._reads == "min_rates"
             else 1
         )

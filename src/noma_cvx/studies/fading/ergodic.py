@@ -29,7 +29,7 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.sets import Orders, as_declared
 from noma_cvx.system.rule.allocation import Powers, one_allocation
 from noma_cvx.system.rule.demands import Demand, FreeRates
-from noma_cvx.system.rule.law import LN2, capacity
+from noma_cvx.system.rule.law import slope
 from noma_cvx.system.rule.rows import RowTable, tabulate_one
 
 Link = tuple[int, float, float]  # a user, and the signal and interference that are sent
@@ -119,6 +119,8 @@ def ergodic_rates(
         obstacle = f"each draw takes the {what} that are best for the objective {chosen.name!r}"
     elif table and table.own_alphas.any():
         obstacle = "the order has a constraint on the alphas"
+    elif not layout.law.is_shannon:
+        obstacle = "the integral is for Shannon's law"
     route = Route.choose(system, obstacle, method, draws, seed)
     moments: dict[str, Moments] = defaultdict(Moments)
     slots, ties = Slots(system, watts), choice and isinstance(demand, FreeRates)
@@ -126,7 +128,7 @@ def ergodic_rates(
     for channels in route.channels(system, progress):
         rates = _evenly(layout, choosers, steering.gains(channels), watts)
         snrs = np.where(slots.audiences, slots.snrs(channels), np.inf).min(axis=1)
-        for key, sample in _figures(layout, slots, rates, capacity(snrs)).items():
+        for key, sample in _figures(layout, slots, rates, layout.law.rate(snrs)).items():
             moments[key].add(sample)
     figures = simulated = {key: each.mean for key, each in moments.items()}
     if route.method == "exact":
@@ -185,7 +187,7 @@ def _rates(layout: Layout, chooser: Chooser, gains: Floats, watts: Floats) -> Fl
     own = np.zeros((len(gains), len(layout.users)))
     for k, problems in by_label(scores.order) if layout.parts else ():
         table = tabulate_one(chooser.orders[k], layout)
-        links = capacity(table.sinrs(layout.links, gains[problems], watts[None]))
+        links = table.carried(gains[problems], watts[None])
         # Of a codeword that carries others' parts too, a user has the share that its own take.
         carried = np.maximum(scores.rates[problems].T, 1e-300)
         shares = (table.load * layout.wanted[table.user]) @ carried / (table.load @ carried)
@@ -207,7 +209,7 @@ def _by_quadrature(
     system: System, table: RowTable, watts: Floats, slots: Slots
 ) -> tuple[Floats, Floats]:
     layout, law, unit = layout_of(system), JointLaw(system), unit_gains(system)
-    signal, interference = table.received(layout.senders, unit, watts[None])
+    signal, interference = table.received(unit, watts[None])
     rows = list(zip(table.user.tolist(), signal[:, 0], interference[:, 0], strict=False))
     mean = cache(lambda *links: _mean_rate(law, links))
     parts = [mean(*(rows[k] for k in np.flatnonzero(carried))) for carried in table.load.T]
@@ -232,7 +234,7 @@ def _mean_rate(law: JointLaw, links: Iterable[Link]) -> float:
         sinr, least = np.exp(nats.ravel()), np.zeros((len(law.laws), nats.size))
         with np.errstate(divide="ignore", over="ignore"):
             least[users] = 1 / row_margins(signal[:, None], interference[:, None], sinr)
-        return (law.all_above(least) * sinr / (1 + sinr) / LN2).reshape(nats.shape)
+        return (law.all_above(least) * sinr * slope(sinr)).reshape(nats.shape)
 
     # Rates below 1e-13 of the usual one add no more than that.
     low, high = math.log(min(usual, 1.0)) - 30, math.log(top)

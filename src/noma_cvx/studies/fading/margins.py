@@ -21,7 +21,6 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain, make_order
 from noma_cvx.system.orders.sets import Orders, OrderSet, order_set
 from noma_cvx.system.rule.allocation import ALLOWANCE
-from noma_cvx.system.rule.law import capacity, threshold
 from noma_cvx.system.rule.rows import Row, RowTable, tabulate
 
 _ROUNDING = 1e-14  # a signal that only equals γ times its interference must not pass by a last bit
@@ -70,14 +69,14 @@ class Margins:
             chains = self._listed[user]
         else:
             chains = tuple(chain for some, _ in self._greedy(user, gains) for chain in some)
-        table, senders = _table(self._layout, user, chains), self._layout.links
+        table = _table(self._layout, user, chains)
         # A row does best where the one transmitter that helps it most is heard alone.
         alone = gains * np.eye(gains.shape[-1])[:, None, :]
-        signal, interference = table.received(senders, alone, self._watts)
+        signal, interference = table.received(alone, self._watts)
         rates = table.load @ self._rates
-        margins = row_margins(signal, interference, threshold(rates)[:, None]).max(axis=1)
+        margins = row_margins(signal, interference, table.law.threshold(rates)[:, None]).max(axis=1)
         with np.errstate(all="ignore"):
-            ceilings = capacity(np.where(signal > 0, signal / interference, 0).max(axis=1))
+            ceilings = table.law.rate(np.where(signal > 0, signal / interference, 0).max(axis=1))
             # Of the chains that never work, the one that comes nearest is the one to mend.
             ranks = np.where(margins > 0, margins, ceilings / rates - 2)
         best = int(least_of(ranks, padded(list(table.rows_of))).argmax())
@@ -92,12 +91,13 @@ class Margins:
         self, user: int, chains: tuple[Chain, ...], files: Sequence[str | None], gains: Floats
     ) -> Floats:
         table = _table(self._layout, user, chains)
-        needed, step = threshold(table.load @ self._rates)[:, None], _NUMBERS // len(chains) + 1
+        needed, step = (
+            table.law.threshold(table.load @ self._rates)[:, None],
+            _NUMBERS // len(chains) + 1,
+        )
         margins = np.empty((len(files), len(gains)))
         for some in (slice(start, start + step) for start in range(0, len(gains), step)):
-            rows = row_margins(
-                *table.received(self._layout.links, gains[some], self._watts), needed
-            )
+            rows = row_margins(*table.received(gains[some], self._watts), needed)
             for k, file in enumerate(files):
                 groups = _rows_up_to(self._layout, user, chains, file)
                 margins[k, some] = least_of(rows, groups).max(axis=0)

@@ -25,7 +25,6 @@ from noma_cvx.system.declaration.system import (
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders, as_declared
 from noma_cvx.system.rule.allocation import Powers, one_allocation
-from noma_cvx.system.rule.law import threshold
 
 
 def outage(
@@ -96,7 +95,7 @@ def outage(
             counts[key] += int(np.count_nonzero(np.min([*margins.values()], axis=0) < 1))
     figures = simulated = {key: count / route.draws for key, count in counts.items()}
     unit, layout = unit_gains(system), layout_of(system)
-    receivers = () if layout.has_antennas else events.receivers
+    receivers = events.receivers if layout.link.is_scalar else ()
     necks = {layout.users[u]: events.noma.bottleneck(u, unit) for u in receivers}
     order, thresholds = None, {}
     if route.method == "exact":
@@ -135,7 +134,7 @@ class _Events:
         self.noma, self._slots = Margins(system, orders, watts), Slots(system, watts)
         self.receivers = np.flatnonzero(layout.wanted.any(axis=1)).tolist()
         rates = self._slots.parts @ min_rates_of(system) / self._slots.shares
-        self._oma_needs = threshold(rates) * self._slots.audiences
+        self._oma_needs = layout.law.threshold(rates) * self._slots.audiences
         self._files = files_apart(layout)
 
     def margins(self, channels: Gains) -> dict[str, dict[int, Floats]]:

@@ -5,13 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from noma_cvx.channels.draws import block_of, check_draws, draw_gains, require_fading
+from noma_cvx.channels.draws import check_draws, draw_gains, require_fading
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, choose, whole_number
 from noma_cvx.solvers.settings import Progress
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.declaration.system import System
+from noma_cvx.system.declaration.system import System, link_of
 
 _METHODS = ("auto", "exact", "simulated")
 _DRAWS = 100_000
@@ -49,7 +49,7 @@ class Route:
 
     def channels(self, system: System, progress: Progress | None) -> Iterator[Gains]:
         """The draws of `simulate` and `draw_channels`, a block at a time."""
-        size = block_of(system)
+        size = link_of(system).draws_per_stream
         for start in range(0, self.draws, size):
             count = min(size, self.draws - start)
             yield draw_gains(system, self.seed, start, count)

@@ -26,13 +26,16 @@ class Slots:
         self.senders = np.array([sender for _, sender in distinct], np.int64)
         self.watts = np.bincount(layout.senders, watts, len(layout.transmitters))[self.senders]
         self.audiences = layout.wanted @ self.parts.T > 0  # users by slots
-        self._links, self._beams = self.senders, None
-        if layout.has_antennas:
-            alone = system.replace(unallocated(system), codewords=None, orders=None)
-            self._beams = Steering(alone, np.zeros(len(keys)), "mrt")
-            self._links = np.array([keys.index(key) for key in distinct], np.int64)
+        alone = system.replace(unallocated(system), codewords=None, orders=None, beams=None)
+        self._steering = Steering(
+            alone, np.zeros(len(keys)), None if layout.link.is_linear else "mrt"
+        )
+        self._columns = [layout_of(alone).columns[own > 0] for own in self.parts]
 
     def snrs(self, channels: Gains) -> Floats:
-        """Problems by users by slots. With antennas, each slot has the beam `mrt`."""
-        gains = self._beams.gains(channels) if self._beams else channels
-        return gains[:, :, self._links] * self.watts
+        """Problems by users by slots. Where beams are chosen, each slot has `mrt`."""
+        gains = self._steering.gains(channels)
+        snrs = np.empty((*gains.shape[:2], len(self.watts)))
+        for k, columns in enumerate(self._columns):
+            snrs[..., k] = gains[..., columns].min(axis=-1) * self.watts[k]
+        return snrs

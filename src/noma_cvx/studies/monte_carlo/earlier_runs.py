@@ -82,6 +82,6 @@ def _changes(contest: Schemes, schemes: Collection[str]) -> list[str]:
         "NOMA now meets each part's minimum rate": noma and by_part and (whole or priced),
         "NOMA without caches now has the overhead": "noma_no_cache" in schemes
         and system.mds_overhead,
-        "NOMA on beams now decodes files one by one": noma and layout.has_antennas and several,
+        "NOMA on beams now decodes files one by one": noma and layout.link.has_vectors and several,
     }
     return [reason for reason, holds in applies.items() if holds]

@@ -8,7 +8,7 @@ from pathlib import Path
 
 import numpy as np
 
-from noma_cvx.channels.draws import BLOCK, draw_gains, require_fading
+from noma_cvx.channels.draws import draw_gains, require_fading
 from noma_cvx.channels.gains import refuse_outage_targets
 from noma_cvx.channels.mean_gain import noise_of, vector_unit
 from noma_cvx.channels.path_loss import path_loss
@@ -42,7 +42,7 @@ from noma_cvx.studies.sweeps.unused import refuse_unused
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap, Gains
 from noma_cvx.system.declaration import units
-from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.declaration.system import System, layout_of, link_of
 from noma_cvx.system.orders.sets import Orders, reusable
 
 _SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a branch and bound, or CVXPY
@@ -81,9 +81,11 @@ def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapp
     """
     layout = layout_of(system)
     entries = len(layout.users) * len(layout.antennas) * max(layout.antennas)
-    draws = whole_number("draws", draws, 1, limits.DRAWS // (entries if layout.has_antennas else 1))
+    draws = whole_number(
+        "draws", draws, 1, limits.DRAWS // (entries if layout.link.has_vectors else 1)
+    )
     gains = draw_gains(system, whole_number("seed", seed, 0, limits.SEED), 0, draws)
-    if layout.has_antennas:
+    if layout.link.has_vectors:
         senders = [f"_{name}" * (len(layout.antennas) > 1) for name in layout.transmitters]
         return {
             f"{name}_h{sender}": gains[:, u, t, : layout.antennas[t]] * vector_unit(system, user)
@@ -232,7 +234,7 @@ def simulate(
     ]
     fast = all(is_quick(plan, chosen.demand(plan.system)) for plan in plans)
     slowest = not all(plan.engine.compiled for plan in plans)
-    size = BLOCK if fast else _SLOWEST_CHUNK if slowest else _SLOW_CHUNK
+    size = link_of(system).draws_per_stream if fast else _SLOWEST_CHUNK if slowest else _SLOW_CHUNK
     if len(grid) * draws / size > limits.CHUNKS:
         raise InputError(
             f"draws: {len(grid) * draws:,} in all pass the limit of {limits.CHUNKS * size:,} "

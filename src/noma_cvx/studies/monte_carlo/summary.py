@@ -10,8 +10,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.channels.fading import deepest_fade, diversity, inverse_skewness
 from noma_cvx.channels.gains import design_gains, edge_gains
+from noma_cvx.links.fading import deepest_fade, diversity, inverse_skewness
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo import statistics as st
 from noma_cvx.studies.monte_carlo.chunks import Chunk
@@ -27,8 +27,8 @@ from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.system.declaration.system import (
     System,
     budgets_of,
-    has_antennas,
     layout_of,
+    link_of,
     min_rates_of,
 )
 from noma_cvx.system.orders.binding import ALPHA
@@ -175,7 +175,7 @@ def _scheme(
 def _mean_interval(contest: Schemes, sample: Floats) -> st.Interval:
     system, channel = contest.system, contest.system.channel
     unbounded = channel.fading != "none" or channel.shadowing
-    phases = has_antennas(system) and not all(user.h for user in system.users.values())
+    phases = link_of(system).has_vectors and not all(user.h for user in system.users.values())
     if not (unbounded or phases or any(user.disc for user in system.users.values())):
         return st.mean(sample), st.mean(sample)  # nothing is random
     if contest.objective.is_delivery:  # a time has the tail of one over the gain
@@ -215,7 +215,7 @@ def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
     if not (fade := deepest_fade(system.channel)):
         return True  # some channel is too weak, however rare it is
     worst = fade * edge_gains(system)
-    if has_antennas(system):
+    if link_of(system).has_vectors:
         worst = design_gains(system)
         if system.channel.fading != "none" or np.isnan(worst).any():
             return True  # the directions are random, and may come as near as they like

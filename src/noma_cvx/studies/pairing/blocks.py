@@ -17,11 +17,23 @@ from noma_cvx.solvers.settings import Progress, Settings
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.schema import User
-from noma_cvx.system.declaration.system import System, require_requests
+from noma_cvx.system.declaration.system import System, budgets_of, require_requests
 from noma_cvx.system.orders.layout import lacked_shares
 
 BLOCK_ORDERS = ("all", "joint", "paper", "regions", "sdma", "sc-sic")
 _TIME = named("time")
+# These keys name or draw the whole cell's users and files. A block keeps all the others.
+_OF_THE_CELL = (
+    "transmitters",
+    "channel",
+    "noise_density",
+    "noise_figure",
+    "orders",
+    "weights",
+    "powers",
+    "beams",
+    "library",
+)
 
 
 class Blocks:
@@ -123,15 +135,12 @@ class Blocks:
             }
             for k in members
         }
-        block = System(
-            power=system.power or next(iter(system.transmitters.values())).power,
-            bandwidth=system.bandwidth,
+        block = system.replace(
+            dict.fromkeys(_OF_THE_CELL),
+            power=float(budgets_of(system)[0]),
             files={file: system.files[file] for file in files},
             users=users,
             min_rates={file: self._min_rates[file] for file in files if file in self._min_rates},
-            sic_residual=system.sic_residual,
-            cic_residual=system.cic_residual,
-            mds_overhead=system.mds_overhead,
         )
         try:
             return Plan.make(

@@ -17,7 +17,7 @@ from noma_cvx.studies.pairing.matching import least_latest, least_total
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table
 from noma_cvx.support.frozen import Floats, FrozenMap
-from noma_cvx.system.declaration.system import System, require_one_antenna
+from noma_cvx.system.declaration.system import System, require_scalar_link
 
 _RANDOM_PAIRINGS = 1001
 _TITLES = {
@@ -140,7 +140,7 @@ def pair(
     >>> round(best.value, 4), len(best.pairs)
     (4.0, 2)
     """
-    require_one_antenna(system, "pairing", "Serve the users together, with `solve --orders sdma`.")
+    require_scalar_link(system, "pairing", "Serve the users together, with `solve --orders sdma`.")
     objective = choose("objective", objective, ("latest", "total"))
     random = np.random.default_rng(whole_number("seed", seed, 0, limits.SEED))
     if len(system.transmitters) > 1:

@@ -12,9 +12,10 @@ from noma_cvx.system.declaration.consistency import SOLE_TRANSMITTER
 from noma_cvx.system.declaration.library import cache_bits, request_weights
 from noma_cvx.system.declaration.system import (
     System,
-    antenna_counts,
     awaits_placement,
     budgets_of,
+    require_scalar_link,
+    require_shannon,
     require_system,
 )
 from noma_cvx.system.rule.law import capacity
@@ -81,8 +82,8 @@ def _require_covered(system: System) -> None:
         raise InputError(f"users: {covers}, and this problem has {count}. {instead}{pairs}.")
     if (count := len(system.transmitters)) > 1:
         raise InputError(f"transmitters: {covers}, and this problem has {count}. {instead}.")
-    if (count := antenna_counts(system)[0]) > 1:
-        raise InputError(f"antennas: {covers}, and this problem has {count}. {instead}.")
+    require_scalar_link(system, "`place`", f"{instead}.")
+    require_shannon(system, "`place`", f"{instead}.")
     if not awaits_placement(system):
         raise InputError(
             f"users.{next(iter(system.users))}.cache_size: `place` fills the caches for random "

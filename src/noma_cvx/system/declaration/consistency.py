@@ -4,6 +4,8 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 from noma_cvx.errors import InputError
+from noma_cvx.links.kinds import link_for
+from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration import units
@@ -88,6 +90,12 @@ def transmitters_of(problem: Declaration) -> Mapping[str, Transmitter]:
         return problem.transmitters
     sole = Transmitter.model_construct(power=problem.power, sends=tuple(problem.files))
     return FrozenMap({SOLE_TRANSMITTER: sole})
+
+
+def declared_link(problem: Declaration) -> Link:
+    """How what is sent is received."""
+    has_h = any(user.h for user in problem.users.values())
+    return link_for(problem.link, antennas_of(problem).values(), has_h=has_h)
 
 
 def antennas_of(problem: Declaration) -> dict[str, int]:

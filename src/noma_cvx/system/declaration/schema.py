@@ -15,6 +15,7 @@ from pydantic import (
 )
 
 from noma_cvx.errors import InputError, brief, quoted, suggest
+from noma_cvx.links.link import Link, read_link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration import units
@@ -31,6 +32,7 @@ from noma_cvx.system.declaration.own_fading import Distribution, check_law, of_p
 from noma_cvx.system.declaration.vectors import Vector, is_complex, read_vector
 from noma_cvx.system.orders.caches import Holding, read_holding
 from noma_cvx.system.orders.order import Order, linear_of, make_order
+from noma_cvx.system.rule.law import RateLaw, read_law
 
 PATH_LOSS_MODELS = (
     "uma-nlos-36.814",
@@ -366,6 +368,8 @@ class Declaration(_Section):
     powers: Table[Annotated[float | str, PlainValidator(given_power)]] = FrozenMap()
     beams: Annotated[str | Mapping[str, str | Vector] | None, PlainValidator(_beams)] = None
     library: Library | None = None
+    link: Annotated[Link | None, PlainValidator(read_link)] = None
+    coding: Annotated[RateLaw | None, PlainValidator(read_law)] = None
 
     @classmethod
     def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:

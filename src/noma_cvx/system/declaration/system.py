@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from noma_cvx.errors import InputError, brief
+from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.display import Displayed, Table
 from noma_cvx.support.frozen import Floats, FrozenMap
@@ -14,6 +15,7 @@ from noma_cvx.system.declaration.antennas import check_length
 from noma_cvx.system.declaration.consistency import (
     Faults,
     antennas_of,
+    declared_link,
     is_for_placing,
     reconcile,
     transmitters_of,
@@ -35,6 +37,7 @@ from noma_cvx.system.declaration.vectors import Vector
 from noma_cvx.system.orders.binding import bind
 from noma_cvx.system.orders.layout import Layout, lay_out, per_codeword, per_part
 from noma_cvx.system.orders.order import Order
+from noma_cvx.system.rule.law import RateLaw
 
 Quantity = float | str
 
@@ -115,6 +118,10 @@ class System(Displayed):
     library : mapping, optional
         For `place`, the number of `files`, the `size` of each, and the `zipf` exponent of their
         popularity. Users then have a `cache_size` in place of `wants` and `cache`.
+    link : Link, optional
+        Your own kind of link, which gives each user's gain for each codeword.
+    coding : RateLaw, optional
+        Your own rate law, which gives the SINR that a rate needs. The default is Shannon's.
 
     Examples
     --------
@@ -133,10 +140,11 @@ class System(Displayed):
     (1.0, {'A1': 2000.0, 'A2': 6000.0, 'B2': 8000.0})
     """
 
-    __slots__ = ("_declaration", "_implausible", "_layout")
+    __slots__ = ("_declaration", "_implausible", "_layout", "_link")
     _declaration: Declaration
     _implausible: tuple[Implausible, ...]  # those that are not settled
     _layout: Layout | None
+    _link: Link
 
     power: float | None
     antennas: int
@@ -160,6 +168,8 @@ class System(Displayed):
     powers: Mapping[str, float | str]
     beams: str | Mapping[str, str | Vector] | None
     library: Library | None
+    link: Link | None
+    coding: RateLaw | None
 
     def __init__(
         self,
@@ -186,6 +196,8 @@ class System(Displayed):
         antennas: int | None = None,
         beams: str | Mapping[str, Any] | None = None,
         library: Mapping[str, Any] | Library | None = None,
+        link: Link | None = None,
+        coding: RateLaw | None = None,
     ) -> None:
         self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
@@ -240,7 +252,7 @@ class System(Displayed):
             plain = in_base_units(key, x)
             return x.text if key in unusual and isinstance(plain, float) else plain
 
-        asked = {"bandwidth": ("bandwidth",) in unusual, "fading": has_antennas(self)}
+        asked = {"bandwidth": ("bandwidth",) in unusual, "fading": self._link.has_vectors}
         return spelt(self._declaration, spell, [key for key in asked if asked[key]])
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "System":
@@ -285,6 +297,7 @@ class System(Displayed):
         declaration = reconcile(validate(data))
         object.__setattr__(self, "_declaration", declaration)
         object.__setattr__(self, "_layout", None)
+        object.__setattr__(self, "_link", declared_link(declaration))
         implausible = tuple(value for value in implausible_values(declaration) if not value.settled)
         object.__setattr__(self, "_implausible", implausible)
         vars(self).update(declaration)
@@ -383,6 +396,9 @@ def require_system(system: System) -> None:
 
 def require_plain(system: System) -> None:
     """Refuse a system that a file could not bring back."""
+    for key in ("link", "coding"):
+        if getattr(system, key):
+            raise InputError(f"{key}: a Python object cannot go into a problem file. Remove it.")
     if callable(system.channel.model):
         raise InputError(
             "channel.model: a Python function cannot go into a problem file. Name a built-in model."
@@ -432,16 +448,24 @@ def antenna_counts(system: System) -> tuple[int, ...]:
     return tuple(antennas_of(system._declaration).values())
 
 
-def has_antennas(system: System) -> bool:
-    """Whether some transmitter has several."""
-    return max(antenna_counts(system)) > 1
+def link_of(system: System) -> Link:
+    """The kind of link. Unlike the layout, it is there for a system of any size."""
+    return system._link
 
 
-def require_one_antenna(system: System, feature: str, instead: str) -> None:
-    """Refuse what is written for single antennas, and name what does apply."""
+def require_scalar_link(system: System, feature: str, instead: str) -> None:
+    """Refuse what is written for one gain from each transmitter, and name what does apply."""
     require_system(system)
-    if has_antennas(system):
-        raise InputError(f"antennas: {feature} is for single antennas. {instead}")
+    if not (link := link_of(system)).is_scalar:
+        needs = "single antennas" + " with one gain for all codewords" * link.is_linear
+        raise InputError(f"{link.key}: {feature} is for {needs}. {instead}")
+
+
+def require_shannon(system: System, feature: str, instead: str) -> None:
+    """Refuse what holds for an ideal code alone, and name what does apply."""
+    require_system(system)
+    if system.coding and not system.coding.is_shannon:
+        raise InputError(f"coding: {feature} is for Shannon's law. {instead}")
 
 
 def _check_beams(system: System) -> None:

@@ -19,6 +19,7 @@ from noma_cvx.system.orders.order import (
 )
 
 ALPHA = "alpha_"
+NO_JOINT_STEPS = "joint steps are for Shannon's law, and not for this `coding`. Use single steps."
 
 
 def bind(order: Order, layout: Layout) -> Order:
@@ -61,7 +62,9 @@ def _chain(user: str, declared: Chain, layout: Layout) -> Chain:
         # The last steps only cleared the way for a part that turns out to be empty.
         while chain and not set(chain[-1]) & set(wanted):
             chain.pop()
-    if max(map(len, chain), default=0) > limits.JOINT_STEP:
+    if (widest := max(map(len, chain), default=0)) > 1 and not layout.law.is_shannon:
+        raise InputError(NO_JOINT_STEPS)
+    if widest > limits.JOINT_STEP:
         raise InputError(
             f"a joint step takes at most {limits.JOINT_STEP} codewords. Split it into steps."
         )
@@ -79,8 +82,8 @@ def _linear(constraint: Linear, layout: Layout) -> Linear:
     terms = []
     for name, factor in constraint.terms:
         if name.casefold().startswith(ALPHA) and find(name, layout.names) is None:
-            if sum(layout.antennas) > 1:
-                single = "transmitter" if len(layout.transmitters) > 1 else "antenna"
+            if not layout.is_degraded:
+                single = "transmitter" if len(layout.transmitters) > 1 else "antenna and gain"
                 raise InputError(f"{name} needs a single {single}. Give a number of watts.")
             terms.append((ALPHA + resolve(name, "user", name[len(ALPHA) :], layout.users), factor))
         elif (codeword := layout.codeword(name)) is not None:

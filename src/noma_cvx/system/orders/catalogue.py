@@ -11,9 +11,9 @@ from noma_cvx.support.frozen import Floats
 from noma_cvx.system.declaration.names import unused
 from noma_cvx.system.declaration.system import (
     System,
-    has_antennas,
     layout_of,
-    require_one_antenna,
+    link_of,
+    require_scalar_link,
     unallocated,
 )
 from noma_cvx.system.orders.binding import ALPHA, bind
@@ -62,7 +62,7 @@ def has_two_user_form(system: System) -> bool:
     wants = [user.wants for user in system.users.values()]
     return (
         len(system.transmitters) <= 1
-        and not has_antennas(system)
+        and link_of(system).is_scalar
         and [len(files) for files in wants] == [1, 1]
         and wants[0] != wants[1]
     )
@@ -71,7 +71,7 @@ def has_two_user_form(system: System) -> bool:
 def require_two_user_form(system: System, feature: str, instead: str) -> None:
     """Refuse a two-user feature elsewhere, and name what does apply."""
     layout_of(system)
-    require_one_antenna(system, feature[0].lower() + feature[1:], instead)
+    require_scalar_link(system, feature[0].lower() + feature[1:], instead)
     if not has_two_user_form(system):
         raise InputError(
             f"{feature} applies to two users on one transmitter, who each want one file of their "

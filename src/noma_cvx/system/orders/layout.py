@@ -9,12 +9,14 @@ from typing import TypeVar
 import numpy as np
 
 from noma_cvx.errors import InputError, suggest
+from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, FrozenMap, Ints
-from noma_cvx.system.declaration.consistency import antennas_of, transmitters_of
+from noma_cvx.system.declaration.consistency import antennas_of, declared_link, transmitters_of
 from noma_cvx.system.declaration.names import find, resolve
 from noma_cvx.system.declaration.schema import Declaration, User
 from noma_cvx.system.orders.caches import shares_by_holders
+from noma_cvx.system.rule.law import SHANNON, RateLaw
 
 T = TypeVar("T")
 Shares = tuple[str, ...] | Mapping[str, float]
@@ -82,15 +84,17 @@ class Layout:
     sic_residual: float
     cic_residual: float
     antennas: tuple[int, ...]  # of each transmitter
+    link: Link
+    law: RateLaw
 
     def __hash__(self) -> int:
         # Caches ask for it at every chain, so it leaves out the parts.
         return hash((self.users, self.codeword_names, self.sic_residual, self.cic_residual))
 
     @property
-    def has_antennas(self) -> bool:
-        """Whether some transmitter has several, and so codewords have beams."""
-        return max(self.antennas) > 1
+    def is_degraded(self) -> bool:
+        """Whether each user has one gain for all that is sent, which ranks the users."""
+        return self.link.is_scalar and len(self.transmitters) == 1
 
     @cached_property
     def part_names(self) -> tuple[str, ...]:
@@ -108,15 +112,20 @@ class Layout:
         return np.array([self.transmitters.index(c.transmitter) for c in self.codewords], np.int64)
 
     @cached_property
-    def links(self) -> Ints:
-        """Each codeword's column in the gains at given powers. A beam has a column of its own."""
-        return np.arange(len(self.codewords)) if self.has_antennas else self.senders
+    def columns(self) -> Ints:
+        """Each codeword's column in the link's gains."""
+        return self.link.columns(self)
+
+    @cached_property
+    def carriers(self) -> Ints:
+        """The index of each part's codeword."""
+        carrier = {part: k for k, c in enumerate(self.codewords) for part in c.parts}
+        return np.array([carrier[part] for part in self.parts], np.int64)
 
     @cached_property
     def part_senders(self) -> Ints:
         """The index of each part's transmitter."""
-        sender = {p: self.senders[k] for k, c in enumerate(self.codewords) for p in c.parts}
-        return np.array([sender[part] for part in self.parts], np.int64)
+        return self.senders[self.carriers]
 
     @property
     def sizes(self) -> Floats:
@@ -244,6 +253,8 @@ def lay_out(problem: Declaration) -> Layout:
         sic_residual=problem.sic_residual,
         cic_residual=problem.cic_residual,
         antennas=tuple(antennas_of(problem).values()),
+        link=declared_link(problem),
+        law=problem.coding or SHANNON,
     )
 
 

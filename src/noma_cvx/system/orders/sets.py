@@ -13,7 +13,7 @@ import numpy as np
 
 from noma_cvx.errors import InputError, choose
 from noma_cvx.support import limits
-from noma_cvx.support.frozen import Floats
+from noma_cvx.support.frozen import Gains
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.system import System, layout_of, require_system
 from noma_cvx.system.orders.access import (
@@ -25,7 +25,7 @@ from noma_cvx.system.orders.access import (
     uncancelled,
     without_mixed_codewords,
 )
-from noma_cvx.system.orders.binding import bind
+from noma_cvx.system.orders.binding import NO_JOINT_STEPS, bind
 from noma_cvx.system.orders.catalogue import Candidate, paper_candidates
 from noma_cvx.system.orders.conventional import Conventional
 from noma_cvx.system.orders.layout import Layout
@@ -165,7 +165,9 @@ def _default(layout: Layout, most: int, any_powers: bool) -> OrderSet:
     """`all`, and conventional NOMA wherever that could win."""
     chosen = every_order(layout, "all", most)
     perfect = any_powers and not (layout.sic_residual or layout.cic_residual)
-    if perfect or not (noma := Conventional(layout)).can_win(any_powers=any_powers):
+    if perfect or not layout.law.is_shannon:  # NOMA's steps are joint ones here
+        return chosen
+    if not (noma := Conventional(layout)).can_win(any_powers=any_powers):
         return chosen
     if (parts := max(map(len, noma.members.values()))) > limits.JOINT_STEP:
         raise InputError(
@@ -181,7 +183,7 @@ def _default(layout: Layout, most: int, any_powers: bool) -> OrderSet:
 
 def _conventional(layout: Layout, most: int) -> OrderSet:
     """With beams the users line up, as in SC-SIC. Two codewords on one antenna need no more."""
-    if not layout.has_antennas and (len(layout.codewords) > 2 or len(layout.transmitters) > 1):
+    if layout.link.is_linear and not (layout.is_degraded and len(layout.codewords) <= 2):
         return every_order(layout, "all", most)
     require_listed("noma", math.factorial(len(layout.codewords)), "Leave this scheme out.")
     return OrderSet("noma", layout, line_ups(layout))
@@ -237,6 +239,8 @@ def _union(system: System, orders: Order | Iterable[Order | str]) -> OrderSet:
 
 
 def _check_searchable(layout: Layout, joint: bool) -> None:
+    if joint and not layout.law.is_shannon:
+        raise InputError(f"orders: {NO_JOINT_STEPS}")
     remedy = "Declare the orders to try, or use pairing (`noma-cvx pair`)."
     if len(layout.users) > limits.SEARCHED_USERS or (
         len(layout.codewords) > limits.SEARCHED_CODEWORDS
@@ -322,9 +326,9 @@ def complexity(chains: Iterable[Chain]) -> int:
     return sum(len(step) ** 2 for chain in chains for step in chain)
 
 
-def likely_orders(layout: Layout, gains: Floats) -> tuple[Order, ...]:
+def likely_orders(layout: Layout, gains: Gains) -> tuple[Order, ...]:
     """Good first guesses for a search: cancel weaker users' codewords, or cancel none."""
-    heard = gains[:, layout.senders]
+    heard = layout.link.gains(layout, gains)[:, layout.columns]
     wanted = np.array([[c.wanted_by(user) for c in layout.codewords] for user in layout.users])
     weakest = np.where(wanted, heard, np.inf).min(axis=0)
     # Among one user's codewords, those that fewest others can cancel from a cache go first.

@@ -11,7 +11,7 @@ from noma_cvx.support.frozen import Floats
 from noma_cvx.system.declaration.arrays import is_vector, unwrapped
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.schema import given_power
-from noma_cvx.system.declaration.system import System, budgets_of, has_antennas, layout_of
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of, link_of
 from noma_cvx.system.orders.layout import Layout, per_codeword
 from noma_cvx.system.rule.rows import budget_labels
 
@@ -83,7 +83,7 @@ def why_not_allowed(system: System, watts: Floats) -> str:
     shares = _shares(system, watts)
     worst = int(shares.argmax())
     budget = budgets_of(system)[worst]
-    beams = " Without powers, a beam's squared length is its power." * has_antennas(system)
+    beams = " Without powers, a beam's squared length is its power." * link_of(system).has_vectors
     return (
         f"they add up to {shares[worst] * budget:.7g} W, and the {budget_labels(system)[worst]} is "
         f'{budget:.7g} W. Lower them, or give shares of the budget such as "20%".{beams}'

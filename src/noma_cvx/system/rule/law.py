@@ -17,7 +17,10 @@ MOST_NATS = 230.0  # beyond any allowed SNR, and still far from overflow
 class RateLaw(ABC):
     """What one decoding step needs. A law has only to give its `threshold`."""
 
-    formula, latex = "the rate that the SINR x carries", r"\text{the rate that the SINR } x \text{ carries}"
+    formula, latex = (
+        "the rate that the SINR x carries",
+        r"\text{the rate that the SINR } x \text{ carries}",
+    )
 
     @abstractmethod
     def threshold(self, rate: Floats) -> Floats:
@@ -28,9 +31,9 @@ class RateLaw(ABC):
         with np.errstate(over="ignore"):
             return last_that_holds(lambda r: self.threshold(r) <= sinr, np.shape(sinr), 1e3)
 
-    def most(self, snr: Floats, codewords: Floats) -> Floats:
+    def most(self, snr: Floats, codewords: int) -> Floats:
         """A total rate that no chain of so many codewords passes at this SNR."""
-        return self.rate(snr) * np.maximum(codewords, 1)
+        return self.rate(snr) * codewords
 
     def steepness(self, rate: Floats) -> Floats:
         """How fast the threshold rises, both in relative terms. It is zero only at no rate."""
@@ -59,7 +62,7 @@ class Shannon(RateLaw):
     def rate(self, sinr: Floats) -> Floats:
         return capacity(sinr)
 
-    def most(self, snr: Floats, codewords: Floats) -> Floats:
+    def most(self, snr: Floats, codewords: int) -> Floats:
         return capacity(snr)
 
     def steepness(self, rate: Floats) -> Floats:
@@ -71,6 +74,7 @@ class Shannon(RateLaw):
 
 
 SHANNON = Shannon()
+THRESHOLD_CODE = "2**{} - 1"  # in a closed form
 
 
 def capacity(sinr: ArrayLike) -> Floats:

@@ -2,10 +2,10 @@
 
 For each step of each user, and each non-empty subset U of the step's codewords,
 
-    log2(1 + aᵀp / (bᵀp + 1)) ≥ c,   which is   (a − (2^c − 1) b)ᵀp ≥ 2^c − 1.
+    aᵀp / (bᵀp + 1) ≥ γ(c),   which is   (a − γ(c) b)ᵀp ≥ γ(c).
 
 Here a holds gain over noise for U, b the same for what is still noise, and c is the total
-rate of the parts on U that the user does not know.
+rate of the parts on U that the user does not know. The link gives the gains, and the rate law γ.
 """
 
 import itertools
@@ -17,7 +17,6 @@ from functools import cache, cached_property
 
 import numpy as np
 
-from noma_cvx.links.beams import link_gains
 from noma_cvx.support.frozen import Floats, Gains, Ints
 from noma_cvx.system.declaration.system import System
 from noma_cvx.system.orders.binding import ALPHA
@@ -25,6 +24,7 @@ from noma_cvx.system.orders.catalogue import Candidate, admits
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.linear import Linear
 from noma_cvx.system.orders.order import Chain, NoCache, Order, linear_of
+from noma_cvx.system.rule.law import RateLaw
 
 
 @dataclass(frozen=True)
@@ -99,6 +99,8 @@ class RowTable:
     rows_of: tuple[Ints, ...]  # per order
     own_of: tuple[Ints, ...]  # per order
     rankings: tuple[tuple[int, int], ...]  # per order: see `Candidate`
+    columns: Ints  # per codeword: its column in the link's gains
+    law: RateLaw
 
     @property
     def height(self) -> int:
@@ -118,25 +120,29 @@ class RowTable:
         )
         return np.array(noise_of, np.int64), np.array(total_of, np.int64)
 
-    def heard(self, rows: Ints, senders: Ints, gains: Floats) -> tuple[Floats, Floats]:
-        """The vectors a and b of some rows, on a channel."""
-        per_watt = gains[self.user[rows]][:, senders]
+    def heard(self, rows: Ints, gains: Floats) -> tuple[Floats, Floats]:
+        """The vectors a and b of some rows, at the link's gains."""
+        per_watt = gains[self.user[rows]][:, self.columns]
         return per_watt * self.signal[rows], per_watt * self.noise[rows]
 
-    def received(self, senders: Ints, gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
+    def received(self, gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
         """The products aᵀp and bᵀp, rows by problems. `gains` or `watts` may be one for all."""
         signal = interference = np.zeros((1, 1))
-        for sender in np.unique(senders):
-            own, gain = senders == sender, gains[:, :, sender].T[self.user]
+        for column in np.unique(self.columns):
+            own, gain = self.columns == column, gains[:, :, column].T[self.user]
             sent = watts[:, own].T
             signal = signal + gain * (self.signal[:, own] @ sent)
             interference = interference + gain * (self.noise[:, own] @ sent)
         return signal, interference
 
-    def sinrs(self, senders: Ints, gains: Floats, watts: Floats) -> Floats:
+    def sinrs(self, gains: Floats, watts: Floats) -> Floats:
         """Rows by problems."""
-        signal, interference = self.received(senders, gains, watts)
+        signal, interference = self.received(gains, watts)
         return signal / (interference + 1)
+
+    def carried(self, gains: Floats, watts: Floats) -> Floats:
+        """The largest rate of each, likewise."""
+        return self.law.rate(self.sinrs(gains, watts))
 
     def allows(self, gains: Floats, watts: Floats, slack: float) -> np.ndarray:
         """Orders by problems: whether it is in the set, and the powers meet its constraints."""
@@ -157,7 +163,9 @@ class RowTable:
 
     def admitted(self, gains: Gains) -> list[int]:
         """The orders that belong to the set on this channel."""
-        return np.flatnonzero(admits(self.rankings, link_gains(gains))).tolist()
+        if all(strong == weak for strong, weak in self.rankings):
+            return list(range(len(self.orders)))
+        return np.flatnonzero(admits(self.rankings, gains)).tolist()
 
 
 def tabulate(
@@ -204,6 +212,8 @@ def tabulate(
         rows_of=tuple(np.array(indices, np.int64) for indices in rows_of),
         own_of=tuple(np.array(indices, np.int64) for indices in own_of),
         rankings=tuple(candidate.ranking for candidate in candidates),
+        columns=layout.columns,
+        law=layout.law,
     )
 
 

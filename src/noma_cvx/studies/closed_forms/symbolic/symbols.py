@@ -8,6 +8,7 @@ from noma_cvx.modelling.inputs import InputNames, argument, require_distinct
 from noma_cvx.modelling.notation import grouped, subscripted
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.order import Order
+from noma_cvx.system.rule.law import THRESHOLD_CODE
 from noma_cvx.system.rule.rows import Row, derive
 
 Monomial = frozenset[tuple[str, int]]  # symbols and their exponents
@@ -103,5 +104,5 @@ class Symbols(InputNames):
         """Each γ from the rates, or from the sizes and the delivery time."""
         names = self.sizes if by_time else self.rates
         totals = {g: grouped([names[part] for part in parts]) for g, parts in self.gammas.items()}
-        form = "2**({}/(bandwidth*time)) - 1" if by_time else "2**{} - 1"
+        form = THRESHOLD_CODE.format("({}/(bandwidth*time))") if by_time else THRESHOLD_CODE
         return {gamma: form.format(total) for gamma, total in totals.items()}

@@ -1,14 +1,19 @@
 """The laws of small-scale fading, as distributions of the power gain."""
 
+from __future__ import annotations
+
 import math
 from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy import special, stats
 
 from noma_cvx.support.frozen import Complexes, Floats
-from noma_cvx.system.declaration.own_fading import Distribution
-from noma_cvx.system.declaration.schema import Channel
+
+if TYPE_CHECKING:
+    from noma_cvx.system.declaration.own_fading import Distribution
+    from noma_cvx.system.declaration.schema import Channel
 
 
 def fading_law(channel: Channel) -> Distribution | None:
