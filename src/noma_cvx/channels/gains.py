@@ -39,13 +39,13 @@ def fixed_gains(system: System) -> Gains:
                 f"h = {example} and the noise in place of its gain, or draw the vectors with "
                 "`noma-cvx simulate`."
             )
-    check_snrs(system, gains)
+    check_snrs(system, link_of(system).strengths(gains))
     return gains
 
 
-def check_snrs(system: System, gains: Gains) -> None:
+def check_snrs(system: System, strengths: Floats) -> None:
     """Refuse a channel that can only come from a wrong unit."""
-    snrs = (link_of(system).strengths(gains) * budgets_of(system)).max(axis=1)
+    snrs = (strengths * budgets_of(system)).max(axis=1)
     for name, snr in zip(system.users, snrs, strict=True):
         if snr and not SNR_RANGE[0] <= snr <= SNR_RANGE[1]:
             raise InputError(

@@ -12,7 +12,7 @@ from noma_cvx.system.declaration.system import System, link_of
 def why_no_law(system: System) -> str | None:
     """Why the users' chances do not follow from one gain each, with a known law."""
     if not link_of(system).is_scalar:
-        return "the link gives a user several gains that depend on each other"
+        return "beams, or a link's own gains, give a user several that depend on each other"
     for name, user in system.users.items():
         if user.disc is None and np.count_nonzero(mean_gain(system, user)) > 1:
             return f"user {name} hears several transmitters"
