@@ -4,6 +4,7 @@ python run.py solve problems/cache_aided.toml     any noma-cvx command
 python run.py test                                the tests; further words go to pytest
 python run.py test-lowest                         the same, on the oldest versions that are allowed
 python run.py lint                                Ruff, mypy and the layers' contract
+python run.py docs                                the manual, as a website in build/manual
 """
 
 import hashlib
@@ -46,12 +47,13 @@ def set_up(home, extra):
 def main(words):
     if sys.version_info < (3, 11):  # noqa: UP036
         sys.exit("noma-cvx needs Python 3.11 or later.")
-    task = words[0] if words and words[0] in ("test", "test-lowest", "lint") else None
+    task = words[0] if words and words[0] in ("test", "test-lowest", "lint", "docs") else None
     home, task = (LOWEST, "test") if task == "test-lowest" else (HOME, task)
     set_up(home, task)
     commands = {
         "test": [["pytest", "-n", "2", *words[1:]]],
         "lint": [["ruff", "check"], ["ruff", "format", "--check"], ["mypy"], ["lint-imports"]],
+        "docs": [["mkdocs", "build"]],
         None: [["noma-cvx", *words]],
     }[task]
     # On the path, so that the notebooks' kernel is this environment's Python.

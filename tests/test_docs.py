@@ -1,6 +1,7 @@
 """Every example in the README, the manual and the problem files' comments runs."""
 
 import re
+import runpy
 import shlex
 import shutil
 
@@ -10,7 +11,8 @@ from known import ROOT
 import noma_cvx as nc
 from noma_cvx.support import limits
 
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+MANUAL = sorted((ROOT / "docs").rglob("*.md"))
+PAGES = [ROOT / "README.md", *MANUAL]
 
 
 @pytest.fixture(autouse=True)
@@ -27,10 +29,12 @@ def squeezed(text):
     return " ".join(text.split())
 
 
+def page_id(page):
+    return page.relative_to(ROOT).as_posix()
+
+
 def pages_with(language):
-    return pytest.mark.parametrize(
-        "page", [p for p in PAGES if blocks(p, language)], ids=lambda p: p.stem
-    )
+    return pytest.mark.parametrize("page", [p for p in PAGES if blocks(p, language)], ids=page_id)
 
 
 @pages_with("python")
@@ -77,7 +81,7 @@ def test_the_figures_in_the_problem_files(path, cli):
             assert expected and expected in result.stdout
 
 
-@pytest.mark.parametrize("page", PAGES, ids=lambda p: p.stem)
+@pytest.mark.parametrize("page", PAGES, ids=page_id)
 def test_links(page):
     for target, anchor in re.findall(r"\]\(([^)#]*)#?([^)]*)\)", page.read_text("utf-8")):
         linked = page.parent / target if target else page
@@ -87,6 +91,25 @@ def test_links(page):
             assert anchor in [re.sub(r"[^\w -]", "", h).lower().replace(" ", "-") for h in headings]
 
 
+@pytest.mark.parametrize(
+    ("index", "files"),
+    [("docs/index.md", MANUAL), ("docs/start/examples.md", [*ROOT.glob("notebooks/*.ipynb")])],
+    ids=["pages", "notebooks"],
+)
+def test_each_file_has_a_line_in_its_index(index, files):
+    page = ROOT / index
+    rows = re.findall(r"^\| \[.*?\]\((.*?)\) \| \S", page.read_text("utf-8"), re.M)
+    assert not set(files) - {page, *((page.parent / row).resolve() for row in rows)}
+
+
+def test_each_public_name_has_one_entry_in_the_api_reference():
+    api = runpy.run_path(str(ROOT / "docs/site/api.py"))
+    pages = (ROOT / "docs/reference/api").glob("*.md")
+    listed = [name for page in pages for name in api["ENTRY"].findall(page.read_text("utf-8"))]
+    assert sorted(listed) == sorted(api["public_names"]())
+    assert {"nc.min_power", "nc.paper.ROWS", "Evaluations", "Bracket", "Case"} <= set(listed)
+
+
 def test_each_picture_of_the_gallery_has_its_command():
     text = (ROOT / "README.md").read_text("utf-8")
     shown = re.findall(r'<img src="docs/gallery/(.*?)".*\s+```console\n.* --plot (.*)', text)
@@ -94,7 +117,7 @@ def test_each_picture_of_the_gallery_has_its_command():
 
 
 def test_the_stated_limits_are_the_real_ones():
-    text = (ROOT / "docs/limits.md").read_text("utf-8")
+    text = (ROOT / "docs/reference/limits.md").read_text("utf-8")
     for phrase in (
         f"{limits.SEARCHED_USERS} users and {limits.SEARCHED_CODEWORDS} codewords",
         f"{limits.USERS} users and {limits.CODEWORDS} codewords",
