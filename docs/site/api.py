@@ -19,7 +19,8 @@ def public_names():
     # The classes of results are found through the annotations, so that no page names a module.
     functions = filter(inspect.isfunction, names.values())
     hints = [inspect.signature(function).return_annotation for function in functions]
-    seen = {nc.System}  # its fields are the keys of a problem file
+    # The problem file describes the fields of a system, and the base of the results is internal.
+    seen = {nc.System, *nc.Result.__bases__}
     while hints:
         hint = hints.pop()
         hints += typing.get_args(hint)
