@@ -32,4 +32,4 @@ def test_the_commands(name, cli, tmp_path):
 
 def test_the_help_and_the_manual_name_it(name, cli):
     assert name in cli("solve", "--help").stdout
-    assert f"| `{name}` |" in (ROOT / "docs/model.md").read_text("utf-8")
+    assert f"| `{name}` |" in (ROOT / "docs/start/model.md").read_text("utf-8")

@@ -41,13 +41,19 @@ _SOLVERS_NOISE = 1e-5  # of the largest eigenvalue, at a solver's default tolera
 class Formulation(Displayed):
     """The least total power at which one order carries given rates.
 
-    problem: a DPP `cvxpy.Problem`. It is scaled for the solver's sake, so its `value` is not in
-        watts: read `total_power.value`.
-    power: each codeword's power, as an expression in watts.
-    total_power: their sum.
-    constraints: the problem's constraints, by name.
-
     With antennas the problem is semidefinite, and `beams` reads its solution.
+
+    Attributes
+    ----------
+    problem : cvxpy.Problem
+        It is DPP, and scaled for the solver's sake, so its `value` is not in watts. Read
+        `total_power.value`.
+    power : mapping
+        Each codeword's power, as an expression in watts.
+    total_power : cvxpy.Expression
+        Their sum.
+    constraints : mapping
+        The problem's constraints, by name.
     """
 
     order: Order

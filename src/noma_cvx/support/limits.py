@@ -1,4 +1,4 @@
-"""The sizes past which a request is refused at once. docs/limits.md states them."""
+"""The sizes past which a request is refused at once. docs/reference/limits.md states them."""
 
 PROBLEM_FILE_BYTES = 16_000_000
 RESULT_FILE_BYTES = 500_000_000
