@@ -20,5 +20,4 @@ def imports_of(path):
 
 def test_no_module_imports_itself_by_any_route():
     graph = {name: set(imports_of(path)) & set(FILES) for name, path in FILES.items()}
-    graph["noma_cvx"] = set()  # its imports are for type checkers, and its names load lazily
     assert len(list(TopologicalSorter(graph).static_order())) == len(FILES)

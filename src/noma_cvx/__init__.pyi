@@ -1,0 +1,46 @@
+# The public API. lazy-loader reads this file at run time, so it takes only relative imports.
+from . import paper as paper
+from .checks.certificate import Certificate as Certificate
+from .checks.certificate import verify as verify
+from .errors import InputError as InputError
+from .errors import NomaWarning as NomaWarning
+from .errors import SolverError as SolverError
+from .io.files.problem import load as load
+from .io.files.problem import new as new
+from .io.tables.channel_table import ChannelTable as ChannelTable
+from .loading import load_result as load_result
+from .modelling.explanation import explain as explain
+from .modelling.explanation import list_orders as list_orders
+from .modelling.formulation import formulate as formulate
+from .objectives.certify import certify as certify
+from .objectives.delivery_time import min_delivery_time as min_delivery_time
+from .objectives.efficiency import max_energy_efficiency as max_energy_efficiency
+from .objectives.evaluate import evaluate as evaluate
+from .objectives.max_min import max_min_rate as max_min_rate
+from .objectives.rate_profile import max_rate_profile as max_rate_profile
+from .objectives.results import Result as Result
+from .objectives.results import Results as Results
+from .objectives.sum_rate import max_sum_rate as max_sum_rate
+from .objectives.total_power import min_power as min_power
+from .paper.audits import audit as audit
+from .paper.evaluation.reproduction import reproduce as reproduce
+from .solvers.bisection import Probe as Probe
+from .solvers.bisection import bisect as bisect
+from .studies.baselines.comparison import compare as compare
+from .studies.batches.batch import batch as batch
+from .studies.closed_forms.closed_form import closed_form as closed_form
+from .studies.cross_checks.cross_check import cross_check as cross_check
+from .studies.fading.ergodic import ergodic_rates as ergodic_rates
+from .studies.fading.outage import outage as outage
+from .studies.monte_carlo.simulate import draw_channels as draw_channels
+from .studies.monte_carlo.simulate import simulate as simulate
+from .studies.pairing.pairs import pair as pair
+from .studies.placement.place import place as place
+from .studies.regions.boundary import Boundary as Boundary
+from .studies.regions.overlays import pareto as pareto
+from .studies.saving import save as save
+from .studies.sweeps.sweep import sweep as sweep
+from .system.declaration.system import System as System
+from .system.orders.order import Order as Order
+
+__version__: str
