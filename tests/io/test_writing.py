@@ -1,4 +1,5 @@
 import csv
+import errno
 import os
 import re
 import struct
@@ -96,6 +97,19 @@ def test_an_access_list_is_kept(tmp_path):
         pytest.skip("needs POSIX access lists")
     nc.save(SYSTEM, path)
     assert os.getxattr(path, key) == access
+
+
+@posix
+@pytest.mark.parametrize("code", ["ENOSYS", "ENOLCK"])
+def test_a_file_system_without_locks(tmp_path, monkeypatch, code):
+    def refuse(*given):
+        raise OSError(getattr(errno, code), "no locks")
+
+    monkeypatch.setattr("fcntl.flock", refuse)
+    with atomic.replacing(tmp_path / "live.csv") as live:
+        live.write_text("whole")
+        nc.save(SYSTEM, tmp_path / "p.toml")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["live.csv", "p.toml"]
 
 
 RISKY = {

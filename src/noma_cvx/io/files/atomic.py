@@ -3,24 +3,27 @@
 import itertools
 import os
 import shutil
-import stat
 import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from noma_cvx.errors import InputError
+from noma_cvx.io.files.permissions import copy_permissions
 from noma_cvx.io.files.scratch import remove_abandoned, scratch_in
 from noma_cvx.io.files.text import PathLike
 
-_ACCESS_LIST = "system.posix_acl_access"
 _NAME_BYTES = 255
 
 
-def unwritable(path: PathLike, error: OSError) -> InputError:
-    """The error for an output that cannot be written."""
-    reason = error.strerror or error
-    return InputError(f"{path}: cannot write there ({reason}). Choose another path.")
+@contextmanager
+def writing_to(path: PathLike) -> Iterator[None]:
+    """Turn the system's errors in the block into one that names the output."""
+    try:
+        yield
+    except OSError as error:
+        reason = error.strerror or error
+        raise InputError(f"{path}: cannot write there ({reason}). Choose another path.") from None
 
 
 def is_same_file(one: PathLike, other: PathLike) -> bool:
@@ -38,7 +41,7 @@ def refuse_input(output: PathLike, source: PathLike, what: str) -> None:
 
 def check_writable(path: PathLike) -> None:
     """Fail before the work, not after it. Also clear away the drafts of runs that were killed."""
-    try:
+    with writing_to(path):
         if Path(path).is_dir():
             raise IsADirectoryError("it is a folder")
         if not is_stream(Path(path)):
@@ -46,21 +49,16 @@ def check_writable(path: PathLike) -> None:
             remove_abandoned(target.parent)
             with drafting(target):
                 pass
-    except OSError as error:
-        raise unwritable(path, error) from None
 
 
 @contextmanager
 def drafting(target: Path) -> Iterator[Path]:
     """An empty file of the target's name, in a scratch folder beside it."""
-    try:
-        with scratch_in(target.parent) as folder:
-            draft = folder / target.name  # an EPS file takes its title from this
-            # A file that is there may be private, so its draft is until it is whole.
-            draft.touch(0o600 if target.exists() else 0o666)
-            yield draft
-    except OSError as error:
-        raise unwritable(target, error) from None
+    with writing_to(target), scratch_in(target.parent) as folder:
+        draft = folder / target.name  # an EPS file takes its title from this
+        # A file that is there may be private, so its draft is until it is whole.
+        draft.touch(0o600 if target.exists() else 0o666)
+        yield draft
 
 
 @contextmanager
@@ -68,10 +66,8 @@ def replacing(path: PathLike) -> Iterator[Path]:
     """A draft to write, which takes the place of `path` if the block ends well."""
     check_writable(path)
     if is_stream(Path(path)):
-        try:
+        with writing_to(path):
             yield Path(path)
-        except OSError as error:
-            raise unwritable(path, error) from None
         return
     target = Path(os.path.realpath(path) if os.path.islink(path) else path)
     with drafting(target) as draft:
@@ -137,33 +133,12 @@ def _finish(draft: Path, target: Path) -> None:
     with suppress(PermissionError):  # it is finished already, and read-only like its target
         _sync(draft)
     if target.is_file():
-        _copy_access(target, draft)
+        copy_permissions(target, draft)
 
 
 def _sync(draft: Path) -> None:
     with draft.open("rb+") as file:
         os.fsync(file.fileno())
-
-
-def _copy_access(source: Path, draft: Path) -> None:
-    """Copy the owner, group, access list and mode, as far as the system allows."""
-    old = source.stat()
-    mode = old.st_mode & 0o777
-    if hasattr(os, "chown"):
-        for owner in ((-1, old.st_gid), (old.st_uid, -1)):
-            with suppress(OSError):
-                os.chown(draft, *owner)
-    same_group = draft.stat().st_gid == old.st_gid
-    if not same_group:
-        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3  # another group gets what anyone does
-    if hasattr(os, "setxattr"):
-        with suppress(OSError):
-            os.removexattr(draft, _ACCESS_LIST)  # inherited from the folder
-        with suppress(OSError):
-            if same_group:
-                os.setxattr(draft, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))
-    with suppress(OSError):
-        draft.chmod(mode)
 
 
 def is_stream(target: Path) -> bool:

@@ -46,7 +46,7 @@ def damage_named() -> Iterator[None]:
 
 
 def check_size(cells: float = 0, size: float = 0) -> None:
-    """For channels that are held in memory."""
+    """For channels that are kept in memory."""
     if cells > limits.TABLE_CELLS or size > limits.TABLE_BYTES:
         raise InputError(
             f"it is past the limit of {limits.TABLE_CELLS:,} cells, or of "

@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import Any
 
 from noma_cvx.errors import InputError, warn
-from noma_cvx.io.files.atomic import check_writable, keep_beside, put_in_place, unwritable
+from noma_cvx.io.files.atomic import check_writable, keep_beside, put_in_place, writing_to
 from noma_cvx.io.files.scratch import scratch_in
 
 SUMMARY, LEDGER = "summary.json", "noma-cvx.sha256"
@@ -55,14 +55,11 @@ class Folder:
     @contextmanager
     def drafts(self) -> Iterator[Path]:
         """Where to save files. They move into the folder when the block ends, even by Ctrl-C."""
-        try:
-            with scratch_in(self._path) as drafts:
-                try:
-                    yield drafts
-                finally:
-                    self._publish(drafts)
-        except OSError as error:
-            raise unwritable(self._path, error) from None
+        with writing_to(self._path), scratch_in(self._path) as drafts:
+            try:
+                yield drafts
+            finally:
+                self._publish(drafts)
 
     def _publish(self, drafts: Path) -> None:
         names = [f.relative_to(drafts).as_posix() for f in drafts.rglob("*") if f.is_file()]

@@ -68,8 +68,8 @@ def _bands(widths: Sequence[int]) -> list[list[int]]:
 def _widths(lengths: Sequence[int], page: int) -> list[int]:
     """The paragraphs share what the other columns leave."""
     long = sum(length > _LONG for length in lengths)
-    room = page - _GAP * len(lengths) - sum(n for n in lengths if n <= _LONG)
-    return [max(min(n, room // long) if n > _LONG else n, 1) for n in lengths]
+    spare = page - _GAP * len(lengths) - sum(n for n in lengths if n <= _LONG)
+    return [max(min(n, spare // long) if n > _LONG else n, 1) for n in lengths]
 
 
 def _column(cells: Sequence[object], length: int, width: int) -> str:

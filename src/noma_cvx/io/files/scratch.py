@@ -3,51 +3,38 @@
 import os
 import platform
 import shutil
-import sys
 import uuid
 import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
+
+from filelock import FileLock
 
 # Locks need not reach across a network, so each machine clears up only after itself.
 _PREFIX = f".noma-cvx-{zlib.crc32(os.fsencode(platform.node())):08x}-"
-_LOCK = ".noma-cvx-lock"
 
 
 @contextmanager
 def scratch_in(parent: Path, mode: int = 0o777) -> Iterator[Path]:
     """A hidden folder that lasts as long as the block."""
+    # Not `mkdtemp`: on Windows its files would stay private after they are moved out.
     folder = parent / f"{_PREFIX}{uuid.uuid4().hex[:8]}"
-    try:
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
         folder.mkdir(mode, parents=True)
-        with (folder / _LOCK).open("wb", buffering=0) as lock:
-            with suppress(OSError):
-                _hold(lock.fileno())
-                lock.truncate(1)  # from now on, a free lock means that its owner has died
-            (folder / "work").mkdir()
-            yield folder / "work"
-    finally:
-        shutil.rmtree(folder, ignore_errors=True)
+        with suppress(OSError, NotImplementedError):  # not every file system has locks
+            stack.enter_context(FileLock(folder / "lock", timeout=0))
+            (folder / "locked").touch()  # from now on, a free lock means that its owner has died
+        (folder / "work").mkdir()
+        yield folder / "work"
 
 
 def remove_abandoned(parent: Path) -> None:
     """Remove the scratch folders whose process has died."""
     for folder in parent.glob(f"{_PREFIX}*"):
-        with suppress(OSError):
-            if (folder / _LOCK).lstat().st_size == 1 and not folder.is_symlink():
-                with (folder / _LOCK).open("rb+") as lock:
-                    _hold(lock.fileno())
+        with suppress(OSError):  # such as the timeout of a lock that is in use
+            if (folder / "locked").exists() and not folder.is_symlink():
+                with FileLock(folder / "lock", timeout=0):
+                    pass
                 shutil.rmtree(folder)
-
-
-def _hold(descriptor: int) -> None:
-    """Take a lock that ends with the process, or raise OSError."""
-    if sys.platform == "win32":
-        import msvcrt
-
-        msvcrt.locking(descriptor, msvcrt.LK_NBLCK, 1)
-    else:
-        import fcntl
-
-        fcntl.flock(descriptor, fcntl.LOCK_EX | fcntl.LOCK_NB)
