@@ -1,7 +1,8 @@
 """Many integrals at once, each to a relative accuracy of its own.
 
-SciPy's adaptive rules either take one integral at a time, which is too slow to nest, or refine
-where the absolute error is largest, which starves a probability of 1e-14 beside one near 1.
+The integrands have steps and kinks at unknown places, as for a disc without fading or a law of
+bounded support. There SciPy's `tanhsinh` stops at an error of 1e-4, and `cubature` can miss a step
+near an edge altogether. `quad` takes one integral at a time, which is too slow to nest.
 """
 
 from collections.abc import Callable

@@ -1,6 +1,8 @@
 """Ctrl-C during a solve.
 
 SCS and ECOS take the signal for themselves, and report a failure. Clarabel does not look for it.
+CVXPY passes Clarabel no callback, and ECOS has no public record of a late signal. So this module
+uses private parts of both, and pyproject.toml bounds their versions.
 """
 
 import ctypes
@@ -32,10 +34,9 @@ class Interruptible(cp.Problem):  # type: ignore[misc]
         with _muted():
             return super().solve(**options)
 
-    def _watch_clarabel(
-        self, solver: str, *, ignore_dpp: bool = False, warm_start: bool = False, **options: Any
-    ) -> None:
+    def _watch_clarabel(self, solver: str, *, ignore_dpp: bool = False, **options: Any) -> None:
         """CVXPY's own call has no callback, and its time limit leaves out the compilation."""
+        options.pop("warm_start", None)  # it always starts cold
         end = time.monotonic() + options.pop("time_limit", float("inf"))
         data, chain, inverse = self.get_problem_data(
             solver, ignore_dpp=ignore_dpp, solver_opts=options

@@ -1,11 +1,13 @@
-"""A user's constraints, rewritten so that CVXPY's conic form of them says what they say."""
+"""A user's constraints, rewritten so that CVXPY's conic form of them says what they say.
+
+It reads private attributes of CVXPY's atoms, so pyproject.toml bounds CVXPY's version.
+"""
 
 from collections.abc import Callable
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.atoms.quad_form import QuadForm
 from cvxpy.atoms.suppfunc import SuppFuncAtom
 from cvxpy.transforms.partial_optimize import PartialProblem
 from scipy import sparse
@@ -107,7 +109,11 @@ def _exact(node: Any) -> Any:
             return value.real + 1j * cp.Constant(value.imag)  # CVXPY drops real parts below 1e-5
     if getattr(node, "approx_error", 0.0) > 1e-15:  # an exponent was rounded to a fraction
         return type(node).__mro__[1](*node.args, *node.get_data())
-    if isinstance(node, QuadForm) and not node.args[1].parameters() and node.args[1].is_constant():
+    if (
+        isinstance(node, cp.QuadForm)
+        and node.args[1].is_constant()
+        and not node.args[1].parameters()
+    ):
         return _squares(node)
     if (
         name in _FITS
@@ -121,7 +127,7 @@ def _exact(node: Any) -> Any:
     return node
 
 
-def _squares(form: QuadForm) -> cp.Expression:
+def _squares(form: cp.QuadForm) -> cp.Expression:
     """CVXPY would drop the small eigenvalues, and take a small negative one for zero."""
     values, vectors = np.linalg.eigh(dense(form.args[1].value))
     sign = np.sign(values[np.abs(values).argmax()])

@@ -5,6 +5,9 @@ kernel uses. So the names of the files here carry a digest of all of those.
 
 Numba also numbers a kernel's signatures in an index, which it writes before their code. A failed
 write can then leave a number that points to another signature. So each has files of its own here.
+
+`cache=True` can do neither, and it fails on a damaged file or a full disk. Hence this module uses
+Numba's private `caching`, and pyproject.toml bounds Numba's version.
 """
 
 import enum
@@ -69,7 +72,7 @@ class KernelCache(NullCache):  # type: ignore[misc]
         except Exception as error:
             warn(
                 f"The compiled engine cannot be cached ({getattr(error, 'strerror', None) or error}"
-                "), so each start compiles it again. Set NUMBA_CACHE_DIR to a folder with room."
+                "), so each start compiles it again. Set NUMBA_CACHE_DIR to a folder with space."
             )
             return
         with suppress(OSError):

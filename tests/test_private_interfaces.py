@@ -1,0 +1,84 @@
+"""What we use of Numba, CVXPY and ECOS beyond their public interfaces.
+
+A failure here after an upgrade means that the interface has moved. The name of the test says which.
+"""
+
+import os
+import signal
+import sys
+import threading
+
+import cvxpy as cp
+import numba
+import numpy as np
+import pytest
+from known import SOLVERS, close, downlink
+
+import noma_cvx as nc
+from noma_cvx.modelling.interrupts import Interruptible
+from noma_cvx.solvers.compiled.cache import KernelCache
+from noma_cvx.solvers.compiled.jit import kernel
+
+LINK = downlink(4, [1])
+
+
+@pytest.fixture
+def ctrl_c():
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)
+    yield
+    signal.signal(signal.SIGINT, before)
+
+
+def test_numba_loads_and_saves_through_a_dispatchers_cache_attribute(monkeypatch):
+    calls = []
+    monkeypatch.setattr(KernelCache, "load_overload", lambda *_: calls.append("load"))
+    monkeypatch.setattr(KernelCache, "save_overload", lambda *_: calls.append("save"))
+    assert kernel(lambda x: 2 * x)(3) == 6
+    assert calls == ["load", "save"]
+
+
+def test_numbas_nrt_option_turns_reference_counting_off(monkeypatch):
+    monkeypatch.setattr(KernelCache, "load_overload", lambda *_: None)
+    with pytest.raises((RuntimeError, numba.NumbaError), match="NRT"):
+        kernel(lambda n: len([n] * n))(3)
+
+
+def test_cvxpys_reductions_give_a_users_variables_their_values():
+    def constraints(p):
+        cap = cp.Variable(nonneg=True)
+        return [p["A"] <= cap, cp.square(cap) <= 9]
+
+    assert nc.max_min_rate(LINK, constraints=constraints).powers["A"] == close(3)
+
+
+def test_cvxpys_power_atom_says_that_it_rounded_and_has_an_exact_base_class():
+    atom = cp.power(cp.Variable(), 0.123456789)
+    assert atom.approx_error > 0
+    assert not getattr(type(atom).__mro__[1](*atom.args, *atom.get_data()), "approx_error", 0)
+
+
+def test_cvxpys_clarabel_interface_gives_the_cones_and_the_settings():
+    x = cp.Variable(2)
+    problem = Interruptible(cp.Minimize(cp.sum(x)), [cp.norm(x) <= 1])
+    problem.solve(solver=cp.CLARABEL, is_long=True, warm_start=False, tol_feas=1e-10)
+    assert problem.value == close(-np.sqrt(2))
+    with pytest.raises(cp.SolverError):  # the callback stops it
+        problem.solve(solver=cp.CLARABEL, is_long=True, time_limit=0)
+
+
+@pytest.mark.skipif("ecos" not in SOLVERS or sys.platform != "linux", reason="needs ECOS on Linux")
+def test_ecos_exports_its_record_of_a_signal_that_its_status_omits(monkeypatch, ctrl_c):
+    import ecos
+
+    def interrupted(*arguments, solve=ecos.solve, **options):
+        timer = threading.Timer(0.15, os.kill, (os.getpid(), signal.SIGINT))
+        timer.start()
+        solution = solve(*arguments, **options)
+        timer.join()
+        solution["info"]["exitFlag"] = 0
+        return solution
+
+    monkeypatch.setattr(ecos, "solve", interrupted)
+    x, matrix = cp.Variable(400), np.random.default_rng(0).normal(size=(900, 400))
+    with pytest.raises(KeyboardInterrupt):
+        Interruptible(cp.Minimize(cp.sum(x)), [matrix @ x <= 1]).solve(solver=cp.ECOS)
