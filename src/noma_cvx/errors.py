@@ -8,14 +8,12 @@ import sys
 import warnings
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager
-from contextvars import ContextVar
 from types import FrameType
 
 _MOST_LINES = 40
 _LINE_LENGTH = 1_000
-_WORD_LENGTH = 300  # room for a path
-_ECHO_LENGTH = 110  # room for a name
-_COLLECTED: ContextVar[list[str] | None] = ContextVar("collected", default=None)
+_WORD_LENGTH = 300  # enough for a path
+_ECHO_LENGTH = 110  # enough for a name
 
 
 class _Bounded(Exception):
@@ -77,24 +75,11 @@ class NomaWarning(UserWarning):
 
 def warn(message: str) -> None:
     """Warn at the caller's own line, however deep in the package the cause lies."""
-    if (collected := _COLLECTED.get()) is not None:
-        collected.append(message)
-        return
     level = 1
     frame: FrameType | None = sys._getframe()
     while frame and frame.f_globals.get("__name__", "").startswith(("noma_cvx.", "contextlib")):
         level, frame = level + 1, frame.f_back
     warnings.warn(bounded(message), NomaWarning, stacklevel=level)
-
-
-@contextmanager
-def collecting_warnings() -> Iterator[list[str]]:
-    """Gather this thread's warnings in place of issuing them."""
-    token = _COLLECTED.set(collected := list[str]())
-    try:
-        yield collected
-    finally:
-        _COLLECTED.reset(token)
 
 
 def bounded(message: str) -> str:

@@ -58,13 +58,7 @@ def draw_sweep(ax: Axes, axis: Axis, curves: Sequence[Curve], ylabel: str, scale
         if np.isfinite(curve.simulated).any():
             unjoined: dict[str, Any] = look | {"linestyle": "None"}
             simulated, marked = np.array(curve.simulated)[ranks], True
-            ax.plot(
-                x,
-                _shown(simulated, scale),
-                **unjoined,
-                markevery=every,
-                zorder=3,
-            )
+            ax.plot(x, _shown(simulated, scale), **unjoined, markevery=every, zorder=3)
             every = []
         elif np.isfinite(band).any():
             band = _shown(band, scale)

@@ -28,11 +28,11 @@ def draw_holdings(ax: Axes, caches: Mapping[str, Cache], whole: float) -> Axes:
     labels = (f"User {first} alone", f"User {second} alone", "Both", "Nobody")
     bars: dict[tuple[bool, ...], list[tuple[int, float, float]]] = {who: [] for who in _LOOKS}
     for k, file in enumerate(files):
-        held = [cache[file] for cache in caches.values()]
-        edges = {0.0, whole, *(edge for own in held for stretch in own for edge in stretch)}
+        cached = [cache[file] for cache in caches.values()]
+        edges = {0.0, whole, *(edge for own in cached for stretch in own for edge in stretch)}
         for start, end in pairwise(sorted(edges)):
             if end - start > 1e-12:
-                who = tuple(any(a <= start < b for a, b in own) for own in held)
+                who = tuple(any(a <= start < b for a, b in own) for own in cached)
                 bars[who].append((k, end - start, start))
     for (who, (colour, hatch)), label in zip(_LOOKS.items(), labels, strict=True):
         if bars[who]:

@@ -19,7 +19,7 @@ from noma_cvx.plots.postscript import without_transparency
 # The width of IEEE's columns, and the height of all but the legend, in inches.
 _SIZES = {1: (3.5, 2.6), 2: (7.16, 3.4)}
 _POINTS, _DPI = 8, 300
-_LETTERS = 14  # to an inch of legend, with room for the line's sample
+_LETTERS = 14  # to an inch of legend, with space for the line's sample
 _DRAWING = threading.RLock()  # Matplotlib's font and formula caches are shared between threads
 
 
@@ -70,8 +70,8 @@ def _fit(figure: Figure, ax: Axes, width: float, height: float) -> None:
         each.tick_params(which="both", labelsize=_POINTS)
         for ruler in (each.xaxis, each.yaxis):
             ruler.offsetText.set_fontsize(_POINTS)
-            room = width - 0.8 if ruler is each.xaxis else height - 0.5
-            ruler.label.set(fontsize=_POINTS, text=_wrapped(ruler.label.get_text(), 1.2 * room))
+            length = width - 0.8 if ruler is each.xaxis else height - 0.5
+            ruler.label.set(fontsize=_POINTS, text=_wrapped(ruler.label.get_text(), 1.2 * length))
         each.title.set_fontsize(_POINTS)
     figure.set_size_inches(width, height)
     legends = [*filter(None, (each.get_legend() for each in figure.axes)), *figure.legends]

@@ -92,7 +92,7 @@ def _fill(figure: Figure, three_d: bool) -> Axes:
     return figure.add_subplot()
 
 
-def make_room(ax: Axes) -> Axes:
+def grow_for_legend(ax: Axes) -> Axes:
     """Grow a figure of our own by a legend below its axes, which would otherwise squeeze them."""
     figure, legend = ax.get_figure(root=True), ax.get_legend()
     if figure and figure.get_gid() == _OURS and legend and not legend.get_frame_on():

@@ -54,7 +54,6 @@ def finish_surface(ax: Any, labels: list[str]) -> Axes:
         axis.labelpad = -3
         axis.set_major_locator(MaxNLocator(5, steps=[1, 2, 5, 10]))
         axis.set_pane_color("white")
-        axis._axinfo["grid"].update(color="0.88", linewidth=0.5)  # it has no public handle
     ax.zaxis.set_rotate_label(False)
     ax.zaxis.label.set_rotation(90)
     ax.tick_params(labelsize=8, pad=-1)

@@ -26,7 +26,7 @@ class Cone(ABC):
         """That `s` lies in the cone."""
 
     @abstractmethod
-    def room(self, s: Floats) -> float:
+    def slack(self, s: Floats) -> float:
         """At least zero just where `s` lies in the cone."""
 
     @abstractmethod
@@ -50,7 +50,7 @@ class SecondOrder(Cone):
     def constraint(self, s: cp.Expression) -> cp.Constraint:
         return cp.SOC(s[0], s[1:])
 
-    def room(self, s: Floats) -> float:
+    def slack(self, s: Floats) -> float:
         return float(s[0] - math.hypot(*s[1:]))
 
     def supports(self, dual: Floats) -> list[Floats]:
@@ -78,7 +78,7 @@ class Semidefinite(Cone):
     def constraint(self, s: cp.Expression) -> cp.Constraint:
         return cp.reshape(self._unfolding @ s, (self.order, self.order), order="C") >> 0
 
-    def room(self, s: Floats) -> float:
+    def slack(self, s: Floats) -> float:
         return float(np.linalg.eigvalsh((self._unfolding @ s).reshape(self.order, -1))[0])
 
     def supports(self, dual: Floats) -> list[Floats]:
@@ -100,7 +100,7 @@ class Exponential(Cone):
     def constraint(self, s: cp.Expression) -> cp.Constraint:
         return cp.ExpCone(s[0], s[1], s[2])
 
-    def room(self, s: Floats) -> float:
+    def slack(self, s: Floats) -> float:
         x, y, z = s
         if y > 0 and z > 0:
             return float(y * (math.log(z) - math.log(y)) - x)
@@ -130,7 +130,7 @@ class Power(Cone):
             return cp.PowCone3D(s[0], s[1], s[2], self.exponents[0])
         return cp.PowConeND(s[:-1], s[-1], np.array(self.exponents))
 
-    def room(self, s: Floats) -> float:
+    def slack(self, s: Floats) -> float:
         mean = np.prod(s[:-1] ** np.array(self.exponents)) if s[:-1].min() >= 0 else s[:-1].min()
         return float(mean - abs(s[-1]))
 

@@ -57,7 +57,7 @@ class ConicForm:
 
     @property
     def centre(self) -> Floats:
-        """The direction in which every row gains room."""
+        """The direction in which every row gains slack."""
         return np.concatenate([np.ones(self.linear), *(cone.centre for cone in self.cones)])
 
     def scaling(self, units: Floats) -> tuple[Floats, Floats]:
@@ -97,16 +97,16 @@ class ConicForm:
         matrix, gone = self.matrix[np.ix_(rows, np.isnan(fixed))], int(np.isfinite(fixed).sum())
         return ConicForm(matrix, rhs[rows], self.cones, self.extras - gone), fixed
 
-    def room(self, point: Floats, sizes: Floats) -> Floats:
+    def slacks(self, point: Floats, sizes: Floats) -> Floats:
         """What `point` leaves in each linear row and each cone, with rows divided by `sizes`."""
         slacks = (self.matrix @ point - self.rhs) / sizes
-        return np.append(slacks[: self.linear], [c.room(slacks[at]) for c, at in self._blocks()])
+        return np.append(slacks[: self.linear], [c.slack(slacks[at]) for c, at in self._blocks()])
 
-    def meets_rows(self, point: Floats, slack: float) -> bool:
-        """Whether the linear rows hold, within a relative `slack`. A negative one asks for room."""
+    def meets_rows(self, point: Floats, tolerance: float) -> bool:
+        """Whether the linear rows hold, within a relative `tolerance`, which may be negative."""
         matrix, rhs = self.matrix[: self.linear], self.rhs[: self.linear]
         sizes = np.abs(matrix) @ np.abs(point) + np.abs(rhs)
-        return bool(np.all(rhs - matrix @ point <= slack * sizes))
+        return bool(np.all(rhs - matrix @ point <= tolerance * sizes))
 
     def cuts(self, duals: Floats | None, error: float) -> tuple[Rationals, Rationals]:
         """Rows `matrix @ v >= rhs` that every solution obeys. Good `duals` make them tight.
