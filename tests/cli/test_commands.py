@@ -132,7 +132,7 @@ def test_batch_with_a_bad_row_solves_the_rest_and_exits_with_2(cli, tmp_path):
 
 
 def test_a_fault_of_our_own_is_not_status_1(cli, monkeypatch):
-    monkeypatch.setattr("noma_cvx.io.files.problem.load", lambda path: 1 / 0)
+    monkeypatch.setattr("noma_cvx.load", lambda path: 1 / 0)
     result = cli("solve", DEFAULT)
     assert result.exit_code == 3 and "ZeroDivisionError" in result.stderr
 

@@ -73,6 +73,6 @@ def test_no_standard_output_at_all():
 
 def test_a_traceback_does_not_turn_the_status_into_1(cli, monkeypatch):
     monkeypatch.setenv("NOMA_CVX_TRACEBACK", "1")
-    monkeypatch.setattr("noma_cvx.io.files.problem.load", lambda path: 1 / 0)
+    monkeypatch.setattr("noma_cvx.load", lambda path: 1 / 0)
     result = cli("solve", DEFAULT)
     assert result.exit_code == 3 and "Traceback" in result.stderr

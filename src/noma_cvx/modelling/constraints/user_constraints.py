@@ -15,7 +15,7 @@ from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
 from noma_cvx.modelling.constraints.conic_form import ConicForm
 from noma_cvx.modelling.constraints.rewriting import JITTER, at_present, dense, faithful, jittered
-from noma_cvx.modelling.constraints.slack import relative_room, room_of, under_its_limit
+from noma_cvx.modelling.constraints.slack import relative_slack, slack_of, under_its_limit
 from noma_cvx.modelling.program import LOCK, Shape, shared_program
 from noma_cvx.solvers.task import Constraints
 from noma_cvx.support.frozen import Floats, Signals
@@ -174,23 +174,23 @@ class UserConstraints:
         self._place(known, extras if self.form else np.zeros(self.extras))
         if curved and self.entries and not all(map(under_its_limit, self._given)):
             return False
-        return all(map(_has_room, self._given, *self._twins)) and all(map(_has_room, self._domains))
+        return all(map(_is_met, self._given, *self._twins)) and all(map(_is_met, self._domains))
 
     def roughly_hold(self, known: Floats, extras: Floats) -> bool:
         """Whether they hold as written, if each entry may be off by a share of the largest."""
-        rooms, random = [], np.random.default_rng(0)
+        slacks, random = [], np.random.default_rng(0)
         steps = 1e-7 * known.max() * random.standard_normal((4, len(known)))
         for step in (0 * known, *steps):
             self._place(known + step, extras)
-            rooms.append(np.hstack([room_of(c) for c in self._given]))
-        return bool(np.all(rooms[0] >= -np.ptp(rooms, axis=0)))
+            slacks.append(np.hstack([slack_of(c) for c in self._given]))
+        return bool(np.all(slacks[0] >= -np.ptp(slacks, axis=0)))
 
     def turned_down(self, sent: Signals) -> Signals | None:
         """These powers or beams, or quieter ones, at which all hold with no help from a solver."""
         for share in () if self._own else 0.7 ** np.arange(60):
             with LOCK, np.errstate(all="ignore"):
                 self._place(self.known(share * sent), np.zeros(0))
-                if all(np.all(room_of(c) >= 0) for c in (*self._given, *self._domains)):
+                if all(np.all(slack_of(c) >= 0) for c in (*self._given, *self._domains)):
                     return share * sent
         return None
 
@@ -199,15 +199,15 @@ class UserConstraints:
         return [d for c in self._given for side in c.args for d in side.domain]
 
     def binding(self, sent: Signals) -> list[str]:
-        """The names of those that leave no room, whatever their own variables are."""
-        self._place(self.known(sent), self._roomiest(self.known(sent)))
-        tight = (name for name, c in self._named.items() if np.any(relative_room(c) <= _TIGHT))
+        """The names of those that leave no slack, whatever their own variables are."""
+        self._place(self.known(sent), self._best_extras(self.known(sent)))
+        tight = (name for name, c in self._named.items() if np.any(relative_slack(c) <= _TIGHT))
         return list(dict.fromkeys(name.partition(".")[0] for name in tight))
 
     def slacks_near(
         self, start: Signals
     ) -> tuple[Floats, Floats, Callable[[Signals, Floats], Floats]]:
-        """For a local search: extras to start from, their sizes, and the room at any point."""
+        """For a local search: extras to start from, their sizes, and the slack at any point."""
         form, near = self.form, _units(self._layout.link.watts(start))
         plain = np.abs(self.matrix) @ near + np.abs(self.rhs)
         if form is None:
@@ -221,10 +221,12 @@ class UserConstraints:
         units = units[len(near) + self.entries :]
 
         def slacks(sent: Signals, extras: Floats) -> Floats:
-            room = form.room(np.append(self.known(sent), extras), sizes)
-            return np.append((self.matrix @ self._layout.link.watts(sent) - self.rhs) / plain, room)
+            conic = form.slacks(np.append(self.known(sent), extras), sizes)
+            return np.append(
+                (self.matrix @ self._layout.link.watts(sent) - self.rhs) / plain, conic
+            )
 
-        return self._roomiest(self.known(start)), units, slacks
+        return self._best_extras(self.known(start)), units, slacks
 
     def _conic(self, constraints: list[cp.Constraint]) -> tuple[Any, Any, Any, Any]:
         # The prices only mark which of CVXPY's columns are the powers and the entries.
@@ -271,13 +273,13 @@ class UserConstraints:
                 value = variable.project(dense(solution.primal_vars[variable.id]))
                 variable.save_value(dense(value))
 
-    def _roomiest(self, known: Floats) -> Floats:
-        """The other extras that leave the most room at this point. Zeros if none are found."""
+    def _best_extras(self, known: Floats) -> Floats:
+        """The other extras that leave the most slack at this point. Zeros if none are found."""
         form, count = self.form, len(known)
         if form is None or not self.extras:
             return np.zeros(self.extras)
         units, sizes = form.scaling(self.units(_units(known[: self._watts.size])))
-        # The variables are the room that is lacking to one, which is least, and the extras.
+        # The variables are the slack that is lacking to one, which is least, and the extras.
         matrix = np.column_stack([form.centre, form.matrix[:, count:] * units[count:]])
         matrix[:, 1:] /= sizes[:, None]
         rhs = (form.rhs - form.matrix[:, :count] @ known) / sizes + form.centre
@@ -294,18 +296,18 @@ def read(constraints: Constraints, layout: Layout) -> UserConstraints:
     return UserConstraints(constraints, layout)
 
 
-def _has_room(constraint: cp.Constraint, *twins: cp.Constraint) -> bool:
+def _is_met(constraint: cp.Constraint, *twins: cp.Constraint) -> bool:
     """Within the rounding of its own numbers, or else within a solver's reach."""
     with np.errstate(all="ignore"):
-        if np.all((room := room_of(constraint)) >= 0):
+        if np.all((slack := slack_of(constraint)) >= 0):
             return True
-        moves = np.abs([room_of(twin) - room for twin in twins]).max(axis=0, initial=0.0)
-    met = room >= -moves * (_ROUNDING / JITTER)
-    return bool(met.all() or np.all(met | (relative_room(constraint) >= -_CURVED_SLACK)))
+        moves = np.abs([slack_of(twin) - slack for twin in twins]).max(axis=0, initial=0.0)
+    met = slack >= -moves * (_ROUNDING / JITTER)
+    return bool(met.all() or np.all(met | (relative_slack(constraint) >= -_CURVED_SLACK)))
 
 
 def binding(constraints: Constraints, layout: Layout, sent: Signals) -> list[str]:
-    """The names of the constraints that are met with no room to spare."""
+    """The names of the constraints that are met with no slack to spare."""
     return UserConstraints(constraints, layout, as_written=True).binding(sent)
 
 

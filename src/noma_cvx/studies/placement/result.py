@@ -69,9 +69,11 @@ class Placement(Record):
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Draw who holds each stretch of each file."""
         from noma_cvx.plots.holdings import draw_holdings
-        from noma_cvx.plots.style import axes_or_new, make_room
+        from noma_cvx.plots.style import axes_or_new, grow_for_legend
 
-        return make_room(draw_holdings(axes_or_new(ax), self.caches, 1 + self.problem.mds_overhead))
+        return grow_for_legend(
+            draw_holdings(axes_or_new(ax), self.caches, 1 + self.problem.mds_overhead)
+        )
 
     def _data(self) -> dict[str, Any]:
         """A channel that only Python can describe is saved as its alphas."""

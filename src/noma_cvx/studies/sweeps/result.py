@@ -83,11 +83,11 @@ class Sweep(Record):
         curves: draw a set of curves for each value of the later axes, in place of a map.
         label: what sets these curves apart from others on `ax`.
         """
-        from noma_cvx.plots.style import axes_or_new, make_room
+        from noma_cvx.plots.style import axes_or_new, grow_for_legend
         from noma_cvx.studies.sweeps.drawing import Drawing
 
         drawing = Drawing.of(self.axes, [p.at for p in self], [p.result for p in self])
-        return make_room(drawing.draw(lambda: axes_or_new(ax), quantity, curves, label))
+        return grow_for_legend(drawing.draw(lambda: axes_or_new(ax), quantity, curves, label))
 
     def _data(self) -> dict[str, Any]:
         """Each point has `at`, beside the keys of its result."""
