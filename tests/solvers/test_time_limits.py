@@ -17,8 +17,7 @@ from time_limits import chain
 import noma_cvx as nc
 from noma_cvx.modelling import program as solvers
 from noma_cvx.solvers import clock, planning
-from noma_cvx.solvers.compiled import engine
-from noma_cvx.solvers.compiled.secants import free_engine
+from noma_cvx.solvers.compiled import runner
 from noma_cvx.solvers.free_rates import polish
 
 pytestmark = pytest.mark.filterwarnings("ignore:The search stopped")
@@ -52,19 +51,24 @@ def slow_solver(monkeypatch, now):
     return calls
 
 
-def after_the_flag(monkeypatch, module, first):
+def after_the_flag(monkeypatch, first):
     """Hold each long kernel back until its flag is raised. `first` is called while it waits."""
-    watched, calls = engine.watched, []
+    run, calls = runner.run, []
 
-    def held(kernel, halt, is_late):
-        def wait_and_run():
-            calls.append(first())
-            next(_ for _ in range(6000) if halt[0] or time.sleep(0.01))
-            kernel()
+    def run_late(start, *given, halt_after=math.inf):
+        def start_late(span, halt):
+            step = start(span, halt)
 
-        watched(wait_and_run, halt, is_late)
+            def wait_and_step(give_up):
+                calls.append(first())
+                next(_ for _ in range(6000) if halt[0] or time.sleep(0.01))
+                return step(give_up)
 
-    monkeypatch.setattr(module, "watched", held)
+            return wait_and_step
+
+        run(start_late if halt_after < math.inf else start, *given, halt_after=halt_after)
+
+    monkeypatch.setattr(runner, "run", run_late)
     return calls
 
 
@@ -82,7 +86,7 @@ def test_late_steps_share_one_grace_and_compiling_does_not_count(now):
 
 def test_a_long_node_is_halted_and_the_point_and_bounds_hold(monkeypatch, now):
     system, order = chain(48)
-    calls = after_the_flag(monkeypatch, free_engine, lambda: setattr(now, "seconds", 9.0))
+    calls = after_the_flag(monkeypatch, lambda: setattr(now, "seconds", 9.0))
     result = nc.max_sum_rate(system, order, time_limit=1)
     last_alone = 1.03**47 * capacity(1000 / 1.05**47)
     assert (result.status, len(calls)) == ("feasible", 1)
@@ -96,17 +100,15 @@ def test_a_halted_list_proves_nothing_and_goes_to_no_other_engine(monkeypatch, n
     system, order = chain(64)
     system = system.replace(min_rates=dict.fromkeys(system.files, 0.01 * (verb is nc.min_power)))
     best = verb(system, order)
-    calls = after_the_flag(monkeypatch, engine, lambda: setattr(now, "seconds", now.seconds + 9))
+    calls = after_the_flag(monkeypatch, lambda: setattr(now, "seconds", now.seconds + 9))
     result = verb(system, order, time_limit=1)
     assert len(calls) == 1 and result.solver is None and result.status in ("feasible", "failed")
     assert result.status == "failed" or result.bounds[0] <= best.value <= result.bounds[1]
 
 
-@pytest.mark.parametrize(
-    ("module", "verb"), [(engine, nc.max_min_rate), (free_engine, nc.max_sum_rate)]
-)
-def test_ctrl_c_halts_a_long_kernel(monkeypatch, ctrl_c, module, verb):
-    calls = after_the_flag(monkeypatch, module, _thread.interrupt_main)
+@pytest.mark.parametrize("verb", [nc.max_min_rate, nc.max_sum_rate])
+def test_ctrl_c_halts_a_long_kernel(monkeypatch, ctrl_c, verb):
+    calls = after_the_flag(monkeypatch, _thread.interrupt_main)
     with pytest.raises(KeyboardInterrupt):
         verb(*chain(64), time_limit=math.inf)
     assert len(calls) == 1

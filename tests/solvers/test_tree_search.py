@@ -4,7 +4,7 @@ from known import close, downlink, downlink_power, example
 
 import noma_cvx as nc
 from noma_cvx.solvers import planning
-from noma_cvx.solvers.compiled.tree import OrderTree
+from noma_cvx.solvers.compiled import branching
 
 
 def test_five_users_without_caches():
@@ -87,11 +87,10 @@ def test_cvxpy_constraints_need_a_list():
 
 def test_a_search_that_is_out_of_time_does_no_more_work(monkeypatch):
     system = downlink(4, 0.001 * 1.05 ** np.arange(12), sic_residual=0.05)
-    explore, nodes = OrderTree.explore, []
+    nc.min_delivery_time(example("three_users"))  # or the call that compiles would count
+    explore, nodes = branching.explore, []
     monkeypatch.setattr(
-        OrderTree,
-        "explore",
-        lambda *given, **more: nodes.append(given[3]) or explore(*given, **more),
+        branching, "explore", lambda *given: nodes.append(given[-2]) or explore(*given)
     )
     with pytest.warns(nc.NomaWarning, match="stopped before"):
         result = nc.min_delivery_time(system, "joint", time_limit=0)

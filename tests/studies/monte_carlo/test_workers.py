@@ -8,7 +8,7 @@ import pytest
 from known import example
 
 import noma_cvx as nc
-from noma_cvx.solvers.compiled import engine
+from noma_cvx.solvers.compiled import runner
 from noma_cvx.studies.monte_carlo import workers
 
 # Three chunks, with a function that plain pickle cannot carry.
@@ -137,7 +137,7 @@ def test_the_versions_of_a_worker_are_recorded_and_a_mismatch_is_said(tmp_path):
 
 @pytest.mark.parametrize(("configured", "jobs", "used"), [(1, None, 1), (3, None, 3), (3, 2, 2)])
 def test_parallel_config_sets_the_default_of_jobs(monkeypatch, configured, jobs, used):
-    seen, start, in_threads = [], joblib.Parallel.__call__, engine.in_threads
+    seen, start, run = [], joblib.Parallel.__call__, runner.run
     monkeypatch.setattr(
         joblib.Parallel,
         "__call__",
@@ -146,7 +146,7 @@ def test_parallel_config_sets_the_default_of_jobs(monkeypatch, configured, jobs,
     with joblib.parallel_config(n_jobs=configured):
         nc.simulate(CELL, jobs=jobs, **RUN | {"engine": "compiled"})
         monkeypatch.setattr(
-            engine, "in_threads", lambda *given: seen.append(given[-1]) or in_threads(*given)
+            runner, "run", lambda *given, **more: seen.append(given[-1]) or run(*given, **more)
         )
         nc.min_delivery_time(CELL, "paper", channels=nc.draw_channels(CELL, 9), jobs=jobs)
     assert len(seen) > 1 and set(seen) == {used}

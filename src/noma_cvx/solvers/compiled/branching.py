@@ -13,7 +13,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.solvers.compiled.evidence import proven_cost
-from noma_cvx.solvers.compiled.jit import inner, kernel
+from noma_cvx.solvers.compiled.jit import inlined, inner, kernel
+from noma_cvx.solvers.compiled.open_nodes import OpenNodes, pop, push
 from noma_cvx.solvers.compiled.receivers import CACHED, LATER, NEVER, OPEN, Receivers
 from noma_cvx.solvers.compiled.rule import coefficient, threshold
 from noma_cvx.solvers.compiled.simplex import CUTOFF, SOLVED, STUCK, Tableau, restart, solve
@@ -21,7 +22,8 @@ from noma_cvx.support.frozen import Floats, Ints
 
 Marks = NDArray[np.int8]  # users by codewords; a fixed step is its number, from 0
 EXHAUSTED, FOUND, PAUSED, UNSURE = range(4)
-_GRACE = 1e-12  # the least powers meet their rows only to rounding
+NEXT, REVISIT, SPLIT = range(3)  # what a call does first: take a new node, or use the current one
+_SLACK = 1e-12  # the least powers meet their rows only to rounding
 
 
 class Workspace(NamedTuple):
@@ -77,7 +79,7 @@ def _choose_broken_subset(v: Workspace, t: Tableau, marks: Marks, user: int) -> 
                 at -= 1
             v.ranked[at] = c
             size += 1
-    signal, nats, worst, length = 0.0, 0.0, 1 + _GRACE, 0
+    signal, nats, worst, length = 0.0, 0.0, 1 + _SLACK, 0
     for k in range(size if size > 1 else 0):
         v.chosen[v.ranked[k]] = True
         signal += v.snr[user, v.ranked[k]] * t.x[v.ranked[k]]
@@ -94,7 +96,7 @@ def _choose_broken_subset(v: Workspace, t: Tableau, marks: Marks, user: int) -> 
     return length > 0
 
 
-@inner
+@inlined
 def _relax(v: Workspace, t: Tableau, marks: Marks, most: float) -> int:
     """Solve a node's relaxation, adding rows for subsets as they are found broken.
 
@@ -146,7 +148,7 @@ def _decode_greedily(v: Workspace, t: Tableau, marks: Marks, user: int) -> bool:
             disturbance = 1.0
             for other in range(n):
                 disturbance += v.heard[other] if other != c else 0.0
-            if v.heard[c] >= threshold(v.nats[user, c] * (1 - _GRACE)) * disturbance:
+            if v.heard[c] >= threshold(v.nats[user, c] * (1 - _SLACK)) * disturbance:
                 pick = c
         if pick < 0:
             break
@@ -157,76 +159,59 @@ def _decode_greedily(v: Workspace, t: Tableau, marks: Marks, user: int) -> bool:
 
 
 @inner
-def _split(v: Workspace, t: Tableau, stack: Marks, top: int, user: int) -> int:
-    """Replace the top node by its children at `user`. Return their number: 0 if it has none."""
-    users, n = stack.shape[1:]
-    loudest, step, later, wanted = -1, 0, 0, 0
+def _split(v: Workspace, t: Tableau, nodes: OpenNodes, marks: Marks, user: int) -> bool:
+    """Store the current node's children at `user`. False if it has none."""
+    n, loudest, step, later, wanted = len(t.x), -1, 0, 0, 0
     for c in range(n):
-        mark = stack[top, user, c]
+        mark = marks[user, c]
         step += mark >= 0
+        later += mark == LATER
         wanted += mark == LATER and v.wanted[user, c]
         if mark == OPEN and (
             loudest < 0 or v.snr[user, c] * t.x[c] > v.snr[user, loudest] * t.x[loudest]
         ):
             loudest = c
-        later += mark == LATER
     children = 0
     if loudest >= 0:
         children = 2
     elif not v.joint:
         for c in range(n):
             # A chain ends with its last wanted codeword.
-            if stack[top, user, c] == LATER and (later == 1 or wanted > 1 or not v.wanted[user, c]):
+            if marks[user, c] == LATER and (later == 1 or wanted > 1 or not v.wanted[user, c]):
                 v.ranked[children] = c
                 children += 1
-    for child in range(children - 1, -1, -1):
-        for u in range(users):
-            for c in range(n):
-                stack[top + child, u, c] = stack[top, u, c]
-        if loudest >= 0:
-            stack[top + child, user, loudest] = LATER if child else NEVER
-        else:
-            stack[top + child, user, v.ranked[child]] = step
-    return children
+    for child in range(children):
+        c = loudest if loudest >= 0 else v.ranked[child]
+        marks[user, c] = step if loudest < 0 else LATER if child else NEVER
+        push(nodes, 0.0)
+        marks[user, c] = LATER
+    return children > 0
 
 
 @kernel
 def explore(
-    v: Workspace,
-    t: Tableau,
-    stack: Marks,
-    depth: int,
-    cutoff: float,
-    nodes: int,
-    force_split: bool,
-) -> tuple[int, int]:
-    """Search depth first for an order that costs at most `cutoff`, through at most `nodes` nodes.
+    v: Workspace, t: Tableau, nodes: OpenNodes, marks: Marks, cutoff: float, visits: int, first: int
+) -> int:
+    """Search depth first for an order that costs at most `cutoff`, through `visits` nodes at most.
 
-    Return the outcome and the new depth. A node that yields an order stays on
-    the stack, and what was pruned stays so, which lets the search go on at higher rates.
-    With `force_split`, the top node is split whatever its relaxation says.
+    `marks` is a view of the current node. One that yields an order stays current, and what was
+    pruned stays so, which lets the search go on at higher rates.
     """
-    users, n = v.snr.shape
-    for _ in range(nodes):
-        if depth == 0:
-            return EXHAUSTED, 0
-        marks = stack[depth - 1]
-        outcome = STUCK if force_split else _relax(v, t, marks, cutoff)
-        force_split = False
+    users, n = marks.shape
+    for visit in range(visits):
+        if (visit or first == NEXT) and pop(nodes) == -np.inf:
+            return EXHAUSTED
+        outcome = STUCK if first == SPLIT and not visit else _relax(v, t, marks, cutoff)
         if outcome == CUTOFF:
-            depth -= 1
             continue
-        children = 0
         for turn in range(users):
             user = v.turn[turn]
             if outcome == SOLVED and _decode_greedily(v, t, marks, user):
                 continue
-            children = _split(v, t, stack, depth - 1, user)
-            if children:
+            if _split(v, t, nodes, marks, user):
                 break
             for c in range(n):  # nothing is left to decide, so its rows are exact
                 v.chains[user, c] = 0 if marks[user, c] == LATER else marks[user, c]
-        if not children:
-            return FOUND if outcome == SOLVED else UNSURE, depth
-        depth += children - 1
-    return (PAUSED if depth else EXHAUSTED), depth
+        else:
+            return FOUND if outcome == SOLVED else UNSURE
+    return PAUSED

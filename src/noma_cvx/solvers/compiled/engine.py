@@ -1,16 +1,13 @@
-"""The compiled engine's Python side: memory, and threads over the problems."""
+"""The Python side of the compiled search over a list of orders."""
 
 import math
-import time
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor, wait
 from functools import partial
-from itertools import repeat
-from threading import Event
 from typing import ClassVar
 
 import numpy as np
 
+from noma_cvx.solvers.compiled import runner
 from noma_cvx.solvers.compiled.listing import Outcomes, Problems, best_orders
 from noma_cvx.solvers.compiled.one_order import Scratch
 from noma_cvx.solvers.compiled.packing import UNROLLED, pack, width_of
@@ -24,50 +21,20 @@ from noma_cvx.system.rule.demands import Ray
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import RowTable
 
-_WORK_PER_SLICE = (
-    16_000_000  # rows times columns squared: a fraction of a second, so Ctrl-C is heard
-)
+_WORK_PER_SLICE = 16_000_000  # rows times columns squared: a fraction of a second
 _LEAST_SECONDS = 0.3  # for a first point, however late it is
-_FEWEST = 4  # where no more problems fit in a slice, each one is watched
+_FEWEST = 4  # where no more problems fit in a slice, each one can be halted
+_Slice = tuple[Problems, Outcomes]
 
 
-def budget_tableau(receivers: Receivers, rows: int, n: int) -> Tableau:
+def budget_tableau(receivers: Receivers, rows: int, n: int, halt: Ints | None = None) -> Tableau:
     """A tableau with the budgets in place, whose cost is the share of all budgets together."""
-    t = tableau(len(receivers.budgets) + rows, n)
+    t = tableau(len(receivers.budgets) + rows, n, halt)
     t.cost[:] = 1.0
     t.cost[: len(receivers.sender)] = receivers.budgets[receivers.sender] / receivers.budgets.sum()
     t.matrix[n + receivers.sender, np.arange(len(receivers.sender))] = -1.0
     t.rhs[n : n + len(receivers.budgets)] = -1.0
     return t
-
-
-def in_threads(
-    work: Callable[[slice, Callable[[], bool]], None], count: int, size: int, threads: int
-) -> None:
-    """Do `work` on slices of the problems. Its second argument says when to stop early."""
-    spans, stop = [slice(start, start + size) for start in range(0, count, size or 1)], Event()
-    if threads == 1 or len(spans) < 2:
-        for span in spans:
-            work(span, stop.is_set)
-        return
-    pool = ThreadPoolExecutor(threads)
-    try:
-        list(pool.map(work, spans, repeat(stop.is_set)))
-    finally:
-        stop.set()
-        pool.shutdown(cancel_futures=True)
-
-
-def watched(kernel: Callable[[], None], halt: Ints, is_late: Callable[[], bool]) -> None:
-    """Run a long kernel beside this thread, and raise its flag when it is late or at Ctrl-C."""
-    with ThreadPoolExecutor(1) as pool:
-        running = pool.submit(kernel)
-        try:
-            while not (wait([running], timeout=0.02).done or is_late()):
-                pass
-        finally:
-            halt[0] = not running.done()
-    running.result()
 
 
 class CompiledEngine:
@@ -78,6 +45,7 @@ class CompiledEngine:
     def __init__(self, table: RowTable, layout: Layout, budgets: Floats) -> None:
         self._orders, self._width = table.orders, width_of(layout)
         self._receivers, self._rows = pack_receivers(layout, budgets), pack(table, layout)
+        self._height = int(np.diff(self._rows.starts).max())  # the most rows of one order
         self.halted: set[int] = set()  # the problems of the last run that ran out of time
 
     def compile(self) -> None:
@@ -86,7 +54,7 @@ class CompiledEngine:
             users, parts = self._receivers.wanted.shape
             gains = np.zeros((0, users, len(self._receivers.budgets)))
             arrays, none = [gains, *np.zeros((3, 0, parts))], Answers.blank(0, 0, [])
-            self._call(Goal.ANY, arrays, (0.0, 0.0), none, slice(0))[0]()
+            self._solve(Goal.ANY, (0.0, 0.0), self._slice(arrays, none, slice(0)), None)
             self._compiled.add(unrolled)
 
     def run(
@@ -105,43 +73,39 @@ class CompiledEngine:
         size = _WORK_PER_SLICE // ((len(self._rows.members) + 50) * self._width**2)
         self.halted = set()
 
-        def work(span: slice, stopped: Callable[[], bool]) -> None:
-            if not (allowed := seconds()) and span.start:
+        def step(span: slice, halt: Ints, _: bool) -> int:
+            if in_time := not span.start or seconds():
+                self._solve(goal, tolerances, self._slice(arrays, answers, span), halt)
+            if halt[0] or not in_time:
                 self.halted.update(range(count)[span])
-                return
-            kernel, halt = self._call(goal, arrays, tolerances, answers, span)
-            if size > _FEWEST:
-                kernel()
-                return
-            end = time.monotonic() + max(allowed, _LEAST_SECONDS)
-            watched(kernel, halt, lambda: stopped() or time.monotonic() >= end)
-            self.halted.update([span.start] * halt[0])
+            return span.stop - span.start
 
-        in_threads(work, count, min(size, count // threads + 64) if size > _FEWEST else 1, threads)
+        runner.run(
+            lambda span, halt: partial(step, span, halt),
+            count,
+            lambda: max(seconds(), _LEAST_SECONDS),
+            min(size, count // threads + 64) if size > _FEWEST else 1,
+            threads,
+            halt_after=math.inf if size > _FEWEST else 0.0,
+        )
         return answers
 
-    def _call(
-        self,
-        goal: Goal,
-        arrays: list[Floats],
-        tolerances: tuple[float, float],
-        answers: Answers,
-        span: slice,
-    ) -> tuple[Callable[[], None], Ints]:
-        """The kernel's call for a slice of the problems, and the flag that halts it."""
+    def _solve(
+        self, goal: Goal, tolerances: tuple[float, float], problems: _Slice, halt: Ints | None
+    ) -> None:
+        unrolled = (0,) * UNROLLED if self._width == UNROLLED else ()
+        arrays = (self._receivers, self._rows, *problems, *self._memory(halt))
+        best_orders(unrolled, int(goal), tolerances, *arrays)
+
+    def _slice(self, arrays: list[Floats], answers: Answers, span: slice) -> _Slice:
         # Copies: Numba would compile again for an array that is read-only or strided.
         own = [np.array(a[span] if len(a) > 1 else a, float, order="C") for a in arrays]
         given = Problems._make([*own, admits(self._rows.rankings.tolist(), own[0]).copy()])
-        unrolled = (0,) * UNROLLED if self._width == UNROLLED else ()
-        outputs = (answers.status, answers.value, answers.bound, answers.order, answers.powers)
-        out = Outcomes(*(output[span] for output in outputs))  # type: ignore[arg-type]
-        packed, (w, t) = (self._receivers, self._rows), self._memory()
-        call = partial(best_orders, unrolled, int(goal), tolerances, *packed, given, out, w, t)
-        return call, t.halt
+        return given, Outcomes._make(getattr(answers, name)[span] for name in Outcomes._fields)
 
-    def _memory(self) -> tuple[Scratch, Tableau]:
+    def _memory(self, halt: Ints | None) -> tuple[Scratch, Tableau]:
         receivers, rows, n = self._receivers, self._rows, self._width
-        t = budget_tableau(receivers, int(np.diff(rows.starts).max()), n)
+        t = budget_tableau(receivers, self._height, n, halt)
         budget = np.zeros(n)
         budget[: len(receivers.sender)] = receivers.budgets[receivers.sender]
         users, parts = receivers.wanted.shape

@@ -52,7 +52,7 @@ def proven_cost(t: Tableau, n: int, outcome: int, enough: float) -> float:
         if best > enough or not excessive:
             break
         # A strong link's column is large, so its rounding alone can drown the bound. The edges
-        # say which change of the weights leaves room in every column, at almost no cost.
+        # say which change of the weights leaves slack in every column, at almost no cost.
         for j in range(n):
             change = 0.0
             for c in range(n):

@@ -23,6 +23,7 @@ from noma_cvx.solvers.compiled.one_order import (
 )
 from noma_cvx.solvers.compiled.packing import Packed
 from noma_cvx.solvers.compiled.receivers import Receivers
+from noma_cvx.solvers.compiled.rule import capacity
 from noma_cvx.solvers.compiled.simplex import (
     CUTOFF,
     SOLVED,
@@ -34,7 +35,6 @@ from noma_cvx.solvers.compiled.simplex import (
 )
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, NO_SCALE, OPTIMAL
 from noma_cvx.support.frozen import Floats, Ints
-from noma_cvx.system.rule.law import LN2
 from noma_cvx.system.rule.rate_program import Goal
 
 _SCALE, _ANY = int(Goal.SCALE), int(Goal.ANY)
@@ -52,13 +52,14 @@ class Problems(NamedTuple):
 
 
 class Outcomes(NamedTuple):
-    """Outputs, with one entry for each problem."""
+    """The arrays of `Answers`, with one entry for each problem."""
 
     status: Ints
     value: Floats
     bound: Floats
     order: Ints
     powers: Floats
+    rates: Floats
 
 
 @inner
@@ -104,7 +105,7 @@ def load_problem(
         for transmitter in range(len(receivers.budgets)):
             snr += given.gains[g, user, transmitter] * receivers.budgets[transmitter]
         if demand > 0:
-            alone = demand * LN2 / math.log1p(snr)
+            alone = demand / capacity(snr)
             longest, in_turn = max(longest, alone), in_turn + alone
     return (1 + rounding(len(w.rates))) / longest, 1 / in_turn, 0.1 * bases / directions
 
@@ -240,36 +241,23 @@ def best_orders(
     The search aims at the first of the `tolerances`, and bounds within the second are optimal.
     """
     n = len(unrolled) if len(unrolled) else len(t.x)
-    first, count, (tolerance, enough) = (
-        n + len(receivers.budgets),
-        len(receivers.sender),
-        tolerances,
-    )
+    first, count = n + len(receivers.budgets), len(receivers.sender)
+    tolerance, enough = tolerances
     all_budgets = 0.0
     for budget in receivers.budgets:
         all_budgets += budget
     for d in range(len(out.status)):
         ceiling, guess, resolution = load_problem(receivers, rows, given, w, d)
         g, scale, absolute = d if len(given.gains) > 1 else 0, 0.0, 0.0
+        admitted = given.admitted[g]
         if goal == _SCALE:
             absolute = resolution + NO_SCALE * ceiling  # below this the tolerance is absolute
             winner, scale, bound = _largest_scale(
-                rows,
-                given.admitted[g],
-                w,
-                t,
-                n,
-                first,
-                ceiling,
-                guess,
-                tolerance,
-                tolerance * absolute,
+                rows, admitted, w, t, n, first, ceiling, guess, tolerance, tolerance * absolute
             )
             ruled_out = bound < 0
         else:
-            winner, bound = _least_cost(
-                rows, given.admitted[g], w, t, n, first, tolerance, goal == _ANY
-            )
+            winner, bound = _least_cost(rows, admitted, w, t, n, first, tolerance, goal == _ANY)
             ruled_out, bound = bound > 1, bound * all_budgets * (1 - rounding(n))
         out.status[d] = INFEASIBLE if winner < 0 and ruled_out else FAILED
         if winner < 0:

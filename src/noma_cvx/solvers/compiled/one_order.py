@@ -8,7 +8,7 @@ import numpy as np
 from noma_cvx.solvers.compiled.evidence import proven_cost, rounding
 from noma_cvx.solvers.compiled.jit import inner
 from noma_cvx.solvers.compiled.packing import Packed
-from noma_cvx.solvers.compiled.rule import coefficient, threshold
+from noma_cvx.solvers.compiled.rule import coefficient, sinr_per_nat, threshold
 from noma_cvx.solvers.compiled.simplex import SOLVED, Tableau
 from noma_cvx.support.frozen import Floats, Ints
 
@@ -24,7 +24,7 @@ class Scratch(NamedTuple):
     ray: Floats  # floor, base and direction
     rates: Floats
     slopes: Floats  # per part: how fast its rate grows with the scale
-    thresholds: Floats  # per load: 2^c - 1
+    thresholds: Floats  # per load
     growths: Floats  # per load: the derivative of the threshold's logarithm
     row_growth: Floats
     pressure: Floats
@@ -47,7 +47,7 @@ def set_scale(rows: Packed, w: Scratch, scale: float) -> None:
             nats += rows.loads[load, p] * w.rates[p]
             slope += rows.loads[load, p] * w.slopes[p]
         sinr = w.thresholds[load] = threshold(nats)
-        w.growths[load] = slope * (1 + sinr) / sinr if sinr > 0 else 0.0
+        w.growths[load] = slope * sinr_per_nat(sinr) / sinr if sinr > 0 else 0.0
 
 
 @inner

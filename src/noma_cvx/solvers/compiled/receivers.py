@@ -47,8 +47,8 @@ def pack_steps(orders: Sequence[Order], layout: Layout) -> NDArray[np.int16]:
     A last column has the mark CACHED if the user cancels with its cache.
     """
     column = {name: k for k, name in enumerate(layout.codeword_names)}
-    held = {u: [*(c.known_by(u) for c in layout.codewords), True] for u in layout.users}
-    idle = {user: [CACHED if is_held else NEVER for is_held in own] for user, own in held.items()}
+    known = {u: [*(c.known_by(u) for c in layout.codewords), True] for u in layout.users}
+    idle = {user: [CACHED if each else NEVER for each in own] for user, own in known.items()}
 
     @cache
     def marks(user: str, chain: Chain) -> list[int]:

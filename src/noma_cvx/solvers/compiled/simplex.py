@@ -32,15 +32,14 @@ class Tableau(NamedTuple):
     weighted: Ints  # for the check of a bound: some rows, their weights, and each column's excess
     weights: Floats
     excess: Floats
-    halt: Ints  # one flag, which another thread raises to end a long solve
+    halt: Ints  # one flag, which the runner raises to end a long solve
 
 
-def tableau(rows: int, n: int) -> Tableau:
-    """Room for `rows` rows beside the bounds."""
+def tableau(rows: int, n: int, halt: Ints | None = None) -> Tableau:
+    """Memory for `rows` rows beside the bounds."""
     matrix = np.zeros((n + rows, n))
     np.fill_diagonal(matrix, 1.0)
     cost, x, prices, slopes = np.zeros((4, n))
-    active = np.zeros(n, np.int64)
     return Tableau(
         matrix,
         np.zeros(n + rows),
@@ -49,12 +48,12 @@ def tableau(rows: int, n: int) -> Tableau:
         np.zeros((n, n)),
         prices,
         slopes,
-        active,
-        np.zeros(1, np.int64),
-        np.zeros(n + 1, np.int64),
-        np.zeros(n + 1),
-        np.zeros(n),
-        np.zeros(1, np.int64),
+        active=np.zeros(n, np.int64),
+        lost_digits=np.zeros(1, np.int64),
+        weighted=np.zeros(n + 1, np.int64),
+        weights=np.zeros(n + 1),
+        excess=np.zeros(n),
+        halt=np.zeros(1, np.int64) if halt is None else halt,
     )
 
 

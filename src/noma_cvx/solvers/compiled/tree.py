@@ -1,16 +1,21 @@
-"""The open nodes of a branch and bound over orders, between calls of its kernel."""
+"""The Python side of the branch and bound over orders."""
 
 import copy
+import math
 
 import numpy as np
 
-from noma_cvx.solvers.compiled import branching
+from noma_cvx.solvers.compiled import branching, runner
+from noma_cvx.solvers.compiled.branching import FOUND, NEXT, PAUSED, REVISIT, SPLIT, UNSURE
 from noma_cvx.solvers.compiled.engine import budget_tableau
+from noma_cvx.solvers.compiled.open_nodes import OpenNodes, open_nodes
 from noma_cvx.solvers.compiled.receivers import CACHED, LATER, NEVER, OPEN, pack_receivers
 from noma_cvx.solvers.compiled.rule import nats_per_bit
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order, make_order
+
+_NODES_PER_STEP = 100  # between looks at the clock
 
 
 class OrderTree:
@@ -29,7 +34,8 @@ class OrderTree:
             len(layout.parts)
         )
         self._tableau = budget_tableau(self._receivers, 8 * users * n + 50, n)
-        self._stack = np.zeros((users * n * (n + 3) // 2 + n + 2, users, n), np.int8)
+        # Each user has at most n splits in two, and then one for each step of its chain.
+        self._nodes = open_nodes(np.zeros(users * n, np.int8), 0, users * n * (n + 3) // 2 + 1)
         self._workspace = branching.Workspace(
             self._receivers,
             snr=np.zeros((users, n)),
@@ -42,9 +48,9 @@ class OrderTree:
             ranked=np.zeros(n, np.int64),
             chosen=np.zeros(n, np.bool_),
         )
-        self._depth = 0
+        self._first = NEXT
 
-    def plant(self, gains: Floats) -> None:
+    def restart(self, gains: Floats) -> None:
         """Start again, with every order open, on this channel."""
         snr = (gains * self._receivers.budgets)[:, self._receivers.sender]
         self._workspace.snr[:] = snr
@@ -52,26 +58,40 @@ class OrderTree:
         self._workspace.turn[:] = np.argsort(
             (snr * self._workspace.wanted).max(axis=1), kind="stable"
         )
-        self._stack[0], self._depth = self._root, 1
+        self._nodes.current[:], self._nodes.sizes[:], self._first = self._root.flat, 0, REVISIT
 
     def fork(self) -> "OrderTree":
         """A copy to explore, which leaves this tree's nodes open."""
         twin = copy.copy(self)
-        twin._stack = self._stack.copy()
+        twin._nodes = OpenNodes._make(map(np.copy, self._nodes))
+        twin._first = NEXT if self._first == NEXT else REVISIT
         return twin
 
-    def explore(self, rates: Floats, watts: float, nodes: int, *, force_split: bool = False) -> int:
+    def explore(self, rates: Floats, watts: float, seconds: float, nodes: float = math.inf) -> int:
         """Look for an order that meets `rates` within `watts` in all. See `branching.explore`."""
         self._workspace.nats[:] = (self._receivers.unknown * rates) @ self._carries
-        cutoff = min(watts / self._receivers.budgets.sum(), 1.0)
-        outcome, self._depth = branching.explore(
-            self._workspace, self._tableau, self._stack, self._depth, cutoff, nodes, force_split
-        )
+        cutoff, outcome = min(watts / self._receivers.budgets.sum(), 1.0), PAUSED
+        marks = self._nodes.current.reshape(self._root.shape)
+        memory = self._workspace, self._tableau, self._nodes, marks
+
+        def step(give_up: bool) -> bool:
+            nonlocal outcome, nodes
+            if not give_up:
+                outcome = branching.explore(*memory, cutoff, _NODES_PER_STEP, self._first)
+                self._first = REVISIT if outcome in (FOUND, UNSURE) else NEXT
+                nodes -= _NODES_PER_STEP
+            return give_up or outcome != PAUSED or nodes <= 0
+
+        runner.run(lambda *_: step, 1, lambda: seconds)
         return outcome
 
     def drop(self) -> None:
         """Close the node that gave the last order."""
-        self._depth -= 1
+        self._first = NEXT
+
+    def split(self) -> None:
+        """Split that node, whatever its relaxation says."""
+        self._first = SPLIT
 
     def order(self) -> Order:
         """The order that was found last."""

@@ -9,17 +9,16 @@ from functools import lru_cache, partial
 import numpy as np
 
 from noma_cvx.solvers.bisection import bisect
-from noma_cvx.solvers.compiled import branching
+from noma_cvx.solvers.compiled.branching import EXHAUSTED, FOUND, PAUSED
 from noma_cvx.solvers.compiled.tree import OrderTree
 from noma_cvx.solvers.orders.base import Context, Search
-from noma_cvx.solvers.task import FAILED, INFEASIBLE, OPTIMAL, Answer, Answers
+from noma_cvx.solvers.task import FAILED, INFEASIBLE, Answer, Answers
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.orders.order import Order, count_rows
 from noma_cvx.system.orders.sets import likely_orders
 from noma_cvx.system.rule.demands import Ray
 from noma_cvx.system.rule.rate_program import Goal
 
-_NODES_PER_CALL = 100  # between looks at the clock
 _NODES_PER_BOUND = 1000  # spent on each step of the bound, when time has run out
 _FOR_THE_BOUND = 0.1  # of the time
 _REMEMBERED = 64
@@ -48,7 +47,7 @@ class TreeSearch(Search):
         if not self._warm:
             self._among(likely_orders(self.layout, gains)).warm_up(gains)
             with self.context.clock.paused():
-                self._tree.explore(np.zeros(len(self.layout.parts)), math.inf, 0)
+                self._tree.explore(np.zeros(len(self.layout.parts)), math.inf, 0.0)
             self._warm = True
 
     def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
@@ -72,53 +71,51 @@ class TreeSearch(Search):
     def _one(self, goal: Goal, gains: Floats, ray: Ray) -> Answer:
         self.warm_up(gains)
         now, allowed = time.monotonic(), min(self.settings.time_limit, self.context.clock.left)
-        best, force_split = (
-            self._among(likely_orders(self.layout, gains)).one(goal, gains, ray),
-            False,
-        )
-        ceiling, _, slack = self.scale_range(gains, ray) if goal == Goal.SCALE else (0.0, 0.0, 0.0)
-        self._tree.plant(gains)
+        best = self._among(likely_orders(self.layout, gains)).one(goal, gains, ray)
+        slack = self.scale_range(gains, ray)[2] if goal == Goal.SCALE else 0.0
+        self._tree.restart(gains)
         deadline, end = now + (1 - _FOR_THE_BOUND) * allowed, now + allowed
         loosest = max if goal == Goal.SCALE else min
-        closed: list[float] = []  # the bounds of the nodes that held one order
-        while best.order is None or not (
-            goal == Goal.ANY or (goal == Goal.POWER and not best.value)
-        ):
+        closed: list[float] = []  # the bounds of the nodes with only one order
+        while not self._is_unbeatable(goal, best):
             target = self._target(goal, best, slack)
             rates, watts = self._demand(goal, ray, target)
-            outcome = branching.EXHAUSTED if self._beyond_converse(gains, rates, watts) else None
-            while outcome is None or (outcome == branching.PAUSED and time.monotonic() < deadline):
-                outcome = self._tree.explore(rates, watts, _NODES_PER_CALL, force_split=force_split)
-                force_split = False
-            if outcome == branching.EXHAUSTED:
-                return (
-                    Answer(INFEASIBLE)
-                    if best.order is None
-                    else self.graded(best, loosest([target, *closed]), slack)
-                )
-            if outcome != branching.PAUSED:
-                order = self._tree.order()
-                if count_rows(order) > _QUICK_ROWS and time.monotonic() >= deadline:
-                    break
-                rival = self._among((order,)).one(goal, gains, ray)
-                if self._beats(goal, rival, best):
-                    best = rival
-                    self._recent = tuple(dict.fromkeys((order, *self._recent)))[:_REMEMBERED]
-                elif outcome == branching.FOUND:
-                    force_split = True  # rounding made the order look better than it is
-                elif rival.status != FAILED:
-                    self._tree.drop()
-                    closed += [rival.bound] * (rival.status != INFEASIBLE)
-                else:
-                    break
+            outcome = EXHAUSTED
+            if not self._beyond_converse(gains, rates, watts):
+                outcome = self._tree.explore(rates, watts, deadline - time.monotonic())
+            if outcome == EXHAUSTED:
+                if best.order is None:
+                    return Answer(INFEASIBLE)
+                return self.graded(best, loosest([target, *closed]), slack)
+            if outcome == PAUSED:
+                break
+            order = self._tree.order()
+            if count_rows(order) > _QUICK_ROWS and time.monotonic() >= deadline:
+                break
+            rival = self._among((order,)).one(goal, gains, ray)
+            if self._beats(goal, rival, best):
+                best = rival
+                self._recent = tuple(dict.fromkeys((order, *self._recent)))[:_REMEMBERED]
+            elif outcome == FOUND:
+                self._tree.split()  # rounding made the order look better than it is
+            elif rival.status != FAILED:
+                self._tree.drop()
+                closed += [rival.bound] * (rival.status != INFEASIBLE)
+            else:
+                break
             if time.monotonic() >= deadline:
                 break
         if best.order is None:
             return Answer(FAILED)
-        if goal == Goal.ANY or (goal == Goal.POWER and not best.value):
+        if self._is_unbeatable(goal, best):
             return best
-        bound = self._bound(goal, gains, ray, best.value, ceiling, slack, end)
+        bound = self._bound(goal, gains, ray, self._target(goal, best, slack), end)
         return self.graded(best, loosest([bound, *closed]), slack)
+
+    @staticmethod
+    def _is_unbeatable(goal: Goal, best: Answer) -> bool:
+        free = goal == Goal.POWER and not best.value
+        return best.order is not None and (goal == Goal.ANY or free)
 
     def _target(self, goal: Goal, best: Answer, slack: float) -> float:
         """The scale or the power that a better order must reach."""
@@ -138,32 +135,21 @@ class TreeSearch(Search):
             return rival.order is not None
         return rival.value > best.value if goal == Goal.SCALE else rival.value < best.value
 
-    def _bound(
-        self,
-        goal: Goal,
-        gains: Floats,
-        ray: Ray,
-        value: float,
-        ceiling: float,
-        slack: float,
-        end: float,
-    ) -> float:
-        """The nearest target at which the open nodes are quickly shown to hold nothing."""
+    def _bound(self, goal: Goal, gains: Floats, ray: Ray, start: float, end: float) -> float:
+        """The nearest target at which the open nodes are quickly shown to hold nothing.
+
+        What was pruned before was pruned at targets up to `start`.
+        """
 
         def stands(sign: float, signed: float) -> bool:
             rates, watts = self._demand(goal, ray, sign * signed)
             if self._beyond_converse(gains, rates, watts):
                 return False
-            nodes = self._tree.fork()
-            for _ in range(_NODES_PER_BOUND // _NODES_PER_CALL):
-                if time.monotonic() >= end:
-                    return True
-                if (outcome := nodes.explore(rates, watts, _NODES_PER_CALL)) != branching.PAUSED:
-                    return outcome != branching.EXHAUSTED
-            return True
+            if (left := end - time.monotonic()) <= 0:
+                return True
+            return self._tree.fork().explore(rates, watts, left, _NODES_PER_BOUND) != EXHAUSTED
 
-        # What was pruned before was pruned at targets up to this one.
-        start = self._target(goal, Answer(OPTIMAL, value, order=Order()), slack)
         if goal == Goal.SCALE:
-            return bisect(partial(stands, 1.0), start, max(ceiling, start), tolerance=1e-3).high
-        return -bisect(partial(stands, -1.0), -start, 0.0, absolute_tolerance=1e-3 * value).high
+            ceiling = max(self.scale_range(gains, ray)[0], start)
+            return bisect(partial(stands, 1.0), start, ceiling, tolerance=1e-3).high
+        return -bisect(partial(stands, -1.0), -start, 0.0, absolute_tolerance=1e-3 * start).high

@@ -1,27 +1,26 @@
-"""The Python side of the compiled search over free rates: memory, threads and the clock."""
+"""The Python side of the compiled search over free rates."""
 
-import time
+import math
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from noma_cvx.solvers.compiled.engine import CompiledEngine, in_threads, watched
-from noma_cvx.solvers.compiled.listing import Outcomes, Problems
+from noma_cvx.solvers.compiled import runner
+from noma_cvx.solvers.compiled.engine import CompiledEngine
 from noma_cvx.solvers.compiled.secants.exploring import Work, explore
-from noma_cvx.solvers.compiled.secants.memory import DRAW, ask_of, workspace
+from noma_cvx.solvers.compiled.secants.memory import pack_program, workspace
 from noma_cvx.solvers.compiled.simplex import tableau
 from noma_cvx.solvers.task import Answers, Effort, FreeTask
-from noma_cvx.support.frozen import Floats
-from noma_cvx.system.orders.catalogue import admits
+from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.rows import RowTable
 
-_NODES_PER_CALL = 10_000  # some tens of milliseconds, between looks at the clock
+_WORK_PER_STEP = 10_000  # some tens of milliseconds, between looks at the clock
 _SLICE = 256
 _LONG_NODE = 30_000  # rows times columns, from which one node can take a tenth of a second
-_TO_FINISH = 0.4  # seconds, for the node in hand when the time is up
+_TO_FINISH = 0.4  # seconds, for the current node when the time is up
 _MOST_FORMS = 2500  # with more, the first node takes gigabytes and many minutes
 
 
@@ -37,53 +36,38 @@ class CompiledFreeEngine(CompiledEngine):
         """Compile the kernel, on a problem that is settled already."""
         if not explore.signatures:  # type: ignore[attr-defined]
             settled = replace(task[0], reached=np.zeros(1), ceiling=np.zeros(1))
-            self._search(settled, lambda: 0.0, 0, watch=False)
+            self._search(settled, lambda: 0.0, 0, math.inf)
 
     def best(self, task: FreeTask, seconds: Callable[[], float]) -> Answers:
         """Each problem's bound, and a point if one passes `reached`. `seconds` is for each."""
-        if self._forms > _MOST_FORMS:
-            return replace(self._blank(task), bound=task.ceiling)
         columns = self._forms + sum(self._table.load.shape[1:] + self._table.signal.shape[1:])
-        return self._search(
-            task, seconds, self._forms, watch=self._table.height * columns > _LONG_NODE
-        )
-
-    def _blank(self, task: FreeTask) -> Answers:
-        n, m = self._table.signal.shape[1], self._table.load.shape[1]
-        return Answers.blank(len(task.gains), n, list(self._orders), m)
+        is_long = self._table.height * columns > _LONG_NODE
+        return self._search(task, seconds, self._forms, _TO_FINISH if is_long else math.inf)
 
     def _search(
-        self, task: FreeTask, seconds: Callable[[], float], forms: int, *, watch: bool
+        self, task: FreeTask, seconds: Callable[[], float], forms: int, halt_after: float
     ) -> Answers:
-        answers = self._blank(task)
-        (count, n), m = answers.powers.shape, answers.rates.shape[1]
-        outputs = (answers.status, answers.value, answers.bound, answers.order, answers.powers)
-        ask, effort = ask_of(task.program, task.seeds), Effort._make(map(float, task.effort))
+        n, m = self._table.signal.shape[1], self._table.load.shape[1]
+        count, idle = len(task.gains), np.zeros((1, m))
+        answers = Answers.blank(count, n, list(self._orders), m)
+        if forms > _MOST_FORMS:
+            return replace(answers, bound=task.ceiling)
+        answers.value[:], answers.bound[:] = task.reached, -np.inf
+        program = pack_program(task.program, task.seeds)
+        effort = Effort._make(map(float, task.effort))
 
-        def work(span: slice, stopped: Callable[[], bool]) -> None:
-            v, best, pool = workspace(self._table, self._rows, forms)
-            w, t = self._memory()
-            relaxation = tableau(len(v.point) + 1, len(v.point))._replace(halt=t.halt)
-            own = (w, t, relaxation, v, best, np.zeros((n, n)))
-            memory = Work._make([self._receivers, self._rows, ask, *own])
-            gains, idle = np.array(task.gains[span], float, order="C"), np.zeros((1, m))
-            admitted = admits(self._rows.rankings.tolist(), gains).copy()
-            given = Problems(gains, idle, idle, idle, admitted)
-            out = Outcomes(*(output[span] for output in outputs))  # type: ignore[arg-type]
-            limits = np.column_stack([task.reached[span], task.ceiling[span]])
-            arguments = (memory, pool, given, limits, effort, out, answers.rates[span])
-            draw, deadline = -1, 0.0
+        def start(span: slice, halt: Ints) -> runner.Step:
+            v, nodes = workspace(self._table, len(self._receivers.budgets), self._height, forms)
+            relaxation = tableau(len(v.point) + 1, len(v.point), halt)
+            own = (*self._memory(halt), relaxation, v, np.zeros((n, n)))
+            work = Work(self._receivers, self._rows, program, *own)
+            given, out = self._slice([task.gains, idle, idle, idle], answers, span)
+            ceilings, progress = np.array(task.ceiling[span], float), np.zeros(3, np.int64)
+            return partial(
+                explore, work, nodes, given, ceilings, effort, out, progress, _WORK_PER_STEP
+            )
 
-            def is_late() -> bool:
-                return stopped() or time.monotonic() >= deadline + _TO_FINISH
-
-            while pool.state[DRAW] < len(gains) and not stopped():
-                if fresh := draw != pool.state[DRAW]:
-                    draw, deadline = pool.state[DRAW], time.monotonic() + seconds()
-                give_up = not fresh and time.monotonic() >= deadline
-                call = partial(explore, *arguments, _NODES_PER_CALL, give_up)
-                watched(call, t.halt, is_late) if watch else call()
-
-        size = count // (4 * self._threads) + 1 if self._threads > 1 else count
-        in_threads(work, count, 1 if watch else min(size, _SLICE), self._threads)
+        size = min(count // (4 * self._threads) + 1 if self._threads > 1 else count, _SLICE)
+        size = size if halt_after == math.inf else 1  # a flag halts all of a slice
+        runner.run(start, count, seconds, size, self._threads, halt_after=halt_after)
         return answers

@@ -1,27 +1,44 @@
-"""Taking up an order, and narrowing a node's intervals by what they imply of each other."""
+"""Loading an order, and narrowing a node's intervals by what they imply of each other."""
 
 import math
 
 from noma_cvx.solvers.compiled.jit import helper, inner
+from noma_cvx.solvers.compiled.one_order import Scratch
 from noma_cvx.solvers.compiled.packing import Packed
 from noma_cvx.solvers.compiled.receivers import Receivers
-from noma_cvx.solvers.compiled.rule import threshold
-from noma_cvx.solvers.compiled.secants.memory import FORMS, ORDER, ROWS, SEPARABLE, Ask, Node
-from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.solvers.compiled.rule import SAFE, carried_nats, threshold
+from noma_cvx.solvers.compiled.secants.memory import (
+    FORMS,
+    LIMITS,
+    ORDER,
+    ROWS,
+    SEPARABLE,
+    Node,
+    Program,
+)
+from noma_cvx.support.frozen import Floats
 from noma_cvx.system.rule.rate_program import Goal
 
-SAFE = 3e-14  # more than the rounding of any sum here, and always counted against a bound
 SCALE, POWER, ANY, SUM, RATIO = map(int, Goal)
 
 
 @helper
-def take_order(rows: Packed, snr: Floats, sender: Ints, ask: Ask, v: Node, k: int) -> None:
-    """Load order k's rows on the channel in hand, and number its forms."""
+def load_order(
+    receivers: Receivers, rows: Packed, w: Scratch, program: Program, v: Node, k: int
+) -> None:
+    """Load order k's rows on the current channel, and number its forms."""
     n, m, count, forms = v.signal.shape[1], v.load.shape[1], 0, 0
+    limits = len(receivers.budgets)
+    for c in range(n):
+        v.limits[receivers.sender[c], c], v.limits[receivers.sender[c], n] = -1.0, 1.0
     for member in range(rows.starts[k], rows.starts[k + 1]):
         r = rows.members[member]
         if r < 0:
-            break
+            for c in range(n):
+                v.limits[limits, c] = rows.own_powers[~r, c] * w.budget[c]
+            v.limits[limits, n] = w.offsets[~r]
+            limits += 1
+            continue
         f = 0
         while f < forms and v.form_id[f] != v.noise_of[r]:
             f += 1
@@ -30,25 +47,23 @@ def take_order(rows: Packed, snr: Floats, sender: Ints, ask: Ask, v: Node, k: in
             v.form_id[f] = v.noise_of[r]
             forms += 1
             for c in range(n):
-                v.form[f, c] = snr[rows.user[r], c] * rows.noise[r, c]
+                v.form[f, c] = w.snr[rows.user[r], c] * rows.noise[r, c]
         for c in range(n):
-            v.signal[count, c] = snr[rows.user[r], c] * rows.signal[r, c]
+            v.signal[count, c] = w.snr[rows.user[r], c] * rows.signal[r, c]
         for p in range(m):
             v.load[count, p] = rows.loads[rows.load_of[r], p]
         count += 1
     # Separate links: each codeword has a transmitter, a part and a row to itself.
-    separable = count == n == m == rows.starts[k + 1] - rows.starts[k] and len(ask.least) == 0
+    separable = count == n == m == rows.starts[k + 1] - rows.starts[k] and len(program.least) == 0
     for row in range(count):
         r = rows.members[rows.starts[k] + row]
         v.total[row] = -1
         for f in range(forms):
             v.total[row] = f if v.form_id[f] == v.total_of[r] else v.total[row]
         for other in range(row if separable else 0):
-            separable &= sender[row] != sender[other]
-    for p in range(m):
-        separable &= ask.caps[p] == math.inf
-    v.state[ORDER], v.state[ROWS], v.state[FORMS] = k, count, forms
-    v.state[SEPARABLE] = separable and ask.goal >= SUM
+            separable &= receivers.sender[row] != receivers.sender[other]
+    v.state[ORDER], v.state[ROWS], v.state[FORMS], v.state[LIMITS] = k, count, forms, limits
+    v.state[SEPARABLE] = separable and program.goal >= SUM
 
 
 @inner
@@ -76,28 +91,28 @@ def _most(receivers: Receivers, v: Node, matrix: Floats, row: int) -> float:
 
 
 @inner
-def _set_floors(ask: Ask, v: Node, value: float) -> None:
+def _set_floors(program: Program, v: Node, value: float) -> None:
     """What each part needs on its own, at a point that is to pass `value`."""
-    scale = max(value, 0.0) if ask.goal == SCALE else 0.0
+    scale = max(value, 0.0) if program.goal == SCALE else 0.0
     for p in range(len(v.floor)):
         v.floor[p] = 0.0
-    for j in range(len(ask.least)):
+    for j in range(len(program.least)):
         count, part = 0, 0
         for p in range(len(v.floor)):
-            if ask.sums[j, p] != 0:
+            if program.sums[j, p] != 0:
                 count, part = count + 1, p
         if count == 1:
-            least = (ask.least[j] + scale * ask.slopes[j]) / ask.sums[j, part] * (1 - SAFE)
-            v.floor[part] = max(v.floor[part], least)
+            least = program.least[j] + scale * program.slopes[j]
+            v.floor[part] = max(v.floor[part], least / program.sums[j, part] * (1 - SAFE))
     for row in range(v.state[ROWS]):
         v.needed[row] = threshold(dot(v.load, row, v.floor, 0)) * (1 - SAFE)
 
 
 @helper
-def narrow(receivers: Receivers, ask: Ask, v: Node, value: float) -> bool:
+def narrow(receivers: Receivers, program: Program, v: Node, value: float) -> bool:
     """Narrow the node to the points that could pass `value`. False if there are none."""
     n, low, high = v.signal.shape[1], v.low, v.high
-    _set_floors(ask, v, value)
+    _set_floors(program, v, value)
     for _ in range(2):
         for c in range(n):
             left = 1 + SAFE
@@ -105,7 +120,7 @@ def narrow(receivers: Receivers, ask: Ask, v: Node, value: float) -> bool:
                 if other != c and receivers.sender[other] == receivers.sender[c]:
                     left -= low[other]
             high[c] = min(high[c], left)
-            if ask.goal == POWER:
+            if program.goal == POWER:
                 high[c] = min(high[c], -value / receivers.budgets[receivers.sender[c]])
         for f in range(v.state[FORMS]):
             least, most = dot(v.form, f, low, 0), dot(v.form, f, high, 0)
@@ -122,7 +137,7 @@ def narrow(receivers: Receivers, ask: Ask, v: Node, value: float) -> bool:
         for row in range(v.state[ROWS]):
             f, signal = v.heard[row], _most(receivers, v, v.signal, row)
             quiet = 1 + low[n + f] if f >= 0 else 1.0
-            v.top[row] = math.log1p(signal / quiet) * (1 + SAFE)
+            v.top[row] = carried_nats(signal / quiet) * (1 + SAFE)
             if v.needed[row] > 0:
                 if f >= 0:
                     high[n + f] = min(high[n + f], signal / v.needed[row] * (1 + SAFE) - 1)
@@ -155,14 +170,8 @@ def spread(v: Node, split: int) -> None:
 
 
 @inner
-def chord(low: float, high: float) -> float:
-    """The slope of the secant of log(1 + x) between two values of x."""
-    return math.log1p((high - low) / (1 + low)) / (high - low) if high > low else 1 / (1 + low)
-
-
-@inner
 def cut_at(low: float, high: float, at: float, unit: float) -> float:
-    """Near `at`, but in the middle 60% of the interval on the scale of log(1 + unit x)."""
-    first, last = math.log1p(unit * low), math.log1p(unit * high)
-    near = math.log1p(unit * max(at, 0.0))
-    return math.expm1(min(max(near, 0.8 * first + 0.2 * last), 0.2 * first + 0.8 * last)) / unit
+    """Near `at`, but in the middle 60% of the interval, measured in rate at an SINR of unit x."""
+    first, last = carried_nats(unit * low), carried_nats(unit * high)
+    near = carried_nats(unit * max(at, 0.0))
+    return threshold(min(max(near, 0.8 * first + 0.2 * last), 0.2 * first + 0.8 * last)) / unit

@@ -7,8 +7,9 @@ peak, and the tangent plane at any point bounds it over the box.
 import math
 
 from noma_cvx.solvers.compiled.jit import helper, inner
-from noma_cvx.solvers.compiled.secants.intervals import SAFE, chord, dot
-from noma_cvx.solvers.compiled.secants.memory import Ask, Node
+from noma_cvx.solvers.compiled.rule import SAFE, carried_nats, secant, sinr_per_nat
+from noma_cvx.solvers.compiled.secants.intervals import dot
+from noma_cvx.solvers.compiled.secants.memory import Node, Program
 from noma_cvx.support.frozen import Floats, Ints
 
 # The rows of `Node.spare`, each with an entry for every link. Link c has codeword c.
@@ -16,14 +17,14 @@ _WEIGHT, _OWN, _LOW, _HIGH, _TOTAL, _SLOPE, _COST, _ON = range(8)
 
 
 @helper
-def take_links(ask: Ask, v: Node, cross: Floats, carrier: Ints) -> None:
+def load_links(program: Program, v: Node, cross: Floats, carrier: Ints) -> None:
     """Sort the rows by codeword. `cross[c, k]` is what link k hears of power c."""
     n = v.signal.shape[1]
     for row in range(n):
         for p in range(n):
             if v.load[row, p] > 0:
                 k = carrier[p]
-                v.spare[_WEIGHT, k] = ask.prices[p] / v.load[row, p]
+                v.spare[_WEIGHT, k] = program.prices[p] / v.load[row, p]
                 v.spare[_OWN, k] = v.signal[row, k]
                 for c in range(n):
                     cross[c, k] = v.form[v.heard[row], c] if v.heard[row] >= 0 else 0.0
@@ -71,7 +72,7 @@ def _gradient(v: Node, cross: Floats, c: int) -> tuple[float, float]:
     """What power c adds to the weighted logarithms of all that is heard, and their curvature."""
     s, slope, bend = v.spare, 0.0, 0.0
     for k in range(len(cross)):
-        share = (s[_OWN, k] if k == c else cross[c, k]) / (1 + s[_TOTAL, k])
+        share = (s[_OWN, k] if k == c else cross[c, k]) / sinr_per_nat(s[_TOTAL, k])
         slope, bend = slope + s[_ON, k] * share, bend + s[_ON, k] * share * share
     return slope, bend
 
@@ -116,15 +117,16 @@ def bound_links(
         again = _contract(v, cross, budget, price, dearest)
     bound, constant, size = 0.0, 0.0, 0.0
     for k in range(n):
-        bound += s[_WEIGHT, k] * math.log1p(s[_OWN, k] * v.high[k] / (1 + s[_LOW, k])) * (1 + SAFE)
+        nats = carried_nats(s[_OWN, k] * v.high[k] / (1 + s[_LOW, k]))
+        bound += s[_WEIGHT, k] * nats * (1 + SAFE)
         bound -= price * budget[k] * v.low[k] * (1 - SAFE)
         v.point[k] = min(max(v.point[k], v.low[k]), v.high[k])
     if bound <= enough:
         return bound
     for k in range(n):
         s[_ON, k] = s[_WEIGHT, k] if v.high[k] > 0 else 0.0  # a silent link needs no secant
-        s[_SLOPE, k] = s[_ON, k] * chord(s[_LOW, k], s[_HIGH, k])
-        log = s[_ON, k] * math.log1p(s[_LOW, k])
+        s[_SLOPE, k] = s[_ON, k] * secant(s[_LOW, k], s[_HIGH, k])
+        log = s[_ON, k] * carried_nats(s[_LOW, k])
         constant, size = constant + s[_SLOPE, k] * s[_LOW, k] - log, size + log
         size += s[_SLOPE, k] * s[_HIGH, k]
     for c in range(n):
@@ -135,7 +137,7 @@ def bound_links(
         _totals(v, cross)
         peak, rise, terms = constant, 0.0, size
         for c in range(n):
-            log = s[_ON, c] * math.log1p(s[_TOTAL, c])
+            log = s[_ON, c] * carried_nats(s[_TOTAL, c])
             peak, terms = peak + log - s[_COST, c] * v.point[c], terms + log
             terms += s[_COST, c] * v.high[c]
             if v.low[c] < v.high[c]:
@@ -166,14 +168,14 @@ def middle(v: Node, cross: Floats, c: int) -> tuple[float, float]:
 
 @helper
 def rate_links(
-    v: Node, cross: Floats, budget: Floats, price: float, rates: Floats, steps: int
+    v: Node, cross: Floats, budget: Floats, price: float, sinrs: Floats, steps: int
 ) -> float:
-    """Climb from the point for some steps. Write each link's nats, and return their priced sum."""
+    """Climb from the point for some steps. Write each link's SINR, and return the priced sum."""
     n, s, total = len(cross), v.spare, 0.0
     for _ in range(steps):
         _heard(v, cross, v.point, _SLOPE)
         for k in range(n):  # the tangent in place of the secant gives a lower bound to climb
-            s[_SLOPE, k], s[_ON, k] = s[_WEIGHT, k] / (1 + s[_SLOPE, k]), s[_WEIGHT, k]
+            s[_SLOPE, k], s[_ON, k] = s[_WEIGHT, k] / sinr_per_nat(s[_SLOPE, k]), s[_WEIGHT, k]
         for c in range(n):
             s[_COST, c] = dot(cross, c, s[_SLOPE], 0) + price * budget[c]
         _totals(v, cross)
@@ -181,6 +183,6 @@ def rate_links(
             break
     _heard(v, cross, v.point, _SLOPE)
     for k in range(n):
-        rates[k] = math.log1p(s[_OWN, k] * v.point[k] / (1 + s[_SLOPE, k]))
-        total += s[_WEIGHT, k] * rates[k] - price * budget[k] * v.point[k]
+        sinrs[k] = s[_OWN, k] * v.point[k] / (1 + s[_SLOPE, k])
+        total += s[_WEIGHT, k] * carried_nats(sinrs[k]) - price * budget[k] * v.point[k]
     return total
