@@ -1,6 +1,7 @@
 """Finding the powers and the duals that the checker accepts. Nothing here needs to be trusted."""
 
 import decimal
+import operator
 from collections.abc import Callable, Iterator, Sequence
 from decimal import Decimal
 from fractions import Fraction
@@ -8,17 +9,19 @@ from typing import Any
 
 import numpy as np
 
-from noma_cvx.checks.checker import ONE, ZERO, Bound, Row
-from noma_cvx.checks.pivoting import least_sum
+from noma_cvx.checks.checker import ZERO, Bound, Row
+from noma_cvx.checks.simplex import Rationals, dual_simplex, whole_rows
 
 Evidence = dict[str, float | str]
 
 _LONG = decimal.Context(prec=120)
+_SPENT = Fraction(-1)  # a power's factor in the row of its budget
 _INFINITESIMAL = Fraction(1, 2**1500)  # what a strict row asks for beyond its right-hand side
 
 
 def _as_float(x: Fraction) -> float:
-    return x.numerator / x.denominator
+    above, below = x.as_integer_ratio()
+    return above / below
 
 
 def _as_decimal(x: Fraction) -> Decimal:
@@ -49,18 +52,18 @@ def find_duals(bound: Bound, orders: Sequence[Any]) -> list[Evidence | None]:
     """Duals against each order. The list ends with None at the first that has none."""
     found: list[Evidence | None] = []
     # Duals rule out every order that has their rows, and most orders share a few.
-    known: list[tuple[Evidence, list[tuple[str, Row]]]] = []
+    known: list[tuple[Evidence, list[Row]]] = []
     for order in orders:
         rows = bound.rows(bound.problem.order(order))
         for duals, used in reversed(known):
-            if all(rows.get(name) is row for name, row in used):
+            if all(map(operator.is_, map(rows.get, duals), used)):
                 found.append(duals)
                 break
         else:
             found.append(new := _refutation(bound, rows))
             if new is None:
                 break
-            known.append((new, [(name, rows[name]) for name in new]))
+            known.append((new, [rows[name] for name in new]))
     return found
 
 
@@ -74,28 +77,42 @@ def _refutation(bound: Bound, rows: dict[str, Row]) -> Evidence | None:
 def _candidates(
     bound: Bound, rows: dict[str, Row], *, seek_powers: bool
 ) -> Iterator[tuple[Evidence | None, Evidence | None]]:
-    """Powers or duals, as each arithmetic in turn finds them."""
-    problem, names = bound.problem, list(rows)
-    lines = [(*row.factors, -row.rhs) for row in rows.values()]
+    """Powers or duals, as each arithmetic finds them, the cheapest first."""
+    problem = bound.problem
+    lines = [(*row.factors, row.rhs) for row in rows.values()]
     for name, budget in problem.budgets.items():
-        lines.append((*(-ONE if t == name else ZERO for t in problem.senders.values()), budget))
+        lines.append((*(_SPENT if t == name else ZERO for t in problem.senders.values()), -budget))
+    strict = [k for k, row in enumerate(rows.values()) if row.strict]
     for convert, margin, noise in _ARITHMETICS:
         try:
             with decimal.localcontext(_LONG), np.errstate(all="raise", under="ignore"):
                 matrix = np.array([[convert(x) for x in line] for line in lines])
-                if margin:
+                matrix[:, -1] *= -1
+                if noise:
                     matrix += abs(matrix) * (-margin if seek_powers else margin)
                 else:
-                    matrix[[k for k, n in enumerate(names) if rows[n].strict], -1] -= _INFINITESIMAL
-                point, duals = least_sum(matrix, noise)
+                    matrix[strict, -1] -= _INFINITESIMAL
+                point, duals = _least_total(matrix, noise)
                 # The checker works out the budgets' duals for itself.
-                weights = {names[k]: y for k, y in (duals or {}).items() if k < len(names)}
+                weights = {name: y for name, y in zip(rows, duals, strict=False) if y}
                 most = max(weights.values(), default=1)
                 scaled = {name: _written(y / most) for name, y in weights.items()}
-                powers = dict(zip(problem.senders, map(_written, point or ()), strict=False))
+                powers = dict(zip(problem.senders, map(_written, point), strict=False))
         except (ArithmeticError, ValueError):  # beyond the range of a double, or of a JSON integer
             continue
-        yield None if point is None else powers, scaled or None
+        yield powers or None, scaled or None
+
+
+def _least_total(matrix: Rationals, noise: Any) -> tuple[list[Any], list[Any]]:
+    """The least powers that meet the rows, or the duals that leave none. The other is empty."""
+    costs = [1] * (matrix.shape[1] - 1)
+    rows, factors = (matrix, 1) if noise else whole_rows(matrix)
+    if (vertex := dual_simplex(rows, costs, noise=noise)) is None:
+        return [], []
+    unit = 1 if noise else Fraction(1, vertex.divisor)
+    if vertex.point is None:
+        return [], (vertex.duals * factors * unit).tolist()
+    return (vertex.point * unit).tolist(), []
 
 
 def _written(x: float | Decimal | Fraction) -> float | str:
