@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
-from typing import Any
+from typing import Any, Unpack
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.checks import checker
@@ -15,10 +15,11 @@ from noma_cvx.errors import InputError, SolverError
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import Objective, named
-from noma_cvx.solvers.settings import TIME_LIMIT, Settings
+from noma_cvx.solvers.settings import Options, Settings
 from noma_cvx.solvers.task import Constraints
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import (
     System,
     layout_of,
@@ -37,16 +38,14 @@ _NEAR_WIDENINGS = (0.0, *(10.0**k for k in range(-15, -2)))
 _WINNER_ONLY = 1e-7  # past this, another order may do better than the solve's
 
 
+@verb
 def certify(
     system: System,
     orders: Orders = None,
     *,
     objective: str = "time",
     constraints: Constraints | None = None,
-    engine: str = "auto",
-    solver: str | None = None,
-    tolerance: float | None = None,
-    time_limit: float | str = TIME_LIMIT,
+    **options: Unpack[Options],
 ) -> Certificate:
     """Solve a problem, and prove the bounds on its optimum in exact arithmetic.
 
@@ -56,26 +55,12 @@ def certify(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
     objective : str, default "time"
         What to optimise: "time", "power", "profile" or "max-min".
     constraints : None
         CVXPY constraints cannot be certified, and are refused. Give linear ones to an `Order`.
-    engine : str, default "auto"
-        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
-        faster), or "auto" to choose by the amount of work.
-    solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-7 or less.
-    time_limit : float or str, default 60
-        The seconds that one problem may take, or a time such as "2 min". After that, the best
-        answer so far is kept.
 
     Returns
     -------
@@ -94,7 +79,7 @@ def certify(
     (True, 0.0)
     """
     chosen, orders = named(objective), reusable(orders)
-    settings = Settings(constraints, engine, solver, tolerance, time_limit)
+    settings = Settings(constraints, **options)
     claim = Claim.make(system, chosen, orders, settings)
     result = solve(system, chosen, orders, None, settings)
     assert isinstance(result, Result)

@@ -2,7 +2,7 @@
 
 from dataclasses import dataclass, replace
 from functools import partial
-from typing import Any
+from typing import Any, Unpack
 
 import numpy as np
 
@@ -20,8 +20,9 @@ from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Objective, named
 from noma_cvx.solvers.at_powers.choice import Chooser
 from noma_cvx.solvers.at_powers.scoring import Scores
-from noma_cvx.solvers.settings import TIME_LIMIT, Settings
+from noma_cvx.solvers.settings import Options, Settings
 from noma_cvx.support.frozen import Deferred, Floats, FrozenMap, Gains, Ints
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.layout import Layout
@@ -34,6 +35,7 @@ from noma_cvx.system.rule.rows import step_label
 _SAME = 1e-5  # what the allowance on a budget or a rate can add to a value, and some
 
 
+@verb
 def evaluate(
     system: System,
     orders: Orders = None,
@@ -42,13 +44,9 @@ def evaluate(
     channels: Channels | None = None,
     objective: str = "time",
     gap: bool = True,
-    engine: str = "auto",
-    solver: str | None = None,
-    tolerance: float | None = None,
-    time_limit: float | str = TIME_LIMIT,
-    jobs: int | None = None,
     split: str | None = None,
     beams: GivenBeams | None = None,
+    **options: Unpack[Options],
 ) -> Evaluation | Evaluations:
     """Find what given powers achieve under the best order, and how far that is from the optimum.
 
@@ -58,40 +56,13 @@ def evaluate(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
     powers : mapping or array, optional
         The power of each codeword, in watts or as a share of the budget such as "20%". The default
         is the columns such as `power_A` in `channels`, and then the system's `powers`.
     channels : optional
         Many channels to grade the powers on at once, in any form that `batch` takes.
-    objective : str, default "time"
-        What to optimise: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
     gap : bool, default True
         Whether to solve for the optimum as well. If not, `optimum`, `bounds` and `gap` are NaN.
-    engine : str, default "auto"
-        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
-        faster), or "auto" to choose by the amount of work.
-    solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
-    tolerance : float, optional
-        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
-        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float or str, default 60
-        The seconds that one problem may take, or a time such as "2 min". After that, the best
-        answer so far is kept.
-    jobs : int, optional
-        The most processor cores to use. The default is all of them.
-    split : str, optional
-        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
-        to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
-    beams : str or mapping, optional
-        With antennas, "mrt", "zf", or one of those or a vector for each codeword. The default is
-        the system's `beams`. If no powers are given, the vectors' squared norms are the powers.
 
     Returns
     -------
@@ -110,7 +81,7 @@ def evaluate(
     >>> round(graded.value, 4), round(graded.optimum, 4), round(graded.gap, 4)
     (2.0, 4.0, 0.5)
     """
-    settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
+    settings = Settings(**options)
     chosen, orders = named(objective, split), reusable(orders)
     own: dict[str, Any] = {}
     headings, used = list[str](), tuple[str, ...]()

@@ -129,6 +129,14 @@ class TableSolver:
         return [*cautions, *_counted(self._shortfalls, count)]
 
 
+def solve_named(
+    system: System, objective: str, orders: Orders, channels: Channels | None, **options: Any
+) -> Result | Results:
+    """From the keywords of a verb."""
+    chosen = named(objective, options.pop("split", None))
+    return solve(system, chosen, orders, channels, Settings(**options))
+
+
 def solve_by_name(
     system: System,
     orders: Orders = None,

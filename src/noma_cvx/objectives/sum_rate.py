@@ -7,11 +7,11 @@ from typing import Any, Unpack, overload
 
 from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.results import Result, Results
-from noma_cvx.objectives.solving import solve
+from noma_cvx.objectives.solving import solve, solve_named
 from noma_cvx.objectives.table import UTILITY, named
 from noma_cvx.solvers.free_rates.utility import utility_of
-from noma_cvx.solvers.settings import TIME_LIMIT, RateOptions, Settings
-from noma_cvx.solvers.task import Constraints
+from noma_cvx.solvers.settings import RateOptions, Settings
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.sets import Orders
 from noma_cvx.system.rule.demands import Demand, FreeRates, part_weights, priced
@@ -43,19 +43,14 @@ def max_sum_rate(
     utility: Utility | None = ...,
     **options: Unpack[RateOptions],
 ) -> Results: ...
+@verb
 def max_sum_rate(
     system: System,
     orders: Orders = None,
     *,
     channels: Channels | None = None,
     utility: Utility | None = None,
-    constraints: Constraints | None = None,
-    engine: str = "auto",
-    solver: str | None = None,
-    tolerance: float | None = None,
-    time_limit: float | str = TIME_LIMIT,
-    jobs: int | None = None,
-    split: str | None = None,
+    **options: Unpack[RateOptions],
 ) -> Result | Results:
     """Find the largest weighted sum rate, or the largest value of your own utility.
 
@@ -65,36 +60,9 @@ def max_sum_rate(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
-    channels : optional
-        Many channels to solve at once, in any form that `batch` takes.
     utility : callable, optional
         A function of the users' rates, by name, to maximise in place of the sum. It must not fall
         as a rate rises. An example is ``lambda r: np.log(r["near"]) + np.log(r["far"])``.
-    constraints : callable, optional
-        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
-        such as ``lambda p: [p["A"] <= 0.1]``.
-    engine : str, default "auto"
-        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
-        faster), or "auto" to choose by the amount of work.
-    solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
-    tolerance : float, optional
-        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
-        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float or str, default 60
-        The seconds that one problem may take, or a time such as "2 min". After that, the best
-        answer so far is kept.
-    jobs : int, optional
-        The most processor cores to use. The default is all of them.
-    split : str, optional
-        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
-        to take the best shares. The default is "free".
 
     Returns
     -------
@@ -113,13 +81,13 @@ def max_sum_rate(
     >>> round(nc.max_sum_rate(system, engine="cvxpy").value, 2)
     4.0
     """
-    settings = Settings(constraints, engine, solver, tolerance, time_limit, jobs=jobs)
-    objective = named("sum-rate", split)
     if utility is None:
-        return solve(system, objective, orders, channels, settings)
+        return solve_named(system, "sum-rate", orders, channels, **options)
+    settings: dict[str, Any] = dict(options)
+    objective = named("sum-rate", settings.pop("split", None))
 
     def own(declared: System) -> Demand:
         free = priced(declared, Goal.SUM, layout_of(declared).sizes, free=not objective.other_split)
         return replace(free, utility=partial(utility_of, utility, tuple(declared.users)))
 
-    return solve(system, UTILITY, orders, channels, settings, own)
+    return solve(system, UTILITY, orders, channels, Settings(**settings), own)

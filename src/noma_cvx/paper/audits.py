@@ -11,6 +11,7 @@ from noma_cvx.solvers.settings import Progress, Settings, check_agreement_tolera
 from noma_cvx.studies.cross_checks.cross_check import Check
 from noma_cvx.studies.cross_checks.result import Counterexample, CrossCheck
 from noma_cvx.support.display import Table
+from noma_cvx.support.keywords import verb
 
 
 @dataclass(frozen=True)
@@ -54,6 +55,7 @@ class Audit(Record):
         return [*tables, *(row.table() for row in self.table)]
 
 
+@verb
 def audit(
     *,
     draws: int = 150,
@@ -69,8 +71,6 @@ def audit(
     ----------
     draws : int, default 150
         The number of random problems for each claim.
-    seed : int, default 0
-        The seed of the random draws. The same seed gives the same numbers.
     tolerance : float, default 1e-6
         The relative error up to which a claim counts as right.
     engine : str, default "auto"
@@ -78,8 +78,6 @@ def audit(
         counterexample in CVXPY.
     solver : str, optional
         "clarabel" (the default), "ecos", "scs" or "highs", wherever CVXPY is used.
-    progress : callable, optional
-        A function that is called as ``progress(done, total)`` while the work goes on.
 
     Returns
     -------

@@ -10,11 +10,11 @@ from typing import Any, TypedDict
 from noma_cvx.errors import InputError, choose, whole_number
 from noma_cvx.solvers.bisection import METHODS
 from noma_cvx.solvers.task import Constraints
+from noma_cvx.support.keywords import TIME_LIMIT as TIME_LIMIT
 from noma_cvx.system.declaration import units
 
 ENGINES = ("auto", "cvxpy", "compiled")
 SOLVERS = ("clarabel", "ecos", "scs", "highs")
-TIME_LIMIT = 60.0
 MOST_JOBS = 1024
 _TIME = replace(units.TIME, example='"2 min", 120 (seconds), or inf for no limit', zero=True)
 
@@ -22,9 +22,8 @@ Progress = Callable[[int, int], object]  # called with the work done and the wor
 
 
 class Options(TypedDict, total=False):
-    """The keywords that every solving verb takes, for type checkers."""
+    """The keywords that every solving verb takes."""
 
-    constraints: Constraints | None
     engine: str
     solver: str | None
     tolerance: float | None
@@ -33,8 +32,9 @@ class Options(TypedDict, total=False):
 
 
 class RateOptions(Options, total=False):
-    """And those of a verb that prices the rates."""
+    """And those of a verb for one objective."""
 
+    constraints: Constraints | None
     split: str | None
 
 

@@ -23,6 +23,7 @@ from noma_cvx.studies.regions.overlays import pareto
 from noma_cvx.studies.saving import save
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table
+from noma_cvx.support.keywords import verb
 
 _POINTS = 33
 _SCHEMES = ("best", "capacity", "noma", "noma_no_cache", "oma", "oma_as_printed")
@@ -79,6 +80,7 @@ class Reproduction(Record):
         return [*tables, Table("Assumptions", (), [(note,) for note in notes])]
 
 
+@verb
 def reproduce(
     output: PathLike,
     *,
@@ -98,12 +100,6 @@ def reproduce(
         refused if it holds more draws, another seed, or a file of yours that would be replaced.
     draws : int, default 20,000
         The number of random channels for each point of a curve, at least 100.
-    seed : int, default 0
-        The seed of the random draws. The same seed gives the same numbers.
-    jobs : int, optional
-        The most processor cores to use. The default is all of them.
-    progress : callable, optional
-        A function that is called as ``progress(done, total)`` while the work goes on.
 
     Returns
     -------

@@ -3,18 +3,19 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Unpack
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.errors import warn
 from noma_cvx.io.files.readings import Reading, by_name
 from noma_cvx.io.files.records import Record
 from noma_cvx.objectives.table import OBJECTIVES, named
-from noma_cvx.solvers.settings import TIME_LIMIT, Settings
+from noma_cvx.solvers.settings import Options, Settings
 from noma_cvx.solvers.task import Status
 from noma_cvx.studies.baselines.schemes import SCHEMES, Outcomes, Schemes
 from noma_cvx.support.display import Table
 from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.orders.sets import Orders, reusable
@@ -102,17 +103,15 @@ class Comparison(Record):
         return [Table("", header, rows), Table("", (), notes)]
 
 
+@verb
 def compare(
     system: System,
     orders: Orders = None,
     *,
     objective: str = "time",
-    engine: str = "auto",
-    solver: str | None = None,
-    tolerance: float | None = None,
-    time_limit: float | str = TIME_LIMIT,
     split: str | None = None,
     schemes: Iterable[str] | None = None,
+    **options: Unpack[Options],
 ) -> Comparison:
     """Compare the best of your orders with the baselines, such as OMA, and with capacity.
 
@@ -120,35 +119,6 @@ def compare(
     are run, but "sdma", "sc-sic" and "rsma" only where there are antennas or channel vectors. With
     two users who each want their own file, the default also adds "multiplexed", the scheme that
     reaches capacity.
-
-    Parameters
-    ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
-    objective : str, default "time"
-        What to optimise: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
-    engine : str, default "auto"
-        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
-        faster), or "auto" to choose by the amount of work.
-    solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
-    tolerance : float, optional
-        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
-        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float or str, default 60
-        The seconds that one problem may take, or a time such as "2 min". After that, the best
-        answer so far is kept.
-    split : str, optional
-        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
-        to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
-    schemes : str or list of str, optional
-        The schemes to run beside your orders: any of "capacity", "noma", "noma_no_cache", "oma",
-        "oma_as_printed", "coded_multicast", "multiplexed", "paper", "sdma", "sc-sic" or "rsma".
-        One string may list several, as in "noma, oma".
 
     Returns
     -------
@@ -169,7 +139,7 @@ def compare(
     >>> round(times["best"], 2), round(times["oma"], 2)
     (4.0, 4.29)
     """
-    settings = Settings(None, engine, solver, tolerance, time_limit)
+    settings = Settings(**options)
     contest = Schemes(system, reusable(orders), named(objective, split))
     names, reasons = contest.applicable(schemes, contest.compared)
     gains = fixed_gains(system)[None]

@@ -6,7 +6,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Unpack
 
 from noma_cvx.errors import InputError, warn
 from noma_cvx.io.files.archives import read_record
@@ -22,11 +22,12 @@ from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
 from noma_cvx.objectives.table import named
-from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.batches.outputs import held_output, streamed_output
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System
 from noma_cvx.system.orders.sets import Orders
 
@@ -74,6 +75,7 @@ class BatchSummary(Record):
         }
 
 
+@verb
 def batch(
     system: System,
     table: Channels,
@@ -81,11 +83,6 @@ def batch(
     orders: Orders = None,
     *,
     objective: str = "time",
-    engine: str = "auto",
-    solver: str | None = None,
-    tolerance: float | None = None,
-    time_limit: float | str = TIME_LIMIT,
-    jobs: int | None = None,
     progress: Progress | None = None,
     split: str | None = None,
     column: Mapping[str, str] | None = None,
@@ -95,6 +92,7 @@ def batch(
     missing: float | Sequence[float] | None = None,
     snr_range: str | Sequence[float] | None = None,
     sheet: str | None = None,
+    **options: Unpack[Options],
 ) -> BatchSummary:
     """Solve the system on each row of a table of channels, and write the rows with their answers.
 
@@ -103,8 +101,6 @@ def batch(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
     table : path, mapping, DataFrame or array
         A text table, or an Excel, MATLAB or NumPy file, or such data in Python. A column named
         like `i_snr_db` sets user i's channel, and may also end in `snr_linear`, `alpha`, `gain`,
@@ -113,22 +109,8 @@ def batch(
         The .csv, .xlsx, .mat, .npz, .json or .tex file to write. Without an ending, it is CSV.
     orders : str, Order or list, optional
         The decoding orders to search, as for `min_delivery_time`.
-    objective : str, default "time"
-        What to optimise: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
-    engine : str, default "auto"
-        What does the solving: "cvxpy", "compiled", or "auto" to choose by the amount of work.
-    solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
-    tolerance : float, optional
-        The relative gap between the bounds that counts as optimal.
-    time_limit : float or str, default 60
-        The seconds that one row may take. After that, its best answer so far is kept.
-    jobs : int, optional
-        The most processor cores to use. The default is all of them.
     progress : callable, optional
         It is called as ``progress(done, total)`` while the rows are solved.
-    split : str, optional
-        How a rate divides among the parts of the files: by their "sizes", or "free".
     column, as_, keep, ignore, missing, snr_range, sheet : optional
         What the table's columns and values mean, as in `ChannelTable`.
 
@@ -147,10 +129,10 @@ def batch(
     >>> summary.to_pandas()["value"].round(4).tolist()
     [2.0, 4.0]
     """
-    settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
+    settings = Settings(**options)
     solve = TableSolver(named(objective, split), orders, settings)
-    options = {"keep": keep, "ignore": ignore, "missing": missing, "snr_range": snr_range}
-    table = described(table, column=column, as_=as_, sheet=sheet, **options)
+    reading = {"keep": keep, "ignore": ignore, "missing": missing, "snr_range": snr_range}
+    table = described(table, column=column, as_=as_, sheet=sheet, **reading)
     if table._path:
         refuse_input(output, table.data, "input table")
     ending = format_of(output, "table") if ending_of(output) else "csv"

@@ -18,6 +18,7 @@ from noma_cvx.studies.closed_forms.symbolic.symbols import Symbols
 from noma_cvx.studies.closed_forms.symbolic.thresholds import outage_formulas
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import (
     System,
     layout_of,
@@ -33,6 +34,7 @@ _TOO_MANY = (
 )
 
 
+@verb
 def closed_form(
     system: System, order: Orders = None, *, orders: Orders = None, strengths: Strengths = None
 ) -> ClosedForm:

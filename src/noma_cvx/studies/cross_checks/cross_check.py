@@ -17,12 +17,14 @@ from noma_cvx.studies.cross_checks.space import Inputs, Ranges, paper_system
 from noma_cvx.studies.cross_checks.trials import USUAL_DRAWS, Subject, Truth, trial_of
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System, require_scalar_link, require_shannon
 from noma_cvx.system.orders.sets import Orders
 
 FAILURES = ("unachievable", "error", "suboptimal")
 
 
+@verb
 def cross_check(
     formula: Formula,
     system: System | None = None,
@@ -59,10 +61,6 @@ def cross_check(
     system : System, optional
         The users, parts and codewords, and who is stronger. Its numbers are replaced by drawn ones.
         The default is the paper's Case I.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
     objective : str, default "time"
         What to optimise: "time", "power", "profile", "max-min", "sum-rate", "efficiency", "outage"
         or "ergodic".
@@ -70,17 +68,8 @@ def cross_check(
         A fixed number or a range ``(low, high)`` for "snr_db", "power", "size" or any input.
     draws : int, default 100
         The number of random problems.
-    seed : int, default 0
-        The seed of the random draws. The same seed gives the same numbers.
     tolerance : float, default 1e-6
         The relative error up to which the formula counts as right.
-    engine : str, default "auto"
-        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
-        faster), or "auto" to choose by the amount of work.
-    solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
-    progress : callable, optional
-        A function that is called as ``progress(done, total)`` while the work goes on.
 
     Returns
     -------

@@ -24,6 +24,7 @@ from noma_cvx.studies.fading.sampling import Route, unit_gains
 from noma_cvx.studies.fading.slots import Slots
 from noma_cvx.studies.monte_carlo.statistics import Moments
 from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.sets import Orders, as_declared
@@ -37,6 +38,7 @@ _TIES = "Where several rates give the same sum, the tie is split evenly among th
 _FAVOUR = 1e-9  # of a price: enough to settle a tie, and too little to change the sum
 
 
+@verb
 def ergodic_rates(
     system: System,
     orders: Orders = None,
@@ -58,15 +60,6 @@ def ergodic_rates(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
-    powers : mapping or array, optional
-        The power of each codeword, in watts or as a share of the budget such as "20%". The default
-        is the system's `powers`.
     objective : str, default "sum-rate"
         What to optimise: "time", "profile", "max-min", "sum-rate" or "efficiency".
     method : str, default "auto"
@@ -74,16 +67,6 @@ def ergodic_rates(
     draws : int, optional
         The number of random channels, 100,000 by default where there is no exact answer. Beside an
         exact answer, they are simulated only if you give a number.
-    seed : int, default 0
-        The seed of the random draws. The same seed gives the same numbers.
-    progress : callable, optional
-        A function that is called as ``progress(done, total)`` while the work goes on.
-    beams : str or mapping, optional
-        With antennas, "mrt", "zf", or one of those or a vector for each codeword. The default is
-        the system's `beams`. If no powers are given, the vectors' squared norms are the powers.
-    split : str, optional
-        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
-        to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
 
     Returns
     -------

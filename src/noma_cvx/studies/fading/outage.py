@@ -14,6 +14,7 @@ from noma_cvx.studies.fading.sampling import Route, unit_gains
 from noma_cvx.studies.fading.slots import Slots
 from noma_cvx.studies.monte_carlo.statistics import share_interval
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import (
     System,
     budgets_of,
@@ -27,6 +28,7 @@ from noma_cvx.system.orders.sets import Orders, as_declared
 from noma_cvx.system.rule.allocation import Powers, one_allocation
 
 
+@verb
 def outage(
     system: System,
     orders: Orders = None,
@@ -45,27 +47,11 @@ def outage(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
-    powers : mapping or array, optional
-        The power of each codeword, in watts or as a share of the budget such as "20%". The default
-        is the system's `powers`.
     method : str, default "auto"
         How the figures are found: "exact", "simulated", or "auto" for exact wherever possible.
     draws : int, optional
         The number of random channels, 100,000 by default where there is no exact answer. Beside an
         exact answer, they are simulated only if you give a number.
-    seed : int, default 0
-        The seed of the random draws. The same seed gives the same numbers.
-    progress : callable, optional
-        A function that is called as ``progress(done, total)`` while the work goes on.
-    beams : str or mapping, optional
-        With antennas, "mrt", "zf", or one of those or a vector for each codeword. The default is
-        the system's `beams`. If no powers are given, the vectors' squared norms are the powers.
 
     Returns
     -------

@@ -5,6 +5,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing, nullcontext
 from dataclasses import replace
 from pathlib import Path
+from typing import Unpack
 
 import numpy as np
 
@@ -22,7 +23,7 @@ from noma_cvx.io.files.text import PathLike
 from noma_cvx.objectives.solving import is_quick
 from noma_cvx.objectives.table import Objective, named
 from noma_cvx.solvers.planning import MANY, Plan
-from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.chunks import Chunk, versions
 from noma_cvx.studies.monte_carlo.earlier_runs import (
@@ -41,6 +42,7 @@ from noma_cvx.studies.sweeps.grid import Values, grid_of, stopped_after, systems
 from noma_cvx.studies.sweeps.unused import refuse_unused
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap, Gains
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.system import System, layout_of, link_of
 from noma_cvx.system.orders.sets import Orders, reusable
@@ -48,6 +50,7 @@ from noma_cvx.system.orders.sets import Orders, reusable
 _SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a branch and bound, or CVXPY
 
 
+@verb
 def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapping[str, Gains]:
     """Draw random channels from the system's positions, shadowing and fading.
 
@@ -55,12 +58,8 @@ def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapp
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
     draws : int, default 10,000
         The number of random channels.
-    seed : int, default 0
-        The seed of the random draws. The same seed gives the same numbers.
 
     Returns
     -------
@@ -101,6 +100,7 @@ def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapp
     }
 
 
+@verb
 def simulate(
     system: System,
     orders: Orders = None,
@@ -113,13 +113,9 @@ def simulate(
     deadline: float | str | None = None,
     output: PathLike | None = None,
     scheduler: str | None = None,
-    engine: str = "auto",
-    solver: str | None = None,
-    tolerance: float | None = None,
-    time_limit: float | str = TIME_LIMIT,
-    jobs: int | None = None,
     progress: Progress | None = None,
     split: str | None = None,
+    **options: Unpack[Options],
 ) -> Simulation:
     """Optimise an objective on many random channels, and give its statistics for each scheme.
 
@@ -129,25 +125,11 @@ def simulate(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
-    objective : str, default "time"
-        What to optimise: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
     draws : int, default 10,000
         The number of random channels.
-    seed : int, default 0
-        The seed of the random draws. The same seed gives the same numbers.
     sweep : mapping, optional
         For each dotted key of the system, a list of values or a range such as "0:5:40 dB". The keys
         of a tuple move together.
-    schemes : str or list of str, optional
-        The schemes to run beside your orders: any of "capacity", "noma", "noma_no_cache", "oma",
-        "oma_as_printed", "coded_multicast", "multiplexed", "paper", "sdma", "sc-sic" or "rsma".
-        One string may list several, as in "noma, oma".
     deadline : float or str, optional
         For the objective "time", the seconds after which a delivery counts as an outage. A string
         carries its unit, as in "1 h".
@@ -156,24 +138,6 @@ def simulate(
         refused if it holds another run, more draws, or a file of yours that would be replaced.
     scheduler : str, optional
         The address of a Dask scheduler. Without one, the work runs on this machine.
-    engine : str, default "auto"
-        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
-        faster), or "auto" to choose by the amount of work.
-    solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
-    tolerance : float, optional
-        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
-        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float or str, default 60
-        The seconds that one problem may take, or a time such as "2 min". After that, the best
-        answer so far is kept.
-    jobs : int, optional
-        The most processor cores to use. The default is all of them.
-    progress : callable, optional
-        A function that is called as ``progress(done, total)`` while the work goes on.
-    split : str, optional
-        How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
-        to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
 
     Returns
     -------
@@ -194,7 +158,7 @@ def simulate(
     >>> round(run.schemes["best"].median / float(np.median(times)), 4)
     1.0
     """
-    settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
+    settings = Settings(**options)
     draws, seed = (
         whole_number("draws", draws, 1, limits.DRAWS),
         whole_number("seed", seed, 0, limits.SEED),
@@ -305,7 +269,7 @@ def simulate(
         if folder:
             folder.refuse_loss(draws, seed)
         try:
-            _run(store, points, scheduler, jobs, fast, progress)
+            _run(store, points, scheduler, settings.jobs, fast, progress)
         except BaseException as stop:
             if folder and not isinstance(stop, InputError):
                 stop.add_note(f"The finished draws are kept in {output}. The same command resumes.")

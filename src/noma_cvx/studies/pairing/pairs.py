@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from typing import Unpack
 
 import numpy as np
 
@@ -10,13 +11,14 @@ from noma_cvx.errors import InputError, choose, warn, whole_number
 from noma_cvx.io.files.readings import Reading, by_name
 from noma_cvx.io.files.records import Record
 from noma_cvx.objectives.results import Result
-from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.solvers.task import Status
 from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS, Blocks
 from noma_cvx.studies.pairing.matching import least_latest, least_total
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table
 from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System, require_scalar_link
 
 _RANDOM_PAIRINGS = 1001
@@ -75,18 +77,15 @@ class Pairing(Record):
         ][0 if self.pairs else 2 :]
 
 
+@verb
 def pair(
     system: System,
     orders: str | None = None,
     *,
     objective: str = "latest",
     seed: int = 0,
-    engine: str = "auto",
-    solver: str | None = None,
-    tolerance: float | None = None,
-    time_limit: float | str = TIME_LIMIT,
-    jobs: int | None = None,
     progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> Pairing:
     """Find the best way to pair many users, with two on each resource block.
 
@@ -96,29 +95,13 @@ def pair(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
     orders : str, optional
         The set of decoding orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic". The
         default is "all".
     objective : str, default "latest"
         What to minimise: the time of the "latest" block to finish, or the "total" of their times.
-    seed : int, default 0
-        The seed of the random draws. The same seed gives the same numbers.
-    engine : str, default "auto"
-        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
-        faster), or "auto" to choose by the amount of work.
-    solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-7 or less.
-    time_limit : float or str, default 60
-        The seconds that one problem may take, or a time such as "2 min". After that, the best
-        answer so far is kept.
-    jobs : int, optional
-        The most processor cores to use. The default is all of them.
-    progress : callable, optional
-        A function that is called as ``progress(done, total)`` while the work goes on.
 
     Returns
     -------
@@ -154,7 +137,7 @@ def pair(
     if orders is None and system.orders:
         warn("The declared orders are for all the users together, so each pair's are searched.")
     orders = orders and choose("orders", orders, BLOCK_ORDERS)
-    cell = Blocks(system, orders, Settings(None, engine, solver, tolerance, time_limit, jobs=jobs))
+    cell = Blocks(system, orders, Settings(**options))
     times = cell.times(progress)
     for note in cell.notes:
         warn(note)

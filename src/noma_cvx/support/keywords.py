@@ -1,0 +1,98 @@
+"""The arguments that public functions share, each described once."""
+
+import inspect
+import re
+import typing
+from collections.abc import Callable, Iterator
+from functools import wraps
+from typing import Any, TypeVar
+
+F = TypeVar("F", bound=Callable[..., Any])
+
+TIME_LIMIT = 60.0
+_DEFAULTS = {"engine": "auto", "time_limit": TIME_LIMIT, "method": "secant"}  # or else None
+_SHARED = """\
+system : System
+    The transmitters, files and users, from `System` or `load`.
+orders : str, Order or list, optional
+    The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
+    "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
+    own orders, or else "all", with conventional NOMA wherever that could do better.
+objective : str, default "time"
+    What to optimise: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
+split : str, optional
+    How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
+    to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
+channels : optional
+    Many channels to solve at once, in any form that `batch` takes.
+schemes : str or list of str, optional
+    The schemes to run beside your orders: any of "capacity", "noma", "noma_no_cache", "oma",
+    "oma_as_printed", "coded_multicast", "multiplexed", "paper", "sdma", "sc-sic" or "rsma".
+    One string may list several, as in "noma, oma".
+powers : mapping or array, optional
+    The power of each codeword, in watts or as a share of the budget such as "20%". The default
+    is the system's `powers`.
+beams : str or mapping, optional
+    With antennas, "mrt", "zf", or one of those or a vector for each codeword. The default is
+    the system's `beams`. If no powers are given, the vectors' squared norms are the powers.
+constraints : callable, optional
+    A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
+    such as ``lambda p: [p["A"] <= 0.1]``.
+engine : str, default "auto"
+    The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
+    faster), or "auto" to choose by the amount of work.
+solver : str, optional
+    The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+tolerance : float, optional
+    The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
+    rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
+time_limit : float or str, default 60
+    The seconds that one problem may take, or a time such as "2 min". After that, the best
+    answer so far is kept.
+method : str, default "secant"
+    How the bisection picks its next value: "secant" interpolates, and "plain" halves the
+    interval, as the paper's Algorithm 1 does.
+jobs : int, optional
+    The most processor cores to use. The default is all of them.
+seed : int, default 0
+    The seed of the random draws. The same seed gives the same numbers.
+progress : callable, optional
+    A function that is called as ``progress(done, total)`` while the work goes on."""
+_SECTIONS = re.compile(r"(.*?)(?:Parameters\n-+\n(.*?)\n\n)?(Returns\n-+\n.*)", re.S)
+
+
+def verb(function: F) -> F:
+    """Spell out `**options: Unpack[...]` as keywords, and describe the shared arguments.
+
+    The docstring then needs only the entries that are its own. `help` shows them all.
+    """
+    declared = inspect.signature(function)
+    parameters = {each.name: each for one in declared.parameters.values() for each in _spelt(one)}
+
+    @wraps(function)
+    def checked(*arguments: Any, **keywords: Any) -> Any:
+        for name in keywords.keys() - parameters.keys():
+            raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
+        return function(*arguments, **keywords)
+
+    vars(checked)["__signature__"] = declared.replace(parameters=list(parameters.values()))
+    if sections := _SECTIONS.fullmatch(inspect.getdoc(function) or ""):
+        summary, own, rest = sections.groups("")
+        entries = _entries(_SHARED) | _entries(own)
+        described = "\n".join(entries[name] for name in parameters)
+        checked.__doc__ = f"{summary}Parameters\n----------\n{described}\n\n{rest}"
+    return typing.cast(F, checked)
+
+
+def _spelt(parameter: inspect.Parameter) -> Iterator[inspect.Parameter]:
+    if parameter.kind != parameter.VAR_KEYWORD:
+        yield parameter
+        return
+    (options,) = typing.get_args(parameter.annotation)
+    for name, kind in options.__annotations__.items():
+        default = _DEFAULTS.get(name)
+        yield inspect.Parameter(name, parameter.KEYWORD_ONLY, default=default, annotation=kind)
+
+
+def _entries(section: str) -> dict[str, str]:
+    return {entry.split()[0]: entry for entry in re.split(r"\n(?=\S)", section) if entry}
