@@ -79,7 +79,7 @@ def verb(function: F) -> F:
     if sections := _SECTIONS.fullmatch(inspect.getdoc(function) or ""):
         summary, own, rest = sections.groups("")
         entries = _entries(_SHARED) | _entries(own)
-        described = "\n".join(entries[name] for name in parameters)
+        described = "\n".join(dict.fromkeys(entries[name] for name in parameters))
         checked.__doc__ = f"{summary}Parameters\n----------\n{described}\n\n{rest}"
     return typing.cast(F, checked)
 
@@ -95,4 +95,5 @@ def _spelt(parameter: inspect.Parameter) -> Iterator[inspect.Parameter]:
 
 
 def _entries(section: str) -> dict[str, str]:
-    return {entry.split()[0]: entry for entry in re.split(r"\n(?=\S)", section) if entry}
+    entries = filter(None, re.split(r"\n(?=\S)", section))
+    return {name: entry for entry in entries for name in re.split(" :|\n", entry)[0].split(", ")}
