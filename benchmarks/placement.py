@@ -27,24 +27,23 @@ CASES = (
 )
 
 
-def library(files, zipf, room, alphas):
+def library(files, zipf, size, alphas):
     return nc.System(
         power="36 dBm",
         library={"files": files, "size": "500 MB", "zipf": zipf},
         users={
-            user: {"cache_size": room, "alpha": a} for user, a in zip("ij", alphas, strict=True)
+            user: {"cache_size": size, "alpha": a} for user, a in zip("ij", alphas, strict=True)
         },
     )
 
 
-def measure(files, cases, target, repeats=3, engine="auto"):
-    for zipf, room, alphas in cases:
-        place = partial(nc.place, library(files, zipf, room, alphas), engine=engine)
+def measure(files, cases, target, repeats=3):
+    for zipf, size, alphas in cases:
+        place = partial(nc.place, library(files, zipf, size, alphas))
         result, (taken, yardstick) = place(), in_turn([place, partial(textbook, DEFAULT)], repeats)
         gap, aim = 1 - result.bounds[0] / result.value, f" (target {target})" * bool(target)
         report(
-            f"{files} files, Zipf {zipf}, caches of {room}, alphas {alphas[0]:g} and {alphas[1]:g}"
-            + ", CVXPY" * (engine == "cvxpy"),
+            f"{files} files, Zipf {zipf}, caches of {size}, alphas {alphas[0]:g} and {alphas[1]:g}",
             taken,
             f"{taken / yardstick:.1f} textbook solves{aim}, gap {gap:.0e}",
             result.status == "optimal" and (target is None or taken <= target * yardstick),
@@ -57,9 +56,9 @@ def random_library(seed):
     sizes = 10 ** random.uniform(-1, 1, 100) if seed % 3 == 0 else np.ones(100)
     first = np.arange(1.0, 101) ** -random.uniform(0, 1.2)
     tastes = first, first if seed % 2 else random.permutation(first)
-    room = sizes.sum() * random.uniform(0.05, 0.9)
+    cache_size = sizes.sum() * random.uniform(0.05, 0.9)
     users = {
-        user: {"cache_size": room, "popularity": taste, "snr": f"{random.uniform(0, 45)} dB"}
+        user: {"cache_size": cache_size, "popularity": taste, "snr": f"{random.uniform(0, 45)} dB"}
         for user, taste in zip("ij", tastes, strict=True)
     }
     return nc.System(power=1, files={f"F{k}": x for k, x in enumerate(sizes)}, users=users)
@@ -98,6 +97,5 @@ if __name__ == "__main__":
     else:
         measure(100, CASES, TARGET)
         measure_random()
-        measure(100, CASES[:1], None, engine="cvxpy")
     memory()
     sys.exit(bool(missed))

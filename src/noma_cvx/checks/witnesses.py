@@ -109,7 +109,7 @@ def _least_total(matrix: Rationals, noise: Any) -> tuple[list[Any], list[Any]]:
     rows, factors = (matrix, 1) if noise else whole_rows(matrix)
     if (vertex := dual_simplex(rows, costs, noise=noise)) is None:
         return [], []
-    unit = 1 if noise else Fraction(1, vertex.divisor)
+    unit: Any = 1 if noise else Fraction(1, vertex.divisor)
     if vertex.point is None:
         return [], (vertex.duals * factors * unit).tolist()
     return (vertex.point * unit).tolist(), []

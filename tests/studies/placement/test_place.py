@@ -11,10 +11,10 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import noma_cvx as nc
-from noma_cvx.studies.placement import narrowing
-from noma_cvx.studies.placement.cone_program import PlacementProgram
-from noma_cvx.studies.placement.lower_bound import Multipliers, box_for, proven
-from noma_cvx.studies.placement.scaled_rows import Proposal, Scaling
+from noma_cvx.studies.placement import search
+from noma_cvx.studies.placement.interior import Iterate, interior_points
+from noma_cvx.studies.placement.lower_bound import Multipliers, box_for, dual_bound
+from noma_cvx.studies.placement.scaled_program import ScaledProgram
 from noma_cvx.studies.placement.setting import setting_of
 from noma_cvx.support import limits
 
@@ -106,36 +106,40 @@ def test_the_known_answers(files, zipf, room, alphas, best, popular, other_way):
 
 
 @pytest.mark.parametrize("solver", SOLVERS)
-def test_every_solver(solver):
-    result = nc.place(library(), solver=solver)
-    assert result.status == "optimal" and result.value == close(0.065781314, 2e-7)
-    assert result.solver.startswith(solver)
+def test_every_solver_serves_the_orders(solver):
+    """One file is a multicast of 1 bit, at the weaker user's capacity."""
+    result = nc.place(library(files=1, room=0), "all", solver=solver)
+    assert [result.value, result.under_orders] == close([1 / capacity(10**0.6 / 0.01)] * 2)
 
 
-@pytest.mark.parametrize(("files", "zipf", "room", "alphas", "best", "_"), KNOWN[1::2])
-def test_the_interior_point_method_alone(monkeypatch, files, zipf, room, alphas, best, _):
-    monkeypatch.setattr(narrowing, "_FEW", 0)
-    result = nc.place(library(files, zipf, room, alphas))
-    assert (result.status, result.solver) == ("optimal", "interior-point")
-    assert list(result.bounds) == close([best] * 2, 2e-7)
+def test_the_cone_program_gives_the_same_mean(placed):
+    (strong, weak), power, sizes = (0.004, 0.1), 4, np.array([1, 3, 0.5])
+    u, v, n = (cp.Variable(3, nonneg=True) for _ in range(3))
+    times = cp.Variable((3, 3))
+    rows = [u <= sizes, v <= sizes, n >= u + v - sizes]
+    rows += [cp.sum(sizes - u) <= 2, cp.sum(sizes - v) <= 1.2]
+    for f, g in itertools.product(range(3), repeat=2):
+        time, (both, bottom) = times[f, g], cp.Variable(2)
+        rows.append(u[f] + n[g] * (f != g) <= time * capacity(power / strong))
+        top, below = n[f] * (f != g) * math.log(2), v[g] * math.log(2)
+        rows.append(cp.ExpCone(top + below + math.log(strong) * time, time, both))
+        rows.append(cp.ExpCone(below + math.log(weak - strong) * time, time, bottom))
+        rows.append(both + bottom <= (power + weak) * time)
+    mean = np.array([0.2, 0.5, 0.3]) @ times @ np.array([0.6, 0.4, 0])
+    assert placed.value == close(cp.Problem(cp.Minimize(mean), rows).solve(solver="CLARABEL"))
+    assert (placed.status, placed.solver) == ("optimal", "interior-point")
 
 
-@pytest.mark.parametrize("option", [{}, {"engine": "cvxpy"}, {"solver": "clarabel"}])
-def test_cvxpy_takes_a_large_library_on_request(monkeypatch, option):
-    monkeypatch.setattr(narrowing, "_FEW", 4)
-    result = nc.place(library(), **option)
-    assert result.solver == ("clarabel" if option else "interior-point")
-    assert result.value == close(0.065781314, 2e-7)
-
-
-def test_cvxpy_takes_over_where_the_interior_point_method_breaks_down(monkeypatch):
-    def fail(*_):
-        raise np.linalg.LinAlgError
-
-    monkeypatch.setattr(narrowing, "_FEW", 0)
-    monkeypatch.setattr("scipy.linalg.cho_factor", fail)
-    result = nc.place(library())
-    assert result.solver == "clarabel" and result.value == close(0.065781314, 2e-7)
+def test_a_very_weak_user_leaves_the_mean_nearly_flat():
+    """Newton's equations lose such a slope if the caches' rows are eliminated from them."""
+    users = {
+        "i": {"alpha": 0.024, "cache_size": 1.0658, "popularity": [0.6352, 0.3648, 0]},
+        "j": {"alpha": 7676, "cache_size": 1.5, "popularity": [0, 0.5, 0.5]},
+    }
+    system = nc.System(power=1, files=dict.fromkeys("ABC", 1), users=users)
+    result = nc.place(system)
+    assert result.status == "optimal"
+    assert result.value == close(mean_time(system, result.caches), 1e-9)
 
 
 def test_the_ordinary_verbs_give_the_same_mean(placed):
@@ -175,10 +179,8 @@ def test_no_random_placement_beats_it(placed):
         assert mean_time(TASTES, caches) > placed.bounds[0]
 
 
-@pytest.mark.parametrize("seed", range(40))
-@pytest.mark.parametrize("few", [0, 30])
-def test_any_channels_sizes_and_tastes(monkeypatch, seed, few):
-    monkeypatch.setattr(narrowing, "_FEW", few)
+@pytest.mark.parametrize("seed", range(80))
+def test_any_channels_sizes_and_tastes(seed):
     random = np.random.default_rng(seed)
     count = int(random.integers(1, 7))
     sizes = 10 ** (random.uniform(-1, 1, count) * random.choice([0, 1, 4]))
@@ -251,29 +253,25 @@ def test_an_mds_code_lengthens_every_file():
 def test_no_multipliers_prove_too_much():
     setting, random = setting_of(library()), np.random.default_rng(0)
     box = box_for(setting, 0.071015646)
-    program = PlacementProgram(Scaling(setting, box, 0.07))
-    good = program.solve("clarabel", [program.exactly()], 1e-9, 60).multipliers
+    *_, (_, good, _) = interior_points(ScaledProgram(setting, box, 0.07), 1e-9)
     for spread in np.geomspace(1e-6, 10, 200):
         times, prices = (x * random.normal(1, spread, x.shape) for x in (good.times, good.prices))
-        assert proven(setting, box, Multipliers(times, prices)) <= 0.0657813144
+        assert dual_bound(setting, box, Multipliers(times, prices)) <= 0.0657813144
 
 
 def test_a_solver_that_lies_moves_no_bound_too_far(monkeypatch):
-    lie = Proposal(np.zeros((2, 5)), Multipliers(np.ones((3, 5, 5)), np.full(2, 1e3)))
-    monkeypatch.setattr(PlacementProgram, "solve", lambda *_: lie)
-    with pytest.warns(nc.NomaWarning, match="no solver narrowed"):
+    lie = Iterate(np.ones((2, 5)), Multipliers(np.ones((3, 5, 5)), np.full(2, 1e3)), True)
+    monkeypatch.setattr(search, "interior_points", lambda *_: [lie])
+    with pytest.warns(nc.NomaWarning, match="narrowed the bounds no further"):
         result = nc.place(library())
     assert result.status == "feasible" and result.bounds[0] < 0.065781314 < result.value
 
 
-def test_solvers_that_fail_leave_true_bounds(monkeypatch):
-    def fail(*_, **__):
-        raise cp.SolverError("broken")
-
-    monkeypatch.setattr(cp.Problem, "solve", fail)
-    with pytest.warns(nc.NomaWarning) as said:
+def test_a_method_that_breaks_down_leaves_true_bounds(monkeypatch):
+    monkeypatch.setattr("scipy.linalg.lu_solve", lambda _, rhs: rhs * math.nan)
+    with pytest.warns(nc.NomaWarning, match="narrowed the bounds no further"):
         result = nc.place(library())
-    assert "clarabel failed" in str(said[0].message) and result.status == "feasible"
+    assert (result.status, result.solver) == ("feasible", None)
     assert result.value / 2 <= result.bounds[0] < 0.065781314 < result.value
 
 
@@ -281,12 +279,6 @@ def test_the_time_limit_is_named():
     with pytest.warns(nc.NomaWarning, match="time limit"):
         result = nc.place(library(), time_limit=0)
     assert result.status == "feasible" and result.bounds[0] < 0.065781314 < result.value
-
-
-def test_newtons_steps_alone_reach_it(monkeypatch):
-    monkeypatch.setattr(narrowing, "_FORMS", narrowing._FORMS | {"tangents": (0, 0)})
-    monkeypatch.setattr(narrowing, "_FLAT", math.inf)
-    assert list(nc.place(library()).bounds) == close([0.065781314] * 2, 2e-7)
 
 
 def test_a_sweep_over_cache_size_and_zipf(cli, tmp_path):
@@ -346,7 +338,7 @@ def test_a_channel_that_only_python_can_describe_is_still_saved(tmp_path):
     ("change", "words"),
     [
         ({"users": dict.fromkeys("ijk", library().users["i"])}, "users: .* two users .* has 3"),
-        ({"antennas": 4}, "antennas: .* one antenna"),
+        ({"antennas": 4}, "antennas: .* single antennas"),
         ({"library.files": limits.PLACED_FILES + 1}, f"library.files: .* {limits.PLACED_FILES} "),
         ({"library.files": 2.5}, "library.files: .* whole number"),
         ({"library.size": None}, "library.size: this key is missing"),

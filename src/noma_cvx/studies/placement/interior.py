@@ -1,128 +1,161 @@
-"""Mehrotra's interior-point method for a large library. Like the cone program, it only proposes.
+"""Mehrotra's interior-point method for the placement. It only proposes caches and multipliers.
 
-There is a time for each pair of requests, but only three lacks for each file. Each time has two
-bounds of its own, so it drops out of Newton's equations, and a small dense system remains.
+There is a time for each pair of requests, but only three other variables for each file. Each time
+has two bounds of its own, so it drops out of Newton's equations, and a small dense system remains.
+A general conic solver takes several times as long.
 """
 
 from collections.abc import Iterator
+from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import linalg
 
-from noma_cvx.studies.placement.layers import Edge
-from noma_cvx.studies.placement.scaled_rows import Proposal, Scaling
+from noma_cvx.studies.placement.lower_bound import Multipliers
+from noma_cvx.studies.placement.scaled_program import ScaledProgram
 from noma_cvx.support.frozen import Floats
 
 _STEPS, _LAST_STEPS = 100, 12  # in all, and once the gap is closed
-_LIMITS_WEIGHT = 0.03  # of the barrier on the lacks, against that on the times
+_LINEAR_WEIGHT = 0.03  # of the barrier on the linear rows, against that on the times
 _CENTRING = (0.02, 0.3)  # the least and the most of the gap that a step aims to keep
 _TO_THE_BOUNDARY = 0.9
+_REGULARISATION = 1e-15  # of the Hessian's diagonal
 
 
-def interior_points(scaling: Scaling, accuracy: float) -> Iterator[Proposal | None]:
-    """One item for each step: None while the relative gap is above `accuracy`."""
-    path, wanted, left = _Path(scaling), accuracy * len(scaling.setting.files), _LAST_STEPS
+class Iterate(NamedTuple):
+    """Where a step ended, and whether the method's own gap was closed by then."""
+
+    shares: Floats  # users by files: the share that the user caches
+    multipliers: Multipliers
+    converged: bool
+
+
+def interior_points(program: ScaledProgram, gap: float) -> Iterator[Iterate]:
+    """The steps to this duality gap and a few more, unless rounding ends them sooner."""
+    path, left = _CentralPath(program), _LAST_STEPS
     for _ in range(_STEPS):
-        closed = path.gap <= wanted
+        converged = path.gap <= gap
         try:
             # Where both layers are nearly empty, the tangents only settle once the gap stays put.
             with np.errstate(over="raise", divide="raise", invalid="raise"):
-                proposal = path.step(wanted / 2)
-        except (linalg.LinAlgError, FloatingPointError, ValueError):
+                multipliers = path.step(gap / 2)
+        except (FloatingPointError, ValueError):  # a number is no longer finite
             return
-        yield proposal if closed else None
-        if not (left := left - closed):
+        yield Iterate(program.cached_shares(path.x), multipliers, converged)
+        if not (left := left - converged):
             return
 
 
-class _Path:
-    """The rows are each pair's time `alone`, then its time in layers, then the limits on lacks."""
+class _CentralPath:
+    """The rows are each pair's first bound, its second, x ≥ 0, x ≤ 1, and the program's matrix."""
 
-    def __init__(self, scaling: Scaling) -> None:
-        self._scaling, count, size = scaling, len(scaling.pairs), scaling.size
-        unit = sparse.eye_array(size)
-        ends = (unit, np.zeros(size)), (-unit, np.ones(size))
-        matrices, constants = zip(scaling.rooms(), scaling.overlaps(), *ends, strict=True)
-        self._limits = sparse.vstack(matrices, format="csr"), np.concatenate(constants)
-        self._alone, self._apart = scaling.alone(), ~scaling.same[scaling.pairs]
-        self._layers = [scaling.layers(scaling.pairs, *each) for each in np.eye(2)]
-        self._lacks, self._times = np.full(size, 0.5), np.full(count, 3.0)
-        room = np.maximum(self._limits[0] @ self._lacks + self._limits[1], 0.5)
-        self._barrier = np.r_[
-            np.full(2 * count, 1 / count), np.full(len(room), _LIMITS_WEIGHT / len(room))
-        ]
-        weights = scaling.weights
-        self._slacks = np.r_[np.full(2 * count, 2.5), room]
-        self._duals = np.r_[
-            weights / 2, weights / 2, weights.sum() * self._barrier[2 * count :] / room
-        ]
+    def __init__(self, program: ScaledProgram) -> None:
+        self._program, weights, count = program, program.weights, len(program.weights)
+        self.x, self._times = np.full(program.matrix.shape[1], 0.5), np.full(count, 3.0)
+        slacks = np.maximum(self._linear_rows(), 0.5)
+        linear = np.full(len(slacks), _LINEAR_WEIGHT / len(slacks))
+        self._barrier = np.r_[np.full(2 * count, 1 / count), linear]
+        self._slacks = np.r_[np.full(2 * count, 2.5), slacks]
+        self._duals = np.r_[weights / 2, weights / 2, weights.sum() * linear / slacks]
 
     @property
     def gap(self) -> float:
         """Between the primal and the dual objective, once both are feasible."""
         return float(self._slacks @ self._duals)
 
-    def step(self, least_gap: float) -> Proposal | None:
-        """Move on. The proposal has the full step's duals, as those balance exactly."""
-        scaling, slacks, duals, count = self._scaling, self._slacks, self._duals, len(self._times)
-        top, bottom = (matrix @ self._lacks + constant for matrix, constant in self._layers)
-        edge = Edge.towards(scaling.setting.snrs, scaling.pairs, top * self._apart, bottom)
-        tangents = edge.tangents
-        tangents[0] *= self._apart
-        layered = tangents[0] * top + tangents[1] * bottom
-        curved = self._apart & (top > 0) & (bottom > 0)
-        bends = edge.bends * np.sqrt(
-            2 * duals[count : 2 * count] / np.where(curved, layered, np.inf)
-        )
-        slope, bend = (scaling.layers(scaling.pairs, *each)[0] for each in (tangents, bends))
-        (alone, start), (limits, constant) = self._alone, self._limits
-        rows = sparse.vstack([-alone, -slope, limits], format="csr")
-        values = (
-            rows @ self._lacks
-            + np.r_[self._times - start, self._times - layered + slope @ self._lacks, constant]
-        )
-        stiffness, misses = duals / slacks, values - slacks
-        own, kink = stiffness[: 2 * count].reshape(2, count), alone - slope
-        hessian = (
-            bend.T @ bend
-            + kink.T @ (kink * (own.prod(axis=0) / own.sum(axis=0))[:, None])
-            + limits.T @ (limits * stiffness[2 * count :, None])
-        ).toarray()
-        factor = linalg.cho_factor(hessian + 1e-14 * np.diag(hessian.diagonal()))
+    def step(self, least_gap: float) -> Multipliers:
+        """Move on. The multipliers are those of the full step, as those balance exactly."""
+        program, slacks, duals = self._program, self._slacks, self._duals
+        bounds, factors, bend = program.bounds_at(self.x)
+        bend *= np.sqrt(_split(program, duals)[0][1])
+        values = np.append(self._times - bounds, self._linear_rows())
+        newton = _Newton(program, factors, bend, slacks, duals, values - slacks)
 
-        def newton(products: Floats) -> tuple[Floats, ...]:
-            """The changes of lacks, times, slacks and duals that aim at these slacks × duals."""
-
-            def timed(change: Floats) -> tuple[Floats, Floats]:
-                pulls = (products / slacks - stiffness * change)[: 2 * count].reshape(2, count)
-                times = (pulls.sum(axis=0) - scaling.weights) / own.sum(axis=0)
-                return times, change + np.r_[times, times, np.zeros(len(constant))]
-
-            pulls = products / slacks - stiffness * timed(misses)[1]
-            lacks = linalg.cho_solve(factor, rows.T @ pulls)
-            times, change = timed(misses + rows @ lacks)
-            return lacks, times, change, products / slacks - stiffness * change - duals
-
-        _, _, slack_change, dual_change = newton(0 * slacks)
-        reach = min(_reach(slacks, slack_change), _reach(duals, dual_change), 1.0)
-        aim = np.clip((1 - reach) ** 3, *_CENTRING) * self.gap
+        guess = newton.direction(0 * slacks)
+        length = min(_longest(slacks, guess.slacks), _longest(duals, guess.duals), 1.0)
+        aim = min(max((1 - length) ** 3, _CENTRING[0]), _CENTRING[1]) * self.gap
         products = max(aim, least_gap) * self._barrier / self._barrier.sum()
-        lacks, times, slack_change, dual_change = newton(
-            products - slack_change * dual_change * (aim > least_gap)
-        )
-        primal, dual = (
-            min(_TO_THE_BOUNDARY * _reach(*each), 1.0)
-            for each in ((slacks, slack_change), (duals, dual_change))
-        )
-        self._lacks, self._times = self._lacks + primal * lacks, self._times + primal * times
-        self._slacks, self._duals = slacks + primal * slack_change, duals + dual * dual_change
-        first, second, prices = np.split(duals + dual_change, [count, 2 * count])
-        tables = np.zeros((3, len(scaling.same)))
-        tables[0, scaling.pairs] = first / scaling.setting.speeds[0]
-        tables[1:, scaling.pairs] = second * tangents + bend @ lacks * bends
-        return scaling.proposal(self._lacks, tables, prices[:2])
+        change = newton.direction(products - guess.slacks * guess.duals * (aim > least_gap))
+
+        primal = min(_TO_THE_BOUNDARY * _longest(slacks, change.slacks), 1.0)
+        dual = min(_TO_THE_BOUNDARY * _longest(duals, change.duals), 1.0)
+        self.x, self._times = self.x + primal * change.x, self._times + primal * change.times
+        self._slacks, self._duals = slacks + primal * change.slacks, duals + dual * change.duals
+
+        of_bounds, _, of_rows = _split(program, duals + change.duals)
+        weighted = of_bounds[:, None] * factors
+        weighted[1] += bend * (bend * program.widths[1] * change.x[program.columns[1]]).sum(axis=0)
+        return program.multipliers(weighted, of_rows)
+
+    def _linear_rows(self) -> Floats:
+        program, x = self._program, self.x
+        return np.concatenate([x, 1 - x, program.matrix @ x + program.constant])
 
 
-def _reach(values: Floats, changes: Floats) -> float:
+class _Direction(NamedTuple):
+    x: Floats
+    times: Floats
+    slacks: Floats
+    duals: Floats
+
+
+class _Newton:
+    """Newton's equations at one point, without the times, and factorised."""
+
+    def __init__(
+        self,
+        program: ScaledProgram,
+        factors: Floats,
+        bend: Floats,
+        slacks: Floats,
+        duals: Floats,
+        residuals: Floats,
+    ) -> None:
+        self._program, self._slacks, self._duals = program, slacks, duals
+        self._slopes, self._residuals = factors * program.widths, residuals
+        self._ratios = duals / slacks
+        (first, second), of_box, of_rows = _split(program, self._ratios)
+        # With its time gone, a pair is left with the difference of its two bounds.
+        difference = np.vstack([self._slopes[0], -self._slopes[1]])
+        blocks = difference[:, None] * difference * (first * second / (first + second))
+        curvature = bend * program.widths[1]
+        blocks[2:, 2:] += curvature[:, None] * curvature
+        size, columns = program.matrix.shape[1], program.columns.reshape(4, -1)
+        places = columns[:, None] * size + columns
+        hessian = np.bincount(places.ravel(), blocks.ravel(), size**2).reshape(size, size)
+        hessian += np.diag(of_box.sum(axis=0) + _REGULARISATION * hessian.diagonal())
+        # Eliminating the tight rows of the matrix too would drown the small curvatures.
+        system = np.block([[hessian, program.matrix.T], [program.matrix, np.diag(-1 / of_rows)]])
+        self._lu = linalg.lu_factor(system)
+
+    def direction(self, products: Floats) -> _Direction:
+        """The changes that aim at these products of slacks and duals."""
+        program, aims = self._program, products / self._slacks
+        change = self._with_times(aims, self._residuals)[1]
+        of_bounds, (above, below), of_rows = _split(program, aims - self._ratios * change)
+        terms, ratios = self._slopes * of_bounds[:, None], _split(program, self._ratios)[2]
+        rhs = above - below - np.bincount(program.columns.ravel(), terms.ravel(), len(above))
+        solution = linalg.lu_solve(self._lu, np.append(rhs, of_rows / ratios))
+        x, row_duals = np.split(np.asarray_chkfinite(solution), [len(rhs)])
+        bounds = (self._slopes * x[program.columns]).sum(axis=1).ravel()
+        rows = np.concatenate([-bounds, x, -x, (of_rows + row_duals) / ratios])
+        times, change = self._with_times(aims, self._residuals + rows)
+        return _Direction(x, times, change, aims - self._ratios * change - self._duals)
+
+    def _with_times(self, aims: Floats, change: Floats) -> tuple[Floats, Floats]:
+        """The change of the times that balances their weights, and the slacks' change with it."""
+        program = self._program
+        duals = _split(program, aims - self._ratios * change)[0].sum(axis=0)
+        times = (duals - program.weights) / _split(program, self._ratios)[0].sum(axis=0)
+        return times, change + np.concatenate([times, times, 0 * change[2 * len(times) :]])
+
+
+def _split(program: ScaledProgram, by_row: Floats) -> tuple[Floats, Floats, Floats]:
+    """The entries of the pairs' bounds and of the box, each in two rows, and of the matrix."""
+    start, end = 2 * len(program.weights), -len(program.constant)
+    return by_row[:start].reshape(2, -1), by_row[start:end].reshape(2, -1), by_row[end:]
+
+
+def _longest(values: Floats, changes: Floats) -> float:
     """How many such changes leave the values positive."""
     return 1 / max(float((-changes / values).max()), 1e-9)

@@ -6,10 +6,10 @@ from collections.abc import Iterator, Mapping
 from noma_cvx.errors import InputError, SolverError, choose, warn
 from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
 from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS
-from noma_cvx.studies.placement.fillings import as_caches, most_popular, uniform
+from noma_cvx.studies.placement.caches import as_stretches, most_popular, uniform
 from noma_cvx.studies.placement.mean_time import at_capacity, under_orders
-from noma_cvx.studies.placement.narrowing import Narrowing
 from noma_cvx.studies.placement.result import Placement
+from noma_cvx.studies.placement.search import Search
 from noma_cvx.studies.placement.setting import setting_of
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration.system import System
@@ -32,8 +32,7 @@ def place(
     """Find the caches of two users that give the least mean delivery time.
 
     Each user has a `cache_size`, and asks for a file independently, by its own `popularity` or the
-    `library`'s. The mean is over those requests, each served at capacity. More than 30 files first
-    try a faster method without CVXPY, unless a solver or the engine "cvxpy" is named.
+    `library`'s. The mean is over those requests, each served at capacity.
 
     Parameters
     ----------
@@ -43,10 +42,11 @@ def place(
         The set of decoding orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic". If one
         is given, the mean time of the same caches is found under it too.
     engine : str, default "auto"
-        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
-        faster), or "auto" to choose by the amount of work.
+        The engine for the work under `orders`: "cvxpy", "compiled" (Numba, which is slower to start
+        and then much faster), or "auto" to choose by the amount of work.
     solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
+        The solver that CVXPY calls for that work: "clarabel" (the default), "ecos", "scs" or
+        "highs".
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-7.
     time_limit : float or str, default 60
@@ -83,8 +83,8 @@ def place(
             f"{' and '.join(keys)}: a placement is found at capacity, which has no residual. "
             "Remove it, or name a set of `orders`, whose mean time counts it."
         )
-    search = Narrowing(setting, tolerance or _TOLERANCE)
-    search.run(settings)
+    search = Search(setting, tolerance or _TOLERANCE)
+    search.run(settings.time_limit)
     if not search.bound <= search.value * (1 + 1e-11) < math.inf:
         raise SolverError(
             f"The bounds on the mean time disagree ({search.bound:.9g} and {search.value:.9g} at "
@@ -92,10 +92,10 @@ def place(
         )
     shares = {"most_popular": most_popular(setting), "uniform": uniform(setting)}
     baselines = {
-        name: at_capacity(setting, as_caches(setting, each, apart=False)) / system.bandwidth
+        name: at_capacity(setting, as_stretches(setting, each, apart=False)) / system.bandwidth
         for name, each in (shares | {"none": 0 * shares["uniform"]}).items()
     }
-    notes, mean = [*_troubles(search, settings)], None
+    notes, mean = [] if search.is_optimal else [_why_stopped(search, settings)], None
     if orders:
         mean, said = under_orders(setting, search.caches, orders, settings, progress)
         notes += [f"orders: {note}" for note in said]
@@ -105,7 +105,7 @@ def place(
         warn(note)
     value = search.value / system.bandwidth
     return Placement(
-        status="optimal" if search.is_settled else "feasible",
+        status="optimal" if search.is_optimal else "feasible",
         value=value,
         bounds=(min(search.bound / system.bandwidth, value), value),
         caches=search.caches,
@@ -113,7 +113,7 @@ def place(
         orders=orders,
         under_orders=None if mean == math.inf else mean,
         problem=system,
-        solver=", ".join(search.solvers) or None,
+        solver=search.solver,
         message=" ".join(_remarks(system, orders)),
         warnings=tuple(notes),
     )
@@ -130,19 +130,16 @@ def _set_named(orders: object) -> str | None:
     return choose("orders", orders, BLOCK_ORDERS)
 
 
-def _troubles(search: Narrowing, settings: Settings) -> Iterator[str]:
-    for solver, failure in search.failures.items():
-        yield f"{solver} failed on a step ({failure})."
-    if not search.is_settled:
-        why = (
-            f"at its time limit of {settings.time_limit:g} s. Raise time_limit"
-            if search.timed_out
-            else "as no solver narrowed them further. Loosen the tolerance"
-        )
-        yield (
-            f"The search stopped with a relative gap of {1 - search.bound / search.value:.2g}, "
-            f"{why}. The caches and the bounds still hold."
-        )
+def _why_stopped(search: Search, settings: Settings) -> str:
+    why = (
+        f"at its time limit of {settings.time_limit:g} s. Raise time_limit"
+        if search.timed_out
+        else "as its steps narrowed the bounds no further. Loosen the tolerance"
+    )
+    return (
+        f"The search stopped with a relative gap of {1 - search.bound / search.value:.2g}, "
+        f"{why}. The caches and the bounds still hold."
+    )
 
 
 def _remarks(system: System, orders: str | None) -> Iterator[str]:

@@ -17,17 +17,17 @@ _NOISES = (1e-4, 1e-6, 1e-8)  # shares of a file that may be a solver's rounding
 
 
 def most_popular(setting: Setting) -> Floats:
-    """Users by files: the shares held when whole files go in by popularity, and the last in part.
+    """Users by files: the shares when whole files go in by popularity, and the last in part.
 
-    No filling leaves a user less to fetch on average.
+    No placement leaves a user less to fetch on average.
     """
-    shares, sizes = np.ones(setting.chances.shape), setting.sizes
-    for own, chances, room in zip(shares, setting.chances, setting.rooms, strict=True):
-        taken = [room * (1 + FITS / 2)]
-        for file in np.argsort(-chances, kind="stable"):
+    shares, sizes = np.ones(setting.popularity.shape), setting.sizes
+    for user, cache_size in enumerate(setting.cache_sizes):
+        free = [cache_size * (1 + FITS / 2)]
+        for file in np.argsort(-setting.popularity[user], kind="stable"):
             if sizes[file]:
-                own[file] = min(max(math.fsum(taken) / sizes[file], 0.0), 1.0)
-            taken.append(-sizes[file])
+                shares[user, file] = min(max(math.fsum(free) / sizes[file], 0.0), 1.0)
+            free.append(-sizes[file])
     return shares
 
 
@@ -35,11 +35,11 @@ def uniform(setting: Setting) -> Floats:
     """The same share of every file, asked for or not."""
     system = setting.system
     total = math.fsum(system.files.values()) * (1 + system.mds_overhead)
-    return np.outer(np.minimum(setting.rooms / (total or 1), 1), np.ones(len(setting.files)))
+    return np.outer(np.minimum(setting.cache_sizes / (total or 1), 1), np.ones(len(setting.files)))
 
 
-def tidied(setting: Setting, shares: Floats) -> Iterator[Floats]:
-    """The shares without ever less of a solver's noise, which would leave slivers of parts.
+def rounded(setting: Setting, shares: Floats) -> Iterator[Floats]:
+    """The shares, rounded ever more finely. A solver's noise would leave slivers of parts.
 
     A share near 0 or 1 goes there, and so does the sum of a file's two. The others then move as
     little as fills the caches again.
@@ -47,43 +47,43 @@ def tidied(setting: Setting, shares: Floats) -> Iterator[Floats]:
     sizes = setting.sizes
     for noise in _NOISES:
         near = np.where(shares < noise, 0.0, np.where(shares > 1 - noise, 1.0, shares))
-        loose = (near > 0) & (near < 1)
-        meeting = loose.all(axis=0) & (abs(near.sum(axis=0) - 1) < noise)
-        near[1, meeting] = 1 - near[0, meeting]
-        moves = np.array([loose[0] & ~meeting, loose[1] & ~meeting, meeting], float)
+        partial = (near > 0) & (near < 1)
+        abutting = partial.all(axis=0) & (abs(near.sum(axis=0) - 1) < noise)
+        near[1, abutting] = 1 - near[0, abutting]
+        moves = np.array([partial[0] & ~abutting, partial[1] & ~abutting, abutting], float)
         effects = np.array([[1, 0, 1], [0, 1, -1]]) * (moves @ sizes)
-        steps = np.linalg.lstsq(effects, setting.rooms - near @ sizes)[0]
+        steps = np.linalg.lstsq(effects, setting.cache_sizes - near @ sizes)[0]
         if abs(steps).max() < 10 * noise:
             near += np.array([[1, 0, 1], [0, 1, -1]]) * steps @ moves
         yield np.clip(near, 0, 1)
     yield shares
 
 
-def as_caches(setting: Setting, shares: Floats, *, apart: bool) -> Caches:
+def as_stretches(setting: Setting, shares: Floats, *, apart: bool) -> Caches:
     """Prefixes; or `apart`, with the second user's at the ends, so that they overlap least."""
     system = setting.system
     whole = _exact(float(f"{1 + system.mds_overhead:.{_DIGITS}g}"))
     step = Fraction(10) ** (math.floor(math.log10(whole)) + 1 - _DIGITS)
     sizes = [_exact(system.files[file]) for file in setting.files]
-    meeting, caches = abs(shares.sum(axis=0) - 1) < 1e-12, {}
+    abutting, caches = abs(shares.sum(axis=0) - 1) < 1e-12, {}
     for k, user in enumerate(system.users):
         row = setting.users.index(user)
         lengths = [round(Fraction(share) * whole / step) * step for share in shares[row].tolist()]
-        room = _exact(setting.rooms[row])
-        excess = sum(length * size for length, size in zip(lengths, sizes, strict=True)) - room
+        cache_size = _exact(setting.cache_sizes[row])
+        excess = sum(x * size for x, size in zip(lengths, sizes, strict=True)) - cache_size
         # Any excess is cut first where that opens no sliver of a part.
         for f in sorted(
-            range(len(sizes)), key=lambda f: (lengths[f] == whole, meeting[f], -sizes[f])
+            range(len(sizes)), key=lambda f: (lengths[f] == whole, abutting[f], -sizes[f])
         ):
-            if sizes[f] and excess > (FITS * room if lengths[f] == whole else 0):
+            if sizes[f] and excess > (FITS * cache_size if lengths[f] == whole else 0):
                 cut = min(math.ceil(excess / sizes[f] / step) * step, lengths[f])
                 lengths[f], excess = lengths[f] - cut, excess - cut * sizes[f]
-        held = {
+        cached = {
             file: ((float(whole - x), float(whole)) if apart and k else (0.0, float(x)),)
             for file, x in zip(setting.files, lengths, strict=True)
             if x and system.files[file]
         }
-        caches[user] = FrozenMap({file: held.get(file, ()) for file in system.files})
+        caches[user] = FrozenMap({file: cached.get(file, ()) for file in system.files})
     return FrozenMap(caches)
 
 
