@@ -139,11 +139,7 @@ CASES = {  # but for the pairs that are refused
     and not (verb.endswith("constraints") and problem in ("all16", "joint12", "links16-all"))
     and (problem, verb) != ("joint12", "evaluate")
 } | {
-    f"place200/{engine}": (
-        lambda: (library(limits.PLACED_FILES, 0.8, "20%", (1e-3, 1e-2)),),
-        partial(nc.place, engine=engine),
-    )
-    for engine in ("auto", "cvxpy")
+    "place200": (lambda: (library(limits.PLACED_FILES, 0.8, "20%", (1e-3, 1e-2)),), nc.place)
 }
 
 

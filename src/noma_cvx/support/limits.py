@@ -17,7 +17,7 @@ JOINT_STEP = 12  # a step of n codewords has 2^n - 1 rows
 LISTED_ORDERS = 20_000
 SEARCHED_USERS = 16
 SEARCHED_CODEWORDS = 36
-PLACED_FILES = 200  # the program has two cones for each pair of them
+PLACED_FILES = 200  # the program has a time for each pair of them
 
 CASES = 200  # of one closed form
 DERIVED_CODEWORDS = 16

@@ -10,7 +10,7 @@ import pytest
 from known import capacity, close, downlink, eighteen_decades, example
 
 import noma_cvx as nc
-from noma_cvx.checks import exact
+from noma_cvx.checks import simplex
 from noma_cvx.modelling.inequalities import Inequalities
 from noma_cvx.solvers import clock
 from noma_cvx.solvers.convex import lp
@@ -84,7 +84,7 @@ def test_exact_programs_against_their_vertices():
             if a * d != b * c
         ]
         costs = [x + y for x, y in vertices if all(a * x + b * y >= e for a, b, e in rows)]
-        least, found = min(costs, default=math.inf), exact.minimise(np.ones(2), matrix, rhs)
+        least, found = min(costs, default=math.inf), simplex.minimise(np.ones(2), matrix, rhs)
         assert found.bound <= least and found.bound == close(least, 1e-15)
 
 

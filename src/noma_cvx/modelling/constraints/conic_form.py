@@ -9,7 +9,7 @@ import numpy as np
 from scipy.linalg import qr
 from scipy.optimize import nnls
 
-from noma_cvx.checks.exact import Rationals
+from noma_cvx.checks.simplex import Rationals
 from noma_cvx.modelling.constraints.cones import Cone
 from noma_cvx.support.frozen import Floats, Ints
 

@@ -12,7 +12,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from noma_cvx.checks import exact
+from noma_cvx.checks import simplex
 from noma_cvx.checks.recheck import achieves, budget_shares
 from noma_cvx.modelling.constraints.user_constraints import read
 from noma_cvx.modelling.inequalities import Inequalities
@@ -32,7 +32,7 @@ _CONIC_PRECISION = 1e-8
 _AS_WRITTEN = 5e-16  # the relative error of a constraint's numbers: in binary, 0.1 + 0.2 > 0.3
 _ROUNDING = 1e-14  # and of a sum of them
 _SOLVERS_WORD = (
-    f"With these constraints the problem has over {exact.MOST_COLUMNS} variables, too many to "
+    f"With these constraints the problem has over {simplex.MOST_COLUMNS} variables, too many to "
     "check a bound. Optimality then rests on the solver's word alone, so the bounds stay wide. "
     "Constraints that are linear in the powers alone are always checked."
 )
@@ -68,7 +68,7 @@ class LinearEngine:
         self._form = form = user.form if user else None
         self._height = table.height + len(budgets) + (len(user.rhs) if user else 0)
         self._curved = bool(form and form.cones)
-        self._small = len(layout.codewords) + (form.extras if form else 0) <= exact.MOST_COLUMNS
+        self._small = len(layout.codewords) + (form.extras if form else 0) <= simplex.MOST_COLUMNS
         self._polyhedral = self._small and not self._curved  # so exact arithmetic settles all
         self._misled: tuple[object, int] = (None, 0)
 
@@ -272,7 +272,7 @@ class LinearEngine:
 
     def _exactly(
         self, rows: Inequalities, claim: Claim | None, error: float = _AS_WRITTEN
-    ) -> exact.Outcome | None:
+    ) -> simplex.Outcome | None:
         """The least power under rows that every true solution obeys."""
         if len(rows.rhs) > _MANY_ROWS and time.monotonic() >= self._deadline:
             return None
@@ -284,9 +284,9 @@ class LinearEngine:
             cuts, cut_rhs = self._form.cuts(claim.conic_duals if claim else None, error)
             matrix = np.vstack([np.pad(matrix, ((0, 0), (0, self._form.extras))), cuts])
             rhs = np.concatenate([rhs, cut_rhs])
-        return exact.minimise(cost, matrix, rhs)
+        return simplex.minimise(cost, matrix, rhs)
 
-    def _witness(self, asked: _Question, found: exact.Outcome) -> Floats | None:
+    def _witness(self, asked: _Question, found: simplex.Outcome) -> Floats | None:
         """The powers of an exact outcome, unless they owe their rates to the loosening."""
         count, point = len(self._layout.codewords), found.point
         if point is None:

@@ -11,7 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from noma_cvx.checks import exact
+from noma_cvx.checks import simplex
 from noma_cvx.modelling.constraints.cones import Exponential
 from noma_cvx.modelling.constraints.user_constraints import UserConstraints
 from noma_cvx.modelling.program import LOCK, Shape, routes, shared_program
@@ -253,7 +253,7 @@ class Relaxation:
     def _least_over_powers(self, box: Box, cost: Floats, duals: Floats) -> float:
         """A user's own variables have no bounds, so with them this takes exact arithmetic."""
         in_box, count = float(np.minimum(cost, 0).sum()), len(cost)
-        if not self._form or count + self._form.extras >= exact.MOST_COLUMNS:
+        if not self._form or count + self._form.extras >= simplex.MOST_COLUMNS:
             return in_box
         tops = box.tops[:count] * self._budgets[self._senders] * (1 + SAFE)
         per_watt = np.divide(cost, tops, out=np.zeros(count), where=tops > 0)
@@ -264,7 +264,7 @@ class Relaxation:
         ends = np.pad(ends, ((0, 0), (1, self._form.extras)))
         ends[-1, 0] = 1.0
         cuts, cut_rhs = self._form.cuts(duals, SAFE / 100)
-        found = exact.minimise(
+        found = simplex.minimise(
             np.ones(1),
             np.vstack([ends, np.column_stack([np.zeros(len(cuts)), cuts])]),
             np.hstack([np.zeros(count), -tops, -in_box, cut_rhs]),

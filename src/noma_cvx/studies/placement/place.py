@@ -2,9 +2,10 @@
 
 import math
 from collections.abc import Iterator, Mapping
+from typing import Unpack
 
 from noma_cvx.errors import InputError, SolverError, choose, warn
-from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS
 from noma_cvx.studies.placement.caches import as_stretches, most_popular, uniform
 from noma_cvx.studies.placement.mean_time import at_capacity, under_orders
@@ -12,22 +13,20 @@ from noma_cvx.studies.placement.result import Placement
 from noma_cvx.studies.placement.search import Search
 from noma_cvx.studies.placement.setting import setting_of
 from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System
 
 _RESIDUALS = ("sic_residual", "cic_residual")
 _TOLERANCE = 1e-7
 
 
+@verb
 def place(
     system: System,
     orders: str | None = None,
     *,
-    engine: str = "auto",
-    solver: str | None = None,
-    tolerance: float | None = None,
-    time_limit: float | str = TIME_LIMIT,
-    jobs: int | None = None,
     progress: Progress | None = None,
+    **options: Unpack[Options],
 ) -> Placement:
     """Find the caches of two users that give the least mean delivery time.
 
@@ -36,8 +35,6 @@ def place(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
     orders : str, optional
         The set of decoding orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic". If one
         is given, the mean time of the same caches is found under it too.
@@ -76,7 +73,7 @@ def place(
     >>> round(best.value, 4), round(best.baselines["none"], 4)
     (1.0, 2.0)
     """
-    settings = Settings(None, engine, solver, tolerance, time_limit, jobs=jobs)
+    settings = Settings(**options)
     setting, orders = setting_of(system), _set_named(orders)
     if not orders and (keys := [key for key in _RESIDUALS if getattr(system, key)]):
         raise InputError(

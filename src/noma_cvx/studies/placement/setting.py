@@ -31,8 +31,8 @@ class Setting:
     users: tuple[str, ...]
     files: tuple[str, ...]
     snrs: Floats
-    rooms: Floats  # the caches' sizes in bits
-    chances: Floats  # users by files
+    cache_sizes: Floats  # in bits
+    popularity: Floats  # users by files
 
     @cached_property
     def sizes(self) -> Floats:
@@ -40,14 +40,9 @@ class Setting:
         return np.array([self.system.files[f] for f in self.files]) * (1 + self.system.mds_overhead)
 
     @cached_property
-    def speeds(self) -> Floats:
+    def capacities(self) -> Floats:
         """Each user's rate alone."""
         return capacity(self.snrs)
-
-    @cached_property
-    def loose_rooms(self) -> Floats:
-        """The caches' sizes, with all that rounding may have taken from them."""
-        return self.rooms * (1 + 4 * FITS)
 
 
 def setting_of(system: System) -> Setting:
@@ -59,8 +54,8 @@ def setting_of(system: System) -> Setting:
     users = [system.users[names[k]] for k in ranked]
     zipf = (system.library and system.library.zipf) or 0.0
     weights = np.array([request_weights(u.popularity, zipf, list(system.files)) for u in users])
-    chances = weights / weights.sum(axis=1, keepdims=True)
-    asked = chances.any(axis=0)
+    popularity = weights / weights.sum(axis=1, keepdims=True)
+    asked = popularity.any(axis=0)
     files = tuple(file for file, yes in zip(system.files, asked, strict=True) if yes)
     _require_heard(system, files, snrs)
     return Setting(
@@ -69,7 +64,7 @@ def setting_of(system: System) -> Setting:
         files,
         snrs[ranked],
         np.array([cache_bits(user.cache_size or 0.0, sizes) for user in users]),
-        chances[:, asked],
+        popularity[:, asked],
     )
 
 
