@@ -87,7 +87,6 @@ def test_cvxpy_constraints_need_a_list():
 
 def test_a_search_that_is_out_of_time_does_no_more_work(monkeypatch):
     system = downlink(4, 0.001 * 1.05 ** np.arange(12), sic_residual=0.05)
-    nc.min_delivery_time(example("three_users"))  # or the call that compiles would count
     explore, nodes = branching.explore, []
     monkeypatch.setattr(
         branching, "explore", lambda *given: nodes.append(given[-2]) or explore(*given)

@@ -68,7 +68,7 @@ class OrderTree:
         return twin
 
     def explore(self, rates: Floats, watts: float, seconds: float, nodes: float = math.inf) -> int:
-        """Look for an order that meets `rates` within `watts` in all. See `branching.explore`."""
+        """Seek an order that meets `rates` within `watts` in all, for at most so many `nodes`."""
         self._workspace.nats[:] = (self._receivers.unknown * rates) @ self._carries
         cutoff, outcome = min(watts / self._receivers.budgets.sum(), 1.0), PAUSED
         marks = self._nodes.current.reshape(self._root.shape)
@@ -77,9 +77,10 @@ class OrderTree:
         def step(give_up: bool) -> bool:
             nonlocal outcome, nodes
             if not give_up:
-                outcome = branching.explore(*memory, cutoff, _NODES_PER_STEP, self._first)
+                visits = int(min(nodes, _NODES_PER_STEP))
+                outcome = branching.explore(*memory, cutoff, visits, self._first)
                 self._first = REVISIT if outcome in (FOUND, UNSURE) else NEXT
-                nodes -= _NODES_PER_STEP
+                nodes -= visits
             return give_up or outcome != PAUSED or nodes <= 0
 
         runner.run(lambda *_: step, 1, lambda: seconds)

@@ -47,7 +47,7 @@ class TreeSearch(Search):
         if not self._warm:
             self._among(likely_orders(self.layout, gains)).warm_up(gains)
             with self.context.clock.paused():
-                self._tree.explore(np.zeros(len(self.layout.parts)), math.inf, 0.0)
+                self._tree.explore(np.zeros(len(self.layout.parts)), math.inf, 0.0, nodes=0)
             self._warm = True
 
     def many(self, goal: Goal, gains: Floats, ray: Ray) -> Answers:
