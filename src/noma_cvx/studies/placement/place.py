@@ -80,7 +80,7 @@ def place(
             f"{' and '.join(keys)}: a placement is found at capacity, which has no residual. "
             "Remove it, or name a set of `orders`, whose mean time counts it."
         )
-    search = Search(setting, tolerance or _TOLERANCE)
+    search = Search(setting, settings.tolerance or _TOLERANCE)
     search.run(settings.time_limit)
     if not search.bound <= search.value * (1 + 1e-11) < math.inf:
         raise SolverError(
