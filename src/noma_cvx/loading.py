@@ -1,13 +1,15 @@
 """Opening a saved result."""
 
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 from typing import Any
 
 from noma_cvx.errors import InputError
 from noma_cvx.io.files.archives import read_record
-from noma_cvx.io.files.records import FORMAT_VERSION, Record
+from noma_cvx.io.files.records import FORMAT_VERSION, Record, encode
 from noma_cvx.io.files.text import PathLike
+from noma_cvx.objectives.objective import Measure
+from noma_cvx.objectives.table import named
 
 _KINDS = {
     "solve": "objectives.results:Result",
@@ -31,6 +33,7 @@ _KINDS = {
     "place": "studies.placement.result:Placement",
     "reproduce": "paper.evaluation.reproduction:Reproduction",
 }
+_MEASURED = ("solve", "solve-many", "evaluate", "evaluate-many", "compare", "simulate")
 
 
 def load_result(path: PathLike) -> Any:
@@ -71,5 +74,14 @@ def load_result(path: PathLike) -> Any:
 
 
 def _reopen(data: Any) -> Record:
-    module, name = _KINDS[data["kind"]].split(":")
-    return getattr(import_module(f"noma_cvx.{module}"), name)._from_dict(data, _reopen)
+    _add_measures(data)
+    return resolve_name(f"noma_cvx.{_KINDS[data['kind']]}")._from_dict(data, _reopen)
+
+
+def _add_measures(data: Any) -> None:
+    """Early results name a built-in objective or a utility, and do not say how to read it."""
+    for result in [data] if data["kind"] in _MEASURED else data.get("blocks", ()):
+        if "measure" not in result:
+            name = result.get("objective", "time")
+            measure = Measure("Utility", "", "max") if name == "utility" else named(name).measure
+            result["measure"] = encode(measure)

@@ -12,9 +12,10 @@ from noma_cvx.checks.certificate import Certificate, verify
 from noma_cvx.checks.statement import members_of, state_order, state_problem
 from noma_cvx.checks.witnesses import Evidence, find_duals, find_powers
 from noma_cvx.errors import InputError, SolverError
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.solving import solve
-from noma_cvx.objectives.table import Objective, named
+from noma_cvx.objectives.table import named
 from noma_cvx.solvers.settings import Options, Settings
 from noma_cvx.solvers.task import Constraints
 from noma_cvx.support import limits
@@ -43,7 +44,7 @@ def certify(
     system: System,
     orders: Orders = None,
     *,
-    objective: str = "time",
+    objective: str | Objective = "time",
     constraints: Constraints | None = None,
     **options: Unpack[Options],
 ) -> Certificate:
@@ -79,11 +80,8 @@ def certify(
     (True, 0.0)
     """
     chosen, orders = named(objective), reusable(orders)
-    settings = Settings(constraints, **options)
-    claim = Claim.make(system, chosen, orders, settings)
-    result = solve(system, chosen, orders, None, settings)
-    assert isinstance(result, Result)
-    return claim.prove(result)
+    claim = Claim.make(system, chosen, orders, Settings(constraints, **options))
+    return claim.prove(solve(system, orders, objective=chosen, **options))
 
 
 @dataclass(frozen=True, eq=False)

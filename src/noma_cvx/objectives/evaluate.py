@@ -14,10 +14,11 @@ from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.evaluation import VERDICTS, Evaluation, Evaluations, sinrs_of
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
 from noma_cvx.objectives.stitching import stitched
-from noma_cvx.objectives.table import Objective, named
+from noma_cvx.objectives.table import named
 from noma_cvx.solvers.at_powers.choice import Chooser
 from noma_cvx.solvers.at_powers.scoring import Scores
 from noma_cvx.solvers.settings import Options, Settings
@@ -42,7 +43,7 @@ def evaluate(
     *,
     powers: Powers | None = None,
     channels: Channels | None = None,
-    objective: str = "time",
+    objective: str | Objective = "time",
     gap: bool = True,
     split: str | None = None,
     beams: GivenBeams | None = None,
@@ -157,6 +158,7 @@ def _graded(group: _Group, objective: Objective) -> tuple[Evaluations, float | N
     orders = tuple(chooser.orders)
     graded = Evaluations(
         objective=objective.name,
+        _measure=objective.measure,
         value=value,
         optimum=unknown,
         bounds=(unknown, unknown),
@@ -255,6 +257,7 @@ def _rechecked(
     order = graded.order[0]
     result = Evaluation(
         objective=graded.objective,
+        _measure=graded._measure,
         status=graded.status[0],
         value=float(graded.value[0]),
         optimum=float(graded.optimum[0]),

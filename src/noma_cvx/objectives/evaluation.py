@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 from noma_cvx.io.files.readings import Reading, Series, by_name
 from noma_cvx.io.files.records import Record
 from noma_cvx.objectives.many_problems import ManyProblems
+from noma_cvx.objectives.objective import Measure
 from noma_cvx.objectives.results import allocation_table, beams_table, one_row
-from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.solvers.at_powers.groups import by_label
 from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import Floats, FrozenMap, Ints
@@ -47,6 +47,7 @@ class Evaluation(Record):
     rates: Mapping[str, float]  # part -> bit/s/Hz
     message: str
     warnings: tuple[str, ...]
+    _measure: Measure
     beams: Beams = NO_BEAMS  # codeword -> antennas by beams, in √W
     _carried: tuple[float, ...] = ()  # by each step; without it, the law was Shannon's
 
@@ -54,7 +55,7 @@ class Evaluation(Record):
         return one_row(self)
 
     def _readings(self) -> dict[str, Reading]:
-        objective = OBJECTIVES[self.objective]
+        objective = self._measure
         values = [Series("value", "Given powers", self.value)]
         if not math.isnan(self.optimum):
             values.append(Series("optimum", "Optimum", self.optimum, 1, 1))
@@ -65,7 +66,7 @@ class Evaluation(Record):
         }
 
     def _tables(self) -> list[Table]:
-        objective = OBJECTIVES[self.objective]
+        objective = self._measure
 
         def figure(value: float) -> str:
             return "" if math.isnan(value) else f"{value:.6g} {objective.unit}"
@@ -107,6 +108,7 @@ class Evaluations(ManyProblems):
     powers: Mapping[str, Floats]
     rates: Mapping[str, Floats]
     warnings: tuple[str, ...]
+    _measure: Measure
     _status: Ints
     _order: Ints
     _orders: tuple[Order, ...]
@@ -124,7 +126,7 @@ class Evaluations(ManyProblems):
         return super().columns() | rates | {"optimum": self.optimum, "gap": self.gap}
 
     def _tables(self) -> list[Table]:
-        objective, graded = OBJECTIVES[self.objective], ~np.isnan(self.value)
+        objective, graded = self._measure, ~np.isnan(self.value)
         counts = ", ".join(f"{n:,} {word}" for word, n in Counter(self.status.tolist()).items())
         figures = {
             objective.heading: self.value,

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from noma_cvx.errors import InputError
 from noma_cvx.io.files.latex import latex_tables
-from noma_cvx.io.files.records import FORMAT_VERSION, Record, decode_order, encode_order
-from noma_cvx.objectives.table import OBJECTIVES, UTILITY
+from noma_cvx.io.files.records import FORMAT_VERSION, Record, decode_order, encode, encode_order
+from noma_cvx.objectives.objective import Measure
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table
 from noma_cvx.support.frozen import Deferred, Floats, FrozenMap, Ints
@@ -33,6 +33,7 @@ class ManyProblems(Record):
     warnings: tuple[str, ...]
     message: NDArray[np.object_] | None
     used_columns: tuple[str, ...]
+    _measure: Measure
     _status: Ints
     _order: Ints
     _orders: tuple[Order, ...]
@@ -117,7 +118,7 @@ class ManyProblems(Record):
                 f"a LaTeX table takes {limits.LATEX_ROWS:,} rows, and there are {len(self):,}. "
                 "Save them as .csv, .mat or .npz."
             )
-        objective = OBJECTIVES.get(self.objective, UTILITY)
+        objective = self._measure
         columns = {
             k: c
             for k, c in self._columns().items()
@@ -131,6 +132,7 @@ class ManyProblems(Record):
         data |= {name: getattr(self, name) for name in self._fields()}
         columns = ManyProblems.columns(self)
         return data | {
+            "measure": encode(self._measure),
             "bounds": np.stack(self.bounds),
             "status": columns["status"],
             "order": columns["order"],
@@ -144,6 +146,7 @@ class ManyProblems(Record):
         codes = {word: k for k, word in enumerate(cls._statuses)}
         many = cls(
             **fields,
+            _measure=Measure(**data["measure"]),
             _status=np.array([codes[word] for word in data["status"]], np.int64),
             _order=np.array(data["order_index"], np.int64),
             _orders=tuple(map(decode_order, data["orders"])),

@@ -7,8 +7,8 @@ import numpy as np
 from noma_cvx.checks.converses import capacity_for
 from noma_cvx.checks.recheck import achieves, budget_shares, own_slacks, receptions
 from noma_cvx.errors import warn
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Result
-from noma_cvx.objectives.table import Objective
 from noma_cvx.solvers.conflicts import diagnose
 from noma_cvx.solvers.free_rates.rate_search import default_gap
 from noma_cvx.solvers.orders.base import Search
@@ -45,7 +45,13 @@ def report(
     notes = plan.fallbacks()
     if objection == _NO_POWERS:
         notes.append("CVXPY finds no powers for the best order's rates. Ours did pass the recheck.")
-    result = Result(objective.name, "failed", engine=plan.engine.name, solver=plan.solver)
+    result = Result(
+        objective.name,
+        "failed",
+        engine=plan.engine.name,
+        solver=plan.solver,
+        _measure=objective.measure,
+    )
     if answer.status == INFEASIBLE:
         message, required = _why_infeasible(plan, demand, gains)
         result = replace(result, status="infeasible", message=message, required_power=required)

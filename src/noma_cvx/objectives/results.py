@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from noma_cvx.io.files.readings import Reading, Series, by_name
 from noma_cvx.io.files.records import Record
 from noma_cvx.objectives.many_problems import ManyProblems
-from noma_cvx.objectives.table import OBJECTIVES, UTILITY
+from noma_cvx.objectives.objective import Measure
 from noma_cvx.solvers.task import STATUSES, Status
 from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import Complexes, Floats, FrozenMap, Ints
@@ -95,9 +95,10 @@ class Result(Record):
     message: str = ""
     warnings: tuple[str, ...] = ()
     beams: Beams = NO_BEAMS  # codeword -> antennas by beams, in √W
+    _measure: Measure = field(kw_only=True)
 
     def _tables(self) -> list[Table]:
-        objective = OBJECTIVES.get(self.objective, UTILITY)
+        objective = self._measure
         name, unit = objective.title, objective.unit
         facts: list[tuple[str, object]] = [("Status", self.status)]
         if self.order is not None:
@@ -120,7 +121,7 @@ class Result(Record):
         return one_row(self)
 
     def _readings(self) -> dict[str, Reading]:
-        objective = OBJECTIVES.get(self.objective, UTILITY)
+        objective = self._measure
         readings = {
             "value": Reading(objective.heading, [Series("value", "", self.value)], objective.scale),
             "powers": Reading("Power (W)", by_name("powers", self.powers), "auto"),
@@ -215,6 +216,7 @@ class Results(ManyProblems):
     energy: Floats | None
     engine: str
     warnings: tuple[str, ...]
+    _measure: Measure
     _status: Ints
     _order: Ints
     _orders: tuple[Order, ...]

@@ -2,9 +2,8 @@
 
 import time
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
+from typing import Any, Unpack, overload
 
 import numpy as np
 
@@ -15,6 +14,7 @@ from noma_cvx.errors import InputError, warn
 from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.reporting import (
     follows_the_ray,
     report,
@@ -23,14 +23,15 @@ from noma_cvx.objectives.reporting import (
 )
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.stitching import stitched
-from noma_cvx.objectives.table import Objective, named
+from noma_cvx.objectives.table import named
 from noma_cvx.solvers.free_rates.pooled_search import in_own_unit, search_of
 from noma_cvx.solvers.free_rates.rate_search import RateSearch
 from noma_cvx.solvers.orders.base import count_problems
 from noma_cvx.solvers.planning import MANY, Plan
-from noma_cvx.solvers.settings import Settings
+from noma_cvx.solvers.settings import RayOptions, Settings
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answers
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System, budgets_of
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.order import make_order
@@ -38,16 +39,57 @@ from noma_cvx.system.orders.sets import Orders, as_declared, reusable
 from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates
 
 
+@overload
 def solve(
     system: System,
-    objective: Objective,
-    orders: Orders,
-    channels: Channels | None,
-    settings: Settings,
-    demand_of: Callable[[System], Demand] | None = None,
+    orders: Orders = ...,
+    *,
+    objective: str | Objective = ...,
+    channels: None = ...,
+    **options: Unpack[RayOptions],
+) -> Result: ...
+@overload
+def solve(
+    system: System,
+    orders: Orders = ...,
+    *,
+    objective: str | Objective = ...,
+    channels: Channels,
+    **options: Unpack[RayOptions],
+) -> Results: ...
+@verb
+def solve(
+    system: System,
+    orders: Orders = None,
+    *,
+    objective: str | Objective = "time",
+    channels: Channels | None = None,
+    **options: Unpack[RayOptions],
 ) -> Result | Results:
-    """One result on the system's own channel, or many on `channels`."""
-    solver = TableSolver(objective, orders, settings, demand_of, many=channels is not None)
+    """Find the best decoding order, powers and rates for an objective.
+
+    It is the `solve` command in Python. Each objective also has a function of its own, such as
+    `min_power`, which says more about it.
+
+    Returns
+    -------
+    Result or Results
+        The optimum in the objective's unit as `value`, with its `bounds` and the best `order`,
+        `powers` and `rates`. With `channels` it is a `Results`, which has an array in place of each
+        number.
+
+    Examples
+    --------
+    One user at an SNR of 15 receives log2(16) = 4 bit/s/Hz, so 8 bits take 2 s at 1 Hz.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    >>> [round(nc.solve(system, objective=name).value, 4) for name in ("max-min", "time")]
+    [4.0, 2.0]
+    """
+    settings: dict[str, Any] = dict(options)
+    objective = named(objective, settings.pop("split", None))
+    solver = TableSolver(objective, orders, Settings(**settings), many=channels is not None)
     if channels is None:
         plan, demand = solver.prepared(system)
         return solve_one(plan, objective, demand, fixed_gains(plan.system), solver.spent)
@@ -69,16 +111,10 @@ class TableSolver:
     """Solves rows of a table, with a plan for each system that they name."""
 
     def __init__(
-        self,
-        objective: Objective,
-        orders: Orders,
-        settings: Settings,
-        demand_of: Callable[[System], Demand] | None = None,
-        *,
-        many: bool = True,
+        self, objective: Objective, orders: Orders, settings: Settings, *, many: bool = True
     ) -> None:
         self._objective, self._orders, self._settings = objective, reusable(orders), settings
-        self._demand_of, self._many = demand_of or objective.demand, many
+        self._many = many
         self._prepared: dict[int, tuple[System, Plan, Demand]] = {}
         self._shortfalls: Counter[str] = Counter()
         self._began = time.monotonic()
@@ -92,7 +128,7 @@ class TableSolver:
         """How to search, and what to ask."""
         if id(system) not in self._prepared:
             declared, orders = as_declared(system, self._orders)
-            demand = self._demand_of(declared)
+            demand = self._objective.demand(declared)
             if demand.program and self._settings.method == "plain":
                 what = (
                     repr(self._objective.name)
@@ -127,28 +163,6 @@ class TableSolver:
         each = (plan.fallbacks() for _, plan, _ in self._prepared.values())
         cautions = dict.fromkeys(note for notes in each for note in notes)
         return [*cautions, *_counted(self._shortfalls, count)]
-
-
-def solve_named(
-    system: System, objective: str, orders: Orders, channels: Channels | None, **options: Any
-) -> Result | Results:
-    """From the keywords of a verb."""
-    chosen = named(objective, options.pop("split", None))
-    return solve(system, chosen, orders, channels, Settings(**options))
-
-
-def solve_by_name(
-    system: System,
-    orders: Orders = None,
-    *,
-    objective: str = "time",
-    split: str | None = None,
-    **settings: Any,
-) -> Result:
-    """The `solve` command as a verb."""
-    result = solve(system, named(objective, split), orders, None, Settings(**settings))
-    assert isinstance(result, Result)
-    return result
 
 
 def questions(demand: Demand, *, many: bool = False) -> float:
@@ -253,6 +267,7 @@ def _solved(
     shortfalls.update(filter(None, [several_beams(beams)]))
     results = Results(
         objective=objective.name,
+        _measure=objective.measure,
         value=value,
         bounds=(np.minimum(value, bound), np.maximum(value, bound)),
         powers=FrozenMap(zip(layout.codeword_names, answers.powers.T, strict=True)),

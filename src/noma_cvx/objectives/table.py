@@ -1,80 +1,58 @@
-"""The one table of objectives. It loads nothing heavy, because `--help` reads it."""
+"""The objectives that a name selects. Each is loaded when it is asked for, and not by `--help`."""
 
-import math
-from dataclasses import dataclass, replace
-from importlib import import_module
-from typing import TYPE_CHECKING, Literal
+import copy
+import re
+from pkgutil import resolve_name
 
 from noma_cvx.errors import InputError, choose
-
-if TYPE_CHECKING:
-    from noma_cvx.system.declaration.system import System
-    from noma_cvx.system.rule.demands import Demand
-
-
-@dataclass(frozen=True)
-class Objective:
-    """What to optimise. Its `module`, in this package, has `demand(system, free)`."""
-
-    name: str
-    title: str
-    unit: str
-    sense: Literal["min", "max"]
-    module: str
-    # What states the demand, beside the sizes. Prices are weights that each part has in full.
-    reads: Literal["min_rates", "weights", "prices"] | None = None
-    is_delivery: bool = False  # its value is a duration, so it has an energy and can be late
-    usual_split: str = "sizes"  # how a file's rate divides among its cached parts
-    other_split: str | None = None  # where a user chose otherwise
-
-    def demand(self, system: "System") -> "Demand":
-        """What to ask a search, on this system."""
-        free = (self.other_split or self.usual_split) == "free"
-        return import_module(f"{__package__}.{self.module}").demand(system, free)
-
-    @property
-    def heading(self) -> str:
-        """For an axis or a column."""
-        return f"{self.title} ({self.unit})" if self.unit else self.title
-
-    @property
-    def scale(self) -> Literal["auto", "linear"]:
-        """For an axis. A time or a power can span decades, and a rate is a logarithm already."""
-        return "auto" if self.sense == "min" else "linear"
-
-    @property
-    def worst(self) -> float:
-        """What stands for the value of an infeasible problem."""
-        return math.inf if self.sense == "min" else -math.inf
-
+from noma_cvx.objectives.objective import Objective as Objective
 
 SPLITS = ("free", "sizes")
-_RATE = "bit/s/Hz"
 OBJECTIVES = {
-    objective.name: objective
-    for objective in (
-        Objective("time", "Delivery time", "s", "min", "delivery_time", is_delivery=True),
-        Objective("power", "Total power", "W", "min", "total_power", "min_rates"),
-        Objective("profile", "Scale of the rate profile", _RATE, "max", "rate_profile", "weights"),
-        Objective(
-            "sum-rate", "Weighted sum rate", _RATE, "max", "sum_rate", "prices", False, "free"
-        ),
-        Objective("max-min", "Max-min rate", _RATE, "max", "max_min"),
-        Objective("efficiency", "Energy efficiency", "bit/J", "max", "efficiency", "prices"),
-    )
+    "time": "delivery_time:DeliveryTime",
+    "power": "total_power:TotalPower",
+    "profile": "rate_profile:RateProfile",
+    "sum-rate": "sum_rate:SumRate",
+    "max-min": "max_min:MaxMin",
+    "efficiency": "efficiency:Efficiency",
 }
-# It needs a Python function, so no name selects it.
-UTILITY = Objective("utility", "Utility", "", "max", "sum_rate")
 
 
-def named(name: str, split: str | None = None) -> Objective:
-    """The objective that a user's words mean."""
-    objective = OBJECTIVES[choose("objective", name, OBJECTIVES)]
-    if split is None or (split := choose("split", split, SPLITS)) == objective.usual_split:
+def named(objective: str | Objective, split: str | None = None) -> Objective:
+    """The objective that a user's words mean. An object of their own stands for itself."""
+    if isinstance(objective, Objective):
+        _check(objective)
+    else:
+        objective = _built_in(choose("objective", objective, OBJECTIVES))()
+    if split is None or (choose("split", split, SPLITS) == "free") == objective.splits_freely:
         return objective
-    if objective.is_delivery:
-        raise InputError(
-            "split: a delivery ends when its last part does, so the sizes are the best split. "
-            "Leave it out."
+    if not objective.takes_split:
+        reason = (
+            "a delivery ends when its last part does, so the sizes are the best split"
+            if objective.is_delivery
+            else f"the objective {objective.name!r} has no choice of split"
         )
-    return replace(objective, other_split=split)
+        raise InputError(f"split: {reason}. Leave it out.")
+    other = copy.copy(objective)
+    vars(other)["other_split"] = choose("split", split, SPLITS)  # it may be frozen
+    return other
+
+
+def _built_in(name: str) -> type[Objective]:
+    return resolve_name(f"{__package__}.{OBJECTIVES[name]}")
+
+
+def _check(objective: Objective) -> None:
+    kind = type(objective)
+    for key in ("name", "title", "unit", "sense"):
+        if not isinstance(getattr(objective, key, None), str):
+            raise InputError(f"objective: {kind.__name__} has no `{key}`. Set it to a string.")
+    if objective.sense not in ("min", "max"):
+        raise InputError(f"objective: the sense {objective.sense!r} is not 'min' or 'max'.")
+    # A name goes into the names of files, and tells a certificate which claim to check.
+    name = objective.name
+    if not re.fullmatch(r"[\w-]+", name) or (name in OBJECTIVES and kind is not _built_in(name)):
+        raise InputError(
+            f"objective: {kind.__name__} cannot have the name {name!r}. "
+            "Give it one of its own, of letters, digits and hyphens."
+        )

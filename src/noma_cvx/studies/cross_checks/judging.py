@@ -12,8 +12,8 @@ from noma_cvx.checks.converses import capacity_for, converse_for
 from noma_cvx.checks.recheck import Reception, budget_shares, own_slacks, receptions
 from noma_cvx.errors import InputError
 from noma_cvx.modelling.explanation import list_orders
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.solving import answers_to
-from noma_cvx.objectives.table import Objective
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import INFEASIBLE, OPTIMAL, Answer
 from noma_cvx.studies.cross_checks.claims import Claim
