@@ -94,8 +94,7 @@ def test_a_figure_that_the_first_point_lacks_is_still_drawn(cli):
 
 @pytest.mark.parametrize("verb", QUANTITIES)
 def test_every_figure_of_a_result_is_a_known_quantity(verb):
-    name = {"solve_by_name": "min_delivery_time"}.get(verb, verb)
-    result = getattr(nc, name)(example("placement" if verb == "place" else "outage"))
+    result = getattr(nc, verb)(example("placement" if verb == "place" else "outage"))
     readings = result._readings()
     keys = {*readings, *(s.key for reading in readings.values() for s in reading.series)}
     assert {key.partition(".")[0] for key in keys} <= {*QUANTITIES[verb].replace(".", "").split()}

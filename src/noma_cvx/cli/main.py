@@ -16,6 +16,7 @@ from typer.core import TyperGroup
 
 from noma_cvx import __version__
 from noma_cvx.cli import caching, given, many, single
+from noma_cvx.cli.options import with_groups
 from noma_cvx.cli.output import (
     BAD_INPUT,
     CLOSED_PIPE,
@@ -177,7 +178,7 @@ for _command in (
     caching.place,
     many.reproduce,
 ):
-    app.command()(_guarded(_command))
+    app.command()(_guarded(with_groups(_command)))
 
 
 def main() -> None:

@@ -1,6 +1,7 @@
 """The commands for many problems."""
 
 import os
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Annotated
 
@@ -8,46 +9,22 @@ import typer
 from typer import Argument, Option
 
 import noma_cvx as nc
-from noma_cvx.cli.options import (
-    Columns,
-    Draws,
-    Engine,
-    File,
-    Ignore,
-    Jobs,
-    Json,
-    Keep,
-    Kind,
-    Missing,
-    Objective,
-    Orders,
-    Output,
-    OwnColumns,
-    Plot,
-    Schemes,
-    Seed,
-    Sheet,
-    SnrRange,
-    Solver,
-    Split,
-    Sweep,
-    TimeLimit,
-    Tolerance,
-    own_columns,
-)
-from noma_cvx.cli.output import BAD_INPUT, check_outputs, exit_with, progress_bar, show
+from noma_cvx.cli import options
+from noma_cvx.cli.options import Draws, File, Goal, Json, Seed, SolvingMany, TableOptions
+from noma_cvx.cli.output import BAD_INPUT, FAILURE, check_outputs, exit_with, progress_bar, show
 from noma_cvx.cli.pictures import check_simulation_plot
-from noma_cvx.cli.verbs import read_sweep
+from noma_cvx.cli.sweeps import read_sweep
+from noma_cvx.cli.verbs import Run
 from noma_cvx.errors import InputError, choose
 
 
 def audit(
     draws: Draws = 150,
     seed: Seed = 0,
-    engine: Engine = "auto",
-    solver: Solver = None,
+    engine: options.Engine = "auto",
+    solver: options.Solver = None,
     tolerance: Annotated[float, Option(help="The relative gap up to which a claim holds.")] = 1e-6,
-    output: Output = None,
+    output: options.Output = None,
     as_json: Json = False,
 ) -> None:
     """Cross-check the paper's regions, tables and claims against the solver."""
@@ -78,79 +55,48 @@ def batch(
         Path,
         Option("--output", "-o", help="The .csv, .xlsx, .mat, .npz, .json or .tex file to write."),
     ],
-    objective: Objective = "time",
-    orders: Orders = None,
-    engine: Engine = "auto",
-    solver: Solver = None,
-    tolerance: Tolerance = None,
-    time_limit: TimeLimit = 60.0,
-    jobs: Jobs = None,
+    goal: Goal,
+    solving: SolvingMany,
+    meanings: TableOptions,
     as_json: Json = False,
-    split: Split = None,
-    column: OwnColumns = None,
-    as_: Kind = None,
-    keep: Keep = None,
-    ignore: Ignore = None,
-    missing: Missing = None,
-    snr_range: SnrRange = None,
-    sheet: Sheet = None,
 ) -> None:
     """Solve one problem for each row of a table of channels."""
-    if jobs and jobs > 0:  # Polars counts its threads when it is imported
+    if (jobs := solving.jobs) and jobs > 0:  # Polars counts its threads when it is imported
         os.environ.setdefault("POLARS_MAX_THREADS", str(min(jobs, os.cpu_count() or 1)))
     system = nc.load(file)
     check_outputs(file, output)
+    keywords = vars(goal) | vars(solving) | meanings.keywords()
     with progress_bar("Solving") as progress:
-        summary = nc.batch(
-            system,
-            table,
-            output,
-            orders,
-            objective=objective,
-            split=split,
-            engine=engine,
-            solver=solver,
-            tolerance=tolerance,
-            time_limit=time_limit,
-            jobs=jobs,
-            progress=progress,
-            column=own_columns(column),
-            as_=as_,
-            keep=keep,
-            ignore=ignore,
-            missing=missing,
-            snr_range=snr_range,
-            sheet=sheet,
-        )
+        summary = nc.batch(system, table, output, progress=progress, **keywords)
     show(summary, as_json)
-    if summary.bad_rows:
-        raise typer.Exit(BAD_INPUT)
-    exit_with("failed" if "failed" in summary.counts else "optimal")
+    raise typer.Exit(BAD_INPUT if summary.bad_rows else FAILURE * ("failed" in summary.counts))
 
 
-def simulate(
-    file: File,
-    objective: Objective = "time",
-    draws: Draws = 10_000,
-    seed: Seed = 0,
-    sweep: Sweep = None,
-    schemes: Schemes = None,
+@dataclass
+class Trials:
+    """What a simulation draws and compares, and where."""
+
+    draws: Draws = 10_000
+    seed: Seed = 0
+    schemes: options.Schemes = None
     deadline: Annotated[
         str | None,
         Option(
             help='Count a delivery as an outage if it takes longer than this, such as "20 min".'
         ),
-    ] = None,
-    orders: Orders = None,
-    engine: Engine = "auto",
-    solver: Solver = None,
-    tolerance: Tolerance = None,
-    time_limit: TimeLimit = 60.0,
-    jobs: Jobs = None,
+    ] = None
     scheduler: Annotated[
         str | None,
         Option(help="Run on the Dask cluster whose scheduler has this address.", metavar="ADDRESS"),
-    ] = None,
+    ] = None
+
+
+def simulate(
+    file: File,
+    goal: Goal,
+    trials: Trials,
+    solving: SolvingMany,
+    sweep: options.Sweep = None,
     output: Annotated[
         Path | None,
         Option(
@@ -161,13 +107,12 @@ def simulate(
         ),
     ] = None,
     as_json: Json = False,
-    split: Split = None,
-    plot: Plot = None,
+    plot: options.Plot = None,
     quantity: Annotated[
         str | None,
         Option(help="What the plot of a sweep shows: value, mean, median, energy or outage."),
     ] = None,
-    columns: Columns = None,
+    columns: options.Columns = None,
 ) -> None:
     """Run a Monte Carlo simulation over random channels."""
     from noma_cvx.studies.monte_carlo.result import QUANTITIES, figure_size
@@ -177,29 +122,14 @@ def simulate(
         raise InputError("--quantity: it shapes the plot of a sweep. Add --sweep and --plot.")
     quantity = choose("--quantity", quantity or "value", QUANTITIES)
     check_outputs(file, None, plot, columns)
-    values = read_sweep(sweep, system)
+    values = read_sweep(sweep)
     if plot:
-        check_simulation_plot(system, values, objective, quantity, deadline, plot, output)
-    with progress_bar("Simulating") as progress:
-        run = nc.simulate(
-            system,
-            orders,
-            objective=objective,
-            split=split,
-            draws=draws,
-            seed=seed,
-            sweep=values,
-            schemes=schemes,
-            deadline=deadline,
-            output=output,
-            scheduler=scheduler,
-            engine=engine,
-            solver=solver,
-            tolerance=tolerance,
-            time_limit=time_limit,
-            jobs=jobs,
-            progress=progress,
+        check_simulation_plot(
+            system, values, goal.objective, quantity, trials.deadline, plot, output
         )
+    keywords = vars(goal) | vars(trials) | vars(solving)
+    with progress_bar("Simulating") as progress:
+        run = nc.simulate(system, sweep=values, output=output, progress=progress, **keywords)
     show(run, as_json)
     if plot:
         from noma_cvx.plots.style import offscreen
@@ -207,11 +137,11 @@ def simulate(
         ax = offscreen(size=figure_size(run))
         nc.save(run.plot(ax, quantity=quantity), plot, columns=columns)
     if any(s.failed for point in run.sweep for s in point.schemes.values()):
-        exit_with("failed")
+        raise typer.Exit(FAILURE)
 
 
 def pair(
-    file: File,
+    *,
     objective: Annotated[
         str,
         Option(
@@ -227,32 +157,12 @@ def pair(
         ),
     ] = None,
     seed: Seed = 0,
-    engine: Engine = "auto",
-    solver: Solver = None,
-    tolerance: Tolerance = None,
-    time_limit: TimeLimit = 60.0,
-    jobs: Jobs = None,
-    output: Output = None,
-    as_json: Json = False,
+    solving: SolvingMany,
+    run: Run,
 ) -> None:
     """Pair users onto resource blocks, each with the file's power and bandwidth."""
-    system = nc.load(file)
-    check_outputs(file, output)
-    with progress_bar("Pairing") as progress:
-        pairing = nc.pair(
-            system,
-            orders,
-            objective=objective,
-            seed=seed,
-            engine=engine,
-            solver=solver,
-            tolerance=tolerance,
-            time_limit=time_limit,
-            jobs=jobs,
-            progress=progress,
-        )
-    show(pairing, as_json, output)
-    exit_with(pairing.status)
+    keywords = {"orders": orders, "objective": objective, "seed": seed, **vars(solving)}
+    exit_with(run.once("Pairing", nc.pair, **keywords))
 
 
 def reproduce(
@@ -261,7 +171,7 @@ def reproduce(
         int, Option(help="How many random channels to draw for each point of a curve.")
     ] = 20_000,
     seed: Seed = 0,
-    jobs: Jobs = None,
+    jobs: options.Jobs = None,
     as_json: Json = False,
 ) -> None:
     """Draw the paper's figures, and test its numeric claims."""

@@ -1,12 +1,47 @@
-"""The arguments that several commands share."""
+"""The options that several commands share, alone or in groups.
 
+A group is a dataclass. A command takes it as one parameter, and gets a flag for each field.
+"""
+
+import inspect
+from collections.abc import Callable
+from dataclasses import dataclass, is_dataclass
+from functools import wraps
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 from noma_cvx.errors import InputError, quoted
 from noma_cvx.objectives.table import OBJECTIVES
+from noma_cvx.support.keywords import TIME_LIMIT
+
+
+def with_groups(command: Callable[..., None]) -> Callable[..., None]:
+    """The command as Typer must see it, with each group's fields in the group's place."""
+    groups: dict[str, tuple[Callable[..., Any], list[str]]] = {}
+    flags: list[inspect.Parameter] = []
+    for name, own in inspect.signature(command).parameters.items():
+        if isinstance(own.annotation, type) and is_dataclass(own.annotation):
+            fields = inspect.signature(own.annotation).parameters
+            groups[name] = own.annotation, list(fields)
+            flags += fields.values()
+        else:
+            flags.append(own)
+
+    @wraps(command, assigned=("__name__", "__doc__"))
+    def run(**given: Any) -> None:
+        made = {
+            name: group(**{field: given.pop(field) for field in fields})
+            for name, (group, fields) in groups.items()
+        }
+        command(**made, **given)
+
+    required_first = sorted(flags, key=lambda flag: flag.default is not flag.empty)
+    vars(run)["__signature__"] = inspect.Signature(
+        [flag.replace(kind=flag.KEYWORD_ONLY) for flag in required_first]
+    )
+    return run
 
 
 def _seconds_or_text(word: str) -> float | str:
@@ -28,7 +63,6 @@ Orders = Annotated[
         "file's orders, or all if it has none."
     ),
 ]
-Objective = Annotated[str, Option(help=f"What to optimise: {', '.join(OBJECTIVES)}.")]
 Split = Annotated[
     str | None,
     Option(
@@ -60,17 +94,6 @@ Solver = Annotated[
     str | None,
     Option(help="The solver that CVXPY calls: clarabel (the default), ecos, scs or highs."),
 ]
-Tolerance = Annotated[
-    float | None, Option(help="The relative gap allowed between the bounds on the optimum.")
-]
-TimeLimit = Annotated[
-    float,
-    Option(
-        help='The seconds that one problem may take, a time such as "2 min", or inf for no limit.',
-        parser=_seconds_or_text,
-        metavar="TIME",
-    ),
-]
 Jobs = Annotated[
     int | None, Option(help="How many processor cores to use. The default is all of them.")
 ]
@@ -92,16 +115,6 @@ Sweep = Annotated[
         metavar="KEY=V1,V2",
     ),
 ]
-Quantity = Annotated[
-    str | None,
-    Option(
-        help="What the plot of a sweep shows: a field of the result such as powers, one entry "
-        "such as powers.A1, or order for a map of the best order."
-    ),
-]
-Curves = Annotated[
-    bool, Option("--curves", help="Draw a sweep over two keys as sets of curves, not as a map.")
-]
 Output = Annotated[
     Path | None,
     Option(
@@ -110,64 +123,104 @@ Output = Annotated[
         help="Save the result to this .json, .csv, .xlsx, .mat, .npz or .tex file.",
     ),
 ]
-OwnColumns = Annotated[
-    list[str] | None,
-    Option(
-        "--column",
-        help="Say what a column of your table holds: i_snr_db=SNR reads your column SNR as "
-        "i_snr_db. Repeat the option for each column.",
-        metavar="OURS=YOURS",
-    ),
-]
-Kind = Annotated[
-    str | None,
-    Option(
-        "--as",
-        help="What a matrix without headings holds: alpha, snr_db, snr_linear, gain, gain_db, "
-        "path_loss, rx_dbm or h.",
-        metavar="KIND",
-    ),
-]
-
-Keep = Annotated[
-    list[str] | None,
-    Option(
-        help="Keep the problem's channel for this user's links that have no column.", metavar="USER"
-    ),
-]
-Ignore = Annotated[
-    list[str] | None,
-    Option(help="Let this column or variable set nothing, whatever its name.", metavar="NAME"),
-]
-Missing = Annotated[
-    list[float] | None,
-    Option(
-        help="A placeholder for a missing reading, such as -125. Its rows are invalid.",
-        metavar="NUMBER",
-    ),
-]
-SnrRange = Annotated[
-    str | None,
-    Option(
-        help="Widen the range of valid SNRs at full power, which is -100,120 in dB.",
-        metavar="LOW,HIGH",
-    ),
-]
-Sheet = Annotated[
-    str | None,
-    Option(help="The sheet to read, if several in a workbook hold channels.", metavar="NAME"),
-]
 
 
-def own_columns(options: list[str] | None) -> dict[str, str] | None:
-    """What each `--column OURS=YOURS` says."""
-    columns: dict[str, str] = {}
-    for option in options or ():
-        ours, _, theirs = map(str.strip, option.partition("="))
-        if not (ours and theirs) or ours in columns:
-            raise InputError(
-                f"--column: cannot use {quoted(option)}. Name each column once, with our name "
-                "first and yours second: --column i_snr_db=SNR."
-            )
-        columns[ours] = theirs
-    return columns or None
+@dataclass
+class Goal:
+    """What is optimised, and over what."""
+
+    objective: Annotated[str, Option(help=f"What to optimise: {', '.join(OBJECTIVES)}.")] = "time"
+    orders: Orders = None
+    split: Split = None
+
+
+@dataclass
+class Solving:
+    """How each problem is solved."""
+
+    engine: Engine = "auto"
+    solver: Solver = None
+    tolerance: Annotated[
+        float | None, Option(help="The relative gap allowed between the bounds on the optimum.")
+    ] = None
+    time_limit: Annotated[
+        float,
+        Option(
+            help='The seconds that one problem may take, a time such as "2 min", or inf for no '
+            "limit.",
+            parser=_seconds_or_text,
+            metavar="TIME",
+        ),
+    ] = TIME_LIMIT
+
+
+@dataclass
+class SolvingMany(Solving):
+    """And on how many cores."""
+
+    jobs: Jobs = None
+
+
+@dataclass
+class TableOptions:
+    """What the columns and values of a table of channels mean."""
+
+    column: Annotated[
+        list[str] | None,
+        Option(
+            help="Say what a column of your table holds: i_snr_db=SNR reads your column SNR as "
+            "i_snr_db. Repeat the option for each column.",
+            metavar="OURS=YOURS",
+        ),
+    ] = None
+    as_: Annotated[
+        str | None,
+        Option(
+            "--as",
+            help="What a matrix without headings holds: alpha, snr_db, snr_linear, gain, gain_db, "
+            "path_loss, rx_dbm or h.",
+            metavar="KIND",
+        ),
+    ] = None
+    keep: Annotated[
+        list[str] | None,
+        Option(
+            help="Keep the problem's channel for this user's links that have no column.",
+            metavar="USER",
+        ),
+    ] = None
+    ignore: Annotated[
+        list[str] | None,
+        Option(help="Let this column or variable set nothing, whatever its name.", metavar="NAME"),
+    ] = None
+    missing: Annotated[
+        list[float] | None,
+        Option(
+            help="A placeholder for a missing reading, such as -125. Its rows are invalid.",
+            metavar="NUMBER",
+        ),
+    ] = None
+    snr_range: Annotated[
+        str | None,
+        Option(
+            help="Widen the range of valid SNRs at full power, which is -100,120 in dB.",
+            metavar="LOW,HIGH",
+        ),
+    ] = None
+    sheet: Annotated[
+        str | None,
+        Option(help="The sheet to read, if several in a workbook hold channels.", metavar="NAME"),
+    ] = None
+
+    def keywords(self) -> dict[str, Any]:
+        """Those of `ChannelTable`."""
+        columns: dict[str, str] = {}
+        for option in self.column or ():
+            ours, _, theirs = map(str.strip, option.partition("="))
+            if not (ours and theirs) or ours in columns:
+                raise InputError(
+                    f"--column: cannot use {quoted(option)}. Name each column once, with our name "
+                    "first and yours second: --column i_snr_db=SNR."
+                )
+            columns[ours] = theirs
+        return vars(self) | {"column": columns or None}

@@ -140,9 +140,10 @@ def show(
         sys.stdout.flush()
 
 
-def exit_with(status: str) -> None:
-    """End with the exit status that goes with a result's status."""
-    raise typer.Exit({"infeasible": INFEASIBLE, "failed": FAILURE}.get(status, 0))
+def exit_with(result: Any) -> None:
+    """End as a result says. A sweep has failed if any point has, and is infeasible if all are."""
+    statuses = {point.status for point in getattr(result, "sweep", [result])}
+    raise typer.Exit(FAILURE if "failed" in statuses else INFEASIBLE * (statuses == {"infeasible"}))
 
 
 def _print(table: "Table") -> None:

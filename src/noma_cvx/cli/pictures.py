@@ -1,8 +1,6 @@
 """Refusing a `--plot` that cannot be drawn, before the work that it is to show."""
 
-from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -11,12 +9,11 @@ from noma_cvx.errors import InputError, choose
 from noma_cvx.objectives.table import named
 
 if TYPE_CHECKING:
-    from noma_cvx.studies.sweeps.grid import Grid
-    from noma_cvx.studies.sweeps.result import SweptPoint
+    from noma_cvx.studies.sweeps.sweep import SweepPlan
 
 # What each function's sweep can draw. A dot marks a field that has an entry for each name.
 QUANTITIES = {
-    "solve_by_name": "value powers. rates. energy order",
+    "solve": "value powers. rates. energy order",
     "compare": "schemes. energy. order",
     "evaluate": "value optimum gap rates. order",
     "outage": "users. oma. files. oma_files. system oma_system order",
@@ -25,47 +22,33 @@ QUANTITIES = {
 }
 
 
-@dataclass(frozen=True)
-class Picture:
-    """What `--plot` and the options that go with it ask for."""
+def check_quantity(quantity: str, curves: bool, verb: str, plan: "SweepPlan") -> None:
+    """Refuse a quantity that no point of the sweep can have."""
+    from noma_cvx.studies.sweeps.drawing import keys_for
 
-    path: Path | None
-    quantity: str | None
-    curves: bool
-    columns: int | None
-    needs_sweep: bool = True
-
-    def check_quantity(
-        self, verb: str, systems: Sequence["nc.System"], options: dict[str, Any]
-    ) -> None:
-        """Refuse a quantity that no point of the sweep can have."""
-        from noma_cvx.studies.sweeps.drawing import keys_for
-
-        if not self.quantity:
-            return
-        if self.quantity.casefold() == "order" and self.curves:
-            raise InputError("quantity: the winning order is a map. Leave out --curves.")
-        timed, known = named(options.get("objective", "time")).is_delivery, []
-        for word in QUANTITIES[verb].split():
-            if timed or not word.startswith("energy"):
-                names = _entries(word, verb, systems, options) if word.endswith(".") else ()
-                known += [word.rstrip("."), *(word + name for name in names)]
-        keys_for(self.quantity, known, known)
-
-    def rehearse(self, grid: "Grid", first: "SweptPoint") -> None:
-        """Draw the sweep as if each point were the first, which shows how many curves it has."""
-        from noma_cvx.io.files.records import encode
-        from noma_cvx.plots.style import offscreen
-        from noma_cvx.studies.sweeps.drawing import Drawing, NotAtThesePoints
-
-        drawing = Drawing.of(grid.keys, encode(grid.points), [first.result] * len(grid.points))
-        with suppress(NotAtThesePoints):
-            drawing.draw(offscreen, self.quantity, self.curves, None)
+    if quantity.casefold() == "order" and curves:
+        raise InputError("quantity: the winning order is a map. Leave out --curves.")
+    timed, known = named(plan.options.get("objective", "time")).is_delivery, []
+    for word in QUANTITIES[verb].split():
+        if timed or not word.startswith("energy"):
+            names = _entries(word, verb, plan) if word.endswith(".") else ()
+            known += [word.rstrip("."), *(word + name for name in names)]
+    keys_for(quantity, known, known)
 
 
-def _entries(
-    field: str, verb: str, systems: Sequence["nc.System"], options: dict[str, Any]
-) -> list[str]:
+def rehearse(quantity: str | None, curves: bool, plan: "SweepPlan") -> None:
+    """Draw the sweep as if each point were the first, which shows how many curves it has."""
+    from noma_cvx.io.files.records import encode
+    from noma_cvx.plots.style import offscreen
+    from noma_cvx.studies.sweeps.drawing import Drawing, NotAtThesePoints
+
+    keys, points = plan.grid
+    drawing = Drawing.of(keys, encode(points), [plan.points[0].result] * len(points))
+    with suppress(NotAtThesePoints):
+        drawing.draw(offscreen, quantity, curves, None)
+
+
+def _entries(field: str, verb: str, plan: "SweepPlan") -> list[str]:
     from noma_cvx.studies.baselines.schemes import SCHEMES
     from noma_cvx.system.declaration.system import layout_of
     from noma_cvx.system.orders.sets import as_declared
@@ -77,8 +60,8 @@ def _entries(
     if verb == "compare":
         return list(SCHEMES)
     if field not in ("powers.", "rates."):
-        return list(systems[0].files if "files" in field else systems[0].users)
-    layouts = (layout_of(as_declared(each, options.get("orders"))[0]) for each in systems)
+        return list(plan.systems[0].files if "files" in field else plan.systems[0].users)
+    layouts = (layout_of(as_declared(each, plan.options["orders"])[0]) for each in plan.systems)
     names = (each.codeword_names if field == "powers." else each.part_names for each in layouts)
     return list(dict.fromkeys(name for each in names for name in each))
 
@@ -108,8 +91,8 @@ def check_simulation_plot(
 ) -> None:
     """Refuse a statistic that the run will not have, and a path that the run itself writes."""
     from noma_cvx.io.files.atomic import is_same_file
+    from noma_cvx.studies.monte_carlo.outputs import file_names
     from noma_cvx.studies.monte_carlo.result import require_statistic
-    from noma_cvx.studies.monte_carlo.simulate import file_names
     from noma_cvx.studies.monte_carlo.summary import has_no_mean_time
     from noma_cvx.studies.sweeps.grid import grid_of, systems_on
     from noma_cvx.support import limits
@@ -121,4 +104,6 @@ def check_simulation_plot(
     endless = (quantity, chosen.name) == ("mean", "time") and any(
         map(has_no_mean_time, systems_on(system, grid_of(sweep, limits.SIMULATED_POINTS)))
     )
-    require_statistic(quantity, chosen, has_deadline=deadline is not None, has_mean=not endless)
+    require_statistic(
+        quantity, chosen.measure, has_deadline=deadline is not None, has_mean=not endless
+    )
