@@ -14,9 +14,10 @@ RUN = """
 import resource, sys, time
 import noma_cvx as nc
 system = nc.load(sys.argv[1])
-nc.simulate(system, draws=40_000)
+schemes = "paper, capacity, noma, noma_no_cache, oma, oma_as_printed"
+nc.simulate(system, draws=40_000, schemes=schemes)
 start = time.perf_counter()
-nc.simulate(system, draws=int(sys.argv[2]))
+nc.simulate(system, draws=int(sys.argv[2]), schemes=schemes)
 print(time.perf_counter() - start, resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024)
 """
 

@@ -6,7 +6,7 @@ from scipy.optimize import minimize_scalar
 
 import noma_cvx as nc
 from noma_cvx.objectives.table import named
-from noma_cvx.studies.baselines.coded_multicast import CodedMulticast, require_coded_multicast
+from noma_cvx.studies.baselines.coded_multicast import CodedMulticast
 
 
 def optimum(system, alphas, objective="time"):
@@ -64,7 +64,7 @@ def test_the_least_power_has_two_slots():
 )
 def test_where_it_does_not_apply(system, objective, words):
     with pytest.raises(nc.InputError, match=words):
-        require_coded_multicast(system, named(objective).demand(system))
+        nc.compare(system, objective=objective, schemes="coded_multicast")
 
 
 def test_compare_shows_it_where_it_applies():
@@ -75,18 +75,16 @@ def test_compare_shows_it_where_it_applies():
     assert "coded_multicast" in nc.compare(system, objective="sum-rate").not_applicable
 
 
-def test_simulate_runs_it_only_on_request():
+def test_simulate_runs_it_by_default():
     system = example("cache_aided")
-    assert "coded_multicast" not in nc.simulate(system, draws=20).schemes
-    run = nc.simulate(system, draws=21, schemes=["coded_multicast"])
+    run = nc.simulate(system, draws=21)
     alphas = zip(*nc.draw_channels(system, 21).values(), strict=True)
     times = [by_hand(system.power, each, (480, 160, 480, 160)) for each in alphas]
     assert run.schemes["coded_multicast"].median == close(np.median(times))
 
 
-def test_a_simulation_runs_it_only_on_request():
+def test_a_simulation_runs_it_on_request():
     system, options = example("cache_aided"), {"draws": 51, "jobs": 1}
-    assert "coded_multicast" not in nc.simulate(system, "paper", **options).schemes
     run = nc.simulate(system, "paper", schemes="coded_multicast", **options)
     drawn = zip(*nc.draw_channels(system, 51).values(), strict=True)
     times = [by_hand(system.power, alphas, (480, 160, 480, 160)) for alphas in drawn]

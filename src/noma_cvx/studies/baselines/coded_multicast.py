@@ -11,6 +11,7 @@ import numpy as np
 
 from noma_cvx.checks.converses import rising_root, times_alone
 from noma_cvx.errors import InputError
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.studies.baselines.time_division import TimeDivision, require_time_division
 from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of
@@ -18,14 +19,15 @@ from noma_cvx.system.rule.demands import AlongRay, Demand, Ray
 from noma_cvx.system.rule.rate_program import Goal
 
 
-def require_coded_multicast(system: System, demand: Demand) -> None:
+def require_coded_multicast(system: System, objective: Objective) -> None:
     """Refuse the scheme where it has no meaning, or is not computed."""
     layout = layout_of(system)
     if len(layout.users) != 2 or not layout.is_degraded:
         raise InputError(
             "Coded multicast applies to two users on one transmitter with one antenna. Use 'oma'."
         )
-    require_time_division(system, demand)
+    require_time_division(system, objective)
+    demand = objective.demand(system)
     if not isinstance(demand, AlongRay) or demand.program:
         raise InputError(
             "Coded multicast is computed for rates in fixed proportions, and here they are free. "

@@ -9,7 +9,8 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.errors import warn
 from noma_cvx.io.files.readings import Reading, by_name
 from noma_cvx.io.files.records import Record
-from noma_cvx.objectives.table import OBJECTIVES, named
+from noma_cvx.objectives.objective import Measure, Objective
+from noma_cvx.objectives.table import named
 from noma_cvx.solvers.settings import Options, Settings
 from noma_cvx.solvers.task import Status
 from noma_cvx.studies.baselines.schemes import SCHEMES, Outcomes, Schemes
@@ -37,6 +38,7 @@ class Comparison(Record):
     order: Order | None
     not_applicable: Mapping[str, str]
     warnings: tuple[str, ...]
+    _measure: Measure
     objective: str = "time"
     labels: Mapping[str, str] = FrozenMap()
 
@@ -56,10 +58,10 @@ class Comparison(Record):
             )
             for s, value in self._ranked()
         ]
-        return draw_bars(axes_or_new(ax), bars, OBJECTIVES[self.objective].heading)
+        return draw_bars(axes_or_new(ax), bars, self._measure.heading)
 
     def _readings(self) -> dict[str, Reading]:
-        objective, labels = OBJECTIVES[self.objective], {s: self._label(s) for s in self.schemes}
+        objective, labels = self._measure, {s: self._label(s) for s in self.schemes}
         values = by_name("schemes", self.schemes, labels)
         readings = {"schemes": Reading(objective.heading, values, objective.scale)}
         if objective.is_delivery:
@@ -72,11 +74,11 @@ class Comparison(Record):
         return self.labels.get(scheme, SCHEMES[scheme])
 
     def _ranked(self) -> list[tuple[str, float]]:
-        sign = math.copysign(1, OBJECTIVES[self.objective].worst)
+        sign = 1 if self._measure.sense == "min" else -1
         return sorted(self.schemes.items(), key=lambda s: (math.isnan(s[1]), sign * s[1]))
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
-        if not OBJECTIVES[self.objective].is_delivery:
+        if not self._measure.is_delivery:
             return ("scheme", "value", "status"), [
                 (*s, self.statuses[s[0]]) for s in self.schemes.items()
             ]
@@ -84,7 +86,7 @@ class Comparison(Record):
         return ("scheme", "time_s", "energy_j", "status"), rows
 
     def _tables(self) -> list[Table]:
-        objective, best = OBJECTIVES[self.objective], self.schemes["best"]
+        objective, best = self._measure, self.schemes["best"]
         rows = [
             (
                 self._label(s),
@@ -108,7 +110,7 @@ def compare(
     system: System,
     orders: Orders = None,
     *,
-    objective: str = "time",
+    objective: str | Objective = "time",
     split: str | None = None,
     schemes: Iterable[str] | None = None,
     **options: Unpack[Options],
@@ -140,10 +142,10 @@ def compare(
     (4.0, 4.29)
     """
     settings = Settings(**options)
-    contest = Schemes(system, reusable(orders), named(objective, split))
-    names, reasons = contest.applicable(schemes, contest.compared)
+    study = Schemes(system, reusable(orders), named(objective, split))
+    names, reasons = study.applicable(schemes)
     gains = fixed_gains(system)[None]
-    runs = contest.run_all(names, gains, settings, many=False)
+    runs = study.run_all(names, gains, settings, many=False)
     said = ((s, note) for s, run in runs.items() if run.results for note in run.results.warnings)
     notes = [f"{s}: {note}" for s, note in said]
     for note in notes:
@@ -158,8 +160,9 @@ def compare(
         order=best.order[0],
         not_applicable=FrozenMap(reasons),
         warnings=tuple(notes),
-        objective=contest.objective.name,
-        labels=FrozenMap({s: contest.label(s) for s in runs}),
+        objective=study.objective.name,
+        _measure=study.objective.measure,
+        labels=FrozenMap({s: study.label(s) for s in runs}),
     )
 
 

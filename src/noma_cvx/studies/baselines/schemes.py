@@ -1,60 +1,35 @@
 """The schemes that the best order is measured against, on any number of channels."""
 
-from collections.abc import Iterable
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
 from noma_cvx.channels.gains import edge_gains
-from noma_cvx.checks.converses import capacity_for
 from noma_cvx.checks.layering import has_layers
 from noma_cvx.errors import InputError, choose
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import questions, solve_many
 from noma_cvx.objectives.stitching import stitched
-from noma_cvx.objectives.table import Objective
 from noma_cvx.solvers.free_rates.rate_search import require_free_rates
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
-from noma_cvx.studies.baselines.coded_multicast import CodedMulticast, require_coded_multicast
-from noma_cvx.studies.baselines.time_division import TimeDivision, require_time_division
+from noma_cvx.studies.baselines import formulas
+from noma_cvx.studies.baselines.coded_multicast import require_coded_multicast
+from noma_cvx.studies.baselines.time_division import require_time_division
 from noma_cvx.studies.baselines.whole_files import without_caches
-from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.support.limits import DIRTY_PAPER_USERS
+from noma_cvx.support.frozen import Floats, Gains, Ints
 from noma_cvx.system.declaration.names import find, listed
-from noma_cvx.system.declaration.system import (
-    System,
-    budgets_of,
-    layout_of,
-    link_of,
-    require_shannon,
-)
+from noma_cvx.system.declaration.system import System, layout_of, link_of
 from noma_cvx.system.orders.access import ungrouped, unsplit
 from noma_cvx.system.orders.catalogue import has_two_user_form, multiplexed, require_two_user_form
 from noma_cvx.system.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_declared, order_set
-from noma_cvx.system.rule.demands import AlongRay
 
-SCHEMES = {
-    "best": "Best of the orders",
-    "paper": "Paper's orders",
-    "capacity": "Capacity",
-    "noma": "NOMA",
-    "noma_no_cache": "NOMA, no cache",
-    "oma": "OMA",
-    "oma_as_printed": "OMA as printed",
-    **{name: name.upper() for name in ACCESS},
-    "coded_multicast": "Coded multicast",
-    "multiplexed": "Multiplexed",
-}
-_BEST_OF = {
-    "all": "Best of single steps",
-    WITH_NOMA: "Best of single steps and NOMA",
-    "joint": "Best with joint steps",
-    "paper": "Best of the paper's orders",
-    "regions": "Best of the paper's regions",
-    "declared": "Best of the declared orders",
-}
+Declared = tuple[System, Orders]
 
 
 @dataclass(frozen=True, eq=False)
@@ -64,6 +39,19 @@ class Outcomes:
     value: Floats
     energy: Floats | None = None  # joules, for a delivery
     results: Results | None = None  # None for a closed form
+
+
+@dataclass(frozen=True)
+class Scheme:
+    """It has a `formula`, or else the solver runs the system and orders that it `declares`."""
+
+    title: str
+    declares: Callable[[Schemes], Declared] | None = None
+    formula: Callable[[System, Objective, Gains], formulas.Figures] | None = None
+    requires: Callable[[System, Objective], None] | None = None  # of the system without splits
+    label: Callable[[Schemes, str], str] | None = None  # where the title does not say it all
+    # For a declaration that depends on the channel: each one, with the channels that take it.
+    cases: Callable[[Schemes, Gains], list[tuple[Ints, Declared]]] | None = None
 
 
 @dataclass(frozen=True)
@@ -79,68 +67,9 @@ class Schemes:
         """What the baselines start from: they never split."""
         return unsplit(self.system)
 
-    def declaration(self, scheme: str) -> tuple[System, Orders] | None:
-        """The system and orders of a scheme that the solver runs, or None for a closed form."""
-        if scheme == "noma":
-            return ungrouped(self.system), Baseline.NOMA
-        if scheme == "noma_no_cache":
-            return without_caches(self.plain), Baseline.NOMA
-        if scheme == "multiplexed":
-            return self._multiplexed(int(edge_gains(self.system).argmax()))
-        if scheme in ("best", *ACCESS) or (scheme == "paper" and find(scheme, self.system.orders)):
-            return as_declared(self.system, self.orders if scheme == "best" else scheme)
-        return (self.plain, "paper") if scheme == "paper" else None
-
-    def _multiplexed(self, strong: int) -> tuple[System, Orders]:
-        return multiplexed(self.plain, list(self.system.users)[strong]), None
-
-    def require(self, scheme: str) -> None:
-        """Refuse a scheme where it has no meaning, and name one that has."""
-        system, instead = self.system, f"Use {scheme.partition('_')[0]!r}."
-        if scheme in ("noma_no_cache", "oma_as_printed") and not self.objective.is_delivery:
-            raise InputError(f"The scheme {scheme!r} is for the delivery time alone. {instead}")
-        if scheme == "multiplexed":
-            require_two_user_form(system, "The multiplexed scheme", "Leave it out.")
-        if declared := self.declaration(scheme):
-            if self.objective.demand(declared[0]).program or layout_of(declared[0]).has_free_pieces:
-                require_free_rates(system)
-            order_set(*declared, most=0)
-        elif scheme == "oma":
-            require_time_division(self.plain, self.objective.demand(self.plain))
-        elif scheme == "capacity" and not capacity_for(layout_of(system), budgets_of(system)):
-            require_shannon(system, "capacity", "Leave it out.")
-            raise InputError(
-                "The capacity bound applies to two users on one transmitter with one antenna. "
-                f"Dirty-paper capacity applies to one transmitter and up to {DIRTY_PAPER_USERS} "
-                "users, with no caches or shared files. Here the orders 'joint' give the best that "
-                "superposition achieves."
-            )
-        elif scheme == "coded_multicast":
-            require_coded_multicast(self.plain, self.objective.demand(self.plain))
-        elif scheme == "capacity":
-            self._require_closed_form()
-        elif scheme == "oma_as_printed":
-            require_two_user_form(system, "The paper's OMA time", instead)
-            if any(system.min_rates.values()):
-                raise InputError(f"The paper's OMA time has no minimum rates. {instead}")
-
-    def _require_closed_form(self) -> None:
-        layout, demand = layout_of(self.plain), self.objective.demand(self.plain)
-        region = capacity_for(layout, budgets_of(self.plain))
-        if region and not region.solves(demand):
-            raise InputError(
-                f"Capacity has no closed form for {self.objective.name!r} with these caches, "
-                "minimum rates and split. Leave it out."
-            )
-
     @property
     def usual(self) -> set[str]:
         """The schemes that run without being asked for, wherever they apply."""
-        return self.compared - {"coded_multicast", "multiplexed"}
-
-    @property
-    def compared(self) -> set[str]:
-        """Those that `compare` tries."""
         cached = any(user.cache for user in self.system.users.values())
         names = {"best", *link_of(self.system).baselines(cached=cached)}
         return names if has_two_user_form(self.system) else names - {"multiplexed"}
@@ -166,28 +95,26 @@ class Schemes:
                 reasons[scheme] = str(error)
         return [scheme for scheme in SCHEMES if scheme in names and scheme not in reasons], reasons
 
+    def require(self, scheme: str) -> None:
+        """Refuse a scheme where it has no meaning, and name one that has."""
+        if (row := _TABLE[scheme]).requires:
+            row.requires(self.plain, self.objective)
+        if row.formula:
+            formulas.require_linear(row.title, self.objective.demand(self.plain))
+        if declared := self.declaration(scheme):
+            if self.objective.demand(declared[0]).program or layout_of(declared[0]).has_free_pieces:
+                require_free_rates(self.system)
+            order_set(*declared, most=0)
+
+    def declaration(self, scheme: str) -> Declared | None:
+        """The system and orders of a scheme that the solver runs, or None for a formula."""
+        declares = _TABLE[scheme].declares
+        return declares(self) if declares else None
+
     def label(self, scheme: str) -> str:
         """What a scheme is, for a legend or a table."""
-        if scheme == "best":
-            chosen = order_set(*as_declared(self.system, self.orders), most=0)
-            if chosen.title in ACCESS and not find(chosen.title, self.system.orders):
-                return chosen.title.upper() + " (as asked)" * (chosen.title in self.usual)
-            if chosen.listed and len(chosen.listed) == 1:
-                return chosen.listed[0].order.name or str(chosen.listed[0].order)
-            label = _BEST_OF.get(chosen.name, f"Best of {chosen.name}")
-            if chosen.name != "declared" and any(c.parts[1:] for c in chosen.layout.codewords):
-                return f"{label}, on your codewords"  # the baselines have others, and may win
-            if chosen.is_all and has_layers(chosen.layout) and not chosen.layout.sic_residual:
-                return "Best of all orders"  # no joint step does better
-            return label
-        if scheme in (*ACCESS, "paper") and (own := find(scheme, self.system.orders)):
-            return f"{own}, as declared"
-        # Files that stand for pieces of one message give NOMA the gain of rate splitting too.
-        sent = [t.sends for t in self.system.transmitters.values()] or [(*self.system.files,)]
-        split = any(
-            len({*u.wants} & {*files}) > 1 for u in self.system.users.values() for files in sent
-        )
-        return SCHEMES[scheme] + (", split by file" if split and scheme.startswith("noma") else "")
+        row = _TABLE[scheme]
+        return row.label(self, scheme) if row.label else row.title
 
     def run_all(
         self, schemes: Iterable[str], gains: Gains, settings: Settings, *, many: bool = True
@@ -201,64 +128,110 @@ class Schemes:
 
     def run(self, scheme: str, gains: Gains, settings: Settings, *, many: bool = True) -> Outcomes:
         """One scheme on each channel of `gains`."""
-        if scheme == "multiplexed":
-            return self._for_either_user(gains, settings, many)
-        if not (declared := self.declaration(scheme)):
-            return self._closed_form(scheme, gains)
-        return self._solved(declared, gains, settings, many)
+        row, objective = _TABLE[scheme], self.objective
+        if row.formula and not layout_of(self.plain).parts:
+            nothing = np.zeros(len(gains))
+            return Outcomes(nothing, nothing if objective.is_delivery else None)
+        if row.formula:
+            return Outcomes(*row.formula(self.plain, objective, gains))
 
-    def _for_either_user(self, gains: Gains, settings: Settings, many: bool) -> Outcomes:
-        """The multiplexed scheme, whose codewords depend on who is the stronger in each draw."""
-        strong = gains[:, :, 0].argmax(axis=1)
-        runs = {
-            k: self._solved(self._multiplexed(k), gains[strong == k], settings, many)
-            for k in set(strong.tolist())
-        }
-        if len(runs) == 1:
-            return runs[strong[0]]
-        parts = [
-            (np.flatnonzero(strong == k), run.results) for k, run in runs.items() if run.results
-        ]
-        return self._outcomes(stitched(parts, len(gains)))
+        def solve(declared: Declared, gains: Gains) -> Results:
+            demand = objective.demand(declared[0])
+            plan = Plan.make(*declared, settings, questions(demand, many=many))
+            return solve_many(plan, objective, demand, gains)
 
-    def _solved(
-        self, declared: tuple[System, Orders], gains: Gains, settings: Settings, many: bool
-    ) -> Outcomes:
-        objective = self.objective
-        demand = objective.demand(declared[0])
-        plan = Plan.make(*declared, settings, questions(demand, many=many))
-        return self._outcomes(solve_many(plan, objective, demand, gains))
-
-    def _outcomes(self, results: Results) -> Outcomes:
+        if row.cases:
+            parts = [(rows, solve(case, gains[rows])) for rows, case in row.cases(self, gains)]
+            results = stitched(parts, len(gains))
+        else:
+            assert row.declares is not None
+            results = solve(row.declares(self), gains)
         never = results.status == "infeasible"
         energy = None if results.energy is None else np.where(never, np.inf, results.energy)
-        return Outcomes(np.where(never, self.objective.worst, results.value), energy, results)
+        return Outcomes(np.where(never, objective.worst, results.value), energy, results)
 
-    def _closed_form(self, scheme: str, gains: Gains) -> Outcomes:
-        system, objective, layout = self.plain, self.objective, layout_of(self.plain)
-        if not layout.parts:
-            return Outcomes(
-                np.zeros(len(gains)), np.zeros(len(gains)) if objective.is_delivery else None
-            )
-        demand, budgets = objective.demand(system), budgets_of(system)
-        if scheme == "capacity":
-            region = capacity_for(layout, budgets)
-            assert region is not None
-            met = ~region.rules_out(gains, demand.min_rates)
-            value = np.full(len(gains), objective.worst)
-            if met.any():
-                value[met] = region.optimum(gains[met], demand)
-            return Outcomes(value, value * budgets[0] if objective.is_delivery else None)
-        slots = (CodedMulticast if scheme == "coded_multicast" else TimeDivision)(system, gains)
-        value = np.where(slots.meets(demand.min_rates), slots.optimum(demand), objective.worst)
-        if not objective.is_delivery:
-            return Outcomes(value)
-        assert isinstance(demand, AlongRay)
-        rates = demand.rates(demand.raw(value))
-        if isinstance(slots, CodedMulticast):
-            return Outcomes(value, value * slots.busy(rates) * budgets[0])
-        shares = rates / slots.speeds
-        if scheme == "oma_as_printed":
-            # The paper adds the two users' times, μ_i / τ + μ_j / (1 - τ), and minimises that sum.
-            value = np.sqrt(value[:, None] * shares @ layout.wanted.T).sum(axis=1) ** 2
-        return Outcomes(value, value * (shares @ slots.budgets))
+
+def _order_set(name: str, title: str) -> Scheme:
+    """A set of orders, unless the user has declared an order of that name."""
+
+    def declares(s: Schemes) -> Declared:
+        as_asked = name in ACCESS or find(name, s.system.orders)
+        return as_declared(s.system, name) if as_asked else (s.plain, name)
+
+    def label(s: Schemes, _: str) -> str:
+        return f"{own}, as declared" if (own := find(name, s.system.orders)) else title
+
+    return Scheme(title, declares, label=label)
+
+
+def _multiplexed(s: Schemes, strong: int) -> Declared:
+    return multiplexed(s.plain, list(s.system.users)[strong]), None
+
+
+def _by_stronger_user(s: Schemes, gains: Gains) -> list[tuple[Ints, Declared]]:
+    strong = gains[:, :, 0].argmax(axis=1)
+    return [(np.flatnonzero(strong == k), _multiplexed(s, k)) for k in np.unique(strong)]
+
+
+_BEST_OF = {
+    "all": "Best of single steps",
+    WITH_NOMA: "Best of single steps and NOMA",
+    "joint": "Best with joint steps",
+    "paper": "Best of the paper's orders",
+    "regions": "Best of the paper's regions",
+    "declared": "Best of the declared orders",
+}
+
+
+def _best_label(s: Schemes, _: str) -> str:
+    chosen = order_set(*as_declared(s.system, s.orders), most=0)
+    if chosen.title in ACCESS and not find(chosen.title, s.system.orders):
+        return chosen.title.upper() + " (as asked)" * (chosen.title in s.usual)
+    if chosen.listed and len(chosen.listed) == 1:
+        return chosen.listed[0].order.name or str(chosen.listed[0].order)
+    label = _BEST_OF.get(chosen.name, f"Best of {chosen.name}")
+    if chosen.name != "declared" and any(c.parts[1:] for c in chosen.layout.codewords):
+        return f"{label}, on your codewords"  # the baselines have others, and may win
+    if chosen.is_all and has_layers(chosen.layout) and not chosen.layout.sic_residual:
+        return "Best of all orders"  # no joint step does better
+    return label
+
+
+def _noma_label(s: Schemes, name: str) -> str:
+    """Files that stand for pieces of one message give NOMA the gain of rate splitting too."""
+    sent = [t.sends for t in s.system.transmitters.values()] or [(*s.system.files,)]
+    split = any(len({*u.wants} & {*files}) > 1 for u in s.system.users.values() for files in sent)
+    return SCHEMES[name] + ", split by file" * split
+
+
+_TABLE = {
+    "best": Scheme(
+        "Best of the orders", lambda s: as_declared(s.system, s.orders), label=_best_label
+    ),
+    "paper": _order_set("paper", "Paper's orders"),
+    "capacity": Scheme("Capacity", formula=formulas.capacity, requires=formulas.require_capacity),
+    "noma": Scheme("NOMA", lambda s: (ungrouped(s.system), Baseline.NOMA), label=_noma_label),
+    "noma_no_cache": Scheme(
+        "NOMA, no cache",
+        lambda s: (without_caches(s.plain), Baseline.NOMA),
+        requires=lambda _, objective: formulas.require_delivery("noma_no_cache", objective),
+        label=_noma_label,
+    ),
+    "oma": Scheme("OMA", formula=formulas.oma, requires=require_time_division),
+    "oma_as_printed": Scheme(
+        "OMA as printed", formula=formulas.oma_as_printed, requires=formulas.require_oma_as_printed
+    ),
+    **{name: _order_set(name, name.upper()) for name in ACCESS},
+    "coded_multicast": Scheme(
+        "Coded multicast", formula=formulas.coded_multicast, requires=require_coded_multicast
+    ),
+    "multiplexed": Scheme(
+        "Multiplexed",
+        lambda s: _multiplexed(s, int(edge_gains(s.system).argmax())),
+        requires=lambda system, _: require_two_user_form(
+            system, "The multiplexed scheme", "Leave it out."
+        ),
+        cases=_by_stronger_user,
+    ),
+}
+SCHEMES = {name: scheme.title for name, scheme in _TABLE.items()}

@@ -8,6 +8,7 @@ from scipy.optimize import linprog
 
 from noma_cvx.checks.converses import peak, rising_root
 from noma_cvx.errors import SolverError
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.support.frozen import Floats, Gains, Ints
@@ -30,8 +31,9 @@ def _multicast_rate(system: System, gains: Gains, part: int) -> Floats:
     return found.value
 
 
-def require_time_division(system: System, demand: Demand) -> None:
+def require_time_division(system: System, objective: Objective) -> None:
     """Slots below full power are optimised for an ideal code."""
+    demand = objective.demand(system)
     if (demand.program.goal if isinstance(demand, FreeRates) else demand.goal) in _COSTLY:
         require_shannon(system, "OMA's least power", "Leave this scheme out.")
 

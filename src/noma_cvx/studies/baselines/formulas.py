@@ -1,0 +1,102 @@
+"""The baselines that need no search: where each applies, and its value on many channels."""
+
+import numpy as np
+
+from noma_cvx.checks.converses import capacity_for
+from noma_cvx.errors import InputError
+from noma_cvx.objectives.objective import Objective
+from noma_cvx.studies.baselines.coded_multicast import CodedMulticast
+from noma_cvx.studies.baselines.time_division import TimeDivision
+from noma_cvx.support.frozen import Floats, Gains
+from noma_cvx.support.limits import DIRTY_PAPER_USERS
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_shannon
+from noma_cvx.system.orders.catalogue import require_two_user_form
+from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates
+
+Figures = tuple[Floats, Floats | None]  # the values, and the joules of a delivery
+
+
+def require_linear(title: str, demand: Demand) -> None:
+    """No formula knows of a utility or of caps, which a user's own objective may have."""
+    is_capped = demand.program and np.isfinite(demand.program.caps).any()
+    if is_capped or (isinstance(demand, FreeRates) and demand.utility):
+        raise InputError(f"{title} is not computed for a utility or capped rates. Leave it out.")
+
+
+def require_capacity(system: System, objective: Objective) -> None:
+    """Refuse a problem whose capacity is not known."""
+    if not (region := capacity_for(layout_of(system), budgets_of(system))):
+        require_shannon(system, "capacity", "Leave it out.")
+        raise InputError(
+            "The capacity bound applies to two users on one transmitter with one antenna. "
+            f"Dirty-paper capacity applies to one transmitter and up to {DIRTY_PAPER_USERS} "
+            "users, with no caches or shared files. Here the orders 'joint' give the best that "
+            "superposition achieves."
+        )
+    if not region.solves(objective.demand(system)):
+        raise InputError(
+            f"Capacity has no closed form for {objective.name!r} with these caches, "
+            "minimum rates and split. Leave it out."
+        )
+
+
+def capacity(system: System, objective: Objective, gains: Gains) -> Figures:
+    """The best of any code."""
+    demand, budgets = objective.demand(system), budgets_of(system)
+    region = capacity_for(layout_of(system), budgets)
+    assert region is not None
+    met = ~region.rules_out(gains, demand.min_rates)
+    value = np.full(len(gains), objective.worst)
+    if met.any():
+        value[met] = region.optimum(gains[met], demand)
+    return value, value * budgets[0] if objective.is_delivery else None
+
+
+def oma(system: System, objective: Objective, gains: Gains) -> Figures:
+    """Time division."""
+    slots = TimeDivision(system, gains)
+    value, rates = _optimum(slots, objective, objective.demand(system))
+    return value, None if rates is None else value * (rates / slots.speeds @ slots.budgets)
+
+
+def require_oma_as_printed(system: System, objective: Objective) -> None:
+    """Refuse a problem that the paper's formula does not cover."""
+    require_delivery("oma_as_printed", objective)
+    require_two_user_form(system, "The paper's OMA time", "Use 'oma'.")
+    if any(system.min_rates.values()):
+        raise InputError("The paper's OMA time has no minimum rates. Use 'oma'.")
+
+
+def oma_as_printed(system: System, objective: Objective, gains: Gains) -> Figures:
+    """The paper adds the two users' times, μ_i / τ + μ_j / (1 - τ), and minimises that sum."""
+    slots = TimeDivision(system, gains)
+    value, rates = _optimum(slots, objective, objective.demand(system))
+    assert rates is not None
+    shares = rates / slots.speeds
+    value = np.sqrt(value[:, None] * shares @ layout_of(system).wanted.T).sum(axis=1) ** 2
+    return value, value * (shares @ slots.budgets)
+
+
+def coded_multicast(system: System, objective: Objective, gains: Gains) -> Figures:
+    """Time division, with an XOR of what each user holds for the other."""
+    slots = CodedMulticast(system, gains)
+    value, rates = _optimum(slots, objective, objective.demand(system))
+    return value, None if rates is None else value * slots.busy(rates) * budgets_of(system)[0]
+
+
+def require_delivery(scheme: str, objective: Objective) -> None:
+    """Refuse a variant that depends on the files' sizes, and name the scheme that it varies."""
+    if not objective.is_delivery:
+        plain = scheme.partition("_")[0]
+        raise InputError(f"The scheme {scheme!r} is for the delivery time alone. Use {plain!r}.")
+
+
+def _optimum(
+    slots: TimeDivision | CodedMulticast, objective: Objective, demand: Demand
+) -> tuple[Floats, Floats | None]:
+    """The values, and the rates of a delivery."""
+    value = np.where(slots.meets(demand.min_rates), slots.optimum(demand), objective.worst)
+    if not objective.is_delivery:
+        return value, None
+    assert isinstance(demand, AlongRay)
+    return value, demand.rates(demand.raw(value))
