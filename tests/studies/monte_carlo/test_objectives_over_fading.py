@@ -103,12 +103,10 @@ def test_what_an_objective_lacks_is_refused(options, words):
 
 
 @pytest.mark.parametrize("first", ["time", "max-min"])
-def test_a_folder_holds_one_objective_and_the_default_leaves_no_trace(tmp_path, first):
+def test_a_folder_holds_one_objective(tmp_path, first):
     options = {"draws": 5, "schemes": [], "output": tmp_path}
     nc.simulate(FAIR, objective=first, **options)
-    assert ("objective" in json.loads((tmp_path / "run.json").read_text())["run"]) == (
-        first != "time"
-    )
+    assert json.loads((tmp_path / "run.json").read_text())["run"]["objective"] == first
     with pytest.raises(nc.InputError, match="differs in: objective"):
         nc.simulate(FAIR, objective={"time": "max-min", "max-min": "time"}[first], **options)
 

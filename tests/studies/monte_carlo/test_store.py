@@ -6,7 +6,16 @@ from concurrent.futures import ThreadPoolExecutor
 import pytest
 
 import noma_cvx as nc
-from noma_cvx.studies.monte_carlo import store
+from noma_cvx.studies.monte_carlo import manifest as claiming
+
+
+def claim(folder, seed):
+    return claiming.claim(folder, {"seed": seed})
+
+
+@pytest.fixture(autouse=True)
+def bare_runs(monkeypatch):
+    monkeypatch.setattr(claiming, "describe", dict)
 
 
 @pytest.fixture(params=["links", "no links"])
@@ -23,7 +32,7 @@ def race(request, tmp_path, monkeypatch):
 
     def run(*seeds):
         with ThreadPoolExecutor(2) as threads:
-            runs = [threads.submit(store.Store, tmp_path, {"seed": seed}) for seed in seeds]
+            runs = [threads.submit(claim, tmp_path, seed) for seed in seeds]
         assert [path.name for path in tmp_path.iterdir()] == ["run.json"]
         return [run.exception() for run in runs]
 
@@ -49,19 +58,19 @@ def test_no_manifest_appears_before_it_is_whole(tmp_path, monkeypatch):
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
         patch.setattr(os, "fsync", crash)
-        store.Store(tmp_path, {"seed": 0})
-    store.Store(tmp_path, {"seed": 1})
+        claim(tmp_path, 0)
+    claim(tmp_path, 1)
 
 
 def test_an_empty_manifest_is_waited_for_and_then_named(tmp_path, monkeypatch):
-    store.Store(tmp_path, {"seed": 0})
+    claim(tmp_path, 0)
     manifest = tmp_path / "run.json"
     text = manifest.read_text()
     manifest.write_text("")
     with monkeypatch.context() as patch:
-        patch.setattr(store.time, "sleep", lambda seconds: manifest.write_text(text))
-        store.Store(tmp_path, {"seed": 0})
+        patch.setattr(claiming.time, "sleep", lambda seconds: manifest.write_text(text))
+        claim(tmp_path, 0)
     manifest.write_text("")
-    monkeypatch.setattr(store, "_SECONDS_TO_FILL", 0)
+    monkeypatch.setattr(claiming, "_SECONDS_TO_FILL", 0)
     with pytest.raises(nc.InputError, match=r"it is empty.*Remove this file"):
-        store.Store(tmp_path, {"seed": 0})
+        claim(tmp_path, 0)

@@ -12,6 +12,8 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.channels.draws import draw_gains
+from noma_cvx.errors import InputError
+from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.system.orders.order import label
@@ -26,7 +28,7 @@ class Chunk:
     point: int  # of the sweep
     start: int
     count: int
-    contest: Schemes
+    study: Schemes
     schemes: tuple[str, ...]
     seed: int
     settings: Settings
@@ -41,15 +43,22 @@ def versions() -> dict[str, str]:
 
 def run_chunk(chunk: Chunk) -> tuple[Chunk, Arrays]:
     """Each scheme's values and energies, and how often each order won."""
-    gains = draw_gains(chunk.contest.system, chunk.seed, chunk.start, chunk.count)
+    gains = draw_gains(chunk.study.system, chunk.seed, chunk.start, chunk.count)
+    objective = chunk.study.objective
     arrays: Arrays = {"versions": np.array(json.dumps(versions()))}
-    for scheme, run in chunk.contest.run_all(chunk.schemes, gains, chunk.settings).items():
-        arrays[f"{chunk.contest.objective.name}_{scheme}"] = run.value
+    for scheme, run in chunk.study.run_all(chunk.schemes, gains, chunk.settings).items():
+        if objective.name not in OBJECTIVES and (run.value[np.isfinite(run.value)] < 0).any():
+            raise InputError(
+                f"objective: {objective.name!r} has values below zero, and the statistics of a run "
+                "take zero for the least. Use a form that is never negative, such as a product of "
+                "rates in place of a sum of their logarithms."
+            )
+        arrays[f"{objective.name}_{scheme}"] = run.value
         if run.energy is not None:
             arrays[f"energy_{scheme}"] = run.energy
         arrays[f"stopped_{scheme}"] = np.array(0)
         if run.results is not None and (stopped := run.results.status == "feasible").any():
-            bound = run.results.bounds[chunk.contest.objective.sense == "max"]
+            bound = run.results.bounds[objective.sense == "max"]
             arrays[f"stopped_{scheme}"] = np.array(np.count_nonzero(stopped))
             arrays[f"bound_{scheme}"] = np.where(stopped, bound, run.value)
         if scheme == "best":

@@ -22,16 +22,16 @@ _OWN_POWERS = (
 )
 
 
-def curve_label(contest: Schemes, scheme: str) -> str:
+def curve_label(study: Schemes, scheme: str) -> str:
     """Papers often fix a baseline's powers or slots. Ours are not fixed, and must say so."""
     baseline = scheme not in ("best", "capacity")
-    return contest.label(scheme) + (", optimised for each draw" if baseline else "")
+    return study.label(scheme) + (", optimised for each draw" if baseline else "")
 
 
-def message_for(points: Sequence[SweepPoint], contest: Schemes) -> str:
+def message_for(points: Sequence[SweepPoint], study: Schemes) -> str:
     """How to read the means."""
-    objective, every = contest.objective, [s for point in points for s in point.schemes.values()]
-    notes = [objective.demand(contest.system).message, _OWN_POWERS * bool(contest.system.powers)]
+    objective, every = study.objective, [s for point in points for s in point.schemes.values()]
+    notes = [objective.demand(study.system).message, _OWN_POWERS * bool(study.system.powers)]
     if objective.is_delivery and not all(s.mean_exists for s in every):
         notes.append(_NO_MEAN)
     if any(s.mean_exists and math.isnan(s.mean_interval[0]) for s in every):

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 from noma_cvx.errors import InputError, choose, whole_number
 from noma_cvx.io.files.readings import Reading, Series
 from noma_cvx.io.files.records import Record
-from noma_cvx.objectives.table import OBJECTIVES, Objective
+from noma_cvx.objectives.objective import Measure
 from noma_cvx.studies.baselines.schemes import SCHEMES
 from noma_cvx.studies.monte_carlo.statistics import NO_INTERVAL, Interval
 from noma_cvx.studies.sweeps.grid import where
@@ -93,6 +93,7 @@ class Simulation(Record):
     versions: Mapping[str, str]
     message: str
     warnings: tuple[str, ...]
+    _measure: Measure
     objective: str = "time"
     labels: Mapping[str, str] = FrozenMap()  # what each scheme is, as legends name it
     axes: tuple[tuple[str, ...], ...] = ()  # the swept keys that move together
@@ -129,7 +130,7 @@ class Simulation(Record):
             # With several families, every scheme of each would be too many curves to read.
             for scheme in (["best"] if others else self.schemes)
         ]
-        scale = "auto" if field == "outage" else OBJECTIVES[self.objective].scale
+        scale = "auto" if field == "outage" else self._measure.scale
         return draw_sweep(axes_or_new(ax), axis, curves, ylabel, scale)
 
     def plot_cdf(self, ax: "Axes | None" = None, *, point: int = 0) -> "Axes":
@@ -145,7 +146,7 @@ class Simulation(Record):
         ]
         if self.deadline:
             curves.append(Curve("Deadline", {"color": "0.5"}, [self.deadline] * 2, [0, 1]))
-        objective = OBJECTIVES[self.objective]
+        objective = self._measure
         ylabel = "Share of draws " + ("that are done" if objective.is_delivery else "at or below")
         return draw_distributions(ax, curves, objective.heading, ylabel, objective.scale)
 
@@ -162,7 +163,7 @@ class Simulation(Record):
             )
             for k, (name, each) in enumerate(self.schemes.items())
         ]
-        return {"schemes": Reading(heading, series, OBJECTIVES[self.objective].scale)}
+        return {"schemes": Reading(heading, series, self._measure.scale)}
 
     def _label(self, scheme: str) -> str:
         unproven = any(point.schemes[scheme].stopped for point in self.sweep)
@@ -171,7 +172,7 @@ class Simulation(Record):
     def _statistic(self, quantity: str) -> tuple[str, str]:
         """The field that a quantity means, and its axis label."""
         objective, every = (
-            OBJECTIVES[self.objective],
+            self._measure,
             [s for p in self.sweep for s in p.schemes.values()],
         )
         heading = objective.heading[0].lower() + objective.heading[1:]
@@ -192,7 +193,7 @@ class Simulation(Record):
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         names = ["median", "mean", "outage", "energy", "gain"]
-        if not OBJECTIVES[self.objective].is_delivery:
+        if not self._measure.is_delivery:
             names = ["mean", "median", "feasible_mean", "outage", "gain"]
 
         def figures(s: SchemeStatistics) -> dict[str, object]:
@@ -214,7 +215,7 @@ class Simulation(Record):
         return list(rows[0]), [list(row.values()) for row in rows]
 
     def _tables(self) -> list[Table]:
-        objective, tables = OBJECTIVES[self.objective], []
+        objective, tables = self._measure, []
         for point in self.sweep:
             at = f", {where(point.at)}" * bool(point.at)
             some = "" if point.solved_draws in (None, self.draws) else f"{point.solved_draws:,} of "
@@ -233,7 +234,7 @@ class Simulation(Record):
 
     def _shown(self, point: SweepPoint) -> tuple[_Columns, _Columns]:
         """The columns of a point's two tables. The figure to quote comes first."""
-        objective = OBJECTIVES[self.objective]
+        objective = self._measure
         mean: _Columns = {
             "Mean": lambda s: (
                 with_interval(s.mean, s.mean_interval) if s.mean_exists else f"{short(s.mean)} *"
@@ -269,7 +270,7 @@ class Simulation(Record):
 
 
 def require_statistic(
-    quantity: str, objective: Objective, *, has_deadline: bool, has_mean: bool
+    quantity: str, objective: Measure, *, has_deadline: bool, has_mean: bool
 ) -> None:
     """Refuse to draw what a run does not have."""
     if quantity == "energy" and not objective.is_delivery:

@@ -1,77 +1,33 @@
-"""A run's folder: what it is a run of, and its finished chunks."""
+"""A run's finished chunks, on the disk."""
 
-import hashlib
 import json
-import time
 import zipfile
-from collections.abc import Iterable, Iterator, Mapping
+from collections.abc import Iterable, Iterator
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.errors import InputError, warn
-from noma_cvx.io.files.atomic import create_text, drafting, put_in_place
-from noma_cvx.io.files.records import FORMAT_VERSION
+from noma_cvx.errors import warn
+from noma_cvx.io.files.atomic import drafting, put_in_place
 from noma_cvx.io.files.scratch import remove_abandoned
 from noma_cvx.studies.monte_carlo.chunks import Arrays, Chunk, versions
-
-MANIFEST = "run.json"
-_SECONDS_TO_FILL = 3.0
-
-
-def _claim(manifest: Path, text: str) -> bool:
-    """Whether this run is the folder's first."""
-    if create_text(manifest, text):
-        return True
-    # An empty manifest is about to be filled, unless its writer has died.
-    end = time.monotonic() + _SECONDS_TO_FILL
-    while manifest.is_file() and not manifest.stat().st_size:
-        if time.monotonic() > end:
-            raise InputError(
-                f"{manifest}: it is empty, as a run was stopped at its very start. "
-                "Remove this file, and run it again."
-            )
-        time.sleep(0.02)
-    return False
+from noma_cvx.studies.monte_carlo.manifest import Manifest
 
 
 class Store:
-    """Opens a folder for a run, or refuses one that holds another."""
+    """The chunks in a folder. A temporary one has no manifest."""
 
-    def __init__(self, folder: Path, identity: Mapping[str, Any]) -> None:
-        identity = json.loads(json.dumps(identity))
-        digest = hashlib.sha256(json.dumps(identity, sort_keys=True).encode()).hexdigest()
-        # Chunks carry the digest, so that another run's can never be taken for them.
-        self._chunks, self._prefix = folder / "chunks", digest[:12]
+    def __init__(self, folder: Path, manifest: Manifest | None) -> None:
+        self._chunks, self._tag = folder / "chunks", manifest.tag if manifest else "chunk"
+        self._begun_with = manifest.versions if manifest else versions()
         self.others: dict[str, list[str]] = {}  # by package, the other versions behind the chunks
         self.warnings: list[str] = []
-        self._begun_with = versions()
         remove_abandoned(self._chunks)
-        manifest = folder / MANIFEST
-        header = {"format_version": FORMAT_VERSION, "run": identity, "versions": versions()}
-        if _claim(manifest, json.dumps(header, indent=2) + "\n"):
-            return
-        try:
-            saved = json.loads(manifest.read_text("utf-8"))
-            changed = [k for k in saved["run"] | identity if saved["run"].get(k) != identity.get(k)]
-            newer = saved["format_version"] > FORMAT_VERSION
-            self._begun_with = dict(saved["versions"])
-        except (OSError, ValueError, KeyError, TypeError, AttributeError, RecursionError):
-            raise InputError(
-                f"{manifest}: this is not a run of noma-cvx. Choose another folder."
-            ) from None
-        if newer:
-            raise InputError(f"{manifest}: a later release wrote this run. Upgrade noma-cvx.")
-        if changed:
-            raise InputError(
-                f"{folder}: it holds a different run, which differs in: {', '.join(changed)}. "
-                "Choose another folder."
-            )
 
     def _path(self, chunk: Chunk) -> Path:
-        return self._chunks / f"{self._prefix}-{chunk.point}-{chunk.start}-{chunk.count}.npz"
+        return self._chunks / f"{self._tag}-{chunk.point}-{chunk.start}-{chunk.count}.npz"
 
     def has(self, chunk: Chunk) -> bool:
         """Whether the chunk is there, and whole."""

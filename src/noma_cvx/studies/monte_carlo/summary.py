@@ -10,19 +10,24 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.channels.gains import design_gains, edge_gains
-from noma_cvx.links.fading import deepest_fade, diversity, inverse_skewness
+from noma_cvx.channels.gains import design_gains
+from noma_cvx.io.files.records import encode
+from noma_cvx.links.fading import diversity, inverse_skewness
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo import statistics as st
-from noma_cvx.studies.monte_carlo.chunks import Chunk
+from noma_cvx.studies.monte_carlo.chunks import Chunk, versions
+from noma_cvx.studies.monte_carlo.notes import curve_label, message_for, troubles
 from noma_cvx.studies.monte_carlo.result import (
     CDF_LEVELS,
     LEVELS,
     SchemeStatistics,
     Share,
+    Simulation,
     SweepPoint,
 )
+from noma_cvx.studies.monte_carlo.run import Run
 from noma_cvx.studies.monte_carlo.store import Store
+from noma_cvx.studies.sweeps.grid import stopped_after
 from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.system.declaration.system import (
     System,
@@ -47,7 +52,7 @@ class _Draws:
     """The draws of one point that all its schemes share, and each scheme's values on them."""
 
     def __init__(self, store: Store, chunks: Sequence[Chunk]) -> None:
-        self.store, self.chunks, self.objective = store, chunks, chunks[0].contest.objective
+        self.store, self.chunks, self.objective = store, chunks, chunks[0].study.objective
         count = sum(chunk.count for chunk in chunks)
         self.solved, self.all_feasible = np.ones((2, count), bool)
         self.any_feasible = np.zeros(count, bool)
@@ -101,6 +106,37 @@ class _Draws:
 
 
 def summarise(
+    store: Store, run: Run, points: Sequence[Sequence[Chunk]], deadline: float | None
+) -> Simulation:
+    """The result of a run, from the chunks of each point that is finished."""
+    grid, first, draws = run.grid, run.studies[0], sum(chunk.count for chunk in points[0])
+    sweep = tuple(
+        _point(store, chunks, encode(grid.points[chunks[0].point]), deadline) for chunks in points
+    )
+    notes = troubles(sweep, draws, run.objective)
+    if len(sweep) < len(grid.points):
+        notes.append(stopped_after(len(sweep), len(grid.points)))
+    return Simulation(
+        draws=draws,
+        seed=run.seed,
+        deadline=deadline,
+        at=sweep[0].at,
+        schemes=sweep[0].schemes,
+        wins=sweep[0].wins,
+        sweep=sweep,
+        problem=FrozenMap(encode(run.system)),
+        versions=FrozenMap(versions()),
+        message=message_for(sweep, first),
+        warnings=(*store.warnings, *notes),
+        objective=run.objective.name,
+        _measure=run.objective.measure,
+        labels=FrozenMap({name: curve_label(first, name) for name in run.schemes}),
+        axes=grid.keys,
+        other_versions=FrozenMap({n: tuple(sorted(v)) for n, v in store.others.items()}),
+    )
+
+
+def _point(
     store: Store, chunks: Sequence[Chunk], at: Mapping[str, Any], deadline: float | None
 ) -> SweepPoint:
     """The statistics of one point of the sweep."""
@@ -125,7 +161,7 @@ def _scheme(
     draws: _Draws, scheme: str, best: st.Bracketed, deadline: float | None
 ) -> SchemeStatistics:
     objective, chunk = draws.objective, draws.chunks[0]
-    interval = partial(_mean_interval, chunk.contest)
+    interval = partial(_mean_interval, chunk.study)
     infeasible = int(np.count_nonzero(np.isinf(draws.stored(scheme)) & draws.solved))
     energy = feasible_mean = math.nan, st.NO_INTERVAL
     if objective.is_delivery:
@@ -172,52 +208,43 @@ def _scheme(
     )
 
 
-def _mean_interval(contest: Schemes, sample: Floats) -> st.Interval:
-    system, channel = contest.system, contest.system.channel
-    unbounded = channel.fading != "none" or channel.shadowing
-    phases = link_of(system).has_vectors and not all(user.h for user in system.users.values())
-    if not (unbounded or phases or any(user.disc for user in system.users.values())):
+def _mean_interval(study: Schemes, sample: Floats) -> st.Interval:
+    system, channel = study.system, study.system.channel
+    unbounded, layout = channel.fading != "none" or channel.shadowing, layout_of(system)
+    moving = any(user.disc for user in system.users.values())
+    if not (unbounded or moving or np.isnan(design_gains(system)).any()):  # what is open is drawn
         return st.mean(sample), st.mean(sample)  # nothing is random
-    if contest.objective.is_delivery:  # a time has the tail of one over the gain
-        if (antennas := _fewest_antennas(system)) > 1 and diversity(channel) < math.inf:
-            pooled = {"fading": "nakagami", "nakagami_m": antennas * diversity(channel)}
-            channel = channel.model_copy(update=pooled)  # ‖h‖² has about that law's deep fades
+    if study.objective.is_delivery:  # a time has the tail of one over the gain
+        if (fades := layout.link.pooled_fades(layout)) > 1 and diversity(channel) < math.inf:
+            pooled = {"fading": "nakagami", "nakagami_m": fades * diversity(channel)}
+            channel = channel.model_copy(update=pooled)  # their sum has about that law's deep fades
         tails = st.lognormal_skewness(channel.shadowing), inverse_skewness(channel)
         return st.mean_interval(sample, max(tails))
-    if contest.objective.sense == "min" and unbounded:  # a power's tail ends only at the budgets
+    if study.objective.sense == "min" and unbounded:  # a power's tail ends only at the budgets
         return st.mean_interval(sample, extreme=float(budgets_of(system).sum()))
     return st.mean_interval(sample)
-
-
-def _fewest_antennas(system: System) -> int:
-    layout = layout_of(system)
-    return min((layout.antennas[sender] for sender in layout.senders), default=1)
 
 
 def has_no_mean_time(system: System) -> bool:
     """Whether the fading leaves 1 / |h|² without a mean. A delivery time grows like that."""
     # The k-th weakest of ranked users is in a deep fade only if k channels are.
-    rank = 1 + layout_of(system).wanted.any(axis=1).argmax() * system.channel.ranked
-    rank *= _fewest_antennas(system)  # and a vector only if all its entries are
-    return bool(rank * diversity(system.channel) <= 1)
+    layout = layout_of(system)
+    rank = 1 + layout.wanted.any(axis=1).argmax() * system.channel.ranked
+    return bool(rank * layout.link.pooled_fades(layout) * diversity(system.channel) <= 1)
 
 
 def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
     """Whether the true mean of a time or a power is infinite, whatever the draws show."""
-    contest = chunk.contest
-    system, orders = contest.declaration(scheme) or (contest.system, ())
-    if contest.objective.is_delivery and has_no_mean_time(system):
+    study = chunk.study
+    system, orders = study.declaration(scheme) or (study.system, ())
+    if study.objective.is_delivery and has_no_mean_time(system):
         return True
     listed = order_set(system, orders, most=0).listed if orders != () else None
     confined = listed and all(ALPHA in "".join(c.order.constraints) for c in listed)
     if not (min_rates_of(system).any() or confined):
         return False
-    if not (fade := deepest_fade(system.channel)):
-        return True  # some channel is too weak, however rare it is
-    worst = fade * edge_gains(system)
-    if link_of(system).has_vectors:
-        worst = design_gains(system)
-        if system.channel.fading != "none" or np.isnan(worst).any():
-            return True  # the directions are random, and may come as near as they like
+    worst = link_of(system).worst(system.channel, design_gains(system))
+    if not worst.any() or np.isnan(worst).any():
+        return True  # some channel is too poor, however rare it is
     worst = np.sort(worst, axis=0) if system.channel.ranked else worst
-    return bool(np.isinf(contest.run(scheme, worst[None], chunk.settings).value[0]))
+    return bool(np.isinf(study.run(scheme, worst[None], chunk.settings).value[0]))

@@ -49,7 +49,13 @@ def on_this_machine(
             yield from _in_rounds(iter(chunks), joblib.Parallel(**options, batch_size=1))
         else:
             yield from parallel(joblib.delayed(run_chunk)(chunk) for chunk in chunks)
-    except BrokenExecutor:
+    except BrokenExecutor as error:
+        if "un-serialize" in str(error):
+            cause = str(error.__cause__).strip('"\n').rpartition("\n")[2]
+            raise InputError(
+                f"jobs: a worker cannot load the work ({cause}). Put your own classes and "
+                "functions in the script or in a module that it can import, or use one job."
+            ) from None
         raise SolverError(f"{_DIED} Run it again, with fewer jobs.") from None
 
 
