@@ -4,7 +4,7 @@ import io
 import math
 import numbers
 import re
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from contextlib import suppress
 from typing import IO, Any
 
@@ -59,12 +59,6 @@ def write_table(path: PathLike, columns: Mapping[str, Any]) -> None:
         else:
             write_rows(file, [[name] for name in columns])
             write_rows(file, columns.values())
-
-
-def csv_text(header: Sequence[str], rows: Iterable[Sequence[object]]) -> str:
-    """A small table."""
-    write_rows(file := io.BytesIO(), zip(header, *rows, strict=True))
-    return file.getvalue().decode()
 
 
 def write_rows(file: IO[bytes], columns: Iterable[Any]) -> None:

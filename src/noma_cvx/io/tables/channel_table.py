@@ -3,9 +3,21 @@
 import os
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY, dataclass, replace
-from typing import Any
+from typing import Any, TypedDict
 
 from noma_cvx.io.tables.columns import kind_of
+
+
+class TableOptions(TypedDict, total=False):
+    """The fields of a `ChannelTable`, as the keywords of a verb."""
+
+    column: Mapping[str, str] | None
+    as_: str | None
+    keep: str | Sequence[str] | None
+    ignore: str | Sequence[str] | None
+    missing: float | Sequence[float] | None
+    snr_range: str | Sequence[float] | None
+    sheet: str | None
 
 
 @dataclass(frozen=True)

@@ -47,17 +47,18 @@ class ChannelColumns:
 
     def __init__(self, system: System) -> None:
         self.layout = layout = layout_of(system)
-        self.links = list(itertools.product(range(len(layout.users)), range(len(layout.antennas))))
+        self.widths = layout.link.widths(layout)
+        self.links = list(itertools.product(range(len(layout.users)), range(len(self.widths))))
         self._named: dict[str, dict[str, Column]] = {}  # by folded name, and then by exact name
         for (u, t), (word, kind) in itertools.product(self.links, _SPELLINGS.items()):
-            for ending in [""] * (len(layout.antennas) == 1) + [f"_{layout.transmitters[t]}"]:
+            for ending in [""] * (len(self.widths) == 1) + [f"_{layout.transmitters[t]}"]:
                 name = f"{layout.users[u]}_{word}{ending}"
                 self._named.setdefault(fold(name), {})[name] = self.column((u, t), kind)
 
     def column(self, link: Link, kind: str | None = None) -> Column:
         """The column of this kind for a link, or one that serves as an example."""
-        kind = kind or ("h" if self.layout.antennas[link[1]] > 1 else "snr_db")
-        sender = f"_{self.layout.transmitters[link[1]]}" * (len(self.layout.antennas) > 1)
+        kind = kind or ("h" if self.widths[link[1]] > 1 else "snr_db")
+        sender = f"_{self.layout.transmitters[link[1]]}" * (len(self.widths) > 1)
         return Column(f"{self.layout.users[link[0]]}_{kind}{sender}", link, kind)
 
     def find(self, name: str) -> Column | None:
@@ -75,7 +76,7 @@ class ChannelColumns:
     def whole(self, columns: list[Column]) -> list[Column]:
         """The columns of one link, which must give it once. Antennas then count from 0."""
         one, name = columns[0], self.column(columns[0].link, "h").name
-        antennas = self.layout.antennas[one.link[1]]
+        antennas = self.widths[one.link[1]]
         first = min(1, *(column.antenna or 0 for column in columns))
         places = [None] if one.antenna is None else range(first, first + antennas)
         wanted = set(itertools.product(places, ["re", "im"] if one.part else [None]))
@@ -94,7 +95,7 @@ class ChannelColumns:
         """By link, from problems by users by transmitters by antennas. Axes of 1 may be absent."""
         layout = self.layout
         sizes = {"users": len(layout.users), "transmitters": len(layout.transmitters)}
-        sizes["antennas"] = max(layout.antennas) if kind == "h" else 1
+        sizes["antennas"] = max(self.widths) if kind == "h" else 1
         wanted, given = ([n for n in shape if n != 1] for shape in (sizes.values(), matrix.shape))
         if wanted not in (given, given[1:]):
             axes = " by ".join(["problems", *(f"{n} {word}" for word, n in sizes.items() if n > 1)])
@@ -104,4 +105,4 @@ class ChannelColumns:
             )
         matrix = matrix.reshape(-1, *sizes.values())
         names = {link: self.column(link, kind).name for link in self.links}
-        return {name: matrix[:, u, t, : layout.antennas[t]] for (u, t), name in names.items()}
+        return {name: matrix[:, u, t, : self.widths[t]] for (u, t), name in names.items()}

@@ -152,7 +152,7 @@ class Dataset(ExitStack):
 
     def _read(self, block: Block) -> tuple[dict[Column, Cells], dict[str, Cells]]:
         """The numbers of each channel column, and all the columns as a result shows them."""
-        header, antennas = self._sheet.header, self._headings.channels.layout.antennas
+        header, widths = self._sheet.header, self._headings.channels.widths
         for k, (heading, cells) in enumerate(zip(header, block.columns, strict=True)):
             if k in self._keys and (self._sheet.is_saved or hasattr(self._table.data, "columns")):
                 require_unit(heading, cells[block.faults == ""])
@@ -163,7 +163,7 @@ class Dataset(ExitStack):
         values, shown = {}, dict[str, Cells]()
         for k, ((text, _, unit, *_), cells) in enumerate(zip(header, block.columns, strict=True)):
             if column := self._columns.get(k):
-                width = antennas[column.link[1]] if column.antenna is None else 1
+                width = widths[column.link[1]] if column.antenna is None else 1
                 values[column] = read = self._reader.channel(column, width, cells, unit, block)
                 is_missing = np.isnan(read)
                 for placeholder in self._reader.missing:

@@ -128,7 +128,7 @@ def _shaped(array: Cells, heading: Heading, headings: Headings) -> Cells:
     """With an entry or a vector for each problem."""
     column, sizes = heading.column, [n for n in array.shape if n != 1]
     is_whole = column and column.kind == "h" and column.antenna is None
-    width = headings.channels.layout.antennas[column.link[1]] if column and is_whole else 1
+    width = headings.channels.widths[column.link[1]] if column and is_whole else 1
     if is_vector(array) and (width == 1 or (array.dtype == object and array.ndim < 2)):
         return array.ravel()
     if width > 1 and [width] in (sizes, sizes[1:]):

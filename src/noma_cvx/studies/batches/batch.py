@@ -2,7 +2,7 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
 from functools import partial
 from pathlib import Path
@@ -15,19 +15,19 @@ from noma_cvx.io.files.formats import ending_of, format_of
 from noma_cvx.io.files.records import Record
 from noma_cvx.io.files.spreadsheet import as_values, check_sheet
 from noma_cvx.io.files.text import PathLike
-from noma_cvx.io.tables.channel_table import described
+from noma_cvx.io.tables.channel_table import TableOptions, described
 from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
-from noma_cvx.objectives.table import named
+from noma_cvx.objectives.table import Objective, named
 from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.batches.outputs import held_output, streamed_output
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import FrozenMap
-from noma_cvx.support.keywords import verb
+from noma_cvx.support.keywords import only, verb
 from noma_cvx.system.declaration.system import System
 from noma_cvx.system.orders.sets import Orders
 
@@ -75,6 +75,10 @@ class BatchSummary(Record):
         }
 
 
+class _Options(TableOptions, Options):
+    """How to read the table, and how to solve its rows."""
+
+
 @verb
 def batch(
     system: System,
@@ -82,17 +86,10 @@ def batch(
     output: PathLike,
     orders: Orders = None,
     *,
-    objective: str = "time",
+    objective: str | Objective = "time",
     progress: Progress | None = None,
     split: str | None = None,
-    column: Mapping[str, str] | None = None,
-    as_: str | None = None,
-    keep: str | Sequence[str] | None = None,
-    ignore: str | Sequence[str] | None = None,
-    missing: float | Sequence[float] | None = None,
-    snr_range: str | Sequence[float] | None = None,
-    sheet: str | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[_Options],
 ) -> BatchSummary:
     """Solve the system on each row of a table of channels, and write the rows with their answers.
 
@@ -129,10 +126,9 @@ def batch(
     >>> summary.to_pandas()["value"].round(4).tolist()
     [2.0, 4.0]
     """
-    settings = Settings(**options)
+    settings = Settings(**only(Options, options))
     solve = TableSolver(named(objective, split), orders, settings)
-    reading = {"keep": keep, "ignore": ignore, "missing": missing, "snr_range": snr_range}
-    table = described(table, column=column, as_=as_, sheet=sheet, **reading)
+    table = described(table, **only(TableOptions, options))
     if table._path:
         refuse_input(output, table.data, "input table")
     ending = format_of(output, "table") if ending_of(output) else "csv"

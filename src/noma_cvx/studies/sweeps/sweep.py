@@ -8,9 +8,8 @@ from typing import Any, Self
 
 from noma_cvx.errors import InputError, SolverError, choose, suggest, warn
 from noma_cvx.io.files.records import Record, attach_finished, encode
-from noma_cvx.objectives.solving import solve_by_name
 from noma_cvx.solvers.planning import repeated
-from noma_cvx.solvers.settings import Progress, Settings
+from noma_cvx.solvers.settings import Progress
 from noma_cvx.studies.sweeps.grid import Grid, Values, grid_of, stopped_after, systems_on, where
 from noma_cvx.studies.sweeps.result import Sweep, SweptPoint
 from noma_cvx.studies.sweeps.unused import refuse_unused
@@ -70,8 +69,7 @@ def sweep(
     Parameters
     ----------
     verb : callable or str
-        A function such as `outage`, its name, or your own function from a system to one result. The
-        name "solve" stands for the function that the keyword `objective` names.
+        A function such as `outage`, its name, or your own function from a system to one result.
     system : System
         The transmitters, files and users, from `System` or `load`.
     values : mapping
@@ -180,7 +178,7 @@ def _callable(verb: Callable[..., Any] | str) -> Callable[..., Any]:
     if callable(verb):
         return verb
     name = choose("verb", "ergodic_rates" if name == "ergodic" else name, _VERBS)
-    return solve_by_name if name == "solve" else getattr(package, name)
+    return getattr(package, name)
 
 
 def _check_options(call: Callable[..., Any], options: Mapping[str, Any]) -> None:
@@ -191,15 +189,10 @@ def _check_options(call: Callable[..., Any], options: Mapping[str, Any]) -> None
         parameters = inspect.signature(call).parameters.values()
     except (TypeError, ValueError):  # a built-in function need not have one
         return
-    known = [each.name for each in parameters if each.kind != each.VAR_KEYWORD][1:]
-    if call is solve_by_name:
-        known += inspect.signature(Settings).parameters
-    if call is solve_by_name or all(each.kind != each.VAR_KEYWORD for each in parameters):
-        for name in options:
-            if name not in known:
-                raise InputError(
-                    f"{name}: this function has no such option. {suggest(name, known)}"
-                )
+    if all(each.kind != each.VAR_KEYWORD for each in parameters):
+        known = [each.name for each in parameters][1:]
+        for name in (name for name in options if name not in known):
+            raise InputError(f"{name}: this function has no such option. {suggest(name, known)}")
 
 
 def _single(result: object) -> Record:

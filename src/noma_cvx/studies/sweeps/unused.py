@@ -8,7 +8,7 @@ from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 from noma_cvx.errors import InputError
-from noma_cvx.objectives.table import named
+from noma_cvx.objectives.table import OBJECTIVES, named
 from noma_cvx.studies.sweeps.grid import Grid, where
 from noma_cvx.system.declaration.pinned import refuse_pinned_budget
 from noma_cvx.system.declaration.schema import fold
@@ -16,7 +16,7 @@ from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
 
 # Each function's objective, unless it is given another. An outage reads what `power` reads.
 _OBJECTIVES = {
-    **dict.fromkeys(("solve_by_name", "compare", "evaluate", "simulate", "certify"), "time"),
+    **dict.fromkeys(("solve", "compare", "evaluate", "simulate", "certify"), "time"),
     **dict.fromkeys(("min_delivery_time", "pair", "place", "explain"), "time"),
     "min_power": "power",
     "max_rate_profile": "profile",
@@ -88,16 +88,6 @@ def _unused(
         )
     if verb == "ergodic_rates":
         yield r"min_rates(\..+)?", "an ergodic rate has no target. Use `outage` or `simulate`."
-    if objective.name != "efficiency" or verb == "ergodic_rates":
-        yield (
-            "circuit_power|amplifier_efficiency",
-            "only the energy efficiency reads it. Solve for the objective 'efficiency'.",
-        )
-    if objective.reads not in ("weights", "prices"):
-        yield (
-            r"weights(\..+)?",
-            "only the objectives 'profile', 'sum-rate' and 'efficiency' read weights. Use one.",
-        )
     if not cached:
         yield "cic_residual", "no user has a cache. Give one a cache."
     if not thermal:
@@ -112,6 +102,18 @@ def _unused(
         )
         if all(user.path_loss is None for user in users):
             yield r"channel\.gain", 'no user has a path loss to add it to. Sweep "snr".'
+    if objective.name not in OBJECTIVES:  # a user's own may read any of the other keys
+        return
+    if objective.name != "efficiency" or verb == "ergodic_rates":
+        yield (
+            "circuit_power|amplifier_efficiency",
+            "only the energy efficiency reads it. Solve for the objective 'efficiency'.",
+        )
+    if objective.reads not in ("weights", "prices"):
+        yield (
+            r"weights(\..+)?",
+            "only the objectives 'profile', 'sum-rate' and 'efficiency' read weights. Use one.",
+        )
     in_bits = objective.name in ("time", "efficiency") and verb != "ergodic_rates"
     if not (in_bits or thermal) and _same_min_rates(systems):
         yield (
