@@ -32,7 +32,7 @@ def test_a_data_frame_has_the_inputs_beside_the_answers(many):
     assert frame.iloc[1, :6].tolist() == [8, "b", 30, 10, "roof", "optimal"]
     assert list(frame)[:2] == ["id", "input_value"]
     assert frame["value"].tolist() == close(TIMES) == (1 / frame["rate_B"]).tolist()
-    assert list(many.columns()) == ["status", "value", "order", "power_A", "power_B"]
+    assert list(frame)[5:10] == ["status", "value", "order", "power_A", "power_B"]
     frame.loc[0, "value"] = 0
     assert many.value[0] > 0
 

@@ -176,13 +176,13 @@ def test_arrays_of_powers_and_channels():
     np.testing.assert_allclose(found.value, 1 / np.log2(1 + np.minimum(far, share * snr)))
     np.testing.assert_allclose(found.sinr["user far, step 1: F"], far)
     assert len(found) == 50_000 and set(found.status) == {"feasible"}
-    assert not found.value.flags.writeable and "rate_N" in found.columns()
+    assert not found.value.flags.writeable and "rate_N" in found.to_pandas()
 
 
 def test_the_gap_of_each_row_and_columns_as_results_name_them(tmp_path):
     channels = nc.draw_channels(FREE, 200)
     best = nc.max_min_rate(FREE, "all", channels=channels)
-    powers = {name: x for name, x in best.columns().items() if name.startswith("power_")}
+    powers = {name: x for name, x in best.to_pandas().items() if name.startswith("power_")}
     found = nc.evaluate(FREE, "all", powers=powers, channels=channels, objective="max-min")
     assert np.all(np.abs(found.gap) < 1e-9)
     fixed = nc.evaluate(FREE, "all", channels=channels, objective="max-min")

@@ -1,6 +1,6 @@
 """What given powers achieve, and how far that is from the optimum."""
 
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import partial
 from typing import Any, Unpack
 
@@ -26,7 +26,6 @@ from noma_cvx.support.frozen import Deferred, Floats, FrozenMap, Gains, Ints
 from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.system import System, layout_of
-from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.sets import Orders, as_declared, reusable
 from noma_cvx.system.rule.allocation import Powers, are_allowed, why_not_allowed
 from noma_cvx.system.rule.demands import Demand, FreeRates
@@ -125,15 +124,18 @@ def evaluate(
     return _single(graded, groups[0], chosen, parts[0][2]) if single else graded
 
 
-@dataclass(frozen=True)
 class _Group:
-    """The rows that share a system, as the orders declare it."""
+    """The rows that share a system, as the orders declare it, each with its channel and powers."""
 
-    rows: Ints | slice
-    system: System
-    orders: Orders
-    gains: Gains
-    steering: Steering
+    def __init__(
+        self, rows: Ints | slice, system: System, orders: Orders, gains: Gains, steering: Steering
+    ) -> None:
+        self.rows, self.system, self.orders, self.steering = rows, system, orders, steering
+        watts = np.atleast_2d(steering.watts)
+        count = len(gains) if len(watts) == 1 else len(watts)
+        self.gains = np.broadcast_to(gains, (count, *gains.shape[1:]))
+        self.watts = np.broadcast_to(watts, (count, watts.shape[1]))
+        self.valid = are_allowed(system, self.watts)
 
 
 def _with_columns(system: System, columns: dict[str, Any]) -> dict[str, Any]:
@@ -146,12 +148,9 @@ def _with_columns(system: System, columns: dict[str, Any]) -> dict[str, Any]:
 def _graded(group: _Group, objective: Objective) -> tuple[Evaluations, float | None]:
     """Without the optimum. If the first row misses its minimum rates, also the share it carries."""
     system, layout, demand = group.system, layout_of(group.system), objective.demand(group.system)
-    gains, watts = _paired(group.gains, np.atleast_2d(group.steering.watts))
-    gains, valid = group.steering.gains(gains), are_allowed(system, watts)
-    chooser, scores = (
-        Chooser(system, group.orders, demand),
-        Scores.blank(len(watts), len(layout.parts)),
-    )
+    gains, watts, valid = group.steering.gains(group.gains), group.watts, group.valid
+    chooser = Chooser(system, group.orders, demand)
+    scores = Scores.blank(len(watts), len(layout.parts))
     rows = slice(None) if valid.all() else np.flatnonzero(valid)
     scores.put(rows, chooser.best(gains[rows], watts[rows]))
     value, unknown = _values(demand, scores.score, watts), np.full(len(watts), np.nan)
@@ -166,7 +165,6 @@ def _graded(group: _Group, objective: Objective) -> tuple[Evaluations, float | N
         powers=FrozenMap(zip(layout.codeword_names, watts.T, strict=True)),
         rates=FrozenMap(zip(layout.part_names, scores.rates.T, strict=True)),
         sinr=Deferred(partial(sinrs_of, layout, orders, scores.order, gains, watts)),
-        warnings=(),
         _status=np.where(valid, np.isnan(value), VERDICTS.index("invalid")),
         _order=scores.order,
         _orders=orders,
@@ -180,23 +178,9 @@ def _with_gap(graded: Evaluations, objective: Objective, best: Results) -> Evalu
     low, high = (np.broadcast_to(bound, value.shape) for bound in best.bounds)
     optimum = _better(objective, best.value, value, low, high)
     with np.errstate(divide="ignore", invalid="ignore"):
-        worse = (value - optimum if objective.sense == "min" else optimum - value) / optimum
+        worse = (value - optimum if objective.sense == "min" else optimum - value) / abs(optimum)
     gap = np.where(value == optimum, 0.0, worse)
     return replace(graded, optimum=optimum, bounds=(low, high), gap=gap)
-
-
-def _single(
-    graded: Evaluations, group: _Group, objective: Objective, carried: float | None
-) -> Evaluation:
-    layout, steering = layout_of(group.system), group.steering
-    rates = np.array([rate[0] for rate in graded.rates.values()])
-    demand, gains = objective.demand(group.system), steering.gains(group.gains)[0]
-    result = _rechecked(graded, layout, demand, gains, steering.watts, rates)
-    result = replace(result, beams=steering.beams(group.gains))
-    if carried is not None:  # no single step is to blame
-        share = f"{100 * carried:.6g}% of the minimum rates"
-        return replace(result, message=f"Even in the best order and split, they carry {share}.")
-    return result
 
 
 def _check_count(channels: int, allocations: int) -> None:
@@ -207,27 +191,18 @@ def _check_count(channels: int, allocations: int) -> None:
         )
 
 
-def _paired(gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
-    count = len(gains) if len(watts) == 1 else len(watts)
-    return (
-        np.broadcast_to(gains, (count, *gains.shape[1:])),
-        np.broadcast_to(watts, (count, watts.shape[1])),
-    )
-
-
 def _refused_powers(groups: list[_Group]) -> list[str]:
     """The note on bad allocations. If all are bad, a wrong unit is the likely cause."""
-    total, bad, note = 0, 0, ""
-    for group in groups:
-        watts = _paired(group.gains, np.atleast_2d(group.steering.watts))[1]
-        refused = np.flatnonzero(~are_allowed(group.system, watts))
-        total, bad = total + len(watts), bad + len(refused)
-        if len(refused) and not note:
-            row = refused[0] if isinstance(group.rows, slice) else group.rows[refused[0]]
-            note = why_not_allowed(group.system, watts[refused[0]])
-    if bad and bad == total:
+    valid = np.concatenate([group.valid for group in groups])
+    if valid.all():
+        return []
+    group = next(group for group in groups if not group.valid.all())
+    first = int(group.valid.argmin())
+    note = why_not_allowed(group.system, group.watts[first])
+    if not valid.any():
         raise InputError(f"powers: {note}")
-    return [f"powers: {bad:,} of {total:,} rows are invalid. In row {row}, {note}"] if bad else []
+    row = first if isinstance(group.rows, slice) else group.rows[first]
+    return [f"powers: {(~valid).sum():,} of {len(valid):,} rows are invalid. In row {row}, {note}"]
 
 
 def _values(demand: Demand, score: Floats, watts: Floats) -> Floats:
@@ -250,10 +225,13 @@ def _better(objective: Objective, best: Floats, value: Floats, low: Floats, high
     )
 
 
-def _rechecked(
-    graded: Evaluations, layout: Layout, demand: Demand, gains: Floats, watts: Floats, rates: Floats
+def _single(
+    graded: Evaluations, group: _Group, objective: Objective, carried: float | None
 ) -> Evaluation:
     """The one problem of `graded`, with its SINRs from the recheck and not from the rows."""
+    layout, demand = layout_of(group.system), objective.demand(group.system)
+    gains, watts = group.steering.gains(group.gains)[0], group.watts[0]
+    rates = np.array([rate[0] for rate in graded.rates.values()])
     order = graded.order[0]
     result = Evaluation(
         objective=graded.objective,
@@ -265,8 +243,7 @@ def _rechecked(
         gap=float(graded.gap[0]),
         order=order,
         powers=FrozenMap(zip(layout.codeword_names, watts.tolist(), strict=True)),
-        sinr=FrozenMap(),
-        rates=FrozenMap(),
+        beams=group.steering.beams(group.gains),
         message="These powers break the constraints of every order.",
         warnings=graded.warnings,
     )
@@ -276,7 +253,10 @@ def _rechecked(
     if any(step.rate > step.capacity * (1 + 1e-9) for step in steps):
         raise SolverError("the rates failed the SINR recheck. Please report it.")
     message = demand.message
-    if result.status == "infeasible":
+    if carried is not None:  # no single step is to blame
+        share = f"{100 * carried:.6g}% of the minimum rates"
+        message = f"Even in the best order and split, they carry {share}."
+    elif result.status == "infeasible":
         needed = receptions(order, layout, gains, watts, demand.min_rates)
         step = min(needed, key=lambda s: (s.capacity / s.rate if s.rate else np.inf, s.capacity))
         if step.capacity >= step.rate:

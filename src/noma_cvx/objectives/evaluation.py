@@ -4,20 +4,16 @@ import math
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
-from numpy.typing import NDArray
 
-from noma_cvx.io.files.readings import Reading, Series, by_name
-from noma_cvx.io.files.records import Record
+from noma_cvx.io.files.readings import Reading, Series
+from noma_cvx.objectives.figures import Figures, N
 from noma_cvx.objectives.many_problems import ManyProblems
-from noma_cvx.objectives.objective import Measure
-from noma_cvx.objectives.results import allocation_table, beams_table, one_row
+from noma_cvx.objectives.one_problem import OneProblem
 from noma_cvx.solvers.at_powers.groups import by_label
 from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import Floats, FrozenMap, Ints
-from noma_cvx.system.declaration.vectors import NO_BEAMS, Beams
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.law import capacity
@@ -26,8 +22,18 @@ from noma_cvx.system.rule.rows import tabulate_one
 VERDICTS = ("feasible", "infeasible", "invalid")
 
 
-@dataclass(frozen=True)
-class Evaluation(Record):
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class _Graded(Figures[N]):
+    optimum: N  # over all powers
+    gap: N  # the share of the optimum by which the value is worse
+    sinr: Mapping[str, N] = FrozenMap()  # step -> linear ratio
+
+    def _last_columns(self) -> dict[str, N]:
+        return {"optimum": self.optimum, "gap": self.gap}
+
+
+@dataclass(frozen=True, kw_only=True)
+class Evaluation(_Graded[float], OneProblem):
     """Given powers under the best order of a set.
 
     `status` is "feasible"; or "infeasible" if they miss a minimum rate, and `value` is then NaN.
@@ -35,101 +41,44 @@ class Evaluation(Record):
 
     _kind = "evaluate"
 
-    objective: str
-    status: str
-    value: float
-    optimum: float  # over all powers
-    bounds: tuple[float, float]  # of the optimum
-    gap: float  # the share of the optimum by which the value is worse
-    order: Order | None
-    powers: Mapping[str, float]  # codeword -> watts
-    sinr: Mapping[str, float]  # step -> linear ratio
-    rates: Mapping[str, float]  # part -> bit/s/Hz
-    message: str
-    warnings: tuple[str, ...]
-    _measure: Measure
-    beams: Beams = NO_BEAMS  # codeword -> antennas by beams, in √W
     _carried: tuple[float, ...] = ()  # by each step; without it, the law was Shannon's
 
-    def _columns(self) -> dict[str, Any]:
-        return one_row(self)
-
     def _readings(self) -> dict[str, Reading]:
-        objective = self._measure
         values = [Series("value", "Given powers", self.value)]
         if not math.isnan(self.optimum):
             values.append(Series("optimum", "Optimum", self.optimum, 1, 1))
-        return {
-            "value": Reading(objective.heading, values, objective.scale),
-            "gap": Reading("Relative gap to the optimum", [Series("gap", "", self.gap)]),
-            "rates": Reading("Rate (bit/s/Hz)", by_name("rates", self.rates)),
-        }
+        gap = Reading("Relative gap to the optimum", [Series("gap", "", self.gap)])
+        return self._readings_of(values, gap=gap)
 
     def _tables(self) -> list[Table]:
-        objective = self._measure
-
-        def figure(value: float) -> str:
-            return "" if math.isnan(value) else f"{value:.6g} {objective.unit}"
-
-        facts = [
-            ("Status", self.status),
-            (objective.title, figure(self.value)),
-            ("Optimum", figure(self.optimum)),
-            ("Gap", "" if math.isnan(self.gap) else f"{self.gap:z.2%}"),
-            ("Order", self.order and self.order.name),
-            *((f"User {user}", chain or "nothing") for user, chain in (self.order or {}).items()),
-            *(("Note", note) for note in (self.message, *self.warnings)),
-        ]
+        gap = "" if math.isnan(self.gap) else f"{self.gap:z.2%}"
         carried = self._carried or capacity([*self.sinr.values()]).tolist()
         steps = [
             (step, sinr, 10 * math.log10(sinr) if sinr else "-inf", rate)
             for (step, sinr), rate in zip(self.sinr.items(), carried, strict=True)
         ]
         return [
-            facts_table(facts),
-            *allocation_table(self.powers, self.rates),
-            *beams_table(self.beams),
+            *self._report([("Optimum", self._in_unit(self.optimum)), ("Gap", gap)]),
             Table("", ("Step", "SINR", "SINR (dB)", "Carries (bit/s/Hz)"), steps),
         ]
 
 
-@dataclass(frozen=True, eq=False, repr=False)
-class Evaluations(ManyProblems):
-    """As `Evaluation`, with a read-only array in place of each number.
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Evaluations(_Graded[Floats], ManyProblems):
+    """As `Evaluation`, with a read-only array in place of each number, and without the beams.
 
-    A row whose powers pass a budget, or are no powers, has the status "invalid" and no figures.
+    A row whose powers pass a budget, or are no powers, has the status "invalid" and no figures. A
+    step's `sinr` is NaN for a problem whose best order has no such step.
     """
-
-    objective: str
-    value: Floats
-    optimum: Floats
-    bounds: tuple[Floats, Floats]
-    gap: Floats
-    powers: Mapping[str, Floats]
-    rates: Mapping[str, Floats]
-    warnings: tuple[str, ...]
-    _measure: Measure
-    _status: Ints
-    _order: Ints
-    _orders: tuple[Order, ...]
-    sinr: Mapping[str, Floats]  # NaN for a problem whose best order has no such step
-    inputs: Mapping[str, NDArray[Any]] = FrozenMap()
-    message: NDArray[np.object_] | None = None  # why each row of the table is invalid, if any is
-    used_columns: tuple[str, ...] = ()
 
     _kind = "evaluate-many"
     _statuses = VERDICTS
 
-    def columns(self) -> dict[str, NDArray[Any]]:
-        """The status, value, order, powers, rates and gap, as `pandas.DataFrame` takes them."""
-        rates = {f"rate_{name}": column for name, column in self.rates.items()}
-        return super().columns() | rates | {"optimum": self.optimum, "gap": self.gap}
-
     def _tables(self) -> list[Table]:
-        objective, graded = self._measure, ~np.isnan(self.value)
+        graded = ~np.isnan(self.value)
         counts = ", ".join(f"{n:,} {word}" for word, n in Counter(self.status.tolist()).items())
         figures = {
-            objective.heading: self.value,
+            self._measure.heading: self.value,
             "Optimum": self.optimum,
             "Gap (%)": 100 * self.gap,
         }

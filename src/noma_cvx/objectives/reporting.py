@@ -35,22 +35,20 @@ def report(
     plan: Plan, objective: Objective, demand: Demand, gains: Gains, answer: Answer, rates: Floats
 ) -> Result:
     """The result for an answer whose value and bound are in the objective's unit."""
-    layout, budgets, order, powers = (
-        plan.layout,
-        budgets_of(plan.system),
-        answer.order,
-        answer.powers,
-    )
+    layout, budgets = plan.layout, budgets_of(plan.system)
+    order, powers = answer.order, answer.powers
     objection = _objection(plan, demand, gains, answer, rates)
     notes = plan.fallbacks()
     if objection == _NO_POWERS:
         notes.append("CVXPY finds no powers for the best order's rates. Ours did pass the recheck.")
     result = Result(
-        objective.name,
-        "failed",
+        objective=objective.name,
+        _measure=objective.measure,
+        status="failed",
+        value=np.nan,
+        bounds=(np.nan, np.nan),
         engine=plan.engine.name,
         solver=plan.solver,
-        _measure=objective.measure,
     )
     if answer.status == INFEASIBLE:
         message, required = _why_infeasible(plan, demand, gains)
@@ -74,10 +72,8 @@ def report(
                 f"The search stopped before its tolerance: the optimum lies between {low:.9g} and "
                 f"{high:.9g}. {remedy}"
             )
-        best, beams = (
-            _at_capacity(plan, demand, gains),
-            Beams(layout.link.beams(layout, answer.sent)),
-        )
+        best = _at_capacity(plan, demand, gains)
+        beams = Beams(layout.link.beams(layout, answer.sent))
         ranks = several_beams(beams)
         result = replace(
             result,
@@ -90,7 +86,7 @@ def report(
             binding=tuple(_binding(plan, demand, gains, answer, rates)),
             energy=answer.value * float(powers.sum()) if objective.is_delivery else None,
             capacity=best,
-            capacity_gap=abs(answer.value - best) / best if best else None,
+            capacity_gap=abs(answer.value - best) / abs(best) if best else None,
             message=f"{_message(plan, objective, demand, answer, rates)} {ranks}".strip(),
             beams=beams,
         )
@@ -189,13 +185,10 @@ def _objection(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: 
 
 def _passes_bound(search: Search, demand: Demand, gains: Gains, answer: Answer) -> bool:
     assert isinstance(demand, AlongRay)
-    margin = max(_CONFIRMED, 2 * search.tolerance)
+    bound, margin = demand.raw(np.array(answer.bound)), max(_CONFIRMED, 2 * search.tolerance)
     if demand.goal == Goal.POWER:
-        return search.one(Goal.POWER, gains, demand.ray).value < answer.bound * (1 - margin)
-    scale = (
-        demand.raw(np.array(answer.bound)) * (1 + margin)
-        + 2 * search.scale_range(gains, demand.ray)[2]
-    )
+        return bool(search.one(Goal.POWER, gains, demand.ray).value < bound * (1 - margin))
+    scale = bound * (1 + margin) + 2 * search.scale_range(gains, demand.ray)[2]
     return search.one(Goal.ANY, gains, Ray.fixed(demand.ray.at(scale))).order is not None
 
 

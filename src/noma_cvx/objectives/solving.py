@@ -88,7 +88,7 @@ def solve(
     [4.0, 2.0]
     """
     settings: dict[str, Any] = dict(options)
-    objective = named(objective, settings.pop("split", None))
+    objective = named(objective, settings.pop("split", None), for_study=False)
     solver = TableSolver(objective, orders, Settings(**settings), many=channels is not None)
     if channels is None:
         plan, demand = solver.prepared(system)
@@ -274,7 +274,6 @@ def _solved(
         rates=FrozenMap(zip(layout.part_names, rates.T, strict=True)),
         energy=value * answers.powers.sum(axis=1) if objective.is_delivery else None,
         engine=plan.engine.name,
-        warnings=(),
         _status=answers.status,
         _order=answers.order,
         _orders=tuple(answers.orders),

@@ -44,7 +44,7 @@ def stitched(parts: Sequence[tuple[Ints | slice, M]], count: int) -> M:
         return whole
 
     fields: dict[str, Any] = {}
-    for name in first._fields():
+    for name in (name for name in vars(first) if name[0] != "_"):
         each = [getattr(part, name) for _, part in parts]
         if name == "bounds":
             fields[name] = tuple(map(merged, zip(*each, strict=True)))
@@ -60,4 +60,4 @@ def stitched(parts: Sequence[tuple[Ints | slice, M]], count: int) -> M:
         elif isinstance(each[0], np.ndarray):
             fields[name] = merged(each)
     listed = tuple(each for _, each in orders.values())
-    return replace(first, **fields, _status=status, _order=order, _orders=listed)  # type: ignore[type-var]
+    return replace(first, **fields, _status=status, _order=order, _orders=listed)

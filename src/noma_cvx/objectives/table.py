@@ -18,12 +18,16 @@ OBJECTIVES = {
 }
 
 
-def named(objective: str | Objective, split: str | None = None) -> Objective:
+def named(
+    objective: str | Objective, split: str | None = None, *, for_study: bool = True
+) -> Objective:
     """The objective that a user's words mean. An object of their own stands for itself."""
     if isinstance(objective, Objective):
         _check(objective)
     else:
         objective = _built_in(choose("objective", objective, OBJECTIVES))()
+    if for_study and not objective.suits_studies:
+        raise InputError(f"objective: only `solve` takes {objective.name!r}. Use another here.")
     if split is None or (choose("split", split, SPLITS) == "free") == objective.splits_freely:
         return objective
     if not objective.takes_split:

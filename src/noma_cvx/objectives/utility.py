@@ -18,7 +18,7 @@ class Utility(Objective):
     """It needs a Python function, so no name selects it."""
 
     name, title, unit, sense = "utility", "Utility", "", "max"
-    usual_split, takes_split = "free", True
+    usual_split, takes_split, suits_studies = "free", True, False
 
     def __init__(self, function: UtilityFunction) -> None:
         self.function = function

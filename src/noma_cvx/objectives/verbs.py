@@ -36,18 +36,28 @@ class _OneOrMany(Protocol):
     ) -> Results: ...
 
 
-def _one_or_many(function: Callable[..., Result | Results]) -> _OneOrMany:
-    return cast(_OneOrMany, verb(function))
+def _solves(objective: str) -> Callable[[Callable[[], None]], _OneOrMany]:
+    """Make `solve` for one objective, with the name and docstring of the decorated function."""
+
+    def make(stub: Callable[[], None]) -> _OneOrMany:
+        def solving(
+            system: System,
+            orders: Orders = None,
+            *,
+            channels: Channels | None = None,
+            **options: Unpack[RayOptions],
+        ) -> Result | Results:
+            return solve(system, orders, objective=objective, channels=channels, **options)
+
+        solving.__name__ = solving.__qualname__ = stub.__name__
+        solving.__doc__ = stub.__doc__
+        return cast(_OneOrMany, verb(solving))
+
+    return make
 
 
-@_one_or_many
-def min_delivery_time(
-    system: System,
-    orders: Orders = None,
-    *,
-    channels: Channels | None = None,
-    **options: Unpack[RayOptions],
-) -> Result | Results:
+@_solves("time")
+def min_delivery_time() -> None:
     """Find the least time until every user has received its files.
 
     The powers and the decoding order are optimised together. The system's `min_rates` must be met
@@ -62,8 +72,7 @@ def min_delivery_time(
     Returns
     -------
     Result or Results
-        The time in seconds as `value`, with its `bounds` and the best `order`, `powers` and
-        `rates`. With `channels` it is a `Results`, which has an array in place of each number.
+        The time in seconds as `value`, and the rest as from `solve`.
 
     Examples
     --------
@@ -75,17 +84,10 @@ def min_delivery_time(
     >>> result.status, round(result.value, 4)
     ('optimal', 2.0)
     """
-    return solve(system, orders, objective="time", channels=channels, **options)
 
 
-@_one_or_many
-def min_power(
-    system: System,
-    orders: Orders = None,
-    *,
-    channels: Channels | None = None,
-    **options: Unpack[RayOptions],
-) -> Result | Results:
+@_solves("power")
+def min_power() -> None:
     """Find the least total transmit power that meets the system's `min_rates`.
 
     If that would exceed the power budget, the result has the status "infeasible".
@@ -93,8 +95,7 @@ def min_power(
     Returns
     -------
     Result or Results
-        The total power in watts as `value`, with its `bounds` and the best `order`, `powers` and
-        `rates`. With `channels` it is a `Results`, which has an array in place of each number.
+        The total power in watts as `value`, and the rest as from `solve`.
 
     Examples
     --------
@@ -109,17 +110,10 @@ def min_power(
     >>> round(result.value, 4), round(result.powers["A"], 4), round(result.powers["B"], 4)
     (18.0, 3.0, 15.0)
     """
-    return solve(system, orders, objective="power", channels=channels, **options)
 
 
-@_one_or_many
-def max_rate_profile(
-    system: System,
-    orders: Orders = None,
-    *,
-    channels: Channels | None = None,
-    **options: Unpack[RayOptions],
-) -> Result | Results:
+@_solves("profile")
+def max_rate_profile() -> None:
     """Find the largest rates in the proportions of the system's `weights`.
 
     The rates are ``min_rates + s * weights``, with the weights scaled to sum to one, and the scale
@@ -128,8 +122,7 @@ def max_rate_profile(
     Returns
     -------
     Result or Results
-        The scale s in bit/s/Hz as `value`, with its `bounds` and the best `order`, `powers` and
-        `rates`. With `channels` it is a `Results`, which has an array in place of each number.
+        The scale s in bit/s/Hz as `value`, and the rest as from `solve`.
 
     Examples
     --------
@@ -142,17 +135,10 @@ def max_rate_profile(
     >>> round(result.value, 4), round(result.rates["A"], 4), round(result.rates["B"], 4)
     (3.0, 2.0, 1.0)
     """
-    return solve(system, orders, objective="profile", channels=channels, **options)
 
 
-@_one_or_many
-def max_min_rate(
-    system: System,
-    orders: Orders = None,
-    *,
-    channels: Channels | None = None,
-    **options: Unpack[RayOptions],
-) -> Result | Results:
+@_solves("max-min")
+def max_min_rate() -> None:
     """Find the largest rate that every user can get at once, which is max-min fairness.
 
     The system's `min_rates` must be met too. A user with nothing to receive does not count. With
@@ -161,9 +147,7 @@ def max_min_rate(
     Returns
     -------
     Result or Results
-        The lowest user's rate in bit/s/Hz as `value`, with its `bounds` and the best `order`,
-        `powers` and `rates`. With `channels` it is a `Results`, which has an array in place of each
-        number.
+        The lowest user's rate in bit/s/Hz as `value`, and the rest as from `solve`.
 
     Examples
     --------
@@ -176,17 +160,10 @@ def max_min_rate(
     >>> round(result.value, 4), result.order["near"]
     (2.0, 'B -> A')
     """
-    return solve(system, orders, objective="max-min", channels=channels, **options)
 
 
-@_one_or_many
-def max_energy_efficiency(
-    system: System,
-    orders: Orders = None,
-    *,
-    channels: Channels | None = None,
-    **options: Unpack[RateOptions],
-) -> Result | Results:
+@_solves("efficiency")
+def max_energy_efficiency() -> None:
     """Find the largest energy efficiency, which is the most bits for each joule.
 
     It is the bandwidth times the weighted sum rate, divided by
@@ -196,8 +173,7 @@ def max_energy_efficiency(
     Returns
     -------
     Result or Results
-        The efficiency in bit/J as `value`, with its `bounds` and the best `order`, `powers` and
-        `rates`. With `channels` it is a `Results`, which has an array in place of each number.
+        The efficiency in bit/J as `value`, and the rest as from `solve`.
 
     Examples
     --------
@@ -209,7 +185,6 @@ def max_energy_efficiency(
     >>> round(result.value, 3)
     0.531
     """
-    return solve(system, orders, objective="efficiency", channels=channels, **options)
 
 
 @overload
@@ -254,9 +229,7 @@ def max_sum_rate(
     Returns
     -------
     Result or Results
-        The weighted sum rate in bit/s/Hz, or the utility, as `value`, with its `bounds` and the
-        best `order`, `powers` and `rates`. With `channels` it is a `Results`, which has an array in
-        place of each number.
+        The weighted sum rate in bit/s/Hz, or the utility, as `value`, and the rest as from `solve`.
 
     Examples
     --------

@@ -2,12 +2,9 @@
 
 import math
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
-
-from noma_cvx.support.frozen import Floats
 
 Scale = Literal["linear", "log", "auto"]  # the last is logarithmic if the values span decades
 
@@ -17,11 +14,11 @@ class Series(NamedTuple):
 
     key: str  # its place in the result, such as "users.near"
     label: str
-    value: float
+    value: Any  # from `follow`, this and the last two are arrays with an entry for each point
     subject: int = 0
     scheme: int = 0
-    interval: tuple[float, float] = (math.nan, math.nan)
-    simulated: float = math.nan  # beside an exact value
+    interval: Any = (math.nan, math.nan)
+    simulated: Any = math.nan  # beside an exact value
 
 
 class Reading(NamedTuple):
@@ -42,37 +39,16 @@ def by_name(
     ]
 
 
-@dataclass(frozen=True, eq=False)
-class Track:
-    """A series at every point of a sweep. It is NaN where a result lacks it."""
-
-    key: str
-    label: str
-    subject: int
-    scheme: int
-    values: Floats
-    intervals: Floats
-    simulated: Floats
-
-
-@dataclass(frozen=True, eq=False)
-class Followed:
-    """A reading at every point of a sweep."""
-
-    heading: str
-    tracks: Sequence[Track]
-    scale: Scale
-
-
-def follow(points: Sequence[Mapping[str, Reading]]) -> dict[str, Followed]:
-    """The readings of many results, by quantity."""
+def follow(points: Sequence[Mapping[str, Reading]]) -> dict[str, Reading]:
+    """The readings of many results, by quantity. A figure is NaN where a result lacks it."""
     followed = {}
     for name, reading in {name: r for point in points for name, r in point.items()}.items():
         rows = [{s.key: s for s in point[name].series} if name in point else {} for point in points]
-        tracks = []
+        series = []
         for key, one in {key: s for row in rows for key, s in row.items()}.items():
             every = [row.get(key, Series(key, "", math.nan)) for row in rows]
-            columns = zip(*((s.value, s.interval, s.simulated) for s in every), strict=True)
-            tracks.append(Track(key, one.label, one.subject, one.scheme, *map(np.array, columns)))
-        followed[name] = Followed(reading.heading, tracks, reading.scale)
+            numbers = zip(*((s.value, s.interval, s.simulated) for s in every), strict=True)
+            value, interval, simulated = map(np.array, numbers)
+            series.append(one._replace(value=value, interval=interval, simulated=simulated))
+        followed[name] = reading._replace(series=series)
     return followed

@@ -5,7 +5,7 @@ import math
 import types
 import typing
 from collections.abc import Callable, Iterable, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self, TypeVar
 
 import numpy as np
 
@@ -14,7 +14,7 @@ from noma_cvx.io.files.latex import latex_tables
 from noma_cvx.io.files.readings import Reading
 from noma_cvx.links.link import Link
 from noma_cvx.support.display import Displayed
-from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.support.frozen import Complexes, FrozenMap
 from noma_cvx.system.declaration.own_fading import Distribution, describe_law
 from noma_cvx.system.declaration.system import System, derived, numbers_of, require_plain
 from noma_cvx.system.declaration.vectors import Beams
@@ -161,7 +161,7 @@ def decode(kind: Any, data: Any) -> Any:
     if origin in (types.UnionType, typing.Union):
         return None if data is None else decode(arguments[0], data)
     if kind is Beams:
-        return Beams((name, np.array(pairs, float) @ [1, 1j]) for name, pairs in data.items())
+        return Beams((name, complexes(pairs)) for name, pairs in data.items())
     if kind is System:
         return derived(data)
     if isinstance(kind, type) and dataclasses.is_dataclass(kind):
@@ -178,9 +178,20 @@ def decode(kind: Any, data: Any) -> Any:
         return FrozenMap({key: decode(arguments[1], item) for key, item in data.items()})
     if origin is tuple:
         return tuple(decode(arguments[0], item) for item in data)
+    if isinstance(kind, TypeVar):  # a number for one problem, and an array for many
+        kind = np.ndarray if isinstance(data, list | np.ndarray) else float
+    if kind is np.ndarray:
+        return np.array(data, float)
     if kind is float:
         return math.nan if data is None else float(data)
     return data
+
+
+def complexes(data: Any) -> Complexes:
+    """From JSON's pairs of numbers. A binary file holds the array itself."""
+    if isinstance(data, np.ndarray):
+        return data
+    return np.array(data or np.zeros((0, 2)), float) @ [1, 1j]
 
 
 def encode_order(order: Order | None) -> dict[str, Any]:

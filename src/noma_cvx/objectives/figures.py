@@ -1,0 +1,54 @@
+"""What the answers to one problem and to many have in common: their fields and their table."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any, Generic, TypeVar
+
+import numpy as np
+
+from noma_cvx.io.files.records import Record
+from noma_cvx.objectives.objective import Measure
+from noma_cvx.support.frozen import Complexes, Floats, FrozenMap
+from noma_cvx.system.declaration.vectors import vector_text
+
+N = TypeVar("N", float, Floats)  # a number, or an array with an entry for each problem
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Figures(Record, Generic[N]):
+    """An objective's value, and the powers and rates that give it."""
+
+    objective: str
+    value: N
+    bounds: tuple[N, N]  # of the optimum
+    powers: Mapping[str, N] = FrozenMap()  # codeword -> watts
+    rates: Mapping[str, N] = FrozenMap()  # part -> bit/s/Hz
+    warnings: tuple[str, ...] = ()
+    _measure: Measure
+
+    def _answers(self, status: Any, order: Any, message: Any) -> dict[str, Any]:
+        """The one layout of a table of answers."""
+        beams = getattr(self, "beams", {})  # many evaluations keep none
+        return {
+            "status": status,
+            "value": self.value,
+            "order": order,
+            **{f"power_{name}": watts for name, watts in self.powers.items()},
+            **{f"beam_{name}": _beam_text(matrix) for name, matrix in beams.items()},
+            "message": message,
+            **{f"rate_{name}": rate for name, rate in self.rates.items()},
+            "bound_low": self.bounds[0],
+            "bound_high": self.bounds[1],
+            **self._last_columns(),
+        }
+
+    def _last_columns(self) -> dict[str, N]:
+        raise NotImplementedError
+
+
+def _beam_text(beams: Complexes) -> Any:
+    """Each beam in brackets. Many problems give an array of such texts."""
+    if beams.ndim > 2:
+        return np.array([*map(_beam_text, beams)], object)
+    used = (beam for k, beam in enumerate(beams.T.tolist()) if not k or any(beam))
+    return "" if np.isnan(beams).any() else " ".join(map(vector_text, used))
