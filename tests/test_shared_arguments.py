@@ -11,15 +11,12 @@ PROBLEMS = ROOT / "problems"
 OWN_ORDER = PROBLEMS / "own_order.toml"
 
 
-def test_a_closed_form_takes_orders_under_either_name():
+def test_a_closed_form_takes_orders():
     system = nc.load(OWN_ORDER)
     order = nc.Order(i="B2 -> A1 -> A2", j="B2 -> B1")
     form = nc.closed_form(system, order).to_dict()
     assert form != nc.closed_form(system).to_dict()
     assert nc.closed_form(system, orders=order).to_dict() == form
-    assert nc.closed_form(system, order=order).to_dict() == form
-    with pytest.raises(nc.InputError, match="only one of them"):
-        nc.closed_form(system, order, orders=order)
 
 
 def test_a_sweep_passes_its_orders_to_a_closed_form():

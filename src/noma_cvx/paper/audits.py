@@ -8,8 +8,9 @@ from noma_cvx.io.files.records import Record
 from noma_cvx.paper.derived_table import TableRow, table_rows
 from noma_cvx.paper.printed_claims import paper_claims
 from noma_cvx.solvers.settings import Progress, Settings, check_agreement_tolerance
-from noma_cvx.studies.cross_checks.cross_check import Check
+from noma_cvx.studies.cross_checks.cross_check import run
 from noma_cvx.studies.cross_checks.result import Counterexample, CrossCheck
+from noma_cvx.studies.cross_checks.trials import Check
 from noma_cvx.support.display import Table
 from noma_cvx.support.keywords import verb
 
@@ -99,21 +100,21 @@ def audit(
     claims, findings = list(paper_claims(tolerance)), []
     reports: dict[int, CrossCheck] = {}
 
-    def run(check: Check) -> CrossCheck:
+    def judged(check: Check) -> CrossCheck:
         if id(check) not in reports:  # several faults share one repair
-            report, more = check.run(draws, seed, settings, None), draws
+            report, more = run(check, draws, seed, settings, None), draws
             while report.verdict == "untested" and more < 10_000:  # its power set is a small one
-                report = check.run(more := more * 4, seed, settings, None)
+                report = run(check, more := more * 4, seed, settings, None)
             if report.verdict in ("untested", "error"):
                 raise SolverError(f"A claim of the paper could not be judged.\n{report}")
             reports[id(check)] = report
         return reports[id(check)]
 
     for claim in claims:
-        report = run(claim.check)
+        report = judged(claim.check)
         repair, repaired = claim.repair, None
         if claim.repaired:
-            repaired = run(claim.repaired)
+            repaired = judged(claim.repaired)
             repair = f"{claim.repair} Repaired: {_evidence(repaired)}"
         findings.append(
             Finding(
@@ -133,9 +134,9 @@ def audit(
 
 def _evidence(report: CrossCheck) -> str:
     right = report.counts.get("agrees", 0)
-    judged = right + sum(report.counts.get(kind, 0) for kind in ("unachievable", "suboptimal"))
+    tried = right + sum(report.counts.get(kind, 0) for kind in ("unachievable", "suboptimal"))
     if report.counterexample is None:
-        return f"agrees on all {judged} problems where it applies."
+        return f"agrees on all {tried} problems where it applies."
     found = report.counterexample
-    count = f"It is off on {judged - right} of {judged} problems."
+    count = f"It is off on {tried - right} of {tried} problems."
     return f"{found.verdict.capitalize()}. {found}. {count}"

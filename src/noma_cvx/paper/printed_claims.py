@@ -13,8 +13,8 @@ from noma_cvx.paper.formulas.rate_regions import Vector, capacity, case_of, delt
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.cross_checks.claims import Formula
-from noma_cvx.studies.cross_checks.cross_check import Check
 from noma_cvx.studies.cross_checks.space import Inputs, Ranges, paper_system
+from noma_cvx.studies.cross_checks.trials import Check
 from noma_cvx.system.declaration.system import System
 from noma_cvx.system.orders.catalogue import PAPER_ORDERS
 from noma_cvx.system.orders.sets import Orders

@@ -61,11 +61,25 @@ progress : callable, optional
 _SECTIONS = re.compile(r"(.*?)(?:Parameters\n-+\n(.*?)\n\n)?(Returns\n-+\n.*)", re.S)
 
 
-def verb(function: F) -> F:
-    """Spell out `**options: Unpack[...]` as keywords, and describe the shared arguments.
+def described(shared: str) -> Callable[[F], F]:
+    """Fill a docstring's parameters from `shared`, so that it needs only those that are its own."""
 
-    The docstring then needs only the entries that are its own. `help` shows them all.
-    """
+    def fill(function: F) -> F:
+        if sections := _SECTIONS.fullmatch(inspect.getdoc(function) or ""):
+            summary, own, rest = sections.groups("")
+            entries, names = (
+                _entries(shared) | _entries(own),
+                inspect.signature(function).parameters,
+            )
+            listed = "\n".join(dict.fromkeys(entries[name] for name in names))
+            function.__doc__ = f"{summary}Parameters\n----------\n{listed}\n\n{rest}"
+        return function
+
+    return fill
+
+
+def verb(function: F) -> F:
+    """Spell out `**options: Unpack[...]` as keywords, and describe the shared arguments."""
     declared = inspect.signature(function)
     parameters = {each.name: each for one in declared.parameters.values() for each in _spelt(one)}
 
@@ -76,11 +90,7 @@ def verb(function: F) -> F:
         return function(*arguments, **keywords)
 
     vars(checked)["__signature__"] = declared.replace(parameters=list(parameters.values()))
-    if sections := _SECTIONS.fullmatch(inspect.getdoc(function) or ""):
-        summary, own, rest = sections.groups("")
-        entries = _entries(_SHARED) | _entries(own)
-        described = "\n".join(dict.fromkeys(entries[name] for name in parameters))
-        checked.__doc__ = f"{summary}Parameters\n----------\n{described}\n\n{rest}"
+    described(_SHARED)(checked)
     return typing.cast(F, checked)
 
 

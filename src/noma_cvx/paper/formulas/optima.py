@@ -15,7 +15,7 @@ from noma_cvx.paper.formulas.power_tables import (
     table_solution,
     thresholds,
 )
-from noma_cvx.paper.formulas.rate_regions import Vector, case_of, check, corollary_1
+from noma_cvx.paper.formulas.rate_regions import Vector, case_of, check, corollary_1, with_arguments
 
 A1, A2, B1, B2 = range(4)
 _I, _J = range(2)
@@ -34,6 +34,7 @@ _OVERHEARD: dict[str, list[tuple[int, int, tuple[int, ...]]]] = {
 Need = tuple[float, tuple[int, ...]]  # the noise, and the codewords that interfere
 
 
+@with_arguments
 def lemma_1(
     power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
 ) -> float | None:
@@ -44,13 +45,6 @@ def lemma_1(
 
     Parameters
     ----------
-    power : float
-        The power budget, in watts.
-    alphas : pair of float
-        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
-        stronger, so its alpha must not be the larger.
-    sizes : sequence of float
-        The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
     as_printed : bool, default False
         Whether to follow the paper as printed, without our repairs. The print gives a time even
         where the lemma fails.
@@ -78,6 +72,7 @@ def lemma_1(
     return best if as_printed or unbeaten else None
 
 
+@with_arguments
 def proposition_4(
     power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
 ) -> float:
@@ -87,13 +82,6 @@ def proposition_4(
 
     Parameters
     ----------
-    power : float
-        The power budget, in watts.
-    alphas : pair of float
-        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
-        stronger, so its alpha must not be the larger.
-    sizes : sequence of float
-        The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
     as_printed : bool, default False
         Whether to follow the paper as printed, without our repairs. The print takes the best row of
         Table II, even if its powers lie outside its power set.
@@ -115,6 +103,7 @@ def proposition_4(
     return _best(corollary_1("I"), power, alphas, sizes, as_printed)
 
 
+@with_arguments
 def corollary_2(power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False) -> float:
     """Compute the least delivery time in the cache cases II to IV, by Corollary 2.
 
@@ -123,13 +112,6 @@ def corollary_2(power: float, alphas: Vector, sizes: Vector, *, as_printed: bool
 
     Parameters
     ----------
-    power : float
-        The power budget, in watts.
-    alphas : pair of float
-        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
-        stronger, so its alpha must not be the larger.
-    sizes : sequence of float
-        The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
     as_printed : bool, default False
         Whether to follow the paper as printed, without our repairs. The print takes the best row of
         Table II, even if its powers lie outside its power set.

@@ -7,7 +7,14 @@ from typing import Any, NamedTuple
 from scipy.optimize import brentq
 
 from noma_cvx.errors import InputError, choose
-from noma_cvx.paper.formulas.rate_regions import Vector, capacity, check, delta, in_power_set
+from noma_cvx.paper.formulas.rate_regions import (
+    Vector,
+    capacity,
+    check,
+    delta,
+    in_power_set,
+    with_arguments,
+)
 from noma_cvx.system.orders.order import Order
 
 # "3.1" and "3.2" are the upper and lower row of a brace. "7a" has Δ = 0, and "7b" has Δ = 1.
@@ -45,14 +52,12 @@ def _row(row: object) -> str:
     return choose("row", str(row) if isinstance(row, int | float) else row, ROWS)
 
 
+@with_arguments
 def row_order(row: str, *, as_printed: bool = False) -> Order:
     """Give the decoding order of a row of Table I.
 
     Parameters
     ----------
-    row : str
-        A row of the tables, from `ROWS`. "3.1" and "3.2" are the upper and lower variant of order
-        3, and "7a" and "7b" are order 7 with Δ = 0 and Δ = 1.
     as_printed : bool, default False
         Whether to follow the paper as printed, without our repairs. The print has another chain for
         user j in rows "2", "7a" and "7b".
@@ -73,19 +78,12 @@ def row_order(row: str, *, as_printed: bool = False) -> Order:
     return Order(i=i, j=_PRINTED_AT_J.get(row, j) if as_printed else j, name=row)
 
 
+@with_arguments
 def table_1(row: str, powers: Vector, alphas: Vector, *, as_printed: bool = False) -> Four:
     """Compute the interference plus noise under each codeword, by Table I.
 
     Parameters
     ----------
-    row : str
-        A row of the tables, from `ROWS`. "3.1" and "3.2" are the upper and lower variant of order
-        3, and "7a" and "7b" are order 7 with Δ = 0 and Δ = 1.
-    powers : sequence of float
-        The powers of the codewords (A1, A2, B1, B2), in watts.
-    alphas : pair of float
-        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
-        stronger, so its alpha must not be the larger.
     as_printed : bool, default False
         Whether to follow the paper as printed, without our repairs. This table needs none, so both
         forms agree.
@@ -122,6 +120,7 @@ def table_1(row: str, powers: Vector, alphas: Vector, *, as_printed: bool = Fals
     }[_row(row)]
 
 
+@with_arguments
 def table_2(
     row: str, scale: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
 ) -> Four:
@@ -129,16 +128,8 @@ def table_2(
 
     Parameters
     ----------
-    row : str
-        A row of the tables, from `ROWS`. "3.1" and "3.2" are the upper and lower variant of order
-        3, and "7a" and "7b" are order 7 with Δ = 0 and Δ = 1.
     scale : float
         One over the delivery time in seconds, which is log2 of the paper's γ.
-    alphas : pair of float
-        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
-        stronger, so its alpha must not be the larger.
-    sizes : sequence of float
-        The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
     as_printed : bool, default False
         Whether to follow the paper as printed, without our repairs. In rows "3.1" and "3.2" the
         print gives B2 the power that user i needs, and not user j.
@@ -201,6 +192,7 @@ def row_powers(
     return a1, a2, {"4": g3 * (a2 + b2 + j), "8.1": j * x4 * g3, "8.2": j * g3}[row], b2
 
 
+@with_arguments
 def table_solution(
     row: str, power: float, alphas: Vector, sizes: Vector, *, as_printed: bool = False
 ) -> Solution:
@@ -208,16 +200,6 @@ def table_solution(
 
     Parameters
     ----------
-    row : str
-        A row of the tables, from `ROWS`. "3.1" and "3.2" are the upper and lower variant of order
-        3, and "7a" and "7b" are order 7 with Δ = 0 and Δ = 1.
-    power : float
-        The power budget, in watts.
-    alphas : pair of float
-        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
-        stronger, so its alpha must not be the larger.
-    sizes : sequence of float
-        The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
     as_printed : bool, default False
         Whether to follow the paper as printed, without our repairs. The print gives B2 another
         power in rows "3.1" and "3.2", and inverts the Δ of rows "7a" and "7b".

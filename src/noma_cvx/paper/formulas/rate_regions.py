@@ -4,10 +4,27 @@ import math
 from collections.abc import Sequence
 
 from noma_cvx.errors import InputError, choose, whole_number
+from noma_cvx.support.keywords import described
 
 Vector = Sequence[float]
 
 _REGIONS = {"I": (1, 2, 3, 4, 5, 6, 7, 8), "II": (1, 2), "III": (3, 4, 5), "IV": (1,)}
+
+with_arguments = described("""\
+region : int
+    The number of the paper's rate region, from 1 to 8.
+powers : sequence of float
+    The powers of the codewords (A1, A2, B1, B2), in watts.
+alphas : pair of float
+    Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
+    stronger, so its alpha must not be the larger.
+row : str
+    A row of the tables, from `ROWS`. "3.1" and "3.2" are the upper and lower variant of order
+    3, and "7a" and "7b" are order 7 with Δ = 0 and Δ = 1.
+sizes : sequence of float
+    The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
+power : float
+    The power budget, in watts.""")
 
 
 def capacity(sinr: float) -> float:
@@ -29,20 +46,11 @@ def check(alphas: Vector, **vectors: Vector) -> None:
             )
 
 
+@with_arguments
 def in_power_set(region: int, powers: Vector, alphas: Vector) -> bool:
     """Test whether powers lie in a region's power set, where the paper uses that region's order.
 
     The edge of the set counts as inside it. The power budget is not checked.
-
-    Parameters
-    ----------
-    region : int
-        The number of the paper's rate region, from 1 to 8.
-    powers : sequence of float
-        The powers of the codewords (A1, A2, B1, B2), in watts.
-    alphas : pair of float
-        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
-        stronger, so its alpha must not be the larger.
 
     Returns
     -------
@@ -71,6 +79,7 @@ def delta(powers: Vector, alphas: Vector, *, as_printed: bool = False) -> bool:
     return a2 > edge if as_printed else a2 < edge
 
 
+@with_arguments
 def region_rates(
     region: int, powers: Vector, alphas: Vector, *, as_printed: bool = False
 ) -> dict[str, float]:
@@ -80,13 +89,6 @@ def region_rates(
 
     Parameters
     ----------
-    region : int
-        The number of the paper's rate region, from 1 to 8.
-    powers : sequence of float
-        The powers of the codewords (A1, A2, B1, B2), in watts.
-    alphas : pair of float
-        Each user's noise power over its power gain, in watts, as (alpha_i, alpha_j). User i is the
-        stronger, so its alpha must not be the larger.
     as_printed : bool, default False
         Whether to follow the paper as printed, without our repairs. The print inverts the Δ of
         region 7.

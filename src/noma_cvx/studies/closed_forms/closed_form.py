@@ -36,7 +36,7 @@ _TOO_MANY = (
 
 @verb
 def closed_form(
-    system: System, order: Orders = None, *, orders: Orders = None, strengths: Strengths = None
+    system: System, orders: Orders = None, *, strengths: Strengths = None
 ) -> ClosedForm:
     """Derive the least powers that carry given rates under a decoding order, as formulas.
 
@@ -47,11 +47,9 @@ def closed_form(
     ----------
     system : System
         The transmitters, files and users, with one antenna each. Only its structure counts.
-    order : str, Order or list, optional
+    orders : str, Order or list, optional
         An `Order`, a declared order's name, a list, or a set such as "paper". The default is the
         system's own orders, or "all" if it declares none.
-    orders : str, Order or list, optional
-        The same as `order`, under the name that the other functions use. Give only one of them.
     strengths : str or list, optional
         Which users are stronger, as in "near > far", or as a list from the strongest down. Cases
         that this rules out are dropped. By default the form holds for any channels.
@@ -78,16 +76,15 @@ def closed_form(
     """
     require_scalar_link(system, "`closed_form`", "Use `explain` for the constraints on the beams.")
     require_shannon(system, "`closed_form`", "Use `explain` for the constraints.")
-    if order is not None and orders is not None:
-        raise InputError("orders: `order` is another name for it. Give only one of them.")
-    system, order = as_declared(system, orders if order is None else order)
-    order = "all" if order is None and not system.orders else order  # formulas are of single steps
+    system, orders = as_declared(system, orders)
+    if orders is None and not system.orders:
+        orders = "all"  # without conventional NOMA, as formulas are of single steps
     if (count := len(layout_of(system).codewords)) > limits.DERIVED_CODEWORDS:
         raise InputError(
             f"system: it has {count} codewords, and closed forms take {limits.DERIVED_CODEWORDS}. "
             "Group parts under [codewords], or use fewer users."
         )
-    members, pairs = _orders(system, order, read_strengths(strengths, layout_of(system)))
+    members, pairs = _orders(system, orders, read_strengths(strengths, layout_of(system)))
     if sum(map(_count_corners, members)) > limits.CASES:
         raise InputError(_TOO_MANY)
     # The joint steps of a set can have corners that are members too.
@@ -108,9 +105,9 @@ def closed_form(
     )
 
 
-def _orders(system: System, order: Orders, pairs: Pairs) -> tuple[list[Order], Pairs]:
+def _orders(system: System, orders: Orders, pairs: Pairs) -> tuple[list[Order], Pairs]:
     """The paper's orders name a stronger user, and so state the strengths themselves."""
-    members, users = order_set(system, order, limits.CASES).listed, layout_of(system).users
+    members, users = order_set(system, orders, limits.CASES).listed, layout_of(system).users
     if members is None:
         raise InputError(_TOO_MANY)
     if any(strong != weak for strong, weak in (member.ranking for member in members)):

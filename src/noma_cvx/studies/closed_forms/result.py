@@ -132,7 +132,7 @@ class ClosedForm(Record):
             The cases as a `table*`, or as several if they fill more than a page. The definitions,
             the delivery-time equation and the outage thresholds follow in one more.
         """
-        return self._page.latex()
+        return Page(self).latex()
 
     def _latex(self) -> str:
         return self.latex()
@@ -149,18 +149,6 @@ class ClosedForm(Record):
     def _symbols(self) -> Symbols:
         return Symbols(self.system, [*self.orders, *(case.order for case in self.cases)])
 
-    @property
-    def _page(self) -> Page:
-        return Page(
-            self._symbols,
-            self.orders,
-            self.cases,
-            self.outage,
-            self.strengths,
-            self.message,
-            bool(self.system.min_rates),
-        )
-
     @classmethod
     def _from_dict(cls, data: Any, reopen: Callable[[Any], Record]) -> Self:
         form = super()._from_dict(data, reopen)
@@ -168,7 +156,7 @@ class ClosedForm(Record):
         return form
 
     def _tables(self) -> list[Table]:
-        return self._page.tables()
+        return Page(self).tables()
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         powers = [f"power_{name}" for name in self._symbols.powers]

@@ -5,13 +5,16 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from itertools import groupby
+from typing import TYPE_CHECKING
 
-from noma_cvx.studies.closed_forms.cases import Case, OutageThreshold
+from noma_cvx.studies.closed_forms.cases import Case
 from noma_cvx.studies.closed_forms.symbolic.caps import budget_caps, time_equation
 from noma_cvx.studies.closed_forms.symbolic.formulas import as_latex, pieces_of, width_of
-from noma_cvx.studies.closed_forms.symbolic.symbols import Symbols
 from noma_cvx.support.display import Table, facts_table, latex_order, latex_text
-from noma_cvx.system.orders.order import Order, label
+from noma_cvx.system.orders.order import label
+
+if TYPE_CHECKING:
+    from noma_cvx.studies.closed_forms.result import ClosedForm
 
 _ALWAYS = "at all rates"
 _CASES = ("Case", "Powers", "Conditions")
@@ -30,22 +33,16 @@ class _Row:
     title: str = ""  # stands above each run of rows that share it
 
 
-@dataclass(frozen=True)
 class Page:
     """All that a closed form shows."""
 
-    symbols: Symbols
-    orders: Sequence[Order]
-    cases: Sequence[Case]
-    outage: Sequence[OutageThreshold]
-    strengths: Sequence[Sequence[str]]
-    message: str
-    has_min_rates: bool
+    def __init__(self, form: "ClosedForm") -> None:
+        self.form, self.symbols = form, form._symbols
 
     def tables(self) -> list[Table]:
         """For a terminal or a notebook."""
         tables = []
-        for number, case in enumerate(self.cases, start=1):
+        for number, case in enumerate(self.form.cases, start=1):
             equations, total, conditions = self._shortened(case)
             facts = [
                 ("Order", label(case.order)),
@@ -66,7 +63,7 @@ class Page:
             *tables,
             facts_table(facts),
             Table("No outage at given powers", (), facts_table(self._outages()).rows),
-            Table("", (), [(line,) for line in self.message.split("\n")]),
+            Table("", (), [(line,) for line in self.form.message.split("\n")]),
         ]
 
     def latex(self) -> str:
@@ -77,7 +74,7 @@ class Page:
             return joint.join(f"${as_latex(text, names)}$" for text in texts)
 
         rows = []
-        for number, case in enumerate(self.cases, start=1):
+        for number, case in enumerate(self.form.cases, start=1):
             equations, total, conditions = self._shortened(case)
             left = [lines([f"{name} == {text}"]) for name, text in equations.items()]
             left.append(f"Total: {lines([total])}")
@@ -93,20 +90,21 @@ class Page:
                 for k, piece in enumerate(pieces, start=1):
                     text = "(continued) ${}" * (k > 1) + piece + "{}$" * (k < len(pieces))
                     rows.append(_row((str(number), text, ""), _CASE_SHARES, title))
-        assumed = f", for {lines(self._assumed, ' and ')}" * bool(self.strengths)
+        assumed = f", for {lines(self._assumed, ' and ')}" * bool(self.form.strengths)
         caption = f"The least powers that carry given rates{assumed}."
-        if any(len(step) > 1 for o in self.orders for chain in o.steps.values() for step in chain):
+        chains = (chain for order in self.form.orders for chain in order.steps.values())
+        if any(len(step) > 1 for chain in chains for step in chain):
             caption += " A joint step is shown as its corners, which can need more power."
         floats = [*_floats(caption, "l" + _columns(*_CASE_SHARES[1:]), _CASES, rows)]
         by_rate, by_time = self._defined(by_time=False), self._defined(by_time=True)
         root = f"The $T$ at which {lines([self._equation])}{self._or_own_limit}"
         root += f", with {lines(by_time, ', ')}"
-        root += ". This leaves out the minimum rates" * self.has_min_rates
+        root += ". This leaves out the minimum rates" * bool(self.form.system.min_rates)
         rest = [
             _row(("Required SINRs", lines(by_rate, ", ")), _REST_SHARES),
             _row(("Delivery time", root), _REST_SHARES),
         ]
-        for each in self.outage:
+        for each in self.form.outage:
             snr = [rf"$\mathrm{{SNR}} \ge {as_latex(each._snr, names)}$"] if each._snr else []
             user = rf"\raggedright No outage at {latex_text(each.user)}"
             user += rf"\newline ({latex_order(each.chain)})"
@@ -137,7 +135,7 @@ class Page:
         return ", ".join(f"user {u} for {c}" for c, u in case.decoders.items() if decoded[c] > 1)
 
     def _outages(self) -> Iterator[tuple[str, str]]:
-        for each in self.outage:
+        for each in self.form.outage:
             needs = [*[f"SNR >= {each._snr}"] * bool(each._snr), *each._conditions]
             yield f"{each.user}: {each.chain}", "\nand ".join(needs)
 
@@ -150,13 +148,13 @@ class Page:
 
     @property
     def _or_own_limit(self) -> str:
-        limited = any(order.constraints for order in self.orders)
+        limited = any(order.constraints for order in self.form.orders)
         return " or an order's own limit is reached, whichever time is longer" * limited
 
     @property
     def _assumed(self) -> list[str]:
         links = self.symbols.links
-        return [f"{links[strong, 0]} <= {links[weak, 0]}" for strong, weak in self.strengths]
+        return [f"{links[strong, 0]} <= {links[weak, 0]}" for strong, weak in self.form.strengths]
 
 
 def _columns(*shares: float) -> str:

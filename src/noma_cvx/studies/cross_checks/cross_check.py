@@ -2,10 +2,9 @@
 
 import itertools
 from collections import Counter
-from collections.abc import Iterable
-from dataclasses import dataclass
 
 from noma_cvx.errors import whole_number
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.solvers.settings import Progress, Settings, check_agreement_tolerance
 from noma_cvx.studies.closed_forms.result import ClosedForm
 from noma_cvx.studies.cross_checks.claims import Formula
@@ -14,7 +13,7 @@ from noma_cvx.studies.cross_checks.judging import Judgement
 from noma_cvx.studies.cross_checks.result import CrossCheck
 from noma_cvx.studies.cross_checks.shrinking import shrink
 from noma_cvx.studies.cross_checks.space import Inputs, Ranges, paper_system
-from noma_cvx.studies.cross_checks.trials import USUAL_DRAWS, Subject, Truth, trial_of
+from noma_cvx.studies.cross_checks.trials import USUAL_DRAWS, Check, trial_of
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.support.keywords import verb
@@ -30,7 +29,7 @@ def cross_check(
     system: System | None = None,
     orders: Orders = None,
     *,
-    objective: str = "time",
+    objective: str | Objective = "time",
     ranges: Ranges | None = None,
     draws: int = USUAL_DRAWS,
     seed: int = 0,
@@ -98,49 +97,42 @@ def cross_check(
         require_scalar_link(system, "`cross_check`, whose formulas take alphas,", instead)
         require_shannon(system, "`cross_check`", instead)
     check = Check(formula, system or paper_system(), orders, objective, ranges or {}, tolerance)
-    return check.run(draws, seed, Settings(engine=engine, solver=solver), progress)
+    return run(check, draws, seed, Settings(engine=engine, solver=solver), progress)
 
 
-@dataclass(frozen=True)
-class Check(Subject):
-    """`truth` stands in for the solver where no order does."""
-
-    examples: Iterable[Inputs] = ()  # tried first, and shown unshrunk if they fail
-    truth: Truth | None = None
-
-    def run(
-        self, draws: int, seed: int, settings: Settings, progress: Progress | None
-    ) -> CrossCheck:
-        """Judge the examples and the draws."""
-        draws = whole_number("draws", draws, 1, limits.CHECKED_DRAWS)
-        seed = whole_number("seed", seed, 0, limits.SEED)
-        trial = trial_of(self, settings, self.truth)
-        examples = [trial.space.tidy(example) for example in self.examples]
-        counts: Counter[str] = Counter()
-        first: dict[str, tuple[Inputs, Judgement]] = {}
-        worst_error = 0.0
-        for inputs in itertools.chain(examples, itertools.islice(trial.space.draws(seed), draws)):
-            found = trial.judge(inputs)
-            counts[found.verdict] += 1
-            worst_error = max(worst_error, found.error if found.verdict == "agrees" else 0.0)
-            held = first.get(found.verdict)
-            if held is None or (held[0] not in examples and held[1].error < min(found.error, 0.05)):
-                first[found.verdict] = inputs, found
-            if progress:
-                progress(counts.total(), draws + len(examples))
-        counterexamples = []
-        for verdict in (kind for kind in FAILURES if kind in first):
-            inputs, found = first[verdict]
-            if inputs not in examples:
-                inputs, found = shrink(trial.space, inputs, found, trial.judge)
-            counterexamples.append(trial.counterexample(inputs, found))
-        return CrossCheck(
-            verdict=next((kind for kind in (*FAILURES, "agrees") if counts[kind]), "untested"),
-            counts=FrozenMap(counts.most_common()),
-            counterexamples=tuple(counterexamples),
-            worst_error=worst_error,
-            ranges=FrozenMap(trial.space.ranges),
-            seed=seed,
-            tolerance=self.tolerance,
-            engine=trial.engine,
-        )
+def run(
+    check: Check, draws: int, seed: int, settings: Settings, progress: Progress | None
+) -> CrossCheck:
+    """Judge the examples and the draws."""
+    draws = whole_number("draws", draws, 1, limits.CHECKED_DRAWS)
+    seed = whole_number("seed", seed, 0, limits.SEED)
+    trial = trial_of(check, settings)
+    examples = [trial.space.tidy(example) for example in check.examples]
+    counts: Counter[str] = Counter()
+    first: dict[str, tuple[Inputs, Judgement]] = {}
+    worst_error = 0.0
+    for inputs in itertools.chain(examples, itertools.islice(trial.space.draws(seed), draws)):
+        found = trial.judge(inputs)
+        counts[found.verdict] += 1
+        worst_error = max(worst_error, found.error if found.verdict == "agrees" else 0.0)
+        shown = first.get(found.verdict)
+        if shown is None or (shown[0] not in examples and shown[1].error < min(found.error, 0.05)):
+            first[found.verdict] = inputs, found
+        if progress:
+            progress(counts.total(), draws + len(examples))
+    counterexamples = []
+    for verdict in (kind for kind in FAILURES if kind in first):
+        inputs, found = first[verdict]
+        if inputs not in examples:
+            inputs, found = shrink(trial.space, inputs, found, trial.judge)
+        counterexamples.append(trial.counterexample(inputs, found))
+    return CrossCheck(
+        verdict=next((kind for kind in (*FAILURES, "agrees") if counts[kind]), "untested"),
+        counts=FrozenMap(counts.most_common()),
+        counterexamples=tuple(counterexamples),
+        worst_error=worst_error,
+        ranges=FrozenMap(trial.space.ranges),
+        seed=seed,
+        tolerance=check.tolerance,
+        engine=trial.engine,
+    )

@@ -14,7 +14,7 @@ from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.rows import derive
 
 
-def formula_of(form: ClosedForm, objective: str) -> Formula:
+def formula_of(form: ClosedForm, objective: object) -> Formula:
     """It claims the least powers, or the delivery time with its powers."""
     if (objective := str(objective).strip().casefold()) not in ("power", "time"):
         raise InputError(

@@ -1,7 +1,7 @@
 """Whether one claim about one problem is unachievable, suboptimal or right."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -47,11 +47,8 @@ class Judge:
     """The truth about one problem, found only as far as a claim needs it."""
 
     def __init__(self, plan: Plan, orders: Orders, objective: Objective, tolerance: float) -> None:
-        self._orders, self._objective, self._demand = (
-            orders,
-            objective,
-            objective.demand(plan.system),
-        )
+        self._orders, self._objective = orders, objective
+        self._demand = objective.demand(plan.system)
         self._plan, self._layout, self._tolerance = plan, plan.layout, tolerance
         self._gains, self._budgets = fixed_gains(plan.system), budgets_of(plan.system)
         self._is_power = isinstance(self._demand, AlongRay) and self._demand.goal == Goal.POWER
@@ -61,10 +58,7 @@ class Judge:
     def judge(self, claim: Claim, at_powers: Mapping[str, float] | None) -> Judgement:
         """Judge a claim. `at_powers` are the drawn powers, if the formula took them."""
         layout = self._layout
-        for what, figures in (
-            ("power", claim.powers),
-            ("rate", claim.rates),
-        ):
+        for what, figures in (("power", claim.powers), ("rate", claim.rates)):
             for name, figure in (figures or {}).items():
                 if figure < -self._tolerance * sum(map(abs, (figures or {}).values())):
                     return Judgement(
@@ -95,21 +89,23 @@ class Judge:
             return Judgement(
                 "unachievable", f"its rates do not give its value, {value:.6g}", 1.0, value
             )
-        if (
-            powers is not None
-            and self._is_power
-            and not math.isclose(value, powers.sum(), rel_tol=self._tolerance)
-        ):
-            kind = "unachievable" if value < powers.sum() else "suboptimal"
-            return Judgement(
-                kind, f"its powers add up to {powers.sum():.6g}, not {value:.6g}", 1.0, value
-            )
+        if powers is not None and self._is_power:
+            watts, total = self._raw(value), powers.sum()
+            if not math.isclose(watts, total, rel_tol=self._tolerance):
+                kind = "unachievable" if watts < total else "suboptimal"
+                reason = f"its powers add up to {total:.6g}, not {watts:.6g}"
+                return Judgement(kind, reason, 1.0, value)
         return self._optimality(value, self._demand, self._objective.sense)
 
     def _rightly_gives_up(self, powers: Floats) -> bool:
         """Least powers above a budget claim that the problem is infeasible, and may be right."""
         over = budget_shares(self._layout, self._budgets, powers).max() > 1 + self._tolerance
         return self._is_power and over and self._solve(self._demand)[0].order is None
+
+    def _raw(self, value: float) -> float:
+        """The scale or the watts that a value stands for."""
+        assert isinstance(self._demand, AlongRay)
+        return float(self._demand.raw(np.array(value)))
 
     def _solve(self, demand: Demand) -> tuple[Answer, Floats]:
         answers, rates = answers_to(self._plan, demand, self._gains[None])
@@ -119,7 +115,7 @@ class Judge:
         """The rates that a value stands for. Free ones are the best at the powers, scaled to it."""
         demand = self._demand
         if isinstance(demand, AlongRay):
-            return demand.rates(np.clip(demand.raw(np.array(value)), 0, 1e100))
+            return demand.rates(np.clip(self._raw(value), 0, 1e100))
         assert powers is not None
         rates = self._best_free_rates(powers, demand.prices)
         rates = rates if rates.any() else np.sign(demand.prices)
@@ -170,8 +166,8 @@ class Judge:
     def _value_of(self, powers: Floats, rates: Floats | None) -> float:
         """The value that an allocation amounts to."""
         demand = self._demand
-        if self._is_power:
-            return float(powers.sum())
+        if isinstance(demand, AlongRay) and self._is_power:
+            return float(demand.value(powers.sum()))
         if rates is not None:
             return self._worth(rates) / (self._drawn(powers) or 1.0)
         if isinstance(demand, FreeRates):
@@ -248,9 +244,8 @@ class Judge:
     ) -> Judgement:
         answer, rates = self._solve(demand)
         if answer.status == INFEASIBLE:
-            if value == math.inf or (
-                self._is_power and not 0 <= value <= self._budgets.min() * (1 - self._tolerance)
-            ):
+            most = self._budgets.min() * (1 - self._tolerance)
+            if value == math.inf or (self._is_power and not 0 <= self._raw(value) <= most):
                 return Judgement("infeasible")
             return Judgement(
                 "unachievable", f"it claims {value:.6g}, but the problem is infeasible", 1.0, value
@@ -278,7 +273,7 @@ class Judge:
         if isinstance(demand, FreeRates):
             rates = rates * min(value / best.value, 1e100)
         elif demand.goal == Goal.POWER:
-            powers = powers * value / best.value
+            powers = powers * self._raw(value) / self._raw(best.value)
         else:
             rates = demand.rates(np.minimum(demand.raw(np.array(value)), 1e100))
             beyond = self._beyond(rates)
@@ -289,10 +284,9 @@ class Judge:
         return f"{beyond}even with the best order ({best.order}) and its powers, {_failure(step)}"
 
 
-def against(truth: Callable[[], float], value: float | None, tolerance: float) -> Judgement:
+def against(true: float, value: float | None, tolerance: float) -> Judgement:
     """Judge a claimed time against a reference that is not an order."""
     assert value is not None
-    true = truth()
     error = abs(value / true - 1)
     if not error > tolerance:
         return Judgement("agrees", "", error) if math.isfinite(true) else UNDECIDED

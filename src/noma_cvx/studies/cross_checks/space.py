@@ -19,6 +19,12 @@ Inputs = dict[str, float]
 Ranges = Mapping[str, float | tuple[float, float]]
 
 _DEFAULTS = {"snr_db": (-40.0, 90.0), "power": (0.1, 100.0), "size": (0.01, 10.0)}
+# The inputs take the place of these keys. A drawn problem keeps all the template's others.
+_DRAWN = {
+    *("power", "transmitters", "powers", "beams"),
+    *("users", "channel", "bandwidth", "noise_density", "noise_figure"),
+    *("files", "mds_overhead", "min_rates", "weights"),
+}
 
 
 def paper_system() -> System:
@@ -200,7 +206,7 @@ class Space:
         files = {file: sum(b for p, b in bits.items() if p.file == file) for file in template.files}
         users: dict[str, dict[str, object]] = {}
         for name, user in template.users.items():
-            held = {file: _held(name, file, bits) for file in files if files[file] and user.cache}
+            cache = {file: _cache(name, file, bits) for file in files if files[file] and user.cache}
             links = {
                 layout.transmitters[t]: inputs[link]
                 for link, (u, t) in self._links.items()
@@ -211,14 +217,14 @@ class Space:
                 if self._single
                 else {"noise": 1, "gain": links}
             )
-            users[name] = {"wants": user.wants, "cache": held, **channel}
+            users[name] = {"wants": user.wants, "cache": cache, **channel}
         demands = dict(
             zip(layout.part_names, (inputs[name] for name in self.demands), strict=False)
         )
         return System(
             power=inputs["power"] if self._single else None,
             transmitters={
-                name: {"power": inputs[budget], "sends": t.sends}
+                name: {**dict(t), "power": inputs[budget]}
                 for (name, t), budget in zip(
                     template.transmitters.items(), self._budgets, strict=False
                 )
@@ -226,18 +232,13 @@ class Space:
             },
             files=files,
             users=users,
-            codewords=template.codewords,
-            orders=template.orders,
-            sic_residual=template.sic_residual,
-            cic_residual=template.cic_residual,
-            circuit_power=template.circuit_power,
-            amplifier_efficiency=template.amplifier_efficiency,
             min_rates=demands if self._reads == "min_rates" else None,
             weights=demands if self._reads in ("weights", "prices") else None,
+            **{key: value for key, value in vars(template).items() if key not in _DRAWN},
         )
 
 
-def _held(user: str, file: str, bits: Mapping[Part, float]) -> Stretches:
+def _cache(user: str, file: str, bits: Mapping[Part, float]) -> Stretches:
     """The user's cache of a file whose parts lie end to end."""
     parts = [part for part in bits if part.file == file]
     ends = list(accumulate((bits[part] for part in parts), initial=0.0))

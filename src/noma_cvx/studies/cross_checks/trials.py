@@ -1,12 +1,12 @@
 """Putting one problem at a time to a formula and to the truth."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from functools import partial
 from typing import Any
 
 from noma_cvx.errors import InputError, SolverError, choose
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.solving import questions
 from noma_cvx.objectives.table import OBJECTIVES, named
 from noma_cvx.solvers.at_powers.choice import NoOrder
@@ -38,25 +38,28 @@ _OVER_FADING: dict[str, Callable[..., Any]] = {"outage": outage, "ergodic": ergo
 
 
 @dataclass(frozen=True)
-class Subject:
+class Check:
     """A formula, and what it is about."""
 
     formula: Formula
     template: System
     orders: Orders
-    objective: str
+    objective: str | Objective
     ranges: Ranges
     tolerance: float
+    examples: Iterable[Inputs] = ()  # tried first, and shown unshrunk if they fail
+    truth: Callable[[System, Settings], float] | None = None  # a time that no one order gives
 
 
-Truth = Callable[[System, Settings], float]
-
-
-def trial_of(subject: Subject, settings: Settings, truth: Truth | None) -> "Trial":
-    """The trial that suits the objective. `truth` stands in for the solver where no order does."""
-    name = choose("objective", subject.objective, [*OBJECTIVES, *_OVER_FADING])
-    subject = _with_orders_declared(replace(subject, objective=name))
-    return _OverFading(subject) if name in _OVER_FADING else _OfOptima(subject, settings, truth)
+def trial_of(check: Check, settings: Settings) -> "Trial":
+    """The trial that suits the objective."""
+    objective = check.objective
+    if not isinstance(objective, Objective):
+        objective = choose("objective", objective, [*OBJECTIVES, *_OVER_FADING])
+    check = _with_orders_declared(check)
+    if isinstance(objective, str) and objective in _OVER_FADING:
+        return _OverFading(check, objective)
+    return _OfOptima(check, settings)
 
 
 class Trial(ABC):
@@ -64,16 +67,16 @@ class Trial(ABC):
 
     engine: str
 
-    def __init__(self, subject: Subject, space: Space) -> None:
-        self._subject, self.space = subject, space
-        self._asked = arguments_of(subject.formula, space.names)
+    def __init__(self, check: Check, space: Space) -> None:
+        self._check, self.space = check, space
+        self._asked = arguments_of(check.formula, space.names)
 
     def judge(self, inputs: Inputs) -> Judgement:
         """The verdict on one problem."""
         system, given = self.space.system(inputs), self._as_given(inputs)
         arguments = {name: system if name == "system" else given[name] for name in self._asked}
         try:
-            said = call(self._subject.formula, arguments)
+            said = call(self._check.formula, arguments)
             return Judgement("not claimed") if said is None else self._judge(said, system, inputs)
         except BrokenFormula as error:
             return Judgement("error", str(error))
@@ -95,42 +98,40 @@ class Trial(ABC):
 
 
 class _OfOptima(Trial):
-    def __init__(self, subject: Subject, settings: Settings, truth: Truth | None) -> None:
-        self._objective, self._truth = named(subject.objective), truth
-        asks, reads = kinds_asked(subject.formula), self._objective.reads
+    def __init__(self, check: Check, settings: Settings) -> None:
+        self._objective = named(check.objective)
+        asks, reads = kinds_asked(check.formula), self._objective.reads
         if reads == "prices" and not {"w_", "system"} & asks:
             reads = None  # it is a formula for the plain sum
-        space = Space(subject.template, reads, subject.ranges, at_powers="p_" in asks)
+        space = Space(check.template, reads, check.ranges, at_powers="p_" in asks)
         demand = self._objective.demand(space.system(dict.fromkeys(space.names, 1.0)))
-        super().__init__(subject, space)
+        super().__init__(check, space)
         # The usual count, so that the engine, and so the verdict, does not depend on `draws`.
-        plan = Plan.make(
-            subject.template, subject.orders, settings, USUAL_DRAWS * questions(demand)
-        )
+        plan = Plan.make(check.template, check.orders, settings, USUAL_DRAWS * questions(demand))
         self.engine = plan.engine.name if settings.engine == "auto" else settings.engine
         self._settings, self._along_ray = settings, isinstance(demand, AlongRay)
 
     def _judge(self, said: Any, system: System, inputs: Inputs) -> Judgement:
-        subject, settings = self._subject, replace(self._settings, engine=self.engine)
-        names = layout_of(subject.template)
+        check, settings = self._check, replace(self._settings, engine=self.engine)
+        names = layout_of(check.template)
         claim = claim_in(said, names, layout_of(system))
-        if self._truth:
-            return against(partial(self._truth, system, settings), claim.value, subject.tolerance)
+        if check.truth:
+            return against(check.truth(system, settings), claim.value, check.tolerance)
         # The solver's bounds must be narrower than the test.
-        if subject.tolerance < 1e-6 and self._along_ray:
-            settings = replace(settings, tolerance=subject.tolerance / 10)
+        if check.tolerance < 1e-6 and self._along_ray:
+            settings = replace(settings, tolerance=check.tolerance / 10)
         drawn = dict(
             zip(names.codeword_names, (inputs[p] for p in self.space.powers), strict=False)
         )
-        plan = Plan.make(system, subject.orders, settings)
-        judge = Judge(plan, subject.orders, self._objective, subject.tolerance)
+        plan = Plan.make(system, check.orders, settings)
+        judge = Judge(plan, check.orders, self._objective, check.tolerance)
         return judge.judge(claim, drawn or None)
 
     def counterexample(self, inputs: Inputs, found: Judgement) -> Counterexample:
         """A failure that CVXPY has confirmed."""
         if found.verdict != "error" and self.engine != "cvxpy":
             settings, verdict = replace(self._settings, engine="cvxpy"), found.verdict
-            found = _OfOptima(self._subject, settings, self._truth).judge(inputs)
+            found = _OfOptima(self._check, settings).judge(inputs)
             if found.verdict != verdict:
                 raise SolverError(f"The engines disagree at {inputs}. Run with engine='cvxpy'.")
         return super().counterexample(inputs, found)
@@ -144,40 +145,38 @@ class _OfOptima(Trial):
 
 
 class _OverFading(Trial):
-    def __init__(self, subject: Subject) -> None:
-        asks, targets = kinds_asked(subject.formula), subject.objective == "outage"
-        template, orders = subject.template, subject.orders
-        super().__init__(
-            subject, FadingSpace(template, orders, subject.ranges, asks, targets=targets)
-        )
-        self.engine = "exact"
+    def __init__(self, check: Check, name: str) -> None:
+        asks, targets = kinds_asked(check.formula), name == "outage"
+        space = FadingSpace(check.template, check.orders, check.ranges, asks, targets=targets)
+        super().__init__(check, space)
+        self._study, self.engine = _OVER_FADING[name], "exact"
 
     def _judge(self, said: Any, system: System, inputs: Inputs) -> Judgement:
-        subject = self._subject
+        check = self._check
         try:
-            truth = _OVER_FADING[subject.objective](system, subject.orders)
+            truth = self._study(system, check.orders)
         except NoOrder:
             return Judgement("infeasible")
         self.engine = truth.method if truth.draws else self.engine
-        return judge_figures(said, truth, system, subject.orders, subject.tolerance)
+        return judge_figures(said, truth, system, check.orders, check.tolerance)
 
 
-def _with_orders_declared(subject: Subject) -> Subject:
+def _with_orders_declared(check: Check) -> Check:
     """So that a saved counterexample holds the orders that it is about."""
-    layout_of(subject.template)
-    subject = replace(subject, orders=reusable(subject.orders))
-    if subject.template.splits or as_declared(subject.template, subject.orders)[0].splits:
+    layout_of(check.template)
+    check = replace(check, orders=reusable(check.orders))
+    if check.template.splits or as_declared(check.template, check.orders)[0].splits:
         raise InputError(
             "splits: cross_check draws the sizes of whole parts, so it takes neither [splits] nor "
             "'rsma'. Declare each piece as a file, or compare your formula with `channels=`."
         )
-    if isinstance(subject.orders, str | Baseline | None):
-        return subject
-    given = [subject.orders] if isinstance(subject.orders, Order) else list(subject.orders)
-    order_set(subject.template, given)
+    if isinstance(check.orders, str | Baseline | None):
+        return check
+    given = [check.orders] if isinstance(check.orders, Order) else list(check.orders)
+    order_set(check.template, given)
     if len(own := [order for order in given if isinstance(order, Order)]) < len(given):
-        return replace(subject, orders=given)
-    return replace(subject, template=subject.template.replace(orders=_by_name(own)), orders=None)
+        return replace(check, orders=given)
+    return replace(check, template=check.template.replace(orders=_by_name(own)), orders=None)
 
 
 def _by_name(orders: list[Order]) -> dict[str, Order]:

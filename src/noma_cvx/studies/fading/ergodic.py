@@ -13,6 +13,7 @@ from noma_cvx.channels.joint_law import JointLaw, why_no_law
 from noma_cvx.channels.quadrature import integrate
 from noma_cvx.channels.steering import GivenBeams, Steering
 from noma_cvx.errors import InputError
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.table import named
 from noma_cvx.solvers.at_powers.choice import Chooser, NoOrder
 from noma_cvx.solvers.at_powers.groups import by_label
@@ -44,7 +45,7 @@ def ergodic_rates(
     orders: Orders = None,
     *,
     powers: Powers | None = None,
-    objective: str = "sum-rate",
+    objective: str | Objective = "sum-rate",
     method: str = "auto",
     draws: int | None = None,
     seed: int = 0,
@@ -88,10 +89,7 @@ def ergodic_rates(
     steering, layout = Steering(system, powers, beams), layout_of(system)
     chosen = named(objective, split)
     watts = one_allocation(system, steering.watts)
-    if chosen.reads == "min_rates":
-        raise InputError(f"objective: {chosen.name!r} picks no rates. Use 'sum-rate' or 'max-min'.")
-    # At given powers, the circuit power changes no choice.
-    demand = chosen.demand(system.replace(min_rates=None, circuit_power=1))
+    demand = _choice_of_rates(system, chosen)
     chooser = Chooser(system, orders, demand)
     only = chooser.only_order
     table = None if only is None else tabulate_one(only, layout)
@@ -124,6 +122,15 @@ def ergodic_rates(
     return Ergodic._make(
         figures, route, simulated, intervals, notes, order=only, scheme=scheme_of(orders)
     )
+
+
+def _choice_of_rates(system: System, objective: Objective) -> Demand:
+    if objective.reads != "min_rates":
+        # At given powers, the circuit power changes no choice.
+        demand = objective.demand(system.replace(min_rates=None, circuit_power=1))
+        if isinstance(demand, FreeRates) or demand.ray.direction.any() or not system.parts:
+            return demand
+    raise InputError(f"objective: {objective.name!r} picks no rates. Use 'sum-rate' or 'max-min'.")
 
 
 def _figures(layout: Layout, slots: Slots, rates: Floats, speeds: Floats) -> dict[str, Floats]:

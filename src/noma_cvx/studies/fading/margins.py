@@ -29,21 +29,18 @@ _NUMBERS = 1 << 22  # in one array
 
 def row_margins(signal: Floats, interference: Floats, needed: Floats) -> Floats:
     """Zero where no gain is enough, and infinite where nothing is needed."""
-    room = signal - needed * interference
-    room = np.where(room > _ROUNDING * signal, room, 0.0)
+    excess = signal - needed * interference
+    excess = np.where(excess > _ROUNDING * signal, excess, 0.0)
     with np.errstate(all="ignore"):
-        return np.where(needed > 0, room / needed, np.inf)
+        return np.where(needed > 0, excess / needed, np.inf)
 
 
 class Margins:
     """A system's users at given powers, with its minimum rates as their targets."""
 
     def __init__(self, system: System, orders: Orders, watts: Floats) -> None:
-        self._layout, self._watts, self._rates = (
-            layout_of(system),
-            watts[None],
-            min_rates_of(system),
-        )
+        self._layout, self._watts = layout_of(system), watts[None]
+        self._rates = min_rates_of(system)
         chosen = order_set(system, orders, most=0, any_powers=False)
         self._noma, self._listed = chosen.noma, _chains_by_user(chosen, self._watts)
 
@@ -91,10 +88,8 @@ class Margins:
         self, user: int, chains: tuple[Chain, ...], files: Sequence[str | None], gains: Floats
     ) -> Floats:
         table = _table(self._layout, user, chains)
-        needed, step = (
-            table.law.threshold(table.load @ self._rates)[:, None],
-            _NUMBERS // len(chains) + 1,
-        )
+        needed = table.law.threshold(table.load @ self._rates)[:, None]
+        step = _NUMBERS // len(chains) + 1
         margins = np.empty((len(files), len(gains)))
         for some in (slice(start, start + step) for start in range(0, len(gains), step)):
             rows = row_margins(*table.received(gains[some], self._watts), needed)
