@@ -1,4 +1,4 @@
-"""The public names, signatures, result fields and flags. Programs rely on every one.
+"""The names, arguments, result fields and flags that the manual documents. Programs rely on them.
 
 After an addition, record it with `python tests/test_api.py`, which refuses to drop a line.
 """
@@ -14,7 +14,27 @@ import typer
 import noma_cvx as nc
 from noma_cvx.cli.main import app
 
-PINNED = Path(__file__).parent / "data" / "api.json"
+ROOT = Path(__file__).parents[1]
+PINNED = ROOT / "tests/data/api.json"
+MANUAL = {ROOT / "README.md", *ROOT.glob("docs/**/*.md")} - {ROOT / "docs/architecture.md"}
+EXPORTED = {name: getattr(nc, name) for name in nc.__all__}
+EXPORTED |= {f"paper.{name}": getattr(nc.paper, name) for name in nc.paper.__all__}
+
+
+def words_in_code(text):
+    """Those of its code spans and blocks, and the names that head a docstring's entries."""
+    code = re.findall(r"```.*?```|`[^`]+`|^\w+ : |^>>> [^\n]*", text, re.S | re.M)
+    return set(re.findall(r"\w+", " ".join(code)))
+
+
+def docstring(thing):
+    return inspect.getdoc(thing) or ""
+
+
+# The reference shows the docstrings, so they are part of the manual.
+PAGES = [*(page.read_text("utf-8") for page in MANUAL), *map(docstring, EXPORTED.values())]
+WORDS = set().union(*map(words_in_code, PAGES))
+ENTRIES = set(re.findall(r"^\| `(?:nc\.)?(\w+)` \|", "\n".join(PAGES), re.M))
 
 
 def ours(thing):
@@ -30,14 +50,13 @@ def signature_lines(name, function):
     for position, p in enumerate(inspect.signature(function).parameters.values()):
         place = "keyword" if p.kind == p.KEYWORD_ONLY else f"{p.kind.description} {position}"
         default = "" if p.default is p.empty else f" = {p.default!r}"
-        yield f"{name}({p.name}{default}): {place}"
+        if p.name != "self":
+            yield f"{name}({p.name}{default}): {place}"
 
 
-def python_lines():
-    exported = {name: getattr(nc, name) for name in nc.__all__}
-    exported |= {f"paper.{name}": getattr(nc.paper, name) for name in nc.paper.__all__}
-    waiting, seen = [thing for thing in exported.values() if ours(thing)], set()
-    for name, thing in exported.items():
+def python_lines(documented_only):
+    waiting, seen = [thing for thing in EXPORTED.values() if ours(thing)], set()
+    for name, thing in EXPORTED.items():
         yield name
         if inspect.isfunction(thing) or thing in (nc.System, nc.Order, nc.Probe):
             yield from signature_lines(name, thing)
@@ -53,6 +72,9 @@ def python_lines():
             public = list(kind.model_fields)  # the keys of a problem file
         elif issubclass(kind, tuple):
             public = list(kind._fields)
+        if documented_only:
+            is_listed = kind.__name__ in ENTRIES or hasattr(kind, "model_fields")
+            public = (WORDS | words_in_code(docstring(kind))) & set(public if is_listed else ())
         for name in public:
             yield f"{kind.__name__}.{name}"
             waiting += classes_in(fields.get(name))
@@ -69,18 +91,24 @@ def command_lines():
                 yield f"noma-cvx {name} {what}" + ("" if p.required else f" = {p.default!r}")
 
 
-def current():
-    return sorted({*python_lines(), *command_lines()})
+def current(*, documented_only):
+    return {*python_lines(documented_only), *command_lines()}
 
 
-def test_nothing_public_has_changed_or_gone():
-    now = set(current())
+def test_nothing_documented_has_changed_or_gone():
+    now = current(documented_only=False)  # to drop a name from the manual does not release it
     now |= {re.sub(r" = .*\): ", "): ", line) for line in now}  # an argument may gain a default
     assert not set(json.loads(PINNED.read_text())) - now
 
 
-def test_every_addition_is_recorded():
-    assert not set(current()) - set(json.loads(PINNED.read_text()))
+def test_every_documented_addition_is_recorded():
+    assert not current(documented_only=True) - set(json.loads(PINNED.read_text()))
+
+
+def test_a_field_that_the_manual_does_not_show_may_change():
+    internal = current(documented_only=False) - current(documented_only=True)
+    assert "Order.get" in internal
+    assert not {"Result.capacity_gap", "User.alpha", "Outage.oma_system", "Results.wins"} & internal
 
 
 def test_every_export_has_a_docstring_and_the_versions_agree():
@@ -91,6 +119,6 @@ def test_every_export_has_a_docstring_and_the_versions_agree():
 
 
 if __name__ == "__main__":
-    test_nothing_public_has_changed_or_gone()
-    lines = sorted({*json.loads(PINNED.read_text()), *current()})  # a released line stays
+    test_nothing_documented_has_changed_or_gone()
+    lines = sorted({*json.loads(PINNED.read_text()), *current(documented_only=True)})
     PINNED.write_text(json.dumps(lines, indent=0) + "\n")
