@@ -2,6 +2,7 @@
 
 import copy
 import re
+from functools import cache
 from pkgutil import resolve_name
 
 from noma_cvx.errors import InputError, choose
@@ -42,6 +43,7 @@ def named(
     return other
 
 
+@cache
 def _built_in(name: str) -> type[Objective]:
     return resolve_name(f"{__package__}.{OBJECTIVES[name]}")
 
