@@ -69,7 +69,7 @@ def test_the_least_power_over_rayleigh_fading():
 def test_a_sum_rate_goes_to_the_stronger_user_of_each_draw():
     snrs = [100 / alpha for alpha in nc.draw_channels(FAIR, 12).values()]
     run = nc.simulate(FAIR, objective="sum-rate", draws=12, jobs=1)
-    assert list(run.schemes) == ["best", "paper", "capacity", "noma", "oma"]
+    assert list(run.schemes) == ["best", "paper", "capacity", "noma", "oma", "multiplexed"]
     for scheme in run.schemes.values():
         assert scheme.mean == close(np.mean([capacity(x) for x in np.maximum(*snrs)]), 1e-3)
 

@@ -30,7 +30,10 @@ def test_the_reference_medians():
         "best": 1175,
         "capacity": 1089,
     }
-    assert {name: s.median for name, s in run.schemes.items()} == close(expected, 0.02)
+    medians = {name: s.median for name, s in run.schemes.items()}
+    assert medians.pop("multiplexed") == close(medians["capacity"])
+    assert medians["capacity"] < medians.pop("coded_multicast") < medians["oma"]
+    assert medians == close(expected, 0.02)
     best = run.schemes["best"]
     assert (
         not best.mean_exists
@@ -207,7 +210,7 @@ def test_a_folder_holds_one_run(tmp_path):
     assert manifest["run"]["seed"] == 0 and "numba" in manifest["versions"]
     assert nc.load_result(tmp_path).to_dict() == run.to_dict()
     rows = list(csv.DictReader((tmp_path / "summary.csv").read_text().splitlines()))
-    assert (rows[7]["power"], float(rows[7]["median"])) == (
+    assert (rows[9]["power"], float(rows[9]["median"])) == (
         "40 dBm",
         run.sweep[1].schemes["best"].median,
     )

@@ -2,13 +2,13 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any, Self
 
 from matplotlib.axes import Axes
 
 from noma_cvx.errors import InputError, brief, choose
-from noma_cvx.io.files.readings import Followed, Track, follow
+from noma_cvx.io.files.readings import Reading, Series, follow
 from noma_cvx.io.files.records import Record
 from noma_cvx.plots.axis import axis_for, families_of, varies
 from noma_cvx.plots.curves import Curve, curves_drawn, draw_sweep, require_same_unit
@@ -66,16 +66,16 @@ class Drawing:
                 raise InputError("quantity: the winning order is a map over one or two axes.")
             axes = [axis_for(keys, self.points) for keys in self.keys]
             return draw_regions(new_axes(), axes, self._winners())
-        if not chosen.tracks:
+        if not chosen.series:
             raise NotAtThesePoints("quantity: no point has such a figure. Draw the value instead.")
         if not as_map:
             return self._curves(new_axes, chosen, name)
-        track, axes = chosen.tracks[0], [axis_for(keys, self.points) for keys in self.keys]
+        track, axes = chosen.series[0], [axis_for(keys, self.points) for keys in self.keys]
         label = ", ".join(filter(None, [track.label, self._doubt(track)]))
         heading = f"{chosen.heading}: {label}" if label else chosen.heading
-        return draw_values(new_axes(), axes, track.values, heading, chosen.scale)
+        return draw_values(new_axes(), axes, track.value, heading, chosen.scale)
 
-    def _choose(self, quantity: str | None, as_map: bool) -> Followed | None:
+    def _choose(self, quantity: str | None, as_map: bool) -> Reading | None:
         """The figures to draw, or None for the winning order."""
         readings = follow([result._readings() for result in self.results])
         if not readings:
@@ -83,22 +83,22 @@ class Drawing:
         if quantity is None:
             # A map shows one figure, so it takes one that is about all the users.
             whole = (
-                r for r in readings.values() if as_map and not any(t.subject for t in r.tracks)
+                r for r in readings.values() if as_map and not any(t.subject for t in r.series)
             )
             return next(whole, next(iter(readings.values())))
         has_order = hasattr(self.results[0], _ORDER)
         if (name := find(brief(quantity), [*readings, *[_ORDER] * has_order])) is not None:
             return readings.get(name)
-        every = {t.key: (r, t) for r in readings.values() for t in r.tracks}
+        every = {t.key: (r, t) for r in readings.values() for t in r.series}
         keys = keys_for(quantity, every, [*readings, *[_ORDER] * has_order, *every])
         chosen = [every[key] for key in dict.fromkeys(keys) if key in every]
         if len({reading.heading for reading, _ in chosen}) != 1 or not {*keys} <= {*every}:
             raise InputError(f"quantity: {brief(quantity)} do not share an axis. Pick fewer.")
         if as_map and len(chosen) > 1:
             raise InputError("quantity: a map shows one figure. Pick one, or ask for curves.")
-        return replace(chosen[0][0], tracks=[track for _, track in chosen])
+        return chosen[0][0]._replace(series=[track for _, track in chosen])
 
-    def _doubt(self, track: Track) -> str:
+    def _doubt(self, track: Series) -> str:
         """A search that stopped short of its tolerance must not be drawn as an optimum."""
         scheme = track.key.partition(".")[2]
         statuses = (
@@ -118,20 +118,20 @@ class Drawing:
         )
         return [text.replace("->", "→") if isinstance(text, str) else None for text in texts]
 
-    def _curves(self, new_axes: Callable[[], Axes], reading: Followed, name: str | None) -> Axes:
+    def _curves(self, new_axes: Callable[[], Axes], reading: Reading, name: str | None) -> Axes:
         families = families_of(self.keys[1:], self.points)
-        if len(families) * len(reading.tracks) > LOOKS:
+        if len(families) * len(reading.series) > LOOKS:
             raise InputError(
-                f"quantity: {len(families) * len(reading.tracks)} curves are more than the {LOOKS} "
-                f"that can be told apart. Pick one figure, such as {reading.tracks[0].key!r}, or "
+                f"quantity: {len(families) * len(reading.series)} curves are more than the {LOOKS} "
+                f"that can be told apart. Pick one figure, such as {reading.series[0].key!r}, or "
                 "sweep fewer values."
             )
         ax, axis, curves = new_axes(), axis_for(self.keys[0], self.points), list[Curve]()
         require_same_unit(ax, axis)
-        subjects = list(dict.fromkeys(track.subject for track in reading.tracks))
+        subjects = list(dict.fromkeys(track.subject for track in reading.series))
         colours = before = curves_drawn(ax)
         for family, members in families.items():
-            for track in reading.tracks:
+            for track in reading.series:
                 colour = colours + subjects.index(track.subject)
                 style = curve_style(before + len(curves), colour, track.scheme)
                 field, _, scheme = track.key.partition(".")
@@ -142,8 +142,8 @@ class Drawing:
                         ", ".join(filter(None, [name, track.label, family, self._doubt(track)])),
                         style,
                         axis.positions[members],
-                        track.values[members],
-                        track.intervals[members],
+                        track.value[members],
+                        track.interval[members],
                         track.simulated[members],
                     )
                 )

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.io.files.readings import Track, follow
+from noma_cvx.io.files.readings import Series, follow
 from noma_cvx.io.files.records import FORMAT_VERSION, Record, encode
 from noma_cvx.studies.sweeps.grid import where
 from noma_cvx.support.display import Table, facts_table, short, with_interval
@@ -58,14 +58,14 @@ class Sweep(Record):
         for name, words in self._words().items():
             columns[name] = _column(words)
         for reading in follow([point.result._readings() for point in self]).values():
-            for track in reading.tracks:
+            for track in reading.series:
                 # A swept key, such as powers.A, can have a figure's name.
                 name = f"result.{track.key}" if track.key in self[0].at else track.key
-                columns[name] = track.values
+                columns[name] = track.value
                 if np.isfinite(track.simulated).any():
                     columns[f"{name}_simulated"] = track.simulated
-                if np.isfinite(track.intervals).any():
-                    columns[f"{name}_low"], columns[f"{name}_high"] = track.intervals.T
+                if np.isfinite(track.interval).any():
+                    columns[f"{name}_low"], columns[f"{name}_high"] = track.interval.T
         return columns
 
     def plot(
@@ -134,11 +134,11 @@ class Sweep(Record):
 
     def _tables(self) -> list[Table]:
         reading = next(iter(follow([point.result._readings() for point in self]).values()), None)
-        tracks = reading.tracks if reading else []
+        tracks = reading.series if reading else []
         words = self._words()
         same = {name: words.pop(name)[0] for name in list(words) if len(set(words[name])) == 1}
 
-        def table(title: str, show: Callable[[Track, int], object]) -> Table:
+        def table(title: str, show: Callable[[Series, int], object]) -> Table:
             header = [*self[0].at, *(t.label or "Value" for t in tracks), *map(str.title, words)]
             rows = [
                 [*p.at.values(), *(show(t, k) for t in tracks), *(w[k] for w in words.values())]
@@ -146,13 +146,13 @@ class Sweep(Record):
             ]
             return Table(title, header, rows)
 
-        def estimate(track: Track, k: int) -> str:
-            value = track.values[k] if math.isnan(track.simulated[k]) else track.simulated[k]
+        def estimate(track: Series, k: int) -> str:
+            value = track.value[k] if math.isnan(track.simulated[k]) else track.simulated[k]
             exact = getattr(self[k], "draws", None) == 0
-            return f"{short(value)} (exact)" if exact else with_interval(value, track.intervals[k])
+            return f"{short(value)} (exact)" if exact else with_interval(value, track.interval[k])
 
-        tables = [table(reading.heading if reading else "", lambda t, k: float(t.values[k]))]
-        if any(np.isfinite(track.intervals).any() for track in tracks):
+        tables = [table(reading.heading if reading else "", lambda t, k: float(t.value[k]))]
+        if any(np.isfinite(track.interval).any() for track in tracks):
             beside = any(np.isfinite(track.simulated).any() for track in tracks)
             title = f"{tables[0].title}, simulated, with 95% intervals"
             tables = [*tables[:beside], table(title, estimate)]
