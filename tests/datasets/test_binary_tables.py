@@ -11,12 +11,12 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 from known import BEAM_CASES, close, miso
-from noma_cvx.model import limits
 from own_tables import TIMES, TWO, batch_rows, batch_values, values
 from scipy.io import loadmat, savemat
 from scipy.sparse import csc_array
 
 import noma_cvx as nc
+from noma_cvx.support import limits
 
 G = np.array([[1e-7, 1e-8], [1e-7, 1e-9]])
 COLUMNS = {"i_gain": G[:, 0], "j_gain": G[:, 1]}

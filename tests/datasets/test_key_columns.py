@@ -6,11 +6,11 @@ import numpy as np
 import pandas as pd
 import pytest
 from known import capacity, close, example
-from noma_cvx.model import limits
 from own_tables import TIMES, TWO, batch_rows, batch_values, noma_time, values
 from scipy.io import savemat
 
 import noma_cvx as nc
+from noma_cvx.support import limits
 
 DEFAULT = example("cache_aided")
 CACHED = {"i_snr_db": 36, "j_snr_db": 26, "users.i.cache.B": [0, 0.5, 0]}

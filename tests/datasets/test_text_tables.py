@@ -5,11 +5,11 @@ import math
 import numpy as np
 import pytest
 from known import capacity, close, miso
-from noma_cvx.files import tables
-from noma_cvx.files.text import read_text
 from own_tables import TIME, TIMES, TWO, UPLINK, batch_rows, batch_values, noma_time
 
 import noma_cvx as nc
+from noma_cvx.io.files import tables
+from noma_cvx.io.files.text import read_text
 
 
 def test_the_closed_form_gives_the_known_answers():

@@ -11,12 +11,12 @@ import pandas as pd
 import polars as pl
 import pytest
 from known import ROOT, capacity, close, example, miso
-from noma_cvx.files import tables
 from own_tables import CELL, LOSSES, THREE, TIMES, TWO, batch_rows, batch_values, values
 from scipy.io import savemat
 from scipy.io.matlab import MatlabOpaque
 
 import noma_cvx as nc
+from noma_cvx.io.files import tables
 
 GAINS = 10.0 ** (-LOSSES / 10)
 LOSS_TABLE = "i_path_loss,j_path_loss\n105,120\n107,118\n110,130\n"
