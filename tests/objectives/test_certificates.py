@@ -166,7 +166,7 @@ def test_a_constraint_that_leaves_no_rate():
 )
 def test_a_false_answer_gets_no_certificate(change, monkeypatch):
     monkeypatch.setattr(
-        certifying, "solve", lambda *given: replace(solving.solve(*given), **change)
+        certifying, "solve", lambda *a, **k: replace(solving.solve(*a, **k), **change)
     )
     with pytest.raises(nc.SolverError, match="Do not rely"):
         nc.certify(downlink(4, [1, 2]))

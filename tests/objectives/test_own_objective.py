@@ -98,6 +98,11 @@ def test_a_result_opens_without_its_objective(tmp_path, ending, channels):
     assert "Energy of the delivery" in (tmp_path / "x.tex").read_text("utf-8")
 
 
+def test_a_result_without_an_answer_opens_equal(tmp_path):
+    nc.save(result := nc.solve(TWO, objective=LeastEnergy(2)), tmp_path / "x.json")
+    assert result.status == "infeasible" and nc.load_result(tmp_path / "x.json") == result
+
+
 def test_what_cannot_take_it_names_it():
     with pytest.raises(nc.InputError, match="'joules' has no certificate"):
         nc.certify(TWO, objective=IN_4_S)

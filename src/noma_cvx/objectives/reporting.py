@@ -1,5 +1,6 @@
 """From a search's answer to a result: the last recheck, what binds, and what to warn of."""
 
+import math
 from dataclasses import replace
 
 import numpy as np
@@ -45,8 +46,8 @@ def report(
         objective=objective.name,
         _measure=objective.measure,
         status="failed",
-        value=np.nan,
-        bounds=(np.nan, np.nan),
+        value=math.nan,  # as loading gives, so that a reopened result is equal
+        bounds=(math.nan, math.nan),
         engine=plan.engine.name,
         solver=plan.solver,
     )
