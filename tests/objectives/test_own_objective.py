@@ -1,5 +1,7 @@
 """An objective from outside the package, in every function that takes one."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from known import close
@@ -34,6 +36,15 @@ def test_a_search_over_orders_is_confirmed_in_the_objectives_unit():
     result = nc.solve(system, objective=IN_4_S, engine="cvxpy")
     # At an SINR of 1, each user's power doubles with every weaker user.
     assert result.value == close(4 * sum(k * 2 ** (5 - k) for k in range(1, 6)))
+
+
+def test_a_search_for_the_best_split_reports_in_the_objectives_unit():
+    class Shared(LeastEnergy):
+        def demand(self, system):
+            along = super().demand(system)
+            return replace(along, program=along.ray.program(along.goal, np.eye(2)))
+
+    assert nc.solve(TWO, objective=Shared(4), engine="cvxpy").bounds == close((72, 72), 2e-5)
 
 
 def test_compare():

@@ -192,6 +192,9 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
             return _nothing_to_send(plan, np.zeros(len(gains)))
         found = RateSearch(plan).many(demand.program, gains, _ceiling(plan, demand, gains))
         answers = in_own_unit(demand.program, found)
+        if isinstance(demand, AlongRay):
+            value, bound = demand.value(answers.value), demand.value(answers.bound)
+            answers = replace(answers, value=value, bound=bound)
         return answers, answers.rates
     assert isinstance(demand, AlongRay)
     if not layout.parts:
