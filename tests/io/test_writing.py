@@ -9,7 +9,7 @@ from known import example
 
 import noma_cvx as nc
 from noma_cvx.io.files import atomic
-from noma_cvx.io.files.spreadsheet import as_text, csv_text
+from noma_cvx.io.files.spreadsheet import as_text, write_table
 
 SYSTEM = example("cache_aided")
 posix = pytest.mark.skipif(os.name == "nt", reason="needs POSIX permissions")
@@ -151,13 +151,14 @@ def test_other_cells_are_unchanged(cell):
     assert as_text(cell) == cell
 
 
-def test_a_saved_table():
+def test_a_saved_table(tmp_path):
     class Label:
         def __str__(self):
             return "=A1"
 
-    text = csv_text(["a;=1", "b"], [["a\rb", -1], [Label(), None], [-0.5, float("nan")]])
-    assert text == "a;'=1,b\n\"a\rb\",-1\n'=A1,\n-0.5,\n"
+    columns = {"a;=1": ["a\rb", Label(), -0.5], "b": [-1, None, float("nan")]}
+    write_table(path := tmp_path / "table.csv", columns)
+    assert path.read_bytes().decode() == "a;'=1,b\n\"a\rb\",-1\n'=A1,\n-0.5,\n"
 
 
 def test_a_batch_has_no_formula_under_any_separator(tmp_path):

@@ -58,6 +58,24 @@ class VectorLink(Link):
             vectors[:, t, :count] = entries.T[: len(mean)] * scale[:, t, None]
         return vectors
 
+    def worst(self, law: Channel, channel: Gains) -> Gains:
+        """Fading turns the vectors, which may then come as near each other as they like."""
+        return super().worst(law, channel) if law.fading == "none" else channel * np.nan
+
+    def widths(self, layout: Layout) -> tuple[int, ...]:
+        return layout.antennas
+
+    def most_draws(self, layout: Layout) -> int:
+        entries = len(layout.users) * len(layout.transmitters) * max(layout.antennas)
+        return super().most_draws(layout) // entries
+
+    def table(self, layout: Layout, channel: Gains, noise: float) -> dict[str, Gains]:
+        several, unit = len(layout.transmitters) > 1, np.sqrt(noise or 1.0)
+        return {
+            "h" + f"_{name}" * several: channel[:, t, : layout.antennas[t]] * unit
+            for t, name in enumerate(layout.transmitters)
+        }
+
     def from_h(self, h: Complexes) -> Gains:
         return h
 
@@ -91,6 +109,9 @@ class Covariances(VectorLink):
         shared = layout.wanted.sum(axis=0) > 1
         steered = np.array(layout.antennas)[layout.part_senders] > 1
         return np.where(shared & steered, np.nan, super().slot_gains(layout, channel))
+
+    def pooled_fades(self, layout: Layout) -> int:
+        return min((layout.antennas[sender] for sender in layout.senders), default=1)
 
     def silence(self, layout: Layout) -> Signals:
         return np.zeros((len(layout.codewords), max(layout.antennas), 1), complex)

@@ -13,6 +13,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from noma_cvx.errors import InputError, quoted
+from noma_cvx.support import limits
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints, Signals
 
 if TYPE_CHECKING:
@@ -105,6 +106,32 @@ class Link(ABC):
         from noma_cvx.links.fading import draw_fading  # SciPy loads slowly
 
         return mean * draw_fading(law, np.random.default_rng(seeds), mean.shape) * shadow
+
+    def pooled_fades(self, layout: Layout) -> int:
+        """How many independent fades must all be deep for a gain to be: its diversity order."""
+        return 1
+
+    def worst(self, law: Channel, channel: Gains) -> Gains:
+        """The worst that fading can make of a `fixed` channel. It is NaN if no one channel is."""
+        from noma_cvx.links.fading import deepest_fade
+
+        return channel * deepest_fade(law)
+
+    # In tables.
+
+    def widths(self, layout: Layout) -> tuple[int, ...]:
+        """For each transmitter, how many numbers give a user's channel from it."""
+        return (1,) * len(layout.transmitters)
+
+    def most_draws(self, layout: Layout) -> int:
+        """That one table may hold."""
+        return limits.DRAWS
+
+    def table(self, layout: Layout, channel: Gains, noise: float) -> dict[str, Gains]:
+        """One user's draws as columns, by what follows the user's name."""
+        if len(layout.transmitters) == 1:
+            return {"alpha": 1 / channel[:, 0]}
+        return {f"gain_{name}": channel[:, t] * noise for t, name in enumerate(layout.transmitters)}
 
     def from_h(self, h: Complexes) -> Gains:
         """Entries of a channel, from coefficients over the noise's amplitude."""

@@ -65,8 +65,3 @@ class Objective(ABC):
     def worst(self) -> float:
         """What stands for the value of an infeasible problem."""
         return math.inf if self.sense == "min" else -math.inf
-
-    def __repr__(self) -> str:
-        """With its parameters, which tell one Monte Carlo run from another."""
-        parameters = ", ".join(f"{name}={value!r}" for name, value in vars(self).items())
-        return f"{type(self).__qualname__}({parameters})"

@@ -3,7 +3,7 @@
 import inspect
 import re
 import typing
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from functools import wraps
 from typing import Any, TypeVar
 
@@ -92,6 +92,11 @@ def verb(function: F) -> F:
     vars(checked)["__signature__"] = declared.replace(parameters=list(parameters.values()))
     described(_SHARED)(checked)
     return typing.cast(F, checked)
+
+
+def only(kind: type, options: Mapping[str, Any]) -> dict[str, Any]:
+    """Those of the `options` that the TypedDict `kind` has."""
+    return {name: options[name] for name in kind.__annotations__ if name in options}
 
 
 def _spelt(parameter: inspect.Parameter) -> Iterator[inspect.Parameter]:
