@@ -69,7 +69,7 @@ def test_the_least_power_over_rayleigh_fading():
 def test_a_sum_rate_goes_to_the_stronger_user_of_each_draw():
     snrs = [100 / alpha for alpha in nc.draw_channels(FAIR, 12).values()]
     run = nc.simulate(FAIR, objective="sum-rate", draws=12, jobs=1)
-    assert list(run.schemes) == ["best", "paper", "capacity", "noma", "oma"]
+    assert list(run.schemes) == ["best", "paper", "capacity", "noma", "oma", "multiplexed"]
     for scheme in run.schemes.values():
         assert scheme.mean == close(np.mean([capacity(x) for x in np.maximum(*snrs)]), 1e-3)
 
@@ -103,12 +103,10 @@ def test_what_an_objective_lacks_is_refused(options, words):
 
 
 @pytest.mark.parametrize("first", ["time", "max-min"])
-def test_a_folder_holds_one_objective_and_the_default_leaves_no_trace(tmp_path, first):
+def test_a_folder_holds_one_objective(tmp_path, first):
     options = {"draws": 5, "schemes": [], "output": tmp_path}
     nc.simulate(FAIR, objective=first, **options)
-    assert ("objective" in json.loads((tmp_path / "run.json").read_text())["run"]) == (
-        first != "time"
-    )
+    assert json.loads((tmp_path / "run.json").read_text())["run"]["objective"] == first
     with pytest.raises(nc.InputError, match="differs in: objective"):
         nc.simulate(FAIR, objective={"time": "max-min", "max-min": "time"}[first], **options)
 
