@@ -20,7 +20,7 @@ def public_names():
     functions = filter(inspect.isfunction, names.values())
     hints = [inspect.signature(function).return_annotation for function in functions]
     # The problem file describes the fields of a system, and the base of the results is internal.
-    seen = {nc.System, *nc.Result.__bases__}
+    seen = {nc.System, *nc.Result.__mro__[1:]}
     while hints:
         hint = hints.pop()
         hints += typing.get_args(hint)
