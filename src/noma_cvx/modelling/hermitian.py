@@ -5,6 +5,7 @@ The first r² coordinates are those of the leading r by r block.
 
 import math
 from functools import cache
+from itertools import accumulate, pairwise
 
 import cvxpy as cp
 import numpy as np
@@ -49,18 +50,23 @@ def expression(values: cp.Expression) -> cp.Expression:
 
 
 def semidefinite(values: cp.Expression) -> cp.Constraint:
-    """That their matrix is positive semidefinite, as a real matrix of twice the order."""
+    """That their matrix is positive semidefinite.
+
+    Up to order two the cone is a simpler one, on which solvers keep more digits. Beyond that it is
+    a real matrix of twice the order.
+    """
     order = math.isqrt(values.size)
+    if order == 1:
+        return values >= 0
+    if order == 2:
+        rest = np.array([[1, -1, 0, 0], [0, 0, math.sqrt(2), 0], [0, 0, 0, math.sqrt(2)]])
+        return cp.SOC(np.array([1.0, 1, 0, 0]) @ values, rest @ values)
     each = basis(order)
     doubled = np.block([[each.real, -each.imag], [each.imag, each.real]])
     return cp.reshape(doubled.reshape(order**2, -1).T @ values, (2 * order,) * 2, order="C") >> 0
 
 
-def in_its_cone(values: cp.Expression) -> cp.Constraint:
-    """The same. Up to order two the cone is a simpler one, on which solvers keep more digits."""
-    if values.size == 1:
-        return values >= 0
-    if values.size > 4:
-        return semidefinite(values)
-    rest = np.array([[1, -1, 0, 0], [0, 0, math.sqrt(2), 0], [0, 0, 0, math.sqrt(2)]])
-    return cp.SOC(np.array([1.0, 1, 0, 0]) @ values, rest @ values)
+def split(values: cp.Expression, orders: tuple[int, ...]) -> list[cp.Expression]:
+    """The coordinates of each matrix, where the first values are those of such orders in turn."""
+    ends = accumulate((order**2 for order in orders), initial=0)
+    return [values[start:end] for start, end in pairwise(ends)]

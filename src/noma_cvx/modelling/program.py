@@ -1,4 +1,4 @@
-"""The solvers behind CVXPY, and one parametrised linear program to give them."""
+"""The solvers behind CVXPY, and one parametrised conic program to give them."""
 
 import os
 import threading
@@ -7,15 +7,14 @@ from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
 from functools import cache, lru_cache, partial
-from itertools import pairwise
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from noma_cvx.errors import InputError, holding_interrupts
+from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.cones import Cone
-from noma_cvx.modelling.hermitian import in_its_cone
 from noma_cvx.modelling.interrupts import Interruptible, caused_by_interrupt
 from noma_cvx.support.frozen import Floats
 
@@ -44,7 +43,7 @@ if hasattr(os, "register_at_fork"):
         before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=LOCK.release
     )
 
-# Every answer is rechecked, so CVXPY's doubts about this module's solves are only noise.
+# Every answer is rechecked, so CVXPY's warnings about this module's solves are only noise.
 warnings.filterwarnings("ignore", "Solution may be inaccurate", module=__package__)
 
 
@@ -94,8 +93,8 @@ class Program:
         self._solver = solver
         self._stalls = solver == "clarabel" and bool(shape.blocks and shape.cones)
         self._conic = sum(len(cone.centre) for cone in shape.cones)
-        ends = np.cumsum([0, *(order**2 for order in shape.blocks)]).tolist()
-        rows, columns = shape.rows + self._conic, ends[-1] + shape.signed + shape.free
+        first = sum(order**2 for order in shape.blocks)
+        rows, columns = shape.rows + self._conic, first + shape.signed + shape.free
         self._large = bool(shape.cones or shape.blocks) and rows * columns**2 > _MOST_DPP
         self._point, self._cost = cp.Variable(columns), cp.Parameter(columns)
         self._matrix, self._rhs = cp.Parameter((rows, columns)), cp.Parameter(rows)
@@ -107,8 +106,8 @@ class Program:
             self._rows.append(conic == slacks[shape.rows :])
             for cone in shape.cones:
                 inside.append(cone.constraint(conic[start : (start := start + len(cone.centre))]))
-        inside += [in_its_cone(self._point[start:end]) for start, end in pairwise(ends)]
-        signed = [self._point[ends[-1] : ends[-1] + shape.signed] >= 0] if shape.signed else []
+        inside += map(hermitian.semidefinite, hermitian.split(self._point, shape.blocks))
+        signed = [self._point[first : first + shape.signed] >= 0] if shape.signed else []
         self._problem = Interruptible(
             cp.Minimize(self._cost @ self._point), [*self._rows, *signed, *inside]
         )

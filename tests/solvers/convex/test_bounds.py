@@ -11,9 +11,9 @@ from known import capacity, close, downlink, eighteen_decades, example
 
 import noma_cvx as nc
 from noma_cvx.checks import simplex
-from noma_cvx.modelling.inequalities import Inequalities
+from noma_cvx.modelling.powers.rows import PowerRows
 from noma_cvx.solvers import clock
-from noma_cvx.solvers.convex import lp
+from noma_cvx.solvers.convex import engine, lp
 from noma_cvx.solvers.orders import convex_search
 
 SIC = nc.Order(u0="B -> A", u1="B")
@@ -28,7 +28,7 @@ def test_a_sum_that_rounds_to_zero_refutes_nothing():
     # The rows add up to 2⁻⁶⁰ p₀ ≥ 2⁻⁷⁰, and p = (1, 1) meets each.
     matrix = np.array([[1.0, -1.0], [2.0**-60, 0.0], [-1.0, 1.0]])
     rhs, none = np.array([0.0, 2.0**-70, 0.0]), np.zeros(3)
-    rows = Inequalities(matrix, rhs, none, none, np.ones(2), np.arange(2))
+    rows = PowerRows(matrix, rhs, none, none, np.ones(2), np.arange(2), np.zeros(0, int))
     assert not rows.refuted_by(np.ones(3))
 
 
@@ -105,7 +105,7 @@ def test_when_time_is_up_the_bounds_are_true(monkeypatch, verb):
     best, statuses = verb(system).value, set()
     for step in (3, 0.1, 0.05, 0.03):
         ticking = Ticking(step)
-        for module in (clock, convex_search, lp):
+        for module in (clock, convex_search, engine, lp):
             monkeypatch.setattr(module, "time", ticking)
         result = verb(system, engine="cvxpy", time_limit=1)
         statuses.add(result.status)

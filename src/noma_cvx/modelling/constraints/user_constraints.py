@@ -1,9 +1,9 @@
 """A user's own convex constraints on the powers."""
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from functools import cached_property, lru_cache
-from itertools import pairwise
 from typing import Any
 
 import cvxpy as cp
@@ -11,15 +11,13 @@ import numpy as np
 from cvxpy.reductions.solution import Solution
 
 from noma_cvx.errors import InputError
-from noma_cvx.modelling import hermitian
+from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
 from noma_cvx.modelling.constraints.conic_form import ConicForm
 from noma_cvx.modelling.constraints.rewriting import JITTER, at_present, dense, faithful, jittered
 from noma_cvx.modelling.constraints.slack import relative_slack, slack_of, under_its_limit
 from noma_cvx.modelling.program import LOCK, Shape, shared_program
-from noma_cvx.solvers.task import Constraints
 from noma_cvx.support.frozen import Floats, Signals
-from noma_cvx.support.limits import CONSTRAINED_ANTENNAS
 from noma_cvx.system.orders.layout import Layout
 
 _EXAMPLE = 'Write it like constraints=lambda p: [p["A1"] <= 0.1].'
@@ -55,29 +53,21 @@ class ByCodeword(Mapping[str, cp.Expression]):
 
 
 class Powers(ByCodeword):
-    """Each codeword's power in watts. `entries` gives the coordinates of the covariances."""
+    """Each codeword's power in watts."""
 
     def __init__(
-        self, layout: Layout, watts: cp.Expression, entries: Callable[[], cp.Expression]
+        self,
+        layout: Layout,
+        watts: cp.Expression,
+        covariances: Callable[[], Iterable[cp.Expression]],
     ) -> None:
         super().__init__(layout, (watts[k] for k in range(len(layout.codewords))))
-        self._entries = entries
+        self._covariances = covariances
 
     @cached_property
     def covariances(self) -> ByCodeword:
         """Each codeword's Hermitian matrix in watts, with a row for each antenna."""
-        layout = self._layout
-        if layout.link.is_linear and layout.link.has_vectors:
-            raise InputError("constraints: this link chooses no covariances. Limit the powers.")
-        if layout.link.is_linear:
-            return ByCodeword(layout, (cp.reshape(p, (1, 1), order="C") for p in self.values()))
-        entries, ends = self._entries(), entry_ends(layout)
-        return ByCodeword(layout, (hermitian.expression(entries[a:b]) for a, b in pairwise(ends)))
-
-
-def entry_ends(layout: Layout) -> list[int]:
-    """Where the coordinates of each covariance begin, and where the last end."""
-    return np.cumsum([0, *np.square(layout.antennas)[layout.senders]]).tolist()
+        return ByCodeword(self._layout, self._covariances())
 
 
 def build_constraints(
@@ -109,7 +99,7 @@ def build_constraints(
     return named
 
 
-class UserConstraints:
+class UserConstraints(ABC):
     """The constraints as numbers, with their parameters' values as they are now.
 
     Those that are linear in the powers alone read `matrix @ p >= rhs`. The rest are in `form`.
@@ -123,7 +113,8 @@ class UserConstraints:
         with LOCK:
             self._watts = cp.Variable(count, nonneg=True)
             self._layout, self._leaves = layout, [self._watts]
-            powers, random = Powers(layout, self._watts, self._reach), np.random.default_rng(0)
+            powers = Powers(layout, self._watts, self._covariances)
+            random = np.random.default_rng(0)
             self._named = build_constraints(constraints, powers, to_solve=True)
             self._given = list(self._named.values())
             self._twins = [[jittered(c, random) for c in self._given] for _ in range(_TWINS)]
@@ -145,25 +136,23 @@ class UserConstraints:
         if rest.any():
             self.form = ConicForm(whole.matrix[rest], whole.rhs[rest], whole.cones, whole.extras)
 
-    def _reach(self) -> cp.Expression:
-        if max(self._layout.antennas) > CONSTRAINED_ANTENNAS:
-            raise InputError(
-                f"constraints: those on the covariances take up to {CONSTRAINED_ANTENNAS} antennas "
-                "on a transmitter. Constrain the powers instead, or use fewer antennas."
-            )
-        self._leaves.append(cp.Variable(entry_ends(self._layout)[-1]))
-        return self._leaves[-1]
+    @classmethod
+    @lru_cache(maxsize=4)
+    def read(cls, constraints: Constraints, layout: Layout) -> "UserConstraints":
+        """The same numbers for every search of one call, even if the function draws at random."""
+        return cls(constraints, layout)
+
+    @abstractmethod
+    def _covariances(self) -> Iterable[cp.Expression]:
+        """Each codeword's matrix. A variable that holds their entries joins `_leaves`."""
 
     def known(self, sent: Signals) -> Floats:
-        """The powers and the entries."""
-        orders = np.array(self._layout.antennas)[self._layout.senders] if self.entries else ()
-        each = (sent[k, :n] @ sent[k, :n].conj().T for k, n in enumerate(orders))
-        return np.hstack([self._layout.link.watts(sent), *map(hermitian.coordinates, each)])
+        """The powers and any entries."""
+        return self._layout.link.watts(sent)
 
     def units(self, powers: Floats) -> Floats:
-        """The sizes of the powers and the entries, when the powers are these."""
-        counts = np.diff(entry_ends(self._layout)) * bool(self.entries)
-        return np.append(powers, np.repeat(powers, counts))
+        """The sizes of the same, when the powers are these."""
+        return powers
 
     def hold(self, known: Floats, extras: Floats, slack: float) -> bool:
         """Whether they hold as written, and the linear ones in `form` within a relative `slack`."""
@@ -290,12 +279,6 @@ class UserConstraints:
         return np.zeros(self.extras) if found.point is None else found.point[1:] * units[count:]
 
 
-@lru_cache(maxsize=4)
-def read(constraints: Constraints, layout: Layout) -> UserConstraints:
-    """The same numbers for every search of one call, even if the function draws them at random."""
-    return UserConstraints(constraints, layout)
-
-
 def _is_met(constraint: cp.Constraint, *twins: cp.Constraint) -> bool:
     """Within the rounding of its own numbers, or else within a solver's reach."""
     with np.errstate(all="ignore"):
@@ -304,11 +287,6 @@ def _is_met(constraint: cp.Constraint, *twins: cp.Constraint) -> bool:
         moves = np.abs([slack_of(twin) - slack for twin in twins]).max(axis=0, initial=0.0)
     met = slack >= -moves * (_ROUNDING / JITTER)
     return bool(met.all() or np.all(met | (relative_slack(constraint) >= -_CURVED_SLACK)))
-
-
-def binding(constraints: Constraints, layout: Layout, sent: Signals) -> list[str]:
-    """The names of the constraints that are met with no slack to spare."""
-    return UserConstraints(constraints, layout, as_written=True).binding(sent)
 
 
 def _units(powers: Floats) -> Floats:

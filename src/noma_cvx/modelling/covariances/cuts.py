@@ -1,11 +1,11 @@
-"""A user's conic constraints, beside the covariances: as a solver's rows, and in a proof."""
+"""A user's conic constraints, beside the covariances: in a proof, and at given beams."""
 
 import numpy as np
 
 from noma_cvx.links.antennas import energy
 from noma_cvx.modelling.constraints.user_constraints import UserConstraints
 from noma_cvx.modelling.covariances.linear_limits import LinearLimits, as_matrices
-from noma_cvx.modelling.covariances.span import Frames, Span
+from noma_cvx.modelling.covariances.span import Span
 from noma_cvx.support.frozen import Complexes, Floats
 from noma_cvx.system.orders.layout import Layout
 
@@ -33,23 +33,6 @@ class Cuts:
             least = np.where(np.arange(len(most)) < len(layout.codewords), 0.0, -most)
             self._ranges = np.array(form.ranges(least, most))[:, self._known :]
 
-    def rows(self, frames: Frames) -> tuple[Floats, Floats, Floats, Floats, Floats]:
-        """The scaled factors of the variables and of the extras, the right-hand sides, what each
-        row was divided by, and the extras' units.
-        """
-        form, count = self.form, len(self._layout.codewords)
-        if not (form and self._user):
-            none = np.zeros(0)
-            return np.zeros((0, frames.spread.shape[1])), np.zeros((0, 0)), none, none, none
-        units, sizes = form.scaling(self._user.units(frames.tops[0]))
-        if self.limits:
-            sizes[: form.linear][self.limits.ceilings] = self.limits.sizes(frames.tops[0])
-        matrix, units = form.matrix / sizes[:, None], units[self._known :]
-        known = frames.spread[:count]
-        known = np.vstack([known, frames.entries]) if self.reach_antennas else known
-        ours, extras = matrix[:, : self._known] @ known, matrix[:, self._known :] * units
-        return ours, extras, form.rhs / sizes, sizes, units
-
     def cut(self, span: Span, duals: Floats) -> tuple[Floats, Complexes, float]:
         """Numbers a, matrices A and a constant b: any solution has Σ (a trace Q + trace AQ) ≥ b.
 
@@ -61,9 +44,9 @@ class Cuts:
             return per_watt, matrices, 0.0
         weights = self.form.weights(duals)
         row, error = weights @ self.form.matrix, _ROUNDING * np.abs(weights) @ abs(self.form.matrix)
-        left, doubt = row[self._known :], error[self._known :]
+        left, unsure = row[self._known :], error[self._known :]
         with np.errstate(invalid="ignore"):
-            ends = np.array([left - doubt, left + doubt])[:, None] * self._ranges
+            ends = np.array([left - unsure, left + unsure])[:, None] * self._ranges
         spare = np.where(np.isnan(ends), 0.0, ends).max(axis=(0, 1), initial=-np.inf).sum()
         spare += _ROUNDING * np.abs(weights) @ abs(self.form.rhs)
         if not np.isfinite(spare):

@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.conic_form import ConicForm
-from noma_cvx.modelling.constraints.user_constraints import entry_ends
+from noma_cvx.modelling.covariances.constraints import entry_ends
 from noma_cvx.support.frozen import Complexes, Floats
 from noma_cvx.system.orders.layout import Layout
 

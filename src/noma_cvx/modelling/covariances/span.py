@@ -1,16 +1,8 @@
-"""The space in which the beams are sought, and coordinates that suit a solver.
-
-Every row is linear in the levels. Slot 0 holds each codeword's power, trace Q. Slot 1 + k holds
-uᴴQu, where u is user k's channel at unit length.
-"""
-
-from dataclasses import dataclass
-from functools import cached_property
+"""The space in which the beams are sought."""
 
 import numpy as np
 
 from noma_cvx.links.antennas import energy, stacked
-from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.covariances.linear_limits import LinearLimits
 from noma_cvx.support.frozen import Complexes, Floats
 from noma_cvx.system.orders.layout import Layout
@@ -69,61 +61,3 @@ class Span:
             rows.append(self._limits.roots(1 / weights[0]))
         # From a factor, because the matrix itself has lost half the digits of its small side.
         return np.linalg.inv(np.linalg.qr(np.hstack(rows), mode="r")) * self.inside[:, None]
-
-
-@dataclass(frozen=True, eq=False)
-class Frames:
-    """Q = T X Tᴴ, with X near one in every direction wherever the levels are near their `tops`.
-
-    At 60 dB a beam may leak only a millionth of its power, and no solver resolves that in Q.
-    """
-
-    span: Span
-    tops: Floats  # slots by codewords, above zero. Only those of slot 0 have to be finite.
-
-    @cached_property
-    def transforms(self) -> Complexes:
-        """Each codeword's T."""
-        return self.span.whitening(1 / self.tops)
-
-    @cached_property
-    def used(self) -> np.ndarray:
-        """Codewords by coordinates: those that are a solver's variables."""
-        orders = np.array(self.span.orders)
-        return np.arange(orders.max() ** 2) < orders[:, None] ** 2
-
-    @cached_property
-    def levels(self) -> Floats:
-        """Slots by codewords by coordinates: what each of a codeword's own adds to its level."""
-        heard = self.span.units @ self.transforms.conj()
-        each = [adjoint(self.transforms) @ self.transforms, *heard.swapaxes(0, 1)]
-        each[1:] = [v[:, :, None] * v[:, None].conj() for v in each[1:]]
-        return hermitian.coordinates(np.array(each))
-
-    @cached_property
-    def spread(self) -> Floats:
-        """The same as one matrix, of all the levels by all the variables."""
-        owner = np.nonzero(self.used)[0] == np.arange(len(self.used))[:, None]
-        return (self.levels[:, self.used][:, None] * owner).reshape(-1, owner.shape[1])
-
-    @cached_property
-    def entries(self) -> Floats:
-        """The covariances' coordinates by the variables, where the span is the whole space."""
-        size = np.count_nonzero(self.used)
-        entries, start = np.zeros((size, size)), 0
-        for transform, order in zip(self.transforms, self.span.orders, strict=True):
-            own, at = transform[:order, :order], slice(start, start := start + order**2)
-            entries[at, at] = hermitian.coordinates(own @ hermitian.basis(order) @ adjoint(own)).T
-        return entries
-
-    def matrices(self, variables: Floats) -> Complexes:
-        """Each codeword's X, or whatever else has these coordinates."""
-        values = np.zeros(self.used.shape)
-        values[self.used] = variables
-        return hermitian.matrices(values)
-
-    def factors(self, variables: Floats, least: float = 0.0) -> Complexes:
-        """Each covariance's columns, the largest first, down to the share `least` of that."""
-        values, vectors = (x[..., ::-1] for x in np.linalg.eigh(self.matrices(variables)))
-        values = np.where(values > least * np.maximum(values[:, :1], 0), values, 0.0)
-        return self.transforms @ (vectors * np.sqrt(values)[:, None])

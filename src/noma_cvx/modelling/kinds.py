@@ -1,0 +1,38 @@
+"""Which space a link has."""
+
+from noma_cvx.modelling.constraints import Constraints
+from noma_cvx.modelling.constraints.user_constraints import UserConstraints
+from noma_cvx.modelling.covariances.space import CovarianceSpace
+from noma_cvx.modelling.powers.space import PowerSpace
+from noma_cvx.modelling.program import LOCK
+from noma_cvx.modelling.space import Space
+from noma_cvx.support.frozen import Floats, Signals
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.rule.rows import RowTable
+
+
+def _kind(layout: Layout) -> type[Space]:
+    return PowerSpace if layout.link.is_linear else CovarianceSpace
+
+
+def space_for(
+    table: RowTable,
+    layout: Layout,
+    budgets: Floats,
+    constraints: Constraints | None,
+    *,
+    extensible: bool = False,
+) -> Space:
+    """The space of the layout's link."""
+    return _kind(layout)(table, layout, budgets, constraints, extensible=extensible)
+
+
+def read(constraints: Constraints, layout: Layout) -> UserConstraints:
+    """A user's constraints as numbers, as that space has them."""
+    return _kind(layout).constraints_type.read(constraints, layout)
+
+
+def binding(constraints: Constraints, layout: Layout, sent: Signals) -> list[str]:
+    """The names of the constraints that are met with no slack to spare."""
+    with LOCK:
+        return _kind(layout).constraints_type(constraints, layout, as_written=True).binding(sent)

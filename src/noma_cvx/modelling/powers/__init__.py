@@ -1,0 +1,1 @@
+"""The variables of a linear link: one power for each codeword."""
