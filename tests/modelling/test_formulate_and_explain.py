@@ -1,8 +1,10 @@
 import cvxpy as cp
+import numpy as np
 import pytest
-from known import SOLVERS, close, example
+from known import BEAM_CASES, SOLVERS, close, example, miso
 
 import noma_cvx as nc
+from noma_cvx.modelling.program import Program
 
 DEFAULT = example("cache_aided")
 SIX = nc.Order(i="B2 -> (A1, A2)", j="B2 -> B1")
@@ -40,3 +42,35 @@ def test_explain_prints_each_row_with_its_user_and_step():
     assert row.text == "r_B1 <= C(p_B1 / (p_A2 + 0.01 p_B2 + alpha_j))"
     assert row.linear == "p_B1 - (2^r_B1 - 1) (p_A2 + 0.01 p_B2) >= (2^r_B1 - 1) alpha_j"
     assert row.latex in explanation.latex() and r"\alpha_{\text{j}}" in row.latex
+
+
+@pytest.mark.parametrize(
+    ("system", "order"),
+    [(DEFAULT, SIX), (BEAM_CASES[2].system, "sdma"), (miso(9, np.eye(3) + 0.2j), "sdma")],
+)
+def test_formulate_gives_the_program_that_min_power_solves(monkeypatch, system, order):
+    system, calls, solve = system.replace(min_rates={"A": 0.4, "B": 0.2}), [], Program.solve
+
+    def recorded(program, cost, matrix, rhs, seconds):
+        found = solve(program, cost, matrix, rhs, seconds)
+        calls.append((cost, matrix, rhs, found.point))
+        return found
+
+    monkeypatch.setattr(Program, "solve", recorded)
+    nc.min_power(system, order, engine="cvxpy")
+    cost, matrix, rhs, point = next(call for call in calls if call[0][:-1].any())
+    problem = nc.formulate(system, order).problem
+    given = {name: parameter.value for name, parameter in problem.param_dict.items()}
+    # The engine adds a margin that it keeps at zero, and allows a little for a solver's errors.
+    assert given["cost"] == pytest.approx(cost[:-1], rel=1e-6, abs=1e-12)
+    assert given["rows"] == pytest.approx(matrix[:-1, :-1], rel=1e-6, abs=1e-12)
+    assert given["thresholds"] == pytest.approx(rhs[:-1], rel=1e-6)
+    assert problem.solve(solver="CLARABEL") == close(cost @ point, 1e-6)
+
+
+def test_a_formulation_keeps_the_parameters_of_its_constraints():
+    floor = cp.Parameter(nonneg=True)
+    lp = nc.formulate(DEFAULT, SIX, {"A2": 1}, constraints=lambda p: [p["A2"] >= floor])
+    for floor.value in 0.002, 0.003:
+        lp.problem.solve(solver="CLARABEL")
+        assert lp.total_power.value == close(floor.value, 1e-5)

@@ -1,12 +1,13 @@
-"""The one builder of programs at fixed rates. It scales them so that their numbers are near one."""
+"""The one builder of programs over a link's variables. Their numbers are near one."""
 
 from enum import Enum, auto
 
 import numpy as np
 
+from noma_cvx.modelling.constraints.cones import Cone
 from noma_cvx.modelling.inequalities import Inequalities
 from noma_cvx.modelling.program import Shape, shared_program
-from noma_cvx.modelling.space import Space
+from noma_cvx.modelling.space import Space, Variables
 from noma_cvx.support.frozen import Floats, Gains
 
 _WIDEST_MARGIN = 100.0  # with no rate to meet, it would have no end
@@ -15,79 +16,105 @@ _WIDEST_MARGIN = 100.0  # with no rate to meet, it would have no end
 class Aim(Enum):
     """What a program asks."""
 
+    COST = auto()  # the least cost
     MARGIN = auto()  # the most by which the rates are met
-    POWER = auto()  # the least total power
     ELASTIC = auto()  # the most by which every row is met, which always has an answer
 
 
-class Scaled:
+class Conic:
     """Minimise `cost @ v`, where `matrix @ v - rhs` lies in the cones of `shape`.
 
-    It suits levels `near` those given. Its columns are the link's `variables`, a user's extras, and
-    the margin. Its rows are the order's, one that limits the margin, and the user's conic ones. The
-    least power has a margin of zero, so that all three aims share one compiled program.
+    The given columns are the link's variables, and then any that are at least zero. The given rows
+    are up to `height` linear ones, and then those of `cones`. To these it adds a user's conic form,
+    and last a margin. The least cost keeps that at zero, so all aims share one compiled program.
     """
+
+    sizes: Floats | float = 1.0  # what each given row was divided by
+    worth = 1.0  # and the cost
+
+    def __init__(
+        self,
+        variables: Variables,
+        aim: Aim,
+        numbers: tuple[Floats, Floats, Floats],
+        height: int,
+        *,
+        cones: tuple[Cone, ...] = (),
+        leverage: Floats | float = 0.0,
+    ) -> None:
+        (cost, matrix, rhs), form = numbers, variables.space.form
+        (cap, width), known = matrix.shape, variables.known
+        self.variables, self.aim, self.width = variables, aim, width
+        units, self.user_sizes = variables.space.scaling(variables.tops[0])
+        self.units = units[len(known) :]  # of the user's extras
+        signed = variables.signed + width - variables.count
+        self.shape = Shape(
+            height + 1 + form.linear,
+            signed,
+            len(self.units) + 1,
+            cones + form.cones,
+            variables.blocks,
+        )
+
+        theirs = form.matrix / self.user_sizes[:, None]
+        self.matrix = np.zeros((cap + 1 + len(theirs), width + len(self.units) + 1))
+        self.matrix[:cap, :width] = matrix
+        self.matrix[cap + 1 :, : variables.count] = theirs[:, : len(known)] @ known
+        self.matrix[cap + 1 :, width:-1] = theirs[:, len(known) :] * self.units
+        self.rhs = np.concatenate([rhs, [-1.0], form.rhs / self.user_sizes])
+        self.cost, margin = np.zeros(self.matrix.shape[1]), self.matrix[:, -1]
+        centres = [cone.centre for cone in cones]
+        linear = cap - sum(map(len, centres))
+        if aim is Aim.COST:
+            self.cost[:width], self.cost[-1], margin[cap], self.rhs[cap] = cost, 1.0, 1.0, 0.0
+        elif aim is Aim.MARGIN:
+            self.cost[-1], margin[:cap], margin[cap] = -1.0, -leverage, -1 / _WIDEST_MARGIN
+        else:
+            self.cost[-1] = -1.0
+            margin[:] = -np.concatenate([np.ones(linear), *centres, [1.0], form.centre])
+        end = cap + 1 + form.linear  # a solver takes all the linear rows first
+        self._sequence = np.r_[:linear, cap:end, linear:cap, end : len(self.rhs)]
+
+    def solve(self, solver: str, seconds: float) -> "Claim | str":
+        """A solver's answer, or why it has none."""
+        rows = self.matrix[self._sequence], self.rhs[self._sequence]
+        found = shared_program(solver, self.shape).solve(self.cost, *rows, seconds)
+        if found.point is None or found.duals is None:
+            return found.status
+        claim = Claim(self, found.point, found.duals[self._sequence.argsort()])
+        numbers = np.concatenate([*claim.levels, claim.extras, claim.duals, claim.conic_duals])
+        return claim if np.isfinite(numbers).all() else "a solution that is not finite"
+
+
+class AtRates(Conic):
+    """One order's rows at fixed rates, scaled for levels `near` these. Its cost is the power."""
+
+    sizes: Floats
 
     def __init__(
         self, space: Space, channel: Gains, rows: Inequalities, near: Floats, aim: Aim
     ) -> None:
-        self.rows, self.aim = rows, aim
-        self.variables = variables = space.variables(channel, rows.tops(near))
-        user, count, cap = variables.user_rows, variables.count, len(rows.rhs)
-        self.shape = Shape(
-            space.height + 1 + user.linear,
-            variables.signed,
-            len(user.units) + 1,
-            user.cones,
-            variables.blocks,
-        )
-
+        variables = space.variables(channel, rows.tops(near))
         reach = np.maximum.reduceat(np.abs(variables.adds), variables.starts, axis=1)
         demands, supply = rows.demands(near), rows.supplies(reach)
         sizes = np.maximum(demands, np.where(rows.sinr, supply / 100, supply))
-        self.sizes = sizes = np.where(sizes > 0, sizes, 1.0)  # what each row is divided by
-
-        matrix = np.zeros((cap + 1 + len(user.rhs), count + len(user.units) + 1))
-        ours = rows.matrix[:, variables.owners] * variables.adds[rows.slots] / sizes[:, None]
-        # A row that every level meets would only add a corner.
-        idle = (rows.rhs <= 0) & ~rows.harms.any(axis=1)
-        matrix[:cap, :count] = np.where(idle[:, None], 0.0, ours)
-        matrix[cap + 1 :, :count], matrix[cap + 1 :, count:-1] = user.matrix, user.extras
-        rhs = np.concatenate([np.where(idle, -1.0, rows.rhs / sizes), [-1.0], user.rhs])
-
-        cost, self.worth = np.zeros(matrix.shape[1]), 1.0  # what the cost is divided by
-        if aim is Aim.POWER:
-            self.worth = float(near[0].sum())
-            cost[:count], cost[-1] = variables.adds[0] / self.worth, 1.0
-            matrix[cap, -1], rhs[cap] = 1.0, 0.0
-        elif aim is Aim.MARGIN:
-            matrix[:cap, -1] = -rows.leverage * demands / sizes
-            cost[-1], matrix[cap, -1] = -1.0, -1 / _WIDEST_MARGIN
-        else:
-            cost[-1], matrix[:, -1] = -1.0, -np.append(np.ones(cap + 1), user.centre)
-        self.cost, self.matrix, self.rhs = cost, matrix, rhs
-
-    def solve(self, solver: str, seconds: float) -> "Claim | str":
-        """A solver's answer, or why it has none."""
-        found = shared_program(solver, self.shape).solve(self.cost, self.matrix, self.rhs, seconds)
-        if found.point is None or found.duals is None:
-            return found.status
-        claim = Claim(self, found.point, found.duals)
-        numbers = (claim.levels, claim.extras, claim.duals, claim.conic_duals)
-        if not all(np.isfinite(each).all() for each in numbers):
-            return "a solution that is not finite"
-        return claim
+        self.sizes, self.worth = np.where(sizes > 0, sizes, 1.0), float(near[0].sum())
+        matrix = rows.matrix[:, variables.owners] * variables.adds[rows.slots] / self.sizes[:, None]
+        rhs, leverage = rows.rhs / self.sizes, rows.leverage * demands / self.sizes
+        idle = (rows.rhs <= 0) & ~rows.harms.any(axis=1)  # any levels meet it, so it adds a corner
+        matrix[idle], rhs[idle] = 0.0, -1.0
+        numbers = variables.adds[0] / self.worth, matrix, rhs
+        super().__init__(variables, aim, numbers, space.height, leverage=leverage)
 
 
 class Claim:
-    """A solver's answer, also in watts. It proves nothing until it is checked."""
+    """A solver's answer, also in the units before scaling. It proves nothing until checked."""
 
-    def __init__(self, program: Scaled, solution: Floats, weights: Floats) -> None:
+    def __init__(self, program: Conic, solution: Floats, weights: Floats) -> None:
         self.program, self.solution, self.weights = program, solution, weights
-        variables, cap = program.variables, len(program.sizes)
-        self.point = solution[: variables.count]
-        self.levels = np.maximum(variables.levels(self.point), 0)
-        self.extras = solution[variables.count : -1] * variables.user_rows.units
-        self.margin = float(solution[-1])
+        self.point, self.margin = solution[: program.variables.count], float(solution[-1])
+        self.levels = np.maximum(program.variables.levels(self.point), 0)
+        self.extras = solution[program.width : -1] * program.units
+        cap = len(weights) - len(program.user_sizes) - 1
         self.duals = weights[:cap] * program.worth / program.sizes
-        self.conic_duals = weights[cap + 1 :] * program.worth / variables.user_rows.sizes
+        self.conic_duals = weights[cap + 1 :] * program.worth / program.user_sizes

@@ -13,6 +13,7 @@ from noma_cvx.modelling.notation import Notation
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table, latex_order, latex_text
 from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.catalogue import admits, cache_case, has_two_user_form
 from noma_cvx.system.orders.order import Order, label, linear_of
@@ -91,19 +92,11 @@ class Explanation(Record):
         return tables
 
 
+@verb
 def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
     """List the decoding orders in a set.
 
     A set of more than 20,000 orders is refused, though the solving functions can still search it.
-
-    Parameters
-    ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
 
     Returns
     -------
@@ -135,19 +128,11 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
     return tuple(sorted(dict.fromkeys(admitted), key=lambda order: order.name or ""))
 
 
+@verb
 def explain(system: System, orders: Orders = None) -> Explanation:
     """Derive the inequalities that each decoding order stands for.
 
     Where "all" or "joint" has more than 200 orders, they are only counted.
-
-    Parameters
-    ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
 
     Returns
     -------

@@ -8,7 +8,7 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.checks.recheck import receptions
 from noma_cvx.errors import InputError
 from noma_cvx.modelling import hermitian
-from noma_cvx.modelling.builder import Aim, Scaled
+from noma_cvx.modelling.builder import Aim, AtRates
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.user_constraints import Powers, build_constraints
 from noma_cvx.modelling.explanation import list_orders
@@ -16,6 +16,7 @@ from noma_cvx.modelling.kinds import space_for
 from noma_cvx.modelling.program import LOCK
 from noma_cvx.support.display import Displayed, Table
 from noma_cvx.support.frozen import Floats, FrozenMap, Signals
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.system import Quantity, System, budgets_of, layout_of
@@ -61,7 +62,8 @@ class Formulation(Displayed):
         self.order, self._bandwidth, self._channel = order, system.bandwidth, fixed_gains(system)
         self._layout = layout = layout_of(system)
         table = tabulate_one(order, layout)
-        self._space = space_for(table, layout, budgets_of(system), constraints, extensible=True)
+        self._space = space = space_for(table, layout, budgets_of(system), None)
+        space.widen_for(constraints)  # they stay as written, with their parameters and variables
         names = [table.rows[k].label for k in table.rows_of[0]]
         names += [*(str(table.own[k]) for k in table.own_of[0]), *budget_labels(system)]
         self._build(rates)
@@ -76,9 +78,13 @@ class Formulation(Displayed):
         self._entries = [cp.Parameter(each.shape) for each in variables.entries]
         self._load()
 
-        watts, blocks = self._watts @ point, hermitian.split(point, variables.blocks)
+        watts, blocks = (
+            self._watts @ point,
+            [point[at] for at in hermitian.slices(variables.blocks)],
+        )
         entries = [each @ block for each, block in zip(self._entries, blocks, strict=False)]
-        powers = Powers(layout, watts, lambda: self._space.covariances(watts, entries))
+        kind = space.constraints_type
+        powers = Powers(layout, watts, lambda: kind.covariances(layout, watts, entries))
         named = [(name, self._matrix[k] @ point >= self._rhs[k]) for k, name in enumerate(names)]
         for name, block in zip(layout.codeword_names, blocks, strict=False):
             named.append((f"covariance of {name}", hermitian.semidefinite(block)))
@@ -98,9 +104,9 @@ class Formulation(Displayed):
 
     def _build(self, rates: Mapping[str, Quantity]) -> None:
         self._rates = self._by_part(rates)
-        rows = self._space.rows(0, self._channel, self._rates)
+        self._rows = rows = self._space.rows(0, self._channel, self._rates)
         near = rows.estimate(full_power=False)
-        self._program = Scaled(self._space, self._channel, rows, near, Aim.POWER)
+        self._program = AtRates(self._space, self._channel, rows, near, Aim.COST)
 
     def _load(self) -> None:
         """Give the parameters the program's numbers, but for its margin, which is zero."""
@@ -132,7 +138,7 @@ class Formulation(Displayed):
     def _sent(self) -> Signals:
         if self._point.value is None:
             raise InputError("There is no solution to recheck. Call problem.solve() first.")
-        return self._program.variables.simplest(self._point.value, self._program.rows)
+        return self._program.variables.simplest(self._point.value, self._rows)
 
     @property
     def beams(self) -> Beams:
@@ -153,6 +159,7 @@ class Formulation(Displayed):
         return [Table(f"Least total power for {self.order}", ("Subject to",), rows)]
 
 
+@verb
 def formulate(
     system: System,
     order: Order | str,
@@ -167,17 +174,12 @@ def formulate(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
     order : Order or str
         The decoding order: an `Order`, a declared order's name, "sdma" or "rsma".
     rates : mapping, optional
         The rates to carry in bit/s/Hz, by file or by part. The default is the system's `min_rates`.
         A part that is not named has a rate of zero, and needs no power. If you give no rates and
         the system has no `min_rates`, the least power is therefore zero until you call `set_rates`.
-    constraints : callable, optional
-        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
-        such as ``lambda p: [p["A"] <= 0.1]``.
 
     Returns
     -------

@@ -4,8 +4,9 @@ The first r² coordinates are those of the leading r by r block.
 """
 
 import math
+from collections.abc import Iterable
 from functools import cache
-from itertools import accumulate, pairwise
+from itertools import accumulate, pairwise, starmap
 
 import cvxpy as cp
 import numpy as np
@@ -66,7 +67,6 @@ def semidefinite(values: cp.Expression) -> cp.Constraint:
     return cp.reshape(doubled.reshape(order**2, -1).T @ values, (2 * order,) * 2, order="C") >> 0
 
 
-def split(values: cp.Expression, orders: tuple[int, ...]) -> list[cp.Expression]:
-    """The coordinates of each matrix, where the first values are those of such orders in turn."""
-    ends = accumulate((order**2 for order in orders), initial=0)
-    return [values[start:end] for start, end in pairwise(ends)]
+def slices(orders: Iterable[int]) -> list[slice]:
+    """Where the coordinates of each matrix lie, if those of such orders follow one another."""
+    return list(starmap(slice, pairwise(accumulate((n**2 for n in orders), initial=0))))

@@ -1,27 +1,35 @@
-"""One order's rows as numbers, on one channel and at given rates."""
+"""One order's rows as numbers: the sizes of their solutions, and what duals prove about them."""
 
-from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from fractions import Fraction
 from functools import cached_property
-from typing import Any, Self
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from noma_cvx.modelling.constraints.user_constraints import UserConstraints
-from noma_cvx.support.frozen import Floats, Ints
-from noma_cvx.system.rule.rows import RowTable
+from noma_cvx.support.frozen import Complexes, Floats, Ints, Signals
 
 EPS = float(np.finfo(float).eps)
+_UNDERFLOW = 1e-290  # more than one could hide
+
+
+class Cut(NamedTuple):
+    """A further row, with its weight: Σ (per_watt · trace Q + trace(matrix Q)) ≥ owed."""
+
+    per_watt: Floats = np.zeros(1)
+    matrices: Complexes = np.zeros((1, 1, 1), complex)
+    owed: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
-class Inequalities(ABC):
+class Inequalities:
     """The SINR rows, the order's own, a user's linear ones, and then the budgets.
 
     Each reads one slot of the levels, in watts: `matrix[k] @ levels[slots[k]] >= rhs[k]`.
     `leverage` is how fast a row tightens, in relative terms, as all rates grow in proportion.
     `error` bounds the relative error of each number in a row, and of a sum along it.
+
+    Levels with more slots than the powers need their own `rough_point`, `_shapes`, `_peaks` and
+    `_affordable`.
     """
 
     matrix: Floats
@@ -30,36 +38,7 @@ class Inequalities(ABC):
     error: Floats
     budgets: Floats
     senders: Ints
-    users: Ints  # of the SINR rows
-
-    @classmethod
-    def of(
-        cls,
-        table: RowTable,
-        order: int,
-        senders: Ints,
-        gains: Floats,
-        budgets: Floats,
-        rates: Floats,
-        user: UserConstraints | None = None,
-        **fields: Any,
-    ) -> Self:
-        """Put a link's gains and some rates into the rows. A subclass may have more `fields`."""
-        rows, own = table.rows_of[order], table.own_of[order]
-        loads = table.load[rows] @ rates
-        sinr, (signal, noise) = table.law.threshold(loads), table.heard(rows, gains)
-        blocks = [
-            (signal - sinr[:, None] * noise, sinr),
-            (table.own_powers[own], [-_offset(table, k, gains) for k in own]),
-            *([(user.matrix, user.rhs)] if user else []),
-            (-1.0 * (senders == np.arange(len(budgets))[:, None]), -budgets),
-        ]
-        matrix, rhs = map(np.concatenate, zip(*blocks, strict=True))
-        leverage, linear = table.law.steepness(loads), np.zeros(len(rhs) - len(rows))
-        # The law magnifies the rounding of a load.
-        error = EPS * (np.append((1 + leverage) * (len(rates) + 4), linear) + len(senders) + 4)
-        leverage = np.append(leverage, linear)
-        return cls(matrix, rhs, leverage, error, budgets, senders, table.user[rows], **fields)
+    reads: Floats  # slots by rows: 1 at each row's own
 
     def with_budgets(self, budgets: Floats) -> Self:
         """The same rows under other budgets."""
@@ -68,7 +47,7 @@ class Inequalities(ABC):
     @cached_property
     def slots(self) -> Ints:
         """The slot that each row reads."""
-        return np.zeros(len(self.rhs), int)
+        return self.reads.argmax(axis=0)
 
     @cached_property
     def helps(self) -> Floats:
@@ -85,16 +64,10 @@ class Inequalities(ABC):
         """Which rows ask for a rate."""
         return self.leverage > 0
 
-    def loosened(self, linear_error: float | None = None) -> tuple[Floats, Floats]:
-        """A matrix and a right-hand side that every solution of the unrounded rows obeys.
-
-        Exact arithmetic may give a smaller error for the rows that do not depend on the rates.
-        """
-        error = self.error
-        if linear_error is not None:
-            error = np.where(self.sinr, error, linear_error)
-        matrix, rhs = self.matrix, self.rhs
-        return matrix + error[:, None] * np.abs(matrix), rhs - error * np.abs(rhs)
+    @cached_property
+    def useful(self) -> np.ndarray:
+        """Which levels count towards a rate."""
+        return self.reads * self.sinr @ (self.helps > 0) > 0
 
     @property
     def ceilings(self) -> Floats:
@@ -109,35 +82,150 @@ class Inequalities(ABC):
         """And what it has to do that with."""
         return (self.helps * levels[self.slots]).sum(axis=1)
 
+    def loosened(self, linear_error: float | None = None) -> tuple[Floats, Floats]:
+        """A matrix and a right-hand side that every solution of the unrounded rows obeys.
+
+        Exact arithmetic may give a smaller error for the rows that do not depend on the rates.
+        """
+        error = self.error
+        if linear_error is not None:
+            error = np.where(self.sinr, error, linear_error)
+        matrix, rhs = self.matrix, self.rhs
+        return matrix + error[:, None] * np.abs(matrix), rhs - error * np.abs(rhs)
+
+    # Sizes. Levels span many decades, and a solver is only accurate on variables near one.
+
+    def estimate(self, *, full_power: bool) -> Floats:
+        """The levels, roughly: when all are least, or when a budget is used up."""
+        shapes = self._shapes()
+        return shapes * self._powers(shapes, full_power=full_power)
+
+    def rough_point(self, *, full_power: bool) -> Signals:
+        """Something to send that suits the rates, found without a solver."""
+        return self._within_budgets(self._powers(self._shapes(), full_power=full_power))
+
+    def tops(self, levels: Floats) -> Floats:
+        """For each level, the most that its rows would bear beside these."""
+        bearable = np.full_like(self.harms, np.inf)
+        np.divide(self.demands(levels)[:, None], self.harms, bearable, where=self.harms > 0)
+        tops = np.full_like(levels, np.inf)
+        np.minimum.at(tops, self.slots, np.where(bearable > 0, bearable, np.inf))
+        tops[0] = levels[0]
+        return np.maximum(tops, 1e-24 * tops[0])
+
+    def _shapes(self) -> Floats:
+        """The likely levels for each watt."""
+        return np.ones((1, len(self.senders)))
+
+    def _shares(self, powers: Floats) -> Floats:
+        return np.bincount(self.senders, powers, len(self.budgets)) / self.budgets
+
+    def _within_budgets(self, powers: Floats) -> Floats:
+        return powers / self._shares(powers).max(initial=1.0)
+
+    def _powers(self, shapes: Floats, *, full_power: bool) -> Floats:
+        """The size of each power, if a watt gives these levels."""
+        helps, harms = self.helps * shapes[self.slots], self.harms * shapes[self.slots]
+        rows, columns = np.nonzero(helps)  # few, as most rows have one signal
+        spread, ceilings = 1 / helps.sum(axis=1)[rows], self.ceilings
+
+        def need(powers: Floats) -> Floats:
+            most = np.zeros(len(powers))
+            np.maximum.at(most, columns, spread * (harms @ powers + self.rhs)[rows])
+            return most
+
+        powers = need(np.zeros(len(ceilings)))
+        for _ in range(len(powers) + 4):
+            before, powers = powers, np.minimum(need(powers), ceilings)
+            if np.array_equal(before, powers):
+                break
+        if not powers.any():
+            return ceilings
+        if full_power:
+            for _ in range(6):
+                powers = powers / (powers / ceilings).max()
+                wanted = need(powers)
+                # Half steps in the logarithm, or two interferers would swap sizes for ever.
+                powers = np.sqrt(powers * wanted / max((wanted / ceilings).max(), 1e-300))
+                if not powers.any():
+                    return ceilings
+            powers = powers / self._shares(powers).max()
+        # A codeword that no rate needs is counted in units too small to disturb any other.
+        bearable = np.full_like(harms, np.inf)
+        np.divide(self.demands(shapes * powers)[:, None], harms, bearable, where=harms > 0)
+        idle = np.minimum(bearable[self.sinr].min(axis=0, initial=np.inf), powers[powers > 0].min())
+        return np.where(powers > 0, powers, idle)
+
+    # Proofs. They rest on this: no level passes its codeword's power.
+
+    def least_share(self) -> float:
+        """A quick lower bound on the largest share of a budget that the SINR rows need.
+
+        A row with one signal bounds that level by the others' bounds, which then rise in turn.
+        """
+        matrix, rhs = (each[self.sinr] for each in self.loosened())
+        helps, harms, slots = np.maximum(matrix, 0), np.maximum(-matrix, 0), self.slots[self.sinr]
+        rows, columns = np.nonzero(helps * ((helps > 0).sum(axis=1, keepdims=True) == 1))
+        at, per_watt = (slots[rows], columns), 1 / helps[rows, columns]
+        levels, most = np.zeros((len(self.reads), len(self.senders))), 1e30 * self.ceilings[columns]
+        for _ in range(len(self.senders) + 1):
+            demands = np.einsum("rc,rc->r", harms, levels[slots]) + rhs
+            np.maximum.at(levels, at, np.minimum(per_watt * demands[rows], most))
+        shares = self._shares(powers := levels.max(axis=0))
+        # What a joint row still lacks must come out of the budgets as well.
+        lack = (harms * levels[slots] - helps * powers).sum(axis=1) + rhs
+        reach = np.maximum((helps * self.ceilings).max(axis=1), 1e-300)
+        together = shares.sum() + np.max(np.minimum(lack, 1e100 * reach) / reach, initial=0.0)
+        return float(max(shares.max(), together / len(shares)) * (1 - self.error[-1] - 1e-12))
+
     def out_of_reach(self) -> Floats | None:
         """Duals that refute the rows, if one alone asks for far more than the budgets."""
-        # No level passes its codeword's power. The floor covers what an underflow could hide.
-        reach = np.maximum(1e3 * (self.helps @ self.ceilings), 1e-290)
+        reach = np.maximum(1e3 * (self.helps @ self.ceilings), _UNDERFLOW)
         far = np.isfinite(self.rhs) & (self.rhs > reach)
         if not far.any():
             return None
-        duals = np.zeros(len(far))
-        duals[far.argmax()] = 1 / self.rhs[far.argmax()]
-        return duals
+        return (np.arange(len(far)) == far.argmax()) / self.rhs[far.argmax()]
 
-    @abstractmethod
-    def estimate(self, *, full_power: bool) -> Floats:
-        """The levels, roughly: when all are least, or when a budget is used up.
+    def lower_bound(self, price: float, duals: Floats, total: float, cut: Cut) -> float:
+        """A proven lower bound on `price` times the power, from any duals at all.
 
-        They span many decades, and a solver is only accurate on variables near one.
+        It holds where no transmitter uses more than `total`. At no price, a positive bound proves
+        that there is no solution.
         """
+        count, most = len(self.budgets), np.minimum(self.budgets, total)
+        duals = np.where(np.isfinite(duals) & (duals > 0), duals, 0.0)
+        # The budgets count through `most`. Their duals only tell what a watt should be worth.
+        worth, duals = duals[-count:][self.senders], np.append(duals[:-count], np.zeros(count))
+        matrix, rhs = self.loosened()
+        helps, harms = np.maximum(matrix, 0), np.maximum(-matrix, 0)
+        rounding, best = EPS * (np.count_nonzero(duals) + count + 8), -np.inf
+        for _ in range(len(self.senders) + 2):
+            # Each is rounded against the proof, since the two may cancel and still dwarf the rest.
+            gain, cost = self.reads * duals @ helps, self.reads * duals @ harms
+            gain[0] += np.maximum(cut.per_watt, 0)
+            cost[0] += np.maximum(-cut.per_watt, 0) + price
+            gain, cost = gain * (1 + rounding), cost * (1 - rounding)
+            if not np.isfinite(gain - cost).all():
+                break
+            peaks, excess = self._peaks(gain - cost, cut), np.zeros(count)
+            np.maximum.at(excess, self.senders, peaks)
+            terms = np.concatenate([duals * rhs, [cut.owed], -excess * most])
+            if np.isfinite(size := np.abs(terms).sum()):
+                unsure = rounding * size + _UNDERFLOW * (1 + most.sum())
+                best = max(best, float(terms.sum() - unsure))
+            lost = np.maximum(peaks - worth, 0) @ most[self.senders]
+            if (best > 0 and not price) or lost <= 1e-10 * (duals @ np.abs(rhs)):
+                break
+            # Noise in the dual of a very weak codeword's row ruins the bound, so shrink it.
+            cost[0] += worth
+            kept = self._affordable(gain, cost * (1 - rounding), cut)
+            duals = duals * np.where(helps > 0, kept, 1.0).min(axis=1)
+        return best
 
-    @abstractmethod
-    def tops(self, levels: Floats) -> Floats:
-        """What to scale the variables by, for a solution near these levels."""
+    def _peaks(self, weights: Floats, cut: Cut) -> Floats:
+        """For each codeword, the most that a watt can add to this sum of levels, and to the cut."""
+        return weights[0]
 
-    @abstractmethod
-    def least_share(self) -> float:
-        """A quick lower bound on the largest share of a budget that the SINR rows need."""
-
-
-def _offset(table: RowTable, own: int, gains: Floats) -> float:
-    """What an order's own row adds to the powers. Alphas may cancel, so it is rounded only once."""
-    terms = zip(table.own_alphas[own].tolist(), gains[:, 0].tolist(), strict=True)
-    alphas = sum(Fraction(factor) / Fraction(gain) for factor, gain in terms if factor)
-    return float(Fraction(table.own_constants[own]) + alphas)
+    def _affordable(self, gain: Floats, cost: Floats, cut: Cut) -> Floats:
+        """For each codeword, the share of what it gains that its costs cover."""
+        return np.divide(cost, gain, np.ones_like(gain), where=gain > cost)[0]

@@ -3,7 +3,7 @@
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.user_constraints import UserConstraints
 from noma_cvx.modelling.covariances.space import CovarianceSpace
-from noma_cvx.modelling.powers.space import PowerSpace
+from noma_cvx.modelling.powers import PowerSpace
 from noma_cvx.modelling.program import LOCK
 from noma_cvx.modelling.space import Space
 from noma_cvx.support.frozen import Floats, Signals
@@ -16,15 +16,10 @@ def _kind(layout: Layout) -> type[Space]:
 
 
 def space_for(
-    table: RowTable,
-    layout: Layout,
-    budgets: Floats,
-    constraints: Constraints | None,
-    *,
-    extensible: bool = False,
+    table: RowTable, layout: Layout, budgets: Floats, constraints: Constraints | None
 ) -> Space:
     """The space of the layout's link."""
-    return _kind(layout)(table, layout, budgets, constraints, extensible=extensible)
+    return _kind(layout)(table, layout, budgets, constraints)
 
 
 def read(constraints: Constraints, layout: Layout) -> UserConstraints:

@@ -106,7 +106,7 @@ class Program:
             self._rows.append(conic == slacks[shape.rows :])
             for cone in shape.cones:
                 inside.append(cone.constraint(conic[start : (start := start + len(cone.centre))]))
-        inside += map(hermitian.semidefinite, hermitian.split(self._point, shape.blocks))
+        inside += [hermitian.semidefinite(self._point[at]) for at in hermitian.slices(shape.blocks)]
         signed = [self._point[first : first + shape.signed] >= 0] if shape.signed else []
         self._problem = Interruptible(
             cp.Minimize(self._cost @ self._point), [*self._rows, *signed, *inside]

@@ -5,20 +5,18 @@ hears one slot, times the link's gains. Where only powers are chosen, that is sl
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
+from fractions import Fraction
 from functools import cached_property
 from typing import ClassVar
 
-import cvxpy as cp
 import numpy as np
 from scipy.linalg import block_diag
 
 from noma_cvx.modelling.constraints import Constraints
-from noma_cvx.modelling.constraints.cones import Cone
 from noma_cvx.modelling.constraints.conic_form import ConicForm
 from noma_cvx.modelling.constraints.user_constraints import UserConstraints
-from noma_cvx.modelling.inequalities import Inequalities
+from noma_cvx.modelling.inequalities import EPS, Cut, Inequalities
 from noma_cvx.modelling.program import routes
 from noma_cvx.support.frozen import Floats, Gains, Ints, Signals
 from noma_cvx.system.orders.layout import Layout
@@ -28,29 +26,23 @@ SAFE = 1e-13  # more than the rounding of any sum in a relaxation, and counted a
 
 
 class Space(ABC):
-    """What can be sent under the orders of one table, the budgets and a user's constraints.
-
-    An `extensible` space is for a program that the user solves. The constraints join that program
-    as they are written, and more may follow, so the space does not read them into numbers.
-    """
+    """What can be sent under the orders of one table, the budgets and a user's constraints."""
 
     constraints_type: ClassVar[type[UserConstraints]]
+    solvers: ClassVar[tuple[str, ...]]  # those that have its cones
 
     def __init__(
-        self,
-        table: RowTable,
-        layout: Layout,
-        budgets: Floats,
-        constraints: Constraints | None,
-        *,
-        extensible: bool = False,
+        self, table: RowTable, layout: Layout, budgets: Floats, constraints: Constraints | None
     ) -> None:
         self.table, self.layout, self.budgets = table, layout, budgets
         self.constrained = bool(constraints or table.own)
-        self.user = None
-        if constraints and not extensible:
-            self.user = self.constraints_type.read(constraints, layout)
-        self.form = self.user.form if self.user else None
+        self.user = self.constraints_type.read(constraints, layout) if constraints else None
+        no_rows = ConicForm(np.zeros((0, len(layout.senders))), np.zeros(0), (), 0)
+        self.form = self.user.form if self.user else no_rows
+
+    def widen_for(self, constraints: Constraints | None) -> None:
+        """Allow for constraints that join a program as they are written, and for later ones."""
+        self.constrained |= bool(constraints)
 
     @cached_property
     def height(self) -> int:
@@ -58,8 +50,37 @@ class Space(ABC):
         return self.table.height + len(self.budgets) + (len(self.user.rhs) if self.user else 0)
 
     def routes(self, solver: str) -> tuple[str, ...]:
-        """The chosen solver and then those to fall back on, of those that have the cones."""
-        return routes(solver)
+        """The chosen solver and then those to fall back on."""
+        return tuple(name for name in routes(solver) if name in self.solvers)
+
+    def rows(self, order: int, channel: Gains, rates: Floats) -> Inequalities:
+        """Put a channel and rates into an order's rows, and add a user's linear ones."""
+        table, senders, budgets = self.table, self.layout.senders, self.budgets
+        rows, own = table.rows_of[order], table.own_of[order]
+        loads, gains = table.load[rows] @ rates, self.layout.link.gains(self.layout, channel)
+        sinr, (signal, noise) = table.law.threshold(loads), table.heard(rows, gains)
+        blocks = [
+            (signal - sinr[:, None] * noise, sinr),
+            (table.own_powers[own], [-_offset(table, k, gains) for k in own]),
+            *([(self.user.matrix, self.user.rhs)] if self.user else []),
+            (-1.0 * (senders == np.arange(len(budgets))[:, None]), -budgets),
+        ]
+        matrix, rhs = map(np.concatenate, zip(*blocks, strict=True))
+        steepness, linear = table.law.steepness(loads), np.zeros(len(rhs) - len(rows))
+        # The law magnifies the rounding of a load.
+        error = EPS * (np.append((1 + steepness) * (len(rates) + 4), linear) + len(senders) + 4)
+        leverage = np.append(steepness, linear)
+        slots = np.append(self.slots[table.user[rows]], linear)
+        reads = 1.0 * (slots == np.arange(self.slots.max() + 1)[:, None])
+        return Inequalities(matrix, rhs, leverage, error, budgets, senders, reads)
+
+    def scaling(self, powers: Floats) -> tuple[Floats, Floats]:
+        """Units for the form's variables, and what to divide its rows by, near these powers."""
+        return self.user.scaling(powers) if self.user else (powers, np.zeros(0))
+
+    def cut(self, duals: Floats) -> Cut:
+        """What duals of the form add to a proof about the rows. Leaving it out is always safe."""
+        return Cut()
 
     @property
     @abstractmethod
@@ -67,38 +88,8 @@ class Space(ABC):
         """The slot that each user hears."""
 
     @abstractmethod
-    def rows(self, order: int, channel: Gains, rates: Floats) -> Inequalities:
-        """Put a channel and rates into an order's rows, and add a user's linear ones."""
-
-    @abstractmethod
     def variables(self, channel: Gains, tops: Floats) -> "Variables":
         """Those that are near one where the levels are near their `tops`."""
-
-    @abstractmethod
-    def rough_point(
-        self, order: int, channel: Gains, rates: Floats, *, full_power: bool
-    ) -> Signals:
-        """Something to send that suits these rates and the budgets, found without a solver."""
-
-    @abstractmethod
-    def covariances(
-        self, watts: cp.Expression, entries: Sequence[cp.Expression]
-    ) -> Iterable[cp.Expression]:
-        """Each codeword's matrix, from expressions for the watts and the variables' `entries`."""
-
-
-@dataclass(frozen=True, eq=False)
-class UserRows:
-    """A user's conic form, scaled. `matrix @ variables + extras @ theirs - rhs` is in its cones."""
-
-    matrix: Floats
-    extras: Floats
-    rhs: Floats
-    sizes: Floats  # what each row was divided by
-    units: Floats  # of the extras
-    centre: Floats
-    linear: int = 0
-    cones: tuple[Cone, ...] = ()
 
 
 class Variables(ABC):
@@ -134,25 +125,11 @@ class Variables(ABC):
         """For each codeword, its covariance's coordinates by its variables, if it has them all."""
         return ()
 
-    @cached_property
-    def user_rows(self) -> UserRows:
-        """The constraints of the space that are not linear in the watts alone."""
-        user, form = self.space.user, self.space.form
-        if not (user and form):
-            none = np.zeros(0)
-            return UserRows(np.zeros((0, self.count)), np.zeros((0, 0)), none, none, none, none)
-        known = self.spread[: len(self.starts)]
-        if user.entries:
-            known = np.vstack([known, block_diag(*self.entries)])
-        units, sizes = self._scaling(form, user.units(self.tops[0]))
-        ours, extras = np.split(form.matrix / sizes[:, None], [len(known)], axis=1)
-        units, rhs = units[len(known) :], form.rhs / sizes
-        return UserRows(
-            ours @ known, extras * units, rhs, sizes, units, form.centre, form.linear, form.cones
-        )
-
-    def _scaling(self, form: ConicForm, units: Floats) -> tuple[Floats, Floats]:
-        return form.scaling(units)
+    @property
+    def known(self) -> Floats:
+        """The same for what a user's constraints read: the powers, and perhaps the entries."""
+        watts, user = self.spread[: len(self.starts)], self.space.user
+        return np.vstack([watts, block_diag(*self.entries)]) if user and user.entries else watts
 
     @abstractmethod
     def sent(self, point: Floats) -> Signals:
@@ -168,3 +145,10 @@ class Variables(ABC):
 
         The `duals` of the user's form may tighten it. It holds whatever they are.
         """
+
+
+def _offset(table: RowTable, own: int, gains: Floats) -> float:
+    """What an order's own row adds to the powers. Alphas may cancel, so it is rounded only once."""
+    terms = zip(table.own_alphas[own].tolist(), gains[:, 0].tolist(), strict=True)
+    alphas = sum(Fraction(factor) / Fraction(gain) for factor, gain in terms if factor)
+    return float(Fraction(table.own_constants[own]) + alphas)

@@ -11,7 +11,7 @@ from known import capacity, close, downlink, eighteen_decades, example
 
 import noma_cvx as nc
 from noma_cvx.checks import simplex
-from noma_cvx.modelling.powers.rows import PowerRows
+from noma_cvx.modelling.inequalities import Cut, Inequalities
 from noma_cvx.solvers import clock
 from noma_cvx.solvers.convex import engine, lp
 from noma_cvx.solvers.orders import convex_search
@@ -25,11 +25,11 @@ def test_a_joint_step_across_eighteen_decades():
 
 
 def test_a_sum_that_rounds_to_zero_refutes_nothing():
-    # The rows add up to 2⁻⁶⁰ p₀ ≥ 2⁻⁷⁰, and p = (1, 1) meets each.
-    matrix = np.array([[1.0, -1.0], [2.0**-60, 0.0], [-1.0, 1.0]])
-    rhs, none = np.array([0.0, 2.0**-70, 0.0]), np.zeros(3)
-    rows = PowerRows(matrix, rhs, none, none, np.ones(2), np.arange(2), np.zeros(0, int))
-    assert not rows.refuted_by(np.ones(3))
+    # The rows add up to 2⁻⁶⁰ p₀ ≥ 2⁻⁷⁰, and p = (1, 1) meets each. Two budgets follow.
+    matrix = np.array([[1.0, -1.0], [2.0**-60, 0.0], [-1.0, 1.0], *-np.eye(2)])
+    rhs, none = np.array([0.0, 2.0**-70, 0.0, -1.0, -1.0]), np.zeros(5)
+    rows = Inequalities(matrix, rhs, none, none, np.ones(2), np.arange(2), np.ones((1, 5)))
+    assert not rows.lower_bound(0.0, np.ones(5), math.inf, Cut()) > 0
 
 
 @pytest.mark.parametrize("decades", [10, 20, 29])

@@ -7,6 +7,7 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from known import BEAM_CASES, capacity, close, heard, miso
+from toys.law import Gap, Linear
 
 import noma_cvx as nc
 from noma_cvx.modelling import program as solvers
@@ -185,6 +186,31 @@ def test_the_cvxpy_problem_reaches_the_antennas():
     sdp.problem.solve(solver="CLARABEL")
     assert sdp.total_power.value == close(5)
     assert sdp.power.covariances["A"].value[0, 1] == close(2, 1e-4)
+
+
+@pytest.mark.parametrize(
+    ("law", "rate"), [(Gap(3), lambda snr: capacity(snr / 10**0.3)), (Linear(), lambda snr: snr)]
+)
+def test_beams_converge_under_another_rate_law(law, rate):
+    # At right angles, equal rates take the powers 20 and 80.
+    result = nc.max_min_rate(miso(100, [[0.6, 0.8j], [0.4j, 0.3]], coding=law), "sdma")
+    assert (result.status, result.value) == ("optimal", close(rate(20)))
+
+
+def test_the_transmitter_with_most_antennas_may_have_nothing_to_send():
+    system = nc.System(
+        files={"A": 1, "B": 1},
+        transmitters={
+            "s": {"power": 1, "sends": "A", "antennas": 2},
+            "t": {"power": 1, "sends": "B", "antennas": 3},
+        },
+        users={
+            "i": {"wants": "A", "h": {"s": [1, 1]}, "noise": 1},
+            "j": {"wants": "B", "h": {"t": [1, 1, 1]}, "noise": 1, "cache": {"B": 1}},
+        },
+    )
+    result = nc.min_delivery_time(system, constraints=lambda p: [per_antenna(p) <= 0.25])
+    assert (result.status, result.value) == ("optimal", close(1))
 
 
 def test_the_inequalities_are_in_the_covariances():

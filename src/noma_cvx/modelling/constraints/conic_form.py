@@ -122,7 +122,7 @@ class ConicForm:
             for y in cone.supports(duals[at] / (np.abs(duals[at]).max() or 1.0)):
                 cut = _exactly(y[y != 0]) @ block[y != 0] if y.any() else 0 * block[0]
                 cuts.append(cut + _exactly(np.abs(y) @ errors[at]))
-        joined = np.array(cuts, object)
+        joined = np.array(cuts, object).reshape(-1, rows.shape[1])
         return joined[:, :-1], -joined[:, -1]
 
     @cached_property

@@ -2,9 +2,9 @@
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Mapping
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Any
+from typing import Any, Self
 
 import cvxpy as cp
 import numpy as np
@@ -111,9 +111,11 @@ class UserConstraints(ABC):
     ) -> None:
         count = len(layout.codewords)
         with LOCK:
-            self._watts = cp.Variable(count, nonneg=True)
+            self._watts = watts = cp.Variable(count, nonneg=True)
             self._layout, self._leaves = layout, [self._watts]
-            powers = Powers(layout, self._watts, self._covariances)
+            powers = Powers(
+                layout, watts, lambda: self.covariances(layout, watts, self._declare_entries())
+            )
             random = np.random.default_rng(0)
             self._named = build_constraints(constraints, powers, to_solve=True)
             self._given = list(self._named.values())
@@ -132,19 +134,24 @@ class UserConstraints(ABC):
         self.matrix, self.rhs = whole.matrix[plain & ~idle, :count], whole.rhs[plain & ~idle]
         rest = ~plain & ~idle
         self.extras = whole.extras - self.entries  # a user's own variables, and CVXPY's
-        self.form = None
-        if rest.any():
-            self.form = ConicForm(whole.matrix[rest], whole.rhs[rest], whole.cones, whole.extras)
+        self.form = ConicForm(whole.matrix[rest], whole.rhs[rest], whole.cones, whole.extras)
 
     @classmethod
     @lru_cache(maxsize=4)
-    def read(cls, constraints: Constraints, layout: Layout) -> "UserConstraints":
+    def read(cls, constraints: Constraints, layout: Layout) -> Self:
         """The same numbers for every search of one call, even if the function draws at random."""
         return cls(constraints, layout)
 
+    @staticmethod
     @abstractmethod
-    def _covariances(self) -> Iterable[cp.Expression]:
-        """Each codeword's matrix. A variable that holds their entries joins `_leaves`."""
+    def covariances(
+        layout: Layout, watts: cp.Expression, entries: Sequence[cp.Expression]
+    ) -> Iterable[cp.Expression]:
+        """Each codeword's matrix, from the watts and each one's coordinates, if it has any."""
+
+    def _declare_entries(self) -> Sequence[cp.Expression]:
+        """Those coordinates, whose variable joins `_leaves`."""
+        return ()
 
     def known(self, sent: Signals) -> Floats:
         """The powers and any entries."""
@@ -154,25 +161,20 @@ class UserConstraints(ABC):
         """The sizes of the same, when the powers are these."""
         return powers
 
+    def scaling(self, powers: Floats) -> tuple[Floats, Floats]:
+        """Units for all of the form's variables, and what to divide each of its rows by."""
+        return self.form.scaling(self.units(powers))
+
     def hold(self, known: Floats, extras: Floats, slack: float) -> bool:
         """Whether they hold as written, and the linear ones in `form` within a relative `slack`."""
-        curved = bool(self.form and self.form.cones)
-        if self.form and not curved and not self.form.meets_rows(np.append(known, extras), slack):
+        curved = bool(self.form.cones)
+        if not curved and not self.form.meets_rows(np.append(known, extras), slack):
             return False
         # A cone's rows can hide a small quantity beside a large one, so ask what the user wrote.
-        self._place(known, extras if self.form else np.zeros(self.extras))
+        self._place(known, extras)
         if curved and self.entries and not all(map(under_its_limit, self._given)):
             return False
         return all(map(_is_met, self._given, *self._twins)) and all(map(_is_met, self._domains))
-
-    def roughly_hold(self, known: Floats, extras: Floats) -> bool:
-        """Whether they hold as written, if each entry may be off by a share of the largest."""
-        slacks, random = [], np.random.default_rng(0)
-        steps = 1e-7 * known.max() * random.standard_normal((4, len(known)))
-        for step in (0 * known, *steps):
-            self._place(known + step, extras)
-            slacks.append(np.hstack([slack_of(c) for c in self._given]))
-        return bool(np.all(slacks[0] >= -np.ptp(slacks, axis=0)))
 
     def turned_down(self, sent: Signals) -> Signals | None:
         """These powers or beams, or quieter ones, at which all hold with no help from a solver."""
@@ -199,21 +201,12 @@ class UserConstraints(ABC):
         """For a local search: extras to start from, their sizes, and the slack at any point."""
         form, near = self.form, _units(self._layout.link.watts(start))
         plain = np.abs(self.matrix) @ near + np.abs(self.rhs)
-        if form is None:
-            none = np.zeros(0)
-            return (
-                none,
-                none,
-                lambda sent, _: (self.matrix @ self._layout.link.watts(sent) - self.rhs) / plain,
-            )
         units, sizes = form.scaling(self.units(near))
         units = units[len(near) + self.entries :]
 
         def slacks(sent: Signals, extras: Floats) -> Floats:
-            conic = form.slacks(np.append(self.known(sent), extras), sizes)
-            return np.append(
-                (self.matrix @ self._layout.link.watts(sent) - self.rhs) / plain, conic
-            )
+            linear = (self.matrix @ self._layout.link.watts(sent) - self.rhs) / plain
+            return np.append(linear, form.slacks(np.append(self.known(sent), extras), sizes))
 
         return self._best_extras(self.known(start)), units, slacks
 
@@ -265,7 +258,7 @@ class UserConstraints(ABC):
     def _best_extras(self, known: Floats) -> Floats:
         """The other extras that leave the most slack at this point. Zeros if none are found."""
         form, count = self.form, len(known)
-        if form is None or not self.extras:
+        if not self.extras:
             return np.zeros(self.extras)
         units, sizes = form.scaling(self.units(_units(known[: self._watts.size])))
         # The variables are the slack that is lacking to one, which is least, and the extras.

@@ -1,17 +1,17 @@
 """The variables of a link with antennas. Importing the modules in here loads CVXPY."""
 
-from noma_cvx.errors import InputError
 from noma_cvx.support import limits
 from noma_cvx.system.orders.layout import Layout
 
 SOLVERS = ("clarabel", "scs")  # those that have the semidefinite cone
 
 
-def require_small_span(layout: Layout) -> None:
-    """Refuse covariances that are too large for a solver."""
-    if min(max(layout.antennas), len(layout.users)) > limits.SPAN:
-        raise InputError(
-            f"users: with over {limits.SPAN} antennas, beams are optimised for up to "
-            f"{limits.SPAN} users, and this problem has {len(layout.users)}. Use fewer, or "
-            "`evaluate` given beams."
-        )
+def span_refusal(layout: Layout) -> str | None:
+    """Why the covariances would be too large, if they would."""
+    if min(max(layout.antennas), len(layout.users)) <= limits.SPAN:
+        return None
+    return (
+        f"users: with over {limits.SPAN} antennas, beams are optimised for up to "
+        f"{limits.SPAN} users, and this problem has {len(layout.users)}. Use fewer, or "
+        "`evaluate` given beams."
+    )

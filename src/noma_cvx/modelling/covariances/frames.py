@@ -6,10 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.modelling import hermitian
-from noma_cvx.modelling.constraints.conic_form import ConicForm
 from noma_cvx.modelling.covariances import ranks
-from noma_cvx.modelling.covariances.cuts import Cuts
-from noma_cvx.modelling.covariances.rows import LevelRows
 from noma_cvx.modelling.covariances.span import Span, adjoint
 from noma_cvx.modelling.inequalities import EPS, Inequalities
 from noma_cvx.modelling.space import Space, Variables
@@ -25,11 +22,11 @@ class Frames(Variables):
     The tops are above zero. Only those of slot 0 have to be finite.
     """
 
-    def __init__(self, space: Space, span: Span, cuts: Cuts, tops: Floats) -> None:
-        self._span, self._cuts = span, cuts
+    def __init__(self, space: Space, span: Span, tops: Floats) -> None:
+        self._span = span
         self._transforms = transforms = span.whitening(1 / tops)
         # Codewords by coordinates: those that are variables, as the matrices differ in order.
-        self._used = np.arange(max(span.orders) ** 2) < np.square(span.orders)[:, None]
+        self._used = np.arange(span.inside.shape[1] ** 2) < np.square(span.orders)[:, None]
         heard = (span.units @ transforms.conj()).swapaxes(0, 1)
         each = [adjoint(transforms) @ transforms, *(heard[..., None] * heard[:, :, None].conj())]
         adds = hermitian.coordinates(np.array(each))[:, self._used]
@@ -45,12 +42,6 @@ class Frames(Variables):
             entries.append(hermitian.coordinates(own @ hermitian.basis(order) @ adjoint(own)).T)
         return entries
 
-    def _scaling(self, form: ConicForm, units: Floats) -> tuple[Floats, Floats]:
-        units, sizes = super()._scaling(form, units)
-        if limits := self._cuts.limits:
-            sizes[: form.linear][limits.ceilings] = limits.sizes(self.tops[0])
-        return units, sizes
-
     def factors(self, point: Floats, noise: float = ranks.NOISE) -> Complexes:
         """Each covariance's columns, the largest first, down to the share `noise` of that."""
         values, vectors = (x[..., ::-1] for x in np.linalg.eigh(self._matrices(point)))
@@ -62,26 +53,25 @@ class Frames(Variables):
         return ranks.on_antennas(self._span, self.factors(point), self.space.budgets)
 
     def simplest(self, point: Floats, rows: Inequalities) -> Complexes:
-        assert isinstance(rows, LevelRows)
         factors, keeping = self.factors(point, _DEFAULT_NOISE), self.space.constrained
-        factors = ranks.fewer(self._span, factors, rows.decoders, keeping=keeping)
+        factors = ranks.fewer(self._span, factors, rows.useful[1:], keeping=keeping)
         return ranks.on_antennas(self._span, factors, self.space.budgets * np.inf)
 
     def least(self, cost: Floats, duals: Floats) -> float:
         """Below the tops, each X has a trace of at most one for each slot and one for ceilings."""
         tops, transforms = self.tops, self._transforms
-        per_watt, extra, owed = self._cuts.cut(self._span, duals)
+        per_watt, extra, owed = self.space.cut(duals)
         weights = cost.reshape(tops.shape) / tops
         weights[0] -= per_watt
         matrices = self._matrices(weights.ravel() @ self.spread)
-        matrices -= adjoint(transforms) @ extra @ transforms
+        matrices -= adjoint(transforms) @ np.broadcast_to(extra, matrices.shape) @ transforms
         if not np.isfinite(matrices).all():
             return -np.inf
         # A level that is far below its power magnifies the rounding of the user's vector.
         sizes = (np.abs(weights) * np.sqrt(tops * tops[0])).sum(axis=0)
         sizes += np.abs(extra).sum(axis=(1, 2)) * tops[0]
         lowest = np.linalg.eigvalsh(matrices)[:, 0] - 64 * EPS * sizes
-        traces = len(tops) + bool(self._cuts.limits)
+        traces = len(tops) + bool(self._span.limits)
         return float(owed + 1.01 * traces * np.minimum(lowest, 0).sum())
 
     def _matrices(self, point: Floats) -> Complexes:

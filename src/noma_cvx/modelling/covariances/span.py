@@ -29,7 +29,7 @@ class Span:
         whole: bool,
         limits: LinearLimits | None = None,
     ) -> None:
-        self._limits = limits if limits and limits.ceilings.any() else None
+        self.limits = limits if limits and limits.ceilings.any() else None
         self.layout, self.gains, self.links = layout, gains, energy(gains)
         units = gains / np.sqrt(np.where(self.links > 0, self.links, 1.0))[..., None]
         bases = []
@@ -57,7 +57,7 @@ class Span:
         """
         roots, order = np.sqrt(weights.T), self.inside.shape[1]
         rows = [self.units.conj() * roots[:, 1:, None], np.eye(order) * roots[:, :1, None]]
-        if self._limits:
-            rows.append(self._limits.roots(1 / weights[0]))
+        if self.limits:
+            rows.append(self.limits.roots(1 / weights[0]))
         # From a factor, because the matrix itself has lost half the digits of its small side.
         return np.linalg.inv(np.linalg.qr(np.hstack(rows), mode="r")) * self.inside[:, None]

@@ -9,12 +9,12 @@ import time
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import ClassVar, Generic, NamedTuple, TypeVar, cast
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
 from noma_cvx.checks.recheck import achieves
-from noma_cvx.modelling.builder import Aim, Claim, Scaled
+from noma_cvx.modelling.builder import Aim, AtRates, Claim
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.inequalities import Inequalities
 from noma_cvx.modelling.kinds import space_for
@@ -24,30 +24,34 @@ from noma_cvx.support.frozen import Floats, Gains, Signals
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.rows import RowTable
 
-Rows = TypeVar("Rows", bound=Inequalities)
 Offer = tuple[Signals | None, float]  # something rechecked to send, and a proven least power
 
 
 @dataclass(frozen=True, eq=False)
-class Question(Generic[Rows]):
+class Question:
     """One order on one channel, at given rates."""
 
     order: int
     channel: Gains
     rates: Floats
-    rows: Rows
+    rows: Inequalities
+
+    @property
+    def subject(self) -> tuple[int, bytes]:
+        """What stays the same while a search moves the rates."""
+        return self.order, self.channel.tobytes()
 
 
 class Attempt(NamedTuple):
     """One call of a solver. If it failed, there is no claim."""
 
     solver: str
-    program: Scaled
+    program: AtRates
     claim: Claim | None
     earlier: int  # how many claims the question has had before
 
 
-class Engine(ABC, Generic[Rows]):
+class Engine(ABC):
     """The programs for the orders of one table. A subclass checks what the solvers claim."""
 
     _rescalings: ClassVar[int]  # on each solver
@@ -79,7 +83,7 @@ class Engine(ABC, Generic[Rows]):
     ) -> Signals | None:
         """Something allowed that suits these rates, if it is found without a solver."""
         with np.errstate(all="ignore"):
-            sent = self._space.rough_point(order, gains, rates, full_power=full_power)
+            sent = self._space.rows(order, gains, rates).rough_point(full_power=full_power)
         return self._space.user.turned_down(sent) if self._space.user else sent
 
     def probe(self, order: int, gains: Gains, rates: Floats) -> Verdict:
@@ -88,7 +92,7 @@ class Engine(ABC, Generic[Rows]):
         Unlike a search for the least power, this has a solution on both sides of the boundary,
         and stays well conditioned where interference, not noise, sets the limit.
         """
-        asked = self._question(order, gains, rates)
+        asked = Question(order, gains, rates, self._space.rows(order, gains, rates))
         with LOCK, np.errstate(all="ignore"):
             if (duals := asked.rows.out_of_reach()) is not None:
                 return Verdict(False, duals=duals)  # it would upset the scaling
@@ -108,14 +112,14 @@ class Engine(ABC, Generic[Rows]):
 
         With no `tolerance` this only tidies an answer that already stands, and soon gives up.
         """
-        asked, tidying = self._question(order, gains, rates), tolerance is None
-        best, total, bound = None, math.inf, 0.0
+        asked = Question(order, gains, rates, self._space.rows(order, gains, rates))
+        best, total, bound, tidying = None, math.inf, 0.0, tolerance is None
         with LOCK, np.errstate(all="ignore"):
             if tidying and (offer := self._quick_tidying(asked)):
                 return offer
-            near = self._start(asked, Aim.POWER, tidying=tidying)
+            near = self._start(asked, Aim.COST, tidying=tidying)
             log = self._log.for_proposals() if tidying else self._log
-            for attempt in self._attempts(asked, near, Aim.POWER, log):
+            for attempt in self._attempts(asked, near, Aim.COST, log):
                 for sent, least in self._offers(asked, attempt, total, tolerance):
                     if sent is not None and (watts := self._total(sent)) < total:
                         best, total = sent, watts
@@ -131,19 +135,20 @@ class Engine(ABC, Generic[Rows]):
                     break
         return best, min(bound, total)
 
-    def _question(self, order: int, channel: Gains, rates: Floats) -> Question[Rows]:
-        return Question(order, channel, rates, cast(Rows, self._space.rows(order, channel, rates)))
-
     def _total(self, sent: Signals) -> float:
         return float(self._space.layout.link.watts(sent).sum())
 
-    def _carries(self, asked: Question[Rows], sent: Signals) -> bool:
+    def _carries(self, asked: Question, sent: Signals) -> bool:
         """The SINR recheck."""
         space, order = self._space, self._space.table.orders[asked.order]
         return achieves(order, space.layout, asked.channel, space.budgets, sent, asked.rates)
 
+    def _bound(self, asked: Question, claim: Claim, price: float, total: float = math.inf) -> float:
+        """What the duals prove: see `Inequalities.lower_bound`."""
+        return asked.rows.lower_bound(price, claim.duals, total, self._space.cut(claim.conic_duals))
+
     def _attempts(
-        self, asked: Question[Rows], first: Floats, aim: Aim, log: SolverLog
+        self, asked: Question, first: Floats, aim: Aim, log: SolverLog
     ) -> Iterator[Attempt]:
         """Each route in turn, for as long as the caller is not satisfied."""
         claims = 0
@@ -153,7 +158,7 @@ class Engine(ABC, Generic[Rows]):
                 if (seconds := self._deadline - time.monotonic()) <= 0:
                     return
                 rows = self._posed(asked, near, asking, turn)
-                program = Scaled(self._space, asked.channel, rows, near, asking)
+                program = AtRates(self._space, asked.channel, rows, near, asking)
                 claim = program.solve(solver, seconds)
                 if isinstance(claim, Claim):
                     yield Attempt(solver, program, claim, claims)
@@ -167,35 +172,35 @@ class Engine(ABC, Generic[Rows]):
                 yield Attempt(solver, program, None, claims)
                 reason = reason or claim
                 # Perhaps nothing can be sent at all. A solver says so reliably only of a plain LP.
-                plain = not (self._space.form or program.shape.blocks)
+                plain = not (len(self._space.form.rhs) or program.shape.blocks)
                 if asking is Aim.ELASTIC or (plain and not claim.startswith("infeasible")):
                     break
                 asking = Aim.ELASTIC
             if time.monotonic() < self._deadline:
                 log.failures.setdefault(solver, reason or "its answer did not pass the recheck")
 
-    def _start(self, asked: Question[Rows], aim: Aim, *, tidying: bool) -> Floats:
+    def _start(self, asked: Question, aim: Aim, *, tidying: bool) -> Floats:
         """The levels for which the first program is scaled."""
         return asked.rows.estimate(full_power=aim is Aim.MARGIN)
 
     @abstractmethod
-    def _posed(self, asked: Question[Rows], near: Floats, aim: Aim, turn: int) -> Inequalities:
+    def _posed(self, asked: Question, near: Floats, aim: Aim, turn: int) -> Inequalities:
         """The rows that a solver gets, which allow for its errors. No proof rests on them."""
 
     @abstractmethod
-    def _quick_verdict(self, asked: Question[Rows]) -> Verdict | None:
+    def _quick_verdict(self, asked: Question) -> Verdict | None:
         """One that needs no solver, if there is one."""
 
     @abstractmethod
-    def _quick_tidying(self, asked: Question[Rows]) -> Offer | None:
+    def _quick_tidying(self, asked: Question) -> Offer | None:
         """And the same for tidying an answer."""
 
     @abstractmethod
-    def _judge(self, asked: Question[Rows], attempt: Attempt) -> Verdict | None:
+    def _judge(self, asked: Question, attempt: Attempt) -> Verdict | None:
         """What an attempt proves. None asks for another."""
 
     @abstractmethod
     def _offers(
-        self, asked: Question[Rows], attempt: Attempt, total: float, tolerance: float | None
+        self, asked: Question, attempt: Attempt, total: float, tolerance: float | None
     ) -> Iterable[Offer]:
         """What comes of an attempt, the cheapest to find first. `total` is the best so far."""

@@ -4,7 +4,6 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,8 +11,6 @@ from noma_cvx.checks import simplex
 from noma_cvx.checks.recheck import budget_shares
 from noma_cvx.modelling.builder import Aim, Claim
 from noma_cvx.modelling.inequalities import Inequalities
-from noma_cvx.modelling.powers.rows import PowerRows
-from noma_cvx.modelling.powers.space import PowerSpace
 from noma_cvx.solvers.convex.engine import Attempt, Engine, Offer, Question
 from noma_cvx.solvers.convex.soundness import is_beyond, is_sound
 from noma_cvx.solvers.task import PRECISION, Verdict
@@ -32,48 +29,44 @@ _SOLVERS_WORD = (
     "Constraints that are linear in the powers alone are always checked."
 )
 
-_Question = Question[PowerRows]
 
-
-class LinearEngine(Engine[PowerRows]):
+class LinearEngine(Engine):
     """Linear programs for the orders of one table."""
 
     _rescalings, _shrinkage = 3, 1e-6
-    _space: PowerSpace
     _misled: tuple[object, int] = (None, 0)
 
-    @cached_property
+    @property
     def _curved(self) -> bool:
-        return bool(self._space.form and self._space.form.cones)
+        return bool(self._space.form.cones)
 
-    @cached_property
+    @property
     def _small(self) -> bool:
-        extras = self._space.form.extras if self._space.form else 0
-        return len(self._space.layout.codewords) + extras <= simplex.MOST_COLUMNS
+        return self._space.form.matrix.shape[1] <= simplex.MOST_COLUMNS
 
     @property
     def _polyhedral(self) -> bool:
         """Whether exact arithmetic settles every question."""
         return self._small and not self._curved
 
-    def _posed(self, asked: _Question, near: Floats, aim: Aim, turn: int) -> Inequalities:
-        if aim is not Aim.POWER:
+    def _posed(self, asked: Question, near: Floats, aim: Aim, turn: int) -> Inequalities:
+        if aim is not Aim.COST:
             return asked.rows
         # A little more rate, and a little more budget, than is needed: the solver's error must
         # not leave a step short, nor a budget that just suffices look too small.
         rows = self._space.rows(asked.order, asked.channel, asked.rates * (1 + PRECISION))
         return rows.with_budgets(rows.budgets * (1 + 1e-7))
 
-    def _quick_verdict(self, asked: _Question) -> Verdict | None:
-        return self._decide(asked, None) if self._misled == (_subject(asked), _MISLED) else None
+    def _quick_verdict(self, asked: Question) -> Verdict | None:
+        return self._decide(asked, None) if self._misled == (asked.subject, _MISLED) else None
 
-    def _quick_tidying(self, asked: _Question) -> Offer | None:
-        if self._space.form or len(asked.rows.senders) > _QUICKER_EXACTLY:
+    def _quick_tidying(self, asked: Question) -> Offer | None:
+        if len(self._space.form.rhs) or len(asked.rows.senders) > _QUICKER_EXACTLY:
             return None
         found = self._exactly(asked.rows, None)
         return self._witness(asked, found) if found else None, 0.0
 
-    def _judge(self, asked: _Question, attempt: Attempt) -> Verdict | None:
+    def _judge(self, asked: Question, attempt: Attempt) -> Verdict | None:
         if attempt.claim and (verdict := self._verdict(asked, attempt.claim)):
             return verdict
         if not _is_hopeless(attempt):
@@ -81,8 +74,13 @@ class LinearEngine(Engine[PowerRows]):
         self._note_misled(asked)
         return self._decide(asked, None)
 
-    def _verdict(self, asked: _Question, claim: Claim) -> Verdict | None:
-        rows, aim, share, claimed = asked.rows, claim.program.aim, claim.margin, _powers(claim)
+    def _verdict(self, asked: Question, claim: Claim) -> Verdict | None:
+        rows, aim, share, claimed = (
+            asked.rows,
+            claim.program.aim,
+            claim.margin,
+            _powers(asked, claim),
+        )
         # SINR grows exponentially with rate, and the program's margin is linear in the SINR.
         steepest = max(rows.leverage.max(), 1.0)
         margin = float(carried_nats(max(share * steepest, -0.99)) / steepest)
@@ -95,7 +93,7 @@ class LinearEngine(Engine[PowerRows]):
             if verdict and not verdict.feasible:
                 return replace(verdict, margin=below)
             return Verdict(True, above, powers)
-        if rows.refuted_by(claim.duals):
+        if self._bound(asked, claim, 0.0) > 0:
             return Verdict(False, below, duals=claim.duals)
         if not is_sound(claim):
             return None
@@ -111,7 +109,7 @@ class LinearEngine(Engine[PowerRows]):
             return verdict
         if np.any(claimed > 1e3 * claim.program.variables.tops[0]):
             return None
-        if self._space.form and not self._small and share < -PRECISION / max(fit, 1e-6):
+        if len(self._space.form.rhs) and not self._small and share < -PRECISION / max(fit, 1e-6):
             self._log.unproven = _SOLVERS_WORD
             return Verdict(False, below, duals=claim.duals)
         precision = _CONIC_PRECISION if self._curved else PRECISION
@@ -119,45 +117,42 @@ class LinearEngine(Engine[PowerRows]):
             return Verdict(None, margin)
         return None
 
-    def _note_misled(self, asked: _Question) -> None:
+    def _note_misled(self, asked: Question) -> None:
         if not self._curved:  # cuts need a solver's duals
-            times = self._misled[1] if self._misled[0] == _subject(asked) else 0
-            self._misled = (_subject(asked), min(times + 1, _MISLED))
+            times = self._misled[1] if self._misled[0] == asked.subject else 0
+            self._misled = (asked.subject, min(times + 1, _MISLED))
 
     def _offers(
-        self, asked: _Question, attempt: Attempt, total: float, tolerance: float | None
+        self, asked: Question, attempt: Attempt, total: float, tolerance: float | None
     ) -> Iterator[Offer]:
         if attempt.claim:
             yield from self._offers_of(asked, attempt.claim, tolerance)
         if _is_hopeless(attempt) and (found := self._exactly(asked.rows, None)):
             yield self._witness(asked, found), found.bound
 
-    def _offers_of(
-        self, asked: _Question, claim: Claim, tolerance: float | None
-    ) -> Iterator[Offer]:
-        rows, aim, claimed, powers = asked.rows, claim.program.aim, _powers(claim), None
+    def _offers_of(self, asked: Question, claim: Claim, tolerance: float | None) -> Iterator[Offer]:
+        rows, aim, claimed, powers = asked.rows, claim.program.aim, _powers(asked, claim), None
         found = self._exactly(asked.rows, claim) if self._curved and is_sound(claim) else None
-        if aim is Aim.POWER:
-            powers = self._checked(asked, rows.settle(claimed), claim.extras)
+        if aim is Aim.COST:
+            powers = self._checked(asked, _settled(rows, claimed), claim.extras)
             if powers is None:
                 powers = self._checked(asked, claimed, claim.extras)
             if found and powers is not None and powers.sum() < found.bound * (1 - _CONIC_PRECISION):
                 powers = None  # cheap only by what a cone is forgiven
             yield powers, 0.0
             total = math.inf if powers is None else float(powers.sum())
-            most = np.minimum(rows.ceilings, total)
-            yield None, min(rows.lower_bound(np.ones(len(most)), claim.duals, most), total)
+            yield None, min(self._bound(asked, claim, 1.0, total), total)
         if not is_sound(claim):
             return
         if not self._curved:
             found = self._exactly(asked.rows, claim)
         if found:
             yield self._witness(asked, found), found.bound
-        elif self._space.form and not self._small and powers is not None and tolerance:
+        elif len(self._space.form.rhs) and not self._small and powers is not None and tolerance:
             self._log.unproven = _SOLVERS_WORD
             yield None, float(claimed.sum()) * (1 - tolerance / 2)
 
-    def _decide(self, asked: _Question, claim: Claim | None) -> Verdict | None:
+    def _decide(self, asked: Question, claim: Claim | None) -> Verdict | None:
         found = self._exactly(asked.rows, claim)
         if found is None:
             return None
@@ -170,7 +165,7 @@ class LinearEngine(Engine[PowerRows]):
         return Verdict(None) if self._polyhedral else None
 
     def _exactly(
-        self, rows: PowerRows, claim: Claim | None, error: float = _AS_WRITTEN
+        self, rows: Inequalities, claim: Claim | None, error: float = _AS_WRITTEN
     ) -> simplex.Outcome | None:
         """The least power under rows that every true solution obeys."""
         if len(rows.rhs) > _MANY_ROWS and time.monotonic() >= self._deadline:
@@ -178,14 +173,12 @@ class LinearEngine(Engine[PowerRows]):
         matrix, rhs = rows.loosened(error)
         if not (self._small and np.isfinite(matrix).all() and np.isfinite(rhs).all()):
             return None
-        cost = np.ones(matrix.shape[1])
-        if form := self._space.form:
-            cuts, cut_rhs = form.cuts(claim.conic_duals if claim else None, error)
-            matrix = np.vstack([np.pad(matrix, ((0, 0), (0, form.extras))), cuts])
-            rhs = np.concatenate([rhs, cut_rhs])
-        return simplex.minimise(cost, matrix, rhs)
+        form, cost = self._space.form, np.ones(matrix.shape[1])
+        cuts, cut_rhs = form.cuts(claim.conic_duals if claim else None, error)
+        matrix = np.vstack([np.pad(matrix, ((0, 0), (0, form.extras))), cuts])
+        return simplex.minimise(cost, matrix, np.concatenate([rhs, cut_rhs]))
 
-    def _witness(self, asked: _Question, found: simplex.Outcome) -> Floats | None:
+    def _witness(self, asked: Question, found: simplex.Outcome) -> Floats | None:
         """The powers of an exact outcome, unless they owe their rates to the loosening."""
         count, point = len(asked.rows.senders), found.point
         if point is None:
@@ -201,14 +194,14 @@ class LinearEngine(Engine[PowerRows]):
                 # The constraints agree only to within rounding, so that is how they were meant.
         return self._checked(asked, point[:count], point[count:], exactly=True)
 
-    def _clear(self, asked: _Question, powers: Floats, extras: Floats) -> bool:
-        form = self._space.form
-        return asked.rows.cleared_by(powers) and (
-            form is None or form.meets_rows(np.append(powers, extras), -_ROUNDING)
-        )
+    def _clear(self, asked: Question, powers: Floats, extras: Floats) -> bool:
+        """Whether the constraints on the powers, other than budgets, hold beyond all rounding."""
+        rows, point = asked.rows, np.append(powers, extras)
+        own = (rows.sinr | _holding(rows, powers, -rows.error))[: -len(rows.budgets)]
+        return bool(own.all()) and self._space.form.meets_rows(point, -_ROUNDING)
 
     def _checked(
-        self, asked: _Question, powers: Floats, extras: Floats, *, exactly: bool = False
+        self, asked: Question, powers: Floats, extras: Floats, *, exactly: bool = False
     ) -> Floats | None:
         """The powers, brought within the budgets, if they meet the rates and all constraints.
 
@@ -220,22 +213,39 @@ class LinearEngine(Engine[PowerRows]):
         slack = _ROUNDING if self._polyhedral else PRECISION
         holds = (
             (exactly or not self._polyhedral or self._clear(asked, powers, extras))
-            and asked.rows.met_by(powers, slack)
+            and _holding(asked.rows, powers, slack + 4 * asked.rows.error).all()
             and self._carries(asked, powers)
             and (user is None or user.hold(powers, extras, slack))
         )
         return powers if holds else None
 
 
-def _subject(asked: _Question) -> tuple[int, bytes]:
-    return asked.order, asked.channel.tobytes()
-
-
-def _powers(claim: Claim) -> Floats:
+def _powers(asked: Question, claim: Claim) -> Floats:
     """Without the traces that a solver leaves in codewords that no rate needs."""
-    rows = claim.program.rows
-    needed = rows.helps[rows.sinr].any(axis=0) | (claim.point >= 1e-9)
-    return np.where(needed, claim.levels[0], 0.0)
+    return np.where(asked.rows.useful[0] | (claim.point >= 1e-9), claim.levels[0], 0.0)
+
+
+def _settled(rows: Inequalities, powers: Floats) -> Floats:
+    """Move each power in turn to the least that its rows allow.
+
+    That removes a solver's last digits of error, and power that no rate needs.
+    """
+    powers = powers.copy()
+    for _ in range(len(powers) + 1):
+        before = powers.copy()
+        for k, column in enumerate(rows.matrix.T):
+            powers[k], helped = 0.0, column > 0
+            short = rows.rhs[helped] - rows.matrix[helped] @ powers
+            powers[k] = np.max(short / column[helped], initial=0.0)
+        if np.array_equal(before, powers):
+            break
+    return powers
+
+
+def _holding(rows: Inequalities, powers: Floats, slack: Floats) -> np.ndarray:
+    """Which rows hold within a relative `slack`, which may be negative."""
+    sizes = np.abs(rows.matrix) @ powers + np.abs(rows.rhs)
+    return rows.rhs - rows.matrix @ powers <= slack * sizes
 
 
 def _is_hopeless(attempt: Attempt) -> bool:

@@ -11,8 +11,9 @@ from functools import cached_property
 
 import numpy as np
 
+from noma_cvx.modelling.builder import Aim, Claim, Conic
 from noma_cvx.modelling.constraints.cones import Exponential
-from noma_cvx.modelling.program import LOCK, Shape, shared_program
+from noma_cvx.modelling.program import LOCK
 from noma_cvx.modelling.space import SAFE, Space, Variables
 from noma_cvx.solvers.convex.secant_program import Box, Relaxed, Terms
 from noma_cvx.solvers.task import SolverLog
@@ -126,30 +127,16 @@ class Relaxation:
             units = np.where(tops > 0, tops, 1e-40) * watts
             variables = self._space.variables(terms.gains, units.reshape(self._slots, -1))
             for solver in self._solvers:
-                if (seconds := end - time.monotonic()) <= 0:
-                    break
-                found, duals, status = self._attempt(box, variables, solver, seconds, elastic=False)
-                if found is not None:
+                claim = self._attempt(box, variables, Aim.COST, solver, end)
+                if isinstance(claim, Claim):
                     self._log.used[solver] = None
-                    bound = -self._least(box, variables, box.cost, duals) * box.size
-                    return self._relaxed(box, variables, bound, found, duals)
-                if (seconds := end - time.monotonic()) <= 0:
-                    break
-                duals = self._attempt(box, variables, solver, seconds, elastic=True)[1]
-                if self._least(box, variables, 0 * box.cost, duals) > 0:
+                    return self._relaxed(box, variables, claim)
+                proof = self._attempt(box, variables, Aim.ELASTIC, solver, end)
+                if isinstance(proof, Claim) and self._least(box, 0 * box.cost, proof) > 0:
                     return Relaxed(-math.inf)
-                if status.startswith("infeasible"):
+                if claim.startswith("infeasible"):
                     break  # by less than can be proved, which a narrower box will mend
         return Relaxed(math.inf)
-
-    def _relaxed(
-        self, box: Box, variables: Variables, bound: float, found: Floats, duals: Floats
-    ) -> Relaxed:
-        units = variables.user_rows.units
-        point, rest, extras = np.split(found, [variables.count, len(found) - len(units)])
-        inside = np.append(variables.levels(point) / variables.tops, rest)[: len(box.cost)]
-        relaxed = box.relaxed(bound, np.clip(inside, 0, 1), duals)
-        return replace(relaxed, sent=variables.sent(point), extras=extras * units)
 
     @cached_property
     def _largest(self) -> tuple[int, int, int]:
@@ -159,61 +146,43 @@ class Relaxation:
         return max(map(len, kept)), forms, max(map(len, table.own_of))
 
     def _attempt(
-        self, box: Box, variables: Variables, solver: str, seconds: float, *, elastic: bool
-    ) -> tuple[Floats | None, Floats, str]:
-        """The solver's point, and weights for the box's rows, its cones and the user's rows.
-
-        The point has the link's variables, the rest of the box's, and last the user's extras.
-        """
-        (rows, forms, own), space, user = self._largest, self._space, variables.user_rows
+        self, box: Box, variables: Variables, aim: Aim, solver: str, end: float
+    ) -> Claim | str:
+        """Solve the box over the link's variables, with idle terms and cones to fill the shape."""
+        if (seconds := end - time.monotonic()) <= 0:
+            return "no time"
+        (rows, forms, own), space = self._largest, self._space
         (linear, rhs), (conic, conic_rhs) = box.linear, box.conic
-        spread = variables.spread / variables.tops.reshape(-1, 1)
-        shares, count = spread.shape
-        linear, conic, prices = (
-            np.hstack([each[..., :shares] @ spread, each[..., shares:]])
-            for each in (linear, conic, box.cost)
+        cones, spread = (
+            (_CONE,) * (2 * rows + forms),
+            variables.spread / variables.tops.reshape(-1, 1),
         )
-        spare, width = 2 * rows + forms - len(conic) // 3, len(prices) - len(box.low) + forms + 1
-        theirs = np.hstack([user.matrix, np.zeros((len(user.rhs), width - count)), user.extras])
-        plain, idle = user.linear, np.tile(-_CONE.centre, spare)
-        blocks = [linear, np.zeros((1, 1)), theirs[:plain], conic, np.zeros((3 * spare, 1))]
-        blocks.append(theirs[plain:])
-        ends = np.cumsum(list(map(len, blocks)))
-        matrix = np.zeros((ends[-1], theirs.shape[1]))
-        for block, end in zip(blocks, ends, strict=True):
-            matrix[end - len(block) : end, : block.shape[1]] = block
-        sides = np.hstack([rhs, -1e3, user.rhs[:plain], conic_rhs, idle, user.rhs[plain:]])
-        # The last signed variable loosens every row, where a proof of emptiness is wanted.
-        cost, matrix[len(rhs), width - 1] = 1.0 * (np.arange(matrix.shape[1]) == width - 1), -1.0
-        if elastic:
-            cones = np.tile(_CONE.centre, len(conic) // 3)
-            before, after = np.split(user.centre, [plain])
-            matrix[:, width - 1] = np.hstack(
-                [np.ones(len(rhs)), -1, before, cones, 0 * idle, after]
-            )
-        else:
-            cost[: len(prices)] = prices
-        cost[len(prices) : width - 1] = 1.0
-        height = 4 * rows + 3 * forms + own + width - count + shares
-        height += len(box.program.least) + len(space.budgets)
-        height += len(space.user.rhs) + plain if space.user else 0
-        signed, every = variables.signed + width - count, (_CONE,) * (2 * rows + forms) + user.cones
-        shape = Shape(height, signed, len(user.units), every, variables.blocks)
-        found = shared_program(solver, shape).solve(cost, matrix, sides, seconds)
-        duals = np.zeros(len(sides)) if found.duals is None else found.duals
-        mine, _, first, ours, _, rest = np.split(duals, ends[:-1])
-        weights = np.hstack([mine, ours, np.append(first, rest) / user.sizes])
-        return found.point, weights, found.status
+        ours = np.vstack([box.cost, linear, conic])
+        ours = np.hstack([ours[:, : len(spread)] @ spread, ours[:, len(spread) :]])
+        idle_cones, idle_terms = len(cones) - len(conic) // 3, forms - len(box.low)
+        cost = np.append(ours[0], np.ones(idle_terms))
+        matrix = np.pad(ours[1:], ((0, 3 * idle_cones), (0, idle_terms)))
+        sides = np.concatenate([rhs, conic_rhs, np.tile(-_CONE.centre, idle_cones)])
+        height = 4 * rows + 3 * forms + own + len(box.cost) + idle_terms + len(box.program.least)
+        height += len(space.budgets) + (len(space.user.rhs) if space.user else 0)
+        program = Conic(variables, aim, (cost, matrix, sides), height, cones=cones)
+        return program.solve(solver, seconds)
 
-    def _least(self, box: Box, variables: Variables, cost: Floats, duals: Floats) -> float:
-        """A cost that no point of the box is below, whatever the duals are."""
+    def _relaxed(self, box: Box, variables: Variables, claim: Claim) -> Relaxed:
+        point = np.append(claim.levels / variables.tops, claim.solution[variables.count :])
+        bound = -self._least(box, box.cost, claim) * box.size
+        relaxed = box.relaxed(bound, np.clip(point[: len(box.cost)], 0, 1), claim.duals)
+        return replace(relaxed, sent=variables.sent(claim.point), extras=claim.extras)
+
+    def _least(self, box: Box, cost: Floats, claim: Claim) -> float:
+        """A cost that no point of the box is below, whatever the claim's duals are."""
         (linear, rhs), (conic, conic_rhs), count = box.linear, box.conic, len(self._senders)
-        mine, ours, theirs = np.split(duals, [len(rhs), len(rhs) + len(conic_rhs)])
-        tangents = [_CONE.supports(y)[-1] * (y[0] < 0 < y[2]) for y in ours.reshape(-1, 3)]
-        weights = np.hstack([np.maximum(mine, 0), *tangents])
+        straight, curved, _ = np.split(claim.duals, [len(rhs), len(rhs) + len(conic_rhs)])
+        tangents = [_CONE.supports(y)[-1] * (y[0] < 0 < y[2]) for y in curved.reshape(-1, 3)]
+        weights = np.hstack([np.maximum(straight, 0), *tangents])
         matrix, sides = np.vstack([linear, conic]), np.append(rhs, conic_rhs)
         left = cost - weights @ matrix
         terms = np.abs(weights) @ (np.abs(matrix).sum(axis=1) + np.abs(sides)) + np.abs(cost).sum()
         least = weights @ sides + np.minimum(left[count:], 0).sum() - SAFE * terms
-        least += variables.least(left[:count], theirs)
+        least += claim.program.variables.least(left[:count], claim.conic_duals)
         return -math.inf if math.isnan(least) else float(least)

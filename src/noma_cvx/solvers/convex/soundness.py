@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from noma_cvx.modelling.builder import Claim, Scaled
+from noma_cvx.modelling.builder import Claim, Conic
 from noma_cvx.modelling.program import Shape, shared_program
 
 _ROUGHLY = 1e-6
@@ -15,7 +15,7 @@ def is_sound(claim: Claim) -> bool:
     """Whether the conditions for an optimum roughly hold, but for those of a user's cones."""
     program, point, duals = claim.program, claim.solution, claim.weights
     cost, matrix, rhs, sizes = program.cost, program.matrix, program.rhs, np.abs(program.matrix)
-    linear = len(program.sizes) + 1 + program.variables.user_rows.linear
+    linear = len(claim.duals) + 1 + program.variables.space.form.linear
     short = (rhs - matrix @ point) / (1 + sizes @ np.abs(point))
     excess = (duals @ matrix - cost) / (1 + np.abs(duals) @ sizes)
     gap = (cost @ point - duals @ rhs) / (1 + abs(cost @ point) + np.abs(duals) @ np.abs(rhs))
@@ -23,7 +23,7 @@ def is_sound(claim: Claim) -> bool:
     return bool(np.concatenate(faults).max() <= _ROUGHLY)
 
 
-def is_beyond(solver: str, program: Scaled) -> bool:
+def is_beyond(solver: str, program: Conic) -> bool:
     """Whether its numbers span more decades than even a solver that works can be asked to bear."""
     sizes = np.abs(np.append(program.matrix, program.rhs))
     return not sizes.max() <= _WIDEST * sizes[sizes > 0].min() and _works(solver)

@@ -8,7 +8,6 @@ import numpy as np
 from noma_cvx.modelling.builder import Aim, Claim
 from noma_cvx.modelling.covariances import ranks
 from noma_cvx.modelling.covariances.frames import Frames
-from noma_cvx.modelling.covariances.rows import LevelRows
 from noma_cvx.modelling.covariances.space import CovarianceSpace
 from noma_cvx.modelling.inequalities import Inequalities
 from noma_cvx.solvers.convex.engine import Attempt, Engine, Offer, Question
@@ -21,18 +20,16 @@ _NEAR = 0.1  # a margin up to which an answer gives the next program its scaling
 _PADDINGS = (2e-10, 4e-9, 3e-8, 2e-7)  # of the rates, so that no error leaves a step short
 _AMPLE = 1e7  # times the expected power: a budget beyond it would only upset the solver
 
-_Question = Question[LevelRows]
 
-
-class SemidefiniteEngine(Engine[LevelRows]):
+class SemidefiniteEngine(Engine):
     """Semidefinite programs for the orders of one table."""
 
     _rescalings, _shrinkage = len(_PADDINGS), 1e-4
     _most_claims = len(_PADDINGS)  # then only digits are lacking, and no other solver has more
     _space: CovarianceSpace
-    _last: tuple[_Question, Claim] | None = None
+    _last: tuple[object, Claim] | None = None
 
-    def _start(self, asked: _Question, aim: Aim, *, tidying: bool) -> Floats:
+    def _start(self, asked: Question, aim: Aim, *, tidying: bool) -> Floats:
         last = self._nearby(asked) if aim is Aim.MARGIN or tidying else None
         if last and not tidying:
             near = last.levels.copy()
@@ -42,39 +39,33 @@ class SemidefiniteEngine(Engine[LevelRows]):
         near[0] = np.maximum(near[0], 1e-30 * asked.rows.ceilings)
         return near
 
-    def _posed(self, asked: _Question, near: Floats, aim: Aim, turn: int) -> Inequalities:
+    def _posed(self, asked: Question, near: Floats, aim: Aim, turn: int) -> Inequalities:
         rows = asked.rows
-        if aim is Aim.POWER:
+        if aim is Aim.COST:
             rows = self._space.rows(asked.order, asked.channel, asked.rates * (1 + _PADDINGS[turn]))
-        most = _AMPLE * near[0].sum()
-        return (
-            rows.with_budgets(np.minimum(rows.budgets, most)) if rows.budgets.max() > most else rows
-        )
+        return rows.with_budgets(np.minimum(rows.budgets, _AMPLE * near[0].sum()))
 
-    def _quick_verdict(self, asked: _Question) -> Verdict | None:
+    def _quick_verdict(self, asked: Question) -> Verdict | None:
         last = self._nearby(asked)
         return self._verdict(asked, last) if last else None
 
-    def _quick_tidying(self, asked: _Question) -> Offer | None:
+    def _quick_tidying(self, asked: Question) -> Offer | None:
         """At the largest scale, a sole budget is used up."""
         is_tidy = len(self._space.budgets) == 1 and not self._space.constrained
         return (None, 0.0) if is_tidy else None
 
-    def _nearby(self, asked: _Question) -> Claim | None:
+    def _nearby(self, asked: Question) -> Claim | None:
         """The last answer, if it is for this order and channel and nearly these rates."""
-        if self._last is None:
+        if not (self._last and self._last[0] == _pattern(asked) and asked.rates.any()):
             return None
-        before, claim = self._last
-        same = before.order == asked.order and before.rows.span is asked.rows.span
-        alike = same and np.array_equal(before.rates > 0, asked.rates > 0) and asked.rates.any()
-        return claim if alike and abs(self._margin(asked, claim)) < _NEAR else None
+        return self._last[1] if abs(self._margin(asked, self._last[1])) < _NEAR else None
 
-    def _judge(self, asked: _Question, attempt: Attempt) -> Verdict | None:
+    def _judge(self, asked: Question, attempt: Attempt) -> Verdict | None:
         if (claim := attempt.claim) is None:
             return None
         if attempt.program.aim is not Aim.MARGIN:
             return self._verdict(asked, claim)
-        self._last = asked, claim
+        self._last = _pattern(asked), claim
         if verdict := self._verdict(asked, claim):
             return verdict
         margin = self._margin(asked, claim)
@@ -83,7 +74,7 @@ class SemidefiniteEngine(Engine[LevelRows]):
         on_the_boundary = fit and max(abs(margin), abs(claim.margin)) <= precision
         return Verdict(None, margin) if on_the_boundary else None
 
-    def _verdict(self, asked: _Question, claim: Claim) -> Verdict | None:
+    def _verdict(self, asked: Question, claim: Claim) -> Verdict | None:
         margin = self._margin(asked, claim)
         # The refutation comes first: what a constraint is forgiven can buy much rate.
         if margin < _PRECISION and self._bound(asked, claim, 0.0) > 0:
@@ -94,18 +85,18 @@ class SemidefiniteEngine(Engine[LevelRows]):
         return None
 
     def _offers(
-        self, asked: _Question, attempt: Attempt, total: float, tolerance: float | None
+        self, asked: Question, attempt: Attempt, total: float, tolerance: float | None
     ) -> Iterator[Offer]:
         if (claim := attempt.claim) is None:
             return
-        if attempt.program.aim is not Aim.POWER:
+        if attempt.program.aim is not Aim.COST:
             yield None, math.inf if self._bound(asked, claim, 0.0) > 0 else 0.0
             return
         if (beams := self._checked(asked, claim)) is not None:
             total = min(total, self._total(beams))
         yield beams, self._bound(asked, claim, 1.0, total) if tolerance else 0.0
 
-    def _margin(self, asked: _Question, claim: Claim) -> float:
+    def _margin(self, asked: Question, claim: Claim) -> float:
         """The share by which the rates could grow: Newton's step, from the duals and the SINRs."""
         rows, sinr = asked.rows, asked.rows.sinr
         needed, demands = rows.rhs[sinr], rows.demands(claim.levels)[sinr]
@@ -114,18 +105,18 @@ class SemidefiniteEngine(Engine[LevelRows]):
         weights = np.maximum(claim.duals[sinr], 0) * demands * rows.leverage[sinr]
         return float(weights @ (carried / loads) / weights.sum() - 1) if weights.any() else 0.0
 
-    def _bound(self, asked: _Question, claim: Claim, price: float, most: float = math.inf) -> float:
-        """On `price` times the power, where no transmitter uses more than `most`."""
-        cut = self._space.cuts.cut(asked.rows.span, claim.conic_duals)
-        return asked.rows.lower_bound(price, claim.duals, np.minimum(asked.rows.budgets, most), cut)
-
-    def _checked(self, asked: _Question, claim: Claim) -> Complexes | None:
+    def _checked(self, asked: Question, claim: Claim) -> Complexes | None:
         """The fewest beams of the claim that meet the rates and all constraints, if any do."""
-        space, span, frames = self._space, asked.rows.span, claim.program.variables
+        space, span, frames = self._space, self._space.span(asked.channel), claim.program.variables
         assert isinstance(frames, Frames)
-        whole, decoders = frames.factors(claim.point), asked.rows.decoders
+        whole, decoders = frames.factors(claim.point), asked.rows.useful[1:]
         for factors in ranks.candidates(span, whole, decoders, constrained=space.constrained):
-            beams = space.cuts.within(ranks.on_antennas(span, factors, space.budgets), claim.extras)
+            beams = space.within(ranks.on_antennas(span, factors, space.budgets), claim.extras)
             if beams is not None and self._carries(asked, beams):
                 return beams
         return None
+
+
+def _pattern(asked: Question) -> object:
+    """The order, the channel, and which parts have a rate."""
+    return asked.subject, (asked.rates > 0).tobytes()

@@ -6,10 +6,8 @@ import cvxpy as cp
 import numpy as np
 
 from noma_cvx.checks import simplex
-from noma_cvx.checks.recheck import budget_shares
 from noma_cvx.errors import InputError
 from noma_cvx.modelling.constraints.user_constraints import UserConstraints
-from noma_cvx.modelling.powers.rows import PowerRows
 from noma_cvx.modelling.space import SAFE, Space, Variables
 from noma_cvx.support.frozen import Floats, Gains, Ints
 from noma_cvx.system.orders.layout import Layout
@@ -18,41 +16,28 @@ from noma_cvx.system.orders.layout import Layout
 class PowerConstraints(UserConstraints):
     """Constraints that can reach nothing but the powers."""
 
-    def _covariances(self) -> Iterable[cp.Expression]:
-        return _as_matrices(self._layout, self._watts)
-
-
-def _as_matrices(layout: Layout, watts: cp.Expression) -> Iterable[cp.Expression]:
-    """A single antenna's covariance is its power."""
-    if layout.link.has_vectors:
-        raise InputError("constraints: this link chooses no covariances. Limit the powers.")
-    return (cp.reshape(watts[k], (1, 1), order="C") for k in range(watts.size))
+    @staticmethod
+    def covariances(
+        layout: Layout, watts: cp.Expression, entries: Sequence[cp.Expression]
+    ) -> Iterable[cp.Expression]:
+        """A single antenna's covariance is its power."""
+        if layout.link.has_vectors:
+            raise InputError("constraints: this link chooses no covariances. Limit the powers.")
+        return (cp.reshape(watts[k], (1, 1), order="C") for k in range(watts.size))
 
 
 class PowerSpace(Space):
     """For every linear link."""
 
     constraints_type = PowerConstraints
+    solvers = ("clarabel", "highs", "ecos", "scs")
 
     @property
     def slots(self) -> Ints:
         return np.zeros(len(self.layout.users), int)
 
-    def rows(self, order: int, channel: Gains, rates: Floats) -> PowerRows:
-        gains, senders = self.layout.link.gains(self.layout, channel), self.layout.senders
-        return PowerRows.of(self.table, order, senders, gains, self.budgets, rates, self.user)
-
     def variables(self, channel: Gains, tops: Floats) -> Variables:
         return ScaledPowers(self, tops, adds=tops)
-
-    def rough_point(self, order: int, channel: Gains, rates: Floats, *, full_power: bool) -> Floats:
-        (powers,) = self.rows(order, channel, rates).estimate(full_power=full_power)
-        return powers / budget_shares(self.layout, self.budgets, powers).max(initial=1.0)
-
-    def covariances(
-        self, watts: cp.Expression, entries: Sequence[cp.Expression]
-    ) -> Iterable[cp.Expression]:
-        return _as_matrices(self.layout, watts)
 
 
 class ScaledPowers(Variables):
@@ -64,7 +49,7 @@ class ScaledPowers(Variables):
     def least(self, cost: Floats, duals: Floats) -> float:
         """A user's own variables have no bounds, so with them this takes exact arithmetic."""
         form, in_box, count = self.space.form, float(np.minimum(cost, 0).sum()), len(cost)
-        if not form or count + form.extras >= simplex.MOST_COLUMNS:
+        if not len(form.rhs) or count + form.extras >= simplex.MOST_COLUMNS:
             return in_box
         tops = self.tops[0] * (1 + SAFE)
         per_watt = cost / tops

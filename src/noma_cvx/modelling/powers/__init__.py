@@ -1,1 +1,0 @@
-"""The variables of a linear link: one power for each codeword."""
