@@ -72,8 +72,11 @@ class Conic:
         else:
             self.cost[-1] = -1.0
             margin[:] = -np.concatenate([np.ones(linear), *centres, [1.0], form.centre])
-        end = cap + 1 + form.linear  # a solver takes all the linear rows first
-        self._sequence = np.r_[:linear, cap:end, linear:cap, end : len(self.rhs)]
+        # A solver takes all the linear rows first.
+        self._sequence = np.arange(len(self.rhs))
+        if cones:
+            end = cap + 1 + form.linear
+            self._sequence = np.r_[:linear, cap:end, linear:cap, end : len(self.rhs)]
 
     def solve(self, solver: str, seconds: float) -> "Claim | str":
         """A solver's answer, or why it has none."""

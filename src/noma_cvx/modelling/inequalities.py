@@ -28,8 +28,8 @@ class Inequalities:
     `leverage` is how fast a row tightens, in relative terms, as all rates grow in proportion.
     `error` bounds the relative error of each number in a row, and of a sum along it.
 
-    Levels with more slots than the powers need their own `rough_point`, `_shapes`, `_peaks` and
-    `_affordable`.
+    Levels with more slots than the powers need their own `rough_point`, `tops`, `_shapes`,
+    `_peaks` and `_affordable`.
     """
 
     matrix: Floats
@@ -39,6 +39,11 @@ class Inequalities:
     budgets: Floats
     senders: Ints
     reads: Floats  # slots by rows: 1 at each row's own
+
+    def only(self, rows: Ints) -> "Inequalities":
+        """Some of the rows, which end with the budgets."""
+        numbers = self.matrix[rows], self.rhs[rows], self.leverage[rows], self.error[rows]
+        return Inequalities(*numbers, self.budgets, self.senders, self.reads[:, rows])
 
     def with_budgets(self, budgets: Floats) -> Self:
         """The same rows under other budgets."""
@@ -105,13 +110,8 @@ class Inequalities:
         return self._within_budgets(self._powers(self._shapes(), full_power=full_power))
 
     def tops(self, levels: Floats) -> Floats:
-        """For each level, the most that its rows would bear beside these."""
-        bearable = np.full_like(self.harms, np.inf)
-        np.divide(self.demands(levels)[:, None], self.harms, bearable, where=self.harms > 0)
-        tops = np.full_like(levels, np.inf)
-        np.minimum.at(tops, self.slots, np.where(bearable > 0, bearable, np.inf))
-        tops[0] = levels[0]
-        return np.maximum(tops, 1e-24 * tops[0])
+        """What to scale the variables by, for a solution near these levels."""
+        return levels
 
     def _shapes(self) -> Floats:
         """The likely levels for each watt."""
@@ -125,7 +125,7 @@ class Inequalities:
 
     def _powers(self, shapes: Floats, *, full_power: bool) -> Floats:
         """The size of each power, if a watt gives these levels."""
-        helps, harms = self.helps * shapes[self.slots], self.harms * shapes[self.slots]
+        helps, harms = np.array([self.helps, self.harms]) * shapes[self.slots]
         rows, columns = np.nonzero(helps)  # few, as most rows have one signal
         spread, ceilings = 1 / helps.sum(axis=1)[rows], self.ceilings
 
@@ -150,6 +150,8 @@ class Inequalities:
                 if not powers.any():
                     return ceilings
             powers = powers / self._shares(powers).max()
+        if powers.all():
+            return powers
         # A codeword that no rate needs is counted in units too small to disturb any other.
         bearable = np.full_like(harms, np.inf)
         np.divide(self.demands(shapes * powers)[:, None], harms, bearable, where=harms > 0)
@@ -163,17 +165,19 @@ class Inequalities:
 
         A row with one signal bounds that level by the others' bounds, which then rise in turn.
         """
-        matrix, rhs = (each[self.sinr] for each in self.loosened())
-        helps, harms, slots = np.maximum(matrix, 0), np.maximum(-matrix, 0), self.slots[self.sinr]
+        sinr, (matrix, rhs) = self.sinr, self.loosened()
+        helps, harms, rhs = np.maximum(matrix[sinr], 0), np.maximum(-matrix[sinr], 0), rhs[sinr]
+        shape, slots = (len(self.reads), len(self.senders)), self.slots[sinr]
+        # By all the levels, slot after slot.
+        harms = (self.reads.T[sinr, :, None] * harms[:, None]).reshape(-1, shape[0] * shape[1])
         rows, columns = np.nonzero(helps * ((helps > 0).sum(axis=1, keepdims=True) == 1))
-        at, per_watt = (slots[rows], columns), 1 / helps[rows, columns]
-        levels, most = np.zeros((len(self.reads), len(self.senders))), 1e30 * self.ceilings[columns]
+        at, signals = slots[rows] * shape[1] + columns, helps[rows, columns]
+        levels, most = np.zeros(harms.shape[1]), 1e30 * self.ceilings[columns]
         for _ in range(len(self.senders) + 1):
-            demands = np.einsum("rc,rc->r", harms, levels[slots]) + rhs
-            np.maximum.at(levels, at, np.minimum(per_watt * demands[rows], most))
-        shares = self._shares(powers := levels.max(axis=0))
+            np.maximum.at(levels, at, np.minimum((harms @ levels + rhs)[rows] / signals, most))
+        shares = self._shares(powers := levels.reshape(shape).max(axis=0))
         # What a joint row still lacks must come out of the budgets as well.
-        lack = (harms * levels[slots] - helps * powers).sum(axis=1) + rhs
+        lack = harms @ levels + rhs - helps @ powers
         reach = np.maximum((helps * self.ceilings).max(axis=1), 1e-300)
         together = shares.sum() + np.max(np.minimum(lack, 1e100 * reach) / reach, initial=0.0)
         return float(max(shares.max(), together / len(shares)) * (1 - self.error[-1] - 1e-12))

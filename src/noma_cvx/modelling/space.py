@@ -39,6 +39,7 @@ class Space(ABC):
         self.user = self.constraints_type.read(constraints, layout) if constraints else None
         no_rows = ConicForm(np.zeros((0, len(layout.senders))), np.zeros(0), (), 0)
         self.form = self.user.form if self.user else no_rows
+        self._last: tuple[object, Inequalities] | None = None
 
     def widen_for(self, constraints: Constraints | None) -> None:
         """Allow for constraints that join a program as they are written, and for later ones."""
@@ -55,22 +56,39 @@ class Space(ABC):
 
     def rows(self, order: int, channel: Gains, rates: Floats) -> Inequalities:
         """Put a channel and rates into an order's rows, and add a user's linear ones."""
+        table, key = self.table, (channel.tobytes(), rates.tobytes())
+        if self._last is None or self._last[0] != key:  # a search asks this of order after order
+            self._last = key, self._every_row(channel, rates)
+        every, sinr, own = self._last[1], table.rows_of[order], table.own_of[order]
+        shared = np.arange(len(table.rows) + len(table.own), len(every.rhs))
+        rows = every.only(np.concatenate([sinr, len(table.rows) + own, shared]))
+        for at, k in enumerate(own, start=len(sinr)):
+            rows.rhs[at] = -_offset(table, k, self.layout.link.gains(self.layout, channel))
+        return rows
+
+    def _every_row(self, channel: Gains, rates: Floats) -> Inequalities:
+        """Those of all the orders. The right-hand sides of their own constraints are left open."""
         table, senders, budgets = self.table, self.layout.senders, self.budgets
-        rows, own = table.rows_of[order], table.own_of[order]
-        loads, gains = table.load[rows] @ rates, self.layout.link.gains(self.layout, channel)
-        sinr, (signal, noise) = table.law.threshold(loads), table.heard(rows, gains)
+        loads, gains = table.load @ rates, self.layout.link.gains(self.layout, channel)
+        sinr, (signal, noise) = (
+            table.law.threshold(loads),
+            table.heard(np.arange(len(loads)), gains),
+        )
         blocks = [
             (signal - sinr[:, None] * noise, sinr),
-            (table.own_powers[own], [-_offset(table, k, gains) for k in own]),
+            (table.own_powers, np.full(len(table.own), np.nan)),
             *([(self.user.matrix, self.user.rhs)] if self.user else []),
             (-1.0 * (senders == np.arange(len(budgets))[:, None]), -budgets),
         ]
         matrix, rhs = map(np.concatenate, zip(*blocks, strict=True))
-        steepness, linear = table.law.steepness(loads), np.zeros(len(rhs) - len(rows))
+        leverage, slots = np.zeros(len(rhs)), np.zeros(len(rhs), int)
+        leverage[: len(loads)], slots[: len(loads)] = (
+            table.law.steepness(loads),
+            self.slots[table.user],
+        )
         # The law magnifies the rounding of a load.
-        error = EPS * (np.append((1 + steepness) * (len(rates) + 4), linear) + len(senders) + 4)
-        leverage = np.append(steepness, linear)
-        slots = np.append(self.slots[table.user[rows]], linear)
+        magnified = (1 + leverage) * (len(rates) + 4) * (np.arange(len(rhs)) < len(loads))
+        error = EPS * (magnified + len(senders) + 4)
         reads = 1.0 * (slots == np.arange(self.slots.max() + 1)[:, None])
         return Inequalities(matrix, rhs, leverage, error, budgets, senders, reads)
 

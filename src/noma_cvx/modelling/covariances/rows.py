@@ -28,6 +28,15 @@ class LevelRows(Inequalities):
         powers = self._powers(self.span.levels(aims), full_power=full_power)
         return self.span.bases @ aims * np.sqrt(self._within_budgets(powers))[:, None, None]
 
+    def tops(self, levels: Floats) -> Floats:
+        """For each level, the most that its rows would bear beside these."""
+        bearable = np.full_like(self.harms, np.inf)
+        np.divide(self.demands(levels)[:, None], self.harms, bearable, where=self.harms > 0)
+        tops = np.full_like(levels, np.inf)
+        np.minimum.at(tops, self.slots, np.where(bearable > 0, bearable, np.inf))
+        tops[0] = levels[0]
+        return np.maximum(tops, 1e-24 * tops[0])
+
     def _shapes(self) -> Floats:
         aims, whiten = self._zero_forcing()
         aims = np.concatenate([_normalised(aims, 1), 1e-4 * _normalised(whiten, (1, 2))], axis=2)

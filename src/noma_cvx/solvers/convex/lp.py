@@ -174,9 +174,11 @@ class LinearEngine(Engine):
         if not (self._small and np.isfinite(matrix).all() and np.isfinite(rhs).all()):
             return None
         form, cost = self._space.form, np.ones(matrix.shape[1])
-        cuts, cut_rhs = form.cuts(claim.conic_duals if claim else None, error)
-        matrix = np.vstack([np.pad(matrix, ((0, 0), (0, form.extras))), cuts])
-        return simplex.minimise(cost, matrix, np.concatenate([rhs, cut_rhs]))
+        if self._space.user:
+            cuts, cut_rhs = form.cuts(claim.conic_duals if claim else None, error)
+            matrix = np.vstack([np.pad(matrix, ((0, 0), (0, form.extras))), cuts])
+            rhs = np.concatenate([rhs, cut_rhs])
+        return simplex.minimise(cost, matrix, rhs)
 
     def _witness(self, asked: Question, found: simplex.Outcome) -> Floats | None:
         """The powers of an exact outcome, unless they owe their rates to the loosening."""
@@ -196,6 +198,8 @@ class LinearEngine(Engine):
 
     def _clear(self, asked: Question, powers: Floats, extras: Floats) -> bool:
         """Whether the constraints on the powers, other than budgets, hold beyond all rounding."""
+        if not self._space.constrained:
+            return True
         rows, point = asked.rows, np.append(powers, extras)
         own = (rows.sinr | _holding(rows, powers, -rows.error))[: -len(rows.budgets)]
         return bool(own.all()) and self._space.form.meets_rows(point, -_ROUNDING)
