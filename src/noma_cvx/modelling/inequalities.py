@@ -203,7 +203,8 @@ class Inequalities:
         matrix, rhs = self.loosened()
         helps, harms = np.maximum(matrix, 0), np.maximum(-matrix, 0)
         rounding, best = EPS * (np.count_nonzero(duals) + count + 8), -np.inf
-        for _ in range(len(self.senders) + 2):
+        passes = len(self.senders) + 2 if len(self.reads) == 1 else 3  # eigenvalues are dear
+        for left in reversed(range(passes)):
             # Each is rounded against the proof, since the two may cancel and still dwarf the rest.
             gain, cost = self.reads * duals @ helps, self.reads * duals @ harms
             gain[0] += np.maximum(cut.per_watt, 0)
@@ -218,7 +219,7 @@ class Inequalities:
                 unsure = rounding * size + _UNDERFLOW * (1 + most.sum())
                 best = max(best, float(terms.sum() - unsure))
             lost = np.maximum(peaks - worth, 0) @ most[self.senders]
-            if (best > 0 and not price) or lost <= 1e-10 * (duals @ np.abs(rhs)):
+            if not left or (best > 0 and not price) or lost <= 1e-10 * (duals @ np.abs(rhs)):
                 break
             # Noise in the dual of a very weak codeword's row ruins the bound, so shrink it.
             cost[0] += worth
