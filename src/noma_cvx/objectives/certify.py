@@ -12,11 +12,11 @@ from noma_cvx.checks.certificate import Certificate, verify
 from noma_cvx.checks.statement import members_of, state_order, state_problem
 from noma_cvx.checks.witnesses import Evidence, find_duals, find_powers
 from noma_cvx.errors import InputError, SolverError
+from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import Objective, named
 from noma_cvx.solvers.settings import Options, Settings
-from noma_cvx.solvers.task import Constraints
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.support.keywords import verb

@@ -218,9 +218,7 @@ def _binding(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: Fl
         met = (least > 0) & np.isclose(got, least, rtol=_TIGHT, atol=0)
         names += [f"minimum rate of {wholes[k]}" for k in np.flatnonzero(met)]
     if plan.settings.constraints and layout.parts:
-        from noma_cvx.modelling.constraints.user_constraints import binding
-        from noma_cvx.modelling.program import LOCK
+        from noma_cvx.modelling.kinds import binding
 
-        with LOCK:
-            names += binding(plan.settings.constraints, layout, answer.sent)
+        names += binding(plan.settings.constraints, layout, answer.sent)
     return names

@@ -8,8 +8,8 @@ from functools import partial
 from typing import Any, TypedDict
 
 from noma_cvx.errors import InputError, choose, whole_number
+from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.solvers.bisection import METHODS
-from noma_cvx.solvers.task import Constraints
 from noma_cvx.support.keywords import TIME_LIMIT as TIME_LIMIT
 from noma_cvx.system.declaration import units
 

@@ -1,8 +1,8 @@
 """What an engine is asked, and what it answers."""
 
-from collections.abc import Callable, Mapping
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Any, Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 import numpy as np
 
@@ -12,7 +12,6 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.rate_program import RateProgram
 
-Constraints = Callable[[Mapping[str, Any]], Any]
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = ("optimal", "feasible", "infeasible", "failed")
 OPTIMAL, FEASIBLE, INFEASIBLE, FAILED = range(4)

@@ -2,12 +2,12 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
 from noma_cvx.checks.recheck import achieves
 from noma_cvx.modelling.covariances import ranks
+from noma_cvx.modelling.covariances.space import CovarianceSpace
 from noma_cvx.modelling.covariances.span import adjoint
 from noma_cvx.solvers.at_powers.polytope import pulled_inside
 from noma_cvx.solvers.at_powers.pooled import best_rates
@@ -15,8 +15,6 @@ from noma_cvx.solvers.convex.secant_program import Relaxed
 from noma_cvx.solvers.free_rates.convex_rates import ConvexRates, Node, Run
 from noma_cvx.solvers.free_rates.polish import basis_for, polish
 from noma_cvx.solvers.semidefinite import step_seconds
-from noma_cvx.solvers.semidefinite.engine import Space
-from noma_cvx.solvers.semidefinite.relaxation import BeamRelaxation
 from noma_cvx.solvers.task import OPTIMAL, Answer, FreeTask
 from noma_cvx.support.frozen import Complexes, Floats
 from noma_cvx.system.rule.rate_program import Goal
@@ -28,14 +26,7 @@ _SAME = 1e-7  # of the merit: what fewer beams may cost, and what is worth a loc
 class BeamRates(ConvexRates):
     """The orders of one table."""
 
-    @cached_property
-    def space(self) -> Space:
-        """The constraints, and the span of the channel."""
-        context = self.context
-        return Space(self.table, context.layout, context.budgets, context.settings.constraints)
-
-    def _relaxation(self) -> BeamRelaxation:
-        return BeamRelaxation(self.space, self.context.log)
+    space: CovarianceSpace
 
     def _run(self, task: FreeTask, seconds: float) -> Run:
         return _BeamRun(self, task, seconds - step_seconds(self.context.layout))
@@ -50,7 +41,8 @@ class _BeamRun(Run):
 
     def answer(self) -> Answer:
         bound = super().answer().bound
-        if self._best.order and self._program.goal == Goal.SUM and not self._space.cuts.extras:
+        extras = self._space.user and self._space.user.extras
+        if self._best.order and self._program.goal == Goal.SUM and not extras:
             self._try_lone_beams(self._space.table.orders.index(self._best.order))
         return replace(self._best, bound=max(bound, self._best.value))
 
@@ -71,10 +63,10 @@ class _BeamRun(Run):
 
     def _try(self, node: Node, relaxed: Relaxed) -> None:
         """The rates that the node's beams really carry, and a local search from promising ones."""
-        if relaxed.beams is None or relaxed.rates is None or relaxed.extras is None:
+        if relaxed.sent is None or relaxed.rates is None or relaxed.extras is None:
             return
         order, best = node.order, self._best.value
-        found = self._carried(order, relaxed.beams, relaxed.extras)
+        found = self._carried(order, relaxed.sent, relaxed.extras)
         better = found is not None and not found.value <= best + _SAME * abs(best)
         # A local search costs several nodes, so it runs ever more rarely, unless it will pay.
         if better or (self._nodes.bit_count() == 1 and (found is None or self._nodes >= 16)):
@@ -82,7 +74,7 @@ class _BeamRun(Run):
                 OPTIMAL, order=self._space.table.orders[order], rates=relaxed.rates
             )
             polished = self._polished(
-                order, start.sending(self._space.layout.link, relaxed.beams), relaxed.extras
+                order, start.sending(self._space.layout.link, relaxed.sent), relaxed.extras
             )
             if polished and (found is None or polished[0].value > found.value):
                 self._keep(order, *polished)
@@ -141,7 +133,7 @@ class _BeamRun(Run):
         """The best rates at these beams, rechecked. None if they miss a floor or a constraint."""
         space, program, table = self._space, self._program, self._space.table
         layout, rows = space.layout, table.rows_of[order]
-        if (beams := space.cuts.within(given, extras)) is None:
+        if (beams := space.within(given, extras)) is None:
             return None
         heard, watts = layout.link.per_watt(layout, self._gains, beams)
         caps = table.carried(heard[None], watts[None])[rows]

@@ -10,7 +10,7 @@ from functools import cache
 
 import numpy as np
 
-from noma_cvx.modelling.constraints.user_constraints import read
+from noma_cvx.modelling.kinds import space_for
 from noma_cvx.solvers.bisection import Bracket, bisect
 from noma_cvx.solvers.convex.relaxation import Relaxation
 from noma_cvx.solvers.convex.secant_program import Relaxed, Terms
@@ -46,17 +46,12 @@ class ConvexRates:
     ) -> None:
         layout, settings, self.table = context.layout, context.settings, table
         self.context, self.budgets, self._clock = context, context.budgets, context.clock
-        self.relaxation = self._relaxation()
+        self.space = space_for(table, layout, context.budgets, settings.constraints)
+        self.relaxation = Relaxation(self.space, settings.solver or SOLVERS[0], context.log)
         finer = max(min(1e-7, (settings.tolerance or 1) / 10), 1e-12)
         settings = replace(settings, tolerance=finer, method="secant")
         context = replace(context, settings=settings, log=context.log.for_proposals())
         self.search_of = cache(lambda k: fixed(context, _alone(table, k, layout)))
-
-    def _relaxation(self) -> Relaxation:
-        layout, settings, log = self.context.layout, self.context.settings, self.context.log
-        user = read(settings.constraints, layout) if settings.constraints else None
-        solver = settings.solver or SOLVERS[0]
-        return Relaxation(self.table, layout, self.budgets, solver, user, log)
 
     def _run(self, task: FreeTask, seconds: float) -> "Run":
         return Run(self, task, seconds)

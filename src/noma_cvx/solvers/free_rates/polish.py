@@ -138,6 +138,6 @@ def _user_slacks(
     """The variables that a user's constraints add, their sizes, and the room that they leave."""
     if context.settings.constraints is None:
         return np.zeros(0), np.zeros(0), None
-    from noma_cvx.modelling.constraints.user_constraints import read
+    from noma_cvx.modelling.kinds import read
 
     return read(context.settings.constraints, context.layout).slacks_near(near)

@@ -1,11 +1,10 @@
 """The CVXPY engine for antennas. Importing its modules loads CVXPY."""
 
 from noma_cvx.errors import InputError
+from noma_cvx.modelling.covariances import SOLVERS, span_refusal
 from noma_cvx.solvers.task import Needs
 from noma_cvx.support import limits
 from noma_cvx.system.orders.layout import Layout
-
-SOLVERS = ("clarabel", "scs")  # those that have the semidefinite cone
 
 
 def count_entries(layout: Layout) -> int:
@@ -28,12 +27,8 @@ def refusal(needs: Needs) -> str | None:
             f"solver: {needs.solver} has no semidefinite cone, which antennas need. "
             f"Use {' or '.join(SOLVERS)}."
         )
-    if min(max(layout.antennas), len(layout.users)) > limits.SPAN:
-        raise InputError(
-            f"users: with over {limits.SPAN} antennas, beams are optimised for up to "
-            f"{limits.SPAN} users, and this problem has {len(layout.users)}. Use fewer, or "
-            "`evaluate` given beams."
-        )
+    if why := span_refusal(layout):
+        raise InputError(why)
     if not needs.listed:
         return (
             f"with antennas each order is solved in turn, so a set holds up to "

@@ -5,9 +5,9 @@ from dataclasses import replace
 
 from noma_cvx.checks.converses import capacity_for
 from noma_cvx.errors import InputError, choose, warn
+from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.objectives.table import named
 from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
-from noma_cvx.solvers.task import Constraints
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.regions.baseline_regions import closed_form_region
 from noma_cvx.studies.regions.boundary import Boundary
