@@ -1,22 +1,35 @@
-"""One order's rows as numbers, with the scaling and the proofs that solvers need."""
+"""One order's rows as numbers: the sizes of their solutions, and what duals prove about them."""
 
 from dataclasses import dataclass, replace
-from fractions import Fraction
+from functools import cached_property
+from typing import NamedTuple, Self
 
 import numpy as np
 
-from noma_cvx.support.frozen import Floats, Ints
-from noma_cvx.system.rule.rows import RowTable
+from noma_cvx.support.frozen import Complexes, Floats, Ints, Signals
 
-_EPS = float(np.finfo(float).eps)
+EPS = float(np.finfo(float).eps)
+_UNDERFLOW = 1e-290  # more than one could hide
+
+
+class Cut(NamedTuple):
+    """A further row, with its weight: Σ (per_watt · trace Q + trace(matrix Q)) ≥ owed."""
+
+    per_watt: Floats = np.zeros(1)
+    matrices: Complexes = np.zeros((1, 1, 1), complex)
+    owed: float = 0.0
 
 
 @dataclass(frozen=True, eq=False)
 class Inequalities:
-    """`matrix @ p >= rhs`, in watts: the SINR rows, the order's own, and then the budgets.
+    """The SINR rows, the order's own, a user's linear ones, and then the budgets.
 
+    Each reads one slot of the levels, in watts: `matrix[k] @ levels[slots[k]] >= rhs[k]`.
     `leverage` is how fast a row tightens, in relative terms, as all rates grow in proportion.
     `error` bounds the relative error of each number in a row, and of a sum along it.
+
+    Levels with more slots than the powers need their own `rough_point`, `tops`, `_shapes`,
+    `_peaks` and `_affordable`.
     """
 
     matrix: Floats
@@ -25,45 +38,54 @@ class Inequalities:
     error: Floats
     budgets: Floats
     senders: Ints
+    reads: Floats  # slots by rows: 1 at each row's own
 
-    @classmethod
-    def of(
-        cls,
-        table: RowTable,
-        order: int,
-        senders: Ints,
-        gains: Floats,
-        budgets: Floats,
-        rates: Floats,
-    ) -> "Inequalities":
-        """Put a link's gains and some rates into the rows."""
-        rows, own = table.rows_of[order], table.own_of[order]
-        loads = table.load[rows] @ rates
-        sinr, (signal, noise) = table.law.threshold(loads), table.heard(rows, gains)
-        spent = senders == np.arange(len(budgets))[:, None]
-        leverage = table.law.steepness(loads)
-        linear = np.zeros(len(own) + len(budgets))
-        # The law magnifies the rounding of a load.
-        error = np.append((1 + leverage) * (len(rates) + 4), linear) + len(senders) + 4
-        return cls(
-            np.vstack([signal - sinr[:, None] * noise, table.own_powers[own], -1.0 * spent]),
-            np.concatenate([sinr, [-_offset(table, k, gains) for k in own], -budgets]),
-            np.append(leverage, linear),
-            _EPS * error,
-            budgets,
-            senders,
-        )
+    def only(self, rows: Ints) -> "Inequalities":
+        """Some of the rows, which end with the budgets."""
+        numbers = self.matrix[rows], self.rhs[rows], self.leverage[rows], self.error[rows]
+        return Inequalities(*numbers, self.budgets, self.senders, self.reads[:, rows])
 
-    def joined(self, matrix: Floats, rhs: Floats) -> "Inequalities":
-        """With further rows before the budgets, which do not depend on the rates."""
-        at = [-len(self.budgets)] * len(rhs)
-        return replace(
-            self,
-            matrix=np.insert(self.matrix, at, matrix, axis=0),
-            rhs=np.insert(self.rhs, at, rhs),
-            leverage=np.insert(self.leverage, at, 0.0),
-            error=np.insert(self.error, at, self.error[-1]),
-        )
+    def with_budgets(self, budgets: Floats) -> Self:
+        """The same rows under other budgets."""
+        return replace(self, rhs=np.append(self.rhs[: -len(budgets)], -budgets), budgets=budgets)
+
+    @cached_property
+    def slots(self) -> Ints:
+        """The slot that each row reads."""
+        return self.reads.argmax(axis=0)
+
+    @cached_property
+    def helps(self) -> Floats:
+        """Rows by codewords: the factors above zero."""
+        return np.maximum(self.matrix, 0)
+
+    @cached_property
+    def harms(self) -> Floats:
+        """And the sizes of those below."""
+        return np.maximum(-self.matrix, 0)
+
+    @cached_property
+    def sinr(self) -> np.ndarray:
+        """Which rows ask for a rate."""
+        return self.leverage > 0
+
+    @cached_property
+    def useful(self) -> np.ndarray:
+        """Which levels count towards a rate."""
+        return self.reads * self.sinr @ (self.helps > 0) > 0
+
+    @property
+    def ceilings(self) -> Floats:
+        """The most that each codeword can have."""
+        return self.budgets[self.senders]
+
+    def demands(self, levels: Floats) -> Floats:
+        """What each row must overcome at these levels."""
+        return (self.harms * levels[self.slots]).sum(axis=1) + np.abs(self.rhs)
+
+    def supplies(self, levels: Floats) -> Floats:
+        """And what it has to do that with."""
+        return (self.helps * levels[self.slots]).sum(axis=1)
 
     def loosened(self, linear_error: float | None = None) -> tuple[Floats, Floats]:
         """A matrix and a right-hand side that every solution of the unrounded rows obeys.
@@ -72,160 +94,143 @@ class Inequalities:
         """
         error = self.error
         if linear_error is not None:
-            error = np.where(self.leverage > 0, error, linear_error)
+            error = np.where(self.sinr, error, linear_error)
         matrix, rhs = self.matrix, self.rhs
         return matrix + error[:, None] * np.abs(matrix), rhs - error * np.abs(rhs)
 
-    def cleared_by(self, powers: Floats) -> bool:
-        """Whether the constraints on the powers, other than budgets, hold beyond all rounding."""
-        own = np.flatnonzero(self.leverage[: -len(self.budgets)] == 0)
-        matrix, rhs = self.matrix[own], self.rhs[own]
-        sizes = np.abs(matrix) @ powers + np.abs(rhs)
-        return bool(np.all(matrix @ powers - rhs >= self.error[own] * sizes))
-
-    def met_by(self, powers: Floats, slack: float) -> bool:
-        """Whether every row holds, within rounding and a relative `slack`."""
-        sizes = np.abs(self.matrix) @ powers + np.abs(self.rhs)
-        return bool(np.all(self.rhs - self.matrix @ powers <= (slack + 4 * self.error) * sizes))
-
-    @property
-    def ceilings(self) -> Floats:
-        """The most that each codeword can have."""
-        return self.budgets[self.senders]
+    # Sizes. Levels span many decades, and a solver is only accurate on variables near one.
 
     def estimate(self, *, full_power: bool) -> Floats:
-        """The size of each power, roughly: when all are least, or when a budget is used up.
+        """The levels, roughly: when all are least, or when a budget is used up."""
+        shapes = self._shapes()
+        return shapes * self._powers(shapes, full_power=full_power)
 
-        Powers span many decades, and a solver is only accurate on variables near one.
-        """
-        helps, harms = np.maximum(self.matrix, 0), np.maximum(-self.matrix, 0)
-        total = helps.sum(axis=1, keepdims=True)
-        spread = np.divide(helps > 0, total, np.zeros_like(helps), where=total > 0)
-        rows, columns = np.nonzero(spread)  # few, as most rows have one signal
-        spread = spread[rows, columns]
+    def rough_point(self, *, full_power: bool) -> Signals:
+        """Something to send that suits the rates, found without a solver."""
+        return self._within_budgets(self._powers(self._shapes(), full_power=full_power))
+
+    def tops(self, levels: Floats) -> Floats:
+        """What to scale the variables by, for a solution near these levels."""
+        return levels
+
+    def _shapes(self) -> Floats:
+        """The likely levels for each watt."""
+        return np.ones((1, len(self.senders)))
+
+    def _shares(self, powers: Floats) -> Floats:
+        return np.bincount(self.senders, powers, len(self.budgets)) / self.budgets
+
+    def _within_budgets(self, powers: Floats) -> Floats:
+        return powers / self._shares(powers).max(initial=1.0)
+
+    def _powers(self, shapes: Floats, *, full_power: bool) -> Floats:
+        """The size of each power, if a watt gives these levels."""
+        helps, harms = np.array([self.helps, self.harms]) * shapes[self.slots]
+        rows, columns = np.nonzero(helps)  # few, as most rows have one signal
+        spread, ceilings = 1 / helps.sum(axis=1)[rows], self.ceilings
 
         def need(powers: Floats) -> Floats:
             most = np.zeros(len(powers))
             np.maximum.at(most, columns, spread * (harms @ powers + self.rhs)[rows])
             return most
 
-        powers = need(np.zeros(len(self.senders)))
+        powers = need(np.zeros(len(ceilings)))
         for _ in range(len(powers) + 4):
-            before, powers = powers, np.minimum(need(powers), self.ceilings)
+            before, powers = powers, np.minimum(need(powers), ceilings)
             if np.array_equal(before, powers):
                 break
         if not powers.any():
-            return self.ceilings
+            return ceilings
         if full_power:
             for _ in range(6):
-                powers = powers / (powers / self.ceilings).max()
+                powers = powers / (powers / ceilings).max()
                 wanted = need(powers)
                 # Half steps in the logarithm, or two interferers would swap sizes for ever.
-                powers = np.sqrt(powers * wanted / max((wanted / self.ceilings).max(), 1e-300))
+                powers = np.sqrt(powers * wanted / max((wanted / ceilings).max(), 1e-300))
                 if not powers.any():
-                    return self.ceilings
-            powers = powers / np.max(
-                np.bincount(self.senders, powers, len(self.budgets)) / self.budgets
-            )
+                    return ceilings
+            powers = powers / self._shares(powers).max()
+        if powers.all():
+            return powers
         # A codeword that no rate needs is counted in units too small to disturb any other.
-        room = np.divide(
-            self.demands(powers)[:, None], harms, np.full_like(harms, np.inf), where=harms > 0
-        )
-        idle = np.minimum(
-            room[self.leverage > 0].min(axis=0, initial=np.inf), powers[powers > 0].min()
-        )
+        bearable = np.full_like(harms, np.inf)
+        np.divide(self.demands(shapes * powers)[:, None], harms, bearable, where=harms > 0)
+        idle = np.minimum(bearable[self.sinr].min(axis=0, initial=np.inf), powers[powers > 0].min())
         return np.where(powers > 0, powers, idle)
+
+    # Proofs. They rest on this: no level passes its codeword's power.
 
     def least_share(self) -> float:
         """A quick lower bound on the largest share of a budget that the SINR rows need.
 
-        A row with one signal bounds that power by the others' bounds, which then rise in turn.
+        A row with one signal bounds that level by the others' bounds, which then rise in turn.
         """
-        sinr, (matrix, rhs) = self.leverage > 0, self.loosened()
-        helps, harms = np.maximum(matrix[sinr], 0), np.maximum(-matrix[sinr], 0)
-        rhs, alone = rhs[sinr], (helps > 0).sum(axis=1, keepdims=True) == 1
-        per_watt = np.divide(alone, helps, np.zeros_like(helps), where=helps > 0)
-        powers = np.zeros(len(self.senders))
-        for _ in range(len(powers) + 1):
-            need = (per_watt * (harms @ powers + rhs)[:, None]).max(axis=0, initial=0.0)
-            powers = np.minimum(need, 1e30 * self.ceilings)
-        shares = np.bincount(self.senders, powers, len(self.budgets)) / self.budgets
+        sinr, (matrix, rhs) = self.sinr, self.loosened()
+        helps, harms, rhs = np.maximum(matrix[sinr], 0), np.maximum(-matrix[sinr], 0), rhs[sinr]
+        shape, slots = (len(self.reads), len(self.senders)), self.slots[sinr]
+        # By all the levels, slot after slot.
+        harms = (self.reads.T[sinr, :, None] * harms[:, None]).reshape(-1, shape[0] * shape[1])
+        rows, columns = np.nonzero(helps * ((helps > 0).sum(axis=1, keepdims=True) == 1))
+        at, signals = slots[rows] * shape[1] + columns, helps[rows, columns]
+        levels, most = np.zeros(harms.shape[1]), 1e30 * self.ceilings[columns]
+        for _ in range(len(self.senders) + 1):
+            np.maximum.at(levels, at, np.minimum((harms @ levels + rhs)[rows] / signals, most))
+        shares = self._shares(powers := levels.reshape(shape).max(axis=0))
         # What a joint row still lacks must come out of the budgets as well.
-        lack = (harms - helps) @ powers + rhs
+        lack = harms @ levels + rhs - helps @ powers
         reach = np.maximum((helps * self.ceilings).max(axis=1), 1e-300)
         together = shares.sum() + np.max(np.minimum(lack, 1e100 * reach) / reach, initial=0.0)
-        return float(max(shares.max(), together / len(shares)) * (1 - self.error[-1]))
-
-    def demands(self, powers: Floats) -> Floats:
-        """What each row must overcome at these powers."""
-        return np.maximum(-self.matrix, 0) @ powers + np.abs(self.rhs)
-
-    def row_sizes(self, units: Floats) -> Floats:
-        """What to divide each row by, when the powers are near `units`."""
-        supply = np.maximum(self.matrix, 0) @ units
-        sizes = np.maximum(self.demands(units), np.where(self.leverage > 0, supply / 100, supply))
-        return np.where(sizes > 0, sizes, 1.0)
-
-    def settle(self, powers: Floats) -> Floats:
-        """Move each power in turn to the least that its rows allow.
-
-        That removes a solver's last digits of error, and power that no rate needs.
-        """
-        powers = powers.copy()
-        for _ in range(len(powers) + 1):
-            before = powers.copy()
-            for k, column in enumerate(self.matrix.T):
-                powers[k] = 0.0
-                rows = column > 0
-                short = self.rhs[rows] - self.matrix[rows] @ powers
-                powers[k] = np.max(short / column[rows], initial=0.0)
-            if np.array_equal(before, powers):
-                break
-        return powers
-
-    def lower_bound(self, cost: Floats, duals: Floats, most: Floats) -> float:
-        """A proven lower bound on `cost @ p` over solutions below `most`, from any duals at all.
-
-        With zero cost, a positive bound proves that there is no solution.
-        """
-        duals = np.where(np.isfinite(duals) & (duals > 0), duals, 0.0)
-        matrix, rhs = self.loosened()
-        helps, harms = np.maximum(matrix, 0), np.maximum(-matrix, 0)
-        # Every sum below has terms of one sign, so its error is relative. Each is rounded
-        # against the proof, since `gain` and `price` may cancel and still dwarf the rest.
-        rounding = _EPS * (np.count_nonzero(duals) + len(cost) + 4)
-        best = -np.inf
-        for _ in range(len(cost) + 2):
-            gain, price = duals @ helps * (1 + rounding), (cost + duals @ harms) * (1 - rounding)
-            excess = np.maximum(gain - price, 0)
-            owed = duals @ np.maximum(rhs, 0) * (1 - rounding)
-            spare = (duals @ np.maximum(-rhs, 0) + excess @ most) * (1 + rounding)
-            # An overflow proves nothing, and nor does what an underflow could have hidden.
-            if np.isfinite(price.sum() + owed + spare) and owed > 1e-290 * (1 + most.sum()):
-                best = max(best, float(owed - spare))
-            if not excess.any():
-                break
-            # Noise in the dual of a very weak codeword's row ruins the bound, so shrink it.
-            keep = np.divide(price * (1 - rounding), gain, np.ones_like(gain), where=excess > 0)
-            duals = duals * np.where(helps > 0, keep, 1.0).min(axis=1)
-        return float(best)
-
-    def refuted_by(self, duals: Floats) -> bool:
-        """Whether the duals weigh the rows into a contradiction."""
-        return self.lower_bound(np.zeros(len(self.senders)), duals, self.ceilings) > 0
+        return float(max(shares.max(), together / len(shares)) * (1 - self.error[-1] - 1e-12))
 
     def out_of_reach(self) -> Floats | None:
         """Duals that refute the rows, if one alone asks for far more than the budgets."""
-        far = self.rhs > 1e3 * (np.maximum(self.matrix, 0) @ self.ceilings)
+        reach = np.maximum(1e3 * (self.helps @ self.ceilings), _UNDERFLOW)
+        far = np.isfinite(self.rhs) & (self.rhs > reach)
         if not far.any():
             return None
-        duals = np.zeros(len(far))
-        duals[far.argmax()] = 1 / self.rhs[far.argmax()]
-        return duals if self.refuted_by(duals) else None
+        return (np.arange(len(far)) == far.argmax()) / self.rhs[far.argmax()]
 
+    def lower_bound(self, price: float, duals: Floats, total: float, cut: Cut) -> float:
+        """A proven lower bound on `price` times the power, from any duals at all.
 
-def _offset(table: RowTable, own: int, gains: Floats) -> float:
-    """What an order's own row adds to the powers. Alphas may cancel, so it is rounded only once."""
-    terms = zip(table.own_alphas[own].tolist(), gains[:, 0].tolist(), strict=True)
-    alphas = sum(Fraction(factor) / Fraction(gain) for factor, gain in terms if factor)
-    return float(Fraction(table.own_constants[own]) + alphas)
+        It holds where no transmitter uses more than `total`. At no price, a positive bound proves
+        that there is no solution.
+        """
+        count, most = len(self.budgets), np.minimum(self.budgets, total)
+        duals = np.where(np.isfinite(duals) & (duals > 0), duals, 0.0)
+        # The budgets count through `most`. Their duals only tell what a watt should be worth.
+        worth, duals = duals[-count:][self.senders], np.append(duals[:-count], np.zeros(count))
+        matrix, rhs = self.loosened()
+        helps, harms = np.maximum(matrix, 0), np.maximum(-matrix, 0)
+        rounding, best = EPS * (np.count_nonzero(duals) + count + 8), -np.inf
+        passes = len(self.senders) + 2 if len(self.reads) == 1 else 3  # eigenvalues are dear
+        for left in reversed(range(passes)):
+            # Each is rounded against the proof, since the two may cancel and still dwarf the rest.
+            gain, cost = self.reads * duals @ helps, self.reads * duals @ harms
+            gain[0] += np.maximum(cut.per_watt, 0)
+            cost[0] += np.maximum(-cut.per_watt, 0) + price
+            gain, cost = gain * (1 + rounding), cost * (1 - rounding)
+            if not np.isfinite(gain - cost).all():
+                break
+            peaks, excess = self._peaks(gain - cost, cut), np.zeros(count)
+            np.maximum.at(excess, self.senders, peaks)
+            terms = np.concatenate([duals * rhs, [cut.owed], -excess * most])
+            if np.isfinite(size := np.abs(terms).sum()):
+                unsure = rounding * size + _UNDERFLOW * (1 + most.sum())
+                best = max(best, float(terms.sum() - unsure))
+            lost = np.maximum(peaks - worth, 0) @ most[self.senders]
+            if not left or (best > 0 and not price) or lost <= 1e-10 * (duals @ np.abs(rhs)):
+                break
+            # Noise in the dual of a very weak codeword's row ruins the bound, so shrink it.
+            cost[0] += worth
+            kept = self._affordable(gain, cost * (1 - rounding), cut)
+            duals = duals * np.where(helps > 0, kept, 1.0).min(axis=1)
+        return best
+
+    def _peaks(self, weights: Floats, cut: Cut) -> Floats:
+        """For each codeword, the most that a watt can add to this sum of levels, and to the cut."""
+        return weights[0]
+
+    def _affordable(self, gain: Floats, cost: Floats, cut: Cut) -> Floats:
+        """For each codeword, the share of what it gains that its costs cover."""
+        return np.divide(cost, gain, np.ones_like(gain), where=gain > cost)[0]

@@ -1,0 +1,66 @@
+"""A solver chooses the covariances.
+
+Slot 0 of the levels holds each codeword's power, trace Q. Slot 1 + k holds uᴴQu, where u is user
+k's channel at unit length.
+"""
+
+from functools import cached_property
+
+import numpy as np
+
+from noma_cvx.errors import InputError
+from noma_cvx.modelling.constraints import Constraints
+from noma_cvx.modelling.covariances import SOLVERS, span_refusal
+from noma_cvx.modelling.covariances.constraints import CovarianceConstraints
+from noma_cvx.modelling.covariances.frames import Frames
+from noma_cvx.modelling.covariances.rows import LevelRows
+from noma_cvx.modelling.covariances.span import Span
+from noma_cvx.modelling.inequalities import Cut
+from noma_cvx.modelling.space import Space
+from noma_cvx.support.frozen import Complexes, Floats, Ints
+
+
+class CovarianceSpace(Space):
+    """It keeps to the span of the channels, unless the constraints reach the antennas."""
+
+    constraints_type, solvers = CovarianceConstraints, SOLVERS
+    user: CovarianceConstraints | None
+    _span: Span | None = None
+    _spare = _whole = False
+
+    def widen_for(self, constraints: Constraints | None) -> None:
+        if refusal := span_refusal(self.layout):
+            raise InputError(refusal)
+        super().widen_for(constraints)
+        self._spare = True  # a later constraint may put a floor under a power
+        self._whole = bool(constraints and CovarianceConstraints(constraints, self.layout).entries)
+
+    @property
+    def slots(self) -> Ints:
+        return 1 + np.arange(len(self.layout.users))
+
+    def span(self, channel: Complexes) -> Span:
+        """The last is kept, as a search asks about one channel many times."""
+        if self._span is None or not np.array_equal(self._span.gains, channel):
+            user, spare = self.user, self._spare or self.constrained
+            whole, limits = (bool(user.entries), user.limits) if user else (self._whole, None)
+            self._span = Span(self.layout, channel.copy(), spare=spare, whole=whole, limits=limits)
+        return self._span
+
+    def rows(self, order: int, channel: Complexes, rates: Floats) -> LevelRows:
+        return LevelRows(**vars(super().rows(order, channel, rates)), span=self.span(channel))
+
+    def variables(self, channel: Complexes, tops: Floats) -> Frames:
+        return Frames(self, self.span(channel), tops)
+
+    def cut(self, duals: Floats) -> Cut:
+        return self.user.cut(duals, self._ranges) if self.user and len(duals) else Cut()
+
+    @cached_property
+    def _ranges(self) -> Floats:
+        assert self.user
+        return self.user.ranges(self.budgets[self.layout.senders])
+
+    def within(self, beams: Complexes, extras: Floats) -> Complexes | None:
+        """The beams, or slightly quieter ones, if all the user's constraints hold there."""
+        return self.user.within(beams, extras) if self.user else beams
