@@ -3,11 +3,12 @@
 import itertools
 from collections.abc import Callable, Sequence
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
 from noma_cvx.checks.dirty_paper import DirtyPaper
-from noma_cvx.checks.layering import best_layers, has_layers
+from noma_cvx.checks.layering import best_layers
 from noma_cvx.support.frozen import Floats, Gains, Ints
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Ray
@@ -50,6 +51,58 @@ def most_merit(layout: Layout, gains: Gains, budgets: Floats, program: RateProgr
     return alone @ (wanted * program.prices).max(axis=1)
 
 
+def cheapest(layout: Layout, sums: Floats, groups: Floats, amounts: Floats) -> Floats:
+    """The rates whose `sums` reach each row of `amounts` on the least power, whatever the channel.
+
+    The sums are those of two users, or they do not overlap. One part that serves both costs no more
+    than a part for each, and a part that the other user holds costs least.
+    """
+    serves = sums @ groups.T > 0
+    shared = serves.sum(axis=0) > 1
+    own, rates = serves & ~shared, np.zeros((len(amounts), len(groups)))
+    for group in np.flatnonzero(shared)[np.unique(serves[:, shared], True, axis=1)[1]]:
+        # A user with no part of its own takes all of its rate from the shared one.
+        wanted, has_own = amounts[:, serves[:, group]], own[serves[:, group]].any(axis=1)
+        rates[:, group] = np.where(has_own, wanted.min(axis=1, keepdims=True), wanted).max(axis=1)
+    left = np.maximum(amounts - rates @ serves.T, 0)
+    costs = groups @ [2 * len(p.wanted_by) - len(p.known_by) for p in layout.parts]
+    for row in np.flatnonzero(own.any(axis=1)):
+        rates[:, np.where(own[row], costs, np.inf).argmin()] = left[:, row]
+    return rates @ groups
+
+
+class Converse(Protocol):
+    """Look one up with `converse_for`. The gains have a leading axis, over channels."""
+
+    is_capacity: bool  # some code reaches it
+    is_closed_form: bool  # and so quick enough to ask at every step of a search
+    is_layered: bool  # superposition reaches it, with the weakest user's parts decoded first
+
+    def __init__(self, layout: Layout, budgets: Floats) -> None: ...
+
+    @staticmethod
+    def accepts(layout: Layout) -> bool:
+        """Whether the bound holds."""
+
+    def rules_out(self, gains: Gains, rates: Floats, watts: float = np.inf) -> np.ndarray:
+        """Where the rates are proved to need more than the budget, or than `watts`."""
+
+    def ceiling(self, gains: Gains, goal: Goal, ray: Ray) -> Floats:
+        """A merit that is proved out of reach along a ray, or else infinity."""
+
+    def best(self, gains: Gains, program: RateProgram) -> tuple[Floats, Floats]:
+        """The best rates or else NaN, and a merit that nothing passes or else infinity."""
+
+    def scale(self, gains: Gains, ray: Ray) -> Floats:
+        """How far along the ray it reaches. Zero if it misses the start."""
+
+    def solves(self, demand: Demand) -> bool:
+        """Whether `optimum` takes it."""
+
+    def optimum(self, gains: Gains, demand: Demand) -> Floats:
+        """Where it `is_capacity`, the best value on each channel whose minimum rates it meets."""
+
+
 class DegradedBroadcast:
     """The power that any code needs, on one transmitter with one antenna.
 
@@ -60,16 +113,12 @@ class DegradedBroadcast:
 
     def __init__(self, layout: Layout, budgets: Floats) -> None:
         self._layout, self._budgets = layout, budgets
+        self.is_capacity, self.is_closed_form = len(layout.users) == 2, True
+        self.is_layered = not any(part.known_by for part in layout.parts)
 
     @staticmethod
     def accepts(layout: Layout) -> bool:
-        """Whether the bound holds."""
         return layout.is_degraded and layout.law.is_shannon
-
-    @property
-    def is_capacity(self) -> bool:
-        """Whether some code reaches it, whatever the caches."""
-        return len(self._layout.users) == 2
 
     @cached_property
     def _every_line_up(self) -> tuple[Ints, Floats] | None:
@@ -77,7 +126,7 @@ class DegradedBroadcast:
         few = len(users) <= _EVERY_LINE_UP
         return self._lined_up(list(itertools.permutations(users))) if few else None
 
-    def power(self, gains: Floats, rates: Floats) -> Floats:
+    def _power(self, gains: Floats, rates: Floats) -> Floats:
         """The least power in watts. Leading axes, over problems, broadcast."""
         # A blocked user gets the least gain there is, so that a rate of zero costs it nothing.
         alphas, line_ups = 1 / np.maximum(gains[..., 0], 1e-300), self._every_line_up
@@ -93,11 +142,9 @@ class DegradedBroadcast:
         return np.where(np.isnan(power), np.inf, power).max(axis=-1)
 
     def rules_out(self, gains: Floats, rates: Floats, watts: float = np.inf) -> np.ndarray:
-        """Whether the rates need more than the budget, or than `watts`, beyond all rounding."""
-        return self.power(gains, rates * (1 - 1e-13)) > min(watts, self._budgets[0])
+        return self._power(gains, rates * (1 - 1e-13)) > min(watts, self._budgets[0])
 
     def scale(self, gains: Floats, ray: Ray) -> Floats:
-        """How far along the ray the bound reaches on each channel. Zero if it misses the start."""
         direction, budget = np.atleast_2d(ray.direction), self._budgets[0]
         most = 1 / times_alone(self._layout, gains, self._budgets, direction).max(axis=1)
         gains = np.broadcast_to(gains, (len(most), *gains.shape[1:]))
@@ -105,56 +152,70 @@ class DegradedBroadcast:
         weakest = gains.min(axis=(1, 2), where=gains > 0, initial=1e100)
 
         def excess(scale: Floats, rows: Ints) -> Floats:
-            power = np.minimum(self.power(gains[rows], ray[rows].at(scale)), 1e200)
+            power = np.minimum(self._power(gains[rows], ray[rows].at(scale)), 1e200)
             return np.log1p(power * weakest[rows]) / np.log1p(budget * weakest[rows]) - 1
 
         return rising_root(excess, most)
 
+    def ceiling(self, gains: Floats, goal: Goal, ray: Ray) -> Floats:
+        if goal == Goal.SCALE:
+            past = self.scale(gains, ray) * (1 + 1e-11)
+            return np.where(self.rules_out(gains, ray.at(past)), past, np.inf)
+        return -self._power(gains, ray.at(0.0) * (1 - 1e-13))
+
+    def best(self, gains: Floats, program: RateProgram) -> tuple[Floats, Floats]:
+        """Without caches only the sum for each audience counts, however a floor is shared."""
+        rates, most = (
+            np.full((len(gains), len(program.prices)), np.nan),
+            np.full(len(gains), np.inf),
+        )
+        if not (self.is_layered and self._have_one_audience(program.directions) and len(gains)):
+            return rates, most
+        if program.goal.is_priced:
+            return best_layers(self._layout, self._budgets[0], gains, program)
+        ray = Ray.fixed(program.least_rates) if program.goal == Goal.POWER else self._ray(program)
+        most = self.ceiling(gains, program.goal, ray) if ray else most
+        return rates, np.where(self.rules_out(gains, program.least_rates), -np.inf, most)
+
     def solves(self, demand: Demand) -> bool:
-        """Whether `optimum` has a closed form for it."""
-        if not isinstance(demand, FreeRates):
-            return self.ray_for(demand) is not None
-        plain = demand.program.goal == Goal.SUM or has_layers(self._layout)
+        if isinstance(demand, AlongRay):
+            return not demand.program or self._ray(demand.program) is not None
+        plain = demand.program.goal == Goal.SUM or self.is_layered
         return plain and not (demand.by_size or demand.utility)
 
     def optimum(self, gains: Floats, demand: Demand) -> Floats:
-        """Where it `is_capacity`, the best value on each channel whose minimum rates it meets."""
-        if isinstance(demand, FreeRates) and has_layers(self._layout):
-            budget, program = self._budgets[0], demand.program
-            return best_layers(self._layout, budget, gains, program, demand.min_rates)[1]
+        if isinstance(demand, FreeRates) and self.is_layered:
+            return best_layers(self._layout, self._budgets[0], gains, demand.program)[1]
         if isinstance(demand, FreeRates):
             return self._priced_sum(gains, demand)
-        if demand.goal == Goal.SCALE and (ray := self.ray_for(demand)):
+        ray = self._ray(demand.program) if demand.program else demand.ray
+        if demand.goal == Goal.SCALE and ray:
             return demand.value(self.scale(gains, ray))
-        return demand.value(self.power(gains, demand.min_rates))
+        return demand.value(self._power(gains, demand.min_rates))
 
-    def ceiling(self, gains: Floats, ray: Ray) -> Floats:
-        """A scale that is proved out of reach on each channel, or else infinity."""
-        past = self.scale(gains, ray) * (1 + 1e-11)
-        return np.where(self.rules_out(gains, ray.at(past)), past, np.inf)
+    def _have_one_audience(self, rows: Floats) -> bool:
+        """Whether each user wants all the parts that a row marks, or none of them."""
+        wanted = self._layout.wanted
+        return not ((wanted @ rows.T) * ((1 - wanted) @ rows.T)).any()
 
-    def ray_for(self, demand: AlongRay) -> Ray | None:
-        """Rates that meet the demand on the least power whatever the channel, if any are known.
-
-        Of two users, rate that moves to a part that both want, or else that the other holds, never
-        costs power. Of more users without caches, only the sum for each audience counts.
-        """
-        if (program := demand.program) is None:
-            return demand.ray
-        rising, least, groups = program.slopes > 0, demand.min_rates, program.directions
-        sums = program.sums[rising]
-        apart = rising.any() and np.unique(sums, axis=0).sum(axis=0).max() == 1
-        if self.is_capacity:
-            known = apart or (rising.any() and not least.any())
+    def _ray(self, program: RateProgram) -> Ray | None:
+        """Rates that follow the program's scale on the least power, if any are known."""
+        rising, least = program.slopes > 0, program.least_rates
+        sums, groups, layout = program.sums[rising], program.directions, self._layout
+        if not (rising.any() and np.array_equal(sums, (sums @ groups.T > 0) @ np.sign(groups))):
+            return None  # some row is no plain sum of whole groups
+        apart = np.unique(sums, axis=0).sum(axis=0).max() == 1
+        if self.is_capacity and (sums[:, None] == layout.wanted).all(axis=2).any(axis=1).all():
+            known = apart or not least.any()  # each row is one user's rate
         else:
-            known = apart and has_layers(self._layout)
+            known = (
+                apart and self._have_one_audience(sums) and (self.is_capacity or self.is_layered)
+            )
         if not known:
             return None
-        worth = groups @ [2 * len(p.wanted_by) + len(p.known_by) for p in self._layout.parts]
-        best = groups[np.where(sums @ groups.T > 0, worth, -1).argmax(axis=1)]
-        head_start = best * (sums @ least - program.least[rising])[:, None]
-        direction = best * program.slopes[rising, None]
-        return Ray(least, least - head_start.max(axis=0), direction.max(axis=0))
+        amounts = np.array([sums @ least - program.least[rising], program.slopes[rising]])
+        head_start, direction = cheapest(layout, sums, groups, amounts)
+        return Ray(least, least - head_start, direction)
 
     def _lined_up(self, line_ups: Sequence[Sequence[int]]) -> tuple[Ints, Floats]:
         """For each place: its user in each line-up, and the parts that are kept for that user."""
@@ -205,7 +266,6 @@ class DegradedBroadcast:
         return peak(best, np.zeros(len(whole)), high) + demand.prices @ demand.min_rates
 
 
-Converse = DegradedBroadcast | DirtyPaper
 CONVERSES: tuple[type[Converse], ...] = (DegradedBroadcast, DirtyPaper)
 
 

@@ -1,7 +1,5 @@
 """The capacity of one transmitter with antennas, where no user holds or shares a part."""
 
-from collections.abc import Iterator
-
 import numpy as np
 
 from noma_cvx.links.antennas import Covariances
@@ -15,61 +13,63 @@ from noma_cvx.system.rule.rate_program import Goal, RateProgram
 class DirtyPaper:
     """Each channel takes milliseconds. A value is a bound, and NaN unless a point confirms it."""
 
-    is_capacity = True
+    is_capacity, is_closed_form, is_layered = True, False, False
 
     def __init__(self, layout: Layout, budgets: Floats) -> None:
         self._budget, self._served = float(budgets[0]), layout.wanted.any(axis=1)
-        self._wanted = layout.wanted[self._served]
+        self._wanted, self._parts = layout.wanted[self._served], len(layout.parts)
 
     @staticmethod
     def accepts(layout: Layout) -> bool:
-        """Whether the bound holds, and has few enough rows."""
         private = all(len(p.wanted_by) == 1 and not p.known_by for p in layout.parts)
         few = np.count_nonzero(layout.wanted.any(axis=1)) <= DIRTY_PAPER_USERS
         covered = isinstance(layout.link, Covariances) and layout.law.is_shannon
         return covered and len(layout.transmitters) == 1 and private and bool(few)
 
     def solves(self, demand: Demand) -> bool:
-        """Whether `optimum` takes it."""
         return not (isinstance(demand, FreeRates) and demand.utility)
 
-    def best(self, gains: Complexes, program: RateProgram) -> Iterator[tuple[float, float, Floats]]:
+    def _optima(self, gains: Complexes, program: RateProgram) -> tuple[Floats, Floats, Floats]:
         """On each channel: the best merit, one that nothing passes, and the best rates."""
         from noma_cvx.checks.dual_uplink import DualUplink  # SciPy's optimisers load slowly
 
-        for channel in gains:
-            yield DualUplink(channel[self._served, 0], self._wanted, self._budget).best(program)
+        (values, bounds), rates = np.empty((2, len(gains))), np.empty((len(gains), self._parts))
+        for k, channel in enumerate(gains):
+            uplink = DualUplink(channel[self._served, 0], self._wanted, self._budget)
+            values[k], bounds[k], rates[k] = uplink.best(program)
+        return values, bounds, rates
 
-    def ceiling(self, gains: Complexes, program: RateProgram) -> Floats:
-        """A merit that nothing passes on each channel."""
+    def best(self, gains: Complexes, program: RateProgram) -> tuple[Floats, Floats]:
         if program.goal == Goal.ANY:
-            return np.full(len(gains), np.inf)
-        bounds = np.array([bound for _, bound, _ in self.best(gains, program)])
-        lowest = -self._budget if program.goal == Goal.POWER else 0.0  # that any point has
-        return np.where(bounds < lowest, -np.inf, bounds)
+            return np.full((len(gains), self._parts), np.nan), np.full(len(gains), np.inf)
+        values, bounds, rates = self._optima(gains, program)
+        rates[np.isnan(values)] = np.nan
+        lowest = 0.0 if program.goal.raises_rates else -self._budget  # that any point has
+        return rates, np.where(bounds < lowest, -np.inf, bounds)
 
-    def rules_out(self, gains: Complexes, rates: Floats) -> np.ndarray:
-        """On which channels these rates are proved out of reach."""
+    def ceiling(self, gains: Complexes, goal: Goal, ray: Ray) -> Floats:
+        return self.best(gains, self._program(goal, ray))[1]
+
+    def rules_out(self, gains: Complexes, rates: Floats, watts: float = np.inf) -> np.ndarray:
+        """It tests the budget alone."""
         if not rates.any():
             return np.zeros(len(gains), bool)
-        return self.ceiling(gains, self.program(Goal.SCALE, Ray.above(0 * rates, rates))) < 1
+        return self.ceiling(gains, Goal.SCALE, Ray.above(0 * rates, rates)) < 1
 
-    def program(self, goal: Goal, ray: Ray) -> RateProgram:
+    def _program(self, goal: Goal, ray: Ray) -> RateProgram:
         """A goal along a ray. A bent one only shares each user's total otherwise."""
-        pools = np.eye(self._wanted.shape[1]) if ray.is_straight else self._wanted
-        return ray.program(goal, pools)
+        return ray.program(goal, np.eye(self._parts) if ray.is_straight else self._wanted)
 
     def scale(self, gains: Complexes, ray: Ray) -> Floats:
-        """How far along each ray it reaches on one channel. Zero if it misses the start."""
+        """It takes many rays, but only one channel."""
         count = len(np.atleast_2d(ray.direction))
         if self.rules_out(gains, ray.floor)[0]:
             return np.zeros(count)
-        programs = (self.program(Goal.SCALE, ray[k]) for k in range(count))
-        return np.array([next(self.best(gains, program))[0] for program in programs])
+        programs = (self._program(Goal.SCALE, ray[k]) for k in range(count))
+        return np.array([self._optima(gains, program)[0][0] for program in programs])
 
     def optimum(self, gains: Complexes, demand: Demand) -> Floats:
-        """The best value on each channel whose minimum rates it meets."""
         if isinstance(demand, FreeRates):
-            return np.array([merit for merit, _, _ in self.best(gains, demand.program)])
-        program = demand.program or self.program(demand.goal, demand.ray)
-        return demand.value(np.abs([merit for merit, _, _ in self.best(gains, program)]))
+            return self._optima(gains, demand.program)[0]
+        program = demand.program or self._program(demand.goal, demand.ray)
+        return demand.value(np.abs(self._optima(gains, program)[0]))

@@ -64,15 +64,13 @@ class DualUplink:
 
     def _rows(self, program: RateProgram, point: Floats) -> tuple[Floats, Floats]:
         """The room in each constraint at a point, and the gradients. A set's is concave."""
-        users, parts = self._wanted.shape
+        users = len(self._wanted)
         (carried, slopes), load = self._carried(point[:users]), self._members @ self._wanted
-        capped, sets = np.isfinite(program.caps), len(carried)
-        matrix = np.zeros((sets + len(program.least) + capped.sum() + 1, len(point)))
-        matrix[:-1, users:-1] = np.vstack([-load, program.sums, -np.eye(parts)[capped]])
-        matrix[sets : sets + len(program.least), -1], matrix[-1, :users] = -program.slopes, -1.0
-        room = matrix @ point + np.hstack(
-            [carried, -program.least, program.caps[capped], self._budget]
-        )
+        sets = len(carried)
+        matrix = np.zeros((sets + len(program.least) + 1, len(point)))
+        matrix[:-1, users:-1] = np.vstack([-load, program.sums])
+        matrix[sets:-1, -1], matrix[-1, :users] = -program.slopes, -1.0
+        room = matrix @ point + np.hstack([carried, -program.least, self._budget])
         matrix[:sets, :users] = slopes
         return room, matrix
 
@@ -85,7 +83,7 @@ class DualUplink:
 
     def best(self, program: RateProgram) -> Optimum:
         """The program's floors must be within reach."""
-        users, least = len(self._gains), program.start(program.even)
+        users, least = len(self._gains), program.least_rates
         powers, rates, watts = np.full(users, self._budget / users), least, self._budget
         if program.goal == Goal.POWER:
             if not least.any():
@@ -124,9 +122,9 @@ class DualUplink:
         return found
 
     def _prices(self, program: RateProgram, value: float) -> Floats:
-        """What a point's entries are worth. A ratio takes Dinkelbach's price for power."""
-        per_watt = {Goal.POWER: 1.0, Goal.RATIO: value}.get(program.goal, 0.0)
-        return np.hstack([np.full(len(self._gains), -per_watt), program.prices, 1.0])
+        """What a point's entries are worth."""
+        per_watt = np.full(len(self._gains), -program.watt_price(value))
+        return np.hstack([per_watt, program.prices, 1.0])
 
     def _search(
         self, program: RateProgram, start: Floats, tops: Floats, sizes: Floats, knees: Floats

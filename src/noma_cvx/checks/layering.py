@@ -16,12 +16,6 @@ _ROUNDING = 1e-13
 _NUMBERS = 1 << 20  # in one array
 
 
-def has_layers(layout: Layout) -> bool:
-    """Whether the bound holds."""
-    cached = any(part.known_by for part in layout.parts)
-    return layout.is_degraded and layout.law.is_shannon and not cached
-
-
 def weakest_first(layout: Layout, gains: Floats) -> tuple[Ints, Floats]:
     """Problems by places: the part, and the alpha of its weakest receiver."""
     with np.errstate(divide="ignore"):
@@ -31,12 +25,13 @@ def weakest_first(layout: Layout, gains: Floats) -> tuple[Ints, Floats]:
 
 
 def best_layers(
-    layout: Layout, budget: float, gains: Floats, program: RateProgram, least: Floats
+    layout: Layout, budget: float, gains: Floats, program: RateProgram
 ) -> tuple[Floats, Floats]:
-    """The best rates from `least` up, whatever the program's rows, and a merit that none passes.
+    """The best rates from the program's least up, whatever its ties, and a merit that none passes.
 
-    That is minus infinity where `least` is out of reach.
+    That is minus infinity where the least are out of reach.
     """
+    least = program.least_rates
     ranking, alphas = weakest_first(layout, gains)
     rates, bound = np.empty(alphas.shape), np.empty(len(gains))
     step = _NUMBERS // len(least) ** 2 + 1

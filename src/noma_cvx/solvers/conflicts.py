@@ -25,7 +25,7 @@ def diagnose(
     `pools` are those of a free split, and `least` the minimum rates where sizes raise them.
     """
     limit = min(plan.settings.time_limit, _SECONDS_PER_QUESTION)
-    plan = replace(plan, settings=replace(plan.settings, time_limit=limit), log=SolverLog())
+    plan = replace(plan.with_settings(time_limit=limit), log=SolverLog())
     search, least = search_of(plan, pools=pools), plan.min_rates if least is None else least
 
     def impossible(rates: Floats) -> bool:

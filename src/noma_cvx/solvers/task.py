@@ -8,7 +8,6 @@ import numpy as np
 
 from noma_cvx.links.link import Link
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints, Signals
-from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.rate_program import RateProgram
 
@@ -18,16 +17,6 @@ STATUSES: tuple[Status, ...] = ("optimal", "feasible", "infeasible", "failed")
 OPTIMAL, FEASIBLE, INFEASIBLE, FAILED = range(4)
 NO_SCALE = 1e-140  # of its ceiling: far below what interference can leave, so it counts as zero
 PRECISION = 2e-10  # a margin nearer to zero than this has no sign that a solver could tell
-
-
-@dataclass(frozen=True, eq=False)
-class Needs:
-    """What a request needs of an engine. Each engine's `refusal` says what it cannot give."""
-
-    layout: Layout
-    listed: bool  # whether the orders are
-    user_constraints: bool
-    solver: str | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -93,7 +82,8 @@ class Answer:
 
     def sending(self, link: Link, sent: Signals) -> "Answer":
         """With these powers or beams."""
-        return replace(self, powers=link.watts(sent), beams=None if link.is_linear else sent)
+        powers = link.watts(sent)
+        return replace(self, powers=powers, beams=None if sent.shape == powers.shape else sent)
 
 
 @dataclass(frozen=True, eq=False)

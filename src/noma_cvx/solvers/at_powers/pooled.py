@@ -42,7 +42,7 @@ class ProgramScorer:
             )
             rates, share = best_rates(replace(floors, prices=0 * program.prices), load, caps, share)
         met, score = share >= 1 - ALLOWANCE, np.zeros(len(share))
-        if program.goal not in (Goal.POWER, Goal.ANY) and met.any():
+        if program.goal.raises_rates and met.any():
             found, scale = best_rates(program, load, caps[:, met], share[met])
             rates[:, met], score[met] = found, scale + program.prices @ found
         rates = pulled_inside(load, caps, rates)

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -12,14 +11,17 @@ from noma_cvx.modelling.covariances.span import adjoint
 from noma_cvx.solvers.at_powers.polytope import pulled_inside
 from noma_cvx.solvers.at_powers.pooled import best_rates
 from noma_cvx.solvers.convex.secant_program import Relaxed
-from noma_cvx.solvers.free_rates.convex_rates import ConvexRates, Node, Run
+from noma_cvx.solvers.free_rates.convex_rates import Box, ConvexRates, ConvexRun
+from noma_cvx.solvers.free_rates.coordinates import BeamCoordinates
 from noma_cvx.solvers.free_rates.polish import basis_for, polish
-from noma_cvx.solvers.semidefinite import step_seconds
+from noma_cvx.solvers.methods.method import Method
+from noma_cvx.solvers.orders.base import Context
 from noma_cvx.solvers.semidefinite.engine import Space
 from noma_cvx.solvers.semidefinite.relaxation import BeamRelaxation
 from noma_cvx.solvers.task import OPTIMAL, Answer, FreeTask
 from noma_cvx.support.frozen import Complexes, Floats
 from noma_cvx.system.rule.rate_program import Goal
+from noma_cvx.system.rule.rows import RowTable
 
 _LIFT = 2e-9  # of the floors, so that a local search's last digits leave them met
 _SAME = 1e-7  # of the merit: what fewer beams may cost, and what is worth a local search
@@ -28,21 +30,16 @@ _SAME = 1e-7  # of the merit: what fewer beams may cost, and what is worth a loc
 class BeamRates(ConvexRates):
     """The orders of one table."""
 
-    @cached_property
-    def space(self) -> Space:
-        """The constraints, and the span of the channel."""
-        context = self.context
-        return Space(self.table, context.layout, context.budgets, context.settings.constraints)
+    def __init__(self, context: Context, table: RowTable, method: Method) -> None:
+        self.space = Space(table, context.layout, context.budgets, context.settings.constraints)
+        super().__init__(context, table, BeamRelaxation(self.space, context.log), method)
 
-    def _relaxation(self) -> BeamRelaxation:
-        return BeamRelaxation(self.space, self.context.log)
-
-    def _run(self, task: FreeTask, seconds: float) -> Run:
-        return _BeamRun(self, task, seconds - step_seconds(self.context.layout))
+    def answer(self, task: FreeTask, seconds: float) -> Answer:
+        return _BeamRun(self, task, seconds).answer()
 
 
-class _BeamRun(Run):
-    _finest = 1e-4  # the local search gives the value its digits
+class _BeamRun(ConvexRun):
+    finest = 1e-4  # the local search gives the value its digits
 
     def __init__(self, owner: BeamRates, task: FreeTask, seconds: float) -> None:
         super().__init__(owner, task, seconds)
@@ -69,15 +66,15 @@ class _BeamRun(Run):
             ):
                 self._keep(order, found, np.zeros(0))
 
-    def _try(self, node: Node, relaxed: Relaxed) -> None:
+    def _try(self, box: Box, relaxed: Relaxed) -> None:
         """The rates that the node's beams really carry, and a local search from promising ones."""
         if relaxed.beams is None or relaxed.rates is None or relaxed.extras is None:
             return
-        order, best = node.order, self._best.value
+        order, best = box.order, self._best.value
         found = self._carried(order, relaxed.beams, relaxed.extras)
         better = found is not None and not found.value <= best + _SAME * abs(best)
         # A local search costs several nodes, so it runs ever more rarely, unless it will pay.
-        if better or (self._nodes.bit_count() == 1 and (found is None or self._nodes >= 16)):
+        if better or (self.nodes.bit_count() == 1 and (found is None or self.nodes >= 16)):
             start = found or Answer(
                 OPTIMAL, order=self._space.table.orders[order], rates=relaxed.rates
             )
@@ -89,7 +86,7 @@ class _BeamRun(Run):
             elif found:
                 self._keep(order, found, relaxed.extras)
         if found is None and (self._best.order is None or relaxed.lacking < 1e-3):
-            super()._try(node, relaxed)  # they miss a floor, which the search at fixed rates meets
+            super()._try(box, relaxed)  # they miss a floor, which the search at fixed rates meets
 
     def _keep(self, order: int, found: Answer, extras: Floats) -> None:
         """Take a better point, on as few beams as carry it."""
@@ -115,23 +112,15 @@ class _BeamRun(Run):
         factors = adjoint(rows.span.bases) @ start.beams
         fewer = ranks.fewer(rows.span, factors, rows.decoders, keeping=space.constrained)
         start = start.sending(space.layout.link, rows.span.bases @ fewer)
-        rising = program.slopes > 0
 
         def merits(rates: Floats, watts: Floats) -> Floats:
-            if program.goal != Goal.SCALE:
-                return program.merits(rates, watts)
-            return (rates @ program.sums[rising].T - program.least[rising]) / program.slopes[rising]
+            scaled = program.goal == Goal.SCALE  # the least of several is not smooth
+            return program.scales(rates) if scaled else program.merits(rates, watts)
 
-        capped = np.isfinite(program.caps)
-        floors = (
-            np.vstack([program.sums[program.floors], -np.eye(len(capped))[capped]]),
-            np.append(program.least[program.floors] * (1 + _LIFT), -program.caps[capped]),
-        )
+        floors = program.sums[program.floors], program.least[program.floors] * (1 + _LIFT)
         rates = program.straightened(start.rates)  # type: ignore[arg-type]
-        _, beams, own = polish(
-            *(self._context, self._gains, start, rates, merits, basis_for(program, rates), floors),
-            seconds=self._left / 4,
-        )
+        problem = (self._gains, start, rates, merits, basis_for(program, rates), floors)
+        _, beams, own = polish(self._context, BeamCoordinates, *problem, seconds=self.left / 4)
         beams = ranks.on_antennas(rows.span, adjoint(rows.span.bases) @ beams, space.budgets)
         extras = own if len(own) == len(extras) else extras
         found = self._carried(order, beams, extras)
@@ -144,16 +133,13 @@ class _BeamRun(Run):
         if (beams := space.cuts.within(given, extras)) is None:
             return None
         heard, watts = layout.link.per_watt(layout, self._gains, beams)
-        caps = table.carried(heard[None], watts[None])[rows]
+        load, caps = table.load[rows], table.carried(heard[None], watts[None])[rows]
         if not np.isfinite(caps).all():
             return None
-        capped = np.isfinite(program.caps)
-        load = np.vstack([table.load[rows], np.eye(len(capped))[capped]])
-        caps = np.vstack([caps, program.caps[capped, None]])
         lifted = replace(program, least=program.least * (1 + 1e-13))
         rates = pulled_inside(load, caps, best_rates(lifted, load, caps, np.ones(1))[0])[:, 0]
         sums, ties = program.sums @ rates, np.abs(program.ties) @ rates
-        if program.goal in (Goal.POWER, Goal.ANY):
+        if not program.goal.raises_rates:
             rates = program.trimmed(rates, 0.0)
         holds = (
             np.all(sums[program.floors] >= program.least[program.floors])

@@ -1,14 +1,11 @@
 """The largest value of a user's own utility, which need not be concave, with proven bounds."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from noma_cvx.checks.converses import largest_rates, rates_alone
 from noma_cvx.solvers.free_rates.boxes import Boxes
 from noma_cvx.solvers.free_rates.incumbent import Incumbent
 from noma_cvx.solvers.free_rates.pooled_search import search_of
-from noma_cvx.solvers.free_rates.rate_search import default_gap, require_free_rates
 from noma_cvx.solvers.orders.base import Search
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import FEASIBLE, OPTIMAL, Answer, Answers
@@ -22,10 +19,10 @@ _NOTHING = 1e-9  # of the rates that the users could get alone
 
 def best_utility(plan: Plan, demand: FreeRates, gains: Gains) -> Answers:
     """The answer on each channel. Each has the whole time limit."""
-    require_free_rates(plan.system)
+    plan.require_free_rates()
     settings, layout = plan.settings, plan.layout
-    each_question = replace(settings, tolerance=None, time_limit=settings.time_limit / 10)
-    plan, gap = replace(plan, settings=each_question), settings.tolerance or default_gap(Goal.SUM)
+    plan = plan.with_settings(tolerance=None, time_limit=settings.time_limit / 10)  # a question's
+    gap = settings.tolerance or Goal.SUM.default_gap
     answers = Answers.blank(len(gains), len(layout.codewords), [], len(layout.parts))
     search = search_of(plan)
     for k, channel in enumerate(gains):

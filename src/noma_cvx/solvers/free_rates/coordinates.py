@@ -1,13 +1,27 @@
 """What a local search moves: the powers, or the beams. Each is scaled to be near one."""
 
+from typing import Protocol
+
 import numpy as np
 
 from noma_cvx.links.antennas import beam_gains, energy
-from noma_cvx.support.frozen import Complexes, Floats, Signals
+from noma_cvx.solvers.orders.base import Context
+from noma_cvx.support.frozen import Complexes, Floats, Gains, Signals
 from noma_cvx.support.limits import CONSTRAINED_ANTENNAS
-from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.law import capacity, threshold
 from noma_cvx.system.rule.rows import RowTable
+
+
+class Coordinates(Protocol):
+    """For one order, from what is sent at the start."""
+
+    start: Floats
+    bounds: tuple[float | None, float | None]
+
+    def __init__(self, context: Context, table: RowTable, gains: Gains, start: Signals) -> None: ...
+
+    def sent(self, points: Floats) -> Signals:
+        """For each row of coordinates."""
 
 
 class PowerCoordinates:
@@ -15,13 +29,13 @@ class PowerCoordinates:
 
     bounds: tuple[float | None, float | None] = (0, 1)
 
-    def __init__(self, layout: Layout, budgets: Floats, gains: Floats, start: Floats) -> None:
+    def __init__(self, context: Context, table: RowTable, gains: Floats, start: Floats) -> None:
+        layout, budgets = context.layout, context.budgets
         self._quiet = 1 / layout.link.gains(layout, gains)[:, layout.columns].max(axis=0)
         self._span = capacity(budgets[layout.senders] / self._quiet)
         self.start = capacity(start / self._quiet) / self._span
 
     def sent(self, points: Floats) -> Signals:
-        """For each row of coordinates."""
         return self._quiet * threshold(self._span * points)
 
 
@@ -30,18 +44,11 @@ class BeamCoordinates:
 
     bounds: tuple[float | None, float | None] = (None, None)
 
-    def __init__(
-        self,
-        table: RowTable,
-        layout: Layout,
-        budgets: Floats,
-        gains: Complexes,
-        start: Complexes,
-        *,
-        constrained: bool,
-    ) -> None:
+    def __init__(self, context: Context, table: RowTable, gains: Gains, start: Complexes) -> None:
         from noma_cvx.modelling.covariances.span import Span, adjoint
 
+        layout, budgets = context.layout, context.budgets
+        constrained = bool(table.own or context.settings.constraints)
         whole = constrained and max(layout.antennas) <= CONSTRAINED_ANTENNAS
         span, watts = Span(layout, gains, spare=constrained, whole=whole), energy(start, (1, 2))
         heard = table.received(beam_gains(layout, gains, start)[None], watts[None])
@@ -60,7 +67,6 @@ class BeamCoordinates:
         self.start = scaled[self._moving].view(float)
 
     def sent(self, points: Floats) -> Signals:
-        """For each row of coordinates."""
         scaled = np.zeros((len(points), *self._moving.shape), complex)
         scaled[:, self._moving] = np.ascontiguousarray(points).view(complex)
         return self._frames @ scaled

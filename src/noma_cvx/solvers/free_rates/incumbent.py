@@ -58,6 +58,7 @@ class Incumbent:
                 basis = np.where((basis > 0) @ rates[:, None] > 0, rates, 1.0) * (basis > 0)
             better = polish(
                 self._plan.context(),
+                self._plan.engine.coordinates,
                 self.gains,
                 start,
                 rates,

@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from noma_cvx.checks.converses import largest_rates, rates_alone
 from noma_cvx.solvers.clock import GRACE
-from noma_cvx.solvers.free_rates.coordinates import BeamCoordinates, PowerCoordinates
+from noma_cvx.solvers.free_rates.coordinates import Coordinates
 from noma_cvx.solvers.orders.base import Context
 from noma_cvx.solvers.task import Answer
 from noma_cvx.support.blas import one_thread
@@ -44,6 +44,7 @@ def basis_for(program: RateProgram, rates: Floats) -> Floats:
 
 def polish(
     context: Context,
+    coordinates: type[Coordinates],
     gains: Gains,
     start: Answer,
     rates: Floats,
@@ -64,12 +65,7 @@ def polish(
     if not seconds or count_rows(start.order) > _MOST_ROWS:
         return rates, start.sent, np.zeros(0)
     table = tabulate_one(start.order, layout)
-    moved: PowerCoordinates | BeamCoordinates
-    if start.beams is None:
-        moved = PowerCoordinates(layout, budgets, gains, start.powers)
-    else:
-        constrained = bool(table.own or context.settings.constraints)
-        moved = BeamCoordinates(table, layout, budgets, gains, start.beams, constrained=constrained)
+    moved = coordinates(context, table, gains, start.sent)
     if (n := len(moved.start)) > _MOST_COORDINATES:
         return rates, start.sent, np.zeros(0)
     alone, reach = rates_alone(layout, gains, budgets), largest_rates(layout, gains, budgets)

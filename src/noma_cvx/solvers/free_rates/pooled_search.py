@@ -4,8 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.checks.layering import has_layers
-from noma_cvx.solvers.free_rates.rate_search import RateSearch, default_gap
+from noma_cvx.solvers.free_rates.rate_search import RateSearch
 from noma_cvx.solvers.orders.base import BatchSearch, Search
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import Answers
@@ -30,7 +29,7 @@ class PooledSearch(BatchSearch):
     def __init__(self, plan: Plan, budgets: Floats | None, pools: Floats) -> None:
         super().__init__(plan.context(budgets))
         self._search, self._pools = RateSearch(plan, budgets), pools
-        self.enough = self.settings.tolerance or default_gap(Goal.SCALE)
+        self.enough = self.settings.tolerance or Goal.SCALE.default_gap
 
     def warm_up(self, gains: Gains) -> None:
         self._search.warm_up(gains)
@@ -38,20 +37,13 @@ class PooledSearch(BatchSearch):
     def many(self, goal: Goal, gains: Gains, ray: Ray) -> Answers:
         if self._halves(goal, ray) or any(vector.ndim > 1 for vector in ray.vectors):
             return super().many(goal, gains, ray)
-        program, ceiling = ray.program(goal, self._pools), np.full(len(gains), np.inf)
-        if self.converse and has_layers(self.layout) and len(gains):
-            # Without caches the converse does not tell the pieces of a part apart.
-            if goal == Goal.SCALE:
-                ceiling = self.converse.ceiling(gains, ray)
-            elif goal == Goal.POWER:
-                ceiling = -self.converse.power(gains, ray.at(0.0) * (1 - 1e-13))
-            ceiling[self.converse.rules_out(gains, ray.at(0.0))] = -np.inf
-        return in_own_unit(program, self._search.many(program, gains, ceiling))
+        program = ray.program(goal, self._pools)
+        return in_own_unit(program, self._search.many(program, gains))
 
 
 def in_own_unit(program: RateProgram, answers: Answers) -> Answers:
     """With a power in place of its negative, and with no more rate than a scale asks for."""
-    if program.goal in (Goal.POWER, Goal.ANY):
+    if not program.goal.raises_rates:
         return replace(answers, value=0.0 - answers.value, bound=0.0 - answers.bound)
     for k in np.flatnonzero(answers.order >= 0) if program.goal == Goal.SCALE else ():
         answers.rates[k] = program.trimmed(answers.rates[k], answers.value[k])

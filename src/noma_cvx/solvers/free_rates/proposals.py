@@ -5,8 +5,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.checks.converses import largest_rates
-from noma_cvx.checks.layering import best_layers, has_layers, weakest_first
+from noma_cvx.checks.converses import converse_for, largest_rates
+from noma_cvx.checks.layering import weakest_first
 from noma_cvx.solvers.at_powers.groups import by_label
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import INFEASIBLE, Answers
@@ -16,18 +16,23 @@ from noma_cvx.system.orders.sets import layered_order, likely_orders
 from noma_cvx.system.rule.demands import Ray
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
-INSIDE = 1e-11  # a share of the rates, so that rounding leaves them within the budget
-INSIDE_BEAMS = 1e-6  # and so that a solver's error does
-
 
 class Proposals:
-    """Improves the `answers` to one program on some channels. Their values are merits."""
+    """Improves the `answers` to one program on some channels. Their values are merits.
+
+    It begins by lowering their bounds to the converse's.
+    """
 
     def __init__(
         self, plan: Plan, budgets: Floats, program: RateProgram, gains: Gains, answers: Answers
     ) -> None:
         self._plan, self._layout, self._budgets = plan, plan.layout, budgets
         self.program, self.gains, self.answers = program, gains, answers
+        self._layers: Floats | None = None  # the converse's rates, if superposition has them
+        if converse := converse_for(plan.layout, budgets):
+            rates, most = converse.best(gains, program)
+            answers.bound[:] = np.fmin(answers.bound, most)
+            self._layers = rates if converse.is_layered and program.goal.is_priced else None
 
     def offer(self, problems: Ints, rates: Floats, plan: Plan | None = None) -> Ints:
         """Keep the least powers for these rates, where there are any. Return the statuses."""
@@ -41,23 +46,23 @@ class Proposals:
         """Try the least rates. Unless they can be shared otherwise, that settles feasibility."""
         program, answers = self.program, self.answers
         if len(problems):
-            status = self.offer(problems, np.tile(program.start(program.even), (len(problems), 1)))
+            status = self.offer(problems, np.tile(program.least_rates, (len(problems), 1)))
             if not (program.shares_floors or (program.has_ties and self._layout.has_free_pieces)):
                 missed = (status == INFEASIBLE) & (answers.order[problems] < 0)
                 answers.bound[problems[missed]] = -np.inf
 
     def at_the_converse(self) -> None:
         """Superposition reaches it, unless the orders, a residual or a constraint forbid that."""
-        layout, plan, least = self._layout, self._plan, self._plan.min_rates
-        rates, most = best_layers(layout, self._budgets[0], self.gains, self.program, least)
-        self.answers.bound[:] = np.minimum(self.answers.bound, most)
-        usable = np.flatnonzero((most > -np.inf) & np.isfinite(rates).all(axis=1))
-        if layout.sic_residual or self.program.shares_floors or not len(usable):
+        layout, plan, program = self._layout, self._plan, self.program
+        if self._layers is None or layout.sic_residual or program.shares_floors:
             return
-        rates = np.maximum(rates * (1 - INSIDE), least)
-        if self.program.has_ties:  # tied parts have one audience, so only their sum costs power
-            shares, start = self.program.directions, self.program.start(self.program.even)
-            rates = np.maximum(rates @ np.sign(shares).T @ shares, start)
+        rates = np.maximum(self._layers * (1 - plan.engine.inside), program.least_rates)
+        usable = np.flatnonzero((self.answers.bound > -np.inf) & np.isfinite(rates).all(axis=1))
+        if not len(usable):
+            return
+        if program.has_ties:  # tied parts have one audience, so only their sum costs power
+            shares = program.directions
+            rates = np.maximum(rates @ np.sign(shares).T @ shares, program.least_rates)
         if plan.orders.listed is not None:
             self.offer(usable, rates[usable])
         else:
@@ -70,7 +75,7 @@ class Proposals:
     def along_rays(self, problems: Ints) -> None:
         """Points that cost only a search at fixed shares. However late it is, one is tried."""
         program, answers, clock = self.program, self.answers, self._plan.clock
-        if program.goal in (Goal.POWER, Goal.ANY) or np.isfinite(program.caps).any():
+        if not program.goal.raises_rates:
             return
         for k, rates in ((j, each) for j in problems for each in self._directions(j)):
             if (clock.is_over and answers.value[k] > 0) or not 0 < rates.sum() < np.inf:
@@ -93,9 +98,8 @@ class Proposals:
         if program.goal == Goal.SCALE or program.has_ties:
             yield next(iter(seeds_for(program, layout)), program.even)
             return
-        if has_layers(layout) and program.is_plain:
-            least = self._plan.min_rates
-            yield best_layers(layout, self._budgets[0], gains[None], program, least)[0][0]
+        if self._layers is not None and program.is_plain:
+            yield self._layers[k]
         last = {part.whole: part for part in layout.parts}
         unsplit = np.array([last[part.whole] is part for part in layout.parts], float)
         yield unsplit
@@ -111,12 +115,12 @@ class Proposals:
         )
 
         best, plan, program = self.answers[k], self._plan, self.program
-        if best.order is None or best.rates is None or np.isfinite(program.caps).any():
+        if best.order is None or best.rates is None:
             return
         basis, floors = basis_for(program, best.rates), pooled(self._layout, plan.min_rates)
-        context, gains = plan.context(self._budgets), self.gains[k]
-        rates = polish(context, gains, best, best.rates, program.merits, basis, floors)[0]
-        for inside in () if plan.clock.is_over else (INSIDE, 1e-8):
+        start = (plan.context(self._budgets), plan.engine.coordinates, self.gains[k], best)
+        rates = polish(*start, best.rates, program.merits, basis, floors)[0]
+        for inside in () if plan.clock.is_over else (plan.engine.inside, 1e-8):
             nearly = np.maximum(rates * (1 - inside), program.start(rates))
             self.offer(np.array([k]), nearly[None], plan.only(best.order))
 
@@ -126,12 +130,12 @@ def seeds_for(program: RateProgram, layout: Layout) -> Floats:
     rising = program.slopes > 0
     if not rising.any():
         return np.zeros((0, len(layout.parts)))
-    places, held = np.arange(len(layout.parts)), np.array([len(p.known_by) for p in layout.parts])
+    places, cached = np.arange(len(layout.parts)), np.array([len(p.known_by) for p in layout.parts])
     # Parts that are tied only go together. Each tie holds the widest pool of its group.
     ties = np.abs(program.ties)
     together = np.sign(np.linalg.matrix_power(np.eye(len(places)) + ties.T @ ties, 2))
     sums, seeds = program.sums[rising], []
-    for preference in (held * len(places) + places, places, -places, None):
+    for preference in (cached * len(places) + places, places, -places, None):
         chosen = sums
         if preference is not None:
             chosen = together[np.where(sums > 0, preference, -np.inf).argmax(axis=1)]

@@ -6,13 +6,10 @@ from functools import cached_property
 
 import numpy as np
 
-from noma_cvx.checks.converses import converse_for, most_merit
-from noma_cvx.checks.dirty_paper import DirtyPaper
-from noma_cvx.checks.layering import has_layers
+from noma_cvx.checks.converses import most_merit
 from noma_cvx.errors import InputError
-from noma_cvx.solvers.free_rates.proposals import INSIDE, INSIDE_BEAMS, Proposals, seeds_for
+from noma_cvx.solvers.free_rates.proposals import Proposals, seeds_for
 from noma_cvx.solvers.planning import MANY, Plan
-from noma_cvx.solvers.semidefinite import count_entries
 from noma_cvx.solvers.task import (
     FAILED,
     FEASIBLE,
@@ -25,7 +22,6 @@ from noma_cvx.solvers.task import (
     FreeTask,
 )
 from noma_cvx.support.frozen import Floats, Gains, Ints
-from noma_cvx.system.declaration.system import System, require_shannon
 from noma_cvx.system.orders.access import without_mixed_codewords
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import count_rows, make_order
@@ -37,32 +33,21 @@ _NODE_BUDGET = 300
 _UNPOLISHED = 1e-6  # a gap up to which the value needs no local search
 _NOTHING = 1e-9  # of the most that the users could get alone
 _MANY_ORDERS = 200
-_MANY_ROWS = 300  # or entries of the covariances
+_MANY_ROWS = 300  # or unknowns
 _FOR_DIGITS = 3.0  # seconds, at most, that are kept for the last local search
 _BRIEF = 1 / 8  # of the time limit, for a step that only proposes points
-
-
-def default_gap(goal: Goal) -> float:
-    """The relative gap that counts as optimal."""
-    return 1e-3 if goal >= Goal.SUM else 1e-5
-
-
-def require_free_rates(system: System) -> None:
-    """The relaxations bound the logarithm."""
-    instead = "Ask for rates in fixed proportions, as 'max-min' does with fixed shares."
-    require_shannon(system, "the search over free rates", instead)
 
 
 class RateSearch:
     """The best rates over a plan's orders, for any program and channel. Each has the time limit."""
 
     def __init__(self, plan: Plan, budgets: Floats | None = None) -> None:
-        require_free_rates(plan.system)
+        plan.require_free_rates()
         self._plan, self._layout = plan, plan.layout
         self._budgets = plan.context(budgets).budgets
         limit = plan.settings.time_limit * _BRIEF
-        brief = replace(plan.settings, time_limit=limit, tolerance=None, method="secant")
-        self._brief = replace(plan, settings=brief, log=plan.log.for_proposals())
+        brief = plan.with_settings(time_limit=limit, tolerance=None, method="secant")
+        self._brief = replace(brief, log=plan.log.for_proposals())
 
     @cached_property
     def _engine(self) -> FreeEngine:
@@ -73,7 +58,7 @@ class RateSearch:
         """Whether the time could run out in the first node."""
         layout, some = self._layout, (self._plan.free_orders or ())[:1]
         rows = count_rows(some[0].order) if some else len(layout.users) * len(layout.codewords)
-        return max(rows, count_entries(layout)) > _MANY_ROWS
+        return max(rows, self._plan.engine.count_unknowns(layout)) > _MANY_ROWS
 
     def warm_up(self, gains: Gains) -> None:
         """Compile what has to be, with the clock paused."""
@@ -97,18 +82,18 @@ class RateSearch:
         if known is not None and known.rates is not None and known.powers is not None:
             answers[0] = replace(known, value=program.merit(known.rates, known.powers.sum()))
         with self._plan.clock.within(min(seconds, self._plan.settings.time_limit)):
-            return self._improve(program, gains[None], answers, np.inf, seconds)[0]
+            return self._improve(program, gains[None], answers, seconds)[0]
 
-    def many(self, program: RateProgram, gains: Gains, ceiling: Floats | float = np.inf) -> Answers:
-        """Solve on each channel. The values are merits, which none has above its `ceiling`."""
+    def many(self, program: RateProgram, gains: Gains) -> Answers:
+        """Solve on each channel. The values are merits."""
         with self._plan.clock.within(self._plan.settings.time_limit if len(gains) == 1 else np.inf):
-            return self._improve(program, gains, self._blank(len(gains)), ceiling, np.inf)
+            return self._improve(program, gains, self._blank(len(gains)), np.inf)
 
     def _blank(self, count: int) -> Answers:
         return Answers.blank(count, len(self._layout.codewords), [], len(self._layout.parts))
 
     def _effort(self, goal: Goal) -> Effort:
-        enough = self._plan.settings.tolerance or default_gap(goal)
+        enough = self._plan.settings.tolerance or goal.default_gap
         return Effort(min(_FINE, enough), enough, _NODE_BUDGET)
 
     def _task(self, program: RateProgram, gains: Gains, reached: Floats, most: Floats) -> FreeTask:
@@ -116,36 +101,26 @@ class RateSearch:
         return FreeTask(program, gains, reached, most, effort, seeds)
 
     def _improve(
-        self,
-        program: RateProgram,
-        gains: Gains,
-        answers: Answers,
-        ceiling: Floats | float,
-        seconds: float,
+        self, program: RateProgram, gains: Gains, answers: Answers, seconds: float
     ) -> Answers:
         plan, value, bound = self._plan, answers.value, answers.bound
         seconds = min(seconds, plan.settings.time_limit)
-        most = most_merit(self._layout, gains, self._budgets, program)
-        bound[:] = np.fmin(most, ceiling)
-        if isinstance(capacity := converse_for(self._layout, self._budgets), DirtyPaper):
-            bound[:] = np.fmin(bound, capacity.ceiling(gains, program))
-        effort = self._effort(program.goal)
+        bound[:] = most = most_merit(self._layout, gains, self._budgets, program)
+        effort, priced = self._effort(program.goal), program.goal.is_priced
         points = Proposals(self._brief, self._budgets, program, gains, answers)
 
         def beyond(gap: float) -> Ints:
             met = bound - value <= gap * (np.abs(value) + program.resolution)
             return np.flatnonzero(~met & (bound > -np.inf))
 
-        if has_layers(self._layout) and program.goal >= Goal.SUM:
-            points.at_the_converse()
+        points.at_the_converse()
         if program.goal == Goal.RATIO and program.floors.any():
             points.at_the_floors(beyond(effort.fine))
-        # With beams, two users need no head start, and the engine polishes its own points.
-        beams, few = not self._layout.link.is_linear, len(self._layout.users) <= 2
-        if self._layout.has_free_pieces and program.goal >= Goal.SUM and not (beams and few):
+        splits, polishes = self._layout.has_free_pieces and priced, plan.engine.has_local_search
+        if splits and not (polishes and len(self._layout.users) <= 2):  # two need no head start
             self._without_splitting(points, beyond(effort.fine), seconds * _BRIEF)
             seconds *= 1 - _BRIEF
-        if self._is_large and not (self._layout.has_free_pieces and program.goal >= Goal.SUM):
+        if self._is_large and not splits:
             points.along_rays(beyond(effort.fine))
         if len(beyond(effort.fine)) and len(plan.free_orders or ()) > _MANY_ORDERS:
             self._likely_first(points, beyond(effort.fine), seconds * _BRIEF)
@@ -154,7 +129,7 @@ class RateSearch:
             reached = np.where(answers.order >= 0, value, -np.inf)[left]
             task = self._task(program, gains[left], reached, bound[left])
             self._warm_up(task)
-            kept = min(seconds * _BRIEF, _FOR_DIGITS) if program.goal >= Goal.SUM else 0.0
+            kept = min(seconds * _BRIEF, _FOR_DIGITS) if priced else 0.0
             found = self._engine.best(task, lambda: max(min(seconds, plan.clock.left) - kept, 0.0))
             answers.take(left, _simplest(found, self._layout) if plan.orders.is_all else found)
             bound[left] = found.bound
@@ -162,7 +137,7 @@ class RateSearch:
         points.along_rays(np.flatnonzero(((answers.order < 0) | (value == 0)) & (bound > 0)))
         # Where the floors leave no interior, only the search at fixed rates finds the point.
         points.at_the_floors(np.flatnonzero((answers.order < 0) & (bound > -np.inf)))
-        for k in beyond(_UNPOLISHED) if program.goal >= Goal.SUM and not beams else ():
+        for k in beyond(_UNPOLISHED) if priced and not polishes else ():
             points.uphill(k)
         answers.status[:] = OPTIMAL
         answers.status[beyond(effort.enough) if program.goal != Goal.ANY else []] = FEASIBLE
@@ -180,7 +155,7 @@ class RateSearch:
             if order := members.get(likely_orders(self._layout, points.gains[k])[0]):
                 alone = RateSearch(self._plan.only(order), self._budgets)
                 one = (points.program, points.gains[k, None], self._blank(1))
-                points.answers.take(np.array([k]), alone._improve(*one, np.inf, seconds))
+                points.answers.take(np.array([k]), alone._improve(*one, seconds))
 
     def _without_splitting(self, points: Proposals, problems: Ints, seconds: float) -> None:
         """Start from the best rates on the last pieces alone: a far smaller search finds them."""
@@ -188,18 +163,15 @@ class RateSearch:
         last = list({part.whole: k for k, part in enumerate(layout.parts)}.values())
         if plan.settings.constraints or len(last) < len(layout.pools) or not len(problems):
             return
-        sums, prices, caps = program.sums[:, last], program.prices[last], program.caps[last]
+        fewer = replace(program, sums=program.sums[:, last], prices=program.prices[last])
         with suppress(InputError):  # a user may want more than one step takes
             settings = replace(plan.settings, time_limit=seconds)
             plain = Plan.make(without_mixed_codewords(plan.system), "sdma", settings, MANY)
-            found = RateSearch(replace(plain, clock=plan.clock), self._budgets).many(
-                replace(program, sums=sums, prices=prices, caps=caps), points.gains[problems]
-            )
+            search = RateSearch(replace(plain, clock=plan.clock), self._budgets)
+            found = search.many(fewer, points.gains[problems])
             if len(some := np.flatnonzero(found.order >= 0)):
                 rates = np.zeros((len(some), len(layout.parts)))
-                rates[:, last] = found.rates[some] * (
-                    1 - (INSIDE if layout.link.is_linear else INSIDE_BEAMS)
-                )
+                rates[:, last] = found.rates[some] * (1 - plan.engine.inside)
                 start = np.array(list(map(program.start, rates)))
                 points.offer(problems[some], np.maximum(rates, start))
 

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from noma_cvx.checks.converses import DegradedBroadcast, converse_for, times_alone
+from noma_cvx.checks.converses import converse_for, times_alone
 from noma_cvx.solvers.bisection import Probe, bisect
 from noma_cvx.solvers.clock import Clock
 from noma_cvx.solvers.settings import Settings
@@ -45,9 +45,7 @@ class Search(ABC):
 
     def __init__(self, context: Context) -> None:
         self.layout, self.budgets, self.settings = context.layout, context.budgets, context.settings
-        self.context, converse = context, converse_for(context.layout, context.budgets)
-        # Only a closed form is quick enough to ask at every step.
-        self.converse = converse if isinstance(converse, DegradedBroadcast) else None
+        self.context, self.converse = context, converse_for(context.layout, context.budgets)
         self.tolerance = self.settings.tolerance or self.default_tolerance
         self.enough = self.settings.tolerance or self.default_enough
 

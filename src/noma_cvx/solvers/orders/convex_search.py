@@ -7,12 +7,10 @@ from functools import partial
 
 import numpy as np
 
-from noma_cvx.checks.converses import converse_for
-from noma_cvx.checks.dirty_paper import DirtyPaper
 from noma_cvx.checks.recheck import achieves
 from noma_cvx.solvers.bisection import Probe, bisect
+from noma_cvx.solvers.methods.method import Method
 from noma_cvx.solvers.orders.base import Context, Search
-from noma_cvx.solvers.semidefinite import step_seconds
 from noma_cvx.solvers.task import (
     FAILED,
     FEASIBLE,
@@ -36,11 +34,14 @@ class ConvexSearch(Search):
 
     default_tolerance = 1e-7
 
-    def __init__(self, context: Context, table: RowTable, engine: OrderEngine) -> None:
+    def __init__(
+        self, context: Context, table: RowTable, engine: OrderEngine, method: Method
+    ) -> None:
         super().__init__(context)
+        self.enough = self.settings.tolerance or method.enough
         self._table, self._engine = table, engine
         self._deadline, entries = math.inf, table.height * len(self.layout.codewords)
-        self._setup = entries / _ENTRIES_PER_SECOND + step_seconds(self.layout)
+        self._setup = entries / _ENTRIES_PER_SECOND + method.setup_seconds(self.layout)
 
     def one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
         self._deadline = time.monotonic() + self.seconds_allowed()
@@ -64,8 +65,17 @@ class ConvexSearch(Search):
 
     def _one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
         if goal == Goal.SCALE:
-            return self._largest_scale(gains, ray)
-        return self._least_power(gains, ray.at(0.0), first=goal == Goal.ANY)
+            answer = self._largest_scale(gains, ray)
+        else:
+            answer = self._least_power(gains, ray.at(0.0), first=goal == Goal.ANY)
+        if answer.status != FEASIBLE or goal == Goal.ANY or not self.converse:
+            return answer
+        # What the time or the solver's digits left open, the converse may close.
+        most = min(
+            goal.sign * answer.bound, float(self.converse.ceiling(gains[None], goal, ray)[0])
+        )
+        slack = self.scale_range(gains, ray)[2] if goal == Goal.SCALE else 0.0
+        return self.graded(answer, goal.sign * max(most, goal.sign * answer.value), slack)
 
     def _probe(self, order: int, gains: Gains, ray: Ray, scale: float) -> Probe[Signals]:
         if self._late:
@@ -99,7 +109,8 @@ class ConvexSearch(Search):
         winner, value, bound = -1, 0.0, -math.inf
         powers = self.layout.link.silence(self.layout)
         from_rest = not (ray.at(0.0).any() or self.settings.constraints)
-        if self.converse and not (self.layout.sic_residual or self.layout.cic_residual):
+        perfect = not (self.layout.sic_residual or self.layout.cic_residual)
+        if self.converse and self.converse.is_closed_form and perfect:
             guess = max(guess, float(self.converse.scale(gains[None], ray)[0]) * 0.99)
         for order in (orders := self._likeliest_first(gains, ray.at(guess))):
             if self._late:
@@ -141,9 +152,6 @@ class ConvexSearch(Search):
             rough = self._rough_scale(first, gains, ray, value or guess, ceiling)
             if rough and (rough[0] > value or winner < 0):
                 winner, (value, powers) = first, rough
-        if self._late and self.converse and bound > 0:
-            past = float(self.converse.scale(gains[None], ray)[0]) * (1 + 1e-11)
-            bound = past if past < bound and self.converse.rules_out(gains, ray.at(past)) else bound
         if winner < 0:
             return Answer(INFEASIBLE if bound < 0 else FAILED)
         least = None
@@ -236,19 +244,3 @@ class ConvexSearch(Search):
         if best.order is None:
             return Answer(INFEASIBLE if bound == math.inf else FAILED)
         return self.graded(best, min(bound, best.value))
-
-
-class BeamSearch(ConvexSearch):
-    """The same with antennas, where no exact arithmetic finishes what a solver leaves."""
-
-    default_enough = 1e-6
-
-    def _one(self, goal: Goal, gains: Gains, ray: Ray) -> Answer:
-        answer, region = super()._one(goal, gains, ray), converse_for(self.layout, self.budgets)
-        if answer.status != FEASIBLE or goal == Goal.ANY or not isinstance(region, DirtyPaper):
-            return answer
-        most = float(region.ceiling(gains[None], region.program(goal, ray))[0])
-        if goal == Goal.POWER:
-            return self.graded(answer, min(max(answer.bound, -most), answer.value))
-        slack = self.scale_range(gains, ray)[2]
-        return self.graded(answer, max(min(answer.bound, most), answer.value), slack)

@@ -8,8 +8,7 @@ from functools import partial
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.checks.converses import capacity_for
-from noma_cvx.checks.dirty_paper import DirtyPaper
+from noma_cvx.checks.converses import capacity_for, cheapest
 from noma_cvx.studies.baselines.schemes import SCHEMES
 from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.studies.regions.boundary import Boundary, Point
@@ -17,7 +16,6 @@ from noma_cvx.studies.regions.rate_region import spread_profiles
 from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of
 from noma_cvx.system.orders.axes import axes_of, can_split, tied_by_size
-from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.demands import Ray, program_for
 from noma_cvx.system.rule.rate_program import Goal
 
@@ -30,7 +28,7 @@ def closed_form_region(name: str, system: System, main: Boundary, points: int) -
     axes, counts = axes_of(layout, main.per)
     groups = tied_by_size(layout, free=main.split == "free")
     program = program_for(system, Goal.SCALE, tied=groups)
-    least, slots = program.start(program.even), TimeDivision(system, gains[None])
+    least, slots = program.least_rates, TimeDivision(system, gains[None])
     bound = capacity_for(layout, budgets_of(system)) if name == "capacity" else None
     reach = partial(bound.scale, gains[None]) if bound else slots.scale
 
@@ -47,10 +45,10 @@ def closed_form_region(name: str, system: System, main: Boundary, points: int) -
     if (bound.rules_out(gains[None], least) if bound else ~slots.meets(least))[0]:
         return region
     smooth = 400
-    if isinstance(bound, DirtyPaper):  # each point takes a local search
+    if bound and not bound.is_closed_form:  # each point takes a local search
         total = replace(program, goal=Goal.SUM, prices=np.ones(len(least)))
-        (value, _, best), smooth = next(bound.best(gains[None], total)), 100
-        if np.isnan(value):
+        best, smooth = bound.best(gains[None], total)[0][0], 100
+        if np.isnan(best).any():
             return replace(region, status="failed")
     else:
         best = _largest_sum(along, groups)
@@ -60,7 +58,7 @@ def closed_form_region(name: str, system: System, main: Boundary, points: int) -
         traced = along(spread_profiles(system, gains, groups > 0, most) @ groups)
     elif bound:
         profiles = spread_profiles(system, gains, counts, most)
-        traced = along(_cheapest(layout, counts, groups, profiles))
+        traced = along(cheapest(layout, counts, groups, profiles))
     else:
         used = counts.any(axis=1)
         profiles = spread_profiles(system, gains, counts, most)[:, used]
@@ -81,19 +79,3 @@ def _largest_sum(along: Callable[[Floats], Floats], groups: Floats) -> Floats:
         centre = np.take_along_axis(shares, sums.argmax(axis=1, keepdims=True), axis=1)
         width *= 2 / _STEPS
     return rates[np.argmax(sums >= sums.max() * (1 - 1e-12))]
-
-
-def _cheapest(layout: Layout, counts: Floats, groups: Floats, profiles: Floats) -> Floats:
-    """For two users. Rate moved to a part that both want, or the other holds, never costs power."""
-    counts, held = np.sign(counts @ groups.T), groups @ [len(p.known_by) for p in layout.parts]
-    shared = counts.sum(axis=0) > 1
-    own = (counts > 0) & ~shared
-    rates, left = np.zeros((len(profiles), len(shared))), profiles
-    if shared.any():
-        # A user with no part of its own takes all of its rate from the shared one.
-        needed = np.where(own.any(axis=1), profiles.min(axis=1, keepdims=True), profiles)
-        rates[:, shared.argmax()] = needed.max(axis=1)
-        left = np.maximum(profiles - rates @ counts.T, 0)
-    for axis in np.flatnonzero(own.any(axis=1)):
-        rates[:, np.where(own[axis], held, -1).argmax()] = left[:, axis]
-    return rates @ groups

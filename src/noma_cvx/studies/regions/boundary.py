@@ -169,7 +169,9 @@ class Boundary(Record):
                 schemes[k] = region.name  # as in every other picture
         kept = [unmarked(scheme)["color"] for scheme in schemes if scheme]
         for region, scheme in zip(drawn, schemes, strict=True):
-            title = (region is self and label) or _SET_TITLES.get(region.name, region.name)
+            title = _SET_TITLES.get(region.name, region.name)
+            if region is self:
+                title = label or title + ", on your codewords" * _has_own_codewords(self)
             look = unmarked(scheme) if scheme else {}
             points, best = outline(region, names)
             if region.hull and len(names) == 2 and len(points) > 1:
@@ -179,7 +181,7 @@ class Boundary(Record):
             regions.draw_region(ax, points, best, title, kept, **look)
         if self.hull:
             regions.draw_hull(ax, _rows(self.hull, names))
-        if mark_orders and {p.order and p.order.name for p in self.points} != {self.name}:
+        if mark_orders and not _is_one_order(self):
             regions.mark_groups(ax, winners(self, names))
         points, best = outline(self, names)
         if best is not None and self.max_sum_rate:
@@ -242,6 +244,16 @@ class Boundary(Record):
             corners = [list(corner.values()) for corner in self.hull]
             tables.append(Table("Corners of the time-sharing hull", header[:-1], corners))
         return [*tables, Table("", (), facts)]
+
+
+def _is_one_order(boundary: Boundary) -> bool:
+    return {point.order and point.order.name for point in boundary.points} == {boundary.name}
+
+
+def _has_own_codewords(boundary: Boundary) -> bool:
+    """Whether a set was searched on codewords that join parts. A baseline's others may win."""
+    searched = boundary.name not in ("declared", *ACCESS) and not _is_one_order(boundary)
+    return searched and any(0 < len(p.powers) < len(p.part_rates) for p in boundary.points)
 
 
 def drawn_axes(boundary: Boundary) -> list[str]:

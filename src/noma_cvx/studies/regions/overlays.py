@@ -119,7 +119,7 @@ def pareto(
         if scheme in ("capacity", "oma"):
             overlays.append(closed_form_region(scheme, unsplit(system), main, points))
             continue
-        declared = _contest(system).declaration(scheme) if scheme else None
+        declared = _schemes(system).declaration(scheme) if scheme else None
         other = trace(
             *(declared or (system, name)),
             replace(settings, constraints=None),
@@ -130,14 +130,14 @@ def pareto(
             progress=progress,
         )
         title = name if isinstance(name, str) else name.name or str(name)
-        overlays.append(replace(other, name=_contest(system).label(scheme) if scheme else title))
+        overlays.append(replace(other, name=_schemes(system).label(scheme) if scheme else title))
     for region in (main, *overlays):
         for note in region.warnings:
             warn(note)
     return replace(main, overlays=tuple(overlays))
 
 
-def _contest(system: System, orders: Orders = None) -> Schemes:
+def _schemes(system: System, orders: Orders = None) -> Schemes:
     return Schemes(system, orders, named("time"))  # a region asks no more of a scheme than that
 
 
@@ -151,7 +151,7 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
     names: list[str | Order] = []
     for word in overlay:
         if isinstance(word, Order):
-            _contest(system, word).require("best")
+            _schemes(system, word).require("best")
             names.append(word)
             continue
         known = [*system.orders, "baselines", *BASELINES, *SETS, *ACCESS, "multiplexed"]
@@ -161,6 +161,6 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
                 b for b in BASELINES if b != "capacity" or capacity_for(layout, budgets_of(system))
             ]
         else:
-            _contest(system, name).require(name if _is_scheme(system, name) else "best")
+            _schemes(system, name).require(name if _is_scheme(system, name) else "best")
             names.append(name)
     return list(dict.fromkeys(names)) if layout.parts else []

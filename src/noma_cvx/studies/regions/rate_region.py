@@ -7,7 +7,7 @@ import numpy as np
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.checks.converses import largest_rates
 from noma_cvx.solvers.free_rates.pooled_search import search_of
-from noma_cvx.solvers.free_rates.rate_search import RateSearch, default_gap
+from noma_cvx.solvers.free_rates.rate_search import RateSearch
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import Answer
 from noma_cvx.studies.regions.geometry import profiles
@@ -29,17 +29,15 @@ class RateRegion:
 
     def __init__(self, plan: Plan, per: str, *, free: bool) -> None:
         # A sum is proved as finely as a point is.
-        self.tolerance = plan.settings.tolerance or default_gap(Goal.SCALE)
+        self.tolerance = plan.settings.tolerance or Goal.SCALE.default_gap
         self.plan, self.gains = plan, fixed_gains(plan.system)
         self.names, self.counts = axes_of(plan.layout, per)
         self._groups = tied_by_size(plan.layout, free=free)
         self.tied = can_split(plan.layout, self._groups, self.counts)  # a group is on several axes
         self.free = can_split(plan.layout, self.counts, self._groups)  # an axis has several groups
         self._floors = program_for(plan.system, Goal.SCALE, tied=self._groups)
-        self.least = self._floors.start(self._floors.even)
-        self._rates = RateSearch(
-            replace(plan, settings=replace(plan.settings, tolerance=self.tolerance))
-        )
+        self.least = self._floors.least_rates
+        self._rates = RateSearch(plan.with_settings(tolerance=self.tolerance))
         # A named solver gives the points, even where the compiled engine finds their splits.
         named = plan.settings.solver and plan.settings.engine == "auto" and plan.orders.listed
         self._named = plan.in_cvxpy().search() if named else None

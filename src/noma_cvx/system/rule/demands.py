@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -112,10 +111,10 @@ class FreeRates:
         """What each part's rate is worth. A part with none stays at its minimum."""
         return self.program.prices
 
-    @cached_property
+    @property
     def min_rates(self) -> Floats:
         """The least rates that it allows, with free pieces in equal shares."""
-        return self.program.start(self.program.even)
+        return self.program.least_rates
 
 
 Demand = AlongRay | FreeRates

@@ -19,6 +19,26 @@ class Goal(IntEnum):
     SUM = 3  # the largest priced sum of the rates
     RATIO = 4  # the largest priced sum over `circuit` plus the total power
 
+    @property
+    def is_priced(self) -> bool:
+        """Whether the rates have prices."""
+        return self in (Goal.SUM, Goal.RATIO)
+
+    @property
+    def raises_rates(self) -> bool:
+        """Whether more rate is worth anything. If not, the merit is a power's negative."""
+        return self not in (Goal.POWER, Goal.ANY)
+
+    @property
+    def sign(self) -> float:
+        """What turns a value into a merit, and back."""
+        return 1.0 if self.raises_rates else -1.0
+
+    @property
+    def default_gap(self) -> float:
+        """The relative gap that counts as optimal where the rates are free."""
+        return 1e-3 if self.is_priced else 1e-5
+
 
 @dataclass(frozen=True, eq=False)
 class RateProgram:
@@ -33,7 +53,6 @@ class RateProgram:
     least: Floats
     slopes: Floats
     prices: Floats
-    caps: Floats  # the most that each part may get
     circuit: float = 0.0
     resolution: float = 0.0  # the merit below which the tolerance is absolute
 
@@ -42,8 +61,7 @@ class RateProgram:
         """With the floors of the parts, added up over each row of `pools`."""
         least = pools @ floors
         some = least > 0
-        prices, caps = np.zeros(len(floors)), np.full(len(floors), np.inf)
-        return cls(goal, pools[some], least[some], 0 * least[some], prices, caps)
+        return cls(goal, pools[some], least[some], 0 * least[some], np.zeros(len(floors)))
 
     def rising(self, sums: Floats, slopes: Floats, base: Floats | float = 0.0) -> "RateProgram":
         """With sums that must follow the scale."""
@@ -68,6 +86,11 @@ class RateProgram:
             least=np.append(self.least, least),
             slopes=np.append(self.slopes, slopes),
         )
+
+    @property
+    def caps(self) -> Floats:
+        """No part's rate has a cap."""
+        return np.full(len(self.prices), np.inf)
 
     @cached_property
     def floors(self) -> np.ndarray:
@@ -133,18 +156,30 @@ class RateProgram:
         """Rates above zero that keep the ties."""
         return self.straightened(np.ones(len(self.prices)))
 
+    @cached_property
+    def least_rates(self) -> Floats:
+        """The least that it allows, with a floor that parts share in equal shares."""
+        return self.start(self.even)
+
     @property
     def directions(self) -> Floats:
         """Groups by parts: the shares in which each group's rate can rise."""
         shares = marks_by(self.groups.tolist()) * self.even
         return shares / shares.sum(axis=1, keepdims=True)
 
+    def watt_price(self, merit: float) -> float:
+        """What a watt costs. A ratio takes Dinkelbach's price at this merit."""
+        return merit if self.goal == Goal.RATIO else float(not self.goal.raises_rates)
+
+    def scales(self, rates: Floats) -> Floats:
+        """The scale that each rising row allows."""
+        rising = self.slopes > 0
+        return (rates @ self.sums[rising].T - self.least[rising]) / self.slopes[rising]
+
     def merits(self, rates: Floats, watts: Floats | float) -> Floats:
         """The figure to maximise, for rows of rates that meet the floors at these total powers."""
         if self.goal == Goal.SCALE:
-            rising = self.slopes > 0
-            scales = (rates @ self.sums[rising].T - self.least[rising]) / self.slopes[rising]
-            return np.maximum(scales.min(axis=-1), 0.0)
+            return np.maximum(self.scales(rates).min(axis=-1), 0.0)
         if self.goal == Goal.RATIO:
             return rates @ self.prices / np.maximum(self.circuit + watts, 1e-300)
         return rates @ self.prices if self.goal == Goal.SUM else -np.asarray(watts)

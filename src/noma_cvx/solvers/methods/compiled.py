@@ -1,0 +1,50 @@
+"""Numba's kernels, for scalar gains and Shannon's law."""
+
+from collections.abc import Sequence
+from functools import partial
+
+from noma_cvx.links.link import Link
+from noma_cvx.solvers.methods.linear import Linear
+from noma_cvx.solvers.methods.method import Method, Request
+from noma_cvx.solvers.orders.base import Context, Search
+from noma_cvx.solvers.task import FreeEngine
+from noma_cvx.support.cores import available_cores
+from noma_cvx.system.orders.catalogue import Candidate
+from noma_cvx.system.orders.order import Order
+from noma_cvx.system.rule.rows import RowTable, tabulate
+
+
+class Compiled(Method):
+    name, module, compiled = "compiled", "noma_cvx.solvers.compiled.engine", True
+
+    def covers(self, link: Link) -> bool:
+        return link.is_scalar
+
+    def refusal(self, request: Request) -> str | None:
+        if not request.layout.law.is_shannon:
+            return "engine: the compiled engine is for Shannon's law. Use 'auto' or 'cvxpy'."
+        if request.settings.constraints is not None:
+            return (
+                "engine: the compiled engine takes no CVXPY constraints. Use engine='cvxpy', "
+                "or give linear ones to an order: nc.Order(..., constraints=['A1 <= 0.1'])."
+            )
+        return None
+
+    def search(self, context: Context, table: RowTable) -> Search:
+        from noma_cvx.solvers.orders.compiled_search import CompiledSearch
+
+        return CompiledSearch(context, table, fallback=partial(Linear().search, context, table))
+
+    def search_unlisted(self, context: Context, *, joint: bool) -> Search:
+        from noma_cvx.solvers.orders.tree_search import TreeSearch
+
+        def listed(context: Context, orders: Sequence[Order]) -> Search:
+            return self.search(context, tabulate(list(map(Candidate, orders)), context.layout))
+
+        return TreeSearch(context, joint, listed)
+
+    def free_engine(self, context: Context, table: RowTable) -> FreeEngine:
+        from noma_cvx.solvers.compiled.secants.free_engine import CompiledFreeEngine
+
+        threads = context.settings.jobs or available_cores()
+        return CompiledFreeEngine(table, context.layout, context.budgets, threads)

@@ -1,0 +1,48 @@
+"""Linear programs in the powers, through CVXPY."""
+
+from noma_cvx.links.link import Link
+from noma_cvx.solvers.methods.method import Method, Request
+from noma_cvx.solvers.orders.base import Context, Search
+from noma_cvx.solvers.orders.convex_search import ConvexSearch
+from noma_cvx.solvers.settings import SOLVERS
+from noma_cvx.solvers.task import FreeEngine
+from noma_cvx.support import limits
+from noma_cvx.system.rule.rows import RowTable
+
+
+class Linear(Method):
+    def covers(self, link: Link) -> bool:
+        return link.is_linear
+
+    def refusal(self, request: Request) -> str | None:
+        if not request.listed:
+            return (
+                f"orders: CVXPY needs the orders listed, up to {limits.LISTED_ORDERS:,}, and this "
+                "set has more. Pass the orders to try, such as the best one without the "
+                "constraints."
+            )
+        return super().refusal(request)
+
+    def search(self, context: Context, table: RowTable) -> Search:
+        from noma_cvx.solvers.convex.lp import LinearEngine
+
+        solver, constraints = context.settings.solver or SOLVERS[0], context.settings.constraints
+        arguments = (table, context.layout, context.budgets, solver, constraints, context.log)
+        return ConvexSearch(context, table, LinearEngine(*arguments), self)
+
+    def free_engine(self, context: Context, table: RowTable) -> FreeEngine:
+        from noma_cvx.modelling.constraints.user_constraints import read
+        from noma_cvx.solvers.convex.relaxation import Relaxation
+        from noma_cvx.solvers.free_rates.convex_rates import ConvexRates
+
+        layout, settings = context.layout, context.settings
+        user = read(settings.constraints, layout) if settings.constraints else None
+        arguments = (
+            table,
+            layout,
+            context.budgets,
+            settings.solver or SOLVERS[0],
+            user,
+            context.log,
+        )
+        return ConvexRates(context, table, Relaxation(*arguments), self)

@@ -1,0 +1,72 @@
+"""What a method tells the rest of the package. A new one is a subclass and a row in `table.py`."""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass
+
+from noma_cvx.links.link import Link
+from noma_cvx.solvers.free_rates.coordinates import Coordinates, PowerCoordinates
+from noma_cvx.solvers.orders.base import Context, Search
+from noma_cvx.solvers.settings import Settings
+from noma_cvx.solvers.task import FreeEngine
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.rule.rows import RowTable
+
+
+@dataclass(frozen=True, eq=False)
+class Request:
+    """The layout has the link and the rate law, and the settings the constraints and the solver."""
+
+    layout: Layout
+    settings: Settings
+    listed: bool = True  # whether the orders are
+    free_rates: bool = False
+
+
+class Method(ABC):
+    """What it accepts, how it searches, and the traits that the generic searches ask for.
+
+    It imports its engine only when that is used, as each takes a second or so to load.
+    """
+
+    name = "cvxpy"  # the `engine` that a user asks for
+    module = "noma_cvx.solvers.convex.lp"  # to load before the clock runs
+    compiled = False  # slow to start, and then microseconds for each problem
+    enough = (
+        Search.default_enough
+    )  # the gap that counts as optimal where rounding hides a finer one
+    inside = 1e-11  # the share by which proposed rates are lowered, so that it can confirm them
+    has_local_search = False  # so that its free rates need no polish
+    coordinates: type[Coordinates] = PowerCoordinates  # what a local search moves
+
+    @abstractmethod
+    def covers(self, link: Link) -> bool:
+        """Whether it is for this kind of link."""
+
+    def refusal(self, request: Request) -> str | None:
+        """Why it cannot take a request on such a link, as an error that begins with the key."""
+        if request.free_rates and not request.layout.law.is_shannon:  # secants bound the logarithm
+            return (
+                "coding: the search over free rates is for Shannon's law. "
+                "Ask for rates in fixed proportions, as 'max-min' does with fixed shares."
+            )
+        return None
+
+    @abstractmethod
+    def search(self, context: Context, table: RowTable) -> Search:
+        """Of some listed orders, along rays of rates."""
+
+    def search_unlisted(self, context: Context, *, joint: bool) -> Search:
+        """Of `all` or `joint`. A method that has none refuses orders that are not listed."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def free_engine(self, context: Context, table: RowTable) -> FreeEngine:
+        """Of some listed orders, with the rates free."""
+
+    def count_unknowns(self, layout: Layout) -> int:
+        """The real numbers that describe what is sent."""
+        return len(layout.codewords)
+
+    def setup_seconds(self, layout: Layout) -> float:
+        """Roughly what a solver needs to set up a large program. Searches stop that much sooner."""
+        return max(self.count_unknowns(layout) - 1000, 0) / 1500

@@ -1,0 +1,53 @@
+"""Semidefinite programs in the beams' covariances, through CVXPY."""
+
+from noma_cvx.links.link import Link
+from noma_cvx.solvers.free_rates.coordinates import BeamCoordinates
+from noma_cvx.solvers.methods.method import Method, Request
+from noma_cvx.solvers.orders.base import Context, Search
+from noma_cvx.solvers.orders.convex_search import ConvexSearch
+from noma_cvx.solvers.semidefinite import SOLVERS, span_refusal
+from noma_cvx.solvers.task import FreeEngine
+from noma_cvx.support import limits
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.rule.rows import RowTable
+
+
+class Semidefinite(Method):
+    enough = inside = 1e-6  # no exact arithmetic finishes what a solver leaves
+    has_local_search = True
+    coordinates = BeamCoordinates
+
+    def covers(self, link: Link) -> bool:
+        return not link.is_linear
+
+    def refusal(self, request: Request) -> str | None:
+        if (solver := request.settings.solver) not in (None, *SOLVERS):
+            return (
+                f"solver: {solver} has no semidefinite cone, which antennas need. "
+                f"Use {' or '.join(SOLVERS)}."
+            )
+        if refusal := span_refusal(request.layout):
+            return refusal
+        if not request.listed:
+            return (
+                "orders: with antennas each order is solved in turn, so a set holds up to "
+                f"{limits.LISTED_ORDERS:,}, and this one has more. Use 'sdma', 'sc-sic' or 'rsma', "
+                "or declare the orders to try."
+            )
+        return super().refusal(request)
+
+    def search(self, context: Context, table: RowTable) -> Search:
+        from noma_cvx.solvers.semidefinite.engine import SemidefiniteEngine
+
+        solver, constraints = context.settings.solver or SOLVERS[0], context.settings.constraints
+        arguments = (table, context.layout, context.budgets, solver, constraints, context.log)
+        return ConvexSearch(context, table, SemidefiniteEngine(*arguments), self)
+
+    def free_engine(self, context: Context, table: RowTable) -> FreeEngine:
+        from noma_cvx.solvers.free_rates.beam_rates import BeamRates
+
+        return BeamRates(context, table, self)
+
+    def count_unknowns(self, layout: Layout) -> int:
+        """In all the covariances, within the span of the channels."""
+        return sum(min(layout.antennas[k], len(layout.users)) ** 2 for k in layout.senders)
