@@ -36,7 +36,10 @@ _REPEATS = ContextVar("repeats", default=1)
 
 @contextmanager
 def repeated(count: int) -> Iterator[None]:
-    """Plan each problem in this block as one of `count`, whichever verb solves it."""
+    """Plan each problem in this block as one of `count`, whichever verb solves it.
+
+    No argument can do this, as a sweep may call a user's own function, which takes only a system.
+    """
     token = _REPEATS.set(count)
     try:
         yield

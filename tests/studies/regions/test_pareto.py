@@ -215,3 +215,13 @@ def test_none_means_the_default_and_overlays_come_in_one_string():
 def test_a_declared_order_named_multiplexed_keeps_its_name():
     (own,) = nc.pareto(example("multiplexed"), points=2, overlay="multiplexed").overlays
     assert own.name == "multiplexed"
+
+
+@pytest.mark.parametrize(
+    ("keys", "words"),
+    [({}, "Single steps"), ({"codewords": {"M": ["A", "B"]}}, "Single steps, on your codewords")],
+)
+def test_the_legend_says_that_declared_codewords_were_kept(keys, words):
+    users = {"i": {"wants": "A", "alpha": 0.1}, "j": {"wants": "B", "alpha": 2}}
+    system = nc.System(power=10, files={"A": 1, "B": 1}, users=users, **keys)
+    assert nc.pareto(system, points=3).plot().get_legend_handles_labels()[1][0] == words

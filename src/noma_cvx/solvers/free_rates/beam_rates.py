@@ -34,8 +34,8 @@ class BeamRates(ConvexRates):
         self.space = Space(table, context.layout, context.budgets, context.settings.constraints)
         super().__init__(context, table, BeamRelaxation(self.space, context.log), method)
 
-    def answer(self, task: FreeTask, seconds: float) -> Answer:
-        return _BeamRun(self, task, seconds).answer()
+    def _run(self, task: FreeTask, seconds: float) -> ConvexRun:
+        return _BeamRun(self, task, seconds)
 
 
 class _BeamRun(ConvexRun):

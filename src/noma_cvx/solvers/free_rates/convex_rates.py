@@ -1,6 +1,7 @@
 """The branch and bound over free rates, through CVXPY. All the orders share one incumbent."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
 from typing import NamedTuple
@@ -11,10 +12,10 @@ from noma_cvx.solvers.bisection import Bracket, bisect
 from noma_cvx.solvers.branching import Children
 from noma_cvx.solvers.convex.relaxation import Relaxation
 from noma_cvx.solvers.convex.secant_program import Relaxed, Terms
-from noma_cvx.solvers.free_rates.run import OneAtATime, Run
+from noma_cvx.solvers.free_rates.run import Run, in_turn
 from noma_cvx.solvers.methods.method import Method
 from noma_cvx.solvers.orders.base import Context
-from noma_cvx.solvers.task import FAILED, OPTIMAL, Answer, FreeTask
+from noma_cvx.solvers.task import FAILED, OPTIMAL, Answer, Answers, FreeTask
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.rule.demands import Ray
 from noma_cvx.system.rule.law import capacity, threshold
@@ -40,7 +41,7 @@ class Node(NamedTuple):
     value: float  # the incumbent's, when it was bounded
 
 
-class ConvexRates(OneAtATime):
+class ConvexRates:
     """The orders of one table. The method's search turns rates into rechecked powers."""
 
     def __init__(
@@ -56,8 +57,14 @@ class ConvexRates(OneAtATime):
         orders = self.table.orders
         return self.table if len(orders) == 1 else tabulate_one(orders[k], self.context.layout)
 
-    def answer(self, task: FreeTask, seconds: float) -> Answer:
-        return ConvexRun(self, task, seconds).answer()
+    def warm_up(self, task: FreeTask) -> None:
+        """Nothing is compiled."""
+
+    def best(self, task: FreeTask, seconds: Callable[[], float]) -> Answers:
+        return in_turn(self.context.layout, task, lambda one: self._run(one, seconds()))
+
+    def _run(self, task: FreeTask, seconds: float) -> "ConvexRun":
+        return ConvexRun(self, task, seconds)
 
 
 class ConvexRun(Run[Node]):

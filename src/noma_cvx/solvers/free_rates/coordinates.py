@@ -1,7 +1,5 @@
 """What a local search moves: the powers, or the beams. Each is scaled to be near one."""
 
-from typing import Protocol
-
 import numpy as np
 
 from noma_cvx.links.antennas import beam_gains, energy
@@ -10,18 +8,6 @@ from noma_cvx.support.frozen import Complexes, Floats, Gains, Signals
 from noma_cvx.support.limits import CONSTRAINED_ANTENNAS
 from noma_cvx.system.rule.law import capacity, threshold
 from noma_cvx.system.rule.rows import RowTable
-
-
-class Coordinates(Protocol):
-    """For one order, from what is sent at the start."""
-
-    start: Floats
-    bounds: tuple[float | None, float | None]
-
-    def __init__(self, context: Context, table: RowTable, gains: Gains, start: Signals) -> None: ...
-
-    def sent(self, points: Floats) -> Signals:
-        """For each row of coordinates."""
 
 
 class PowerCoordinates:
@@ -36,6 +22,7 @@ class PowerCoordinates:
         self.start = capacity(start / self._quiet) / self._span
 
     def sent(self, points: Floats) -> Signals:
+        """For each row of coordinates."""
         return self._quiet * threshold(self._span * points)
 
 
@@ -67,6 +54,10 @@ class BeamCoordinates:
         self.start = scaled[self._moving].view(float)
 
     def sent(self, points: Floats) -> Signals:
+        """For each row of coordinates."""
         scaled = np.zeros((len(points), *self._moving.shape), complex)
         scaled[:, self._moving] = np.ascontiguousarray(points).view(complex)
         return self._frames @ scaled
+
+
+Coordinates = PowerCoordinates | BeamCoordinates

@@ -14,9 +14,9 @@ from noma_cvx.checks.recheck import receptions
 from noma_cvx.solvers.at_powers.greedy import best_chains
 from noma_cvx.solvers.branching import Children
 from noma_cvx.solvers.free_rates.partial_orders import Partial
-from noma_cvx.solvers.free_rates.run import OneAtATime, Run
+from noma_cvx.solvers.free_rates.run import Run, in_turn
 from noma_cvx.solvers.orders.base import Context, Search
-from noma_cvx.solvers.task import FAILED, Answer, FreeEngine, FreeTask
+from noma_cvx.solvers.task import FAILED, Answer, Answers, FreeEngine, FreeTask
 from noma_cvx.system.orders.catalogue import Candidate
 from noma_cvx.system.orders.order import Chain, Order, make_order
 from noma_cvx.system.orders.sets import choices_of, likely_orders
@@ -30,7 +30,7 @@ _SHARE = 1 / 8  # of the time that is left, for any one step
 Node = tuple[Partial, ...]
 
 
-class OrderBranching(OneAtATime):
+class OrderBranching:
     """`engine` searches the rates of a table, and `fixed` the whole set at given rates."""
 
     def __init__(
@@ -44,8 +44,8 @@ class OrderBranching(OneAtATime):
         self.engine(tabulate_one(likely_orders(layout, gains)[-1], layout)).warm_up(task)
         self.fixed.warm_up(gains)
 
-    def answer(self, task: FreeTask, seconds: float) -> Answer:
-        return _Run(self, task, seconds).answer()
+    def best(self, task: FreeTask, seconds: Callable[[], float]) -> Answers:
+        return in_turn(self.context.layout, task, lambda one: _Run(self, one, seconds()))
 
 
 class _Run(Run[Node]):

@@ -1,34 +1,14 @@
 """What the searches over free rates in Python share, on top of the best-first driver."""
 
 import math
-from abc import ABC, abstractmethod
+from abc import abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
 from noma_cvx.solvers.branching import BestFirst, N
-from noma_cvx.solvers.orders.base import Context
 from noma_cvx.solvers.task import FAILED, Answer, Answers, FreeTask
+from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.rate_program import Goal
-
-
-class OneAtATime(ABC):
-    """A `FreeEngine` that takes its problems in turn."""
-
-    context: Context
-
-    def warm_up(self, task: FreeTask) -> None:  # noqa: B027
-        """Compile what has to be."""
-
-    @abstractmethod
-    def answer(self, task: FreeTask, seconds: float) -> Answer:
-        """Solve a task of one problem."""
-
-    def best(self, task: FreeTask, seconds: Callable[[], float]) -> Answers:
-        layout = self.context.layout
-        answers = Answers.blank(len(task.gains), len(layout.codewords), [], len(layout.parts))
-        for k in range(len(task.gains)):
-            answers[k] = self.answer(task[k], seconds())
-        return answers
 
 
 class Run(BestFirst[N]):
@@ -61,3 +41,11 @@ class Run(BestFirst[N]):
         self.plant()
         bound = min(self.run(), self._ceiling)
         return replace(self._best, bound=max(bound, self._best.value))
+
+
+def in_turn(layout: Layout, task: FreeTask, run: Callable[[FreeTask], Run[N]]) -> Answers:
+    """The answer of a run for each of a task's problems."""
+    answers = Answers.blank(len(task.gains), len(layout.codewords), [], len(layout.parts))
+    for k in range(len(task.gains)):
+        answers[k] = run(task[k]).answer()
+    return answers

@@ -54,7 +54,7 @@ def _combined(goal: Goal, first: Answer, second: Answer, tolerance: float) -> An
     """The better value and the tighter bound: both engines' are checked."""
     if first.order is None or second.order is None:
         return second if first.order is None else first
-    better, tighter = (max, min) if goal == Goal.SCALE else (min, max)
+    better, tighter = (max, min) if goal.raises_rates else (min, max)
     best = better(first, second, key=lambda answer: answer.value)
     bound = better(tighter(first.bound, second.bound), best.value)
     settled = second.status == OPTIMAL or abs(bound - best.value) <= tolerance * best.value

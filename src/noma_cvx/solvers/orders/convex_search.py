@@ -3,6 +3,7 @@
 import math
 import time
 from contextlib import nullcontext
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -159,9 +160,14 @@ class ConvexSearch(Search):
             value = self._reach(winner, gains, ray, powers, value, bound)
             # The margin's powers use the whole budget. Report those that the rates need.
             least, _ = self._engine.least_power(winner, gains, ray.at(value), None)
-        best = Answer(OPTIMAL, value, bound, self._table.orders[winner])
-        return self.graded(
-            best.sending(self.layout.link, powers if least is None else least), bound, slack
+        best = self._answer(winner, powers if least is None else least)
+        return self.graded(replace(best, value=value), bound, slack)
+
+    def _answer(self, order: int, sent: Signals, bound: float = 0.0) -> Answer:
+        """With the total power as its value."""
+        total = float(self.layout.link.watts(sent).sum())
+        return Answer(OPTIMAL, total, bound, self._table.orders[order]).sending(
+            self.layout.link, sent
         )
 
     def _carries(self, order: int, gains: Gains, sent: Signals, rates: Floats) -> bool:
@@ -206,9 +212,7 @@ class ConvexSearch(Search):
         best, bound = Answer(INFEASIBLE, math.inf), math.inf
         if not (rates.any() or self.settings.constraints or self._table.own):
             for order in self._table.admitted(gains)[:1]:
-                return Answer(OPTIMAL, 0.0, 0.0, self._table.orders[order]).sending(
-                    self.layout.link, self.layout.link.silence(self.layout)
-                )
+                return self._answer(order, self.layout.link.silence(self.layout))
         for order in (orders := self._likeliest_first(gains, rates)):
             if self._late:
                 bound = 0.0  # nothing is known of the orders that are left
@@ -228,19 +232,14 @@ class ConvexSearch(Search):
                 cheapest, proven = self._engine.least_power(order, gains, rates, self.tolerance)
                 powers, least = powers if cheapest is None else cheapest, max(least, proven)
             bound = min(bound, least)
-            total = math.inf if powers is None else float(self.layout.link.watts(powers).sum())
-            if powers is not None and total < best.value * (1 - self.tolerance / 2):
-                best = Answer(OPTIMAL, total, least, self._table.orders[order]).sending(
-                    self.layout.link, powers
-                )
+            found = best if powers is None else self._answer(order, powers, least)
+            if found.value < best.value * (1 - self.tolerance / 2):
+                best = found
                 if first:
                     return best
         is_open = best.order is None and bound < math.inf and self._late
         if is_open and (sent := self._rough_power(orders[0], gains, rates)) is not None:
-            total = float(self.layout.link.watts(sent).sum())
-            best = Answer(FEASIBLE, total, 0.0, self._table.orders[orders[0]]).sending(
-                self.layout.link, sent
-            )
+            best = self._answer(orders[0], sent)
         if best.order is None:
             return Answer(INFEASIBLE if bound == math.inf else FAILED)
         return self.graded(best, min(bound, best.value))

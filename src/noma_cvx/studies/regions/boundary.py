@@ -41,9 +41,7 @@ class Point:
     powers: Mapping[str, float] = FrozenMap()
     part_rates: Mapping[str, float] = FrozenMap()
     status: Status = "optimal"
-    bounds: tuple[float, float] | None = (
-        None  # of the sum rate along its profile, if it was searched
-    )
+    bounds: tuple[float, float] | None = None  # of the sum rate along a profile that was searched
 
     @property
     def sum_rate(self) -> float:
@@ -223,19 +221,11 @@ class Boundary(Record):
                 facts.append((name, f"{best.sum_rate:.6g} bit/s/Hz at {at}"))
         bounds = [p.bounds for p in (*self.points, self.max_sum_rate) if p and p.bounds]
         if gaps := [high / low - 1 for low, high in bounds if low]:
-            facts.append(
-                (
-                    "Proven",
-                    f"each point and the largest sum are optimal to a relative {max(gaps):.1e}",
-                )
-            )
+            proven = f"each point and the largest sum are optimal to a relative {max(gaps):.1e}"
+            facts.append(("Proven", proven))
         if self.hull_gap is not None:
-            facts.append(
-                (
-                    "Hull",
-                    f"no achievable point passes it by more than a relative {self.hull_gap:.1e}",
-                )
-            )
+            proven = f"no achievable point passes it by more than a relative {self.hull_gap:.1e}"
+            facts.append(("Hull", proven))
         facts += [("Note", note) for note in (self.message, *self.warnings) if note]
         header = [*(f"Rate of {name}" for name in self.rates), "Order"]
         title = f"Boundary of {self.name}, in bit/s/Hz"

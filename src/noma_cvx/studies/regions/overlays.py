@@ -12,6 +12,7 @@ from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.regions.baseline_regions import closed_form_region
 from noma_cvx.studies.regions.boundary import Boundary
 from noma_cvx.studies.regions.tracing import trace
+from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.names import find, listed
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_system
 from noma_cvx.system.orders.access import unsplit
@@ -21,6 +22,7 @@ from noma_cvx.system.orders.sets import ACCESS, SETS, Orders
 BASELINES = ("capacity", "noma", "oma")
 
 
+@verb
 def pareto(
     system: System,
     orders: Orders = None,
@@ -45,12 +47,6 @@ def pareto(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
     points : int, default 50
         The number of points for two axes. With more axes, it is the most that an even grid may
         have.
@@ -66,22 +62,6 @@ def pareto(
         Further regions to trace: "capacity", "noma", "oma", "baselines" for all of those that
         apply, "multiplexed", a set of orders, a declared order's name, or an `Order`. One string
         may list several, as in "noma, oma".
-    constraints : callable, optional
-        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
-        such as ``lambda p: [p["A"] <= 0.1]``.
-    engine : str, default "auto"
-        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
-        faster), or "auto" to choose by the amount of work.
-    solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
-    tolerance : float, optional
-        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
-        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float or str, default 60
-        The seconds that one problem may take, or a time such as "2 min". After that, the best
-        answer so far is kept.
-    progress : callable, optional
-        A function that is called as ``progress(done, total)`` while the work goes on.
 
     Returns
     -------

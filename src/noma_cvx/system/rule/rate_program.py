@@ -161,7 +161,7 @@ class RateProgram:
         """The least that it allows, with a floor that parts share in equal shares."""
         return self.start(self.even)
 
-    @property
+    @cached_property
     def directions(self) -> Floats:
         """Groups by parts: the shares in which each group's rate can rise."""
         shares = marks_by(self.groups.tolist()) * self.even
