@@ -60,7 +60,8 @@ def cheapest(layout: Layout, sums: Floats, groups: Floats, amounts: Floats) -> F
     serves = sums @ groups.T > 0
     shared = serves.sum(axis=0) > 1
     own, rates = serves & ~shared, np.zeros((len(amounts), len(groups)))
-    for group in np.flatnonzero(shared)[np.unique(serves[:, shared], True, axis=1)[1]]:
+    first_for_the_same_sums = {serves[:, g].tobytes(): g for g in np.flatnonzero(shared)[::-1]}
+    for group in first_for_the_same_sums.values():
         # A user with no part of its own takes all of its rate from the shared one.
         wanted, has_own = amounts[:, serves[:, group]], own[serves[:, group]].any(axis=1)
         rates[:, group] = np.where(has_own, wanted.min(axis=1, keepdims=True), wanted).max(axis=1)
@@ -169,13 +170,19 @@ class DegradedBroadcast:
             np.full((len(gains), len(program.prices)), np.nan),
             np.full(len(gains), np.inf),
         )
-        if not (self.is_layered and self._have_one_audience(program.directions) and len(gains)):
+        if not (self.is_layered and len(gains)):
+            return rates, most
+        if not self._have_one_audience(program.sums[program.slopes == 0] != 0):
             return rates, most
         if program.goal.is_priced:
             return best_layers(self._layout, self._budgets[0], gains, program)
-        ray = Ray.fixed(program.least_rates) if program.goal == Goal.POWER else self._ray(program)
-        most = self.ceiling(gains, program.goal, ray) if ray else most
-        return rates, np.where(self.rules_out(gains, program.least_rates), -np.inf, most)
+        if program.goal == Goal.POWER:
+            most = self.ceiling(gains, Goal.POWER, Ray.fixed(program.least_rates))
+        elif program.goal == Goal.SCALE and (ray := self._ray(program)):
+            most = self.ceiling(gains, Goal.SCALE, ray)
+        if program.floors.any():
+            most[self.rules_out(gains, program.least_rates)] = -np.inf
+        return rates, most
 
     def solves(self, demand: Demand) -> bool:
         if isinstance(demand, AlongRay):
@@ -204,7 +211,8 @@ class DegradedBroadcast:
         sums, groups, layout = program.sums[rising], program.directions, self._layout
         if not (rising.any() and np.array_equal(sums, (sums @ groups.T > 0) @ np.sign(groups))):
             return None  # some row is no plain sum of whole groups
-        apart = np.unique(sums, axis=0).sum(axis=0).max() == 1
+        overlaps = sums @ sums.T
+        apart = ((overlaps == 0) | (overlaps == overlaps.diagonal())).all()  # or else equal
         if self.is_capacity and (sums[:, None] == layout.wanted).all(axis=2).any(axis=1).all():
             known = apart or not least.any()  # each row is one user's rate
         else:

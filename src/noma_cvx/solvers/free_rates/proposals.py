@@ -5,7 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.checks.converses import converse_for, largest_rates
+from noma_cvx.checks.converses import Converse, largest_rates
 from noma_cvx.checks.layering import weakest_first
 from noma_cvx.solvers.at_powers.groups import by_label
 from noma_cvx.solvers.planning import Plan
@@ -18,10 +18,7 @@ from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 
 class Proposals:
-    """Improves the `answers` to one program on some channels. Their values are merits.
-
-    It begins by lowering their bounds to the converse's.
-    """
+    """Improves the `answers` to one program on some channels. Their values are merits."""
 
     def __init__(
         self, plan: Plan, budgets: Floats, program: RateProgram, gains: Gains, answers: Answers
@@ -29,10 +26,6 @@ class Proposals:
         self._plan, self._layout, self._budgets = plan, plan.layout, budgets
         self.program, self.gains, self.answers = program, gains, answers
         self._layers: Floats | None = None  # the converse's rates, if superposition has them
-        if converse := converse_for(plan.layout, budgets):
-            rates, most = converse.best(gains, program)
-            answers.bound[:] = np.fmin(answers.bound, most)
-            self._layers = rates if converse.is_layered and program.goal.is_priced else None
 
     def offer(self, problems: Ints, rates: Floats, plan: Plan | None = None) -> Ints:
         """Keep the least powers for these rates, where there are any. Return the statuses."""
@@ -51,13 +44,16 @@ class Proposals:
                 missed = (status == INFEASIBLE) & (answers.order[problems] < 0)
                 answers.bound[problems[missed]] = -np.inf
 
-    def at_the_converse(self) -> None:
-        """Superposition reaches it, unless the orders, a residual or a constraint forbid that."""
+    def at_the_converse(self, converse: Converse) -> None:
+        """Take its bound and try its rates, which the orders or a constraint may not allow."""
         layout, plan, program = self._layout, self._plan, self.program
+        rates, most = converse.best(self.gains, program)
+        self.answers.bound[:] = np.fmin(self.answers.bound, most)
+        self._layers = rates if converse.is_layered and program.goal.is_priced else None
         if self._layers is None or layout.sic_residual or program.shares_floors:
             return
-        rates = np.maximum(self._layers * (1 - plan.engine.inside), program.least_rates)
-        usable = np.flatnonzero((self.answers.bound > -np.inf) & np.isfinite(rates).all(axis=1))
+        usable = np.flatnonzero((most > -np.inf) & np.isfinite(rates).all(axis=1))
+        rates = np.maximum(rates * (1 - plan.engine.inside), program.least_rates)
         if not len(usable):
             return
         if program.has_ties:  # tied parts have one audience, so only their sum costs power

@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from noma_cvx.checks.converses import most_merit
+from noma_cvx.checks.converses import Converse, converse_for, most_merit
 from noma_cvx.errors import InputError
 from noma_cvx.solvers.free_rates.proposals import Proposals, seeds_for
 from noma_cvx.solvers.planning import MANY, Plan
@@ -45,6 +45,7 @@ class RateSearch:
         plan.require_free_rates()
         self._plan, self._layout = plan, plan.layout
         self._budgets = plan.context(budgets).budgets
+        self._converse = converse_for(plan.layout, self._budgets)
         limit = plan.settings.time_limit * _BRIEF
         brief = plan.with_settings(time_limit=limit, tolerance=None, method="secant")
         self._brief = replace(brief, log=plan.log.for_proposals())
@@ -81,13 +82,15 @@ class RateSearch:
         answers = self._blank(1)
         if known is not None and known.rates is not None and known.powers is not None:
             answers[0] = replace(known, value=program.merit(known.rates, known.powers.sum()))
+        # A kernel settles the scale of one region's point sooner than the converse would.
+        converse = None if self._plan.is_fast and program.goal == Goal.SCALE else self._converse
         with self._plan.clock.within(min(seconds, self._plan.settings.time_limit)):
-            return self._improve(program, gains[None], answers, seconds)[0]
+            return self._improve(program, gains[None], answers, converse, seconds)[0]
 
     def many(self, program: RateProgram, gains: Gains) -> Answers:
         """Solve on each channel. The values are merits."""
         with self._plan.clock.within(self._plan.settings.time_limit if len(gains) == 1 else np.inf):
-            return self._improve(program, gains, self._blank(len(gains)), np.inf)
+            return self._improve(program, gains, self._blank(len(gains)), self._converse)
 
     def _blank(self, count: int) -> Answers:
         return Answers.blank(count, len(self._layout.codewords), [], len(self._layout.parts))
@@ -101,7 +104,12 @@ class RateSearch:
         return FreeTask(program, gains, reached, most, effort, seeds)
 
     def _improve(
-        self, program: RateProgram, gains: Gains, answers: Answers, seconds: float
+        self,
+        program: RateProgram,
+        gains: Gains,
+        answers: Answers,
+        converse: Converse | None,
+        seconds: float = np.inf,
     ) -> Answers:
         plan, value, bound = self._plan, answers.value, answers.bound
         seconds = min(seconds, plan.settings.time_limit)
@@ -113,7 +121,8 @@ class RateSearch:
             met = bound - value <= gap * (np.abs(value) + program.resolution)
             return np.flatnonzero(~met & (bound > -np.inf))
 
-        points.at_the_converse()
+        if converse:
+            points.at_the_converse(converse)
         if program.goal == Goal.RATIO and program.floors.any():
             points.at_the_floors(beyond(effort.fine))
         splits, polishes = self._layout.has_free_pieces and priced, plan.engine.has_local_search
@@ -155,7 +164,7 @@ class RateSearch:
             if order := members.get(likely_orders(self._layout, points.gains[k])[0]):
                 alone = RateSearch(self._plan.only(order), self._budgets)
                 one = (points.program, points.gains[k, None], self._blank(1))
-                points.answers.take(np.array([k]), alone._improve(*one, seconds))
+                points.answers.take(np.array([k]), alone._improve(*one, self._converse, seconds))
 
     def _without_splitting(self, points: Proposals, problems: Ints, seconds: float) -> None:
         """Start from the best rates on the last pieces alone: a far smaller search finds them."""

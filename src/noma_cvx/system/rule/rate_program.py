@@ -102,7 +102,8 @@ class RateProgram:
         """A label for each part. Those that a floor or a tie joins can only be scaled together."""
         labels = np.arange(len(self.prices))
         for row in self.sums[self.slopes == 0] != 0:
-            labels[np.isin(labels, labels[row])] = labels[row].min()
+            joined = labels[row]
+            labels[(labels[:, None] == joined).any(axis=1)] = joined.min()
         return labels
 
     @property
