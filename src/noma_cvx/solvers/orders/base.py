@@ -89,6 +89,10 @@ class Search(ABC):
         # The guess is time sharing, which is exact at low SNR.
         return ceiling, 1 / float(alone.sum()), slack
 
+    def loosest(self, goal: Goal, gains: Gains, ray: Ray) -> tuple[float, float]:
+        """The bound that holds before any search, and the absolute tolerance."""
+        return self.scale_range(gains, ray)[::2] if goal.raises_rates else (0.0, 0.0)
+
     def graded(self, best: Answer, bound: float, slack: float = 0.0) -> Answer:
         """`best` with its bound, and optimal if that is within the tolerance."""
         allowed = (self.tolerance * best.value + slack) * self.enough / self.tolerance * (1 + 1e-3)

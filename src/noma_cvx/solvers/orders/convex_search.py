@@ -54,7 +54,7 @@ class ConvexSearch(Search):
             return answer
         if answer.order is None:
             return Answer(FAILED)
-        return self.graded(answer, self.scale_range(gains, ray)[0] if goal == Goal.SCALE else 0.0)
+        return self.graded(answer, self.loosest(goal, gains, ray)[0])
 
     def seconds_allowed(self) -> float:
         """Less what a solver needs to set up a large program, as that cannot be stopped."""
@@ -72,11 +72,9 @@ class ConvexSearch(Search):
         if answer.status != FEASIBLE or goal == Goal.ANY or not self.converse:
             return answer
         # What the time or the solver's digits left open, the converse may close.
-        most = min(
-            goal.sign * answer.bound, float(self.converse.ceiling(gains[None], goal, ray)[0])
-        )
-        slack = self.scale_range(gains, ray)[2] if goal == Goal.SCALE else 0.0
-        return self.graded(answer, goal.sign * max(most, goal.sign * answer.value), slack)
+        most = float(self.converse.ceiling(gains[None], goal, ray)[0])
+        most = max(min(goal.sign * answer.bound, most), goal.sign * answer.value)
+        return self.graded(answer, goal.sign * most, self.loosest(goal, gains, ray)[1])
 
     def _probe(self, order: int, gains: Gains, ray: Ray, scale: float) -> Probe[Signals]:
         if self._late:

@@ -44,7 +44,7 @@ class WithNoma(Search):
         with self.context.clock.within(self.seconds_allowed() * _SHARE):
             noma = self._merged.one(goal, gains, ray)
         if noma.order is not None and noma.powers is not None:
-            rates = ray.at(noma.value if goal == Goal.SCALE else 0.0)
+            rates = ray.at(noma.value * goal.raises_rates)
             powers = self._noma.own_powers(noma.powers, rates)
             noma = replace(noma, order=self._noma.own_order(noma.order), powers=powers)
             if goal == Goal.ANY:
@@ -54,10 +54,9 @@ class WithNoma(Search):
             return Answer(FAILED if both else INFEASIBLE)
         if goal == Goal.ANY:
             return found[0]
-        ceiling, _, slack = self.scale_range(gains, ray) if goal == Goal.SCALE else (0.0, 0.0, 0.0)
-        loosest = max if goal == Goal.SCALE else min
-        bound = loosest(ceiling if answer.order is None else answer.bound for answer in both)
-        return self.graded(loosest(found, key=lambda answer: answer.value), bound, slack)
+        (ceiling, slack), better = self.loosest(goal, gains, ray), max if goal.raises_rates else min
+        bound = better(ceiling if answer.order is None else answer.bound for answer in both)
+        return self.graded(better(found, key=lambda answer: answer.value), bound, slack)
 
 
 @dataclass(frozen=True, eq=False)
