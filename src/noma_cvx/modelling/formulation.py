@@ -22,8 +22,8 @@ from noma_cvx.modelling.covariances.span import Span
 from noma_cvx.modelling.explanation import list_orders
 from noma_cvx.modelling.inequalities import Inequalities
 from noma_cvx.modelling.program import LOCK
-from noma_cvx.solvers import semidefinite
-from noma_cvx.solvers.task import Constraints, Needs
+from noma_cvx.solvers.semidefinite import span_refusal
+from noma_cvx.solvers.task import Constraints
 from noma_cvx.support.display import Displayed, Table
 from noma_cvx.support.frozen import Floats, FrozenMap, Signals
 from noma_cvx.system.declaration import units
@@ -170,7 +170,8 @@ class BeamFormulation(Formulation):
         self, constraints: Constraints | None
     ) -> tuple[cp.Expression, Powers, list[tuple[str, cp.Constraint]]]:
         layout, count = self._layout, len(self._layout.codewords)
-        semidefinite.refusal(Needs(layout, True, constraints is not None))
+        if refusal := span_refusal(layout):
+            raise InputError(refusal)
         reached = bool(constraints and UserConstraints(constraints, layout).entries)
         whole = reached or max(layout.antennas) <= len(layout.users) + 1
         # A constraint that is added later may put a floor under a power.

@@ -10,10 +10,8 @@ from noma_cvx.errors import warn
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.table import Objective
 from noma_cvx.solvers.conflicts import diagnose
-from noma_cvx.solvers.free_rates.rate_search import default_gap
 from noma_cvx.solvers.orders.base import Search
 from noma_cvx.solvers.planning import Plan
-from noma_cvx.solvers.semidefinite import step_seconds
 from noma_cvx.solvers.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answer
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints
 from noma_cvx.system.declaration.system import budgets_of
@@ -110,7 +108,7 @@ def _why_infeasible(plan: Plan, demand: Demand, gains: Gains) -> tuple[str, floa
 
 
 def _seconds_unused(plan: Plan) -> float:
-    return plan.clock.left - step_seconds(plan.layout)
+    return plan.clock.left - plan.engine.setup_seconds(plan.layout)
 
 
 def failure_message(plan: Plan) -> str:
@@ -135,7 +133,7 @@ def too_small_for_a_ratio(
     if isinstance(demand, FreeRates):
         return np.zeros(np.shape(value), bool)
     free = not follows_the_ray(plan, demand)
-    allowed = max(1.01 * (plan.settings.tolerance or default_gap(Goal.SCALE) * free), 1e-6)
+    allowed = max(1.01 * (plan.settings.tolerance or Goal.SCALE.default_gap * free), 1e-6)
     return (status == OPTIMAL) & (np.abs(bound - value) > allowed * np.maximum(value, bound))
 
 

@@ -9,8 +9,6 @@ from typing import Any
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.checks.converses import DegradedBroadcast
-from noma_cvx.checks.layering import has_layers
 from noma_cvx.errors import InputError, warn
 from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
@@ -31,7 +29,7 @@ from noma_cvx.solvers.planning import MANY, Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answers
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
-from noma_cvx.system.declaration.system import System, budgets_of
+from noma_cvx.system.declaration.system import System
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders, as_declared, reusable
@@ -176,7 +174,7 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
     if demand.program:
         if not layout.parts:
             return _nothing_to_send(plan, np.zeros(len(gains)))
-        found = RateSearch(plan).many(demand.program, gains, _ceiling(plan, demand, gains))
+        found = RateSearch(plan).many(demand.program, gains)
         answers = in_own_unit(demand.program, found)
         return answers, answers.rates
     assert isinstance(demand, AlongRay)
@@ -193,14 +191,6 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
         answers.order[endless] = -1
         value[endless] = bound[endless] = answers.powers[endless] = rates[endless] = np.nan
     return replace(answers, value=value, bound=bound), rates
-
-
-def _ceiling(plan: Plan, demand: Demand, gains: Gains) -> Floats | float:
-    """Capacity settles a scale at once, where a search would try each of many equal splits."""
-    if not (isinstance(demand, AlongRay) and has_layers(plan.layout) and len(gains)):
-        return np.inf
-    converse = DegradedBroadcast(plan.layout, budgets_of(plan.system))
-    return converse.ceiling(gains, ray) if (ray := converse.ray_for(demand)) else np.inf
 
 
 def _nothing_to_send(plan: Plan, values: Floats) -> tuple[Answers, Floats]:

@@ -7,15 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.channels.gains import edge_gains
-from noma_cvx.checks.converses import capacity_for
-from noma_cvx.checks.layering import has_layers
+from noma_cvx.checks.converses import capacity_for, converse_for
 from noma_cvx.errors import InputError, choose
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import questions, solve_many
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Objective
-from noma_cvx.solvers.free_rates.rate_search import require_free_rates
-from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.planning import Plan, require_method
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.coded_multicast import CodedMulticast, require_coded_multicast
 from noma_cvx.studies.baselines.time_division import TimeDivision, require_time_division
@@ -102,9 +100,7 @@ class Schemes:
         if scheme == "multiplexed":
             require_two_user_form(system, "The multiplexed scheme", "Leave it out.")
         if declared := self.declaration(scheme):
-            if self.objective.demand(declared[0]).program or layout_of(declared[0]).has_free_pieces:
-                require_free_rates(system)
-            order_set(*declared, most=0)
+            require_method(*declared, self.objective.demand(declared[0]))
         elif scheme == "oma":
             require_time_division(self.plain, self.objective.demand(self.plain))
         elif scheme == "capacity" and not capacity_for(layout_of(system), budgets_of(system)):
@@ -177,7 +173,13 @@ class Schemes:
             label = _BEST_OF.get(chosen.name, f"Best of {chosen.name}")
             if chosen.name != "declared" and any(c.parts[1:] for c in chosen.layout.codewords):
                 return f"{label}, on your codewords"  # the baselines have others, and may win
-            if chosen.is_all and has_layers(chosen.layout) and not chosen.layout.sic_residual:
+            converse = converse_for(chosen.layout, budgets_of(self.system))
+            if (
+                chosen.is_all
+                and converse
+                and converse.is_layered
+                and not chosen.layout.sic_residual
+            ):
                 return "Best of all orders"  # no joint step does better
             return label
         if scheme in (*ACCESS, "paper") and (own := find(scheme, self.system.orders)):

@@ -5,7 +5,7 @@ from functools import cache
 
 import numpy as np
 
-from noma_cvx.checks.converses import DegradedBroadcast
+from noma_cvx.checks.converses import capacity_for
 from noma_cvx.solvers.settings import Progress, Settings
 from noma_cvx.studies.pairing.blocks import Blocks
 from noma_cvx.studies.placement.caches import Caches
@@ -38,7 +38,8 @@ def _least_times(setting: Setting, second: str, sizes: Floats) -> Floats:
     times, totals = np.zeros(len(sizes)), sizes.sum(axis=1)
     if (sent := totals > 0).any():
         ray = Ray.above(np.zeros(sizes.shape[1]), sizes[sent] / totals[sent, None])
-        region = DegradedBroadcast(_layout(second), np.ones(1))
+        region = capacity_for(_layout(second), np.ones(1))
+        assert region is not None
         times[sent] = totals[sent] / region.scale(setting.snrs[None, :, None], ray)
     return times
 
