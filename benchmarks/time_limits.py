@@ -138,9 +138,7 @@ CASES = {  # but for the pairs that are refused
     if not ("antennas" in problem and verb.endswith(("cvxpy", "compiled")))
     and not (verb.endswith("constraints") and problem in ("all16", "joint12", "links16-all"))
     and (problem, verb) != ("joint12", "evaluate")
-} | {
-    "place200": (lambda: (library(limits.PLACED_FILES, 0.8, "20%", (1e-3, 1e-2)),), nc.place)
-}
+} | {"place200": (lambda: (library(limits.PLACED_FILES, 0.8, "20%", (1e-3, 1e-2)),), nc.place)}
 
 
 def load():

@@ -4,7 +4,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
 from typing import ClassVar
 
-from noma_cvx.checks.converses import DegradedBroadcast, converse_for, times_alone
+from noma_cvx.checks.converses import converse_for, times_alone
 from noma_cvx.solvers.bisection import Probe, bisect
 from noma_cvx.solvers.clock import Clock
 from noma_cvx.solvers.settings import Settings
@@ -45,9 +45,7 @@ class Search(ABC):
 
     def __init__(self, context: Context) -> None:
         self.layout, self.budgets, self.settings = context.layout, context.budgets, context.settings
-        self.context, converse = context, converse_for(context.layout, context.budgets)
-        # Only a closed form is quick enough to ask at every step.
-        self.converse = converse if isinstance(converse, DegradedBroadcast) else None
+        self.context, self.converse = context, converse_for(context.layout, context.budgets)
         self.tolerance = self.settings.tolerance or self.default_tolerance
         self.enough = self.settings.tolerance or self.default_enough
 
@@ -90,6 +88,10 @@ class Search(ABC):
         slack = self.tolerance * (float(ray.resolution) + NO_SCALE * ceiling)
         # The guess is time sharing, which is exact at low SNR.
         return ceiling, 1 / float(alone.sum()), slack
+
+    def loosest(self, goal: Goal, gains: Gains, ray: Ray) -> tuple[float, float]:
+        """The bound that holds before any search, and the absolute tolerance."""
+        return self.scale_range(gains, ray)[::2] if goal.raises_rates else (0.0, 0.0)
 
     def graded(self, best: Answer, bound: float, slack: float = 0.0) -> Answer:
         """`best` with its bound, and optimal if that is within the tolerance."""

@@ -17,10 +17,9 @@ Figures = tuple[Floats, Floats | None]  # the values, and the joules of a delive
 
 
 def require_linear(title: str, demand: Demand) -> None:
-    """No formula knows of a utility or of caps, which a user's own objective may have."""
-    is_capped = demand.program and np.isfinite(demand.program.caps).any()
-    if is_capped or (isinstance(demand, FreeRates) and demand.utility):
-        raise InputError(f"{title} is not computed for a utility or capped rates. Leave it out.")
+    """No formula knows of a utility."""
+    if isinstance(demand, FreeRates) and demand.utility:
+        raise InputError(f"{title} is not computed for a utility. Leave it out.")
 
 
 def require_capacity(system: System, objective: Objective) -> None:

@@ -9,14 +9,13 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.channels.gains import edge_gains
-from noma_cvx.checks.layering import has_layers
+from noma_cvx.checks.converses import converse_for
 from noma_cvx.errors import InputError, choose
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import questions, solve_many
 from noma_cvx.objectives.stitching import stitched
-from noma_cvx.solvers.free_rates.rate_search import require_free_rates
-from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.planning import Plan, require_method
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines import formulas
 from noma_cvx.studies.baselines.coded_multicast import require_coded_multicast
@@ -24,7 +23,7 @@ from noma_cvx.studies.baselines.time_division import require_time_division
 from noma_cvx.studies.baselines.whole_files import without_caches
 from noma_cvx.support.frozen import Floats, Gains, Ints
 from noma_cvx.system.declaration.names import find, listed
-from noma_cvx.system.declaration.system import System, layout_of, link_of
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of, link_of
 from noma_cvx.system.orders.access import ungrouped, unsplit
 from noma_cvx.system.orders.catalogue import has_two_user_form, multiplexed, require_two_user_form
 from noma_cvx.system.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_declared, order_set
@@ -102,9 +101,7 @@ class Schemes:
         if row.formula:
             formulas.require_linear(row.title, self.objective.demand(self.plain))
         if declared := self.declaration(scheme):
-            if self.objective.demand(declared[0]).program or layout_of(declared[0]).has_free_pieces:
-                require_free_rates(self.system)
-            order_set(*declared, most=0)
+            require_method(*declared, self.objective.demand(declared[0]))
 
     def declaration(self, scheme: str) -> Declared | None:
         """The system and orders of a scheme that the solver runs, or None for a formula."""
@@ -192,7 +189,8 @@ def _best_label(s: Schemes, _: str) -> str:
     label = _BEST_OF.get(chosen.name, f"Best of {chosen.name}")
     if chosen.name != "declared" and any(c.parts[1:] for c in chosen.layout.codewords):
         return f"{label}, on your codewords"  # the baselines have others, and may win
-    if chosen.is_all and has_layers(chosen.layout) and not chosen.layout.sic_residual:
+    converse = converse_for(chosen.layout, budgets_of(s.system))
+    if chosen.is_all and converse and converse.is_layered and not chosen.layout.sic_residual:
         return "Best of all orders"  # no joint step does better
     return label
 

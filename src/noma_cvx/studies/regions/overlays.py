@@ -7,11 +7,12 @@ from noma_cvx.checks.converses import capacity_for
 from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.objectives.table import named
-from noma_cvx.solvers.settings import TIME_LIMIT, Progress, Settings
+from noma_cvx.solvers.settings import Progress, Settings
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.regions.baseline_regions import closed_form_region
 from noma_cvx.studies.regions.boundary import Boundary
 from noma_cvx.studies.regions.tracing import trace
+from noma_cvx.support.keywords import TIME_LIMIT, verb
 from noma_cvx.system.declaration.names import find, listed
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_system
 from noma_cvx.system.orders.access import unsplit
@@ -21,6 +22,7 @@ from noma_cvx.system.orders.sets import ACCESS, SETS, Orders
 BASELINES = ("capacity", "noma", "oma")
 
 
+@verb
 def pareto(
     system: System,
     orders: Orders = None,
@@ -45,12 +47,6 @@ def pareto(
 
     Parameters
     ----------
-    system : System
-        The transmitters, files and users, from `System` or `load`.
-    orders : str, Order or list, optional
-        The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
-        "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
-        own orders, or else "all", with conventional NOMA wherever that could do better.
     points : int, default 50
         The number of points for two axes. With more axes, it is the most that an even grid may
         have.
@@ -66,22 +62,6 @@ def pareto(
         Further regions to trace: "capacity", "noma", "oma", "baselines" for all of those that
         apply, "multiplexed", a set of orders, a declared order's name, or an `Order`. One string
         may list several, as in "noma, oma".
-    constraints : callable, optional
-        A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
-        such as ``lambda p: [p["A"] <= 0.1]``.
-    engine : str, default "auto"
-        The engine to use: "cvxpy", "compiled" (Numba, which is slower to start and then much
-        faster), or "auto" to choose by the amount of work.
-    solver : str, optional
-        The solver that CVXPY calls: "clarabel" (the default), "ecos", "scs" or "highs".
-    tolerance : float, optional
-        The relative gap between the bounds that counts as optimal. The default is 1e-3 for a sum
-        rate or an efficiency, 1e-5 for other free splits, and otherwise 1e-7 or less.
-    time_limit : float or str, default 60
-        The seconds that one problem may take, or a time such as "2 min". After that, the best
-        answer so far is kept.
-    progress : callable, optional
-        A function that is called as ``progress(done, total)`` while the work goes on.
 
     Returns
     -------
@@ -119,7 +99,7 @@ def pareto(
         if scheme in ("capacity", "oma"):
             overlays.append(closed_form_region(scheme, unsplit(system), main, points))
             continue
-        declared = _contest(system).declaration(scheme) if scheme else None
+        declared = _schemes(system).declaration(scheme) if scheme else None
         other = trace(
             *(declared or (system, name)),
             replace(settings, constraints=None),
@@ -130,14 +110,14 @@ def pareto(
             progress=progress,
         )
         title = name if isinstance(name, str) else name.name or str(name)
-        overlays.append(replace(other, name=_contest(system).label(scheme) if scheme else title))
+        overlays.append(replace(other, name=_schemes(system).label(scheme) if scheme else title))
     for region in (main, *overlays):
         for note in region.warnings:
             warn(note)
     return replace(main, overlays=tuple(overlays))
 
 
-def _contest(system: System, orders: Orders = None) -> Schemes:
+def _schemes(system: System, orders: Orders = None) -> Schemes:
     return Schemes(system, orders, named("time"))  # a region asks no more of a scheme than that
 
 
@@ -151,7 +131,7 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
     names: list[str | Order] = []
     for word in overlay:
         if isinstance(word, Order):
-            _contest(system, word).require("best")
+            _schemes(system, word).require("best")
             names.append(word)
             continue
         known = [*system.orders, "baselines", *BASELINES, *SETS, *ACCESS, "multiplexed"]
@@ -161,6 +141,6 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
                 b for b in BASELINES if b != "capacity" or capacity_for(layout, budgets_of(system))
             ]
         else:
-            _contest(system, name).require(name if _is_scheme(system, name) else "best")
+            _schemes(system, name).require(name if _is_scheme(system, name) else "best")
             names.append(name)
     return list(dict.fromkeys(names)) if layout.parts else []
