@@ -70,6 +70,7 @@ nav:
           - docs/reference/api/proofs.md
           - docs/reference/api/paper.md
           - docs/reference/api/results.md
+      - docs/reference/features.md
       - docs/reference/limits.md
       - docs/reference/benchmarks.md
   - The project:

@@ -1,0 +1,263 @@
+"""Every feature with every command: an answer that is rechecked, or a refusal that names the cause.
+
+Which of the two is expected comes from the manual's table, so that table cannot be wrong.
+"""
+
+import functools
+import itertools
+import re
+
+import numpy as np
+import pytest
+from known import ROOT, capacity, close
+from toys.law import Gap
+from toys.link import Polarised
+from toys.objective import LeastEnergy
+
+import noma_cvx as nc
+from noma_cvx.cli.main import app
+from noma_cvx.system.declaration.system import layout_of
+
+pytestmark = pytest.mark.filterwarnings("ignore:The declared orders are for all the users")
+
+
+def cell(i=None, j=None, **keys):
+    """Nothing fades, so every study sees the one channel that `solve` does."""
+    near = {"wants": "A", "noise": 1, "gain": 1} | (i or {})
+    far = {"wants": "B", "noise": 1, "gain": 0.25} | (j or {})
+    usual = {"power": 20, "files": {"A": 1, "B": 0.8}, "users": {"i": near, "j": far}}
+    usual |= {"min_rates": {"A": 0.1}, "circuit_power": 1, "channel": {"fading": "none"}}
+    return nc.System(**usual | keys)
+
+
+CACHES = {"cache": {"B": 0.4}}, {"cache": {"A": 0.3}}
+SENDERS = {
+    "power": None,
+    "transmitters": {"S": {"power": 20, "sends": "A"}, "T": {"power": 10, "sends": "B"}},
+}
+# Each with the words by which a refusal may name it.
+FEATURES = {
+    "Two users": (cell(), "^$"),
+    "Three users": (
+        cell(files=dict.fromkeys("ABC", 1)).replace(
+            {"users.k": {"wants": "C", "noise": 1, "gain": 0.5}}
+        ),
+        "users",
+    ),
+    "Caches": (cell(*CACHES), "cache"),
+    "MDS overhead": (cell(*CACHES, mds_overhead=0.1), "mds_overhead"),
+    "One file for both": (cell(j={"wants": "A", "cache": {"A": 0.3}}), "file|free"),
+    "Your codewords": (cell(*CACHES, codewords={"M": ["A1", "B1"]}), "codewords"),
+    "Your orders": (cell(orders={"mine": {"i": "B -> A", "j": "B"}}), "orders"),
+    "Residuals": (cell(sic_residual=0.05), "residual"),
+    "Fixed splits": (cell(splits={"A": {"Ac": 0.3, "Ap": 0.7}}), "splits"),
+    "Free splits": (cell(splits={"A": ["Ac", "Ap"]}), "splits"),
+    "Uplink": (
+        cell(users={"i": {"wants": ["A", "B"], "noise": 1, "gain": {"S": 1, "T": 0.5}}}, **SENDERS),
+        "transmitter",
+    ),
+    "Interfering links": (
+        cell({"gain": {"S": 1, "T": 0.1}}, {"gain": {"S": 0.2, "T": 0.5}}, **SENDERS),
+        "transmitter",
+    ),
+    "Antennas": (
+        cell({"gain": None, "h": [1, "0.5j"]}, {"gain": None, "h": [0.4, 0.3]}, antennas=2),
+        "antennas",
+    ),
+    "Your link": (cell(link=Polarised(0.2)), "link"),
+    "Your rate law": (cell(coding=Gap(3)), "coding"),
+}
+
+
+def level(system, user, parts, watts, beam):
+    """Over the noise, from the declaration alone. `parts` are those of one codeword."""
+    own, file = system.users[user], parts[0].file
+    if own.h:
+        return np.sum(abs(np.conj(own.h) @ beam) ** 2)
+    sender = next((name for name, t in system.transmitters.items() if file in t.sends), None)
+    aligned = not system.link or any(user in part.wanted_by for part in parts)
+    return (own.gain[sender] if sender else own.gain) * watts * (1 if aligned else system.link.leak)
+
+
+def assert_decodes(system, order, powers, rates, beams):
+    """Walk down each user's chain."""
+    carried = {c.name: c.parts for c in layout_of(system).codewords}
+    gap = system.coding.gap if system.coding else 1
+    budgets = {t.sends: t.power for t in system.transmitters.values()}
+    for files, budget in (budgets or {tuple(system.files): system.power}).items():
+        assert sum(p for c, p in powers.items() if carried[c][0].file in files) <= budget * (
+            1 + 1e-9
+        )
+    for user, chain in order.steps.items():
+        lacked = {c: [p for p in parts if user not in p.known_by] for c, parts in carried.items()}
+        heard = {c: level(system, user, carried[c], powers[c], beams.get(c)) for c in carried}
+        heard = {c: x * bool(lacked[c]) for c, x in heard.items()}
+        for step in chain:
+            noise = 1 + sum(x for c, x in heard.items() if c not in step)
+            for some in (s for n in range(len(step)) for s in itertools.combinations(step, n + 1)):
+                needed = sum(rates[p.name] for c in some for p in lacked[c])
+                assert needed <= capacity(sum(map(heard.get, some)) / noise / gap) * (1 + 1e-9)
+            heard |= {c: heard[c] * system.sic_residual for c in step}
+        wanted = {c for c, parts in carried.items() if any(user in p.wanted_by for p in parts)}
+        assert wanted <= {c for step in chain for c in step}
+
+
+@functools.cache
+def solved(feature, objective="time"):
+    system = FEATURES[feature][0]
+    best = nc.solve(system, objective=objective)
+    assert best.status == "optimal"
+    assert best.bounds[0] <= best.value <= best.bounds[1]
+    assert_decodes(system, best.order, best.powers, best.rates, best.beams)
+    return best
+
+
+def given(best):
+    return {"beams": best.beams} if best.beams else {"powers": best.powers}
+
+
+def compare(system, best, _):
+    table = nc.compare(system).schemes
+    assert table["best"] == close(best.value, 1e-5)
+    assert table.get("capacity", 0) <= min(table.values()) * (1 + 1e-5)
+
+
+def evaluate(system, best, _):
+    graded = nc.evaluate(system, **given(best))
+    assert graded.value == close(best.value, 1e-5)
+    assert_decodes(system, graded.order, graded.powers, graded.rates, graded.beams)
+
+
+def batch(system, best, folder):
+    rows = nc.batch(system, nc.draw_channels(system, 2), folder / "rows.npz").to_pandas()
+    assert rows["value"].tolist() == close([best.value] * 2, 1e-5)
+
+
+def simulate(system, best, folder):
+    run = nc.simulate(system, draws=2, schemes="oma", jobs=1, output=folder / "run")
+    assert run.schemes["best"].mean == close(best.value, 1e-5)
+
+
+def sweep(system, best, _):
+    longer = nc.sweep(nc.min_delivery_time, system, {"bandwidth": [1, 2]})
+    assert [each.value for each in longer] == close([best.value, best.value / 2], 1e-5)
+
+
+def outage(system, best, _):
+    wanted = {f for user in system.users.values() for f in user.wants}
+    sent = {f: sum(r for part, r in best.rates.items() if part[0] == f) for f in wanted}
+    for share, chance in (0.99, 0), (1.01, 1):
+        asking = system.replace(min_rates={f: share * rate for f, rate in sent.items()})
+        assert nc.outage(asking, draws=2, **given(best)).system == chance
+
+
+def ergodic(system, best, _):
+    mean = nc.ergodic_rates(system, objective="time", draws=2, **given(best))
+    carried = nc.evaluate(system, **given(best)).rates  # with any that a step has to spare
+    assert mean.sum_rate == close(sum(carried.values()), 1e-4)
+
+
+def pareto(system, best, _):
+    region = nc.pareto(system, points=3)
+    total = sum(region.max_sum_rate.part_rates.values())
+    assert total == close(nc.max_sum_rate(system).value, 2e-3)
+    for point in region.points if not best.beams else ():  # a point does not hold its beams
+        assert_decodes(system, point.order, point.powers, point.part_rates, {})
+
+
+def explain(system, best, _):
+    (order,) = nc.explain(system, best.order).orders
+    assert set(best.binding) - {"minimum rate of A"} <= {each.name for each in order.inequalities}
+
+
+def formulate(system, best, _):
+    program = nc.formulate(system, best.order, {p: r * 0.9999 for p, r in best.rates.items()})
+    program.problem.solve(solver="CLARABEL")
+    assert program.total_power.value == close(sum(best.powers.values()), 2e-3)
+    assert program.shortfall() < 1e-4
+
+
+def certify(system, best, _):
+    proof = nc.certify(system)
+    assert nc.verify(proof)
+    assert list(proof.bounds) == close([best.value] * 2, 1e-5)
+
+
+def closed_form(system, best, _):
+    form = nc.closed_form(system, best.order)
+    inputs = {f"r_{part}": rate for part, rate in best.rates.items()}
+    for name, user in system.users.items():
+        if system.transmitters:
+            inputs |= {f"gain_{name}_{sender}": gain for sender, gain in user.gain.items()}
+        else:
+            inputs[f"alpha_{name}"] = 1 / user.gain
+    assert form(**inputs) == close(dict(best.powers), 1e-4)
+
+
+def cross_check(system, best, _):
+    assert nc.cross_check(lambda **_: 1e-12, system, draws=1).verdict == "unachievable"
+
+
+def pair(system, best, _):
+    paired = nc.pair(system)
+    assert paired.value <= best.value * (1 + 1e-5)  # a block has the whole budget
+    assert len(system.users) > 2 or paired.value == close(best.value, 1e-5)
+
+
+def place(system, best, _):
+    """Certain requests, and caches as large as those that the problem fills by hand."""
+    changes = {"min_rates": None}
+    for name, user in system.users.items():
+        size = sum(system.files[file] * share for file, share in user.cache.items())
+        keys = {"wants": None, "cache": None, "cache_size": f"{size} bit"}
+        changes |= {f"users.{name}.{key}": value for key, value in keys.items()}
+        changes[f"users.{name}.popularity"] = {user.wants[0]: 1}
+    placed = nc.place(system.replace(changes))
+    assert placed.status == "optimal"
+    assert placed.value <= best.value * (1 + 1e-5)
+
+
+def save(system, best, folder):
+    nc.save(best, folder / "best.json")
+    assert nc.load_result(folder / "best.json") == best
+
+
+OBJECTIVES = {
+    name: name for name in ("time", "power", "profile", "max-min", "sum-rate", "efficiency")
+}
+OBJECTIVES["your own"] = LeastEnergy(2)
+STUDIES = [compare, evaluate, batch, simulate, sweep, outage, ergodic, pareto, explain, formulate]
+STUDIES = {f.__name__: f for f in [*STUDIES, certify, closed_form, cross_check, pair, place, save]}
+
+
+def promised():
+    """By feature and command: whether the manual says that they work together."""
+    cells, header = {}, []
+    for line in (ROOT / "docs/reference/features.md").read_text("utf-8").splitlines():
+        name, *marks = [word.strip(" `") for word in line.strip("|").split("|")]
+        if name == "Feature":
+            header = marks
+        elif name in FEATURES:
+            cells |= {(name, c): mark == "yes" for c, mark in zip(header, marks, strict=True)}
+    return cells
+
+
+def run(feature, command, folder):
+    if command in OBJECTIVES:
+        return solved(feature, OBJECTIVES[command])
+    return STUDIES[command](FEATURES[feature][0], solved(feature), folder)
+
+
+@pytest.mark.parametrize(("feature", "command"), itertools.product(FEATURES, OBJECTIVES | STUDIES))
+def test_it_is_answered_or_refused_by_name(feature, command, tmp_path):
+    if promised()[feature, command]:
+        run(feature, command, tmp_path)
+    else:
+        with pytest.raises(nc.InputError, match=FEATURES[feature][1]):
+            run(feature, command, tmp_path)
+
+
+def test_no_command_is_left_out():
+    commands = {re.sub("-", "_", c.name or c.callback.__name__) for c in app.registered_commands}
+    without_a_problem = {"new", "verify", "audit", "reproduce"}
+    assert commands - without_a_problem <= {"solve", *STUDIES}
