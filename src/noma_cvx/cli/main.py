@@ -15,7 +15,7 @@ import typer
 from typer.core import TyperGroup
 
 from noma_cvx import __version__
-from noma_cvx.cli import caching, given, many, single
+from noma_cvx.cli import given, many, single
 from noma_cvx.cli.options import with_groups
 from noma_cvx.cli.output import (
     BAD_INPUT,
@@ -175,7 +175,7 @@ for _command in (
     many.batch,
     many.simulate,
     many.pair,
-    caching.place,
+    many.place,
     many.reproduce,
 ):
     app.command()(_guarded(with_groups(_command)))

@@ -14,7 +14,7 @@ from noma_cvx.cli.options import Draws, File, Goal, Json, Seed, SolvingMany, Tab
 from noma_cvx.cli.output import BAD_INPUT, FAILURE, check_outputs, exit_with, progress_bar, show
 from noma_cvx.cli.pictures import check_simulation_plot
 from noma_cvx.cli.sweeps import read_sweep
-from noma_cvx.cli.verbs import Run
+from noma_cvx.cli.verbs import Run, SweptRun
 from noma_cvx.errors import InputError, choose
 
 
@@ -179,3 +179,41 @@ def reproduce(
         result = nc.reproduce(output, draws=draws, seed=seed, jobs=jobs, progress=progress)
     show(result, as_json)
     typer.echo(f"Wrote {len(result.files)} files to {output}.", err=True)
+
+
+def place(
+    *,
+    orders: Annotated[
+        str | None,
+        Option(
+            help="Also find the mean time under this set of decoding orders: all, joint, paper, "
+            "regions, sdma or sc-sic."
+        ),
+    ] = None,
+    extract: Annotated[
+        tuple[str, str, Path] | None,
+        Option(
+            help="Write the problem in which the two users ask for these files.",
+            metavar="FIRST SECOND PAIR.toml",
+        ),
+    ] = None,
+    solving: SolvingMany,
+    run: SweptRun,
+) -> None:
+    """Find what two users should cache, for the least mean delivery time."""
+    if extract:
+        _check_extract(run, *extract)
+    result = run.of("Placing", nc.place, orders=orders, **vars(solving))
+    if extract:
+        nc.save(result.system(*extract[:2]), extract[2])
+        typer.echo(f"Wrote {extract[2]}. Next: noma-cvx compare {extract[2]}", err=True)
+
+
+def _check_extract(run: SweptRun, first: str, second: str, path: Path) -> None:
+    from noma_cvx.system.declaration.names import clean_name, resolve
+
+    if run.sweep:
+        raise InputError("--extract: it takes a pair out of one placement. Leave out --sweep.")
+    for name in (first, second):
+        resolve("--extract", "file", clean_name(name), run.system.files)
+    check_outputs(run.file, run.output, run.plot, extract=(path, "problem"))

@@ -128,9 +128,7 @@ def pareto(
     """Trace the boundary of the rate region."""
     if run.plot:
         check_region_plot(run.system, per, run.columns)
-    own = run.system.orders
-    names = [n for word in overlay or () for n in ([word] if word in own else word.split(","))]
-    region = {"points": points, "split": split, "per": per, "hull": hull, "overlay": names}
+    region = {"points": points, "split": split, "per": per, "hull": hull, "overlay": overlay}
     boundary = run.once("Tracing", nc.pareto, orders=orders, **region, **vars(solving))
     if run.plot and boundary.points:
         from noma_cvx.plots.style import offscreen
