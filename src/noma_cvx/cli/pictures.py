@@ -43,7 +43,7 @@ def rehearse(quantity: str | None, curves: bool, plan: "SweepPlan") -> None:
     from noma_cvx.studies.sweeps.drawing import Drawing, NotAtThesePoints
 
     keys, points = plan.grid
-    drawing = Drawing.of(keys, encode(points), [plan.points[0].result] * len(points))
+    drawing = Drawing(keys, encode(points), [plan.points[0].result] * len(points))
     with suppress(NotAtThesePoints):
         drawing.draw(offscreen, quantity, curves, None)
 

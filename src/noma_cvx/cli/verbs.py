@@ -105,7 +105,7 @@ class SweptRun(PlottedRun):
         from noma_cvx.io.files.atomic import drafting, is_stream, keep_beside
         from noma_cvx.studies.sweeps.sweep import SweepPlan
 
-        plan = SweepPlan.make(verb, self.system, self._values, options)
+        plan = SweepPlan(verb, self.system, self._values, options)
         if self.quantity:
             check_quantity(self.quantity, self.curves, verb.__name__, plan)
         try:

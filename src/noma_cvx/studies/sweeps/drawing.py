@@ -2,8 +2,7 @@
 
 import re
 from collections.abc import Callable, Collection, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Self
+from typing import Any
 
 from matplotlib.axes import Axes
 
@@ -39,20 +38,14 @@ def keys_for(quantity: str, keys: Collection[str], choices: Sequence[str]) -> li
     return found
 
 
-@dataclass(frozen=True)
 class Drawing:
-    """A sweep's points, ready to be drawn."""
+    """A sweep's points, without the axes that have only one value."""
 
-    keys: Keys
-    points: Sequence[Mapping[str, Any]]
-    results: Sequence[Record]
-
-    @classmethod
-    def of(cls, keys: Keys, points: Sequence[Mapping[str, Any]], results: Sequence[Record]) -> Self:
-        """Without the axes that have only one value."""
-        return cls(
-            tuple(axis for axis in keys if varies(axis, points)) or keys[:1], points, results
-        )
+    def __init__(
+        self, keys: Keys, points: Sequence[Mapping[str, Any]], results: Sequence[Record]
+    ) -> None:
+        self.keys = tuple(axis for axis in keys if varies(axis, points)) or keys[:1]
+        self.points, self.results = points, results
 
     def draw(
         self, new_axes: Callable[[], Axes], quantity: str | None, curves: bool, name: str | None

@@ -86,7 +86,7 @@ class Sweep(Record):
         from noma_cvx.plots.style import axes_or_new, grow_for_legend
         from noma_cvx.studies.sweeps.drawing import Drawing
 
-        drawing = Drawing.of(self.axes, [p.at for p in self], [p.result for p in self])
+        drawing = Drawing(self.axes, [p.at for p in self], [p.result for p in self])
         return grow_for_legend(drawing.draw(lambda: axes_or_new(ax), quantity, curves, label))
 
     def _data(self) -> dict[str, Any]:

@@ -2,9 +2,8 @@
 
 import inspect
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
 from importlib import import_module
-from typing import Any, Self
+from typing import Any
 
 from noma_cvx.errors import InputError, SolverError, choose, suggest, warn
 from noma_cvx.io.files.records import Record, attach_finished, encode
@@ -102,35 +101,26 @@ def sweep(
     [2.0, 4.0]
     """
     options |= {} if orders is None else {"orders": reusable(orders)}
-    return SweepPlan.make(verb, system, values, options).run(progress)
+    return SweepPlan(verb, system, values, options).run(progress)
 
 
-@dataclass(frozen=True)
 class SweepPlan:
-    """A sweep that has passed its checks, and the points that it has finished."""
+    """A sweep that has passed all the checks that come before the work, and its finished points."""
 
-    call: Callable[..., Any]
-    options: Mapping[str, Any]
-    grid: Grid
-    systems: list[System]
-    points: list[SweptPoint] = field(default_factory=list)
-
-    @classmethod
-    def make(
-        cls,
+    def __init__(
+        self,
         verb: Callable[..., Any] | str,
         system: System,
         values: Values,
         options: Mapping[str, Any],
-    ) -> Self:
-        """Refuse all that can be refused before the work."""
-        grid, call = grid_of(values, limits.SWEEP_POINTS), _callable(verb)
-        if not grid.keys:
+    ) -> None:
+        self.grid, self.call = grid_of(values, limits.SWEEP_POINTS), _callable(verb)
+        if not self.grid.keys:
             raise InputError('sweep: give a key to sweep, as in {"power": "30:2:40 dBm"}.')
-        _check_options(call, options)
-        systems = systems_on(system, grid)
-        refuse_unused(_our_name(call), options, system, grid, systems)
-        return cls(call, options, grid, systems)
+        _check_options(self.call, options)
+        self.options, self.systems = options, systems_on(system, self.grid)
+        refuse_unused(_our_name(self.call), options, system, self.grid, self.systems)
+        self.points: list[SweptPoint] = []
 
     def run(self, progress: Progress | None) -> Sweep:
         """Work through the points. Whatever stops that carries those that were finished."""
