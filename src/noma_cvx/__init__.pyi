@@ -28,7 +28,7 @@ from .paper.evaluation.reproduction import reproduce as reproduce
 from .solvers.bisection import Probe as Probe
 from .solvers.bisection import bisect as bisect
 from .studies.baselines.comparison import compare as compare
-from .studies.batches.batch import batch as batch
+from .studies.batch import batch as batch
 from .studies.closed_forms.closed_form import closed_form as closed_form
 from .studies.cross_checks.cross_check import cross_check as cross_check
 from .studies.fading.ergodic import ergodic_rates as ergodic_rates

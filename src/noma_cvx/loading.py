@@ -27,7 +27,7 @@ _KINDS = {
     "compare": "studies.baselines.comparison:Comparison",
     "cross-check": "studies.cross_checks.result:CrossCheck",
     "audit": "paper.audits:Audit",
-    "batch": "studies.batches.batch:BatchSummary",
+    "batch": "studies.batch:BatchSummary",
     "simulate": "studies.monte_carlo.result:Simulation",
     "pair": "studies.pairing.pairs:Pairing",
     "place": "studies.placement.result:Placement",

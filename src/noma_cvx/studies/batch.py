@@ -1,19 +1,28 @@
-"""The `batch` verb, and its summary."""
+"""One problem for each row of a user's table, with the answers saved as they come."""
 
+import os
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
 
 from noma_cvx.errors import InputError, warn
 from noma_cvx.io.files.archives import read_record
-from noma_cvx.io.files.atomic import check_writable, refuse_input
+from noma_cvx.io.files.atomic import (
+    check_writable,
+    drafting,
+    is_stream,
+    keep_beside,
+    refuse_input,
+    replacing,
+)
 from noma_cvx.io.files.formats import ending_of, format_of
 from noma_cvx.io.files.records import Record
-from noma_cvx.io.files.spreadsheet import as_values, check_sheet
+from noma_cvx.io.files.spreadsheet import as_values, check_sheet, write_rows, write_table
 from noma_cvx.io.files.text import PathLike
 from noma_cvx.io.tables.channel_table import TableOptions, described
 from noma_cvx.io.tables.dataset import Dataset
@@ -21,9 +30,10 @@ from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
+from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Objective, named
 from noma_cvx.solvers.settings import Options, Progress, Settings
-from noma_cvx.studies.batches.outputs import held_output, streamed_output
+from noma_cvx.studies.saving import save
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import FrozenMap
@@ -35,6 +45,8 @@ _LISTED = 100  # bad rows in the summary; the output marks every one
 _SLOW_ROWS = 20  # between saves, where a row takes milliseconds or more
 _QUICK_ROWS = 100_000
 _QUICK_SECONDS = 0.25  # rows that took less are followed by more at a time
+
+_Output = Callable[[Problems, Results], None]  # it takes the rows in their order
 
 
 @dataclass(frozen=True)
@@ -104,10 +116,6 @@ def batch(
         `gain_db`, `path_loss`, `rx_dbm` or `h`. One named like `users.i.cache.A` sets that key.
     output : str or path
         The .csv, .xlsx, .mat, .npz, .json or .tex file to write. Without an ending, it is CSV.
-    orders : str, Order or list, optional
-        The decoding orders to search, as for `min_delivery_time`.
-    progress : callable, optional
-        It is called as ``progress(done, total)`` while the rows are solved.
     column, as_, keep, ignore, missing, snr_range, sheet : optional
         What the table's columns and values mean, as in `ChannelTable`.
 
@@ -140,10 +148,10 @@ def batch(
         for each in whole.systems if whole is not None else [system]:
             solve.prepared(each)
         if whole is None:
-            opened = streamed_output(Path(output))
+            opened = _streamed_output(Path(output))
         else:
             _check_length(output, whole)
-            opened = held_output(Path(output), whole, dataset)
+            opened = _held_output(Path(output), whole, dataset)
         with opened as write:
             for block in dataset.blocks() if whole is None else [whole]:
                 for problems in _pieces(block, quick=solve.is_quick):
@@ -185,3 +193,67 @@ def _pieces(block: Problems, *, quick: bool) -> Iterator[Problems]:
         start += step
         if time.monotonic() - began < _QUICK_SECONDS:
             step = min(4 * step, _QUICK_ROWS)
+
+
+@contextmanager
+def _streamed_output(path: Path) -> Iterator[_Output]:
+    """CSV, for rows that share one system. If the work stops, the finished ones are kept."""
+    has_header, finished = False, 0
+
+    def add(problems: Problems, results: Results) -> None:
+        nonlocal has_header, finished
+        columns = replace(results, message=problems.message)._columns(problems.cells)
+        if not has_header:
+            write_rows(file, [[name] for name in columns])
+        write_rows(file, columns.values())
+        file.flush()
+        has_header, finished = True, 0 if is_stream(path) else file.tell()
+
+    with replacing(path) as draft:
+        try:
+            with draft.open("wb") as file:
+                yield add
+        except BaseException as stop:
+            if finished:
+                os.truncate(draft, finished)
+                _keep(draft, path, stop)
+            raise
+
+
+@contextmanager
+def _held_output(path: Path, problems: Problems, dataset: Dataset) -> Iterator[_Output]:
+    """What `channels=` gives and `save` writes. If the work stops, the finished rows are kept."""
+    parts: list[tuple[slice, Results]] = []
+
+    def add(problems: Problems, results: Results) -> None:
+        start = parts[-1][0].stop if parts else 0
+        parts.append((slice(start, start + len(results)), results))
+
+    def write(to: Path) -> None:
+        done = problems.rows(0, parts[-1][0].stop)
+        results = replace(stitched(parts, len(done)), message=done.message)
+        if ending_of(to) in ("csv", ""):  # which repeats the other cells as they were typed
+            write_table(to, results._columns(done.cells))
+        else:
+            notes = tuple(dataset.notes)
+            save(
+                replace(results, inputs=done.inputs(), used_columns=dataset.used, warnings=notes),
+                to,
+            )
+
+    try:
+        yield add
+        write(path)
+    except BaseException as stop:
+        is_stopped = len(problems) > sum(len(part) for _, part in parts) or not isinstance(
+            stop, Exception
+        )
+        if parts and is_stopped and not is_stream(path):
+            with drafting(path) as draft:
+                write(draft)
+                _keep(draft, path, stop)
+        raise
+
+
+def _keep(draft: Path, path: Path, stop: BaseException) -> None:
+    stop.add_note(f"The rows that were finished are in {keep_beside(draft, path, 'partial')}.")

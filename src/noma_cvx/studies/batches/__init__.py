@@ -1,1 +1,0 @@
-"""One problem for each row of a user's table."""
