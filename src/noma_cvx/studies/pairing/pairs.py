@@ -1,11 +1,13 @@
-"""Many users, two to a resource block."""
+"""The best pairing of many users, as an exact matching on the times of all pairs."""
 
+import bisect
 import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Unpack
 
 import numpy as np
+import rustworkx as rx
 
 from noma_cvx.errors import InputError, choose, warn, whole_number
 from noma_cvx.io.files.readings import Reading, by_name
@@ -14,12 +16,13 @@ from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.solvers.task import Status
 from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS, Blocks
-from noma_cvx.studies.pairing.matching import least_latest, least_total
 from noma_cvx.support import limits
-from noma_cvx.support.display import Table
+from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System, require_scalar_link
+
+_Pairs = list[tuple[int, int]]
 
 _RANDOM_PAIRINGS = 1001
 _TITLES = {
@@ -27,6 +30,7 @@ _TITLES = {
     "strongest_with_weakest": "Strongest with weakest",
     "random": "Random (median)",
 }
+_LEVELS = 2**100  # rustworkx takes integer weights of up to 128 bits
 
 
 @dataclass(frozen=True)
@@ -66,14 +70,11 @@ class Pairing(Record):
 
     def _tables(self) -> list[Table]:
         finishes = [(_TITLES[name], f.latest, f.total) for name, f in self.pairings.items()]
-        notes = [
-            ("Status", self.status),
-            *(("Note", n) for n in (self.message, *self.warnings) if n),
-        ]
+        notes = [("Note", note) for note in (self.message, *self.warnings)]
         return [
             Table("", ("User", "Partner", "Time (s)", "Order"), list(self._csv()[1])),
             Table("", ("Pairing", "Latest finish (s)", "Total (s)"), finishes),
-            Table("", (), notes),
+            facts_table([("Status", self.status), *notes]),
         ][0 if self.pairs else 2 :]
 
 
@@ -141,7 +142,7 @@ def pair(
     times = cell.times(progress)
     for note in cell.notes:
         warn(note)
-    matching = least_latest(times) if objective == "latest" else least_total(times)
+    matching = _least_latest(times) if objective == "latest" else _match(times)
     if matching is None:
         message = (
             "No pairing meets every minimum rate."
@@ -189,3 +190,31 @@ def _finish(times: Floats) -> Finish:
     """The median over pairings, given a row of block times for each. NaN if that is infeasible."""
     medians = (float(np.median(figure)) for figure in (times.max(axis=1), times.sum(axis=1)))
     return Finish(*(m if math.isfinite(m) else math.nan for m in medians))
+
+
+def _least_latest(times: Floats) -> _Pairs | None:
+    """The matching whose slowest pair is fastest, and among those the one with the least sum."""
+    times = np.where(np.isfinite(times), times, np.inf)
+    # Everybody needs some partner, so nothing below the largest of their best times will do.
+    candidates = np.unique(times[np.isfinite(times) & (times >= times.min(axis=1).max())])
+    if len(candidates) and (pairs := _match(times, candidates[0])):
+        return pairs
+    at = bisect.bisect_left(
+        candidates, True, key=lambda t: _match(times, t, weighted=False) is not None
+    )
+    return _match(times, candidates[at]) if at < len(candidates) else None
+
+
+def _match(times: Floats, most: float = np.inf, *, weighted: bool = True) -> _Pairs | None:
+    """A perfect matching of finite times up to `most`. If `weighted`, it has the least sum."""
+    first, second = np.nonzero(np.triu(np.isfinite(times) & (times <= most), 1))
+    costs = times[first, second]
+    levels = (costs / (costs.max(initial=0) or 1) * float(_LEVELS) * weighted).tolist()
+    graph: rx.PyGraph[int, int] = rx.PyGraph()
+    graph.add_nodes_from(range(len(times)))
+    weights = (_LEVELS + 1 - int(level) for level in levels)
+    graph.add_edges_from(list(zip(first.tolist(), second.tolist(), weights, strict=True)))
+    found = rx.max_weight_matching(graph, max_cardinality=True, weight_fn=int)
+    return (
+        sorted((min(pair), max(pair)) for pair in found) if 2 * len(found) == len(times) else None
+    )
