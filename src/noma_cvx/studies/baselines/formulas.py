@@ -11,15 +11,9 @@ from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.support.limits import DIRTY_PAPER_USERS
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_shannon
 from noma_cvx.system.orders.catalogue import require_two_user_form
-from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates
+from noma_cvx.system.rule.demands import AlongRay
 
 Figures = tuple[Floats, Floats | None]  # the values, and the joules of a delivery
-
-
-def require_linear(title: str, demand: Demand) -> None:
-    """No formula knows of a utility."""
-    if isinstance(demand, FreeRates) and demand.utility:
-        raise InputError(f"{title} is not computed for a utility. Leave it out.")
 
 
 def require_capacity(system: System, objective: Objective) -> None:
@@ -54,7 +48,7 @@ def capacity(system: System, objective: Objective, gains: Gains) -> Figures:
 def oma(system: System, objective: Objective, gains: Gains) -> Figures:
     """Time division."""
     slots = TimeDivision(system, gains)
-    value, rates = _optimum(slots, objective, objective.demand(system))
+    value, rates = _optimum(slots, system, objective)
     return value, None if rates is None else value * (rates / slots.speeds @ slots.budgets)
 
 
@@ -69,7 +63,7 @@ def require_oma_as_printed(system: System, objective: Objective) -> None:
 def oma_as_printed(system: System, objective: Objective, gains: Gains) -> Figures:
     """The paper adds the two users' times, μ_i / τ + μ_j / (1 - τ), and minimises that sum."""
     slots = TimeDivision(system, gains)
-    value, rates = _optimum(slots, objective, objective.demand(system))
+    value, rates = _optimum(slots, system, objective)
     assert rates is not None
     shares = rates / slots.speeds
     value = np.sqrt(value[:, None] * shares @ layout_of(system).wanted.T).sum(axis=1) ** 2
@@ -79,7 +73,7 @@ def oma_as_printed(system: System, objective: Objective, gains: Gains) -> Figure
 def coded_multicast(system: System, objective: Objective, gains: Gains) -> Figures:
     """Time division, with an XOR of what each user holds for the other."""
     slots = CodedMulticast(system, gains)
-    value, rates = _optimum(slots, objective, objective.demand(system))
+    value, rates = _optimum(slots, system, objective)
     return value, None if rates is None else value * slots.busy(rates) * budgets_of(system)[0]
 
 
@@ -91,9 +85,10 @@ def require_delivery(scheme: str, objective: Objective) -> None:
 
 
 def _optimum(
-    slots: TimeDivision | CodedMulticast, objective: Objective, demand: Demand
+    slots: TimeDivision | CodedMulticast, system: System, objective: Objective
 ) -> tuple[Floats, Floats | None]:
     """The values, and the rates of a delivery."""
+    demand = objective.demand(system)
     value = np.where(slots.meets(demand.min_rates), slots.optimum(demand), objective.worst)
     if not objective.is_delivery:
         return value, None

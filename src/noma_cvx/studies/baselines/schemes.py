@@ -20,13 +20,21 @@ from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines import formulas
 from noma_cvx.studies.baselines.coded_multicast import require_coded_multicast
 from noma_cvx.studies.baselines.time_division import require_time_division
-from noma_cvx.studies.baselines.whole_files import without_caches
 from noma_cvx.support.frozen import Floats, Gains, Ints
-from noma_cvx.system.declaration.names import find, listed
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of, link_of
+from noma_cvx.system.declaration.names import find, listed, unused
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    derived,
+    layout_of,
+    link_of,
+    min_rates_of,
+    unallocated,
+)
 from noma_cvx.system.orders.access import ungrouped, unsplit
 from noma_cvx.system.orders.catalogue import has_two_user_form, multiplexed, require_two_user_form
 from noma_cvx.system.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_declared, order_set
+from noma_cvx.system.rule.demands import FreeRates
 
 Declared = tuple[System, Orders]
 
@@ -98,8 +106,9 @@ class Schemes:
         """Refuse a scheme where it has no meaning, and name one that has."""
         if (row := _TABLE[scheme]).requires:
             row.requires(self.plain, self.objective)
-        if row.formula:
-            formulas.require_linear(row.title, self.objective.demand(self.plain))
+        demand = self.objective.demand(self.plain) if row.formula else None
+        if isinstance(demand, FreeRates) and demand.utility:
+            raise InputError(f"{row.title} is not computed for a utility. Leave it out.")
         if declared := self.declaration(scheme):
             require_method(*declared, self.objective.demand(declared[0]))
 
@@ -161,6 +170,30 @@ def _order_set(name: str, title: str) -> Scheme:
     return Scheme(title, declares, label=label)
 
 
+def _without_caches(system: System) -> System:
+    """Each file is one codeword. The coding overhead stays, and so does every minimum rate.
+
+    A part that has a minimum of its own becomes a file, on the codeword of the rest of its file.
+    """
+    data, layout = system.to_dict(), layout_of(system)
+    floors = {f: rate for name, rate in system.min_rates.items() if (f := find(name, system.files))}
+    sizes = {file: size * (1 + system.mds_overhead) for file, size in system.files.items()}
+    stretches = {file: [file] for file in sizes}
+    for part, rate in zip(layout.parts, min_rates_of(system).tolist(), strict=True):
+        if rate and part.file not in floors:
+            stretches[part.file].append(name := unused(part.name, sizes))
+            sizes[name], floors[name] = part.bits, rate
+            sizes[part.file] = max(sizes[part.file] - part.bits, 0.0)
+    for user in data["users"].values():
+        user.pop("cache", None)
+        user["wants"] = [name for file in user["wants"] for name in stretches[file]]
+    for sender in data.get("transmitters", {}).values():
+        sender["sends"] = [name for file in sender["sends"] for name in stretches[file]]
+    data |= dict.fromkeys(("orders", "weights", "mds_overhead")) | unallocated(system)
+    codewords = {file: names for file, names in stretches.items() if len(names) > 1}
+    return derived(data | {"files": sizes, "min_rates": floors, "codewords": codewords})
+
+
 def _multiplexed(s: Schemes, strong: int) -> Declared:
     return multiplexed(s.plain, list(s.system.users)[strong]), None
 
@@ -211,7 +244,7 @@ _TABLE = {
     "noma": Scheme("NOMA", lambda s: (ungrouped(s.system), Baseline.NOMA), label=_noma_label),
     "noma_no_cache": Scheme(
         "NOMA, no cache",
-        lambda s: (without_caches(s.plain), Baseline.NOMA),
+        lambda s: (_without_caches(s.plain), Baseline.NOMA),
         requires=lambda _, objective: formulas.require_delivery("noma_no_cache", objective),
         label=_noma_label,
     ),
