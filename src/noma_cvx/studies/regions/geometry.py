@@ -12,24 +12,17 @@ _PRODUCTS = 1_000_000  # of faces and points, that are held at once
 _NEIGHBOURS = 40
 
 
-def lattice_size(corners: int, steps: int) -> int:
-    """How many points `lattice` gives."""
-    return math.comb(steps + corners - 1, corners - 1)
+def profiles(corners: int, most: int) -> Floats:
+    """Rows of shares that sum to one, starting at the first corner.
 
-
-def lattice(corners: int, steps: int) -> Floats:
-    """Rows of shares that sum to one, in multiples of 1 / steps. The first corner comes first."""
+    They are the finest lattice of at most `most` points, or else the corners alone.
+    """
+    steps = 1
+    while corners > 1 and math.comb(steps + corners, corners - 1) <= most:  # the next one's size
+        steps += 1
     slots = steps + corners - 1
     bars = [(-1, *each, slots) for each in itertools.combinations(range(slots), corners - 1)]
     return (np.diff(bars[::-1]) - 1) / steps
-
-
-def profiles(corners: int, most: int) -> Floats:
-    """The finest lattice of at most `most` points, or else the corners alone."""
-    steps = 1
-    while corners > 1 and lattice_size(corners, steps + 1) <= most:
-        steps += 1
-    return lattice(corners, steps)
 
 
 def _with_shadows(points: Floats) -> Floats:

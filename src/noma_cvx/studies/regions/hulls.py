@@ -18,15 +18,8 @@ _SMOOTH, _ROUGH = 1e-4, 1e-2  # how closely a curved stretch is followed, in the
 _ROUNDS_IN_THE_PLANE, _ROUNDS = 12, 2  # in space, each round multiplies the faces
 
 
-def proven_hull(
-    region: RateRegion, points: list[Answer], seconds: float
-) -> tuple[list[Answer], float | None]:
+def proven_hull(region: RateRegion, points: list[Answer]) -> tuple[list[Answer], float | None]:
     """The corners, and a share by which no achievable point passes the hull, if that is known."""
-    with region.plan.clock.within(seconds):
-        return _pushed(region, points)
-
-
-def _pushed(region: RateRegion, points: list[Answer]) -> tuple[list[Answer], float | None]:
     corners, clock = _extreme(region, points), region.plan.clock
     used = _rates(region, corners).max(axis=0) > 0
     if not 2 <= used.sum() <= MOST_AXES:

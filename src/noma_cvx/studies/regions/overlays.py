@@ -1,25 +1,36 @@
 """Rate regions, with those of the baselines beside them."""
 
-from collections.abc import Iterable
+import itertools
+from collections.abc import Callable, Iterable
 from dataclasses import replace
+from functools import partial
 
-from noma_cvx.checks.converses import capacity_for
+import numpy as np
+
+from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.checks.converses import capacity_for, cheapest
 from noma_cvx.errors import InputError, choose, warn
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.objectives.table import named
 from noma_cvx.solvers.settings import Progress, Settings
-from noma_cvx.studies.baselines.schemes import Schemes
-from noma_cvx.studies.regions.baseline_regions import closed_form_region
-from noma_cvx.studies.regions.boundary import Boundary
+from noma_cvx.studies.baselines.schemes import SCHEMES, Schemes
+from noma_cvx.studies.baselines.time_division import TimeDivision
+from noma_cvx.studies.regions.boundary import Boundary, Point
+from noma_cvx.studies.regions.rate_region import spread_profiles
 from noma_cvx.studies.regions.tracing import trace
+from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.support.keywords import TIME_LIMIT, verb
 from noma_cvx.system.declaration.names import find, listed
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_system
 from noma_cvx.system.orders.access import unsplit
+from noma_cvx.system.orders.axes import axes_of, can_split, tied_by_size
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.orders.sets import ACCESS, SETS, Orders
+from noma_cvx.system.rule.demands import Ray, program_for
+from noma_cvx.system.rule.rate_program import Goal
 
 BASELINES = ("capacity", "noma", "oma")
+_ZOOMS, _STEPS = 7, 64  # each zoom narrows the profile of the largest sum by half the steps
 
 
 @verb
@@ -85,9 +96,8 @@ def pareto(
     asked = [overlay] if isinstance(overlay, Order) else listed(overlay, system.orders)
     names = _overlay_names(system, asked)
     split = "free" if split is None else split
-    main = trace(
-        system, orders, settings, points=points, split=split, per=per, hull=hull, progress=progress
-    )
+    boundary_of = partial(trace, points=points, split=split, progress=progress)
+    main = boundary_of(system, orders, settings, per=per, hull=hull)
     overlays = []
     for name in names if main.points else ():
         scheme = str(name) if _is_scheme(system, name) else ""
@@ -97,18 +107,11 @@ def pareto(
                 "rates per part here. Use per='user', or leave it out."
             )
         if scheme in ("capacity", "oma"):
-            overlays.append(closed_form_region(scheme, unsplit(system), main, points))
+            overlays.append(_closed_form_region(scheme, unsplit(system), main, points))
             continue
         declared = _schemes(system).declaration(scheme) if scheme else None
-        other = trace(
-            *(declared or (system, name)),
-            replace(settings, constraints=None),
-            points=points,
-            split=split,
-            per=main.per,
-            hull=False,
-            progress=progress,
-        )
+        unconstrained = replace(settings, constraints=None)
+        other = boundary_of(*(declared or (system, name)), unconstrained, per=main.per, hull=False)
         title = name if isinstance(name, str) else name.name or str(name)
         overlays.append(replace(other, name=_schemes(system).label(scheme) if scheme else title))
     for region in (main, *overlays):
@@ -144,3 +147,62 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
             _schemes(system, name).require(name if _is_scheme(system, name) else "best")
             names.append(name)
     return list(dict.fromkeys(names)) if layout.parts else []
+
+
+def _closed_form_region(name: str, system: System, main: Boundary, points: int) -> Boundary:
+    """The convex region of "capacity" or "oma", on the axes and under the split of `main`."""
+    layout, gains = layout_of(system), fixed_gains(system)
+    axes, counts = axes_of(layout, main.per)
+    groups = tied_by_size(layout, free=main.split == "free")
+    program = program_for(system, Goal.SCALE, tied=groups)
+    least, slots = program.least_rates, TimeDivision(system, gains[None])
+    bound = capacity_for(layout, budgets_of(system)) if name == "capacity" else None
+    reach = partial(bound.scale, gains[None]) if bound else slots.scale
+
+    def along(directions: Floats) -> Floats:
+        ray = Ray.above(least, directions)
+        return ray.at(reach(ray))
+
+    def point(rates: Floats) -> Point:
+        on_axes = FrozenMap(zip(axes, (counts @ rates).tolist(), strict=True))
+        parts = FrozenMap(zip(layout.part_names, rates.tolist(), strict=True))
+        return Point(on_axes, part_rates=parts)
+
+    region = Boundary(SCHEMES[name], "infeasible", main.per, main.split)
+    if (bound.rules_out(gains[None], least) if bound else ~slots.meets(least))[0]:
+        return region
+    smooth = 400
+    if bound and not bound.is_closed_form:  # each point takes a local search
+        total = replace(program, goal=Goal.SUM, prices=np.ones(len(least)))
+        best, smooth = bound.best(gains[None], total)[0][0], 100
+        if np.isnan(best).any():
+            return replace(region, status="failed")
+    else:
+        best = _largest_sum(along, groups)
+    # A corner falls between coarse points, and a line across it would cut the region short.
+    most = max(points, smooth) if len(axes) == 2 else points
+    if not can_split(layout, counts, groups):
+        traced = along(spread_profiles(system, gains, groups > 0, most) @ groups)
+    elif bound:
+        profiles = spread_profiles(system, gains, counts, most)
+        traced = along(cheapest(layout, counts, groups, profiles))
+    else:
+        used = counts.any(axis=1)
+        profiles = spread_profiles(system, gains, counts, most)[:, used]
+        traced = slots.best_rates(program.rising(counts[used], np.ones(used.sum())), profiles)
+    on_it = tuple(map(point, traced[np.isfinite(traced).all(axis=1)]))
+    return replace(region, status="optimal", points=on_it, max_sum_rate=point(best))
+
+
+def _largest_sum(along: Callable[[Floats], Floats], groups: Floats) -> Floats:
+    """It raises at most two groups above their minimum rates, and has one peak between them."""
+    pairs = np.array([*itertools.combinations(groups, 2)] or [(groups[0], groups[0])])
+    centre, width = np.full((len(pairs), 1), 0.5), 0.5
+    for _ in range(_ZOOMS):
+        shares = np.clip(centre + width * np.linspace(-1, 1, _STEPS + 1), 0, 1)
+        directions = np.stack([1 - shares, shares], axis=-1) @ pairs
+        rates = along(directions.reshape(shares.size, -1))
+        sums = np.nan_to_num(rates.sum(axis=1)).reshape(shares.shape)
+        centre = np.take_along_axis(shares, sums.argmax(axis=1, keepdims=True), axis=1)
+        width *= 2 / _STEPS
+    return rates[np.argmax(sums >= sums.max() * (1 - 1e-12))]

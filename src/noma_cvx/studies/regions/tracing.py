@@ -67,7 +67,8 @@ def trace(
         return replace(boundary, status="failed", message=failure_message(plan))
     limit *= _FOR_THE_SUM if searched else 1
     best = region.largest_sum(None, max(solved, key=lambda each: each.value), limit)
-    corners, gap = proven_hull(region, [*solved, best], limit) if hull else ([], None)
+    with plan.clock.within(limit):
+        corners, gap = proven_hull(region, [*solved, best]) if hull else ([], None)
     notes = plan.fallbacks()
     if short := len(spread) - sum(answer.status == OPTIMAL for answer in solved):
         notes.append(
