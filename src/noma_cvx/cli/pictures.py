@@ -91,8 +91,8 @@ def check_simulation_plot(
 ) -> None:
     """Refuse a statistic that the run will not have, and a path that the run itself writes."""
     from noma_cvx.io.files.atomic import is_same_file
-    from noma_cvx.studies.monte_carlo.outputs import file_names
     from noma_cvx.studies.monte_carlo.result import require_statistic
+    from noma_cvx.studies.monte_carlo.simulate import file_names
     from noma_cvx.studies.monte_carlo.summary import has_no_mean_time
     from noma_cvx.studies.sweeps.grid import grid_of, systems_on
     from noma_cvx.support import limits

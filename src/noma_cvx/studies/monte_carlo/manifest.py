@@ -1,5 +1,6 @@
 """What a folder is a run of. A run resumes there only if it agrees in every field.
 
+A user's own functions and objects have no name to go by, so they are known by their values.
 To add a field, raise `FORMAT`, and let a migration fill in what earlier runs had for it.
 """
 
@@ -7,22 +8,32 @@ import hashlib
 import json
 import os
 import time
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
+import numpy as np
+from numpy.typing import ArrayLike
 from pydantic import BaseModel, Field
 
+from noma_cvx.channels.draws import draw_gains
+from noma_cvx.channels.path_loss import path_loss
 from noma_cvx.errors import InputError
 from noma_cvx.io.files.atomic import create_text
 from noma_cvx.io.files.records import encode
-from noma_cvx.studies.monte_carlo import earlier_runs, fingerprints
+from noma_cvx.objectives.table import OBJECTIVES
+from noma_cvx.studies.monte_carlo import earlier_runs
 from noma_cvx.studies.monte_carlo.chunks import versions
 from noma_cvx.studies.monte_carlo.run import Run
 from noma_cvx.system.declaration.names import listed
+from noma_cvx.system.declaration.system import System
+from noma_cvx.system.rule.demands import AlongRay
 
 MANIFEST, FORMAT = "run.json", 2
 _SECONDS_TO_FILL = 3.0
+_DRAWS = 64
+_DECADES = np.geomspace(1e-6, 1e9, 300)
 
 
 class Manifest(BaseModel):
@@ -57,9 +68,12 @@ def describe(run: Run) -> dict[str, Any]:
         "tolerance": run.settings.tolerance,
         "time_limit": None if run.is_quick else str(float(run.settings.time_limit)),  # or "inf"
         "ranking": [list(each.users) for each in systems] if is_ranked else None,
-        "path_loss": fingerprints.of_path_loss(run.system),
-        "fading": list(filter(None, map(fingerprints.of_fading, systems))),
-        **fingerprints.of_own_objects(run),
+        "path_loss": _losses(run.system),
+        "fading": list(filter(None, map(_fading_quantiles, systems))),
+        "link": _digest(_gains(run)),
+        "coding": _digest(_thresholds(run)),
+        "objective_values": _digest(_demands(run)),
+        "swept_path_loss": _digest(filter(None, map(_losses, systems))),
     }
 
 
@@ -124,3 +138,54 @@ def _wait_until_filled(manifest: Path) -> None:
                 "Remove this file, and run it again."
             )
         time.sleep(0.02)
+
+
+def _losses(system: System) -> list[float] | None:
+    """The losses from the nearest user to the farthest."""
+    if not callable(system.channel.model):
+        return None
+    reach = [d for u in system.users.values() for d in (u.distance, u.disc) if d is not None]
+    nearest = min([system.channel.min_distance, *reach])
+    distances = np.geomspace(nearest, max([nearest, *reach]), 32)
+    return path_loss(system.channel, distances).round(9).tolist()
+
+
+def _fading_quantiles(system: System) -> list[str] | None:
+    law = system.channel.fading
+    return None if isinstance(law, str) else [f"{x:.9g}" for x in law.ppf(np.arange(1, 64) / 64)]
+
+
+def _digest(values: Iterable[ArrayLike]) -> str | None:
+    """None if there are no values. In single precision, as machines differ in the last bits."""
+    with np.errstate(all="ignore"):
+        rounded = [np.nan_to_num(np.asarray(each, np.float32) + 0).tobytes() for each in values]
+    return hashlib.sha256(b"".join(rounded)).hexdigest()[:16] if rounded else None
+
+
+def _gains(run: Run) -> Iterator[ArrayLike]:
+    """Under each scheme, as some have codewords of their own."""
+    for plan in run.plans:
+        if link := plan.system.link:
+            channel = draw_gains(plan.system, 0, 0, _DRAWS)
+            yield link.gains(plan.layout, channel)[..., link.columns(plan.layout)]
+            yield link.slot_gains(plan.layout, channel)
+
+
+def _thresholds(run: Run) -> Iterator[ArrayLike]:
+    """Both ways, which shows the height and the place of each step in a table."""
+    for study in run.studies:
+        if law := study.system.coding:
+            yield law.threshold(_DECADES[_DECADES < 30])
+            yield law.rate(_DECADES)
+
+
+def _demands(run: Run) -> Iterator[ArrayLike]:
+    for plan in run.plans if run.objective.name not in OBJECTIVES else ():
+        demand = run.objective.demand(plan.system)
+        yield run.objective.worst, run.objective.is_delivery
+        yield from astuple(demand.program) if demand.program else ()
+        if isinstance(demand, AlongRay):
+            yield from (demand.goal, demand.ray.at(_DECADES), demand.value(_DECADES))
+        elif demand.utility:
+            shape = _DRAWS, len(plan.layout.users)
+            yield demand.utility(10 ** np.random.default_rng(0).uniform(-2, 1.5, shape))

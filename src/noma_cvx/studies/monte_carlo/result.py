@@ -171,14 +171,11 @@ class Simulation(Record):
 
     def _statistic(self, quantity: str) -> tuple[str, str]:
         """The field that a quantity means, and its axis label."""
-        objective, every = (
-            self._measure,
-            [s for p in self.sweep for s in p.schemes.values()],
-        )
+        objective = self._measure
         heading = objective.heading[0].lower() + objective.heading[1:]
         if quantity in ("time", "value"):
             quantity = "mean" if objective.sense == "max" else "median"
-        has_mean = all(s.mean_exists for s in every)
+        has_mean = all(s.mean_exists for point in self.sweep for s in point.schemes.values())
         require_statistic(
             quantity, objective, has_deadline=self.deadline is not None, has_mean=has_mean
         )

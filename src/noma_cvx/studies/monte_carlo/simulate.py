@@ -10,22 +10,24 @@ from noma_cvx.channels.draws import draw_gains, require_fading
 from noma_cvx.channels.gains import refuse_outage_targets
 from noma_cvx.channels.mean_gain import noise_of
 from noma_cvx.errors import InputError, warn, whole_number
-from noma_cvx.io.files.folders import Folder
+from noma_cvx.io.files.folders import SUMMARY, Folder
 from noma_cvx.io.files.records import attach_finished
 from noma_cvx.io.files.scratch import remove_abandoned, scratch_in
+from noma_cvx.io.files.spreadsheet import write_table
 from noma_cvx.io.files.text import PathLike
-from noma_cvx.objectives.table import Objective, named
+from noma_cvx.objectives.objective import Objective
+from noma_cvx.objectives.table import named
 from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.chunks import Chunk
 from noma_cvx.studies.monte_carlo.manifest import Manifest, claim, read_manifest
 from noma_cvx.studies.monte_carlo.notes import troubles
-from noma_cvx.studies.monte_carlo.outputs import file_names, write_outputs
-from noma_cvx.studies.monte_carlo.result import Simulation
+from noma_cvx.studies.monte_carlo.result import Simulation, figure_size
 from noma_cvx.studies.monte_carlo.run import Run
 from noma_cvx.studies.monte_carlo.store import Store
 from noma_cvx.studies.monte_carlo.summary import summarise
 from noma_cvx.studies.monte_carlo.workers import on_cluster, on_this_machine
+from noma_cvx.studies.saving import save
 from noma_cvx.studies.sweeps.grid import Values, grid_of, systems_on
 from noma_cvx.studies.sweeps.unused import refuse_unused
 from noma_cvx.support import limits
@@ -181,7 +183,7 @@ def simulate(
     if grid.keys:
         folder.discard("sweep_outage.png")  # its deadline may have been dropped
     with folder.drafts() as drafts:
-        write_outputs(simulation, drafts)
+        _write_outputs(simulation, drafts)
     return simulation
 
 
@@ -234,3 +236,35 @@ def _warned(simulation: Simulation, run: Run) -> Simulation:
     for note in troubles(simulation.sweep, simulation.draws, run.objective):
         warn(note)
     return simulation
+
+
+def file_names(objective: Objective, swept: bool) -> list[str]:
+    """The tables and plots that a run may write into its folder."""
+    curves = (objective.name, "outage", *["energy"] * objective.is_delivery) if swept else ()
+    return [SUMMARY, "summary.csv", "wins.csv", "cdf.png", *(f"sweep_{c}.png" for c in curves)]
+
+
+def _write_outputs(simulation: Simulation, folder: Path) -> None:
+    """Those of the `file_names` that this run has."""
+    from noma_cvx.plots.style import offscreen
+
+    save(simulation, folder / SUMMARY)
+    save(simulation, folder / "summary.csv")
+    wins = [
+        (*point.at.values(), order, win.share, *win.interval)
+        for point in simulation.sweep
+        for order, win in point.wins.items()
+    ]
+    header = [*simulation.at, "order", "share", "share_low", "share_high"]
+    write_table(folder / "wins.csv", {n: [row[k] for row in wins] for k, n in enumerate(header)})
+    size = figure_size(simulation)
+    save(simulation.plot_cdf(offscreen(size=size)), folder / "cdf.png")
+    quantities = {simulation.objective: "value"}
+    if simulation._measure.is_delivery:
+        quantities["energy"] = "energy"
+    every = (each for point in simulation.sweep for each in point.schemes.values())
+    if simulation.deadline or any(each.outage > 0 for each in every):
+        quantities["outage"] = "outage"
+    for name, quantity in quantities.items() if simulation.at else ():
+        ax = simulation.plot(offscreen(size=size), quantity=quantity)
+        save(ax, folder / f"sweep_{name}.png")

@@ -40,14 +40,6 @@ from noma_cvx.system.orders.binding import ALPHA
 from noma_cvx.system.orders.sets import order_set
 
 
-def column(store: Store, chunks: Sequence[Chunk], name: str) -> Floats:
-    """One array over all the draws."""
-    values = np.empty(sum(chunk.count for chunk in chunks))
-    for chunk, piece in zip(chunks, store.read(chunks, name), strict=True):
-        values[chunk.start : chunk.start + chunk.count] = piece
-    return values
-
-
 class _Draws:
     """The draws of one point that all its schemes share, and each scheme's values on them."""
 
@@ -66,9 +58,16 @@ class _Draws:
             self.stopped[scheme] = sum(map(int, store.read(chunks, f"stopped_{scheme}")))
         self.unsolved = count - int(np.count_nonzero(self.solved))
 
+    def column(self, name: str) -> Floats:
+        """One array over all the draws."""
+        values = np.empty(len(self.solved))
+        for chunk, piece in zip(self.chunks, self.store.read(self.chunks, name), strict=True):
+            values[chunk.start : chunk.start + chunk.count] = piece
+        return values
+
     def stored(self, scheme: str) -> Floats:
         """Infinite where a draw is infeasible, and NaN where it failed."""
-        return column(self.store, self.chunks, f"{self.objective.name}_{scheme}")
+        return self.column(f"{self.objective.name}_{scheme}")
 
     def values(self, scheme: str) -> st.Bracketed:
         """An infeasible draw has no rate, and no end. One that stopped lies within its bounds."""
@@ -165,7 +164,7 @@ def _scheme(
     infeasible = int(np.count_nonzero(np.isinf(draws.stored(scheme)) & draws.solved))
     energy = feasible_mean = math.nan, st.NO_INTERVAL
     if objective.is_delivery:
-        joules = column(draws.store, draws.chunks, f"energy_{scheme}")
+        joules = draws.column(f"energy_{scheme}")
         energy = draws.ranked(st.Bracketed(joules, joules, joules), draws.solved).quantile(0.5)
         del joules
     each = best if scheme == "best" else draws.values(scheme)
