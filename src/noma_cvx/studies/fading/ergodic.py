@@ -34,7 +34,7 @@ from noma_cvx.system.rule.demands import Demand, FreeRates
 from noma_cvx.system.rule.law import slope
 from noma_cvx.system.rule.rows import RowTable, tabulate_one
 
-Link = tuple[int, float, float]  # a user, and the signal and interference that are sent
+Heard = tuple[int, float, float]  # a user, and the signal and interference that are sent
 _TIES = "Where several rates give the same sum, the tie is split evenly among the files."
 _FAVOUR = 1e-9  # of a price: enough to settle a tie, and too little to change the sum
 
@@ -212,7 +212,7 @@ def _by_quadrature(
     return np.array([parts + own], float), np.array([speeds], float)
 
 
-def _mean_rate(law: JointLaw, links: Iterable[Link]) -> float:
+def _mean_rate(law: JointLaw, links: Iterable[Heard]) -> float:
     """The mean of the least C(SINR): the integral, over rates, of the chance that all carry it."""
     users, signal, interference = map(np.array, zip(*links, strict=True))
     if not signal.all():

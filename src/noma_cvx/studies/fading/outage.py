@@ -81,6 +81,7 @@ def outage(
             counts[key] += int(np.count_nonzero(np.min([*margins.values()], axis=0) < 1))
     figures = simulated = {key: count / route.draws for key, count in counts.items()}
     unit, layout = unit_gains(system), layout_of(system)
+    # One step is the tightest on every draw only if a transmitter's codewords fade together.
     receivers = events.receivers if layout.link.is_scalar else ()
     necks = {layout.users[u]: events.noma.bottleneck(u, unit) for u in receivers}
     order, thresholds = None, {}

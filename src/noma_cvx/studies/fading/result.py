@@ -66,7 +66,7 @@ class _OverFading(Record):
         route: Route,
         simulated: Mapping[str, float],
         intervals: Mapping[str, Interval],
-        notes: Sequence[str] = (),
+        notes: Sequence[str],
         **fields: Any,
     ) -> Self:
         tables: dict[str, dict[str, float]] = {}

@@ -23,19 +23,18 @@ class Slots:
         self.parts, distinct = marks_by(keys), list(dict.fromkeys(keys))
         slots_of = Counter(audience for audience, _ in distinct)
         self.shares = np.array([1 / len(slots_of) / slots_of[users] for users, _ in distinct])
-        self.senders = np.array([sender for _, sender in distinct], np.int64)
-        self.watts = np.bincount(layout.senders, watts, len(layout.transmitters))[self.senders]
+        senders = np.array([sender for _, sender in distinct], np.int64)
+        self.watts = np.bincount(layout.senders, watts, len(layout.transmitters))[senders]
         self.audiences = layout.wanted @ self.parts.T > 0  # users by slots
-        alone = system.replace(unallocated(system), codewords=None, orders=None, beams=None)
-        self._steering = Steering(
-            alone, np.zeros(len(keys)), None if layout.link.is_linear else "mrt"
-        )
-        self._columns = [layout_of(alone).columns[own > 0] for own in self.parts]
+        self._alone = system.replace(unallocated(system), codewords=None, orders=None, beams=None)
 
     def snrs(self, channels: Gains) -> Floats:
-        """Problems by users by slots. Where beams are chosen, each slot has `mrt`."""
-        gains = self._steering.gains(channels)
+        """Problems by users by slots. Where the best gain needs a search, each slot has `mrt`."""
+        layout = layout_of(self._alone)
+        gains = layout.link.slot_gains(layout, channels)
+        if np.isnan(gains).any():
+            gains = Steering(self._alone, np.zeros(len(layout.parts)), "mrt").gains(channels)
         snrs = np.empty((*gains.shape[:2], len(self.watts)))
-        for k, columns in enumerate(self._columns):
-            snrs[..., k] = gains[..., columns].min(axis=-1) * self.watts[k]
+        for k, own in enumerate(self.parts):
+            snrs[..., k] = gains[..., own > 0].min(axis=-1) * self.watts[k]
         return snrs
