@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -34,40 +35,36 @@ class Checker:
         self._system, self._symbols = system, symbols
         self._systems = {tuple(getattr(system, name) for name in symbols.residuals): system}
 
-    def case(self, case: Case, example: Mapping[str, float]) -> None:
-        """At its example, the case must hold and give the solver's powers. It has no caps yet."""
+    def case(self, case: Case) -> None:
+        """The case must make its own rows tight, and at any example give the solver's powers.
+
+        It has no caps yet.
+        """
         symbols, layout = self._symbols, self._symbols.layout
+        example = case.example or self._random(np.random.default_rng(0), 1e-3)
         values = with_gammas(symbols, {name: np.float64(x) for name, x in example.items()})
         powers = np.array([value_of(text, values) for text in case._powers.values()])
+        require = partial(_require, case.order, example)
+        require(self._is_tight(case, example, powers))
+        if not case.example:
+            return
         spent = np.bincount(layout.senders, powers, len(symbols.budgets))
-        rates = np.array([example[name] for name in symbols.rates.values()])
-        self._require(bool(all_hold(case._conditions, values)) and powers.min() > 0, case, example)
+        rates = self._rates(example)
+        require(bool(all_hold(case._conditions, values)) and powers.min() > 0)
         plan = Plan.make(self._with_residuals(example), case.order, _SETTINGS)
         search = plan.search(np.full(len(spent), 2 * spent.max()))
         answer = search.one(Goal.POWER, self._gains(example), Ray.fixed(rates))
-        self._require(answer.status == OPTIMAL, case, example)
+        require(answer.status == OPTIMAL)
         # The solver's powers carry the rates, and so are no lower than the least ones.
         assert answer.powers is not None
         totals = [powers.sum(), value_of(case._total, values)]
-        agree = np.allclose(totals, answer.value, rtol=_AGREEMENT, atol=0)
-        self._require(
-            agree and np.allclose(powers, answer.powers, 0, _AGREEMENT * answer.value),
-            case,
-            example,
-        )
-        self._require(self._is_tight(case, example, powers), case, example)
+        require(np.allclose(totals, answer.value, rtol=_AGREEMENT, atol=0))
+        require(np.allclose(powers, answer.powers, 0, _AGREEMENT * answer.value))
         # With these budgets and sizes, the delivery takes 2 s over 3 Hz.
         values |= dict(zip(symbols.budgets, spent, strict=True))
         values |= dict(zip(symbols.sizes.values(), rates * 6, strict=True))
         residual = value_of(case._time_equation, values | {"time": 2.0, "bandwidth": 3.0})
-        self._require(abs(residual) <= _AGREEMENT * answer.value, case, example)
-
-    def unseen_case(self, case: Case) -> None:
-        """With no example of where it holds, its powers must at least make its own rows tight."""
-        symbols, inputs = self._symbols, self._random(np.random.default_rng(0), 1e-3)
-        values = with_gammas(symbols, inputs)
-        powers = np.array([value_of(text, values) for text in case._powers.values()])
-        self._require(self._is_tight(case, inputs, powers), case, inputs)
+        require(abs(residual) <= _AGREEMENT * answer.value)
 
     def outage(self, found: OutageThreshold, order: Order) -> None:
         """The user's chain must work just above the threshold, and fail just below it."""
@@ -89,7 +86,7 @@ class Checker:
                     order, self._layout(inputs), channel, powers, self._rates(inputs)
                 )
                 works = all(s.capacity >= s.rate for s in steps if s.user == found.user)
-                self._require(works == expected, found, inputs)
+                _require(f"the outage of {found.user}", inputs, works == expected)
 
     def _is_tight(self, case: Case, inputs: Mapping[str, Any], powers: Floats) -> bool:
         layout, rates = self._layout(inputs), self._rates(inputs)
@@ -127,12 +124,11 @@ class Checker:
             gains[layout.users.index(user), t] = inputs[link] ** (-1 if symbols.single else 1)
         return gains
 
-    @staticmethod
-    def _require(agrees: bool, what: Case | OutageThreshold, inputs: Mapping[str, Any]) -> None:
-        if not agrees:
-            subject = what.order if isinstance(what, Case) else f"the outage of {what.user}"
-            numbers = ", ".join(f"{name}={float(x)!r}" for name, x in inputs.items())
-            raise SolverError(
-                f"A formula for {subject} did not pass its check against the solver at {numbers}, "
-                "so none is shown. Please report it."
-            )
+
+def _require(subject: object, inputs: Mapping[str, Any], agrees: bool) -> None:
+    if not agrees:
+        numbers = ", ".join(f"{name}={float(x)!r}" for name, x in inputs.items())
+        raise SolverError(
+            f"A formula for {subject} did not pass its check against the solver at {numbers}, "
+            "so none is shown. Please report it."
+        )

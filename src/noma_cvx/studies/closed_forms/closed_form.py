@@ -2,29 +2,37 @@
 
 import itertools
 import math
-from collections.abc import Iterator, Sequence
+import re
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
+from graphlib import CycleError, TopologicalSorter
+from itertools import pairwise
 
 from noma_cvx.channels.gains import edge_gains
-from noma_cvx.errors import InputError
+from noma_cvx.errors import InputError, quoted
 from noma_cvx.studies.closed_forms.cases import Case, OutageThreshold
 from noma_cvx.studies.closed_forms.checks import Checker
 from noma_cvx.studies.closed_forms.result import ClosedForm, DerivedOrder
-from noma_cvx.studies.closed_forms.strengths import Pairs, Strengths, consistent, read_strengths
-from noma_cvx.studies.closed_forms.symbolic.caps import budget_caps, own_caps, time_equation
 from noma_cvx.studies.closed_forms.symbolic.choices import Choice, Choices
+from noma_cvx.studies.closed_forms.symbolic.conditions import (
+    budget_caps,
+    outage_formulas,
+    own_caps,
+    time_equation,
+)
 from noma_cvx.studies.closed_forms.symbolic.formulas import substitute
 from noma_cvx.studies.closed_forms.symbolic.symbols import Symbols
-from noma_cvx.studies.closed_forms.symbolic.thresholds import outage_formulas
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.support.keywords import verb
+from noma_cvx.system.declaration.names import plain, resolve
 from noma_cvx.system.declaration.system import (
     System,
     layout_of,
     require_scalar_link,
     require_shannon,
 )
+from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain, Order, like, linear_of, make_order
 from noma_cvx.system.orders.sets import Orders, as_declared, order_set
 
@@ -32,6 +40,8 @@ _TOO_MANY = (
     f"orders: there are more than {limits.CASES} cases, which is the limit. Take one order, split "
     'its joint steps, or state the users\' strengths, as in strengths="near > far".'
 )
+Strengths = str | Sequence[str] | None
+Pairs = tuple[tuple[str, str], ...]  # a stronger user, and a weaker one
 
 
 @verb
@@ -84,7 +94,7 @@ def closed_form(
             f"system: it has {count} codewords, and closed forms take {limits.DERIVED_CODEWORDS}. "
             "Group parts under [codewords], or use fewer users."
         )
-    members, pairs = _orders(system, orders, read_strengths(strengths, layout_of(system)))
+    members, pairs = _orders(system, orders, _read_strengths(strengths, layout_of(system)))
     if sum(map(_count_corners, members)) > limits.CASES:
         raise InputError(_TOO_MANY)
     # The joint steps of a set can have corners that are members too.
@@ -114,7 +124,7 @@ def _orders(system: System, orders: Orders, pairs: Pairs) -> tuple[list[Order], 
         strong = users.index(pairs[0][0]) if pairs else int(edge_gains(system).argmax())
         members = tuple(m for m in members if m.ranking != (1 - strong, strong))
         members = tuple(sorted(members, key=lambda member: member.order.name or ""))
-        pairs = consistent([*pairs, (users[strong], users[1 - strong])])
+        pairs = _consistent([*pairs, (users[strong], users[1 - strong])])
     return list(dict.fromkeys(member.order for member in members)), pairs
 
 
@@ -177,10 +187,7 @@ def _cases(
             derived.denominators,
             choice.example and FrozenMap(choice.example),
         )
-        if choice.example:
-            checker.case(case, choice.example)
-        else:
-            checker.unseen_case(case)
+        checker.case(case)
         if caps := own_caps(symbols, order):
             own = [(substitute(used, powers), most) for used, most in caps]
             # A constraint without a power is the same at every time, so it has no root.
@@ -229,3 +236,47 @@ def _notes(system: System, cases: Sequence[Case], *, has_corners: bool) -> Itera
             f"{', '.join(unseen)}. Their powers were checked against their tight constraints."
         )
     yield f"Each {'other ' * bool(unseen)}case agrees with the solver to 1e-9 at an example."
+
+
+def _read_strengths(strengths: Strengths, layout: Layout) -> Pairs:
+    """Chains with commas between them, or a list of users from the strongest down."""
+    if strengths is None:
+        return ()
+    if len(layout.transmitters) > 1:
+        raise InputError(
+            "strengths: with several transmitters a user has no one strength. Leave it out."
+        )
+    example = " > ".join(layout.users[:3])
+    wrong = InputError(
+        f'strengths: got {quoted(strengths)}. Name two or more users, as in "{example}", '
+        "where the stronger user has the smaller alpha."
+    )
+    if isinstance(strengths, str) and len(strengths) <= limits.TEXT_LENGTH:
+        chains = []
+        for text in plain(strengths).split(","):
+            falling, rising = re.split(">=?|≥", text), re.split("<=?|≤", text)
+            if (len(falling) > 1) == (len(rising) > 1):
+                raise wrong
+            chains.append(falling if len(falling) > 1 else rising[::-1])
+    elif isinstance(strengths, list | tuple) and all(isinstance(u, str) for u in strengths):
+        chains = [list(strengths)]
+    else:
+        raise wrong
+    if min(map(len, chains)) < 2:
+        raise wrong
+    users = ([resolve("strengths", "user", u.strip(), layout.users) for u in c] for c in chains)
+    return _consistent(pair for chain in users for pair in pairwise(chain))
+
+
+def _consistent(given: Iterable[tuple[str, str]]) -> Pairs:
+    """The pairs without repeats, if some channels can meet them all."""
+    pairs, sorter = tuple(dict.fromkeys(given)), TopologicalSorter[str]()
+    for strong, weak in pairs:
+        sorter.add(weak, strong)
+    try:
+        sorter.prepare()
+    except CycleError as error:
+        raise InputError(
+            f"strengths: {' > '.join(error.args[1])} goes round in a circle. Remove one of these."
+        ) from None
+    return pairs

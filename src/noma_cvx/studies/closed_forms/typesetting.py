@@ -8,7 +8,7 @@ from itertools import groupby
 from typing import TYPE_CHECKING
 
 from noma_cvx.studies.closed_forms.cases import Case
-from noma_cvx.studies.closed_forms.symbolic.caps import budget_caps, time_equation
+from noma_cvx.studies.closed_forms.symbolic.conditions import budget_caps, time_equation
 from noma_cvx.studies.closed_forms.symbolic.formulas import as_latex, pieces_of, width_of
 from noma_cvx.support.display import Table, facts_table, latex_order, latex_text
 from noma_cvx.system.orders.order import label
@@ -17,6 +17,7 @@ if TYPE_CHECKING:
     from noma_cvx.studies.closed_forms.result import ClosedForm
 
 _ALWAYS = "at all rates"
+_OWN_LIMIT = " or an order's own limit is reached, whichever time is longer"
 _CASES = ("Case", "Powers", "Conditions")
 _DELTAS = {"Delta": r"\Delta"} | {f"Delta_{k}": rf"\Delta_{k}" for k in range(1, 10)}
 _LINES = 40  # that one table may take of a page
@@ -37,7 +38,17 @@ class Page:
     """All that a closed form shows."""
 
     def __init__(self, form: "ClosedForm") -> None:
-        self.form, self.symbols = form, form._symbols
+        self.form = form
+        self.symbols = symbols = form._symbols
+        self._by_rate, self._by_time = (
+            [f"{gamma} == {text}" for gamma, text in symbols.definitions(by_time=timed).items()]
+            for timed in (False, True)
+        )
+        self._equation = time_equation(budget_caps(symbols))
+        limited = any(order.constraints for order in form.orders)
+        self._or_own_limit = _OWN_LIMIT * limited
+        links = symbols.links
+        self._assumed = [f"{links[s, 0]} <= {links[w, 0]}" for s, w in form.strengths]
 
     def tables(self) -> list[Table]:
         """For a terminal or a notebook."""
@@ -51,12 +62,11 @@ class Page:
                 *((name, f"= {text}") for name, text in (*equations.items(), ("Total", total))),
             ]
             tables.append(Table(f"Case {number}", (), facts_table(facts).rows))
-        by_rate, by_time = (self._defined(by_time=x) for x in (False, True))
         root = f"the time at which {self._equation}{self._or_own_limit}, with"
         facts = [
-            ("Where", "\n".join(by_rate)),
+            ("Where", "\n".join(self._by_rate)),
             ("Assuming", " and ".join(self._assumed)),
-            ("Delivery time", "\n".join([root, *by_time])),
+            ("Delivery time", "\n".join([root, *self._by_time])),
         ]
         facts = [(key, text.replace("==", "=")) for key, text in facts]
         return [
@@ -96,12 +106,11 @@ class Page:
         if any(len(step) > 1 for chain in chains for step in chain):
             caption += " A joint step is shown as its corners, which can need more power."
         floats = [*_floats(caption, "l" + _columns(*_CASE_SHARES[1:]), _CASES, rows)]
-        by_rate, by_time = self._defined(by_time=False), self._defined(by_time=True)
         root = f"The $T$ at which {lines([self._equation])}{self._or_own_limit}"
-        root += f", with {lines(by_time, ', ')}"
+        root += f", with {lines(self._by_time, ', ')}"
         root += ". This leaves out the minimum rates" * bool(self.form.system.min_rates)
         rest = [
-            _row(("Required SINRs", lines(by_rate, ", ")), _REST_SHARES),
+            _row(("Required SINRs", lines(self._by_rate, ", ")), _REST_SHARES),
             _row(("Delivery time", root), _REST_SHARES),
         ]
         for each in self.form.outage:
@@ -138,23 +147,6 @@ class Page:
         for each in self.form.outage:
             needs = [*[f"SNR >= {each._snr}"] * bool(each._snr), *each._conditions]
             yield f"{each.user}: {each.chain}", "\nand ".join(needs)
-
-    def _defined(self, *, by_time: bool) -> list[str]:
-        return [f"{g} == {x}" for g, x in self.symbols.definitions(by_time=by_time).items()]
-
-    @property
-    def _equation(self) -> str:
-        return time_equation(budget_caps(self.symbols))
-
-    @property
-    def _or_own_limit(self) -> str:
-        limited = any(order.constraints for order in self.form.orders)
-        return " or an order's own limit is reached, whichever time is longer" * limited
-
-    @property
-    def _assumed(self) -> list[str]:
-        links = self.symbols.links
-        return [f"{links[strong, 0]} <= {links[weak, 0]}" for strong, weak in self.form.strengths]
 
 
 def _columns(*shares: float) -> str:

@@ -10,9 +10,13 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 from noma_cvx.studies.closed_forms.symbolic.choices import Choice
-from noma_cvx.studies.closed_forms.symbolic.polynomials import Polynomial, Polynomials, Ratio
+from noma_cvx.studies.closed_forms.symbolic.polynomials import (
+    Polynomial,
+    Polynomials,
+    Ratio,
+    Writer,
+)
 from noma_cvx.studies.closed_forms.symbolic.symbols import Symbols
-from noma_cvx.studies.closed_forms.symbolic.writing import Writer
 from noma_cvx.system.rule.rows import Row
 
 Demand = dict[str | None, Ratio]  # a factor for each codeword's power, and under None a constant

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 from noma_cvx.errors import InputError
 from noma_cvx.modelling.inputs import InputNames, argument, require_distinct
@@ -24,13 +25,9 @@ class Symbols(InputNames):
         super().__init__(system)
         self.layout = layout = layout_of(system)
         # A residual of one, as in SDMA, says that nothing is cancelled.
-        marks = {name: mark for mark, name in _RESIDUALS.items() if 0 < getattr(layout, name) < 1}
+        marks: dict[str, Any] = {n: x for x, n in _RESIDUALS.items() if 0 < getattr(layout, n) < 1}
         self.residuals = tuple(marks)
-        self._marked = replace(
-            layout,
-            sic_residual=marks.get("sic_residual", layout.sic_residual),
-            cic_residual=marks.get("cic_residual", layout.cic_residual),
-        )
+        self._marked = replace(layout, **marks)
         self.sender = dict(zip(layout.codeword_names, layout.senders.tolist(), strict=True))
         place = {name: k for k, name in enumerate(layout.part_names)}
         rows = [row for order in orders for row in self.rows(order)]

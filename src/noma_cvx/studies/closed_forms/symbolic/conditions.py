@@ -1,11 +1,13 @@
-"""The budgets and an order's own constraints as formulas, and the equation for the time."""
+"""The formulas that need no solving: the limits on the powers, the time, and outage."""
 
 from collections.abc import Sequence
 
 from noma_cvx.errors import InputError
+from noma_cvx.modelling.notation import grouped
 from noma_cvx.studies.closed_forms.symbolic.symbols import Symbols
 from noma_cvx.system.orders.binding import ALPHA
 from noma_cvx.system.orders.order import Order, label, linear_of
+from noma_cvx.system.rule.rows import Row
 
 Cap = tuple[str, str]  # what is used, and the most that is allowed
 
@@ -55,3 +57,35 @@ def time_equation(caps: Sequence[Cap]) -> str:
         return "{} == {}".format(*caps[0])
     gaps = (f"{used} - ({most})" if " " in most else f"{used} - {most}" for used, most in caps)
     return f"Max({', '.join(gaps)}) == 0"
+
+
+def outage_formulas(symbols: Symbols, rows: Sequence[Row]) -> tuple[str | None, tuple[str, ...]]:
+    """For one user's rows: the least SNR at full power, and what must hold besides.
+
+    A user who hears several transmitters has no one threshold, so its rows are the conditions.
+    """
+    user = rows[0].user
+    heard = {c for row in rows for c in (*row.signal, *dict(symbols.interferers(row)))}
+    senders = {symbols.sender[codeword] for codeword in heard}
+
+    def received(codeword: str, *residual: str) -> str:
+        link = [str(symbols.link(user, codeword))] * (len(senders) > 1)
+        return "*".join([*residual, *link, symbols.powers[codeword]])
+
+    needs, conditions = [], []
+    for row in rows:
+        gamma, signal = symbols.gamma(row), [received(codeword) for codeword in row.signal]
+        noise = [received(codeword, *residual) for codeword, residual in symbols.interferers(row)]
+        total = " + ".join(signal)
+        if len(senders) > 1:
+            conditions.append(f"{total} >= {gamma}" + f"*{grouped(['1', *noise])}" * bool(noise))
+        elif noise:
+            needs.append(f"{gamma}/({total} - {gamma}*{grouped(noise)})")
+            conditions.append(f"{total} > {gamma}*{grouped(noise)}")
+        else:
+            needs.append(f"{gamma}/{grouped(signal)}")
+            conditions.append(f"{total} > 0")
+    if not needs:
+        return None, tuple(conditions)
+    largest = needs[0] if len(needs) == 1 else f"Max({', '.join(needs)})"
+    return f"{symbols.budgets[senders.pop()]}*{largest}", tuple(conditions)
