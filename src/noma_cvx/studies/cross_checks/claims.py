@@ -87,9 +87,9 @@ def claim_in(said: Any, template: Layout, drawn: Layout) -> Claim:
 
 def number_in(what: str, given: Any, shape: str = _SHAPE) -> float:
     """A number that a formula returned."""
-    if isinstance(given, str | bool | complex):
-        raise BrokenFormula(f"the formula returned {given!r} as its {what}. {shape}")
     try:
+        if isinstance(given, str | bool | complex):
+            raise TypeError
         number = float(given)
     except (TypeError, ValueError, OverflowError):
         raise BrokenFormula(f"the formula returned {given!r} as its {what}. {shape}") from None

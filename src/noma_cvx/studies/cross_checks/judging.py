@@ -37,7 +37,6 @@ class Judgement:
     true: float = math.nan
 
 
-AGREES = Judgement("agrees")
 UNDECIDED = Judgement("undecided", "the solver did not settle this problem")
 # For these, rates alone claim a point of the region's boundary. For the rest, its best point.
 _ANY_BOUNDARY_POINT = ("time", "power", "profile")
@@ -229,7 +228,7 @@ class Judge:
                         f"{rates[k] + room:.6g} bit/s/Hz, not only {rates[k]:.6g}"
                     )
                     return Judgement("suboptimal", reason, room / size, rates[k], rates[k] + room)
-        return AGREES
+        return Judgement("agrees")
 
     def _rates_alone(self, rates: Floats) -> Judgement:
         if not rates.any():

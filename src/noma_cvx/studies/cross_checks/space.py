@@ -50,12 +50,9 @@ class Space:
         self._single, self._budgets = names.single, names.budgets
         self._links = {name: link for link, name in names.links.items()}
         # Formulas take one user to be the stronger, so the template's ranking is kept.
-        self._ranking = sorted(
-            self._links,
-            key=lambda link: (
-                -strength[layout.users.index(self._links[link][0]), self._links[link][1]]
-            ),
-        )
+        heard = {name: strength[layout.users.index(u), t] for name, (u, t) in self._links.items()}
+        self._ranking = sorted(heard, key=heard.__getitem__, reverse=True)
+        self._budget_of = {name: self._budgets[t] for name, (_, t) in self._links.items()}
         self.sizes = list(names.sizes.values())
         # Parts that equally many users hold are named apart only while all of them are sent.
         alike = Counter((part.file, len(part.known_by)) for part in layout.parts)
@@ -66,8 +63,13 @@ class Space:
         self.demands = [argument(prefix, name) for name in layout.part_names] if prefix else []
         self.powers = list(names.powers.values()) if at_powers else []
         self._reads = reads
-        self.names = [*self._budgets, *self._links, *self.sizes, *self.demands, *self.powers]
-        require_distinct(names.links.values())
+        self.names = [
+            *self._budgets,
+            *names.links.values(),
+            *self.sizes,
+            *self.demands,
+            *self.powers,
+        ]
         require_distinct(self.names)
         self._stated = {key: _range(key, given, self.names) for key, given in ranges.items()}
         self.ranges = _DEFAULTS | self._stated
@@ -116,7 +118,7 @@ class Space:
         for link, snr in zip(
             self._ranking, snrs if self._single else random.permutation(snrs), strict=True
         ):
-            gain = 10 ** (float(snr) / 10) / inputs[self._budgets[self._links[link][1]]]
+            gain = 10 ** (float(snr) / 10) / inputs[self._budget_of[link]]
             inputs[link] = 1 / gain if self._single else gain
         smallest, largest = self.ranges["size"]
         smallest = max(smallest, largest / 5) if random.random() < 0.5 else smallest
@@ -162,14 +164,8 @@ class Space:
         if min(inputs[name] for name in (*self._budgets, *self._links, *self._never_empty)) <= 0:
             return False
         low, high = self.ranges["snr_db"]
-        snrs = [
-            10
-            * math.log10(
-                inputs[self._budgets[self._links[link][1]]]
-                * inputs[link] ** (-1 if self._single else 1)
-            )
-            for link in self._ranking
-        ]
+        sign = -1 if self._single else 1
+        snrs = [10 * math.log10(inputs[b] * inputs[x] ** sign) for x, b in self._budget_of.items()]
         spent = np.bincount(
             self._layout.senders[: len(self.powers)],
             [inputs[p] for p in self.powers],
@@ -221,15 +217,12 @@ class Space:
         demands = dict(
             zip(layout.part_names, (inputs[name] for name in self.demands), strict=False)
         )
+        senders = (
+            () if self._single else zip(template.transmitters.items(), self._budgets, strict=True)
+        )
         return System(
             power=inputs["power"] if self._single else None,
-            transmitters={
-                name: {**dict(t), "power": inputs[budget]}
-                for (name, t), budget in zip(
-                    template.transmitters.items(), self._budgets, strict=False
-                )
-                if not self._single
-            },
+            transmitters={name: {**dict(t), "power": inputs[b]} for (name, t), b in senders},
             files=files,
             users=users,
             min_rates=demands if self._reads == "min_rates" else None,

@@ -3,13 +3,12 @@
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
-from noma_cvx.errors import InputError, SolverError, choose
+from noma_cvx.errors import InputError, SolverError
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.solving import questions
-from noma_cvx.objectives.table import OBJECTIVES, named
-from noma_cvx.solvers.at_powers.choice import NoOrder
+from noma_cvx.objectives.table import named
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.cross_checks.claims import (
@@ -20,13 +19,9 @@ from noma_cvx.studies.cross_checks.claims import (
     claim_in,
     kinds_asked,
 )
-from noma_cvx.studies.cross_checks.fading_claims import judge_figures
-from noma_cvx.studies.cross_checks.fading_space import FadingSpace
 from noma_cvx.studies.cross_checks.judging import Judge, Judgement, against
 from noma_cvx.studies.cross_checks.result import Counterexample
 from noma_cvx.studies.cross_checks.space import Inputs, Ranges, Space
-from noma_cvx.studies.fading.ergodic import ergodic_rates
-from noma_cvx.studies.fading.outage import outage
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.order import Order
@@ -34,7 +29,6 @@ from noma_cvx.system.orders.sets import Baseline, Orders, as_declared, order_set
 from noma_cvx.system.rule.demands import AlongRay
 
 USUAL_DRAWS = 100
-_OVER_FADING: dict[str, Callable[..., Any]] = {"outage": outage, "ergodic": ergodic_rates}
 
 
 @dataclass(frozen=True)
@@ -50,16 +44,26 @@ class Check:
     examples: Iterable[Inputs] = ()  # tried first, and shown unshrunk if they fail
     truth: Callable[[System, Settings], float] | None = None  # a time that no one order gives
 
-
-def trial_of(check: Check, settings: Settings) -> "Trial":
-    """The trial that suits the objective."""
-    objective = check.objective
-    if not isinstance(objective, Objective):
-        objective = choose("objective", objective, [*OBJECTIVES, *_OVER_FADING])
-    check = _with_orders_declared(check)
-    if isinstance(objective, str) and objective in _OVER_FADING:
-        return _OverFading(check, objective)
-    return _OfOptima(check, settings)
+    def with_orders_declared(self) -> Self:
+        """So that a saved counterexample holds the orders that it is about."""
+        layout_of(template := self.template)
+        orders = reusable(self.orders)
+        if template.splits or as_declared(template, orders)[0].splits:
+            raise InputError(
+                "splits: cross_check draws the sizes of whole parts, so it takes neither [splits] "
+                "nor 'rsma'. Declare each piece as a file, or compare your formula with "
+                "`channels=`."
+            )
+        if isinstance(orders, str | Baseline | None):
+            return replace(self, orders=orders)
+        given = [orders] if isinstance(orders, Order) else list(orders)
+        order_set(template, given)
+        if len(own := [order for order in given if isinstance(order, Order)]) < len(given):
+            return replace(self, orders=given)
+        by_name = {order.name or f"order{k + 1}": order for k, order in enumerate(own)}
+        if len(by_name) < len(own):
+            by_name = {f"order{k + 1}": order for k, order in enumerate(own)}
+        return replace(self, template=template.replace(orders=by_name), orders=None)
 
 
 class Trial(ABC):
@@ -97,7 +101,9 @@ class Trial(ABC):
         return inputs
 
 
-class _OfOptima(Trial):
+class OfOptima(Trial):
+    """For a claim about an objective's optimum, or about the rates at given powers."""
+
     def __init__(self, check: Check, settings: Settings) -> None:
         self._objective = named(check.objective)
         asks, reads = kinds_asked(check.formula), self._objective.reads
@@ -131,7 +137,7 @@ class _OfOptima(Trial):
         """A failure that CVXPY has confirmed."""
         if found.verdict != "error" and self.engine != "cvxpy":
             settings, verdict = replace(self._settings, engine="cvxpy"), found.verdict
-            found = _OfOptima(self._check, settings).judge(inputs)
+            found = OfOptima(self._check, settings).judge(inputs)
             if found.verdict != verdict:
                 raise SolverError(f"The engines disagree at {inputs}. Run with engine='cvxpy'.")
         return super().counterexample(inputs, found)
@@ -142,45 +148,3 @@ class _OfOptima(Trial):
         if self._objective.reads != "weights" or not any(weights.values()):
             return inputs
         return {**inputs, **{name: x / sum(weights.values()) for name, x in weights.items()}}
-
-
-class _OverFading(Trial):
-    def __init__(self, check: Check, name: str) -> None:
-        asks, targets = kinds_asked(check.formula), name == "outage"
-        space = FadingSpace(check.template, check.orders, check.ranges, asks, targets=targets)
-        super().__init__(check, space)
-        self._study, self.engine = _OVER_FADING[name], "exact"
-
-    def _judge(self, said: Any, system: System, inputs: Inputs) -> Judgement:
-        check = self._check
-        try:
-            truth = self._study(system, check.orders)
-        except NoOrder:
-            return Judgement("infeasible")
-        self.engine = truth.method if truth.draws else self.engine
-        return judge_figures(said, truth, system, check.orders, check.tolerance)
-
-
-def _with_orders_declared(check: Check) -> Check:
-    """So that a saved counterexample holds the orders that it is about."""
-    layout_of(check.template)
-    check = replace(check, orders=reusable(check.orders))
-    if check.template.splits or as_declared(check.template, check.orders)[0].splits:
-        raise InputError(
-            "splits: cross_check draws the sizes of whole parts, so it takes neither [splits] nor "
-            "'rsma'. Declare each piece as a file, or compare your formula with `channels=`."
-        )
-    if isinstance(check.orders, str | Baseline | None):
-        return check
-    given = [check.orders] if isinstance(check.orders, Order) else list(check.orders)
-    order_set(check.template, given)
-    if len(own := [order for order in given if isinstance(order, Order)]) < len(given):
-        return replace(check, orders=given)
-    return replace(check, template=check.template.replace(orders=_by_name(own)), orders=None)
-
-
-def _by_name(orders: list[Order]) -> dict[str, Order]:
-    named = {order.name or f"order{k + 1}": order for k, order in enumerate(orders)}
-    if len(named) == len(orders):
-        return named
-    return {f"order{k + 1}": order for k, order in enumerate(orders)}
