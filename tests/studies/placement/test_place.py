@@ -11,10 +11,9 @@ from scipy import stats
 from scipy.optimize import brentq
 
 import noma_cvx as nc
-from noma_cvx.studies.placement import search
-from noma_cvx.studies.placement.interior import Iterate, interior_points
+from noma_cvx.studies.placement import place as placing
+from noma_cvx.studies.placement.interior import Iterate, ScaledProgram, interior_points
 from noma_cvx.studies.placement.lower_bound import Multipliers, box_for, dual_bound
-from noma_cvx.studies.placement.scaled_program import ScaledProgram
 from noma_cvx.studies.placement.setting import setting_of
 from noma_cvx.support import limits
 
@@ -261,7 +260,7 @@ def test_no_multipliers_prove_too_much():
 
 def test_a_solver_that_lies_moves_no_bound_too_far(monkeypatch):
     lie = Iterate(np.ones((2, 5)), Multipliers(np.ones((3, 5, 5)), np.full(2, 1e3)), True)
-    monkeypatch.setattr(search, "interior_points", lambda *_: [lie])
+    monkeypatch.setattr(placing, "interior_points", lambda *_: [lie])
     with pytest.warns(nc.NomaWarning, match="narrowed the bounds no further"):
         result = nc.place(library())
     assert result.status == "feasible" and result.bounds[0] < 0.065781314 < result.value

@@ -1,23 +1,76 @@
-"""The verb `place`."""
+"""The verb `place`, and its search. Only rechecked caches and multipliers move the bounds."""
 
 import math
+import time
 from collections.abc import Iterator, Mapping
 from typing import Unpack
 
 from noma_cvx.errors import InputError, SolverError, choose, warn
 from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS
-from noma_cvx.studies.placement.caches import as_stretches, most_popular, uniform
+from noma_cvx.studies.placement.caches import Caches, as_stretches, most_popular, rounded, uniform
+from noma_cvx.studies.placement.interior import Iterate, ScaledProgram, interior_points
+from noma_cvx.studies.placement.lower_bound import box_for, dual_bound, each_alone
 from noma_cvx.studies.placement.mean_time import at_capacity, under_orders
 from noma_cvx.studies.placement.result import Placement
-from noma_cvx.studies.placement.search import Search
-from noma_cvx.studies.placement.setting import setting_of
-from noma_cvx.support.frozen import FrozenMap
+from noma_cvx.studies.placement.setting import Setting, setting_of
+from noma_cvx.support.blas import one_thread
+from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System
 
 _RESIDUALS = ("sic_residual", "cic_residual")
 _TOLERANCE = 1e-7
+
+
+class Search:
+    """The best `caches` so far, their mean time at 1 Hz as the `value`, and a `bound` below it."""
+
+    caches: Caches
+
+    def __init__(self, setting: Setting, tolerance: float) -> None:
+        self._setting, self._tolerance = setting, tolerance
+        self.value, self.timed_out = math.inf, False
+        self.solver: str | None = None  # unless simple placements and bounds are all there is
+        self._offer(popular := most_popular(setting))  # which is within a factor of two
+        self._offer(uniform(setting))
+        self._box = box_for(setting, self.value)
+        self.bound = max(dual_bound(setting, self._box, y) for y in each_alone(setting, popular))
+
+    @property
+    def is_optimal(self) -> bool:
+        """Whether the bounds meet the tolerance."""
+        return self.value - self.bound <= self._tolerance * self.value
+
+    def run(self, time_limit: float) -> None:
+        """Follow the interior-point method until the bounds meet, it ends, or the time is up."""
+        if self.is_optimal:
+            return
+        end, last = time.monotonic() + time_limit, None
+        program = ScaledProgram(self._setting, self._box, self.value)
+        with one_thread():
+            for last in interior_points(program, self._tolerance / 20 * len(self._setting.files)):
+                if last.converged:  # a recheck costs as much as several steps
+                    self._recheck(last)
+                self.timed_out = time.monotonic() >= end
+                if self.is_optimal or self.timed_out:
+                    break
+        if last and not last.converged:
+            self._recheck(last)
+
+    def _recheck(self, found: Iterate) -> None:
+        before = self.value, self.bound
+        self.bound = max(self.bound, dual_bound(self._setting, self._box, found.multipliers))
+        for shares in rounded(self._setting, found.shares):
+            if not self.is_optimal:
+                self._offer(shares)
+        if (self.value, self.bound) != before:
+            self.solver = "interior-point"
+
+    def _offer(self, shares: Floats) -> None:
+        caches = as_stretches(self._setting, shares, apart=True)
+        if (value := at_capacity(self._setting, caches)) < self.value:
+            self.caches, self.value = caches, value
 
 
 @verb

@@ -8,7 +8,6 @@ import numpy as np
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.errors import InputError
 from noma_cvx.support.frozen import Floats
-from noma_cvx.system.declaration.consistency import SOLE_TRANSMITTER
 from noma_cvx.system.declaration.library import cache_bits, request_weights
 from noma_cvx.system.declaration.system import (
     System,
@@ -88,10 +87,10 @@ def _require_covered(system: System) -> None:
 
 
 def _require_heard(system: System, files: tuple[str, ...], snrs: Floats) -> None:
-    sender = next(iter(system.transmitters), SOLE_TRANSMITTER)
-    for file in files if system.transmitters else ():
-        if file not in system.transmitters[sender].sends:
-            raise InputError(f"transmitters.{sender}.sends: a user may ask for {file}. Add it.")
+    for name, sender in system.transmitters.items():
+        for file in files:
+            if file not in sender.sends:
+                raise InputError(f"transmitters.{name}.sends: a user may ask for {file}. Add it.")
     for user, snr in zip(system.users, snrs, strict=True):
         if not snr:
             raise InputError(f"users.{user}: it hears nothing. Give it a gain above zero.")
