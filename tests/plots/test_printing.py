@@ -10,7 +10,7 @@ from matplotlib.text import Text
 
 import noma_cvx as nc
 from noma_cvx.plots import fonts
-from noma_cvx.plots.postscript import without_transparency
+from noma_cvx.plots.printing import without_transparency
 
 
 def sweep_of(name):
