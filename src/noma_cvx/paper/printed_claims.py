@@ -9,6 +9,7 @@ from typing import Any
 from noma_cvx import paper
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.objectives.table import named
+from noma_cvx.paper.formulas.optima import rows_of
 from noma_cvx.paper.formulas.rate_regions import Vector, capacity, case_of, delta
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.schemes import Schemes
@@ -253,7 +254,7 @@ def _optimum(power: float, alphas: Vector, sizes: Vector) -> float:
 
 
 def _best_row_unchecked(power: float, alphas: Vector, sizes: Vector) -> float:
-    rows = (row for row in paper.ROWS if int(row[0]) in paper.corollary_1(case_of(sizes)))
+    rows = rows_of(case_of(sizes))
     return min(paper.table_solution(row, power, alphas, sizes).time for row in rows)
 
 

@@ -60,8 +60,13 @@ def region_claims(panel: str, regions: Mapping[str, Boundary]) -> Iterator[Numer
         gap = max(
             float(np.abs(regions[case].rates[u] - regions["NOMA"].rates[u]).max()) for u in "ij"
         )
-        text = f"Fig. {panel}: Case {case} has NOMA's region; the largest gap in bit/s/Hz"
-        yield NumericClaim(text, "stated", "0", round(gap, 6), None, gap < 1e-3, "below 0.001")
+        yield _no_gap(f"Fig. {panel}: Case {case} has NOMA's region", "stated", gap, "bit/s/Hz")
+
+
+def _no_gap(claim: str, reading: str, gap: float, unit: str) -> NumericClaim:
+    most, digits = (0.01, 4) if unit == "%" else (0.001, 6)
+    text = f"{claim}; the largest gap in {unit}"
+    return NumericClaim(text, reading, "0", round(gap, digits), None, gap < most, f"below {most}")
 
 
 def time_claims(
@@ -118,16 +123,7 @@ def time_claims(
         return np.array([runs[run].sweep[point].schemes[scheme].median for scheme in schemes])
 
     def same(claim: str, ratios: Floats) -> NumericClaim:
-        gap = float(100 * np.abs(ratios - 1).max())
-        return NumericClaim(
-            f"{claim}; the largest gap in %",
-            reading,
-            "0",
-            round(gap, 4),
-            None,
-            gap < 0.01,
-            "below 0.01",
-        )
+        return _no_gap(claim, reading, float(100 * np.abs(ratios - 1).max()), "%")
 
     cached = medians("c_iA", -1, "best", "noma", "oma_as_printed")
     yield same("The three schemes with caches coincide at c_iA = 1", cached / cached[0])

@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
+from itertools import count
 from pathlib import Path
 
 from noma_cvx.errors import whole_number
@@ -151,16 +152,12 @@ def _reproduce(
     from noma_cvx.paper.evaluation import figures
 
     claims: list[NumericClaim] = []
-    done, steps = (
-        0,
-        len(setup.WEAK_ALPHAS) * len(setup.CASES) + len(setup.READINGS) * (len(setup.SWEEPS) + 1),
-    )
+    regions_drawn = len(setup.WEAK_ALPHAS) * len(setup.CASES)
+    done, steps = count(1), regions_drawn + len(setup.READINGS) * (len(setup.SWEEPS) + 1)
 
     def tick() -> None:
-        nonlocal done
-        done += 1
         if progress:
-            progress(done, steps)
+            progress(next(done), steps)
 
     for panel, alpha in setup.WEAK_ALPHAS.items():
         regions = {}

@@ -41,13 +41,8 @@ def lemma_1(
     """Compute the least delivery time over the paper's regions, from the equations of Lemma 1.
 
     The lemma takes every rate bound to be tight at the optimum. That fails on the edge of a power
-    set, which is the set of powers for which the paper uses an order.
-
-    Parameters
-    ----------
-    as_printed : bool, default False
-        Whether to follow the paper as printed, without our repairs. The print gives a time even
-        where the lemma fails.
+    set, which is the set of powers for which the paper uses an order. The print gives a time even
+    where the lemma fails.
 
     Returns
     -------
@@ -65,8 +60,7 @@ def lemma_1(
     1.0
     """
     check(alphas, sizes=sizes)
-    rows = _rows(corollary_1(case_of(sizes)))
-    solutions = [table_solution(row, power, alphas, sizes) for row in rows]
+    solutions = [table_solution(row, power, alphas, sizes) for row in rows_of(case_of(sizes))]
     best = min(solution.time for solution in solutions if solution.valid)
     unbeaten = best <= min(solution.time for solution in solutions) * (1 + 1e-12)
     return best if as_printed or unbeaten else None
@@ -78,13 +72,8 @@ def proposition_4(
 ) -> float:
     """Compute the least delivery time of the paper's eight orders, by Proposition 4.
 
-    The repaired form gives each codeword the larger of the powers that its two receivers need.
-
-    Parameters
-    ----------
-    as_printed : bool, default False
-        Whether to follow the paper as printed, without our repairs. The print takes the best row of
-        Table II, even if its powers lie outside its power set.
+    The repaired form gives each codeword the larger of the powers that its two receivers need. The
+    print takes the best row of Table II, even if its powers lie outside its power set.
 
     Returns
     -------
@@ -100,7 +89,7 @@ def proposition_4(
     >>> round(nc.paper.proposition_4(9, (1, 2), (2, 0, 2, 0)), 6)
     1.0
     """
-    return _best(corollary_1("I"), power, alphas, sizes, as_printed)
+    return _best("I", power, alphas, sizes, as_printed)
 
 
 @with_arguments
@@ -108,13 +97,8 @@ def corollary_2(power: float, alphas: Vector, sizes: Vector, *, as_printed: bool
     """Compute the least delivery time in the cache cases II to IV, by Corollary 2.
 
     In those cases A1, B1 or both are empty, and other sizes are refused. The repaired form gives
-    each codeword the larger of the powers that its two receivers need.
-
-    Parameters
-    ----------
-    as_printed : bool, default False
-        Whether to follow the paper as printed, without our repairs. The print takes the best row of
-        Table II, even if its powers lie outside its power set.
+    each codeword the larger of the powers that its two receivers need. The print takes the best row
+    of Table II, even if its powers lie outside its power set.
 
     Returns
     -------
@@ -133,20 +117,19 @@ def corollary_2(power: float, alphas: Vector, sizes: Vector, *, as_printed: bool
     check(alphas, sizes=sizes)
     if case_of(sizes) == "I":
         raise InputError("sizes: Corollary 2 needs A1 or B1 empty. For Case I use proposition_4.")
-    return _best(corollary_1(case_of(sizes)), power, alphas, sizes, as_printed)
+    return _best(case_of(sizes), power, alphas, sizes, as_printed)
 
 
-def _rows(regions: Iterable[int]) -> list[str]:
-    return [row for region in regions for row in ROWS if int(row[0]) == region]
+def rows_of(case: str) -> list[str]:
+    """The rows of the tables that a cache case has."""
+    return [row for row in ROWS if int(row[0]) in corollary_1(case)]
 
 
-def _best(
-    regions: Iterable[int], power: float, alphas: Vector, sizes: Vector, printed: bool
-) -> float:
+def _best(case: str, power: float, alphas: Vector, sizes: Vector, printed: bool) -> float:
+    rows = rows_of(case)
     if printed:
-        rows = _rows(regions)
         return min(table_solution(r, power, alphas, sizes, as_printed=True).time for r in rows)
-    choices = (_needs(row, alphas) for row in _rows(regions) if row in _OVERHEARD)
+    choices = (_needs(row, alphas) for row in rows if row in _OVERHEARD)
     return 1 / max(spend(partial(_least_powers, c, sizes), power, alphas, sizes) for c in choices)
 
 

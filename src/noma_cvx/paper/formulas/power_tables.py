@@ -56,11 +56,7 @@ def _row(row: object) -> str:
 def row_order(row: str, *, as_printed: bool = False) -> Order:
     """Give the decoding order of a row of Table I.
 
-    Parameters
-    ----------
-    as_printed : bool, default False
-        Whether to follow the paper as printed, without our repairs. The print has another chain for
-        user j in rows "2", "7a" and "7b".
+    The print has another chain for user j in rows "2", "7a" and "7b".
 
     Returns
     -------
@@ -82,11 +78,7 @@ def row_order(row: str, *, as_printed: bool = False) -> Order:
 def table_1(row: str, powers: Vector, alphas: Vector, *, as_printed: bool = False) -> Four:
     """Compute the interference plus noise under each codeword, by Table I.
 
-    Parameters
-    ----------
-    as_printed : bool, default False
-        Whether to follow the paper as printed, without our repairs. This table needs none, so both
-        forms agree.
+    This table needs no repair, so `as_printed` changes nothing.
 
     Returns
     -------
@@ -126,13 +118,12 @@ def table_2(
 ) -> Four:
     """Compute the powers at which all the parts arrive in a given time, by Table II.
 
+    In rows "3.1" and "3.2" the print gives B2 the power that user i needs, and not user j.
+
     Parameters
     ----------
     scale : float
         One over the delivery time in seconds, which is log2 of the paper's γ.
-    as_printed : bool, default False
-        Whether to follow the paper as printed, without our repairs. In rows "3.1" and "3.2" the
-        print gives B2 the power that user i needs, and not user j.
 
     Returns
     -------
@@ -198,11 +189,8 @@ def table_solution(
 ) -> Solution:
     """Solve a row of Table II for the delivery time at which it spends the whole budget.
 
-    Parameters
-    ----------
-    as_printed : bool, default False
-        Whether to follow the paper as printed, without our repairs. The print gives B2 another
-        power in rows "3.1" and "3.2", and inverts the Δ of rows "7a" and "7b".
+    The print gives B2 another power in rows "3.1" and "3.2", and inverts the Δ of rows "7a" and
+    "7b".
 
     Returns
     -------

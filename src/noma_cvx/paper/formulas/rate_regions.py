@@ -24,7 +24,9 @@ row : str
 sizes : sequence of float
     The sizes of the parts (A1, A2, B1, B2), in bits for each hertz of bandwidth.
 power : float
-    The power budget, in watts.""")
+    The power budget, in watts.
+as_printed : bool, default False
+    Whether to follow the paper as printed, without our repairs.""")
 
 
 def capacity(sinr: float) -> float:
@@ -85,13 +87,8 @@ def region_rates(
 ) -> dict[str, float]:
     """Compute the bounds that one of the paper's regions puts on the rates, at given powers.
 
-    It does not check that the powers lie in the region's power set, which `in_power_set` does.
-
-    Parameters
-    ----------
-    as_printed : bool, default False
-        Whether to follow the paper as printed, without our repairs. The print inverts the Δ of
-        region 7.
+    It does not check that the powers lie in the region's power set, which `in_power_set` does. The
+    print inverts the Δ of region 7.
 
     Returns
     -------
@@ -131,18 +128,17 @@ def region_rates(
     return bounds
 
 
+@with_arguments
 def corollary_1(case: str, *, as_printed: bool = False) -> tuple[int, ...]:
     """Give the regions that make up a cache case, by Corollary 1.
 
     They are achievable, but they are not all that successive interference cancellation achieves.
+    This corollary needs no repair, so `as_printed` changes nothing.
 
     Parameters
     ----------
     case : str
         The cache case: "I" sends all four parts, "II" has no A1, "III" no B1, and "IV" neither.
-    as_printed : bool, default False
-        Whether to follow the paper as printed, without our repairs. This corollary needs none, so
-        both forms agree.
 
     Returns
     -------
