@@ -203,7 +203,7 @@ def _simpler(value: float) -> list[float]:
 
 
 def _formula_of(form: ClosedForm, objective: object) -> Formula:
-    """A closed form as a formula. It claims the least powers, or the delivery time with its powers."""
+    """A formula that claims the least powers, or the delivery time with its powers."""
     if (objective := str(objective).strip().casefold()) not in ("power", "time"):
         raise InputError(
             "objective: a closed form gives the least powers and the delivery time. "

@@ -63,13 +63,8 @@ class Space:
         self.demands = [argument(prefix, name) for name in layout.part_names] if prefix else []
         self.powers = list(names.powers.values()) if at_powers else []
         self._reads = reads
-        self.names = [
-            *self._budgets,
-            *names.links.values(),
-            *self.sizes,
-            *self.demands,
-            *self.powers,
-        ]
+        self.names = [*self._budgets, *self._links, *self.sizes, *self.demands, *self.powers]
+        require_distinct(names.links.values())
         require_distinct(self.names)
         self._stated = {key: _range(key, given, self.names) for key, given in ranges.items()}
         self.ranges = _DEFAULTS | self._stated
@@ -217,12 +212,11 @@ class Space:
         demands = dict(
             zip(layout.part_names, (inputs[name] for name in self.demands), strict=False)
         )
-        senders = (
-            () if self._single else zip(template.transmitters.items(), self._budgets, strict=True)
-        )
+        senders = zip(template.transmitters.items(), self._budgets, strict=False)
+        transmitters = {name: {**dict(t), "power": inputs[b]} for (name, t), b in senders}
         return System(
             power=inputs["power"] if self._single else None,
-            transmitters={name: {**dict(t), "power": inputs[b]} for (name, t), b in senders},
+            transmitters={} if self._single else transmitters,
             files=files,
             users=users,
             min_rates=demands if self._reads == "min_rates" else None,

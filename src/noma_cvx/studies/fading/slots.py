@@ -33,7 +33,8 @@ class Slots:
         layout = layout_of(self._alone)
         gains = layout.link.slot_gains(layout, channels)
         if np.isnan(gains).any():
-            gains = Steering(self._alone, np.zeros(len(layout.parts)), "mrt").gains(channels)
+            steering = Steering(self._alone, np.zeros(len(layout.parts)), "mrt")
+            gains = steering.gains(channels)[..., layout.columns[layout.carriers]]
         snrs = np.empty((*gains.shape[:2], len(self.watts)))
         for k, own in enumerate(self.parts):
             snrs[..., k] = gains[..., own > 0].min(axis=-1) * self.watts[k]
