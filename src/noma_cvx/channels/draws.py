@@ -1,6 +1,7 @@
-"""Random channels: positions, shadowing and fading."""
+"""Random channels: positions, shadowing and fading, and how far their SNRs reach."""
 
 import numpy as np
+from numpy.typing import NDArray
 
 from noma_cvx.channels.gains import check_snrs
 from noma_cvx.channels.mean_gain import mean_gain, own_vectors
@@ -9,11 +10,14 @@ from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.declaration.system import (
     System,
     antenna_counts,
+    budgets_of,
+    layout_of,
     link_of,
     require_system,
 )
 
 _POSITION, _SHADOWING, _FADING = range(3)
+_RARE = 1e-12  # a run takes at most 1e8 draws
 
 
 def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
@@ -69,3 +73,37 @@ def _block(system: System, seed: int, block: int, count: int) -> Gains:
         columns.append(link_of(system).draw(channel, fading, mean, shadow, ray, antennas))
     gains = np.stack(columns, axis=1)
     return np.sort(gains, axis=1) if channel.ranked else gains
+
+
+def wanted_links(system: System) -> NDArray[np.bool_]:
+    """Users by transmitters: whether the link carries something that the user wants."""
+    layout = layout_of(system)
+    return layout.wanted @ np.eye(len(layout.transmitters))[layout.part_senders] > 0
+
+
+def extreme_snrs(system: System) -> tuple[float, float]:
+    """What draws reach, in dB at full power. Only wanted links count for the lowest."""
+    from scipy.special import ndtr, ndtri
+
+    from noma_cvx.links.fading import fading_law
+
+    channel, law = system.channel, fading_law(system.channel)
+    # A rare gain is some deviations of shadowing, and a fade that is as rare as still needed.
+    scores = np.linspace(0, -ndtri(2 * _RARE), 15)
+    chances, shadows = _RARE / ndtr(-scores), 10 ** (channel.shadowing * scores / 10)
+    deepest = np.min((law.ppf(chances) if law else 1) / shadows)
+    highest = np.max((law.ppf(1 - chances) if law else 1) * shadows)
+    means = [
+        [
+            mean_gain(system, user, np.array(d) if user.disc else None)
+            for d in (user.disc, channel.min_distance)
+        ]
+        for user in system.users.values()
+    ]
+    far, near = np.moveaxis(np.array(means), 1, 0) * budgets_of(system)
+    weakest = far.min(initial=np.inf, where=(wanted_links(system) | channel.ranked) & (far > 0))
+    with np.errstate(divide="ignore"):
+        low, high = 10 * np.log10(
+            [weakest * deepest, (near * layout_of(system).antennas).max() * highest]
+        )
+    return float(low), float(high)

@@ -10,9 +10,15 @@ from numpy.typing import ArrayLike
 from noma_cvx.errors import InputError, brief
 from noma_cvx.links.antennas import energy, stacked
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
-from noma_cvx.system.declaration.antennas import beam_name, check_length, is_beam_name
 from noma_cvx.system.declaration.system import System, layout_of
-from noma_cvx.system.declaration.vectors import NO_BEAMS, Beams, read_vector
+from noma_cvx.system.declaration.vectors import (
+    NO_BEAMS,
+    Beams,
+    beam_name,
+    check_length,
+    is_beam_name,
+    read_vector,
+)
 from noma_cvx.system.orders.layout import Layout, per_codeword
 from noma_cvx.system.rule.allocation import Powers, watts_from
 

@@ -12,7 +12,7 @@ import numpy as np
 from scipy.optimize import minimize, nnls
 
 from noma_cvx.links.antennas import energy
-from noma_cvx.support.blas import one_thread
+from noma_cvx.support.cores import one_thread
 from noma_cvx.support.frozen import Complexes, Floats
 from noma_cvx.system.rule.law import LN2, capacity, threshold
 from noma_cvx.system.rule.rate_program import Goal, RateProgram

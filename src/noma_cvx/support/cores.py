@@ -1,7 +1,17 @@
-"""How many cores to use where `jobs` is not given."""
+"""How many cores to use: where `jobs` is not given, and for linear algebra."""
 
 import os
 import sys
+import threading
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
+from functools import cache
+
+from threadpoolctl import ThreadpoolController
+
+_LOCK, _LIMIT = threading.Lock(), ExitStack()
+_inside: set[object] = set()
+_controller = cache(ThreadpoolController)
 
 
 def configured_jobs() -> int:
@@ -15,3 +25,22 @@ def available_cores() -> int:
     cores = len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count()
     jobs = configured_jobs()
     return jobs if jobs > 0 else max((cores or 1) + 1 + jobs, 1)
+
+
+@contextmanager
+def one_thread() -> Iterator[None]:
+    """For linear algebra on small matrices, where more threads only wait for a busy core.
+
+    The limit holds for the whole process, so the last thread to leave undoes it.
+    """
+    with _LOCK:
+        if not _inside:
+            _LIMIT.enter_context(_controller().limit(limits=1, user_api="blas"))
+        _inside.add(ticket := object())
+    try:
+        yield
+    finally:
+        with _LOCK:
+            _inside.remove(ticket)
+            if not _inside:
+                _LIMIT.close()

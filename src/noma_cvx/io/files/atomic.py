@@ -2,18 +2,25 @@
 
 import itertools
 import os
+import platform
 import shutil
+import stat
 import tempfile
+import uuid
+import zlib
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
+from filelock import FileLock
+
 from noma_cvx.errors import InputError
-from noma_cvx.io.files.permissions import copy_permissions
-from noma_cvx.io.files.scratch import remove_abandoned, scratch_in
 from noma_cvx.io.files.text import PathLike
 
 _NAME_BYTES = 255
+# Locks need not reach across a network, so each machine clears up only after itself.
+_PREFIX = f".noma-cvx-{zlib.crc32(os.fsencode(platform.node())):08x}-"
+_ACCESS_LIST = "system.posix_acl_access"
 
 
 @contextmanager
@@ -133,7 +140,7 @@ def _finish(draft: Path, target: Path) -> None:
     with suppress(PermissionError):  # it is finished already, and read-only like its target
         _sync(draft)
     if target.is_file():
-        copy_permissions(target, draft)
+        _copy_permissions(target, draft)
 
 
 def _sync(draft: Path) -> None:
@@ -144,3 +151,52 @@ def _sync(draft: Path) -> None:
 def is_stream(target: Path) -> bool:
     """A device or a pipe must be written to, not replaced."""
     return target.exists() and not target.is_file() and not target.is_dir()
+
+
+@contextmanager
+def scratch_in(parent: Path, mode: int = 0o777) -> Iterator[Path]:
+    """A hidden folder for the block. One that a killed run leaves is removed by the next."""
+    # Not `mkdtemp`: on Windows its files would stay private after they are moved out.
+    folder = parent / f"{_PREFIX}{uuid.uuid4().hex[:8]}"
+    with ExitStack() as stack:
+        stack.callback(shutil.rmtree, folder, ignore_errors=True)
+        folder.mkdir(mode, parents=True)
+        with suppress(OSError, NotImplementedError):  # not every file system has locks
+            stack.enter_context(FileLock(folder / "lock", timeout=0))
+            (folder / "locked").touch()  # from now on, a free lock means that its owner has died
+        (folder / "work").mkdir()
+        yield folder / "work"
+
+
+def remove_abandoned(parent: Path) -> None:
+    """Remove the scratch folders whose process has died."""
+    for folder in parent.glob(f"{_PREFIX}*"):
+        with suppress(OSError):  # such as the timeout of a lock that is in use
+            if (folder / "locked").exists() and not folder.is_symlink():
+                with FileLock(folder / "lock", timeout=0):
+                    pass
+                shutil.rmtree(folder)
+
+
+def _copy_permissions(source: Path, draft: Path) -> None:
+    """Copy the owner, group, access list and mode, as far as the system allows.
+
+    `shutil.copystat` would give the old group's rights to whichever group the new file has.
+    """
+    old = source.stat()
+    mode = old.st_mode & 0o777
+    if hasattr(os, "chown"):
+        for owner in ((-1, old.st_gid), (old.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(draft, *owner)
+    same_group = draft.stat().st_gid == old.st_gid
+    if not same_group:
+        mode &= ~stat.S_IRWXG | (mode & stat.S_IRWXO) << 3  # another group gets what anyone does
+    if hasattr(os, "setxattr"):
+        with suppress(OSError):
+            os.removexattr(draft, _ACCESS_LIST)  # inherited from the folder
+        with suppress(OSError):
+            if same_group:
+                os.setxattr(draft, _ACCESS_LIST, os.getxattr(source, _ACCESS_LIST))
+    with suppress(OSError):
+        draft.chmod(mode)

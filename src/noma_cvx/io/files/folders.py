@@ -8,8 +8,13 @@ from pathlib import Path
 from typing import Any
 
 from noma_cvx.errors import InputError, warn
-from noma_cvx.io.files.atomic import check_writable, keep_beside, put_in_place, writing_to
-from noma_cvx.io.files.scratch import scratch_in
+from noma_cvx.io.files.atomic import (
+    check_writable,
+    keep_beside,
+    put_in_place,
+    scratch_in,
+    writing_to,
+)
 
 SUMMARY, LEDGER = "summary.json", "noma-cvx.sha256"
 

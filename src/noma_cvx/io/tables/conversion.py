@@ -4,7 +4,7 @@ from collections.abc import Mapping
 
 import numpy as np
 
-from noma_cvx.channels.extremes import extreme_snrs, wanted_links
+from noma_cvx.channels.draws import extreme_snrs, wanted_links
 from noma_cvx.channels.gains import design_gains, edge_gains
 from noma_cvx.channels.mean_gain import noise_of, vector_unit
 from noma_cvx.errors import InputError

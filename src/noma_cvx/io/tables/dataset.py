@@ -3,7 +3,7 @@
 import os
 import re
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 from contextlib import ExitStack, contextmanager, suppress
 from typing import Any
 
@@ -16,10 +16,11 @@ from noma_cvx.io.tables.cells import MISSING, CellReader
 from noma_cvx.io.tables.channel_table import described
 from noma_cvx.io.tables.columns import Column, Link
 from noma_cvx.io.tables.conversion import check_range, gains_of, read_range
-from noma_cvx.io.tables.headings import Headings
-from noma_cvx.io.tables.keys import require_unit, systems_of
+from noma_cvx.io.tables.headings import Heading, Headings
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels, Sheet
+from noma_cvx.support import limits
+from noma_cvx.support.frozen import Ints
 from noma_cvx.system.declaration import schema, units
 from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
 from noma_cvx.system.declaration.names import find, listed, resolve, unused
@@ -28,6 +29,9 @@ from noma_cvx.system.declaration.system import System, budgets_of, layout_of, li
 
 _TOTAL = r"(grand |sub-?)?totals?\b.*"
 _STATISTIC = r"|(sum|mean|average|avg|median|std|stdev|min|max)[ .:]*"  # may also name a scheme
+# People write these in several units, so a bare number could be in any of them.
+_UNITS = {"bandwidth": "MHz", "frequency": "GHz", "noise_density": "dBm/Hz"}
+_UNITS |= dict.fromkeys(("power", "circuit_power", "noise"), "dBm")
 
 
 class Dataset(ExitStack):
@@ -155,7 +159,7 @@ class Dataset(ExitStack):
         header, widths = self._sheet.header, self._headings.channels.widths
         for k, (heading, cells) in enumerate(zip(header, block.columns, strict=True)):
             if k in self._keys and (self._sheet.is_saved or hasattr(self._table.data, "columns")):
-                require_unit(heading, cells[block.faults == ""])
+                _require_unit(heading, cells[block.faults == ""])
             if cells.dtype == object and heading.role in ("channel", "key", "power"):
                 self._reader.learn(cells)
             elif cells.dtype == object:
@@ -178,7 +182,7 @@ class Dataset(ExitStack):
     @np.errstate(all="ignore")
     def _problems(self, block: Block) -> Problems:
         values, shown = self._read(block)
-        systems, setting = systems_of(self._system, self._keys, block, self._reader)
+        systems, setting = _systems_of(self._system, self._keys, block, self._reader)
         own = design_gains(systems[0])
         gains = np.zeros((len(setting), *own.shape), own.dtype)
         snrs = np.zeros(gains.shape[:3])
@@ -198,3 +202,44 @@ def _blame_totals(labels: Cells, block: Block, words: str) -> None:
     for found in {*re.findall(rf"(?im)^((?:{words}))$", "\n".join(labels.flat))}:
         why = f"it is labelled {quoted(found[0])}, as a total is. Remove it, or relabel it"
         block.blame(labels == found[0], why)
+
+
+def _require_unit(heading: Heading, cells: Cells) -> None:
+    """Refuse a bare number in a column such as `power`."""
+    unit = not heading.unit and _UNITS.get(schema.fold(heading.name.rpartition(".")[2]))
+    if unit and any(re.fullmatch(r"[-−+\d.,eE\s]*\d\s*", str(cell)) for cell in set(cells)):
+        raise InputError(
+            f"column {heading.text!r} needs a unit. Write it in the cells or in the heading, or "
+            f'pass --column "{heading.name} ({unit})={heading.text}". If the column is only a '
+            f"note, pass --ignore {heading.text!r}."
+        )
+
+
+def _systems_of(
+    system: System, keys: Mapping[int, Heading], block: Block, reader: CellReader
+) -> tuple[list[System], Ints]:
+    """The distinct systems, and each row's. A row that makes none is blamed."""
+    rows: dict[tuple[object, ...], list[int]] = {}
+    for row, cells in enumerate(zip(*(block.columns[k].tolist() for k in keys), strict=True)):
+        if not block.faults[row]:
+            rows.setdefault(tuple(x if x == x else "" for x in cells), []).append(row)
+        if len(rows) > limits.TABLE_SETTINGS:
+            raise InputError(
+                f"its keys make over {limits.TABLE_SETTINGS:,} different systems. Split the table."
+            )
+    systems, setting = list[System](), np.zeros(len(block.places), np.int64)
+    for cells, places in rows.items():
+        changes, at = {}, ""
+        try:
+            for key, cell in zip(keys.values(), cells, strict=True):
+                at = f"{key.name}: "
+                changes[key.name], at = reader.value(cell, key.unit), ""
+            new, old = layout_of(changed := system.replace(changes)), layout_of(system)
+            if (new.users, new.antennas) != (old.users, old.antennas):
+                raise InputError("a row cannot change the users or the antennas. Use `--sweep`")
+        except InputError as error:
+            block.blame(places, at + str(error).split("\n")[0].rstrip("."))
+        else:
+            setting[places] = len(systems)
+            systems.append(changed)
+    return systems or [system], setting

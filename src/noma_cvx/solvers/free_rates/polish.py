@@ -15,7 +15,7 @@ from noma_cvx.solvers.clock import GRACE
 from noma_cvx.solvers.free_rates.coordinates import Coordinates
 from noma_cvx.solvers.orders.base import Context
 from noma_cvx.solvers.task import Answer
-from noma_cvx.support.blas import one_thread
+from noma_cvx.support.cores import one_thread
 from noma_cvx.support.frozen import Floats, Gains, Signals
 from noma_cvx.system.orders.layout import Layout, marks_by
 from noma_cvx.system.orders.order import count_rows

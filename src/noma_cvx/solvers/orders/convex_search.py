@@ -21,7 +21,7 @@ from noma_cvx.solvers.task import (
     Answer,
     OrderEngine,
 )
-from noma_cvx.support.blas import one_thread
+from noma_cvx.support.cores import one_thread
 from noma_cvx.support.frozen import Floats, Gains, Signals
 from noma_cvx.system.rule.demands import Ray
 from noma_cvx.system.rule.rate_program import Goal

@@ -10,9 +10,9 @@ from noma_cvx.channels.draws import draw_gains, require_fading
 from noma_cvx.channels.gains import refuse_outage_targets
 from noma_cvx.channels.mean_gain import noise_of
 from noma_cvx.errors import InputError, warn, whole_number
+from noma_cvx.io.files.atomic import remove_abandoned, scratch_in
 from noma_cvx.io.files.folders import Folder
 from noma_cvx.io.files.records import attach_finished
-from noma_cvx.io.files.scratch import remove_abandoned, scratch_in
 from noma_cvx.io.files.text import PathLike
 from noma_cvx.objectives.table import Objective, named
 from noma_cvx.solvers.settings import Options, Progress, Settings

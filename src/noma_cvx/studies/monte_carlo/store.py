@@ -10,8 +10,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.errors import warn
-from noma_cvx.io.files.atomic import drafting, put_in_place
-from noma_cvx.io.files.scratch import remove_abandoned
+from noma_cvx.io.files.atomic import drafting, put_in_place, remove_abandoned
 from noma_cvx.studies.monte_carlo.chunks import Arrays, Chunk, versions
 from noma_cvx.studies.monte_carlo.manifest import Manifest
 

@@ -9,7 +9,7 @@ from noma_cvx.studies.placement.lower_bound import box_for, dual_bound, each_alo
 from noma_cvx.studies.placement.mean_time import at_capacity
 from noma_cvx.studies.placement.scaled_program import ScaledProgram
 from noma_cvx.studies.placement.setting import Setting
-from noma_cvx.support.blas import one_thread
+from noma_cvx.support.cores import one_thread
 from noma_cvx.support.frozen import Floats
 
 

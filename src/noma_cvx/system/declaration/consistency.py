@@ -9,10 +9,10 @@ from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration import units
-from noma_cvx.system.declaration.antennas import check_vectors
 from noma_cvx.system.declaration.library import check_file_count
 from noma_cvx.system.declaration.names import resolve
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, Transmitter, User
+from noma_cvx.system.declaration.vectors import check_vectors
 from noma_cvx.system.orders.caches import within_file
 
 CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain", "h")

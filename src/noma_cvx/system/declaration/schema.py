@@ -19,7 +19,6 @@ from noma_cvx.links.link import Link, read_link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration import units
-from noma_cvx.system.declaration.antennas import beam_name, read_antennas, read_beam
 from noma_cvx.system.declaration.arrays import is_vector, unwrapped
 from noma_cvx.system.declaration.library import (
     Popularity,
@@ -29,7 +28,14 @@ from noma_cvx.system.declaration.library import (
 )
 from noma_cvx.system.declaration.names import chain_name, clean_name, plain
 from noma_cvx.system.declaration.own_fading import Distribution, check_law, of_power_gain
-from noma_cvx.system.declaration.vectors import Vector, is_complex, read_vector
+from noma_cvx.system.declaration.vectors import (
+    Vector,
+    beam_name,
+    is_complex,
+    read_antennas,
+    read_beam,
+    read_vector,
+)
 from noma_cvx.system.orders.caches import Holding, read_holding
 from noma_cvx.system.orders.order import Order, linear_of, make_order
 from noma_cvx.system.rule.law import RateLaw, read_law

@@ -11,7 +11,6 @@ from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.display import Displayed, Table
 from noma_cvx.support.frozen import Floats, FrozenMap
-from noma_cvx.system.declaration.antennas import check_length
 from noma_cvx.system.declaration.consistency import (
     Faults,
     antennas_of,
@@ -20,8 +19,8 @@ from noma_cvx.system.declaration.consistency import (
     reconcile,
     transmitters_of,
 )
-from noma_cvx.system.declaration.dotted_keys import assign
 from noma_cvx.system.declaration.names import find
+from noma_cvx.system.declaration.plain_data import as_written, assign, in_base_units, spelt
 from noma_cvx.system.declaration.plausibility import Implausible, Key, implausible_values
 from noma_cvx.system.declaration.schema import (
     Channel,
@@ -31,9 +30,8 @@ from noma_cvx.system.declaration.schema import (
     User,
     validate,
 )
-from noma_cvx.system.declaration.spelling import as_written, in_base_units, spelt
 from noma_cvx.system.declaration.units import Written
-from noma_cvx.system.declaration.vectors import Vector
+from noma_cvx.system.declaration.vectors import Vector, check_length
 from noma_cvx.system.orders.binding import bind
 from noma_cvx.system.orders.layout import Layout, lay_out, per_codeword, per_part
 from noma_cvx.system.orders.order import Order
