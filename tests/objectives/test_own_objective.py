@@ -8,7 +8,9 @@ from known import close
 from toys.objective import LeastEnergy
 
 import noma_cvx as nc
+from noma_cvx.objectives.max_min import MaxMin
 from noma_cvx.objectives.utility import Utility
+from noma_cvx.system.rule.demands import Ray
 
 USERS = {"near": {"wants": "A", "alpha": 1}, "far": {"wants": "B", "alpha": 2}}
 TWO = nc.System(power=30, files={"A": 8, "B": 8}, users=USERS)
@@ -137,3 +139,21 @@ def test_what_cannot_take_it_names_it():
 def test_a_badly_made_objective_is_refused(attributes, words):
     with pytest.raises(nc.InputError, match=words):
         nc.solve(TWO, objective=type("Mine", (LeastEnergy,), attributes)(4))
+
+
+def test_a_bent_ray_keeps_its_bend_in_the_search():
+    class Doubled(Ray):
+        is_straight = False
+
+        def at(self, scale):
+            return super().at(2 * np.asarray(scale))
+
+    class Half(MaxMin):
+        name = "half"
+
+        def demand(self, system):
+            along = super().demand(system)
+            return replace(along, ray=Doubled(*along.ray.vectors))
+
+    result = nc.solve(TWO, objective=Half(), engine="cvxpy")
+    assert result.value == close(nc.max_min_rate(TWO, engine="cvxpy").value / 2)

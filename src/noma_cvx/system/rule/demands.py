@@ -53,7 +53,8 @@ class Ray:
         return floors.rising(pools, pools @ self.direction, pools @ self.base)
 
     def __getitem__(self, problems: int | Ints) -> "Ray":
-        return Ray(*(v[problems] if v.ndim > 1 else v for v in self.vectors))
+        floor, base, direction = (v[problems] if v.ndim > 1 else v for v in self.vectors)
+        return replace(self, floor=floor, base=base, direction=direction)  # keeps a subclass's bend
 
     @property
     def vectors(self) -> tuple[Floats, Floats, Floats]:
