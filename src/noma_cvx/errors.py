@@ -124,6 +124,15 @@ class _Echo(reprlib.Repr):
         return repr(x) if abs(x) < 10**40 else "a number of over 40 digits"
 
 
+@contextmanager
+def at_key(key: object) -> Iterator[None]:
+    """Let an `InputError` in the block name the key or the file that it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{key}: {error}") from None
+
+
 def suggest(word: object, choices: Iterable[str]) -> str:
     """The remedy for an unknown word: the nearest choice, if one is near, and the choices."""
     names = list(choices)

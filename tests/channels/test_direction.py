@@ -7,6 +7,7 @@ import pickle
 import pytest
 from known import close
 from scipy.special import exp1
+from toys.link import MatchedBeams
 
 import noma_cvx as nc
 
@@ -83,3 +84,11 @@ def test_beams_whose_lengths_contradict_the_powers_are_refused():
     by_length = nc.evaluate(UNSAID.replace(powers=None), "sdma", beams=beams)
     by_table = nc.evaluate(UNSAID, "sdma", beams=beams, powers=UNSAID.powers)
     assert (by_length.rates["A"], by_table.rates["A"]) == (close(1), close(math.log2(6)))
+
+
+def test_vectors_of_one_entry_are_not_ranked():
+    """Sorting would rank them by their real parts."""
+    users = {"i": {"wants": "A", "alpha": 1}, "j": {"wants": "B", "alpha": 1}}
+    system = nc.System(power=10, files={"A": 1, "B": 1}, users=users, link=MatchedBeams())
+    with pytest.raises(nc.InputError, match=r"channel\.ranked: with antennas"):
+        system.replace({"channel.ranked": True})

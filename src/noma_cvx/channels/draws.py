@@ -3,7 +3,7 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.channels.gains import check_snrs
+from noma_cvx.channels.gains import check_snrs, edge_gains
 from noma_cvx.channels.mean_gain import mean_gain, own_vectors
 from noma_cvx.errors import InputError
 from noma_cvx.support.frozen import Floats, Gains
@@ -93,14 +93,9 @@ def extreme_snrs(system: System) -> tuple[float, float]:
     chances, shadows = _RARE / ndtr(-scores), 10 ** (channel.shadowing * scores / 10)
     deepest = np.min((law.ppf(chances) if law else 1) / shadows)
     highest = np.max((law.ppf(1 - chances) if law else 1) * shadows)
-    means = [
-        [
-            mean_gain(system, user, np.array(d) if user.disc else None)
-            for d in (user.disc, channel.min_distance)
-        ]
-        for user in system.users.values()
-    ]
-    far, near = np.moveaxis(np.array(means), 1, 0) * budgets_of(system)
+    hole, budgets = np.array(channel.min_distance), budgets_of(system)
+    nearest = [mean_gain(system, u, hole if u.disc else None) for u in system.users.values()]
+    far, near = edge_gains(system) * budgets, np.array(nearest) * budgets
     weakest = far.min(initial=np.inf, where=(wanted_links(system) | channel.ranked) & (far > 0))
     with np.errstate(divide="ignore"):
         low, high = 10 * np.log10(

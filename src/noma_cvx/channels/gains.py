@@ -56,8 +56,7 @@ def check_snrs(system: System, strengths: Floats) -> None:
 
 def edge_gains(system: System) -> Floats:
     """The mean channel, with each user who has a disc at its edge."""
-    users = system.users.values()
-    return np.array([mean_gain(system, u, np.array(u.disc) if u.disc else None) for u in users])
+    return np.array([mean_gain(system, user) for user in system.users.values()])
 
 
 def design_gains(system: System) -> Gains:

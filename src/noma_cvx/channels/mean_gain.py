@@ -36,7 +36,7 @@ def own_vectors(system: System, user: User) -> Complexes:
 
 
 def mean_gain(system: System, user: User, distance: Floats | None = None) -> Floats:
-    """One user's gain over noise. The last axis runs over transmitters."""
+    """One user's gain over noise, by default at its disc's edge. The last axis is transmitters."""
     if user.alpha is not None:
         return np.array([1 / user.alpha])
     if user.snr is not None:
@@ -51,5 +51,6 @@ def mean_gain(system: System, user: User, distance: Floats | None = None) -> Flo
     if user.path_loss is not None:
         loss = np.asarray(user.path_loss)
     else:
-        loss = path_loss(system.channel, (user.distance or 0.0) if distance is None else distance)
+        own = user.distance or user.disc or 0.0
+        loss = path_loss(system.channel, own if distance is None else distance)
     return 10 ** ((system.channel.gain - loss[..., None]) / 10) / noise

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError, brief
-from noma_cvx.links.antennas import energy, stacked
+from noma_cvx.links.antennas import directions, energy
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.declaration.vectors import (
@@ -23,7 +23,6 @@ from noma_cvx.system.orders.layout import Layout, per_codeword
 from noma_cvx.system.rule.allocation import Powers, watts_from
 
 GivenBeams = str | Mapping[str, str | ArrayLike]
-_NOTHING = 1e-24  # of a vector's energy: what is left of it is rounding
 
 
 class Steering:
@@ -78,29 +77,15 @@ class Steering:
         ]
         return some
 
-    def directions(self, gains: Complexes) -> Complexes:
-        """Problems by codewords by antennas by columns, at unit power."""
-        each = [
-            _named(self._layout, k, beam, gains) if isinstance(beam, str) else beam
-            for k, beam in enumerate(self._beams)
-        ]
-        beams = stacked(each, gains.shape[-1])
-        lengths = np.sqrt(energy(beams, (-2, -1)))[..., None, None]
-        beams = beams / np.where(lengths > 0, lengths, 1.0)
-        return np.broadcast_to(beams, np.broadcast_shapes(beams.shape, (len(gains), 1, 1, 1)))
-
     def gains(self, gains: Gains) -> Floats:
         """For each channel, the gains in the columns that `layout.columns` names."""
-        layout = self._layout
-        if layout.link.is_linear:
-            return layout.link.gains(layout, gains)
-        return layout.link.per_watt(layout, gains, self.directions(gains))[0]
+        return self._layout.link.steered_gains(self._layout, gains, self._beams)
 
     def beams(self, gains: Gains) -> Beams:
         """For one allocation on the first channel, where the link has a choice of them."""
         if self._layout.link.is_linear:
             return NO_BEAMS
-        sent = self.directions(gains)[0] * np.sqrt(self.watts)[:, None, None]
+        sent = directions(self._layout, gains, self._beams)[0] * np.sqrt(self.watts)[:, None, None]
         return Beams(self._layout.link.beams(self._layout, sent))
 
 
@@ -159,44 +144,3 @@ def _beam(layout: Layout, codeword: int, given: Any, problems: int) -> str | Com
     sender = layout.transmitters[layout.senders[codeword]] * (len(layout.transmitters) > 1)
     check_length(key, range(array.shape[-2]), antennas, sender)
     return array
-
-
-def _nulled(layout: Layout, codeword: int) -> list[int]:
-    """The users whom it disturbs: they receive something, and neither want nor hold it."""
-    own = layout.codewords[codeword]
-    return [
-        k
-        for k, user in enumerate(layout.users)
-        if layout.wanted[k].any() and not (own.wanted_by(user) or own.known_by(user))
-    ]
-
-
-def _named(layout: Layout, codeword: int, name: str, gains: Complexes) -> Complexes:
-    """Towards those who want it, and for zero forcing at right angles to the others."""
-    own, sender = layout.codewords[codeword], layout.senders[codeword]
-    vectors = gains[:, :, sender, : layout.antennas[sender]].swapaxes(1, 2)
-    lengths = np.sqrt(energy(vectors, 1))[:, None]
-    vectors = vectors / np.where(lengths > 0, lengths, 1.0)
-    aims = vectors[:, :, [own.wanted_by(user) for user in layout.users]]
-    if name == "zf" and (others := _nulled(layout, codeword)):
-        basis, sizes, _ = np.linalg.svd(vectors[:, :, others], full_matrices=False)
-        basis = basis * (sizes**2 > _NOTHING)[:, None]
-        for _ in range(2):  # the second pass removes the rounding of the first
-            aims = aims - basis @ (basis.conj().swapaxes(1, 2) @ aims)
-        if (lost := (energy(aims, 1) <= _NOTHING).any(axis=1)).any():
-            hearers = np.count_nonzero(lengths[lost.argmax(), 0, others])
-            if hearers >= layout.antennas[sender]:
-                raise InputError(
-                    f"beams.{own.name}: zero forcing needs more antennas than the {hearers} other "
-                    f'user(s) who hear it, and there are {layout.antennas[sender]}. Use "mrt", or '
-                    "give a vector."
-                )
-            raise InputError(
-                f"beams.{own.name}: zero forcing leaves it nothing"
-                + f" on channel {int(lost.argmax())}" * (len(gains) > 1)
-                + ", as its user's vector lies in the span of the others'. Use \"mrt\"."
-            )
-    if aims.shape[2] > 1:  # several users: their vectors add up in phase with the main direction
-        main = np.linalg.svd(aims, full_matrices=False)[0][:, :, :1]
-        aims = aims * np.exp(-1j * np.angle(main.conj().swapaxes(1, 2) @ aims))
-    return aims.sum(axis=2, keepdims=True)

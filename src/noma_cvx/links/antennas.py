@@ -11,12 +11,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from noma_cvx.links.link import Link, Symbol
+from noma_cvx.errors import InputError
+from noma_cvx.links.link import Aims, Link, Symbol
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints, Signals
 
 if TYPE_CHECKING:
     from noma_cvx.system.declaration.schema import Channel
     from noma_cvx.system.orders.layout import Codeword, Layout
+
+_NOTHING = 1e-24  # of a vector's energy: what is left of it is rounding
 
 
 class VectorLink(Link):
@@ -92,12 +95,16 @@ class Covariances(VectorLink):
 
     key = "antennas"
     is_linear = False
+    power_hint = " Without powers, a beam's squared length is its power."
 
     def gains(self, layout: Layout, channel: Gains) -> Floats:
         return energy(channel)[..., layout.senders]
 
     def per_watt(self, layout: Layout, channel: Gains, sent: Signals) -> tuple[Floats, Floats]:
         return beam_gains(layout, channel, sent), self.watts(sent)
+
+    def steered_gains(self, layout: Layout, channel: Gains, beams: Aims) -> Floats:
+        return beam_gains(layout, channel, directions(layout, channel, beams))
 
     def watts(self, sent: Signals) -> Floats:
         return energy(sent, (-2, -1))
@@ -175,3 +182,56 @@ def stacked(matrices: list[Complexes], antennas: int) -> Complexes:
     for k, matrix in enumerate(matrices):
         beams[..., k, : matrix.shape[-2], : matrix.shape[-1]] = matrix
     return beams
+
+
+def directions(layout: Layout, channel: Complexes, given: Aims) -> Complexes:
+    """Problems by codewords by antennas by columns, at unit power."""
+    each = [
+        _named(layout, k, beam, channel) if isinstance(beam, str) else beam
+        for k, beam in enumerate(given)
+    ]
+    beams = stacked(each, channel.shape[-1])
+    lengths = np.sqrt(energy(beams, (-2, -1)))[..., None, None]
+    beams = beams / np.where(lengths > 0, lengths, 1.0)
+    return np.broadcast_to(beams, np.broadcast_shapes(beams.shape, (len(channel), 1, 1, 1)))
+
+
+def _nulled(layout: Layout, codeword: int) -> list[int]:
+    """The users whom it disturbs: they receive something, and neither want nor hold it."""
+    own = layout.codewords[codeword]
+    return [
+        k
+        for k, user in enumerate(layout.users)
+        if layout.wanted[k].any() and not (own.wanted_by(user) or own.known_by(user))
+    ]
+
+
+def _named(layout: Layout, codeword: int, name: str, gains: Complexes) -> Complexes:
+    """Towards those who want it, and for zero forcing at right angles to the others."""
+    own, sender = layout.codewords[codeword], layout.senders[codeword]
+    vectors = gains[:, :, sender, : layout.antennas[sender]].swapaxes(1, 2)
+    lengths = np.sqrt(energy(vectors, 1))[:, None]
+    vectors = vectors / np.where(lengths > 0, lengths, 1.0)
+    aims = vectors[:, :, [own.wanted_by(user) for user in layout.users]]
+    if name == "zf" and (others := _nulled(layout, codeword)):
+        basis, sizes, _ = np.linalg.svd(vectors[:, :, others], full_matrices=False)
+        basis = basis * (sizes**2 > _NOTHING)[:, None]
+        for _ in range(2):  # the second pass removes the rounding of the first
+            aims = aims - basis @ (basis.conj().swapaxes(1, 2) @ aims)
+        if (lost := (energy(aims, 1) <= _NOTHING).any(axis=1)).any():
+            hearers = np.count_nonzero(lengths[lost.argmax(), 0, others])
+            if hearers >= layout.antennas[sender]:
+                raise InputError(
+                    f"beams.{own.name}: zero forcing needs more antennas than the {hearers} other "
+                    f'user(s) who hear it, and there are {layout.antennas[sender]}. Use "mrt", or '
+                    "give a vector."
+                )
+            raise InputError(
+                f"beams.{own.name}: zero forcing leaves it nothing"
+                + f" on channel {int(lost.argmax())}" * (len(gains) > 1)
+                + ", as its user's vector lies in the span of the others'. Use \"mrt\"."
+            )
+    if aims.shape[2] > 1:  # several users: their vectors add up in phase with the main direction
+        main = np.linalg.svd(aims, full_matrices=False)[0][:, :, :1]
+        aims = aims * np.exp(-1j * np.angle(main.conj().swapaxes(1, 2) @ aims))
+    return aims.sum(axis=2, keepdims=True)

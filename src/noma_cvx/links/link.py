@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from noma_cvx.system.orders.layout import Codeword, Layout
 
 Symbol = Callable[..., str]  # a letter and its indices, as text or LaTeX
+Aims = Sequence[str | Complexes]  # for each codeword, a beam or the name of one
 
 
 class Link(ABC):
@@ -33,6 +34,7 @@ class Link(ABC):
     key = "link"  # of the problem, which a refusal names
     is_linear = True  # only powers are chosen
     is_scalar = False  # and all the codewords of a transmitter have its one gain
+    power_hint = ""  # follows the refusal of given powers that pass a budget
 
     # From what is sent to what is received.
 
@@ -47,6 +49,10 @@ class Link(ABC):
     def per_watt(self, layout: Layout, channel: Gains, sent: Signals) -> tuple[Floats, Floats]:
         """The gains that what is sent really has, and its watts."""
         return self.gains(layout, channel), sent
+
+    def steered_gains(self, layout: Layout, channel: Gains, beams: Aims) -> Floats:
+        """The gains under given beams, which only a link that chooses beams reads."""
+        return self.gains(layout, channel)
 
     def watts(self, sent: Signals) -> Floats:
         """Each codeword's power."""

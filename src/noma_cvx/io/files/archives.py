@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.errors import InputError
+from noma_cvx.errors import InputError, at_key
 from noma_cvx.io.files.atomic import replacing
 from noma_cvx.io.files.binary import holds_arrays, open_bytes, read_arrays
 from noma_cvx.io.files.records import encode
@@ -70,11 +70,8 @@ def write_mat(path: PathLike, data: Mapping[str, Any]) -> None:
 
 def read_record(path: PathLike) -> Any:
     """The data of a saved result, by the file's content and whatever its name."""
-    with open_bytes(path) as raw:
-        try:
-            variables = read_arrays(raw) if holds_arrays(raw) else None
-        except InputError as error:
-            raise InputError(f"{path}: {error}") from None
+    with open_bytes(path) as raw, at_key(path):
+        variables = read_arrays(raw) if holds_arrays(raw) else None
     if variables is None:
         wanted = "Open a .json, .mat or .npz file that `save` wrote."
         return json.loads(read_text(path, limits.RESULT_FILE_BYTES, wanted))

@@ -27,7 +27,7 @@ _FORMATS = {  # by their first bytes
 }
 
 
-def format_of(head: bytes) -> str | None:
+def binary_format(head: bytes) -> str | None:
     """The binary format that a file's first bytes show, in words."""
     return next((kind for start, kind in _FORMATS.items() if head.startswith(start)), None)
 
@@ -59,7 +59,7 @@ def read_text(
             raw = file.read(most_bytes + 1)
     except (OSError, ValueError) as error:
         raise unreadable(path, error) from None
-    if kind := format_of(raw):
+    if kind := binary_format(raw):
         raise InputError(f"{path}: it is {kind}, and not a text file. {wanted}")
     if len(raw) > most_bytes:
         raise InputError(

@@ -13,7 +13,7 @@ from noma_cvx.errors import InputError, choose, quoted
 from noma_cvx.io.files import binary
 from noma_cvx.io.files.archives import RECORD, read_record
 from noma_cvx.io.files.tables import EMPTY, Block, Cells, TextTable
-from noma_cvx.io.files.text import PathLike, format_of
+from noma_cvx.io.files.text import PathLike, binary_format
 from noma_cvx.io.files.workbooks import is_workbook, sheets_of
 from noma_cvx.io.tables.channel_table import ChannelTable
 from noma_cvx.io.tables.columns import kind_of
@@ -98,7 +98,7 @@ def _content(raw: Any, table: ChannelTable, headings: Headings) -> Any:
         raw = io.BufferedReader(gzip.GzipFile(fileobj=raw))
     if raw.peek().startswith((b"# Created by Octave", b"Octave-1-")):
         raise InputError("Octave's own format is not read. Save it with save('FILE.mat', '-v7').")
-    if kind := format_of(raw.peek()):
+    if kind := binary_format(raw.peek()):
         raise InputError(
             f"it is {kind}, and not a text file. Save its table as .csv, .xlsx or .mat."
         )

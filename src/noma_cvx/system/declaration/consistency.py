@@ -12,7 +12,7 @@ from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.library import check_file_count
 from noma_cvx.system.declaration.names import resolve
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, Transmitter, User
-from noma_cvx.system.declaration.vectors import check_vectors
+from noma_cvx.system.declaration.vectors import check_length
 from noma_cvx.system.orders.caches import within_file
 
 CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain", "h")
@@ -152,7 +152,7 @@ def _channel(problem: Declaration) -> None:
             "channel.ranked: with several transmitters, users have no one order of strength. "
             "Remove this key."
         )
-    if channel.ranked and max(antennas_of(problem).values()) > 1:
+    if channel.ranked and declared_link(problem).has_vectors:
         raise InputError(
             "channel.ranked: with antennas, users have no order of strength. Remove this key."
         )
@@ -273,7 +273,9 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
         link = _rekey(f"{key}.{kind}", "transmitter", link, transmitters)
     heard: Mapping[str, Any] = link if isinstance(link, Mapping) else {first: link}
     if kind == "h":
-        check_vectors(f"{key}.h", heard, antennas_of(problem), named=bool(problem.transmitters))
+        antennas, named = antennas_of(problem), bool(problem.transmitters)
+        for name, vector in heard.items():
+            check_length(f"{key}.h" + f".{name}" * named, vector, antennas[name], name * named)
         heard = {sender: any(vector) for sender, vector in heard.items()}
     for file in user.wants:
         sender = next((name for name, t in transmitters.items() if file in t.sends), None)

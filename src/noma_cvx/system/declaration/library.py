@@ -45,7 +45,7 @@ def read_cache_size(value: object) -> float | str:
     """Bits; or a share of the library or a count of files, which stay text to follow a change."""
     number, unit = units.split(value, units.CACHE_SIZE.example)
     if unit.casefold() not in ("%", "file", "files"):
-        return units.CACHE_SIZE.read(value)
+        return units.CACHE_SIZE.written(value)
     units.CACHE_SIZE.read(number)
     return repr(abs(number)).removesuffix(".0") + ("%" if unit == "%" else " files")
 

@@ -14,7 +14,7 @@ from pydantic import (
     model_validator,
 )
 
-from noma_cvx.errors import InputError, brief, quoted, suggest
+from noma_cvx.errors import InputError, at_key, brief, quoted, suggest
 from noma_cvx.links.link import Link, read_link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
@@ -150,11 +150,6 @@ def _pieces(value: object) -> tuple[str, ...] | Mapping[str, float]:
     return shares
 
 
-def _cache_size(value: object) -> float | str:
-    size = read_cache_size(value)
-    return size if isinstance(size, str) else units.CACHE_SIZE.written(value)
-
-
 def _gain(value: object) -> float | Mapping[str, float]:
     read = _real(units.RATIO.written, "the power gain |h|²")
     return _each(read, value) if isinstance(value, Mapping) else read(value)
@@ -204,10 +199,8 @@ def _popularity(value: object) -> Popularity:
 def _each(read: Callable[[object], T], table: object) -> Mapping[str, T]:
     found = {}
     for name, item in _table(table).items():
-        try:
+        with at_key(name):
             found[name] = read(item)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
     return FrozenMap(found)
 
 
@@ -293,7 +286,7 @@ class User(_Section):
     gain: Annotated[float | Mapping[str, float] | None, PlainValidator(_gain)] = None
     outage: Annotated[float, PlainValidator(_outage)] | None = None
     h: Annotated[Vector | Mapping[str, Vector] | None, PlainValidator(_vectors)] = None
-    cache_size: Annotated[float | str | None, PlainValidator(_cache_size)] = None
+    cache_size: Annotated[float | str | None, PlainValidator(read_cache_size)] = None
     popularity: Annotated[Popularity | None, PlainValidator(_popularity)] = None
 
     @classmethod

@@ -10,7 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from noma_cvx.errors import InputError, brief
+from noma_cvx.errors import InputError, at_key, brief
 from noma_cvx.system.declaration.arrays import unwrapped
 from noma_cvx.system.declaration.names import plain
 
@@ -115,10 +115,8 @@ class Kind:
 
     def read_at(self, key: str, value: object) -> float:
         """As `read`, with `key` named in any error."""
-        try:
+        with at_key(key):
             return self.read(value)
-        except InputError as error:
-            raise InputError(f"{key}: {error}") from None
 
     def convert(self, number: float, unit: str) -> float:
         """`number` of `unit` in the base unit, whatever its range."""
@@ -275,10 +273,8 @@ def read_rate(value: object) -> Written:
 
 def per_hertz(key: str, value: object, bandwidth: float) -> Written:
     """A rate in bit/s/Hz, however it is given."""
-    try:
+    with at_key(key):
         rate = read_rate(value)
-    except InputError as error:
-        raise InputError(f"{key}: {error}") from None
     if not rate.per_second:
         return rate
     if (efficiency := rate / bandwidth) > RATE.most:

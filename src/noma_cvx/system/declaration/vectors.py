@@ -178,11 +178,3 @@ def check_length(key: str, vector: Sequence[object], antennas: int, sender: str 
             f"{sender or 'the transmitter'} has {antennas} antenna{'s' * (antennas > 1)}. Give one "
             f"for each antenna, or set antennas = {len(vector)} {where}."
         )
-
-
-def check_vectors(
-    key: str, vectors: Mapping[str, Vector], antennas: Mapping[str, int], *, named: bool
-) -> None:
-    """One user's channel vectors, by transmitter. Those are `named`, unless there is just one."""
-    for sender, vector in vectors.items():
-        check_length(key + f".{sender}" * named, vector, antennas[sender], sender * named)

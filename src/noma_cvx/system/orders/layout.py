@@ -8,7 +8,7 @@ from typing import TypeVar
 
 import numpy as np
 
-from noma_cvx.errors import InputError, suggest
+from noma_cvx.errors import InputError, at_key, suggest
 from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, FrozenMap, Ints
@@ -377,10 +377,8 @@ def per_codeword(key: str, figures: Mapping[str, T], layout: Layout) -> dict[str
     """The figures under their codewords' own names. An empty codeword takes none."""
     found: dict[str, T] = {}
     for name, figure in figures.items():
-        try:
+        with at_key(f"{key}.{name}"):
             codeword = layout.codeword(name)
-        except InputError as error:
-            raise InputError(f"{key}.{name}: {error}") from None
         if codeword in found:
             raise InputError(f"{key}.{name}: codeword {codeword} is named twice. Keep one.")
         if codeword is not None:

@@ -5,7 +5,7 @@ import re
 from collections.abc import Iterable, Iterator, Mapping
 from typing import Any
 
-from noma_cvx.errors import InputError
+from noma_cvx.errors import InputError, at_key
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table
 from noma_cvx.support.frozen import FrozenMap
@@ -85,10 +85,8 @@ class Order(Mapping[str, str]):
             raise InputError('Give a chain for each user, as in Order(i="B2 -> A2", j="B2").')
         steps = {}
         for user, chain in {**(chains or {}), **more}.items():
-            try:
+            with at_key(f"the chain of user {user!r}"):
                 steps[clean_name(user)] = parse_chain(chain)
-            except InputError as error:
-                raise InputError(f"the chain of user {user!r}: {error}") from None
         if isinstance(constraints, str) or not isinstance(constraints, Iterable):
             constraints = [constraints]
         self._steps, self._hash = FrozenMap(steps), 0

@@ -213,8 +213,7 @@ def _access(system: System, name: str, most: int) -> OrderSet:
 
 def _union(system: System, orders: Order | Iterable[Order | str]) -> OrderSet:
     """Some orders, and the members of the sets that are named among them."""
-    single = isinstance(orders, Mapping) or not isinstance(orders, Iterable)
-    given = [orders] if single else list(itertools.islice(orders, limits.LISTED_ORDERS + 1))
+    given = several if isinstance(several := reusable(orders), list) else [orders]
     wrong = InputError(
         f"orders: give the name of a set ({', '.join(SETS + ACCESS)}), an nc.Order, "
         f"or a list of those with 1 to {limits.LISTED_ORDERS:,} orders in all."

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_cvx.errors import InputError, brief
+from noma_cvx.errors import InputError, at_key, brief
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.declaration.arrays import is_vector, unwrapped
 from noma_cvx.system.declaration.names import find
@@ -83,10 +83,10 @@ def why_not_allowed(system: System, watts: Floats) -> str:
     shares = _shares(system, watts)
     worst = int(shares.argmax())
     budget = budgets_of(system)[worst]
-    beams = " Without powers, a beam's squared length is its power." * link_of(system).has_vectors
     return (
         f"they add up to {shares[worst] * budget:.7g} W, and the {budget_labels(system)[worst]} is "
-        f'{budget:.7g} W. Lower them, or give shares of the budget such as "20%".{beams}'
+        f'{budget:.7g} W. Lower them, or give shares of the budget such as "20%".'
+        + link_of(system).power_hint
     )
 
 
@@ -114,10 +114,8 @@ def _column(name: str, given: Any, budget: float) -> Floats:
         return np.array([_column(name, each, budget) for each in given])
     if not isinstance(given, str):
         return _real(given)
-    try:
+    with at_key(f"powers.{name}"):
         power = given_power(given)
-    except InputError as error:
-        raise InputError(f"powers.{name}: {error}") from None
     return np.array(float(power[:-1]) / 100 * budget if isinstance(power, str) else power)
 
 
