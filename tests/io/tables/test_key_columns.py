@@ -162,3 +162,9 @@ def test_a_budget_cannot_change_under_a_pinned_snr():
 )
 def test_an_entry_that_sets_nothing_may_hold_anything(note):
     assert values({"i_snr_db": 30, "j_snr_db": [20, 10]} | note) == close(TIMES)
+
+
+def test_a_unit_may_stand_in_full_width_brackets():
+    system = nc.System(power=1, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
+    table = {"i_alpha": [1], "power（W）": [15]}
+    assert nc.min_delivery_time(system, channels=table, engine="cvxpy").value == pytest.approx([2])

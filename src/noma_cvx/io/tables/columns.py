@@ -34,7 +34,7 @@ class Column(NamedTuple):
 
 def fold(heading: str) -> str:
     """A heading, whatever its letter case, spaces and brackets."""
-    return re.sub(r"[\s_\-.()\[\]]+", "_", plain(heading).casefold()).strip("_'")
+    return re.sub(r"[\s_\-.()\[\]（）［］]+", "_", plain(heading).casefold()).strip("_'")
 
 
 def kind_of(name: str) -> str | None:

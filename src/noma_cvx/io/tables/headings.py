@@ -14,7 +14,7 @@ from noma_cvx.system.declaration.system import System
 
 UNIT = r"db[a-z/]{0,4}|[mµunpfk]?w(?:/hz)?|watts?|[kmg]?(?:hz|b|bit|bps|bit/s)(?:/hz)?|km|%|linear"
 _WITH_UNIT = re.compile(
-    rf"(?i)(.+?)(?:\s*[(\[](?:in )?({UNIT}|m)[)\]]|[-\s_,/]+(?:in[ _])?(?!b$)({UNIT}))\s*"
+    rf"(?i)(.+?)(?:\s*[(\[（［](?:in )?({UNIT}|m)[)\]）］]|[-\s_,/]+(?:in[ _])?(?!b$)({UNIT}))\s*"
 )
 _NUMBERS = "power|bandwidth|noise_(density|figure)|[sc]ic_residual|mds_overhead|circuit_power"
 _SECTIONS = "users|transmitters|channel|files|splits|min_rates|weights"
@@ -112,7 +112,7 @@ class Headings:
         layout = self.channels.layout
         users, sent = ("|".join(map(re.escape, map(fold, n))) for n in (layout.users, layout.names))
         alike = r"(user|transmitter|file|split|orders|library)\.|(min_?rates?|weights?|users)[_.]"
-        alike += rf"|((tx|transmit|total)_?power|antennas|noise(_power)?|{_NUMBERS})(_?[(\[]|$)"
+        alike += rf"|((tx|transmit|total)_?power|antennas|noise(_power)?|{_NUMBERS})(_?[(\[（［]|$)"
         alike += rf"|({users})_(cache|noise|weight|min_rate)(_|$)"
         alike += rf"|(p|pow|power)_?({sent})$|({sent})_(p|pow|power)$" * powers
         for text in (heading.text for heading in header if not heading.role):
