@@ -14,7 +14,7 @@ from noma_cvx.studies.placement.lower_bound import box_for, dual_bound, each_alo
 from noma_cvx.studies.placement.mean_time import at_capacity, under_orders
 from noma_cvx.studies.placement.result import Placement
 from noma_cvx.studies.placement.setting import Setting, setting_of
-from noma_cvx.support.blas import one_thread
+from noma_cvx.support.cores import one_thread
 from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System

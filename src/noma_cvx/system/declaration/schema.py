@@ -14,12 +14,11 @@ from pydantic import (
     model_validator,
 )
 
-from noma_cvx.errors import InputError, brief, quoted, suggest
+from noma_cvx.errors import InputError, at_key, brief, quoted, suggest
 from noma_cvx.links.link import Link, read_link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration import units
-from noma_cvx.system.declaration.antennas import beam_name, read_antennas, read_beam
 from noma_cvx.system.declaration.arrays import is_vector, unwrapped
 from noma_cvx.system.declaration.library import (
     Popularity,
@@ -29,7 +28,14 @@ from noma_cvx.system.declaration.library import (
 )
 from noma_cvx.system.declaration.names import chain_name, clean_name, plain
 from noma_cvx.system.declaration.own_fading import Distribution, check_law, of_power_gain
-from noma_cvx.system.declaration.vectors import Vector, is_complex, read_vector
+from noma_cvx.system.declaration.vectors import (
+    Vector,
+    beam_name,
+    is_complex,
+    read_antennas,
+    read_beam,
+    read_vector,
+)
 from noma_cvx.system.orders.caches import Holding, read_holding
 from noma_cvx.system.orders.order import Order, linear_of, make_order
 from noma_cvx.system.rule.law import RateLaw, read_law
@@ -144,11 +150,6 @@ def _pieces(value: object) -> tuple[str, ...] | Mapping[str, float]:
     return shares
 
 
-def _cache_size(value: object) -> float | str:
-    size = read_cache_size(value)
-    return size if isinstance(size, str) else units.CACHE_SIZE.written(value)
-
-
 def _gain(value: object) -> float | Mapping[str, float]:
     read = _real(units.RATIO.written, "the power gain |h|²")
     return _each(read, value) if isinstance(value, Mapping) else read(value)
@@ -198,10 +199,8 @@ def _popularity(value: object) -> Popularity:
 def _each(read: Callable[[object], T], table: object) -> Mapping[str, T]:
     found = {}
     for name, item in _table(table).items():
-        try:
+        with at_key(name):
             found[name] = read(item)
-        except InputError as error:
-            raise InputError(f"{name}: {error}") from None
     return FrozenMap(found)
 
 
@@ -287,7 +286,7 @@ class User(_Section):
     gain: Annotated[float | Mapping[str, float] | None, PlainValidator(_gain)] = None
     outage: Annotated[float, PlainValidator(_outage)] | None = None
     h: Annotated[Vector | Mapping[str, Vector] | None, PlainValidator(_vectors)] = None
-    cache_size: Annotated[float | str | None, PlainValidator(_cache_size)] = None
+    cache_size: Annotated[float | str | None, PlainValidator(read_cache_size)] = None
     popularity: Annotated[Popularity | None, PlainValidator(_popularity)] = None
 
     @classmethod
