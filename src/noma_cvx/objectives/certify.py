@@ -8,8 +8,7 @@ from typing import Any, Unpack
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.checks import checker
-from noma_cvx.checks.certificate import Certificate, verify
-from noma_cvx.checks.statement import members_of, state_order, state_problem
+from noma_cvx.checks.certificate import Certificate, members_of, state_order, state_problem, verify
 from noma_cvx.checks.witnesses import Evidence, find_duals, find_powers
 from noma_cvx.errors import InputError, SolverError
 from noma_cvx.modelling.constraints import Constraints

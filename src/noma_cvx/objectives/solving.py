@@ -22,8 +22,7 @@ from noma_cvx.objectives.reporting import (
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import named
-from noma_cvx.solvers.free_rates.pooled_search import in_own_unit, search_of
-from noma_cvx.solvers.free_rates.rate_search import RateSearch
+from noma_cvx.solvers.free_rates.rate_search import RateSearch, in_own_unit, search_of
 from noma_cvx.solvers.orders.base import count_problems
 from noma_cvx.solvers.planning import MANY, Plan
 from noma_cvx.solvers.settings import RayOptions, Settings

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from noma_cvx.checks.recheck import budget_shares
-from noma_cvx.solvers.free_rates.pooled_search import search_of
+from noma_cvx.solvers.free_rates.rate_search import search_of
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import INFEASIBLE, OPTIMAL, SolverLog
 from noma_cvx.support.frozen import Floats, Gains

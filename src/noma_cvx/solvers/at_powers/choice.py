@@ -7,8 +7,7 @@ import numpy as np
 from noma_cvx.errors import InputError
 from noma_cvx.solvers.at_powers.greedy import best_chains, layered_orders
 from noma_cvx.solvers.at_powers.groups import by_label
-from noma_cvx.solvers.at_powers.pooled import ProgramScorer
-from noma_cvx.solvers.at_powers.scoring import Scorer, Scores
+from noma_cvx.solvers.at_powers.scoring import ProgramScorer, Scorer, Scores
 from noma_cvx.solvers.planning import table_of
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats

@@ -1,1 +1,1 @@
-"""The CVXPY engine. Importing its modules loads CVXPY."""
+"""The CVXPY engines, for powers and for beams. Importing their modules loads CVXPY."""

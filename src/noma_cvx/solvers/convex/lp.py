@@ -11,8 +11,8 @@ from noma_cvx.checks import simplex
 from noma_cvx.checks.recheck import budget_shares
 from noma_cvx.modelling.builder import Aim, Claim
 from noma_cvx.modelling.inequalities import Inequalities
+from noma_cvx.modelling.program import Shape, shared_program
 from noma_cvx.solvers.convex.engine import Attempt, Engine, Offer, Question
-from noma_cvx.solvers.convex.soundness import is_beyond, is_sound
 from noma_cvx.solvers.task import PRECISION, Verdict
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.rule.law import carried_nats
@@ -28,6 +28,8 @@ _SOLVERS_WORD = (
     "check a bound. Optimality then rests on the solver's word alone, so the bounds stay wide. "
     "Constraints that are linear in the powers alone are always checked."
 )
+_ROUGHLY = 1e-6
+_WIDEST = 1e9  # the span of numbers that even a solver that works can be asked to bear
 
 
 class LinearEngine(Engine):
@@ -95,7 +97,7 @@ class LinearEngine(Engine):
             return Verdict(True, above, powers)
         if self._bound(asked, claim, 0.0) > 0:
             return Verdict(False, below, duals=claim.duals)
-        if not is_sound(claim):
+        if not _is_sound(claim):
             return None
         # The margin is only as precise as the scaling was true.
         fits = rows.demands(claimed[None]) / claim.program.sizes
@@ -132,7 +134,7 @@ class LinearEngine(Engine):
 
     def _offers_of(self, asked: Question, claim: Claim, tolerance: float | None) -> Iterator[Offer]:
         rows, aim, claimed, powers = asked.rows, claim.program.aim, _powers(asked, claim), None
-        found = self._exactly(asked.rows, claim) if self._curved and is_sound(claim) else None
+        found = self._exactly(asked.rows, claim) if self._curved and _is_sound(claim) else None
         if aim is Aim.COST:
             powers = self._checked(asked, _settled(rows, claimed), claim.extras)
             if powers is None:
@@ -142,7 +144,7 @@ class LinearEngine(Engine):
             yield powers, 0.0
             total = math.inf if powers is None else float(powers.sum())
             yield None, min(self._bound(asked, claim, 1.0, total), total)
-        if not is_sound(claim):
+        if not _is_sound(claim):
             return
         if not self._curved:
             found = self._exactly(asked.rows, claim)
@@ -254,5 +256,28 @@ def _holding(rows: Inequalities, powers: Floats, slack: Floats) -> np.ndarray:
 
 def _is_hopeless(attempt: Attempt) -> bool:
     """Whether it failed for a reason that lies in the numbers, which other solvers would share."""
-    sound = attempt.claim and is_sound(attempt.claim)
-    return not sound and is_beyond(attempt.solver, attempt.program)
+    if attempt.claim and _is_sound(attempt.claim):
+        return False
+    sizes = np.abs(np.append(attempt.program.matrix, attempt.program.rhs))
+    return not sizes.max() <= _WIDEST * sizes[sizes > 0].min() and _works(attempt.solver)
+
+
+def _is_sound(claim: Claim) -> bool:
+    """Whether the conditions for an optimum roughly hold, but for those of a user's cones."""
+    program, point, duals = claim.program, claim.solution, claim.weights
+    cost, matrix, rhs, sizes = program.cost, program.matrix, program.rhs, np.abs(program.matrix)
+    linear = len(claim.duals) + 1 + program.variables.space.form.linear
+    short = (rhs - matrix @ point) / (1 + sizes @ np.abs(point))
+    excess = (duals @ matrix - cost) / (1 + np.abs(duals) @ sizes)
+    gap = (cost @ point - duals @ rhs) / (1 + abs(cost @ point) + np.abs(duals) @ np.abs(rhs))
+    faults = [short[:linear], -duals[:linear], excess, -excess[program.shape.signed :], [abs(gap)]]
+    return bool(np.concatenate(faults).max() <= _ROUGHLY)
+
+
+def _works(solver: str) -> bool:
+    """Whether it gets a plain program right: the least p from 1 to 2."""
+    numbers = np.ones(1), np.array([[1.0], [-1.0]]), np.array([1.0, -2.0])
+    found = shared_program(solver, Shape(2, 1, 0)).solve(*numbers, math.inf)
+    if found.point is None or found.duals is None:
+        return False
+    return np.allclose([*found.point, *found.duals], [1, 1, 0], atol=_ROUGHLY)

@@ -10,7 +10,7 @@ from noma_cvx.modelling.covariances import ranks
 from noma_cvx.modelling.covariances.space import CovarianceSpace
 from noma_cvx.modelling.covariances.span import adjoint
 from noma_cvx.solvers.at_powers.polytope import pulled_inside
-from noma_cvx.solvers.at_powers.pooled import best_rates
+from noma_cvx.solvers.at_powers.scoring import best_rates
 from noma_cvx.solvers.convex.secant_program import Relaxed
 from noma_cvx.solvers.free_rates.convex_rates import Box, ConvexRates, ConvexRun
 from noma_cvx.solvers.free_rates.coordinates import BeamCoordinates

@@ -5,27 +5,72 @@ each user takes its best chain, which gives an order to try. The user that falls
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import replace
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from noma_cvx.checks.recheck import receptions
 from noma_cvx.solvers.at_powers.greedy import best_chains
 from noma_cvx.solvers.branching import Children
-from noma_cvx.solvers.free_rates.partial_orders import Partial
 from noma_cvx.solvers.free_rates.run import Run, in_turn
 from noma_cvx.solvers.orders.base import Context, Search
 from noma_cvx.solvers.task import FAILED, Answer, Answers, FreeEngine, FreeTask
 from noma_cvx.system.orders.catalogue import Candidate
+from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain, Order, make_order
 from noma_cvx.system.orders.sets import choices_of, likely_orders
 from noma_cvx.system.rule.demands import Ray
 from noma_cvx.system.rule.rate_program import Goal
-from noma_cvx.system.rule.rows import RowTable, tabulate, tabulate_one
+from noma_cvx.system.rule.rows import Row, RowTable, rows_of_chain, tabulate, tabulate_one
 
 _LOOSE = 1e-2  # the gap of a relaxation, once it is known that it cannot close its node
 _SHARE = 1 / 8  # of the time that is left, for any one step
+
+_EVERY_SUBSET = 6  # codewords; of more, only single ones and all together get a row
+
+
+@dataclass(frozen=True)
+class Partial:
+    """A user's first steps, what it decodes `later` in some way, and what is still `undecided`."""
+
+    user: str
+    first: Chain
+    later: tuple[str, ...]
+    undecided: tuple[str, ...]
+    joint: bool
+
+    @property
+    def chain(self) -> Chain | None:
+        """The one chain that is left, if that is so. A joint step betters any sequence of steps."""
+        settled = not self.undecided and (self.joint or len(self.later) <= 1)
+        return (*self.first, *filter(None, [self.later])) if settled else None
+
+    def rows(self, layout: Layout) -> Iterator[Row]:
+        """The later codewords as one joint step, which hears the undecided ones as cancelled."""
+        yield from rows_of_chain(self.user, self.first, layout)
+        residual, later = 0.0 if self.joint else layout.sic_residual, self.later
+        eased, few = {*later, *self.undecided}, len(later) <= _EVERY_SUBSET
+        for step in [later] if few else [*((name,) for name in later), later]:
+            for row in rows_of_chain(self.user, (*self.first, step), layout, subsets=few):
+                if row.step > len(self.first):
+                    heard = dict(row.noise) | dict.fromkeys(eased - {*row.signal}, residual)
+                    yield replace(row, noise=tuple(sorted(x for x in heard.items() if x[1])))
+
+    def children(self, layout: Layout, loudest: str) -> list["Partial"]:
+        """Split on whether it decodes the `loudest` undecided codeword, or on its next step."""
+        if self.undecided:
+            never = replace(self, undecided=tuple(c for c in self.undecided if c != loudest))
+            return [never, replace(never, later=(*self.later, loudest))]
+        wanted = [
+            c.name for c in layout.codewords if c.name in self.later and c.wanted_by(self.user)
+        ]
+        return [
+            replace(self, first=(*self.first, (c,)), later=tuple(x for x in self.later if x != c))
+            for c in self.later
+            if wanted != [c]  # a chain ends with its last wanted codeword
+        ]
+
 
 Node = tuple[Partial, ...]
 

@@ -37,7 +37,7 @@ class Semidefinite(Method):
         return super().refusal(request)
 
     def search(self, context: Context, table: RowTable) -> Search:
-        from noma_cvx.solvers.semidefinite.engine import SemidefiniteEngine
+        from noma_cvx.solvers.convex.sdp import SemidefiniteEngine
 
         solver, constraints = context.settings.solver or SOLVERS[0], context.settings.constraints
         arguments = (table, context.layout, context.budgets, solver, constraints, context.log)

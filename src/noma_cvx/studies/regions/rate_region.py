@@ -6,8 +6,7 @@ import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.checks.converses import largest_rates
-from noma_cvx.solvers.free_rates.pooled_search import search_of
-from noma_cvx.solvers.free_rates.rate_search import RateSearch
+from noma_cvx.solvers.free_rates.rate_search import RateSearch, search_of
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import Answer
 from noma_cvx.studies.regions.geometry import profiles

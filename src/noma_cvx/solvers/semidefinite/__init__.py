@@ -1,1 +1,0 @@
-"""The CVXPY engine for antennas. Importing its modules loads CVXPY."""
