@@ -176,7 +176,10 @@ def _graded(group: _Group, objective: Objective) -> tuple[Evaluations, float | N
 def _with_gap(graded: Evaluations, objective: Objective, best: Results) -> Evaluations:
     value = graded.value
     low, high = (np.broadcast_to(bound, value.shape) for bound in best.bounds)
-    optimum = _better(objective, best.value, value, low, high)
+    # Given powers can beat the solver's within its bounds, and are then the best.
+    within = (low * (1 - _SAME) <= value) & (value <= high * (1 + _SAME))
+    better = np.minimum if objective.sense == "min" else np.maximum
+    optimum = np.where(within, better(best.value, value), best.value)
     with np.errstate(divide="ignore", invalid="ignore"):
         worse = (value - optimum if objective.sense == "min" else optimum - value) / abs(optimum)
     gap = np.where(value == optimum, 0.0, worse)
@@ -215,14 +218,6 @@ def _values(demand: Demand, score: Floats, watts: Floats) -> Floats:
     elif demand.program.goal == Goal.RATIO:
         value = score / np.maximum(demand.program.circuit + watts.sum(axis=1), 1e-300)
     return np.where((score >= 0) & np.isfinite(value), value, np.nan)
-
-
-def _better(objective: Objective, best: Floats, value: Floats, low: Floats, high: Floats) -> Floats:
-    """The optimum. Given powers can beat the solver's within its bounds, and are then the best."""
-    within = (low * (1 - _SAME) <= value) & (value <= high * (1 + _SAME))
-    return np.where(
-        within, (np.minimum if objective.sense == "min" else np.maximum)(best, value), best
-    )
 
 
 def _single(

@@ -26,7 +26,7 @@ from noma_cvx.solvers.free_rates.rate_search import RateSearch, in_own_unit, sea
 from noma_cvx.solvers.orders.base import count_problems
 from noma_cvx.solvers.planning import MANY, Plan
 from noma_cvx.solvers.settings import RayOptions, Settings
-from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answers
+from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
 from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import System
@@ -177,16 +177,13 @@ def is_quick(plan: Plan, demand: Demand) -> bool:
 
 def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Floats]:
     """The answers in the objective's unit, and their rates."""
-    layout = plan.layout
+    if not plan.layout.parts:
+        return (answers := _nothing_to_send(plan, demand, gains)), answers.rates
     if isinstance(demand, FreeRates) and demand.utility:
         from noma_cvx.solvers.free_rates.best_utility import best_utility
 
-        if not layout.parts:
-            return _nothing_to_send(plan, demand.utility(np.zeros((len(gains), len(layout.users)))))
         return (answers := best_utility(plan, demand, gains)), answers.rates
     if demand.program:
-        if not layout.parts:
-            return _nothing_to_send(plan, np.zeros(len(gains)))
         found = RateSearch(plan).many(demand.program, gains)
         answers = in_own_unit(demand.program, found)
         if isinstance(demand, AlongRay):
@@ -194,8 +191,6 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
             answers = replace(answers, value=value, bound=bound)
         return answers, answers.rates
     assert isinstance(demand, AlongRay)
-    if not layout.parts:
-        return _nothing_to_send(plan, np.zeros(count_problems(gains, demand.ray)))
     search = search_of(plan)
     answers = search.many(demand.goal, gains, demand.ray)
     value, bound = demand.value(answers.value), demand.value(answers.bound)
@@ -209,12 +204,17 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
     return replace(answers, value=value, bound=bound), rates
 
 
-def _nothing_to_send(plan: Plan, values: Floats) -> tuple[Answers, Floats]:
-    answers = Answers.blank(len(values), 0, [make_order(dict.fromkeys(plan.layout.users, ()))])
+def _nothing_to_send(plan: Plan, demand: Demand, gains: Gains) -> Answers:
+    layout, link = plan.layout, plan.layout.link
+    count = count_problems(gains, demand.ray) if isinstance(demand, AlongRay) else len(gains)
+    values = np.zeros(count)
+    if isinstance(demand, FreeRates) and demand.utility:
+        values = demand.utility(np.zeros((count, len(layout.users))))
+    answers = Answers.blank(count, 0, [make_order(dict.fromkeys(layout.users, ()))])
     answers.status[:], answers.order[:] = OPTIMAL, 0
-    for k in range(len(values)) if not plan.layout.link.is_linear else ():
-        answers.beams[k] = plan.layout.link.silence(plan.layout)
-    return replace(answers, value=values, bound=values), np.zeros((len(values), 0))
+    if (beams := Answer(OPTIMAL).sending(link, link.silence(layout)).beams) is not None:
+        answers.beams.update(dict.fromkeys(range(count), beams))
+    return replace(answers, value=values, bound=values)
 
 
 def solve_one(

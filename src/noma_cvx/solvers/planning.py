@@ -12,11 +12,12 @@ from typing import Any
 from noma_cvx.errors import InputError
 from noma_cvx.solvers.at_powers.greedy import layered_orders
 from noma_cvx.solvers.clock import Clock
+from noma_cvx.solvers.free_rates.order_branching import OrderBranching
 from noma_cvx.solvers.methods.method import Method, Request
 from noma_cvx.solvers.methods.table import QUICK_IN_CVXPY, accepting, pick
 from noma_cvx.solvers.orders.base import Context, Search
 from noma_cvx.solvers.orders.with_noma import FreeWithNoma, WithNoma
-from noma_cvx.solvers.settings import SOLVERS, Settings
+from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FreeEngine, SolverLog
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats
@@ -127,8 +128,6 @@ class Plan:
             return FreeWithNoma(noma, *(plan.free_engine(budgets) for plan in self._apart(noma)))
         if members := self.free_orders:
             return self.engine.free_engine(context, table_of(members, self.layout))
-        from noma_cvx.solvers.free_rates.order_branching import OrderBranching
-
         rays = self.with_settings(tolerance=None, method="secant")
         joint, engine = self.orders.name == "joint", partial(self.engine.free_engine, context)
         return OrderBranching(context, joint, engine, rays.search(budgets))
@@ -171,7 +170,7 @@ class Plan:
 
     def fallbacks(self) -> list[str]:
         """What to tell the user of solvers that were passed over."""
-        asked = self.settings.solver or SOLVERS[0]
+        asked = self.settings.first_solver
         others = [name for name in self.log.used if name != asked or self.engine.compiled]
         outcome = f"fell back on {' and '.join(others)}" if others else "no fallback settled it"
         first = next(iter(self.log.failures.items()), None)

@@ -86,18 +86,25 @@ class Settings:
             method=choose("method", method, METHODS),
             jobs=jobs,
         )
-        if self.tolerance is not None and not _within(self.tolerance, 1e-12, 0.5):
-            raise InputError(
-                f"tolerance: {self.tolerance!r} is out of range. Give one from 1e-12 to 0.5."
-            )
+        if self.tolerance is not None:
+            _check_tolerance(self.tolerance, 1e-12)
         if self.jobs is not None:
             whole_number("jobs", self.jobs, 1, MOST_JOBS)
+
+    @property
+    def first_solver(self) -> str:
+        """The one that CVXPY tries before any fallback."""
+        return self.solver or SOLVERS[0]
 
 
 def check_agreement_tolerance(tolerance: float) -> None:
     """The relative gap up to which a formula counts as right."""
-    if not _within(tolerance, 1e-10, 0.5):
-        raise InputError(f"tolerance: {tolerance!r} is out of range. Give one from 1e-10 to 0.5.")
+    _check_tolerance(tolerance, 1e-10)
+
+
+def _check_tolerance(tolerance: float, least: float) -> None:
+    if not _within(tolerance, least, 0.5):
+        raise InputError(f"tolerance: {tolerance!r} is out of range. Give one from {least} to 0.5.")
 
 
 def _seconds(limit: Any) -> float:

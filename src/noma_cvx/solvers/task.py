@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from typing import Literal, NamedTuple, Protocol
+from typing import Literal, NamedTuple, Protocol, get_args
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.rate_program import RateProgram
 
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
-STATUSES: tuple[Status, ...] = ("optimal", "feasible", "infeasible", "failed")
+STATUSES: tuple[Status, ...] = get_args(Status)
 OPTIMAL, FEASIBLE, INFEASIBLE, FAILED = range(4)
 NO_SCALE = 1e-140  # of its ceiling: far below what interference can leave, so it counts as zero
 PRECISION = 2e-10  # a margin nearer to zero than this has no sign that a solver could tell

@@ -13,6 +13,7 @@ from noma_cvx.solvers.compiled.one_order import Scratch
 from noma_cvx.solvers.compiled.packing import UNROLLED, pack, width_of
 from noma_cvx.solvers.compiled.receivers import Receivers, pack_receivers
 from noma_cvx.solvers.compiled.simplex import Tableau, tableau
+from noma_cvx.solvers.orders.base import count_problems
 from noma_cvx.solvers.task import Answers
 from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.orders.catalogue import admits
@@ -46,7 +47,6 @@ class CompiledEngine:
         self._orders, self._width = table.orders, width_of(layout)
         self._receivers, self._rows = pack_receivers(layout, budgets), pack(table, layout)
         self._height = int(np.diff(self._rows.starts).max())  # the most rows of one order
-        self.halted: set[int] = set()  # the problems of the last run that ran out of time
 
     def compile(self) -> None:
         """Load or compile the kernel, which has no problem to solve."""
@@ -64,20 +64,19 @@ class CompiledEngine:
         ray: Ray,
         tolerances: tuple[float, float],
         threads: int,
-        seconds: Callable[[], float] = lambda: math.inf,
-    ) -> Answers:
-        """Solve each problem. One that it cannot settle in its `seconds` is FEASIBLE or FAILED."""
-        arrays = [gains, *map(np.atleast_2d, ray.vectors)]
-        count = max(map(len, arrays)) if all(map(len, arrays)) else 0
+        seconds: Callable[[], float],
+    ) -> tuple[Answers, set[int]]:
+        """Each problem's answer, and those that were halted as their `seconds` ran out."""
+        arrays, count = [gains, *map(np.atleast_2d, ray.vectors)], count_problems(gains, ray)
         answers = Answers.blank(count, len(self._receivers.sender), list(self._orders))
         size = _WORK_PER_SLICE // ((len(self._rows.members) + 50) * self._width**2)
-        self.halted = set()
+        halted: set[int] = set()
 
         def step(span: slice, halt: Ints, _: bool) -> int:
             if in_time := not span.start or seconds():
                 self._solve(goal, tolerances, self._slice(arrays, answers, span), halt)
             if halt[0] or not in_time:
-                self.halted.update(range(count)[span])
+                halted.update(range(count)[span])
             return span.stop - span.start
 
         runner.run(
@@ -88,7 +87,7 @@ class CompiledEngine:
             threads,
             halt_after=math.inf if size > _FEWEST else 0.0,
         )
-        return answers
+        return answers, halted
 
     def _solve(
         self, goal: Goal, tolerances: tuple[float, float], problems: _Slice, halt: Ints | None

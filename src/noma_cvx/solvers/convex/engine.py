@@ -15,13 +15,12 @@ import numpy as np
 
 from noma_cvx.checks.recheck import achieves
 from noma_cvx.modelling.builder import Aim, AtRates, Claim
-from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.inequalities import Inequalities
 from noma_cvx.modelling.kinds import space_for
 from noma_cvx.modelling.program import LOCK
+from noma_cvx.solvers.orders.base import Context
 from noma_cvx.solvers.task import SolverLog, Verdict
 from noma_cvx.support.frozen import Floats, Gains, Signals
-from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.rows import RowTable
 
 Offer = tuple[Signals | None, float]  # something rechecked to send, and a proven least power
@@ -52,36 +51,26 @@ class Attempt(NamedTuple):
 
 
 class Engine(ABC):
-    """The programs for the orders of one table. A subclass checks what the solvers claim."""
+    """The `OrderEngine` for the orders of one table. A subclass checks what the solvers claim."""
 
     _rescalings: ClassVar[int]  # on each solver
     _shrinkage: ClassVar[float]  # the least factor by which one changes a level
     _most_claims: ClassVar[float] = math.inf  # after which a least power keeps the gap that it has
 
-    def __init__(
-        self,
-        table: RowTable,
-        layout: Layout,
-        budgets: Floats,
-        solver: str,
-        constraints: Constraints | None,
-        log: SolverLog,
-    ) -> None:
-        self._space = space_for(table, layout, budgets, constraints)
-        self._routes, self._log, self._deadline = self._space.routes(solver), log, math.inf
+    def __init__(self, context: Context, table: RowTable) -> None:
+        settings, self._log, self._deadline = context.settings, context.log, math.inf
+        self._space = space_for(table, context.layout, context.budgets, settings.constraints)
+        self._routes = self._space.routes(settings.first_solver)
 
     def stop_at(self, deadline: float) -> None:
-        """From this time on the monotonic clock, leave unknown what needs a solver."""
         self._deadline = deadline
 
     def least_share(self, order: int, gains: Gains, rates: Floats) -> float:
-        """A lower bound on the share of a budget that the rates need, found without a solver."""
         return self._space.rows(order, gains, rates).least_share()
 
     def rough_point(
         self, order: int, gains: Gains, rates: Floats, *, full_power: bool
     ) -> Signals | None:
-        """Something allowed that suits these rates, if it is found without a solver."""
         with np.errstate(all="ignore"):
             sent = self._space.rows(order, gains, rates).rough_point(full_power=full_power)
         return self._space.user.turned_down(sent) if self._space.user else sent
@@ -108,10 +97,7 @@ class Engine(ABC):
     def least_power(
         self, order: int, gains: Gains, rates: Floats, tolerance: float | None
     ) -> Offer:
-        """What to send at the least total power, rechecked, and a lower bound on that power.
-
-        With no `tolerance` this only tidies an answer that already stands, and soon gives up.
-        """
+        """With no `tolerance` this only tidies an answer that already stands, and soon ends."""
         asked = Question(order, gains, rates, self._space.rows(order, gains, rates))
         best, total, bound, tidying = None, math.inf, 0.0, tolerance is None
         with LOCK, np.errstate(all="ignore"):

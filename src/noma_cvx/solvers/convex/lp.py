@@ -77,12 +77,8 @@ class LinearEngine(Engine):
         return self._decide(asked, None)
 
     def _verdict(self, asked: Question, claim: Claim) -> Verdict | None:
-        rows, aim, share, claimed = (
-            asked.rows,
-            claim.program.aim,
-            claim.margin,
-            _powers(asked, claim),
-        )
+        rows, aim, share = asked.rows, claim.program.aim, claim.margin
+        claimed = _powers(asked, claim)
         # SINR grows exponentially with rate, and the program's margin is linear in the SINR.
         steepest = max(rows.leverage.max(), 1.0)
         margin = float(carried_nats(max(share * steepest, -0.99)) / steepest)

@@ -23,20 +23,12 @@ _LIFT = 2e-9  # of the floors, so that a local search's last digits leave them m
 _SAME = 1e-7  # of the merit: what fewer beams may cost, and what is worth a local search
 
 
-class BeamRates(ConvexRates):
-    """The orders of one table."""
-
-    space: CovarianceSpace
-
-    def _run(self, task: FreeTask, seconds: float) -> ConvexRun:
-        return _BeamRun(self, task, seconds)
-
-
-class _BeamRun(ConvexRun):
+class BeamRun(ConvexRun):
     finest = 1e-4  # the local search gives the value its digits
 
-    def __init__(self, owner: BeamRates, task: FreeTask, seconds: float) -> None:
+    def __init__(self, owner: ConvexRates, task: FreeTask, seconds: float) -> None:
         super().__init__(owner, task, seconds)
+        assert isinstance(owner.space, CovarianceSpace)
         self._space, self._context = owner.space, owner.context
 
     def answer(self) -> Answer:

@@ -16,7 +16,6 @@ from noma_cvx.solvers.convex.secant_program import Relaxed, Terms
 from noma_cvx.solvers.free_rates.run import Run, in_turn
 from noma_cvx.solvers.methods.method import Method
 from noma_cvx.solvers.orders.base import Context
-from noma_cvx.solvers.settings import SOLVERS
 from noma_cvx.solvers.task import FAILED, OPTIMAL, Answer, Answers, FreeTask
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.rule.demands import Ray
@@ -46,10 +45,12 @@ class Node(NamedTuple):
 class ConvexRates:
     """The orders of one table. The method's search turns rates into rechecked powers."""
 
-    def __init__(self, context: Context, table: RowTable, method: Method) -> None:
-        self.context, self.table, self.method = context, table, method
+    def __init__(
+        self, context: Context, table: RowTable, method: Method, run: type["ConvexRun"]
+    ) -> None:
+        self.context, self.table, self.method, self._run = context, table, method, run
         self.space = space_for(table, context.layout, context.budgets, context.settings.constraints)
-        self.relaxation = Relaxation(self.space, context.settings.solver or SOLVERS[0], context.log)
+        self.relaxation = Relaxation(self.space, context.settings.first_solver, context.log)
         finer = max(min(1e-7, (context.settings.tolerance or 1) / 10), 1e-12)
         settings = replace(context.settings, tolerance=finer, method="secant")
         proposing = replace(context, settings=settings, log=context.log.for_proposals())
@@ -63,10 +64,7 @@ class ConvexRates:
         """Nothing is compiled."""
 
     def best(self, task: FreeTask, seconds: Callable[[], float]) -> Answers:
-        return in_turn(self.context.layout, task, lambda one: self._run(one, seconds()))
-
-    def _run(self, task: FreeTask, seconds: float) -> "ConvexRun":
-        return ConvexRun(self, task, seconds)
+        return in_turn(self.context.layout, task, lambda one: self._run(self, one, seconds()))
 
 
 class ConvexRun(Run[Node]):

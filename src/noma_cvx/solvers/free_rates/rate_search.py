@@ -221,9 +221,8 @@ class PooledSearch(BatchSearch):
     chooses_rates = True
 
     def __init__(self, plan: Plan, budgets: Floats | None, pools: Floats) -> None:
-        super().__init__(plan.context(budgets))
+        super().__init__(plan.context(budgets), Goal.SCALE.default_gap)
         self._search, self._pools = RateSearch(plan, budgets), pools
-        self.enough = self.settings.tolerance or Goal.SCALE.default_gap
 
     def warm_up(self, gains: Gains) -> None:
         self._search.warm_up(gains)

@@ -4,7 +4,6 @@ from noma_cvx.links.link import Link
 from noma_cvx.solvers.methods.method import Method, Request
 from noma_cvx.solvers.orders.base import Context, Search
 from noma_cvx.solvers.orders.convex_search import ConvexSearch
-from noma_cvx.solvers.settings import SOLVERS
 from noma_cvx.solvers.task import FreeEngine
 from noma_cvx.support import limits
 from noma_cvx.system.rule.rows import RowTable
@@ -26,11 +25,9 @@ class Linear(Method):
     def search(self, context: Context, table: RowTable) -> Search:
         from noma_cvx.solvers.convex.lp import LinearEngine
 
-        solver, constraints = context.settings.solver or SOLVERS[0], context.settings.constraints
-        arguments = (table, context.layout, context.budgets, solver, constraints, context.log)
-        return ConvexSearch(context, table, LinearEngine(*arguments), self)
+        return ConvexSearch(context, table, LinearEngine(context, table), self)
 
     def free_engine(self, context: Context, table: RowTable) -> FreeEngine:
-        from noma_cvx.solvers.free_rates.convex_rates import ConvexRates
+        from noma_cvx.solvers.free_rates.convex_rates import ConvexRates, ConvexRun
 
-        return ConvexRates(context, table, self)
+        return ConvexRates(context, table, self, ConvexRun)

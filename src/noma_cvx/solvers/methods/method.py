@@ -5,7 +5,7 @@ from dataclasses import dataclass
 
 from noma_cvx.links.link import Link
 from noma_cvx.solvers.free_rates.coordinates import Coordinates, PowerCoordinates
-from noma_cvx.solvers.orders.base import Context, Search
+from noma_cvx.solvers.orders.base import ENOUGH, Context, Search
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FreeEngine
 from noma_cvx.system.orders.layout import Layout
@@ -31,9 +31,7 @@ class Method(ABC):
     name = "cvxpy"  # the `engine` that a user asks for
     module = "noma_cvx.solvers.convex.lp"  # to load before the clock runs
     compiled = False  # slow to start, and then microseconds for each problem
-    enough = (
-        Search.default_enough
-    )  # the gap that counts as optimal where rounding hides a finer one
+    enough = ENOUGH  # the gap that counts as optimal where rounding hides a finer one
     inside = 1e-11  # the share by which proposed rates are lowered, so that it can confirm them
     has_local_search = False  # so that its free rates need no polish
     coordinates: type[Coordinates] = PowerCoordinates  # what a local search moves

@@ -39,14 +39,13 @@ class Semidefinite(Method):
     def search(self, context: Context, table: RowTable) -> Search:
         from noma_cvx.solvers.convex.sdp import SemidefiniteEngine
 
-        solver, constraints = context.settings.solver or SOLVERS[0], context.settings.constraints
-        arguments = (table, context.layout, context.budgets, solver, constraints, context.log)
-        return ConvexSearch(context, table, SemidefiniteEngine(*arguments), self)
+        return ConvexSearch(context, table, SemidefiniteEngine(context, table), self)
 
     def free_engine(self, context: Context, table: RowTable) -> FreeEngine:
-        from noma_cvx.solvers.free_rates.beam_rates import BeamRates
+        from noma_cvx.solvers.free_rates.beam_rates import BeamRun
+        from noma_cvx.solvers.free_rates.convex_rates import ConvexRates
 
-        return BeamRates(context, table, self)
+        return ConvexRates(context, table, self, BeamRun)
 
     def count_unknowns(self, layout: Layout) -> int:
         """In all the covariances, within the span of the channels."""

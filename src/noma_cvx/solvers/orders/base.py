@@ -23,6 +23,8 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.demands import Ray
 from noma_cvx.system.rule.rate_program import Goal
 
+ENOUGH = 1e-7  # by default, bounds this near are optimal where rounding hides a finer proof
+
 
 @dataclass(frozen=True, eq=False)
 class Context:
@@ -39,15 +41,13 @@ class Search(ABC):
     """The best order of one set, for any channel and ray. Use each from one thread only."""
 
     default_tolerance: ClassVar[float]
-    # By default, bounds this near are optimal where rounding hides a finer proof.
-    default_enough: ClassVar[float] = 1e-7
     chooses_rates: ClassVar[bool] = False  # or else they are those of the ray
 
-    def __init__(self, context: Context) -> None:
+    def __init__(self, context: Context, enough: float = ENOUGH) -> None:
         self.layout, self.budgets, self.settings = context.layout, context.budgets, context.settings
         self.context, self.converse = context, converse_for(context.layout, context.budgets)
         self.tolerance = self.settings.tolerance or self.default_tolerance
-        self.enough = self.settings.tolerance or self.default_enough
+        self.enough = self.settings.tolerance or enough
 
     def warm_up(self, gains: Gains) -> None:  # noqa: B027
         """Compile what has to be, with the clock paused."""

@@ -23,10 +23,8 @@ class CompiledSearch(BatchSearch):
 
     def __init__(self, context: Context, table: RowTable, fallback: Callable[[], Search]) -> None:
         super().__init__(context)
-        self._engine, self._fallback = (
-            CompiledEngine(table, self.layout, self.budgets),
-            cache(fallback),
-        )
+        self._engine = CompiledEngine(table, self.layout, self.budgets)
+        self._fallback = cache(fallback)
         self._tolerances = (float(self.tolerance), float(self.enough))
 
     def warm_up(self, gains: Floats) -> None:
@@ -38,11 +36,11 @@ class CompiledSearch(BatchSearch):
             return super().many(goal, gains, ray)
         threads = self.settings.jobs or available_cores()
         self.warm_up(gains)
-        answers = self._engine.run(
+        answers, halted = self._engine.run(
             goal, gains, ray, self._tolerances, threads, self.seconds_allowed
         )
         unsettled = np.flatnonzero((answers.status == FAILED) | (answers.status == FEASIBLE))
-        if in_time := [k for k in unsettled.tolist() if k not in self._engine.halted]:
+        if in_time := [k for k in unsettled.tolist() if k not in halted]:
             self.context.log.failures.setdefault("compiled", "it could not settle every problem")
             for k in in_time if self.context.clock.left else ():
                 second = self._fallback().one(goal, gains[k if len(gains) > 1 else 0], ray[k])

@@ -38,8 +38,7 @@ class ConvexSearch(Search):
     def __init__(
         self, context: Context, table: RowTable, engine: OrderEngine, method: Method
     ) -> None:
-        super().__init__(context)
-        self.enough = self.settings.tolerance or method.enough
+        super().__init__(context, method.enough)
         self._table, self._engine = table, engine
         self._deadline, entries = math.inf, table.height * len(self.layout.codewords)
         self._setup = entries / _ENTRIES_PER_SECOND + method.setup_seconds(self.layout)

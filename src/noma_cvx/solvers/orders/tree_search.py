@@ -72,7 +72,7 @@ class TreeSearch(Search):
         self.warm_up(gains)
         now, allowed = time.monotonic(), min(self.settings.time_limit, self.context.clock.left)
         best = self._among(likely_orders(self.layout, gains)).one(goal, gains, ray)
-        slack = self.scale_range(gains, ray)[2] if goal == Goal.SCALE else 0.0
+        slack = self.loosest(goal, gains, ray)[1]
         self._tree.restart(gains)
         deadline, end = now + (1 - _FOR_THE_BOUND) * allowed, now + allowed
         loosest = max if goal == Goal.SCALE else min

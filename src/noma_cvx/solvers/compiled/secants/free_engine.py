@@ -39,7 +39,6 @@ class CompiledFreeEngine(CompiledEngine):
             self._search(settled, lambda: 0.0, 0, math.inf)
 
     def best(self, task: FreeTask, seconds: Callable[[], float]) -> Answers:
-        """Each problem's bound, and a point if one passes `reached`. `seconds` is for each."""
         columns = self._forms + sum(self._table.load.shape[1:] + self._table.signal.shape[1:])
         is_long = self._table.height * columns > _LONG_NODE
         return self._search(task, seconds, self._forms, _TO_FINISH if is_long else math.inf)
