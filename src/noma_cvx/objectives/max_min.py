@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_cvx.objectives.objective import Objective
-from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.support.frozen import Floats
 from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
 from noma_cvx.system.orders.axes import axes_of, can_split, tied_by_size, usual_per
 from noma_cvx.system.rule.demands import FREE_SPLIT, AlongRay, Ray, program_for
@@ -31,9 +31,6 @@ class _Filling(Ray):
             level = np.where(scale > self.floor[own].sum(), roots.min(axis=-1, keepdims=True), 0)
             levels[..., own] = level
         return np.maximum(self.floor, levels * shares)
-
-    def __getitem__(self, problems: int | Ints) -> Ray:
-        return self
 
 
 class MaxMin(Objective):
