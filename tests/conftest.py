@@ -1,4 +1,5 @@
 import json
+import re
 
 import matplotlib
 import pytest
@@ -17,6 +18,18 @@ settings.register_profile(
     suppress_health_check=[HealthCheck.too_slow, HealthCheck.function_scoped_fixture],
 )
 settings.load_profile("seeded")
+
+# Some of each layer. None of these waits for Numba to compile.
+QUICK = re.compile(
+    r"tests/(system/(?!test_stretches)|modelling/test_form|channels/test_(chan|dir)|checks/test_simplex|io/test_(prob|wri)"
+    r"|solvers/(convex/|test_(bisection|polytope))|studies/fading/|studies/placement/test_stored"
+    r"|plots/test_printing|test_(api|layout))"
+)
+
+
+def pytest_itemcollected(item):
+    if QUICK.match(item.nodeid):
+        item.add_marker(pytest.mark.quick)
 
 
 @pytest.fixture(autouse=True)

@@ -248,7 +248,9 @@ def run(feature, command, folder):
     return STUDIES[command](FEATURES[feature][0], solved(feature), folder)
 
 
-@pytest.mark.parametrize(("feature", "command"), itertools.product(FEATURES, OBJECTIVES | STUDIES))
+@pytest.mark.parametrize(
+    ("feature", "command"), [*itertools.product(FEATURES, OBJECTIVES | STUDIES)]
+)
 def test_it_is_answered_or_refused_by_name(feature, command, tmp_path):
     if promised()[feature, command]:
         run(feature, command, tmp_path)

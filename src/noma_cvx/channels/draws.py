@@ -5,7 +5,6 @@ from numpy.typing import NDArray
 
 from noma_cvx.channels.gains import check_snrs, edge_gains
 from noma_cvx.channels.mean_gain import mean_gain, own_vectors
-from noma_cvx.errors import InputError
 from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.declaration.system import (
     System,
@@ -40,15 +39,9 @@ def check_draws(system: System) -> None:
 
 
 def require_fading(system: System) -> None:
-    """The default fading would discard the direction of a user's `h`, so the user must choose."""
+    """Refuse a problem whose link needs to be told how it fades."""
     require_system(system)
-    given = [name for name, user in system.users.items() if user.h]
-    if given and link_of(system).has_vectors and "fading" not in system.channel.model_fields_set:
-        raise InputError(
-            f"channel.fading: user {given[0]} has a vector h, and the problem does not say how it "
-            'fades. Under [channel], write fading = "none" to keep h as it is, "rician" with a '
-            'rician_k to make it the direct ray, or "rayleigh" to keep only its mean gain.'
-        )
+    link_of(system).require_fading(system.users, system.channel)
 
 
 def _block(system: System, seed: int, block: int, count: int) -> Gains:

@@ -16,7 +16,7 @@ from noma_cvx.links.link import Aims, Link, Symbol
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints, Signals
 
 if TYPE_CHECKING:
-    from noma_cvx.system.declaration.schema import Channel
+    from noma_cvx.system.declaration.schema import Channel, Declaration, User
     from noma_cvx.system.orders.layout import Codeword, Layout
 
 _NOTHING = 1e-24  # of a vector's energy: what is left of it is rounding
@@ -26,7 +26,29 @@ class VectorLink(Link):
     """The channel of any kind of link that has antennas."""
 
     draws_per_stream = 500
-    has_vectors = True
+    has_vectors, array_kind, explicit_keys = True, "h", ("fading",)
+
+    def check(self, problem: Declaration) -> None:
+        if problem.channel.ranked:
+            raise InputError(
+                "channel.ranked: with antennas, users have no order of strength. Remove this key."
+            )
+        for name in (name for name, user in problem.users.items() if user.outage is not None):
+            raise InputError(
+                f"users.{name}.outage: beams are designed for a known channel, and this target is "
+                "for an unknown one. Remove it, and check given beams with `noma-cvx outage`."
+            )
+
+    def require_fading(self, users: Mapping[str, User], law: Channel) -> None:
+        """The default fading would discard the direction of a user's `h`."""
+        given = [name for name, user in users.items() if user.h]
+        if given and "fading" not in law.model_fields_set:
+            raise InputError(
+                f"channel.fading: user {given[0]} has a vector h, and the problem does not say how "
+                'it fades. Under [channel], write fading = "none" to keep h as it is, "rician" '
+                'with a rician_k to make it the direct ray, or "rayleigh" to keep only its mean '
+                "gain."
+            )
 
     def strengths(self, channel: Gains) -> Floats:
         return energy(channel)

@@ -17,7 +17,7 @@ from noma_cvx.support import limits
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints, Signals
 
 if TYPE_CHECKING:
-    from noma_cvx.system.declaration.schema import Channel
+    from noma_cvx.system.declaration.schema import Channel, Declaration, User
     from noma_cvx.system.orders.layout import Codeword, Layout
 
 Symbol = Callable[..., str]  # a letter and its indices, as text or LaTeX
@@ -89,7 +89,14 @@ class Link(ABC):
     # The channel.
 
     draws_per_stream = 20_000  # saved runs depend on it
-    has_vectors = False  # whether a table gives the channel as h
+    has_vectors = False  # whether it is a vector for each user and transmitter
+    explicit_keys: tuple[str, ...] = ()  # a saved problem keeps these even at their defaults
+
+    def check(self, problem: Declaration) -> None:  # noqa: B027
+        """Refuse the keys that have no meaning on this link."""
+
+    def require_fading(self, users: Mapping[str, User], law: Channel) -> None:  # noqa: B027
+        """Refuse to draw, if the problem leaves open how."""
 
     def strengths(self, channel: Gains) -> Floats:
         """Users by transmitters: the whole channel's gain over noise."""
@@ -124,6 +131,8 @@ class Link(ABC):
         return channel * deepest_fade(law)
 
     # In tables.
+
+    array_kind: str | None = None  # what a bare array holds, if the link settles that
 
     def widths(self, layout: Layout) -> tuple[int, ...]:
         """For each transmitter, how many numbers give a user's channel from it."""

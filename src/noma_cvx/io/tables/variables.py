@@ -85,14 +85,14 @@ def _with_index(frame: Any, headings: Headings) -> Any:
 
 
 def _kind_of_array(array: Cells, headings: Headings, *, saved: bool) -> str:
-    """In Python it holds vectors if there are antennas, or the alphas of users who have those."""
+    """In Python it holds what the link takes, or the alphas of users who have those."""
     system = headings.system
     has_h = any(user.h for user in system.users.values())
-    is_h = headings.channels.layout.link.has_vectors or (has_h and array.ndim == 3)
+    own = "h" if has_h and array.ndim == 3 else headings.channels.layout.link.array_kind
     is_alpha = array.ndim > 1 and all(user.alpha for user in system.users.values())
-    if not headings.kind and (saved or not (is_h or is_alpha)):
+    if not headings.kind and (saved or not (own or is_alpha)):
         raise headings.nothing_found([f"an array of shape {array.shape}"])
-    return headings.kind or ("h" if is_h else "alpha")
+    return headings.kind or own or "alpha"
 
 
 def _matrix(

@@ -152,10 +152,7 @@ def _channel(problem: Declaration) -> None:
             "channel.ranked: with several transmitters, users have no one order of strength. "
             "Remove this key."
         )
-    if channel.ranked and declared_link(problem).has_vectors:
-        raise InputError(
-            "channel.ranked: with antennas, users have no order of strength. Remove this key."
-        )
+    declared_link(problem).check(problem)
     if channel.model == "log-distance":
         if channel.exponent is None:
             raise InputError("channel.exponent: log-distance needs it. Add exponent = 3.5.")
@@ -176,11 +173,6 @@ def _user(name: str, problem: Declaration) -> User:
         for file, holding in cache.items()
     )
     user = user.model_copy(update={"wants": wants, "cache": cache})
-    if user.outage is not None and max(antennas_of(problem).values()) > 1:
-        raise InputError(
-            f"{key}.outage: beams are designed for a known channel, and this target is for an "
-            "unknown one. Remove it, and check given beams with `noma-cvx outage`."
-        )
     return user.model_copy(update=_link(key, user, problem))
 
 

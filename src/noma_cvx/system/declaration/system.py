@@ -250,8 +250,8 @@ class System(Displayed):
             plain = in_base_units(key, x)
             return x.text if key in unusual and isinstance(plain, float) else plain
 
-        asked = {"bandwidth": ("bandwidth",) in unusual, "fading": self._link.has_vectors}
-        return spelt(self._declaration, spell, [key for key in asked if asked[key]])
+        kept = ["bandwidth"] * (("bandwidth",) in unusual) + [*self._link.explicit_keys]
+        return spelt(self._declaration, spell, kept)
 
     def replace(self, changes: Mapping[str, Any] | None = None, /, **keys: Any) -> "System":
         """Make a copy of the system with some keys changed.
