@@ -89,7 +89,8 @@ def verb(function: F) -> F:
             raise TypeError(f"{function.__name__}() got an unexpected keyword argument {name!r}")
         return function(*arguments, **keywords)
 
-    vars(checked)["__signature__"] = declared.replace(parameters=list(parameters.values()))
+    for each in function, checked:  # the API reference looks behind a wrapper
+        vars(each)["__signature__"] = declared.replace(parameters=list(parameters.values()))
     described(_SHARED)(checked)
     return typing.cast(F, checked)
 
