@@ -18,6 +18,16 @@ def noise_of(system: System, user: User) -> float:
     return user.noise or thermal * 10 ** (system.noise_figure / 10)
 
 
+def noise_watts(system: System) -> Floats:
+    """Each user's noise power. One who is declared by an alpha or an SNR has a gain of one."""
+    return np.array(
+        [
+            1 / mean_gain(system, u).max() if u.alpha or u.snr else noise_of(system, u) or 1.0
+            for u in system.users.values()
+        ]
+    )
+
+
 def vector_unit(system: System, user: User) -> float:
     """The noise's amplitude, for a table of h. An alpha or an SNR leaves it at that of 1 W."""
     return math.sqrt(noise_of(system, user) or 1.0)

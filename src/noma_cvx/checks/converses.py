@@ -127,6 +127,13 @@ class DegradedBroadcast:
         few = len(users) <= _EVERY_LINE_UP
         return self._lined_up(list(itertools.permutations(users))) if few else None
 
+    def layers(self, gains: Floats) -> list[tuple[Floats, Floats]]:
+        """For each line-up that counts on one channel: its users' gains and parts, by place."""
+        line_ups = None if self.is_layered else self._every_line_up
+        users, parts = line_ups or self._lined_up([np.argsort(gains[:, 0], kind="stable").tolist()])
+        best = np.maximum.accumulate(gains[users, 0], axis=0)
+        return list(zip(best.T, parts.transpose(2, 0, 1), strict=True))
+
     def _power(self, gains: Floats, rates: Floats) -> Floats:
         """The least power in watts. Leading axes, over problems, broadcast."""
         # A blocked user gets the least gain there is, so that a rate of zero costs it nothing.

@@ -11,6 +11,7 @@ from itertools import accumulate, pairwise, starmap
 import cvxpy as cp
 import numpy as np
 
+from noma_cvx.modelling.constraints.cones import Cone, Linear, SecondOrder, Semidefinite
 from noma_cvx.support.frozen import Complexes, Floats
 
 
@@ -50,21 +51,28 @@ def expression(values: cp.Expression) -> cp.Expression:
     return cp.hermitian_wrap(real + 1j * imaginary)
 
 
-def semidefinite(values: cp.Expression) -> cp.Constraint:
-    """That their matrix is positive semidefinite.
+@cache
+def cone(order: int) -> tuple[Cone, Floats]:
+    """A cone and a map, which takes just the coordinates of semidefinite matrices into it.
 
     Up to order two the cone is a simpler one, on which solvers keep more digits. Beyond that it is
     a real matrix of twice the order.
     """
-    order = math.isqrt(values.size)
     if order == 1:
-        return values >= 0
+        return Linear(1), np.eye(1)
     if order == 2:
-        rest = np.array([[1, -1, 0, 0], [0, 0, math.sqrt(2), 0], [0, 0, 0, math.sqrt(2)]])
-        return cp.SOC(np.array([1.0, 1, 0, 0]) @ values, rest @ values)
-    each = basis(order)
+        root = math.sqrt(2)
+        rows = [[1, 1, 0, 0], [1, -1, 0, 0], [0, 0, root, 0], [0, 0, 0, root]]
+        return SecondOrder(4), np.array(rows)
+    each, real = basis(order), Semidefinite(2 * order)
     doubled = np.block([[each.real, -each.imag], [each.imag, each.real]])
-    return cp.reshape(doubled.reshape(order**2, -1).T @ values, (2 * order,) * 2, order="C") >> 0
+    return real, (doubled.reshape(order**2, -1) @ real.unfolding).T
+
+
+def semidefinite(values: cp.Expression) -> cp.Constraint:
+    """That their matrix is positive semidefinite."""
+    inside, matrix = cone(math.isqrt(values.size))
+    return inside.constraint(matrix @ values)
 
 
 def slices(orders: Iterable[int]) -> list[slice]:

@@ -43,10 +43,7 @@ class Interruptible(cp.Problem):  # type: ignore[misc]
         )
         numbers = (sparse.csc_array((len(data["c"]),) * 2), data["c"], data["A"], data["b"])
         settings = chain.solver.parse_solver_opts(False, options)
-        running = clarabel.DefaultSolver(*numbers, dims_to_solver_cones(data["dims"]), settings)
-        with _noted() as signals:
-            running.set_termination_callback(lambda _: bool(signals) or time.monotonic() >= end)
-            solution = running.solve()
+        solution = run_clarabel(numbers, dims_to_solver_cones(data["dims"]), settings, end)
         self.unpack_results(solution, chain, inverse)
 
     def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
@@ -56,6 +53,14 @@ class Interruptible(cp.Problem):  # type: ignore[misc]
         ):
             signal.raise_signal(signal.SIGINT)
         super().unpack_results(solution, chain, inverse_data)
+
+
+def run_clarabel(numbers: tuple[Any, ...], cones: list[Any], settings: Any, end: float) -> Any:
+    """Solve, until Ctrl-C or the time `end` on the monotonic clock."""
+    running = clarabel.DefaultSolver(*numbers, cones, settings)
+    with _noted() as signals:
+        running.set_termination_callback(lambda _: bool(signals) or time.monotonic() >= end)
+        return running.solve()
 
 
 def caused_by_interrupt(error: BaseException | None) -> bool:

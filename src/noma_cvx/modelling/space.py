@@ -41,9 +41,9 @@ class Space(ABC):
         self.form = self.user.form if self.user else no_rows
         self._last: tuple[object, Inequalities] | None = None
 
-    def widen_for(self, constraints: Constraints | None) -> None:
-        """Allow for constraints that join a program as they are written, and for later ones."""
-        self.constrained |= bool(constraints)
+    def widen(self, *, constrained: bool, entries: bool) -> None:
+        """Allow for constraints that it is not told of: on the powers, or on the `entries` too."""
+        self.constrained |= constrained or entries
 
     @cached_property
     def height(self) -> int:

@@ -6,7 +6,7 @@ import numpy as np
 
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.support.frozen import Floats
-from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
+from noma_cvx.system.declaration.system import System, layout_of, min_rates_of, require_sizes
 from noma_cvx.system.rule.demands import AlongRay, Ray
 from noma_cvx.system.rule.rate_program import Goal
 
@@ -42,4 +42,5 @@ class DeliveryTime(Objective):
 
     def demand(self, system: System) -> AlongRay:
         """The delivery of the system's own parts."""
+        require_sizes(system)
         return delivery(layout_of(system).sizes, min_rates_of(system), system.bandwidth)

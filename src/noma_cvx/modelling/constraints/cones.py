@@ -4,7 +4,9 @@ import itertools
 import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import Any
 
+import clarabel
 import cvxpy as cp
 import numpy as np
 
@@ -26,6 +28,10 @@ class Cone(ABC):
         """That `s` lies in the cone."""
 
     @abstractmethod
+    def for_clarabel(self) -> Any:
+        """The same cone, for a call that does not pass through CVXPY."""
+
+    @abstractmethod
     def slack(self, s: Floats) -> float:
         """At least zero just where `s` lies in the cone."""
 
@@ -35,6 +41,30 @@ class Cone(ABC):
 
         Some follow `dual`. The others box the cone in, so that its last digits do not matter.
         """
+
+
+@dataclass(frozen=True)
+class Linear(Cone):
+    """Every entry is at least zero, or just zero."""
+
+    size: int
+    is_zero: bool = False
+
+    @property
+    def centre(self) -> Floats:
+        return np.full(self.size, 1.0 - self.is_zero)
+
+    def constraint(self, s: cp.Expression) -> cp.Constraint:
+        return s == 0 if self.is_zero else s >= 0
+
+    def for_clarabel(self) -> Any:
+        return (clarabel.ZeroConeT if self.is_zero else clarabel.NonnegativeConeT)(self.size)
+
+    def slack(self, s: Floats) -> float:
+        return float((-np.abs(s) if self.is_zero else s).min())
+
+    def supports(self, dual: Floats) -> list[Floats]:
+        return [*np.eye(self.size), *-np.eye(self.size)[: self.size * self.is_zero]]
 
 
 @dataclass(frozen=True)
@@ -49,6 +79,9 @@ class SecondOrder(Cone):
 
     def constraint(self, s: cp.Expression) -> cp.Constraint:
         return cp.SOC(s[0], s[1:])
+
+    def for_clarabel(self) -> Any:
+        return clarabel.SecondOrderConeT(self.size)
 
     def slack(self, s: Floats) -> float:
         return float(s[0] - math.hypot(*s[1:]))
@@ -66,23 +99,27 @@ class Semidefinite(Cone):
 
     @property
     def centre(self) -> Floats:
-        return np.eye(self.order).ravel() @ self._unfolding
+        return np.eye(self.order).ravel() @ self.unfolding
 
     @property
-    def _unfolding(self) -> Floats:
+    def unfolding(self) -> Floats:
+        """From s to all the matrix's entries. Its transpose goes back."""
         i, j = np.tril_indices(self.order)
         unfolding, k = np.zeros((self.order, self.order, len(i))), np.arange(len(i))
         unfolding[i, j, k] = unfolding[j, i, k] = np.where(i == j, 1.0, math.sqrt(0.5))
         return unfolding.reshape(-1, len(i))
 
     def constraint(self, s: cp.Expression) -> cp.Constraint:
-        return cp.reshape(self._unfolding @ s, (self.order, self.order), order="C") >> 0
+        return cp.reshape(self.unfolding @ s, (self.order, self.order), order="C") >> 0
+
+    def for_clarabel(self) -> Any:
+        return clarabel.PSDTriangleConeT(self.order)
 
     def slack(self, s: Floats) -> float:
-        return float(np.linalg.eigvalsh((self._unfolding @ s).reshape(self.order, -1))[0])
+        return float(np.linalg.eigvalsh((self.unfolding @ s).reshape(self.order, -1))[0])
 
     def supports(self, dual: Floats) -> list[Floats]:
-        unfolding, axes = self._unfolding, np.eye(self.order)
+        unfolding, axes = self.unfolding, np.eye(self.order)
         pairs = [a + sign * b for a, b in itertools.combinations(axes, 2) for sign in (1, -1)]
         own = np.linalg.eigh((unfolding @ dual).reshape(self.order, -1))[1].T
         squares = (np.outer(v, v) + np.diag(8 * self.order * _EPS * v**2) for v in (*pairs, *own))
@@ -99,6 +136,9 @@ class Exponential(Cone):
 
     def constraint(self, s: cp.Expression) -> cp.Constraint:
         return cp.ExpCone(s[0], s[1], s[2])
+
+    def for_clarabel(self) -> Any:
+        return clarabel.ExponentialConeT()
 
     def slack(self, s: Floats) -> float:
         x, y, z = s
@@ -129,6 +169,11 @@ class Power(Cone):
         if len(self.exponents) == 2:
             return cp.PowCone3D(s[0], s[1], s[2], self.exponents[0])
         return cp.PowConeND(s[:-1], s[-1], np.array(self.exponents))
+
+    def for_clarabel(self) -> Any:
+        if len(self.exponents) == 2:
+            return clarabel.PowerConeT(self.exponents[0])
+        return clarabel.GenPowerConeT(list(self.exponents), 1)
 
     def slack(self, s: Floats) -> float:
         mean = np.prod(s[:-1] ** np.array(self.exponents)) if s[:-1].min() >= 0 else s[:-1].min()

@@ -63,6 +63,15 @@ def at_present(constraint: cp.Constraint) -> cp.Constraint:
     return _mapped(fixed, constraint)
 
 
+def at_zero(expression: cp.Expression) -> float:
+    """Its value where all its variables are zero."""
+
+    def zero(node: Any) -> Any:
+        return cp.Constant(np.zeros(node.shape)) if isinstance(node, cp.Variable) else node
+
+    return float(_mapped(zero, expression).value)
+
+
 def jittered(constraint: cp.Constraint, random: np.random.Generator) -> cp.Constraint:
     """With each number moved by about the share `JITTER`, which shows what rounding can do."""
 

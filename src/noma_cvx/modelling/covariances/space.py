@@ -9,7 +9,6 @@ from functools import cached_property
 import numpy as np
 
 from noma_cvx.errors import InputError
-from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.covariances import SOLVERS, span_refusal
 from noma_cvx.modelling.covariances.constraints import CovarianceConstraints
 from noma_cvx.modelling.covariances.frames import Frames
@@ -28,12 +27,11 @@ class CovarianceSpace(Space):
     _span: Span | None = None
     _spare = _whole = False
 
-    def widen_for(self, constraints: Constraints | None) -> None:
+    def widen(self, *, constrained: bool, entries: bool) -> None:
         if refusal := span_refusal(self.layout):
             raise InputError(refusal)
-        super().widen_for(constraints)
-        self._spare = True  # a later constraint may put a floor under a power
-        self._whole = bool(constraints and CovarianceConstraints(constraints, self.layout).entries)
+        super().widen(constrained=constrained, entries=entries)
+        self._spare, self._whole = True, entries  # a floor under a power may waste some
 
     @property
     def slots(self) -> Ints:

@@ -14,23 +14,50 @@ import numpy as np
 from noma_cvx.modelling.builder import Aim, Claim, Conic
 from noma_cvx.modelling.constraints.cones import Exponential
 from noma_cvx.modelling.program import LOCK
+from noma_cvx.modelling.secants import Relaxed, Secants, Terms, kept_rows
 from noma_cvx.modelling.space import SAFE, Space, Variables
-from noma_cvx.solvers.convex.secant_program import Box, Relaxed, Terms
 from noma_cvx.solvers.task import SolverLog
-from noma_cvx.support.frozen import Floats, Gains, Ints
-from noma_cvx.system.rule.law import capacity
+from noma_cvx.support.frozen import Floats, Gains
+from noma_cvx.system.rule.law import capacity, carried_nats
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
-_MOST_ROWS = 128  # of a large joint step, only this many are kept, which still gives a bound
-_MOST_SINGLES = 300  # where the chains have more, only the rows of what users want are kept
 _CONE = Exponential()
 
 
-class Relaxation:
-    """The programs for the orders of one table. They are padded to one shape, and compiled once.
+class Box(Secants):
+    """A program of rates on one box. Its variables run from 0 to 1: levels, rates, scale and t."""
 
-    The rows read the levels, slot after slot, as shares of the budgets.
-    """
+    def __init__(
+        self,
+        terms: Terms,
+        program: RateProgram,
+        box: tuple[Floats, Floats],
+        shares: Floats,
+        loudest: Floats,
+        costs: Floats,
+    ) -> None:
+        self.program, (low, high), load, rising = program, box, terms.load, program.slopes > 0
+        carried = capacity(loudest / (1 + terms.heard @ low))[:, None] * (1 + SAFE)
+        rates = np.divide(carried, load, out=np.full(load.shape, np.inf), where=load > 0)
+        rates = rates.min(axis=0)
+        spare = program.sums @ rates * (1 + SAFE) - program.least
+        scales = spare[rising] / program.slopes[rising]
+        scale = max(scales.min(), 0.0) if program.goal == Goal.SCALE else 0.0
+        tops = np.hstack([shares, rates, scale, carried_nats(high) * (1 + SAFE)])
+        cost = np.hstack([costs, -program.prices, -1.0, 0 * low]) * tops
+        self.size = float(-cost[cost < 0].sum() or cost.sum() or 1.0)
+        self.cost = cost / self.size
+        x, r, s, t = np.split(np.diag(tops), np.cumsum([len(shares), len(rates), 1]))
+        more = [
+            (terms.limits @ x, terms.offsets),
+            (program.sums @ r - program.slopes[:, None] * s, program.least),
+            (-np.eye(len(tops)), -np.ones(len(tops))),
+        ]
+        super().__init__(terms, box, shares, program.part_floors, (x, r, t), more)
+
+
+class Relaxation:
+    """The programs for the orders of one table. They are padded to one shape, and compiled once."""
 
     def __init__(self, space: Space, solver: str, log: SolverLog) -> None:
         self._space, self._table, self._log = space, space.table, log
@@ -42,44 +69,7 @@ class Relaxation:
 
     def terms(self, order: int, channel: Gains) -> Terms:
         """The rows of one order."""
-        space, table, rows = self._space, self._table, self._kept(order)
-        gains, senders = space.layout.link.gains(space.layout, channel), space.layout.senders
-        reads = space.slots[table.user[rows], None, None] == np.arange(self._slots)[:, None]
-        signal, noise = (
-            (reads * each[:, None]).reshape(len(rows), -1) * self._watts
-            for each in table.heard(rows, gains)
-        )
-        noise_of, total_of = (each[rows] for each in table.forms)
-        ids, first = np.unique(noise_of, return_index=True)
-        ids, first = ids[ids >= 0], first[ids >= 0]
-        own, watts = table.own_of[order], self._watts[: self._count]
-        limits = [-1.0 * (senders == np.arange(len(space.budgets))[:, None])]
-        limits.append(table.own_powers[own] * watts)
-        offsets = [-np.ones(len(space.budgets)), -table.own_offsets(channel)[own]]
-        if space.user:
-            limits.append(space.user.matrix * watts)
-            offsets.append(space.user.rhs)
-        return Terms(
-            signal,
-            table.load[rows],
-            noise[first],
-            1.0 * (noise_of[:, None] == ids),
-            1.0 * (total_of[:, None] == ids),
-            np.pad(np.vstack(limits), ((0, 0), (0, signal.shape[1] - self._count))),
-            np.hstack(offsets),
-            channel,
-        )
-
-    def _kept(self, order: int) -> Ints:
-        rows = self._table.rows_of[order]
-        sizes = self._table.signal[rows].sum(axis=1)
-        # Single codewords come first, as they bound every rate, and then the largest subsets.
-        ranked = np.argsort(np.where(sizes == 1, -np.inf, -sizes), kind="stable")
-        kept = rows[ranked[: max(_MOST_ROWS, np.count_nonzero(sizes == 1))]]
-        if len(kept) > _MOST_SINGLES:
-            wanted = self._space.layout.wanted[self._table.user[kept]]
-            return kept[(self._table.load[kept] * wanted).any(axis=1)]
-        return kept
+        return Terms.of(self._space, order, channel, kept_rows(self._space, order))
 
     def most(self, matrix: Floats, tops: Floats) -> Floats:
         """The largest value of each row, within the budgets and these shares."""
@@ -113,15 +103,12 @@ class Relaxation:
             carried = capacity(self.most(terms.signal, tops))[:, None]
             worth = np.where(terms.load > 0, carried, np.inf).min(axis=0) @ program.prices
             tops = np.minimum(tops, worth / value / watts * (1 + SAFE))
-        with np.errstate(all="ignore"):
-            tops = np.fmin(
-                tops, np.fmin.reduce(high[:, None] / terms.forms, initial=1) * (1 + SAFE)
-            )
+        tops = np.fmin(tops, terms.tops(high))
         high = np.minimum(high, self.most(terms.forms, tops))
         if (low > high).any():
             return Relaxed(-math.inf)
         costs = price * watts * (np.arange(len(watts)) < self._count)
-        box = Box(terms, program, low, high, tops, self.most(terms.signal, tops), costs)
+        box = Box(terms, program, (low, high), tops, self.most(terms.signal, tops), costs)
         with LOCK, np.errstate(all="ignore"):
             # A level that the box keeps at zero still needs a unit.
             units = np.where(tops > 0, tops, 1e-40) * watts
@@ -141,7 +128,10 @@ class Relaxation:
     @cached_property
     def _largest(self) -> tuple[int, int, int]:
         """The most rows, forms and own constraints of any order."""
-        table, kept = self._table, list(map(self._kept, range(len(self._table.orders))))
+        table, kept = (
+            self._table,
+            [kept_rows(self._space, k) for k in range(len(self._table.orders))],
+        )
         forms = max(len(set(table.forms[0][rows].tolist())) for rows in kept)
         return max(map(len, kept)), forms, max(map(len, table.own_of))
 

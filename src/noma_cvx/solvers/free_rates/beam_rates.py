@@ -9,9 +9,9 @@ from noma_cvx.checks.recheck import achieves
 from noma_cvx.modelling.covariances import ranks
 from noma_cvx.modelling.covariances.space import CovarianceSpace
 from noma_cvx.modelling.covariances.span import adjoint
+from noma_cvx.modelling.secants import Relaxed
 from noma_cvx.solvers.at_powers.polytope import pulled_inside
 from noma_cvx.solvers.at_powers.scoring import best_rates
-from noma_cvx.solvers.convex.secant_program import Relaxed
 from noma_cvx.solvers.free_rates.convex_rates import Box, ConvexRates, ConvexRun
 from noma_cvx.solvers.free_rates.coordinates import BeamCoordinates
 from noma_cvx.solvers.free_rates.polish import basis_for, polish

@@ -9,17 +9,16 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_cvx.modelling.kinds import space_for
+from noma_cvx.modelling.secants import Relaxed, Terms
 from noma_cvx.solvers.bisection import Bracket, bisect
 from noma_cvx.solvers.branching import Children
 from noma_cvx.solvers.convex.relaxation import Relaxation
-from noma_cvx.solvers.convex.secant_program import Relaxed, Terms
 from noma_cvx.solvers.free_rates.run import Run, in_turn
 from noma_cvx.solvers.methods.method import Method
 from noma_cvx.solvers.orders.base import Context
 from noma_cvx.solvers.task import FAILED, OPTIMAL, Answer, Answers, FreeTask
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.rule.demands import Ray
-from noma_cvx.system.rule.law import capacity, threshold
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import RowTable, tabulate_one
 
@@ -96,7 +95,8 @@ class ConvexRun(Run[Node]):
         elif self._program.goal == Goal.RATIO and self._best.value > node.value:
             boxes = [node.box]  # Dinkelbach's next step
         else:
-            boxes = self._halves(node.box, node.relaxed)
+            halves = node.box.terms.halves(node.box.low, node.box.high, node.relaxed)
+            boxes = [replace(node.box, low=low, high=high) for low, high in halves]
         return [self._bounded(box, bound) for box in boxes] or [(bound, None)]
 
     def _bounded(self, box: Box, most: float) -> tuple[float, Node]:
@@ -117,23 +117,6 @@ class ConvexRun(Run[Node]):
         excess = relaxed.bound - price * program.circuit * (1 - 1e-15)
         watts = program.circuit + (self._owner.context.budgets.sum() if excess <= 0 else 0.0)
         return replace(relaxed, bound=price + excess / watts if watts else math.inf)
-
-    def _halves(self, box: Box, relaxed: Relaxed) -> list[Box]:
-        """Cut the form that is most to blame near its value, in the middle 60% of its logarithm."""
-        first, last, forms = capacity(box.low), capacity(box.high), box.terms.forms
-        blame = last - first if relaxed.blame is None else relaxed.blame
-        blame = blame * (last - first > 1e-10 * last)
-        if not (blame > 0).any():
-            return []
-        f = int(blame.argmax())
-        near = (first + last) / 2 if relaxed.levels is None else capacity(relaxed.levels)
-        cut = threshold(np.clip(near, 0.8 * first + 0.2 * last, 0.2 * first + 0.8 * last)[f])
-        with np.errstate(all="ignore"):  # users of one transmitter hear multiples of one sum
-            ratios = forms / forms[f]
-        least, most = np.fmin.reduce(ratios, axis=1), np.fmax.reduce(ratios, axis=1)
-        high = np.fmin(box.high, most * cut * (1 + 1e-14))
-        low = np.maximum(box.low, np.where(least < np.inf, least * cut * (1 - 1e-14), 0.0))
-        return [replace(box, high=high), replace(box, low=low)]
 
     def _try(self, box: Box, relaxed: Relaxed) -> None:
         """See whether the node's rates lead to a better incumbent."""

@@ -51,9 +51,10 @@ class Partial:
         yield from rows_of_chain(self.user, self.first, layout)
         residual, later = 0.0 if self.joint else layout.sic_residual, self.later
         eased, few = {*later, *self.undecided}, len(later) <= _EVERY_SUBSET
+        is_joint = layout.law.is_shannon  # under another law, a chain may beat a joint step
         for step in [later] if few else [*((name,) for name in later), later]:
             for row in rows_of_chain(self.user, (*self.first, step), layout, subsets=few):
-                if row.step > len(self.first):
+                if row.step > len(self.first) and (is_joint or len(row.signal) == 1):
                     heard = dict(row.noise) | dict.fromkeys(eased - {*row.signal}, residual)
                     yield replace(row, noise=tuple(sorted(x for x in heard.items() if x[1])))
 
@@ -73,6 +74,12 @@ class Partial:
 
 
 Node = tuple[Partial, ...]
+
+
+def relaxed_table(node: Node, layout: Layout) -> RowTable:
+    """Rows that every order of the node implies. Its order has no steps for a recheck to fail."""
+    idle = Candidate(make_order(dict.fromkeys(layout.users, ())))
+    return tabulate([idle], layout, lambda u, *_: node[layout.users.index(u)].rows(layout))
 
 
 class OrderBranching:
@@ -152,10 +159,7 @@ class _Run(Run[Node]):
         if None not in chains:
             order = make_order({each.user: each.chain or () for each in node})
             return [(min(self._solve(order), bound), None)]
-        # With no steps, the recheck has nothing to object to in the relaxation's point.
-        idle = Candidate(make_order(dict.fromkeys(layout.users, ())))
-        table = tabulate([idle], layout, lambda u, *_: node[layout.users.index(u)].rows(layout))
-        relaxed = self._search(table, self.target, bound, _LOOSE)
+        relaxed = self._search(relaxed_table(node, layout), self.target, bound, _LOOSE)
         if relaxed.bound <= self.target:
             return [(relaxed.bound, None)]
         powers = np.ones(len(layout.codewords)) if relaxed.powers is None else relaxed.powers

@@ -20,6 +20,7 @@ from noma_cvx.studies.regions.rate_region import spread_profiles
 from noma_cvx.studies.regions.tracing import trace
 from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.support.keywords import TIME_LIMIT, verb
+from noma_cvx.system.declaration.consistency import has_sizes
 from noma_cvx.system.declaration.names import find, listed
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_system
 from noma_cvx.system.orders.access import unsplit
@@ -121,7 +122,8 @@ def pareto(
 
 
 def _schemes(system: System, orders: Orders = None) -> Schemes:
-    return Schemes(system, orders, named("time"))  # a region asks no more of a scheme than that
+    # A region asks no more of a scheme than these do.
+    return Schemes(system, orders, named("time" if has_sizes(system.files) else "max-min"))
 
 
 def _is_scheme(system: System, name: str | Order) -> bool:

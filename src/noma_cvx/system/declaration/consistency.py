@@ -3,14 +3,14 @@
 from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
-from noma_cvx.errors import InputError
+from noma_cvx.errors import InputError, at_key
 from noma_cvx.links.kinds import link_for
 from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.library import check_file_count
-from noma_cvx.system.declaration.names import resolve
+from noma_cvx.system.declaration.names import chain_name, resolve
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, Transmitter, User
 from noma_cvx.system.declaration.vectors import check_length
 from noma_cvx.system.orders.caches import within_file
@@ -54,7 +54,7 @@ def reconcile(problem: Declaration) -> Declaration:
         files = {f"F{k + 1}": problem.library.size for k in range(problem.library.files)}
         problem = problem.model_copy(update={"files": FrozenMap(files)})
     if not problem.files:
-        raise InputError('files: there are none. Add a line such as A = "500 MB".')
+        problem = problem.model_copy(update={"files": _wanted_files(problem)})
     if (problem.power is None) == (not problem.transmitters):
         raise InputError(
             'power: give either power = "36 dBm" at the top, for one transmitter, '
@@ -74,6 +74,26 @@ def reconcile(problem: Declaration) -> Declaration:
     }
     faults.raise_any()
     return problem.model_copy(update={"users": FrozenMap(users), "min_rates": FrozenMap(rates)})
+
+
+class _NoSize(float):
+    """Stands for the size of a file that has none. Only the sizes' ratios are then used."""
+
+
+def _wanted_files(problem: Declaration) -> FrozenMap[float]:
+    users = problem.users.values()
+    with at_key("users"):
+        wanted = [chain_name(file) for user in users for file in user.wants]
+    if not wanted or is_for_placing(problem) or any(user.cache for user in users):
+        raise InputError(
+            'files: there are none, and caches need them. Add [files], with A = "500 MB" or such.'
+        )
+    return FrozenMap(dict.fromkeys(wanted, _NoSize(1)))
+
+
+def has_sizes(files: Mapping[str, float]) -> bool:
+    """Whether these files were declared, and not only named by what the users want."""
+    return not any(isinstance(size, _NoSize) for size in files.values())
 
 
 def is_for_placing(problem: Declaration) -> bool:

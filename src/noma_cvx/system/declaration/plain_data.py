@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from noma_cvx.errors import InputError, brief, quoted, suggest
 from noma_cvx.support import limits
 from noma_cvx.system.declaration.arrays import unwrapped
-from noma_cvx.system.declaration.consistency import CHANNEL_KEYS, is_for_placing
+from noma_cvx.system.declaration.consistency import CHANNEL_KEYS, has_sizes, is_for_placing
 from noma_cvx.system.declaration.names import find, plain
 from noma_cvx.system.declaration.plausibility import Key
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, fold
@@ -51,7 +51,7 @@ def spelt(
         return [plain(item, key) for item in value] if isinstance(value, tuple) else value
 
     data: dict[str, Any] = plain(problem, ())
-    if problem.library:
+    if problem.library or not has_sizes(problem.files):
         del data["files"]
     for user in data["users"].values() if is_for_placing(problem) else ():
         del user["wants"]

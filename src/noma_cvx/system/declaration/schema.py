@@ -255,7 +255,7 @@ class _Section(BaseModel):
             if value is not None:
                 # The popularity of a single file is still a list.
                 folded[name] = value if name == "popularity" else unwrapped(value)
-        return cls._implied(folded) | folded
+        return folded | cls._implied(folded)
 
     @classmethod
     def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
@@ -291,7 +291,7 @@ class User(_Section):
 
     @classmethod
     def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
-        return {"wants": ()} if {"cache_size", "popularity"} & {*given} else {}
+        return {"wants": given.get("wants", ())} if {"cache_size", "popularity"} & {*given} else {}
 
 
 class Library(_Section):
@@ -372,7 +372,19 @@ class Declaration(_Section):
 
     @classmethod
     def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
-        return {"files": {}} if "library" in given else {}
+        users = given.get("users")
+        if "files" in given or "library" in given or not isinstance(users, Mapping):
+            return {"files": given.get("files", {})}
+        return {"files": {}, "users": {n: _wanting(n, user) for n, user in users.items()}}
+
+
+def _wanting(name: object, user: object) -> object:
+    """Without [files], a user who asks for nothing wants a file of its own name."""
+    if not isinstance(user, Mapping):
+        return user
+    given = {key: value for key, value in user.items() if value is not None}
+    asks = {"wants", "cache_size", "popularity"} & {*map(fold, given)}
+    return given if asks else given | {"wants": [name]}
 
 
 _SECTIONS: dict[str, type[_Section]] = {
@@ -403,8 +415,7 @@ _MEANINGS = {
 }
 _LISTED_FAULTS = 30
 _MISSING = {
-    "files": 'Add a [files] table, with a line such as A = "500 MB".',
-    "users": 'Add a table such as [users.i], with wants = "A" and alpha = 1e-3.',
+    "users": "Add a table such as [users.i], with alpha = 1e-3.",
     "wants": 'Add wants = "A", with the name of a file. For `place`, add cache_size instead.',
     "library.files": "Add files = 10, the number of files.",
     "library.size": 'Add size = "500 MB", the size of each file.',

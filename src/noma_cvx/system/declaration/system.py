@@ -15,6 +15,7 @@ from noma_cvx.system.declaration.consistency import (
     Faults,
     antennas_of,
     declared_link,
+    has_sizes,
     is_for_placing,
     reconcile,
     transmitters_of,
@@ -321,6 +322,8 @@ class System(Displayed):
     def __eq__(self, other: object) -> bool:
         if not (isinstance(other, System) and vars(self) == vars(other)):
             return False
+        if has_sizes(self.files) != has_sizes(other.files):
+            return False
         return not self.channel.ranked or list(self.users) == list(other.users)
 
     def __hash__(self) -> int:
@@ -348,10 +351,8 @@ class System(Displayed):
                 for name, u in users
             ]
         title = f"{len(self.users)} users, {budgets}, {self.bandwidth:.4g} Hz"
-        return [
-            Table(title, ("User", *header, "Channel"), rows),
-            Table("", ("File", "Bits"), list(self.files.items())[: limits.USERS]),
-        ]
+        files = Table("", ("File", "Bits"), list(self.files.items())[: limits.USERS])
+        return [Table(title, ("User", *header, "Channel"), rows), *[files] * has_sizes(self.files)]
 
 
 def derived(data: Mapping[str, Any]) -> System:
@@ -424,6 +425,15 @@ def _laid_out(system: System) -> Layout:
 def awaits_placement(system: System) -> bool:
     """Whether it is declared for `place`."""
     return is_for_placing(system._declaration)
+
+
+def require_sizes(system: System) -> None:
+    """Refuse to time the delivery of files that have no sizes."""
+    if not has_sizes(system.files):
+        raise InputError(
+            "files: the objective 'time' needs their sizes. Add [files] and each user's wants, or "
+            "choose another objective, such as 'max-min'."
+        )
 
 
 def require_requests(system: System) -> None:

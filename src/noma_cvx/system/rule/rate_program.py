@@ -93,6 +93,13 @@ class RateProgram:
         return (self.slopes == 0) & (self.least > 0)
 
     @cached_property
+    def part_floors(self) -> Floats:
+        """The least rate of each part, from the rows that have no other."""
+        alone = self.sums * (np.count_nonzero(self.sums, axis=1) == 1)[:, None]
+        floors = np.divide(self.least[:, None], alone, np.zeros(alone.shape), where=alone > 0)
+        return floors.max(axis=0, initial=0.0)
+
+    @cached_property
     def groups(self) -> Ints:
         """A label for each part. Those that a floor or a tie joins can only be scaled together."""
         labels = np.arange(len(self.prices))

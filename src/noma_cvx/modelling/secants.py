@@ -4,20 +4,38 @@ Each distinct term L has a variable t between the secant of log(1 + L) and that 
 row reads `rate + t ≤ log(1 + L + signal)`.
 """
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
-from noma_cvx.modelling.space import SAFE
+from noma_cvx.modelling.space import SAFE, Space
 from noma_cvx.support.frozen import Floats, Gains, Ints, Signals
 from noma_cvx.system.rule.law import capacity, carried_nats, nats, threshold
-from noma_cvx.system.rule.rate_program import Goal, RateProgram
+
+_MOST_ROWS = 128  # of a large joint step, only this many are kept, which still gives a bound
+_MOST_SINGLES = 300  # where the chains have more, only the rows of what users want are kept
+
+
+def kept_rows(space: Space, order: int) -> Ints:
+    """Those of an order's rows that a relaxation has."""
+    table = space.table
+    sizes = table.signal[rows := table.rows_of[order]].sum(axis=1)
+    # Single codewords come first, as they bound every rate, and then the largest subsets.
+    ranked = np.argsort(np.where(sizes == 1, -np.inf, -sizes), kind="stable")
+    kept = rows[ranked[: max(_MOST_ROWS, np.count_nonzero(sizes == 1))]]
+    if len(kept) > _MOST_SINGLES:
+        return kept[(table.load[kept] * space.layout.wanted[table.user[kept]]).any(axis=1)]
+    return kept
 
 
 @dataclass(frozen=True, eq=False)
 class Terms:
-    """An order's rows on one channel, with the levels as shares of their budgets."""
+    """An order's rows on one channel, with the levels, slot after slot, as shares of the budgets.
+
+    Where a user's noise can vary, its excess over the least is one more level that the user hears.
+    """
 
     signal: Floats  # rows by levels
     load: Floats  # rows by parts
@@ -27,6 +45,62 @@ class Terms:
     limits: Floats  # `limits @ shares >= offsets`: the budgets, and the linear constraints
     offsets: Floats
     gains: Gains
+
+    @classmethod
+    def of(
+        cls, space: Space, order: int, channel: Gains, rows: Ints, noisy: Sequence[int] = ()
+    ) -> "Terms":
+        """Some `rows` of one order."""
+        table, senders, users = space.table, space.layout.senders, space.table.user[rows]
+        reads = space.slots[users, None, None] == np.arange(space.slots.max() + 1)[:, None]
+        watts, excess = space.budgets[senders], 1.0 * (users[:, None] == np.array(noisy))
+        signal, noise = (
+            (reads * each[:, None] * watts).reshape(len(rows), -1)
+            for each in table.heard(rows, space.layout.link.gains(space.layout, channel))
+        )
+        signal, noise = np.hstack([signal, 0 * excess]), np.hstack([noise, excess])
+        noise_of, total_of = (each[rows] for each in table.forms)
+        noise_of = np.where((noise_of < 0) & excess.any(axis=1), 2**40 + users, noise_of)
+        ids, first = np.unique(noise_of, return_index=True)
+        ids, first, own = ids[ids >= 0], first[ids >= 0], table.own_of[order]
+        limits = [-1.0 * (senders == np.arange(len(space.budgets))[:, None])]
+        limits.append(table.own_powers[own] * watts)
+        offsets = [-np.ones(len(space.budgets)), -table.own_offsets(channel)[own]]
+        if space.user:
+            limits.append(space.user.matrix * watts)
+            offsets.append(space.user.rhs)
+        return cls(
+            signal,
+            table.load[rows],
+            noise[first],
+            1.0 * (noise_of[:, None] == ids),
+            1.0 * (total_of[:, None] == ids),
+            np.pad(np.vstack(limits), ((0, 0), (0, signal.shape[1] - len(senders)))),
+            np.hstack(offsets),
+            channel,
+        )
+
+    def tops(self, high: Floats) -> Floats:
+        """The most that each level can be, where no form passes `high`."""
+        with np.errstate(all="ignore"):
+            return np.fmin.reduce(high[:, None] / self.forms, initial=1) * (1 + SAFE)
+
+    def halves(self, low: Floats, high: Floats, relaxed: "Relaxed") -> list[tuple[Floats, Floats]]:
+        """Cut the form that is most to blame near its value, in the middle 60% of its logarithm."""
+        first, last = capacity(low), capacity(high)
+        blame = last - first if relaxed.blame is None else relaxed.blame
+        blame = blame * (last - first > 1e-10 * last)
+        if not (blame > 0).any():
+            return []
+        f = int(blame.argmax())
+        near = (first + last) / 2 if relaxed.levels is None else capacity(relaxed.levels)
+        cut = threshold(np.clip(near, 0.8 * first + 0.2 * last, 0.2 * first + 0.8 * last)[f])
+        with np.errstate(all="ignore"):  # users of one transmitter hear multiples of one sum
+            ratios = self.forms / self.forms[f]
+        least, most = np.fmin.reduce(ratios, axis=1), np.fmax.reduce(ratios, axis=1)
+        below = np.fmin(high, most * cut * (1 + 1e-14))
+        above = np.maximum(low, np.where(least < np.inf, least * cut * (1 - 1e-14), 0.0))
+        return [(low, below), (above, high)]
 
     @cached_property
     def earlier(self) -> tuple[Floats, Floats]:
@@ -52,37 +126,27 @@ class Relaxed:
     extras: Floats | None = None  # and the user's own variables beside it
 
 
-class Box:
-    """The program on one box. Its variables run from 0 to 1: levels, rates, the scale, and t."""
+class Secants:
+    """The rows on one box. `columns` give the levels, the rates and t from a program's variables.
+
+    No level passes its entry of `tops`, and no part's rate is below its entry of `floors`. The
+    rows in `more` read `matrix @ v >= rhs`, and are scaled with the others.
+    """
 
     def __init__(
         self,
         terms: Terms,
-        program: RateProgram,
-        low: Floats,
-        high: Floats,
-        shares: Floats,
-        loudest: Floats,
-        costs: Floats,
+        box: tuple[Floats, Floats],
+        tops: Floats,
+        floors: Floats,
+        columns: tuple[Floats, Floats, Floats],
+        more: Sequence[tuple[Floats, Floats]] = (),
     ) -> None:
-        self.program, self.low, self.terms, self._high = program, low, terms, high
-        self._quiet = 1 + terms.heard @ low  # no row hears less
-        carried = capacity(loudest / self._quiet)[:, None] * (1 + SAFE)
-        load, rising = terms.load, program.slopes > 0
-        rates = np.divide(carried, load, out=np.full(load.shape, np.inf), where=load > 0)
-        rates = rates.min(axis=0)
-        spare = program.sums @ rates * (1 + SAFE) - program.least
-        scales = spare[rising] / program.slopes[rising]
-        scale = max(scales.min(), 0.0) if program.goal == Goal.SCALE else 0.0
-        self.tops = np.hstack([shares, rates, scale, carried_nats(high) * (1 + SAFE)])
-        cost = np.hstack([costs, -program.prices, -1.0, 0 * low]) * self.tops
-        self.size = float(-cost[cost < 0].sum() or cost.sum() or 1.0)
-        self.cost = cost / self.size
-        self._x, self._r, self._s, self._t = np.split(
-            np.diag(self.tops), np.cumsum([len(shares), len(rates), 1])
-        )
+        self.terms, (self.low, self._high), self._level_tops = terms, box, tops
+        self._floors, self._more, (self._x, self._r, self._t) = floors, more, columns
+        self._quiet = 1 + terms.heard @ self.low  # no row hears less
         self._forms, self._signal = terms.forms @ self._x, terms.signal @ self._x
-        self._need = nats(load) @ self._r
+        self._need = nats(terms.load) @ self._r
 
     @cached_property
     def _chains(self) -> tuple[Ints, Floats, Floats]:
@@ -91,9 +155,9 @@ class Box:
         What is left is log(1 + x / (1 + L)), for the lack x. McCormick's two planes lie above it.
         """
         terms, (earlier, lack) = self.terms, self.terms.earlier
+        top = np.minimum(lack @ self._level_tops, terms.heard @ self._high)[:, None] * (1 + SAFE)
         lack = lack @ self._x
         most, least = (1 / (1 + earlier @ end[:, None]) for end in (self.low, self._high))
-        top = np.minimum(lack.sum(axis=1), terms.heard @ self._high)[:, None] * (1 + SAFE)
         near, fall = top * least, top * most * least  # the logarithm's tangent is taken at `near`
         plane = (least * lack - fall * (earlier @ self._forms)) / (1 + near)
         offset = carried_nats(near) + (fall * (earlier @ self._high[:, None]) - near) / (1 + near)
@@ -104,12 +168,10 @@ class Box:
     @cached_property
     def _rows(self) -> tuple[Floats, Floats]:
         """The secants come first, and the chains after the box's two sides."""
-        terms, program, low, width = self.terms, self.program, self.low, self._high - self.low
+        terms, low, width = self.terms, self.low, self._high - self.low
         forms, signal, need = self._forms, self._signal, self._need
         chords = np.where(width > 0, carried_nats(width / (1 + low)) / width, 1 / (1 + low))
-        alone = program.sums * (np.count_nonzero(program.sums, axis=1) == 1)[:, None]
-        floors = np.where(alone > 0, program.least[:, None] / alone, 0.0).max(axis=0, initial=0.0)
-        sinrs, (chained, planes, offsets) = threshold(terms.load @ floors), self._chains
+        sinrs, (chained, planes, offsets) = threshold(terms.load @ self._floors), self._chains
         chains = ((terms.earlier[0] - terms.heard) @ self._t - need)[chained] + planes
         rows = [
             (self._t - chords[:, None] * forms, carried_nats(low) - chords * low),
@@ -118,9 +180,7 @@ class Box:
             (chains, -offsets),
             (signal - sinrs[:, None] * (terms.heard @ forms), sinrs),  # exact, for single floors
             (signal / self._quiet[:, None] - need, 0 * sinrs),  # a cone loses this at a low SNR
-            (terms.limits @ self._x, terms.offsets),
-            (program.sums @ self._r - program.slopes[:, None] * self._s, program.least),
-            (-np.eye(len(self.tops)), -np.ones(len(self.tops))),
+            *self._more,
         ]
         return np.vstack([each for each, _ in rows]), np.hstack([each for _, each in rows])
 
@@ -150,7 +210,7 @@ class Box:
         unit = np.exp(-middle)
         matrix = np.stack([left, 0 * left, right * unit[:, None]], axis=1)
         rhs = np.column_stack([middle, -np.ones(len(unit)), -unit])
-        return matrix.reshape(-1, len(self.tops)), rhs.ravel()
+        return matrix.reshape(-1, left.shape[1]), rhs.ravel()
 
     def relaxed(self, bound: float, point: Floats, duals: Floats) -> Relaxed:
         """The solver's point in its own units, and which forms are to blame for it."""

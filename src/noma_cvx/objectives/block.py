@@ -1,0 +1,375 @@
+"""One use of the channel, whose rates and powers are CVXPY expressions."""
+
+import inspect
+import math
+from collections.abc import Iterator, Mapping
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.channels.mean_gain import noise_watts
+from noma_cvx.checks.recheck import achieves
+from noma_cvx.errors import InputError, quoted, suggest
+from noma_cvx.modelling import hermitian
+from noma_cvx.modelling.constraints.user_constraints import Powers
+from noma_cvx.modelling.kinds import covariance_orders
+from noma_cvx.modelling.region import Piece, Point, Region
+from noma_cvx.objectives.objective import Measure
+from noma_cvx.objectives.results import Result
+from noma_cvx.solvers.blocks.choices import Choices
+from noma_cvx.solvers.blocks.convexity import exact_piece
+from noma_cvx.support.frozen import Floats, FrozenMap, Gains
+from noma_cvx.system.declaration.names import find
+from noma_cvx.system.declaration.system import System, budgets_of
+from noma_cvx.system.declaration.vectors import Beams
+from noma_cvx.system.orders.layout import parts_named
+from noma_cvx.system.orders.order import Order
+from noma_cvx.system.orders.sets import Orders, as_declared, order_set
+from noma_cvx.system.rule.demands import program_for
+from noma_cvx.system.rule.rate_program import Goal
+
+_OFF = 1e-8  # of its largest time, below which a block counts as off
+_WORDS = {"rates": "rate", "watts": "power", "total": "total_power", "entries": "covariance"}
+
+
+class BlockVariable(cp.Variable):  # type: ignore[misc]
+    """It means nothing without its block's rows, so it refuses an answer that had none."""
+
+    def __init__(self, block: "Block", kind: str, size: int) -> None:
+        super().__init__(size, name=_WORDS.get(kind, kind))
+        self.block, self.kind = block, kind
+
+    def is_nonneg(self) -> bool:
+        return self.kind != "entries"
+
+    def require_rows(self, constraints: list[Any]) -> None:
+        """Refuse constraints that lack those of its block, or that it is no part of."""
+        own, given = vars(self.block).get("constraints"), set(map(id, constraints))
+        if not (own and given.issuperset(map(id, own))):
+            raise InputError(
+                f"block.{self.name()}: it is used, but its block is not among the constraints. "
+                "List the block in an nc.Problem, or all of block.constraints in a cp.Problem."
+            )
+        if not any(self is each for constraint in own for each in constraint.variables()):
+            raise InputError(
+                f"block.{self.name()}: the block's convex constraints do not cover it. "
+                "List the block itself in an nc.Problem."
+            )
+
+    def save_value(self, value: Any, *more: Any, **options: Any) -> None:
+        # CVXPY has no hook that sees a whole problem, but each solve ends with this call from it.
+        frame = inspect.currentframe()
+        caller = frame and frame.f_back and frame.f_back.f_locals.get("self")
+        if isinstance(caller, cp.Problem):
+            self.require_rows(caller.constraints)
+            self.block._outcome = None
+        super().save_value(value, *more, **options)
+
+
+class Named(Mapping[str, cp.Expression]):
+    """Sums of a variable's entries, by name. `marks` says which entries a name means."""
+
+    def __init__(self, variable: cp.Variable, names: list[str], marks: Any) -> None:
+        self._variable, self._names, self._marks = variable, names, marks
+
+    def __getitem__(self, name: str) -> cp.Expression:
+        marks = np.isin(np.arange(self._variable.size), self._marks(str(name)))
+        return marks.astype(float) @ self._variable
+
+    def __contains__(self, name: object) -> bool:
+        return name in self._names
+
+    def __iter__(self) -> Iterator[str]:
+        return iter(self._names)
+
+    def __len__(self) -> int:
+        return len(self._names)
+
+
+class Block:
+    """One use of the channel, for a problem of your own. List it among a `Problem`'s constraints.
+
+    It stands for the fact that its rates are achievable in one of the orders, within the system's
+    budgets and at no less than its minimum rates. Its expressions are multiplied by `time`, so they
+    add over blocks. With a time in seconds, they are in bit/Hz and joules.
+
+    Parameters
+    ----------
+    system : System
+        The transmitters, files and users.
+    orders : str, Order or list, optional
+        The decoding orders, as `solve` takes them.
+    time, band : float or cvxpy.Expression, default 1
+        Its share of the time and of the bandwidth. One of them may be an affine expression.
+    noise : mapping, optional
+        By user, a convex and positive expression for its noise power in watts. A user who is
+        declared by `alpha` or `snr` has a gain of one. The shares must then be fixed.
+
+    Examples
+    --------
+    A lone user with 15 W for half of the time carries log2(16) / 2 = 2 bit/s/Hz.
+
+    >>> import cvxpy as cp
+    >>> import noma_cvx as nc
+    >>> block = nc.Block(nc.System(power=15, users={"i": {"alpha": 1}}), time=0.5)
+    >>> round(nc.Problem(cp.Maximize(block.rate["i"]), [block]).solve(), 4)
+    2.0
+    """
+
+    def __init__(
+        self,
+        system: System,
+        orders: Orders = None,
+        time: float | cp.Expression = 1,
+        band: float | cp.Expression = 1,
+        noise: Mapping[str, float | cp.Expression] | None = None,
+    ) -> None:
+        self._system, self._orders = as_declared(system, orders)
+        self._layout = layout = order_set(self._system, self._orders, most=0).layout
+        if not layout.parts:
+            raise InputError(
+                "cache: every user holds all that it wants, so there is nothing to send."
+            )
+        self._time, self._band = _share("time", time), _share("band", band)
+        if not (self._time.is_constant() or self._band.is_constant()):
+            raise InputError(
+                "band: only one of time and band may vary. Give a number for the other."
+            )
+        self._noise = self._read_noise({} if noise is None else noise)
+        self._watts = noise_watts(self._system)
+        self._channel: Gains | None = None  # a study's, in place of the declared one
+        self._variables: dict[str, BlockVariable] = {}
+        self._outcome: tuple[Result, dict[str, Floats]] | None = None
+        self._plain: tuple[Choices, Piece, cp.Variable] | None = None
+
+    @property
+    def rate(self) -> Mapping[str, cp.Expression]:
+        """The rate of each file or part, in bit/s/Hz. To loop over it gives the files."""
+        layout = self._layout
+        files = list(dict.fromkeys(part.file for part in layout.parts))
+        rates = self._variable("rates", len(layout.parts))
+        return Named(rates, files, lambda name: parts_named("rate", name, layout, pieces=True))
+
+    @property
+    def power(self) -> Powers:
+        """The power of each codeword, in watts."""
+        watts = self._variable("watts", len(self._layout.codewords))
+        return Powers(self._layout, watts, lambda: self._covariances(watts))
+
+    @property
+    def total_power(self) -> cp.Expression:
+        """The sum of the powers. A problem that reads no single power is often convex."""
+        return self._variable("total", 1)[0]
+
+    @property
+    def received(self) -> Mapping[str, cp.Expression]:
+        """The watts that reach each user, from all the codewords."""
+        users = list(self._layout.users)
+        received = self._variable("received", len(users))
+        return Named(received, users, lambda name: self._user("received", name))
+
+    @property
+    def covariance(self) -> Mapping[str, cp.Expression]:
+        """Each codeword's Hermitian matrix in watts, with a row for each antenna."""
+        return self.power.covariances
+
+    @property
+    def order(self) -> Order | None:
+        """After a solve, the decoding order."""
+        return self.result.order
+
+    @property
+    def result(self) -> Result:
+        """After a solve, the problem's status and value, and what is sent while the block is on."""
+        if not (outcome := self._latest()):
+            raise InputError(
+                "block.result: there is none yet. Solve a problem that lists the block."
+            )
+        return outcome[0]
+
+    @cached_property
+    def constraints(self) -> list[cp.Constraint]:
+        """The block as plain CVXPY constraints. It raises an error if that is not exactly convex."""
+        fixed = [e for e in (self._time, self._band) if e.is_constant()]
+        used = frozenset(self._variables)
+        if self._band.parameters() or (self._noise and self._time.parameters()):
+            used |= {"rates"}  # the thresholds of fixed rates would not follow the parameter
+        times = [
+            float(e.value) if e in fixed and e.value else math.inf for e in (self._time, self._band)
+        ]
+        choices, piece = exact_piece(self._choices(used, times, np.ones(len(self._noise))))
+        own = cp.Variable(len(piece.units), name="block")
+        scaled = cp.multiply(piece.units, own)
+        self._plain = choices, piece, own
+        constraints = [*piece.constraints(own), *self._ties(piece.output("shares") @ scaled)]
+        if self._noise:
+            constraints.append(piece.output("noise") @ scaled >= self._noise_ratios())
+        for kind in choices.region.used:
+            rows = piece.output(kind)
+            sizes = np.abs(rows) @ piece.units + 1e-300
+            constraints.append((self._variable(kind, len(rows)) - rows @ scaled) / sizes == 0)
+        return constraints
+
+    def _ties(self, shares: cp.Expression) -> list[cp.Constraint]:
+        return [shares[0] == self._time, shares[1] == self._time * self._band]
+
+    def _noise_ratios(self) -> cp.Expression:
+        """Each noise that is an expression, over the declared one."""
+        return cp.hstack([noise / self._watts[u] for u, noise in self._noise.items()])
+
+    def _choices(self, used: frozenset[str], most: list[float], least_noise: Floats) -> Choices:
+        """For a problem that reads the `used` variables, with its largest time and band."""
+        system, layout, noisy = self._system, self._layout, list(self._noise)
+        ratios = np.ones(len(layout.users))
+        ratios[noisy] = least_noise
+        channel = fixed_gains(system) if self._channel is None else self._channel
+        band = most[1] if self._band.is_constant() else None
+        region = Region(
+            layout,
+            budgets_of(system),
+            program_for(system, Goal.ANY),
+            (channel.T * layout.link.from_gain(1 / ratios)).T,
+            self._watts * ratios,
+            noisy,
+            used,
+            band,
+            most[0],
+            most[0] * most[1] if min(most) else 0.0,
+        )
+        orders = order_set(
+            system, self._orders, most=0, any_powers=not used & {"watts", "received"}
+        )
+        members = orders.listed or ()
+        if (noisy or band != 1) and any("alpha" in "".join(m.order.constraints) for m in members):
+            raise InputError(
+                "orders: a constraint on the alphas holds for the declared noise over the whole "
+                "band. Use orders without one, or leave out `noise` and `band`."
+            )
+        if noisy and any(strong != weak for strong, weak in (m.ranking for m in members)):
+            raise InputError(
+                f"orders: {orders.name!r} depends on who is stronger, which `noise` leaves open. "
+                "Use 'all', or declare the orders."
+            )
+        if not (layout.law.is_shannon or region.has_fixed_rates):
+            raise InputError(
+                "coding: a block's rates are variables only under Shannon's law. Give `min_rates`, "
+                "and read only the powers."
+            )
+        return Choices(region, orders)
+
+    def _outputs(self, region: Region, point: Point) -> dict[str, Floats]:
+        outputs = region.outputs(point)
+        if "entries" in self._variables:
+            beams = (point.sent[k, :n] for k, n in enumerate(covariance_orders(self._layout)))
+            entries = [hermitian.coordinates(w @ w.conj().T) for w in beams]
+            outputs["entries"] = point.time * np.hstack(entries)
+        return outputs
+
+    def _passes(self, region: Region, order: Order, point: Point) -> bool:
+        """The SINR recheck, and the minimum rates to a solver's precision."""
+        demand, rates = region.demand, point.rates / point.band
+        short = (demand.least - demand.sums @ point.rates)[demand.floors] / demand.least[
+            demand.floors
+        ]
+        allowed = 1e-7 + _OFF * min(region.most_time, 1) / point.time * (
+            not self._time.is_constant()
+        )
+        carried = achieves(
+            order, self._layout, region.heard(point), region.budgets, point.sent, rates
+        )
+        return carried and bool(np.all(short <= allowed) or point.time <= 1e-100)
+
+    def _finish(self, summary: Result, found: tuple[Region, Order, Point] | None) -> None:
+        """Take the outcome of a solve, and give every variable its value."""
+        self._found, layout = found, self._layout
+        if found:
+            region, order, point = found
+            if is_off := point.time <= _OFF * min(region.most_time, 1):
+                point = point._replace(sent=0 * point.sent, rates=0 * point.rates)
+            watts = layout.link.watts(point.sent).tolist()
+            summary = replace(
+                summary,
+                order=order,
+                powers=FrozenMap(zip(layout.codeword_names, watts, strict=True)),
+                rates=FrozenMap(zip(layout.part_names, point.rates.tolist(), strict=True)),
+                beams=Beams(layout.link.beams(layout, point.sent)),
+                message=f"{summary.message} {'The block is off.' * is_off}".strip(),
+            )
+        self._outcome = summary, {}
+        for variable in self._variables.values():
+            variable.save_value(self._value(variable.kind))
+
+    def _value(self, kind: str) -> Floats | None:
+        return self._outputs(self._found[0], self._found[2])[kind] if self._found else None
+
+    def _latest(self) -> tuple[Result, dict[str, Floats]] | None:
+        """After CVXPY has solved the plain constraints, the order and powers are found here."""
+        if self._outcome is None and self._plain and self._plain[2].value is not None:
+            choices, piece, own = self._plain
+            claimed = piece.point(piece.units * own.value, simplest=True)
+            order, point = choices.settled(choices.root, claimed)
+            lacking = np.max(point.time * (claimed.rates - point.rates), initial=0.0)
+            summary = Result(
+                objective="problem",
+                _measure=Measure("Objective", "", "max"),
+                status="feasible",
+                value=math.nan,
+                bounds=(math.nan, math.nan),
+                engine="cvxpy",
+                message=f"These rates pass the recheck. CVXPY's own were up to {lacking:.2g} higher.",
+            )
+            self._finish(summary, (choices.region, order, point))
+        return self._outcome
+
+    def _variable(self, kind: str, size: int) -> BlockVariable:
+        solved = self._latest()
+        if kind not in self._variables:
+            self._variables[kind] = variable = BlockVariable(self, kind, size)
+            variable.save_value(self._value(kind) if solved else None)
+        return self._variables[kind]
+
+    def _covariances(self, watts: cp.Expression) -> list[cp.Expression]:
+        if not (orders := covariance_orders(self._layout)):
+            return [cp.reshape(watts[k], (1, 1), order="C") for k in range(watts.size)]
+        entries = self._variable("entries", sum(order**2 for order in orders))
+        return [hermitian.expression(entries[at]) for at in hermitian.slices(orders)]
+
+    def _user(self, key: str, name: str) -> int:
+        users = self._layout.users
+        if (found := find(name, users)) is None:
+            raise InputError(f"{key}.{name}: there is no such user. {suggest(name, users)}")
+        return users.index(found)
+
+    def _read_noise(self, noise: Mapping[str, Any]) -> dict[int, cp.Expression]:
+        if not isinstance(noise, Mapping):
+            raise InputError('noise: give an expression by user, such as {"near": 1 + x}.')
+        if noise and not (self._time.is_constant() and self._band.is_constant()):
+            raise InputError("noise: it needs a fixed time and band. Give numbers for both.")
+        read = {self._user("noise", str(n)): _scalar(f"noise.{n}", e) for n, e in noise.items()}
+        for u, expression in read.items():
+            if not expression.is_convex():
+                raise InputError(
+                    f"noise.{self._layout.users[u]}: CVXPY cannot show it convex. Rewrite it by "
+                    "the DCP rules, as with cp.inv_pos(x) for 1 / x."
+                )
+        return read
+
+
+def _scalar(key: str, value: Any) -> cp.Expression:
+    if isinstance(value, int | float | np.number) and np.isfinite(value):
+        value = cp.Constant(value)
+    if not (isinstance(value, cp.Expression) and value.size == 1 and value.is_real()):
+        raise InputError(f"{key}: {quoted(value)} is not one real number or CVXPY expression.")
+    return cp.reshape(value, (), order="C") if value.shape else value
+
+
+def _share(key: str, value: Any) -> cp.Expression:
+    if not (share := _scalar(key, value)).is_affine():
+        raise InputError(f"{key}: it is not affine. Use a variable, and constrain that.")
+    if share.is_nonpos() and not share.is_nonneg():
+        raise InputError(f"{key}: a share cannot be negative. Give one of zero or more.")
+    return share

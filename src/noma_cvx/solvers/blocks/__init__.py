@@ -1,0 +1,1 @@
+"""The search of a problem that a user writes around blocks."""

@@ -1,0 +1,149 @@
+"""A block's orders as a tree to branch on, and the order and powers that suit a point."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from noma_cvx.modelling.region import Point, Region
+from noma_cvx.solvers.at_powers.choice import listed_in_full
+from noma_cvx.solvers.at_powers.greedy import best_chains, layered_orders
+from noma_cvx.solvers.free_rates.order_branching import Partial, relaxed_table
+from noma_cvx.solvers.planning import table_of
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.orders.catalogue import Candidate
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import Order, make_order
+from noma_cvx.system.orders.sets import OrderSet, choices_of, every_order, likely_orders
+from noma_cvx.system.rule.rows import RowTable
+
+Choice = Order | tuple[Partial, ...] | None  # None is any order of the set
+_LINED_UP = 5  # codewords, up to which the users' common rankings are fewer than a tree's nodes
+_TRIED = 24  # orders whose least powers are worth finding at a node
+
+
+class Choices:
+    """The orders of one block on one channel."""
+
+    def __init__(self, region: Region, orders: OrderSet) -> None:
+        self.region, self.orders, self._layout = region, orders, orders.layout
+        self._is_tree = bool(orders.is_all or orders.noma or orders.name == "joint")
+
+    @cached_property
+    def _listed(self) -> list[Order]:
+        """The whole set, or a part that carries all its rates. Of a tree, there may be none."""
+        orders, layout = self.orders, self._layout
+        if not self._is_tree:
+            table = table_of(orders.listed or (), layout)
+            return [table.orders[k] for k in table.admitted(self.region.channel)]
+        few = orders.name != "joint" and len(layout.codewords) <= _LINED_UP
+        return [member.order for member in (few and layered_orders(layout)) or ()]
+
+    @cached_property
+    def tops(self) -> list[Choice]:
+        """What the whole set divides into."""
+        noma, joint = self.orders.noma, self.orders.name == "joint"
+        more = listed_in_full(every_order(noma.layout, "all", 0)) if noma else ()
+        tops = self._listed or ([_whole(_open(self._layout, joint))] if self._is_tree else [])
+        return [*tops, *(noma.own_order(member.order) for member in more if noma)]
+
+    @property
+    def root(self) -> Choice:
+        """Where a converse holds, it may settle the block before any order is named."""
+        return None if self.region.has_converse or len(self.tops) != 1 else self.tops[0]
+
+    def table(self, choice: Choice) -> RowTable:
+        """Its rows, or some that all its orders imply."""
+        if isinstance(choice, Order):
+            return table_of([Candidate(choice)], self._layout)
+        return _relaxed(choice or _open(self._layout, joint=True), self._layout)
+
+    def children(self, choice: Choice, point: Point | None) -> list[Choice]:
+        """Decide more, for the user who falls shortest at the point."""
+        if not isinstance(choice, tuple):
+            return self.tops
+        layout, short, levels = self._layout, np.zeros(len(choice)), None
+        if point is not None:
+            table = self.table(self._best_at(point))
+            np.maximum.at(short, table.user, table.load @ point.rates - self._carried(table, point))
+            gains, watts = self._per_watt(point)
+            levels = gains[:, layout.columns] * watts
+        u = int(np.where([each.chain is None for each in choice], short, -1).argmax())
+        heard = dict(zip(layout.codeword_names, () if levels is None else levels[u], strict=False))
+        loudest = max(choice[u].undecided, key=lambda name: heard.get(name, 0.0), default="")
+        children = choice[u].children(layout, loudest)
+        return [_whole((*choice[:u], child, *choice[u + 1 :])) for child in children]
+
+    def has(self, order: Order) -> bool:
+        """Whether the set holds an order of single steps."""
+        return self._is_tree or order in self._listed
+
+    def likely(self, point: Point) -> list[Order]:
+        """The usual winners that are in the set, under the names that it gives them."""
+        usual = filter(self.has, likely_orders(self._layout, self.region.heard(point)))
+        return [o if self._is_tree else self._listed[self._listed.index(o)] for o in usual]
+
+    def settled(self, choice: Choice, point: Point) -> tuple[Order, Point]:
+        """An order of the set, and a point near this one that it really carries."""
+        order = choice if isinstance(choice, Order) else None
+        for each, powers in self._least_powers(order, point):
+            if 0 < powers.sum() <= point.sent.sum() * (1 + 1e-6):
+                order, point = each, point._replace(sent=powers * point.sent.sum() / powers.sum())
+                break
+        table = self.table(order := order or self._best_at(point))
+        with np.errstate(all="ignore"):
+            shares = np.fmin(self._carried(table, point) / (table.load @ point.rates), 1)
+        # Pieces in fixed shares fall together.
+        together = np.equal.outer(*[self.region.demand.groups] * 2) & self.region.demand.has_ties
+        loads = table.load + table.load @ together
+        return order, point._replace(
+            rates=point.rates * np.where(loads.T > 0, shares, 1).min(axis=1)
+        )
+
+    def _least_powers(self, order: Order | None, point: Point) -> Iterator[tuple[Order, Floats]]:
+        """For the point's rates, where no one minds how the total power is divided."""
+        if not self.region.only_total_counts:
+            return
+        gains, rates = self.region.heard(point), point.rates / point.band
+        for each in [order] if order else [*self.likely(point), *self._listed[:_TRIED]]:
+            table, powers = self.table(each), np.zeros(len(point.sent))
+            if table.own:
+                continue
+            signal, noise = table.heard(np.arange(len(table.rows)), gains)
+            with np.errstate(all="ignore"):
+                ratios = np.nan_to_num(table.law.threshold(table.load @ rates) / signal.sum(axis=1))
+                for _ in powers:  # without a residual, each pass settles one more layer
+                    powers = (table.signal.T * (ratios * (1 + noise @ powers))).max(axis=1)
+                if np.all(ratios * (1 + noise @ powers) <= table.signal @ powers * (1 + 1e-9)):
+                    yield each, powers
+
+    def _per_watt(self, point: Point) -> tuple[Floats, Floats]:
+        return self._layout.link.per_watt(self._layout, self.region.heard(point), point.sent)
+
+    def _carried(self, table: RowTable, point: Point) -> Floats:
+        gains, watts = self._per_watt(point)
+        return point.band * table.carried(gains[None], watts[None])[:, 0]
+
+    def _best_at(self, point: Point) -> Order:
+        layout = self._layout
+        if self._is_tree:
+            given = [x[None] for x in (*self._per_watt(point), point.rates / point.band)]
+            chains = (best_chains(layout, u, *given)[0][0] for u in range(len(layout.users)))
+            return make_order(dict(zip(layout.users, chains, strict=True)))
+        table = table_of(self.orders.listed or (), layout)
+        short = np.maximum(table.load @ point.rates - self._carried(table, point), 0)
+        admitted = table.admitted(self.region.channel)
+        return table.orders[min(admitted, key=lambda k: short[table.rows_of[k]].sum())]
+
+
+def _open(layout: Layout, joint: bool) -> tuple[Partial, ...]:
+    return tuple(Partial(user, (), *choices_of(layout, user), joint) for user in layout.users)
+
+
+def _whole(partials: tuple[Partial, ...]) -> Choice:
+    """The one order that they leave, if that is so."""
+    chains = {each.user: each.chain for each in partials if each.chain is not None}
+    return make_order(chains) if len(chains) == len(partials) else partials
+
+
+_relaxed = lru_cache(maxsize=256)(relaxed_table)
