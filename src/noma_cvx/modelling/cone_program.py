@@ -85,8 +85,10 @@ class ConeProgram:
 
     def with_units(self, known: Floats) -> "ConeProgram":
         """Where `known` is zero, a variable is as large as the terms that it is set against."""
-        units, weights = known.copy(), np.abs(self.values)
-        while (sizes := self._sizes(units)[self.rows]).size:
+        units, weights, groups = known.copy(), np.abs(self.values), self._groups[0].copy()
+        groups[self._groups[1] + 2] += 2  # an exponential's value is on a scale of its own
+        while True:
+            sizes = _largest(groups, self.rows, weights * units[self.columns], self.rhs)[self.rows]
             if not (new := (units[self.columns] == 0) & (sizes > 0) & (weights > 0)).any():
                 break
             at, logs = self.columns[new], np.log(sizes[new] / weights[new])
@@ -96,17 +98,39 @@ class ConeProgram:
     def attempts(self, solver: str, end: float) -> Iterator[Attempt]:
         """Answers in ever better units, and then from other solvers, until the time `end`."""
         names = [name for name in routes(solver) if name in (solver, "clarabel", "ecos")]
+        is_doubted = False
         for name, step in ((n, s) for n in names for s in (0.99, 0.8)[: 1 + (n == "clarabel")]):
             units, near = self.units, None
             for _ in range(_RESCALINGS):
                 if time.monotonic() >= end:
                     return
-                with np.errstate(all="ignore"):
-                    attempt, near = self._attempt(name, step, units, near, end)
+                attempt, near = self._attempt(name, step, units, near, end)
+                if attempt.bound == math.inf and not is_doubted:
+                    is_doubted = True
+                    if self._has_no_margin(end):
+                        attempt, near = Attempt("clarabel", -math.inf), None
                 yield attempt
                 if near is None:
                     break
                 units = np.clip(np.abs(near), _SHRINKAGE * units, units / _SHRINKAGE**2)
+
+    def _has_no_margin(self, end: float) -> bool:
+        """A solver stalls where there is only just no point. The largest margin it can find."""
+        scaled = self._scaled(self.units, None)[0]
+        count, rows = len(self.units), np.arange(len(self.rhs))
+        elastic = replace(
+            scaled.widened(np.ones(1)).seeking(count, 1.0),
+            rows=np.append(scaled.rows, rows),
+            columns=np.append(scaled.columns, 0 * rows + count),
+            values=np.append(scaled.values, -np.hstack([cone.centre for cone in self.cones])),
+        ).joined(-np.eye(1), -1.0, [Linear(1)], np.array([count]))
+        with np.errstate(all="ignore"):
+            _, x, z, _ = _call("clarabel", 0.9, elastic, end)
+            return x is not None and scaled._refutes(z[:-1], np.ones(count))
+
+    def _refutes(self, duals: Floats, sizes: Floats) -> bool:
+        """Whether they rule out every point up to far beyond these sizes."""
+        return bool(self.rhs @ duals > _BEYOND * np.abs(self.weighed(duals)) @ sizes)
 
     def times(self, x: Floats) -> Floats:
         """A @ x."""
@@ -118,113 +142,108 @@ class ConeProgram:
 
     @cached_property
     def _groups(self) -> tuple[Ints, Ints]:
-        """For each row, the first that must be scaled with it; and each exponential cone's first."""
+        """The first row that each must be scaled with; and each exponential cone's first."""
         sizes = np.array([*map(_size, self.cones)], int)
         starts, kinds = np.cumsum(sizes) - sizes, np.array([*map(type, self.cones)])
         alone = np.repeat(kinds == Linear, sizes)
         firsts = np.where(alone, np.arange(len(alone)), np.repeat(starts, sizes))
         return firsts, starts[kinds == Exponential]
 
-    def _sizes(self, units: Floats, *, apart: bool = True) -> Floats:
-        """The largest term in each row's cone. An exponential's value may be kept `apart`."""
-        firsts, exponentials = self._groups[0].copy(), self._groups[1]
-        firsts[exponentials + 2] += 2 * apart
-        sizes = np.zeros(len(firsts))
-        np.maximum.at(sizes, firsts, np.abs(self.rhs))
-        np.maximum.at(sizes, firsts[self.rows], np.abs(self.values) * units[self.columns])
-        return sizes[firsts]
+    def _scaled(self, units: Floats, near: Floats | None) -> tuple["ConeProgram", Floats, Floats]:
+        """In these units, with rows of size one. Beside it: the rows' factors, and each cone's m.
 
-    def _centred(self, near: Floats | None) -> tuple["ConeProgram", Floats, Floats]:
-        """With each exponential cone (a, b, c) as (a − m b, b, c / e^m), so that c is near b there.
-
-        Beside it are each row's factor, and each cone's m.
+        An exponential cone (a, b, c) becomes (a − m b, b, c / e^m), so that c is `near` b.
         """
-        first, slacks = self._groups[1], self.times(self.units if near is None else near) - self.rhs
-        shifts = np.nan_to_num(np.log(slacks[first + 2] / slacks[first + 1]), posinf=0, neginf=0)
-        shifts = np.clip(shifts, -200, 200) / (2 if near is None else 1)
+        first, slacks = self._groups[1], self.times(units if near is None else near) - self.rhs
+        with np.errstate(all="ignore"):
+            shifts = np.log(slacks[first + 2] / slacks[first + 1]) / (2 if near is None else 1)
+        shifts = np.where(np.abs(shifts) < 200, shifts, 0.0)
         factors, pulls = np.ones(len(self.rhs)), np.zeros(len(self.rhs))
         factors[first + 2], pulls[first + 1] = np.exp(-shifts), -shifts
-        moved = np.flatnonzero(pulls[self.rows])
-        program = replace(
-            self,
-            rows=np.append(self.rows, self.rows[moved] - 1),
-            columns=np.append(self.columns, self.columns[moved]),
-            values=np.append(
-                self.values * factors[self.rows], self.values[moved] * pulls[self.rows[moved]]
-            ),
-            rhs=self.rhs * factors + np.roll(self.rhs * pulls, -1),
-        )
-        vars(program)["_groups"] = self._groups
-        return program, factors, shifts
+        moved, values = np.flatnonzero(pulls[self.rows]), self.values * units[self.columns]
+        rows, ones = np.append(self.rows, self.rows[moved] - 1), np.ones(len(units))
+        values = np.append(values * factors[self.rows], (values * pulls[self.rows])[moved])
+        rhs, prices = self.rhs * factors, self.prices * units
+        rhs[first] += (self.rhs * pulls)[first + 1]
+        sizes = _largest(self._groups[0], rows, values, rhs)
+        sizes[sizes == 0] = 1.0
+        columns, prices = np.append(self.columns, self.columns[moved]), prices / _worth(prices)
+        numbers = rows, columns, values / sizes[rows], rhs / sizes
+        return ConeProgram(prices, 0.0, *numbers, self.cones, ones), factors / sizes, shifts
 
     def _attempt(
         self, solver: str, step: float, units: Floats, near: Floats | None, end: float
     ) -> tuple[Attempt, Floats | None]:
         """What one call proves, and a point that shows better units."""
-        centred, factors, shifts = self._centred(near)
-        sizes, worth = centred._sizes(units, apart=False), np.abs(self.prices * units).max() or 1.0
-        sizes[sizes == 0] = 1.0
-        values = centred.values * units[centred.columns] / sizes[centred.rows]
-        matrix = sparse.csc_array(
-            (values, (centred.rows, centred.columns)), (len(sizes), len(units))
-        )
-        prices, rhs = self.prices * units / worth, centred.rhs / sizes
-        status, x, z, inside = _call(solver, step, (prices, matrix, rhs), self.cones, end)
-        if x is None or z is None:
+        scaled, factors, shifts = self._scaled(units, near)
+        status, x, z, inside = _call(solver, step, scaled, end)
+        if x is None:
             return Attempt(solver, math.inf), None
         if "PrimalInfeasible" in status:
-            reach = _BEYOND * np.maximum(self.units / units, 1)
-            return Attempt(
-                solver, -math.inf if rhs @ z > np.abs(z @ matrix) @ reach else math.inf
-            ), None
+            is_proved = scaled._refutes(z, np.maximum(self.units / units, 1))
+            return Attempt(solver, -math.inf if is_proved else math.inf), None
+        merit = scaled.prices @ x
         if "DualInfeasible" in status:
-            if np.abs(matrix @ x - inside).max(initial=0) < 1e-9 * (prices @ x):
+            if np.abs(scaled.times(x) - inside).max(initial=0) < 1e-9 * merit:
                 raise Unbounded(
                     "objective: it is unbounded, as some variable can improve it without end. "
                     "Add the constraint that is missing."
                 )
             return Attempt(solver, math.inf), None
-        bound = np.abs(prices + z @ matrix) @ np.maximum(np.abs(x), 1) - rhs @ z
-        missed = np.abs(matrix @ x - rhs - inside)
-        error = abs(bound - prices @ x) + np.abs(z) @ missed
-        if not max(error, missed.max(initial=0)) <= _ROUGH * max(np.abs(x).max(), 1):
+        with np.errstate(all="ignore"):
+            residual = np.abs(scaled.prices + scaled.weighed(z)) @ np.maximum(np.abs(x), 1)
+            bound, missed = residual - scaled.rhs @ z, np.abs(scaled.times(x) - scaled.rhs - inside)
+            error = abs(bound - merit) + np.abs(z) @ missed
+        if not max(error, missed.max(initial=0)) <= _ROUGH * max(abs(merit), 1):
             return Attempt(solver, math.inf), x * units
-        duals, first = z / sizes * worth, self._groups[1]
+        first, worth = self._groups[1], _worth(self.prices * units)
+        duals = z * factors * worth
         duals[first + 1] -= shifts * duals[first]
-        bound, merit = (np.array([bound, prices @ x]) * worth + self.offset).tolist()
-        found = Attempt(solver, bound, x * units, merit, error * worth, duals * factors, units)
-        return found, x * units
+        bound, merit = (np.array([bound, merit]) * worth + self.offset).tolist()
+        return Attempt(solver, bound, x * units, merit, error * worth, duals, units), x * units
+
+
+def _worth(prices: Floats) -> float:
+    return float(np.abs(prices).max()) or 1.0
+
+
+def _largest(groups: Ints, rows: Ints, terms: Floats, rhs: Floats) -> Floats:
+    """For each row, the largest term in its group."""
+    sizes = np.zeros(len(groups))
+    np.maximum.at(sizes, np.append(groups, groups[rows]), np.abs(np.append(rhs, terms)))
+    return sizes[groups]
 
 
 def _call(
-    solver: str,
-    step: float,
-    numbers: tuple[Floats, sparse.csc_array, Floats],
-    cones: tuple[Cone, ...],
-    end: float,
-) -> tuple[str, Floats | None, Floats | None, Floats]:
+    solver: str, step: float, program: ConeProgram, end: float
+) -> tuple[str, Floats | None, Floats, Floats]:
     """A solver's status, point and duals, and the rows' values as it has them in the cones."""
-    prices, matrix, rhs = numbers
+    prices, rhs, cones = program.prices, program.rhs, program.cones
+    at, shape = (program.rows, program.columns), (len(rhs), len(prices))
+    negative = sparse.csc_array((-program.values, at), shape)
     if solver != "clarabel":
         with LOCK:
-            program = shared_program(solver, Shape(1, 0, len(prices), cones))
-            found = program.solve(-prices, matrix.toarray(), rhs, end - time.monotonic())
-        inside = rhs if found.point is None else matrix @ found.point - rhs
-        return found.status, found.point if found.status == "optimal" else None, found.duals, inside
+            shared = shared_program(solver, Shape(1, 0, len(prices), cones))
+            found = shared.solve(-prices, -negative.toarray(), rhs, end - time.monotonic())
+        if found.point is None or found.duals is None:
+            return found.status, None, rhs, rhs
+        slacks = program.times(found.point) - rhs
+        ends = np.cumsum([*map(_size, cones)])
+        outside = min(map(lambda cone, s: cone.slack(s), cones, np.split(slacks, ends)))
+        return found.status, found.point if outside > -1e-8 else None, found.duals, slacks
     settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_step_fraction, settings.max_iter = False, step, 100
+    settings.verbose, settings.max_step_fraction, settings.max_iter = False, step, 60
     settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _PRECISION
     settings.tol_infeas_rel = _PRECISION
-    data = _no_quadratic(len(prices)), -prices, -matrix, -rhs
+    numbers = _no_quadratic(len(prices)), -prices, negative, -rhs
     try:
-        found = run_clarabel(data, [cone.for_clarabel() for cone in cones], settings, end)
+        found = run_clarabel(numbers, [cone.for_clarabel() for cone in cones], settings, end)
     except BaseException as error:  # a fault of Clarabel's own is a panic, which is no `Exception`
         if type(error).__name__ != "PanicException":
             raise
-        return "panic", None, None, rhs
+        return "panic", None, rhs, rhs
     x, z, inside = map(np.array, (found.x, found.z, found.s))
-    finite = np.isfinite(x).all() and np.isfinite(z).all()
-    return str(found.status), x if finite else None, z, inside
+    return str(found.status), x if np.isfinite(np.append(x, z)).all() else None, z, inside
 
 
 @lru_cache(maxsize=256)

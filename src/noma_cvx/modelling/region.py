@@ -115,6 +115,7 @@ class Piece:
     that the rows add. `matrix @ v` lies in `cones`.
     """
 
+    box = np.zeros(0), np.zeros(0)  # of the terms that have secants
     _secants: Secants | None = None
     _first = _width = 0  # the secants' first row, and their variables
 
@@ -164,12 +165,14 @@ class Piece:
 
     @classmethod
     def relaxed(
-        cls, region: Region, table: RowTable, box: tuple[Floats, Floats], floors: Floats
+        cls, region: Region, table: RowTable, box: tuple[Floats, Floats] | None, floors: Floats
     ) -> "Piece":
         """It holds every point in the box whose rates, for a unit of share, meet the `floors`."""
+        box = box or region.widest(table)
         if region.has_fixed_rates or not len(box[0]):
             return cls.inside(region, table, None)
         piece = cls(region, table, box[1])
+        piece.box = box
         t = piece._more(np.clip(carried_nats(box[1]), 1e-30, 1 + carried_nats(box[0])))
         x, r, share = map(piece._padded, (piece._levels, piece._rates, piece._share))
         tops = region.densest(len(x))

@@ -78,7 +78,7 @@ class Written:
             -data["c"],
             -float(inverse[-1][cp.settings.OFFSET]),
             *(matrix.row.astype(int), matrix.col.astype(int), -matrix.data, -data["b"]),
-            cones=tuple(cones),
+            cones=tuple(cone for cone in cones if len(cone.centre)),
             units=np.ones(len(data["c"])),
         )
         return self.program

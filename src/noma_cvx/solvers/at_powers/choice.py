@@ -43,9 +43,9 @@ class Chooser:
         self.program = program = _program_of(system, demand)
         self._noma = noma = chosen.noma
         if listed is None and (chosen.name == "joint" or demand.program or program):
-            listed = _shortest_list(chosen)
+            listed = shortest_list(chosen)
             if noma:
-                merged = _shortest_list(every_order(noma.layout, "all", 0))
+                merged = shortest_list(every_order(noma.layout, "all", 0))
                 listed += tuple(Candidate(noma.own_order(member.order)) for member in merged)
         self.orders: list[Order] = []
         self._places: dict[Order, int] = {}
@@ -124,7 +124,7 @@ def _program_of(system: System, demand: Demand) -> RateProgram | None:
     return demand.ray.program(demand.goal, layout.pools)
 
 
-def _shortest_list(chosen: OrderSet) -> tuple[Candidate, ...]:
+def shortest_list(chosen: OrderSet) -> tuple[Candidate, ...]:
     return (chosen.name != "joint" and layered_orders(chosen.layout)) or listed_in_full(chosen)
 
 

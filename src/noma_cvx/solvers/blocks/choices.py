@@ -6,7 +6,7 @@ from functools import cached_property, lru_cache
 import numpy as np
 
 from noma_cvx.modelling.region import Point, Region
-from noma_cvx.solvers.at_powers.choice import listed_in_full
+from noma_cvx.solvers.at_powers.choice import shortest_list
 from noma_cvx.solvers.at_powers.greedy import best_chains, layered_orders
 from noma_cvx.solvers.free_rates.order_branching import Partial, relaxed_table
 from noma_cvx.solvers.planning import table_of
@@ -43,7 +43,7 @@ class Choices:
     def tops(self) -> list[Choice]:
         """What the whole set divides into."""
         noma, joint = self.orders.noma, self.orders.name == "joint"
-        more = listed_in_full(every_order(noma.layout, "all", 0)) if noma else ()
+        more = shortest_list(every_order(noma.layout, "all", 0)) if noma else ()
         tops = self._listed or ([_whole(_open(self._layout, joint))] if self._is_tree else [])
         return [*tops, *(noma.own_order(member.order) for member in more if noma)]
 

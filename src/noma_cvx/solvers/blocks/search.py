@@ -58,7 +58,7 @@ Recheck = Callable[[Floats, Floats, Sequence[Settled]], Rechecked | None]  # of 
 
 class State(NamedTuple):
     choice: Choice
-    box: tuple[Floats, Floats]
+    box: tuple[Floats, Floats] | None = None  # of its interference terms, once any is narrowed
 
 
 @dataclass(frozen=True, eq=False)
@@ -103,7 +103,7 @@ class Search(BestFirst[Node]):
         self.solvers: dict[str, None] = {}
         self._floors = [self._declared_floors(member.choices) for member in members]
         self._tightened: float | None = None  # the gap at which the floors were last raised
-        states = tuple(self._state(m.choices, m.choices.root) for m in members)
+        states = tuple(State(m.choices.root) for m in members)
         self._root, known = Node(states, *integers[1:]), np.zeros(len(program.units))
         for member, piece in zip(members, self._relaxed(self._root), strict=True):
             for name, columns in member.columns.items():
@@ -121,26 +121,27 @@ class Search(BestFirst[Node]):
         return best.merit - best.error + 0.999 * self._tolerance * best.size + self._resolution
 
     def branch(self, bound: float, node: Node) -> Children[Node]:
-        pieces, solved, answers = self._relaxed(node), None, 0
+        pieces, chosen = self._relaxed(node), [state.choice for state in node.states]
+        solved, answers = None, 0
         for attempt in self._joined(pieces, node.low, node.high).attempts(self._solver, self._end):
-            bound = min(bound, attempt.bound)
-            if bound > self.target and attempt.point is not None:
-                solved = self._solved(attempt, pieces, [state.choice for state in node.states])
-                is_done = self._offer(solved)
+            if (bound := min(bound, attempt.bound)) > self.target and attempt.point is not None:
+                found, answers = self._solved(attempt, pieces, chosen), answers + 1
+                solved = solved if solved and solved.attempt.error < attempt.error else found
+                # More digits serve a point that the blocks carry, or a bound that is near enough.
                 margin = attempt.merit - self.target if self.best else abs(attempt.merit) / 1e4
-                if (answers := answers + 1) > 3 or (not is_done and attempt.error < margin / 10):
+                if not self._offer(found) and attempt.error < margin / 10:
                     break
-            if bound <= self.target:
+            if bound <= self.target or answers > 3:
                 self.solvers[attempt.solver] = None
-                return [(bound, None)]
-        if solved is None:
-            node = replace(node, failures=node.failures + 1)
-        elif not self._is_whole(solved) or solved.lacks.max(initial=0) > 0:
+                break
+        if solved and bound > self.target and (solved.lacks.any() or not self._is_whole(solved)):
             if node.is_new or not self.best or self.nodes % 4 == 0:
                 self._climb(node, solved)
             if bound > self.target and self._tighten(bound):
                 return [(bound, replace(node, is_new=False))]
-        children = self._children(node, pieces, solved) if node.failures < _FAILURES else None
+        node = replace(node, failures=0 if solved else node.failures + 1)
+        is_open = bound > self.target and node.failures < _FAILURES
+        children = self._children(node, pieces, solved) if is_open else None
         return [(bound, None)] if children is None else [(bound, child) for child in children]
 
     # Programs.
@@ -150,10 +151,6 @@ class Search(BestFirst[Node]):
         region = choices.region
         per_share = 1 / region.band if region.band else region.most_time / region.most_share
         return region.demand.part_floors * np.nan_to_num(per_share, posinf=0.0)
-
-    @staticmethod
-    def _state(choices: Choices, choice: Choice) -> State:
-        return State(choice, choices.region.widest(choices.table(choice)))
 
     def _relaxed(self, node: Node) -> list[Piece]:
         pieces = []
@@ -203,7 +200,9 @@ class Search(BestFirst[Node]):
             solved.blocks.append(settled := choices.settled(chosen[k], claimed))
             rates = piece.output("rates") @ attempt.units[at]
             lacks = claimed.time * (claimed.rates - settled[1].rates) - 1e-9 * rates
-            solved.lacks[k] = np.max(lacks / np.maximum(claimed.time * claimed.rates, 1e-300))
+            solved.lacks[k] = np.max(
+                lacks / np.maximum(claimed.time * claimed.rates, 1e-300), initial=0
+            )
         return solved
 
     # Incumbents.
@@ -265,7 +264,7 @@ class Search(BestFirst[Node]):
             points = last[0].claimed
             size = self.best.size if self.best else abs(attempt.merit)
             behind = self.best.merit - attempt.merit if self.best else 0.0
-            if gain < 1e-3 * self._tolerance * size or (step and behind > 10 * gain):
+            if gain < 1e-3 * self._tolerance * size or behind > (10 * gain if node.is_new else 0):
                 break
         if last and last[0].attempt.merit > (self.best.merit if self.best else -math.inf):
             solved, attempts, pieces = last
@@ -331,14 +330,17 @@ class Search(BestFirst[Node]):
             return is_open, lacks[k] if is_open or blame is None else np.max(blame, initial=0.0)
 
         for k in sorted(np.flatnonzero(lacks > 0).tolist(), key=urgency, reverse=True):
-            choices, (choice, box) = self._members[k].choices, node.states[k]
+            choices, choice = self._members[k].choices, node.states[k].choice
             if is_new := not isinstance(choice, Order):
                 children = choices.children(choice, solved.claimed[k] if solved else None)
-                states = [self._state(choices, child) for child in reversed(children)]
+                states = [*map(State, reversed(children))]
             elif choices.region.has_fixed_rates:
                 continue
             else:
-                states = [State(choice, half) for half in pieces[k].terms.halves(*box, blamed[k])]
+                states = [
+                    State(choice, half)
+                    for half in pieces[k].terms.halves(*pieces[k].box, blamed[k])
+                ]
             if states or is_new:
                 each = ((*node.states[:k], state, *node.states[k + 1 :]) for state in states)
                 return [replace(node, states=own, is_new=is_new) for own in each]
