@@ -225,6 +225,7 @@ def save(system, best, folder):
 OBJECTIVES = {
     name: name for name in ("time", "power", "profile", "max-min", "sum-rate", "efficiency")
 }
+OBJECTIVES["proportional-fair"] = "proportional-fair"
 OBJECTIVES["your own"] = LeastEnergy(2)
 STUDIES = [compare, evaluate, batch, simulate, sweep, outage, ergodic, pareto, explain, formulate]
 STUDIES = {f.__name__: f for f in [*STUDIES, certify, closed_form, cross_check, pair, place, save]}

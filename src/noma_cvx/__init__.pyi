@@ -21,6 +21,7 @@ from .objectives.results import Results as Results
 from .objectives.solving import solve as solve
 from .objectives.verbs import max_energy_efficiency as max_energy_efficiency
 from .objectives.verbs import max_min_rate as max_min_rate
+from .objectives.verbs import max_proportional_fair as max_proportional_fair
 from .objectives.verbs import max_rate_profile as max_rate_profile
 from .objectives.verbs import max_sum_rate as max_sum_rate
 from .objectives.verbs import min_delivery_time as min_delivery_time

@@ -57,7 +57,7 @@ def test_accented_names(tmp_path, spelling):
         (TEXT.replace('"36 dBm"', "36 dBm"), r"line 4 .*power = 36 dBm.*quotes"),
         (TEXT + "alpha = 1\n", "Give each key and each table once"),
         (TEXT + "Alpha = 1\n", "alpha is given twice"),
-        ("", "files: this key is missing"),
+        ("", "users: this key is missing"),
         (b"PK\x03\x04\x00\x00\x08" + bytes(range(256)), "not a text file"),
         (b"PK\x03\x04\x14\x00", "Excel workbook.*TOML or JSON.*`batch`"),
         (b"MATLAB 5.0 MAT-file, Platform: posix", "it is a MATLAB file"),

@@ -195,7 +195,7 @@ class DegradedBroadcast:
         if isinstance(demand, AlongRay):
             return not demand.program or self._ray(demand.program) is not None
         plain = demand.program.goal == Goal.SUM or self.is_layered
-        return plain and not (demand.by_size or demand.utility)
+        return plain and demand.is_priced and not demand.by_size
 
     def optimum(self, gains: Floats, demand: Demand) -> Floats:
         if isinstance(demand, FreeRates) and self.is_layered:

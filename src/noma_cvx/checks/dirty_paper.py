@@ -27,7 +27,7 @@ class DirtyPaper:
         return covered and len(layout.transmitters) == 1 and private and bool(few)
 
     def solves(self, demand: Demand) -> bool:
-        return not (isinstance(demand, FreeRates) and demand.utility)
+        return not isinstance(demand, FreeRates) or demand.is_priced
 
     def _optima(self, gains: Complexes, program: RateProgram) -> tuple[Floats, Floats, Floats]:
         """On each channel: the best merit, one that nothing passes, and the best rates."""

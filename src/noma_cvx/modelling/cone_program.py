@@ -134,11 +134,11 @@ class ConeProgram:
 
     def times(self, x: Floats) -> Floats:
         """A @ x."""
-        return np.bincount(self.rows, self.values * x[self.columns], len(self.rhs))
+        return 1.0 * np.bincount(self.rows, self.values * x[self.columns], len(self.rhs))
 
     def weighed(self, duals: Floats) -> Floats:
         """duals @ A."""
-        return np.bincount(self.columns, self.values * duals[self.rows], len(self.units))
+        return 1.0 * np.bincount(self.columns, self.values * duals[self.rows], len(self.units))
 
     @cached_property
     def _groups(self) -> tuple[Ints, Ints]:
@@ -182,7 +182,7 @@ class ConeProgram:
         if "PrimalInfeasible" in status:
             is_proved = scaled._refutes(z, np.maximum(self.units / units, 1))
             return Attempt(solver, -math.inf if is_proved else math.inf), None
-        merit = scaled.prices @ x
+        merit = float(scaled.prices @ x)
         if "DualInfeasible" in status:
             if np.abs(scaled.times(x) - inside).max(initial=0) < 1e-9 * merit:
                 raise Unbounded(
@@ -229,7 +229,7 @@ def _call(
             return found.status, None, rhs, rhs
         slacks = program.times(found.point) - rhs
         ends = np.cumsum([*map(_size, cones)])
-        outside = min(map(lambda cone, s: cone.slack(s), cones, np.split(slacks, ends)))
+        outside = min(c.slack(s) for c, s in zip(cones, np.split(slacks, ends), strict=False))
         return found.status, found.point if outside > -1e-8 else None, found.duals, slacks
     settings = clarabel.DefaultSettings()
     settings.verbose, settings.max_step_fraction, settings.max_iter = False, step, 60

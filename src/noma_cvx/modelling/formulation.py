@@ -12,7 +12,7 @@ from noma_cvx.modelling.builder import Aim, AtRates
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.user_constraints import Powers, build_constraints
 from noma_cvx.modelling.explanation import list_orders
-from noma_cvx.modelling.kinds import read, space_for
+from noma_cvx.modelling.kinds import reads_entries, space_for
 from noma_cvx.modelling.program import LOCK
 from noma_cvx.support.display import Displayed, Table
 from noma_cvx.support.frozen import Floats, FrozenMap, Signals
@@ -64,8 +64,7 @@ class Formulation(Displayed):
         table = tabulate_one(order, layout)
         self._space = space = space_for(table, layout, budgets_of(system), None)
         # The constraints stay as written, with their parameters and variables.
-        reach = constraints and layout.link.silence(layout).ndim > 1 and read(constraints, layout)
-        space.widen(constrained=bool(constraints), entries=bool(reach and reach.entries))
+        space.widen(constrained=bool(constraints), entries=reads_entries(constraints, layout))
         names = [table.rows[k].label for k in table.rows_of[0]]
         names += [*(str(table.own[k]) for k in table.own_of[0]), *budget_labels(system)]
         self._build(rates)

@@ -43,6 +43,11 @@ def read(constraints: Constraints, layout: Layout) -> UserConstraints:
     return _kind(layout).constraints_type.read(constraints, layout)
 
 
+def reads_entries(constraints: Constraints | None, layout: Layout) -> bool:
+    """Whether a user's constraints reach into covariances that the link has a choice of."""
+    return bool(constraints and not layout.link.is_linear and read(constraints, layout).entries)
+
+
 def binding(constraints: Constraints, layout: Layout, sent: Signals) -> list[str]:
     """The names of the constraints that are met with no slack to spare."""
     with LOCK:

@@ -24,7 +24,7 @@ from noma_cvx.solvers.blocks.choices import Choices
 from noma_cvx.solvers.blocks.convexity import exact_piece
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
 from noma_cvx.system.declaration.names import find
-from noma_cvx.system.declaration.system import System, budgets_of
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.layout import parts_named
 from noma_cvx.system.orders.order import Order
@@ -129,7 +129,8 @@ class Block:
         noise: Mapping[str, float | cp.Expression] | None = None,
     ) -> None:
         self._system, self._orders = as_declared(system, orders)
-        self._layout = layout = order_set(self._system, self._orders, most=0).layout
+        named = None if orders is None else order_set(self._system, self._orders, most=0)
+        self._layout = layout = named.layout if named else layout_of(self._system)
         if not layout.parts:
             raise InputError(
                 "cache: every user holds all that it wants, so there is nothing to send."
@@ -143,7 +144,8 @@ class Block:
         self._watts = noise_watts(self._system)
         self._channel: Gains | None = None  # a study's, in place of the declared one
         self._variables: dict[str, BlockVariable] = {}
-        self._outcome: tuple[Result, dict[str, Floats]] | None = None
+        self._outcome: Result | None = None
+        self._found: tuple[Region, Order, Point] | None = None
         self._plain: tuple[Choices, Piece, cp.Variable] | None = None
 
     @property
@@ -189,11 +191,11 @@ class Block:
             raise InputError(
                 "block.result: there is none yet. Solve a problem that lists the block."
             )
-        return outcome[0]
+        return outcome
 
     @cached_property
     def constraints(self) -> list[cp.Constraint]:
-        """The block as plain CVXPY constraints. It raises an error if that is not exactly convex."""
+        """The block as plain CVXPY constraints. It raises an error unless those are exact."""
         fixed = [e for e in (self._time, self._band) if e.is_constant()]
         used = frozenset(self._variables)
         if self._band.parameters() or (self._noise and self._time.parameters()):
@@ -299,14 +301,14 @@ class Block:
                 beams=Beams(layout.link.beams(layout, point.sent)),
                 message=f"{summary.message} {'The block is off.' * is_off}".strip(),
             )
-        self._outcome = summary, {}
+        self._outcome = summary
         for variable in self._variables.values():
             variable.save_value(self._value(variable.kind))
 
     def _value(self, kind: str) -> Floats | None:
         return self._outputs(self._found[0], self._found[2])[kind] if self._found else None
 
-    def _latest(self) -> tuple[Result, dict[str, Floats]] | None:
+    def _latest(self) -> Result | None:
         """After CVXPY has solved the plain constraints, the order and powers are found here."""
         if self._outcome is None and self._plain and self._plain[2].value is not None:
             choices, piece, own = self._plain
@@ -320,7 +322,7 @@ class Block:
                 value=math.nan,
                 bounds=(math.nan, math.nan),
                 engine="cvxpy",
-                message=f"These rates pass the recheck. CVXPY's own were up to {lacking:.2g} higher.",
+                message=f"The rates pass the recheck. CVXPY's were up to {lacking:.2g} higher.",
             )
             self._finish(summary, (choices.region, order, point))
         return self._outcome

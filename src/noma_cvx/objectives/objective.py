@@ -39,6 +39,7 @@ class Objective(ABC):
     sense: Literal["min", "max"]
 
     is_delivery = False  # its value is a duration, so it has an energy and can be late
+    least = 0.0  # no value is below it, and statistics give it to an infeasible draw of a maximum
     suits_studies = True  # baselines and given powers can be scored by its demand
     # What states the demand, beside the sizes. Prices are weights that each part has in full.
     reads: Literal["min_rates", "weights", "prices"] | None = None

@@ -96,8 +96,9 @@ class Problem:
             self._own = [self._tied(block) for block in self._blocks]
             ties = [tie for _, ties in self._own for tie in ties]
             self._written = Written(self._goal, [*self._given, *ties])
-        for variable in self._written.variables:
-            if isinstance(variable, BlockVariable) and variable.block not in self._blocks:
+        self._read = [v for v in self._written.variables if isinstance(v, BlockVariable)]
+        for variable in self._read:
+            if variable.block not in self._blocks:
                 variable.require_rows(self._constraints)
 
     @property
@@ -165,6 +166,15 @@ class Problem:
         self.nodes = search.nodes
         return result
 
+    def _numbers(self) -> Iterator[Any]:
+        """What tells it from another problem, with its blocks."""
+        with LOCK:
+            program = self._written.read()
+        yield from (program.prices, program.offset, program.rows, program.columns, program.values)
+        yield from (program.rhs, self._written.integers, self._written.booleans)
+        words = [program.cones, *((b._system, b._orders) for b in self._blocks)]
+        yield list(repr([*words, [v.kind for v in self._read]]).encode())
+
     def _summary(self, search: Search, bound: float, settings: Settings) -> Result:
         best, value, ends, notes = search.best, math.nan, [math.nan] * 2, []
         status: Status = "infeasible" if bound == -math.inf else "failed"
@@ -211,10 +221,9 @@ class Problem:
     def _member(self, k: int, program: ConeProgram) -> Member:
         """A block as the search sees it, once the ranges of its shares and noises are known."""
         block, written = self._blocks[k], self._written
-        read = [v for v in written.variables if isinstance(v, BlockVariable)]
-        used = {v.kind: v for v in read if v.block is block}
+        used = {v.kind: v for v in self._read if v.block is block}
         columns = {kind: written.columns(v) for kind, v in (used | self._own[k][0]).items()}
-        program = _signed(program, [written.columns(v) for v in read if v.is_nonneg()])
+        program = _signed(program, [written.columns(v) for v in self._read if v.is_nonneg()])
         program = _signed(program, [written.booleans])
         shares = [written.columns(own["shares"]) for own, _ in self._own]
         on, most = _signed(program, shares), []
@@ -267,23 +276,32 @@ class Problem:
                 point[columns.get(kind, slice(0))] = values if kind in columns else 0.0
         with np.errstate(all="ignore"):
             slacks, value = self._as_written(point)
-            if not np.all(slacks >= 0):
-                steps = _FORGIVEN * np.maximum(np.abs(point), units / 100)
-                steps[written.integers] = 0.0
-                moves = steps * np.random.default_rng(0).standard_normal((4, len(point)))
-                moved = np.array([self._as_written(point + move)[0] for move in moves])
-                if not np.all(slacks >= -np.fmax.reduce(np.abs(moved - slacks), initial=0.0)):
-                    return None
+            if not self._holds(point, units, slacks):
+                return None
             # A sum of logarithms may be near zero, where a ratio means nothing.
             slope = abs(self._as_written(0.999 * point, judged=False)[1] - value) * 1e3
         size = float(np.fmax(abs(value), np.nan_to_num(slope / 10, posinf=0.0)))
         return Rechecked(self._sign * value, size, point, settled) if math.isfinite(value) else None
 
-    def _as_written(self, point: Floats, *, judged: bool = True) -> tuple[Floats, float]:
+    def _holds(self, point: Floats, units: Floats, slacks: list[Floats]) -> bool:
+        """Whether each constraint lacks no more than a small move of the variables changes it."""
+        if all(np.all(slack >= 0) for slack in slacks):
+            return True
+        steps = _FORGIVEN * np.maximum(np.abs(point), units / 100)
+        steps[self._written.integers] = 0.0
+        moves = steps * np.random.default_rng(0).standard_normal((4, len(point)))
+        moved = zip(*(self._as_written(point + move)[0] for move in moves), strict=True)
+        self._written.place(point)
+        return all(
+            np.all(slack >= -np.fmax.reduce(np.abs(np.array(others) - slack), initial=0.0))
+            or self._written.meets(k)
+            for k, (slack, others) in enumerate(zip(slacks, moved, strict=True))
+        )
+
+    def _as_written(self, point: Floats, *, judged: bool = True) -> tuple[list[Floats], float]:
         """The slack of every constraint, and the objective."""
         self._written.place(point)
-        slacks = map(slack_of, self._given if judged else ())
-        return np.hstack([np.zeros(0), *slacks]), float(self._goal.value)
+        return [*map(slack_of, self._given if judged else ())], float(self._goal.value)
 
 
 def _flat(items: Iterable[Any]) -> Iterator[Any]:

@@ -19,7 +19,7 @@ from noma_cvx.system.declaration.system import budgets_of
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.axes import axes_of
 from noma_cvx.system.orders.order import count_rows
-from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Ray
+from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Posed, Ray
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import budget_labels, step_label
 
@@ -46,7 +46,7 @@ def report(
         status="failed",
         value=math.nan,  # as loading gives, so that a reopened result is equal
         bounds=(math.nan, math.nan),
-        engine=plan.engine.name,
+        engine=engine_of(plan, demand),
         solver=plan.solver,
     )
     if answer.status == INFEASIBLE:
@@ -94,6 +94,11 @@ def report(
     return replace(result, warnings=tuple(notes))
 
 
+def engine_of(plan: Plan, demand: Demand) -> str:
+    """The one that gave the answer."""
+    return "cvxpy" if isinstance(demand, Posed) else plan.engine.name
+
+
 def several_beams(beams: Beams) -> str:
     """A note on the codewords that are sent on more than one."""
     names = [name for name, matrix in beams.items() if matrix.shape[-1] > 1]
@@ -105,6 +110,8 @@ def several_beams(beams: Beams) -> str:
 
 def _why_infeasible(plan: Plan, demand: Demand, gains: Gains) -> tuple[str, float | None]:
     program = demand.program
+    if type(demand) is Posed:
+        return "No point meets the problem's constraints, the budgets and the minimum rates.", None
     if isinstance(demand, AlongRay) and program and program.goal == Goal.POWER:
         return diagnose(plan, gains, pools=program.sums[program.floors])
     return diagnose(plan, gains, least=demand.min_rates if program and program.has_ties else None)
@@ -173,7 +180,7 @@ def _objection(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: 
     """Put the winner of a branch and bound to CVXPY as well. Return how it disagrees, if at all."""
     if plan.orders.listed is not None or answer.order is None or not plan.clock.left:
         return ""
-    if count_rows(answer.order) > _CONFIRMED_ROWS:
+    if count_rows(answer.order) > _CONFIRMED_ROWS or isinstance(demand, Posed):
         return ""
     second = plan.only(answer.order).in_cvxpy().search()
     if second.one(Goal.ANY, gains, Ray.fixed(rates * (1 - _CONFIRMED))).order is None:

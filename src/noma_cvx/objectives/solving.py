@@ -14,6 +14,7 @@ from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.reporting import (
+    engine_of,
     follows_the_ray,
     report,
     several_beams,
@@ -21,7 +22,7 @@ from noma_cvx.objectives.reporting import (
 )
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.stitching import stitched
-from noma_cvx.objectives.table import named
+from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.free_rates.rate_search import RateSearch, in_own_unit, search_of
 from noma_cvx.solvers.orders.base import count_problems
 from noma_cvx.solvers.planning import MANY, Plan
@@ -33,7 +34,7 @@ from noma_cvx.system.declaration.system import System
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders, as_declared, reusable
-from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates
+from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Posed
 
 
 @overload
@@ -41,7 +42,7 @@ def solve(
     system: System,
     orders: Orders = ...,
     *,
-    objective: str | Objective = ...,
+    objective: Asked = ...,
     channels: None = ...,
     **options: Unpack[RayOptions],
 ) -> Result: ...
@@ -50,7 +51,7 @@ def solve(
     system: System,
     orders: Orders = ...,
     *,
-    objective: str | Objective = ...,
+    objective: Asked = ...,
     channels: Channels,
     **options: Unpack[RayOptions],
 ) -> Results: ...
@@ -59,7 +60,7 @@ def solve(
     system: System,
     orders: Orders = None,
     *,
-    objective: str | Objective = "time",
+    objective: Asked = "time",
     channels: Channels | None = None,
     **options: Unpack[RayOptions],
 ) -> Result | Results:
@@ -85,7 +86,8 @@ def solve(
     [4.0, 2.0]
     """
     settings: dict[str, Any] = dict(options)
-    objective = named(objective, settings.pop("split", None), for_study=False)
+    orders, split = reusable(orders), settings.pop("split", None)
+    objective = named(objective, split, for_study=False, on=(system, orders))
     solver = TableSolver(objective, orders, Settings(**settings), many=channels is not None)
     if channels is None:
         plan, demand = solver.prepared(system)
@@ -133,6 +135,7 @@ class TableSolver:
                     else "the best split"
                 )
                 raise InputError(f"method: {what} is not found by bisection. Leave it out.")
+            require_engine(demand, self._settings)
             plan = Plan.make(declared, orders, self._settings, questions(demand, many=self._many))
             self._prepared[id(system)] = system, plan, demand
         return self._prepared[id(system)][1:]
@@ -162,6 +165,12 @@ class TableSolver:
         return [*cautions, *_counted(self._shortfalls, count)]
 
 
+def require_engine(demand: Demand, settings: Settings) -> None:
+    """A problem has no kernel."""
+    if isinstance(demand, Posed) and settings.engine == "compiled":
+        raise InputError("engine: this objective is a CVXPY problem. Use 'auto' or 'cvxpy'.")
+
+
 def questions(demand: Demand, *, many: bool = False) -> float:
     """Roughly how many it puts to an engine. Free rates take dozens for each order."""
     if isinstance(demand, FreeRates) and demand.utility and not many:
@@ -179,6 +188,10 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
     """The answers in the objective's unit, and their rates."""
     if not plan.layout.parts:
         return (answers := _nothing_to_send(plan, demand, gains)), answers.rates
+    if isinstance(demand, Posed):
+        from noma_cvx.objectives.own_problem import answers_to_problem
+
+        return (answers := answers_to_problem(plan, demand, gains)), answers.rates
     if isinstance(demand, FreeRates) and demand.utility:
         from noma_cvx.solvers.free_rates.best_utility import best_utility
 
@@ -265,7 +278,7 @@ def _solved(
         powers=FrozenMap(zip(layout.codeword_names, answers.powers.T, strict=True)),
         rates=FrozenMap(zip(layout.part_names, rates.T, strict=True)),
         energy=value * answers.powers.sum(axis=1) if objective.is_delivery else None,
-        engine=plan.engine.name,
+        engine=engine_of(plan, demand),
         _status=answers.status,
         _order=answers.order,
         _orders=tuple(answers.orders),

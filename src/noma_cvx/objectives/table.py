@@ -2,8 +2,10 @@
 
 import copy
 import re
+from collections.abc import Callable
 from functools import cache
 from pkgutil import resolve_name
+from typing import Any
 
 from noma_cvx.errors import InputError, choose
 from noma_cvx.objectives.objective import Objective as Objective
@@ -16,17 +18,34 @@ OBJECTIVES = {
     "sum-rate": "sum_rate:SumRate",
     "max-min": "max_min:MaxMin",
     "efficiency": "efficiency:Efficiency",
+    "proportional-fair": "proportional_fair:ProportionalFair",
 }
 
 
+# A name, an object of the user's own, or a function from a block to a problem.
+Asked = str | Objective | Callable[[Any], Any]
+
+
 def named(
-    objective: str | Objective, split: str | None = None, *, for_study: bool = True
+    objective: Asked,
+    split: str | None = None,
+    *,
+    for_study: bool = True,
+    on: tuple[Any, Any] | None = None,
 ) -> Objective:
-    """The objective that a user's words mean. An object of their own stands for itself."""
+    """The objective that a user means. A function is first tried `on` a system and its orders."""
     if isinstance(objective, Objective):
         _check(objective)
+    elif callable(objective):
+        if on is None:
+            raise InputError(
+                "objective: a problem of your own is for `solve`, `compare`, `simulate`, `batch`, "
+                "`sweep` and `pair`. Name a built-in objective here."
+            )
+        objective = resolve_name(f"{__package__}.own_problem:OwnProblem")(objective, *on)
     else:
         objective = _built_in(choose("objective", objective, OBJECTIVES))()
+    assert isinstance(objective, Objective)
     if for_study and not objective.suits_studies:
         raise InputError(f"objective: only `solve` takes {objective.name!r}. Use another here.")
     if split is None or (choose("split", split, SPLITS) == "free") == objective.splits_freely:

@@ -187,6 +187,36 @@ def max_energy_efficiency() -> None:
     """
 
 
+@_solves("proportional-fair")
+def max_proportional_fair() -> None:
+    """Find the largest weighted geometric mean of the users' rates, which is proportional fairness.
+
+    A user has the weight of its files in the system's `weights`, or one if there are none. The
+    `min_rates` must be met too. With one receiver, as in an uplink, each file counts as a user.
+
+    Parameters
+    ----------
+    split : str, optional
+        How a rate divides among the parts of the files: "free" (the default) or "sizes".
+    tolerance : float, optional
+        The relative gap between the bounds that counts as optimal. The default is 1e-5.
+
+    Returns
+    -------
+    Result or Results
+        The mean in bit/s/Hz as `value`, and the rest as from `solve`.
+
+    Examples
+    --------
+    Two users on like channels share log2(1 + 15) = 4 bit/s/Hz evenly.
+
+    >>> import noma_cvx as nc
+    >>> system = nc.System(power=15, users={"i": {"alpha": 1}, "j": {"alpha": 1}})
+    >>> round(nc.max_proportional_fair(system).value, 4)
+    2.0
+    """
+
+
 @overload
 def max_sum_rate(
     system: System,

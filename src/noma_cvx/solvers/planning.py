@@ -63,6 +63,7 @@ class Plan:
     orders: OrderSet
     settings: Settings
     engine: Method
+    asked: Orders = None  # the set in the user's words
     log: SolverLog = field(default_factory=SolverLog)
     clock: Clock = field(default_factory=Clock)
 
@@ -83,7 +84,7 @@ class Plan:
         if any(count_rows(each.order) > QUICK_IN_CVXPY for each in (chosen.listed or ())[:100]):
             work = MANY  # a large joint step
         request = Request(chosen.layout, settings, chosen.listed is not None)
-        return cls(system, chosen, settings, pick(request, work))
+        return cls(system, chosen, settings, pick(request, work), orders)
 
     def with_settings(self, **changes: Any) -> "Plan":
         """The same method and clock, for a search that serves another."""

@@ -31,7 +31,7 @@ from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
 from noma_cvx.objectives.stitching import stitched
-from noma_cvx.objectives.table import Objective, named
+from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.saving import save
 from noma_cvx.support import limits
@@ -39,7 +39,7 @@ from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.support.keywords import only, verb
 from noma_cvx.system.declaration.system import System
-from noma_cvx.system.orders.sets import Orders
+from noma_cvx.system.orders.sets import Orders, reusable
 
 _LISTED = 100  # bad rows in the summary; the output marks every one
 _SLOW_ROWS = 20  # between saves, where a row takes milliseconds or more
@@ -98,7 +98,7 @@ def batch(
     output: PathLike,
     orders: Orders = None,
     *,
-    objective: str | Objective = "time",
+    objective: Asked = "time",
     progress: Progress | None = None,
     split: str | None = None,
     **options: Unpack[_Options],
@@ -135,7 +135,8 @@ def batch(
     [2.0, 4.0]
     """
     settings = Settings(**only(Options, options))
-    solve = TableSolver(named(objective, split), orders, settings)
+    orders = reusable(orders)
+    solve = TableSolver(named(objective, split, on=(system, orders)), orders, settings)
     table = described(table, **only(TableOptions, options))
     if table._path:
         refuse_input(output, table.data, "input table")

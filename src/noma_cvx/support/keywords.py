@@ -18,11 +18,14 @@ orders : str, Order or list, optional
     The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
     "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
     own orders, or else "all", with conventional NOMA wherever that could do better.
-objective : str, default "time"
-    What to optimise: "time", "power", "profile", "max-min", "sum-rate" or "efficiency".
+objective : str or callable, default "time"
+    What to optimise: "time", "power", "profile", "max-min", "sum-rate", "efficiency" or
+    "proportional-fair". `solve`, `compare`, `simulate` and `batch` also take a function from a
+    `Block` to a `Problem`.
 split : str, optional
     How a rate divides among the parts of the files: in proportion to their "sizes", or "free"
-    to take the best shares. The default is "free" for a sum rate, and otherwise "sizes".
+    to take the best shares. The default is "free" for a sum rate or proportional fairness, and
+    otherwise "sizes".
 channels : optional
     Many channels to solve at once, in any form that `batch` takes.
 schemes : str or list of str, optional

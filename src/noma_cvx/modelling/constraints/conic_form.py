@@ -10,11 +10,11 @@ from scipy.linalg import qr
 from scipy.optimize import nnls
 
 from noma_cvx.checks.simplex import Rationals
-from noma_cvx.modelling.constraints.cones import Cone
+from noma_cvx.modelling.cone_program import ConeProgram
+from noma_cvx.modelling.constraints.cones import Cone, Linear
 from noma_cvx.support.frozen import Floats, Ints
 
 _exactly = np.frompyfunc(Fraction, 1, 1)
-_SURELY = 25  # times an error, which is only an estimate
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,14 +30,13 @@ class ConicForm:
     extras: int
 
     @classmethod
-    def as_meant(
-        cls, rows: Floats, errors: Floats, equalities: int, cones: tuple[Cone, ...], powers: int
-    ) -> "ConicForm":
-        """From rows that end in their right-hand sides, and how far rounding may have moved each.
-
-        Taken at its word, a row such as 0 = 5e-19 p would prove that nothing can be sent.
-        """
-        rows = np.where(np.abs(rows) <= _SURELY * errors, 0.0, rows)
+    def of(cls, program: ConeProgram, errors: Floats, columns: Ints, powers: int) -> "ConicForm":
+        """With its `columns` in this order. The `errors` of its numbers end in the right sides."""
+        rows = np.zeros(errors.shape)
+        rows[program.rows, program.columns], rows[:, -1] = program.values, program.rhs
+        rows, errors = rows[:, [*columns, -1]], errors[:, [*columns, -1]]
+        cones = tuple(cone for cone in program.cones if not isinstance(cone, Linear))
+        equalities = sum(c.size for c in program.cones if isinstance(c, Linear) and c.is_zero)
         # An equality becomes two inequalities.
         equal = _independent(rows[:equalities])
         kept = np.r_[equal, equal, equalities : len(rows)]

@@ -16,7 +16,7 @@ from noma_cvx.errors import InputError
 
 JITTER = 1e-9
 _ROUNDING = 1e-14
-_DISCRETE = "so the problem is not convex. Solve once for each of its values, and keep the best."
+_DISCRETE = "so the problem is not convex. An nc.Problem takes it."
 # These two leave no node of their own in an expression, so each is known by a number of its fit.
 _FITS = {"loggamma": 2.18382, "log_normcdf": 0.02301291**0.5}
 
@@ -55,12 +55,17 @@ def at_present(constraint: cp.Constraint) -> cp.Constraint:
                 raise InputError(f"the variable {node.name()} is {kind}, {_DISCRETE}")
         return _exact(cp.Constant(node.value) if isinstance(node, cp.Parameter) else node)
 
-    for parameter in constraint.parameters():
+    require_values(constraint)
+    return _mapped(fixed, constraint)
+
+
+def require_values(written: Any) -> None:
+    """Refuse a problem or a constraint that has a parameter with no value."""
+    for parameter in written.parameters():
         if parameter.value is None:
             raise InputError(
                 f"the parameter {parameter.name()} has no value. Set its .value first."
             )
-    return _mapped(fixed, constraint)
 
 
 def at_zero(expression: cp.Expression) -> float:

@@ -4,28 +4,24 @@ import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from functools import cached_property, lru_cache
-from typing import Any, Self
+from typing import Self
 
 import cvxpy as cp
 import numpy as np
-from cvxpy.reductions.solution import Solution
 
 from noma_cvx.errors import InputError
 from noma_cvx.modelling.constraints import Constraints
-from noma_cvx.modelling.constraints.cones import Cone, Exponential, Power, SecondOrder, Semidefinite
 from noma_cvx.modelling.constraints.conic_form import ConicForm
-from noma_cvx.modelling.constraints.rewriting import JITTER, at_present, dense, faithful, jittered
+from noma_cvx.modelling.constraints.rewriting import at_present, faithful
 from noma_cvx.modelling.constraints.slack import relative_slack, slack_of, under_its_limit
 from noma_cvx.modelling.program import LOCK, Shape, shared_program
+from noma_cvx.modelling.written import Written, is_met
 from noma_cvx.support.frozen import Floats, Signals
 from noma_cvx.system.orders.layout import Layout
 
 _EXAMPLE = 'Write it like constraints=lambda p: [p["A1"] <= 0.1].'
 _REAL_PART = "A covariance is complex, so compare real parts: cp.real(cp.diag(Q)) <= 1."
-_CURVED_SLACK = 1e-9  # a solver reaches a curved boundary no more nearly
 _TIGHT = 1e-5
-_ROUNDING = 4e-15  # of the terms that add up to a number
-_TWINS = 2
 
 
 class ByCodeword(Mapping[str, cp.Expression]):
@@ -116,10 +112,8 @@ class UserConstraints(ABC):
             powers = Powers(
                 layout, watts, lambda: self.covariances(layout, watts, self._declare_entries())
             )
-            random = np.random.default_rng(0)
             self._named = build_constraints(constraints, powers, to_solve=True)
             self._given = list(self._named.values())
-            self._twins = [[jittered(c, random) for c in self._given] for _ in range(_TWINS)]
             self.entries = sum(leaf.size for leaf in self._leaves) - count
             whole = self._canonical()
         self._fixed = np.full(whole.matrix.shape[1], np.nan)
@@ -174,11 +168,12 @@ class UserConstraints(ABC):
         self._place(known, extras)
         if curved and self.entries and not all(map(under_its_limit, self._given)):
             return False
-        return all(map(_is_met, self._given, *self._twins)) and all(map(_is_met, self._domains))
+        met = all(map(self._written.meets, range(len(self._given))))
+        return met and all(map(is_met, self._domains))
 
     def turned_down(self, sent: Signals) -> Signals | None:
         """These powers or beams, or quieter ones, at which all hold with no help from a solver."""
-        for share in () if self._own else 0.7 ** np.arange(60):
+        for share in () if self._has_own else 0.7 ** np.arange(60):
             with LOCK, np.errstate(all="ignore"):
                 self._place(self.known(share * sent), np.zeros(0))
                 if all(np.all(slack_of(c) >= 0) for c in (*self._given, *self._domains)):
@@ -210,50 +205,28 @@ class UserConstraints(ABC):
 
         return self._best_extras(self.known(start)), units, slacks
 
-    def _conic(self, constraints: list[cp.Constraint]) -> tuple[Any, Any, Any, Any]:
+    def _canonical(self) -> ConicForm:
         # The prices only mark which of CVXPY's columns are the powers and the entries.
         marks = np.arange(1.0, self._watts.size + self.entries + 1)
-        problem = cp.Problem(cp.Minimize(marks @ cp.hstack(self._leaves)), constraints)
-        try:
-            return problem, *problem.get_problem_data(cp.CLARABEL, ignore_dpp=True)
-        except Exception as error:
-            raise InputError(
-                f"constraints: CVXPY cannot put them in conic form ({error}). {_EXAMPLE}"
-            ) from error
-
-    def _canonical(self) -> ConicForm:
-        problem, data, chain, inverse = self._conic(self._given)
-        self._columns = np.argsort(np.where(data["c"] > 0, data["c"], np.inf), kind="stable")
-        self._vector = data[cp.settings.PARAM_PROB].x.id
-        self._reductions = list(zip(chain.reductions, inverse, strict=True))[:-1]
-        self._own = [v for v in problem.variables() if all(v is not x for x in self._leaves)]
-        each = (data, *(self._conic(twin)[1] for twin in self._twins))
-        rows, *moved = (
-            -np.column_stack([d["A"].toarray()[:, self._columns], d["b"]]) for d in each
+        self._written = Written(cp.Maximize(marks @ cp.hstack(self._leaves)), self._given)
+        program = self._written.read()
+        self._columns = np.argsort(
+            np.where(program.prices > 0, program.prices, np.inf), kind="stable"
         )
-        dims = data["dims"]
-        cones: list[Cone] = [*map(SecondOrder, dims.soc), *map(Semidefinite, dims.psd)]
-        cones += [Exponential()] * dims.exp
-        cones += [Power((a, 1 - a)) for a in dims.p3d] + [Power(tuple(a)) for a in dims.pnd]
-        with np.errstate(invalid="ignore"):
-            errors = np.nan_to_num(np.abs(moved - rows).max(axis=0)) * (_ROUNDING / JITTER)
-        return ConicForm.as_meant(rows, errors, dims.zero, tuple(cones), self._watts.size)
+        self._has_own = len(self._written.variables) > len(self._leaves)
+        return ConicForm.of(
+            program, self._written.errors.toarray(), self._columns, self._watts.size
+        )
 
     def _place(self, known: Floats, extras: Floats) -> None:
         """Give the user's expressions these values."""
+        if self._has_own:
+            values, point = self._fixed.copy(), np.empty(len(self._columns))
+            values[np.isnan(values)] = np.append(known, extras)
+            point[self._columns] = values
+            self._written.place(point)
         for leaf, values in zip(self._leaves, np.split(known, [self._watts.size]), strict=False):
             leaf.save_value(values)
-        if self._own:
-            values, vector = self._fixed.copy(), np.empty(len(self._columns))
-            values[np.isnan(values)] = np.append(known, extras)
-            vector[self._columns] = values
-            # There are no duals. Given an empty mapping, CVXPY 1.9.0 would look for each.
-            solution = Solution(cp.OPTIMAL, 0.0, {self._vector: vector}, None, {})
-            for reduction, inverse in reversed(self._reductions):
-                solution = reduction.invert(solution, inverse)
-            for variable in self._own:
-                value = variable.project(dense(solution.primal_vars[variable.id]))
-                variable.save_value(dense(value))
 
     def _best_extras(self, known: Floats) -> Floats:
         """The other extras that leave the most slack at this point. Zeros if none are found."""
@@ -270,16 +243,6 @@ class UserConstraints(ABC):
             program = shared_program("clarabel", Shape(form.linear + 1, 1, self.extras, form.cones))
             found = program.solve(np.eye(1 + self.extras)[0], matrix, rhs, math.inf)
         return np.zeros(self.extras) if found.point is None else found.point[1:] * units[count:]
-
-
-def _is_met(constraint: cp.Constraint, *twins: cp.Constraint) -> bool:
-    """Within the rounding of its own numbers, or else within a solver's reach."""
-    with np.errstate(all="ignore"):
-        if np.all((slack := slack_of(constraint)) >= 0):
-            return True
-        moves = np.abs([slack_of(twin) - slack for twin in twins]).max(axis=0, initial=0.0)
-    met = slack >= -moves * (_ROUNDING / JITTER)
-    return bool(met.all() or np.all(met | (relative_slack(constraint) >= -_CURVED_SLACK)))
 
 
 def _units(powers: Floats) -> Floats:

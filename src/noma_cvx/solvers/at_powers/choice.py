@@ -59,7 +59,7 @@ class Chooser:
 
     def _scorer(self, table: RowTable) -> Scorer | ProgramScorer:
         if self.program:
-            return ProgramScorer(table, self._layout, self.program)
+            return ProgramScorer(table, self._layout, self.program, self._demand)
         return Scorer(table, self._layout, self._demand)
 
     def best(self, gains: Floats, watts: Floats) -> Scores:
@@ -114,7 +114,7 @@ def _program_of(system: System, demand: Demand) -> RateProgram | None:
     """What to solve at given powers, if floors are pooled or rates are tied."""
     layout = layout_of(system)
     if isinstance(demand, FreeRates):
-        return None if demand.program.is_plain else demand.program
+        return None if demand.program.is_plain and demand.is_priced else demand.program
     if demand.program or not layout.has_free_pieces:
         return demand.program
     if not demand.ray.is_straight:

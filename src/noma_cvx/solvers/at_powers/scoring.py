@@ -4,12 +4,13 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from noma_cvx.solvers.at_powers.fairness import fairest
 from noma_cvx.solvers.at_powers.groups import least_of, padded
 from noma_cvx.solvers.at_powers.polytope import best_vertex, filled, is_box, pulled_inside
 from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.allocation import ALLOWANCE
-from noma_cvx.system.rule.demands import Demand, FreeRates, Ray
+from noma_cvx.system.rule.demands import Demand, Fair, FreeRates, Ray
 from noma_cvx.system.rule.law import last_that_holds
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 from noma_cvx.system.rule.rows import RowTable
@@ -154,8 +155,10 @@ def _scales(load: Floats, spare: Floats, ray: Ray) -> Floats:
 class ProgramScorer:
     """As `Scorer`, where floors are pooled or rates are tied: a linear program for each order."""
 
-    def __init__(self, table: RowTable, layout: Layout, program: RateProgram) -> None:
-        self._table, self._layout, self._program = table, layout, program
+    def __init__(
+        self, table: RowTable, layout: Layout, program: RateProgram, demand: Demand
+    ) -> None:
+        self._table, self._layout, self._program, self._demand = table, layout, program, demand
 
     def best(self, gains: Floats, watts: Floats) -> Scores:
         """Both have a leading axis of problems. Of orders that tie, the first wins."""
@@ -178,7 +181,12 @@ class ProgramScorer:
             )
             rates, share = best_rates(replace(floors, prices=0 * program.prices), load, caps, share)
         met, score = share >= 1 - ALLOWANCE, np.zeros(len(share))
-        if program.goal.raises_rates and met.any():
+        if isinstance(self._demand, Fair) and met.any():
+            found = pulled_inside(
+                load, caps[:, met], fairest(self._demand, load, caps[:, met], share[met])
+            )
+            rates[:, met], score[met] = found, self._demand.worth(found.T)
+        elif program.goal.raises_rates and met.any():
             found, scale = best_rates(program, load, caps[:, met], share[met])
             rates[:, met], score[met] = found, scale + program.prices @ found
         rates = pulled_inside(load, caps, rates)

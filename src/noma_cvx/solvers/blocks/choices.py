@@ -44,8 +44,8 @@ class Choices:
         """What the whole set divides into."""
         noma, joint = self.orders.noma, self.orders.name == "joint"
         more = shortest_list(every_order(noma.layout, "all", 0)) if noma else ()
-        tops = self._listed or ([_whole(_open(self._layout, joint))] if self._is_tree else [])
-        return [*tops, *(noma.own_order(member.order) for member in more if noma)]
+        tree = [_whole(_open(self._layout, joint))] * (self._is_tree and not self._listed)
+        return [*self._listed, *tree, *(noma.own_order(each.order) for each in more if noma)]
 
     @property
     def root(self) -> Choice:
@@ -127,7 +127,8 @@ class Choices:
     def _best_at(self, point: Point) -> Order:
         layout = self._layout
         if self._is_tree:
-            given = [x[None] for x in (*self._per_watt(point), point.rates / point.band)]
+            gains, watts = self._per_watt(point)
+            given = gains[None], watts[None], point.rates[None] / point.band
             chains = (best_chains(layout, u, *given)[0][0] for u in range(len(layout.users)))
             return make_order(dict(zip(layout.users, chains, strict=True)))
         table = table_of(self.orders.listed or (), layout)

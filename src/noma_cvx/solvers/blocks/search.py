@@ -111,7 +111,7 @@ class Search(BestFirst[Node]):
         known[self._integers] = 1.0
         self._program = program.with_units(known)
         # Where the optimum is zero, no relative gap can close.
-        self._resolution = 1e-15 * np.abs(program.prices) @ self._program.units
+        self._resolution = 1e-15 * float(np.abs(program.prices) @ self._program.units)
         self.add(math.inf if program.prices.any() else program.offset, self._root)
 
     @property
@@ -190,11 +190,11 @@ class Search(BestFirst[Node]):
         self, attempt: Attempt, pieces: Sequence[Piece], chosen: Sequence[Choice]
     ) -> Solved:
         assert attempt.point is not None
-        column, row, own = len(self._program.units), len(self._program.rhs), []
-        solved = Solved(attempt, attempt.point[:column], own, [], [], np.zeros(len(pieces)))
+        column, row = len(self._program.units), len(self._program.rhs)
+        solved = Solved(attempt, attempt.point[:column], [], [], [], np.zeros(len(pieces)))
         for k, ((choices, columns, _), piece) in enumerate(zip(self._members, pieces, strict=True)):
             at = slice(column, column := column + len(piece.units))
-            own.append((attempt.point[at], attempt.duals[row:]))
+            solved.own.append((attempt.point[at], attempt.duals[row:]))
             row += piece.height + sum(map(len, columns.values()))
             solved.claimed.append(claimed := piece.point(attempt.point[at]))
             solved.blocks.append(settled := choices.settled(chosen[k], claimed))
@@ -212,7 +212,7 @@ class Search(BestFirst[Node]):
         return bool(np.all(np.abs(values - values.round()) <= _WHOLE))
 
     def _offer(self, solved: Solved) -> bool:
-        """Keep a point that passes the recheck and is better. False if the blocks do not carry it."""
+        """Keep a better point that passes the recheck. False if the blocks do not carry it."""
         attempt, point = solved.attempt, solved.point.copy()
         if not self._is_whole(solved) or solved.lacks.max(initial=0) > _CARRIED:
             return False
@@ -224,7 +224,7 @@ class Search(BestFirst[Node]):
             # What the recheck moved is worth no more than the duals of the user's rows say.
             program = self._program
             worth = replace(program, values=np.abs(program.values)).weighed(np.abs(attempt.duals))
-            error = attempt.error + worth @ np.abs(found.point - solved.point)
+            error = attempt.error + float(worth @ np.abs(found.point - solved.point))
             if found.merit - error > least:
                 self.best, self.solvers[attempt.solver] = found._replace(error=error), None
         return True
@@ -240,7 +240,7 @@ class Search(BestFirst[Node]):
             self._ascend(node, start, orders)
 
     def _ascend(self, node: Node, start: Solved, orders: Sequence[Order]) -> None:
-        """A block that its relaxation has served exactly keeps that, and the others get tangents."""
+        """A block whose relaxation was exact keeps that, and the others get tangents."""
         whole, relaxed = start.point[self._integers].round(), self._relaxed(node)
         convex = [
             lack <= _CARRIED
@@ -250,7 +250,7 @@ class Search(BestFirst[Node]):
         ]
         chosen = [s.choice if c else o for s, c, o in zip(node.states, convex, orders, strict=True)]
         points, last, gain = start.claimed, None, math.inf
-        for step in range(_STEPS):
+        for _ in range(_STEPS):
             pieces = [
                 relaxed[k] if convex[k] else Piece.inside(m.region, m.table(chosen[k]), points[k])
                 for k, (m, *_) in enumerate(self._members)
@@ -290,8 +290,8 @@ class Search(BestFirst[Node]):
         self._tightened, rose = self.target, False
         program = self._joined(self._relaxed(self._root), self._root.low, self._root.high)
         if self.best:
-            columns, cutoff = np.arange(len(program.prices)), self.target - program.offset
-            program = program.joined(program.prices[None], cutoff, [Linear(1)], columns)
+            every, cutoff = np.arange(len(program.prices)), self.target - program.offset
+            program = program.joined(program.prices[None], cutoff, [Linear(1)], every)
             self.add(self.target, None)  # nothing is known of what lies below it
         for (choices, columns, _), floors in zip(self._members, self._floors, strict=True):
             for k, column in enumerate(columns.get("rates", ())):
@@ -310,7 +310,7 @@ class Search(BestFirst[Node]):
     def _children(
         self, node: Node, pieces: Sequence[Piece], solved: Solved | None
     ) -> list[Node] | None:
-        """Integers go first, then the orders of a block that falls short, and then its intervals."""
+        """Integers go first, then the orders of a block that falls short, then its intervals."""
         if solved and not self._is_whole(solved):
             values = solved.point[self._integers]
             at = np.arange(len(values)) == np.abs(values - values.round()).argmax()

@@ -9,8 +9,8 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.errors import warn
 from noma_cvx.io.files.readings import Reading, by_name
 from noma_cvx.io.files.records import Record
-from noma_cvx.objectives.objective import Measure, Objective
-from noma_cvx.objectives.table import named
+from noma_cvx.objectives.objective import Measure
+from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.settings import Options, Settings
 from noma_cvx.solvers.task import Status
 from noma_cvx.studies.baselines.schemes import SCHEMES, Outcomes, Schemes
@@ -110,7 +110,7 @@ def compare(
     system: System,
     orders: Orders = None,
     *,
-    objective: str | Objective = "time",
+    objective: Asked = "time",
     split: str | None = None,
     schemes: Iterable[str] | None = None,
     **options: Unpack[Options],
@@ -142,7 +142,8 @@ def compare(
     (4.0, 4.29)
     """
     settings = Settings(**options)
-    study = Schemes(system, reusable(orders), named(objective, split))
+    orders = reusable(orders)
+    study = Schemes(system, orders, named(objective, split, on=(system, orders)))
     names, reasons = study.applicable(schemes)
     gains = fixed_gains(system)[None]
     runs = study.run_all(names, gains, settings, many=False)

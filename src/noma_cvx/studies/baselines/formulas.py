@@ -11,7 +11,7 @@ from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.support.limits import DIRTY_PAPER_USERS
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_shannon
 from noma_cvx.system.orders.catalogue import require_two_user_form
-from noma_cvx.system.rule.demands import AlongRay
+from noma_cvx.system.rule.demands import AlongRay, Posed
 
 Figures = tuple[Floats, Floats | None]  # the values, and the joules of a delivery
 
@@ -26,7 +26,7 @@ def require_capacity(system: System, objective: Objective) -> None:
             "users, with no caches or shared files. Here the orders 'joint' give the best that "
             "superposition achieves."
         )
-    if not region.solves(objective.demand(system)):
+    if not (isinstance(demand := objective.demand(system), Posed) or region.solves(demand)):
         raise InputError(
             f"Capacity has no closed form for {objective.name!r} with these caches, "
             "minimum rates and split. Leave it out."

@@ -13,7 +13,7 @@ from noma_cvx.checks.converses import converse_for
 from noma_cvx.errors import InputError, choose
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Results
-from noma_cvx.objectives.solving import questions, solve_many
+from noma_cvx.objectives.solving import questions, require_engine, solve_many
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.solvers.planning import Plan, require_method
 from noma_cvx.solvers.settings import Settings
@@ -34,7 +34,7 @@ from noma_cvx.system.declaration.system import (
 from noma_cvx.system.orders.access import ungrouped, unsplit
 from noma_cvx.system.orders.catalogue import has_two_user_form, multiplexed, require_two_user_form
 from noma_cvx.system.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_declared, order_set
-from noma_cvx.system.rule.demands import FreeRates
+from noma_cvx.system.rule.demands import FreeRates, Posed
 
 Declared = tuple[System, Orders]
 
@@ -55,6 +55,7 @@ class Scheme:
     title: str
     declares: Callable[[Schemes], Declared] | None = None
     formula: Callable[[System, Objective, Gains], formulas.Figures] | None = None
+    region: str | None = None  # the function in `outlines.py` that states the formula's region
     requires: Callable[[System, Objective], None] | None = None  # of the system without splits
     label: Callable[[Schemes, str], str] | None = None  # where the title does not say it all
     # For a declaration that depends on the channel: each one, with the channels that take it.
@@ -106,11 +107,23 @@ class Schemes:
         """Refuse a scheme where it has no meaning, and name one that has."""
         if (row := _TABLE[scheme]).requires:
             row.requires(self.plain, self.objective)
+        if layout_of(self.plain).parts:
+            self._outlined(row)
         demand = self.objective.demand(self.plain) if row.formula else None
         if isinstance(demand, FreeRates) and demand.utility:
             raise InputError(f"{row.title} is not computed for a utility. Leave it out.")
         if declared := self.declaration(scheme):
-            require_method(*declared, self.objective.demand(declared[0]))
+            require_method(*declared, own := self.objective.demand(declared[0]))
+            if isinstance(own, Posed):
+                own.pose(*declared)  # it may name a codeword that the scheme lacks
+
+    def _outlined(self, row: Scheme) -> Callable[[Gains], Floats] | None:
+        """No formula covers a problem, so it is solved within the baseline's region."""
+        if not (row.region and isinstance(self.objective.demand(self.plain), Posed)):
+            return None
+        from noma_cvx.studies.baselines import outlines  # it loads CVXPY
+
+        return outlines.outlined(getattr(outlines, row.region), self.plain, self.objective)
 
     def declaration(self, scheme: str) -> Declared | None:
         """The system and orders of a scheme that the solver runs, or None for a formula."""
@@ -138,11 +151,14 @@ class Schemes:
         if row.formula and not layout_of(self.plain).parts:
             nothing = np.zeros(len(gains))
             return Outcomes(nothing, nothing if objective.is_delivery else None)
+        if outlined := self._outlined(row):
+            return Outcomes(outlined(gains))
         if row.formula:
             return Outcomes(*row.formula(self.plain, objective, gains))
 
         def solve(declared: Declared, gains: Gains) -> Results:
             demand = objective.demand(declared[0])
+            require_engine(demand, settings)
             plan = Plan.make(*declared, settings, questions(demand, many=many))
             return solve_many(plan, objective, demand, gains)
 
@@ -240,7 +256,9 @@ _TABLE = {
         "Best of the orders", lambda s: as_declared(s.system, s.orders), label=_best_label
     ),
     "paper": _order_set("paper", "Paper's orders"),
-    "capacity": Scheme("Capacity", formula=formulas.capacity, requires=formulas.require_capacity),
+    "capacity": Scheme(
+        "Capacity", formula=formulas.capacity, region="capacity", requires=formulas.require_capacity
+    ),
     "noma": Scheme("NOMA", lambda s: (ungrouped(s.system), Baseline.NOMA), label=_noma_label),
     "noma_no_cache": Scheme(
         "NOMA, no cache",
@@ -248,7 +266,9 @@ _TABLE = {
         requires=lambda _, objective: formulas.require_delivery("noma_no_cache", objective),
         label=_noma_label,
     ),
-    "oma": Scheme("OMA", formula=formulas.oma, requires=require_time_division),
+    "oma": Scheme(
+        "OMA", formula=formulas.oma, region="time_division", requires=require_time_division
+    ),
     "oma_as_printed": Scheme(
         "OMA as printed", formula=formulas.oma_as_printed, requires=formulas.require_oma_as_printed
     ),

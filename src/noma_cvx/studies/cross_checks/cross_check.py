@@ -74,8 +74,8 @@ def cross_check(
         The users, parts and codewords, and who is stronger. Its numbers are replaced by drawn ones.
         The default is the paper's Case I.
     objective : str, default "time"
-        What to optimise: "time", "power", "profile", "max-min", "sum-rate", "efficiency", "outage"
-        or "ergodic".
+        What to optimise: "time", "power", "profile", "max-min", "sum-rate", "efficiency",
+        "proportional-fair", "outage" or "ergodic".
     ranges : mapping, optional
         A fixed number or a range ``(low, high)`` for "snr_db", "power", "size" or any input.
     draws : int, default 100

@@ -14,6 +14,7 @@ from noma_cvx.errors import InputError
 from noma_cvx.modelling.explanation import list_orders
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.solving import answers_to
+from noma_cvx.solvers.at_powers.fairness import fairest
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import INFEASIBLE, OPTIMAL, Answer
 from noma_cvx.studies.cross_checks.claims import Claim
@@ -21,7 +22,7 @@ from noma_cvx.support.frozen import Floats
 from noma_cvx.system.declaration.system import budgets_of
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.orders.sets import Orders, order_set
-from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Ray
+from noma_cvx.system.rule.demands import AlongRay, Demand, Fair, FreeRates, Ray
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import budget_labels, step_label
 
@@ -116,9 +117,9 @@ class Judge:
         if isinstance(demand, AlongRay):
             return demand.rates(np.clip(self._raw(value), 0, 1e100))
         assert powers is not None
-        rates = self._best_free_rates(powers, demand.prices)
-        rates = rates if rates.any() else np.sign(demand.prices)
-        return rates * np.clip(value, 0, 1e100) * self._drawn(powers) / (rates @ demand.prices)
+        rates = self._best_free_rates(powers, demand)
+        rates = rates if demand.worth(rates) else np.sign(demand.prices)
+        return rates * np.clip(value, 0, 1e100) * self._drawn(powers) / demand.worth(rates)
 
     def _drawn(self, powers: Floats | None) -> float:
         """What divides a priced sum. It is at least the circuit's share, if no powers are given."""
@@ -129,17 +130,19 @@ class Judge:
     def _give(self, rates: Floats, value: float) -> bool:
         """Whether the rates are enough for the value."""
         if isinstance(self._demand, FreeRates):
-            return bool(rates @ self._demand.prices >= value * (1 - self._tolerance))
+            return bool(self._demand.worth(rates) >= value * (1 - self._tolerance))
         return bool(np.all(rates >= self._rates_for(value, None) * (1 - self._tolerance)))
 
-    def _best_free_rates(self, powers: Floats, prices: Floats) -> Floats:
+    def _best_free_rates(self, powers: Floats, demand: FreeRates) -> Floats:
         """At given powers each order allows a polytope of rates."""
-        assert self._demand.program
-        best, ties = np.zeros(len(prices)), self._demand.program.ties
+        best, prices, ties = 0 * demand.prices, demand.prices, demand.program.ties
         for order in self._allowed(powers):
             each = [self._steps(order, powers, unit) for unit in np.eye(len(prices))]
             loads, most = [[s.rate for s in steps] for steps in each], [s.capacity for s in each[0]]
-            if unit := max(most):
+            if isinstance(demand, Fair):
+                found = fairest(demand, np.transpose(loads), np.array(most)[:, None], np.zeros(1))
+                best = max(best, found[:, 0], key=lambda rates: float(demand.worth(rates)))
+            elif unit := max(most):
                 matrix = np.vstack([np.transpose(loads), ties])
                 found = linprog(-prices, matrix, np.append(np.divide(most, unit), 0 * ties[:, 0])).x
                 found = found * unit
@@ -170,7 +173,7 @@ class Judge:
         if rates is not None:
             return self._worth(rates) / (self._drawn(powers) or 1.0)
         if isinstance(demand, FreeRates):
-            return self._value_of(powers, self._best_free_rates(powers, demand.prices))
+            return self._value_of(powers, self._best_free_rates(powers, demand))
         steps = (self._steps(o, powers, demand.ray.direction) for o in self._allowed(powers))
         scales = (min(s.capacity / s.rate for s in each if s.rate) for each in steps)
         return float(demand.value(np.array(max(scales, default=0.0))))
@@ -178,7 +181,7 @@ class Judge:
     def _worth(self, rates: Floats) -> float:
         """The value that rates amount to."""
         if isinstance(self._demand, FreeRates):
-            return float(rates @ self._demand.prices)
+            return float(self._demand.worth(rates))
         direction = self._demand.ray.direction
         scale = (rates[direction > 0] / direction[direction > 0]).min()
         return float(self._demand.value(np.array(scale)))

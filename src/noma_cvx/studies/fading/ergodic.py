@@ -62,7 +62,8 @@ def ergodic_rates(
     Parameters
     ----------
     objective : str, default "sum-rate"
-        What to optimise: "time", "profile", "max-min", "sum-rate" or "efficiency".
+        What to optimise: "time", "profile", "max-min", "sum-rate", "efficiency" or
+        "proportional-fair".
     method : str, default "auto"
         How the figures are found: "exact", "simulated", or "auto" for exact wherever possible.
     draws : int, optional
@@ -104,7 +105,10 @@ def ergodic_rates(
         obstacle = "the integral is for Shannon's law"
     route = Route.choose(system, obstacle, method, draws, seed)
     moments: dict[str, Moments] = defaultdict(Moments)
-    slots, ties = Slots(system, watts), choice and isinstance(demand, FreeRates)
+    slots, ties = (
+        Slots(system, watts),
+        choice and isinstance(demand, FreeRates) and demand.is_priced,
+    )
     choosers = [Chooser(system, orders, d) for d in _in_turn(layout, demand)] if ties else [chooser]
     for channels in route.channels(system, progress):
         rates = _evenly(layout, choosers, steering.gains(channels), watts)

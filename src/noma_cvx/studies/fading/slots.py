@@ -26,7 +26,11 @@ class Slots:
         senders = np.array([sender for _, sender in distinct], np.int64)
         self.watts = np.bincount(layout.senders, watts, len(layout.transmitters))[senders]
         self.audiences = layout.wanted @ self.parts.T > 0  # users by slots
-        self._alone = system.replace(unallocated(system), codewords=None, orders=None, beams=None)
+        self._alone = system  # with each part on a codeword of its own
+        if system.codewords:
+            self._alone = system.replace(
+                unallocated(system), codewords=None, orders=None, beams=None
+            )
 
     def snrs(self, channels: Gains) -> Floats:
         """Problems by users by slots. Where the best gain needs a search, each slot has `mrt`."""

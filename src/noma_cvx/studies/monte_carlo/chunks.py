@@ -47,11 +47,13 @@ def run_chunk(chunk: Chunk) -> tuple[Chunk, Arrays]:
     objective = chunk.study.objective
     arrays: Arrays = {"versions": np.array(json.dumps(versions()))}
     for scheme, run in chunk.study.run_all(chunk.schemes, gains, chunk.settings).items():
-        if objective.name not in OBJECTIVES and (run.value[np.isfinite(run.value)] < 0).any():
+        if (
+            objective.name not in OBJECTIVES
+            and (run.value[np.isfinite(run.value)] < objective.least).any()
+        ):
             raise InputError(
                 f"objective: {objective.name!r} has values below zero, and the statistics of a run "
-                "take zero for the least. Use a form that is never negative, such as a product of "
-                "rates in place of a sum of their logarithms."
+                "take zero for the least. Set its attribute `least` to -inf."
             )
         arrays[f"{objective.name}_{scheme}"] = run.value
         if run.energy is not None:

@@ -28,7 +28,7 @@ from noma_cvx.studies.monte_carlo.chunks import versions
 from noma_cvx.studies.monte_carlo.run import Run
 from noma_cvx.system.declaration.names import listed
 from noma_cvx.system.declaration.system import System
-from noma_cvx.system.rule.demands import AlongRay
+from noma_cvx.system.rule.demands import AlongRay, Posed
 
 MANIFEST, FORMAT = "run.json", 2
 _SECONDS_TO_FILL = 3.0
@@ -186,6 +186,8 @@ def _demands(run: Run) -> Iterator[ArrayLike]:
         yield from astuple(demand.program) if demand.program else ()
         if isinstance(demand, AlongRay):
             yield from (demand.goal, demand.ray.at(_DECADES), demand.value(_DECADES))
+        elif isinstance(demand, Posed):
+            yield from demand.pose(plan.system, plan.asked)[1]._numbers()
         elif demand.utility:
             shape = _DRAWS, len(plan.layout.users)
             yield demand.utility(10 ** np.random.default_rng(0).uniform(-2, 1.5, shape))

@@ -42,8 +42,9 @@ def message_for(points: Sequence[SweepPoint], study: Schemes) -> str:
 def troubles(points: Sequence[SweepPoint], draws: int, objective: Objective) -> list[str]:
     """The draws that have no optimal answer, and how they count."""
     notes = []
-    unmet = "an infinite delivery time" if objective.is_delivery else "an infinite power"
-    unmet = unmet if objective.sense == "min" else "a value of zero"
+    unmet = "an infinite " + {"s": "delivery time", "W": "power"}.get(objective.unit, "value")
+    if objective.sense == "max":
+        unmet = "minus infinity" if objective.least else "a value of zero"
     effects = {
         "failed": "failed to solve, so they are left out for every scheme, and the intervals allow "
         "for any value there",

@@ -16,7 +16,7 @@ from noma_cvx.io.files.records import attach_finished
 from noma_cvx.io.files.spreadsheet import write_table
 from noma_cvx.io.files.text import PathLike
 from noma_cvx.objectives.objective import Objective
-from noma_cvx.objectives.table import named
+from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.chunks import Chunk
@@ -91,7 +91,7 @@ def simulate(
     system: System,
     orders: Orders = None,
     *,
-    objective: str | Objective = "time",
+    objective: Asked = "time",
     split: str | None = None,
     draws: int = 10_000,
     seed: int = 0,
@@ -144,7 +144,8 @@ def simulate(
     draws = whole_number("draws", draws, 1, limits.DRAWS)
     seed = whole_number("seed", seed, 0, limits.SEED)
     deadline = None if deadline is None else units.TIME.read_at("deadline", deadline)
-    chosen, orders = named(objective, split), reusable(orders)
+    orders = reusable(orders)
+    chosen = named(objective, split, on=(system, orders))
     if deadline and not chosen.is_delivery:
         raise InputError(
             f"deadline: the objective {chosen.name!r} has no time to be late. Leave it out: "

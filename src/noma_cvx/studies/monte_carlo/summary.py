@@ -71,23 +71,25 @@ class _Draws:
 
     def values(self, scheme: str) -> st.Bracketed:
         """An infeasible draw has no rate, and no end. One that stopped lies within its bounds."""
-        value = self.stored(scheme)
-        np.maximum(value, 0, out=value)
+        value, least = self.stored(scheme), self.objective.least
+        np.maximum(value, least, out=value)
         if not self.stopped[scheme]:
             return st.Bracketed(value, value, value)
-        bound, unknown = value.copy(), math.inf if self.objective.sense == "max" else 0.0
+        bound, unknown = value.copy(), math.inf if self.objective.sense == "max" else least
         counts = self.store.read(self.chunks, f"stopped_{scheme}")
         for chunk in compress(self.chunks, counts):
             kept = self.store.find(chunk, f"bound_{scheme}")  # earlier releases kept none
-            piece = unknown if kept is None else np.where(np.isnan(kept), unknown, kept.clip(0))
+            piece = unknown if kept is None else np.where(np.isnan(kept), unknown, kept.clip(least))
             bound[chunk.start : chunk.start + chunk.count] = piece
         return st.Bracketed(value, np.minimum(value, bound), np.maximum(value, bound))
 
     def ranked(
-        self, each: st.Bracketed, kept: NDArray[np.bool_], least: float = 0.0
+        self, each: st.Bracketed, kept: NDArray[np.bool_], least: float | None = None
     ) -> st.Bracketed:
         """The `kept` draws in order. For the intervals, an unsolved draw may have any value."""
-        return each.ranked(kept & self.solved, self.unsolved, least)
+        return each.ranked(
+            kept & self.solved, self.unsolved, self.objective.least if least is None else least
+        )
 
     def gains(self, best: st.Bracketed, other: st.Bracketed) -> st.Bracketed:
         """The share by which `best` is better. Two infeasible answers tie."""
@@ -95,6 +97,7 @@ class _Draws:
         def gain(ours: Floats, theirs: Floats) -> Floats:
             with np.errstate(all="ignore"):
                 ratio = np.where(ours == theirs, 1, ours / theirs)
+                ratio = np.where(theirs < 0, 2 - ratio, ratio)  # as a share of its size
             return 1 - ratio if self.objective.sense == "min" else ratio - 1
 
         value = gain(best.value, other.value)
@@ -182,6 +185,7 @@ def _scheme(
     exists = objective.sense == "max" or not (
         infeasible or (sample.value.any() and _can_be_endless(chunk, scheme))
     )
+    exists &= not (infeasible and objective.least == -math.inf)
     mean = sample.mean(interval) if exists else (st.mean(sample.value), st.NO_INTERVAL)
     quantiles = {f"{q:g}": sample.quantile(q) for q in LEVELS}
     return SchemeStatistics(

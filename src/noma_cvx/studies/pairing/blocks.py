@@ -1,4 +1,4 @@
-"""The delivery time of every pair of users, each on a resource block of its own."""
+"""The optimum of every pair of users, each on a resource block of its own."""
 
 import itertools
 from collections import defaultdict
@@ -10,14 +10,14 @@ from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.errors import InputError
 from noma_cvx.objectives.delivery_time import delivery
 from noma_cvx.objectives.results import Result
-from noma_cvx.objectives.solving import solve_many, solve_one
-from noma_cvx.objectives.table import named
+from noma_cvx.objectives.solving import require_engine, solve_many, solve_one
+from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Progress, Settings
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.schema import User
-from noma_cvx.system.declaration.system import System, budgets_of, require_requests
+from noma_cvx.system.declaration.system import System, budgets_of, derived, require_requests
 from noma_cvx.system.orders.layout import lacked_shares
 
 BLOCK_ORDERS = ("all", "joint", "paper", "regions", "sdma", "sc-sic")
@@ -48,10 +48,13 @@ class Blocks:
         orders: str | None,
         settings: Settings,
         stand_ins: Sequence[tuple[str, User]] = (),
+        problem: Asked | None = None,
     ) -> None:
         if not stand_ins:
             require_requests(system)
         self._system, self._orders, self._settings = system, orders, settings
+        self._problem, self._solved = problem, dict[tuple[int, ...], Result]()
+        self._shared = system.to_dict() | dict.fromkeys(_OF_THE_CELL)
         members = stand_ins or system.users.items()
         self.names, self._users = [name for name, _ in members], [user for _, user in members]
         rows = {name: k for k, name in enumerate(system.users)}
@@ -70,8 +73,22 @@ class Blocks:
 
     def solve(self, members: Sequence[int]) -> Result:
         """One block, in full."""
-        plan = self._plan(members)
-        return solve_one(plan, _TIME, _TIME.demand(plan.system), self.gains[list(members)])
+        if (key := tuple(members)) not in self._solved:
+            plan = self._plan(members)
+            objective = named(self._problem or _TIME, on=(plan.system, plan.asked))
+            require_engine(demand := objective.demand(plan.system), self._settings)
+            self._solved[key] = solve_one(plan, objective, demand, self.gains[list(members)])
+        return self._solved[key]
+
+    def _costs_of(self, blocks: Sequence[Sequence[int]], progress: Progress | None) -> Floats:
+        """As `times_of`, for a user's problem. What it maximises has its sign turned."""
+        costs = np.empty(len(blocks))
+        for k, result in enumerate(map(self.solve, blocks)):
+            costs[k] = result.value * (1 if result._measure.sense == "min" else -1)
+            self.exact &= result.status in ("optimal", "infeasible")
+            if progress:
+                progress(k + 1, len(blocks))
+        return np.where(np.isnan(costs), np.inf, costs)
 
     def times(self, progress: Progress | None) -> Floats:
         """Every pair's time, infinite where infeasible. An odd count adds a column: alone."""
@@ -81,7 +98,9 @@ class Blocks:
         blocks += [(k,) for k in range(count) if odd]
         times = np.full((count + odd, count + odd), np.inf)
         first, second = np.array([(*members, count)[:2] for members in blocks]).T
-        times[first, second] = times[second, first] = self.times_of(blocks, progress)
+        times[first, second] = times[second, first] = (
+            self._costs_of if self._problem else self.times_of
+        )(blocks, progress)
         return times
 
     def times_of(self, blocks: Sequence[Sequence[int]], progress: Progress | None = None) -> Floats:
@@ -135,13 +154,13 @@ class Blocks:
             }
             for k in members
         }
-        block = system.replace(
-            dict.fromkeys(_OF_THE_CELL),
-            power=float(budgets_of(system)[0]),
-            files={file: system.files[file] for file in files},
-            users=users,
-            min_rates={file: self._min_rates[file] for file in files if file in self._min_rates},
-        )
+        own = {
+            "power": float(budgets_of(system)[0]),
+            "files": {f: system.files[f] for f in files} if "files" in self._shared else None,
+            "users": users,
+            "min_rates": {f: self._min_rates[f] for f in files if f in self._min_rates},
+        }
+        block = derived(self._shared | own)
         try:
             return Plan.make(
                 block, self._orders if len(members) == 2 else "all", self._settings, self._pairs

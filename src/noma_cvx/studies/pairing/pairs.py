@@ -2,9 +2,9 @@
 
 import bisect
 import math
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Unpack
+from typing import Any, Unpack
 
 import numpy as np
 import rustworkx as rx
@@ -20,7 +20,7 @@ from noma_cvx.support import limits
 from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.support.keywords import verb
-from noma_cvx.system.declaration.system import System, require_scalar_link
+from noma_cvx.system.declaration.system import System, require_scalar_link, require_sizes
 
 _Pairs = list[tuple[int, int]]
 
@@ -35,7 +35,7 @@ _LEVELS = 2**100  # rustworkx takes integer weights of up to 128 bits
 
 @dataclass(frozen=True)
 class Finish:
-    """When the last block ends, and the sum of the blocks' times, in seconds."""
+    """When the last block ends, and the sum of their times; or a problem's worst value and sum."""
 
     latest: float
     total: float
@@ -56,9 +56,14 @@ class Pairing(Record):
     message: str
     warnings: tuple[str, ...]
 
+    @property
+    def _is_timed(self) -> bool:
+        return all(block._measure.is_delivery for block in self.blocks)
+
     def _readings(self) -> dict[str, Reading]:
         values = {name: getattr(finish, self.objective) for name, finish in self.pairings.items()}
         heading = "Latest finish (s)" if self.objective == "latest" else "Total of the times (s)"
+        heading = heading if self._is_timed else "Total"
         return {"pairings": Reading(heading, by_name("pairings", values, _TITLES), "auto")}
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
@@ -66,14 +71,16 @@ class Pairing(Record):
             (*(*users, "")[:2], block.value, str(block.order))
             for users, block in zip(self.pairs, self.blocks, strict=True)
         ]
-        return ("user", "partner", "time_s", "order"), rows
+        return ("user", "partner", "time_s" if self._is_timed else "value", "order"), rows
 
     def _tables(self) -> list[Table]:
         finishes = [(_TITLES[name], f.latest, f.total) for name, f in self.pairings.items()]
         notes = [("Note", note) for note in (self.message, *self.warnings)]
+        timed = "Time (s)", "Latest finish (s)", "Total (s)"
+        value, *sums = timed if self._is_timed else ("Value", "Worst block", "Total")
         return [
-            Table("", ("User", "Partner", "Time (s)", "Order"), list(self._csv()[1])),
-            Table("", ("Pairing", "Latest finish (s)", "Total (s)"), finishes),
+            Table("", ("User", "Partner", value, "Order"), list(self._csv()[1])),
+            Table("", ("Pairing", *sums), finishes),
             facts_table([("Status", self.status), *notes]),
         ][0 if self.pairs else 2 :]
 
@@ -83,7 +90,7 @@ def pair(
     system: System,
     orders: str | None = None,
     *,
-    objective: str = "latest",
+    objective: str | Callable[[Any], Any] = "latest",
     seed: int = 0,
     progress: Progress | None = None,
     **options: Unpack[Options],
@@ -99,8 +106,9 @@ def pair(
     orders : str, optional
         The set of decoding orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic". The
         default is "all".
-    objective : str, default "latest"
+    objective : str or callable, default "latest"
         What to minimise: the time of the "latest" block to finish, or the "total" of their times.
+        Given a function from a `Block` to a `Problem`, it optimises the total of the pairs' values.
     tolerance : float, optional
         The relative gap between the bounds that counts as optimal. The default is 1e-7 or less.
 
@@ -125,7 +133,10 @@ def pair(
     (4.0, 2)
     """
     require_scalar_link(system, "pairing", "Serve the users together, with `solve --orders sdma`.")
-    objective = choose("objective", objective, ("latest", "total"))
+    problem = objective if callable(objective) else None
+    objective = choose("objective", "total" if problem else objective, ("latest", "total"))
+    if not problem:
+        require_sizes(system)
     random = np.random.default_rng(whole_number("seed", seed, 0, limits.SEED))
     if len(system.transmitters) > 1:
         raise InputError("transmitters: pairing is for the users of one transmitter. Use `solve`.")
@@ -138,7 +149,7 @@ def pair(
     if orders is None and system.orders:
         warn("The declared orders are for all the users together, so each pair's are searched.")
     orders = orders and choose("orders", orders, BLOCK_ORDERS)
-    cell = Blocks(system, orders, Settings(**options))
+    cell = Blocks(system, orders, Settings(**options), problem=problem)
     times = cell.times(progress)
     for note in cell.notes:
         warn(note)
@@ -161,13 +172,13 @@ def pair(
     # With an odd number the middle user is left alone, which is to be paired with the last column.
     by_strength[len(by_strength) // 2 : len(by_strength) // 2] = range(len(cell.names), len(times))
     shuffles = random.permuted(np.tile(np.arange(len(times)), (_RANDOM_PAIRINGS, 1)), axis=1)
-    half = len(times) // 2
+    half, sign = len(times) // 2, 1 if blocks[0]._measure.sense == "min" else -1
     pairings = {
-        "best": _finish(np.array([[block.value for block in blocks]])),
+        "best": _finish(sign * np.array([[block.value for block in blocks]]), sign),
         "strongest_with_weakest": _finish(
-            times[by_strength[:half], by_strength[: half - 1 : -1]][None]
+            times[by_strength[:half], by_strength[: half - 1 : -1]][None], sign
         ),
-        "random": _finish(times[shuffles[:, :half], shuffles[:, half:]]),
+        "random": _finish(times[shuffles[:, :half], shuffles[:, half:]], sign),
     }
     settled = cell.exact and all(block.status == "optimal" for block in blocks)
     return Pairing(
@@ -186,10 +197,10 @@ def pair(
     )
 
 
-def _finish(times: Floats) -> Finish:
+def _finish(times: Floats, sign: int) -> Finish:
     """The median over pairings, given a row of block times for each. NaN if that is infeasible."""
     medians = (float(np.median(figure)) for figure in (times.max(axis=1), times.sum(axis=1)))
-    return Finish(*(m if math.isfinite(m) else math.nan for m in medians))
+    return Finish(*(sign * m if math.isfinite(m) else math.nan for m in medians))
 
 
 def _least_latest(times: Floats) -> _Pairs | None:
@@ -208,7 +219,7 @@ def _least_latest(times: Floats) -> _Pairs | None:
 def _match(times: Floats, most: float = np.inf, *, weighted: bool = True) -> _Pairs | None:
     """A perfect matching of finite times up to `most`. If `weighted`, it has the least sum."""
     first, second = np.nonzero(np.triu(np.isfinite(times) & (times <= most), 1))
-    costs = times[first, second]
+    costs = times[first, second] - min(times[first, second].min(initial=0), 0)
     levels = (costs / (costs.max(initial=0) or 1) * float(_LEVELS) * weighted).tolist()
     graph: rx.PyGraph[int, int] = rx.PyGraph()
     graph.add_nodes_from(range(len(times)))

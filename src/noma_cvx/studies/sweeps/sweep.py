@@ -26,6 +26,7 @@ _VERBS = (
     "max_min_rate",
     "max_sum_rate",
     "max_energy_efficiency",
+    "max_proportional_fair",
     "compare",
     "evaluate",
     "outage",

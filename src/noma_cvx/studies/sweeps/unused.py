@@ -23,6 +23,7 @@ _OBJECTIVES = {
     "max_min_rate": "max-min",
     "max_sum_rate": "sum-rate",
     "max_energy_efficiency": "efficiency",
+    "max_proportional_fair": "proportional-fair",
     "ergodic_rates": "sum-rate",
     "outage": "power",
     "pareto": "max-min",
@@ -52,7 +53,10 @@ def _unused(
     verb: str, options: Mapping[str, Any], systems: Sequence[System], rescaled: bool
 ) -> Iterator[tuple[str, str]]:
     """Patterns of keys, each with its reason and remedy. `rescaled` noise follows the budget."""
-    given = None if verb == "pair" else options.get("objective")
+    given = options.get("objective")
+    given = None if verb == "pair" and not callable(given) else given
+    if callable(given):  # a problem may read any key
+        return
     objective = named(given or _OBJECTIVES[verb])
     users = [user for system in systems for user in system.users.values()]
     cached = any(user.cache or user.cache_size is not None for user in users)
@@ -112,7 +116,8 @@ def _unused(
     if objective.reads not in ("weights", "prices"):
         yield (
             r"weights(\..+)?",
-            "only the objectives 'profile', 'sum-rate' and 'efficiency' read weights. Use one.",
+            "only the objectives 'profile', 'sum-rate', 'efficiency' and 'proportional-fair' read "
+            "weights. Use one.",
         )
     in_bits = objective.name in ("time", "efficiency") and verb != "ergodic_rates"
     if not (in_bits or thermal) and _same_min_rates(systems):

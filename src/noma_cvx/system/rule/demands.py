@@ -2,7 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
@@ -116,6 +116,37 @@ class FreeRates:
     def min_rates(self) -> Floats:
         """The least rates that it allows, with free pieces in equal shares."""
         return self.program.least_rates
+
+    @property
+    def is_priced(self) -> bool:
+        """Whether the program's own merit is what counts."""
+        return self.utility is None
+
+    def worth(self, rates: Floats) -> Floats:
+        """Of rows of rates. It doubles when they do."""
+        return rates @ self.prices
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Posed(FreeRates):
+    """A `Problem`. From a system, its orders and any constraints, `pose` gives a block and that."""
+
+    pose: Callable[..., tuple[Any, Any]]
+
+    @property
+    def is_priced(self) -> bool:
+        return False
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class Fair(Posed):
+    """The problem of a geometric mean, which given powers can be scored by too."""
+
+    counts: Floats  # users by parts
+    weights: Floats  # of the users, with a sum of one
+
+    def worth(self, rates: Floats) -> Floats:
+        return np.prod((rates @ self.counts.T) ** self.weights, axis=-1)
 
 
 Demand = AlongRay | FreeRates

@@ -1,0 +1,84 @@
+"""A `Problem` around one block, as the objective of `solve` and of the studies."""
+
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from noma_cvx.errors import InputError, quoted
+from noma_cvx.modelling.constraints import Constraints
+from noma_cvx.modelling.constraints.user_constraints import build_constraints
+from noma_cvx.objectives.block import Block
+from noma_cvx.objectives.objective import Objective
+from noma_cvx.objectives.problem import Problem
+from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.task import STATUSES, Answer, Answers
+from noma_cvx.support.frozen import Gains
+from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.sets import Orders
+from noma_cvx.system.rule.demands import Posed, program_for
+from noma_cvx.system.rule.rate_program import Goal
+
+
+class OwnProblem(Objective):
+    """A user's function from a block to a problem. Its first problem shows the sense."""
+
+    name, title, unit, usual_split = "problem", "Objective", "", "free"
+
+    def __init__(self, function: Callable[[Block], Problem], system: System, orders: Orders):
+        self._function, goal = function, pose(function, system, orders)[1].objective
+        self.sense = "max" if isinstance(goal, cp.Maximize) else "min"
+        self.least = 0.0 if goal.expr.is_nonneg() else -np.inf
+
+    def demand(self, system: System) -> Posed:
+        """Any rates that meet the minimum rates."""
+        free = replace(program_for(system, Goal.SUM), prices=np.ones(len(layout_of(system).parts)))
+        return Posed(free, pose=partial(pose, self._function, sense=self.sense))
+
+
+def pose(
+    function: Callable[[Block], Problem],
+    system: System,
+    orders: Orders,
+    constraints: Constraints | None = None,
+    sense: str | None = None,
+) -> tuple[Block, Problem]:
+    """A block, and the function's problem around it with any further `constraints`."""
+    block = Block(system, orders)
+    try:
+        problem = function(block)
+    except KeyError as error:
+        raise InputError(f"objective: {error.args[0]}") from None
+    if not (isinstance(problem, Problem) and any(c is block for c in problem.constraints)):
+        raise InputError(
+            f"objective: the function gave {quoted(problem)}. It must return an nc.Problem that "
+            "lists the block among its constraints."
+        )
+    if sense and (sense == "max") != isinstance(problem.objective, cp.Maximize):
+        raise InputError("objective: the function both maximises and minimises. Keep to one.")
+    if constraints:
+        more = build_constraints(constraints, block.power).values()
+        problem = Problem(problem.objective, [*problem.constraints, *more])
+    return block, problem
+
+
+def answers_to_problem(plan: Plan, demand: Posed, gains: Gains) -> Answers:
+    """The problem is compiled once, and each channel has the whole time limit."""
+    layout, settings = plan.layout, plan.settings
+    block, problem = demand.pose(plan.system, plan.asked, settings.constraints)
+    answers = Answers.blank(len(gains), len(layout.codewords), [], len(layout.parts))
+    far: Any = max if isinstance(problem.objective, cp.Maximize) else min
+    for k, block._channel in enumerate(gains):
+        result = problem._solve(settings)
+        answer = Answer(STATUSES.index(result.status), result.value, far(result.bounds))
+        if block._found:
+            _, order, point = block._found
+            answer = replace(answer, order=order, rates=point.rates).sending(
+                layout.link, point.sent
+            )
+        answers[k] = answer
+        plan.log.used |= dict.fromkeys(filter(None, (result.solver or "").split(", ")))
+    return answers
