@@ -83,6 +83,13 @@ class ConeProgram:
         """The same rows, to maximise one variable times `sign`."""
         return replace(self, prices=sign * (np.arange(len(self.units)) == column), offset=0.0)
 
+    def narrowed(self, share: float) -> "ConeProgram":
+        """With every inequality tighter by this share of its largest term."""
+        sizes = _largest(
+            self._groups[0], self.rows, self.values * self.units[self.columns], self.rhs
+        )
+        return replace(self, rhs=self.rhs + share * sizes * self._centre) if share else self
+
     def with_units(self, known: Floats) -> "ConeProgram":
         """Where `known` is zero, a variable is as large as the terms that it is set against."""
         units, weights, groups = known.copy(), np.abs(self.values), self._groups[0].copy()
@@ -122,7 +129,7 @@ class ConeProgram:
             scaled.widened(np.ones(1)).seeking(count, 1.0),
             rows=np.append(scaled.rows, rows),
             columns=np.append(scaled.columns, 0 * rows + count),
-            values=np.append(scaled.values, -np.hstack([cone.centre for cone in self.cones])),
+            values=np.append(scaled.values, -self._centre),
         ).joined(-np.eye(1), -1.0, [Linear(1)], np.array([count]))
         with np.errstate(all="ignore"):
             _, x, z, _ = _call("clarabel", 0.9, elastic, end)
@@ -134,11 +141,16 @@ class ConeProgram:
 
     def times(self, x: Floats) -> Floats:
         """A @ x."""
-        return 1.0 * np.bincount(self.rows, self.values * x[self.columns], len(self.rhs))
+        return np.bincount(self.rows, self.values * x[self.columns], len(self.rhs)).astype(float)
 
     def weighed(self, duals: Floats) -> Floats:
         """duals @ A."""
-        return 1.0 * np.bincount(self.columns, self.values * duals[self.rows], len(self.units))
+        terms = self.values * duals[self.rows]
+        return np.bincount(self.columns, terms, len(self.units)).astype(float)
+
+    @property
+    def _centre(self) -> Floats:
+        return np.hstack([cone.centre for cone in self.cones])
 
     @cached_property
     def _groups(self) -> tuple[Ints, Ints]:

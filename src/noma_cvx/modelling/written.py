@@ -95,7 +95,7 @@ class Written:
             every.row[left].astype(int),
             every.col[left].astype(int),
             values[left],
-            1.0 * np.bincount(every.row[~left], values[~left], len(data["b"])),
+            np.bincount(every.row[~left], values[~left], len(data["b"])).astype(float),
             tuple(cone for cone in cones if len(cone.centre)),
             np.ones(len(data["c"])),
         )

@@ -14,8 +14,8 @@ import numpy as np
 from noma_cvx.errors import InputError, at_key, quoted, warn
 from noma_cvx.modelling.cone_program import ConeProgram, Unbounded
 from noma_cvx.modelling.constraints.cones import Linear
-from noma_cvx.modelling.constraints.rewriting import at_zero, faithful
-from noma_cvx.modelling.constraints.slack import slack_of
+from noma_cvx.modelling.constraints.rewriting import at_zero, dense, faithful
+from noma_cvx.modelling.constraints.slack import slack_of, under_its_limit
 from noma_cvx.modelling.program import LOCK
 from noma_cvx.modelling.written import Written
 from noma_cvx.objectives.block import Block, BlockVariable
@@ -287,6 +287,8 @@ class Problem:
         """Whether each constraint lacks no more than a small move of the variables changes it."""
         if all(np.all(slack >= 0) for slack in slacks):
             return True
+        if not all(under_its_limit(c, 10 * _FORGIVEN) for c in filter(_has_a_limit, self._given)):
+            return False
         steps = _FORGIVEN * np.maximum(np.abs(point), units / 100)
         steps[self._written.integers] = 0.0
         moves = steps * np.random.default_rng(0).standard_normal((4, len(point)))
@@ -307,6 +309,12 @@ class Problem:
 def _flat(items: Iterable[Any]) -> Iterator[Any]:
     for item in items:
         yield from _flat(item) if isinstance(item, list | tuple) else [item]
+
+
+def _has_a_limit(constraint: cp.Constraint) -> bool:
+    """Whether it reads "expression ≤ numbers", of which none is zero."""
+    limit = constraint.args[-1]
+    return bool(limit.is_constant() and np.all(dense(limit.value)))
 
 
 def _exact(key: str, written: Any) -> list[Any]:

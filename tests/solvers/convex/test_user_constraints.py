@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from dataclasses import replace
 
 import cvxpy as cp
 import numpy as np
@@ -257,8 +258,8 @@ def test_what_cvxpy_would_change_is_refused_by_name(constraint, words):
 
 @pytest.mark.filterwarnings("ignore::noma_cvx.NomaWarning")
 def test_a_wrong_conic_form_gives_no_answer_that_breaks_a_constraint(monkeypatch):
-    as_meant = ConicForm.as_meant
-    monkeypatch.setattr(ConicForm, "as_meant", lambda rows, *more: as_meant(rows * [1, 2], *more))
+    of = ConicForm.of
+    monkeypatch.setattr(ConicForm, "of", lambda p, *more: of(replace(p, rhs=2 * p.rhs), *more))
     assert nc.max_min_rate(ONE, constraints=lambda p: [p["A"] <= 5]).powers["A"] <= 5 * (1 + 1e-8)
 
 

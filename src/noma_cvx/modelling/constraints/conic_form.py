@@ -32,7 +32,7 @@ class ConicForm:
     @classmethod
     def of(cls, program: ConeProgram, errors: Floats, columns: Ints, powers: int) -> "ConicForm":
         """With its `columns` in this order. The `errors` of its numbers end in the right sides."""
-        rows = np.zeros(errors.shape)
+        rows: Floats = np.zeros(errors.shape)
         rows[program.rows, program.columns], rows[:, -1] = program.values, program.rhs
         rows, errors = rows[:, [*columns, -1]], errors[:, [*columns, -1]]
         cones = tuple(cone for cone in program.cones if not isinstance(cone, Linear))

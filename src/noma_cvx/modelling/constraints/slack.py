@@ -29,7 +29,7 @@ def relative_slack(constraint: cp.Constraint) -> Floats:
         return np.where(slack == 0, 0.0, slack / slope)
 
 
-def under_its_limit(constraint: cp.Constraint) -> bool:
+def under_its_limit(constraint: cp.Constraint, tolerance: float = _TOLERANCE) -> bool:
     """Whether "expression ≤ number" holds to that number's own digits. Other kinds pass.
 
     A leakage is a small difference of large entries, so their relative slack would forgive it much.
@@ -38,7 +38,7 @@ def under_its_limit(constraint: cp.Constraint) -> bool:
         return True
     limits = np.ravel(np.broadcast_to(constraint.args[1].value, constraint.shape))
     with np.errstate(all="ignore"):
-        near = slack_of(constraint) >= -_TOLERANCE * np.abs(limits)
+        near = slack_of(constraint) >= -tolerance * np.abs(limits)
     return bool(near.all() or np.all(near | (relative_slack(constraint) >= -_ROUNDING)))
 
 

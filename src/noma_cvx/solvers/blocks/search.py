@@ -26,6 +26,7 @@ from noma_cvx.system.orders.order import Order
 _WHOLE = 1e-6  # how near to a whole number an integer must be
 _CARRIED = 1e-6  # the share of the rates that a point may lack and still be worth a recheck
 _STEPS = 60  # of one local search
+_RETRIES, _MARGINS = 3, (0.0, 1e-11, 1e-10, 1e-9, 1e-8)
 _FAILURES = 3  # of the solvers on a node and its ancestors, after which it keeps its bound
 
 Settled = tuple[Order, Point]
@@ -100,6 +101,7 @@ class Search(BestFirst[Node]):
         self._members, self._recheck, self._integers = members, recheck, integers[0]
         self._solver, self._tolerance, self._end = solver, tolerance, time.monotonic() + self.left
         self.best: Rechecked | None = None
+        self._refusals = 0  # of the recheck
         self.solvers: dict[str, None] = {}
         self._floors = [self._declared_floors(member.choices) for member in members]
         self._tightened: float | None = None  # the gap at which the floors were last raised
@@ -122,7 +124,7 @@ class Search(BestFirst[Node]):
 
     def branch(self, bound: float, node: Node) -> Children[Node]:
         pieces, chosen = self._relaxed(node), [state.choice for state in node.states]
-        solved, answers = None, 0
+        solved, answers, refusals = None, 0, self._refusals
         for attempt in self._joined(pieces, node.low, node.high).attempts(self._solver, self._end):
             if (bound := min(bound, attempt.bound)) > self.target and attempt.point is not None:
                 found, answers = self._solved(attempt, pieces, chosen), answers + 1
@@ -134,8 +136,9 @@ class Search(BestFirst[Node]):
             if bound <= self.target or answers > 3:
                 self.solvers[attempt.solver] = None
                 break
-        if solved and bound > self.target and (solved.lacks.any() or not self._is_whole(solved)):
-            if node.is_new or not self.best or self.nodes % 4 == 0:
+        falls_short = solved and (solved.lacks.any() or not self._is_whole(solved))
+        if solved and bound > self.target and (falls_short or self._refusals > refusals):
+            if not falls_short or node.is_new or not self.best or self.nodes % 4 == 0:
                 self._climb(node, solved)
             if bound > self.target and self._tighten(bound):
                 return [(bound, replace(node, is_new=False))]
@@ -161,9 +164,11 @@ class Search(BestFirst[Node]):
             pieces.append(piece.with_converse() if choices.region.has_converse else piece)
         return pieces
 
-    def _joined(self, pieces: Sequence[Piece], low: Floats, high: Floats) -> ConeProgram:
+    def _joined(
+        self, pieces: Sequence[Piece], low: Floats, high: Floats, margin: float = 0.0
+    ) -> ConeProgram:
         """Each piece's rows follow the user's, and then come those that tie it to the user's."""
-        program = self._program
+        program = self._program.narrowed(margin)
         for member, piece in zip(self._members, pieces, strict=True):
             own = len(program.units) + np.arange(len(piece.units))
             program = program.widened(piece.units).joined(piece.matrix, 0.0, piece.cones, own)
@@ -218,9 +223,11 @@ class Search(BestFirst[Node]):
             return False
         least = self.best.merit - self.best.error if self.best else -math.inf
         point[self._integers] = point[self._integers].round()
-        if attempt.merit - attempt.error > least and (
-            found := self._recheck(point, attempt.units[: len(point)], solved.blocks)
-        ):
+        if attempt.merit - attempt.error <= least:
+            return True
+        found = self._recheck(point, attempt.units[: len(point)], solved.blocks)
+        self._refusals += found is None
+        if found:
             # What the recheck moved is worth no more than the duals of the user's rows say.
             program = self._program
             worth = replace(program, values=np.abs(program.values)).weighed(np.abs(attempt.duals))
@@ -249,28 +256,35 @@ class Search(BestFirst[Node]):
             for m, lack in zip(self._members, start.lacks, strict=True)
         ]
         chosen = [s.choice if c else o for s, c, o in zip(node.states, convex, orders, strict=True)]
-        points, last, gain = start.claimed, None, math.inf
+        points, pieces = start.claimed, relaxed
+        last: Solved | None = None
         for _ in range(_STEPS):
-            pieces = [
+            tried = [
                 relaxed[k] if convex[k] else Piece.inside(m.region, m.table(chosen[k]), points[k])
                 for k, (m, *_) in enumerate(self._members)
             ]
-            attempts = self._joined(pieces, whole, whole).attempts(self._solver, self._end)
+            attempts = self._joined(tried, whole, whole).attempts(self._solver, self._end)
             attempt = next((a for a in islice(attempts, 2) if a.bound < math.inf), None)
             if attempt is None or attempt.point is None:
                 break
-            gain = attempt.merit - last[0].attempt.merit if last else math.inf
-            last = self._solved(attempt, pieces, chosen), attempts, pieces
-            points = last[0].claimed
+            gain = attempt.merit - last.attempt.merit if last else math.inf
+            last, pieces = self._solved(attempt, tried, chosen), tried
+            points = last.claimed
             size = self.best.size if self.best else abs(attempt.merit)
             behind = self.best.merit - attempt.merit if self.best else 0.0
             if gain < 1e-3 * self._tolerance * size or behind > (10 * gain if node.is_new else 0):
                 break
-        if last and last[0].attempt.merit > (self.best.merit if self.best else -math.inf):
-            solved, attempts, pieces = last
-            self._offer(solved)
-            for attempt in islice(attempts, 2) if self._is_rough(solved.attempt) else ():
-                if attempt.point is not None:
+        if last is None or (self.best and last.attempt.merit <= self.best.merit):
+            return
+        refusals = self._refusals
+        self._offer(last)
+        # A rough point needs better units. One that breaks a constraint needs a margin too.
+        for margin in _MARGINS:
+            if not self._is_rough(last.attempt) or (margin and self._refusals == refusals):
+                break
+            refusals, program = self._refusals, self._joined(pieces, whole, whole, margin)
+            for attempt in islice(program.attempts(self._solver, self._end), _RETRIES):
+                if attempt.point is not None and self._is_rough(attempt):
                     self._offer(self._solved(attempt, pieces, chosen))
 
     def _is_rough(self, attempt: Attempt) -> bool:
