@@ -39,6 +39,19 @@ class InputError(_Bounded, ValueError):
     """
 
 
+class _UnknownName(InputError, KeyError):
+    __str__ = InputError.__str__  # a `KeyError` would quote it
+
+
+@contextmanager
+def as_unknown_name() -> Iterator[None]:
+    """Make an input error a `KeyError` too, as a mapping must raise."""
+    try:
+        yield
+    except InputError as error:
+        raise _UnknownName(str(error)) from None
+
+
 class SolverError(_Bounded, RuntimeError):
     """The computation failed, and there is no result whose status could say so.
 

@@ -1,47 +1,21 @@
-"""A sparse conic program of any scale, solved again in better units until its answer is accurate.
+"""A sparse conic program, and the same program with all its numbers near one."""
 
-No status is taken at its word. A bound is the dual value less what the dual residual is worth, and
-a claim that there is no point, or no end, must come with a ray that shows it.
-"""
-
-import math
-import time
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache
 from typing import NamedTuple
 
-import clarabel
 import numpy as np
-from scipy import sparse
 
-from noma_cvx.errors import InputError
-from noma_cvx.modelling.constraints.cones import Cone, Exponential, Linear
-from noma_cvx.modelling.interrupts import run_clarabel
-from noma_cvx.modelling.program import LOCK, Shape, routes, shared_program
+from noma_cvx.modelling.constraints.cones import Cone, Exponential, Linear, Power, SecondOrder
 from noma_cvx.support.frozen import Floats, Ints
 
-_RESCALINGS = 4  # on each solver
-_SHRINKAGE = 1e-3  # the least factor by which one changes a unit
-_ROUGH = 1e-4  # the error, in scaled units, past which an answer bounds nothing
-_BEYOND = 1e3  # times the expected sizes: how far a proof that there is no point must reach
-_PRECISION = 1e-11
 
-
-class Unbounded(InputError):
-    """The merit has no end."""
-
-
-class Attempt(NamedTuple):
-    """One call of a solver. The bound is infinite if it proves nothing."""
-
-    solver: str
-    bound: float
-    point: Floats | None = None
-    merit: float = math.nan
-    error: float = math.inf  # by which the merit may be too good
-    duals: Floats = np.zeros(0)
-    units: Floats = np.zeros(0)
+class _Structure(NamedTuple):
+    firsts: Ints  # for each row, the first of its cone. A linear row is its own
+    exponentials: Ints  # the first rows of those cones
+    rotated: Ints  # and of the second-order ones, which read u · v ≥ ‖w‖² once they are rotated
+    exponents: Floats  # for each row: its exponent in such a product, or in a power cone's
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +45,7 @@ class ConeProgram:
             columns=np.append(self.columns, columns[j]),
             values=np.append(self.values, matrix[i, j]),
             rhs=np.append(self.rhs, np.zeros(len(matrix)) + rhs),
-            cones=(*self.cones, *(cone for cone in cones if _size(cone))),
+            cones=(*self.cones, *(cone for cone in cones if len(_exponents(cone)))),
         )
 
     def widened(self, units: Floats) -> "ConeProgram":
@@ -85,59 +59,10 @@ class ConeProgram:
 
     def narrowed(self, share: float) -> "ConeProgram":
         """With every inequality tighter by this share of its largest term."""
-        sizes = _largest(
-            self._groups[0], self.rows, self.values * self.units[self.columns], self.rhs
-        )
-        return replace(self, rhs=self.rhs + share * sizes * self._centre) if share else self
-
-    def with_units(self, known: Floats) -> "ConeProgram":
-        """Where `known` is zero, a variable is as large as the terms that it is set against."""
-        units, weights, groups = known.copy(), np.abs(self.values), self._groups[0].copy()
-        groups[self._groups[1] + 2] += 2  # an exponential's value is on a scale of its own
-        while True:
-            sizes = _largest(groups, self.rows, weights * units[self.columns], self.rhs)[self.rows]
-            if not (new := (units[self.columns] == 0) & (sizes > 0) & (weights > 0)).any():
-                break
-            at, logs = self.columns[new], np.log(sizes[new] / weights[new])
-            units[at] = np.exp(np.bincount(at, logs)[at] / np.bincount(at)[at])
-        return replace(self, units=np.where(units > 0, units, 1.0))
-
-    def attempts(self, solver: str, end: float) -> Iterator[Attempt]:
-        """Answers in ever better units, and then from other solvers, until the time `end`."""
-        names = [name for name in routes(solver) if name in (solver, "clarabel", "ecos")]
-        is_doubted = False
-        for name, step in ((n, s) for n in names for s in (0.99, 0.8)[: 1 + (n == "clarabel")]):
-            units, near = self.units, None
-            for _ in range(_RESCALINGS):
-                if time.monotonic() >= end:
-                    return
-                attempt, near = self._attempt(name, step, units, near, end)
-                if attempt.bound == math.inf and not is_doubted:
-                    is_doubted = True
-                    if self._has_no_margin(end):
-                        attempt, near = Attempt("clarabel", -math.inf), None
-                yield attempt
-                if near is None:
-                    break
-                units = np.clip(np.abs(near), _SHRINKAGE * units, units / _SHRINKAGE**2)
-
-    def _has_no_margin(self, end: float) -> bool:
-        """A solver stalls where there is only just no point. The largest margin it can find."""
-        scaled = self._scaled(self.units, None)[0]
-        count, rows = len(self.units), np.arange(len(self.rhs))
-        elastic = replace(
-            scaled.widened(np.ones(1)).seeking(count, 1.0),
-            rows=np.append(scaled.rows, rows),
-            columns=np.append(scaled.columns, 0 * rows + count),
-            values=np.append(scaled.values, -self._centre),
-        ).joined(-np.eye(1), -1.0, [Linear(1)], np.array([count]))
-        with np.errstate(all="ignore"):
-            _, x, z, _ = _call("clarabel", 0.9, elastic, end)
-            return x is not None and scaled._refutes(z[:-1], np.ones(count))
-
-    def _refutes(self, duals: Floats, sizes: Floats) -> bool:
-        """Whether they rule out every point up to far beyond these sizes."""
-        return bool(self.rhs @ duals > _BEYOND * np.abs(self.weighed(duals)) @ sizes)
+        if not share:
+            return self
+        sizes = self._largest(self._structure.firsts, self.units)
+        return replace(self, rhs=self.rhs + share * sizes * self.centre)
 
     def times(self, x: Floats) -> Floats:
         """A @ x."""
@@ -149,120 +74,113 @@ class ConeProgram:
         return np.bincount(self.columns, terms, len(self.units)).astype(float)
 
     @property
-    def _centre(self) -> Floats:
-        return np.hstack([cone.centre for cone in self.cones])
+    def centre(self) -> Floats:
+        """The direction in which every inequality gains slack."""
+        return np.hstack([np.zeros(0), *(cone.centre for cone in self.cones)])
 
-    @cached_property
-    def _groups(self) -> tuple[Ints, Ints]:
-        """The first row that each must be scaled with; and each exponential cone's first."""
-        sizes = np.array([*map(_size, self.cones)], int)
-        starts, kinds = np.cumsum(sizes) - sizes, np.array([*map(type, self.cones)])
-        alone = np.repeat(kinds == Linear, sizes)
-        firsts = np.where(alone, np.arange(len(alone)), np.repeat(starts, sizes))
-        return firsts, starts[kinds == Exponential]
+    def with_units(self, known: Floats) -> "ConeProgram":
+        """Where `known` is zero, a variable is as large as the terms that it is set against.
 
-    def _scaled(self, units: Floats, near: Floats | None) -> tuple["ConeProgram", Floats, Floats]:
-        """In these units, with rows of size one. Beside it: the rows' factors, and each cone's m.
+        Against a product that is its square, its root or its inverse. So a cube of 1e9 gets 1e27.
+        """
+        (firsts, exponentials, _, exponents), program = self._structure, self._rotated(1.0)
+        own, units, weights = np.arange(len(firsts)), known.copy(), np.abs(program.values)
+        in_product = np.bincount(firsts, exponents, len(own))[firsts] > 0
+        bases = np.bincount(firsts, exponents > 0, len(own)).astype(int)[firsts]
+        apart = np.where(exponents > 0, own, firsts + bases)
+        apart[exponentials + 2] += 2  # an exponential's value is on a scale of its own
+        powers = np.where(exponents > 0, exponents, -1.0 * (in_product & (apart == own)))
+        for groups in (apart, firsts):
+            while True:
+                sizes = program._largest(groups, units)
+                unknown = (sizes == 0) & (powers != 0)
+                logs = np.bincount(firsts, powers * np.log(np.where(sizes > 0, sizes, 1)), len(own))
+                last = unknown & (np.bincount(firsts, unknown, len(own))[firsts] == 1)
+                sizes[last] = np.exp(np.clip(-logs[firsts[last]] / powers[last], -300, 300))
+                sizes = sizes[groups][program.rows]
+                if not (new := (units[program.columns] == 0) & (sizes > 0) & (weights > 0)).any():
+                    break
+                at, logs = program.columns[new], np.log(sizes[new] / weights[new])
+                units[at] = np.exp(np.bincount(at, logs)[at] / np.bincount(at)[at])
+        return replace(self, units=np.where(units > 0, units, 1.0))
+
+    def scaled(self, units: Floats, near: Floats | None) -> tuple["ConeProgram", Floats]:
+        """In these units, with each cone's rows of one size. Beside it is each row's factor.
 
         An exponential cone (a, b, c) becomes (a − m b, b, c / e^m), so that c is `near` b.
         """
-        first, slacks = self._groups[1], self.times(units if near is None else near) - self.rhs
+        (firsts, first, _, exponents), program = self._structure, self._rotated(1.0)
+        sizes = program._largest(np.arange(len(firsts)), units)
+        logs = np.log(np.where(sizes > 0, sizes, 1.0))
+        means = np.bincount(firsts, exponents * logs, len(logs))[firsts]
+        factors, pulls = np.exp((means - logs) * (exponents > 0)), np.zeros(len(logs))
+        slacks = self.times(units if near is None else near) - self.rhs
         with np.errstate(all="ignore"):
             shifts = np.log(slacks[first + 2] / slacks[first + 1]) / (2 if near is None else 1)
         shifts = np.where(np.abs(shifts) < 200, shifts, 0.0)
-        factors, pulls = np.ones(len(self.rhs)), np.zeros(len(self.rhs))
         factors[first + 2], pulls[first + 1] = np.exp(-shifts), -shifts
-        moved, values = np.flatnonzero(pulls[self.rows]), self.values * units[self.columns]
-        rows, ones = np.append(self.rows, self.rows[moved] - 1), np.ones(len(units))
-        values = np.append(values * factors[self.rows], (values * pulls[self.rows])[moved])
-        rhs, prices = self.rhs * factors, self.prices * units
-        rhs[first] += (self.rhs * pulls)[first + 1]
-        sizes = _largest(self._groups[0], rows, values, rhs)
+        rows, columns, rhs = program.rows, program.columns, program.rhs * factors
+        moved, values = np.flatnonzero(pulls[rows]), program.values * units[columns]
+        rhs[first] += (program.rhs * pulls)[first + 1]
+        program = self._with(
+            np.append(rows, rows[moved] - 1),
+            np.append(columns, columns[moved]),
+            np.append(values * factors[rows], (values * pulls[rows])[moved]),
+            rhs,
+        )._rotated(0.5)
+        sizes, prices = program._largest(firsts, ones := np.ones(len(units))), self.prices * units
         sizes[sizes == 0] = 1.0
-        columns, prices = np.append(self.columns, self.columns[moved]), prices / _worth(prices)
-        numbers = rows, columns, values / sizes[rows], rhs / sizes
-        return ConeProgram(prices, 0.0, *numbers, self.cones, ones), factors / sizes, shifts
+        numbers = program.rows, program.columns, program.values / sizes[program.rows]
+        prices /= np.abs(prices).max() or 1.0
+        return ConeProgram(
+            prices, 0.0, *numbers, program.rhs / sizes, self.cones, ones
+        ), factors / sizes
 
-    def _attempt(
-        self, solver: str, step: float, units: Floats, near: Floats | None, end: float
-    ) -> tuple[Attempt, Floats | None]:
-        """What one call proves, and a point that shows better units."""
-        scaled, factors, shifts = self._scaled(units, near)
-        status, x, z, inside = _call(solver, step, scaled, end)
-        if x is None:
-            return Attempt(solver, math.inf), None
-        if "PrimalInfeasible" in status:
-            is_proved = scaled._refutes(z, np.maximum(self.units / units, 1))
-            return Attempt(solver, -math.inf if is_proved else math.inf), None
-        merit = float(scaled.prices @ x)
-        if "DualInfeasible" in status:
-            if np.abs(scaled.times(x) - inside).max(initial=0) < 1e-9 * merit:
-                raise Unbounded(
-                    "objective: it is unbounded, as some variable can improve it without end. "
-                    "Add the constraint that is missing."
-                )
-            return Attempt(solver, math.inf), None
-        with np.errstate(all="ignore"):
-            residual = np.abs(scaled.prices + scaled.weighed(z)) @ np.maximum(np.abs(x), 1)
-            bound, missed = residual - scaled.rhs @ z, np.abs(scaled.times(x) - scaled.rhs - inside)
-            error = abs(bound - merit) + np.abs(z) @ missed
-        if not max(error, missed.max(initial=0)) <= _ROUGH * max(abs(merit), 1):
-            return Attempt(solver, math.inf), x * units
-        first, worth = self._groups[1], _worth(self.prices * units)
-        duals = z * factors * worth
-        duals[first + 1] -= shifts * duals[first]
-        bound, merit = (np.array([bound, merit]) * worth + self.offset).tolist()
-        return Attempt(solver, bound, x * units, merit, error * worth, duals, units), x * units
+    @cached_property
+    def _structure(self) -> _Structure:
+        each = [*map(_exponents, self.cones)]
+        sizes = np.array([*map(len, each)], int)
+        starts, kinds = np.cumsum(sizes) - sizes, np.array([*map(type, self.cones)])
+        alone = np.repeat(kinds == Linear, sizes)
+        firsts = np.where(alone, np.arange(len(alone)), np.repeat(starts, sizes))
+        rotated = starts[(kinds == SecondOrder) & (sizes > 2)]
+        return _Structure(firsts, starts[kinds == Exponential], rotated, np.hstack([[], *each]))
 
+    def _with(self, rows: Ints, columns: Ints, values: Floats, rhs: Floats) -> "ConeProgram":
+        program = replace(self, rows=rows, columns=columns, values=values, rhs=rhs)
+        vars(program)["_structure"] = self._structure
+        return program
 
-def _worth(prices: Floats) -> float:
-    return float(np.abs(prices).max()) or 1.0
+    def _rotated(self, factor: float) -> "ConeProgram":
+        """With the sum and the difference of each second-order cone's first rows, times this.
 
+        CVXPY writes x² ≤ t with the rows t + 1 and t − 1. No solver can use those if t is 1e18.
+        """
+        if not len(first := self._structure.rotated):
+            return self
+        own, other, partner = np.ones(len(self.rhs)), 0 * self.rhs, np.arange(len(self.rhs))
+        own[first], own[first + 1], other[first], other[first + 1] = factor, -factor, factor, factor
+        partner[first], partner[first + 1] = first + 1, first
+        rows, width = np.append(self.rows, partner[self.rows]), len(self.units)
+        places, at = np.unique(rows * width + np.tile(self.columns, 2), return_inverse=True)
+        values = np.bincount(
+            at, np.append(own[self.rows], other[self.rows]) * np.tile(self.values, 2)
+        )
+        rhs = own * self.rhs + other * self.rhs[partner]
+        return self._with(places // width, places % width, values.astype(float), rhs)
 
-def _largest(groups: Ints, rows: Ints, terms: Floats, rhs: Floats) -> Floats:
-    """For each row, the largest term in its group."""
-    sizes = np.zeros(len(groups))
-    np.maximum.at(sizes, np.append(groups, groups[rows]), np.abs(np.append(rhs, terms)))
-    return sizes[groups]
-
-
-def _call(
-    solver: str, step: float, program: ConeProgram, end: float
-) -> tuple[str, Floats | None, Floats, Floats]:
-    """A solver's status, point and duals, and the rows' values as it has them in the cones."""
-    prices, rhs, cones = program.prices, program.rhs, program.cones
-    at, shape = (program.rows, program.columns), (len(rhs), len(prices))
-    negative = sparse.csc_array((-program.values, at), shape)
-    if solver != "clarabel":
-        with LOCK:
-            shared = shared_program(solver, Shape(1, 0, len(prices), cones))
-            found = shared.solve(-prices, -negative.toarray(), rhs, end - time.monotonic())
-        if found.point is None or found.duals is None:
-            return found.status, None, rhs, rhs
-        slacks = program.times(found.point) - rhs
-        ends = np.cumsum([*map(_size, cones)])
-        outside = min(c.slack(s) for c, s in zip(cones, np.split(slacks, ends), strict=False))
-        return found.status, found.point if outside > -1e-8 else None, found.duals, slacks
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_step_fraction, settings.max_iter = False, step, 60
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _PRECISION
-    settings.tol_infeas_rel = _PRECISION
-    numbers = _no_quadratic(len(prices)), -prices, negative, -rhs
-    try:
-        found = run_clarabel(numbers, [cone.for_clarabel() for cone in cones], settings, end)
-    except BaseException as error:  # a fault of Clarabel's own is a panic, which is no `Exception`
-        if type(error).__name__ != "PanicException":
-            raise
-        return "panic", None, rhs, rhs
-    x, z, inside = map(np.array, (found.x, found.z, found.s))
-    return str(found.status), x if np.isfinite(np.append(x, z)).all() else None, z, inside
+    def _largest(self, groups: Ints, units: Floats) -> Floats:
+        """For each row, the largest term in its group."""
+        sizes, terms = np.zeros(len(groups)), np.append(self.rhs, self.values * units[self.columns])
+        np.maximum.at(sizes, np.append(groups, groups[self.rows]), np.abs(terms))
+        return sizes[groups]
 
 
 @lru_cache(maxsize=256)
-def _size(cone: Cone) -> int:
-    return len(cone.centre)
-
-
-@lru_cache(maxsize=64)
-def _no_quadratic(size: int) -> sparse.csc_array:
-    return sparse.csc_array((size, size))
+def _exponents(cone: Cone) -> Floats:
+    exponents = np.zeros(len(cone.centre))
+    if isinstance(cone, Power):
+        exponents[:-1] = cone.exponents
+    elif isinstance(cone, SecondOrder) and cone.size > 2:
+        exponents[:2] = 0.5
+    return exponents

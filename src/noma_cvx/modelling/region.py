@@ -20,6 +20,7 @@ from noma_cvx.modelling.secants import Relaxed, Secants, Terms, kept_rows
 from noma_cvx.modelling.space import Space
 from noma_cvx.support.frozen import Floats, Gains, Signals
 from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.law import capacity, carried_nats, nats
 from noma_cvx.system.rule.rate_program import RateProgram
 from noma_cvx.system.rule.rows import RowTable
@@ -98,6 +99,11 @@ class Region:
         """The channel over the noise that there is at a point."""
         factors = self.layout.link.from_gain(1 / (point.noise * max(point.band, 1e-100)))
         return (self.channel.T * factors).T
+
+    def is_within(self, order: Order, point: Point) -> bool:
+        """Whether the point needs no allowance for a solver's last digits."""
+        floors = (self.demand.sums @ point.rates >= self.demand.least)[self.demand.floors]
+        return bool(floors.all()) and not (order.constraints or self.demand.has_ties)
 
     def outputs(self, point: Point) -> dict[str, Floats]:
         """What a problem can read of a point, but for the entries of the covariances."""

@@ -13,7 +13,7 @@ import numpy as np
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.channels.mean_gain import noise_watts
 from noma_cvx.checks.recheck import achieves
-from noma_cvx.errors import InputError, quoted, suggest
+from noma_cvx.errors import InputError, as_unknown_name, quoted, suggest
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.user_constraints import Powers
 from noma_cvx.modelling.kinds import covariance_orders
@@ -77,11 +77,9 @@ class Named(Mapping[str, cp.Expression]):
         self._variable, self._names, self._marks = variable, names, marks
 
     def __getitem__(self, name: str) -> cp.Expression:
-        marks = np.isin(np.arange(self._variable.size), self._marks(str(name)))
+        with as_unknown_name():
+            marks = np.isin(np.arange(self._variable.size), self._marks(str(name)))
         return marks.astype(float) @ self._variable
-
-    def __contains__(self, name: object) -> bool:
-        return name in self._names
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._names)
@@ -196,12 +194,12 @@ class Block:
     @cached_property
     def constraints(self) -> list[cp.Constraint]:
         """The block as plain CVXPY constraints. It raises an error unless those are exact."""
-        fixed = [e for e in (self._time, self._band) if e.is_constant()]
         used = frozenset(self._variables)
         if self._band.parameters() or (self._noise and self._time.parameters()):
             used |= {"rates"}  # the thresholds of fixed rates would not follow the parameter
         times = [
-            float(e.value) if e in fixed and e.value else math.inf for e in (self._time, self._band)
+            float(e.value) if e.is_constant() and e.value else math.inf
+            for e in (self._time, self._band)
         ]
         choices, piece = exact_piece(self._choices(used, times, np.ones(len(self._noise))))
         own = cp.Variable(len(piece.units), name="block")
@@ -290,7 +288,7 @@ class Block:
         self._found, layout = found, self._layout
         if found:
             region, order, point = found
-            if is_off := point.time <= _OFF * min(region.most_time, 1):
+            if is_off := bool(point.time <= _OFF * min(region.most_time, 1)):
                 point = point._replace(sent=0 * point.sent, rates=0 * point.rates)
             watts = layout.link.watts(point.sent).tolist()
             summary = replace(

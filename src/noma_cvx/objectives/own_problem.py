@@ -8,7 +8,7 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from noma_cvx.errors import InputError, quoted
+from noma_cvx.errors import InputError, at_key, quoted
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.user_constraints import build_constraints
 from noma_cvx.objectives.block import Block
@@ -48,10 +48,8 @@ def pose(
 ) -> tuple[Block, Problem]:
     """A block, and the function's problem around it with any further `constraints`."""
     block = Block(system, orders)
-    try:
+    with at_key("objective"):
         problem = function(block)
-    except KeyError as error:
-        raise InputError(f"objective: {error.args[0]}") from None
     if not (isinstance(problem, Problem) and any(c is block for c in problem.constraints)):
         raise InputError(
             f"objective: the function gave {quoted(problem)}. It must return an nc.Problem that "

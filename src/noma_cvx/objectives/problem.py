@@ -12,7 +12,8 @@ import cvxpy as cp
 import numpy as np
 
 from noma_cvx.errors import InputError, at_key, quoted, warn
-from noma_cvx.modelling.cone_program import ConeProgram, Unbounded
+from noma_cvx.modelling.attempts import Unbounded, attempts
+from noma_cvx.modelling.cone_program import ConeProgram
 from noma_cvx.modelling.constraints.cones import Linear
 from noma_cvx.modelling.constraints.rewriting import at_zero, dense, faithful
 from noma_cvx.modelling.constraints.slack import slack_of, under_its_limit
@@ -261,6 +262,7 @@ class Problem:
         """Each block by its SINRs at the true noise and shares, and the constraints as written."""
         written, point, settled = self._written, point.copy(), []
         written.place(point)
+        is_exact = True
         for block, (choices, columns, least), (order, own) in zip(
             self._blocks, members, found, strict=True
         ):
@@ -272,21 +274,25 @@ class Problem:
             if not (np.all(noise > 0) and block._passes(region, order, own)):
                 return None
             settled.append((order, own))
+            is_exact &= region.is_within(order, own)
             for kind, values in block._outputs(region, own).items():
                 point[columns.get(kind, slice(0))] = values if kind in columns else 0.0
         with np.errstate(all="ignore"):
             slacks, value = self._as_written(point)
-            if not self._holds(point, units, slacks):
+            is_exact &= all(np.all(slack >= 0) for slack in slacks)
+            if not (is_exact or self._holds(point, units, slacks)):
                 return None
             # A sum of logarithms may be near zero, where a ratio means nothing.
             slope = abs(self._as_written(0.999 * point, judged=False)[1] - value) * 1e3
         size = float(np.fmax(abs(value), np.nan_to_num(slope / 10, posinf=0.0)))
-        return Rechecked(self._sign * value, size, point, settled) if math.isfinite(value) else None
+        return (
+            Rechecked(self._sign * value, size, point, settled, 0.0 if is_exact else math.inf)
+            if math.isfinite(value)
+            else None
+        )
 
     def _holds(self, point: Floats, units: Floats, slacks: list[Floats]) -> bool:
         """Whether each constraint lacks no more than a small move of the variables changes it."""
-        if all(np.all(slack >= 0) for slack in slacks):
-            return True
         if not all(under_its_limit(c, 10 * _FORGIVEN) for c in filter(_has_a_limit, self._given)):
             return False
         steps = _FORGIVEN * np.maximum(np.abs(point), units / 100)
@@ -347,7 +353,7 @@ def _most(program: ConeProgram, column: int, sign: float) -> float:
     """A bound on one variable times `sign`, under the user's constraints alone."""
     bound, seeking = math.inf, program.with_units(0 * program.units).seeking(column, sign)
     try:
-        for attempt in islice(seeking.attempts("clarabel", math.inf), 6):
+        for attempt in islice(attempts(seeking, "clarabel"), 6):
             bound = min(bound, attempt.bound)
             if bound == -math.inf or attempt.error < 1e-7 * abs(attempt.merit):
                 break

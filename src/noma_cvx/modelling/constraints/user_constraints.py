@@ -9,7 +9,7 @@ from typing import Self
 import cvxpy as cp
 import numpy as np
 
-from noma_cvx.errors import InputError
+from noma_cvx.errors import InputError, as_unknown_name
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.conic_form import ConicForm
 from noma_cvx.modelling.constraints.rewriting import at_present, faithful
@@ -32,10 +32,8 @@ class ByCodeword(Mapping[str, cp.Expression]):
         self._expressions = dict(zip(layout.codeword_names, expressions, strict=True))
 
     def __getitem__(self, name: str) -> cp.Expression:
-        try:
+        with as_unknown_name():
             codeword = self._layout.codeword(str(name))
-        except InputError as error:
-            raise KeyError(str(error)) from None
         return cp.Constant(0.0) if codeword is None else self._expressions[codeword]
 
     def __iter__(self) -> Iterator[str]:

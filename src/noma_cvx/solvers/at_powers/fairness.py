@@ -1,7 +1,5 @@
 """The rates with the largest geometric mean, among those that given powers carry."""
 
-import math
-
 import numpy as np
 
 from noma_cvx.errors import SolverError
@@ -21,7 +19,8 @@ def fairest(demand: Fair, load: Floats, caps: Floats, share: Floats) -> Floats:
 
 def _solved(demand: Fair, load: Floats, caps: Floats, share: float, tops: Floats) -> Floats:
     """The variables are the rates, and the logarithm of each user's."""
-    from noma_cvx.modelling.cone_program import ConeProgram  # it loads CVXPY
+    from noma_cvx.modelling.attempts import attempts  # it loads CVXPY
+    from noma_cvx.modelling.cone_program import ConeProgram
     from noma_cvx.modelling.constraints.cones import Exponential, Linear
 
     program, parts, none = demand.program, np.arange(len(tops)), np.zeros(0, int)
@@ -42,7 +41,7 @@ def _solved(demand: Fair, load: Floats, caps: Floats, share: float, tops: Floats
         cones = cones.joined(
             rows, np.array([0, -1, 0]), [Exponential()], np.append(parts, len(tops) + k)
         )
-    for attempt in cones.attempts("clarabel", math.inf):
+    for attempt in attempts(cones, "clarabel"):
         if attempt.point is not None and attempt.error < 1e-8:
             return np.clip(attempt.point[parts], 0, tops)
     raise SolverError("The fairest rates at these powers were not found. Try another order.")

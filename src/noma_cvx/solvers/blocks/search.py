@@ -6,14 +6,15 @@ local search, which finds the incumbents. A convex problem ends at the root.
 
 import math
 import time
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from noma_cvx.modelling.cone_program import Attempt, ConeProgram
+from noma_cvx.modelling.attempts import Attempt, Unbounded, attempts, rises_without_end
+from noma_cvx.modelling.cone_program import ConeProgram
 from noma_cvx.modelling.constraints.cones import Linear
 from noma_cvx.modelling.region import Piece, Point
 from noma_cvx.modelling.secants import Relaxed
@@ -51,7 +52,7 @@ class Rechecked(NamedTuple):
     size: float
     point: Floats
     blocks: Sequence[Settled]
-    error: float = 0.0  # by which a solver's rounding may have raised the merit
+    error: float  # by which a solver's rounding may have raised the merit
 
 
 Recheck = Callable[[Floats, Floats, Sequence[Settled]], Rechecked | None]  # of a point, in units
@@ -113,7 +114,7 @@ class Search(BestFirst[Node]):
         known[self._integers] = 1.0
         self._program = program.with_units(known)
         # Where the optimum is zero, no relative gap can close.
-        self._resolution = 1e-15 * float(np.abs(program.prices) @ self._program.units)
+        self._resolution = 1e-15 * min(float(np.abs(program.prices) @ self._program.units), 1e3)
         self.add(math.inf if program.prices.any() else program.offset, self._root)
 
     @property
@@ -125,17 +126,22 @@ class Search(BestFirst[Node]):
     def branch(self, bound: float, node: Node) -> Children[Node]:
         pieces, chosen = self._relaxed(node), [state.choice for state in node.states]
         solved, answers, refusals = None, 0, self._refusals
-        for attempt in self._joined(pieces, node.low, node.high).attempts(self._solver, self._end):
+        for attempt in self._attempts(program := self._joined(pieces, node.low, node.high)):
             if (bound := min(bound, attempt.bound)) > self.target and attempt.point is not None:
                 found, answers = self._solved(attempt, pieces, chosen), answers + 1
                 solved = solved if solved and solved.attempt.error < attempt.error else found
                 # More digits serve a point that the blocks carry, or a bound that is near enough.
                 margin = attempt.merit - self.target if self.best else abs(attempt.merit) / 1e4
-                if not self._offer(found) and attempt.error < margin / 10:
+                if (
+                    not self._offer(found)
+                    and attempt.error + attempt.bound - attempt.merit < margin / 10
+                ):
                     break
-            if bound <= self.target or answers > 3:
+            if bound <= self.target or answers > (_RETRIES if self.nodes > 1 else 3 * _RETRIES):
                 self.solvers[attempt.solver] = None
                 break
+        if self.nodes == 1 and bound == math.inf and rises_without_end(program, self._end):
+            raise Unbounded
         falls_short = solved and (solved.lacks.any() or not self._is_whole(solved))
         if solved and bound > self.target and (falls_short or self._refusals > refusals):
             if not falls_short or node.is_new or not self.best or self.nodes % 4 == 0:
@@ -148,6 +154,9 @@ class Search(BestFirst[Node]):
         return [(bound, None)] if children is None else [(bound, child) for child in children]
 
     # Programs.
+
+    def _attempts(self, program: ConeProgram) -> Iterator[Attempt]:
+        return attempts(program, self._solver, self._end)
 
     @staticmethod
     def _declared_floors(choices: Choices) -> Floats:
@@ -216,25 +225,24 @@ class Search(BestFirst[Node]):
         values = solved.point[self._integers]
         return bool(np.all(np.abs(values - values.round()) <= _WHOLE))
 
-    def _offer(self, solved: Solved) -> bool:
+    def _offer(self, solved: Solved, *, anyway: bool = False) -> bool:
         """Keep a better point that passes the recheck. False if the blocks do not carry it."""
         attempt, point = solved.attempt, solved.point.copy()
-        if not self._is_whole(solved) or solved.lacks.max(initial=0) > _CARRIED:
+        is_carried = bool(solved.lacks.max(initial=0) <= _CARRIED)
+        if not (self._is_whole(solved) and (is_carried or anyway or not self.best)):
             return False
         least = self.best.merit - self.best.error if self.best else -math.inf
         point[self._integers] = point[self._integers].round()
         if attempt.merit - attempt.error <= least:
-            return True
+            return is_carried
         found = self._recheck(point, attempt.units[: len(point)], solved.blocks)
-        self._refusals += found is None
-        if found:
-            # What the recheck moved is worth no more than the duals of the user's rows say.
-            program = self._program
-            worth = replace(program, values=np.abs(program.values)).weighed(np.abs(attempt.duals))
-            error = attempt.error + float(worth @ np.abs(found.point - solved.point))
-            if found.merit - error > least:
-                self.best, self.solvers[attempt.solver] = found._replace(error=error), None
-        return True
+        self._refusals += found is None and is_carried
+        if found and found.error:  # it leans on what a constraint is forgiven
+            moved = attempt.leverage[: len(point)] @ np.abs(found.point - solved.point)
+            found = found._replace(error=attempt.error + float(moved))
+        if found and found.merit - found.error > least:
+            self.best, self.solvers[attempt.solver] = found, None
+        return is_carried
 
     def _climb(self, node: Node, start: Solved) -> None:
         """Local searches from a node's point, and at the root also under the usual orders."""
@@ -263,8 +271,8 @@ class Search(BestFirst[Node]):
                 relaxed[k] if convex[k] else Piece.inside(m.region, m.table(chosen[k]), points[k])
                 for k, (m, *_) in enumerate(self._members)
             ]
-            attempts = self._joined(tried, whole, whole).attempts(self._solver, self._end)
-            attempt = next((a for a in islice(attempts, 2) if a.bound < math.inf), None)
+            each = self._attempts(self._joined(tried, whole, whole))
+            attempt = next((a for a in islice(each, 2) if a.bound < math.inf), None)
             if attempt is None or attempt.point is None:
                 break
             gain = attempt.merit - last.attempt.merit if last else math.inf
@@ -277,13 +285,13 @@ class Search(BestFirst[Node]):
         if last is None or (self.best and last.attempt.merit <= self.best.merit):
             return
         refusals = self._refusals
-        self._offer(last)
+        self._offer(last, anyway=True)
         # A rough point needs better units. One that breaks a constraint needs a margin too.
         for margin in _MARGINS:
             if not self._is_rough(last.attempt) or (margin and self._refusals == refusals):
                 break
             refusals, program = self._refusals, self._joined(pieces, whole, whole, margin)
-            for attempt in islice(program.attempts(self._solver, self._end), _RETRIES):
+            for attempt in islice(self._attempts(program), _RETRIES):
                 if attempt.point is not None and self._is_rough(attempt):
                     self._offer(self._solved(attempt, pieces, chosen))
 
@@ -309,9 +317,7 @@ class Search(BestFirst[Node]):
             self.add(self.target, None)  # nothing is known of what lies below it
         for (choices, columns, _), floors in zip(self._members, self._floors, strict=True):
             for k, column in enumerate(columns.get("rates", ())):
-                for attempt in islice(
-                    program.seeking(column, -1).attempts(self._solver, self._end), 1
-                ):
+                for attempt in islice(self._attempts(program.seeking(column, -1)), 1):
                     least = -attempt.bound / choices.region.most_share
                     if (
                         1.000001 * floors[k] + 1e-9 * attempt.units[column:][:1].sum()
