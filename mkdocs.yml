@@ -44,6 +44,8 @@ nav:
       - docs/start/python.md
       - docs/start/examples.md
   - Guides:
+      - docs/guides/own-problems.md
+      - docs/guides/recipes.md
       - docs/guides/regions.md
       - docs/guides/free-rates.md
       - docs/guides/given-powers.md

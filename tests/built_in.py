@@ -41,7 +41,7 @@ def case(seed):
 
 def built_in(system, orders, objective):
     free = {"split": "free"} if objective in ("max-min", "efficiency") else {}
-    return nc.solve(system, orders, objective=objective, **free)
+    return nc.solve(system, orders, objective=objective, time_limit=2, **free)
 
 
 def as_a_problem(system, orders, objective):

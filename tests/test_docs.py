@@ -113,6 +113,8 @@ def test_each_public_name_has_one_entry_in_the_api_reference():
 def test_each_picture_of_the_gallery_has_its_command():
     text = (ROOT / "README.md").read_text("utf-8")
     shown = re.findall(r'<img src="docs/gallery/(.*?)".*\s+```console\n.* --plot (.*)', text)
+    recipes = (ROOT / "docs/guides/recipes.md").read_text("utf-8")
+    shown += [(name, name) for name in re.findall(r'savefig\("(.*?)"', recipes) if name in text]
     assert sorted(shown) == [(p.name, p.name) for p in sorted((ROOT / "docs/gallery").iterdir())]
 
 

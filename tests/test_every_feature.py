@@ -7,6 +7,7 @@ import functools
 import itertools
 import re
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from known import ROOT, capacity, close
@@ -227,6 +228,7 @@ OBJECTIVES = {
 }
 OBJECTIVES["proportional-fair"] = "proportional-fair"
 OBJECTIVES["your own"] = LeastEnergy(2)
+OBJECTIVES["a problem"] = lambda b: nc.Problem(cp.Maximize(cp.minimum(9, *b.rate.values())), [b])
 STUDIES = [compare, evaluate, batch, simulate, sweep, outage, ergodic, pareto, explain, formulate]
 STUDIES = {f.__name__: f for f in [*STUDIES, certify, closed_form, cross_check, pair, place, save]}
 

@@ -12,10 +12,10 @@ from .loading import load_result as load_result
 from .modelling.explanation import explain as explain
 from .modelling.explanation import list_orders as list_orders
 from .modelling.formulation import formulate as formulate
-from .objectives.block import Block as Block
 from .objectives.certify import certify as certify
 from .objectives.evaluate import evaluate as evaluate
-from .objectives.problem import Problem as Problem
+from .objectives.own.block import Block as Block
+from .objectives.own.problem import Problem as Problem
 from .objectives.results import Result as Result
 from .objectives.results import Results as Results
 from .objectives.solving import solve as solve

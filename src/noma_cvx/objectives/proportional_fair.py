@@ -6,10 +6,10 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from noma_cvx.objectives.block import Block
 from noma_cvx.objectives.objective import Objective
-from noma_cvx.objectives.own_problem import pose
-from noma_cvx.objectives.problem import Problem
+from noma_cvx.objectives.own.block import Block
+from noma_cvx.objectives.own.objective import pose
+from noma_cvx.objectives.own.problem import Problem
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.axes import axes_of, usual_per

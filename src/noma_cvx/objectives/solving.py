@@ -189,7 +189,7 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
     if not plan.layout.parts:
         return (answers := _nothing_to_send(plan, demand, gains)), answers.rates
     if isinstance(demand, Posed):
-        from noma_cvx.objectives.own_problem import answers_to_problem
+        from noma_cvx.objectives.own.objective import answers_to_problem
 
         return (answers := answers_to_problem(plan, demand, gains)), answers.rates
     if isinstance(demand, FreeRates) and demand.utility:

@@ -42,7 +42,7 @@ def named(
                 "objective: a problem of your own is for `solve`, `compare`, `simulate`, `batch`, "
                 "`sweep` and `pair`. Name a built-in objective here."
             )
-        objective = resolve_name(f"{__package__}.own_problem:OwnProblem")(objective, *on)
+        objective = resolve_name(f"{__package__}.own.objective:OwnProblem")(objective, *on)
     else:
         objective = _built_in(choose("objective", objective, OBJECTIVES))()
     assert isinstance(objective, Objective)

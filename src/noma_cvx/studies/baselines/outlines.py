@@ -8,9 +8,10 @@ import numpy as np
 
 from noma_cvx.checks.converses import DegradedBroadcast
 from noma_cvx.errors import InputError
-from noma_cvx.objectives.block import Block
 from noma_cvx.objectives.objective import Objective
-from noma_cvx.objectives.problem import Problem
+from noma_cvx.objectives.own.block import Block
+from noma_cvx.objectives.own.objective import solved
+from noma_cvx.objectives.own.problem import Problem
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.support.frozen import Floats, Gains
@@ -97,7 +98,10 @@ def outlined(
         ) from None
 
     def values(gains: Gains) -> Floats:
-        results = (problem._solve(Settings()) for _ in on(gains))
+        results = (
+            solved(problem, Settings(), demand, system, channel)
+            for channel, _ in zip(gains, on(gains), strict=True)
+        )
         return np.array(
             [
                 {"optimal": r.value, "infeasible": objective.worst}.get(r.status, np.nan)

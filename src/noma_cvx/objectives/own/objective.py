@@ -8,18 +8,21 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
+from noma_cvx.checks.converses import largest_rates
 from noma_cvx.errors import InputError, at_key, quoted
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.user_constraints import build_constraints
-from noma_cvx.objectives.block import Block
 from noma_cvx.objectives.objective import Objective
-from noma_cvx.objectives.problem import Problem
+from noma_cvx.objectives.own.block import Block
+from noma_cvx.objectives.own.problem import Problem
+from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import STATUSES, Answer, Answers
 from noma_cvx.support.frozen import Gains
-from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of
 from noma_cvx.system.orders.sets import Orders
-from noma_cvx.system.rule.demands import Posed, program_for
+from noma_cvx.system.rule.demands import Fair, Posed, program_for
 from noma_cvx.system.rule.rate_program import Goal
 
 
@@ -63,6 +66,22 @@ def pose(
     return block, problem
 
 
+def solved(
+    problem: Problem, settings: Settings, demand: Posed, system: System, channel: Gains
+) -> Result:
+    """A blocked user makes a geometric mean zero, and no dual solution shows that."""
+    layout, budgets = layout_of(system), budgets_of(system)
+    if not isinstance(demand, Fair) or demand.worth(largest_rates(layout, channel, budgets)):
+        return problem._solve(settings)
+    (mean,) = problem.objective.variables()
+    rest = [c for c in problem.constraints if isinstance(c, Block) or mean.id not in _ids(c)]
+    return Problem(cp.Maximize(0), rest)._solve(settings)
+
+
+def _ids(constraint: cp.Constraint) -> list[int]:
+    return [variable.id for variable in constraint.variables()]
+
+
 def answers_to_problem(plan: Plan, demand: Posed, gains: Gains) -> Answers:
     """The problem is compiled once, and each channel has the whole time limit."""
     layout, settings = plan.layout, plan.settings
@@ -70,7 +89,7 @@ def answers_to_problem(plan: Plan, demand: Posed, gains: Gains) -> Answers:
     answers = Answers.blank(len(gains), len(layout.codewords), [], len(layout.parts))
     far: Any = max if isinstance(problem.objective, cp.Maximize) else min
     for k, block._channel in enumerate(gains):
-        result = problem._solve(settings)
+        result = solved(problem, settings, demand, plan.system, block._channel)
         answer = Answer(STATUSES.index(result.status), result.value, far(result.bounds))
         if block._found:
             _, order, point = block._found

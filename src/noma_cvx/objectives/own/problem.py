@@ -19,8 +19,8 @@ from noma_cvx.modelling.constraints.rewriting import at_zero, dense, faithful
 from noma_cvx.modelling.constraints.slack import slack_of, under_its_limit
 from noma_cvx.modelling.program import LOCK
 from noma_cvx.modelling.written import Written
-from noma_cvx.objectives.block import Block, BlockVariable
 from noma_cvx.objectives.objective import Measure
+from noma_cvx.objectives.own.block import Block, BlockVariable
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.blocks.search import Member, Rechecked, Search, Settled
 from noma_cvx.solvers.settings import Settings

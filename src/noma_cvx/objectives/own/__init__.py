@@ -1,0 +1,1 @@
+"""Problems that users write around blocks. Importing these modules loads CVXPY."""
