@@ -14,6 +14,7 @@ from noma_cvx.support import limits
 from noma_cvx.support.display import Table, latex_order, latex_text
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.support.keywords import verb
+from noma_cvx.system.declaration.consistency import has_sizes
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.catalogue import admits, cache_case, has_two_user_form
 from noma_cvx.system.orders.order import Order, label, linear_of
@@ -46,7 +47,7 @@ class ExplainedOrder:
 class ExplainedPart:
     """A part that is sent."""
 
-    bits: float
+    bits: float | None  # None where the files have no sizes
     wanted_by: tuple[str, ...]
     known_by: tuple[str, ...]
     codeword: str
@@ -176,7 +177,7 @@ def explain(system: System, orders: Orders = None) -> Explanation:
         notes.append(f"C(x) = {layout.law.formula}{layout.link.legend(layout)}")
     parts = {
         part.name: ExplainedPart(
-            part.bits,
+            part.bits if has_sizes(system.files) else None,
             tuple(user for user in layout.users if user in part.wanted_by),
             tuple(user for user in layout.users if user in part.known_by),
             codeword.name,

@@ -5,7 +5,7 @@ hears one slot, times the link's gains. Where only powers are chosen, that is sl
 """
 
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from fractions import Fraction
 from functools import cached_property
 from typing import ClassVar
@@ -96,6 +96,10 @@ class Space(ABC):
         """Units for the form's variables, and what to divide its rows by, near these powers."""
         return self.user.scaling(powers) if self.user else (powers, np.zeros(0))
 
+    def simpler(self, channel: Gains, sent: Signals) -> Iterable[Signals]:
+        """Other things to send that may do as well for its first order, the simplest first."""
+        return ()
+
     def cut(self, duals: Floats) -> Cut:
         """What duals of the form add to a proof about the rows. Leaving it out is always safe."""
         return Cut()
@@ -152,6 +156,10 @@ class Variables(ABC):
     @abstractmethod
     def sent(self, point: Floats) -> Signals:
         """What these values of the variables send."""
+
+    def exactly(self, point: Floats) -> Signals:
+        """The same, with nothing dropped as a solver's last digits."""
+        return self.sent(point)
 
     def simplest(self, point: Floats, rows: Inequalities) -> Signals:
         """The simplest thing to send that does as well for these rows."""

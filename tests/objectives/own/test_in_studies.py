@@ -63,6 +63,31 @@ def test_fair_oma_gives_each_user_an_equal_slot():
     assert (rows["oma"], rows["noma"]) == close((np.prod(alone) ** (1 / 3), 1.844401))
 
 
+@pytest.mark.parametrize("alphas", [(1e4, 2e4), (1e3, 2e3), (1e-6, 1e3), (1e-2, 1e7)])
+def test_fairness_in_a_deep_fade(alphas):
+    table = nc.compare(downlink(1, alphas), objective=FAIR, schemes="oma, capacity")
+    assert set(table.statuses.values()) == {"optimal"}
+    oma = math.sqrt(math.prod(capacity(1 / alpha) for alpha in alphas)) / 2
+    assert table.schemes["oma"] == close(oma, 1e-5)
+    assert table.schemes["best"] == close(table.schemes["capacity"], 1e-5)
+
+
+def test_a_pair_receives_what_its_users_do():
+    users = {"A": {"gain": 1, "noise": 0.01}, "B": {"gain": 0.2, "noise": 0.01}}
+    paired = nc.pair(
+        nc.System(power=10, users=users),
+        objective=lambda b: nc.Problem(cp.Maximize(sum(b.received.values())), [b]),
+    )
+    assert paired.value == close(12)
+
+
+@pytest.mark.filterwarnings("ignore:oma")
+def test_no_share_is_gained_over_a_baseline_that_is_infeasible():
+    cell = TWO.replace({"min_rates": {"A": 1.95, "B": 1.95}, "channel.fading": "none"})
+    run = nc.simulate(cell, objective=logs, draws=2, schemes="oma", jobs=1)
+    assert math.isnan(run.schemes["oma"].gain)
+
+
 def test_fairness_at_given_powers():
     assert nc.evaluate(TWO, objective=FAIR, powers={"A": 3, "B": 15}).value == close(2)
     joint = nc.evaluate(uplink(A=1, B=1), "joint", objective=FAIR, powers={"A": 7.5, "B": 7.5})
@@ -169,5 +194,6 @@ def test_a_problem_without_files_stays_so(tmp_path):
     assert nc.load(tmp_path / "two.toml") == TWO != TWO.replace(files={"A": 1, "B": 1})
     assert "files" not in TWO.to_dict()
     assert list(TWO.replace({"users.C": {"alpha": 3}}).parts) == ["A", "B", "C"]
+    assert nc.explain(TWO).parts["A"].bits is None
     assert nc.max_min_rate(TWO).value == close(2)
     assert nc.pareto(TWO, points=3, overlay="oma").points

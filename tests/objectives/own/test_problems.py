@@ -15,7 +15,7 @@ from toys.link import Polarised
 
 import noma_cvx as nc
 from noma_cvx.modelling import attempts
-from noma_cvx.objectives.own.block import Block
+from noma_cvx.solvers.blocks.choices import Choices
 
 ONE, TWO = downlink(15, [1]), downlink(18, [1, 2])  # 4 bit/s/Hz, and 2 for each
 stopping = pytest.mark.filterwarnings("ignore:The search stopped")
@@ -61,7 +61,7 @@ def test_each_built_in_objective_as_a_problem(seed):
         assert abs(converted(problem.value) - expected.value) <= allowed
 
 
-@pytest.mark.parametrize("decibels", [-60, -20, 40, 120])
+@pytest.mark.parametrize("decibels", [-90, -40, -30, -20, 40, 120])
 def test_any_snr(decibels):
     power = 10 ** (decibels / 10)
     block = nc.Block(downlink(power, [1, 2]))
@@ -89,6 +89,56 @@ def test_a_unit_that_nothing_reveals_gives_no_false_bound(unit):
     problem = nc.Problem(cp.Minimize(unit * cp.inv_pos(x) + cp.square(x) / unit**2 / 2))
     problem.solve(time_limit=2)
     assert problem.bounds[0] <= 1.5 * (1 + 1e-9) and problem.bounds[1] >= 1.5 * (1 - 1e-9)
+
+
+def test_a_user_who_is_switched_off_gets_no_nanowatt():
+    block, on = nc.Block(downlink(40, [1e-9, 2e-9, 4e-9])), cp.Variable(3, boolean=True)
+    off = [block.power[name] <= 40 * on[k] for k, name in enumerate("ABC")]
+    served = cp.sum(cp.minimum(rates(block), 1))
+    assert optimum(cp.Maximize(served), block, cp.sum(on) <= 2, *off) == close(2, 1e-5)
+
+
+@pytest.mark.parametrize(("bits", "most"), [(1, 1e9), (1e-9, 1), (1e9, None)])
+def test_a_time_far_from_its_limit(bits, most):
+    block = nc.Block(TWO, time=T)
+    limits = [most >= T] if most else []
+    assert optimum(cp.Minimize(T), block, rates(block) >= bits, *limits) == close(bits / 2, 1e-5)
+    assert dict(block.result.rates) == close({"A": 2, "B": 2}, 1e-4)
+
+
+def test_a_point_beyond_the_usual_sizes_is_not_called_infeasible():
+    x = cp.Variable()
+    assert optimum(cp.Minimize(x), cp.log(x) >= 20) == close(math.exp(20), 1e-5)
+
+
+def test_a_ray_of_the_secants_is_no_ray_of_the_problem():
+    gains = {"A": {"a": 10, "b": 5}, "B": {"a": 5, "b": 10}}
+    senders = {name: {"power": 1, "sends": name.upper()} for name in "ab"}
+    users = {name: {"gain": gain, "noise": 1} for name, gain in gains.items()}
+    block = nc.Block(nc.System(transmitters=senders, users=users), "sdma", time=T)
+    found = optimum(cp.Maximize(cp.min(rates(block)) - 1.5 * T), block, T >= 1)
+    assert found == close(capacity(10 / 6) - 1.5, 1e-4)
+
+
+@stopping
+def test_an_inverse_of_a_singular_covariance():
+    """It is least with all the power along a, where it is ‖a‖² over that power."""
+    users = {"A": {"h": [1, 1, 1], "noise": 1}}
+    block = nc.Block(nc.System(power=2, antennas=3, users=users, min_rates={"A": 1}))
+    problem = nc.Problem(
+        cp.Minimize(cp.matrix_frac(np.ones(3), cp.real(block.covariance["A"]))), [block]
+    )
+    assert problem.solve() == close(1.5, 1e-4)
+
+
+def test_a_plain_downlink_of_many_users():
+    block = nc.Block(nc.System(power=15, users={f"u{k}": {"alpha": 1} for k in range(40)}))
+    assert optimum(cp.Maximize(cp.min(rates(block))), block) == close(0.1, 1e-5)
+
+
+def test_no_band_carries_nothing():
+    block = nc.Block(ONE, band=0)
+    assert optimum(cp.Maximize(block.rate["A"] + 1), block) == close(1)
 
 
 def test_what_a_solve_sets(tmp_path):
@@ -180,7 +230,7 @@ def test_a_solver_is_not_taken_at_its_word(claim, monkeypatch):
 
 
 def test_no_point_is_given_that_fails_the_recheck(monkeypatch):
-    monkeypatch.setattr(Block, "_passes", lambda *_: False)
+    monkeypatch.setattr(Choices, "achieves", lambda *_: False)
     (problem := fairness(TWO)).solve()
     assert problem.status == "failed"
 
@@ -243,6 +293,15 @@ def test_a_plain_downlink_is_convex():
     block = nc.Block(TWO, time=T)
     assert plain(cp.Maximize(cp.min(rates(block))), block, T <= 0.5) == close(1, 1e-5)
     assert [block.power[c].value for c in "AB"] == close([1.5, 7.5], 1e-4)
+
+
+def test_plain_constraints_follow_a_parameter():
+    band = cp.Parameter(nonneg=True, value=0.2)
+    block = nc.Block(TWO, band=band)
+    problem = cp.Problem(cp.Maximize(cp.min(rates(block))), block.constraints)
+    for band.value in 0.2, 1:
+        problem.solve(solver="CLARABEL")
+    assert dict(block.result.rates) == close({"A": 2, "B": 2}, 1e-4)
 
 
 def test_joint_decoding_is_convex():

@@ -52,6 +52,9 @@ class Frames(Variables):
         """With every column, and within the budgets."""
         return ranks.on_antennas(self._span, self.factors(point), self.space.budgets)
 
+    def exactly(self, point: Floats) -> Complexes:
+        return ranks.on_antennas(self._span, self.factors(point, 0.0), self.space.budgets)
+
     def simplest(self, point: Floats, rows: Inequalities) -> Complexes:
         factors, keeping = self.factors(point, _DEFAULT_NOISE), self.space.constrained
         factors = ranks.fewer(self._span, factors, rows.useful[1:], keeping=keeping)

@@ -4,16 +4,18 @@ Slot 0 of the levels holds each codeword's power, trace Q. Slot 1 + k holds uᴴ
 k's channel at unit length.
 """
 
+from collections.abc import Iterator
 from functools import cached_property
 
 import numpy as np
 
 from noma_cvx.errors import InputError
-from noma_cvx.modelling.covariances import SOLVERS, span_refusal
+from noma_cvx.links.antennas import energy
+from noma_cvx.modelling.covariances import SOLVERS, ranks, span_refusal
 from noma_cvx.modelling.covariances.constraints import CovarianceConstraints
 from noma_cvx.modelling.covariances.frames import Frames
 from noma_cvx.modelling.covariances.rows import LevelRows
-from noma_cvx.modelling.covariances.span import Span
+from noma_cvx.modelling.covariances.span import Span, adjoint
 from noma_cvx.modelling.inequalities import Cut
 from noma_cvx.modelling.space import Space
 from noma_cvx.support.frozen import Complexes, Floats, Ints
@@ -50,6 +52,14 @@ class CovarianceSpace(Space):
 
     def variables(self, channel: Complexes, tops: Floats) -> Frames:
         return Frames(self, self.span(channel), tops)
+
+    def simpler(self, channel: Complexes, sent: Complexes) -> Iterator[Complexes]:
+        span, energies = self.span(channel), energy(sent, 1)
+        decoders = self.rows(0, channel, np.ones(len(self.layout.parts))).decoders
+        loud = energies > ranks.NOISE * energies.max(axis=1, keepdims=True)
+        factors = adjoint(span.bases) @ (sent * loud[:, None])
+        for fewer in ranks.candidates(span, factors, decoders, constrained=self.constrained):
+            yield ranks.on_antennas(span, fewer, self.budgets)
 
     def cut(self, duals: Floats) -> Cut:
         return self.user.cut(duals, self._ranges) if self.user and len(duals) else Cut()

@@ -1,8 +1,7 @@
 """One use of the channel, whose rates and powers are CVXPY expressions."""
 
-import inspect
 import math
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -12,80 +11,28 @@ import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.channels.mean_gain import noise_watts
-from noma_cvx.checks.recheck import achieves
-from noma_cvx.errors import InputError, as_unknown_name, quoted, suggest
+from noma_cvx.errors import InputError, quoted, suggest, warn
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.user_constraints import Powers
 from noma_cvx.modelling.kinds import covariance_orders
-from noma_cvx.modelling.region import Piece, Point, Region
+from noma_cvx.modelling.pieces import Piece
+from noma_cvx.modelling.region import Point, Region
 from noma_cvx.objectives.objective import Measure
+from noma_cvx.objectives.own.variables import BlockVariable, Named
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.blocks.choices import Choices
-from noma_cvx.solvers.blocks.convexity import exact_piece
+from noma_cvx.solvers.blocks.convexity import exact_piece, why_not_capacity
+from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of
 from noma_cvx.system.declaration.vectors import Beams
+from noma_cvx.system.orders.binding import ALPHA
 from noma_cvx.system.orders.layout import parts_named
 from noma_cvx.system.orders.order import Order
-from noma_cvx.system.orders.sets import Orders, as_declared, order_set
+from noma_cvx.system.orders.sets import Orders, OrderSet, as_declared, likely_orders, order_set
 from noma_cvx.system.rule.demands import program_for
 from noma_cvx.system.rule.rate_program import Goal
-
-_OFF = 1e-8  # of its largest time, below which a block counts as off
-_WORDS = {"rates": "rate", "watts": "power", "total": "total_power", "entries": "covariance"}
-
-
-class BlockVariable(cp.Variable):  # type: ignore[misc]
-    """It means nothing without its block's rows, so it refuses an answer that had none."""
-
-    def __init__(self, block: "Block", kind: str, size: int) -> None:
-        super().__init__(size, name=_WORDS.get(kind, kind))
-        self.block, self.kind = block, kind
-
-    def is_nonneg(self) -> bool:
-        return self.kind != "entries"
-
-    def require_rows(self, constraints: list[Any]) -> None:
-        """Refuse constraints that lack those of its block, or that it is no part of."""
-        own, given = vars(self.block).get("constraints"), set(map(id, constraints))
-        if not (own and given.issuperset(map(id, own))):
-            raise InputError(
-                f"block.{self.name()}: it is used, but its block is not among the constraints. "
-                "List the block in an nc.Problem, or all of block.constraints in a cp.Problem."
-            )
-        if not any(self is each for constraint in own for each in constraint.variables()):
-            raise InputError(
-                f"block.{self.name()}: the block's convex constraints do not cover it. "
-                "List the block itself in an nc.Problem."
-            )
-
-    def save_value(self, value: Any, *more: Any, **options: Any) -> None:
-        # CVXPY has no hook that sees a whole problem, but each solve ends with this call from it.
-        frame = inspect.currentframe()
-        caller = frame and frame.f_back and frame.f_back.f_locals.get("self")
-        if isinstance(caller, cp.Problem):
-            self.require_rows(caller.constraints)
-            self.block._outcome = None
-        super().save_value(value, *more, **options)
-
-
-class Named(Mapping[str, cp.Expression]):
-    """Sums of a variable's entries, by name. `marks` says which entries a name means."""
-
-    def __init__(self, variable: cp.Variable, names: list[str], marks: Any) -> None:
-        self._variable, self._names, self._marks = variable, names, marks
-
-    def __getitem__(self, name: str) -> cp.Expression:
-        with as_unknown_name():
-            marks = np.isin(np.arange(self._variable.size), self._marks(str(name)))
-        return marks.astype(float) @ self._variable
-
-    def __iter__(self) -> Iterator[str]:
-        return iter(self._names)
-
-    def __len__(self) -> int:
-        return len(self._names)
 
 
 class Block:
@@ -141,6 +88,7 @@ class Block:
         self._noise = self._read_noise({} if noise is None else noise)
         self._watts = noise_watts(self._system)
         self._channel: Gains | None = None  # a study's, in place of the declared one
+        self._chooser: Callable[[Region, OrderSet], Choices] = Choices  # or a baseline's
         self._variables: dict[str, BlockVariable] = {}
         self._outcome: Result | None = None
         self._found: tuple[Region, Order, Point] | None = None
@@ -197,11 +145,14 @@ class Block:
         used = frozenset(self._variables)
         if self._band.parameters() or (self._noise and self._time.parameters()):
             used |= {"rates"}  # the thresholds of fixed rates would not follow the parameter
-        times = [
-            float(e.value) if e.is_constant() and e.value else math.inf
-            for e in (self._time, self._band)
-        ]
-        choices, piece = exact_piece(self._choices(used, times, np.ones(len(self._noise))))
+        if not all(noise.is_nonneg() for noise in self._noise.values()):
+            raise InputError(
+                "noise: CVXPY cannot tell that it is never negative. Declare its variables with "
+                "nonneg=True, or list the block itself in an nc.Problem."
+            )
+        shares = (e.value if e.is_constant() else None for e in (self._time, self._band))
+        time, band = (float(share) if share else math.inf for share in shares)
+        choices, piece = exact_piece(self._choices(used, time, band, np.ones(len(self._noise))))
         own = cp.Variable(len(piece.units), name="block")
         scaled = cp.multiply(piece.units, own)
         self._plain = choices, piece, own
@@ -221,45 +172,55 @@ class Block:
         """Each noise that is an expression, over the declared one."""
         return cp.hstack([noise / self._watts[u] for u, noise in self._noise.items()])
 
-    def _choices(self, used: frozenset[str], most: list[float], least_noise: Floats) -> Choices:
+    def _choices(
+        self, used: frozenset[str], time: float, band: float, least_noise: Floats
+    ) -> Choices:
         """For a problem that reads the `used` variables, with its largest time and band."""
-        system, layout, noisy = self._system, self._layout, list(self._noise)
-        ratios = np.ones(len(layout.users))
-        ratios[noisy] = least_noise
+        system, layout, ratios = self._system, self._layout, np.ones(len(self._watts))
+        ratios[list(self._noise)] = least_noise
         channel = fixed_gains(system) if self._channel is None else self._channel
-        band = most[1] if self._band.is_constant() else None
         region = Region(
             layout,
             budgets_of(system),
             program_for(system, Goal.ANY),
             (channel.T * layout.link.from_gain(1 / ratios)).T,
             self._watts * ratios,
-            noisy,
+            list(self._noise),
             used,
-            band,
-            most[0],
-            most[0] * most[1] if min(most) else 0.0,
+            band if self._band.is_constant() and band else None,
+            time,
+            time * band if time and band else 0.0,
         )
-        orders = order_set(
-            system, self._orders, most=0, any_powers=not used & {"watts", "received"}
-        )
-        members = orders.listed or ()
-        if (noisy or band != 1) and any("alpha" in "".join(m.order.constraints) for m in members):
-            raise InputError(
-                "orders: a constraint on the alphas holds for the declared noise over the whole "
-                "band. Use orders without one, or leave out `noise` and `band`."
-            )
-        if noisy and any(strong != weak for strong, weak in (m.ranking for m in members)):
-            raise InputError(
-                f"orders: {orders.name!r} depends on who is stronger, which `noise` leaves open. "
-                "Use 'all', or declare the orders."
-            )
         if not (layout.law.is_shannon or region.has_fixed_rates):
             raise InputError(
                 "coding: a block's rates are variables only under Shannon's law. Give `min_rates`, "
                 "and read only the powers."
             )
-        return Choices(region, orders)
+        return self._chooser(region, self._order_set(region))
+
+    def _order_set(self, region: Region) -> OrderSet:
+        system, layout, orders = self._system, self._layout, self._orders
+        if orders is None and not system.orders and len(layout.users) > limits.SEARCHED_USERS:
+            sic = order_set(system, likely_orders(layout, region.channel)[0])
+            if not why_not_capacity(Choices(region, sic)):
+                return sic  # no other order of so many could do better
+        chosen = order_set(
+            system, orders, most=0, any_powers=not region.used & {"watts", "received"}
+        )
+        members = chosen.listed or ()
+        if any(ALPHA in "".join(m.order.constraints) for m in members) and (
+            region.noisy or region.band != 1
+        ):
+            raise InputError(
+                "orders: a constraint on the alphas holds for the declared noise over the whole "
+                "band. Use orders without one, or leave out `noise` and `band`."
+            )
+        if region.noisy and any(strong != weak for strong, weak in (m.ranking for m in members)):
+            raise InputError(
+                f"orders: {chosen.name!r} depends on who is stronger, which `noise` leaves open. "
+                "Use 'all', or declare the orders."
+            )
+        return chosen
 
     def _outputs(self, region: Region, point: Point) -> dict[str, Floats]:
         outputs = region.outputs(point)
@@ -269,27 +230,11 @@ class Block:
             outputs["entries"] = point.time * np.hstack(entries)
         return outputs
 
-    def _passes(self, region: Region, order: Order, point: Point) -> bool:
-        """The SINR recheck, and the minimum rates to a solver's precision."""
-        demand, rates = region.demand, point.rates / point.band
-        short = (demand.least - demand.sums @ point.rates)[demand.floors] / demand.least[
-            demand.floors
-        ]
-        allowed = 1e-7 + _OFF * min(region.most_time, 1) / point.time * (
-            not self._time.is_constant()
-        )
-        carried = achieves(
-            order, self._layout, region.heard(point), region.budgets, point.sent, rates
-        )
-        return carried and bool(np.all(short <= allowed) or point.time <= 1e-100)
-
     def _finish(self, summary: Result, found: tuple[Region, Order, Point] | None) -> None:
         """Take the outcome of a solve, and give every variable its value."""
         self._found, layout = found, self._layout
         if found:
-            region, order, point = found
-            if is_off := bool(point.time <= _OFF * min(region.most_time, 1)):
-                point = point._replace(sent=0 * point.sent, rates=0 * point.rates)
+            _, order, point = found
             watts = layout.link.watts(point.sent).tolist()
             summary = replace(
                 summary,
@@ -297,7 +242,7 @@ class Block:
                 powers=FrozenMap(zip(layout.codeword_names, watts, strict=True)),
                 rates=FrozenMap(zip(layout.part_names, point.rates.tolist(), strict=True)),
                 beams=Beams(layout.link.beams(layout, point.sent)),
-                message=f"{summary.message} {'The block is off.' * is_off}".strip(),
+                message=f"{summary.message} {'The block is off.' * (not point.time)}".strip(),
             )
         self._outcome = summary
         for variable in self._variables.values():
@@ -308,21 +253,28 @@ class Block:
 
     def _latest(self) -> Result | None:
         """After CVXPY has solved the plain constraints, the order and powers are found here."""
-        if self._outcome is None and self._plain and self._plain[2].value is not None:
-            choices, piece, own = self._plain
-            claimed = piece.point(piece.units * own.value, simplest=True)
-            order, point = choices.settled(choices.root, claimed)
-            lacking = np.max(point.time * (claimed.rates - point.rates), initial=0.0)
-            summary = Result(
-                objective="problem",
-                _measure=Measure("Objective", "", "max"),
-                status="feasible",
-                value=math.nan,
-                bounds=(math.nan, math.nan),
-                engine="cvxpy",
-                message=f"The rates pass the recheck. CVXPY's were up to {lacking:.2g} higher.",
-            )
-            self._finish(summary, (choices.region, order, point))
+        if self._outcome is not None or not self._plain or self._plain[2].value is None:
+            return self._outcome
+        choices, piece, own = self._plain
+        claimed = piece.point(piece.units * own.value, simplest=True)
+        order, point = choices.settled(choices.root, claimed)
+        lacking = np.max(point.time * (claimed.rates - point.rates), initial=0.0)
+        message = f"CVXPY's rates are up to {lacking:.2g} above those that pass the recheck."
+        if is_wrong := lacking > 1e-3 * point.time * claimed.rates.max() + 1e-9:
+            warn(message := f"{message} Its answer is not accurate: solve an nc.Problem instead.")
+        summary = Result(
+            objective="problem",
+            _measure=Measure("Objective", "", "max"),
+            status="failed" if is_wrong else "feasible",
+            value=math.nan,
+            bounds=(math.nan, math.nan),
+            engine="cvxpy",
+            message=message,
+        )
+        theirs = {v: v.value for kind, v in self._variables.items() if kind in choices.region.used}
+        self._finish(summary, None if is_wrong else (choices.region, order, point))
+        for variable, value in theirs.items():
+            variable.save_value(value)
         return self._outcome
 
     def _variable(self, kind: str, size: int) -> BlockVariable:

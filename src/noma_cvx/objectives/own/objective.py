@@ -8,7 +8,6 @@ from typing import Any
 import cvxpy as cp
 import numpy as np
 
-from noma_cvx.checks.converses import largest_rates
 from noma_cvx.errors import InputError, at_key, quoted
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.user_constraints import build_constraints
@@ -20,7 +19,7 @@ from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import STATUSES, Answer, Answers
 from noma_cvx.support.frozen import Gains
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of
+from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.sets import Orders
 from noma_cvx.system.rule.demands import Fair, Posed, program_for
 from noma_cvx.system.rule.rate_program import Goal
@@ -70,8 +69,11 @@ def solved(
     problem: Problem, settings: Settings, demand: Posed, system: System, channel: Gains
 ) -> Result:
     """A blocked user makes a geometric mean zero, and no dual solution shows that."""
-    layout, budgets = layout_of(system), budgets_of(system)
-    if not isinstance(demand, Fair) or demand.worth(largest_rates(layout, channel, budgets)):
+    layout = layout_of(system)
+    heard = layout.link.gains(layout, channel)[:, layout.columns[layout.carriers]] > 0
+    if not isinstance(demand, Fair) or demand.worth(
+        np.min(heard >= layout.wanted, axis=0).astype(float)
+    ):
         return problem._solve(settings)
     (mean,) = problem.objective.variables()
     rest = [c for c in problem.constraints if isinstance(c, Block) or mean.id not in _ids(c)]

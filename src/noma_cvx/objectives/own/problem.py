@@ -2,34 +2,33 @@
 
 import math
 import time
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
-from functools import partial
-from itertools import islice
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
 
 from noma_cvx.errors import InputError, at_key, quoted, warn
-from noma_cvx.modelling.attempts import Unbounded, attempts
 from noma_cvx.modelling.cone_program import ConeProgram
-from noma_cvx.modelling.constraints.cones import Linear
-from noma_cvx.modelling.constraints.rewriting import at_zero, dense, faithful
-from noma_cvx.modelling.constraints.slack import slack_of, under_its_limit
+from noma_cvx.modelling.constraints.rewriting import faithful
 from noma_cvx.modelling.program import LOCK
 from noma_cvx.modelling.written import Written
 from noma_cvx.objectives.objective import Measure
-from noma_cvx.objectives.own.block import Block, BlockVariable
+from noma_cvx.objectives.own.block import Block
+from noma_cvx.objectives.own.ranges import at_least, member_for
+from noma_cvx.objectives.own.recheck import Recheck
+from noma_cvx.objectives.own.variables import BlockVariable
 from noma_cvx.objectives.results import Result
-from noma_cvx.solvers.blocks.search import Member, Rechecked, Search, Settled
+from noma_cvx.solvers.blocks.incumbents import Incumbents, Rechecked
+from noma_cvx.solvers.blocks.nodes import Member, Programs
+from noma_cvx.solvers.blocks.search import Search
+from noma_cvx.solvers.clock import GRACE
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import Status
-from noma_cvx.support.frozen import Floats
 from noma_cvx.support.keywords import TIME_LIMIT
 
 TOLERANCE = 1e-5
-_FORGIVEN = 1e-7  # a constraint holds if so small a relative move of its variables could meet it
 _NOT_CONVEX = "CVXPY cannot show it convex. Rewrite it by the DCP rules."
 _MESSAGES = {
     "infeasible": "No point meets the constraints, the budgets and the minimum rates.",
@@ -140,32 +139,42 @@ class Problem:
         return result.value
 
     def _solve(self, settings: Settings) -> Result:
-        end, written = time.monotonic() + settings.time_limit, self._written
+        written, end = self._written, time.monotonic() + max(settings.time_limit, GRACE)
         self.status = self.value = self.bounds = None
         with LOCK:
             program = _finite(written.read())
-            members = [self._member(k, program) for k in range(len(self._blocks))]
-            boolean = np.isin(written.integers, written.booleans)
-            ranges = np.where(boolean, 0.0, -np.inf), np.where(boolean, 1.0, np.inf)
-            search = Search(
-                program,
-                members,
-                (written.integers, *ranges),
-                partial(self._recheck, members),
-                settings.first_solver,
-                settings.tolerance or TOLERANCE,
-                end - time.monotonic(),
-            )
-            result = self._summary(search, search.run(), settings)
-            if best := search.best:
+            blocks = list(zip(self._blocks, self._members(program), strict=True))
+            integers, members = (written.integers, written.booleans), [m for _, m in blocks]
+            programs = Programs(program, members, integers, settings.first_solver, end)
+            recheck = Recheck(written, self._goal, self._given, blocks)
+            found = Incumbents(programs, recheck, settings.tolerance or TOLERANCE)
+            bound = (search := Search(programs, found)).run()
+            best = found.best and recheck.simplified(found.best)
+            if best and bound < best.least - found.tolerance * best.size:
+                best, bound = None, math.inf  # one of the two is wrong, so neither is given
+            result = self._summary(search, best, bound, settings.solver, found.solvers)
+            if best:
                 written.place(best.point)
             for variable in () if best else written.variables:
                 variable.save_value(None)
-            for k, (block, member) in enumerate(zip(self._blocks, members, strict=True)):
+            for variable in self._read:
+                variable.block._outcome = None  # also of those that came as plain constraints
+            for k, (block, member) in enumerate(blocks):
                 block._finish(result, best and (member.choices.region, *best.blocks[k]))
         self.status, self.value, self.bounds = result.status, result.value, result.bounds
         self.nodes = search.nodes
         return result
+
+    def _members(self, program: ConeProgram) -> Iterator[Member]:
+        written = self._written
+        signed = [written.columns(v) for v in self._read if v.is_nonneg()]
+        alone = at_least(at_least(program, [*signed, written.booleans]), [written.booleans], -1, -1)
+        on = at_least(alone, [written.columns(own["shares"]) for own, _ in self._own])
+        for block, (own, _) in zip(self._blocks, self._own, strict=True):
+            used = {v.kind: v for v in self._read if v.block is block} | own
+            yield member_for(
+                block, {kind: written.columns(v) for kind, v in used.items()}, alone, on
+            )
 
     def _numbers(self) -> Iterator[Any]:
         """What tells it from another problem, with its blocks."""
@@ -176,35 +185,36 @@ class Problem:
         words = [program.cones, *((b._system, b._orders) for b in self._blocks)]
         yield list(repr([*words, [v.kind for v in self._read]]).encode())
 
-    def _summary(self, search: Search, bound: float, settings: Settings) -> Result:
-        best, value, ends, notes = search.best, math.nan, [math.nan] * 2, []
+    def _summary(
+        self,
+        search: Search,
+        best: Rechecked | None,
+        bound: float,
+        asked: str | None,
+        solvers: Iterable[str],
+    ) -> Result:
         status: Status = "infeasible" if bound == -math.inf else "failed"
+        value, ends, notes = math.nan, (-math.inf, bound), []
         if best:
-            status = "optimal" if bound <= search.target else "feasible"
-            value, ends = self._sign * best.merit, [best.merit - best.error, max(bound, best.merit)]
-        elif status == "failed":
-            ends = [-math.inf, bound]
-        low, high = (
-            sorted(float(self._sign * end) + 0.0 for end in ends)
-            if best or status == "failed"
-            else (math.nan, math.nan)
-        )
+            value, ends = self._sign * best.merit, (best.least, max(bound, best.merit))
+            status = "optimal" if ends[1] <= search.target else "feasible"
+        low, high = sorted(float(self._sign * end) + 0.0 for end in ends)
         if status == "feasible":
             remedy = "Allow more time or" if not search.left else "The solver's precision needs"
             notes.append(
                 f"The search stopped before its tolerance: the optimum lies between {low:.9g} and "
                 f"{high:.9g}. {remedy} a looser tolerance."
             )
-        if settings.solver and search.solvers and settings.solver not in search.solvers:
-            notes.append(f"{settings.solver} failed; fell back on {' and '.join(search.solvers)}.")
+        if asked and solvers and asked not in solvers:
+            notes.append(f"{asked} failed; fell back on {' and '.join(solvers)}.")
         return Result(
             objective="problem",
             _measure=Measure("Objective", "", "max" if self._sign > 0 else "min"),
             status=status,
             value=value,
-            bounds=(low, high),
+            bounds=(math.nan, math.nan) if status == "infeasible" else (low, high),
             engine="cvxpy",
-            solver=", ".join(search.solvers) or None,
+            solver=", ".join(solvers) or None,
             message=_MESSAGES.get(status, ""),
             warnings=tuple(notes),
         )
@@ -219,108 +229,10 @@ class Problem:
             ties += _exact("noise", own["noise"] >= block._noise_ratios())
         return own, ties
 
-    def _member(self, k: int, program: ConeProgram) -> Member:
-        """A block as the search sees it, once the ranges of its shares and noises are known."""
-        block, written = self._blocks[k], self._written
-        used = {v.kind: v for v in self._read if v.block is block}
-        columns = {kind: written.columns(v) for kind, v in (used | self._own[k][0]).items()}
-        program = _signed(program, [written.columns(v) for v in self._read if v.is_nonneg()])
-        program = _signed(program, [written.booleans])
-        shares = [written.columns(own["shares"]) for own, _ in self._own]
-        on, most = _signed(program, shares), []
-        for key, share, column in zip(
-            ("time", "band"), (block._time, block._band), columns["shares"], strict=True
-        ):
-            # What is left of a total, as 1 - t is, only has to stay at zero or above.
-            is_safe = share.is_nonneg() or (not share.is_constant() and at_zero(share) > 0)
-            if (
-                not is_safe
-                and (share.value if share.is_constant() else -_most(program, column, -1)) < -1e-7
-            ):
-                raise InputError(
-                    f"{key}: this share can be negative. Declare its variable with nonneg=True, "
-                    "or constrain it."
-                )
-            fixed = float(block._time.value) if key == "band" and not share.is_constant() else 1.0
-            top = (
-                float(share.value) if share.is_constant() else _most(on, column, 1) / (fixed or 1.0)
-            )
-            most.append(max(top, 0.0))
-        least = np.array([-_most(on, column, -1) for column in columns.get("noise", ())])
-        for u, noise in zip(block._noise, least, strict=True):
-            if not noise > 0:
-                raise InputError(
-                    f"noise.{block._layout.users[u]}: it can reach zero, where a rate has no end. "
-                    "Add a positive constant, or constrain its variables."
-                )
-        least = np.where(least < math.inf, least, 1.0)  # there is no point at all
-        return Member(block._choices(frozenset(used), most, least), columns, least)
-
-    def _recheck(
-        self, members: Sequence[Member], point: Floats, units: Floats, found: Sequence[Settled]
-    ) -> Rechecked | None:
-        """Each block by its SINRs at the true noise and shares, and the constraints as written."""
-        written, point, settled = self._written, point.copy(), []
-        written.place(point)
-        is_exact = True
-        for block, (choices, columns, least), (order, own) in zip(
-            self._blocks, members, found, strict=True
-        ):
-            noise, region = own.noise.copy(), choices.region
-            if block._noise:
-                noise[list(region.noisy)] = block._noise_ratios().value / least
-            time, band = (max(float(share.value), 1e-100) for share in (block._time, block._band))
-            order, own = choices.settled(order, own._replace(time=time, band=band, noise=noise))
-            if not (np.all(noise > 0) and block._passes(region, order, own)):
-                return None
-            settled.append((order, own))
-            is_exact &= region.is_within(order, own)
-            for kind, values in block._outputs(region, own).items():
-                point[columns.get(kind, slice(0))] = values if kind in columns else 0.0
-        with np.errstate(all="ignore"):
-            slacks, value = self._as_written(point)
-            is_exact &= all(np.all(slack >= 0) for slack in slacks)
-            if not (is_exact or self._holds(point, units, slacks)):
-                return None
-            # A sum of logarithms may be near zero, where a ratio means nothing.
-            slope = abs(self._as_written(0.999 * point, judged=False)[1] - value) * 1e3
-        size = float(np.fmax(abs(value), np.nan_to_num(slope / 10, posinf=0.0)))
-        return (
-            Rechecked(self._sign * value, size, point, settled, 0.0 if is_exact else math.inf)
-            if math.isfinite(value)
-            else None
-        )
-
-    def _holds(self, point: Floats, units: Floats, slacks: list[Floats]) -> bool:
-        """Whether each constraint lacks no more than a small move of the variables changes it."""
-        if not all(under_its_limit(c, 10 * _FORGIVEN) for c in filter(_has_a_limit, self._given)):
-            return False
-        steps = _FORGIVEN * np.maximum(np.abs(point), units / 100)
-        steps[self._written.integers] = 0.0
-        moves = steps * np.random.default_rng(0).standard_normal((4, len(point)))
-        moved = zip(*(self._as_written(point + move)[0] for move in moves), strict=True)
-        self._written.place(point)
-        return all(
-            np.all(slack >= -np.fmax.reduce(np.abs(np.array(others) - slack), initial=0.0))
-            or self._written.meets(k)
-            for k, (slack, others) in enumerate(zip(slacks, moved, strict=True))
-        )
-
-    def _as_written(self, point: Floats, *, judged: bool = True) -> tuple[list[Floats], float]:
-        """The slack of every constraint, and the objective."""
-        self._written.place(point)
-        return [*map(slack_of, self._given if judged else ())], float(self._goal.value)
-
 
 def _flat(items: Iterable[Any]) -> Iterator[Any]:
     for item in items:
         yield from _flat(item) if isinstance(item, list | tuple) else [item]
-
-
-def _has_a_limit(constraint: cp.Constraint) -> bool:
-    """Whether it reads "expression ≤ numbers", of which none is zero."""
-    limit = constraint.args[-1]
-    return bool(limit.is_constant() and np.all(dense(limit.value)))
 
 
 def _exact(key: str, written: Any) -> list[Any]:
@@ -341,22 +253,3 @@ def _finite(program: ConeProgram) -> ConeProgram:
     if not np.isfinite([*program.prices, program.offset, *program.values, *program.rhs]).all():
         raise InputError("constraints: a number in the problem is not finite. Give finite ones.")
     return program
-
-
-def _signed(program: ConeProgram, columns: Sequence[Any]) -> ConeProgram:
-    """With these variables at zero or above."""
-    at = np.hstack([np.zeros(0, int), *columns])
-    return program.joined(np.eye(len(at)), 0.0, [Linear(len(at))], at)
-
-
-def _most(program: ConeProgram, column: int, sign: float) -> float:
-    """A bound on one variable times `sign`, under the user's constraints alone."""
-    bound, seeking = math.inf, program.with_units(0 * program.units).seeking(column, sign)
-    try:
-        for attempt in islice(attempts(seeking, "clarabel"), 6):
-            bound = min(bound, attempt.bound)
-            if bound == -math.inf or attempt.error < 1e-7 * abs(attempt.merit):
-                break
-    except Unbounded:
-        return math.inf
-    return bound

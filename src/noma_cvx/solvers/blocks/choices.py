@@ -5,7 +5,9 @@ from functools import cached_property, lru_cache
 
 import numpy as np
 
-from noma_cvx.modelling.region import Point, Region
+from noma_cvx.checks.recheck import achieves
+from noma_cvx.modelling.pieces import Piece
+from noma_cvx.modelling.region import LEAST, Point, Region
 from noma_cvx.solvers.at_powers.choice import shortest_list
 from noma_cvx.solvers.at_powers.greedy import best_chains, layered_orders
 from noma_cvx.solvers.free_rates.order_branching import Partial, relaxed_table
@@ -58,6 +60,39 @@ class Choices:
             return table_of([Candidate(choice)], self._layout)
         return _relaxed(choice or _open(self._layout, joint=True), self._layout)
 
+    def relaxed(self, choice: Choice, box: tuple[Floats, Floats] | None, floors: Floats) -> Piece:
+        """Rows that hold all its points in the box."""
+        piece = Piece.relaxed(self.region, self.table(choice), box, floors)
+        return piece.with_converse() if self.region.has_converse else piece
+
+    @property
+    def may_be_exact(self) -> bool:
+        """Whether those can be all that there is to it, whatever the box."""
+        return self.region.has_converse and self.region.only_total_counts
+
+    def achieves(self, order: Order, point: Point) -> bool:
+        """The SINR recheck, and the minimum rates to a solver's precision, unless it is off."""
+        floors = (self.region.demand.sums @ point.rates >= self.region.demand.least * (1 - 1e-7))[
+            self.region.demand.floors
+        ]
+        given = (
+            self.region.heard(point),
+            self.region.budgets,
+            point.sent,
+            point.rates / max(point.band, LEAST),
+        )
+        carried = (point.noise > 0).all() and achieves(order, self.region.layout, *given)
+        return not point.time or bool(floors.all() and carried)
+
+    def is_within(self, order: Order, point: Point) -> bool:
+        """Whether the point needs no allowance for a solver's last digits."""
+        floors = (self.region.demand.sums @ point.rates >= self.region.demand.least)[
+            self.region.demand.floors
+        ]
+        return bool(floors.all() or not point.time) and not (
+            order.constraints or self.region.demand.has_ties
+        )
+
     def children(self, choice: Choice, point: Point | None) -> list[Choice]:
         """Decide more, for the user who falls shortest at the point."""
         if not isinstance(choice, tuple):
@@ -86,10 +121,12 @@ class Choices:
     def settled(self, choice: Choice, point: Point) -> tuple[Order, Point]:
         """An order of the set, and a point near this one that it really carries."""
         order = choice if isinstance(choice, Order) else None
-        for each, powers in self._least_powers(order, point):
-            if 0 < powers.sum() <= point.sent.sum() * (1 + 1e-6):
-                order, point = each, point._replace(sent=powers * point.sent.sum() / powers.sum())
-                break
+        total, most = point.sent.sum().real, 1.01
+        for each, powers in self._least_powers(order, point) if total else ():
+            if 0 < (share := powers.sum() / total) < most:
+                order, point, most = each, point._replace(sent=powers / share), share
+                if share <= 1 + 1e-9:
+                    break
         table = self.table(order := order or self._best_at(point))
         with np.errstate(all="ignore"):
             shares = np.fmin(self._carried(table, point) / (table.load @ point.rates), 1)
@@ -104,7 +141,7 @@ class Choices:
         """For the point's rates, where no one minds how the total power is divided."""
         if not self.region.only_total_counts:
             return
-        gains, rates = self.region.heard(point), point.rates / point.band
+        gains, rates = self.region.heard(point), point.rates / max(point.band, LEAST)
         for each in [order] if order else [*self.likely(point), *self._listed[:_TRIED]]:
             table, powers = self.table(each), np.zeros(len(point.sent))
             if table.own:
@@ -128,7 +165,7 @@ class Choices:
         layout = self._layout
         if self._is_tree:
             gains, watts = self._per_watt(point)
-            given = gains[None], watts[None], point.rates[None] / point.band
+            given = gains[None], watts[None], point.rates[None] / max(point.band, LEAST)
             chains = (best_chains(layout, u, *given)[0][0] for u in range(len(layout.users)))
             return make_order(dict(zip(layout.users, chains, strict=True)))
         table = table_of(self.orders.listed or (), layout)

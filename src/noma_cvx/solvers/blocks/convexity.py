@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from noma_cvx.errors import InputError
-from noma_cvx.modelling.region import Piece, Region
+from noma_cvx.modelling.pieces import Piece
+from noma_cvx.modelling.region import Region
 from noma_cvx.solvers.blocks.choices import Choices
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.orders.sets import likely_orders
@@ -25,7 +26,7 @@ def exact_piece(choices: Choices) -> tuple[Choices, Piece]:
     if table and layout.law.is_shannon and not (table.noise.any() or region.noisy):
         wider = covering(_EVERYTHING)
         return wider, Piece.inside(wider.region, table, None)
-    if not (reason := _why_not_capacity(choices)):
+    if not (reason := why_not_capacity(choices)):
         wider = covering(_EVERYTHING - {"watts"})
         return wider, Piece.inside(wider.region, wider.table(None), None).with_converse()
     if table and region.has_fixed_rates and region.demand.floors.any():
@@ -37,7 +38,7 @@ def exact_piece(choices: Choices) -> tuple[Choices, Piece]:
     )
 
 
-def _why_not_capacity(choices: Choices) -> str | None:
+def why_not_capacity(choices: Choices) -> str | None:
     """Why its orders may fall short of the converse."""
     region, layout = choices.region, choices.region.layout
     sic = layout.is_degraded and likely_orders(layout, region.channel)[0]

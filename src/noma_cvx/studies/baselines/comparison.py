@@ -170,6 +170,8 @@ def compare(
 def _status(run: Outcomes) -> Status:
     if run.results is not None:
         return run.results.status[0]
+    if run.unproven is not None and not math.isnan(run.unproven[0]):
+        return "feasible"
     value = run.value[0]
     return "failed" if math.isnan(value) else "infeasible" if math.isinf(value) else "optimal"
 

@@ -1,112 +1,83 @@
-"""OMA and capacity for an objective that is a `Problem`: their regions stand in for its block."""
+"""OMA and capacity for an objective that is a `Problem`: their regions stand in for the orders."""
 
-from collections.abc import Callable, Iterator
-from typing import Any
+from functools import partial
 
-import cvxpy as cp
 import numpy as np
 
-from noma_cvx.checks.converses import DegradedBroadcast
 from noma_cvx.errors import InputError
-from noma_cvx.objectives.objective import Objective
-from noma_cvx.objectives.own.block import Block
+from noma_cvx.modelling.pieces import Piece
+from noma_cvx.modelling.region import Point, Region
 from noma_cvx.objectives.own.objective import solved
-from noma_cvx.objectives.own.problem import Problem
+from noma_cvx.objectives.results import Result
+from noma_cvx.solvers.blocks.choices import Choice, Choices
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_shannon
+from noma_cvx.system.declaration.system import System, layout_of, require_shannon
+from noma_cvx.system.orders.order import Order
+from noma_cvx.system.orders.sets import OrderSet, likely_orders
 from noma_cvx.system.rule.demands import Posed
-from noma_cvx.system.rule.law import nats, threshold
-
-# Constraints on a block's variables, and what gives their parameters each channel in turn.
-Region = tuple[list[Any], Callable[[Gains], Iterator[None]]]
+from noma_cvx.system.rule.law import threshold
 
 
-def time_division(system: System, block: Block) -> Region:
-    """Each part has a slot, and an energy that is at most its budget for that long."""
-    layout, budgets = layout_of(system), budgets_of(system)
-    rates, count = block._variable("rates", len(layout.parts)), len(layout.codewords)
-    slots, energies = cp.Variable((2, rates.size), nonneg=True)
-    snrs = cp.Parameter(rates.size, nonneg=True)
-    watts = (layout.carriers == np.arange(count)[:, None]) * budgets[layout.part_senders] @ energies
+class _Outline(Choices):
+    """A convex region, which is taken as it is. Without `snrs` for slots, it is capacity."""
 
-    def on(gains: Gains) -> Iterator[None]:
-        for snrs.value in threshold(TimeDivision(system, gains).speeds):
-            yield
+    root, may_be_exact = None, True
 
-    heard = cp.multiply(snrs, energies)
-    return [
-        nats(1.0) * rates <= -cp.rel_entr(slots, slots + heard),
-        nats(1.0) * rates <= heard,  # a cone loses this at a low SNR
-        energies <= slots,
-        cp.sum(slots) <= 1,
-        block._variable("watts", count) == watts,
-        block.total_power == cp.sum(watts),
-    ], on
+    def __init__(self, region: Region, orders: OrderSet, snrs: Floats | None = None) -> None:
+        super().__init__(region, orders)
+        self._snrs = snrs
 
+    def relaxed(self, choice: Choice, box: tuple[Floats, Floats] | None, floors: Floats) -> Piece:
+        if self._snrs is None:
+            return super().relaxed(None, None, floors)
+        return Piece(self.region, self.table(None)).with_slots(self._snrs)
 
-def capacity(system: System, block: Block) -> Region:
-    """The total power is at least the converse's, for each line-up of the two users."""
-    layout, (budget, *_) = layout_of(system), budgets_of(system)
-    if not DegradedBroadcast.accepts(layout):
-        raise InputError("Dirty-paper capacity is not computed for this objective. Leave it out.")
-    converse, rates = (
-        DegradedBroadcast(layout, budgets_of(system)),
-        block._variable("rates", len(layout.parts)),
-    )
-    line_ups = [
-        (cp.Parameter(2), cp.Parameter((2, rates.size))) for _ in converse.layers(np.ones((2, 1)))
-    ]
-    constraints = [block.total_power <= budget]
-    for steps, sums in line_ups:
-        sinrs = cp.Variable(2)
-        constraints += [cp.exp(sums @ rates) <= 1 + sinrs, sums @ rates <= sinrs]
-        constraints.append(steps @ sinrs <= block.total_power / budget)
+    def settled(self, choice: Choice, point: Point) -> tuple[Order, Point]:
+        return self._listed[0], point
 
-    def on(gains: Gains) -> Iterator[None]:
-        for channel in gains:
-            for (steps, sums), (heard, parts) in zip(
-                line_ups, converse.layers(channel), strict=True
-            ):
-                steps.value = -np.diff(1 / np.maximum(heard * budget, 1e-30), append=0.0)
-                sums.value = nats(np.cumsum(parts, axis=0))
-            yield
+    def achieves(self, order: Order, point: Point) -> bool:
+        return True
 
-    return constraints, on
+    def is_within(self, order: Order, point: Point) -> bool:
+        return False
+
+    def children(self, choice: Choice, point: Point | None) -> list[Choice]:
+        return []
 
 
-def outlined(
-    region: Callable[[System, Block], Region], system: System, objective: Objective
-) -> Callable[[Gains], Floats]:
-    """The function from channels to the optimum within the region. NaN is no proven answer."""
-    demand = objective.demand(system)
-    assert isinstance(demand, Posed)
-    require_shannon(system, "this baseline of a problem", "Leave it out.")
-    block, problem = demand.pose(system, None)
-    constraints, on = region(system, block)
-    rates, floors = block._variables["rates"], demand.program
-    constraints += [rates >= 0, *[floors.sums @ rates >= floors.least] * bool(len(floors.least))]
-    vars(block)["constraints"] = constraints
-    others = [each for each in problem.constraints if each is not block]
-    try:
-        problem = Problem(problem.objective, [*others, *constraints])
-    except InputError as error:
-        key = str(error).partition(":")[0]
-        raise InputError(
-            f"This baseline has no {key}, which the problem reads. Leave it out."
-        ) from None
+class Outlined:
+    """A problem whose block has the region of the scheme "oma" or "capacity"."""
 
-    def values(gains: Gains) -> Floats:
-        results = (
-            solved(problem, Settings(), demand, system, channel)
-            for channel, _ in zip(gains, on(gains), strict=True)
+    def __init__(self, scheme: str, system: System, demand: Posed) -> None:
+        require_shannon(system, f"{scheme!r} for this objective", "Leave it out.")
+        layout, self._has_slots = layout_of(system), scheme == "oma"
+        if not (self._has_slots or layout.is_degraded):
+            raise InputError(
+                "Dirty-paper capacity is not computed for this objective. Leave it out."
+            )
+        ones = layout.link.fixed(
+            np.ones((len(layout.users), len(layout.transmitters))), (), np.array(layout.antennas)
         )
-        return np.array(
-            [
-                {"optimal": r.value, "infeasible": objective.worst}.get(r.status, np.nan)
-                for r in results
-            ]
-        )
+        self._block, self._problem = demand.pose(system, likely_orders(layout, ones)[-1])
+        self._system, self._demand = system, demand
+        # A slot's beam is not kept, and capacity has no codewords.
+        lacking = {"received", "entries"} - {"received" * layout.is_degraded}
+        for variable in self._problem._read:
+            if variable.block is self._block and variable.kind in lacking | {
+                "watts" * (not self._has_slots)
+            }:
+                raise InputError(
+                    f"This baseline has no block.{variable.name()}, which the problem reads. "
+                    "Leave it out."
+                )
 
-    return values
+    def results(self, gains: Gains, settings: Settings) -> list[Result]:
+        """On each channel."""
+        block, results = self._block, []
+        snrs = threshold(TimeDivision(self._system, gains).speeds) if self._has_slots else None
+        for k, block._channel in enumerate(gains):
+            block._chooser = partial(_Outline, snrs=None if snrs is None else snrs[k])
+            results.append(solved(self._problem, settings, self._demand, self._system, gains[k]))
+        return results

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from functools import cached_property
+from typing import TYPE_CHECKING
 
 import numpy as np
 
@@ -36,6 +37,9 @@ from noma_cvx.system.orders.catalogue import has_two_user_form, multiplexed, req
 from noma_cvx.system.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_declared, order_set
 from noma_cvx.system.rule.demands import FreeRates, Posed
 
+if TYPE_CHECKING:
+    from noma_cvx.studies.baselines.outlines import Outlined
+
 Declared = tuple[System, Orders]
 
 
@@ -46,6 +50,7 @@ class Outcomes:
     value: Floats
     energy: Floats | None = None  # joules, for a delivery
     results: Results | None = None  # None for a closed form
+    unproven: Floats | None = None  # the bound where a search stopped early, and elsewhere NaN
 
 
 @dataclass(frozen=True)
@@ -55,7 +60,7 @@ class Scheme:
     title: str
     declares: Callable[[Schemes], Declared] | None = None
     formula: Callable[[System, Objective, Gains], formulas.Figures] | None = None
-    region: str | None = None  # the function in `outlines.py` that states the formula's region
+    has_region: bool = False  # within which a problem can be solved, in place of the formula
     requires: Callable[[System, Objective], None] | None = None  # of the system without splits
     label: Callable[[Schemes, str], str] | None = None  # where the title does not say it all
     # For a declaration that depends on the channel: each one, with the channels that take it.
@@ -107,8 +112,7 @@ class Schemes:
         """Refuse a scheme where it has no meaning, and name one that has."""
         if (row := _TABLE[scheme]).requires:
             row.requires(self.plain, self.objective)
-        if layout_of(self.plain).parts:
-            self._outlined(row)
+        self._outlined(scheme)
         demand = self.objective.demand(self.plain) if row.formula else None
         if isinstance(demand, FreeRates) and demand.utility:
             raise InputError(f"{row.title} is not computed for a utility. Leave it out.")
@@ -117,13 +121,15 @@ class Schemes:
             if isinstance(own, Posed):
                 own.pose(*declared)  # it may name a codeword that the scheme lacks
 
-    def _outlined(self, row: Scheme) -> Callable[[Gains], Floats] | None:
+    def _outlined(self, scheme: str) -> Outlined | None:
         """No formula covers a problem, so it is solved within the baseline's region."""
-        if not (row.region and isinstance(self.objective.demand(self.plain), Posed)):
+        if not (_TABLE[scheme].has_region and layout_of(self.plain).parts):
             return None
-        from noma_cvx.studies.baselines import outlines  # it loads CVXPY
+        if not isinstance(demand := self.objective.demand(self.plain), Posed):
+            return None
+        from noma_cvx.studies.baselines.outlines import Outlined  # it loads CVXPY
 
-        return outlines.outlined(getattr(outlines, row.region), self.plain, self.objective)
+        return Outlined(scheme, self.plain, demand)
 
     def declaration(self, scheme: str) -> Declared | None:
         """The system and orders of a scheme that the solver runs, or None for a formula."""
@@ -151,8 +157,14 @@ class Schemes:
         if row.formula and not layout_of(self.plain).parts:
             nothing = np.zeros(len(gains))
             return Outcomes(nothing, nothing if objective.is_delivery else None)
-        if outlined := self._outlined(row):
-            return Outcomes(outlined(gains))
+        if outlined := self._outlined(scheme):
+            each = outlined.results(gains, settings)
+            values = [objective.worst if r.status == "infeasible" else r.value for r in each]
+            ends = [
+                r.bounds[objective.sense == "max"] if r.status == "feasible" else np.nan
+                for r in each
+            ]
+            return Outcomes(np.array(values), unproven=np.array(ends))
         if row.formula:
             return Outcomes(*row.formula(self.plain, objective, gains))
 
@@ -170,7 +182,10 @@ class Schemes:
             results = solve(row.declares(self), gains)
         never = results.status == "infeasible"
         energy = None if results.energy is None else np.where(never, np.inf, results.energy)
-        return Outcomes(np.where(never, objective.worst, results.value), energy, results)
+        bound = np.where(
+            results.status == "feasible", results.bounds[objective.sense == "max"], np.nan
+        )
+        return Outcomes(np.where(never, objective.worst, results.value), energy, results, bound)
 
 
 def _order_set(name: str, title: str) -> Scheme:
@@ -257,7 +272,7 @@ _TABLE = {
     ),
     "paper": _order_set("paper", "Paper's orders"),
     "capacity": Scheme(
-        "Capacity", formula=formulas.capacity, region="capacity", requires=formulas.require_capacity
+        "Capacity", formula=formulas.capacity, has_region=True, requires=formulas.require_capacity
     ),
     "noma": Scheme("NOMA", lambda s: (ungrouped(s.system), Baseline.NOMA), label=_noma_label),
     "noma_no_cache": Scheme(
@@ -266,9 +281,7 @@ _TABLE = {
         requires=lambda _, objective: formulas.require_delivery("noma_no_cache", objective),
         label=_noma_label,
     ),
-    "oma": Scheme(
-        "OMA", formula=formulas.oma, region="time_division", requires=require_time_division
-    ),
+    "oma": Scheme("OMA", formula=formulas.oma, has_region=True, requires=require_time_division),
     "oma_as_printed": Scheme(
         "OMA as printed", formula=formulas.oma_as_printed, requires=formulas.require_oma_as_printed
     ),

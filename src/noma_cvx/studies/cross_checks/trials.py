@@ -7,7 +7,8 @@ from typing import Any, Self
 
 from noma_cvx.errors import InputError, SolverError
 from noma_cvx.objectives.objective import Objective
-from noma_cvx.objectives.solving import questions
+from noma_cvx.objectives.reporting import engine_of
+from noma_cvx.objectives.solving import questions, require_engine
 from noma_cvx.objectives.table import named
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
@@ -114,7 +115,8 @@ class OfOptima(Trial):
         super().__init__(check, space)
         # The usual count, so that the engine, and so the verdict, does not depend on `draws`.
         plan = Plan.make(check.template, check.orders, settings, USUAL_DRAWS * questions(demand))
-        self.engine = plan.engine.name if settings.engine == "auto" else settings.engine
+        require_engine(demand, settings)
+        self.engine = engine_of(plan, demand) if settings.engine == "auto" else settings.engine
         self._settings, self._along_ray = settings, isinstance(demand, AlongRay)
 
     def _judge(self, said: Any, system: System, inputs: Inputs) -> Judgement:

@@ -59,10 +59,9 @@ def run_chunk(chunk: Chunk) -> tuple[Chunk, Arrays]:
         if run.energy is not None:
             arrays[f"energy_{scheme}"] = run.energy
         arrays[f"stopped_{scheme}"] = np.array(0)
-        if run.results is not None and (stopped := run.results.status == "feasible").any():
-            bound = run.results.bounds[objective.sense == "max"]
+        if run.unproven is not None and (stopped := ~np.isnan(run.unproven)).any():
             arrays[f"stopped_{scheme}"] = np.array(np.count_nonzero(stopped))
-            arrays[f"bound_{scheme}"] = np.where(stopped, bound, run.value)
+            arrays[f"bound_{scheme}"] = np.where(stopped, run.unproven, run.value)
         if scheme == "best":
             assert run.results is not None
             wins: Counter[str] = Counter()

@@ -16,6 +16,10 @@ _NO_INTERVAL = (
     "Where a mean has no confidence interval, its distribution is too skewed for this number of "
     "draws. Use more draws, or quote the median."
 )
+_OWN_MEAN = (
+    "If your objective grows like one over a rate or a gain, as a delay does, then its true mean "
+    "is infinite under Rayleigh fading. Quote the median in that case."
+)
 _OWN_POWERS = (
     "The powers are optimised for each draw, so [powers] is not used. To keep those powers fixed "
     "over the fading, use `outage` or `ergodic`."
@@ -34,6 +38,8 @@ def message_for(points: Sequence[SweepPoint], study: Schemes) -> str:
     notes = [objective.demand(study.system).message, _OWN_POWERS * bool(study.system.powers)]
     if objective.is_delivery and not all(s.mean_exists for s in every):
         notes.append(_NO_MEAN)
+    if objective.name == "problem" and objective.sense == "min":
+        notes.append(_OWN_MEAN)
     if any(s.mean_exists and math.isnan(s.mean_interval[0]) for s in every):
         notes.append(_NO_INTERVAL)
     return " ".join(filter(None, notes))

@@ -98,7 +98,11 @@ class _Draws:
             with np.errstate(all="ignore"):
                 ratio = np.where(ours == theirs, 1, ours / theirs)
                 ratio = np.where(theirs < 0, 2 - ratio, ratio)  # as a share of its size
-            return 1 - ratio if self.objective.sense == "min" else ratio - 1
+            gains = 1 - ratio if self.objective.sense == "min" else ratio - 1
+            if self.objective.least < 0:  # then no share is the most that can be gained or lost
+                gains[np.isinf(theirs) & np.isfinite(ours)] = np.inf
+                gains[np.isinf(ours) & np.isfinite(theirs)] = -np.inf
+            return gains
 
         value = gain(best.value, other.value)
         if other is best or (best.is_exact and other.is_exact):
@@ -223,7 +227,7 @@ def _mean_interval(study: Schemes, sample: Floats) -> st.Interval:
             channel = channel.model_copy(update=pooled)  # their sum has about that law's deep fades
         tails = st.lognormal_skewness(channel.shadowing), inverse_skewness(channel)
         return st.mean_interval(sample, max(tails))
-    if study.objective.sense == "min" and unbounded:  # a power's tail ends only at the budgets
+    if study.objective.unit == "W" and unbounded:  # a power's tail ends only at the budgets
         return st.mean_interval(sample, extreme=float(budgets_of(system).sum()))
     return st.mean_interval(sample)
 

@@ -7,6 +7,7 @@ from collections.abc import Hashable, Sequence
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
+from noma_cvx.channels.mean_gain import noise_watts
 from noma_cvx.errors import InputError
 from noma_cvx.objectives.delivery_time import delivery
 from noma_cvx.objectives.results import Result
@@ -54,6 +55,7 @@ class Blocks:
             require_requests(system)
         self._system, self._orders, self._settings = system, orders, settings
         self._problem, self._solved = problem, dict[tuple[int, ...], Result]()
+        self._noises = noise_watts(system) if problem else np.zeros(0)
         self._shared = system.to_dict() | dict.fromkeys(_OF_THE_CELL)
         members = stand_ins or system.users.items()
         self.names, self._users = [name for name, _ in members], [user for _, user in members]
@@ -144,13 +146,19 @@ class Blocks:
             least += [self._min_rates.get(file, 0.0) * b / sum(bits) for b in bits]
         return tuple(shape), sizes, least
 
+    def _channel(self, k: int) -> dict[str, float]:
+        """A problem may read the received watts, so it needs the gain apart from the noise."""
+        if not self._problem:
+            return {"alpha": 1 / float(self.gains[k, 0])}
+        return {"gain": float(self.gains[k, 0] * self._noises[k]), "noise": float(self._noises[k])}
+
     def _plan(self, members: Sequence[int]) -> Plan:
         system, files = self._system, self._files(members)
         users = {
             self.names[k]: {
                 "wants": self._users[k].wants,
                 "cache": {f: self._users[k].cache.get(f, 0) for f in files if self._cached},
-                "alpha": 1 / float(self.gains[k, 0]),
+                **self._channel(k),
             }
             for k in members
         }

@@ -77,7 +77,10 @@ def reconcile(problem: Declaration) -> Declaration:
 
 
 class _NoSize(float):
-    """Stands for the size of a file that has none. Only the sizes' ratios are then used."""
+    """Stands for the size of a file that has none. Such files all count alike."""
+
+    def __repr__(self) -> str:
+        return "no size"
 
 
 def _wanted_files(problem: Declaration) -> FrozenMap[float]:

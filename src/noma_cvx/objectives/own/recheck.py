@@ -1,0 +1,113 @@
+"""The recheck of a problem's point: each block by its SINRs, and the constraints as written."""
+
+import math
+from collections.abc import Sequence
+from typing import Any
+
+import cvxpy as cp
+import numpy as np
+
+from noma_cvx.modelling.constraints.rewriting import dense
+from noma_cvx.modelling.constraints.slack import slack_of, under_its_limit
+from noma_cvx.modelling.written import Written
+from noma_cvx.objectives.own.block import Block
+from noma_cvx.solvers.blocks.incumbents import Rechecked
+from noma_cvx.solvers.blocks.nodes import Member, Settled
+from noma_cvx.support.frozen import Floats
+
+FORGIVEN = 1e-7  # a constraint holds if so small a relative move of its variables could meet it
+
+
+class Recheck:
+    """`given` are the first of the constraints that are `written`."""
+
+    def __init__(
+        self,
+        written: Written,
+        goal: Any,
+        given: Sequence[cp.Constraint],
+        blocks: Sequence[tuple[Block, Member]],
+    ) -> None:
+        self._written, self._goal, self._given, self._blocks = written, goal, given, blocks
+
+    def __call__(self, point: Floats, found: Sequence[Settled]) -> Rechecked | None:
+        point, settled, is_exact = point.copy(), [], True
+        self._written.place(point)
+        with np.errstate(all="ignore"):
+            for (block, member), each in zip(self._blocks, found, strict=True):
+                region, (order, own) = member.choices.region, _as_placed(block, member, point, each)
+                if not member.choices.achieves(order, own):
+                    return None
+                settled.append((order, own))
+                is_exact &= member.choices.is_within(order, own)
+                for kind, values in block._outputs(region, own).items():
+                    if kind in member.columns:
+                        point[member.columns[kind]] = values
+            slacks, value = self._as_written(point)
+            is_exact &= all(np.all(slack >= 0) for slack in slacks)
+            if not (math.isfinite(value) and (is_exact or self._holds(point, slacks))):
+                return None
+            # A sum of logarithms may be near zero, where a ratio means nothing.
+            slope = abs(self._as_written(0.999 * point, judged=False)[1] - value) * 1e3
+        size = float(np.fmax(abs(value), np.nan_to_num(slope / 10, posinf=0.0)))
+        merit = value if isinstance(self._goal, cp.Maximize) else -value
+        return Rechecked(merit, size, point, settled, 0.0 if is_exact else math.inf)
+
+    def simplified(self, best: Rechecked) -> Rechecked:
+        """With as few beams as pass, and do as well. An interior-point solver returns the most."""
+        least = best.merit - FORGIVEN * best.size
+        for k, (_, member) in enumerate(self._blocks):
+            order, own = best.blocks[k]
+            for sent in member.choices.region.simpler(member.choices.table(order), own.sent):
+                blocks = [*best.blocks[:k], (order, own._replace(sent=sent)), *best.blocks[k + 1 :]]
+                found = self(best.point, blocks)
+                if found and abs(found.merit - best.merit) <= best.merit - least:
+                    best = found._replace(error=max(found.merit - best.least, 0.0))
+                    break
+        return best
+
+    def _holds(self, point: Floats, slacks: list[Floats]) -> bool:
+        """Whether each constraint lacks no more than a small move of the variables changes it."""
+        if not all(under_its_limit(c, 10 * FORGIVEN) for c in filter(_has_a_limit, self._given)):
+            return False
+        steps = FORGIVEN * np.abs(point)
+        steps[self._written.integers] = 0.0
+        for at in (m.columns["entries"] for _, m in self._blocks if "entries" in m.columns):
+            steps[at] += steps[at].max() / 100  # a small entry is a difference of large ones
+        moves = steps * np.random.default_rng(0).standard_normal((4, len(point)))
+        moved = zip(*(self._as_written(point + move)[0] for move in moves), strict=True)
+        self._written.place(point)
+        return all(
+            np.all(slack >= -np.fmax.reduce(np.abs(np.array(others) - slack), initial=0.0))
+            or self._written.meets(k)
+            for k, (slack, others) in enumerate(zip(slacks, moved, strict=True))
+        )
+
+    def _as_written(self, point: Floats, *, judged: bool = True) -> tuple[list[Floats], float]:
+        """The slack of every constraint, and the objective."""
+        self._written.place(point)
+        return [*map(slack_of, self._given if judged else ())], float(np.real(self._goal.value))
+
+
+def _as_placed(block: Block, member: Member, point: Floats, found: Settled) -> Settled:
+    """At the shares and the noise that the user's variables give, and with the point's zeros."""
+    (choices, columns, least), (order, own) = member, found
+    noise, sent, rates = own.noise.copy(), own.sent, own.rates
+    if block._noise:
+        noise[list(choices.region.noisy)] = block._noise_ratios().value / least
+    for kind in {"watts", "total"} & {*columns}:
+        sent = (sent.T * (point[columns[kind]] != 0)).T
+    if "rates" in columns:
+        rates = rates * (point[columns["rates"]] != 0)
+    time, band = (max(float(share.value), 0.0) for share in (block._time, block._band))
+    if not time:
+        sent, rates = 0 * sent, 0 * rates
+    return choices.settled(
+        order, own._replace(time=time, band=band, sent=sent, rates=rates, noise=noise)
+    )
+
+
+def _has_a_limit(constraint: cp.Constraint) -> bool:
+    """Whether it reads "expression ≤ numbers", of which none is zero."""
+    limit = constraint.args[-1]
+    return bool(limit.is_constant() and np.all(dense(limit.value)))
