@@ -91,11 +91,13 @@ def test_a_unit_that_nothing_reveals_gives_no_false_bound(unit):
     assert problem.bounds[0] <= 1.5 * (1 + 1e-9) and problem.bounds[1] >= 1.5 * (1 - 1e-9)
 
 
+@stopping
 def test_a_user_who_is_switched_off_gets_no_nanowatt():
     block, on = nc.Block(downlink(40, [1e-9, 2e-9, 4e-9])), cp.Variable(3, boolean=True)
     off = [block.power[name] <= 40 * on[k] for k, name in enumerate("ABC")]
     served = cp.sum(cp.minimum(rates(block), 1))
-    assert optimum(cp.Maximize(served), block, cp.sum(on) <= 2, *off) == close(2, 1e-5)
+    problem = nc.Problem(cp.Maximize(served), [block, cp.sum(on) <= 2, *off])
+    assert problem.solve(time_limit=1) == close(2, 1e-5)
 
 
 @pytest.mark.parametrize(("bits", "most"), [(1, 1e9), (1e-9, 1), (1e9, None)])
@@ -134,6 +136,11 @@ def test_an_inverse_of_a_singular_covariance():
 def test_a_plain_downlink_of_many_users():
     block = nc.Block(nc.System(power=15, users={f"u{k}": {"alpha": 1} for k in range(40)}))
     assert optimum(cp.Maximize(cp.min(rates(block))), block) == close(0.1, 1e-5)
+
+
+def test_with_nothing_to_carry_the_least_power_is_zero():
+    block = nc.Block(TWO)
+    assert optimum(cp.Minimize(block.total_power), block) == 0
 
 
 def test_no_band_carries_nothing():

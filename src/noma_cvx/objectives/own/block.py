@@ -257,7 +257,7 @@ class Block:
             return self._outcome
         choices, piece, own = self._plain
         claimed = piece.point(piece.units * own.value, simplest=True)
-        order, point = choices.settled(choices.root, claimed)
+        order, point = choices.settled(choices.only, claimed)
         lacking = np.max(point.time * (claimed.rates - point.rates), initial=0.0)
         message = f"CVXPY's rates are up to {lacking:.2g} above those that pass the recheck."
         if is_wrong := lacking > 1e-3 * point.time * claimed.rates.max() + 1e-9:

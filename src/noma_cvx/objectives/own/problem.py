@@ -132,6 +132,17 @@ class Problem:
         -------
         float
             The objective's value, or NaN if there is no point.
+
+        Examples
+        --------
+        A rate of 2 bit/s/Hz needs an SINR of 3.
+
+        >>> import cvxpy as cp
+        >>> import noma_cvx as nc
+        >>> block = nc.Block(nc.System(power=15, users={"i": {"alpha": 1}}))
+        >>> problem = nc.Problem(cp.Minimize(block.total_power), [block, block.rate["i"] >= 2])
+        >>> round(problem.solve(tolerance=1e-6), 4)
+        3.0
         """
         result = self._solve(Settings(tolerance=tolerance, time_limit=time_limit, solver=solver))
         for note in result.warnings:
@@ -148,7 +159,8 @@ class Problem:
             programs = Programs(program, members, integers, settings.first_solver, end)
             recheck = Recheck(written, self._goal, self._given, blocks)
             found = Incumbents(programs, recheck, settings.tolerance or TOLERANCE)
-            bound = (search := Search(programs, found)).run()
+            ceiling = 0.0 if (self._sign * self._goal.expr).is_nonpos() else math.inf
+            bound = (search := Search(programs, found, ceiling)).run()
             best = found.best and recheck.simplified(found.best)
             if best and bound < best.least - found.tolerance * best.size:
                 best, bound = None, math.inf  # one of the two is wrong, so neither is given

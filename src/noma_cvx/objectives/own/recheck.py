@@ -86,7 +86,11 @@ class Recheck:
     def _as_written(self, point: Floats, *, judged: bool = True) -> tuple[list[Floats], float]:
         """The slack of every constraint, and the objective."""
         self._written.place(point)
-        return [*map(slack_of, self._given if judged else ())], float(np.real(self._goal.value))
+        given = self._given if judged else ()
+        try:
+            return [*map(slack_of, given)], float(np.real(self._goal.value))
+        except np.linalg.LinAlgError:  # an atom has inverted a singular matrix
+            return [np.full(1, np.nan) for _ in given], math.nan
 
 
 def _as_placed(block: Block, member: Member, point: Floats, found: Settled) -> Settled:

@@ -52,7 +52,12 @@ class Choices:
     @property
     def root(self) -> Choice:
         """Where a converse holds, it may settle the block before any order is named."""
-        return None if self.region.has_converse or len(self.tops) != 1 else self.tops[0]
+        return None if self.region.has_converse else self.only
+
+    @property
+    def only(self) -> Choice:
+        """The one part that the set has, if it has no more."""
+        return self.tops[0] if len(self.tops) == 1 else None
 
     def table(self, choice: Choice) -> RowTable:
         """Its rows, or some that all its orders imply."""

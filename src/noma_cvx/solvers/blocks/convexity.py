@@ -21,8 +21,7 @@ def exact_piece(choices: Choices) -> tuple[Choices, Piece]:
     def covering(used: frozenset[str]) -> Choices:
         return Choices(replace(region, used=used | region.used, _terms={}), choices.orders)
 
-    order = choices.tops[0] if len(choices.tops) == 1 else None
-    table = choices.table(order) if isinstance(order, Order) else None
+    table = choices.table(choices.only) if isinstance(choices.only, Order) else None
     if table and layout.law.is_shannon and not (table.noise.any() or region.noisy):
         wider = covering(_EVERYTHING)
         return wider, Piece.inside(wider.region, table, None)

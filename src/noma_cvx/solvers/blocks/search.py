@@ -29,13 +29,13 @@ class Search(BestFirst[Node]):
 
     newest_first = True
 
-    def __init__(self, programs: Programs, incumbents: Incumbents) -> None:
+    def __init__(self, programs: Programs, incumbents: Incumbents, ceiling: float) -> None:
         super().__init__(programs.end - time.monotonic())
         self._programs, self._incumbents, user = programs, incumbents, programs.user
         self._tightened: float | None = None  # the target at which the floors were last raised
         # Where the optimum is zero, no relative gap can close.
         self._resolution = 1e-15 * min(float(np.abs(user.prices) @ user.units), 1e3)
-        self.add(math.inf if user.prices.any() else user.offset, programs.root)
+        self.add(ceiling if user.prices.any() else user.offset, programs.root)
 
     @property
     def target(self) -> float:
