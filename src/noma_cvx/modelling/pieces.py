@@ -45,10 +45,8 @@ class Piece:
         self.region, (space, terms) = region, region.terms(table, whole=whole)
         self.terms, layout, excesses = terms, region.layout, len(region.noisy)
         count, watts = len(layout.codewords), region.budgets[layout.senders]
-        tops = terms.tops(np.full(len(terms.forms), high) * (region.band or ENDLESS))[
-            : -excesses or None
-        ].reshape(-1, count)
-        self._tops = tops = np.maximum(tops, 1e-40)
+        tops = terms.tops(np.full(len(terms.forms), high) * (region.band or ENDLESS))
+        tops = np.maximum(tops[: len(tops) - excesses].reshape(-1, count), 1e-40)
         self._link = link = space.variables(region.channel, tops * watts)
         shares = link.spread / np.tile(watts, len(tops))[:, None]
         share = region.most_share if region.most_share < np.inf else region.usual_share
@@ -66,6 +64,7 @@ class Piece:
         self._rows: list[Floats] = []
         self.cones: list[Cone] = []
 
+        # What holds whatever the rates need: signs, budgets, minimum rates and the link's cones.
         demand, powers = region.demand, self._levels[:count] * watts[:, None]
         self._add(np.vstack([self._time, self._share, sent[: link.signed], self._rates]))
         self._add(terms.limits @ self._levels - terms.offsets[:, None] * self._time)
@@ -75,6 +74,7 @@ class Piece:
         for order, at in zip(link.blocks, hermitian.slices(link.blocks), strict=True):
             cone, inside = hermitian.cone(order)
             self._add(inside @ sent[at], [cone])
+
         gains = layout.link.gains(layout, region.channel)[:, layout.columns] * watts
         heard = (shares @ sent).reshape(len(tops), count, -1)[space.slots]
         self.outputs = {

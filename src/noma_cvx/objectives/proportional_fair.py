@@ -1,7 +1,6 @@
 """The largest weighted geometric mean of the users' rates."""
 
 from functools import partial
-from typing import Any
 
 import cvxpy as cp
 import numpy as np
@@ -29,10 +28,8 @@ class ProportionalFair(Objective):
         counts = axes_of(layout, usual_per(layout)).counts
         counts = counts[counts @ prices > 0]
         weights = counts @ (prices * layout.sizes) / (counts @ layout.sizes)
-        weights, rates = (
-            weights / weights.sum(),
-            priced(system, Goal.SUM, prices, free=self.splits_freely),
-        )
+        weights /= weights.sum()
+        rates = priced(system, Goal.SUM, prices, free=self.splits_freely)
         ties = rates.program.ties[::2] if rates.by_size else counts[:0]
         problem = partial(_problem, counts, weights, ties)
         return Fair(
@@ -46,7 +43,7 @@ class ProportionalFair(Objective):
 
 def _problem(counts: Floats, weights: Floats, ties: Floats, block: Block) -> Problem:
     """The mean m is reached where Σ w · m · ln(r / m) ≥ 0, which holds at a rate of zero too."""
-    mean: Any = cp.Variable(nonneg=True)
+    mean = cp.Variable(nonneg=True)
     rates = block._variable("rates", counts.shape[1])
     fair = weights @ cp.rel_entr(mean * np.ones(len(weights)), counts @ rates) <= 0
     return Problem(cp.Maximize(mean), [block, fair, *(tie @ rates == 0 for tie in ties)])

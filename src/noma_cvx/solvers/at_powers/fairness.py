@@ -26,17 +26,14 @@ def _solved(demand: Fair, load: Floats, caps: Floats, share: float, tops: Floats
     program, parts, none = demand.program, np.arange(len(tops)), np.zeros(0, int)
     tied = np.equal.outer(program.groups, program.groups) & program.has_ties
     served = demand.counts @ (tops * (tied @ (tops == 0) == 0)) > 0  # if not, the mean is zero
-    counts, units = (
-        demand.counts[served],
-        np.append(np.where(tops > 0, tops, 1), [1] * served.sum()),
-    )
+    units = np.append(np.where(tops > 0, tops, 1), np.ones(served.sum()))
     prices = np.append(0 * tops, demand.weights[served])
     cones = ConeProgram(prices, 0.0, none, none, np.zeros(0), np.zeros(0), (), units)
     rows = np.vstack([np.eye(len(tops)), -load, program.sums[program.floors]])
     sides = np.hstack([0 * tops, -caps, share * program.least[program.floors]])
     cones = cones.joined(rows, sides, [Linear(len(rows))], parts)
     cones = cones.joined(ties := program.ties[::2], 0.0, [Linear(len(ties), is_zero=True)], parts)
-    for k, own in enumerate(counts):
+    for k, own in enumerate(demand.counts[served]):
         rows = np.array([[*0 * own, 1], [*0 * own, 0], [*own / (own @ tops), 0]])
         cones = cones.joined(
             rows, np.array([0, -1, 0]), [Exponential()], np.append(parts, len(tops) + k)

@@ -6,7 +6,6 @@ A relaxation has secants in place of the terms' logarithms. A convex problem end
 import math
 import time
 from collections.abc import Sequence
-from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
@@ -109,8 +108,8 @@ class Search(BestFirst[Node]):
         program = programs.joined(inside, node.low, node.high)
         some = islice(programs.attempts(replace(program, prices=0 * program.prices)), 2)
         if any(attempt.point is not None for attempt in some):
-            is_open = next(programs.attempts(program), None)  # which raises where there is a ray
-            if is_open and is_open.bound == math.inf and rises_without_end(program, programs.end):
+            first = next(programs.attempts(program), None)  # which raises where there is a ray
+            if first and first.bound == math.inf and rises_without_end(program, programs.end):
                 raise Unbounded
 
     def _tighten(self, bound: float) -> bool:
@@ -127,12 +126,12 @@ class Search(BestFirst[Node]):
             )
             self.add(target, None)  # nothing is known of what lies below it
         for (choices, columns, _), floors in zip(programs.members, programs.floors, strict=True):
-            for k, column in enumerate(columns.get("rates", ())):
-                share, step = choices.region.most_share, 1e-9 * program.units[column]
-                with suppress(StopIteration, ZeroDivisionError):
-                    least = -next(programs.attempts(program.seeking(column, -1))).bound
-                    if (1.000001 * floors[k] + step / share) < least / share < math.inf:
-                        floors[k], rose = least / share, True
+            share = choices.region.most_share
+            for k, column in enumerate(columns.get("rates", ()) if 0 < share < math.inf else ()):
+                found = next(programs.attempts(program.seeking(column, -1)), None)
+                least = -found.bound if found else 0.0
+                if (1 + 1e-6) * floors[k] * share + 1e-9 * program.units[column] < least < math.inf:
+                    floors[k], rose = least / share, True
         return rose
 
     def _children(

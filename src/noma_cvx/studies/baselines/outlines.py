@@ -2,8 +2,6 @@
 
 from functools import partial
 
-import numpy as np
-
 from noma_cvx.errors import InputError
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.region import Point, Region
@@ -15,7 +13,7 @@ from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.declaration.system import System, layout_of, require_shannon
 from noma_cvx.system.orders.order import Order
-from noma_cvx.system.orders.sets import OrderSet, likely_orders
+from noma_cvx.system.orders.sets import OrderSet, layered_order
 from noma_cvx.system.rule.demands import Posed
 from noma_cvx.system.rule.law import threshold
 
@@ -57,17 +55,13 @@ class Outlined:
             raise InputError(
                 "Dirty-paper capacity is not computed for this objective. Leave it out."
             )
-        ones = layout.link.fixed(
-            np.ones((len(layout.users), len(layout.transmitters))), (), np.array(layout.antennas)
-        )
-        self._block, self._problem = demand.pose(system, likely_orders(layout, ones)[-1])
+        any_order = layered_order(layout, tuple(range(len(layout.codewords))))
+        self._block, self._problem = demand.pose(system, any_order)
         self._system, self._demand = system, demand
         # A slot's beam is not kept, and capacity has no codewords.
-        lacking = {"received", "entries"} - {"received" * layout.is_degraded}
+        has = {"watts": self._has_slots, "received": layout.is_degraded, "entries": False}
         for variable in self._problem._read:
-            if variable.block is self._block and variable.kind in lacking | {
-                "watts" * (not self._has_slots)
-            }:
+            if variable.block is self._block and not has.get(variable.kind, True):
                 raise InputError(
                     f"This baseline has no block.{variable.name()}, which the problem reads. "
                     "Leave it out."
