@@ -12,6 +12,7 @@ pytestmark = pytest.mark.parametrize("name", OBJECTIVES)
 # One link at an SNR of 15, so 4 bit/s/Hz, with a file of one bit and a minimum rate of 1.
 LINK = downlink(15, [1], min_rates={"A": 1}, channel={"fading": "none"})
 EXPECTED = {"time": 0.25, "power": 1, "profile": 3, "sum-rate": 4, "max-min": 4}
+EXPECTED["proportional-fair"] = EXPECTED["max-min"]  # of one user
 EXPECTED["efficiency"] = 1  # at the minimum rate, as no circuit draws power
 
 

@@ -16,6 +16,7 @@ from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Progress, Settings
 from noma_cvx.support.frozen import Floats
+from noma_cvx.system.declaration.consistency import has_sizes
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.schema import User
 from noma_cvx.system.declaration.system import System, budgets_of, derived, require_requests
@@ -164,7 +165,7 @@ class Blocks:
         }
         own = {
             "power": float(budgets_of(system)[0]),
-            "files": {f: system.files[f] for f in files} if "files" in self._shared else None,
+            "files": {f: system.files[f] for f in files} if has_sizes(system.files) else None,
             "users": users,
             "min_rates": {f: self._min_rates[f] for f in files if f in self._min_rates},
         }
