@@ -27,7 +27,7 @@ def faithful(constraint: cp.Constraint) -> list[cp.Constraint]:
 
     def rewritten(node: Any) -> Any:
         if isinstance(node, cp.transforms.indicator):
-            inner.extend(node.args)
+            inner.extend(each for own in node.args for each in faithful(own))
             return cp.Constant(0.0)
         if isinstance(node, PartialProblem):
             inner.extend(each for own in node.args[0].constraints for each in faithful(own))
@@ -102,7 +102,8 @@ def dense(value: Any) -> np.ndarray:
 
 def _mapped(change: Callable[[Any], Any], node: Any) -> Any:
     """The tree with each node changed, leaves first. What does not change stays the same object."""
-    own = [] if isinstance(node, PartialProblem) else node.args
+    # These hold whole constraints. CVXPY 1.9 cannot copy an indicator.
+    own = [] if isinstance(node, PartialProblem | cp.transforms.indicator) else node.args
     args = [_mapped(change, arg) for arg in own]
     return change(node if all(a is b for a, b in zip(args, own, strict=True)) else node.copy(args))
 
