@@ -63,8 +63,9 @@ class Search(BestFirst[Node]):
                 incumbents.climb(node, solved, is_root=is_root)
             if own > self.target and self._tighten(own):
                 return [(own, replace(node, is_new=False))]
-        node = replace(node, failures=0 if solved else node.failures + 1)
-        if own <= self.target or node.failures >= _FAILURES or self._is_rounding(own, solved):
+        has_failed = solved is None or self._is_rounding(own, solved)
+        node = replace(node, failures=node.failures + 1 if has_failed else 0)
+        if own <= self.target or node.failures >= _FAILURES:
             return [(own, None)]
         children = self._children(node, pieces, solved, is_refused=is_refused)
         return [(own, child) for child in children] or [(own, None)]
@@ -89,9 +90,9 @@ class Search(BestFirst[Node]):
             raise Unbounded
         return bound, min(answers, key=lambda each: each.attempt.error, default=None)
 
-    def _is_rounding(self, bound: float, solved: Solved | None) -> bool:
-        """Whether a node is open only by the solver's error, which no branching would mend."""
-        if not (solved and solved.is_whole and (best := self._incumbents.best)):
+    def _is_rounding(self, bound: float, solved: Solved) -> bool:
+        """Whether a node is open only by the solver's error, which branching may never mend."""
+        if not (solved.is_whole and (best := self._incumbents.best)):
             return False
         is_near = bound - best.merit < 1e-3 * best.size
         return is_near and solved.attempt.merit - best.merit < 2 * solved.attempt.error + best.error
