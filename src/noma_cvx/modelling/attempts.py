@@ -18,7 +18,7 @@ from scipy import sparse
 from noma_cvx.errors import InputError
 from noma_cvx.modelling.cone_program import ConeProgram
 from noma_cvx.modelling.constraints.cones import Linear
-from noma_cvx.modelling.interrupts import run_clarabel
+from noma_cvx.modelling.interrupts import is_panic, run_clarabel
 from noma_cvx.modelling.program import LOCK, Shape, routes, shared_program
 from noma_cvx.support.frozen import Floats
 
@@ -171,8 +171,8 @@ def _call(
     numbers = _no_quadratic(len(prices)), -prices, negative, -rhs
     try:
         found = run_clarabel(numbers, [cone.for_clarabel() for cone in cones], settings, end)
-    except BaseException as error:  # a fault of Clarabel's own is a panic, which is no `Exception`
-        if type(error).__name__ != "PanicException":
+    except BaseException as error:
+        if not is_panic(error):
             raise
         return "panic", None, rhs, rhs
     x, z, inside = map(np.array, (found.x, found.z, found.s))

@@ -35,6 +35,12 @@ def coordinates(matrices: Complexes) -> Floats:
     return (flat @ basis(order).reshape(order**2, -1).conj().T).real
 
 
+def of_beams(beams: Complexes, orders: Iterable[int]) -> Floats:
+    """The coordinates of each codeword's covariance, of these orders, one after another."""
+    each = (beams[k, :n] @ beams[k, :n].conj().T for k, n in enumerate(orders))
+    return np.hstack([np.zeros(0), *map(coordinates, each)])
+
+
 def matrices(values: Floats) -> Complexes:
     """The inverse of `coordinates`."""
     order = math.isqrt(values.shape[-1])

@@ -63,6 +63,11 @@ def run_clarabel(numbers: tuple[Any, ...], cones: list[Any], settings: Any, end:
         return running.solve()
 
 
+def is_panic(error: BaseException) -> bool:
+    """Clarabel reports a fault of its own as one, which is no `Exception`."""
+    return type(error).__name__ == "PanicException"
+
+
 def caused_by_interrupt(error: BaseException | None) -> bool:
     """Whether this is Ctrl-C, which an extension module may have wrapped in another error."""
     while error is not None and not isinstance(error, KeyboardInterrupt):

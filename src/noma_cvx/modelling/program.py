@@ -15,7 +15,7 @@ import numpy as np
 from noma_cvx.errors import InputError, holding_interrupts
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.cones import Cone
-from noma_cvx.modelling.interrupts import Interruptible, caused_by_interrupt
+from noma_cvx.modelling.interrupts import Interruptible, caused_by_interrupt, is_panic
 from noma_cvx.support.frozen import Floats
 
 _OPTIONS: Mapping[str, Mapping[str, Any]] = {
@@ -134,8 +134,7 @@ class Program:
             if caused_by_interrupt(error):
                 shared_program.cache_clear()  # this one may be half compiled
                 raise KeyboardInterrupt from None
-            # Clarabel reports a fault of its own as a panic, which is no `Exception`.
-            if not isinstance(error, Exception) and type(error).__name__ != "PanicException":
+            if not (isinstance(error, Exception) or is_panic(error)):
                 raise
             return Solution(f"{type(error).__name__}: {str(error)[:120]}")
         status, point = self._problem.status, self._point.value

@@ -29,6 +29,11 @@ class Point(NamedTuple):
     rates: Floats
     noise: Floats  # by user, over the least
 
+    @property
+    def densities(self) -> Floats:
+        """The rates for a hertz of its own band."""
+        return self.rates / max(self.band, LEAST)
+
 
 @dataclass(frozen=True, eq=False)
 class Region:

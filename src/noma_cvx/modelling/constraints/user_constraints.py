@@ -141,6 +141,11 @@ class UserConstraints(ABC):
     ) -> Iterable[cp.Expression]:
         """Each codeword's matrix, from the watts and each one's coordinates, if it has any."""
 
+    @staticmethod
+    def orders(layout: Layout) -> tuple[int, ...]:
+        """Of those matrices, if they have coordinates of their own."""
+        return ()
+
     def _declare_entries(self) -> Sequence[cp.Expression]:
         """Those coordinates, whose variable joins `_leaves`."""
         return ()

@@ -39,19 +39,22 @@ class CovarianceConstraints(UserConstraints):
             )
         return map(hermitian.expression, entries)
 
-    def _declare_entries(self) -> Sequence[cp.Expression]:
-        if max(self._layout.antennas) > CONSTRAINED_ANTENNAS:
+    @staticmethod
+    def orders(layout: Layout) -> tuple[int, ...]:
+        if max(layout.antennas) > CONSTRAINED_ANTENNAS:
             raise InputError(
                 f"constraints: those on the covariances take up to {CONSTRAINED_ANTENNAS} antennas "
                 "on a transmitter. Constrain the powers instead, or use fewer antennas."
             )
-        self._orders = tuple(self._layout.antennas[sender] for sender in self._layout.senders)
+        return tuple(layout.antennas[sender] for sender in layout.senders)
+
+    def _declare_entries(self) -> Sequence[cp.Expression]:
+        self._orders = self.orders(self._layout)
         self._leaves.append(entries := cp.Variable(sum(order**2 for order in self._orders)))
         return [entries[at] for at in hermitian.slices(self._orders)]
 
     def known(self, sent: Signals) -> Floats:
-        each = (sent[k, :n] @ sent[k, :n].conj().T for k, n in enumerate(self._orders))
-        return np.hstack([super().known(sent), *map(hermitian.coordinates, each)])
+        return np.hstack([super().known(sent), hermitian.of_beams(sent, self._orders)])
 
     def units(self, powers: Floats) -> Floats:
         return np.append(powers, np.repeat(powers, np.square(self._orders) if self.entries else 0))

@@ -1,7 +1,7 @@
 """One use of the channel, whose rates and powers are CVXPY expressions."""
 
 import math
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -14,7 +14,7 @@ from noma_cvx.channels.mean_gain import noise_watts
 from noma_cvx.errors import InputError, quoted, suggest, warn
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.user_constraints import Powers
-from noma_cvx.modelling.kinds import covariance_orders
+from noma_cvx.modelling.kinds import constraints_type
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.region import Point, Region
 from noma_cvx.objectives.objective import Measure
@@ -225,9 +225,8 @@ class Block:
     def _outputs(self, region: Region, point: Point) -> dict[str, Floats]:
         outputs = region.outputs(point)
         if "entries" in self._variables:
-            beams = (point.sent[k, :n] for k, n in enumerate(covariance_orders(self._layout)))
-            entries = [hermitian.coordinates(w @ w.conj().T) for w in beams]
-            outputs["entries"] = point.time * np.hstack(entries)
+            orders = constraints_type(self._layout).orders(self._layout)
+            outputs["entries"] = point.time * hermitian.of_beams(point.sent, orders)
         return outputs
 
     def _finish(self, summary: Result, found: tuple[Region, Order, Point] | None) -> None:
@@ -284,11 +283,12 @@ class Block:
             variable.save_value(self._value(kind) if solved else None)
         return self._variables[kind]
 
-    def _covariances(self, watts: cp.Expression) -> list[cp.Expression]:
-        if not (orders := covariance_orders(self._layout)):
-            return [cp.reshape(watts[k], (1, 1), order="C") for k in range(watts.size)]
-        entries = self._variable("entries", sum(order**2 for order in orders))
-        return [hermitian.expression(entries[at]) for at in hermitian.slices(orders)]
+    def _covariances(self, watts: cp.Expression) -> Iterable[cp.Expression]:
+        kind = constraints_type(self._layout)
+        orders = kind.orders(self._layout)
+        size = sum(order**2 for order in orders)
+        entries = [self._variable("entries", size)[at] for at in hermitian.slices(orders)]
+        return kind.covariances(self._layout, watts, entries)
 
     def _user(self, key: str, name: str) -> int:
         users = self._layout.users

@@ -20,6 +20,7 @@ from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import STATUSES, Answer, Answers
 from noma_cvx.support.frozen import Gains
 from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.sets import Orders
 from noma_cvx.system.rule.demands import Fair, Posed, program_for
 from noma_cvx.system.rule.rate_program import Goal
@@ -69,15 +70,16 @@ def solved(
     problem: Problem, settings: Settings, demand: Posed, system: System, channel: Gains
 ) -> Result:
     """A blocked user makes a geometric mean zero, and no dual solution shows that."""
-    layout = layout_of(system)
-    heard = layout.link.gains(layout, channel)[:, layout.columns[layout.carriers]] > 0
-    if not isinstance(demand, Fair) or demand.worth(
-        np.min(heard >= layout.wanted, axis=0).astype(float)
-    ):
+    if not (isinstance(demand, Fair) and _leaves_out_a_user(demand, layout_of(system), channel)):
         return problem._solve(settings)
     (mean,) = problem.objective.variables()
     rest = [c for c in problem.constraints if isinstance(c, Block) or mean.id not in _ids(c)]
     return Problem(cp.Maximize(0), rest)._solve(settings)
+
+
+def _leaves_out_a_user(demand: Fair, layout: Layout, channel: Gains) -> bool:
+    heard = layout.link.gains(layout, channel)[:, layout.columns[layout.carriers]] > 0
+    return not demand.worth(np.min(heard >= layout.wanted, axis=0).astype(float))
 
 
 def _ids(constraint: cp.Constraint) -> list[int]:

@@ -24,8 +24,8 @@ def _solved(demand: Fair, load: Floats, caps: Floats, share: float, tops: Floats
     from noma_cvx.modelling.constraints.cones import Exponential, Linear
 
     program, parts, none = demand.program, np.arange(len(tops)), np.zeros(0, int)
-    tied = np.equal.outer(program.groups, program.groups) & program.has_ties
-    served = demand.counts @ (tops * (tied @ (tops == 0) == 0)) > 0  # if not, the mean is zero
+    free = program.together @ (tops == 0) == 0
+    served = demand.counts @ (tops * free) > 0  # if not, the mean is zero
     units = np.append(np.where(tops > 0, tops, 1), np.ones(served.sum()))
     prices = np.append(0 * tops, demand.weights[served])
     cones = ConeProgram(prices, 0.0, none, none, np.zeros(0), np.zeros(0), (), units)

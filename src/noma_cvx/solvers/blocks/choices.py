@@ -7,16 +7,15 @@ import numpy as np
 
 from noma_cvx.checks.recheck import achieves
 from noma_cvx.modelling.pieces import Piece
-from noma_cvx.modelling.region import LEAST, Point, Region
+from noma_cvx.modelling.region import Point, Region
 from noma_cvx.solvers.at_powers.choice import shortest_list
 from noma_cvx.solvers.at_powers.greedy import best_chains, layered_orders
-from noma_cvx.solvers.free_rates.order_branching import Partial, relaxed_table
+from noma_cvx.solvers.free_rates.order_branching import Partial, relaxed_table, undecided
 from noma_cvx.solvers.planning import table_of
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.orders.catalogue import Candidate
-from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order, make_order
-from noma_cvx.system.orders.sets import OrderSet, choices_of, every_order, likely_orders
+from noma_cvx.system.orders.sets import OrderSet, every_order, likely_orders
 from noma_cvx.system.rule.rows import RowTable
 
 Choice = Order | tuple[Partial, ...] | None  # None is any order of the set
@@ -46,7 +45,7 @@ class Choices:
         """What the whole set divides into."""
         noma, joint = self.orders.noma, self.orders.name == "joint"
         more = shortest_list(every_order(noma.layout, "all", 0)) if noma else ()
-        tree = [_whole(_open(self._layout, joint))] * (self._is_tree and not self._listed)
+        tree = [_whole(undecided(self._layout, joint))] * (self._is_tree and not self._listed)
         return [*self._listed, *tree, *(noma.own_order(each.order) for each in more if noma)]
 
     @property
@@ -63,7 +62,7 @@ class Choices:
         """Its rows, or some that all its orders imply."""
         if isinstance(choice, Order):
             return table_of([Candidate(choice)], self._layout)
-        return _relaxed(choice or _open(self._layout, joint=True), self._layout)
+        return _relaxed(choice or undecided(self._layout, joint=True), self._layout)
 
     def relaxed(self, choice: Choice, box: tuple[Floats, Floats] | None, floors: Floats) -> Piece:
         """Rows that hold all its points in the box."""
@@ -77,26 +76,16 @@ class Choices:
 
     def achieves(self, order: Order, point: Point) -> bool:
         """The SINR recheck, and the minimum rates to a solver's precision, unless it is off."""
-        floors = (self.region.demand.sums @ point.rates >= self.region.demand.least * (1 - 1e-7))[
-            self.region.demand.floors
-        ]
-        given = (
-            self.region.heard(point),
-            self.region.budgets,
-            point.sent,
-            point.rates / max(point.band, LEAST),
-        )
-        carried = (point.noise > 0).all() and achieves(order, self.region.layout, *given)
-        return not point.time or bool(floors.all() and carried)
+        region = self.region
+        given = region.heard(point), region.budgets, point.sent, point.densities
+        carried = (point.noise > 0).all() and achieves(order, region.layout, *given)
+        return not point.time or bool(carried and region.demand.meets_floors(point.rates, 1 - 1e-7))
 
     def is_within(self, order: Order, point: Point) -> bool:
         """Whether the point needs no allowance for a solver's last digits."""
-        floors = (self.region.demand.sums @ point.rates >= self.region.demand.least)[
-            self.region.demand.floors
-        ]
-        return bool(floors.all() or not point.time) and not (
-            order.constraints or self.region.demand.has_ties
-        )
+        demand = self.region.demand
+        meets = demand.meets_floors(point.rates) or not point.time
+        return meets and not (order.constraints or demand.has_ties)
 
     def children(self, choice: Choice, point: Point | None) -> list[Choice]:
         """Decide more, for the user who falls shortest at the point."""
@@ -135,9 +124,7 @@ class Choices:
         table = self.table(order := order or self._best_at(point))
         with np.errstate(all="ignore"):
             shares = np.fmin(self._carried(table, point) / (table.load @ point.rates), 1)
-        # Pieces in fixed shares fall together.
-        together = np.equal.outer(*[self.region.demand.groups] * 2) & self.region.demand.has_ties
-        loads = table.load + table.load @ together
+        loads = table.load + table.load @ self.region.demand.together
         return order, point._replace(
             rates=point.rates * np.where(loads.T > 0, shares, 1).min(axis=1)
         )
@@ -146,7 +133,7 @@ class Choices:
         """For the point's rates, where no one minds how the total power is divided."""
         if not self.region.only_total_counts:
             return
-        gains, rates = self.region.heard(point), point.rates / max(point.band, LEAST)
+        gains, rates = self.region.heard(point), point.densities
         for each in [order] if order else [*self.likely(point), *self._listed[:_TRIED]]:
             table, powers = self.table(each), np.zeros(len(point.sent))
             if table.own:
@@ -170,17 +157,13 @@ class Choices:
         layout = self._layout
         if self._is_tree:
             gains, watts = self._per_watt(point)
-            given = gains[None], watts[None], point.rates[None] / max(point.band, LEAST)
+            given = gains[None], watts[None], point.densities[None]
             chains = (best_chains(layout, u, *given)[0][0] for u in range(len(layout.users)))
             return make_order(dict(zip(layout.users, chains, strict=True)))
         table = table_of(self.orders.listed or (), layout)
         short = np.maximum(table.load @ point.rates - self._carried(table, point), 0)
         admitted = table.admitted(self.region.channel)
         return table.orders[min(admitted, key=lambda k: short[table.rows_of[k]].sum())]
-
-
-def _open(layout: Layout, joint: bool) -> tuple[Partial, ...]:
-    return tuple(Partial(user, (), *choices_of(layout, user), joint) for user in layout.users)
 
 
 def _whole(partials: tuple[Partial, ...]) -> Choice:

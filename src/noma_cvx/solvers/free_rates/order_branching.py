@@ -76,6 +76,11 @@ class Partial:
 Node = tuple[Partial, ...]
 
 
+def undecided(layout: Layout, joint: bool) -> Node:
+    """The node of the whole set."""
+    return tuple(Partial(user, (), *choices_of(layout, user), joint) for user in layout.users)
+
+
 def relaxed_table(node: Node, layout: Layout) -> RowTable:
     """Rows that every order of the node implies. Its order has no steps for a recheck to fail."""
     idle = Candidate(make_order(dict.fromkeys(layout.users, ())))
@@ -88,8 +93,8 @@ class OrderBranching:
     def __init__(
         self, context: Context, joint: bool, engine: Callable[[RowTable], FreeEngine], fixed: Search
     ) -> None:
-        self.context, self.engine, self.fixed, layout = context, engine, fixed, context.layout
-        self.root = tuple(Partial(u, (), *choices_of(layout, u), joint) for u in layout.users)
+        self.context, self.engine, self.fixed = context, engine, fixed
+        self.root = undecided(context.layout, joint)
 
     def warm_up(self, task: FreeTask) -> None:
         layout, gains = self.context.layout, task.gains[0]

@@ -128,6 +128,15 @@ class RateProgram:
         """Whether there are any."""
         return len(self.ties) > 0
 
+    @cached_property
+    def together(self) -> np.ndarray:
+        """Parts by parts: those whose rates can only fall together, if any are tied."""
+        return np.equal.outer(self.groups, self.groups) & self.has_ties
+
+    def meets_floors(self, rates: Floats, share: float = 1.0) -> bool:
+        """Whether the rates reach this share of each."""
+        return bool((self.sums @ rates >= self.least * share)[self.floors].all())
+
     def start(self, rates: Floats) -> Floats:
         """The least rates that meet the floors, in the proportions of `rates` within each group."""
         rates = np.where(np.bincount(self.groups, rates)[self.groups] > 0, rates, self.even)
