@@ -16,6 +16,7 @@ from toys.link import Polarised
 import noma_cvx as nc
 from noma_cvx.modelling import attempts
 from noma_cvx.solvers.blocks.choices import Choices
+from noma_cvx.support import limits
 
 ONE, TWO = downlink(15, [1]), downlink(18, [1, 2])  # 4 bit/s/Hz, and 2 for each
 stopping = pytest.mark.filterwarnings("ignore:The search stopped")
@@ -357,3 +358,12 @@ def test_cvxpy_never_solves_a_relaxation(constraints):
     block = nc.Block(TWO)
     with pytest.raises(nc.InputError, match=r"nc\.Problem"):
         cp.Problem(cp.Maximize(block.rate["A"]), constraints(block)).solve()
+
+
+@pytest.mark.parametrize("read", ["rate", "power"])
+def test_too_many_beams_are_refused(read):
+    size = limits.SPAN + 1
+    users = {f"u{k}": {"h": h.tolist(), "noise": 1} for k, h in enumerate(1 + np.eye(size))}
+    block = nc.Block(nc.System(power=1, antennas=size, users=users), "sdma")
+    with pytest.raises(nc.InputError, match=f"up to {limits.SPAN} users"):
+        nc.Problem(cp.Maximize(getattr(block, read)["u0"]), [block]).solve()

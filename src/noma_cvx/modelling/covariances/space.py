@@ -30,8 +30,6 @@ class CovarianceSpace(Space):
     _spare = _whole = False
 
     def widen(self, *, constrained: bool, entries: bool) -> None:
-        if refusal := span_refusal(self.layout):
-            raise InputError(refusal)
         super().widen(constrained=constrained, entries=entries)
         self._spare, self._whole = True, entries  # a floor under a power may waste some
 
@@ -42,6 +40,8 @@ class CovarianceSpace(Space):
     def span(self, channel: Complexes) -> Span:
         """The last is kept, as a search asks about one channel many times."""
         if self._span is None or not np.array_equal(self._span.gains, channel):
+            if refusal := span_refusal(self.layout):
+                raise InputError(refusal)
             user, spare = self.user, self._spare or self.constrained
             whole, limits = (bool(user.entries), user.limits) if user else (self._whole, None)
             self._span = Span(self.layout, channel.copy(), spare=spare, whole=whole, limits=limits)
