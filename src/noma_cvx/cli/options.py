@@ -152,6 +152,13 @@ class Solving:
             metavar="TIME",
         ),
     ] = TIME_LIMIT
+    local: Annotated[
+        bool,
+        Option(
+            "--local",
+            help="Where the rates are free, stop at a local optimum and do not prove the best.",
+        ),
+    ] = False
 
 
 @dataclass

@@ -52,7 +52,7 @@ def require_method(system: System, orders: Orders, demand: Demand) -> None:
     """Refuse what no method would take. It lists no large set, and so costs little."""
     chosen = order_set(system, orders, most=0)
     listed, free = chosen.count <= limits.LISTED_ORDERS, chosen.layout.has_free_pieces
-    pick(Request(chosen.layout, Settings(), listed, free or demand.program is not None))
+    pick(Request(chosen.layout, Settings(), listed, free or bool(demand.program), chosen.only))
 
 
 @dataclass(frozen=True, eq=False)
@@ -83,7 +83,7 @@ class Plan:
         work = questions * len(chosen.listed) if chosen.listed else MANY
         if any(count_rows(each.order) > QUICK_IN_CVXPY for each in (chosen.listed or ())[:100]):
             work = MANY  # a large joint step
-        request = Request(chosen.layout, settings, chosen.listed is not None)
+        request = Request(chosen.layout, settings, chosen.listed is not None, only=chosen.only)
         return cls(system, chosen, settings, pick(request, work), orders)
 
     def with_settings(self, **changes: Any) -> "Plan":
@@ -92,7 +92,8 @@ class Plan:
 
     @property
     def _request(self) -> Request:
-        return Request(self.layout, self.settings, self.orders.listed is not None)
+        orders = self.orders
+        return Request(self.layout, self.settings, orders.listed is not None, only=orders.only)
 
     def require_free_rates(self) -> None:
         """Refuse, unless the method can choose the rates too."""
@@ -162,7 +163,7 @@ class Plan:
     @property
     def is_fast(self) -> bool:
         """Whether a question takes microseconds, and so whether many fit in one step of a study."""
-        return self.engine.compiled and self.orders.listed is not None
+        return self.engine.is_fast(self.layout) and self.orders.listed is not None
 
     @property
     def solver(self) -> str | None:

@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from functools import partial
 from typing import Any, TypedDict
 
-from noma_cvx.errors import InputError, choose, whole_number
+from noma_cvx.errors import InputError, choose, quoted, whole_number
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.solvers.bisection import METHODS
 from noma_cvx.support.keywords import TIME_LIMIT
@@ -29,6 +29,7 @@ class Options(TypedDict, total=False):
     tolerance: float | None
     time_limit: float | str
     jobs: int | None
+    local: bool
 
 
 class RateOptions(Options, total=False):
@@ -59,6 +60,7 @@ class Settings:
     time_limit: float
     method: str
     jobs: int | None
+    local: bool
 
     def __init__(
         self,
@@ -69,6 +71,7 @@ class Settings:
         time_limit: float | str = TIME_LIMIT,
         method: str = "secant",
         jobs: int | None = None,
+        local: bool = False,
     ) -> None:
         if constraints is not None and not isinstance(constraints, _OfOneCall):
             if not callable(constraints):
@@ -85,7 +88,10 @@ class Settings:
             time_limit=_seconds(time_limit),
             method=choose("method", method, METHODS),
             jobs=jobs,
+            local=bool(local),
         )
+        if local not in (True, False):
+            raise InputError(f"local: {quoted(local)} is neither True nor False. Give one of them.")
         if self.tolerance is not None:
             _check_tolerance(self.tolerance, 1e-12)
         if self.jobs is not None:

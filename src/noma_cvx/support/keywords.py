@@ -10,7 +10,7 @@ from typing import Any, TypeVar
 F = TypeVar("F", bound=Callable[..., Any])
 
 TIME_LIMIT = 60.0
-_DEFAULTS = {"engine": "auto", "time_limit": TIME_LIMIT, "method": "secant"}  # or else None
+_DEFAULTS = {"engine": "auto", "time_limit": TIME_LIMIT, "method": "secant", "local": False}
 _SHARED = """\
 system : System
     The transmitters, files and users, from `System` or `load`.
@@ -57,6 +57,9 @@ method : str, default "secant"
     interval, as the paper's Algorithm 1 does.
 jobs : int, optional
     The most processor cores to use. The default is all of them.
+local : bool, default False
+    Whether to stop after the local search, where the rates are free. The answer is then a local
+    optimum, with valid bounds and the status "feasible" unless those happen to meet.
 seed : int, default 0
     The seed of the random draws. The same seed gives the same numbers.
 progress : callable, optional

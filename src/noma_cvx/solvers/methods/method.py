@@ -9,6 +9,7 @@ from noma_cvx.solvers.orders.base import ENOUGH, Context, Search
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FreeEngine
 from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.rows import RowTable
 
 
@@ -20,6 +21,7 @@ class Request:
     settings: Settings
     listed: bool = True  # whether the orders are
     free_rates: bool = False
+    only: Order | None = None  # the order, if the set has no other
 
 
 class Method(ABC):
@@ -60,6 +62,10 @@ class Method(ABC):
     @abstractmethod
     def free_engine(self, context: Context, table: RowTable) -> FreeEngine:
         """Of some listed orders, with the rates free."""
+
+    def is_fast(self, layout: Layout) -> bool:
+        """Whether a question about listed orders takes microseconds."""
+        return self.compiled
 
     def count_unknowns(self, layout: Layout) -> int:
         """The real numbers that describe what is sent."""

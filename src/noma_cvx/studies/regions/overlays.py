@@ -49,6 +49,7 @@ def pareto(
     solver: str | None = None,
     tolerance: float | None = None,
     time_limit: float | str = TIME_LIMIT,
+    local: bool = False,
     progress: Progress | None = None,
 ) -> Boundary:
     """Trace the boundary of the rate region, with the best order at each point.
@@ -93,7 +94,7 @@ def pareto(
     [4.25, 3.32]
     """
     require_system(system)
-    settings = Settings(constraints, engine, solver, tolerance, time_limit)
+    settings = Settings(constraints, engine, solver, tolerance, time_limit, local=local)
     asked = [overlay] if isinstance(overlay, Order) else listed(overlay, system.orders)
     names = _overlay_names(system, asked)
     split = "free" if split is None else split

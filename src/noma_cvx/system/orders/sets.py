@@ -61,8 +61,12 @@ class OrderSet:
     @property
     def title(self) -> str:
         """The set's name, or that of its only declared order."""
-        only = self.name == "declared" and self.listed and len(self.listed) == 1 and self.listed[0]
-        return (only and only.order.name) or self.name
+        return (self.name == "declared" and self.only and self.only.name) or self.name
+
+    @property
+    def only(self) -> Order | None:
+        """Its order, if it has no other."""
+        return self.listed[0].order if self.listed and len(self.listed) == 1 else None
 
     @property
     def count(self) -> int:
