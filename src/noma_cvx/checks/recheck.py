@@ -31,9 +31,15 @@ class Reception:
     @property
     def capacity(self) -> float:
         """The largest rate that the SINR carries, in bit/s/Hz."""
-        if self.law.is_shannon:  # repeated here, as the rows' own copy is what is checked
-            return math.log1p(self.sinr) / math.log(2)
-        return float(self.law.rate(np.array(self.sinr)))
+        if not self.law.is_shannon:
+            return _entries(self.law.rate(np.array([self.sinr])))[0]
+        log1p = math.log1p if isinstance(self.sinr, float) else np.log1p
+        return log1p(self.sinr) / math.log(2)  # repeated here, as the rows' copy is what is checked
+
+
+def _entries(values: Floats) -> list[float]:
+    """Along the first axis: numbers, or for many problems arrays that stand for them."""
+    return values.tolist() if values.ndim == 1 else list(values)
 
 
 def receptions(
@@ -41,36 +47,39 @@ def receptions(
 ) -> Iterator[Reception]:
     """Walk through each receiver as it cancels what it has cached, and then what it decodes.
 
-    `order` is bound, and the gains and powers are those of the link's `per_watt`.
+    `order` is bound, and the gains and powers are those of the link's `per_watt`. With a leading
+    axis for many problems on all three arrays, each figure is an array.
     """
-    rate_of = dict(zip(layout.part_names, rates.tolist(), strict=True))
-    for user, gain in zip(layout.users, gains, strict=True):
-        received, unknown_rates = {}, {}
+    rate_of = dict(zip(layout.part_names, _entries(rates.T), strict=True))
+    levels = np.ascontiguousarray(
+        np.moveaxis((gains[..., layout.columns].T * powers.T[:, None]), 1, 0)
+    )
+    parts = {codeword.name: codeword.parts for codeword in layout.codewords}
+    for user, heard in zip(layout.users, levels, strict=True):
+        received = {}
         cancels = not isinstance(order.steps[user], NoCache)
-        for codeword, level in zip(
-            layout.codewords, (gain[layout.columns] * powers).tolist(), strict=True
-        ):
+        for codeword, level in zip(layout.codewords, _entries(heard), strict=True):
             cached = cancels and codeword.known_by(user)
             received[codeword.name] = level * layout.cic_residual if cached else level
-            unknown_rates[codeword.name] = sum(
-                rate_of[part.name]
-                for part in codeword.parts
-                if not (cancels and user in part.known_by)
-            )
         for number, step in enumerate(order.steps[user], start=1):
             disturbance = 1 + sum(level for name, level in received.items() if name not in step)
             for size in range(1, len(step) + 1):
                 for group in itertools.combinations(step, size):
                     sinr = sum(received[name] for name in group) / disturbance
-                    rate = sum(unknown_rates[name] for name in group)
+                    rate = sum(
+                        rate_of[part.name]
+                        for name in group
+                        for part in parts[name]
+                        if not (cancels and user in part.known_by)
+                    )
                     yield Reception(user, number, group, sinr, rate, layout.law)
             for name in step:
-                received[name] *= layout.sic_residual
+                received[name] = received[name] * layout.sic_residual
 
 
 def budget_shares(layout: Layout, budgets: Floats, powers: Floats) -> Floats:
     """The share of its budget that each transmitter uses."""
-    return np.bincount(layout.senders, powers, minlength=len(budgets)) / budgets
+    return powers @ np.eye(len(budgets))[layout.senders] / budgets
 
 
 def own_slacks(order: Order, layout: Layout, gains: Floats, powers: Floats) -> list[float]:
@@ -89,12 +98,17 @@ def achieves(
 ) -> bool:
     """Whether the powers are allowed, and every step of every user decodes at these rates."""
     gains, powers = layout.link.per_watt(layout, gains, powers)
-    return bool(
-        np.all(powers >= 0)
-        and np.all(budget_shares(layout, budgets, powers) <= 1 + ROUNDING)
-        and all(slack >= -SOLVER_SLACK for slack in own_slacks(order, layout, gains, powers))
-        and all(
-            step.capacity >= step.rate * (1 - ROUNDING)
-            for step in receptions(order, layout, gains, powers, rates)
-        )
+    return bool(decodable(order, layout, gains, budgets, powers, rates)) and all(
+        slack >= -SOLVER_SLACK for slack in own_slacks(order, layout, gains, powers)
     )
+
+
+def decodable(
+    order: Order, layout: Layout, gains: Floats, budgets: Floats, powers: Floats, rates: Floats
+) -> np.ndarray:
+    """The same from `per_watt`, for one problem or many, but for the order's own constraints."""
+    within = (budget_shares(layout, budgets, powers) <= 1 + ROUNDING).all(axis=-1)
+    holds = within & (powers >= 0).all(axis=-1)
+    for step in receptions(order, layout, gains, powers, rates):
+        holds = holds & (step.capacity >= step.rate * (1 - ROUNDING))
+    return np.asarray(holds)

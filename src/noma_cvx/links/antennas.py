@@ -148,8 +148,9 @@ class Covariances(VectorLink):
     def stacked(self, layout: Layout, watts: Floats, beams: Mapping[int, Complexes]) -> Signals:
         columns = max((each.shape[-1] for each in beams.values()), default=1)
         sent = np.zeros((*watts.shape, max(layout.antennas), columns), complex)
-        for k, each in beams.items():
-            sent[k, ..., : each.shape[-1]] = each
+        for width in range(1, columns + 1):
+            if alike := [k for k, each in beams.items() if each.shape[-1] == width]:
+                sent[alike, ..., :width] = [beams[k] for k in alike]
         sent[np.isnan(watts)] = np.nan
         return sent
 
@@ -191,9 +192,13 @@ def energy(values: Complexes, axis: int | tuple[int, ...] = -1) -> Floats:
 
 def beam_gains(layout: Layout, channel: Complexes, beams: Complexes) -> Floats:
     """Users by codewords: hᴴQh over the noise for each watt. Leading axes broadcast."""
-    heard = np.einsum("...kcn,...cnr->...kcr", channel[..., layout.senders, :].conj(), beams)
+    *many, count, antennas, rank = beams.shape
+    columns = beams.swapaxes(-3, -2).reshape(*many, antennas, count * rank)
+    heard = np.moveaxis(channel, -2, -3).conj() @ columns[..., None, :, :]  # from every transmitter
+    levels = energy(heard.reshape(*heard.shape[:-1], count, rank))
+    own = levels.swapaxes(-3, -2)[..., layout.senders, np.arange(count)]
     watts = energy(beams, (-2, -1))[..., None, :]
-    return energy(heard) / np.where(watts > 0, watts, 1.0)
+    return own / np.where(watts > 0, watts, 1.0)
 
 
 def stacked(matrices: list[Complexes], antennas: int) -> Complexes:

@@ -7,14 +7,18 @@ import numpy as np
 
 from noma_cvx.checks.converses import Converse, largest_rates
 from noma_cvx.checks.layering import weakest_first
+from noma_cvx.checks.recheck import achieves
 from noma_cvx.solvers.at_powers.groups import by_label
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import INFEASIBLE, Answers
-from noma_cvx.support.frozen import Floats, Gains, Ints
+from noma_cvx.support.frozen import Floats, Gains, Ints, Signals
 from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import Order
 from noma_cvx.system.orders.sets import layered_order, likely_orders
 from noma_cvx.system.rule.demands import Ray
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
+
+_INSIDE = 1e-9  # more than a local search misses its constraints by
 
 
 class Proposals:
@@ -34,6 +38,21 @@ class Proposals:
         merits = self.program.merits(rates, found.powers.sum(axis=1))
         self.answers.take(problems, replace(found, value=merits, rates=rates))
         return found.status
+
+    def take(self, k: int, order: Order, sent: Signals, rates: Floats) -> bool:
+        """Keep this very point, if it passes the recheck. A solver would only find it again."""
+        layout, program = self._layout, self.program
+        holds = (
+            not (self._plan.settings.constraints or order.constraints)
+            and program.meets_floors(rates)
+            and np.all(np.abs(program.ties @ rates) <= 1e-11 * (np.abs(program.ties) @ rates))
+            and achieves(order, layout, self.gains[k], self._budgets, sent, rates)
+        )
+        merit = program.merit(rates, float(layout.link.watts(sent).sum()))
+        if holds and not merit <= self.answers.value[k]:
+            point = replace(self.answers[k], value=merit, order=order, rates=rates)
+            self.answers[k] = point.sending(layout.link, sent)
+        return bool(holds)
 
     def at_the_floors(self, problems: Ints) -> None:
         """Try the least rates. Unless they can be shared otherwise, that settles feasibility."""
@@ -115,7 +134,17 @@ class Proposals:
             return
         basis, floors = basis_for(program, best.rates), pooled(self._layout, plan.min_rates)
         start = (plan.context(self._budgets), plan.engine.coordinates, self.gains[k], best)
-        rates = polish(*start, best.rates, program.merits, basis, floors)[0]
+
+        def merits(rates: Floats, watts: Floats) -> Floats:
+            scaled = program.goal == Goal.SCALE  # the least of several is not smooth
+            return program.scales(rates) if scaled else program.merits(rates, watts)
+
+        lifted = floors[0], floors[1] * (1 + 3 * _INSIDE * (best.beams is not None))
+        rates, sent, _ = polish(*start, best.rates, merits, basis, lifted)
+        if best.beams is not None:
+            nearly = np.maximum(rates * (1 - 2 * _INSIDE), program.start(rates))
+            if self.take(k, best.order, sent * (1 - _INSIDE / 4), nearly):
+                return
         for inside in () if plan.clock.is_over else (plan.engine.inside, 1e-8):
             nearly = np.maximum(rates * (1 - inside), program.start(rates))
             self.offer(np.array([k]), nearly[None], plan.only(best.order))

@@ -32,6 +32,7 @@ from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 _FINE = 1e-7  # an easy problem is proved this far, whatever the tolerance
 _NODE_BUDGET = 300
+_LOCAL_NODES, _ANY_GAP = 30, 1e9
 _UNPOLISHED = 1e-6  # a gap up to which the value needs no local search
 _NOTHING = 1e-9  # of the most that the users could get alone
 _MANY_ORDERS = 200
@@ -103,6 +104,9 @@ class RateSearch:
 
     def _task(self, program: RateProgram, gains: Gains, reached: Floats, most: Floats) -> FreeTask:
         effort, seeds = self._effort(program.goal), seeds_for(program, self._layout)
+        if self._plan.settings.local:  # it only has to find a good start
+            is_quick = self._plan.engine.compiled and self._layout.link.is_linear
+            effort = Effort(_FINE, _ANY_GAP, _LOCAL_NODES, 0.0 if is_quick else _ANY_GAP)
         return FreeTask(program, gains, reached, most, effort, seeds)
 
     def _improve(
@@ -127,16 +131,25 @@ class RateSearch:
             points.at_the_converse(converse)
         if program.goal == Goal.RATIO and program.floors.any():
             points.at_the_floors(beyond(effort.fine))
-        splits, polishes = self._layout.has_free_pieces and priced, plan.engine.has_local_search
+        context, climbed = plan.context(self._budgets), np.zeros(len(gains), bool)
+        if own := plan.engine.local_optima(context, plan.orders.only, program, gains):
+            answers.take(np.arange(len(gains)), own)
+            climbed = own.order >= 0
+
+        def unclimbed(gap: float) -> Ints:
+            return (left := beyond(gap))[~climbed[left]]
+
+        local, polishes = plan.settings.local, plan.engine.has_local_search
+        splits = self._layout.has_free_pieces and (priced or polishes)
         if splits and not (polishes and len(self._layout.users) <= 2):  # two need no head start
-            self._without_splitting(points, beyond(effort.fine), seconds * _BRIEF)
+            self._without_splitting(points, unclimbed(effort.fine), seconds * _BRIEF)
             seconds *= 1 - _BRIEF
         if self._is_large and not splits:
-            points.along_rays(beyond(effort.fine))
+            points.along_rays(unclimbed(effort.fine))
         if len(beyond(effort.fine)) and len(plan.free_orders or ()) > _MANY_ORDERS:
             self._likely_first(points, beyond(effort.fine), seconds * _BRIEF)
             seconds *= 1 - _BRIEF
-        if len(left := beyond(effort.fine)) and not plan.clock.is_over:
+        if len(left := (unclimbed if local else beyond)(effort.fine)) and not plan.clock.is_over:
             reached = np.where(answers.order >= 0, value, -np.inf)[left]
             task = self._task(program, gains[left], reached, bound[left])
             self._warm_up(task)
@@ -148,7 +161,7 @@ class RateSearch:
         points.along_rays(np.flatnonzero(((answers.order < 0) | (value == 0)) & (bound > 0)))
         # Where the floors leave no interior, only the search at fixed rates finds the point.
         points.at_the_floors(np.flatnonzero((answers.order < 0) & (bound > -np.inf)))
-        for k in beyond(_UNPOLISHED) if priced and not polishes else ():
+        for k in unclimbed(_UNPOLISHED) if local or (priced and not polishes) else ():
             points.uphill(k)
         answers.status[:] = OPTIMAL
         answers.status[beyond(effort.enough) if program.goal != Goal.ANY else []] = FEASIBLE
@@ -178,13 +191,23 @@ class RateSearch:
         with suppress(InputError):  # a user may want more than one step takes
             settings = replace(plan.settings, time_limit=seconds)
             plain = Plan.make(without_mixed_codewords(plan.system), "sdma", settings, MANY)
-            search = RateSearch(replace(plain, clock=plan.clock), self._budgets)
-            found = search.many(fewer, points.gains[problems])
-            if len(some := np.flatnonzero(found.order >= 0)):
-                rates = np.zeros((len(some), len(layout.parts)))
-                rates[:, last] = found.rates[some] * (1 - plan.engine.inside)
-                start = np.array(list(map(program.start, rates)))
-                points.offer(problems[some], np.maximum(rates, start))
+            plain, gains = replace(plain, clock=plan.clock), points.gains[problems]
+            if program.goal.is_priced:
+                found = RateSearch(plain, self._budgets).many(fewer, gains)
+            else:  # without pieces, the rates have nothing to choose
+                found = Answers.blank(len(gains), len(plain.layout.codewords), [], len(last))
+                start = Proposals(plain, self._budgets, fewer, gains, found)
+                along = start.along_rays if program.goal.raises_rates else start.at_the_floors
+                along(np.arange(len(gains)))
+            rates, left = np.zeros((len(gains), len(layout.parts))), found.order >= 0
+            rates[:, last], only = found.rates, plan.orders.only
+            for k, beams in found.beams.items():
+                sent = np.zeros((len(layout.codewords), *beams.shape[1:]), complex)
+                sent[layout.carriers[last]] = beams[plain.layout.carriers]
+                left[k] &= not (only and points.take(problems[k], only, sent, rates[k]))
+            if left.any():
+                rates = rates[left] * (1 - plan.engine.inside)
+                points.offer(problems[left], np.maximum(rates, list(map(program.start, rates))))
 
 
 def _simplest(found: Answers, layout: Layout) -> Answers:

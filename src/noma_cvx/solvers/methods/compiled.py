@@ -31,9 +31,11 @@ class Compiled(Method):
         return None
 
     def search(self, context: Context, table: RowTable) -> Search:
+        from noma_cvx.solvers.compiled.engine import CompiledEngine
         from noma_cvx.solvers.orders.compiled_search import CompiledSearch
 
-        return CompiledSearch(context, table, fallback=partial(Linear().search, context, table))
+        engine = CompiledEngine(table, context.layout, context.budgets)
+        return CompiledSearch(context, engine, fallback=partial(Linear().search, context, table))
 
     def search_unlisted(self, context: Context, *, joint: bool) -> Search:
         from noma_cvx.solvers.orders.tree_search import TreeSearch

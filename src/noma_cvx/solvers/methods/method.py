@@ -7,9 +7,11 @@ from noma_cvx.links.link import Link
 from noma_cvx.solvers.free_rates.coordinates import Coordinates, PowerCoordinates
 from noma_cvx.solvers.orders.base import ENOUGH, Context, Search
 from noma_cvx.solvers.settings import Settings
-from noma_cvx.solvers.task import FreeEngine
+from noma_cvx.solvers.task import Answers, FreeEngine
+from noma_cvx.support.frozen import Gains
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order
+from noma_cvx.system.rule.rate_program import RateProgram
 from noma_cvx.system.rule.rows import RowTable
 
 
@@ -62,6 +64,12 @@ class Method(ABC):
     @abstractmethod
     def free_engine(self, context: Context, table: RowTable) -> FreeEngine:
         """Of some listed orders, with the rates free."""
+
+    def local_optima(
+        self, context: Context, order: Order | None, program: RateProgram, gains: Gains
+    ) -> Answers | None:
+        """From a local search of its own, if it has one for this program and a set's only order."""
+        return None
 
     def is_fast(self, layout: Layout) -> bool:
         """Whether a question about listed orders takes microseconds."""

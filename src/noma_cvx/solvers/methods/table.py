@@ -1,12 +1,13 @@
 """The methods, and the one place that picks among them."""
 
 from noma_cvx.errors import InputError
+from noma_cvx.solvers.methods.beamforming import Beamforming
 from noma_cvx.solvers.methods.compiled import Compiled
 from noma_cvx.solvers.methods.linear import Linear
 from noma_cvx.solvers.methods.method import Method, Request
 from noma_cvx.solvers.methods.semidefinite import Semidefinite
 
-METHODS: tuple[Method, ...] = (Linear(), Compiled(), Semidefinite())
+METHODS: tuple[Method, ...] = (Linear(), Compiled(), Semidefinite(), Beamforming())
 QUICK_IN_CVXPY = 2000  # questions times orders that take no longer than a first compile
 
 

@@ -3,17 +3,20 @@
 from collections.abc import Callable
 from dataclasses import replace
 from functools import cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from noma_cvx.solvers.compiled.engine import CompiledEngine
-from noma_cvx.solvers.orders.base import BatchSearch, Context, Search
+from noma_cvx.solvers.orders.base import ENOUGH, BatchSearch, Context, Search
 from noma_cvx.solvers.task import FAILED, FEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.support.cores import available_cores
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.rule.demands import Ray
 from noma_cvx.system.rule.rate_program import Goal
-from noma_cvx.system.rule.rows import RowTable
+
+if TYPE_CHECKING:
+    from noma_cvx.solvers.beams.duality import DualityEngine
+    from noma_cvx.solvers.compiled.engine import CompiledEngine
 
 
 class CompiledSearch(BatchSearch):
@@ -21,10 +24,15 @@ class CompiledSearch(BatchSearch):
 
     default_tolerance = 1e-10
 
-    def __init__(self, context: Context, table: RowTable, fallback: Callable[[], Search]) -> None:
-        super().__init__(context)
-        self._engine = CompiledEngine(table, self.layout, self.budgets)
-        self._fallback = cache(fallback)
+    def __init__(
+        self,
+        context: Context,
+        engine: "CompiledEngine | DualityEngine",
+        fallback: Callable[[], Search],
+        enough: float = ENOUGH,
+    ) -> None:
+        super().__init__(context, enough)
+        self._engine, self._fallback = engine, cache(fallback)
         self._tolerances = (float(self.tolerance), float(self.enough))
 
     def warm_up(self, gains: Floats) -> None:

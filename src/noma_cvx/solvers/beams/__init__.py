@@ -1,0 +1,1 @@
+"""The compiled methods for one transmitter with antennas. Their kernels only propose points."""
