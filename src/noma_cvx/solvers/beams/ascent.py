@@ -16,8 +16,9 @@ from noma_cvx.solvers.compiled.rule import carried_nats
 from noma_cvx.support.frozen import Complexes, Floats, Ints
 
 _FADED = 1e-13  # of the value: a stream with a lower SINR is switched off
-_STIFFNESS = 0.75  # of the soft minimum. Past one, it bends more than a step allows for
-_DAMPING = 0.7  # the share of their step that the multipliers take
+_STIFFNESS = 0.65  # of the soft minimum. Past one, it bends more than a step allows for
+_LONGEST_RUN, _IDLE = 60.0, 15  # steps that build up momentum, and steps with no gain that cut it
+_DAMPING = 0.95  # the share of their step that the multipliers take
 
 
 class Starts(NamedTuple):
@@ -153,15 +154,17 @@ def ascend(
             _begin(m, h, starts.served[s], starts.beams[s])
         for i in range(len(x)):
             x[i] = z[i] = best[i]
-        before, calm, run = 0.0, 0, 0
+        before, calm, idle, run, longest = 0.0, 0, 0, 0.0, _LONGEST_RUN
         starts.value[s] = 0.0
         for _ in range(steps):
             hear(m.heard, h, point)
             value = _grade(m, weights, starts.duals[s], _FADED * min(before, 1.0))
             if value > starts.value[s]:
-                starts.value[s] = value
+                starts.value[s], idle = value, 0
                 for i in range(len(x)):
                     best[i] = x[i]
+            elif (idle := idle + 1) % _IDLE == 0:  # momentum and multipliers make it circle
+                longest *= 0.7
             calm, before = calm + 1 if abs(value - before) <= gain * value else 0, value
             if calm > 2 or not value > 0:
                 break
@@ -169,7 +172,7 @@ def ascend(
             along = 0.0
             for i in range(len(x)):
                 along += ((y[i] - x[i]) * (y[i] - z[i]).conjugate()).real
-            run = run + 1 if along > 0 else 0  # the momentum ends where it leads downhill
+            run = min(run + 1, longest) if along > 0 else 0.0  # it ends where it leads downhill
             push = max(run - 1, 0) / (run + 2)
             for i in range(len(x)):
                 x[i], z[i] = y[i] + push * (y[i] - z[i]), y[i]

@@ -1,5 +1,6 @@
 """The best of several local optima of a weighted sum rate, under SDMA or rate splitting."""
 
+import itertools
 import time
 from collections.abc import Callable
 
@@ -20,6 +21,7 @@ from noma_cvx.system.rule.rate_program import RateProgram
 
 _ROUGH, _FINE = (1e-5, 500), (1e-11, 2000)  # the gain at which a climb ends, and its most steps
 _RIVALS = 1e-3  # a rough value this near the best could still win
+_FEW, _TURNS = 4, 6  # with more users, or before a proof, so many rounds of further starts follow
 _WORK = 200_000  # users times antennas times streams, over the starts between looks at the clock
 
 
@@ -36,6 +38,8 @@ def local_optima(
         with context.clock.paused():
             _Climber(np.zeros((0, 1, 1), complex), np.ones(1), lambda: False).best()
 
+    turns = 0 if context.settings.local and users <= _FEW else _TURNS
+
     def work(span: slice) -> None:
         space = Subspace(gains[span, streams.users, 0] * np.sqrt(budgets[0]))
         seconds = context.clock.allowance(context.settings.time_limit) * len(space.channels)
@@ -44,9 +48,9 @@ def local_optima(
         def is_late() -> bool:
             return time.monotonic() > end
 
-        beams = _Climber(space.channels, weights[:users], is_late).best()
+        beams = _Climber(space.channels, weights[:users], is_late).best(None, turns)
         if streams.has_common:
-            beams = _Climber(space.channels, weights, is_late).best(beams)
+            beams = _Climber(space.channels, weights, is_late).best(beams, turns)
         sent = streams.by_codeword(space.on_antennas(beams) * np.sqrt(budgets[0]))
         heard, watts = layout.link.per_watt(layout, gains[span], sent)
         levels = (heard * watts[:, None])[:, streams.users[:, None], streams.codewords]
@@ -72,6 +76,10 @@ def _rates(levels: Floats) -> Floats:
     return capacity(np.hstack([own / noise, common]))
 
 
+def _unit(rows: Complexes) -> Complexes:
+    return rows / np.sqrt(energy(rows) + 1e-300)[..., None]
+
+
 class _Climber:
     """Keeps the best beams for each of some channels. The last weight may be a common beam's."""
 
@@ -82,7 +90,7 @@ class _Climber:
         self._beams = np.zeros((count, antennas, len(weights)), complex)
         self._value = np.zeros(count)
 
-    def best(self, private: Complexes | None = None) -> Complexes:
+    def best(self, private: Complexes | None = None, turns: int = 0) -> Complexes:
         """Antennas by streams. Rate splitting also starts from the best `private` beams alone."""
         every, users = np.arange(len(self._value)), self._users
         main = np.zeros(self._beams.shape[:2], complex)
@@ -90,23 +98,32 @@ class _Climber:
             main = np.linalg.svd(self._channels, full_matrices=False).Vh[:, 0]
             self._beams[..., :users] = private
             self._value = self._climbed(self._starts(every, self._beams, 0.0), 0.0, 1).value
-            mixed = np.concatenate([private * 0.9**0.5, main[..., None] * 0.1**0.5], axis=2)
+            mixed = np.concatenate([private * 0.98**0.5, main[..., None] * 0.02**0.5], axis=2)
             self._try(self._starts(every, mixed, 0.0))
         served, toggles = np.ones((len(every), users), bool), np.eye(users + 1, users, -1) > 0
+        left, random = every, np.random.default_rng(0)
         # Serve all the users, and all but each. Then change one more, for as long as that pays.
-        left = every
-        while True:
+        for turn in itertools.count():
             at, before = np.repeat(left, len(toggles)), self._value[left]
             beams = np.zeros((len(at), *self._beams.shape[1:]), complex)
             beams[..., users:] = main[at, :, None]
+            if turn and private is not None:  # a common beam has local optima of its own
+                phases = np.exp(2j * np.pi * random.random(toggles.shape))
+                aims = (phases @ _unit(self._channels[left])).reshape(len(at), -1)
+                beams[..., users] = _unit(aims) * 0.3 ** (turn % 3)
             starts = self._starts(at, beams, -1.0)
             starts.served[:] = (served[left, None] ^ toggles).reshape(-1, users)
+            if turn > 1 and turn % 2 == 0:  # far from the best so far, too
+                chances = random.random(toggles.shape).argsort(axis=1)
+                starts.served[:] = np.tile(chances <= self._beams.shape[1], (len(left), 1))
             self._try(starts)
-            left = left[self._value[left] > before * (1 + 1e-6)]
             served = energy(self._beams[..., :users], 1) > 0
-            left = left[(~served[left]).sum(axis=1) > MORE]
+            if turn >= turns:
+                left = left[self._value[left] > before * (1 + 1e-6)]
+                left = left[(~served[left]).sum(axis=1) > (not turn)]
             if not len(left) or self._is_late():
-                return self._beams
+                break
+        return self._beams
 
     def _starts(self, problems: Ints, beams: Complexes, value: float) -> Starts:
         shape = len(problems), self._users
@@ -129,12 +146,13 @@ class _Climber:
         np.fmax.at(top, rough.problem, rough.value)
         rivals = np.flatnonzero(rough.value > top[rough.problem] * (1 - _RIVALS))
         rivals = rivals[np.argsort(-rough.value[rivals], kind="stable")]
+        # Those that send the same streams have nearly always found the same optimum.
+        sent = np.packbits(energy(rough.beams[rivals], 1) > 1e-4, axis=1)
+        cases = np.column_stack([rough.problem[rivals, None].view(np.uint8), sent])
+        rivals = rivals[np.sort(np.unique(cases.view(f"V{cases.shape[1]}"), return_index=True)[1])]
         fine = self._climbed(Starts._make(each[rivals] for each in rough), *_FINE)
         ranked = np.argsort(-fine.value, kind="stable")
         problems, first = np.unique(fine.problem[ranked], return_index=True)
         won = fine.value[ranked[first]] > self._value[problems] * (1 + 1e-12)
         problems, winners = problems[won], ranked[first][won]
         self._beams[problems], self._value[problems] = fine.beams[winners], fine.value[winners]
-
-
-MORE = 0
