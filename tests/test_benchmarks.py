@@ -39,4 +39,8 @@ def test_the_yardsticks_for_beams_are_right():
     plain, case = importlib.import_module("beam_baselines"), BEAM_CASES[1]
     h = np.array(case.vectors)
     assert plain.plain_bisection(h, case.power) == close(case.best, 2e-6)
-    assert case.max_min * 0.998 < plain.wmmse(h, case.power, "max-min") < case.max_min + 1e-5
+    quick = importlib.import_module("numpy_beams")
+    assert 1 / quick.duality(h[None], case.power)[0][0] == close(case.sdma)
+    assert quick.fractional_programming(h[None], case.power)[0][0] == close(case.sum_rate, 1e-3)
+    water = np.log2([4 * 5.625, 5.625]).sum()
+    assert quick.wmmse(np.diag([2, 1 + 0j])[None], 10)[0][0] == close(water, 1e-5)

@@ -63,8 +63,11 @@ class BestFirst(ABC, Generic[N]):
             self.add(*child)
         return True
 
-    def run(self) -> float:
-        """Branch until the target or the deadline is reached. Return a value that none passes."""
-        while self.left and self.step():
+    def run(self, *, local: bool = False) -> float:
+        """Branch until the target or the deadline is reached. Return a value that none passes.
+
+        A `local` search ends as soon as it has an incumbent.
+        """
+        while self.left and not (local and self.target > -math.inf) and self.step():
             pass
         return max(self._closed, -self._open[0][0] if self._open else -math.inf)

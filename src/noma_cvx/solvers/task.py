@@ -14,6 +14,7 @@ from noma_cvx.system.rule.rate_program import RateProgram
 Status = Literal["optimal", "feasible", "infeasible", "failed"]
 STATUSES: tuple[Status, ...] = get_args(Status)
 OPTIMAL, FEASIBLE, INFEASIBLE, FAILED = range(4)
+LOCAL = ", local optimum"  # follows the title of what a local search gave
 NO_SCALE = 1e-140  # of its ceiling: far below what interference can leave, so it counts as zero
 PRECISION = 2e-10  # a margin nearer to zero than this has no sign that a solver could tell
 

@@ -160,7 +160,7 @@ class Problem:
             recheck = Recheck(written, self._goal, self._given, blocks)
             found = Incumbents(programs, recheck, settings.tolerance or TOLERANCE)
             ceiling = 0.0 if (self._sign * self._goal.expr).is_nonpos() else math.inf
-            bound = (search := Search(programs, found, ceiling)).run()
+            bound = (search := Search(programs, found, ceiling)).run(local=settings.local)
             best = found.best and recheck.simplified(found.best)
             if best and bound < best.least - found.tolerance * best.size:
                 best, bound = None, math.inf  # one of the two is wrong, so neither is given

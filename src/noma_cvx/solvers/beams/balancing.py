@@ -11,11 +11,10 @@ import numpy as np
 
 from noma_cvx.solvers.beams.algebra import covariance, eliminate, hear, squared
 from noma_cvx.solvers.compiled.jit import inner, kernel
-from noma_cvx.solvers.compiled.rule import capacity, sinr_per_nat, threshold
+from noma_cvx.solvers.compiled.rule import capacity, nats_per_bit, sinr_per_nat, threshold
 from noma_cvx.support.frozen import Complexes, Floats, Ints
-from noma_cvx.system.rule.law import LN2
 
-_STEPS = 300
+_NATS, _STEPS = nats_per_bit(0), 300
 _SETTLED = 1e-7  # of the powers: the next step then has twice the digits
 
 
@@ -121,8 +120,8 @@ def balance(
                 sinrs[k], slopes[k] = 0.0, 0.0
             for p in range(len(owners)):
                 rate = base[p] + scale * direction[p]
-                sinrs[owners[p]] += max(rate, floor[p]) * LN2
-                slopes[owners[p]] += direction[p] * LN2 if rate >= floor[p] else 0.0
+                sinrs[owners[p]] += max(rate, floor[p]) * _NATS
+                slopes[owners[p]] += direction[p] * _NATS if rate >= floor[p] else 0.0
             for k in range(len(h)):
                 sinrs[k] = threshold(sinrs[k])
                 slopes[k] *= sinr_per_nat(sinrs[k])

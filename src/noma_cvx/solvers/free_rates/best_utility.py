@@ -66,6 +66,8 @@ def _best(plan: Plan, search: Search, demand: FreeRates, gains: Gains, gap: floa
         return max(best.value + 0.999 * gap * size, faint if is_silent else -np.inf)
 
     while boxes.can_go_on and most > target() and plan.clock.left:
+        if plan.settings.local and np.isfinite(best.value):
+            break
         boxes.refine(target() if np.isfinite(best.value) else -np.inf)
     bound, found = max(min(boxes.bound, most), best.value), best.least_power()
     status = OPTIMAL if bound <= target() else FEASIBLE

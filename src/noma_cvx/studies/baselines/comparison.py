@@ -163,7 +163,7 @@ def compare(
         warnings=tuple(notes),
         objective=study.objective.name,
         _measure=study.objective.measure,
-        labels=FrozenMap({s: study.label(s) for s in runs}),
+        labels=FrozenMap({s: study.label(s, local=settings.local) for s in runs}),
     )
 
 

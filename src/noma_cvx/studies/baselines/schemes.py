@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING
 
@@ -18,6 +18,7 @@ from noma_cvx.objectives.solving import questions, require_engine, solve_many
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.solvers.planning import Plan, require_method
 from noma_cvx.solvers.settings import Settings
+from noma_cvx.solvers.task import LOCAL
 from noma_cvx.studies.baselines import formulas
 from noma_cvx.studies.baselines.coded_multicast import require_coded_multicast
 from noma_cvx.studies.baselines.time_division import require_time_division
@@ -136,10 +137,19 @@ class Schemes:
         declares = _TABLE[scheme].declares
         return declares(self) if declares else None
 
-    def label(self, scheme: str) -> str:
+    def label(self, scheme: str, *, local: bool = False) -> str:
         """What a scheme is, for a legend or a table."""
         row = _TABLE[scheme]
-        return row.label(self, scheme) if row.label else row.title
+        title = row.label(self, scheme) if row.label else row.title
+        return title + LOCAL * (local and self.has_free_rates(scheme))
+
+    def has_free_rates(self, scheme: str) -> bool:
+        """Whether its search chooses the rates, and so whether `local` ends that early."""
+        if not (declared := self.declaration(scheme)):
+            return False
+        return bool(
+            self.objective.demand(declared[0]).program or layout_of(declared[0]).has_free_pieces
+        )
 
     def run_all(
         self, schemes: Iterable[str], gains: Gains, settings: Settings, *, many: bool = True
@@ -158,7 +168,7 @@ class Schemes:
             nothing = np.zeros(len(gains))
             return Outcomes(nothing, nothing if objective.is_delivery else None)
         if outlined := self._outlined(scheme):
-            each = outlined.results(gains, settings)
+            each = outlined.results(gains, replace(settings, local=False))
             values = [objective.worst if r.status == "infeasible" else r.value for r in each]
             ends = [
                 r.bounds[objective.sense == "max"] if r.status == "feasible" else np.nan
@@ -185,7 +195,9 @@ class Schemes:
         bound = np.where(
             results.status == "feasible", results.bounds[objective.sense == "max"], np.nan
         )
-        return Outcomes(np.where(never, objective.worst, results.value), energy, results, bound)
+        value = np.where(never, objective.worst, results.value)
+        as_asked = settings.local and self.has_free_rates(scheme)  # so it did not stop short
+        return Outcomes(value, energy, results, None if as_asked else bound)
 
 
 def _order_set(name: str, title: str) -> Scheme:

@@ -9,7 +9,7 @@ import json
 import os
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import astuple
+from dataclasses import astuple, replace
 from pathlib import Path
 from typing import Any
 
@@ -23,14 +23,15 @@ from noma_cvx.errors import InputError
 from noma_cvx.io.files.atomic import create_text
 from noma_cvx.io.files.records import encode
 from noma_cvx.objectives.table import OBJECTIVES
+from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.monte_carlo import earlier_runs
 from noma_cvx.studies.monte_carlo.chunks import versions
 from noma_cvx.studies.monte_carlo.run import Run
 from noma_cvx.system.declaration.names import listed
-from noma_cvx.system.declaration.system import System
+from noma_cvx.system.declaration.system import System, link_of
 from noma_cvx.system.rule.demands import AlongRay, Posed
 
-MANIFEST, FORMAT = "run.json", 2
+MANIFEST, FORMAT = "run.json", 3
 _SECONDS_TO_FILL = 3.0
 _DRAWS = 64
 _DECADES = np.geomspace(1e-6, 1e9, 300)
@@ -44,6 +45,15 @@ class Manifest(BaseModel):
     # The chunks' names begin with it, so that another run's can never be taken for them.
     tag: str = Field(pattern="^[0-9a-f]{12}$")
     versions: dict[str, str]
+
+    def resuming(self, system: System, settings: Settings) -> Settings:
+        """Before format 3 CVXPY solved for all beams, and the size of the chunks followed that."""
+        is_earlier = self.format_version < 3 and not link_of(system).is_linear
+        return (
+            replace(settings, engine="cvxpy")
+            if is_earlier and settings.engine == "auto"
+            else settings
+        )
 
     @property
     def schemes(self) -> list[str]:
@@ -66,6 +76,7 @@ def describe(run: Run) -> dict[str, Any]:
         "engine": run.plans[0].engine.name,
         "solver": run.settings.solver,
         "tolerance": run.settings.tolerance,
+        "local": run.settings.local,
         "time_limit": None if run.is_quick else str(float(run.settings.time_limit)),  # or "inf"
         "ranking": [list(each.users) for each in systems] if is_ranked else None,
         "path_loss": _losses(run.system),
@@ -87,6 +98,8 @@ def read_manifest(folder: Path) -> Manifest | None:
         saved = json.loads(path.read_text("utf-8"))
         if saved["format_version"] == 1:
             saved |= {"run": earlier_runs.migrated(saved["run"]), "tag": _tag(saved["run"])}
+        if saved["format_version"] <= 2:
+            saved["run"] |= {"local": False}
         if saved["format_version"] <= FORMAT:
             return Manifest(**saved)
     except (OSError, ValueError, KeyError, TypeError, RecursionError):

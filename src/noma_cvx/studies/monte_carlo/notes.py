@@ -4,6 +4,7 @@ import math
 from collections.abc import Sequence
 
 from noma_cvx.objectives.table import Objective
+from noma_cvx.solvers.task import LOCAL
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.result import SweepPoint
 
@@ -26,10 +27,14 @@ _OWN_POWERS = (
 )
 
 
-def curve_label(study: Schemes, scheme: str) -> str:
+def curve_label(study: Schemes, scheme: str, *, local: bool) -> str:
     """Papers often fix a baseline's powers or slots. Ours are not fixed, and must say so."""
     baseline = scheme not in ("best", "capacity")
-    return study.label(scheme) + (", optimised for each draw" if baseline else "")
+    label = study.label(scheme, local=local)
+    return (
+        label
+        + (" for each draw" if label.endswith(LOCAL) else ", optimised for each draw") * baseline
+    )
 
 
 def message_for(points: Sequence[SweepPoint], study: Schemes) -> str:

@@ -15,6 +15,7 @@ from noma_cvx.studies.sweeps.grid import Grid
 from noma_cvx.support import limits
 from noma_cvx.system.declaration.system import System, link_of
 
+_LIGHT = 256  # users times antennas
 _SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a branch and bound, or CVXPY
 
 
@@ -47,7 +48,7 @@ class Run:
 
     def chunks(self, draws: int) -> list[list[Chunk]]:
         """Those of each point."""
-        size = _SLOW_CHUNK if all(plan.engine.compiled for plan in self.plans) else _SLOWEST_CHUNK
+        size = _SLOW_CHUNK if all(map(_stays_compiled, self.plans)) else _SLOWEST_CHUNK
         size = link_of(self.system).draws_per_stream if self.is_quick else size
         if (total := len(self.studies) * draws) > limits.CHUNKS * size:
             raise InputError(
@@ -62,3 +63,10 @@ class Run:
             ]
             for k, study in enumerate(self.studies)
         ]
+
+
+def _stays_compiled(plan: Plan) -> bool:
+    """With beams, cones prove the free rates, and large channels would fill the memory."""
+    layout = plan.layout
+    is_light = plan.settings.local and len(layout.users) * max(layout.antennas) <= _LIGHT
+    return plan.engine.compiled and (layout.link.is_linear or is_light)

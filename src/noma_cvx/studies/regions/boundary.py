@@ -9,7 +9,7 @@ import numpy as np
 from noma_cvx.errors import InputError
 from noma_cvx.io.files.readings import Reading, by_name
 from noma_cvx.io.files.records import Record
-from noma_cvx.solvers.task import Status
+from noma_cvx.solvers.task import LOCAL, Status
 from noma_cvx.studies.baselines.schemes import SCHEMES
 from noma_cvx.support.display import Table
 from noma_cvx.support.frozen import Floats, FrozenMap
@@ -91,6 +91,8 @@ class Boundary(Record):
     hull_gap : float or None
         No achievable point lies beyond the hull by more than this share. It is proved for two to
         four axes.
+    local : bool
+        Whether some points are only local optima, as `local=True` allows.
 
     Examples
     --------
@@ -118,6 +120,7 @@ class Boundary(Record):
     message: str = ""
     warnings: tuple[str, ...] = ()
     hull_gap: float | None = None
+    local: bool = False
 
     @property
     def rates(self) -> Mapping[str, Floats]:
@@ -170,6 +173,7 @@ class Boundary(Record):
             title = _SET_TITLES.get(region.name, region.name)
             if region is self:
                 title = label or title + ", on your codewords" * _has_own_codewords(self)
+            title += LOCAL * region.local
             look = unmarked(scheme) if scheme else {}
             points, best = outline(region, names)
             if region.hull and len(names) == 2 and len(points) > 1:
@@ -189,7 +193,9 @@ class Boundary(Record):
 
     def _readings(self) -> dict[str, Reading]:
         sums = {r.name: r.max_sum_rate.sum_rate for r in (self, *self.overlays) if r.max_sum_rate}
-        series = by_name("max_sum_rate", sums, _SET_TITLES)
+        every = (self, *self.overlays)
+        titles = {r.name: _SET_TITLES.get(r.name, r.name) + LOCAL * r.local for r in every}
+        series = by_name("max_sum_rate", sums, titles)
         return {"max_sum_rate": Reading("Largest sum rate (bit/s/Hz)", series)}
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
@@ -218,7 +224,7 @@ class Boundary(Record):
             if best := region.max_sum_rate:
                 at = ", ".join(f"{name} {rate:.6g}" for name, rate in best.rates.items())
                 name = "Largest sum rate" + ("" if region is self else f", {region.name}")
-                facts.append((name, f"{best.sum_rate:.6g} bit/s/Hz at {at}"))
+                facts.append((name + LOCAL * region.local, f"{best.sum_rate:.6g} bit/s/Hz at {at}"))
         bounds = [p.bounds for p in (*self.points, self.max_sum_rate) if p and p.bounds]
         if gaps := [high / low - 1 for low, high in bounds if low]:
             proven = f"each point and the largest sum are optimal to a relative {max(gaps):.1e}"
@@ -228,7 +234,7 @@ class Boundary(Record):
             facts.append(("Hull", proven))
         facts += [("Note", note) for note in (self.message, *self.warnings) if note]
         header = [*(f"Rate of {name}" for name in self.rates), "Order"]
-        title = f"Boundary of {self.name}, in bit/s/Hz"
+        title = f"Boundary of {self.name}{LOCAL * self.local}, in bit/s/Hz"
         tables = [Table(title, header, rows)] if rows else []
         if self.hull:
             corners = [list(corner.values()) for corner in self.hull]

@@ -56,7 +56,8 @@ def trace(
     spread, solved, limit = region.profiles(points), [], settings.time_limit
     # Free rates over a set that is too large to list rarely close, so their points share the time.
     searched = plan.orders.listed is None
-    shared = searched and (region.free or plan.layout.has_free_pieces)
+    has_free_points = region.free or plan.layout.has_free_pieces
+    shared = searched and has_free_points
     for done, profile in enumerate(spread if start.order is not None else (), start=1):
         with plan.clock.within(limit / len(spread) if shared else math.inf):
             reached = region.along(profile)
@@ -70,12 +71,13 @@ def trace(
     with plan.clock.within(limit):
         corners, gap = proven_hull(region, [*solved, best]) if hull else ([], None)
     notes = plan.fallbacks()
-    if short := len(spread) - sum(answer.status == OPTIMAL for answer in solved):
+    short = len(spread) - sum(answer.status == OPTIMAL for answer in solved)
+    if short and not (settings.local and has_free_points and len(solved) == len(spread)):
         notes.append(
             f"{short} of {len(spread)} points stopped short of the tolerance, and "
             f"{len(spread) - len(solved)} of those failed and are left out."
         )
-    if best.status != OPTIMAL:
+    if best.status != OPTIMAL and not settings.local:
         notes.append(
             f"The largest sum rate lies between {best.value:.9g} and {best.bound:.9g}. "
             "Allow more time or a looser tolerance."
@@ -90,6 +92,7 @@ def trace(
         exact=not short,
         message=_TIED * (region.tied and not region.free),
         warnings=tuple(notes),
+        local=settings.local and bool(short or best.status != OPTIMAL),
     )
 
 
