@@ -1,6 +1,7 @@
 """Speed, as ratios to the textbook loop in the same run. It exits with 1 if a target is missed.
 
-python benchmarks/speed.py [cvxpy] [compiled] [batch] [search] [pairing] [given] [free] [compile]
+python benchmarks/speed.py [cvxpy] [compiled] [call] [batch] [search] [pairing] [given] [free]
+    [compile]
 """
 
 import os
@@ -66,7 +67,7 @@ def bench_cvxpy(yardstick):
         ("8 random problems, each", systems),
     ):
         pairs = [in_turn([partial(solve, s), partial(textbook, s)], 5) for s in problems]
-        faster(f"CVXPY, paper, {name}", *np.mean(pairs, axis=0), 20)
+        faster(f"CVXPY, paper, {name}", *np.mean(pairs, axis=0), 30)
     for name, method in (("textbook loop", textbook), ("qcp=True", quasiconvex)):
         error = abs(method(DEFAULT) / solve(DEFAULT).value - 1)
         print(f"  {name} is off by {error:.1e} on the default problem")
@@ -84,10 +85,33 @@ def bench_compiled(yardstick):
             / draws
         )
 
-    for orders, target in (("paper", 100_000), ("all", 20_000)):
+    for orders, target in (("paper", 150_000), ("all", 20_000)):
         one, two = per_draw(orders, 1), per_draw(orders, 2)
         faster(f"compiled, {orders}, a draw on one core", one, yardstick, target)
         report(f"compiled, {orders}, a draw on two cores", two, f"{one / two:.2f} times one core")
+
+
+def bench_call(yardstick):
+    rows, plain = (
+        10 ** np.random.default_rng(0).uniform(-3, -1, (200, 1, 2)),
+        downlink([1e-3, 1e-2]),
+    )
+    mappings = [{"i_alpha": row[:, 0], "j_alpha": row[:, 1]} for row in rows]
+    for name, solve, channels in (
+        ("time, paper, a mapping", partial(nc.min_delivery_time, DEFAULT, "paper"), mappings),
+        ("time, paper, an array", partial(nc.min_delivery_time, DEFAULT, "paper"), rows),
+        ("time", partial(nc.min_delivery_time, DEFAULT), mappings),
+        ("max-min", partial(nc.max_min_rate, DEFAULT), mappings),
+        ("sum rate, no caches", partial(nc.max_sum_rate, plain), rows),
+        ("sum rate", partial(nc.max_sum_rate, DEFAULT), mappings),
+    ):
+
+        def calls(solve=solve, channels=channels):
+            for row in channels:
+                solve(channels=row)
+
+        taken, loop = in_turn([calls, partial(textbook, DEFAULT)], 5)
+        faster(f"a call with one new row, {name}", taken / len(rows), loop, 400)
 
 
 def command(*words, **environment):
@@ -213,10 +237,15 @@ def bench_free(yardstick):
 
 
 def bench_compile(yardstick):
+    with tempfile.TemporaryDirectory() as cache:  # which stays empty, as nothing compiles
+        words = ("solve", PROBLEMS / "cache_aided.toml", "--objective", "sum-rate")
+        first = partial(command, *words, NUMBA_CACHE_DIR=cache)
+        costs("a first sum rate, the whole command", first, yardstick, 25)
+        assert not any(Path(cache).rglob("*.nbc"))
     for name, problem, flags in (
         ("two users", "cache_aided", ("--engine", "compiled")),
         ("the order search", "three_users", ()),
-        ("free rates", "interference", ("--objective", "sum-rate")),
+        ("free rates", "interference", ("--objective", "sum-rate", "--engine", "compiled")),
     ):
         with tempfile.TemporaryDirectory() as cache:
             times = []

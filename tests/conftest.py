@@ -7,7 +7,10 @@ from hypothesis import HealthCheck, settings
 from typer.testing import CliRunner
 
 from noma_cvx.cli.main import app
+from noma_cvx.support.compiling import PROCESS
 
+# Neither the engine that runs nor what it prints may depend on which kernels are on disk.
+PROCESS.spare_seconds, PROCESS.has_said = 0.0, True
 matplotlib.use("Agg")
 settings.register_profile(
     "seeded",

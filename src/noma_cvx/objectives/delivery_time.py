@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_cvx.objectives.objective import Objective
-from noma_cvx.support.frozen import Floats
+from noma_cvx.support.frozen import Floats, remembered
 from noma_cvx.system.declaration.system import System, layout_of, min_rates_of, require_sizes
 from noma_cvx.system.rule.demands import AlongRay, Ray
 from noma_cvx.system.rule.rate_program import Goal
@@ -42,5 +42,10 @@ class DeliveryTime(Objective):
 
     def demand(self, system: System) -> AlongRay:
         """The delivery of the system's own parts."""
-        require_sizes(system)
-        return delivery(layout_of(system).sizes, min_rates_of(system), system.bandwidth)
+        return _own_delivery(system)
+
+
+@remembered
+def _own_delivery(system: System) -> AlongRay:
+    require_sizes(system)
+    return delivery(layout_of(system).sizes, min_rates_of(system), system.bandwidth)

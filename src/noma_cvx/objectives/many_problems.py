@@ -1,5 +1,6 @@
 """What the results on many channels share: arrays with an entry for each problem."""
 
+import itertools
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, ClassVar, Self
@@ -20,8 +21,9 @@ from noma_cvx.io.files.records import (
 from noma_cvx.objectives.figures import Figures
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table
-from noma_cvx.support.frozen import Deferred, Floats, FrozenMap, Ints
+from noma_cvx.support.frozen import Floats, FrozenMap, Ints
 from noma_cvx.system.declaration.names import unused
+from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.order import Order
 
 _SHOWN = 10
@@ -41,11 +43,12 @@ class ManyProblems(Figures[Floats]):
     _statuses: ClassVar[Sequence[str]]
 
     def __post_init__(self) -> None:
-        for field in (f for f in vars(self).values() if not isinstance(f, Deferred)):
-            items = field.values() if isinstance(field, Mapping) else field
-            for array in items if isinstance(field, Mapping | tuple) else [field]:
-                if isinstance(array, np.ndarray):
-                    array.flags.writeable = False
+        fields = vars(self).values()
+        # By exact type, which is quick, and leaves a `Deferred` uncomputed.
+        maps = (field.values() for field in fields if type(field) in (FrozenMap, Beams, dict))
+        for array in itertools.chain(fields, self.bounds, *maps):
+            if isinstance(array, np.ndarray):
+                array.setflags(write=False)
 
     def __len__(self) -> int:
         return len(self.value)

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_cvx.objectives.objective import Objective
-from noma_cvx.support.frozen import Floats
+from noma_cvx.support.frozen import Floats, remembered
 from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
 from noma_cvx.system.orders.axes import axes_of, can_split, tied_by_size, usual_per
 from noma_cvx.system.rule.demands import FREE_SPLIT, AlongRay, Ray, program_for
@@ -41,22 +41,23 @@ class MaxMin(Objective):
 
     def demand(self, system: System) -> AlongRay:
         """Equal rates, never below a minimum."""
-        layout, least = layout_of(system), min_rates_of(system)
-        counts = axes_of(layout, usual_per(layout)).counts
-        counts = counts[counts.any(axis=1)]
-        groups = tied_by_size(layout, free=self.splits_freely)
-        shares = groups.sum(axis=0)
-        message = _ONE_RECEIVER * (usual_per(layout) == "file" and len(counts) > 1)
-        if can_split(layout, counts, groups):
-            program = program_for(system, Goal.SCALE, tied=groups).rising(
-                counts, np.ones(len(counts))
-            )
-            ray = Ray.above(program.start(program.even), shares / (counts @ shares).max())
-            return AlongRay(
-                Goal.SCALE, ray, f"{message} {FREE_SPLIT * self.splits_freely}".strip(), program
-            )
-        # Rounded, so that minimum rates in proportion to the sizes have one level.
-        levels = zip(groups.T, least / shares, strict=True)
-        if len({(group.argmax(), f"{level:.13g}") for group, level in levels}) > len(groups):
-            return AlongRay(Goal.SCALE, _Filling(least, 0 * least, shares, groups=groups), message)
-        return AlongRay(Goal.SCALE, Ray.above(least, shares), message)
+        return _equal_rates(system, self.splits_freely)
+
+
+@remembered
+def _equal_rates(system: System, free: bool) -> AlongRay:
+    layout, least = layout_of(system), min_rates_of(system)
+    counts = axes_of(layout, usual_per(layout)).counts
+    counts = counts[counts.any(axis=1)]
+    groups = tied_by_size(layout, free=free)
+    shares = groups.sum(axis=0)
+    message = _ONE_RECEIVER * (usual_per(layout) == "file" and len(counts) > 1)
+    if can_split(layout, counts, groups):
+        program = program_for(system, Goal.SCALE, tied=groups).rising(counts, np.ones(len(counts)))
+        ray = Ray.above(program.start(program.even), shares / (counts @ shares).max())
+        return AlongRay(Goal.SCALE, ray, f"{message} {FREE_SPLIT * free}".strip(), program)
+    # Rounded, so that minimum rates in proportion to the sizes have one level.
+    levels = zip(groups.T, least / shares, strict=True)
+    if len({(group.argmax(), f"{level:.13g}") for group, level in levels}) > len(groups):
+        return AlongRay(Goal.SCALE, _Filling(least, 0 * least, shares, groups=groups), message)
+    return AlongRay(Goal.SCALE, Ray.above(least, shares), message)

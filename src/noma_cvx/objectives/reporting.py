@@ -1,7 +1,8 @@
 """From a search's answer to a result: the last recheck, what binds, and what to warn of."""
 
 import math
-from dataclasses import replace
+from functools import cache, partial
+from typing import Any
 
 import numpy as np
 
@@ -13,11 +14,13 @@ from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.conflicts import diagnose
 from noma_cvx.solvers.orders.base import Search
 from noma_cvx.solvers.planning import Plan
+from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answer
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints
-from noma_cvx.system.declaration.system import budgets_of
+from noma_cvx.system.declaration.system import System, budgets_of, min_rates_of
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.axes import axes_of
+from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import count_rows
 from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Posed, Ray
 from noma_cvx.system.rule.rate_program import Goal
@@ -27,6 +30,7 @@ _TIGHT = 1e-5
 _CONFIRMED = 1e-6  # how far to either side of an answer CVXPY is asked
 _CONFIRMED_ROWS = 2000  # CVXPY takes many seconds over more, and cannot be stopped
 _NO_POWERS, _BETTER = "no powers", "better"
+_TOO_LARGE = "The problem is too large to prove, however long the search."
 _REFUTED = "CVXPY passes the bound that the search proved, so there is no answer. Please report it."
 
 
@@ -34,64 +38,74 @@ def report(
     plan: Plan, objective: Objective, demand: Demand, gains: Gains, answer: Answer, rates: Floats
 ) -> Result:
     """The result for an answer whose value and bound are in the objective's unit."""
-    layout, budgets = plan.layout, budgets_of(plan.system)
+    layout, settings, budgets = plan.layout, plan.settings, budgets_of(plan.system)
     order, powers = answer.order, answer.powers
     objection = _objection(plan, demand, gains, answer, rates)
     notes = plan.fallbacks()
     if objection == _NO_POWERS:
         notes.append("CVXPY finds no powers for the best order's rates. Ours did pass the recheck.")
-    result = Result(
-        objective=objective.name,
-        _measure=objective.measure,
-        status="failed",
-        value=math.nan,  # as loading gives, so that a reopened result is equal
-        bounds=(math.nan, math.nan),
-        engine=engine_of(plan, demand),
-        solver=plan.solver,
-    )
+    # The NaN is the one that loading gives, so that a reopened result is equal.
+    facts: dict[str, Any] = {"status": "failed", "value": math.nan, "bounds": (math.nan, math.nan)}
     if answer.status == INFEASIBLE:
         message, required = _why_infeasible(plan, demand, gains)
-        result = replace(result, status="infeasible", message=message, required_power=required)
+        facts.update(status="infeasible", message=message, required_power=required)
     elif objection == _BETTER:
-        result = replace(result, message=_REFUTED)
+        facts.update(message=_REFUTED)
     elif (
         order is None
         or powers is None
         or answer.sent is None
         or not achieves(order, layout, gains, budgets, answer.sent, rates)
     ):
-        result = replace(result, message=failure_message(plan))
+        facts.update(message=failure_message(plan))
     else:
         low, high = sorted((answer.value, answer.bound))
-        if answer.status == FEASIBLE:
-            remedy = "Allow more time or a looser tolerance."
-            if _seconds_unused(plan) > 0.8 * plan.settings.time_limit:  # so it was rounding
-                remedy = "Try a looser tolerance or another engine."
+        if answer.status == FEASIBLE and not is_local(plan, demand):
             notes.append(
                 f"The search stopped before its tolerance: the optimum lies between {low:.9g} and "
-                f"{high:.9g}. {remedy}"
+                f"{high:.9g}. {_remedy(plan)}"
             )
-        best = _at_capacity(plan, demand, gains)
+        best = cache(partial(_at_capacity, layout, budgets, demand, gains))
+        binding = partial(_binding, plan.system, layout, settings, demand, gains, answer, rates)
         beams = Beams(layout.link.beams(layout, answer.sent))
         ranks = several_beams(beams)
-        result = replace(
-            result,
+        facts.update(
             status=STATUSES[answer.status],
             value=answer.value,
             bounds=(low, high),
             order=order,
             powers=FrozenMap(zip(layout.codeword_names, powers.tolist(), strict=True)),
             rates=FrozenMap(zip(layout.part_names, rates.tolist(), strict=True)),
-            binding=tuple(_binding(plan, demand, gains, answer, rates)),
+            binding=binding() if settings.constraints else binding,  # parameters may change
             energy=answer.value * float(powers.sum()) if objective.is_delivery else None,
             capacity=best,
-            capacity_gap=abs(answer.value - best) / abs(best) if best else None,
+            capacity_gap=lambda: abs(answer.value - most) / abs(most) if (most := best()) else None,
             message=f"{_message(plan, objective, demand, answer, rates)} {ranks}".strip(),
             beams=beams,
         )
     for note in notes:
         warn(note)
-    return replace(result, warnings=tuple(notes))
+    return Result(
+        objective=objective.name,
+        _measure=objective.measure,
+        engine=engine_of(plan, demand),
+        solver=plan.solver,
+        warnings=tuple(notes),
+        **facts,
+    )
+
+
+def is_local(plan: Plan, demand: Demand) -> bool:
+    """Whether an answer without proof is what was asked for. A ray has no local search."""
+    return plan.settings.local and not follows_the_ray(plan, demand)
+
+
+def _remedy(plan: Plan) -> str:
+    if _is_too_large(plan):
+        return _TOO_LARGE + " Ask for a local optimum with local=True or --local."
+    if _seconds_unused(plan) > 0.8 * plan.settings.time_limit:  # so it was rounding
+        return "Try a looser tolerance or another engine."
+    return "Allow more time or a looser tolerance."
 
 
 def engine_of(plan: Plan, demand: Demand) -> str:
@@ -117,18 +131,23 @@ def _why_infeasible(plan: Plan, demand: Demand, gains: Gains) -> tuple[str, floa
     return diagnose(plan, gains, least=demand.min_rates if program and program.has_ties else None)
 
 
+def _is_too_large(plan: Plan) -> bool:
+    return math.isinf(plan.engine.setup_seconds(plan.layout))
+
+
 def _seconds_unused(plan: Plan) -> float:
     return plan.clock.left - plan.engine.setup_seconds(plan.layout)
 
 
 def failure_message(plan: Plan) -> str:
     """What to say when there is neither an answer nor a proof that none exists."""
-    remedy = (
-        "another solver or engine"
-        if plan.orders.listed and _seconds_unused(plan) > 0
-        else "a longer time limit"
-    )
-    return f"No answer passed the recheck, and none was proved impossible. Try {remedy}."
+    if _is_too_large(plan):
+        remedy = _TOO_LARGE + " Use fewer users or antennas."
+    elif plan.orders.listed and _seconds_unused(plan) > 0:
+        remedy = "Try another solver or engine."
+    else:
+        remedy = "Try a longer time limit."
+    return f"No answer passed the recheck, and none was proved impossible. {remedy}"
 
 
 def follows_the_ray(plan: Plan, demand: Demand) -> bool:
@@ -153,6 +172,8 @@ def _message(
     if not plan.layout.parts:
         return "Every user already holds all that it wants, so nothing is sent."
     message = demand.message
+    if answer.status == FEASIBLE and is_local(plan, demand):
+        message += " This is a local optimum, and the best lies within the bounds."
     if too_small_for_a_ratio(plan, demand, answer.status, answer.value, answer.bound):
         message += (
             " The minimum rates or constraints leave so little that the tolerance has an absolute "
@@ -160,17 +181,18 @@ def _message(
         )
     if plan.orders.title == "sdma" and plan.layout.sic_residual == 1:
         message += " SDMA cancels nothing: each step hears all the others as noise."
-    wholes, counts = axes_of(plan.layout, "part")
-    totals = zip(wholes, counts @ rates, strict=True)
-    if split := [f"{whole} {rate:.6g}" for whole, rate in totals if whole in plan.layout.pieces]:
+    if any(part.whole in plan.layout.pieces for part in plan.layout.parts):
+        wholes, counts = axes_of(plan.layout, "part")
+        totals = zip(wholes, counts @ rates, strict=True)
+        split = [f"{whole} {rate:.6g}" for whole, rate in totals if whole in plan.layout.pieces]
         message += f" The pieces add up to {', '.join(split)} bit/s/Hz."
     return message.strip()
 
 
-def _at_capacity(plan: Plan, demand: Demand, gains: Gains) -> float | None:
+def _at_capacity(layout: Layout, budgets: Floats, demand: Demand, gains: Gains) -> float | None:
     """The value of the best code that can exist, where that is known."""
-    region = capacity_for(plan.layout, budgets_of(plan.system))
-    if not (region and plan.layout.parts and region.solves(demand)):
+    region = capacity_for(layout, budgets)
+    if not (region and layout.parts and region.solves(demand)):
         return None
     value = float(region.optimum(gains[None], demand)[0])
     return None if np.isnan(value) else value
@@ -198,16 +220,24 @@ def _passes_bound(search: Search, demand: Demand, gains: Gains, answer: Answer) 
     return search.one(Goal.ANY, gains, Ray.fixed(demand.ray.at(scale))).order is not None
 
 
-def _binding(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: Floats) -> list[str]:
+def _binding(
+    system: System,
+    layout: Layout,
+    settings: Settings,
+    demand: Demand,
+    gains: Gains,
+    answer: Answer,
+    rates: Floats,
+) -> tuple[str, ...]:
     assert answer.order is not None and answer.sent is not None
-    layout, order = plan.layout, answer.order
+    order = answer.order
     gains, powers = layout.link.per_watt(layout, gains, answer.sent)
-    shares = budget_shares(layout, budgets_of(plan.system), powers)
+    shares = budget_shares(layout, budgets_of(system), powers)
     # Along a ray, a loose tolerance leaves some of the budget that binds unused.
-    room = 50 * (plan.settings.tolerance or 0) if isinstance(demand, AlongRay) else 0
+    room = 50 * (settings.tolerance or 0) if isinstance(demand, AlongRay) else 0
     names = [
         name
-        for name, share in zip(budget_labels(plan.system), shares, strict=True)
+        for name, share in zip(budget_labels(system), shares, strict=True)
         if share >= 1 - max(_TIGHT, room) and layout.parts
     ]
     names += [
@@ -219,11 +249,11 @@ def _binding(plan: Plan, demand: Demand, gains: Gains, answer: Answer, rates: Fl
     names += [text for text, slack in zip(order.constraints, slacks, strict=True) if slack < _TIGHT]
     if isinstance(demand, FreeRates) or demand.goal == Goal.SCALE:
         wholes, counts = axes_of(layout, "part")
-        least, got = counts @ plan.min_rates, counts @ rates
+        least, got = counts @ min_rates_of(system), counts @ rates
         met = (least > 0) & np.isclose(got, least, rtol=_TIGHT, atol=0)
         names += [f"minimum rate of {wholes[k]}" for k in np.flatnonzero(met)]
-    if plan.settings.constraints and layout.parts:
+    if settings.constraints and layout.parts:
         from noma_cvx.modelling.kinds import binding
 
-        names += binding(plan.settings.constraints, layout, answer.sent)
-    return names
+        names += binding(settings.constraints, layout, answer.sent)
+    return tuple(names)

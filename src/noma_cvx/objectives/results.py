@@ -1,6 +1,7 @@
 """The result of one problem, and the results on many channels."""
 
 from dataclasses import dataclass
+from typing import Any, cast
 
 from noma_cvx.io.files.readings import Reading, Series, by_name
 from noma_cvx.objectives.figures import Figures, N
@@ -8,7 +9,7 @@ from noma_cvx.objectives.many_problems import ManyProblems
 from noma_cvx.objectives.one_problem import OneProblem
 from noma_cvx.solvers.task import STATUSES
 from noma_cvx.support.display import Table
-from noma_cvx.support.frozen import Floats
+from noma_cvx.support.frozen import Floats, WhenRead
 from noma_cvx.system.declaration.vectors import NO_BEAMS, Beams
 
 
@@ -32,8 +33,8 @@ class Result(_Solved[float], OneProblem):
     objective : str
         What was optimised, such as "time".
     status : str
-        It is "optimal"; "feasible" if the search stopped before the bounds met the tolerance;
-        "infeasible" if no powers will do; or "failed" if nothing could be proved.
+        It is "optimal"; "feasible" if the search stopped before the bounds met the tolerance,
+        as with `local`; "infeasible" if no powers will do; or "failed" if nothing could be proved.
     value : float
         What the powers achieve, in the objective's unit. It is NaN if there is no answer.
     bounds : tuple of float
@@ -49,7 +50,7 @@ class Result(_Solved[float], OneProblem):
     energy : float or None
         The energy of a delivery, in joules.
     capacity : float or None
-        The value that no code can beat, where that is known.
+        The value that no code can beat, where that is known. It is computed when it is first read.
     capacity_gap : float or None
         The distance of `value` from `capacity`, as a share of `capacity`.
     required_power : float or None
@@ -78,11 +79,14 @@ class Result(_Solved[float], OneProblem):
 
     _kind = "solve"
 
-    binding: tuple[str, ...] = ()
-    capacity: float | None = None
-    capacity_gap: float | None = None
+    binding: tuple[str, ...] = cast(Any, WhenRead(()))
+    capacity: float | None = cast(Any, WhenRead(None))
+    capacity_gap: float | None = cast(Any, WhenRead(None))
     required_power: float | None = None
     solver: str | None = None
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in vars(self)}
 
     def _tables(self) -> list[Table]:
         facts = []

@@ -12,10 +12,12 @@ from noma_cvx.errors import InputError, warn
 from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
+from noma_cvx.objectives.first_call import soonest
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.reporting import (
     engine_of,
     follows_the_ray,
+    is_local,
     report,
     several_beams,
     too_small_for_a_ratio,
@@ -25,7 +27,7 @@ from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.free_rates.rate_search import RateSearch, in_own_unit, search_of
 from noma_cvx.solvers.orders.base import count_problems
-from noma_cvx.solvers.planning import MANY, Plan
+from noma_cvx.solvers.planning import MANY, ONE_FREE, Plan
 from noma_cvx.solvers.settings import RayOptions, Settings
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
@@ -35,6 +37,8 @@ from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders, as_declared, reusable
 from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Posed
+
+_LOCAL = "have a local optimum, and the best lies within their bounds"
 
 
 @overload
@@ -173,9 +177,8 @@ def require_engine(demand: Demand, settings: Settings) -> None:
 
 def questions(demand: Demand, *, many: bool = False) -> float:
     """Roughly how many it puts to an engine. Free rates take dozens for each order."""
-    if isinstance(demand, FreeRates) and demand.utility and not many:
-        return 1 if len(demand.prices) <= 2 else MANY
-    return MANY if many or demand.program else 1
+    is_easy = isinstance(demand, FreeRates) and demand.utility and len(demand.prices) <= 2
+    return MANY if many else ONE_FREE if demand.program and not is_easy else 1
 
 
 def is_quick(plan: Plan, demand: Demand) -> bool:
@@ -235,7 +238,7 @@ def solve_one(
 ) -> Result:
     """Solve, and describe the answer in full."""
     plan.clock.start(max(plan.settings.time_limit - spent, 0.0))
-    answers, rates = answers_to(plan, demand, gains[None])
+    plan, answers, rates = soonest(plan, lambda each: answers_to(each, demand, gains[None]))
     return report(plan, objective, demand, gains, answers[0], rates[0])
 
 
@@ -257,16 +260,17 @@ def _solved(
     plan: Plan, objective: Objective, demand: Demand, gains: Gains
 ) -> tuple[Results, Counter[str]]:
     """The answers, and how many problems fall short in each way."""
-    layout, (answers, rates) = plan.layout, answers_to(plan, demand, gains)
-    value, bound = answers.value, answers.bound
+    plan, answers, rates = soonest(plan, lambda each: answers_to(each, demand, gains))
+    layout, value, bound = plan.layout, answers.value, answers.bound
+    unproven = _LOCAL if is_local(plan, demand) else "stopped short of the tolerance"
     outcomes = {
-        "stopped short of the tolerance; their status is 'feasible'": answers.status == FEASIBLE,
+        f"{unproven}; their status is 'feasible'": answers.status == FEASIBLE,
         "failed; their status is 'failed'": answers.status == FAILED,
         "have a value so near zero that their bounds meet the tolerance only in absolute terms": (
             too_small_for_a_ratio(plan, demand, answers.status, value, bound)
         ),
     }
-    shortfalls = Counter({outcome: np.count_nonzero(rows) for outcome, rows in outcomes.items()})
+    shortfalls = Counter({k: n for k, rows in outcomes.items() if (n := np.count_nonzero(rows))})
     sent = layout.link.stacked(layout, answers.powers, answers.beams)
     beams = Beams(layout.link.beams(layout, sent))
     shortfalls.update(filter(None, [several_beams(beams)]))
@@ -284,4 +288,4 @@ def _solved(
         _orders=tuple(answers.orders),
         beams=beams,
     )
-    return results, +shortfalls
+    return results, shortfalls

@@ -20,7 +20,7 @@ from noma_cvx.solvers.orders.with_noma import FreeWithNoma, WithNoma
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FreeEngine, SolverLog
 from noma_cvx.support import limits
-from noma_cvx.support.frozen import Floats
+from noma_cvx.support.frozen import Floats, remembered
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of, min_rates_of
 from noma_cvx.system.orders.catalogue import Candidate
 from noma_cvx.system.orders.conventional import Conventional
@@ -31,6 +31,7 @@ from noma_cvx.system.rule.demands import Demand
 from noma_cvx.system.rule.rows import RowTable, tabulate
 
 MANY = math.inf  # questions: enough to be worth a compile
+ONE_FREE = 1e9  # for one problem with free rates, which is worth a kernel that is ready
 _WORTH_LISTING = 2000
 _REPEATS = ContextVar("repeats", default=1)
 
@@ -66,6 +67,7 @@ class Plan:
     asked: Orders = None  # the set in the user's words
     log: SolverLog = field(default_factory=SolverLog)
     clock: Clock = field(default_factory=Clock)
+    is_alone: bool = False  # whether it is for one problem, and no other follows
 
     @classmethod
     def make(
@@ -74,6 +76,7 @@ class Plan:
         """Plan for about this many questions."""
         system, orders = as_declared(system, orders)
         layout, most, questions = layout_of(system), _WORTH_LISTING, questions * _REPEATS.get()
+        is_alone = questions in (1, ONE_FREE)
         questions = MANY if layout.has_free_pieces else questions
         if not accepting(Request(layout, settings, listed=False)):
             most = limits.LISTED_ORDERS
@@ -81,10 +84,11 @@ class Plan:
             most //= 10  # past a second or so the tree is faster; only two users never compile
         chosen = order_set(system, orders, most, any_powers=not settings.constraints)
         work = questions * len(chosen.listed) if chosen.listed else MANY
-        if any(count_rows(each.order) > QUICK_IN_CVXPY for each in (chosen.listed or ())[:100]):
+        some = (chosen.listed or ())[:100] if work <= QUICK_IN_CVXPY else ()
+        if any(count_rows(each.order) > QUICK_IN_CVXPY for each in some):
             work = MANY  # a large joint step
         request = Request(chosen.layout, settings, chosen.listed is not None, only=chosen.only)
-        return cls(system, chosen, settings, pick(request, work), orders)
+        return cls(system, chosen, settings, pick(request, work), orders, is_alone=is_alone)
 
     def with_settings(self, **changes: Any) -> "Plan":
         """The same method and clock, for a search that serves another."""
@@ -182,8 +186,13 @@ class Plan:
 
 def table_of(candidates: Sequence[Candidate], layout: Layout) -> RowTable:
     """The candidates' rows, derived once for each layout."""
+    return _table_of(tuple(candidates), layout)
+
+
+@remembered
+def _table_of(candidates: tuple[Candidate, ...], layout: Layout) -> RowTable:
     # Equal orders may differ in their names and in how they list users, and results show both.
-    return _table(tuple(candidates), tuple(map(_spelling, candidates)), layout)
+    return _table(candidates, tuple(map(_spelling, candidates)), layout)
 
 
 def _spelling(candidate: Candidate) -> object:

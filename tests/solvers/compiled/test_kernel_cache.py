@@ -8,6 +8,7 @@ import pytest
 from numba.core import caching
 
 import noma_cvx as nc
+from noma_cvx.support.compiling import PROCESS
 
 FAR = """
 import enum
@@ -154,3 +155,30 @@ def test_a_damaged_index_and_then_a_full_disk_never_give_another_signature(
         patch.setattr(caching.IndexDataCacheFile, "_save_data", full)
         assert twice(1.25) == 2.5
     assert (twice(1.25), twice(3)) == (2.5, 6)
+
+
+def test_only_the_first_real_compile_says_so(start, tmp_path, monkeypatch, capsys):
+    monkeypatch.setattr(PROCESS, "has_said", False)
+    start()
+    edit(tmp_path / "far.py", "+ 8", "+ 9")
+    assert start() == (TOTAL + 1, False)
+    out, said = capsys.readouterr()
+    assert not out and said.count("\n") == 1 and "Compiling" in said and "once" in said
+    PROCESS.has_said = False
+    assert start() == (TOTAL + 1, True) and not capsys.readouterr().err
+
+
+def test_an_interrupt_keeps_the_kernels_so_far(start, tmp_path):
+    edit(tmp_path / "near.py", "LATER = 9", "LATER = 9\n@kernel\ndef second(pair): return 0")
+    script = """
+import near, os, signal
+from noma_cvx.solvers.compiled import cache
+near.total(pair := near.far.Pair(1, 2))
+cache.before_compiling = lambda: signal.raise_signal(signal.SIGINT)
+try:
+    near.second(pair)
+except KeyboardInterrupt:
+    os._exit(130)
+"""
+    assert subprocess.run([sys.executable, "-c", script], cwd=tmp_path).returncode == 130
+    assert (start(), start("second")) == ((TOTAL, True), (0, False))

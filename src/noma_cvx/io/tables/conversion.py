@@ -10,7 +10,7 @@ from noma_cvx.channels.mean_gain import noise_of, vector_unit
 from noma_cvx.errors import InputError
 from noma_cvx.io.files.tables import Block, Cells
 from noma_cvx.io.tables.columns import Column
-from noma_cvx.support.frozen import Gains
+from noma_cvx.support.frozen import Gains, remembered
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.names import listed
 from noma_cvx.system.declaration.system import System, budgets_of, link_of
@@ -23,6 +23,7 @@ _SLIPS = {  # the kinds that need the noise, with the likely cause of an SNR tha
     "rx_dbm": "It may have lost its minus sign",
     "h": "It may lack the path loss",
 }
+_wanted_links = remembered(wanted_links)
 
 
 def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gains:
@@ -35,7 +36,7 @@ def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gain
             own[u, t] = 0
         elif np.isnan(gain) or (user.disc and not user.outage):
             raise InputError(f"user {name} has no one channel in the problem. Add a column for it.")
-    gains = np.tile(own, (count, *[1] * own.ndim))
+    gains = own[None].repeat(count, axis=0)
     for column, numbers in values.items():
         (u, t), user = column.link, users[column.link[0]][1]
         numbers, noise = numbers if numbers.ndim > 1 else numbers[:, None], noise_of(system, user)
@@ -45,7 +46,8 @@ def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gain
         else:
             link = kind.from_gain(_over_noise(system, column.kind, numbers, budgets[t], noise or 1))
         # Only an exact zero is a blocked link, and not a number that underflows to it.
-        link[(link == 0) & (numbers != 0) & np.isfinite(numbers)] = 1e-100
+        if np.count_nonzero(link) < link.size:
+            link[(link == 0) & (numbers != 0) & np.isfinite(numbers)] = 1e-100
         entries = np.atleast_2d(gains[:, u, t].T).T  # a view, with a column for each antenna
         entries[:, column.antenna or 0 :][:, : link.shape[1]] += link
     for column in values:
@@ -91,10 +93,10 @@ def check_range(
     """Blame the rows whose SNRs at full power are beyond the `ends`, and the system's own draws."""
 
     def outside(low: float, high: float) -> Cells:
-        floors = wanted_links(system) * 10 ** (low / 10 - 1e-9)  # an interferer has none
+        floors = _wanted_links(system) * 10 ** (low / 10 - 1e-9)  # an interferer has none
         return ~((snrs == 0) | ((floors <= snrs) & (snrs <= 10 ** (high / 10 + 1e-9))))
 
-    if all(block.faults[np.nonzero(outside(*ends))[0]]):
+    if all(block.faults[outside(*ends).nonzero()[0]]):
         return
     low, high = extreme_snrs(system)
     low, high = max(min(ends[0], low), -_WIDEST), min(max(ends[1], high), _WIDEST)

@@ -128,9 +128,8 @@ class Dataset(ExitStack):
         kept = [resolve("keep", "user", str(name), users) for name in listed(self._table.keep)]
         found, absent = dict[int, Column](), []
         for (u, t), columns in by_link.items():
-            user, sender = (re.escape(schema.fold(name)) for name in (users[u], senders[t]))
-            sets = re.compile(rf"users\.(\*|{user})\.({'|'.join(CHANNEL_KEYS)})(\.{sender})?")
-            rivals = [*(header[k].text for k in columns), *filter(sets.fullmatch, keys)]
+            rivals = [header[k].text for k in columns]
+            rivals += [key for key in keys if _sets_channel(key, users[u], senders[t])]
             if len(rivals) > max(sum(column.kind == "h" for column in columns.values()), 1):
                 raise InputError(
                     f"{' and '.join(map(quoted, rivals))} set the same channel. Keep one, or "
@@ -150,8 +149,9 @@ class Dataset(ExitStack):
                 f"user {user} has a link with no column. Add one such as {name}, or name yours "
                 f"with --column {name}=NAME. To use the problem's own channel, pass --keep {user}."
             )
-        replaced = [f"users.{users[column.link[0]]}.gain" for column in found.values()]
-        refuse_pinned_budget(self._system, keys + replaced)
+        if keys:
+            replaced = [f"users.{users[column.link[0]]}.gain" for column in found.values()]
+            refuse_pinned_budget(self._system, keys + replaced)
         return found
 
     def _read(self, block: Block) -> tuple[dict[Column, Cells], dict[str, Cells]]:
@@ -172,7 +172,7 @@ class Dataset(ExitStack):
                 is_missing = np.isnan(read)
                 for placeholder in self._reader.missing:
                     is_missing |= np.isclose(read, placeholder, rtol=1e-7, atol=0)
-                block.blame(np.nonzero(is_missing)[0], f"{column.name}: {MISSING}")
+                block.blame(is_missing.nonzero()[0], f"{column.name}: {MISSING}")
                 cells = cells if unit else read
             for antenna, entries in enumerate(cells.T if cells.ndim > 1 else [cells], start=1):
                 name = (text.strip() or f"column_{k + 1}") + f"_{antenna}" * (cells.ndim > 1)
@@ -192,10 +192,15 @@ class Dataset(ExitStack):
             gains[rows] = gains_of(systems[k], some, len(setting[rows]))
             snrs[rows] = link_of(systems[k]).strengths(gains[rows]) * budgets_of(systems[k])
         check_range(self._system, self._range, snrs, values, block)
-        for row in np.flatnonzero(block.faults):
+        for row in block.faults.nonzero()[0]:
             block.faults[row] = f"{self._sheet.noun} {block.places[row]}: {block.faults[row]}."
             setting[row] = -1
         return problems
+
+
+def _sets_channel(key: str, *names: str) -> bool:
+    user, sender = (re.escape(schema.fold(name)) for name in names)
+    return bool(re.fullmatch(rf"users\.(\*|{user})\.({'|'.join(CHANNEL_KEYS)})(\.{sender})?", key))
 
 
 def _blame_totals(labels: Cells, block: Block, words: str) -> None:

@@ -1,13 +1,14 @@
 """What the headings of a user's table mean: channels, keys of the problem, powers, or nothing."""
 
 import re
-from collections.abc import Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Mapping, Sequence
+from functools import lru_cache, partial
 from typing import NamedTuple
 
 from noma_cvx.errors import InputError, choose, quoted, suggest
 from noma_cvx.io.tables.channel_table import ChannelTable
 from noma_cvx.io.tables.columns import KINDS, ChannelColumns, Column, fold, kind_of
+from noma_cvx.support.frozen import remembered
 from noma_cvx.system.declaration import schema
 from noma_cvx.system.declaration.names import find, listed, plain
 from noma_cvx.system.declaration.system import System
@@ -42,10 +43,9 @@ class Headings:
     """A system's names for columns, and what the user's options add to them."""
 
     def __init__(self, system: System, table: ChannelTable) -> None:
-        self.system, self.channels = system, ChannelColumns(system)
+        self.system, (self.channels, self.meaning) = system, _vocabulary(system)
         self.kind = table.as_ and (kind_of(str(table.as_)) or choose("as", table.as_, KINDS))
         self.example = self.channels.column(self.channels.links[-1], self.kind).name
-        self.meaning = lru_cache(maxsize=10_000)(self._meaning)
         if not isinstance(table.column or {}, Mapping):
             raise InputError('column: give a mapping, such as {"i_snr_db": "SNR"}.')
         self._own = [(self.meaning(str(n)), str(x)) for n, x in (table.column or {}).items()]
@@ -109,13 +109,15 @@ class Headings:
 
     def refuse_lookalikes(self, header: Sequence[Heading], *, powers: bool) -> None:
         """A slip of the pen must not leave the problem's own value in place."""
+        if not (unknown := [heading.text for heading in header if not heading.role]):
+            return
         layout = self.channels.layout
         users, sent = ("|".join(map(re.escape, map(fold, n))) for n in (layout.users, layout.names))
         alike = r"(user|transmitter|file|split|orders|library)\.|(min_?rates?|weights?|users)[_.]"
         alike += rf"|((tx|transmit|total)_?power|antennas|noise(_power)?|{_NUMBERS})(_?[(\[（［]|$)"
         alike += rf"|({users})_(cache|noise|weight|min_rate)(_|$)"
         alike += rf"|(p|pow|power)_?({sent})$|({sent})_(p|pow|power)$" * powers
-        for text in (heading.text for heading in header if not heading.role):
+        for text in unknown:
             if re.match(alike, schema.fold(_apart(text)[0])):
                 raise InputError(
                     f"column {quoted(text)} looks like a key of the problem, and is none that a "
@@ -123,19 +125,26 @@ class Headings:
                     f"with --column. If it is only a note, pass --ignore {quoted(text)}."
                 )
 
-    def _meaning(self, text: str) -> Heading:
-        stem, unit = _apart(whole := plain(text).strip())
-        if whole.partition("_")[2] in self.channels.layout.names:  # such as power_W
-            stem, unit = whole, ""
-        for name, stated in ((whole, ""), (stem, unit)):
-            if (column := self.channels.find(name)) or kind_of(name):
-                return Heading(text, name, stated, "channel" if column else "kind", column)
-        if _KEY.fullmatch(schema.fold(stem)):
-            return Heading(text, stem, unit, "key")
-        if power := re.fullmatch(r"(?i)powers(?:\.(.+))?|power_(.+)", stem):
-            return Heading(text, power[1] or power[2] or "", unit, "power")
-        label = re.sub("_(id|index|no|number|s|ms|sec)$", "", fold(re.sub(r"[(\[].*", "", whole)))
-        return Heading(text, role=next((r for r in _ROLES if re.fullmatch(_ROLES[r], label)), ""))
+
+@remembered
+def _vocabulary(system: System) -> tuple[ChannelColumns, Callable[[str], Heading]]:
+    channels = ChannelColumns(system)
+    return channels, lru_cache(maxsize=10_000)(partial(_meaning, channels))
+
+
+def _meaning(channels: ChannelColumns, text: str) -> Heading:
+    stem, unit = _apart(whole := plain(text).strip())
+    if whole.partition("_")[2] in channels.layout.names:  # such as power_W
+        stem, unit = whole, ""
+    for name, stated in ((whole, ""), (stem, unit)):
+        if (column := channels.find(name)) or kind_of(name):
+            return Heading(text, name, stated, "channel" if column else "kind", column)
+    if _KEY.fullmatch(schema.fold(stem)):
+        return Heading(text, stem, unit, "key")
+    if power := re.fullmatch(r"(?i)powers(?:\.(.+))?|power_(.+)", stem):
+        return Heading(text, power[1] or power[2] or "", unit, "power")
+    label = re.sub("_(id|index|no|number|s|ms|sec)$", "", fold(re.sub(r"[(\[].*", "", whole)))
+    return Heading(text, role=next((r for r in _ROLES if re.fullmatch(_ROLES[r], label)), ""))
 
 
 def _apart(text: str) -> tuple[str, str]:

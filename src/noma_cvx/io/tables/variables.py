@@ -59,7 +59,7 @@ def columns_of(
     kept = [(h, x) for h, x in columns if h.text in used or x.shape in ((1,), (count,))]
     if not any(h.column or by_user for h, _ in kept) and len(kept) < max(len(columns), 1):
         raise headings.nothing_found([heading.text for heading in header])
-    cells = [np.broadcast_to(x, (count, *x.shape[1:])) for _, x in kept]
+    cells = [x if len(x) == count else np.broadcast_to(x, (count, *x.shape[1:])) for _, x in kept]
     return [h for h, _ in kept], Block(cells, np.arange(count), np.full(count, "", object))
 
 

@@ -27,6 +27,7 @@ import numpy as np
 from numba.core.caching import FunctionCache, NullCache
 
 from noma_cvx.errors import warn
+from noma_cvx.support.compiling import before_compiling
 
 _KNOWN_BY_VERSION = {"numba", "numpy", *sys.stdlib_module_names}
 _FILE = re.compile(
@@ -58,11 +59,14 @@ class KernelCache(NullCache):  # type: ignore[misc]
     def load_overload(self, sig: Any, target_context: Any) -> Any:
         """The compiled kernel, or None if it has to be compiled."""
         try:
-            return self._files(sig, target_context.codegen()).load_overload(sig, target_context)
+            files = self._files(sig, target_context.codegen())
+            if compiled := files.load_overload(sig, target_context):
+                return compiled
         except Exception:  # unpickling a damaged file can raise anything
             with suppress(OSError, RuntimeError):
                 self._files(sig, target_context.codegen()).flush()
-            return None
+        before_compiling()
+        return None
 
     def save_overload(self, sig: Any, compiled: Any) -> None:
         """Keep the compiled kernel, in place of its older versions."""

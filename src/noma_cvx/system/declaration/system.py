@@ -139,7 +139,9 @@ class System(Displayed):
     (1.0, {'A1': 2000.0, 'A2': 6000.0, 'B2': 8000.0})
     """
 
-    __slots__ = ("_declaration", "_implausible", "_layout", "_link")
+    __slots__ = ("_antennas", "_budgets", "_declaration", "_implausible", "_layout", "_link")
+    _antennas: tuple[int, ...]
+    _budgets: Floats
     _declaration: Declaration
     _implausible: tuple[Implausible, ...]  # those that are not settled
     _layout: Layout | None
@@ -296,6 +298,9 @@ class System(Displayed):
         declaration = reconcile(validate(data))
         object.__setattr__(self, "_declaration", declaration)
         object.__setattr__(self, "_layout", None)
+        object.__setattr__(self, "_antennas", tuple(antennas_of(declaration).values()))
+        budgets = np.array([t.power for t in transmitters_of(declaration).values()])
+        object.__setattr__(self, "_budgets", budgets)
         object.__setattr__(self, "_link", declared_link(declaration))
         implausible = tuple(value for value in implausible_values(declaration) if not value.settled)
         object.__setattr__(self, "_implausible", implausible)
@@ -448,12 +453,12 @@ def require_requests(system: System) -> None:
 
 def budgets_of(system: System) -> Floats:
     """Each transmitter's budget in watts."""
-    return np.array([t.power for t in transmitters_of(system._declaration).values()])
+    return system._budgets.copy()
 
 
 def antenna_counts(system: System) -> tuple[int, ...]:
     """Each transmitter's antennas."""
-    return tuple(antennas_of(system._declaration).values())
+    return system._antennas
 
 
 def link_of(system: System) -> Link:

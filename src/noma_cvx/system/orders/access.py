@@ -6,6 +6,7 @@ from functools import lru_cache
 
 from noma_cvx.errors import InputError
 from noma_cvx.support import limits
+from noma_cvx.support.frozen import remembered
 from noma_cvx.system.declaration.names import unused
 from noma_cvx.system.declaration.system import System, layout_of, unallocated
 from noma_cvx.system.orders.binding import bind
@@ -26,6 +27,7 @@ def sdma(layout: Layout) -> tuple[Order, ...]:
     return (bind(make_order(steps, "sdma"), layout),)
 
 
+@remembered
 def uncancelled(system: System) -> System:
     """For SDMA, which cancels nothing: a step that follows another hears all of it."""
     layout = layout_of(system := without_mixed_codewords(system))
@@ -94,6 +96,7 @@ def unsplit(system: System) -> System:
     return system.replace(unallocated(system), splits=None, codewords=codewords, orders=None)
 
 
+@remembered
 def without_mixed_codewords(system: System) -> System:
     """Nor with a codeword that serves different users with different parts, as SDMA has none."""
     system = unsplit(system)
@@ -107,6 +110,7 @@ def ungrouped(system: System) -> System:
     return system.replace(unallocated(system), splits=None, codewords=None, orders=None)
 
 
+@remembered
 def rate_splitting(system: System) -> System:
     """One layer of rate splitting, and on several transmitters the scheme of Han and Kobayashi.
 

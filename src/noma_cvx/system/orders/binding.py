@@ -4,6 +4,7 @@ from functools import lru_cache
 
 from noma_cvx.errors import InputError
 from noma_cvx.support import limits
+from noma_cvx.support.frozen import remembered
 from noma_cvx.system.declaration.names import find, resolve
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.linear import Linear
@@ -25,7 +26,7 @@ NO_JOINT_STEPS = "joint steps are for Shannon's law, and not for this `coding`. 
 def bind(order: Order, layout: Layout) -> Order:
     """`order` with a chain for every user, holding only the steps that take place."""
     key = f"orders.{order.name}" if order.name else "order"
-    declared = order.steps
+    declared, layout = order.steps, _first_equal(layout)
     if tuple(declared) != layout.users:
         declared = {resolve(key, "user", u, layout.users): chain for u, chain in declared.items()}
     if len(declared) < len(order):
@@ -40,6 +41,13 @@ def bind(order: Order, layout: Layout) -> Order:
     except InputError as error:
         raise InputError(f"{where}: {error}") from None
     return make_order(steps, order.name, linear)
+
+
+@remembered
+@lru_cache(maxsize=32)
+def _first_equal(layout: Layout) -> Layout:
+    """So that the caches below need not compare two layouts at every chain."""
+    return layout
 
 
 @lru_cache(maxsize=1 << 16)  # a long list has about this many, and `evaluate` reads it twice

@@ -132,7 +132,7 @@ class Layout:
         """The parts' sizes in bits."""
         return np.array([part.bits for part in self.parts], float)
 
-    @property
+    @cached_property
     def wanted(self) -> Floats:
         """Users by parts: 1 where the user is to receive the part."""
         marks = [[user in part.wanted_by for part in self.parts] for user in self.users]
@@ -148,7 +148,7 @@ class Layout:
         """Rows that mark the parts whose rates only count together: free pieces, or one part."""
         return marks_by([part.whole if part.free else part.name for part in self.parts])
 
-    @property
+    @cached_property
     def wholes(self) -> Floats:
         """Rows that mark the pieces of each split part, or one part that is not split."""
         return marks_by([part.whole for part in self.parts])
@@ -187,8 +187,8 @@ class Layout:
 
 def marks_by(labels: Sequence[Hashable]) -> Floats:
     """A row for each distinct label, with 1 wherever it stands."""
-    rows = [[label == each for each in labels] for label in dict.fromkeys(labels)]
-    return np.array(rows, float).reshape(len(rows), len(labels))
+    rows = {label: k for k, label in enumerate(dict.fromkeys(labels))}
+    return np.eye(len(rows)).take([rows[label] for label in labels], axis=1)
 
 
 def lacked_shares(file: str, users: Sequence[User], overhead: float) -> UncachedShares:

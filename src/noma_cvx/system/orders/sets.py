@@ -13,7 +13,7 @@ import numpy as np
 
 from noma_cvx.errors import InputError, choose
 from noma_cvx.support import limits
-from noma_cvx.support.frozen import Gains
+from noma_cvx.support.frozen import Gains, remembered
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.system import System, layout_of, require_system
 from noma_cvx.system.orders.access import (
@@ -122,6 +122,11 @@ def order_set(
 
     Without `any_powers`, the powers are given or constrained, which widens the default set.
     """
+    find_set = _recent_set if isinstance(orders, str | Order | None) else _order_set
+    return find_set(system, orders, most, any_powers)
+
+
+def _order_set(system: System, orders: Orders, most: int, any_powers: bool) -> OrderSet:
     layout = layout_of(system)
     if orders is None and system.orders:
         return _union(system, system.orders.values())
@@ -155,6 +160,9 @@ def order_set(
     if name in ("paper", "regions"):
         return OrderSet(name, layout, tuple(paper_candidates(system, power_sets=name == "regions")))
     return every_order(layout, name, most)
+
+
+_recent_set = remembered(_order_set)  # not for a list, which may change
 
 
 def every_order(layout: Layout, name: str, most: int) -> OrderSet:
