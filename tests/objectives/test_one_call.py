@@ -92,7 +92,8 @@ def test_one_small_problem_compiles_nothing(cold):
     result = nc.max_sum_rate(PAIR)
     assert (result.engine, result.solver, result.status) == ("cvxpy", "clarabel", "optimal")
     assert result.value == pytest.approx(math.log2(19))
-    assert nc.max_sum_rate(PAIR.replace(min_rates={"A": 3, "B": 3})).status == "infeasible"
+    short = nc.max_sum_rate(PAIR.replace(min_rates={"A": 3, "B": 3}))
+    assert (short.status, short.required_power) == ("infeasible", pytest.approx(7 + 7 * (7 + 2)))
     compared = nc.compare(PAIR, objective="sum-rate", schemes="noma")
     assert list(compared.schemes.values()) == pytest.approx([math.log2(19)] * 2)
     assert not cold and PROCESS.spare_seconds < 1000

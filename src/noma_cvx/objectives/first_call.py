@@ -3,29 +3,30 @@
 import time
 from collections.abc import Callable
 from dataclasses import replace
+from typing import TypeVar
 
 from noma_cvx.errors import InputError
 from noma_cvx.solvers.clock import Clock
 from noma_cvx.solvers.methods.table import QUICK_IN_CVXPY
 from noma_cvx.solvers.planning import Plan
-from noma_cvx.solvers.task import INFEASIBLE, OPTIMAL, Answers, SolverLog
+from noma_cvx.solvers.task import SolverLog
 from noma_cvx.support.compiling import AVOIDED, PROCESS, WouldCompileError
-from noma_cvx.support.frozen import Floats
 from noma_cvx.system.orders.order import count_rows
 
+T = TypeVar("T")
 _SECONDS = 2.0  # for one problem
 _UNKNOWNS = 300  # with more, one program can take longer than that
 
 
 def soonest(
-    plan: Plan, solve: Callable[[Plan], tuple[Answers, Floats]]
-) -> tuple[Plan, Answers, Floats]:
+    plan: Plan, work: Callable[[Plan], T], is_settled: Callable[[T], bool]
+) -> tuple[Plan, T]:
     """The plan that ran, and what it found. CVXPY has a brief turn before any kernel compiles."""
     settings = plan.settings
     if plan.is_alone and settings.engine == "auto" and not settings.local:
         token = AVOIDED.set(PROCESS.spare_seconds > 0)
         try:
-            return plan, *solve(plan)
+            return plan, work(plan)
         except WouldCompileError:
             pass
         finally:
@@ -35,11 +36,11 @@ def soonest(
             brief = replace(other.with_settings(time_limit=seconds), clock=Clock())
             brief.clock.start(seconds)
             with plan.clock.paused():
-                answers, rates = solve(brief)
+                found = work(brief)
             PROCESS.spare_seconds -= time.monotonic() - began
-            if {*answers.status} <= {OPTIMAL, INFEASIBLE} and not other.fallbacks():
-                return other, answers, rates
-    return plan, *solve(plan)
+            if is_settled(found) and not other.fallbacks():
+                return other, found
+    return plan, work(plan)
 
 
 def _through_cvxpy(plan: Plan) -> Plan | None:

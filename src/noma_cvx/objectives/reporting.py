@@ -9,6 +9,7 @@ import numpy as np
 from noma_cvx.checks.converses import capacity_for
 from noma_cvx.checks.recheck import achieves, budget_shares, own_slacks, receptions
 from noma_cvx.errors import warn
+from noma_cvx.objectives.first_call import soonest
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.conflicts import diagnose
@@ -47,7 +48,8 @@ def report(
     # The NaN is the one that loading gives, so that a reopened result is equal.
     facts: dict[str, Any] = {"status": "failed", "value": math.nan, "bounds": (math.nan, math.nan)}
     if answer.status == INFEASIBLE:
-        message, required = _why_infeasible(plan, demand, gains)
+        why = partial(_why_infeasible, demand=demand, gains=gains)
+        message, required = soonest(plan, why, lambda found: found[1] is not None)[1]
         facts.update(status="infeasible", message=message, required_power=required)
     elif objection == _BETTER:
         facts.update(message=_REFUTED)

@@ -233,12 +233,22 @@ def _nothing_to_send(plan: Plan, demand: Demand, gains: Gains) -> Answers:
     return replace(answers, value=values, bound=values)
 
 
+def _soonest_answers(
+    plan: Plan, demand: Demand, gains: Gains
+) -> tuple[Plan, tuple[Answers, Floats]]:
+    return soonest(
+        plan,
+        lambda each: answers_to(each, demand, gains),
+        lambda found: {*found[0].status} <= {OPTIMAL, INFEASIBLE},
+    )
+
+
 def solve_one(
     plan: Plan, objective: Objective, demand: Demand, gains: Gains, spent: float = 0.0
 ) -> Result:
     """Solve, and describe the answer in full."""
     plan.clock.start(max(plan.settings.time_limit - spent, 0.0))
-    plan, answers, rates = soonest(plan, lambda each: answers_to(each, demand, gains[None]))
+    plan, (answers, rates) = _soonest_answers(plan, demand, gains[None])
     return report(plan, objective, demand, gains, answers[0], rates[0])
 
 
@@ -260,7 +270,7 @@ def _solved(
     plan: Plan, objective: Objective, demand: Demand, gains: Gains
 ) -> tuple[Results, Counter[str]]:
     """The answers, and how many problems fall short in each way."""
-    plan, answers, rates = soonest(plan, lambda each: answers_to(each, demand, gains))
+    plan, (answers, rates) = _soonest_answers(plan, demand, gains)
     layout, value, bound = plan.layout, answers.value, answers.bound
     unproven = _LOCAL if is_local(plan, demand) else "stopped short of the tolerance"
     outcomes = {
