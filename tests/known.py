@@ -123,10 +123,12 @@ def steering(angle, gain=1.0):
 
 def miso(power, vectors, caches=None, noise=1, **keys):
     """One transmitter with antennas. User i wants A, j wants B, and so on, each of size one."""
-    files = "ABCDEFGH"[: len(vectors)]
+    more = range(8, len(vectors))
+    files = [*"ABCDEFGH", *(f"F{k}" for k in more)][: len(vectors)]
+    names = [*"ijklmnop", *(f"u{k}" for k in more)]
     users = {
         user: {"wants": file, "h": np.array(h, complex), "noise": noise}
-        for user, file, h in zip("ijklmnop", files, vectors, strict=False)
+        for user, file, h in zip(names, files, vectors, strict=False)
     }
     for user, cache in zip(users.values(), caches or (), strict=False):
         user["cache"] = dict(zip(files, cache, strict=True))

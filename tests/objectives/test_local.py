@@ -80,7 +80,7 @@ def utility(rates):
     return sum(np.log1p(rate) for rate in rates.values())
 
 
-RESIDUAL = downlink(20, [0.2, 1, 3], sic_residual=0.05, circuit_power=1, weights={"F0": 1, "F2": 3})
+RESIDUAL = downlink(20, [0.2, 1, 3], sic_residual=0.05, circuit_power=1, weights={"A": 1, "C": 3})
 PROBLEMS = {
     "sum": lambda **o: nc.max_sum_rate(RESIDUAL, **o),
     "cvxpy": lambda **o: nc.max_sum_rate(example("cache_aided"), engine="cvxpy", **o),

@@ -150,9 +150,8 @@ def test_a_local_optimum_is_no_shortfall(monkeypatch):
     ending(monkeypatch, FEASIBLE, "compiled")
     one = nc.max_sum_rate(PAIR, local=True)
     assert (one.status, one.warnings) == ("feasible", ()) and "local optimum" in one.message
-    with pytest.warns(nc.NomaWarning, match="2 of 2 problems have a local optimum"):
-        many = nc.max_sum_rate(PAIR, local=True, channels=np.array([[1, 2], [1, 3]]))
-    assert len(many.warnings) == 1
+    many = nc.max_sum_rate(PAIR, local=True, channels=np.array([[1, 2], [1, 3]]))
+    assert not many.warnings and "local optimum" in str(many)
 
 
 def test_more_time_is_no_remedy_for_too_large_a_program(monkeypatch):

@@ -45,7 +45,7 @@ def test_a_study_learns_the_refusal_that_a_solve_would_give(system, orders, obje
 @pytest.mark.parametrize(
     ("system", "options", "words"),
     [
-        (CROWD, {}, "antennas"),
+        (CROWD, {"constraints": lambda p: [p["A"] <= 1]}, "antennas"),
         (PAIR.replace(coding=Gap(3)), {}, "Shannon's law"),
         (PAIR, {"constraints": lambda p: [p["A"] <= 1]}, "no CVXPY constraints"),
     ],

@@ -49,7 +49,7 @@ def _from_the_end(values: Floats) -> Floats:
 
 
 def _next(values: Floats) -> Floats:
-    return np.pad(values[:, 1:], ((0, 0), (0, 1)))
+    return np.hstack([values[:, 1:], np.zeros((len(values), 1))])
 
 
 class _Layers:
@@ -59,7 +59,7 @@ class _Layers:
         self._alphas, self._prices, self._least = alphas, prices, least
 
     def _power(self, rates: Floats) -> Floats:
-        below = np.pad(np.cumsum(rates[:, :-1], axis=1), ((0, 0), (1, 0)))
+        below = np.hstack([np.zeros((len(rates), 1)), np.cumsum(rates[:, :-1], axis=1)])
         return (self._alphas * threshold(rates) * np.exp2(below)).sum(axis=1)
 
     def _steps(self, rates: Floats) -> Floats:

@@ -7,7 +7,7 @@ from typing import TypeVar
 
 from noma_cvx.errors import InputError
 from noma_cvx.solvers.clock import Clock
-from noma_cvx.solvers.methods.table import QUICK_IN_CVXPY
+from noma_cvx.solvers.methods.method import QUICK_IN_CVXPY
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import SolverLog
 from noma_cvx.support.compiling import AVOIDED, PROCESS, WouldCompileError

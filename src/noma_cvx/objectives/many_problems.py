@@ -155,7 +155,8 @@ class ManyProblems(Figures[Floats]):
         columns |= {f"power_{name}": watts for name, watts in self.powers.items()}
         columns = {name: column[:_SHOWN] for name, column in columns.items()}
         rows = list(_rows_of(columns))
-        return [Table(f"The first {len(rows)} of {len(self):,} problems", list(columns), rows)]
+        title = f"The first {len(rows)} of {len(self):,} problems"
+        return [Table(f"{title}: {self._measure.heading}", list(columns), rows)]
 
 
 def _rows_of(columns: Mapping[str, NDArray[Any]]) -> Iterable[Sequence[object]]:

@@ -1,6 +1,7 @@
 """From a search's answer to a result: the last recheck, what binds, and what to warn of."""
 
 import math
+from dataclasses import replace
 from functools import cache, partial
 from typing import Any
 
@@ -10,13 +11,13 @@ from noma_cvx.checks.converses import capacity_for
 from noma_cvx.checks.recheck import achieves, budget_shares, own_slacks, receptions
 from noma_cvx.errors import warn
 from noma_cvx.objectives.first_call import soonest
-from noma_cvx.objectives.objective import Objective
+from noma_cvx.objectives.objective import Measure, Objective
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.conflicts import diagnose
 from noma_cvx.solvers.orders.base import Search
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
-from noma_cvx.solvers.task import FEASIBLE, INFEASIBLE, OPTIMAL, STATUSES, Answer
+from noma_cvx.solvers.task import FEASIBLE, INFEASIBLE, LOCAL, OPTIMAL, STATUSES, Answer
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints
 from noma_cvx.system.declaration.system import System, budgets_of, min_rates_of
 from noma_cvx.system.declaration.vectors import Beams
@@ -89,7 +90,7 @@ def report(
         warn(note)
     return Result(
         objective=objective.name,
-        _measure=objective.measure,
+        _measure=measure_of(plan, objective, demand),
         engine=engine_of(plan, demand),
         solver=plan.solver,
         warnings=tuple(notes),
@@ -100,6 +101,12 @@ def report(
 def is_local(plan: Plan, demand: Demand) -> bool:
     """Whether an answer without proof is what was asked for. A ray has no local search."""
     return plan.settings.local and not follows_the_ray(plan, demand)
+
+
+def measure_of(plan: Plan, objective: Objective, demand: Demand) -> Measure:
+    """The objective's, under a title that tables and axes can show."""
+    measure = objective.measure
+    return replace(measure, title=measure.title + LOCAL) if is_local(plan, demand) else measure
 
 
 def _remedy(plan: Plan) -> str:

@@ -18,6 +18,7 @@ from noma_cvx.objectives.reporting import (
     engine_of,
     follows_the_ray,
     is_local,
+    measure_of,
     report,
     several_beams,
     too_small_for_a_ratio,
@@ -37,8 +38,6 @@ from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders, as_declared, reusable
 from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Posed
-
-_LOCAL = "have a local optimum, and the best lies within their bounds"
 
 
 @overload
@@ -272,9 +271,9 @@ def _solved(
     """The answers, and how many problems fall short in each way."""
     plan, (answers, rates) = _soonest_answers(plan, demand, gains)
     layout, value, bound = plan.layout, answers.value, answers.bound
-    unproven = _LOCAL if is_local(plan, demand) else "stopped short of the tolerance"
+    stopped = (answers.status == FEASIBLE) & (not is_local(plan, demand))
     outcomes = {
-        f"{unproven}; their status is 'feasible'": answers.status == FEASIBLE,
+        "stopped short of the tolerance; their status is 'feasible'": stopped,
         "failed; their status is 'failed'": answers.status == FAILED,
         "have a value so near zero that their bounds meet the tolerance only in absolute terms": (
             too_small_for_a_ratio(plan, demand, answers.status, value, bound)
@@ -286,7 +285,7 @@ def _solved(
     shortfalls.update(filter(None, [several_beams(beams)]))
     results = Results(
         objective=objective.name,
-        _measure=objective.measure,
+        _measure=measure_of(plan, objective, demand),
         value=value,
         bounds=(np.minimum(value, bound), np.maximum(value, bound)),
         powers=FrozenMap(zip(layout.codeword_names, answers.powers.T, strict=True)),

@@ -13,8 +13,8 @@ from noma_cvx.errors import InputError
 from noma_cvx.solvers.at_powers.greedy import layered_orders
 from noma_cvx.solvers.clock import Clock
 from noma_cvx.solvers.free_rates.order_branching import OrderBranching
-from noma_cvx.solvers.methods.method import Method, Request
-from noma_cvx.solvers.methods.table import QUICK_IN_CVXPY, accepting, pick
+from noma_cvx.solvers.methods.method import QUICK_IN_CVXPY, Method, Request
+from noma_cvx.solvers.methods.table import accepting, pick
 from noma_cvx.solvers.orders.base import Context, Search
 from noma_cvx.solvers.orders.with_noma import FreeWithNoma, WithNoma
 from noma_cvx.solvers.settings import Settings

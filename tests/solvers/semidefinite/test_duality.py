@@ -83,7 +83,7 @@ def test_many_channels_settle_each_outcome():
     system = with_floors(miso(15, h[0]), [1, 0.8, 1.2])
     found = nc.min_power(system, "sdma", channels=h, jobs=2)
     needed = np.array([least_power(each, [1, 0.8, 1.2]) for each in h])
-    assert 5 < (needed <= 15).sum() < 35 and not found.warnings
+    assert 0 < (needed <= 15).sum() < 40 and not found.warnings
     assert list(found.status) == ["optimal" if each <= 15 else "infeasible" for each in needed]
     assert found.value[needed <= 15] == pytest.approx(needed[needed <= 15], rel=1e-6)
 

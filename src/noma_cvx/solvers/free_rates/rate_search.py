@@ -212,9 +212,9 @@ class RateSearch:
 
 def _simplest(found: Answers, layout: Layout) -> Answers:
     """Without the steps in which a user cancels a codeword that has no power."""
-    cases, which = np.unique(
-        np.column_stack([found.order, found.powers > 0]), axis=0, return_inverse=True
-    )
+    cases, which = np.column_stack([found.order, found.powers > 0]), np.zeros(1, np.int64)
+    if len(cases) > 1:  # it would take a tenth of a single call
+        cases, which = np.unique(cases, axis=0, return_inverse=True)
     orders = []
     for k, *sent in cases[cases[:, 0] >= 0]:
         steps = {}

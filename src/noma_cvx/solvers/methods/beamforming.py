@@ -19,12 +19,18 @@ _FAST = 256  # users times antennas
 
 class Beamforming(Semidefinite):
     name, module, compiled = "compiled", "noma_cvx.solvers.beams.duality", True
+    repaid_from = 0
 
     def refusal(self, request: Request) -> str | None:
-        layout = request.layout
-        plain = layout.law.is_shannon and not request.settings.constraints
-        if plain and streams_of(request.only, layout):
-            return None if request.settings.solver in (None, *SOLVERS) else super().refusal(request)
+        layout, settings = request.layout, request.settings
+        is_asked = settings.solver is None or (
+            settings.engine != "auto" and settings.solver in SOLVERS
+        )
+        plain = layout.law.is_shannon and not settings.constraints
+        if is_asked and plain and streams_of(request.only, layout):
+            return None
+        if not is_asked:
+            return super().refusal(request) or "solver: one that is named is used."
         return (
             "engine: with antennas, the compiled engine takes 'sdma' and 'rsma' on one "
             "transmitter, with no caches, shared files or constraints. Use 'auto' or 'cvxpy'."

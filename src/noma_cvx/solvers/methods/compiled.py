@@ -5,7 +5,7 @@ from functools import partial
 
 from noma_cvx.links.link import Link
 from noma_cvx.solvers.methods.linear import Linear
-from noma_cvx.solvers.methods.method import Method, Request
+from noma_cvx.solvers.methods.method import QUICK_IN_CVXPY, Method, Request
 from noma_cvx.solvers.orders.base import Context, Search
 from noma_cvx.solvers.task import FreeEngine
 from noma_cvx.support.cores import available_cores
@@ -16,6 +16,7 @@ from noma_cvx.system.rule.rows import RowTable, tabulate
 
 class Compiled(Method):
     name, module, compiled = "compiled", "noma_cvx.solvers.compiled.engine", True
+    repaid_from = QUICK_IN_CVXPY
 
     def covers(self, link: Link) -> bool:
         return link.is_scalar

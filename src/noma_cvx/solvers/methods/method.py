@@ -1,5 +1,6 @@
 """What a method tells the rest of the package. A new one is a subclass and a row in `table.py`."""
 
+import math
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
@@ -13,6 +14,8 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.rate_program import RateProgram
 from noma_cvx.system.rule.rows import RowTable
+
+QUICK_IN_CVXPY = 2000  # questions times orders that take no longer than a first compile
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +38,7 @@ class Method(ABC):
     name = "cvxpy"  # the `engine` that a user asks for
     module = "noma_cvx.solvers.convex.lp"  # to load before the clock runs
     compiled = False  # slow to start, and then microseconds for each problem
+    repaid_from = math.inf  # the work past which it goes before the methods that are listed first
     enough = ENOUGH  # the gap that counts as optimal where rounding hides a finer one
     inside = 1e-11  # the share by which proposed rates are lowered, so that it can confirm them
     has_local_search = False  # so that its free rates need no polish

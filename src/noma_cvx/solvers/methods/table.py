@@ -8,7 +8,6 @@ from noma_cvx.solvers.methods.method import Method, Request
 from noma_cvx.solvers.methods.semidefinite import Semidefinite
 
 METHODS: tuple[Method, ...] = (Linear(), Compiled(), Semidefinite(), Beamforming())
-QUICK_IN_CVXPY = 2000  # questions times orders that take no longer than a first compile
 
 
 def accepting(request: Request) -> list[Method]:
@@ -26,5 +25,5 @@ def pick(request: Request, work: float = 1) -> Method:
     if not methods:
         raise InputError(f"engine: {asked!r} does not take this problem's {link.key}. Use 'auto'.")
     if able := [method for method in methods if not method.refusal(request)]:
-        return min(able, key=lambda method: method.compiled != (work > QUICK_IN_CVXPY))
+        return next((method for method in able if work > method.repaid_from), able[0])
     raise InputError(methods[0].refusal(request))
