@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 import noma_cvx as nc
-from noma_cvx.cli.options import Beams, Goal, Orders, Seed, SolvingMany, Split, TableOptions
+from noma_cvx.cli.options import Beams, Goal, Orders, Seed, Solving, Split, TableOptions
 from noma_cvx.cli.output import BAD_INPUT, exit_with
 from noma_cvx.cli.verbs import SweptRun
 from noma_cvx.errors import InputError
@@ -49,7 +49,7 @@ def evaluate(
         ),
     ] = None,
     table: TableOptions,
-    solving: SolvingMany,
+    solving: Solving,
     run: SweptRun,
 ) -> None:
     """Show the SINRs and rates of the file's powers, and their gap to the optimum."""

@@ -58,6 +58,7 @@ def batch(
     goal: Goal,
     solving: SolvingMany,
     meanings: TableOptions,
+    scheduler: options.Scheduler = None,
     as_json: Json = False,
 ) -> None:
     """Solve one problem for each row of a table of channels."""
@@ -65,7 +66,7 @@ def batch(
         os.environ.setdefault("POLARS_MAX_THREADS", str(min(jobs, os.cpu_count() or 1)))
     system = nc.load(file)
     check_outputs(file, output)
-    keywords = vars(goal) | vars(solving) | meanings.keywords()
+    keywords = vars(goal) | vars(solving) | meanings.keywords() | {"scheduler": scheduler}
     with progress_bar("Solving") as progress:
         summary = nc.batch(system, table, output, progress=progress, **keywords)
     show(summary, as_json)
@@ -85,10 +86,7 @@ class Trials:
             help='Count a delivery as an outage if it takes longer than this, such as "20 min".'
         ),
     ] = None
-    scheduler: Annotated[
-        str | None,
-        Option(help="Run on the Dask cluster whose scheduler has this address.", metavar="ADDRESS"),
-    ] = None
+    scheduler: options.Scheduler = None
 
 
 def simulate(
@@ -197,7 +195,7 @@ def place(
             metavar="FIRST SECOND PAIR.toml",
         ),
     ] = None,
-    solving: SolvingMany,
+    solving: options.Solving,
     run: SweptRun,
 ) -> None:
     """Find what two users should cache, for the least mean delivery time."""

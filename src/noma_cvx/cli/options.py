@@ -97,6 +97,10 @@ Solver = Annotated[
 Jobs = Annotated[
     int | None, Option(help="How many processor cores to use. The default is all of them.")
 ]
+Scheduler = Annotated[
+    str | None,
+    Option(help="Run on the Dask cluster whose scheduler has this address.", metavar="ADDRESS"),
+]
 Draws = Annotated[int, Option(help="How many random problems to draw.")]
 Seed = Annotated[
     int, Option(help="The seed of the random draws. The same seed gives the same numbers.")

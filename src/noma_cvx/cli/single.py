@@ -74,7 +74,8 @@ def solve(
     from noma_cvx.objectives.certify import Claim
     from noma_cvx.solvers.settings import Settings
 
-    chosen, settings = named(goal.objective, goal.split), Settings(method=method, **vars(solving))
+    chosen = named(goal.objective, goal.split)
+    settings = Settings(method=method, jobs=run.jobs, **vars(solving))
     if certificate is not None:
         if run.sweep:
             raise InputError("--certificate: it proves one problem. Leave out --sweep.")

@@ -11,7 +11,7 @@ from typing import Annotated, Any
 from typer import Option
 
 import noma_cvx as nc
-from noma_cvx.cli.options import Columns, File, Json, Output, Plot, Sweep
+from noma_cvx.cli.options import Columns, File, Jobs, Json, Output, Plot, Scheduler, Sweep
 from noma_cvx.cli.output import check_outputs, progress_bar, show
 from noma_cvx.cli.pictures import check_quantity, rehearse
 from noma_cvx.cli.sweeps import read_sweep
@@ -71,9 +71,15 @@ class SweptRun(PlottedRun):
     curves: Annotated[
         bool, Option("--curves", help="Draw a sweep over two keys as sets of curves, not as a map.")
     ] = False
+    jobs: Jobs = None
+    scheduler: Scheduler = None
 
     def _check(self) -> None:
         self._values = read_sweep(self.sweep)
+        if self.scheduler is not None and not self.sweep:
+            raise InputError(
+                "--scheduler: a cluster shares the points of a sweep. Add --sweep, or leave it out."
+            )
         if (self.quantity or self.curves) and not (self.plot and self.sweep):
             raise InputError(
                 "--quantity and --curves shape the plot of a sweep. Add --sweep and --plot."
@@ -94,6 +100,12 @@ class SweptRun(PlottedRun):
         else:
             if verb.__name__ in ("solve", "evaluate") and "channels" not in options:
                 check_outputs(None, self.output, kind="result")
+            if "jobs" in inspect.signature(verb).parameters:
+                options["jobs"] = self.jobs
+            elif self.jobs is not None:
+                from noma_cvx.solvers.settings import Settings
+
+                Settings(jobs=self.jobs)  # it runs on one core, but a bad number is still refused
             result = self.once(title, verb, **options)
         if self.plot:
             from noma_cvx.plots.style import offscreen
@@ -105,7 +117,7 @@ class SweptRun(PlottedRun):
         from noma_cvx.io.files.atomic import drafting, is_stream, keep_beside
         from noma_cvx.studies.sweeps.sweep import SweepPlan
 
-        plan = SweepPlan(verb, self.system, self._values, options)
+        plan = SweepPlan(verb, self.system, self._values, options, self.jobs, self.scheduler)
         if self.quantity:
             check_quantity(self.quantity, self.curves, verb.__name__, plan)
         try:

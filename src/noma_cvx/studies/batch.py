@@ -1,14 +1,15 @@
 """One problem for each row of a user's table, with the answers saved as they come."""
 
 import os
-import time
 from collections import Counter
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Callable, Generator, Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import Any, Unpack
+
+import numpy as np
 
 from noma_cvx.errors import InputError, warn
 from noma_cvx.io.files.archives import read_record
@@ -28,12 +29,14 @@ from noma_cvx.io.tables.channel_table import TableOptions, described
 from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
+from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.saving import save
+from noma_cvx.studies.workers import in_order
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import FrozenMap
@@ -42,11 +45,11 @@ from noma_cvx.system.declaration.system import System
 from noma_cvx.system.orders.sets import Orders, reusable
 
 _LISTED = 100  # bad rows in the summary; the output marks every one
-_SLOW_ROWS = 20  # between saves, where a row takes milliseconds or more
+_SLOW_ROWS = 100  # the most in a cluster's task, where a row takes milliseconds or more
 _QUICK_ROWS = 100_000
-_QUICK_SECONDS = 0.25  # rows that took less are followed by more at a time
 
 _Output = Callable[[Problems, Results], None]  # it takes the rows in their order
+_Solved = tuple[Results, Counter[str], list[str]]  # with a worker's shortfalls and other notes
 
 
 @dataclass(frozen=True)
@@ -100,6 +103,7 @@ def batch(
     *,
     objective: Asked = "time",
     progress: Progress | None = None,
+    scheduler: str | None = None,
     split: str | None = None,
     **options: Unpack[_Options],
 ) -> BatchSummary:
@@ -116,6 +120,11 @@ def batch(
         `gain_db`, `path_loss`, `rx_dbm` or `h`. One named like `users.i.cache.A` sets that key.
     output : str or path
         The .csv, .xlsx, .mat, .npz, .json or .tex file to write. Without an ending, it is CSV.
+    jobs : int, optional
+        The most processor cores to use. The default is all of them. Processes start only once the
+        first rows show that the rest will repay them, and run your own code only if you give this.
+    scheduler : str, optional
+        The address of a Dask scheduler. Without one, the work runs on this machine.
     column, as_, keep, ignore, missing, snr_range, sheet : optional
         What the table's columns and values mean, as in `ChannelTable`.
 
@@ -136,7 +145,7 @@ def batch(
     """
     settings = Settings(**only(Options, options))
     orders = reusable(orders)
-    solve = TableSolver(named(objective, split, on=(system, orders)), orders, settings)
+    solve = _Solver(named(objective, split, on=(system, orders)), orders, settings)
     table = described(table, **only(TableOptions, options))
     if table._path:
         refuse_input(output, table.data, "input table")
@@ -154,9 +163,10 @@ def batch(
             _check_length(output, whole)
             opened = _held_output(Path(output), whole, dataset)
         with opened as write:
-            for block in dataset.blocks() if whole is None else [whole]:
-                for problems in _pieces(block, quick=solve.is_quick):
-                    write(problems, results := solve(problems))
+            blocks = dataset.blocks() if whole is None else [whole]
+            with closing(solve.pieces(blocks, scheduler)) as pieces:
+                for problems, results in pieces:
+                    write(problems, results)
                     counts.update(results.status.tolist())
                     bad_rows += problems.faults[: _LISTED - len(bad_rows)]
                     if progress and whole is not None:
@@ -185,15 +195,49 @@ def _check_length(output: PathLike, problems: Problems) -> None:
         )
 
 
-def _pieces(block: Problems, *, quick: bool) -> Iterator[Problems]:
-    """As many rows at a time as keep the progress moving. An empty block is one piece."""
-    start, step = 0, _QUICK_ROWS if quick else _SLOW_ROWS
-    while start < max(len(block), 1):
-        began = time.monotonic()
-        yield block.rows(start, start + step)
-        start += step
-        if time.monotonic() - began < _QUICK_SECONDS:
-            step = min(4 * step, _QUICK_ROWS)
+class _Solver(TableSolver):
+    """One that shares the rows with workers, and adds their notes to its own."""
+
+    def __init__(self, objective: Objective, orders: Orders, settings: Settings) -> None:
+        super().__init__(objective, orders, settings)
+        self._anew = partial(TableSolver, objective, orders, replace(settings, jobs=1))
+        self._jobs, self._cautions = settings.jobs, dict[str, None]()
+
+    def pieces(
+        self, blocks: Iterable[Problems], scheduler: str | None
+    ) -> Generator[tuple[Problems, Results], None, None]:
+        """Some rows at a time, in order. One block is in memory, and an empty one is one piece."""
+        for block in blocks:
+            count, start = max(len(block), 1), 0
+            size = min(count // 100 + 1, _SLOW_ROWS) if scheduler else 1
+            jobs, size = (1, _QUICK_ROWS) if self.is_quick else (self._jobs, size)  # on threads
+            here, away = partial(self._here, block), partial(self._away, block)
+            solved = in_order(here, away, count, jobs, scheduler, sizes=(size, _QUICK_ROWS))
+            with closing(solved):
+                for results, shortfalls, cautions in solved:
+                    self._shortfalls += shortfalls
+                    self._cautions |= dict.fromkeys(cautions)
+                    yield block.rows(start, start := start + len(results)), results
+
+    def notes(self, count: int) -> list[str]:
+        return list(self._cautions | dict.fromkeys(super().notes(count)))
+
+    def _here(self, block: Problems, start: int, stop: int) -> _Solved:
+        return self(block.rows(start, stop)), Counter(), []
+
+    def _away(self, block: Problems, start: int, stop: int) -> Callable[[], _Solved]:
+        """The task holds only the systems that its rows need, and none of their other cells."""
+        rows = block.rows(start, stop)
+        used = np.union1d([0], rows.setting[rows.setting >= 0])
+        setting = np.where(rows.setting < 0, -1, np.searchsorted(used, rows.setting))
+        rows = replace(rows, systems=[rows.systems[k] for k in used], setting=setting, cells={})
+        return partial(_solved_anew, self._anew, rows)
+
+
+def _solved_anew(make: Callable[[], TableSolver], problems: Problems) -> _Solved:
+    results = (solve := make())(problems)
+    shortfalls, solve._shortfalls = solve._shortfalls, Counter()  # counted over the whole table
+    return results, shortfalls, solve.notes(len(problems))
 
 
 @contextmanager

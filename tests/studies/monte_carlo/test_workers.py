@@ -9,7 +9,7 @@ from known import example
 
 import noma_cvx as nc
 from noma_cvx.solvers.compiled import runner
-from noma_cvx.studies.monte_carlo import workers
+from noma_cvx.studies import workers
 
 # Three chunks, with a function that plain pickle cannot carry.
 CELL = example("monte_carlo").replace({"channel.model": lambda d: 30 * np.log10(d) + 40})
@@ -54,7 +54,7 @@ def answer(cluster, name, reply):
 
 @pytest.mark.parametrize("backend", ["multiprocessing", "loky", "threading", "sequential"])
 def test_every_joblib_backend(expected, monkeypatch, backend):
-    monkeypatch.setattr(workers, "_CHUNKS_IN_A_ROUND", 1)
+    monkeypatch.setattr(workers, "_TASKS_IN_A_ROUND", 1)
     with joblib.parallel_config(backend=backend):
         assert nc.simulate(CELL, jobs=2, **RUN).to_dict() == expected
 

@@ -41,7 +41,7 @@ def versions() -> dict[str, str]:
     return {"python": platform.python_version(), **{name: version(name) for name in packages}}
 
 
-def run_chunk(chunk: Chunk) -> tuple[Chunk, Arrays]:
+def run_chunk(chunk: Chunk) -> Arrays:
     """Each scheme's values and energies, and how often each order won."""
     gains = draw_gains(chunk.study.system, chunk.seed, chunk.start, chunk.count)
     objective = chunk.study.objective
@@ -68,4 +68,4 @@ def run_chunk(chunk: Chunk) -> tuple[Chunk, Arrays]:
             for order, count in run.results.wins():
                 wins[label(order)] += count
             arrays |= {"orders": np.array(list(wins), str), "wins": np.array(list(wins.values()))}
-    return chunk, arrays
+    return arrays

@@ -3,6 +3,7 @@
 import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
+from functools import partial
 from pathlib import Path
 from typing import Unpack
 
@@ -19,17 +20,17 @@ from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Schemes
-from noma_cvx.studies.monte_carlo.chunks import Chunk
+from noma_cvx.studies.monte_carlo.chunks import Chunk, run_chunk
 from noma_cvx.studies.monte_carlo.manifest import Manifest, claim, read_manifest
 from noma_cvx.studies.monte_carlo.notes import troubles
 from noma_cvx.studies.monte_carlo.result import Simulation, figure_size
 from noma_cvx.studies.monte_carlo.run import Run
 from noma_cvx.studies.monte_carlo.store import Store
 from noma_cvx.studies.monte_carlo.summary import summarise
-from noma_cvx.studies.monte_carlo.workers import on_cluster, on_this_machine
 from noma_cvx.studies.saving import save
 from noma_cvx.studies.sweeps.grid import Values, grid_of, systems_on
 from noma_cvx.studies.sweeps.unused import refuse_unused
+from noma_cvx.studies.workers import as_finished
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Gains
 from noma_cvx.support.keywords import only, verb
@@ -220,15 +221,12 @@ def _complete(store: Store, run: Run, points: _Points, options: _Options) -> Non
     done = total - sum(chunk.count for chunk in missing)
     if not missing:
         return
-    if scheduler := options.get("scheduler"):
-        finished = on_cluster(missing, scheduler)
-    else:
-        jobs = run.settings.jobs if len(missing) > 1 else 1
-        finished = on_this_machine(missing, jobs, compiled=run.is_quick)
+    tasks = [partial(run_chunk, chunk) for chunk in missing]
+    finished = as_finished(tasks, run.settings.jobs, options.get("scheduler"), threads=run.is_quick)
     with closing(finished):
-        for chunk, arrays in finished:
-            store.put(chunk, arrays)
-            done += chunk.count
+        for k, arrays in finished:
+            store.put(missing[k], arrays)
+            done += missing[k].count
             if progress := options.get("progress"):
                 progress(done, total)
 

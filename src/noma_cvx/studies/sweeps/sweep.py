@@ -2,16 +2,19 @@
 
 import inspect
 from collections.abc import Callable, Mapping
+from contextlib import closing
+from functools import partial
 from importlib import import_module
 from typing import Any
 
 from noma_cvx.errors import InputError, SolverError, choose, suggest, warn
 from noma_cvx.io.files.records import Record, attach_finished, encode
 from noma_cvx.solvers.planning import repeated
-from noma_cvx.solvers.settings import Progress
+from noma_cvx.solvers.settings import Progress, Settings
 from noma_cvx.studies.sweeps.grid import Grid, Values, grid_of, stopped_after, systems_on, where
 from noma_cvx.studies.sweeps.result import Sweep, SweptPoint
 from noma_cvx.studies.sweeps.unused import refuse_unused
+from noma_cvx.studies.workers import in_order, on_cores
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration.schema import fold
@@ -56,6 +59,8 @@ def sweep(
     values: Values,
     orders: Orders = None,
     *,
+    jobs: int | None = None,
+    scheduler: str | None = None,
     progress: Progress | None = None,
     **options: Any,
 ) -> Sweep:
@@ -79,6 +84,12 @@ def sweep(
         The decoding orders: an `Order`, a declared order's name, a list, or a set ("declared",
         "all", "joint", "paper", "regions", "sdma", "sc-sic" or "rsma"). The default is the system's
         own orders, or else "all", with conventional NOMA wherever that could do better.
+    jobs : int, optional
+        How many processes share the points, each on one core. By default they start, on every
+        core, only once the first points show that the rest will repay them, and never for your own
+        code. A function that takes `jobs` gets this number, or 1 in a worker.
+    scheduler : str, optional
+        The address of a Dask scheduler. Without one, the work runs on this machine.
     progress : callable, optional
         A function that is called as ``progress(done, total)`` while the work goes on.
     **options
@@ -102,7 +113,7 @@ def sweep(
     [2.0, 4.0]
     """
     options |= {} if orders is None else {"orders": reusable(orders)}
-    return SweepPlan(verb, system, values, options).run(progress)
+    return SweepPlan(verb, system, values, options, jobs, scheduler).run(progress)
 
 
 class SweepPlan:
@@ -114,22 +125,35 @@ class SweepPlan:
         system: System,
         values: Values,
         options: Mapping[str, Any],
+        jobs: int | None,
+        scheduler: str | None,
     ) -> None:
+        self._jobs, self._scheduler = Settings(jobs=jobs).jobs, scheduler
         self.grid, self.call = grid_of(values, limits.SWEEP_POINTS), _callable(verb)
         if not self.grid.keys:
             raise InputError('sweep: give a key to sweep, as in {"power": "30:2:40 dBm"}.')
-        _check_options(self.call, options)
+        known = _keywords(self.call)
+        _check_options(known, options)
+        self._takes_jobs = known is None or "jobs" in known
         self.options, self.systems = options, systems_on(system, self.grid)
         refuse_unused(_our_name(self.call), options, system, self.grid, self.systems)
         self.points: list[SweptPoint] = []
 
     def run(self, progress: Progress | None) -> Sweep:
         """Work through the points. Whatever stops that carries those that were finished."""
-        total = len(self.systems)
+        total, jobs = len(self.systems), self._jobs
+        points = in_order(
+            lambda k, _: self._task(k, jobs)(),
+            lambda k, _: self._task(k, jobs and 1),
+            total,
+            jobs,
+            self._scheduler,
+            at_once=jobs is not None,
+        )
         try:
-            with repeated(total):
-                for at, each in zip(self.grid.points, self.systems, strict=True):
-                    self.points.append(self._point(at, each))
+            with closing(points), on_cores(jobs):
+                for point in points:
+                    self.points.append(point)
                     if progress:
                         progress(len(self.points), total)
         except BaseException as stop:
@@ -142,13 +166,23 @@ class SweepPlan:
             warn(note)
         return Sweep(self.grid.keys, tuple(self.points), tuple(notes))
 
-    def _point(self, at: Mapping[str, Any], system: System) -> SweptPoint:
-        try:
-            result = self.call(system, **self.options)
-        except (InputError, SolverError) as error:
-            split = str(error).startswith("powers:") and "powers." in "".join(at)
-            raise type(error)(f"sweep: at {where(at)}: {error}{_SPLIT * split}") from None
-        return SweptPoint(FrozenMap(encode(at)), _single(result))
+    def _task(self, k: int, jobs: int | None) -> Callable[[], SweptPoint]:
+        cores = {"jobs": jobs} if jobs and self._takes_jobs else {}
+        call = partial(self.call, self.systems[k], **self.options, **cores)
+        return partial(_point, call, self.grid.points[k], len(self.systems))
+
+
+def _point(call: Callable[[], object], at: Mapping[str, Any], total: int) -> SweptPoint:
+    try:
+        with repeated(total):
+            result = call()
+    except (InputError, SolverError) as error:
+        split = str(error).startswith("powers:") and "powers." in "".join(at)
+        raise type(error)(f"sweep: at {where(at)}: {error}{_SPLIT * split}") from None
+    except Exception as error:
+        error.add_note(f"The sweep was at {where(at)}.")
+        raise
+    return SweptPoint(FrozenMap(encode(at)), _single(result))
 
 
 def _our_name(verb: object) -> str:
@@ -172,17 +206,22 @@ def _callable(verb: Callable[..., Any] | str) -> Callable[..., Any]:
     return getattr(package, name)
 
 
-def _check_options(call: Callable[..., Any], options: Mapping[str, Any]) -> None:
-    for name, remedy in _REFUSED.items():
-        if options.get(name) is not None:
-            raise InputError(f"{name}: {remedy}")
+def _keywords(call: Callable[..., Any]) -> list[str] | None:
+    """Those that it takes after the system, or None if it may take any."""
     try:
         parameters = inspect.signature(call).parameters.values()
     except (TypeError, ValueError):  # a built-in function need not have one
-        return
-    if all(each.kind != each.VAR_KEYWORD for each in parameters):
-        known = [each.name for each in parameters][1:]
-        for name in (name for name in options if name not in known):
+        return None
+    is_open = any(each.kind == each.VAR_KEYWORD for each in parameters)
+    return None if is_open else [each.name for each in parameters][1:]
+
+
+def _check_options(known: list[str] | None, options: Mapping[str, Any]) -> None:
+    for name, remedy in _REFUSED.items():
+        if options.get(name) is not None:
+            raise InputError(f"{name}: {remedy}")
+    for name in options:
+        if known is not None and name not in known:
             raise InputError(f"{name}: this function has no such option. {suggest(name, known)}")
 
 
