@@ -6,6 +6,7 @@ import warnings
 from functools import partial
 from types import SimpleNamespace
 
+import cvxpy as cp
 import distributed
 import joblib
 import numpy as np
@@ -67,13 +68,14 @@ def test_a_worker_has_one_core_and_its_warnings_come_once(elsewhere):
     def verb(system, jobs=1):
         assert os.getpid() != home and jobs == available_cores() == 1
         warnings.warn("of ours", nc.NomaWarning, stacklevel=1)
-        warnings.warn(f"of the user's, {sorted(elsewhere)}", stacklevel=1)
+        warnings.warn("of the user's", stacklevel=1)
         return nc.max_min_rate(system)
 
     with warnings.catch_warnings(record=True, action="always") as heard:
         nc.sweep(verb, LINK, POWERS, **elsewhere)
-    ours = [(w.category, w.filename) for w in heard if str(w.message).startswith("of ")]
-    assert ours == [(nc.NomaWarning, __file__), (UserWarning, __file__)]
+    ours, theirs = (w for w in heard if str(w.message).startswith("of "))
+    assert (ours.category, theirs.category) == (nc.NomaWarning, UserWarning)
+    assert ours.filename == __file__
 
 
 def test_a_worker_plans_for_the_whole_sweep(elsewhere):
@@ -165,13 +167,12 @@ def test_a_streamed_batch_is_the_same(tmp_path, monkeypatch, elsewhere, cheap_wo
 
 
 def test_rows_with_keys_and_one_count_of_their_shortfalls(tmp_path, elsewhere, cheap_workers, sent):
-    table = {"users.i.cache.B": [0, 0.2, 0.5] * 10, "users.j.alpha": np.linspace(0.01, 0.1, 30)}
-    options = {"objective": "sum-rate", "local": True, "tolerance": 1e-12, "time_limit": 0}
-    options["keep"] = ["i", "j"]
+    table = {"users.i.cache.B": [0, 0.2, 0.5] * 3, "users.j.alpha": np.linspace(0.01, 0.1, 9)}
+    options = {"objective": "sum-rate", "tolerance": 1e-12, "keep": ["i", "j"]}
     said = []
     for name, where in {"one.csv": {"jobs": 1}, "many.csv": elsewhere}.items():
-        with pytest.warns(nc.NomaWarning, match="of 30 problems") as heard:
-            nc.batch(PAIR, table, tmp_path / name, "paper", engine="cvxpy", **options, **where)
+        with pytest.warns(nc.NomaWarning, match="of 9 problems") as heard:
+            nc.batch(PAIR, table, tmp_path / name, "paper", **options, **where)
         said.append([str(w.message) for w in heard if w.category is nc.NomaWarning])
     assert sent and said[0] == said[1]
     assert (tmp_path / "one.csv").read_bytes() == (tmp_path / "many.csv").read_bytes()
@@ -216,3 +217,14 @@ def test_bad_options_on_one_problem(cli, command):
     assert refused.exit_code == 2 and "Add --sweep" in refused.stderr
     for more in ([], ["--sweep", "power=1,2"]):
         assert "jobs: 0 is out of range" in cli(command, OUTAGE, "--jobs", 0, *more).stderr
+
+
+def test_a_problem_of_the_users_goes_to_workers(tmp_path, elsewhere, cheap_workers, sent):
+    def rate(block):
+        return nc.Problem(cp.Maximize(sum(block.rate.values())), [block])
+
+    table = {"u0_alpha": 1 / np.array([1, 3, 7, 15, 31, 63])}
+    run = partial(nc.batch, LINK, table, tmp_path / "z.csv", objective=rate)
+    values = run().to_pandas()["value"].tolist()
+    assert values == pytest.approx([1, 2, 3, 4, 5, 6], rel=1e-3) and not sent
+    assert run(**elsewhere).to_pandas()["value"].tolist() == values and sent

@@ -66,9 +66,11 @@ def batch(
         os.environ.setdefault("POLARS_MAX_THREADS", str(min(jobs, os.cpu_count() or 1)))
     system = nc.load(file)
     check_outputs(file, output)
-    keywords = vars(goal) | vars(solving) | meanings.keywords() | {"scheduler": scheduler}
+    keywords = vars(goal) | vars(solving) | meanings.keywords()
     with progress_bar("Solving") as progress:
-        summary = nc.batch(system, table, output, progress=progress, **keywords)
+        summary = nc.batch(
+            system, table, output, progress=progress, scheduler=scheduler, **keywords
+        )
     show(summary, as_json)
     raise typer.Exit(BAD_INPUT if summary.bad_rows else FAILURE * ("failed" in summary.counts))
 
