@@ -105,7 +105,7 @@ class RateSearch:
     def _task(self, program: RateProgram, gains: Gains, reached: Floats, most: Floats) -> FreeTask:
         effort, seeds = self._effort(program.goal), seeds_for(program, self._layout)
         if self._plan.settings.local:  # it only has to find a good start
-            is_quick = self._plan.engine.compiled and self._layout.link.is_linear
+            is_quick = self._plan.engine.compiled and not self._plan.engine.has_local_search
             effort = Effort(_FINE, _ANY_GAP, _LOCAL_NODES, 0.0 if is_quick else _ANY_GAP)
         return FreeTask(program, gains, reached, most, effort, seeds)
 

@@ -7,6 +7,7 @@ from noma_cvx.solvers.beams.streams import streams_of
 from noma_cvx.solvers.methods.method import Request
 from noma_cvx.solvers.methods.semidefinite import Semidefinite
 from noma_cvx.solvers.orders.base import Context, Search
+from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import Answers
 from noma_cvx.support.frozen import Gains
 from noma_cvx.system.orders.layout import Layout
@@ -14,7 +15,7 @@ from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 from noma_cvx.system.rule.rows import RowTable
 
-_FAST = 256  # users times antennas
+_LIGHT = 256  # users times antennas
 
 
 class Beamforming(Semidefinite):
@@ -60,5 +61,14 @@ class Beamforming(Semidefinite):
         return local_optima(context, order, streams, program, gains)
 
     def is_fast(self, layout: Layout) -> bool:
-        users = len(layout.users)
-        return len(layout.codewords) <= users and users * max(layout.antennas) <= _FAST
+        return len(layout.codewords) <= len(layout.users) and _is_light(layout)
+
+    def in_kernels(self, layout: Layout, settings: Settings, program: RateProgram | None) -> bool:
+        if program is None:
+            return self.is_fast(layout)
+        is_plain = program.goal == Goal.SUM and not len(program.least)
+        return settings.local and is_plain and _is_light(layout)
+
+
+def _is_light(layout: Layout) -> bool:
+    return len(layout.users) * max(layout.antennas) <= _LIGHT

@@ -79,6 +79,10 @@ class Method(ABC):
         """Whether a question about listed orders takes microseconds."""
         return self.compiled
 
+    def in_kernels(self, layout: Layout, settings: Settings, program: RateProgram | None) -> bool:
+        """Whether hundreds of draws need no solver, and little memory."""
+        return self.compiled
+
     def count_unknowns(self, layout: Layout) -> int:
         """The real numbers that describe what is sent."""
         return len(layout.codewords)

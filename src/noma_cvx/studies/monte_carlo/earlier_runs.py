@@ -2,15 +2,17 @@
 
 from collections.abc import Collection
 from contextlib import suppress
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
 from noma_cvx.errors import InputError
 from noma_cvx.io.files.records import encode
+from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.run import Run
 from noma_cvx.system.declaration.names import find, listed
-from noma_cvx.system.declaration.system import layout_of
+from noma_cvx.system.declaration.system import System, layout_of, link_of
 from noma_cvx.system.orders.access import uncancelled
 from noma_cvx.system.orders.axes import tied_by_size
 from noma_cvx.system.orders.order import Order
@@ -31,6 +33,12 @@ def migrated(saved: dict[str, Any]) -> dict[str, Any]:
         "fading": [],
         **dict.fromkeys(("ranking", "link", "coding", "objective_values")),
     } | fields
+
+
+def settings_as_begun(format_version: int, system: System, settings: Settings) -> Settings:
+    """Before format 3 CVXPY solved for all beams, and the size of the chunks followed that."""
+    is_earlier = format_version < 3 and link_of(system).has_vectors and settings.engine == "auto"
+    return replace(settings, engine="cvxpy") if is_earlier else settings
 
 
 def sweep_as_begun(begun: Any, run: Run) -> Any:

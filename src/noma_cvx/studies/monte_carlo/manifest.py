@@ -9,7 +9,7 @@ import json
 import os
 import time
 from collections.abc import Iterable, Iterator
-from dataclasses import astuple, replace
+from dataclasses import astuple
 from pathlib import Path
 from typing import Any
 
@@ -23,12 +23,11 @@ from noma_cvx.errors import InputError
 from noma_cvx.io.files.atomic import create_text
 from noma_cvx.io.files.records import encode
 from noma_cvx.objectives.table import OBJECTIVES
-from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.monte_carlo import earlier_runs
 from noma_cvx.studies.monte_carlo.chunks import versions
 from noma_cvx.studies.monte_carlo.run import Run
 from noma_cvx.system.declaration.names import listed
-from noma_cvx.system.declaration.system import System, link_of
+from noma_cvx.system.declaration.system import System
 from noma_cvx.system.rule.demands import AlongRay, Posed
 
 MANIFEST, FORMAT = "run.json", 3
@@ -45,15 +44,6 @@ class Manifest(BaseModel):
     # The chunks' names begin with it, so that another run's can never be taken for them.
     tag: str = Field(pattern="^[0-9a-f]{12}$")
     versions: dict[str, str]
-
-    def resuming(self, system: System, settings: Settings) -> Settings:
-        """Before format 3 CVXPY solved for all beams, and the size of the chunks followed that."""
-        is_earlier = self.format_version < 3 and not link_of(system).is_linear
-        return (
-            replace(settings, engine="cvxpy")
-            if is_earlier and settings.engine == "auto"
-            else settings
-        )
 
     @property
     def schemes(self) -> list[str]:

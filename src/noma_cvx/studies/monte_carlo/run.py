@@ -15,7 +15,6 @@ from noma_cvx.studies.sweeps.grid import Grid
 from noma_cvx.support import limits
 from noma_cvx.system.declaration.system import System, link_of
 
-_LIGHT = 256  # users times antennas
 _SLOW_CHUNK, _SLOWEST_CHUNK = 200, 20  # draws, where each takes a branch and bound, or CVXPY
 
 
@@ -46,9 +45,19 @@ class Run:
         """Whether every draw takes microseconds."""
         return all(is_quick(plan, self.objective.demand(plan.system)) for plan in self.plans)
 
+    @cached_property
+    def _in_kernels(self) -> bool:
+        programs = ((plan, self.objective.demand(plan.system).program) for plan in self.plans)
+        return all(p.engine.in_kernels(p.layout, p.settings, program) for p, program in programs)
+
+    @property
+    def suits_threads(self) -> bool:
+        """With scalar gains, free rates and searches over orders spend much time in Python."""
+        return self.is_quick or (self._in_kernels and not link_of(self.system).is_scalar)
+
     def chunks(self, draws: int) -> list[list[Chunk]]:
         """Those of each point."""
-        size = _SLOW_CHUNK if all(map(_stays_compiled, self.plans)) else _SLOWEST_CHUNK
+        size = _SLOW_CHUNK if self._in_kernels else _SLOWEST_CHUNK
         size = link_of(self.system).draws_per_stream if self.is_quick else size
         if (total := len(self.studies) * draws) > limits.CHUNKS * size:
             raise InputError(
@@ -63,10 +72,3 @@ class Run:
             ]
             for k, study in enumerate(self.studies)
         ]
-
-
-def _stays_compiled(plan: Plan) -> bool:
-    """With beams, cones prove the free rates, and large channels would fill the memory."""
-    layout = plan.layout
-    is_light = plan.settings.local and len(layout.users) * max(layout.antennas) <= _LIGHT
-    return plan.engine.compiled and (layout.link.is_linear or is_light)

@@ -21,6 +21,7 @@ from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.settings import Options, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.chunks import Chunk, run_chunk
+from noma_cvx.studies.monte_carlo.earlier_runs import settings_as_begun
 from noma_cvx.studies.monte_carlo.manifest import Manifest, claim, read_manifest
 from noma_cvx.studies.monte_carlo.notes import troubles
 from noma_cvx.studies.monte_carlo.result import Simulation, figure_size
@@ -165,6 +166,8 @@ def simulate(
         layout_of(each)
         require_fading(each)
         refuse_outage_targets(each, each.users, "`simulate`")
+    if begun:
+        settings = settings_as_begun(begun.format_version, system, settings)
     studies = [Schemes(each, orders, chosen) for each in systems]
     run = Run(system, grid, studies, _schemes(studies, schemes, begun), seed, settings)
     points = run.chunks(draws)
@@ -222,7 +225,9 @@ def _complete(store: Store, run: Run, points: _Points, options: _Options) -> Non
     if not missing:
         return
     tasks = [partial(run_chunk, chunk) for chunk in missing]
-    finished = as_finished(tasks, run.settings.jobs, options.get("scheduler"), threads=run.is_quick)
+    finished = as_finished(
+        tasks, run.settings.jobs, options.get("scheduler"), threads=run.suits_threads
+    )
     with closing(finished):
         for k, arrays in finished:
             store.put(missing[k], arrays)
