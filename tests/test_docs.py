@@ -129,7 +129,6 @@ def test_the_stated_limits_are_the_real_ones():
         f"transmitter | {limits.ANTENNAS:,} ",
         f"over {limits.SPAN} antennas | {limits.SPAN} ",
         f"covariances | {limits.CONSTRAINED_ANTENNAS} ",
-        f"capacity | {limits.DIRTY_PAPER_USERS} ",
         f"{limits.CASES} cases and {limits.DERIVED_CODEWORDS} codewords",
         f"{limits.FORMULA_TERMS:,} terms in one, and {limits.DERIVED_TERMS:,} ",
         f"`place` | {limits.PLACED_FILES} ",

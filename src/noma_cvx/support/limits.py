@@ -12,7 +12,6 @@ CODEWORDS = 128
 ANTENNAS = 4_096  # of one transmitter
 SPAN = 16  # the fewer of a transmitter's antennas and the users
 CONSTRAINED_ANTENNAS = 16  # where a user's constraints reach the covariances
-DIRTY_PAPER_USERS = 10  # the dual uplink has a row for each set of them
 JOINT_STEP = 12  # a step of n codewords has 2^n - 1 rows
 LISTED_ORDERS = 20_000
 SEARCHED_USERS = 16

@@ -8,7 +8,6 @@ from noma_cvx.objectives.objective import Objective
 from noma_cvx.studies.baselines.coded_multicast import CodedMulticast
 from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.support.limits import DIRTY_PAPER_USERS
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_shannon
 from noma_cvx.system.orders.catalogue import require_two_user_form
 from noma_cvx.system.rule.demands import AlongRay, Posed
@@ -22,9 +21,8 @@ def require_capacity(system: System, objective: Objective) -> None:
         require_shannon(system, "capacity", "Leave it out.")
         raise InputError(
             "The capacity bound applies to two users on one transmitter with one antenna. "
-            f"Dirty-paper capacity applies to one transmitter and up to {DIRTY_PAPER_USERS} "
-            "users, with no caches or shared files. Here the orders 'joint' give the best that "
-            "superposition achieves."
+            "Dirty-paper capacity applies to one transmitter, with no caches or shared files. "
+            "Here the orders 'joint' give the best that superposition achieves."
         )
     if not (isinstance(demand := objective.demand(system), Posed) or region.solves(demand)):
         raise InputError(
