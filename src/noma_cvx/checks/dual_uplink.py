@@ -14,6 +14,7 @@ from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 _ENOUGH = 1e-6  # between a point's merit and its bound, at worst
 _BROKEN = 1e-8  # the share by which a point may miss a row
+_EASED = 2e-7
 _SOLVED = 1e-14
 _ROUNDING = 1e-13
 _NEWTON_STEPS = 60  # on one ranking
@@ -184,7 +185,7 @@ class DualUplink:
 
         program, wanted, ranking, users = self._program, self._wanted, self._ranking[k], len(powers)
         alone = capacity(self._gains[k] * powers.sum()) @ wanted
-        rates, scale = point[users:-1] * (alone > 0), point[-1] * (1 - _BROKEN)
+        rates, scale = point[users:-1] * (alone > 0), point[-1] * (1 - _EASED)
         sizes = np.maximum(rates, 1e-2 * alone)
         room, later = room[:users], np.minimum.accumulate(room[:users][::-1])[::-1]
         binds = room[:-1] <= np.maximum(later[1:], 0) + _BROKEN * (wanted @ sizes)[ranking[1:]]
@@ -197,7 +198,7 @@ class DualUplink:
             [
                 np.zeros(users),
                 program.least + scale * program.slopes,
-                program.prices @ rates * (1 - _BROKEN),
+                program.prices @ rates * (1 - _EASED),
                 -np.ones(len(blocks)),
             ]
         )
@@ -216,11 +217,14 @@ class DualUplink:
                 break
             corners = np.hstack([corners, new])
             try:
-                mix, distance = nnls(columns := np.hstack([fixed, corners]), needs / units)
+                mix, nearer = nnls(columns := np.hstack([fixed, corners]), needs / units)
             except (RuntimeError, ValueError):
                 break
-            if distance <= 5 * _BROKEN:
+            if nearer <= 5 * _BROKEN:
                 return mix[: len(rates)] * sizes
+            if nearer >= distance:
+                break
+            distance = nearer
             pull, corners = needs / units - columns @ mix, corners[:, mix[len(fixed.T) :] > 0]
             ranking = ranking[np.lexsort((-(pull / units)[ranking], labels[ranking]))]
         self._ranking[k] = ranking
@@ -237,12 +241,13 @@ class DualUplink:
         while len(left):
             points, rooms = self._ascend(left, bounds, 1e-9 if self._is_plain else _SOLVED)
             before = self._ranking[left]
-            powers = points[:, :users]
+            powers, aims = points[:, :users], points[:, users:-1]
+            watts = np.minimum(powers.sum(axis=1) * (1 + _EASED), self._budgets[left])
             if not self._is_plain:  # where one ranking will do, its own powers leave no doubt
-                own = self._powers(left, before, points[:, users:-1] * (1 - _BROKEN))
-                powers = np.where((own.sum(axis=1) <= powers.sum(axis=1))[:, None], own, powers)
+                own = self._powers(left, before, np.maximum(aims * (1 - _EASED), np.minimum(aims, program.least_rates)))
+                powers = np.where((own.sum(axis=1) <= watts)[:, None], own, powers)
             powers = np.take_along_axis(powers, before.argsort(), 1)
-            powers *= np.fmin(self._budgets[left] / powers.sum(axis=1), 1)[:, None]
+            powers *= (watts / (powers.sum(axis=1) + _TINY))[:, None]
             if self._is_plain:
                 dearest = (self._wanted * (1 + program.prices)).argmax(axis=1)
                 rates[left] = self._rates(left, before, powers) @ np.eye(len(rates.T))[dearest]
@@ -291,6 +296,6 @@ def _newton(
     target = goals + np.maximum(
         np.minimum(after / mean, 1) ** 3 * mean, np.minimum(0.01 * missed, mean)
     )
-    change, other, length = step(target - products * change * other * length**2)
+    change, other, length = step(target - products * np.minimum(change * other * length**2, 1))
     length *= 1 - np.clip(after / mean, 1e-5, 1e-2)
     return state * (1 + length * change), slack * (1 + length * other)
