@@ -260,10 +260,12 @@ class DualUplink:
                 break
             pull = needs / units - columns @ mix
             if pull.max() <= _BROKEN:
-                return mix[: len(sizes)] * sizes
+                return (mix[: len(sizes)] + _ROUNDING) * sizes
             if pull @ pull >= distance:
                 break
             distance, columns = pull @ pull, columns[:, (np.arange(len(mix)) < fixed) | (mix > 0)]
             ranking = ranking[np.lexsort((-(pull / units)[ranking], labels[ranking]))]
+        if (ranking == self._ranking[k]).all():  # a rate was too small to show in its set's row
+            ranking = ranking[np.argsort(pull[ranking] <= _BROKEN, kind="stable")]
         self._ranking[k] = ranking
         return np.nan * sizes
