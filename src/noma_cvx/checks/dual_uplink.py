@@ -236,7 +236,8 @@ class DualUplink:
 
         program, wanted, ranking, users = self._program, self._wanted, self._ranking[k], len(powers)
         aims, room = point[users:] * (1 - _EASED), np.maximum(room[users - 1 :: -1], 0)
-        sizes = np.maximum(aims[:-1], 1e-2 * capacity(self._gains[k] * powers.sum()) @ wanted)
+        alone = capacity(self._gains[k] * powers.sum()) @ wanted
+        sizes = np.clip(aims[:-1], 1e-2 * alone, alone)
         spare = (room - np.minimum.accumulate(room))[::-1]  # beyond that of any later set
         labels = np.append(0, (spare[:-1] <= 1e-8 * (wanted @ sizes)[ranking[1:]]).cumsum())
         labels = labels[ranking.argsort()]
