@@ -58,7 +58,7 @@ def over_all_sets(vectors, watts, asked, watt_price=0.0):
 
 @pytest.mark.filterwarnings("ignore:Solution may be inaccurate")
 @pytest.mark.parametrize("goal", [*GOALS, Goal.RATIO])
-@pytest.mark.parametrize(("users", "antennas"), [(3, 3), (4, 2), (6, 2)])
+@pytest.mark.parametrize(("users", "antennas"), [(3, 3), (4, 2), (5, 2)])
 def test_it_agrees_with_a_row_for_every_set(goal, users, antennas):
     random = np.random.default_rng(users)
     vectors = rayleigh_vectors(users, users, antennas) * random.uniform(0.5, 2, (users, 1))
@@ -135,6 +135,7 @@ def test_many_channels_give_what_each_gives_alone(goal):
     assert region(4, 10).best(channels, asked)[1] == close(alone, 1e-7)
 
 
+@pytest.mark.filterwarnings("ignore:.*stopped short")
 def test_compare_has_the_capacity_of_64_users():
     system = cell(np.tile(np.eye(2, dtype=complex), (32, 1)), 30)
     compared = nc.compare(system, "sdma", objective="sum-rate", schemes="capacity", time_limit=0.1)

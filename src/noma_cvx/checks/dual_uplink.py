@@ -83,6 +83,10 @@ class DualUplink:
             self._watts = np.fmin(budget, 2 * needed.sum(axis=1) + spare)
         if program.goal == Goal.POWER:
             self._budgets, powers = self._watts, np.take_along_axis(needed, weakest.argsort(), 1)
+        elif program.goal == Goal.SCALE:
+            rates = self._tops(self._budgets)[:, -1:] * (wanted @ (program.slopes @ program.sums))
+            powers = threshold(rates) / (self._gains + _TINY)
+            powers *= budget / (powers.sum(axis=1, keepdims=True) + _TINY)
         # First come the dearest users, and then those who gain the least from a watt.
         rises = (
             powers if self._is_plain else energy(_walk(self._vectors, powers, 0 * powers)[1][:, -1])
@@ -215,7 +219,8 @@ class DualUplink:
             worth = earned + price * spent + program.resolution + idle[left]
             goals = worth[:, None] * _FAINT / users * (np.arange(len(state.T)) < users)
             error = (np.abs(due - slack) * state + np.abs(state * slack - goals)).mean(axis=1)
-            going = (error > gap * worth) & (bounds[at] >= self._lowest) & (self._steps[at] > 0)
+            going = (error > gap * worth) | (carried * (room + 1e5 * gap * carried) < 0).any(axis=1)
+            going &= (bounds[at] >= self._lowest) & (self._steps[at] > 0)
             if not len(left := left[going]):
                 break
             system, bends = np.zeros((*state.shape, len(state.T))), grams.real**2 + grams.imag**2
@@ -265,7 +270,8 @@ class DualUplink:
             if pull @ pull >= distance:
                 break
             distance, columns = pull @ pull, columns[:, (np.arange(len(mix)) < fixed) | (mix > 0)]
-            ranking = ranking[np.lexsort((-(pull / units)[ranking], labels[ranking]))]
+            short = np.where(pull > _ROUNDING, pull / units, 0)[:users]
+            ranking = np.lexsort((self._gains[k] / 2 ** (wanted @ aims[:-1]), -short, labels))
         if (ranking == self._ranking[k]).all():  # a rate was too small to show in its set's row
             ranking = ranking[np.argsort(pull[ranking] <= _BROKEN, kind="stable")]
         self._ranking[k] = ranking
