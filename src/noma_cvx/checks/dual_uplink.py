@@ -60,7 +60,7 @@ def _newton(system: Floats, due: Floats, goals: Floats, state: Floats, slack: Fl
     before, after, missed = np.abs(errors).mean(axis=2, keepdims=True)
     target = np.minimum(np.maximum((after / before) ** 3 * before, 0.01 * missed), before)
     change = step(goals + target - products * np.minimum(trial.prod(axis=0), 1))
-    return [state, slack] * (1 + (1 - np.clip(after / before, 1e-5, 1e-2)) * change)
+    return np.array([state, slack]) * (1 + (1 - np.clip(after / before, 1e-5, 1e-2)) * change)
 
 
 class DualUplink:
@@ -70,7 +70,7 @@ class DualUplink:
     """
 
     def __init__(self, vectors: Complexes, wanted: Floats, budget: float, program: RateProgram):
-        self._vectors = np.linalg.qr(vectors.swapaxes(1, 2), mode="r").swapaxes(1, 2)
+        self._vectors = np.asarray(np.linalg.qr(vectors.swapaxes(1, 2), mode="r")).swapaxes(1, 2)
         self._gains, self._wanted, self._program = energy(vectors), wanted, program
         self._weights = (wanted * program.prices).max(axis=1)
         self._is_plain = program.goal == Goal.SUM and not len(program.least)
@@ -213,7 +213,8 @@ class DualUplink:
             earned, spent = (values * point).sum(axis=1), powers.sum(axis=1)
             kept = np.maximum(earned + (weights * np.minimum(room, 0)).sum(axis=1), earned / 2)
             # Dinkelbach's price is set a little high, so that its bound holds down to no power.
-            price = program.watt_price(self._merits(kept, spent) * (1 + 3 * _FAINT)) + 0 * spent
+            price = self._merits(kept, spent) * (1 + 3 * _FAINT) * (program.goal == Goal.RATIO)
+            price += program.watt_price(0.0)
             values[:, :users] = weights[:, -1:] * normals[:, -1, :users] - price[:, None]
             due = np.hstack([-values - pulls, room])
             worth = earned + price * spent + program.resolution + idle[left]
