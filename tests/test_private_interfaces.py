@@ -15,7 +15,8 @@ import pytest
 from known import SOLVERS, close, downlink
 
 import noma_cvx as nc
-from noma_cvx.modelling.interrupts import Interruptible
+from noma_cvx.modelling.constraints.cones import Exponential, SecondOrder
+from noma_cvx.modelling.program import Program, Shape
 from noma_cvx.solvers.compiled.cache import KernelCache
 from noma_cvx.solvers.compiled.jit import kernel
 
@@ -57,13 +58,24 @@ def test_cvxpys_power_atom_says_that_it_rounded_and_has_an_exact_base_class():
     assert not getattr(type(atom).__mro__[1](*atom.args, *atom.get_data()), "approx_error", 0)
 
 
-def test_cvxpys_clarabel_interface_gives_the_cones_and_the_settings():
-    x = cp.Variable(2)
-    problem = Interruptible(cp.Minimize(cp.sum(x)), [cp.norm(x) <= 1])
-    problem.solve(solver=cp.CLARABEL, is_long=True, warm_start=False, tol_feas=1e-10)
-    assert problem.value == close(-np.sqrt(2))
-    with pytest.raises(cp.SolverError):  # the callback stops it
-        problem.solve(solver=cp.CLARABEL, is_long=True, time_limit=0)
+@pytest.mark.parametrize("solver", SOLVERS)
+def test_cvxpys_solver_interfaces_take_data_and_give_points_and_duals(solver):
+    """The least x - y + z with 2x ≥ 6 and, where there are cones, |y| ≤ 2 and exp(x) ≤ z."""
+    matrix = np.array([[2.0, 0, 0], [1, 0, 0], [0, 0, 0], [0, 0, 1], [0, 0, 0], [0, 1, 0]])
+    rhs, cost, e = np.array([6.0, 0, -1, 0, -2, 0]), np.array([1.0, -1, 1]), np.exp(3)
+    if solver == "highs":
+        found = Program(solver, Shape(1, 1, 0)).solve(cost[:1], matrix[:1, :1], rhs[:1], 9.0)
+        assert [*found.point, *found.duals] == close([3, 0.5])
+        return
+    program = Program(solver, Shape(1, 1, 2, (Exponential(), SecondOrder(2))))
+    found = program.solve(cost, matrix, rhs, 9.0)
+    assert found.point == close([3, 2, e], 1e-6)
+    assert found.duals == close([(1 + e) / 2, -e, 2 * e, 1, 1, -1], 1e-4)
+
+
+def test_clarabels_callback_stops_it():
+    found = Program("clarabel", Shape(1, 1, 0)).solve(np.ones(1), np.eye(1), np.ones(1), 0.0)
+    assert found.point is None
 
 
 @pytest.mark.skipif("ecos" not in SOLVERS or sys.platform != "linux", reason="needs ECOS on Linux")
@@ -79,6 +91,6 @@ def test_ecos_exports_its_record_of_a_signal_that_its_status_omits(monkeypatch, 
         return solution
 
     monkeypatch.setattr(ecos, "solve", interrupted)
-    x, matrix = cp.Variable(400), np.random.default_rng(0).normal(size=(900, 400))
+    matrix = np.random.default_rng(0).normal(size=(900, 400))
     with pytest.raises(KeyboardInterrupt):
-        Interruptible(cp.Minimize(cp.sum(x)), [matrix @ x <= 1]).solve(solver=cp.ECOS)
+        Program("ecos", Shape(900, 0, 400)).solve(np.ones(400), matrix, -np.ones(900), np.inf)

@@ -27,15 +27,15 @@ def sabotage(monkeypatch, fault, only="clarabel"):
 
 @pytest.mark.parametrize("error", [cp.SolverError, ValueError])
 def test_a_failure_on_the_first_step(monkeypatch, error):
-    solve, calls = cp.Problem.solve, []
+    run, calls = solvers.run, []
 
-    def fail_once(self, **options):
-        calls.append(options["solver"])
+    def fail_once(*given):
+        calls.append(given)
         if len(calls) == 1:
             raise error("no luck")
-        return solve(self, **options)
+        return run(*given)
 
-    monkeypatch.setattr(cp.Problem, "solve", fail_once)
+    monkeypatch.setattr(solvers, "run", fail_once)
     with pytest.warns(nc.NomaWarning, match="clarabel failed.*fell back on highs"):
         result = nc.min_delivery_time(DEFAULT)
     assert (result.status, result.value) == ("optimal", close(78.5646869))

@@ -8,10 +8,8 @@ import math
 import time
 from collections.abc import Iterator
 from dataclasses import replace
-from functools import lru_cache
 from typing import NamedTuple
 
-import clarabel
 import numpy as np
 from scipy import sparse
 
@@ -156,7 +154,7 @@ def _call(
     negative = sparse.csc_array((-program.values, at), shape)
     if solver != "clarabel":
         with LOCK:
-            shared = shared_program(solver, Shape(1, 0, len(prices), cones))
+            shared = shared_program(solver, Shape(0, 0, len(prices), cones))
             found = shared.solve(-prices, -negative.toarray(), rhs, end - time.monotonic())
         if found.point is None or found.duals is None:
             return found.status, None, rhs, rhs
@@ -164,21 +162,16 @@ def _call(
         ends = np.cumsum([len(cone.centre) for cone in cones])
         outside = min(c.slack(s) for c, s in zip(cones, np.split(slacks, ends), strict=False))
         return found.status, found.point if outside > -1e-8 else None, found.duals, slacks
-    settings = clarabel.DefaultSettings()
-    settings.verbose, settings.max_step_fraction, settings.max_iter = False, step, 60
-    settings.tol_gap_abs = settings.tol_gap_rel = settings.tol_feas = _PRECISION
-    settings.tol_infeas_rel = _PRECISION
-    numbers = _no_quadratic(len(prices)), -prices, negative, -rhs
+    options = dict.fromkeys(
+        ("tol_gap_abs", "tol_gap_rel", "tol_feas", "tol_infeas_rel"), _PRECISION
+    )
+    options |= {"max_step_fraction": step, "max_iter": 60}
+    numbers = -prices, negative, -rhs
     try:
-        found = run_clarabel(numbers, [cone.for_clarabel() for cone in cones], settings, end)
+        found = run_clarabel(numbers, [cone.for_clarabel() for cone in cones], options, end)
     except BaseException as error:
         if not is_panic(error):
             raise
         return "panic", None, rhs, rhs
     x, z, inside = map(np.array, (found.x, found.z, found.s))
     return str(found.status), x if np.isfinite(np.append(x, z)).all() else None, z, inside
-
-
-@lru_cache(maxsize=64)
-def _no_quadratic(size: int) -> sparse.csc_array:
-    return sparse.csc_array((size, size))

@@ -25,7 +25,7 @@ class Conic:
     """Minimise `cost @ v`, where `matrix @ v - rhs` lies in the cones of `shape`.
 
     The given columns are the link's variables, and then any that are at least zero. The given rows
-    are up to `height` linear ones, and then those of `cones`. To these it adds a user's conic form,
+    are linear ones, and then those of `cones`. To these it adds a user's conic form,
     and last a margin. The least cost keeps that at zero, so all aims share one compiled program.
     """
 
@@ -37,7 +37,6 @@ class Conic:
         variables: Variables,
         aim: Aim,
         numbers: tuple[Floats, Floats, Floats],
-        height: int,
         *,
         cones: tuple[Cone, ...] = (),
         leverage: Floats | float = 0.0,
@@ -48,8 +47,10 @@ class Conic:
         units, self.user_sizes = variables.space.scaling(variables.tops[0])
         self.units = units[len(known) :]  # of the user's extras
         signed = variables.signed + width - variables.count
+        centres = [cone.centre for cone in cones]
+        linear = cap - sum(map(len, centres))
         self.shape = Shape(
-            height + 1 + form.linear,
+            linear + 1 + form.linear,
             signed,
             len(self.units) + 1,
             cones + form.cones,
@@ -63,8 +64,6 @@ class Conic:
         self.matrix[cap + 1 :, width:-1] = theirs[:, len(known) :] * self.units
         self.rhs = np.concatenate([rhs, [-1.0], form.rhs / self.user_sizes])
         self.cost, margin = np.zeros(self.matrix.shape[1]), self.matrix[:, -1]
-        centres = [cone.centre for cone in cones]
-        linear = cap - sum(map(len, centres))
         if aim is Aim.COST:
             self.cost[:width], self.cost[-1], margin[cap], self.rhs[cap] = cost, 1.0, 1.0, 0.0
         elif aim is Aim.MARGIN:
@@ -107,7 +106,7 @@ class AtRates(Conic):
         idle = (rows.rhs <= 0) & ~rows.harms.any(axis=1)  # any levels meet it, so it adds a corner
         matrix[idle], rhs[idle] = 0.0, -1.0
         numbers = variables.adds[0] / self.worth, matrix, rhs
-        super().__init__(variables, aim, numbers, space.height, leverage=leverage)
+        super().__init__(variables, aim, numbers, leverage=leverage)
 
 
 class Claim:

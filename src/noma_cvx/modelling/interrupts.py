@@ -1,4 +1,4 @@
-"""Ctrl-C during a solve.
+"""One call of a solver, which Ctrl-C stops.
 
 SCS and ECOS take the signal for themselves, and report a failure. Clarabel does not look for it.
 CVXPY passes Clarabel no callback, and ECOS has no public record of a late signal. So this module
@@ -10,57 +10,68 @@ import signal
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
-from contextlib import contextmanager, redirect_stdout
-from functools import cache
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager, nullcontext, redirect_stdout
+from functools import cache, lru_cache
 from typing import Any, TextIO, cast
 
 import clarabel
 import cvxpy as cp
-from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import dims_to_solver_cones
+import numpy as np
+from cvxpy.reductions.solvers.conic_solvers.clarabel_conif import CLARABEL, dims_to_solver_cones
 from scipy import sparse
 
 _SCS_SIGINT, _ECOS_SIGINT = -5, -4
+_TIME_LIMITS = {cp.HIGHS: "time_limit", cp.SCS: "time_limit_secs"}
 
 
-class Interruptible(cp.Problem):  # type: ignore[misc]
-    """A problem whose solver hands Ctrl-C back to Python, and prints nothing."""
-
-    def solve(self, *, is_long: bool = False, **options: Any) -> Any:
-        if is_long and options["solver"] == cp.CLARABEL:
-            return self._watch_clarabel(**options)
-        if options["solver"] != cp.SCS:
-            return super().solve(**options)
-        with _muted():
-            return super().solve(**options)
-
-    def _watch_clarabel(self, solver: str, *, ignore_dpp: bool = False, **options: Any) -> None:
-        """CVXPY's own call has no callback, and its time limit leaves out the compilation."""
-        options.pop("warm_start", None)  # it always starts cold
-        end = time.monotonic() + options.pop("time_limit", float("inf"))
-        data, chain, inverse = self.get_problem_data(
-            solver, ignore_dpp=ignore_dpp, solver_opts=options
+def run(
+    interface: Any, data: dict[str, Any], options: Mapping[str, Any], end: float
+) -> tuple[str, Any, Any]:
+    """CVXPY's status, and the point and the duals of these data. It prints nothing."""
+    name, statuses = interface.name(), interface.STATUS_MAP
+    if name == cp.CLARABEL:
+        cones = dims_to_solver_cones(data["dims"])
+        found = run_clarabel((data["c"], data["A"], data["b"]), cones, options, end)
+        return statuses.get(str(found.status), cp.SOLVER_ERROR), *map(np.array, (found.x, found.z))
+    options = dict(options)
+    if name in _TIME_LIMITS and end < np.inf:
+        options[_TIME_LIMITS[name]] = max(end - time.monotonic(), 1e-3)
+    with _muted() if name == cp.SCS else nullcontext():
+        # A warm start would make an answer depend on the problem before it.
+        found = interface.solve_via_data(data, warm_start=False, verbose=False, solver_opts=options)
+    if name == cp.HIGHS:
+        code, stopped = found["model_status"], False
+        point, duals = found["solution"].col_value, -np.array(found["solution"].row_dual)
+    elif name == cp.SCS:
+        code, point, duals = found["info"]["status_val"], found["x"], found["y"]
+        stopped = code == _SCS_SIGINT
+    else:
+        code, point, duals = (
+            found["info"]["exitFlag"],
+            found["x"],
+            np.append(found["y"], found["z"]),
         )
-        numbers = (sparse.csc_array((len(data["c"]),) * 2), data["c"], data["A"], data["b"])
-        settings = chain.solver.parse_solver_opts(False, options)
-        solution = run_clarabel(numbers, dims_to_solver_cones(data["dims"]), settings, end)
-        self.unpack_results(solution, chain, inverse)
-
-    def unpack_results(self, solution: Any, chain: Any, inverse_data: Any) -> None:
-        name = chain.solver.name()
-        if (name == cp.SCS and solution["info"]["status_val"] == _SCS_SIGINT) or (
-            name == cp.ECOS and (solution["info"]["exitFlag"] == _ECOS_SIGINT or _ecos_flag()())
-        ):
-            signal.raise_signal(signal.SIGINT)
-        super().unpack_results(solution, chain, inverse_data)
+        stopped = code == _ECOS_SIGINT or bool(_ecos_flag()())
+    if stopped:
+        signal.raise_signal(signal.SIGINT)
+    return statuses.get(code, cp.SOLVER_ERROR), point, duals
 
 
-def run_clarabel(numbers: tuple[Any, ...], cones: list[Any], settings: Any, end: float) -> Any:
-    """Solve, until Ctrl-C or the time `end` on the monotonic clock."""
-    running = clarabel.DefaultSolver(*numbers, cones, settings)
+def run_clarabel(
+    numbers: tuple[Any, ...], cones: list[Any], options: Mapping[str, Any], end: float
+) -> Any:
+    """Solve for c, A and b, until Ctrl-C or the time `end` on the monotonic clock."""
+    settings = CLARABEL.parse_solver_opts(False, options)
+    running = clarabel.DefaultSolver(_no_quadratic(len(numbers[0])), *numbers, cones, settings)
     with _noted() as signals:
         running.set_termination_callback(lambda _: bool(signals) or time.monotonic() >= end)
         return running.solve()
+
+
+@lru_cache(maxsize=64)
+def _no_quadratic(size: int) -> sparse.csc_array:
+    return sparse.csc_array((size, size))
 
 
 def is_panic(error: BaseException) -> bool:

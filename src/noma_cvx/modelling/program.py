@@ -1,21 +1,23 @@
-"""The solvers behind CVXPY, and one parametrised conic program to give them."""
+"""The solvers behind CVXPY, and one conic program to give them."""
 
 import os
 import threading
-import warnings
+import time
 from collections.abc import Mapping
 from contextlib import nullcontext
 from dataclasses import dataclass
-from functools import cache, lru_cache, partial
+from functools import cache, cached_property, lru_cache
+from itertools import pairwise
 from typing import Any
 
 import cvxpy as cp
 import numpy as np
+from scipy import sparse
 
 from noma_cvx.errors import InputError, holding_interrupts
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.cones import Cone
-from noma_cvx.modelling.interrupts import Interruptible, caused_by_interrupt, is_panic
+from noma_cvx.modelling.interrupts import caused_by_interrupt, is_panic, run
 from noma_cvx.support.frozen import Floats
 
 _OPTIONS: Mapping[str, Mapping[str, Any]] = {
@@ -28,11 +30,6 @@ _OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "ecos": {"abstol": 1e-12, "reltol": 1e-12, "feastol": 1e-12},
     "scs": {"eps_abs": 1e-11, "eps_rel": 1e-11, "max_iters": 10_000},
 }
-_TIME_LIMITS = {"clarabel": "time_limit", "highs": "time_limit", "scs": "time_limit_secs"}
-# With parameters and cones, CVXPY's compilation takes memory for each entry times each column. Past
-# this many it is cheaper to compile every time with constants, which also drops the zeros.
-_MOST_DPP = 1_000_000
-_LONG = 50_000  # entries, from which a solve can take a good part of a second
 _PACKAGES = {"highs": "highspy"}
 
 # CVXPY keeps answers in its objects and numbers them from a global counter.
@@ -42,9 +39,6 @@ if hasattr(os, "register_at_fork"):
     os.register_at_fork(
         before=LOCK.acquire, after_in_parent=LOCK.release, after_in_child=LOCK.release
     )
-
-# Every answer is rechecked, so CVXPY's warnings about this module's solves are only noise.
-warnings.filterwarnings("ignore", "Solution may be inaccurate", module=__package__)
 
 
 @cache
@@ -79,7 +73,7 @@ class Shape:
     Before them come the coordinates of semidefinite matrices, of the orders in `blocks`.
     """
 
-    rows: int  # at most, before those of the cones
+    rows: int  # before those of the cones
     signed: int
     free: int
     cones: tuple[Cone, ...] = ()
@@ -87,78 +81,80 @@ class Shape:
 
 
 class Program:
-    """Minimise `cost @ v`, where `matrix @ v - rhs` is ≥ 0 or, in its last rows, in some cones."""
+    """Minimise `cost @ v`, where `matrix @ v - rhs` is ≥ 0 or, in its last rows, in some cones.
+
+    CVXPY compiles the cones once, with a variable for each of these rows. A solve substitutes the
+    numbers for those variables in the solver's data, as parameters take far more time and memory.
+    """
 
     def __init__(self, solver: str, shape: Shape) -> None:
         self._solver = solver
         self._stalls = solver == "clarabel" and bool(shape.blocks and shape.cones)
-        self._conic = sum(len(cone.centre) for cone in shape.cones)
+        ends = np.cumsum([shape.rows, *(len(cone.centre) for cone in shape.cones)]).tolist()
         first = sum(order**2 for order in shape.blocks)
-        rows, columns = shape.rows + self._conic, first + shape.signed + shape.free
-        self._large = bool(shape.cones or shape.blocks) and rows * columns**2 > _MOST_DPP
-        self._point, self._cost = cp.Variable(columns), cp.Parameter(columns)
-        self._matrix, self._rhs = cp.Parameter((rows, columns)), cp.Parameter(rows)
-        slacks = self._matrix @ self._point - self._rhs
-        self._rows, inside = [slacks[: shape.rows] >= 0], []
-        if shape.cones:
-            # The dual of an equality has one layout, whatever the cones.
-            conic, start = cp.Variable(self._conic), 0
-            self._rows.append(conic == slacks[shape.rows :])
-            for cone in shape.cones:
-                inside.append(cone.constraint(conic[start : (start := start + len(cone.centre))]))
-        inside += [hermitian.semidefinite(self._point[at]) for at in hermitian.slices(shape.blocks)]
-        signed = [self._point[first : first + shape.signed] >= 0] if shape.signed else []
-        self._problem = Interruptible(
-            cp.Minimize(self._cost @ self._point), [*self._rows, *signed, *inside]
-        )
+        both = cp.Variable(ends[-1] + first + shape.signed + shape.free)
+        point = both[ends[-1] :]
+        inside = [both[: shape.rows] >= 0] if shape.rows else []
+        inside += [point[first : first + shape.signed] >= 0] if shape.signed else []
+        inside += [
+            cone.constraint(both[a:b])
+            for cone, (a, b) in zip(shape.cones, pairwise(ends), strict=True)
+        ]
+        inside += [hermitian.semidefinite(point[at]) for at in hermitian.slices(shape.blocks)]
+        # The objective makes these the first columns. Any that CVXPY adds follow them.
+        self._problem = cp.Problem(cp.Minimize(cp.sum(both)), inside)
+
+    @cached_property
+    def _compiled(self) -> tuple[dict[str, Any], Any, Any]:
+        """The solver's data, its interface, and the map from its duals to those of the rows."""
+        data, chain, _ = self._problem.get_problem_data(self._solver.upper())
+        rows = sparse.vstack([data[key] for key in "AG" if data.get(key) is not None])
+        return data, chain.solver, -rows.T.tocsr()
 
     def solve(self, cost: Floats, matrix: Floats, rhs: Floats, seconds: float) -> Solution:
-        """Solve for these numbers. Spare rows are filled with 0 ≥ -1."""
+        """Solve for these numbers."""
         if not (np.isfinite(matrix).all() and np.isfinite(rhs).all() and np.isfinite(cost).all()):
             return Solution("numbers beyond the range of floating point")
-        used = np.arange(len(rhs))
-        used[len(rhs) - self._conic :] += self._rhs.size - len(rhs)
-        padded, padded_rhs = np.zeros(self._matrix.shape), np.full(self._rhs.shape, -1.0)
-        padded[used], padded_rhs[used] = matrix, rhs
-        for parameter, value in (self._matrix, padded), (self._rhs, padded_rhs), (self._cost, cost):
-            parameter.save_value(value)  # the setter's checks take a tenth of a solve
-        options = dict(_OPTIONS[self._solver], ignore_dpp=self._large, is_long=padded.size > _LONG)
-        if self._solver in _TIME_LIMITS and seconds < np.inf:
-            options[_TIME_LIMITS[self._solver]] = seconds
+        end, options = time.monotonic() + seconds, _OPTIONS[self._solver]
         # SCS loses a signal that comes while it sets up or ends. In a long solve that is rare.
         brief_scs = self._solver == "scs" and matrix.size < 10_000
         try:
+            (_, interface, back), data = self._compiled, self._filled(cost, matrix, rhs)
             with holding_interrupts() if brief_scs else nullcontext():
-                self._call(options)
-        except BaseException as error:  # the last problem's status and values are still in place
+                status, point, duals = run(interface, data, options, end)
+            if status == cp.SOLVER_ERROR and self._stalls:
+                # Beside matrices, exponential cones often stall Clarabel's long steps.
+                status, point, duals = run(
+                    interface, data, {**options, "max_step_fraction": 0.8}, end
+                )
+        except BaseException as error:
             if caused_by_interrupt(error):
                 shared_program.cache_clear()  # this one may be half compiled
                 raise KeyboardInterrupt from None
             if not (isinstance(error, Exception) or is_panic(error)):
                 raise
             return Solution(f"{type(error).__name__}: {str(error)[:120]}")
-        status, point = self._problem.status, self._point.value
-        if status not in cp.settings.SOLUTION_PRESENT or point is None:
+        if status not in cp.settings.SOLUTION_PRESENT:
             return Solution(status)
-        if any(rows.dual_value is None for rows in self._rows):
-            return Solution(status, point, np.zeros(len(rhs)))
-        duals = np.concatenate([rows.dual_value for rows in self._rows])[used]
         if not (np.isfinite(point).all() and np.isfinite(duals).all()):
             return Solution("a solution that is not finite")
-        return Solution(status, point, duals)
+        return Solution(status, np.array(point[: len(cost)]), (back @ duals)[: len(rhs)])
 
-    def _call(self, options: dict[str, Any]) -> None:
-        # A warm start would make an answer depend on the problem before it.
-        call = partial(
-            self._problem.solve, solver=self._solver.upper(), warm_start=False, **options
-        )
-        try:
-            call()
-        except cp.SolverError as error:
-            if not self._stalls or caused_by_interrupt(error):
-                raise
-            # Beside matrices, exponential cones often stall Clarabel's long steps.
-            call(max_step_fraction=0.8)
+    def _filled(self, cost: Floats, matrix: Floats, rhs: Floats) -> dict[str, Any]:
+        data = dict(self._compiled[0])
+        height, width = len(rhs), len(data["c"]) - len(rhs)
+        # From the solver's variables to the compiled ones: the matrix above an identity.
+        columns = np.zeros((width, height + 1))
+        columns[: len(cost), :-1], columns[:, -1] = matrix.T, 1.0
+        j, i = np.nonzero(columns)
+        entries = columns[j, i], i + j * (i == height), j.searchsorted(np.arange(width + 1))
+        inner, shift = sparse.csc_array(entries, (height + width, width)), np.zeros(height + width)
+        shift[:height], data["c"] = rhs, np.append(cost, np.zeros(width - len(cost)))
+        for rows, sides in "Ab", "Gh":
+            if (outer := data.get(rows)) is not None:
+                data[rows], data[sides] = outer @ inner, data[sides] + outer @ shift
+                data[rows].sort_indices()
+        return data
 
 
 @lru_cache(maxsize=64)

@@ -45,11 +45,6 @@ class Space(ABC):
         """Allow for constraints that it is not told of: on the powers, or on the `entries` too."""
         self.constrained |= constrained or entries
 
-    @cached_property
-    def height(self) -> int:
-        """The most rows that an order has here."""
-        return self.table.height + len(self.budgets) + (len(self.user.rhs) if self.user else 0)
-
     def routes(self, solver: str) -> tuple[str, ...]:
         """The chosen solver and then those to fall back on."""
         return tuple(name for name in routes(solver) if name in self.solvers)

@@ -243,7 +243,7 @@ class UserConstraints(ABC):
         rhs = (form.rhs - form.matrix[:, :count] @ known) / sizes + form.centre
         # An interior-point method ends amid all the optima, so it leaves no row tight by chance.
         with LOCK:
-            program = shared_program("clarabel", Shape(form.linear + 1, 1, self.extras, form.cones))
+            program = shared_program("clarabel", Shape(form.linear, 1, self.extras, form.cones))
             found = program.solve(np.eye(1 + self.extras)[0], matrix, rhs, math.inf)
         return np.zeros(self.extras) if found.point is None else found.point[1:] * units[count:]
 

@@ -7,7 +7,6 @@ and its least value over the box is the bound.
 import math
 import time
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
 
@@ -57,10 +56,10 @@ class Box(Secants):
 
 
 class Relaxation:
-    """The programs for the orders of one table. They are padded to one shape, and compiled once."""
+    """The programs for the orders of one table."""
 
     def __init__(self, space: Space, solver: str, log: SolverLog) -> None:
-        self._space, self._table, self._log = space, space.table, log
+        self._space, self._log = space, log
         self._count, self._slots = len(space.layout.codewords), space.slots.max() + 1
         self._senders = np.tile(space.layout.senders, self._slots)
         self._watts = space.budgets[self._senders]
@@ -125,37 +124,18 @@ class Relaxation:
                     break  # by less than can be proved, which a narrower box will mend
         return Relaxed(math.inf)
 
-    @cached_property
-    def _largest(self) -> tuple[int, int, int]:
-        """The most rows, forms and own constraints of any order."""
-        table, kept = (
-            self._table,
-            [kept_rows(self._space, k) for k in range(len(self._table.orders))],
-        )
-        forms = max(len(set(table.forms[0][rows].tolist())) for rows in kept)
-        return max(map(len, kept)), forms, max(map(len, table.own_of))
-
     def _attempt(
         self, box: Box, variables: Variables, aim: Aim, solver: str, end: float
     ) -> Claim | str:
-        """Solve the box over the link's variables, with idle terms and cones to fill the shape."""
+        """Solve the box over the link's variables."""
         if (seconds := end - time.monotonic()) <= 0:
             return "no time"
-        (rows, forms, own), space = self._largest, self._space
         (linear, rhs), (conic, conic_rhs) = box.linear, box.conic
-        cones, spread = (
-            (_CONE,) * (2 * rows + forms),
-            variables.spread / variables.tops.reshape(-1, 1),
-        )
+        spread = variables.spread / variables.tops.reshape(-1, 1)
         ours = np.vstack([box.cost, linear, conic])
         ours = np.hstack([ours[:, : len(spread)] @ spread, ours[:, len(spread) :]])
-        idle_cones, idle_terms = len(cones) - len(conic) // 3, forms - len(box.low)
-        cost = np.append(ours[0], np.ones(idle_terms))
-        matrix = np.pad(ours[1:], ((0, 3 * idle_cones), (0, idle_terms)))
-        sides = np.concatenate([rhs, conic_rhs, np.tile(-_CONE.centre, idle_cones)])
-        height = 4 * rows + 3 * forms + own + len(box.cost) + idle_terms + len(box.program.least)
-        height += len(space.budgets) + (len(space.user.rhs) if space.user else 0)
-        program = Conic(variables, aim, (cost, matrix, sides), height, cones=cones)
+        numbers = ours[0], ours[1:], np.append(rhs, conic_rhs)
+        program = Conic(variables, aim, numbers, cones=(_CONE,) * (len(conic) // 3))
         return program.solve(solver, seconds)
 
     def _relaxed(self, box: Box, variables: Variables, claim: Claim) -> Relaxed:
