@@ -114,7 +114,7 @@ class Formulation(Displayed):
         program, variables = self._program, self._program.variables
         self._cost.value, self._rhs.value = program.cost[:-1], program.rhs[:-1]
         self._matrix.value = program.matrix[:-1, :-1]
-        self._watts.value = variables.spread[: len(self._layout.codewords)]
+        self._watts.value = variables.watts
         for parameter, value in zip(self._entries, variables.entries, strict=True):
             parameter.value = value
         self._point.value = None  # in the new units the old solution would be nonsense

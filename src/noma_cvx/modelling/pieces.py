@@ -48,7 +48,7 @@ class Piece:
         tops = terms.tops(np.full(len(terms.forms), high) * (region.band or ENDLESS))
         tops = np.maximum(tops[: len(tops) - excesses].reshape(-1, count), 1e-40)
         self._link = link = space.variables(region.channel, tops * watts)
-        shares = link.spread / np.tile(watts, len(tops))[:, None]
+        shares = link.spread(np.diag(1 / np.tile(watts, len(tops))))
         share = region.most_share if region.most_share < np.inf else region.usual_share
         time = region.most_time if region.most_time < np.inf else share / (region.band or 1)
         time, share = time or 1.0, share or 1.0

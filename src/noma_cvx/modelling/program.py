@@ -88,26 +88,24 @@ class Program:
     """
 
     def __init__(self, solver: str, shape: Shape) -> None:
-        self._solver = solver
+        self._solver, self._shape = solver, shape
         self._stalls = solver == "clarabel" and bool(shape.blocks and shape.cones)
-        ends = np.cumsum([shape.rows, *(len(cone.centre) for cone in shape.cones)]).tolist()
-        first = sum(order**2 for order in shape.blocks)
-        both = cp.Variable(ends[-1] + first + shape.signed + shape.free)
-        point = both[ends[-1] :]
-        inside = [both[: shape.rows] >= 0] if shape.rows else []
-        inside += [point[first : first + shape.signed] >= 0] if shape.signed else []
-        inside += [
-            cone.constraint(both[a:b])
-            for cone, (a, b) in zip(shape.cones, pairwise(ends), strict=True)
-        ]
-        inside += [hermitian.semidefinite(point[at]) for at in hermitian.slices(shape.blocks)]
-        # The objective makes these the first columns. Any that CVXPY adds follow them.
-        self._problem = cp.Problem(cp.Minimize(cp.sum(both)), inside)
 
     @cached_property
     def _compiled(self) -> tuple[dict[str, Any], Any, Any]:
         """The solver's data, its interface, and the map from its duals to those of the rows."""
-        data, chain, _ = self._problem.get_problem_data(self._solver.upper())
+        shape, first = self._shape, sum(order**2 for order in self._shape.blocks)
+        ends = np.cumsum([shape.rows, *(len(cone.centre) for cone in shape.cones)]).tolist()
+        both = cp.Variable(ends[-1] + first + shape.signed + shape.free)
+        point, conic = both[ends[-1] :], zip(shape.cones, pairwise(ends), strict=True)
+        inside = [both[: shape.rows] >= 0] if shape.rows else []
+        inside += [point[first : first + shape.signed] >= 0] if shape.signed else []
+        inside += [cone.constraint(both[start:end]) for cone, (start, end) in conic]
+        inside += [hermitian.semidefinite(point[at]) for at in hermitian.slices(shape.blocks)]
+        # The objective makes these the first columns. Any that CVXPY adds follow them.
+        problem = cp.Problem(cp.Minimize(cp.sum(both)), inside)
+        data, chain, _ = problem.get_problem_data(self._solver.upper())
+        del data[cp.settings.PARAM_PROB]  # it holds all the expressions
         rows = sparse.vstack([data[key] for key in "AG" if data.get(key) is not None])
         return data, chain.solver, -rows.T.tocsr()
 
@@ -129,7 +127,6 @@ class Program:
                 )
         except BaseException as error:
             if caused_by_interrupt(error):
-                shared_program.cache_clear()  # this one may be half compiled
                 raise KeyboardInterrupt from None
             if not (isinstance(error, Exception) or is_panic(error)):
                 raise

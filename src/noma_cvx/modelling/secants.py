@@ -15,7 +15,7 @@ from noma_cvx.support.frozen import Floats, Gains, Ints, Signals
 from noma_cvx.system.rule.law import capacity, carried_nats, nats, threshold
 
 _MOST_ROWS = 128  # of a large joint step, only this many are kept, which still gives a bound
-_MOST_SINGLES = 300  # where the chains have more, only the rows of what users want are kept
+MOST_SINGLES = 300  # where the chains have more, only the rows of what users want are kept
 
 
 def kept_rows(space: Space, order: int) -> Ints:
@@ -25,7 +25,7 @@ def kept_rows(space: Space, order: int) -> Ints:
     # Single codewords come first, as they bound every rate, and then the largest subsets.
     ranked = np.argsort(np.where(sizes == 1, -np.inf, -sizes), kind="stable")
     kept = rows[ranked[: max(_MOST_ROWS, np.count_nonzero(sizes == 1))]]
-    if len(kept) > _MOST_SINGLES:
+    if len(kept) > MOST_SINGLES:
         return kept[(table.load[kept] * space.layout.wanted[table.user[kept]]).any(axis=1)]
     return kept
 
@@ -105,12 +105,15 @@ class Terms:
     @cached_property
     def earlier(self) -> tuple[Floats, Floats]:
         """As `total`, but with residuals the form may lack some of the sum; and that lack."""
-        lack = (self.signal + self.heard @ self.forms)[:, None] - self.forms
-        fits = (lack >= 0).all(axis=2) & (self.forms >= self.signal[:, None]).all(axis=2)
-        sizes = np.where(fits & (self.heard == 0), lack.sum(axis=2), np.inf)
+        sums, sizes = self.signal + self.heard @ self.forms, np.full(self.heard.shape, np.inf)
+        for k, signal in enumerate(self.signal):
+            fits = ((signal <= self.forms) & (self.forms <= sums[k])).all(axis=1) & (
+                self.heard[k] == 0
+            )
+            sizes[k, fits] = (sums[k] - self.forms[fits]).sum(axis=1)
         nearest = (sizes == sizes.min(axis=1, keepdims=True, initial=np.inf)) & (sizes < np.inf)
         nearest &= (nearest.cumsum(axis=1) == 1) & ~self.total.any(axis=1, keepdims=True)
-        return self.total + nearest, (nearest[:, :, None] * lack).sum(axis=1)
+        return self.total + nearest, nearest.any(axis=1)[:, None] * sums - nearest @ self.forms
 
 
 @dataclass(frozen=True, eq=False)

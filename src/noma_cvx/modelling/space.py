@@ -7,7 +7,6 @@ hears one slot, times the link's gains. Where only powers are chosen, that is sl
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
@@ -44,6 +43,10 @@ class Space(ABC):
     def widen(self, *, constrained: bool, entries: bool) -> None:
         """Allow for constraints that it is not told of: on the powers, or on the `entries` too."""
         self.constrained |= constrained or entries
+
+    def fits(self, rows: int, *, relaxed: bool = False) -> bool:
+        """Whether a program with so many rows, at fixed rates or `relaxed`, has room in memory."""
+        return True
 
     def routes(self, solver: str) -> tuple[str, ...]:
         """The chosen solver and then those to fall back on."""
@@ -131,11 +134,15 @@ class Variables(ABC):
         """Slots by codewords, at these values of the variables."""
         return np.add.reduceat(self.adds * point, self.starts, axis=1)
 
-    @cached_property
-    def spread(self) -> Floats:
-        """The same map as one matrix, of all the levels by all the variables."""
-        owned = self.owners == np.arange(len(self.starts))[:, None]
-        return (self.adds[:, None] * owned).reshape(-1, self.count)
+    def spread(self, rows: Floats) -> Floats:
+        """Rows over the levels, slot after slot, as rows over the variables."""
+        owned, each = np.split(self.adds, self.starts[1:], axis=1), len(self.starts)
+        return np.hstack([rows[:, k::each] @ adds for k, adds in enumerate(owned)])
+
+    @property
+    def watts(self) -> Floats:
+        """Each codeword's power, by the variables."""
+        return self.adds[0] * (self.owners == np.arange(len(self.starts))[:, None])
 
     @property
     def entries(self) -> Sequence[Floats]:
@@ -145,7 +152,7 @@ class Variables(ABC):
     @property
     def known(self) -> Floats:
         """The same for what a user's constraints read: the powers, and perhaps the entries."""
-        watts, user = self.spread[: len(self.starts)], self.space.user
+        watts, user = self.watts, self.space.user
         return np.vstack([watts, block_diag(*self.entries)]) if user and user.entries else watts
 
     @abstractmethod

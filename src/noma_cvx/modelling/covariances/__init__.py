@@ -4,6 +4,19 @@ from noma_cvx.support import limits
 from noma_cvx.system.orders.layout import Layout
 
 SOLVERS = ("clarabel", "scs")  # those that have the semidefinite cone
+_MOST_BYTES = 550e6  # for one program. The libraries take up to 300 MB more
+
+
+def fits(layout: Layout, rows: int, *, whole: bool = False, relaxed: bool = False) -> bool:
+    """Whether a program with so many rows has room. Its covariances may be `whole`.
+
+    Clarabel keeps a dense square over each real matrix's triangle. A `relaxed` program's rows are
+    first written over all the levels. The factors are measured.
+    """
+    users = len(layout.users)
+    orders = [min(layout.antennas[k], limits.ANTENNAS if whole else users) for k in layout.senders]
+    size = sum(55 * (n * (2 * n + 1)) ** 2 + 130 * rows * (n**2 + relaxed * users) for n in orders)
+    return size <= _MOST_BYTES and not span_refusal(layout)
 
 
 def span_refusal(layout: Layout) -> str | None:

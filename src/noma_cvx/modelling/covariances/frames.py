@@ -37,7 +37,7 @@ class Frames(Variables):
         layout, entries = self.space.layout, []
         if self.blocks != tuple(layout.antennas[sender] for sender in layout.senders):
             return ()
-        for transform, order in zip(self._span.bases @ self._transforms, self.blocks, strict=True):
+        for transform, order in zip(self._span.outward(self._transforms), self.blocks, strict=True):
             own = transform[:order, :order]
             entries.append(hermitian.coordinates(own @ hermitian.basis(order) @ adjoint(own)).T)
         return entries
@@ -66,7 +66,7 @@ class Frames(Variables):
         per_watt, extra, owed = self.space.cut(duals)
         weights = cost.reshape(tops.shape) / tops
         weights[0] -= per_watt
-        matrices = self._matrices(weights.ravel() @ self.spread)
+        matrices = self._matrices(self.spread(weights.reshape(1, -1))[0])
         matrices -= adjoint(transforms) @ np.broadcast_to(extra, matrices.shape) @ transforms
         if not np.isfinite(matrices).all():
             return -np.inf

@@ -102,6 +102,6 @@ def on_antennas(span: Span, factors: Complexes, budgets: Floats) -> Complexes:
     factors = factors[..., : used.max(initial=0) + 1]
     heard = span.units.conj() @ factors
     loudest = np.take_along_axis(heard, np.abs(heard).round(12).argmax(axis=1)[:, None], axis=1)
-    beams = span.bases @ (factors * np.exp(-1j * np.angle(loudest)))
+    beams = span.outward(factors * np.exp(-1j * np.angle(loudest)))
     shares = np.bincount(layout.senders, energy(beams, (1, 2)), len(budgets)) / budgets
     return beams / np.sqrt(np.maximum(shares, 1.0))[layout.senders, None, None]

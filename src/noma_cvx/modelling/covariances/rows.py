@@ -26,7 +26,7 @@ class LevelRows(Inequalities):
     def rough_point(self, *, full_power: bool) -> Complexes:
         aims = _normalised(self._zero_forcing()[0].sum(axis=2, keepdims=True), 1)
         powers = self._powers(self.span.levels(aims), full_power=full_power)
-        return self.span.bases @ aims * np.sqrt(self._within_budgets(powers))[:, None, None]
+        return self.span.outward(aims) * np.sqrt(self._within_budgets(powers))[:, None, None]
 
     def tops(self, levels: Floats) -> Floats:
         """For each level, the most that its rows would bear beside these."""

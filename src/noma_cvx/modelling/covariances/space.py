@@ -11,11 +11,11 @@ import numpy as np
 
 from noma_cvx.errors import InputError
 from noma_cvx.links.antennas import energy
-from noma_cvx.modelling.covariances import SOLVERS, ranks, span_refusal
+from noma_cvx.modelling.covariances import SOLVERS, fits, ranks, span_refusal
 from noma_cvx.modelling.covariances.constraints import CovarianceConstraints
 from noma_cvx.modelling.covariances.frames import Frames
 from noma_cvx.modelling.covariances.rows import LevelRows
-from noma_cvx.modelling.covariances.span import Span, adjoint
+from noma_cvx.modelling.covariances.span import Span
 from noma_cvx.modelling.inequalities import Cut
 from noma_cvx.modelling.space import Space
 from noma_cvx.support.frozen import Complexes, Floats, Ints
@@ -40,24 +40,28 @@ class CovarianceSpace(Space):
     def span(self, channel: Complexes) -> Span:
         """The last is kept, as a search asks about one channel many times."""
         if self._span is None or not np.array_equal(self._span.gains, channel):
-            if refusal := span_refusal(self.layout):
-                raise InputError(refusal)
             user, spare = self.user, self._spare or self.constrained
             whole, limits = (bool(user.entries), user.limits) if user else (self._whole, None)
             self._span = Span(self.layout, channel.copy(), spare=spare, whole=whole, limits=limits)
         return self._span
 
+    def fits(self, rows: int, *, relaxed: bool = False) -> bool:
+        rows = max(rows, len(self.slots)) + len(self.form.rhs)
+        return fits(self.layout, rows, whole=bool(self.user and self.user.entries), relaxed=relaxed)
+
     def rows(self, order: int, channel: Complexes, rates: Floats) -> LevelRows:
         return LevelRows(**vars(super().rows(order, channel, rates)), span=self.span(channel))
 
     def variables(self, channel: Complexes, tops: Floats) -> Frames:
+        if refusal := span_refusal(self.layout):
+            raise InputError(refusal)
         return Frames(self, self.span(channel), tops)
 
     def simpler(self, channel: Complexes, sent: Complexes) -> Iterator[Complexes]:
         span, energies = self.span(channel), energy(sent, 1)
         decoders = self.rows(0, channel, np.ones(len(self.layout.parts))).decoders
         loud = energies > ranks.NOISE * energies.max(axis=1, keepdims=True)
-        factors = adjoint(span.bases) @ (sent * loud[:, None])
+        factors = span.inward(sent * loud[:, None])
         for fewer in ranks.candidates(span, factors, decoders, constrained=self.constrained):
             yield ranks.on_antennas(span, fewer, self.budgets)
 

@@ -37,9 +37,24 @@ class Span:
             vectors = np.pad(units[:, sender, :antennas].T, ((0, 0), (0, int(spare))))
             bases.append(np.eye(antennas, dtype=complex) if whole else np.linalg.qr(vectors)[0])
         self.orders = tuple(bases[sender].shape[1] for sender in layout.senders)
-        self.bases = stacked(bases, gains.shape[-1])[layout.senders]  # by codeword
-        self.units = np.einsum("cnd,kcn->ckd", self.bases.conj(), units[:, layout.senders])
-        self.inside = np.arange(self.bases.shape[-1]) < np.array(self.orders)[:, None]
+        self._bases = stacked(bases, gains.shape[-1])
+        self.units = (units.swapaxes(0, 1) @ self._bases.conj())[layout.senders]  # by codeword
+        self.inside = np.arange(self._bases.shape[-1]) < np.array(self.orders)[:, None]
+
+    def outward(self, factors: Complexes) -> Complexes:
+        """Each codeword's columns on the antennas, from those in the basis."""
+        return self._by_sender(self._bases, factors)
+
+    def inward(self, beams: Complexes) -> Complexes:
+        """The other way."""
+        return self._by_sender(adjoint(self._bases), beams)
+
+    def _by_sender(self, matrices: Complexes, columns: Complexes) -> Complexes:
+        """A copy of a basis for each codeword could take hundreds of megabytes."""
+        each = (
+            matrices[sender] @ columns[..., k, :, :] for k, sender in enumerate(self.layout.senders)
+        )
+        return np.stack([*each], axis=-3)
 
     def levels(self, factors: Complexes) -> Floats:
         """Slots by codewords, for covariances that are each factor times its adjoint."""

@@ -61,6 +61,7 @@ class Engine(ABC):
         settings, self._log, self._deadline = context.settings, context.log, math.inf
         self._space = space_for(table, context.layout, context.budgets, settings.constraints)
         self._routes = self._space.routes(settings.first_solver)
+        self.fits = self._space.fits(table.height)
 
     def stop_at(self, deadline: float) -> None:
         self._deadline = deadline

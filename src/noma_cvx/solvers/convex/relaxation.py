@@ -9,6 +9,7 @@ import time
 from dataclasses import replace
 
 import numpy as np
+from scipy import sparse
 
 from noma_cvx.modelling.builder import Aim, Claim, Conic
 from noma_cvx.modelling.constraints.cones import Exponential
@@ -35,6 +36,8 @@ class Box(Secants):
         loudest: Floats,
         costs: Floats,
     ) -> None:
+        """The `costs` are those of the powers, which are the first levels."""
+        codewords, costs = len(costs), np.append(costs, 0 * shares[len(costs) :])
         self.program, (low, high), load, rising = program, box, terms.load, program.slopes > 0
         carried = capacity(loudest / (1 + terms.heard @ low))[:, None] * (1 + SAFE)
         rates = np.divide(carried, load, out=np.full(load.shape, np.inf), where=load > 0)
@@ -46,11 +49,19 @@ class Box(Secants):
         cost = np.hstack([costs, -program.prices, -1.0, 0 * low]) * tops
         self.size = float(-cost[cost < 0].sum() or cost.sum() or 1.0)
         self.cost = cost / self.size
-        x, r, s, t = np.split(np.diag(tops), np.cumsum([len(shares), len(rates), 1]))
+        # No level passes its power, so the powers' tops and the box stand for those of the others.
+        own = np.r_[:codewords, len(shares) : len(tops)]
+        ones = 1.0 * (own[:, None] == np.arange(len(tops)))
+        r, s, t = np.split((ones * tops)[codewords:], [len(rates), len(rates) + 1])
+        x = (
+            sparse.dia_array((shares, 0), (len(shares), len(tops)))
+            if len(shares) > 300
+            else np.eye(len(shares), len(tops)) * tops
+        )
         more = [
             (terms.limits @ x, terms.offsets),
             (program.sums @ r - program.slopes[:, None] * s, program.least),
-            (-np.eye(len(tops)), -np.ones(len(tops))),
+            (-ones, -np.ones(len(ones))),
         ]
         super().__init__(terms, box, shares, program.part_floors, (x, r, t), more)
 
@@ -106,7 +117,7 @@ class Relaxation:
         high = np.minimum(high, self.most(terms.forms, tops))
         if (low > high).any():
             return Relaxed(-math.inf)
-        costs = price * watts * (np.arange(len(watts)) < self._count)
+        costs = price * watts[: self._count]
         box = Box(terms, program, (low, high), tops, self.most(terms.signal, tops), costs)
         with LOCK, np.errstate(all="ignore"):
             # A level that the box keeps at zero still needs a unit.
@@ -131,9 +142,8 @@ class Relaxation:
         if (seconds := end - time.monotonic()) <= 0:
             return "no time"
         (linear, rhs), (conic, conic_rhs) = box.linear, box.conic
-        spread = variables.spread / variables.tops.reshape(-1, 1)
-        ours = np.vstack([box.cost, linear, conic])
-        ours = np.hstack([ours[:, : len(spread)] @ spread, ours[:, len(spread) :]])
+        ours, tops = np.vstack([box.cost, linear, conic]), variables.tops.ravel()
+        ours = np.hstack([variables.spread(ours[:, : len(tops)] / tops), ours[:, len(tops) :]])
         numbers = ours[0], ours[1:], np.append(rhs, conic_rhs)
         program = Conic(variables, aim, numbers, cones=(_CONE,) * (len(conic) // 3))
         return program.solve(solver, seconds)

@@ -8,7 +8,6 @@ import numpy as np
 from noma_cvx.checks.recheck import achieves
 from noma_cvx.modelling.covariances import ranks
 from noma_cvx.modelling.covariances.space import CovarianceSpace
-from noma_cvx.modelling.covariances.span import adjoint
 from noma_cvx.modelling.secants import Relaxed
 from noma_cvx.solvers.at_powers.polytope import pulled_inside
 from noma_cvx.solvers.at_powers.scoring import best_rates
@@ -81,7 +80,7 @@ class BeamRun(ConvexRun):
         if not found.value > self._best.value:
             return
         rows = self._space.rows(order, self._gains, found.rates)
-        factors = adjoint(rows.span.bases) @ found.beams
+        factors = rows.span.inward(found.beams)
         for fewer in ranks.candidates(
             rows.span, factors, rows.decoders, constrained=self._space.constrained
         ):
@@ -96,9 +95,9 @@ class BeamRun(ConvexRun):
         assert start.rates is not None and start.beams is not None
         program, space = self._program, self._space
         rows = space.rows(order, self._gains, 1 + start.rates)
-        factors = adjoint(rows.span.bases) @ start.beams
+        factors = rows.span.inward(start.beams)
         fewer = ranks.fewer(rows.span, factors, rows.decoders, keeping=space.constrained)
-        start = start.sending(space.layout.link, rows.span.bases @ fewer)
+        start = start.sending(space.layout.link, rows.span.outward(fewer))
 
         def merits(rates: Floats, watts: Floats) -> Floats:
             scaled = program.goal == Goal.SCALE  # the least of several is not smooth
@@ -108,7 +107,7 @@ class BeamRun(ConvexRun):
         rates = program.straightened(start.rates)  # type: ignore[arg-type]
         problem = (self._gains, start, rates, merits, basis_for(program, rates), floors)
         _, beams, own = polish(self._context, BeamCoordinates, *problem, seconds=self.left / 4)
-        beams = ranks.on_antennas(rows.span, adjoint(rows.span.bases) @ beams, space.budgets)
+        beams = ranks.on_antennas(rows.span, rows.span.inward(beams), space.budgets)
         extras = own if len(own) == len(extras) else extras
         found = self._carried(order, beams, extras)
         return (found, extras) if found else None

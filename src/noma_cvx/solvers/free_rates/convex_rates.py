@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_cvx.modelling.kinds import space_for
-from noma_cvx.modelling.secants import Relaxed, Terms
+from noma_cvx.modelling.secants import MOST_SINGLES, Relaxed, Terms
 from noma_cvx.solvers.bisection import Bracket, bisect
 from noma_cvx.solvers.branching import Children
 from noma_cvx.solvers.convex.relaxation import Relaxation
@@ -23,6 +23,7 @@ from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import RowTable, tabulate_one
 
 _FINEST = 1e-6  # that a conic solver proves with ease
+_KEPT_BYTES = 30e6  # of the open nodes' proposals. Past that, each is tried at once and dropped
 
 
 @dataclass(frozen=True, eq=False)
@@ -50,6 +51,8 @@ class ConvexRates:
         self.context, self.table, self.method, self._run = context, table, method, run
         self.space = space_for(table, context.layout, context.budgets, context.settings.constraints)
         self.relaxation = Relaxation(self.space, context.settings.first_solver, context.log)
+        # A relaxation keeps some of the rows, and has about five rows on the levels for each.
+        self.fits = self.space.fits(5 * min(table.height, MOST_SINGLES), relaxed=True)
         finer = max(min(1e-7, (context.settings.tolerance or 1) / 10), 1e-12)
         settings = replace(context.settings, tolerance=finer, method="secant")
         proposing = replace(context, settings=settings, log=context.log.for_proposals())
@@ -74,7 +77,7 @@ class ConvexRun(Run[Node]):
     def __init__(self, owner: ConvexRates, task: FreeTask, seconds: float) -> None:
         context, self._owner = owner.context, owner
         setup = owner.method.setup_seconds(context.layout)
-        super().__init__(task, context.clock.allowance(seconds) - setup)
+        super().__init__(task, context.clock.allowance(seconds) - setup if owner.fits else 0.0)
 
     def plant(self) -> None:
         relaxation = self._owner.relaxation
@@ -101,6 +104,9 @@ class ConvexRun(Run[Node]):
 
     def _bounded(self, box: Box, most: float) -> tuple[float, Node]:
         relaxed = self._relax(box)
+        if relaxed.sent is not None and len(self._open) * relaxed.sent.nbytes > _KEPT_BYTES:
+            self._try(box, relaxed)
+            relaxed = Relaxed(relaxed.bound, levels=relaxed.levels, blame=relaxed.blame)
         return min(most, relaxed.bound), Node(box, relaxed, self._best.value)
 
     def _relax(self, box: Box, lift: float = 0.0) -> Relaxed:

@@ -32,7 +32,7 @@ class BeamCoordinates:
     bounds: tuple[float | None, float | None] = (None, None)
 
     def __init__(self, context: Context, table: RowTable, gains: Gains, start: Complexes) -> None:
-        from noma_cvx.modelling.covariances.span import Span, adjoint
+        from noma_cvx.modelling.covariances.span import Span
 
         layout, budgets = context.layout, context.budgets
         constrained = bool(table.own or context.settings.constraints)
@@ -45,19 +45,19 @@ class BeamCoordinates:
         spent = np.bincount(layout.senders, watts, len(budgets))[layout.senders]
         weights[0] = 1 / (np.maximum(watts, 1e-3 * spent) + 1e-12 * budgets[layout.senders])
         transforms = span.whitening(weights)
-        scaled = np.linalg.pinv(transforms, rcond=1e-15) @ adjoint(span.bases) @ start
+        scaled = np.linalg.pinv(transforms, rcond=1e-15) @ span.inward(start)
         self._moving = span.inside[:, :, None] & (energy(start, 1) > 0)[:, None]
         self._moving[..., 0] = span.inside
         # At zero a beam's gradient is zero too, so one that is not sent could never start.
         scaled[..., 0] += 1e-4 * (energy(scaled, (1, 2)) < 1e-8)[:, None]
-        self._frames = span.bases @ transforms
+        self._span, self._transforms = span, transforms
         self.start = scaled[self._moving].view(float)
 
     def sent(self, points: Floats) -> Signals:
         """For each row of coordinates."""
         scaled = np.zeros((len(points), *self._moving.shape), complex)
         scaled[:, self._moving] = np.ascontiguousarray(points).view(complex)
-        return self._frames @ scaled
+        return self._span.outward(self._transforms @ scaled)
 
 
 Coordinates = PowerCoordinates | BeamCoordinates

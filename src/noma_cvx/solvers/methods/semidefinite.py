@@ -1,7 +1,9 @@
 """Semidefinite programs in the beams' covariances, through CVXPY."""
 
+import math
+
 from noma_cvx.links.link import Link
-from noma_cvx.modelling.covariances import SOLVERS, span_refusal
+from noma_cvx.modelling.covariances import SOLVERS, fits, span_refusal
 from noma_cvx.solvers.free_rates.coordinates import BeamCoordinates
 from noma_cvx.solvers.methods.method import Method, Request
 from noma_cvx.solvers.orders.base import Context, Search
@@ -39,13 +41,18 @@ class Semidefinite(Method):
     def search(self, context: Context, table: RowTable) -> Search:
         from noma_cvx.solvers.convex.sdp import SemidefiniteEngine
 
-        return ConvexSearch(context, table, SemidefiniteEngine(context, table), self)
+        engine = SemidefiniteEngine(context, table)
+        return ConvexSearch(context, table, engine, self, fits=engine.fits)
 
     def free_engine(self, context: Context, table: RowTable) -> FreeEngine:
         from noma_cvx.solvers.free_rates.beam_rates import BeamRun
         from noma_cvx.solvers.free_rates.convex_rates import ConvexRates
 
         return ConvexRates(context, table, self, BeamRun)
+
+    def setup_seconds(self, layout: Layout) -> float:
+        """Endless where a row for each user would already take too much memory."""
+        return super().setup_seconds(layout) if fits(layout, len(layout.users)) else math.inf
 
     def count_unknowns(self, layout: Layout) -> int:
         """In all the covariances, within the span of the channels."""

@@ -36,10 +36,17 @@ class ConvexSearch(Search):
     default_tolerance = 1e-7
 
     def __init__(
-        self, context: Context, table: RowTable, engine: OrderEngine, method: Method
+        self,
+        context: Context,
+        table: RowTable,
+        engine: OrderEngine,
+        method: Method,
+        *,
+        fits: bool = True,
     ) -> None:
+        """Unless its program `fits` in memory, the engine gives only rough points."""
         super().__init__(context, method.enough)
-        self._table, self._engine = table, engine
+        self._table, self._engine, self._fits = table, engine, fits
         self._deadline, entries = math.inf, table.height * len(self.layout.codewords)
         self._setup = entries / _ENTRIES_PER_SECOND + method.setup_seconds(self.layout)
 
@@ -57,7 +64,7 @@ class ConvexSearch(Search):
 
     def seconds_allowed(self) -> float:
         """Less what a solver needs to set up a large program, as that cannot be stopped."""
-        return super().seconds_allowed() - self._setup
+        return super().seconds_allowed() - self._setup if self._fits else 0.0
 
     @property
     def _late(self) -> bool:
