@@ -40,6 +40,7 @@ class Conic:
         *,
         cones: tuple[Cone, ...] = (),
         leverage: Floats | float = 0.0,
+        rough: bool = False,
     ) -> None:
         (cost, matrix, rhs), form = numbers, variables.space.form
         (cap, width), known = matrix.shape, variables.known
@@ -55,6 +56,7 @@ class Conic:
             len(self.units) + 1,
             cones + form.cones,
             variables.blocks,
+            rough,
         )
 
         theirs = form.matrix / self.user_sizes[:, None]

@@ -30,6 +30,11 @@ _OPTIONS: Mapping[str, Mapping[str, Any]] = {
     "ecos": {"abstol": 1e-12, "reltol": 1e-12, "feastol": 1e-12},
     "scs": {"eps_abs": 1e-11, "eps_rel": 1e-11, "max_iters": 10_000},
 }
+# For Clarabel, on numbers near one of which a bound needs few digits. It saves a third of the time.
+_ROUGHLY = dict.fromkeys(_OPTIONS["clarabel"], 1e-7) | {
+    "equilibrate_enable": False,
+    "iterative_refinement_enable": False,
+}
 _PACKAGES = {"highs": "highspy"}
 
 # CVXPY keeps answers in its objects and numbers them from a global counter.
@@ -78,6 +83,7 @@ class Shape:
     free: int
     cones: tuple[Cone, ...] = ()
     blocks: tuple[int, ...] = ()
+    rough: bool = False  # whether six digits will do
 
 
 class Program:
@@ -89,7 +95,10 @@ class Program:
 
     def __init__(self, solver: str, shape: Shape) -> None:
         self._solver, self._shape = solver, shape
-        self._stalls = solver == "clarabel" and bool(shape.blocks and shape.cones)
+        self._options = [_ROUGHLY if shape.rough and solver == "clarabel" else _OPTIONS[solver]]
+        if solver == "clarabel" and shape.blocks and shape.cones:
+            # Beside matrices, exponential cones often stall Clarabel's long steps.
+            self._options.append({**_OPTIONS[solver], "max_step_fraction": 0.8})
 
     @cached_property
     def _compiled(self) -> tuple[dict[str, Any], Any, Any]:
@@ -113,18 +122,16 @@ class Program:
         """Solve for these numbers."""
         if not (np.isfinite(matrix).all() and np.isfinite(rhs).all() and np.isfinite(cost).all()):
             return Solution("numbers beyond the range of floating point")
-        end, options = time.monotonic() + seconds, _OPTIONS[self._solver]
+        end = time.monotonic() + seconds
         # SCS loses a signal that comes while it sets up or ends. In a long solve that is rare.
         brief_scs = self._solver == "scs" and matrix.size < 10_000
         try:
             (_, interface, back), data = self._compiled, self._filled(cost, matrix, rhs)
-            with holding_interrupts() if brief_scs else nullcontext():
-                status, point, duals = run(interface, data, options, end)
-            if status == cp.SOLVER_ERROR and self._stalls:
-                # Beside matrices, exponential cones often stall Clarabel's long steps.
-                status, point, duals = run(
-                    interface, data, {**options, "max_step_fraction": 0.8}, end
-                )
+            for options in self._options:
+                with holding_interrupts() if brief_scs else nullcontext():
+                    status, point, duals = run(interface, data, options, end)
+                if status != cp.SOLVER_ERROR or time.monotonic() >= end:
+                    break
         except BaseException as error:
             if caused_by_interrupt(error):
                 raise KeyboardInterrupt from None

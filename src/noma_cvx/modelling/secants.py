@@ -204,11 +204,12 @@ class Secants:
         """Three rows for each `left ≤ log(1 + right)`. Those at the least noise come first."""
         terms, last = self.terms, ~self.terms.total.any(axis=1)
         forms, signal, need = self._forms, self._signal, self._need
-        left = np.vstack([need, self._t, (need + terms.heard @ self._t)[last]])
+        chained = terms.earlier[0].any(axis=0)  # no other t gains from being large
+        left = np.vstack([need, self._t[chained], (need + terms.heard @ self._t)[last]])
         right = np.vstack(
-            [signal / self._quiet[:, None], forms, (signal + terms.heard @ forms)[last]]
+            [signal / self._quiet[:, None], forms[chained], (signal + terms.heard @ forms)[last]]
         )
-        least = np.hstack([0 * self._quiet, self.low, self._quiet[last] - 1])
+        least = np.hstack([0 * self._quiet, self.low[chained], self._quiet[last] - 1])
         middle = (carried_nats(least) + carried_nats(right.sum(axis=1))) / 2
         unit = np.exp(-middle)
         matrix = np.stack([left, 0 * left, right * unit[:, None]], axis=1)

@@ -69,8 +69,9 @@ class Box(Secants):
 class Relaxation:
     """The programs for the orders of one table."""
 
-    def __init__(self, space: Space, solver: str, log: SolverLog) -> None:
-        self._space, self._log = space, log
+    def __init__(self, space: Space, solver: str, log: SolverLog, *, rough: bool = False) -> None:
+        """If it is `rough`, the bound of a sum rate gets only six digits."""
+        self._space, self._log, self._rough = space, log, rough
         self._count, self._slots = len(space.layout.codewords), space.slots.max() + 1
         self._senders = np.tile(space.layout.senders, self._slots)
         self._watts = space.budgets[self._senders]
@@ -145,8 +146,8 @@ class Relaxation:
         ours, tops = np.vstack([box.cost, linear, conic]), variables.tops.ravel()
         ours = np.hstack([variables.spread(ours[:, : len(tops)] / tops), ours[:, len(tops) :]])
         numbers = ours[0], ours[1:], np.append(rhs, conic_rhs)
-        program = Conic(variables, aim, numbers, cones=(_CONE,) * (len(conic) // 3))
-        return program.solve(solver, seconds)
+        cones, rough = (_CONE,) * (len(conic) // 3), self._rough and box.program.goal == Goal.SUM
+        return Conic(variables, aim, numbers, cones=cones, rough=rough).solve(solver, seconds)
 
     def _relaxed(self, box: Box, variables: Variables, claim: Claim) -> Relaxed:
         point = np.append(claim.levels / variables.tops, claim.solution[variables.count :])

@@ -60,7 +60,7 @@ class BeamRun(ConvexRun):
         found = self._carried(order, relaxed.sent, relaxed.extras)
         better = found is not None and not found.value <= best + _SAME * abs(best)
         # A local search costs several nodes, so it runs ever more rarely, unless it will pay.
-        if better or (self.nodes.bit_count() == 1 and (found is None or self.nodes >= 16)):
+        if better or (self.nodes.bit_count() == 1 and (found is None or self.nodes >= 64)):
             start = found or Answer(
                 OPTIMAL, order=self._space.table.orders[order], rates=relaxed.rates
             )
@@ -71,7 +71,7 @@ class BeamRun(ConvexRun):
                 self._keep(order, *polished)
             elif found:
                 self._keep(order, found, relaxed.extras)
-        if found is None and (self._best.order is None or relaxed.lacking < 1e-3):
+        if found is None and (self._best.value == -math.inf or relaxed.lacking < 1e-3):
             super()._try(box, relaxed)  # they miss a floor, which the search at fixed rates meets
 
     def _keep(self, order: int, found: Answer, extras: Floats) -> None:

@@ -50,7 +50,11 @@ class ConvexRates:
     ) -> None:
         self.context, self.table, self.method, self._run = context, table, method, run
         self.space = space_for(table, context.layout, context.budgets, context.settings.constraints)
-        self.relaxation = Relaxation(self.space, context.settings.first_solver, context.log)
+        gap = min(run.finest, context.settings.tolerance or 1)
+        rough = gap > 10 * _FINEST and not self.space.constrained
+        self.relaxation = Relaxation(
+            self.space, context.settings.first_solver, context.log, rough=rough
+        )
         # A relaxation keeps some of the rows, and has about five rows on the levels for each.
         self.fits = self.space.fits(5 * min(table.height, MOST_SINGLES), relaxed=True)
         finer = max(min(1e-7, (context.settings.tolerance or 1) / 10), 1e-12)
