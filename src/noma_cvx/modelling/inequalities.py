@@ -41,7 +41,7 @@ class Inequalities:
     reads: Floats  # slots by rows: 1 at each row's own
 
     def only(self, rows: Ints) -> "Inequalities":
-        """Some of the rows, which end with the budgets."""
+        """Some of the rows. But for `least_shares`, they must end with the budgets."""
         numbers = self.matrix[rows], self.rhs[rows], self.leverage[rows], self.error[rows]
         return Inequalities(*numbers, self.budgets, self.senders, self.reads[:, rows])
 
@@ -160,27 +160,38 @@ class Inequalities:
 
     # Proofs. They rest on this: no level passes its codeword's power.
 
-    def least_share(self) -> float:
-        """A quick lower bound on the largest share of a budget that the SINR rows need.
+    def least_shares(self, count: int) -> Floats:
+        """Quick lower bounds on the largest share of a budget that the SINR rows need.
 
-        A row with one signal bounds that level by the others' bounds, which then rise in turn.
+        The rows are those of `count` orders, equally many of each. A row with one signal bounds
+        that level by the others' bounds, which then rise in turn.
         """
         sinr, (matrix, rhs) = self.sinr, self.loosened()
-        helps, harms, rhs = np.maximum(matrix[sinr], 0), np.maximum(-matrix[sinr], 0), rhs[sinr]
-        shape, slots = (len(self.reads), len(self.senders)), self.slots[sinr]
-        # By all the levels, slot after slot.
-        harms = (self.reads.T[sinr, :, None] * harms[:, None]).reshape(-1, shape[0] * shape[1])
+        matrix, rhs = np.where(sinr[:, None], matrix, 0.0), np.where(sinr, rhs, 0.0)
+        helps, harms, width = np.maximum(matrix, 0), np.maximum(-matrix, 0), len(self.senders)
+        orders = np.arange(count).repeat(len(rhs) // count)
+        slots, levels = (
+            orders * len(self.reads) + self.slots,
+            np.zeros((count * len(self.reads), width)),
+        )
         rows, columns = np.nonzero(helps * ((helps > 0).sum(axis=1, keepdims=True) == 1))
-        at, signals = slots[rows] * shape[1] + columns, helps[rows, columns]
-        levels, most = np.zeros(harms.shape[1]), 1e30 * self.ceilings[columns]
-        for _ in range(len(self.senders) + 1):
-            np.maximum.at(levels, at, np.minimum((harms @ levels + rhs)[rows] / signals, most))
-        shares = self._shares(powers := levels.reshape(shape).max(axis=0))
+        at, signals, most = (
+            slots[rows] * width + columns,
+            helps[rows, columns],
+            1e30 * self.ceilings[columns],
+        )
+        demands = rhs
+        for _ in range(width + 1):
+            np.maximum.at(levels.ravel(), at, np.minimum(demands[rows] / signals, most))
+            demands = np.einsum("rc,rc->r", harms, levels[slots]) + rhs
+        powers = levels.reshape(count, -1, width).max(axis=1)
+        shares = powers @ (self.senders[:, None] == np.arange(len(self.budgets))) / self.budgets
         # What a joint row still lacks must come out of the budgets as well.
-        lack = harms @ levels + rhs - helps @ powers
+        lack = demands - (helps * powers[orders]).sum(axis=1)
         reach = np.maximum((helps * self.ceilings).max(axis=1), 1e-300)
-        together = shares.sum() + np.max(np.minimum(lack, 1e100 * reach) / reach, initial=0.0)
-        return float(max(shares.max(), together / len(shares)) * (1 - self.error[-1] - 1e-12))
+        lack = (np.minimum(lack, 1e100 * reach) / reach).reshape(count, -1).max(axis=1, initial=0.0)
+        largest = np.maximum(shares.max(axis=1), (shares.sum(axis=1) + lack) / len(self.budgets))
+        return largest * (1 - EPS * (width + 4) - 1e-12)
 
     def out_of_reach(self) -> Floats | None:
         """Duals that refute the rows, if one alone asks for far more than the budgets."""

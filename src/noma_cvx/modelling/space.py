@@ -22,6 +22,7 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.rows import RowTable
 
 SAFE = 1e-13  # more than the rounding of any sum in a relaxation, and counted against its bound
+_TOGETHER = 2000  # entries, which take NumPy about as long as the calls do
 
 
 class Space(ABC):
@@ -39,6 +40,7 @@ class Space(ABC):
         no_rows = ConicForm(np.zeros((0, len(layout.senders))), np.zeros(0), (), 0)
         self.form = self.user.form if self.user else no_rows
         self._last: tuple[object, Inequalities] | None = None
+        self._shares: dict[int, float] = {}
 
     def widen(self, *, constrained: bool, entries: bool) -> None:
         """Allow for constraints that it is not told of: on the powers, or on the `entries` too."""
@@ -54,15 +56,35 @@ class Space(ABC):
 
     def rows(self, order: int, channel: Gains, rates: Floats) -> Inequalities:
         """Put a channel and rates into an order's rows, and add a user's linear ones."""
-        table, key = self.table, (channel.tobytes(), rates.tobytes())
-        if self._last is None or self._last[0] != key:  # a search asks this of order after order
-            self._last = key, self._every_row(channel, rates)
-        every, sinr, own = self._last[1], table.rows_of[order], table.own_of[order]
+        table, every = self.table, self._every(channel, rates)
+        sinr, own = table.rows_of[order], table.own_of[order]
         shared = np.arange(len(table.rows) + len(table.own), len(every.rhs))
         rows = every.only(np.concatenate([sinr, len(table.rows) + own, shared]))
         for at, k in enumerate(own, start=len(sinr)):
             rows.rhs[at] = -_offset(table, k, self.layout.link.gains(self.layout, channel))
         return rows
+
+    def least_share(self, order: int, channel: Gains, rates: Floats) -> float:
+        """See `Inequalities.least_shares`. A search will ask it of the order's neighbours too."""
+        every, height = self._every(channel, rates), self.table.height
+        if order not in self._shares:
+            count = 1 + _TOGETHER // (height * len(self.layout.senders))
+            first = order - order % count
+            some = self.table.rows_of[first : first + count]
+            rows = np.full((len(some), height), -1)  # a budget's row asks for nothing
+            for line, own in zip(rows, some, strict=True):
+                line[: len(own)] = own
+            self._shares.update(
+                enumerate(every.only(rows.ravel()).least_shares(len(some)).tolist(), first)
+            )
+        return self._shares[order]
+
+    def _every(self, channel: Gains, rates: Floats) -> Inequalities:
+        """The last are kept, as a search asks about order after order."""
+        key = channel.tobytes(), rates.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last, self._shares = (key, self._every_row(channel, rates)), {}
+        return self._last[1]
 
     def _every_row(self, channel: Gains, rates: Floats) -> Inequalities:
         """Those of all the orders. The right-hand sides of their own constraints are left open."""

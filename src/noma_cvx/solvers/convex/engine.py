@@ -67,7 +67,7 @@ class Engine(ABC):
         self._deadline = deadline
 
     def least_share(self, order: int, gains: Gains, rates: Floats) -> float:
-        return self._space.rows(order, gains, rates).least_share()
+        return self._space.least_share(order, gains, rates)
 
     def rough_point(
         self, order: int, gains: Gains, rates: Floats, *, full_power: bool

@@ -37,6 +37,7 @@ class LinearEngine(Engine):
 
     _rescalings, _shrinkage = 3, 1e-6
     _misled: tuple[object, int] = (None, 0)
+    _last: tuple[Question, Claim] | None = None  # that gave a verdict
 
     @property
     def _curved(self) -> bool:
@@ -59,8 +60,26 @@ class LinearEngine(Engine):
         rows = self._space.rows(asked.order, asked.channel, asked.rates * (1 + PRECISION))
         return rows.with_budgets(rows.budgets * (1 + 1e-7))
 
+    def _nearby(self, asked: Question, share: float) -> Claim | None:
+        """The last claim, if it is for this order and channel, and rates within this share."""
+        if not (self._last and self._last[0].subject == asked.subject) or self._space.constrained:
+            return None
+        is_near = (np.abs(self._last[0].rates - asked.rates) <= share * asked.rates).all()
+        return self._last[1] if is_near else None
+
+    def _start(self, asked: Question, aim: Aim, *, tidying: bool) -> Floats:
+        last = self._nearby(asked, 1e-2) if aim is Aim.MARGIN else None
+        return last.program.variables.tops if last else super()._start(asked, aim, tidying=tidying)
+
     def _quick_verdict(self, asked: Question) -> Verdict | None:
-        return self._decide(asked, None) if self._misled == (asked.subject, _MISLED) else None
+        if self._misled == (asked.subject, _MISLED):
+            return self._decide(asked, None)
+        # The claim at one end of a search's last bracket often settles the other.
+        if not (last := self._nearby(asked, 1e-7)):
+            return None
+        if (powers := self._checked(asked, _powers(asked, last), last.extras)) is not None:
+            return Verdict(True, powers=powers)
+        return Verdict(False, duals=last.duals) if self._bound(asked, last, 0.0) > 0 else None
 
     def _quick_tidying(self, asked: Question) -> Offer | None:
         if len(self._space.form.rhs) or len(asked.rows.senders) > _QUICKER_EXACTLY:
@@ -70,6 +89,7 @@ class LinearEngine(Engine):
 
     def _judge(self, asked: Question, attempt: Attempt) -> Verdict | None:
         if attempt.claim and (verdict := self._verdict(asked, attempt.claim)):
+            self._last = asked, attempt.claim
             return verdict
         if not _is_hopeless(attempt):
             return None
@@ -79,9 +99,13 @@ class LinearEngine(Engine):
     def _verdict(self, asked: Question, claim: Claim) -> Verdict | None:
         rows, aim, share = asked.rows, claim.program.aim, claim.margin
         claimed = _powers(asked, claim)
+        # The program weighed its margin at estimated powers. Newton's step needs the claimed ones.
+        weights, demands = np.maximum(claim.duals, 0) * rows.leverage, rows.demands(claimed[None])
+        slope = weights @ demands / (weights @ rows.demands(claim.program.variables.tops))
+        step = share / slope if 0 < slope < np.inf else share
         # SINR grows exponentially with rate, and the program's margin is linear in the SINR.
         steepest = max(rows.leverage.max(), 1.0)
-        margin = float(carried_nats(max(share * steepest, -0.99)) / steepest)
+        margin = float(carried_nats(max(step * steepest, -0.99)) / steepest)
         above = max(margin, 0.0) if aim is Aim.MARGIN else None
         # Far beyond a limit that interference sets, the margin is near zero and would mislead.
         below = margin if aim is Aim.MARGIN and share < -PRECISION else None
@@ -96,7 +120,7 @@ class LinearEngine(Engine):
         if not _is_sound(claim):
             return None
         # The margin is only as precise as the scaling was true.
-        fits = rows.demands(claimed[None]) / claim.program.sizes
+        fits = demands / claim.program.sizes
         fit = fits[rows.sinr].min(initial=1.0)
         if verdict := self._decide(asked, claim):
             if verdict.feasible is None:
