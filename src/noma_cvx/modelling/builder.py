@@ -42,11 +42,11 @@ class Conic:
         leverage: Floats | float = 0.0,
         rough: bool = False,
     ) -> None:
-        (cost, matrix, rhs), form = numbers, variables.space.form
-        (cap, width), known = matrix.shape, variables.known
+        (cost, matrix, rhs), form, user = numbers, variables.space.form, variables.space.user
+        (cap, width), known = matrix.shape, len(variables.starts) + (user.entries if user else 0)
         self.variables, self.aim, self.width = variables, aim, width
         units, self.user_sizes = variables.space.scaling(variables.tops[0])
-        self.units = units[len(known) :]  # of the user's extras
+        self.units = units[known:]  # of the user's extras
         signed = variables.signed + width - variables.count
         centres = [cone.centre for cone in cones]
         linear = cap - sum(map(len, centres))
@@ -62,8 +62,8 @@ class Conic:
         theirs = form.matrix / self.user_sizes[:, None]
         self.matrix = np.zeros((cap + 1 + len(theirs), width + len(self.units) + 1))
         self.matrix[:cap, :width] = matrix
-        self.matrix[cap + 1 :, : variables.count] = theirs[:, : len(known)] @ known
-        self.matrix[cap + 1 :, width:-1] = theirs[:, len(known) :] * self.units
+        self.matrix[cap + 1 :, : variables.count] = variables.spread_form(theirs)
+        self.matrix[cap + 1 :, width:-1] = theirs[:, known:] * self.units
         self.rhs = np.concatenate([rhs, [-1.0], form.rhs / self.user_sizes])
         self.cost, margin = np.zeros(self.matrix.shape[1]), self.matrix[:, -1]
         if aim is Aim.COST:

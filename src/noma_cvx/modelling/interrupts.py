@@ -1,8 +1,9 @@
 """One call of a solver, which Ctrl-C stops.
 
 SCS and ECOS take the signal for themselves, and report a failure. Clarabel does not look for it.
-CVXPY passes Clarabel no callback, and ECOS has no public record of a late signal. So this module
-uses private parts of both, and pyproject.toml bounds their versions.
+CVXPY passes Clarabel no callback and reads answers only for the problem that it compiled, and ECOS
+has no public record of a late signal. So this module uses private parts of both, and pyproject.toml
+bounds their versions.
 """
 
 import ctypes
@@ -33,7 +34,8 @@ def run(
     if name == cp.CLARABEL:
         cones = dims_to_solver_cones(data["dims"])
         found = run_clarabel((data["c"], data["A"], data["b"]), cones, options, end)
-        return statuses.get(str(found.status), cp.SOLVER_ERROR), *map(np.array, (found.x, found.z))
+        status = statuses.get(str(found.status), cp.SOLVER_ERROR)
+        return status, np.array(found.x), np.array(found.z)
     options = dict(options)
     if name in _TIME_LIMITS and end < np.inf:
         options[_TIME_LIMITS[name]] = max(end - time.monotonic(), 1e-3)

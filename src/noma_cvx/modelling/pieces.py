@@ -57,11 +57,12 @@ class Piece:
         self.units = np.hstack(
             [time, share, [time] * link.count, [share] * excesses, share * rates]
         )
-        self._time, self._share, sent, excess, self._rates = np.split(
-            np.eye(len(self.units)), np.cumsum([1, 1, link.count, excesses])
-        )
-        self._sent, self._levels = sent, np.vstack([shares @ sent, excess])
-        self._rows: list[Floats] = []
+        # Copies, so that the square over the link's variables is not kept.
+        each = np.split(np.eye(len(self.units)), np.cumsum([1, 1, link.count, excesses]))
+        self._time, self._share, excess, self._rates = map(np.copy, each[:2] + each[3:])
+        sent, self._sent = each[2], slice(2, 2 + link.count)
+        self._levels = np.vstack([shares @ sent, excess])
+        self._rows: list[tuple[Floats, int]] = []  # each beside its first column
         self.cones: list[Cone] = []
 
         # What holds whatever the rates need: signs, budgets, minimum rates and the link's cones.
@@ -73,10 +74,10 @@ class Piece:
         self._add(demand.ties[::2] @ self._rates, is_zero=True)
         for order, at in zip(link.blocks, hermitian.slices(link.blocks), strict=True):
             cone, inside = hermitian.cone(order)
-            self._add(inside @ sent[at], [cone])
+            self._add(inside, [cone], first=2 + at.start)
 
         gains = layout.link.gains(layout, region.channel)[:, layout.columns] * watts
-        heard = (shares @ sent).reshape(len(tops), count, -1)[space.slots]
+        heard = self._levels[: len(shares)].reshape(len(tops), count, -1)[space.slots]
         self.outputs = {
             "shares": np.vstack([self._time, self._share]),
             "noise": (self._share + excess) / share,
@@ -169,12 +170,15 @@ class Piece:
     @property
     def matrix(self) -> Floats:
         """All its rows."""
-        return np.vstack([*map(self._padded, self._rows)])
+        matrix, top = np.zeros((self.height, len(self.units))), 0
+        for rows, first in self._rows:
+            matrix[top : (top := top + len(rows)), first : first + rows.shape[1]] = rows
+        return matrix
 
     @property
     def height(self) -> int:
         """How many there are."""
-        return sum(map(len, self._rows))
+        return sum(len(rows) for rows, _ in self._rows)
 
     def constraints(self, scaled: cp.Expression) -> list[cp.Constraint]:
         """The same for CVXPY, where `scaled` holds the variables in their units."""
@@ -197,12 +201,12 @@ class Piece:
         region, own, layout = self.region, v[: self._time.shape[1]], self.region.layout
         time, share = np.maximum(own[:2], LEAST)
         rates, noise = np.maximum(self._rates @ own, 0) / time, np.ones(len(layout.users))
-        band, sent = share / time, self._link.exactly(self._sent @ own / time)
+        band, sent = share / time, self._link.exactly(own[self._sent] / time)
         noise[list(region.noisy)] = np.maximum(self.outputs["noise"] @ own, 1e-100)
         point = Point(time, band, sent, rates, noise)
         if simplest:
             rows = self._link.space.rows(0, region.channel, 1 + 0 * rates)
-            sent = self._link.simplest(self._sent @ own / time, rows)
+            sent = self._link.simplest(own[self._sent] / time, rows)
         spent = np.bincount(layout.senders, layout.link.watts(sent), len(region.budgets))
         over = np.maximum(spent / region.budgets, 1)[layout.senders]
         return point._replace(sent=(sent.T / over).T)
@@ -219,14 +223,16 @@ class Piece:
     def _more(self, sizes: Floats) -> Floats:
         """New variables, of these sizes for a unit of share."""
         self.units = np.append(self.units, sizes * self.units[1])
-        return np.eye(len(self.units))[len(self.units) - len(sizes) :]
+        return np.eye(len(sizes), len(self.units), len(self.units) - len(sizes))
 
     def _padded(self, rows: Floats) -> Floats:
         return np.hstack([rows, np.zeros((len(rows), len(self.units) - rows.shape[1]))])
 
-    def _add(self, rows: Floats, cones: Sequence[Cone] = (), *, is_zero: bool = False) -> None:
+    def _add(
+        self, rows: Floats, cones: Sequence[Cone] = (), *, is_zero: bool = False, first: int = 0
+    ) -> None:
         if len(rows):
-            self._rows.append(rows)
+            self._rows.append((rows, first))
             self.cones += cones or [Linear(len(rows), is_zero)]
 
     def _add_logarithms(

@@ -10,7 +10,6 @@ from fractions import Fraction
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.conic_form import ConicForm
@@ -171,11 +170,16 @@ class Variables(ABC):
         """For each codeword, its covariance's coordinates by its variables, if it has them all."""
         return ()
 
-    @property
-    def known(self) -> Floats:
-        """The same for what a user's constraints read: the powers, and perhaps the entries."""
-        watts, user = self.watts, self.space.user
-        return np.vstack([watts, block_diag(*self.entries)]) if user and user.entries else watts
+    def spread_form(self, rows: Floats) -> Floats:
+        """As `spread`, for what a user's constraints read: the powers, and perhaps the entries."""
+        count, user = len(self.starts), self.space.user
+        spread = rows[:, :count] @ self.watts
+        for start, each in zip(
+            self.starts, self.entries if user and user.entries else (), strict=False
+        ):
+            own = slice(start, start + len(each))
+            spread[:, own] += rows[:, count:][:, own] @ each
+        return spread
 
     @abstractmethod
     def sent(self, point: Floats) -> Signals:
