@@ -210,7 +210,7 @@ class Secants:
             [signal / self._quiet[:, None], forms[chained], (signal + terms.heard @ forms)[last]]
         )
         least = np.hstack([0 * self._quiet, self.low[chained], self._quiet[last] - 1])
-        middle = (carried_nats(least) + carried_nats(right.sum(axis=1))) / 2
+        middle = (carried_nats(least) + carried_nats(np.abs(right).sum(axis=1))) / 2
         unit = np.exp(-middle)
         matrix = np.stack([left, 0 * left, right * unit[:, None]], axis=1)
         rhs = np.column_stack([middle, -np.ones(len(unit)), -unit])

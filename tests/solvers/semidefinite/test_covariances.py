@@ -10,6 +10,7 @@ from known import BEAM_CASES, capacity, close, heard, miso
 from toys.law import Gap, Linear
 
 import noma_cvx as nc
+from noma_cvx.modelling import attempts
 from noma_cvx.modelling import program as solvers
 
 CASE = BEAM_CASES[1]
@@ -244,3 +245,22 @@ def test_solvers_that_all_lie_give_no_false_claim(monkeypatch, lie, orders):
     assert result.status == "failed" or (
         result.bounds[0] <= known * (1 + 2e-6) and result.bounds[1] >= known * (1 - 2e-6)
     )
+
+
+def test_a_blocks_relaxation_is_finite_for_any_channel(monkeypatch):
+    # The coordinates of a covariance have both signs, so a row over them may add up to below -1.
+    channels = np.random.default_rng(0).normal(size=(4, 4, 2)) @ [1, 1j]
+    users = {f"u{k}": {"h": h.tolist(), "noise": 2} for k, h in enumerate(channels)}
+    block, finite, call = (
+        nc.Block(nc.System(power=100, antennas=4, users=users), "sdma"),
+        [],
+        attempts._call,
+    )
+
+    def recorded(solver, step, program, end):
+        finite.append(np.isfinite(program.values).all())
+        return call(solver, step, program, end)
+
+    monkeypatch.setattr(attempts, "_call", recorded)
+    nc.Problem(cp.Maximize(sum(block.rate.values())), [block]).solve(tolerance=0.3)
+    assert finite and all(finite)
