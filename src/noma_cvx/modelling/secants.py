@@ -107,9 +107,8 @@ class Terms:
         """As `total`, but with residuals the form may lack some of the sum; and that lack."""
         sums, sizes = self.signal + self.heard @ self.forms, np.full(self.heard.shape, np.inf)
         for k, signal in enumerate(self.signal):
-            fits = ((signal <= self.forms) & (self.forms <= sums[k])).all(axis=1) & (
-                self.heard[k] == 0
-            )
+            between = (signal <= self.forms) & (self.forms <= sums[k])
+            fits = between.all(axis=1) & (self.heard[k] == 0)
             sizes[k, fits] = (sums[k] - self.forms[fits]).sum(axis=1)
         nearest = (sizes == sizes.min(axis=1, keepdims=True, initial=np.inf)) & (sizes < np.inf)
         nearest &= (nearest.cumsum(axis=1) == 1) & ~self.total.any(axis=1, keepdims=True)

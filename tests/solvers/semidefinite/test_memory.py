@@ -4,10 +4,11 @@ import math
 
 import numpy as np
 import pytest
-from known import capacity, close
+from known import BEAM_CASES, capacity, close
 
 import noma_cvx as nc
 from noma_cvx.modelling import program as solvers
+from noma_cvx.solvers.convex import relaxation
 from noma_cvx.solvers.free_rates import convex_rates
 from noma_cvx.solvers.methods import semidefinite
 from noma_cvx.support import limits
@@ -57,8 +58,9 @@ def test_formulate_is_refused_past_the_span():
         nc.formulate(downlink(np.eye(limits.SPAN + 1)), "sdma")
 
 
-def test_nodes_that_keep_no_beams_still_give_the_optimum(monkeypatch):
-    # Two users who hear the same share one logarithm at best, which either reaches alone.
+def test_sparse_nodes_that_keep_no_beams_still_give_the_optimum(monkeypatch):
+    case = BEAM_CASES[1]
     monkeypatch.setattr(convex_rates, "_KEPT_BYTES", -1)
-    result = nc.max_sum_rate(downlink(np.ones((2, 2))), nc.Order(u0="u0", u1="u1"))
-    assert (result.status, result.value) == ("optimal", close(capacity(12), 1e-6))
+    monkeypatch.setattr(relaxation, "_MANY_LEVELS", 0)
+    result = nc.max_sum_rate(case.system, "rsma")
+    assert (result.status, result.value) == ("optimal", close(case.sum_rate, 1e-5))

@@ -22,6 +22,7 @@ from noma_cvx.system.rule.law import capacity, carried_nats
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 _CONE = Exponential()
+_MANY_LEVELS = 300  # past which a dense square of them is slow and large
 
 
 class Box(Secants):
@@ -50,14 +51,10 @@ class Box(Secants):
         self.size = float(-cost[cost < 0].sum() or cost.sum() or 1.0)
         self.cost = cost / self.size
         # No level passes its power, so the powers' tops and the box stand for those of the others.
-        own = np.r_[:codewords, len(shares) : len(tops)]
+        own, size = np.r_[:codewords, len(shares) : len(tops)], (len(shares), len(tops))
         ones = 1.0 * (own[:, None] == np.arange(len(tops)))
         r, s, t = np.split((ones * tops)[codewords:], [len(rates), len(rates) + 1])
-        x = (
-            sparse.dia_array((shares, 0), (len(shares), len(tops)))
-            if len(shares) > 300
-            else np.eye(len(shares), len(tops)) * tops
-        )
+        x = sparse.dia_array((shares, 0), size) if size[0] > _MANY_LEVELS else np.eye(*size) * tops
         more = [
             (terms.limits @ x, terms.offsets),
             (program.sums @ r - program.slopes[:, None] * s, program.least),

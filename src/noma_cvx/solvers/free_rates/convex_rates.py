@@ -50,8 +50,9 @@ class ConvexRates:
     ) -> None:
         self.context, self.table, self.method, self._run = context, table, method, run
         self.space = space_for(table, context.layout, context.budgets, context.settings.constraints)
-        gap = min(run.finest, context.settings.tolerance or 1)
-        rough = gap > 10 * _FINEST and not self.space.constrained
+        rough = (
+            min(run.finest, context.settings.tolerance or 1) >= 1e-4 and not self.space.constrained
+        )
         self.relaxation = Relaxation(
             self.space, context.settings.first_solver, context.log, rough=rough
         )
