@@ -85,7 +85,7 @@ def test_ecos_exports_its_record_of_a_signal_that_its_status_omits(monkeypatch, 
     def interrupted(*arguments, solve=ecos.solve, **options):
         timer = threading.Timer(0.15, os.kill, (os.getpid(), signal.SIGINT))
         timer.start()
-        solution = solve(*arguments, **options)
+        solution = solve(*arguments, **options, max_iters=10)  # it misses a signal as it sets up
         timer.join()
         solution["info"]["exitFlag"] = 0
         return solution
