@@ -7,11 +7,9 @@ hears one slot, times the link's gains. Where only powers are chosen, that is sl
 from abc import ABC, abstractmethod
 from collections.abc import Iterable, Sequence
 from fractions import Fraction
-from functools import cached_property
 from typing import ClassVar
 
 import numpy as np
-from scipy.linalg import block_diag
 
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.conic_form import ConicForm
@@ -23,6 +21,7 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.rows import RowTable
 
 SAFE = 1e-13  # more than the rounding of any sum in a relaxation, and counted against its bound
+_TOGETHER = 2000  # entries, which take NumPy about as long as the calls do
 
 
 class Space(ABC):
@@ -40,15 +39,15 @@ class Space(ABC):
         no_rows = ConicForm(np.zeros((0, len(layout.senders))), np.zeros(0), (), 0)
         self.form = self.user.form if self.user else no_rows
         self._last: tuple[object, Inequalities] | None = None
+        self._shares: dict[int, float] = {}
 
     def widen(self, *, constrained: bool, entries: bool) -> None:
         """Allow for constraints that it is not told of: on the powers, or on the `entries` too."""
         self.constrained |= constrained or entries
 
-    @cached_property
-    def height(self) -> int:
-        """The most rows that an order has here."""
-        return self.table.height + len(self.budgets) + (len(self.user.rhs) if self.user else 0)
+    def fits(self, rows: int, *, relaxed: bool = False) -> bool:
+        """Whether a program with so many rows, at fixed rates or `relaxed`, has room in memory."""
+        return True
 
     def routes(self, solver: str) -> tuple[str, ...]:
         """The chosen solver and then those to fall back on."""
@@ -56,15 +55,35 @@ class Space(ABC):
 
     def rows(self, order: int, channel: Gains, rates: Floats) -> Inequalities:
         """Put a channel and rates into an order's rows, and add a user's linear ones."""
-        table, key = self.table, (channel.tobytes(), rates.tobytes())
-        if self._last is None or self._last[0] != key:  # a search asks this of order after order
-            self._last = key, self._every_row(channel, rates)
-        every, sinr, own = self._last[1], table.rows_of[order], table.own_of[order]
+        table, every = self.table, self._every(channel, rates)
+        sinr, own = table.rows_of[order], table.own_of[order]
         shared = np.arange(len(table.rows) + len(table.own), len(every.rhs))
         rows = every.only(np.concatenate([sinr, len(table.rows) + own, shared]))
         for at, k in enumerate(own, start=len(sinr)):
             rows.rhs[at] = -_offset(table, k, self.layout.link.gains(self.layout, channel))
         return rows
+
+    def least_share(self, order: int, channel: Gains, rates: Floats) -> float:
+        """See `Inequalities.least_shares`. A search will ask it of the order's neighbours too."""
+        every, height = self._every(channel, rates), self.table.height
+        if order not in self._shares:
+            count = 1 + _TOGETHER // (height * len(self.layout.senders))
+            first = order - order % count
+            some = self.table.rows_of[first : first + count]
+            rows = np.full((len(some), height), -1)  # a budget's row asks for nothing
+            for line, own in zip(rows, some, strict=True):
+                line[: len(own)] = own
+            self._shares.update(
+                enumerate(every.only(rows.ravel()).least_shares(len(some)).tolist(), first)
+            )
+        return self._shares[order]
+
+    def _every(self, channel: Gains, rates: Floats) -> Inequalities:
+        """The last are kept, as a search asks about order after order."""
+        key = channel.tobytes(), rates.tobytes()
+        if self._last is None or self._last[0] != key:
+            self._last, self._shares = (key, self._every_row(channel, rates)), {}
+        return self._last[1]
 
     def _every_row(self, channel: Gains, rates: Floats) -> Inequalities:
         """Those of all the orders. The right-hand sides of their own constraints are left open."""
@@ -136,22 +155,31 @@ class Variables(ABC):
         """Slots by codewords, at these values of the variables."""
         return np.add.reduceat(self.adds * point, self.starts, axis=1)
 
-    @cached_property
-    def spread(self) -> Floats:
-        """The same map as one matrix, of all the levels by all the variables."""
-        owned = self.owners == np.arange(len(self.starts))[:, None]
-        return (self.adds[:, None] * owned).reshape(-1, self.count)
+    def spread(self, rows: Floats) -> Floats:
+        """Rows over the levels, slot after slot, as rows over the variables."""
+        owned, each = np.split(self.adds, self.starts[1:], axis=1), len(self.starts)
+        return np.hstack([rows[:, k::each] @ adds for k, adds in enumerate(owned)])
+
+    @property
+    def watts(self) -> Floats:
+        """Each codeword's power, by the variables."""
+        return self.adds[0] * (self.owners == np.arange(len(self.starts))[:, None])
 
     @property
     def entries(self) -> Sequence[Floats]:
         """For each codeword, its covariance's coordinates by its variables, if it has them all."""
         return ()
 
-    @property
-    def known(self) -> Floats:
-        """The same for what a user's constraints read: the powers, and perhaps the entries."""
-        watts, user = self.spread[: len(self.starts)], self.space.user
-        return np.vstack([watts, block_diag(*self.entries)]) if user and user.entries else watts
+    def spread_form(self, rows: Floats) -> Floats:
+        """As `spread`, for what a user's constraints read: the powers, and perhaps the entries."""
+        count, user = len(self.starts), self.space.user
+        spread = rows[:, :count] @ self.watts
+        for start, each in zip(
+            self.starts, self.entries if user and user.entries else (), strict=False
+        ):
+            own = slice(start, start + len(each))
+            spread[:, own] += rows[:, count:][:, own] @ each
+        return spread
 
     @abstractmethod
     def sent(self, point: Floats) -> Signals:

@@ -61,12 +61,13 @@ class Engine(ABC):
         settings, self._log, self._deadline = context.settings, context.log, math.inf
         self._space = space_for(table, context.layout, context.budgets, settings.constraints)
         self._routes = self._space.routes(settings.first_solver)
+        self.fits = self._space.fits(table.height)
 
     def stop_at(self, deadline: float) -> None:
         self._deadline = deadline
 
     def least_share(self, order: int, gains: Gains, rates: Floats) -> float:
-        return self._space.rows(order, gains, rates).least_share()
+        return self._space.least_share(order, gains, rates)
 
     def rough_point(
         self, order: int, gains: Gains, rates: Floats, *, full_power: bool

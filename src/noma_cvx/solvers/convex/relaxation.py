@@ -7,9 +7,9 @@ and its least value over the box is the bound.
 import math
 import time
 from dataclasses import replace
-from functools import cached_property
 
 import numpy as np
+from scipy import sparse
 
 from noma_cvx.modelling.builder import Aim, Claim, Conic
 from noma_cvx.modelling.constraints.cones import Exponential
@@ -22,6 +22,7 @@ from noma_cvx.system.rule.law import capacity, carried_nats
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 _CONE = Exponential()
+_MANY_LEVELS = 300  # past which a dense square of them is slow and large
 
 
 class Box(Secants):
@@ -36,6 +37,8 @@ class Box(Secants):
         loudest: Floats,
         costs: Floats,
     ) -> None:
+        """The `costs` are those of the powers, which are the first levels."""
+        codewords, costs = len(costs), np.append(costs, 0 * shares[len(costs) :])
         self.program, (low, high), load, rising = program, box, terms.load, program.slopes > 0
         carried = capacity(loudest / (1 + terms.heard @ low))[:, None] * (1 + SAFE)
         rates = np.divide(carried, load, out=np.full(load.shape, np.inf), where=load > 0)
@@ -47,20 +50,25 @@ class Box(Secants):
         cost = np.hstack([costs, -program.prices, -1.0, 0 * low]) * tops
         self.size = float(-cost[cost < 0].sum() or cost.sum() or 1.0)
         self.cost = cost / self.size
-        x, r, s, t = np.split(np.diag(tops), np.cumsum([len(shares), len(rates), 1]))
+        # No level passes its power, so the powers' tops and the box stand for those of the others.
+        own, size = np.r_[:codewords, len(shares) : len(tops)], (len(shares), len(tops))
+        ones = 1.0 * (own[:, None] == np.arange(len(tops)))
+        r, s, t = np.split((ones * tops)[codewords:], [len(rates), len(rates) + 1])
+        x = sparse.dia_array((shares, 0), size) if size[0] > _MANY_LEVELS else np.eye(*size) * tops
         more = [
             (terms.limits @ x, terms.offsets),
             (program.sums @ r - program.slopes[:, None] * s, program.least),
-            (-np.eye(len(tops)), -np.ones(len(tops))),
+            (-ones, -np.ones(len(ones))),
         ]
         super().__init__(terms, box, shares, program.part_floors, (x, r, t), more)
 
 
 class Relaxation:
-    """The programs for the orders of one table. They are padded to one shape, and compiled once."""
+    """The programs for the orders of one table."""
 
-    def __init__(self, space: Space, solver: str, log: SolverLog) -> None:
-        self._space, self._table, self._log = space, space.table, log
+    def __init__(self, space: Space, solver: str, log: SolverLog, *, rough: bool = False) -> None:
+        """If it is `rough`, the bound of a sum rate gets only six digits."""
+        self._space, self._log, self._rough = space, log, rough
         self._count, self._slots = len(space.layout.codewords), space.slots.max() + 1
         self._senders = np.tile(space.layout.senders, self._slots)
         self._watts = space.budgets[self._senders]
@@ -107,7 +115,7 @@ class Relaxation:
         high = np.minimum(high, self.most(terms.forms, tops))
         if (low > high).any():
             return Relaxed(-math.inf)
-        costs = price * watts * (np.arange(len(watts)) < self._count)
+        costs = price * watts[: self._count]
         box = Box(terms, program, (low, high), tops, self.most(terms.signal, tops), costs)
         with LOCK, np.errstate(all="ignore"):
             # A level that the box keeps at zero still needs a unit.
@@ -125,38 +133,18 @@ class Relaxation:
                     break  # by less than can be proved, which a narrower box will mend
         return Relaxed(math.inf)
 
-    @cached_property
-    def _largest(self) -> tuple[int, int, int]:
-        """The most rows, forms and own constraints of any order."""
-        table, kept = (
-            self._table,
-            [kept_rows(self._space, k) for k in range(len(self._table.orders))],
-        )
-        forms = max(len(set(table.forms[0][rows].tolist())) for rows in kept)
-        return max(map(len, kept)), forms, max(map(len, table.own_of))
-
     def _attempt(
         self, box: Box, variables: Variables, aim: Aim, solver: str, end: float
     ) -> Claim | str:
-        """Solve the box over the link's variables, with idle terms and cones to fill the shape."""
+        """Solve the box over the link's variables."""
         if (seconds := end - time.monotonic()) <= 0:
             return "no time"
-        (rows, forms, own), space = self._largest, self._space
         (linear, rhs), (conic, conic_rhs) = box.linear, box.conic
-        cones, spread = (
-            (_CONE,) * (2 * rows + forms),
-            variables.spread / variables.tops.reshape(-1, 1),
-        )
-        ours = np.vstack([box.cost, linear, conic])
-        ours = np.hstack([ours[:, : len(spread)] @ spread, ours[:, len(spread) :]])
-        idle_cones, idle_terms = len(cones) - len(conic) // 3, forms - len(box.low)
-        cost = np.append(ours[0], np.ones(idle_terms))
-        matrix = np.pad(ours[1:], ((0, 3 * idle_cones), (0, idle_terms)))
-        sides = np.concatenate([rhs, conic_rhs, np.tile(-_CONE.centre, idle_cones)])
-        height = 4 * rows + 3 * forms + own + len(box.cost) + idle_terms + len(box.program.least)
-        height += len(space.budgets) + (len(space.user.rhs) if space.user else 0)
-        program = Conic(variables, aim, (cost, matrix, sides), height, cones=cones)
-        return program.solve(solver, seconds)
+        ours, tops = np.vstack([box.cost, linear, conic]), variables.tops.ravel()
+        ours = np.hstack([variables.spread(ours[:, : len(tops)] / tops), ours[:, len(tops) :]])
+        numbers = ours[0], ours[1:], np.append(rhs, conic_rhs)
+        cones, rough = (_CONE,) * (len(conic) // 3), self._rough and box.program.goal == Goal.SUM
+        return Conic(variables, aim, numbers, cones=cones, rough=rough).solve(solver, seconds)
 
     def _relaxed(self, box: Box, variables: Variables, claim: Claim) -> Relaxed:
         point = np.append(claim.levels / variables.tops, claim.solution[variables.count :])
