@@ -116,7 +116,7 @@ class Covariances(VectorLink):
     """
 
     key = "antennas"
-    is_linear = False
+    is_linear, lacks = False, "single antennas"
     power_hint = " Without powers, a beam's squared length is its power."
 
     def gains(self, layout: Layout, channel: Gains) -> Floats:

@@ -34,6 +34,7 @@ class Link(ABC):
     key = "link"  # of the problem, which a refusal names
     is_linear = True  # only powers are chosen
     is_scalar = False  # and all the codewords of a transmitter have its one gain
+    lacks = "single antennas with one gain for all codewords"  # what it has not, unless scalar
     power_hint = ""  # follows the refusal of given powers that pass a budget
 
     # From what is sent to what is received.

@@ -1,5 +1,6 @@
 """Semidefinite programs in the beams' covariances, through CVXPY."""
 
+from noma_cvx.links.antennas import Covariances
 from noma_cvx.links.link import Link
 from noma_cvx.modelling.covariances import SOLVERS, span_refusal
 from noma_cvx.solvers.free_rates.coordinates import BeamCoordinates
@@ -18,7 +19,7 @@ class Semidefinite(Method):
     coordinates = BeamCoordinates
 
     def covers(self, link: Link) -> bool:
-        return not link.is_linear
+        return isinstance(link, Covariances)
 
     def refusal(self, request: Request) -> str | None:
         if (solver := request.settings.solver) not in (None, *SOLVERS):

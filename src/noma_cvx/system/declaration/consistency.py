@@ -4,6 +4,7 @@ from collections.abc import Callable, Collection, Mapping
 from typing import Any, TypeVar
 
 from noma_cvx.errors import InputError, at_key
+from noma_cvx.links.carriers import KEYS, Carriers
 from noma_cvx.links.kinds import link_for
 from noma_cvx.links.link import Link
 from noma_cvx.support import limits
@@ -118,7 +119,9 @@ def transmitters_of(problem: Declaration) -> Mapping[str, Transmitter]:
 def declared_link(problem: Declaration) -> Link:
     """How what is sent is received."""
     has_h = any(user.h for user in problem.users.values())
-    return link_for(problem.link, antennas_of(problem).values(), has_h=has_h)
+    link = link_for(problem.link, antennas_of(problem).values(), has_h=has_h)
+    count, *caps = (getattr(problem, key) for key in KEYS)
+    return Carriers(link, count, *caps) if count > 1 or any(caps) else link
 
 
 def antennas_of(problem: Declaration) -> dict[str, int]:

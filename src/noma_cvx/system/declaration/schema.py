@@ -32,8 +32,8 @@ from noma_cvx.system.declaration.vectors import (
     Vector,
     beam_name,
     is_complex,
-    read_antennas,
     read_beam,
+    read_count,
     read_vector,
 )
 from noma_cvx.system.orders.caches import Holding, read_holding
@@ -225,7 +225,8 @@ Frequency = Annotated[float, PlainValidator(units.FREQUENCY.written)]
 Length = Annotated[float, PlainValidator(units.LENGTH.written)]
 Decibels = Annotated[float, PlainValidator(units.DECIBELS.written)]
 Number = Annotated[float, PlainValidator(units.NUMBER.written)]
-Antennas = Annotated[int, PlainValidator(read_antennas)]
+Antennas = Annotated[int, PlainValidator(lambda v: read_count(v, limits.ANTENNAS))]
+CarrierCount = Annotated[int, PlainValidator(lambda v: read_count(v, limits.CARRIERS))]
 Residual = Annotated[float, PlainValidator(_residual)]
 
 
@@ -369,6 +370,10 @@ class Declaration(_Section):
     library: Library | None = None
     link: Annotated[Link | None, PlainValidator(read_link)] = None
     coding: Annotated[RateLaw | None, PlainValidator(read_law)] = None
+    carriers: CarrierCount = 1
+    users_per_carrier: CarrierCount | None = None
+    carriers_per_user: CarrierCount | None = None
+    carrier_power: Power | None = None
 
     @classmethod
     def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:

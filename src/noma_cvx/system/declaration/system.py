@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from noma_cvx.errors import InputError, brief
+from noma_cvx.links.carriers import Carriers
 from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.display import Displayed, Table
@@ -121,6 +122,15 @@ class System(Displayed):
         Your own kind of link, which gives each user's gain for each codeword.
     coding : RateLaw, optional
         Your own rate law, which gives the SINR that a rate needs. The default is Shannon's.
+    carriers : int, optional
+        The number of equal carriers in `bandwidth`, 1 by default. A user's channel is then one
+        value for all of them or a list, and still refers to the noise of the whole band.
+    users_per_carrier : int, optional
+        The most users that are served on one carrier, or in an uplink the most transmitters.
+    carriers_per_user : int, optional
+        The most carriers that one of those gets.
+    carrier_power : float or str, optional
+        The most that a transmitter puts on one carrier. The default is its budget.
 
     Examples
     --------
@@ -171,6 +181,10 @@ class System(Displayed):
     library: Library | None
     link: Link | None
     coding: RateLaw | None
+    carriers: int
+    users_per_carrier: int | None
+    carriers_per_user: int | None
+    carrier_power: float | None
 
     def __init__(
         self,
@@ -199,6 +213,10 @@ class System(Displayed):
         library: Mapping[str, Any] | Library | None = None,
         link: Link | None = None,
         coding: RateLaw | None = None,
+        carriers: int | None = None,
+        users_per_carrier: int | None = None,
+        carriers_per_user: int | None = None,
+        carrier_power: Quantity | None = None,
     ) -> None:
         self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
@@ -470,8 +488,19 @@ def require_scalar_link(system: System, feature: str, instead: str) -> None:
     """Refuse what is written for one gain from each transmitter, and name what does apply."""
     require_system(system)
     if not (link := link_of(system)).is_scalar:
-        needs = "single antennas" + " with one gain for all codewords" * link.is_linear
-        raise InputError(f"{link.key}: {feature} is for {needs}. {instead}")
+        raise InputError(f"{link.key}: {feature} is for {link.lacks}. {instead}")
+
+
+def carriers_of(system: System) -> Carriers | None:
+    """Its carriers and their limits, if it declares any."""
+    return link if isinstance(link := link_of(system), Carriers) else None
+
+
+def require_one_carrier(system: System, feature: str, instead: str) -> None:
+    """Refuse what has no meaning over several, and name what does apply."""
+    require_system(system)
+    if carriers_of(system):
+        raise InputError(f"carriers: {feature} is for one carrier, with no limits on it. {instead}")
 
 
 def require_shannon(system: System, feature: str, instead: str) -> None:

@@ -136,17 +136,15 @@ class Beams(FrozenMap[Complexes]):
 NO_BEAMS = Beams()
 
 
-def read_antennas(value: object) -> int:
+def read_count(value: object, most: int) -> int:
     """A count, which a sweep or a spreadsheet may give as 4.0 or "4"."""
     count = value
     if isinstance(value, str) and plain(value).strip().isdecimal() and len(value) < 20:
         count = int(plain(value))
-    counts = range(1, limits.ANTENNAS + 1)
+    counts = range(1, most + 1)
     if isinstance(count, numbers.Real) and not isinstance(count, bool) and count in counts:
         return int(float(count))
-    raise InputError(
-        f"{quoted(value)} is out of range. Give a whole number from 1 to {limits.ANTENNAS:,}."
-    )
+    raise InputError(f"{quoted(value)} is out of range. Give a whole number from 1 to {most:,}.")
 
 
 def beam_name(word: str) -> str:

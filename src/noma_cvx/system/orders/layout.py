@@ -9,6 +9,7 @@ from typing import TypeVar
 import numpy as np
 
 from noma_cvx.errors import InputError, at_key, suggest
+from noma_cvx.links.carriers import Carriers
 from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, FrozenMap, Ints
@@ -208,10 +209,13 @@ def marked(holders: int, users: Sequence[T]) -> list[T]:
 
 def lay_out(problem: Declaration) -> Layout:
     """Split the files and put the parts on codewords."""
-    if len(problem.users) > limits.USERS:
+    link = declared_link(problem)
+    most = limits.USERS_ON_CARRIERS if isinstance(link, Carriers) else limits.USERS
+    if len(problem.users) > most:
+        what = "carriers take" if isinstance(link, Carriers) else "one resource block takes"
         raise InputError(
-            f"users: {len(problem.users)} are more than the {limits.USERS} that one resource "
-            "block takes. Use pairing (`noma-cvx pair`), which puts two on each block."
+            f"users: {len(problem.users)} are more than the {most} that {what}. "
+            "Use pairing (`noma-cvx pair`), which puts two on each block."
         )
     users = list(problem.users.values())
     lacked = {file: lacked_shares(file, users, problem.mds_overhead) for file in problem.files}
@@ -229,10 +233,10 @@ def lay_out(problem: Declaration) -> Layout:
     parts = tuple(piece for part in parts for piece in _pieces(part, shares.get(part.name)))
     names |= {name: None for each in shares.values() for name in each}
     codewords = _codewords(problem, parts, names)
-    if len(codewords) > limits.CODEWORDS:
+    if len(codewords) > (most := most * limits.CODEWORDS // limits.USERS):
         raise InputError(
             f"files: the caches split them into {len(codewords)} codewords, and the limit is "
-            f"{limits.CODEWORDS}. Group parts under [codewords], or use pairing (`noma-cvx pair`)."
+            f"{most}. Group parts under [codewords], or use pairing (`noma-cvx pair`)."
         )
     riders = {name for part in parts for name in (part.name, part.whole)}
     sent = {codeword.name for codeword in codewords}
@@ -253,7 +257,7 @@ def lay_out(problem: Declaration) -> Layout:
         sic_residual=problem.sic_residual,
         cic_residual=problem.cic_residual,
         antennas=tuple(antennas_of(problem).values()),
-        link=declared_link(problem),
+        link=link,
         law=problem.coding or SHANNON,
     )
 

@@ -15,7 +15,12 @@ from noma_cvx.errors import InputError, choose
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Gains, remembered
 from noma_cvx.system.declaration.names import find
-from noma_cvx.system.declaration.system import System, layout_of, require_system
+from noma_cvx.system.declaration.system import (
+    System,
+    layout_of,
+    require_one_carrier,
+    require_system,
+)
 from noma_cvx.system.orders.access import (
     rate_splitting,
     require_listed,
@@ -127,6 +132,7 @@ def order_set(
 
 
 def _order_set(system: System, orders: Orders, most: int, any_powers: bool) -> OrderSet:
+    require_one_carrier(system, "this", "Use `solve`, `compare` or `simulate`.")
     layout = layout_of(system)
     if orders is None and system.orders:
         return _union(system, system.orders.values())
