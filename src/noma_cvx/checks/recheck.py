@@ -56,6 +56,8 @@ def receptions(
     )
     parts = {codeword.name: codeword.parts for codeword in layout.codewords}
     for user, heard in zip(layout.users, levels, strict=True):
+        if not order.steps[user]:
+            continue
         received = {}
         cancels = not isinstance(order.steps[user], NoCache)
         for codeword, level in zip(layout.codewords, _entries(heard), strict=True):

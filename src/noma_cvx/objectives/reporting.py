@@ -3,13 +3,18 @@
 import math
 from dataclasses import replace
 from functools import cache, partial
+from itertools import compress
 from typing import Any
 
 import numpy as np
 
+from noma_cvx.checks.carriers import carries
 from noma_cvx.checks.converses import capacity_for
 from noma_cvx.checks.recheck import achieves, budget_shares, own_slacks, receptions
 from noma_cvx.errors import warn
+from noma_cvx.objectives.carriers.carrier import carriers_from, settled
+from noma_cvx.objectives.carriers.left_out import why_left_out
+from noma_cvx.objectives.carriers.search import TOLERANCE
 from noma_cvx.objectives.first_call import soonest
 from noma_cvx.objectives.objective import Measure, Objective
 from noma_cvx.objectives.results import Result
@@ -19,12 +24,13 @@ from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FEASIBLE, INFEASIBLE, LOCAL, OPTIMAL, STATUSES, Answer
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints
-from noma_cvx.system.declaration.system import System, budgets_of, min_rates_of
+from noma_cvx.system.declaration.system import System, budgets_of, carriers_of, min_rates_of
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.axes import axes_of
+from noma_cvx.system.orders.carriers import members_of
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import count_rows
-from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Posed, Ray
+from noma_cvx.system.rule.demands import AlongRay, Demand, Fair, FreeRates, Posed, Ray
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import budget_labels, step_label
 
@@ -42,6 +48,14 @@ def report(
     """The result for an answer whose value and bound are in the objective's unit."""
     layout, settings, budgets = plan.layout, plan.settings, budgets_of(plan.system)
     order, powers = answer.order, answer.powers
+    spread = answer.spread and settled(layout, gains, answer.spread, rates)
+
+    def rechecked() -> bool:
+        if spread:
+            return carries(layout, gains, budgets, spread)
+        assert order is not None and answer.sent is not None
+        return not layout.parts or achieves(order, layout, gains, budgets, answer.sent, rates)
+
     objection = _objection(plan, demand, gains, answer, rates)
     notes = plan.fallbacks()
     if objection == _NO_POWERS:
@@ -49,17 +63,12 @@ def report(
     # The NaN is the one that loading gives, so that a reopened result is equal.
     facts: dict[str, Any] = {"status": "failed", "value": math.nan, "bounds": (math.nan, math.nan)}
     if answer.status == INFEASIBLE:
-        why = partial(_why_infeasible, demand=demand, gains=gains)
+        why = partial(why_infeasible, demand=demand, gains=gains)
         message, required = soonest(plan, why, lambda found: found[1] is not None)[1]
         facts.update(status="infeasible", message=message, required_power=required)
     elif objection == _BETTER:
         facts.update(message=_REFUTED)
-    elif (
-        order is None
-        or powers is None
-        or answer.sent is None
-        or not achieves(order, layout, gains, budgets, answer.sent, rates)
-    ):
+    elif order is None or powers is None or answer.sent is None or not rechecked():
         facts.update(message=failure_message(plan))
     else:
         low, high = sorted((answer.value, answer.bound))
@@ -86,6 +95,9 @@ def report(
             message=f"{_message(plan, objective, demand, answer, rates)} {ranks}".strip(),
             beams=beams,
         )
+        if spread:
+            message = f"{facts['message']} {_on_no_carrier(plan, gains, rates)}".strip()
+            facts.update(order=None, carriers=carriers_from(layout, spread), message=message)
     for note in notes:
         warn(note)
     return Result(
@@ -119,7 +131,12 @@ def _remedy(plan: Plan) -> str:
 
 def engine_of(plan: Plan, demand: Demand) -> str:
     """The one that gave the answer."""
-    return "cvxpy" if isinstance(demand, Posed) else plan.engine.name
+    return "cvxpy" if is_posed(plan.system, demand) else plan.engine.name
+
+
+def is_posed(system: System, demand: Demand) -> bool:
+    """Whether only a `Problem` solves it. On carriers, fairness has the method of the others."""
+    return isinstance(demand, Posed) and not (isinstance(demand, Fair) and carriers_of(system))
 
 
 def several_beams(beams: Beams) -> str:
@@ -131,13 +148,30 @@ def several_beams(beams: Beams) -> str:
     ) * bool(names)
 
 
-def _why_infeasible(plan: Plan, demand: Demand, gains: Gains) -> tuple[str, float | None]:
+def why_infeasible(plan: Plan, demand: Demand, gains: Gains) -> tuple[str, float | None]:
+    """The reason, and the least total power that meets the minimum rates if that is known."""
     program = demand.program
     if type(demand) is Posed:
         return "No point meets the problem's constraints, the budgets and the minimum rates.", None
+    if carriers_of(plan.system):
+        needed = demand.ray.at(1.0) if isinstance(demand, AlongRay) else demand.min_rates
+        why = why_left_out(plan.layout, gains, plan.layout.pools[plan.layout.pools @ needed > 0])
+        return why or "No allocation meets the minimum rates within the budgets and limits.", None
     if isinstance(demand, AlongRay) and program and program.goal == Goal.POWER:
         return diagnose(plan, gains, pools=program.sums[program.floors])
     return diagnose(plan, gains, least=demand.min_rates if program and program.has_ties else None)
+
+
+def _on_no_carrier(plan: Plan, gains: Gains, rates: Floats) -> str:
+    """Who gets nothing, and whether the limits force that."""
+    members = members_of(plan.layout)
+    wanting = members.parts.any(axis=1)
+    if not (idle := [*compress(members.names, wanting & (members.parts @ rates == 0))]):
+        return ""
+    if why := why_left_out(plan.layout, gains, members.parts[wanting]):
+        return why
+    some = ", ".join(idle[:10]) + ", ..." * (len(idle) > 10)
+    return f"{len(idle)} {members.kind}(s) get no carrier, and so no rate: {some}."
 
 
 def _is_too_large(plan: Plan) -> bool:
@@ -161,7 +195,7 @@ def failure_message(plan: Plan) -> str:
 
 def follows_the_ray(plan: Plan, demand: Demand) -> bool:
     """Whether the search has no say in the rates: it only scales them, or finds their powers."""
-    return not (demand.program or plan.layout.has_free_pieces)
+    return not (demand.program or plan.layout.has_free_pieces or carriers_of(plan.system))
 
 
 def too_small_for_a_ratio(
@@ -171,7 +205,8 @@ def too_small_for_a_ratio(
     if isinstance(demand, FreeRates):
         return np.zeros(np.shape(value), bool)
     free = not follows_the_ray(plan, demand)
-    allowed = max(1.01 * (plan.settings.tolerance or Goal.SCALE.default_gap * free), 1e-6)
+    usual = TOLERANCE if carriers_of(plan.system) else Goal.SCALE.default_gap * free
+    allowed = max(1.01 * (plan.settings.tolerance or usual), 1e-6)
     return (status == OPTIMAL) & (np.abs(bound - value) > allowed * np.maximum(value, bound))
 
 
@@ -251,7 +286,7 @@ def _binding(
     ]
     names += [
         step_label(step.user, step.step, step.codewords)
-        for step in receptions(order, layout, gains, powers, rates)
+        for step in (receptions(order, layout, gains, powers, rates) if order else ())
         if step.rate > 0 and step.capacity <= step.rate * (1 + _TIGHT)
     ]
     slacks = own_slacks(order, layout, gains, powers)

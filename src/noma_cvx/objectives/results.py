@@ -1,16 +1,24 @@
 """The result of one problem, and the results on many channels."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, cast
+from typing import TYPE_CHECKING, Any, cast
 
+import numpy as np
+
+from noma_cvx.errors import InputError
 from noma_cvx.io.files.readings import Reading, Series, by_name
+from noma_cvx.objectives.carriers.carrier import Carrier, carriers_table
 from noma_cvx.objectives.figures import Figures, N
 from noma_cvx.objectives.many_problems import ManyProblems
 from noma_cvx.objectives.one_problem import OneProblem
 from noma_cvx.solvers.task import STATUSES
 from noma_cvx.support.display import Table
-from noma_cvx.support.frozen import Floats, WhenRead
+from noma_cvx.support.frozen import Floats, FrozenMap, WhenRead
 from noma_cvx.system.declaration.vectors import NO_BEAMS, Beams
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -65,6 +73,9 @@ class Result(_Solved[float], OneProblem):
         The warnings of the solve, such as a change of solver.
     beams : mapping
         With antennas, each codeword's complex matrix of antennas by beams, in √W.
+    carriers : tuple of Carrier
+        With carriers, each one's `order`, `powers`, `rates` and `beams`. The result's own powers
+        and rates are then their totals, and it has no one order.
 
     Examples
     --------
@@ -84,13 +95,43 @@ class Result(_Solved[float], OneProblem):
     capacity_gap: float | None = cast(Any, WhenRead(None))
     required_power: float | None = None
     solver: str | None = None
+    carriers: tuple[Carrier, ...] = ()
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the powers of each carrier as a stack.
+
+        Parameters
+        ----------
+        ax : matplotlib.axes.Axes, optional
+            The axes to draw on. The default is a new figure.
+
+        Returns
+        -------
+        matplotlib.axes.Axes
+            The axes of the picture, which `save` writes to a file.
+
+        Examples
+        --------
+        >>> import noma_cvx as nc
+        >>> system = nc.System(power=15, carriers=2, users={"i": {"alpha": [1, 3]}})
+        >>> nc.max_sum_rate(system).plot().get_xlabel()
+        'Carrier'
+        """
+        from noma_cvx.plots.stacks import draw_stacks
+        from noma_cvx.plots.style import axes_or_new, grow_for_legend
+
+        if not self.powers:
+            raise InputError(f"plot: this result has no powers, as it is {self.status}.")
+        each = [carrier.powers for carrier in self.carriers] or [self.powers]
+        watts = {name: np.array([own[name] for own in each]) for name in self.powers}
+        return grow_for_legend(draw_stacks(axes_or_new(ax), watts))
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: getattr(self, name) for name in vars(self)}
 
     def _tables(self) -> list[Table]:
         facts = []
-        if self.order is not None:
+        if self.order is not None or self.carriers:
             low, high = self.bounds
             facts.append(("Bounds", f"{low:.9g} to {high:.9g} {self._measure.unit}"))
         if self.capacity is not None:
@@ -99,7 +140,8 @@ class Result(_Solved[float], OneProblem):
         if self.energy is not None:
             facts.append(("Energy", f"{self.energy:.6g} J"))
         engine = self.engine + (f" ({self.solver})" if self.solver else "")
-        return self._report(facts, [("Binding", "\n".join(self.binding)), ("Engine", engine)])
+        more = [("Binding", "\n".join(self.binding)), ("Engine", engine)]
+        return [*self._report(facts, more), *carriers_table(self.carriers)]
 
     def _readings(self) -> dict[str, Reading]:
         powers = Reading("Power (W)", by_name("powers", self.powers), "auto")
@@ -123,6 +165,8 @@ class Results(_Solved[Floats], ManyProblems):
         As in `Result`. A warning may count the problems that failed.
     value, bounds, powers, rates, energy, beams
         As in `Result`, with an array in place of each number. A matrix of beams gains a first axis.
+    carrier_powers, carrier_rates : mapping
+        With carriers, an array of problems by carriers for each codeword and each part.
     inputs : mapping
         The columns of the table that was given as `channels`.
     message : ndarray or None
@@ -142,6 +186,8 @@ class Results(_Solved[Floats], ManyProblems):
     """
 
     beams: Beams = NO_BEAMS
+    carrier_powers: Mapping[str, np.ndarray] = FrozenMap()
+    carrier_rates: Mapping[str, np.ndarray] = FrozenMap()
 
     _kind = "solve-many"
     _statuses = (*STATUSES, "invalid")

@@ -12,12 +12,15 @@ from noma_cvx.errors import InputError, warn
 from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
+from noma_cvx.objectives.carriers.carrier import by_carrier
+from noma_cvx.objectives.carriers.search import CarrierSearch, rate_search, ray_search
 from noma_cvx.objectives.first_call import soonest
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.reporting import (
     engine_of,
     follows_the_ray,
     is_local,
+    is_posed,
     measure_of,
     report,
     several_beams,
@@ -26,18 +29,18 @@ from noma_cvx.objectives.reporting import (
 from noma_cvx.objectives.results import Result, Results
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Asked, named
-from noma_cvx.solvers.free_rates.rate_search import RateSearch, in_own_unit, search_of
+from noma_cvx.solvers.free_rates.rate_search import in_own_unit
 from noma_cvx.solvers.orders.base import count_problems
 from noma_cvx.solvers.planning import MANY, ONE_FREE, Plan
 from noma_cvx.solvers.settings import RayOptions, Settings
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
 from noma_cvx.support.keywords import verb
-from noma_cvx.system.declaration.system import System
+from noma_cvx.system.declaration.system import System, carriers_of, require_one_carrier
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders, as_declared, reusable
-from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Posed
+from noma_cvx.system.rule.demands import AlongRay, Demand, Fair, FreeRates, Posed
 
 
 @overload
@@ -138,7 +141,7 @@ class TableSolver:
                     else "the best split"
                 )
                 raise InputError(f"method: {what} is not found by bisection. Leave it out.")
-            require_engine(demand, self._settings)
+            require_engine(declared, demand, self._settings)
             plan = Plan.make(declared, orders, self._settings, questions(demand, many=self._many))
             self._prepared[id(system)] = system, plan, demand
         return self._prepared[id(system)][1:]
@@ -168,9 +171,9 @@ class TableSolver:
         return [*cautions, *_counted(self._shortfalls, count)]
 
 
-def require_engine(demand: Demand, settings: Settings) -> None:
-    """A problem has no kernel."""
-    if isinstance(demand, Posed) and settings.engine == "compiled":
+def require_engine(system: System, demand: Demand, settings: Settings) -> None:
+    """Refuse the compiled engine for a problem that has no kernel."""
+    if is_posed(system, demand) and settings.engine == "compiled":
         raise InputError("engine: this objective is a CVXPY problem. Use 'auto' or 'cvxpy'.")
 
 
@@ -190,6 +193,8 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
     """The answers in the objective's unit, and their rates."""
     if not plan.layout.parts:
         return (answers := _nothing_to_send(plan, demand, gains)), answers.rates
+    if isinstance(demand, Fair) and carriers_of(plan.system):
+        return (answers := CarrierSearch(plan, demand).many(demand.program, gains)), answers.rates
     if isinstance(demand, Posed):
         from noma_cvx.objectives.own.objective import answers_to_problem
 
@@ -197,16 +202,17 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
     if isinstance(demand, FreeRates) and demand.utility:
         from noma_cvx.solvers.free_rates.best_utility import best_utility
 
+        require_one_carrier(plan.system, "a utility", "Write it as a problem around a Block.")
         return (answers := best_utility(plan, demand, gains)), answers.rates
     if demand.program:
-        found = RateSearch(plan).many(demand.program, gains)
+        found = rate_search(plan).many(demand.program, gains)
         answers = in_own_unit(demand.program, found)
         if isinstance(demand, AlongRay):
             value, bound = demand.value(answers.value), demand.value(answers.bound)
             answers = replace(answers, value=value, bound=bound)
         return answers, answers.rates
     assert isinstance(demand, AlongRay)
-    search = search_of(plan)
+    search = ray_search(plan)
     answers = search.many(demand.goal, gains, demand.ray)
     value, bound = demand.value(answers.value), demand.value(answers.bound)
     rates = answers.rates if search.chooses_rates else demand.rates(answers.value)
@@ -283,6 +289,7 @@ def _solved(
     sent = layout.link.stacked(layout, answers.powers, answers.beams)
     beams = Beams(layout.link.beams(layout, sent))
     shortfalls.update(filter(None, [several_beams(beams)]))
+    by_carriers = by_carrier(layout, answers.spreads, rates)
     results = Results(
         objective=objective.name,
         _measure=measure_of(plan, objective, demand),
@@ -293,8 +300,9 @@ def _solved(
         energy=value * answers.powers.sum(axis=1) if objective.is_delivery else None,
         engine=engine_of(plan, demand),
         _status=answers.status,
-        _order=answers.order,
-        _orders=tuple(answers.orders),
+        _order=0 * answers.order - 1 if by_carriers else answers.order,
+        _orders=() if by_carriers else tuple(answers.orders),
         beams=beams,
+        **by_carriers,
     )
     return results, shortfalls

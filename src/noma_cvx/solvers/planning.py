@@ -21,12 +21,25 @@ from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FreeEngine, SolverLog
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, remembered
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of, min_rates_of
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    carriers_of,
+    layout_of,
+    min_rates_of,
+)
 from noma_cvx.system.orders.catalogue import Candidate
 from noma_cvx.system.orders.conventional import Conventional
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order, count_rows
-from noma_cvx.system.orders.sets import Orders, OrderSet, as_declared, every_order, order_set
+from noma_cvx.system.orders.sets import (
+    Orders,
+    OrderSet,
+    as_declared,
+    carrier_set,
+    every_order,
+    order_set,
+)
 from noma_cvx.system.rule.demands import Demand
 from noma_cvx.system.rule.rows import RowTable, tabulate
 
@@ -78,6 +91,10 @@ class Plan:
         layout, most, questions = layout_of(system), _WORTH_LISTING, questions * _REPEATS.get()
         is_alone = questions in (1, ONE_FREE)
         questions = MANY if layout.has_free_pieces else questions
+        if carriers_of(system):
+            chosen = carrier_set(system, orders)
+            method = pick(Request(layout, settings, name=chosen.name), MANY)
+            return cls(system, chosen, settings, method, orders)
         if not accepting(Request(layout, settings, listed=False)):
             most = limits.LISTED_ORDERS
         elif settings.engine == "auto" and questions == 1 and len(layout.users) > 2:

@@ -8,6 +8,7 @@ import numpy as np
 
 from noma_cvx.links.link import Link
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints, Signals
+from noma_cvx.system.orders.carriers import Spread
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.rate_program import RateProgram
 
@@ -74,6 +75,7 @@ class Answer:
     powers: Floats | None = None
     rates: Floats | None = None  # where the search chose them
     beams: Complexes | None = None
+    spread: Spread | None = None
 
     @property
     def sent(self) -> Signals | None:
@@ -98,6 +100,7 @@ class Answers:
     orders: list[Order]
     rates: Floats  # with no columns unless the search chooses them
     beams: dict[int, Complexes] = field(default_factory=dict)  # by problem
+    spreads: dict[int, Spread] = field(default_factory=dict)
 
     @classmethod
     def blank(cls, count: int, codewords: int, orders: list[Order], parts: int = 0) -> "Answers":
@@ -119,6 +122,8 @@ class Answers:
             return
         if answer.beams is not None:
             self.beams[k] = answer.beams
+        if answer.spread is not None:
+            self.spreads[k] = answer.spread
         if answer.rates is not None and self.rates.size:
             self.rates[k] = answer.rates
         self.order[k], self.powers[k] = self._place(answer.order), answer.powers
@@ -149,6 +154,7 @@ class Answers:
             self.powers[k] if found else None,
             self.rates[k] if found and self.rates.size else None,
             self.beams.get(k) if found else None,
+            self.spreads.get(k) if found else None,
         )
 
 

@@ -3,6 +3,7 @@
 from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
+from typing import Protocol
 
 import numpy as np
 
@@ -237,15 +238,25 @@ def search_of(plan: Plan, budgets: Floats | None = None, pools: Floats | None = 
     return PooledSearch(plan, budgets, plan.layout.pools if pools is None else pools)
 
 
+class Programs(Protocol):
+    """What `PooledSearch` needs of a search."""
+
+    def warm_up(self, gains: Gains) -> None: ...
+
+    def many(self, program: RateProgram, gains: Gains) -> Answers: ...
+
+
 class PooledSearch(BatchSearch):
     """A ray where only the sums over some pools count. Each question becomes a program."""
 
     default_tolerance = 1e-7
     chooses_rates = True
 
-    def __init__(self, plan: Plan, budgets: Floats | None, pools: Floats) -> None:
+    def __init__(
+        self, plan: Plan, budgets: Floats | None, pools: Floats, search: Programs | None = None
+    ) -> None:
         super().__init__(plan.context(budgets), Goal.SCALE.default_gap)
-        self._search, self._pools = RateSearch(plan, budgets), pools
+        self._search, self._pools = search or RateSearch(plan, budgets), pools
 
     def warm_up(self, gains: Gains) -> None:
         self._search.warm_up(gains)

@@ -27,6 +27,7 @@ class Request:
     listed: bool = True  # whether the orders are
     free_rates: bool = False
     only: Order | None = None  # the order, if the set has no other
+    name: str = ""  # of the set
 
 
 class Method(ABC):

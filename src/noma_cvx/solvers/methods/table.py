@@ -2,12 +2,20 @@
 
 from noma_cvx.errors import InputError
 from noma_cvx.solvers.methods.beamforming import Beamforming
+from noma_cvx.solvers.methods.by_carrier import ByCarrier, Pricing
 from noma_cvx.solvers.methods.compiled import Compiled
 from noma_cvx.solvers.methods.linear import Linear
 from noma_cvx.solvers.methods.method import Method, Request
 from noma_cvx.solvers.methods.semidefinite import Semidefinite
 
-METHODS: tuple[Method, ...] = (Linear(), Compiled(), Semidefinite(), Beamforming())
+METHODS: tuple[Method, ...] = (
+    Linear(),
+    Compiled(),
+    Semidefinite(),
+    Beamforming(),
+    ByCarrier(),
+    Pricing(),
+)
 
 
 def accepting(request: Request) -> list[Method]:

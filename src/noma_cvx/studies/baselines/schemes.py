@@ -12,7 +12,9 @@ import numpy as np
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.checks.converses import converse_for
 from noma_cvx.errors import InputError, choose
+from noma_cvx.objectives.carriers.search import require_carriers
 from noma_cvx.objectives.objective import Objective
+from noma_cvx.objectives.reporting import is_posed
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import questions, require_engine, solve_many
 from noma_cvx.objectives.stitching import stitched
@@ -27,15 +29,26 @@ from noma_cvx.system.declaration.names import find, listed, unused
 from noma_cvx.system.declaration.system import (
     System,
     budgets_of,
+    carriers_of,
     derived,
     layout_of,
     link_of,
     min_rates_of,
+    require_one_carrier,
     unallocated,
 )
 from noma_cvx.system.orders.access import ungrouped, unsplit
+from noma_cvx.system.orders.carriers import members_of
 from noma_cvx.system.orders.catalogue import has_two_user_form, multiplexed, require_two_user_form
-from noma_cvx.system.orders.sets import ACCESS, WITH_NOMA, Baseline, Orders, as_declared, order_set
+from noma_cvx.system.orders.sets import (
+    ACCESS,
+    WITH_NOMA,
+    Baseline,
+    Orders,
+    as_declared,
+    carrier_set,
+    order_set,
+)
 from noma_cvx.system.rule.demands import FreeRates, Posed
 
 if TYPE_CHECKING:
@@ -109,22 +122,28 @@ class Schemes:
                 reasons[scheme] = str(error)
         return [scheme for scheme in SCHEMES if scheme in names and scheme not in reasons], reasons
 
+    def _row(self, scheme: str) -> Scheme:
+        return _OFDMA if scheme == "oma" and carriers_of(self.system) else _TABLE[scheme]
+
     def require(self, scheme: str) -> None:
         """Refuse a scheme where it has no meaning, and name one that has."""
-        if (row := _TABLE[scheme]).requires:
+        if (row := self._row(scheme)).formula:
+            require_one_carrier(self.system, f"the scheme {scheme!r}", "Leave it out.")
+        if row.requires:
             row.requires(self.plain, self.objective)
         self._outlined(scheme)
         demand = self.objective.demand(self.plain) if row.formula else None
         if isinstance(demand, FreeRates) and demand.utility:
             raise InputError(f"{row.title} is not computed for a utility. Leave it out.")
         if declared := self.declaration(scheme):
-            require_method(*declared, own := self.objective.demand(declared[0]))
-            if isinstance(own, Posed):
+            own = self.objective.demand(declared[0])
+            (require_carriers if carriers_of(self.system) else require_method)(*declared, own)
+            if isinstance(own, Posed) and is_posed(declared[0], own):
                 own.pose(*declared)  # it may name a codeword that the scheme lacks
 
     def _outlined(self, scheme: str) -> Outlined | None:
         """No formula covers a problem, so it is solved within the baseline's region."""
-        if not (_TABLE[scheme].has_region and layout_of(self.plain).parts):
+        if not (self._row(scheme).has_region and layout_of(self.plain).parts):
             return None
         if not isinstance(demand := self.objective.demand(self.plain), Posed):
             return None
@@ -134,12 +153,18 @@ class Schemes:
 
     def declaration(self, scheme: str) -> Declared | None:
         """The system and orders of a scheme that the solver runs, or None for a formula."""
-        declares = _TABLE[scheme].declares
-        return declares(self) if declares else None
+        if scheme not in self._declared:
+            declares = self._row(scheme).declares
+            self._declared[scheme] = declares(self) if declares else None
+        return self._declared[scheme]
+
+    @cached_property
+    def _declared(self) -> dict[str, Declared | None]:
+        return {}
 
     def label(self, scheme: str, *, local: bool = False) -> str:
         """What a scheme is, for a legend or a table."""
-        row = _TABLE[scheme]
+        row = self._row(scheme)
         title = row.label(self, scheme) if row.label else row.title
         return title + LOCAL * (local and self.has_free_rates(scheme))
 
@@ -147,9 +172,8 @@ class Schemes:
         """Whether its search chooses the rates, and so whether `local` ends that early."""
         if not (declared := self.declaration(scheme)):
             return False
-        return bool(
-            self.objective.demand(declared[0]).program or layout_of(declared[0]).has_free_pieces
-        )
+        is_divided = layout_of(declared[0]).has_free_pieces or carriers_of(self.system)
+        return bool(is_divided or self.objective.demand(declared[0]).program)
 
     def run_all(
         self, schemes: Iterable[str], gains: Gains, settings: Settings, *, many: bool = True
@@ -163,7 +187,7 @@ class Schemes:
 
     def run(self, scheme: str, gains: Gains, settings: Settings, *, many: bool = True) -> Outcomes:
         """One scheme on each channel of `gains`."""
-        row, objective = _TABLE[scheme], self.objective
+        row, objective = self._row(scheme), self.objective
         if row.formula and not layout_of(self.plain).parts:
             nothing = np.zeros(len(gains))
             return Outcomes(nothing, nothing if objective.is_delivery else None)
@@ -180,7 +204,7 @@ class Schemes:
 
         def solve(declared: Declared, gains: Gains) -> Results:
             demand = objective.demand(declared[0])
-            require_engine(demand, settings)
+            require_engine(declared[0], demand, settings)
             plan = Plan.make(*declared, settings, questions(demand, many=many))
             return solve_many(plan, objective, demand, gains)
 
@@ -188,8 +212,9 @@ class Schemes:
             parts = [(rows, solve(case, gains[rows])) for rows, case in row.cases(self, gains)]
             results = stitched(parts, len(gains))
         else:
-            assert row.declares is not None
-            results = solve(row.declares(self), gains)
+            declared = self.declaration(scheme)
+            assert declared is not None
+            results = solve(declared, gains)
         never = results.status == "infeasible"
         energy = None if results.energy is None else np.where(never, np.inf, results.energy)
         bound = np.where(
@@ -237,6 +262,17 @@ def _without_caches(system: System) -> System:
     return derived(data | {"files": sizes, "min_rates": floors, "codewords": codewords})
 
 
+def _ofdma(s: Schemes) -> Declared:
+    """As in time division, nothing is cancelled, so no residual is left."""
+    alone = {"users_per_carrier": 1, "sic_residual": None, "cic_residual": None}
+    return ungrouped(s.system).replace(alone), None
+
+
+def _require_private_parts(system: System, _: Objective) -> None:
+    if (members_of(layout_of(system)).parts.sum(axis=0) > 1).any():
+        raise InputError("OFDMA has one user on each carrier, so no shared file. Leave it out.")
+
+
 def _multiplexed(s: Schemes, strong: int) -> Declared:
     return multiplexed(s.plain, list(s.system.users)[strong]), None
 
@@ -257,6 +293,9 @@ _BEST_OF = {
 
 
 def _best_label(s: Schemes, _: str) -> str:
+    if carriers_of(s.system):
+        name = carrier_set(*as_declared(s.system, s.orders)).name
+        return name.upper() if name in ACCESS else _BEST_OF[name]
     chosen = order_set(*as_declared(s.system, s.orders), most=0)
     if chosen.title in ACCESS and not find(chosen.title, s.system.orders):
         return chosen.title.upper() + " (as asked)" * (chosen.title in s.usual)
@@ -310,4 +349,5 @@ _TABLE = {
         cases=_by_stronger_user,
     ),
 }
+_OFDMA = Scheme("OFDMA", _ofdma, requires=_require_private_parts)
 SCHEMES = {name: scheme.title for name, scheme in _TABLE.items()}

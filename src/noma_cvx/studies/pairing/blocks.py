@@ -79,7 +79,7 @@ class Blocks:
         if (key := tuple(members)) not in self._solved:
             plan = self._plan(members)
             objective = named(self._problem or _TIME, on=(plan.system, plan.asked))
-            require_engine(demand := objective.demand(plan.system), self._settings)
+            require_engine(plan.system, demand := objective.demand(plan.system), self._settings)
             self._solved[key] = solve_one(plan, objective, demand, self.gains[list(members)])
         return self._solved[key]
 

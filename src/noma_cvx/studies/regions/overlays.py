@@ -22,7 +22,13 @@ from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.support.keywords import TIME_LIMIT, verb
 from noma_cvx.system.declaration.consistency import has_sizes
 from noma_cvx.system.declaration.names import find, listed
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_system
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    carriers_of,
+    layout_of,
+    require_system,
+)
 from noma_cvx.system.orders.access import unsplit
 from noma_cvx.system.orders.axes import axes_of, can_split, tied_by_size
 from noma_cvx.system.orders.order import Order
@@ -108,7 +114,7 @@ def pareto(
                 f"overlay: the {scheme} scheme does not use the pieces in [splits], so it has no "
                 "rates per part here. Use per='user', or leave it out."
             )
-        if scheme in ("capacity", "oma"):
+        if scheme in ("capacity", "oma") and not carriers_of(system):
             overlays.append(_closed_form_region(scheme, unsplit(system), main, points))
             continue
         declared = _schemes(system).declaration(scheme) if scheme else None

@@ -6,12 +6,12 @@ import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.checks.converses import largest_rates
-from noma_cvx.solvers.free_rates.rate_search import RateSearch, search_of
+from noma_cvx.objectives.carriers.search import TOLERANCE, rate_search, ray_search
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import Answer
 from noma_cvx.studies.regions.geometry import profiles
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of
+from noma_cvx.system.declaration.system import System, budgets_of, carriers_of, layout_of
 from noma_cvx.system.orders.axes import axes_of, can_split, tied_by_size
 from noma_cvx.system.rule.demands import Ray, program_for
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
@@ -28,7 +28,10 @@ class RateRegion:
 
     def __init__(self, plan: Plan, per: str, *, free: bool) -> None:
         # A sum is proved as finely as a point is.
-        self.tolerance = plan.settings.tolerance or Goal.SCALE.default_gap
+        carriers = carriers_of(plan.system)
+        self.tolerance = plan.settings.tolerance or (
+            TOLERANCE if carriers else Goal.SCALE.default_gap
+        )
         self.plan, self.gains = plan, fixed_gains(plan.system)
         self.names, self.counts = axes_of(plan.layout, per)
         self._groups = tied_by_size(plan.layout, free=free)
@@ -36,12 +39,12 @@ class RateRegion:
         self.free = can_split(plan.layout, self.counts, self._groups)  # an axis has several groups
         self._floors = program_for(plan.system, Goal.SCALE, tied=self._groups)
         self.least = self._floors.least_rates
-        self._rates = RateSearch(plan.with_settings(tolerance=self.tolerance))
+        self._rates = rate_search(plan.with_settings(tolerance=self.tolerance))
         # A named solver gives the points, even where the compiled engine finds their splits.
         named = plan.settings.solver and plan.settings.engine == "auto" and plan.orders.listed
-        self._named = plan.in_cvxpy().search() if named else None
+        self._named = plan.in_cvxpy().search() if named and not carriers else None
         pooled = plan.layout.has_free_pieces
-        self.search = self._named if self._named and not pooled else search_of(plan)
+        self.search = self._named if self._named and not pooled else ray_search(plan)
 
     def warm_up(self) -> None:
         """Compile what has to be, before the clock starts."""

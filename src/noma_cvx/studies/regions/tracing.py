@@ -7,7 +7,7 @@ from itertools import compress
 import numpy as np
 
 from noma_cvx.errors import choose, whole_number
-from noma_cvx.objectives.reporting import failure_message
+from noma_cvx.objectives.reporting import failure_message, why_infeasible
 from noma_cvx.objectives.table import SPLITS
 from noma_cvx.solvers.conflicts import diagnose
 from noma_cvx.solvers.planning import MANY, Plan
@@ -18,10 +18,10 @@ from noma_cvx.studies.regions.hulls import proven_hull
 from noma_cvx.studies.regions.rate_region import RateRegion
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
-from noma_cvx.system.declaration.system import System
+from noma_cvx.system.declaration.system import System, carriers_of
 from noma_cvx.system.orders.axes import PERS, axes_of, usual_per
 from noma_cvx.system.orders.sets import Orders
-from noma_cvx.system.rule.demands import Ray
+from noma_cvx.system.rule.demands import AlongRay, Ray
 from noma_cvx.system.rule.rate_program import Goal
 
 _TIED = "Some axes show one file, so their rates rise together."
@@ -51,12 +51,16 @@ def trace(
     region.warm_up()
     start = region.search.one(Goal.ANY, region.gains, Ray.fixed(region.least))
     if start.status == INFEASIBLE:
-        message = diagnose(plan, region.gains, least=region.least)[0]
+        message = (
+            why_infeasible(plan, AlongRay(Goal.POWER, Ray.fixed(region.least)), region.gains)[0]
+            if carriers_of(system)
+            else diagnose(plan, region.gains, least=region.least)[0]
+        )
         return replace(boundary, status="infeasible", message=message)
     spread, solved, limit = region.profiles(points), [], settings.time_limit
     # Free rates over a set that is too large to list rarely close, so their points share the time.
     searched = plan.orders.listed is None
-    has_free_points = region.free or plan.layout.has_free_pieces
+    has_free_points = region.free or region.search.chooses_rates
     shared = searched and has_free_points
     for done, profile in enumerate(spread if start.order is not None else (), start=1):
         with plan.clock.within(limit / len(spread) if shared else math.inf):
@@ -110,7 +114,7 @@ def _point(region: RateRegion, answer: Answer) -> Point:
     assert rates is not None and powers is not None
     return Point(
         FrozenMap(zip(region.names, (region.counts @ rates).tolist(), strict=True)),
-        answer.order,
+        answer.order or None,
         FrozenMap(zip(layout.codeword_names, powers.tolist(), strict=True)),
         FrozenMap(zip(layout.part_names, rates.tolist(), strict=True)),
         STATUSES[answer.status],

@@ -10,7 +10,9 @@ from noma_cvx.support.frozen import Floats, Signals, remembered
 from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
 from noma_cvx.system.declaration.system import System, derived, unallocated
 from noma_cvx.system.orders.layout import Layout
-from noma_cvx.system.orders.order import Order
+from noma_cvx.system.orders.order import Order, make_order
+
+BY_CARRIER = make_order({})  # stands for the order of an answer in which each carrier has its own
 
 
 class Members(NamedTuple):

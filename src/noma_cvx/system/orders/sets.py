@@ -31,6 +31,7 @@ from noma_cvx.system.orders.access import (
     without_mixed_codewords,
 )
 from noma_cvx.system.orders.binding import NO_JOINT_STEPS, bind
+from noma_cvx.system.orders.carriers import BY_CARRIER
 from noma_cvx.system.orders.catalogue import Candidate, paper_candidates
 from noma_cvx.system.orders.conventional import Conventional
 from noma_cvx.system.orders.layout import Layout
@@ -169,6 +170,15 @@ def _order_set(system: System, orders: Orders, most: int, any_powers: bool) -> O
 
 
 _recent_set = remembered(_order_set)  # not for a list, which may change
+
+
+def carrier_set(system: System, orders: Orders) -> OrderSet:
+    """It only names the set from which each carrier takes an order of its own."""
+    word = orders.value if isinstance(orders, Baseline) else orders
+    word = "all" if word is None and not system.orders else word
+    name = word.strip().casefold() if isinstance(word, str) else ""
+    is_set = orders is Baseline.NOMA or (name in SETS + ACCESS and not find(name, system.orders))
+    return OrderSet(name if is_set else "declared", layout_of(system), (Candidate(BY_CARRIER),))
 
 
 def every_order(layout: Layout, name: str, most: int) -> OrderSet:
