@@ -22,7 +22,10 @@ def draw_stacks(ax: Axes, watts: Mapping[str, Floats]) -> Axes:
     low = np.zeros(count)
     for k, (name, own) in enumerate(sent.items()):
         on, label = np.flatnonzero(own), as_text(name) if len(sent) <= _IN_THE_LEGEND else None
-        look: dict[str, Any] = {"color": colours[k % len(colours)], "width": 0.85 if count <= 100 else 1.0}
+        look: dict[str, Any] = {
+            "color": colours[k % len(colours)],
+            "width": 0.85 if count <= 100 else 1.0,
+        }
         ax.bar(on + 1, own[on], bottom=low[on], label=label, **look)
         low = low + own
     ax.set_xlim(0.4, count + 0.6)

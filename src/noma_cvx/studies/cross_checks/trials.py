@@ -115,7 +115,7 @@ class OfOptima(Trial):
         super().__init__(check, space)
         # The usual count, so that the engine, and so the verdict, does not depend on `draws`.
         plan = Plan.make(check.template, check.orders, settings, USUAL_DRAWS * questions(demand))
-        require_engine(system, demand, settings)
+        require_engine(plan.system, demand, settings)
         self.engine = engine_of(plan, demand) if settings.engine == "auto" else settings.engine
         self._settings, self._along_ray = settings, isinstance(demand, AlongRay)
 

@@ -32,6 +32,7 @@ from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.system.declaration.system import (
     System,
     budgets_of,
+    carriers_of,
     layout_of,
     link_of,
     min_rates_of,
@@ -246,7 +247,11 @@ def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
     system, orders = study.declaration(scheme) or (study.system, ())
     if study.objective.is_delivery and has_no_mean_time(system):
         return True
-    listed = order_set(system, orders, most=0).listed if orders != () else None
+    listed = (
+        order_set(system, orders, most=0).listed
+        if orders != () and not carriers_of(system)
+        else None
+    )
     confined = listed and all(ALPHA in "".join(c.order.constraints) for c in listed)
     if not (min_rates_of(system).any() or confined):
         return False
