@@ -54,6 +54,7 @@ nav:
       - docs/guides/plots.md
       - docs/guides/data.md
       - docs/guides/beyond-two-users.md
+      - docs/guides/carriers.md
       - docs/guides/antennas.md
       - docs/guides/caches.md
       - docs/guides/cvxpy.md
