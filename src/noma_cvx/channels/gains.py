@@ -4,7 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from noma_cvx.channels.mean_gain import mean_gain, own_vectors
+from noma_cvx.channels.mean_gain import declared_gain, mean_gain, own_vectors
 from noma_cvx.errors import InputError
 from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.declaration.system import (
@@ -55,17 +55,17 @@ def check_snrs(system: System, strengths: Floats) -> None:
 
 
 def edge_gains(system: System) -> Floats:
-    """The mean channel, with each user who has a disc at its edge."""
+    """The mean channel on the best carrier, with each user who has a disc at its edge."""
     return np.array([mean_gain(system, user) for user in system.users.values()])
 
 
 def design_gains(system: System) -> Gains:
-    """As `edge_gains`, with each user who has an outage target at that quantile of its gain.
+    """The mean channel, with each user who has an outage target at that quantile of its gain.
 
     A row that holds there holds at every higher gain, so the user's outage meets its target.
     It is NaN where the keys leave the link's channel open, as a gain does a vector.
     """
-    gains = edge_gains(system)
+    gains = np.array([declared_gain(system, user) for user in system.users.values()])
     targets = {k: u.outage for k, u in enumerate(system.users.values()) if u.outage is not None}
     if targets:
         from noma_cvx.channels.joint_law import JointLaw, why_no_law

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from noma_cvx.channels.path_loss import path_loss
 from noma_cvx.links.antennas import energy
 from noma_cvx.support.frozen import Complexes, Floats
 from noma_cvx.system.declaration.schema import User
-from noma_cvx.system.declaration.system import System, antenna_counts, budgets_of
+from noma_cvx.system.declaration.system import System, antenna_counts, budgets_of, carriers_of
 
 
 def noise_of(system: System, user: User) -> float:
@@ -19,7 +20,10 @@ def noise_of(system: System, user: User) -> float:
 
 
 def noise_watts(system: System) -> Floats:
-    """Each user's noise power. One who is declared by an alpha or an SNR has a gain of one."""
+    """Each user's noise power. One who is declared by an alpha or an SNR has a gain of one.
+
+    That is on its best carrier.
+    """
     return np.array(
         [
             1 / mean_gain(system, u).max() if u.alpha or u.snr else noise_of(system, u) or 1.0
@@ -34,33 +38,48 @@ def vector_unit(system: System, user: User) -> float:
 
 
 def own_vectors(system: System, user: User) -> Complexes:
-    """Transmitters by antennas: the `h` of a user who has one, over the noise's amplitude."""
-    counts, table = antenna_counts(system), user.h
-    given = (
-        [table.get(t, ()) for t in system.transmitters] if isinstance(table, Mapping) else [table]
-    )
-    vectors = np.zeros((len(counts), max(counts)), complex)
-    for row, vector in zip(vectors, given, strict=True):
-        row[: len(vector or ())] = vector
+    """Transmitters by any carriers by antennas: a user's `h`, over the noise's amplitude."""
+    counts = antenna_counts(system)
+    vectors = np.zeros((len(counts), *_band(system), max(counts)), complex)
+    for row, given in zip(vectors, _by_transmitter(system, user.h, ()), strict=True):
+        row[..., : np.shape(given)[-1]] = given
     return np.divide(vectors, vector_unit(system, user))
 
 
 def mean_gain(system: System, user: User, distance: Floats | None = None) -> Floats:
-    """One user's gain over noise, by default at its disc's edge. The last axis is transmitters."""
+    """As `declared_gain`, on the best carrier. The last axis is transmitters."""
+    gain = declared_gain(system, user, distance)
+    return gain.max(axis=-1) if _band(system) else gain
+
+
+def declared_gain(system: System, user: User, distance: Floats | None = None) -> Floats:
+    """One user's gain over noise, by default at its disc's edge: transmitters by any carriers."""
+    band, noise = _band(system), noise_of(system, user)
+
+    def each(value: object) -> Floats:
+        return np.array([np.full(band, x, float) for x in _by_transmitter(system, value, 0.0)])
+
     if user.alpha is not None:
-        return np.array([1 / user.alpha])
+        return 1 / each(user.alpha)
     if user.snr is not None:
-        return user.snr / budgets_of(system)
-    noise = noise_of(system, user)
+        return each(user.snr) / budgets_of(system)
     if user.h is not None:  # the mean over the antennas
-        return energy(own_vectors(system, user)) / antenna_counts(system)
-    if isinstance(user.gain, Mapping):
-        return np.array([user.gain.get(name, 0.0) for name in system.transmitters]) / noise
+        return (energy(own_vectors(system, user)).T / antenna_counts(system)).T
     if user.gain is not None:
-        return np.array([user.gain / noise])
+        return each(user.gain) / noise
     if user.path_loss is not None:
-        loss = np.asarray(user.path_loss)
-    else:
-        own = user.distance or user.disc or 0.0
-        loss = path_loss(system.channel, own if distance is None else distance)
-    return 10 ** ((system.channel.gain - loss[..., None]) / 10) / noise
+        return 10 ** ((system.channel.gain - each(user.path_loss)) / 10) / noise
+    own = user.distance or user.disc or 0.0
+    loss = path_loss(system.channel, own if distance is None else distance)
+    gain = 10 ** ((system.channel.gain - loss[..., None]) / 10) / noise
+    return np.broadcast_to(gain[..., None], (*gain.shape, *band)) if band else gain
+
+
+def _band(system: System) -> tuple[int, ...]:
+    return (system.carriers,) if carriers_of(system) else ()
+
+
+def _by_transmitter(system: System, value: object, unheard: object) -> list[Any]:
+    if isinstance(value, Mapping):
+        return [value.get(name, unheard) for name in system.transmitters]
+    return [value]

@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
+from noma_cvx.errors import InputError
 from noma_cvx.links.link import Link
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
 
@@ -46,6 +47,15 @@ class Carriers(Link):
         return {"oma", *["noma", "noma_no_cache"] * cached}
 
     def check(self, problem: Declaration) -> None:
+        if problem.channel.ranked:
+            raise InputError(
+                "channel.ranked: on carriers, users have no one order of strength. Remove this key."
+            )
+        for name in (name for name, user in problem.users.items() if user.outage is not None):
+            raise InputError(
+                f"users.{name}.outage: carriers are assigned for a known channel, and this target "
+                "is for an unknown one. Remove it, and use `noma-cvx simulate`."
+            )
         self.each.check(problem)
 
     def require_fading(self, users: Mapping[str, User], law: Channel) -> None:
@@ -55,4 +65,8 @@ class Carriers(Link):
         return self.each.strengths(self.apart(channel)).max(axis=0)
 
     def fixed(self, means: Floats, rays: Sequence[Complexes | None], antennas: Ints) -> Gains:
-        return np.stack([self.each.fixed(means, rays, antennas)] * self.count, axis=2)
+        def on(n: int) -> Gains:
+            own = [None if ray is None else ray[:, n] for ray in rays]
+            return self.each.fixed(means[..., n], own, antennas)
+
+        return np.stack([on(n) for n in range(self.count)], axis=2)

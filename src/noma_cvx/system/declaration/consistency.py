@@ -12,8 +12,8 @@ from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.library import check_file_count
 from noma_cvx.system.declaration.names import chain_name, resolve
+from noma_cvx.system.declaration.per_carrier import entries, settled, settled_h
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, Transmitter, User
-from noma_cvx.system.declaration.vectors import check_length
 from noma_cvx.system.orders.caches import within_file
 
 CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain", "h")
@@ -275,10 +275,10 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
             f'{key}.{kind}: this needs the noise. Add noise_density = "-174 dBm/Hz" at the top, '
             'or noise = "-100 dBm" to the user.'
         )
-    if kind in ("snr", "gain") and getattr(user, kind) == 0:
+    if kind in ("snr", "gain") and all(x == 0 for x in entries(link)):
         raise InputError(f'{key}.{kind}: nothing is received at zero. For decibels, write "0 dB".')
-    if user.path_loss is not None and user.path_loss < 0:
-        raise InputError(f'{key}.path_loss: a loss is positive. Write "{-user.path_loss:g} dB".')
+    if kind == "path_loss" and (least := min(entries(link))) < 0:
+        raise InputError(f'{key}.path_loss: a loss is positive. Write "{-least:g} dB".')
     if user.disc is not None and user.disc <= problem.channel.min_distance:
         raise InputError(
             f"{key}.disc: {user.disc:g} m is within channel.min_distance. "
@@ -289,12 +289,18 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
             one = "vector" if kind == "h" else "number"
             raise InputError(f"{key}.{kind}: there is one transmitter. Give a {one}, not a table.")
         link = _rekey(f"{key}.{kind}", "transmitter", link, transmitters)
-    heard: Mapping[str, Any] = link if isinstance(link, Mapping) else {first: link}
-    if kind == "h":
-        antennas, named = antennas_of(problem), bool(problem.transmitters)
-        for name, vector in heard.items():
-            check_length(f"{key}.h" + f".{name}" * named, vector, antennas[name], name * named)
-        heard = {sender: any(vector) for sender, vector in heard.items()}
+    is_table, antennas = isinstance(link, Mapping), antennas_of(problem)
+    carriers = problem.carriers if "carriers" in problem.model_fields_set else None
+    table, heard = dict(link) if is_table else {first: link}, {}
+    for name, value in table.items():
+        if kind == "h":
+            own = name * bool(problem.transmitters)
+            where = f"{key}.h" + f".{name}" * bool(own)
+            table[name] = settled_h(where, value, carriers, antennas[name], own)
+            heard[name] = any(map(any, entries(table[name])))
+        else:
+            table[name] = settled(f"{key}.{kind}" + f".{name}" * is_table, value, carriers)
+            heard[name] = any(entries(value))
     for file in user.wants:
         sender = next((name for name, t in transmitters.items() if file in t.sends), None)
         if sender is None:
@@ -303,4 +309,4 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
             source = sender if problem.transmitters else "the transmitter"
             remedy = "a vector that is not zero" if kind == "h" else "a gain above zero"
             raise InputError(f"{key}.{kind}: {source} sends {file}. Give it {remedy}.")
-    return {kind: link}
+    return {kind: FrozenMap(table) if is_table else table[first]}

@@ -10,6 +10,7 @@ from noma_cvx.support import limits
 from noma_cvx.system.declaration.arrays import unwrapped
 from noma_cvx.system.declaration.consistency import CHANNEL_KEYS, has_sizes, is_for_placing
 from noma_cvx.system.declaration.names import find, plain
+from noma_cvx.system.declaration.per_carrier import PerCarrier
 from noma_cvx.system.declaration.plausibility import Key
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, fold
 from noma_cvx.system.declaration.units import Written
@@ -46,6 +47,11 @@ def spelt(
             return {**value} | ({"constraints": [*value.constraints]} if value.constraints else {})
         if isinstance(value, Mapping):
             return {name: plain(item, (*key, name)) for name, item in value.items()}
+        if isinstance(value, PerCarrier):
+            if not isinstance(value[0], tuple):
+                return [spell((*key, k), x) for k, x in enumerate(value)]
+            # As text, since two real numbers would be read as one pair [re, im].
+            return [[*map(complex_text, h)] if len(h) > 1 else plain(h[0], key) for h in value]
         if isinstance(value, complex):
             return complex_text(value) if value.imag else value.real
         return [plain(item, key) for item in value] if isinstance(value, tuple) else value
@@ -60,7 +66,7 @@ def spelt(
 
 def in_base_units(key: Key, value: Written) -> float | str:
     """A number, unless it would then have another meaning. Run folders are named by these."""
-    if key[-1] in ("snr", "rician_k") and key[0] in ("users", "channel") and len(key) < 4:
+    if key == ("channel", "rician_k") or (key[0] == "users" and key[2] == "snr"):
         return f"{float(value)!r} linear"
     return value.text if value.per_second else float(value)
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Iterator, Mapping
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
+from noma_cvx.system.declaration.per_carrier import PerCarrier
 from noma_cvx.system.declaration.schema import Channel, Declaration, User
 from noma_cvx.system.declaration.units import EXACTLY, Written
 
-Key = tuple[str, ...]
+Key = tuple[Any, ...]  # names, and last the index of an entry of a list
 Slip = tuple[Key, float, str]  # a value, and what it probably is
 _REAL_DENSITY, _REAL_NOISE = 1e-16, 1e-9  # below these, the noise is not a normalised one
 _NEAREST, _FARTHEST = 10.0, 5000.0  # metres, in the 3GPP models
@@ -22,7 +23,7 @@ class Implausible(NamedTuple):
     settled: bool
 
     def __str__(self) -> str:
-        key = ".".join(self.key)
+        key = "".join(f".{k}" if isinstance(k, str) else f", entry {k + 1}" for k in self.key)[1:]
         return f'{key}: {self.guess}. To use it as it stands, write "{self.literal}".'
 
 
@@ -71,16 +72,18 @@ def _unusual_without_unit(problem: Declaration) -> Iterator[Slip]:
         yield from _too_near(("channel", "min_distance"), channel.min_distance, channel)
     smallest = min(filter(None, problem.files.values()), default=0.0)
     for name, user in problem.users.items():
-        yield from _ratio(("users", name, "snr"), user.snr)
-        yield from _linear_loss(("users", name, "path_loss"), user.path_loss)
+        for key, x in _entries(("users", name, "snr"), user.snr):
+            yield from _ratio(key, x)
         yield from _too_near(("users", name, "distance"), user.distance, channel)
         yield from _too_near(("users", name, "disc"), user.disc, channel)
-        if 1.5 <= (x := user.path_loss or 0) <= 6 and _has_real_noise(user, problem):
-            guess = (
-                f"{x:g} looks like a path-loss exponent. If it is, give the user a distance, and "
-                f'set model = "log-distance" and exponent = {x:g} under [channel]'
-            )
-            yield ("users", name, "path_loss"), x, guess
+        for key, x in _entries(("users", name, "path_loss"), user.path_loss):
+            yield from _linear_loss(key, x)
+            if 1.5 <= x <= 6 and _has_real_noise(user, problem):
+                guess = (
+                    f"{x:g} looks like a path-loss exponent. If it is, give the user a distance, "
+                    f'and set model = "log-distance" and exponent = {x:g} under [channel]'
+                )
+                yield key, x, guess
         if isinstance(room := user.cache_size, float) and 0 < room < 1e-5 * smallest:
             meant = f"{100 * room:g}%" if room < 1 else f"{room:g} files"
             guess = f'{room:g} has no unit. You probably mean "{meant}" or "{room:g} GB"'
@@ -112,14 +115,24 @@ def _unusual_in_any_unit(problem: Declaration) -> Iterator[Slip]:
         if (x := user.distance or user.disc or 0) > _FARTHEST and _is_3gpp(channel):
             guess = f'{channel.model} holds up to 5 km. Further out, use model = "log-distance"'
             yield ("users", name, "distance" if user.distance else "disc"), x, guess
-        gains = user.gain if isinstance(user.gain, Mapping) else {"": user.gain or 0}
-        for sender, x in gains.items():
+        for key, x in _entries(("users", name, "gain"), user.gain):
             if x > 10 and _has_real_noise(user, problem):
                 guess = (
                     "the user receives more than is sent, so this looks like a path loss. "
                     f'Its gain is "-{f"{x:g}" if x <= 200 and not _unit(x) else _db(x)} dB"'
                 )
-                yield ("users", name, "gain", *filter(None, [sender])), x, guess
+                yield key, x, guess
+
+
+def _entries(key: Key, value: Any) -> Iterator[tuple[Key, float]]:
+    """Each number of a channel, by transmitter and by carrier."""
+    if isinstance(value, Mapping):
+        for sender, each in value.items():
+            yield from _entries((*key, sender), each)
+    elif isinstance(value, PerCarrier):
+        yield from (((*key, k), x) for k, x in enumerate(value))
+    elif value is not None:
+        yield key, value
 
 
 def _ratio(key: Key, x: float | None) -> Iterator[Slip]:

@@ -28,13 +28,13 @@ from noma_cvx.system.declaration.library import (
 )
 from noma_cvx.system.declaration.names import chain_name, clean_name, plain
 from noma_cvx.system.declaration.own_fading import Distribution, check_law, of_power_gain
+from noma_cvx.system.declaration.per_carrier import PerCarrier, one_or_each, read_h
 from noma_cvx.system.declaration.vectors import (
     Vector,
     beam_name,
     is_complex,
     read_beam,
     read_count,
-    read_vector,
 )
 from noma_cvx.system.orders.caches import Holding, read_holding
 from noma_cvx.system.orders.order import Order, linear_of, make_order
@@ -52,6 +52,8 @@ FADINGS = ("rayleigh", "rician", "nakagami", "none")
 FADING_KEYS = {"rician": "rician_k", "nakagami": "nakagami_m"}  # each law's own parameter
 
 T = TypeVar("T")
+Quantities = float | PerCarrier
+Vectors = Vector | PerCarrier
 
 
 def _one_of(choices: tuple[str, ...], value: object) -> str:
@@ -150,13 +152,13 @@ def _pieces(value: object) -> tuple[str, ...] | Mapping[str, float]:
     return shares
 
 
-def _gain(value: object) -> float | Mapping[str, float]:
+def _gain(value: object) -> Quantities | Mapping[str, Quantities]:
     read = _real(units.RATIO.written, "the power gain |h|²")
     return _each(read, value) if isinstance(value, Mapping) else read(value)
 
 
-def _real(read: Callable[[object], float], meaning: str) -> Callable[[object], float]:
-    """`read`, for a key that may be mistaken for the channel coefficient."""
+def _real(read: Callable[[object], float], meaning: str) -> Callable[[object], Quantities]:
+    """`read` by carrier, for a key that may be mistaken for the channel coefficient."""
 
     def checked(value: object) -> float:
         if is_complex(value):
@@ -166,11 +168,26 @@ def _real(read: Callable[[object], float], meaning: str) -> Callable[[object], f
             )
         return read(value)
 
-    return checked
+    return one_or_each(checked)
 
 
-def _vectors(value: object) -> Vector | Mapping[str, Vector]:
-    return _each(read_vector, value) if isinstance(value, Mapping) else read_vector(value)
+def _shared(read: Callable[[object], float], reason: str) -> PlainValidator:
+    """`read`, for a key of a user that cannot differ between carriers."""
+
+    def checked(value: object) -> float:
+        if isinstance(value, list | tuple | np.ndarray):
+            raise InputError(
+                f"this takes one number, and got an array of {len(value):,}. Pick one entry, "
+                f"as {reason}. To solve for each of them, use `sweep`, or `channels=` for "
+                "channels. For a channel on each carrier, give a list of gains or path losses."
+            )
+        return read(value)
+
+    return PlainValidator(checked)
+
+
+def _vectors(value: object) -> Vectors | Mapping[str, Vectors]:
+    return _each(read_h, value) if isinstance(value, Mapping) else read_h(value)
 
 
 def _beams(value: object) -> str | Mapping[str, str | Vector]:
@@ -223,6 +240,7 @@ Names = Annotated[tuple[str, ...], PlainValidator(_names)]
 Power = Annotated[float, PlainValidator(units.POWER.written)]
 Frequency = Annotated[float, PlainValidator(units.FREQUENCY.written)]
 Length = Annotated[float, PlainValidator(units.LENGTH.written)]
+Position = Annotated[float, _shared(units.LENGTH.written, "carriers share a position")]
 Decibels = Annotated[float, PlainValidator(units.DECIBELS.written)]
 Number = Annotated[float, PlainValidator(units.NUMBER.written)]
 Antennas = Annotated[int, PlainValidator(lambda v: read_count(v, limits.ANTENNAS))]
@@ -272,21 +290,21 @@ class User(_Section):
 
     wants: Names
     cache: Table[Annotated[Holding, PlainValidator(read_holding)]] = FrozenMap()
-    alpha: Annotated[float, PlainValidator(_real(units.POWER.written, "noise / |h|²"))] | None = (
-        None
-    )
-    snr: (
-        Annotated[float, PlainValidator(_real(units.RATIO.written, "power · |h|² / noise"))] | None
-    ) = None
-    path_loss: (
-        Annotated[float, PlainValidator(_real(units.DECIBELS.written, "-10 log10 |h|²"))] | None
-    ) = None
-    distance: Length | None = None
-    disc: Length | None = None
-    noise: Power | None = None
-    gain: Annotated[float | Mapping[str, float] | None, PlainValidator(_gain)] = None
+    alpha: Annotated[
+        Quantities | None, PlainValidator(_real(units.POWER.written, "noise / |h|²"))
+    ] = None
+    snr: Annotated[
+        Quantities | None, PlainValidator(_real(units.RATIO.written, "power · |h|² / noise"))
+    ] = None
+    path_loss: Annotated[
+        Quantities | None, PlainValidator(_real(units.DECIBELS.written, "-10 log10 |h|²"))
+    ] = None
+    distance: Position | None = None
+    disc: Position | None = None
+    noise: Annotated[float, _shared(units.POWER.written, "it is the whole band's")] | None = None
+    gain: Annotated[Quantities | Mapping[str, Quantities] | None, PlainValidator(_gain)] = None
     outage: Annotated[float, PlainValidator(_outage)] | None = None
-    h: Annotated[Vector | Mapping[str, Vector] | None, PlainValidator(_vectors)] = None
+    h: Annotated[Vectors | Mapping[str, Vectors] | None, PlainValidator(_vectors)] = None
     cache_size: Annotated[float | str | None, PlainValidator(read_cache_size)] = None
     popularity: Annotated[Popularity | None, PlainValidator(_popularity)] = None
 

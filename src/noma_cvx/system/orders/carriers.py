@@ -1,13 +1,16 @@
 """What one carrier of a system is like, and who counts towards its limits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from noma_cvx.links.antennas import energy
 from noma_cvx.links.carriers import KEYS
-from noma_cvx.support.frozen import Floats, Signals, remembered
+from noma_cvx.support.frozen import Floats, FrozenMap, Signals, remembered
 from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
+from noma_cvx.system.declaration.per_carrier import PerCarrier
 from noma_cvx.system.declaration.system import System, derived, unallocated
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order
@@ -40,12 +43,18 @@ class Spread:
 
 @remembered
 def one_carrier(system: System) -> System:
-    """With the same parts, codewords and orders, and no carriers. Its channel only stands in."""
-    data = system.to_dict() | dict.fromkeys(KEYS) | unallocated(system)
-    for user in data["users"].values():
-        user.update({key: _first(user[key], key, system) for key in CHANNEL_KEYS if key in user})
-    return derived(data)
+    """With the same parts, codewords, orders and noises, and each link as on its best carrier."""
+    users = {
+        name: user.model_copy(update={key: _best(key, getattr(user, key)) for key in CHANNEL_KEYS})
+        for name, user in system.users.items()
+    }
+    return derived(system.to_dict() | dict.fromkeys(KEYS) | unallocated(system) | {"users": users})
 
 
-def _first(value: object, key: str, system: System) -> object:
-    return value
+def _best(key: str, value: Any) -> Any:
+    if isinstance(value, Mapping):
+        return FrozenMap({name: _best(key, each) for name, each in value.items()})
+    if not isinstance(value, PerCarrier):
+        return value
+    sizes = energy(np.array(value)) if key == "h" else np.array(value)
+    return value[sizes.argmin() if key in ("alpha", "path_loss") else sizes.argmax()]

@@ -1,0 +1,111 @@
+"""A user's channel as one value for all the carriers, or as a list with one for each."""
+
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from noma_cvx.errors import InputError
+from noma_cvx.support import limits
+from noma_cvx.system.declaration.arrays import is_vector
+from noma_cvx.system.declaration.vectors import Vector, check_length, read_vector
+
+
+class PerCarrier(tuple[Any, ...]):
+    """A number for each carrier, or for `h` a vector."""
+
+
+class _Pairs(tuple[complex, ...]):
+    """A vector of pairs [re, im]. Its `rows` are the same, as a list of real vectors."""
+
+    rows: PerCarrier
+
+
+def entries(value: Any) -> tuple[Any, ...]:
+    """All of a list, or the one value."""
+    return value if isinstance(value, PerCarrier) else (value,)
+
+
+def one_or_each(read: Callable[[object], Any]) -> Callable[[object], Any]:
+    """`read`, for a key that may have a list."""
+
+    def either(value: Any) -> Any:
+        if hasattr(value, "__array__") and np.ndim(value) and is_vector(array := np.asarray(value)):
+            value = array.ravel().tolist()
+        return _each(read, value) if isinstance(value, list | tuple) else read(value)
+
+    return either
+
+
+def _each(read: Callable[[object], Any], values: Any) -> PerCarrier:
+    if not 0 < len(values) <= limits.CARRIERS:
+        raise InputError(
+            f"this takes one number, and got an array of {len(values):,}. Pick one entry. To solve "
+            f"for each of them, use `sweep`, or `channels=`. Carriers go up to {limits.CARRIERS:,}."
+        )
+    found: list[Any] = []
+    try:
+        found.extend(map(read, values))
+    except InputError as error:
+        raise InputError(f"entry {len(found) + 1}: {error}") from None
+    return PerCarrier(found)
+
+
+def read_h(value: Any) -> Vector | PerCarrier:
+    """A vector or a list of them. Only `settled_h` knows the antennas, which may tell which."""
+    if hasattr(value, "__array__"):
+        array = np.squeeze(np.ma.filled(value, np.nan) if np.ma.is_masked(value) else value)
+        return _each(read_vector, np.asarray(array)) if array.ndim == 2 else read_vector(value)
+    if not isinstance(value, list | tuple):
+        return read_vector(value)
+    nested = all(isinstance(x, list | tuple | np.ndarray) for x in value)
+    try:
+        vector = read_vector(value)
+    except InputError:
+        if value and nested:
+            return _each(read_vector, value)
+        with suppress(InputError):  # a text for each vector
+            return _each(read_vector, value)
+        raise
+    if nested and len(value) <= limits.CARRIERS and all(len(x) == 2 for x in value):
+        vector = _Pairs(vector)
+        vector.rows = _each(read_vector, value)
+    return vector
+
+
+def settled(key: str, value: Any, carriers: int | None) -> Any:
+    """A list has an entry for each carrier. `carriers` is None if the problem has no such key."""
+    if not isinstance(value, PerCarrier):
+        return value
+    if carriers is None:
+        one, array = ("vector", "a list") if isinstance(value[0], tuple) else ("number", "an array")
+        raise InputError(
+            f"{key}: this takes one {one}, and got {array} of {len(value):,}. Pick one entry. "
+            "To solve for each of them, use `sweep`, or `channels=` for channels. If there is one "
+            f"for each carrier, set carriers = {len(value)} at the top."
+        )
+    if len(value) != carriers:
+        raise InputError(
+            f"{key}: it lists {len(value)}, and carriers = {carriers}. "
+            "Give one for each carrier, or one for all of them without a list."
+        )
+    return value if carriers > 1 else value[0]
+
+
+def settled_h(key: str, h: Any, carriers: int | None, antennas: int, sender: str) -> Any:
+    """One vector with an entry for each antenna, or one such for each carrier."""
+    if carriers and isinstance(h, _Pairs) and antennas == 2:
+        if len(h) == 2 and carriers > 1:
+            raise InputError(
+                f"{key}: this could be one vector of two pairs [re, im], or two real vectors. "
+                'Write its entries as text: ["1+2j", "3+4j"] is one vector for all the carriers, '
+                'and [["1", "2"], ["3", "4"]] has one for each of two.'
+            )
+        h = h if len(h) == 2 else h.rows
+    elif carriers and antennas == 1 and len(h) > 1 and not isinstance(h, PerCarrier):
+        h = PerCarrier((x,) for x in h)
+    h = settled(key, tuple(h) if isinstance(h, _Pairs) else h, carriers)
+    for k, vector in enumerate(entries(h), 1):
+        check_length(key + f", entry {k}" * isinstance(h, PerCarrier), vector, antennas, sender)
+    return h
