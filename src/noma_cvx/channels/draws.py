@@ -3,13 +3,14 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.channels.gains import check_snrs, edge_gains
-from noma_cvx.channels.mean_gain import mean_gain, own_vectors
+from noma_cvx.channels.gains import check_snrs, snrs_of
+from noma_cvx.channels.mean_gain import declared_gain, mean_gain, own_vectors
 from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.declaration.system import (
     System,
     antenna_counts,
     budgets_of,
+    carriers_of,
     layout_of,
     link_of,
     require_system,
@@ -26,16 +27,19 @@ def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
     computes them, and a sweep over any key keeps the underlying draws.
     """
     require_fading(system)
-    end, size = start + count, link_of(system).draws_per_stream
-    blocks = range(start // size, (end - 1) // size + 1)
-    gains = [_block(system, seed, k, min(end - k * size, size)) for k in blocks]
-    return np.concatenate(gains)[start % size :]
+    carriers = carriers_of(system)
+    end, size = start + count, (carriers.each if carriers else link_of(system)).draws_per_stream
+    gains = [
+        _block(system, seed, k, range(max(start - k * size, 0), min(end - k * size, size)))
+        for k in range(start // size, (end - 1) // size + 1)
+    ]
+    return np.concatenate(gains)
 
 
 def check_draws(system: System) -> None:
     """Refuse a system whose typical channel can only come from a wrong unit."""
     require_system(system)
-    check_snrs(system, np.median(link_of(system).strengths(_block(system, 0, 0, 9)), axis=0))
+    check_snrs(system, np.median(snrs_of(system, _block(system, 0, 0, range(9))), axis=0))
 
 
 def require_fading(system: System) -> None:
@@ -44,8 +48,10 @@ def require_fading(system: System) -> None:
     link_of(system).require_fading(system.users, system.channel)
 
 
-def _block(system: System, seed: int, block: int, count: int) -> Gains:
+def _block(system: System, seed: int, block: int, draws: range) -> Gains:
     channel, antennas, columns = system.channel, np.array(antenna_counts(system)), []
+    carriers, count = carriers_of(system), draws.stop
+    first = draws.start if system.carriers > 1 else 0  # a link draws from a stream's start
     # Streams follow the sorted names, so that listing the users otherwise changes nothing.
     rank = {name: k for k, name in enumerate(sorted(system.users))}
     for name, user in system.users.items():
@@ -53,17 +59,25 @@ def _block(system: System, seed: int, block: int, count: int) -> Gains:
             np.random.SeedSequence(seed, spawn_key=(block, rank[name], k))
             for k in (_POSITION, _SHADOWING, _FADING)
         )
-        distance = None
+        distance, shape = None, (count - first, len(antennas))
         if user.disc is not None:
-            hole, shares = channel.min_distance**2, np.random.default_rng(position).random(count)
+            hole, stream = channel.min_distance**2, np.random.PCG64(position).advance(first)
+            shares = np.random.Generator(stream).random(count - first)
             distance = np.sqrt(hole + shares * (user.disc**2 - hole))
-        mean = np.broadcast_to(mean_gain(system, user, distance), (count, len(antennas)))
         shadow: Floats | float = 1.0
         if channel.shadowing:
-            scores = np.random.default_rng(shadowing).standard_normal(mean.shape)
-            shadow = 10 ** (channel.shadowing * scores / 10)
+            scores = np.random.default_rng(shadowing).standard_normal((count, len(antennas)))
+            shadow = 10 ** (channel.shadowing * scores[first:] / 10)
         ray = own_vectors(system, user) if user.h else None
-        columns.append(link_of(system).draw(channel, fading, mean, shadow, ray, antennas))
+        if carriers and carriers.count > 1:
+            mean = declared_gain(system, user, distance) * np.broadcast_to(shadow, shape)[..., None]
+            columns.append(carriers.faded(channel, fading, draws, mean, ray, antennas))
+            continue
+        mean = np.broadcast_to(mean_gain(system, user, distance), shape)
+        link = carriers.each if carriers else link_of(system)  # limits alone change no draw
+        ray = None if ray is None else ray.reshape(len(antennas), -1)
+        drawn = link.draw(channel, fading, mean, shadow, ray, antennas)[draws.start :]
+        columns.append(drawn[:, :, None] if carriers else drawn)
     gains = np.stack(columns, axis=1)
     return np.sort(gains, axis=1) if channel.ranked else gains
 
@@ -88,8 +102,10 @@ def extreme_snrs(system: System) -> tuple[float, float]:
     highest = np.max((law.ppf(1 - chances) if law else 1) * shadows)
     hole, budgets = np.array(channel.min_distance), budgets_of(system)
     nearest = [mean_gain(system, u, hole if u.disc else None) for u in system.users.values()]
-    far, near = edge_gains(system) * budgets, np.array(nearest) * budgets
-    weakest = far.min(initial=np.inf, where=(wanted_links(system) | channel.ranked) & (far > 0))
+    edges = np.atleast_3d(np.array([declared_gain(system, u) for u in system.users.values()]))
+    far, near = edges * budgets[:, None], np.array(nearest) * budgets
+    counted = wanted_links(system)[..., None] | channel.ranked
+    weakest = far.min(initial=np.inf, where=counted & (far > 0))
     with np.errstate(divide="ignore"):
         low, high = 10 * np.log10(
             [weakest * deepest, (near * layout_of(system).antennas).max() * highest]

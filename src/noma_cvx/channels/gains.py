@@ -11,6 +11,7 @@ from noma_cvx.system.declaration.system import (
     System,
     antenna_counts,
     budgets_of,
+    carriers_of,
     link_of,
 )
 
@@ -39,15 +40,23 @@ def fixed_gains(system: System) -> Gains:
                 f"h = {example} and the noise in place of its gain, or draw the vectors with "
                 "`noma-cvx simulate`."
             )
-    check_snrs(system, link_of(system).strengths(gains))
+    check_snrs(system, snrs_of(system, gains))
     return gains
 
 
-def check_snrs(system: System, strengths: Floats) -> None:
+def snrs_of(system: System, channel: Gains) -> Floats:
+    """At full power: users by transmitters by carriers, even if there is only one."""
+    if carriers := carriers_of(system):
+        strengths = np.moveaxis(carriers.each.strengths(carriers.apart(channel)), 0, -1)
+    else:
+        strengths = link_of(system).strengths(channel)[..., None]
+    return strengths * budgets_of(system)[:, None]
+
+
+def check_snrs(system: System, snrs: Floats) -> None:
     """Refuse a channel that can only come from a wrong unit."""
-    snrs = (strengths * budgets_of(system)).max(axis=1)
-    for name, snr in zip(system.users, snrs, strict=True):
-        if snr and not SNR_RANGE[0] <= snr <= SNR_RANGE[1]:
+    for name, own in zip(system.users, snrs.max(axis=1), strict=True):
+        for snr in own[(own != 0) & ~((SNR_RANGE[0] <= own) & (own <= SNR_RANGE[1]))]:
             raise InputError(
                 f"users.{name}: its SNR comes to {10 * np.log10(snr):.0f} dB, outside the limits "
                 "of ±300 dB. Check the units of its channel and of the power."

@@ -7,6 +7,7 @@ from typing import Any
 from noma_cvx.errors import InputError, quoted
 
 _NUMBER = r"[-+]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][-+]?[0-9]+)?"
+_UNIT = r" ?[^\W\d]*[^\W\dij]"  # i and j end a complex number
 
 
 def read_sweep(options: list[str] | None) -> dict[Any, list[Any]]:
@@ -53,7 +54,11 @@ def _outside_brackets(text: str) -> list[str]:
 
 
 def _value(word: str) -> Any:
-    if word.startswith("[") and re.search(r"\d\W*,", word):
+    if word.startswith("[") and word.endswith("]"):
+        items = [item.strip(" \"'") for item in word[1:-1].split(",")]
+        if len(items) > 1 and all(re.fullmatch(_NUMBER + _UNIT, item) for item in items):
+            return items  # one for each carrier, whose units need no quotes
+    if word.startswith("[") and re.search(r"\d\W*,|\d.*[\"']\s*,", word):
         try:
             return tomllib.loads(f"value = {word}")["value"]
         except (ValueError, RecursionError):

@@ -71,15 +71,14 @@ class VectorLink(Link):
         antennas: Ints,
     ) -> Gains:
         """Each antenna fades by itself about the mean. A user's `h` is the direct ray."""
-        from noma_cvx.links.fading import draw_entries  # SciPy loads slowly
+        from noma_cvx.links.fading import entries_at  # SciPy loads slowly
 
         vectors, scale = np.zeros((*mean.shape, antennas.max()), complex), np.sqrt(mean * shadow)
         for t, (count, seed) in enumerate(zip(antennas, seeds.spawn(len(antennas)), strict=True)):
-            own = None if ray is None else ray[t, :count]
-            if own is not None and own.any():
-                own = own / np.sqrt(energy(own) / count)
-            shape = (count, self.draws_per_stream)
-            entries = draw_entries(law, np.random.default_rng(seed), shape, own)
+            # Antennas come first, so that more of them keep the draws of the first.
+            uniforms = np.random.default_rng(seed).random((count, self.draws_per_stream, 3))
+            own = None if ray is None else unit_ray(ray[t, :count])[:, None]
+            entries = entries_at(law, np.moveaxis(uniforms, -1, 0), own)
             vectors[:, t, :count] = entries.T[: len(mean)] * scale[:, t, None]
         return vectors
 
@@ -97,7 +96,7 @@ class VectorLink(Link):
     def table(self, layout: Layout, channel: Gains, noise: float) -> dict[str, Gains]:
         several, unit = len(layout.transmitters) > 1, np.sqrt(noise or 1.0)
         return {
-            "h" + f"_{name}" * several: channel[:, t, : layout.antennas[t]] * unit
+            "h" + f"_{name}" * several: channel[:, t, ..., : layout.antennas[t]] * unit
             for t, name in enumerate(layout.transmitters)
         }
 
@@ -188,6 +187,12 @@ class Covariances(VectorLink):
 def energy(values: Complexes, axis: int | tuple[int, ...] = -1) -> Floats:
     """The sum of the squared magnitudes."""
     return (values.real**2 + values.imag**2).sum(axis=axis)
+
+
+def unit_ray(ray: Complexes) -> Complexes:
+    """With a mean power of one over the antennas, unless it is zero."""
+    size = np.sqrt(energy(ray) / ray.shape[-1])[..., None]
+    return ray / np.where(size > 0, size, 1.0)
 
 
 def beam_gains(layout: Layout, channel: Complexes, beams: Complexes) -> Floats:

@@ -7,12 +7,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from noma_cvx.errors import InputError
+from noma_cvx.links.antennas import VectorLink, unit_ray
 from noma_cvx.links.link import Link
+from noma_cvx.support import limits
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
 
 if TYPE_CHECKING:
@@ -20,6 +23,7 @@ if TYPE_CHECKING:
     from noma_cvx.system.orders.layout import Layout
 
 KEYS = ("carriers", "users_per_carrier", "carriers_per_user", "carrier_power")
+_GROUP = 32  # carriers whose draws lie together in a stream. Saved runs depend on it
 
 
 @dataclass(frozen=True)
@@ -31,8 +35,16 @@ class Carriers(Link):
     users_per_carrier: int | None
     carriers_per_user: int | None
     carrier_power: float | None
+    blocked: tuple[tuple[int, int, int], ...] = ()  # each user, transmitter and carrier of no gain
 
     key, is_linear, lacks = "carriers", False, "one carrier"
+
+    def __post_init__(self) -> None:
+        vars(self).update(
+            explicit_keys=self.each.explicit_keys,
+            array_kind=self.each.array_kind,
+            draws_per_stream=max(self.each.draws_per_stream // self.count, 1),  # only their chunks
+        )
 
     def apart(self, channel: Gains) -> Gains:
         """With the carriers first, as channels of `each`."""
@@ -59,6 +71,8 @@ class Carriers(Link):
         self.each.check(problem)
 
     def require_fading(self, users: Mapping[str, User], law: Channel) -> None:
+        if self.count > 1 and type(self.each).draw not in (Link.draw, VectorLink.draw):
+            raise InputError("link: its own `draw` is for one carrier. Give the draws as channels.")
         self.each.require_fading(users, law)
 
     def strengths(self, channel: Gains) -> Floats:
@@ -70,3 +84,64 @@ class Carriers(Link):
             return self.each.fixed(means[..., n], own, antennas)
 
         return np.stack([on(n) for n in range(self.count)], axis=2)
+
+    def faded(
+        self,
+        law: Channel,
+        seeds: np.random.SeedSequence,
+        draws: range,
+        mean: Floats,
+        ray: Complexes | None,
+        antennas: Ints,
+    ) -> Gains:
+        """One user's channel in these `draws` of a stream. Each carrier fades by itself."""
+        from noma_cvx.links.fading import entries_at, powers_at  # SciPy loads slowly
+
+        streams = [partial(self._uniform, seed, draws) for seed in seeds.spawn(len(antennas))]
+        if not self.each.has_vectors:
+            fades = [mean[:, t] * powers_at(law, stream) for t, stream in enumerate(streams)]
+            return np.stack(fades, axis=1)
+        vectors = np.zeros((*mean.shape, antennas.max()), complex)
+        for t, (count, stream) in enumerate(zip(antennas.tolist(), streams, strict=True)):
+            uniforms = np.array([[stream(3 * a + k) for k in range(3)] for a in range(count)])
+            own = None if ray is None else unit_ray(ray[t, :, :count])
+            entries = entries_at(law, np.moveaxis(uniforms, 0, -1), own)
+            vectors[:, t, :, :count] = entries * np.sqrt(mean[:, t, :, None])
+        return vectors
+
+    def _uniform(self, seed: np.random.SeedSequence, draws: range, lane: int) -> Floats:
+        """Draws by carriers. Each has a fixed place in the stream, so the others are skipped."""
+        stream, size = np.random.PCG64(seed), self.each.draws_per_stream
+        stream.advance(lane * size * limits.CARRIERS + draws.start * _GROUP)
+        groups = np.empty((-(-self.count // _GROUP), len(draws), _GROUP))
+        for group in groups:
+            np.random.Generator(stream).random(out=group)
+            stream.advance((size - len(draws)) * _GROUP)
+        return np.hstack(list(groups))[:, : self.count]
+
+    def pooled_fades(self, layout: Layout) -> int:
+        """A part is lost only if every carrier fades that all its users hear."""
+        shut = np.zeros((len(layout.parts), self.count), bool)
+        for u, t, n in self.blocked:
+            shut[:, n] |= (layout.wanted[u] > 0) & (layout.part_senders == t)
+        fewest = self.count - int(shut.sum(axis=1).max(initial=0))
+        return max(fewest, 1) * self.each.pooled_fades(layout)
+
+    def worst(self, law: Channel, channel: Gains) -> Gains:
+        return self.each.worst(law, channel)
+
+    def widths(self, layout: Layout) -> tuple[int, ...]:
+        return self.each.widths(layout)
+
+    def most_draws(self, layout: Layout) -> int:
+        entries = len(layout.users) * len(layout.transmitters) * self.count * max(layout.antennas)
+        return max(limits.DRAWS // entries, 1)
+
+    def table(self, layout: Layout, channel: Gains, noise: float) -> dict[str, Gains]:
+        return self.each.table(layout, channel if self.count > 1 else channel[:, :, 0], noise)
+
+    def from_h(self, h: Complexes) -> Gains:
+        return self.each.from_h(h)
+
+    def from_gain(self, gain: Floats) -> Gains:
+        return self.each.from_gain(gain)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Callable
 from functools import lru_cache
 from typing import TYPE_CHECKING
 
@@ -69,15 +70,13 @@ def draw_fading(channel: Channel, random: np.random.Generator, shape: tuple[int,
     return np.ones(shape) if law is None else law.ppf(random.random(shape))
 
 
-def draw_entries(
-    channel: Channel, random: np.random.Generator, shape: tuple[int, int], ray: Complexes | None
-) -> Complexes:
-    """Antennas by draws: amplitudes whose powers follow the law. More antennas keep the first.
+def entries_at(channel: Channel, uniforms: Floats, ray: Complexes | None) -> Complexes:
+    """Amplitudes whose powers follow the law, each from three `uniforms` along the first axis.
 
     A direct `ray` has a mean power of one. Without it, each antenna's has a random phase.
     """
-    depth, phase, other = np.moveaxis(random.random((*shape, 3)), -1, 0)
-    direct = np.exp(2j * np.pi * other) if ray is None else ray[:, None] + 0 * other
+    depth, phase, other = uniforms
+    direct = np.exp(2j * np.pi * other) if ray is None else ray + 0 * other
     if channel.fading == "none":
         return direct
     if channel.fading in ("rayleigh", "rician"):
@@ -89,6 +88,18 @@ def draw_entries(
     law = fading_law(channel)
     assert law is not None
     return np.sqrt(law.ppf(depth)) * np.exp(2j * np.pi * phase)
+
+
+def powers_at(channel: Channel, uniform: Callable[[int], Floats]) -> Floats:
+    """The powers of such amplitudes, from only those of the three that the law needs."""
+    if channel.fading not in ("rayleigh", "rician"):
+        law = fading_law(channel)
+        return np.ones(1) if law is None else law.ppf(uniform(0))
+    scatter = -np.log1p(-uniform(0))
+    if not (k := channel.rician_k):
+        return scatter
+    turn = 4 * np.sqrt(k * scatter) * np.cos(np.pi * uniform(1)) ** 2
+    return ((np.sqrt(k) - np.sqrt(scatter)) ** 2 + turn) / (k + 1)
 
 
 def deepest_fade(channel: Channel) -> float:

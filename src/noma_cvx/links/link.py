@@ -146,7 +146,8 @@ class Link(ABC):
     def table(self, layout: Layout, channel: Gains, noise: float) -> dict[str, Gains]:
         """One user's draws as columns, by what follows the user's name."""
         if len(layout.transmitters) == 1:
-            return {"alpha": 1 / channel[:, 0]}
+            with np.errstate(divide="ignore"):  # a carrier may be blocked
+                return {"alpha": 1 / channel[:, 0]}
         return {f"gain_{name}": channel[:, t] * noise for t, name in enumerate(layout.transmitters)}
 
     def from_h(self, h: Complexes) -> Gains:

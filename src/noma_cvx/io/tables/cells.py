@@ -12,7 +12,7 @@ from noma_cvx.io.files.tables import Block, Cells
 from noma_cvx.io.tables.columns import KINDS, Column
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.names import plain
-from noma_cvx.system.declaration.vectors import is_complex, read_complex, read_vector
+from noma_cvx.system.declaration.vectors import complex_text, is_complex, read_complex, read_vector
 
 MISSING = "the value is missing. Fill it in, or remove the row"
 _COMPLEX = "complex numbers are coefficients. Give them as the kind h, or give the power gains |h|²"
@@ -24,8 +24,8 @@ _DECIMAL = r"M(?:(?:\d\d?|\d{4,})(?![\d.,])|\d+[eE])|(?<![\d.,])(?:0|\d{4,})M\d"
 class CellReader:
     """Reads cells by what the table's other cells show about its decimal mark."""
 
-    def __init__(self, delimiter: str, missing: list[float]) -> None:
-        self.missing = missing
+    def __init__(self, delimiter: str, missing: list[float], carriers: int) -> None:
+        self.missing, self._carriers = missing, carriers
         self._usual, self._marks, self._groups = "," * (delimiter == ";") + ".", set[str](), ""
 
     def learn(self, cells: Cells) -> None:
@@ -38,10 +38,13 @@ class CellReader:
                 self._groups += other
 
     def channel(self, column: Column, width: int, cells: Cells, unit: str, block: Block) -> Cells:
-        """The numbers, with a second axis for several antennas. A row with none is blamed."""
+        """The numbers, with further axes for carriers and antennas. A row with none is blamed."""
         kind, is_h = KINDS[column.kind], column.kind == "h" and (not column.part or width > 1)
         unit *= kind.convert(2, unit) != 2  # a unit that the kind cannot have is refused here
         cells = cells.astype(str).astype(object) if cells.dtype == bool else cells
+        vector = (width,) * (width > 1 and cells.ndim == 1)  # if each cell holds one
+        if self._carriers > 1 and column.carrier is None and cells.dtype == object:
+            cells = self._listed(column, width, cells, block) if cells.ndim == 1 else cells
         if np.iscomplexobj(cells) and not is_h and np.nan_to_num(cells.imag).any():
             raise InputError(f"{column.name}: {_COMPLEX}.")
         if cells.dtype != object and (is_h or not unit):
@@ -55,21 +58,37 @@ class CellReader:
                 number, own = self._split(cell, kind.example)
                 return np.nan if number in self.missing else kind.convert(number, own or unit)
             cell = cell.replace("+-", "-")  # as MATLAB's fprintf joins the two parts
-            if width == 1 or cells.ndim > 1:
+            if not vector:
                 return read_complex(cell)
-            if len(vector := read_vector(cell)) != width:
+            if len(entries := read_vector(cell)) != width:
                 raise InputError(
-                    f"it has {len(vector)} entries. Give one for each of {width} antennas"
+                    f"it has {len(entries)} entries. Give one for each of {width} antennas"
                 )
-            return vector
+            return entries
 
-        values = np.full((len(cells), width)[: 1 + (width > 1)], np.nan, complex if is_h else float)
+        values = np.full((*cells.shape, *vector), np.nan, complex if is_h else float)
         for at, cell in np.ndenumerate(cells):
             try:
                 values[at] = np.nan if cell == "" else read(str(cell))
             except InputError as error:
                 block.blame([at[0]], f"{column.name}: {error}".rstrip("."))
         return values
+
+    def _listed(self, column: Column, width: int, cells: Cells, block: Block) -> Cells:
+        """Rows by carriers, if some cell has a list in brackets. Any other serves for them all."""
+        start = re.compile(r"\s*\[" * (1 + (width > 1)))
+        lists = [row for row, cell in enumerate(cells) if start.match(cell)]
+        each = cells[:, None].repeat(self._carriers, axis=1) if lists else cells
+        for row in lists:
+            try:
+                if len(entries := _entries(cells[row].strip(), column)) != self._carriers:
+                    raise InputError(
+                        f"it lists {len(entries)}. Give one for each of {self._carriers} carriers"
+                    )
+                each[row] = entries
+            except InputError as error:
+                block.blame([row], f"{column.name}: {error}".rstrip("."))
+        return each
 
     def value(self, cell: Any, unit: str) -> Any:
         """As a problem file would give it."""
@@ -98,3 +117,13 @@ class CellReader:
         with suppress(ValueError):
             return float(cell.replace(",", ".")), ""
         return units.split(cell.removeprefix("'"), example)
+
+
+def _entries(text: str, column: Column) -> list[str]:
+    """Those of a list in brackets, each as a cell of its own would hold it."""
+    if text.count("[") > 1:
+        return re.findall(r"\[[^][]*\]", text)
+    if column.kind == "h" and not column.part:
+        return list(map(complex_text, read_vector(text.replace("+-", "-"))))
+    mark = next((mark for mark in ";," if mark in text), None)
+    return [entry.strip(" '\"") for entry in text.strip("[]").split(mark)]

@@ -1,6 +1,8 @@
 """From the numbers in channel columns to gains over noise, and the one check of their range."""
 
+import math
 from collections.abc import Mapping
+from functools import cache
 
 import numpy as np
 
@@ -13,7 +15,7 @@ from noma_cvx.io.tables.columns import Column
 from noma_cvx.support.frozen import Gains, remembered
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.names import listed
-from noma_cvx.system.declaration.system import System, budgets_of, link_of
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of, link_of
 
 _SNR_RANGE, _WIDEST = (-100.0, 120.0), 300.0  # dB
 _SLIPS = {  # the kinds that need the noise, with the likely cause of an SNR that is too high
@@ -36,10 +38,12 @@ def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gain
             own[u, t] = 0
         elif np.isnan(gain) or (user.disc and not user.outage):
             raise InputError(f"user {name} has no one channel in the problem. Add a column for it.")
-    gains = own[None].repeat(count, axis=0)
+    gains, widths = own[None].repeat(count, axis=0), kind.widths(layout_of(system))
+    entries = gains.reshape(*gains.shape[:3], system.carriers, own[0, 0].size // system.carriers)
     for column, numbers in values.items():
         (u, t), user = column.link, users[column.link[0]][1]
-        numbers, noise = numbers if numbers.ndim > 1 else numbers[:, None], noise_of(system, user)
+        width, noise = widths[t] if column.antenna is None else 1, noise_of(system, user)
+        numbers = numbers.reshape(count, math.prod(numbers.shape[1:]) // width, width)
         if column.kind == "h":
             h = numbers * (1j if column.part == "im" else 1) / vector_unit(system, user)
             link = kind.from_h(h)
@@ -48,14 +52,15 @@ def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gain
         # Only an exact zero is a blocked link, and not a number that underflows to it.
         if np.count_nonzero(link) < link.size:
             link[(link == 0) & (numbers != 0) & np.isfinite(numbers)] = 1e-100
-        entries = np.atleast_2d(gains[:, u, t].T).T  # a view, with a column for each antenna
-        entries[:, column.antenna or 0 :][:, : link.shape[1]] += link
+        on = slice(None) if column.carrier is None else slice(column.carrier, column.carrier + 1)
+        entries[:, u, t, on, column.antenna or 0 :][..., :width] += link
+    strengths, means = cache(lambda: kind.strengths(gains)), cache(lambda: edge_gains(system))
     for column in values:
         name, user = users[column.link[0]]
         if column.kind in _SLIPS and not noise_of(system, user):
             # An h is then over a noise of 1 W, which fits fading, but not a real path loss.
-            most = np.fmax.reduce(kind.strengths(gains)[:, *column.link], initial=0)
-            if column.kind != "h" or 0 < most < 1e-4 * min(edge_gains(system)[column.link], 1):
+            most = np.fmax.reduce(strengths()[:, *column.link], initial=0)
+            if column.kind != "h" or 0 < most < 1e-4 * min(means()[column.link], 1):
                 raise InputError(
                     f"{column.name} needs the noise of user {name}, as it holds a path loss. Add "
                     'noise_density = "-174 dBm/Hz" to the problem, or give the user its noise.'
@@ -93,7 +98,9 @@ def check_range(
     """Blame the rows whose SNRs at full power are beyond the `ends`, and the system's own draws."""
 
     def outside(low: float, high: float) -> Cells:
-        floors = _wanted_links(system) * 10 ** (low / 10 - 1e-9)  # an interferer has none
+        floors = _wanted_links(system)[..., None] * 10 ** (
+            low / 10 - 1e-9
+        )  # an interferer has none
         return ~((snrs == 0) | ((floors <= snrs) & (snrs <= 10 ** (high / 10 + 1e-9))))
 
     if all(block.faults[outside(*ends).nonzero()[0]]):
@@ -101,9 +108,12 @@ def check_range(
     low, high = extreme_snrs(system)
     low, high = max(min(ends[0], low), -_WIDEST), min(max(ends[1], high), _WIDEST)
     columns = {column.link: column for column in values}
-    for row, u, t in np.argwhere(outside(low, high)).tolist():
-        column, snr = columns.get((u, t)), snrs[row, u, t]
+    bad = outside(low, high)
+    for row in np.flatnonzero(bad.any(axis=(1, 2, 3))).tolist():
+        u, t, n = np.argwhere(bad[row])[0].tolist()
+        column, snr = columns.get((u, t)), snrs[row, u, t, n]
         what = f"{column.name}: it" if column else f"user {list(system.users)[u]}"
+        what = what.replace(": it", f": carrier {n + 1}") if system.carriers > 1 else what
         slip = _SLIPS.get(column.kind) if column and snr > 1 else None
         why = (
             f"has an SNR of {10 * np.log10(snr):.0f} dB, outside {low:.0f} to {high:.0f} dB. "

@@ -9,7 +9,7 @@ from typing import Any
 
 import numpy as np
 
-from noma_cvx.channels.gains import design_gains, refuse_outage_targets
+from noma_cvx.channels.gains import design_gains, refuse_outage_targets, snrs_of
 from noma_cvx.errors import InputError, quoted, warn
 from noma_cvx.io.files.tables import Block, Cells
 from noma_cvx.io.tables.cells import MISSING, CellReader
@@ -25,13 +25,13 @@ from noma_cvx.system.declaration import schema, units
 from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
 from noma_cvx.system.declaration.names import find, listed, resolve, unused
 from noma_cvx.system.declaration.pinned import refuse_pinned_budget
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of, link_of
+from noma_cvx.system.declaration.system import System, carriers_of, layout_of
 
 _TOTAL = r"(grand |sub-?)?totals?\b.*"
 _STATISTIC = r"|(sum|mean|average|avg|median|std|stdev|min|max)[ .:]*"  # may also name a scheme
 # People write these in several units, so a bare number could be in any of them.
 _UNITS = {"bandwidth": "MHz", "frequency": "GHz", "noise_density": "dBm/Hz"}
-_UNITS |= dict.fromkeys(("power", "circuit_power", "noise"), "dBm")
+_UNITS |= dict.fromkeys(("power", "circuit_power", "carrier_power", "noise"), "dBm")
 
 
 class Dataset(ExitStack):
@@ -50,7 +50,7 @@ class Dataset(ExitStack):
             users = [list(system.users)[column.link[0]] for column in self._columns.values()]
             refuse_outage_targets(system, users * solved, "a column of channels")
             self.push(stack.pop_all())
-        self._reader = CellReader(sheet.delimiter, missing)
+        self._reader = CellReader(sheet.delimiter, missing, system.carriers)
         used = (h.origin or h.text.strip() for h in sheet.header if h.role in ("channel", "key"))
         self.used = tuple(dict.fromkeys(used))
         self.is_streamed = bool(sheet.text and not self._keys)  # keys can change the codewords
@@ -130,10 +130,11 @@ class Dataset(ExitStack):
         for (u, t), columns in by_link.items():
             rivals = [header[k].text for k in columns]
             rivals += [key for key in keys if _sets_channel(key, users[u], senders[t])]
-            if len(rivals) > max(sum(column.kind == "h" for column in columns.values()), 1):
+            entries = sum(c.kind == "h" or c.carrier is not None for c in columns.values())
+            if len(rivals) > max(entries, 1):
                 raise InputError(
-                    f"{' and '.join(map(quoted, rivals))} set the same channel. Keep one, or "
-                    "choose with --as or --column."
+                    f"{' and '.join(map(quoted, rivals[:1] + rivals[1:][-4:]))} set the same "
+                    "channel. Keep one, or choose with --as or --column."
                 )
             if columns:
                 found |= zip(columns, channels.whole([*columns.values()]), strict=True)
@@ -173,10 +174,12 @@ class Dataset(ExitStack):
                 for placeholder in self._reader.missing:
                     is_missing |= np.isclose(read, placeholder, rtol=1e-7, atol=0)
                 block.blame(is_missing.nonzero()[0], f"{column.name}: {MISSING}")
-                cells = cells if unit else read
-            for antenna, entries in enumerate(cells.T if cells.ndim > 1 else [cells], start=1):
-                name = (text.strip() or f"column_{k + 1}") + f"_{antenna}" * (cells.ndim > 1)
-                shown[unused(name, shown)] = entries
+                # A cell's list stays whole, as another block of the file may have none.
+                is_list = self._system.carriers > 1 and read.ndim > cells.ndim
+                cells = cells if unit or is_list else read
+            for at in np.ndindex(cells.shape[1:]):
+                name = (text.strip() or f"column_{k + 1}") + "".join(f"_{n + 1}" for n in at)
+                shown[unused(name, shown)] = cells[:, *at]
         return values, shown
 
     @np.errstate(all="ignore")
@@ -185,12 +188,12 @@ class Dataset(ExitStack):
         systems, setting = _systems_of(self._system, self._keys, block, self._reader)
         own = design_gains(systems[0])
         gains = np.zeros((len(setting), *own.shape), own.dtype)
-        snrs = np.zeros(gains.shape[:3])
+        snrs = np.zeros((*gains.shape[:3], self._system.carriers))
         problems = Problems(systems, setting, gains, block.faults, shown)
         for k, rows in problems.groups():
             some = {column: read[rows] for column, read in values.items()}
             gains[rows] = gains_of(systems[k], some, len(setting[rows]))
-            snrs[rows] = link_of(systems[k]).strengths(gains[rows]) * budgets_of(systems[k])
+            snrs[rows] = snrs_of(systems[k], gains[rows])
         check_range(self._system, self._range, snrs, values, block)
         for row in block.faults.nonzero()[0]:
             block.faults[row] = f"{self._sheet.noun} {block.places[row]}: {block.faults[row]}."
@@ -242,6 +245,10 @@ def _systems_of(
             new, old = layout_of(changed := system.replace(changes)), layout_of(system)
             if (new.users, new.antennas) != (old.users, old.antennas):
                 raise InputError("a row cannot change the users or the antennas. Use `--sweep`")
+            if changed.carriers != system.carriers or (
+                carriers_of(changed) and not carriers_of(system)
+            ):
+                raise InputError("a row cannot change the carriers. Declare them in the problem")
         except InputError as error:
             block.blame(places, at + str(error).split("\n")[0].rstrip("."))
         else:

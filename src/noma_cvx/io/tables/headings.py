@@ -8,6 +8,7 @@ from typing import NamedTuple
 from noma_cvx.errors import InputError, choose, quoted, suggest
 from noma_cvx.io.tables.channel_table import ChannelTable
 from noma_cvx.io.tables.columns import KINDS, ChannelColumns, Column, fold, kind_of
+from noma_cvx.links.carriers import KEYS
 from noma_cvx.support.frozen import remembered
 from noma_cvx.system.declaration import schema
 from noma_cvx.system.declaration.names import find, listed, plain
@@ -19,7 +20,7 @@ _WITH_UNIT = re.compile(
 )
 _NUMBERS = "power|bandwidth|noise_(density|figure)|[sc]ic_residual|mds_overhead|circuit_power"
 _SECTIONS = "users|transmitters|channel|files|splits|min_rates|weights"
-_KEY = re.compile(rf"{_NUMBERS}|amplifier_efficiency|({_SECTIONS})\..+")
+_KEY = re.compile(rf"{_NUMBERS}|amplifier_efficiency|{'|'.join(KEYS)}|({_SECTIONS})\..+")
 _ROLES = {  # in a table with one row for each user
     "user": "user|ue|userid|receiver",
     "transmitter": "transmitter|tx",
@@ -156,7 +157,7 @@ def _apart(text: str) -> tuple[str, str]:
 def _rivals(ours: Heading, other: Heading) -> bool:
     """Whether a column that the user has named takes the place of another."""
     if (one := ours.column) and (two := other.column):
-        is_entry = one.kind == two.kind == "h" and one[3:] != two[3:] and any(two[3:])
+        is_entry = one.kind == two.kind and one[3:] != two[3:] and any(two[3:])
         return one.link == two.link and not is_entry
     if {ours.role, other.role} <= {"channel", "kind"}:
         return True

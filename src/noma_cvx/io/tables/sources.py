@@ -150,7 +150,7 @@ def _by_problem(
         user = layout.users[links[each][0]]
         wide.blame(count == 0, f"this problem has no row for user {user}. Add one")
         wide.blame(count > 1, f"user {user} is in this problem twice. Label each problem anew")
-    names = []
+    names, channels = [], headings.channels
     for k, (heading, cells) in enumerate(zip(header, block.columns, strict=True)):
         if heading.role in ("problem", "key", "power"):
             differs = labels[k].groupby(problem).nunique() > 1
@@ -159,10 +159,12 @@ def _by_problem(
             wide.columns.append(cells[labels[k].notna().groupby(problem).idxmax()])
         for each in rows if heading.role in ("kind", "ignored", *unread) else ():
             kind = kind_of(heading.name)
-            name = headings.channels.column(links[each], kind or heading.text).name
+            name = (column := channels.column(links[each], kind or heading.text)).name
             names.append(headings.made(name, heading) if kind else Heading(name))
             gap = "" if cells.dtype == object else np.nan
-            wide.columns.append(np.where(counts[each], cells[rows[each]].T, gap).T)
+            own = np.where(counts[each], cells[rows[each]].T, gap).T
+            is_band = kind and channels.carriers > 1
+            wide.columns.append(channels.by_carrier(column, own, has_rows=True) if is_band else own)
     return names, wide
 
 

@@ -19,11 +19,11 @@ def columns_of(
     data: Any, headings: Headings, *, saved: bool, powers: bool
 ) -> tuple[list[Heading], Block]:
     """Variables that were `saved` in a file need not bear our names. `powers` may be wanted."""
-    is_frame = hasattr(data, "columns")
+    has_rows = is_frame = hasattr(data, "columns")
     if is_frame and not hasattr(data, "keys"):  # as in Polars and PyArrow
         data = {name: data[name] for name in getattr(data, "column_names", data.columns)}
     elif is_frame and headings.kind and _names_users(data.index, headings):
-        data = data.T
+        data, has_rows = data.T, False
     elif is_frame and headings.kind and list(data.columns) == list(range(data.shape[1])):
         data, is_frame = data.to_numpy(), False
     elif is_frame:
@@ -44,10 +44,10 @@ def columns_of(
         elif powers and heading.role == "power" and not heading.name:
             named = _powers(array, headings.channels.layout.codeword_names)
         else:
-            columns.append((heading, _shaped(array, heading, headings)))
+            columns.append((heading, _shaped(array, heading, headings, has_rows=has_rows)))
             continue
         columns += [
-            (made := headings.made(n, heading), _shaped(x, made, headings))
+            (made := headings.made(n, heading), _shaped(x, made, headings, has_rows=True))
             for n, x in named.items()
         ]
     roles = {"channel", "key", *["power"] * powers, *["kind", "user", "problem"] * by_user}
@@ -124,9 +124,11 @@ def _powers(array: Cells, codewords: tuple[str, ...]) -> dict[str, Cells]:
     return {f"powers.{name}": cells for name, cells in zip(codewords, array.T, strict=True)}
 
 
-def _shaped(array: Cells, heading: Heading, headings: Headings) -> Cells:
+def _shaped(array: Cells, heading: Heading, headings: Headings, *, has_rows: bool) -> Cells:
     """With an entry or a vector for each problem."""
     column, sizes = heading.column, [n for n in array.shape if n != 1]
+    if column and headings.channels.carriers > 1 and column.carrier is column.antenna is None:
+        return headings.channels.by_carrier(column, array, has_rows=has_rows)
     is_whole = column and column.kind == "h" and column.antenna is None
     width = headings.channels.widths[column.link[1]] if column and is_whole else 1
     if is_vector(array) and (width == 1 or (array.dtype == object and array.ndim < 2)):
@@ -175,5 +177,7 @@ def _text(value: Any) -> str:
     if isinstance(value, str | bytes):
         return value if isinstance(value, str) else value.decode(errors="replace")
     value = float(value) if type(value).__name__ == "Fraction" else value
+    if isinstance(value, list | tuple):  # NumPy's numbers would print with their types
+        value = [x.tolist() if isinstance(x, np.ndarray | np.generic) else x for x in value]
     text = str(value.tolist() if isinstance(value, np.ndarray) else value)
     return "" if text in ("None", "nan", "<NA>", "NaT", "[]") else text

@@ -14,6 +14,7 @@ from noma_cvx.errors import InputError, brief, quoted
 from noma_cvx.studies.sweeps.ranges import expand, is_range
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.arrays import is_vector, unwrapped
+from noma_cvx.system.declaration.per_carrier import entries
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, fold
 from noma_cvx.system.declaration.system import (
     System,
@@ -181,10 +182,10 @@ def _at_snr(system: System, ratio: float) -> System:
     require_system(system)
     factor, data = float((edge_gains(system) * budgets_of(system)).max() / ratio), system.to_dict()
     for name, user in system.users.items():
-        if user.snr:
-            data["users"][name]["snr"] = f"{user.snr / factor!r} linear"
-        for key in {"alpha", "noise"} & {*data["users"][name]}:
-            data["users"][name][key] = getattr(user, key) * factor
+        for key in {"snr", "alpha", "noise"} & {*data["users"][name]}:
+            old = getattr(user, key)
+            new = [f"{x / factor!r} linear" if key == "snr" else x * factor for x in entries(old)]
+            data["users"][name][key] = new if isinstance(old, tuple) else new[0]
     if system.noise_density:
         data["noise_density"] = system.noise_density * factor
     return derived(data)

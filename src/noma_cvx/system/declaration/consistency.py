@@ -1,6 +1,7 @@
 """The checks that span several keys of a problem. They also settle how names are spelt."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from noma_cvx.errors import InputError, at_key
@@ -12,7 +13,7 @@ from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.library import check_file_count
 from noma_cvx.system.declaration.names import chain_name, resolve
-from noma_cvx.system.declaration.per_carrier import entries, settled, settled_h
+from noma_cvx.system.declaration.per_carrier import PerCarrier, entries, settled, settled_h
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, Transmitter, User
 from noma_cvx.system.orders.caches import within_file
 
@@ -121,7 +122,18 @@ def declared_link(problem: Declaration) -> Link:
     has_h = any(user.h for user in problem.users.values())
     link = link_for(problem.link, antennas_of(problem).values(), has_h=has_h)
     count, *caps = (getattr(problem, key) for key in KEYS)
-    return Carriers(link, count, *caps) if count > 1 or any(caps) else link
+    if count == 1 and not any(caps):
+        return link
+    return replace(Carriers(link, count, *caps), blocked=tuple(_blocked(problem)))
+
+
+def _blocked(problem: Declaration) -> Iterator[tuple[int, int, int]]:
+    """The user, the transmitter and the carrier of each zero in a list."""
+    for u, user in enumerate(problem.users.values()):
+        link = user.snr or user.gain or user.h
+        for t, name in enumerate(transmitters_of(problem) if link else ()):
+            if isinstance(own := link.get(name) if isinstance(link, Mapping) else link, PerCarrier):
+                yield from ((u, t, n) for n, x in enumerate(own) if not (any(x) if user.h else x))
 
 
 def antennas_of(problem: Declaration) -> dict[str, int]:
@@ -204,6 +216,11 @@ def _user(name: str, problem: Declaration) -> User:
 
 def _placing(problem: Declaration) -> None:
     check_file_count(len(problem.files), "files: ")
+    if isinstance(declared_link(problem), Carriers):
+        raise InputError(
+            f"{', '.join(key for key in KEYS if key in problem.model_fields_set)}: `place` is for "
+            "one carrier, with no limits on it. Remove this, or give each user wants and cache."
+        )
     given = [key for key in _OF_ONE_DELIVERY if getattr(problem, key)]
     if given := given + ["beams"] * isinstance(problem.beams, Mapping):
         instead = " `place` takes a set of orders, such as 'all'." * ("orders" in given)
@@ -291,15 +308,15 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
         link = _rekey(f"{key}.{kind}", "transmitter", link, transmitters)
     is_table, antennas = isinstance(link, Mapping), antennas_of(problem)
     carriers = problem.carriers if "carriers" in problem.model_fields_set else None
-    table, heard = dict(link) if is_table else {first: link}, {}
-    for name, value in table.items():
+    values, heard = dict(link) if is_table else {first: link}, {}
+    for name, value in values.items():
         if kind == "h":
             own = name * bool(problem.transmitters)
             where = f"{key}.h" + f".{name}" * bool(own)
-            table[name] = settled_h(where, value, carriers, antennas[name], own)
-            heard[name] = any(map(any, entries(table[name])))
+            values[name] = settled_h(where, value, carriers, antennas[name], own)
+            heard[name] = any(map(any, entries(values[name])))
         else:
-            table[name] = settled(f"{key}.{kind}" + f".{name}" * is_table, value, carriers)
+            values[name] = settled(f"{key}.{kind}" + f".{name}" * is_table, value, carriers)
             heard[name] = any(entries(value))
     for file in user.wants:
         sender = next((name for name, t in transmitters.items() if file in t.sends), None)
@@ -309,4 +326,4 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
             source = sender if problem.transmitters else "the transmitter"
             remedy = "a vector that is not zero" if kind == "h" else "a gain above zero"
             raise InputError(f"{key}.{kind}: {source} sends {file}. Give it {remedy}.")
-    return {kind: FrozenMap(table) if is_table else table[first]}
+    return {kind: FrozenMap(values) if is_table else values[first]}

@@ -9,6 +9,7 @@ import numpy as np
 from noma_cvx.errors import InputError
 from noma_cvx.support import limits
 from noma_cvx.system.declaration.arrays import is_vector
+from noma_cvx.system.declaration.units import Written
 from noma_cvx.system.declaration.vectors import Vector, check_length, read_vector
 
 
@@ -45,6 +46,12 @@ def _each(read: Callable[[object], Any], values: Any) -> PerCarrier:
             f"for each of them, use `sweep`, or `channels=`. Carriers go up to {limits.CARRIERS:,}."
         )
     found: list[Any] = []
+    with suppress(InputError):  # plain numbers are all in range if the extremes are, and quicker so
+        if all(type(x) is float and x == x for x in values):
+            extremes = min(values), max(values), min(filter(None, values), key=abs, default=0.0)
+            one, *_ = map(read, extremes)
+            if isinstance(one, Written):
+                return PerCarrier(Written.of(x, x, "", one.base) for x in values)
     try:
         found.extend(map(read, values))
     except InputError as error:
@@ -55,8 +62,10 @@ def _each(read: Callable[[object], Any], values: Any) -> PerCarrier:
 def read_h(value: Any) -> Vector | PerCarrier:
     """A vector or a list of them. Only `settled_h` knows the antennas, which may tell which."""
     if hasattr(value, "__array__"):
-        array = np.squeeze(np.ma.filled(value, np.nan) if np.ma.is_masked(value) else value)
-        return _each(read_vector, np.asarray(array)) if array.ndim == 2 else read_vector(value)
+        array = np.where(value.mask, np.nan, value) if np.ma.is_masked(value) else np.asarray(value)
+        return (
+            _each(read_vector, rows) if (rows := array.squeeze()).ndim == 2 else read_vector(array)
+        )
     if not isinstance(value, list | tuple):
         return read_vector(value)
     nested = all(isinstance(x, list | tuple | np.ndarray) for x in value)
@@ -79,11 +88,12 @@ def settled(key: str, value: Any, carriers: int | None) -> Any:
     if not isinstance(value, PerCarrier):
         return value
     if carriers is None:
-        one, array = ("vector", "a list") if isinstance(value[0], tuple) else ("number", "an array")
+        what = "this takes one number, and got an array of {:,}"
+        what = "a matrix of {:,} rows is no vector" if isinstance(value[0], tuple) else what
         raise InputError(
-            f"{key}: this takes one {one}, and got {array} of {len(value):,}. Pick one entry. "
-            "To solve for each of them, use `sweep`, or `channels=` for channels. If there is one "
-            f"for each carrier, set carriers = {len(value)} at the top."
+            f"{key}: {what.format(len(value))}. Pick one entry. To solve for each of them, use "
+            "`sweep`, or `channels=` for channels. If there is one for each carrier, set "
+            f"carriers = {len(value)} at the top."
         )
     if len(value) != carriers:
         raise InputError(

@@ -5,6 +5,7 @@ from collections.abc import Iterable
 
 from noma_cvx.errors import InputError, brief
 from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
+from noma_cvx.system.declaration.per_carrier import entries
 from noma_cvx.system.declaration.schema import fold
 from noma_cvx.system.declaration.system import System, budgets_of
 
@@ -21,9 +22,9 @@ def refuse_pinned_budget(system: System, keys: Iterable[str]) -> None:
     for name, user in system.users.items():
         sets = rf"users\.(\*|{re.escape(fold(name))})(\.({'|'.join(CHANNEL_KEYS)})(\..+)?)?"
         if user.snr and not any(re.fullmatch(sets, key) for key in folded):
+            alpha = budgets_of(system)[0] / max(entries(user.snr))
             raise InputError(
                 f"{brief(folded[budget])}: users.{name}.snr is the SNR at full power, so it would "
                 "stay the same at every power. Vary the SNR instead, or give each user a channel "
-                f"in place of its snr, such as alpha = {budgets_of(system)[0] / user.snr:.6g} "
-                f"for {name}."
+                f"in place of its snr, such as alpha = {alpha:.6g} for {name}."
             )

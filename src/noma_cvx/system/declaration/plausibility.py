@@ -47,6 +47,14 @@ def _unusual_without_unit(problem: Declaration) -> Iterator[Slip]:
     channel = problem.channel
     if 100 <= (x := problem.noise_density or 0) <= 210:
         yield ("noise_density",), x, f'{x:g} has no unit. You probably mean "-{x:g} dBm/Hz"'
+    budgets = [t.power for t in problem.transmitters.values()] or [problem.power or 0]
+    if (x := problem.carrier_power or 0) > max(budgets):
+        for unit in {_unit(max(budgets))} - {"", "W"}:
+            yield (
+                ("carrier_power",),
+                x,
+                f'{x:g} W passes the budget. You probably mean "{x:g} {unit}"',
+            )
     large = max(problem.files.values()) >= 1e6 and any(map(_unit, problem.files.values()))
     per_second = any(getattr(rate, "per_second", False) for rate in problem.min_rates.values())
     if 1 < (x := problem.bandwidth) < 1000 and (large or per_second or _has_thermal_noise(problem)):

@@ -432,6 +432,9 @@ _MEANINGS = {
     "For one user, count it in that user's `noise`.",
     ".noise_density": "Above the first table, it holds for all the users. For one user, give "
     "`noise`, the power over the whole band.",
+    ".carrier_power": "Above the first table, it limits every transmitter on every carrier.",
+    ".carriers": "Above the first table, it counts the carriers that all the users share. To keep "
+    "one user off a carrier, give it a list of gains with a zero there.",
     "users.gain": "Under [users.NAME], it is the power gain of that user's whole link.",
     "channel.gain": "Under [channel], it is an antenna gain in dB, for all the users who have a "
     "path_loss, a distance or a disc.",

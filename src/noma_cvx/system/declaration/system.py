@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 
 from noma_cvx.errors import InputError, brief
-from noma_cvx.links.carriers import Carriers
+from noma_cvx.links.carriers import KEYS, Carriers
 from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.display import Displayed, Table
 from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.system.declaration.consistency import (
+    CHANNEL_KEYS,
     Faults,
     antennas_of,
     declared_link,
@@ -353,14 +354,20 @@ class System(Displayed):
         return hash((self.files, self.users))
 
     def __repr__(self) -> str:
-        return f"System({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
+        return f"System({', '.join(f'{k}={v!r}' for k, v in self._shown().items())})"
+
+    def _shown(self) -> dict[str, Any]:
+        data = self.to_dict()
+        for user in data["users"].values() if self.carriers > 1 else ():
+            user.update({key: _cut_short(user[key]) for key in CHANNEL_KEYS if key in user})
+        return data
 
     def _tables(self) -> list[Table]:
         budgets = ", ".join(
             f"{budget:.4g} W" + f" on {count} antennas" * (count > 1)
             for budget, count in zip(budgets_of(self), antenna_counts(self), strict=True)
         )
-        users = list(self.to_dict()["users"].items())[: limits.USERS]
+        users = list(self._shown()["users"].items())[: limits.USERS]
         if awaits_placement(self):
             header, zipf = ("Popularity", "Cache size"), self.library and self.library.zipf
             rows = [
@@ -374,6 +381,8 @@ class System(Displayed):
                 for name, u in users
             ]
         title = f"{len(self.users)} users, {budgets}, {self.bandwidth:.4g} Hz"
+        title += f" in {self.carriers:,} carriers" * (self.carriers > 1)
+        title += "".join(f", {key} = {x:.4g}" for key in KEYS[1:] if (x := getattr(self, key)))
         files = Table("", ("File", "Bits"), list(self.files.items())[: limits.USERS])
         return [Table(title, ("User", *header, "Channel"), rows), *[files] * has_sizes(self.files)]
 
@@ -413,7 +422,15 @@ def require_system(system: System) -> None:
     """The gate to all computing, which no doubtful value passes."""
     require_type(system)
     if system._implausible:
-        raise InputError("\n".join(map(str, system._implausible)))
+        lists: dict[Key, list[Implausible]] = {}  # the entries of one share a line
+        for value in system._implausible:
+            lists.setdefault(tuple(k for k in value.key if isinstance(k, str)), []).append(value)
+        raise InputError(
+            "\n".join(
+                f"{first}" + f" The list has {len(more):,} more such." * bool(more)
+                for first, *more in lists.values()
+            )
+        )
 
 
 def require_plain(system: System) -> None:
@@ -547,6 +564,16 @@ def require_min_rates(system: System, why: str) -> None:
             f"min_rates: {why}. "
             f"Add a [min_rates] table, with a line such as {next(iter(system.files))} = 1."
         )
+
+
+def _cut_short(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _cut_short(item) for name, item in value.items()}
+    return (
+        [*value[:3], f"{len(value) - 3:,} more"]
+        if isinstance(value, list) and len(value) > 4
+        else value
+    )
 
 
 def _words(table: Mapping[str, Any]) -> str:
