@@ -8,6 +8,7 @@ import numpy as np
 
 from noma_cvx.links.link import Link
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints, Signals
+from noma_cvx.system.orders.carriers import Spread
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.rate_program import RateProgram
 
@@ -74,6 +75,7 @@ class Answer:
     powers: Floats | None = None
     rates: Floats | None = None  # where the search chose them
     beams: Complexes | None = None
+    spread: Spread | None = None
 
     @property
     def sent(self) -> Signals | None:

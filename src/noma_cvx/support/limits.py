@@ -11,6 +11,7 @@ USERS = 64
 CODEWORDS = 128
 CARRIERS = 1_024
 USERS_ON_CARRIERS = 256  # who may have twice as many codewords
+CARRIER_BLOCKS = 1_000  # carriers times the groups that may share one, outside a plain downlink
 ANTENNAS = 4_096  # of one transmitter
 SPAN = 16  # the fewer of a transmitter's antennas and the users
 CONSTRAINED_ANTENNAS = 16  # where a user's constraints reach the covariances

@@ -18,6 +18,7 @@ from noma_cvx.modelling.kinds import constraints_type
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.region import Point, Region
 from noma_cvx.objectives.objective import Measure
+from noma_cvx.objectives.own.groups import Group, group_of, parts_of_groups
 from noma_cvx.objectives.own.variables import BlockVariable, Named
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.blocks.choices import Choices
@@ -25,14 +26,32 @@ from noma_cvx.solvers.blocks.convexity import exact_piece, why_not_capacity
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
 from noma_cvx.system.declaration.names import find
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    carriers_of,
+    layout_of,
+    require_one_carrier,
+    require_shannon,
+)
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.binding import ALPHA
+from noma_cvx.system.orders.carriers import Spread, one_carrier
+from noma_cvx.system.orders.conventional import Conventional
 from noma_cvx.system.orders.layout import parts_named
 from noma_cvx.system.orders.order import Order
-from noma_cvx.system.orders.sets import Orders, OrderSet, as_declared, likely_orders, order_set
+from noma_cvx.system.orders.sets import (
+    Baseline,
+    Orders,
+    OrderSet,
+    as_declared,
+    likely_orders,
+    order_set,
+)
 from noma_cvx.system.rule.demands import program_for
 from noma_cvx.system.rule.rate_program import Goal
+
+Found = tuple[Region, Order, Point]
 
 
 class Block:
@@ -40,7 +59,8 @@ class Block:
 
     It stands for the fact that its rates are achievable in one of the orders, within the system's
     budgets and at no less than its minimum rates. Its expressions are multiplied by `time`, so they
-    add over blocks. With a time in seconds, they are in bit/Hz and joules.
+    add over blocks. With a time in seconds, they are in bit/Hz and joules. With carriers they are
+    totals, and `carriers` has each one's own.
 
     Parameters
     ----------
@@ -74,8 +94,11 @@ class Block:
         noise: Mapping[str, float | cp.Expression] | None = None,
     ) -> None:
         self._system, self._orders = as_declared(system, orders)
-        named = None if orders is None else order_set(self._system, self._orders, most=0)
-        self._layout = layout = named.layout if named else layout_of(self._system)
+        self._link = carriers_of(self._system)
+        one = one_carrier(self._system) if self._link else self._system
+        is_default = orders is None and not one.orders
+        self._named = named = None if is_default else order_set(one, self._orders, most=0)
+        self._layout = layout = named.layout if named else layout_of(one)
         if not layout.parts:
             raise InputError(
                 "cache: every user holds all that it wants, so there is nothing to send."
@@ -86,12 +109,18 @@ class Block:
                 "band: only one of time and band may vary. Give a number for the other."
             )
         self._noise = self._read_noise({} if noise is None else noise)
+        if self._link:
+            require_shannon(system, "a rate that carriers share", "Remove it.")
+            self._carried = parts_of_groups(layout, named, self._link)
+        self._known_groups: dict[frozenset[str], dict[int, Group]] = {}
+        self._demand = program_for(self._system, Goal.ANY)  # or an objective's
+        self._needed: Iterable[Floats] = ()  # rows of parts, each of which must get a carrier
         self._watts = noise_watts(self._system)
         self._channel: Gains | None = None  # a study's, in place of the declared one
         self._chooser: Callable[[Region, OrderSet], Choices] = Choices  # or a baseline's
         self._variables: dict[str, BlockVariable] = {}
         self._outcome: Result | None = None
-        self._found: tuple[Region, Order, Point] | None = None
+        self._found: list[Found] = []  # by carrier
         self._plain: tuple[Choices, Piece, cp.Variable] | None = None
 
     @property
@@ -126,8 +155,13 @@ class Block:
         return self.power.covariances
 
     @property
+    def carriers(self) -> "tuple[Block | OnCarrier, ...]":
+        """Each carrier's `rate`, `power`, `total_power`, `received`, `covariance` and `order`."""
+        return tuple(OnCarrier(self, n) for n in range(self._link.count)) if self._link else (self,)
+
+    @property
     def order(self) -> Order | None:
-        """After a solve, the decoding order."""
+        """After a solve, the decoding order. With carriers, each of those has its own."""
         return self.result.order
 
     @property
@@ -142,6 +176,7 @@ class Block:
     @cached_property
     def constraints(self) -> list[cp.Constraint]:
         """The block as plain CVXPY constraints. It raises an error unless those are exact."""
+        require_one_carrier(self._system, "block.constraints", "List the block in an nc.Problem.")
         used = frozenset(self._variables)
         if self._band.parameters() or (self._noise and self._time.parameters()):
             used |= {"rates"}  # the thresholds of fixed rates would not follow the parameter
@@ -152,7 +187,9 @@ class Block:
             )
         shares = (e.value if e.is_constant() else None for e in (self._time, self._band))
         time, band = (float(share) if share else math.inf for share in shares)
-        choices, piece = exact_piece(self._choices(used, time, band, np.ones(len(self._noise))))
+        choices, piece = exact_piece(
+            self._choices(self._region(used, time, band, np.ones(len(self._noise))))
+        )
         own = cp.Variable(len(piece.units), name="block")
         scaled = cp.multiply(piece.units, own)
         self._plain = choices, piece, own
@@ -172,17 +209,22 @@ class Block:
         """Each noise that is an expression, over the declared one."""
         return cp.hstack([noise / self._watts[u] for u, noise in self._noise.items()])
 
-    def _choices(
+    @property
+    def _shares(self) -> tuple[float, float]:
+        """The time and the band, at the variables' present values."""
+        return max(float(self._time.value), 0.0), max(float(self._band.value), 0.0)
+
+    def _region(
         self, used: frozenset[str], time: float, band: float, least_noise: Floats
-    ) -> Choices:
+    ) -> Region:
         """For a problem that reads the `used` variables, with its largest time and band."""
         system, layout, ratios = self._system, self._layout, np.ones(len(self._watts))
         ratios[list(self._noise)] = least_noise
         channel = fixed_gains(system) if self._channel is None else self._channel
-        region = Region(
+        return Region(
             layout,
             budgets_of(system),
-            program_for(system, Goal.ANY),
+            self._demand,
             (channel.T * layout.link.from_gain(1 / ratios)).T,
             self._watts * ratios,
             list(self._noise),
@@ -191,7 +233,19 @@ class Block:
             time,
             time * band if time and band else 0.0,
         )
-        if not (layout.law.is_shannon or region.has_fixed_rates):
+
+    def _groups(self, used: frozenset[str]) -> dict[int, Group]:
+        """By their rows of `_carried`. An idle carrier has none."""
+        if used not in self._known_groups:
+            self._known_groups[used] = {
+                k: group_of(self._layout, self._named, carried, used)
+                for k, carried in enumerate(self._carried)
+                if carried.any()
+            }
+        return self._known_groups[used]
+
+    def _choices(self, region: Region) -> Choices:
+        if not (self._layout.law.is_shannon or region.has_fixed_rates):
             raise InputError(
                 "coding: a block's rates are variables only under Shannon's law. Give `min_rates`, "
                 "and read only the powers."
@@ -224,31 +278,52 @@ class Block:
 
     def _outputs(self, region: Region, point: Point) -> dict[str, Floats]:
         outputs = region.outputs(point)
-        if "entries" in self._variables:
+        if any(kind.startswith("entries") for kind in self._variables):
             orders = constraints_type(self._layout).orders(self._layout)
             outputs["entries"] = point.time * hermitian.of_beams(point.sent, orders)
         return outputs
 
-    def _finish(self, summary: Result, found: tuple[Region, Order, Point] | None) -> None:
+    def _values(self, found: list[Found]) -> dict[str, Floats]:
+        """Of every kind of variable: the totals, and each carrier's own."""
+        each = [self._outputs(region, point) for region, _, point in found]
+        totals = {kind: np.sum([own[kind] for own in each], axis=0) for kind in each[0]}
+        return totals | {f"{kind} {n}": x for n, own in enumerate(each) for kind, x in own.items()}
+
+    @property
+    def _spread(self) -> Spread | None:
+        """What was found on the carriers, in the system's own codewords."""
+        if not (self._link and self._found):
+            return None
+        _, orders, points = zip(*self._found, strict=True)
+        sent, rates = np.array([p.sent for p in points]), np.array([p.rates for p in points])
+        if self._orders is Baseline.NOMA:
+            noma = Conventional(layout_of(self._system))
+            shares = noma.own_powers(np.ones(sent.shape[:2]), rates) ** (
+                1 if sent.ndim == 2 else 0.5
+            )
+            sent = (sent[:, noma.marks.argmax(axis=1)].T * shares.T).T
+            orders = tuple(map(noma.own_order, orders))
+        return Spread(sent, rates, orders)
+
+    def _finish(self, summary: Result, found: list[Found]) -> None:
         """Take the outcome of a solve, and give every variable its value."""
         self._found, layout = found, self._layout
         if found:
-            _, order, point = found
-            watts = layout.link.watts(point.sent).tolist()
+            (_, order, point), points = found[0], [point for *_, point in found]
+            watts = np.sum([layout.link.watts(each.sent) for each in points], axis=0).tolist()
+            rates = np.sum([each.rates for each in points], axis=0).tolist()
             summary = replace(
                 summary,
-                order=order,
+                order=None if self._link else order,
                 powers=FrozenMap(zip(layout.codeword_names, watts, strict=True)),
-                rates=FrozenMap(zip(layout.part_names, point.rates.tolist(), strict=True)),
-                beams=Beams(layout.link.beams(layout, point.sent)),
+                rates=FrozenMap(zip(layout.part_names, rates, strict=True)),
+                beams=Beams(() if self._link else layout.link.beams(layout, point.sent)),
                 message=f"{summary.message} {'The block is off.' * (not point.time)}".strip(),
             )
-        self._outcome = summary
-        for variable in self._variables.values():
-            variable.save_value(self._value(variable.kind))
-
-    def _value(self, kind: str) -> Floats | None:
-        return self._outputs(self._found[0], self._found[2])[kind] if self._found else None
+        # LEAD: if spread := self._spread: summary = replace(summary, carriers=carriers_from(layout_of(self._system), spread))  # noqa
+        self._outcome, values = summary, self._values(found) if found else {}
+        for kind, variable in self._variables.items():
+            variable.save_value(values.get(kind))
 
     def _latest(self) -> Result | None:
         """After CVXPY has solved the plain constraints, the order and powers are found here."""
@@ -271,7 +346,7 @@ class Block:
             message=message,
         )
         theirs = {v: v.value for kind, v in self._variables.items() if kind in choices.region.used}
-        self._finish(summary, None if is_wrong else (choices.region, order, point))
+        self._finish(summary, [] if is_wrong else [(choices.region, order, point)])
         for variable, value in theirs.items():
             variable.save_value(value)
         return self._outcome
@@ -280,7 +355,7 @@ class Block:
         solved = self._latest()
         if kind not in self._variables:
             self._variables[kind] = variable = BlockVariable(self, kind, size)
-            variable.save_value(self._value(kind) if solved else None)
+            variable.save_value(self._values(self._found)[kind] if solved and self._found else None)
         return self._variables[kind]
 
     def _covariances(self, watts: cp.Expression) -> Iterable[cp.Expression]:
@@ -299,6 +374,8 @@ class Block:
     def _read_noise(self, noise: Mapping[str, Any]) -> dict[int, cp.Expression]:
         if not isinstance(noise, Mapping):
             raise InputError('noise: give an expression by user, such as {"near": 1 + x}.')
+        if noise:
+            require_one_carrier(self._system, "`noise`", "Leave it out.")
         if noise and not (self._time.is_constant() and self._band.is_constant()):
             raise InputError("noise: it needs a fixed time and band. Give numbers for both.")
         read = {self._user("noise", str(n)): _scalar(f"noise.{n}", e) for n, e in noise.items()}
@@ -309,6 +386,29 @@ class Block:
                     "the DCP rules, as with cp.inv_pos(x) for 1 / x."
                 )
         return read
+
+
+class OnCarrier:
+    """A block's expressions on one carrier. Its rates are per hertz of the whole band."""
+
+    rate, power, total_power = Block.rate, Block.power, Block.total_power
+    received, covariance, _covariances = Block.received, Block.covariance, Block._covariances
+
+    def __init__(self, block: Block, number: int) -> None:
+        self._block, self._number, self._layout, self._user = (
+            block,
+            number,
+            block._layout,
+            block._user,
+        )
+
+    @property
+    def order(self) -> Order | None:
+        """After a solve, the decoding order."""
+        return self._block._found[self._number][1] if self._block.result.rates else None
+
+    def _variable(self, kind: str, size: int) -> BlockVariable:
+        return self._block._variable(f"{kind} {self._number}", size)
 
 
 def _scalar(key: str, value: Any) -> cp.Expression:

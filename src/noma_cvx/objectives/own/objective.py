@@ -1,5 +1,6 @@
 """A `Problem` around one block, as the objective of `solve` and of the studies."""
 
+import time
 from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
@@ -14,13 +15,15 @@ from noma_cvx.modelling.constraints.user_constraints import build_constraints
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.own.block import Block
 from noma_cvx.objectives.own.problem import Problem
+from noma_cvx.objectives.own.variables import BlockVariable
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import STATUSES, Answer, Answers
-from noma_cvx.support.frozen import Gains
+from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.declaration.system import System, layout_of
 from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders
 from noma_cvx.system.rule.demands import Fair, Posed, program_for
 from noma_cvx.system.rule.rate_program import Goal
@@ -71,10 +74,28 @@ def solved(
 ) -> Result:
     """A blocked user makes a geometric mean zero, and no dual solution shows that."""
     if not (isinstance(demand, Fair) and _leaves_out_a_user(demand, layout_of(system), channel)):
-        return problem._solve(settings)
-    (mean,) = problem.objective.variables()
-    rest = [c for c in problem.constraints if isinstance(c, Block) or mean.id not in _ids(c)]
-    return Problem(cp.Maximize(0), rest)._solve(settings)
+        needed = demand.counts if isinstance(demand, Fair) else np.zeros(0)
+        return with_every_rate(problem, needed, settings)
+    return _at_zero(problem)._solve(settings)
+
+
+def with_every_rate(
+    problem: Problem, needed: Floats, settings: Settings, fine: float = 1.0
+) -> Result:
+    """For a merit that is zero unless each `needed` row of parts has a rate, and so a carrier."""
+    block, end = problem._blocks[0], time.monotonic() + settings.time_limit
+    block._needed = needed
+    result, block._needed = problem._solve(settings, fine), ()
+    if not (result.status == "infeasible" and block._link and len(needed)):
+        return result
+    return _at_zero(problem)._solve(replace(settings, time_limit=max(end - time.monotonic(), 0)))
+
+
+def _at_zero(problem: Problem) -> Problem:
+    """Without the objective, or what defines its own variables."""
+    own = {v.id for v in problem.objective.variables() if not isinstance(v, BlockVariable)}
+    rest = [c for c in problem.constraints if isinstance(c, Block) or own.isdisjoint(_ids(c))]
+    return Problem(cp.Maximize(0), rest)
 
 
 def _leaves_out_a_user(demand: Fair, layout: Layout, channel: Gains) -> bool:
@@ -95,8 +116,14 @@ def answers_to_problem(plan: Plan, demand: Posed, gains: Gains) -> Answers:
     for k, block._channel in enumerate(gains):
         result = solved(problem, settings, demand, plan.system, block._channel)
         answer = Answer(STATUSES.index(result.status), result.value, far(result.bounds))
-        if block._found:
-            _, order, point = block._found
+        if spread := block._spread:
+            watts, rates = (
+                block._layout.link.watts(spread.sent).sum(axis=0),
+                spread.rates.sum(axis=0),
+            )
+            answer = replace(answer, order=make_order({}), powers=watts, rates=rates, spread=spread)
+        elif block._found:
+            ((_, order, point),) = block._found
             answer = replace(answer, order=order, rates=point.rates).sending(
                 layout.link, point.sent
             )

@@ -18,6 +18,7 @@ from noma_cvx.objectives.objective import Measure
 from noma_cvx.objectives.own.block import Block
 from noma_cvx.objectives.own.ranges import at_least, member_for
 from noma_cvx.objectives.own.recheck import Recheck
+from noma_cvx.objectives.own.sharing import Sharing
 from noma_cvx.objectives.own.variables import BlockVariable
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.blocks.incumbents import Incumbents, Rechecked
@@ -149,20 +150,28 @@ class Problem:
             warn(note)
         return result.value
 
-    def _solve(self, settings: Settings) -> Result:
+    def _solve(self, settings: Settings, fine: float = 1.0, cutoff: float = -math.inf) -> Result:
+        """A short search closes a `fine` gap. No merit up to the `cutoff` is of interest."""
         written, end = self._written, time.monotonic() + max(settings.time_limit, GRACE)
         self.status = self.value = self.bounds = None
         with LOCK:
             program = _finite(written.read())
             blocks = list(zip(self._blocks, self._members(program), strict=True))
-            integers, members = (written.integers, written.booleans), [m for _, m in blocks]
-            programs = Programs(program, members, integers, settings.first_solver, end)
+            picks, tolerance = [], settings.tolerance or TOLERANCE
+            for sharing in (member for _, member in blocks if isinstance(member, Sharing)):
+                program = sharing.added_to(program)
+                picks += sharing.picks
             recheck = Recheck(written, self._goal, self._given, blocks)
-            found = Incumbents(programs, recheck, settings.tolerance or TOLERANCE)
+            integers = written.integers, written.booleans
+            programs = Programs(
+                program, recheck.members, integers, picks, settings.first_solver, end
+            )
+            found = Incumbents(programs, recheck, min(fine, tolerance))
             ceiling = 0.0 if (self._sign * self._goal.expr).is_nonpos() else math.inf
-            bound = (search := Search(programs, found, ceiling)).run(local=settings.local)
+            search = Search(programs, found, ceiling, tolerance, cutoff)
+            bound = search.run(local=settings.local)
             best = found.best and recheck.simplified(found.best)
-            if best and bound < best.least - found.tolerance * best.size:
+            if best and bound < best.least - tolerance * best.size:
                 best, bound = None, math.inf  # one of the two is wrong, so neither is given
             result = self._summary(search, best, bound, settings.solver, found.solvers)
             if best:
@@ -171,13 +180,14 @@ class Problem:
                 variable.save_value(None)
             for variable in self._read:
                 variable.block._outcome = None  # also of those that came as plain constraints
-            for k, (block, member) in enumerate(blocks):
-                block._finish(result, best and (member.choices.region, *best.blocks[k]))
+            each = recheck.by_block(best.blocks) if best else iter(())
+            for block in self._blocks:
+                block._finish(result, next(each, None) or [])
         self.status, self.value, self.bounds = result.status, result.value, result.bounds
         self.nodes = search.nodes
         return result
 
-    def _members(self, program: ConeProgram) -> Iterator[Member]:
+    def _members(self, program: ConeProgram) -> Iterator[Member | Sharing]:
         written = self._written
         signed = [written.columns(v) for v in self._read if v.is_nonneg()]
         alone = at_least(at_least(program, [*signed, written.booleans]), [written.booleans], -1, -1)

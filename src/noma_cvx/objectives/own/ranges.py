@@ -13,13 +13,14 @@ from noma_cvx.modelling.cone_program import ConeProgram
 from noma_cvx.modelling.constraints.cones import Linear
 from noma_cvx.modelling.constraints.rewriting import at_zero
 from noma_cvx.objectives.own.block import Block
+from noma_cvx.objectives.own.sharing import Sharing
 from noma_cvx.solvers.blocks.nodes import Member
 from noma_cvx.support.frozen import Ints
 
 
 def member_for(
     block: Block, columns: Mapping[str, Ints], alone: ConeProgram, on: ConeProgram
-) -> Member:
+) -> Member | Sharing:
     """A block as the search sees it. `on` is the program `alone` with no share below zero."""
     time, share = columns["shares"]
     _require_a_share("time", block._time, alone, time)
@@ -38,7 +39,10 @@ def member_for(
             )
     least = np.where(least < math.inf, least, 1.0)  # there is no point at all
     used = frozenset(columns) - {"shares", "noise"}
-    return Member(block._choices(used, max(most_time, 0), max(most_band, 0), least), columns, least)
+    region = block._region(used, max(most_time, 0), max(most_band, 0), least)
+    if block._link:
+        return Sharing(block, columns, region)
+    return Member(block._choices(region), columns, least)
 
 
 def at_least(

@@ -1,7 +1,8 @@
 """The recheck of a problem's point: each block by its SINRs, and the constraints as written."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from itertools import islice
 from typing import Any
 
 import cvxpy as cp
@@ -10,7 +11,8 @@ import numpy as np
 from noma_cvx.modelling.constraints.rewriting import dense
 from noma_cvx.modelling.constraints.slack import slack_of, under_its_limit
 from noma_cvx.modelling.written import Written
-from noma_cvx.objectives.own.block import Block
+from noma_cvx.objectives.own.block import Block, Found
+from noma_cvx.objectives.own.sharing import Sharing
 from noma_cvx.solvers.blocks.incumbents import Rechecked
 from noma_cvx.solvers.blocks.nodes import Member, Settled
 from noma_cvx.support.frozen import Floats
@@ -26,21 +28,42 @@ class Recheck:
         written: Written,
         goal: Any,
         given: Sequence[cp.Constraint],
-        blocks: Sequence[tuple[Block, Member]],
+        blocks: Sequence[tuple[Block, Member | Sharing]],
     ) -> None:
         self._written, self._goal, self._given, self._blocks = written, goal, given, blocks
+        self.members = [
+            x for _, m in blocks for x in (m.members if isinstance(m, Sharing) else [m])
+        ]
+
+    def by_block(self, found: Sequence[Settled]) -> Iterator[list[Found] | None]:
+        """Each block's carriers from its members' points, or None where they fail."""
+        rest = iter(found)
+        for _, member in self._blocks:
+            if isinstance(member, Sharing):
+                yield member.carriers([*islice(rest, len(member.members))])
+            else:
+                each = next(rest)
+                yield [(member.choices.region, *each)] if member.choices.achieves(*each) else None
 
     def __call__(self, point: Floats, found: Sequence[Settled]) -> Rechecked | None:
-        point, settled, is_exact = point.copy(), [], True
+        point, rest, settled, is_exact = point.copy(), iter(found), list[Settled](), True
         self._written.place(point)
         with np.errstate(all="ignore"):
-            for (block, member), each in zip(self._blocks, found, strict=True):
-                region, (order, own) = member.choices.region, _as_placed(block, member, point, each)
-                if not member.choices.achieves(order, own):
+            for block, member in self._blocks:
+                if isinstance(member, Sharing):
+                    fitted = member.fitted(point, [*islice(rest, len(member.members))])
+                    for each, own in zip(member.members, fitted, strict=True):
+                        settled.append(_as_placed(block, each, point, own) if own[1].time else own)
+                else:
+                    settled.append(_as_placed(block, member, point, next(rest)))
+                    is_exact &= member.choices.is_within(*settled[-1])
+            for (block, member), carriers in zip(self._blocks, self.by_block(settled), strict=True):
+                if not carriers:
                     return None
-                settled.append((order, own))
-                is_exact &= member.choices.is_within(order, own)
-                for kind, values in block._outputs(region, own).items():
+                outputs = block._values(carriers)
+                if block._link:
+                    is_exact &= block._demand.meets_floors(outputs["rates"], block._shares[0])
+                for kind, values in outputs.items():
                     if kind in member.columns:
                         point[member.columns[kind]] = values
             slacks, value = self._as_written(point)
@@ -56,8 +79,10 @@ class Recheck:
     def simplified(self, best: Rechecked) -> Rechecked:
         """With as few beams as pass, and do as well. An interior-point solver returns the most."""
         least = best.merit - FORGIVEN * best.size
-        for k, (_, member) in enumerate(self._blocks):
+        for k, member in enumerate(self.members):
             order, own = best.blocks[k]
+            if not own.time:
+                continue
             for sent in member.choices.region.simpler(member.choices.table(order), own.sent):
                 blocks = [*best.blocks[:k], (order, own._replace(sent=sent)), *best.blocks[k + 1 :]]
                 found = self(best.point, blocks)
@@ -72,7 +97,9 @@ class Recheck:
             return False
         steps = FORGIVEN * np.abs(point)
         steps[self._written.integers] = 0.0
-        for at in (m.columns["entries"] for _, m in self._blocks if "entries" in m.columns):
+        for at in (
+            x for _, m in self._blocks for kind, x in m.columns.items() if "entries" in kind
+        ):
             steps[at] += steps[at].max() / 100  # a small entry is a difference of large ones
         moves = steps * np.random.default_rng(0).standard_normal((4, len(point)))
         moved = zip(*(self._as_written(point + move)[0] for move in moves), strict=True)
@@ -95,7 +122,7 @@ class Recheck:
 
 def _as_placed(block: Block, member: Member, point: Floats, found: Settled) -> Settled:
     """At the shares and the noise that the user's variables give, and with the point's zeros."""
-    (choices, columns, least), (order, own) = member, found
+    (choices, columns, least, _), (order, own) = member, found
     noise, sent, rates = own.noise.copy(), own.sent, own.rates
     if block._noise:
         noise[list(choices.region.noisy)] = block._noise_ratios().value / least
@@ -103,7 +130,7 @@ def _as_placed(block: Block, member: Member, point: Floats, found: Settled) -> S
         sent = (sent.T * (point[columns[kind]] != 0)).T
     if "rates" in columns:
         rates = rates * (point[columns["rates"]] != 0)
-    time, band = (max(float(share.value), 0.0) for share in (block._time, block._band))
+    time, band = block._shares[0], block._shares[1] / block._system.carriers
     if not time:
         sent, rates = 0 * sent, 0 * rates
     return choices.settled(

@@ -16,11 +16,14 @@ class BlockVariable(cp.Variable):  # type: ignore[misc]
     """It means nothing without its block's rows, so it refuses an answer that had none."""
 
     def __init__(self, block: Any, kind: str, size: int) -> None:
-        super().__init__(size, name=_WORDS.get(kind, kind))
+        word, *carrier = kind.split()  # the number of a carrier may follow
+        super().__init__(
+            size, name="".join(f"carriers[{n}]." for n in carrier) + _WORDS.get(word, word)
+        )
         self.block, self.kind = block, kind
 
     def is_nonneg(self) -> bool:
-        return self.kind != "entries"
+        return not self.kind.startswith("entries")
 
     def require_rows(self, constraints: list[Any]) -> None:
         """Refuse constraints that lack those of its block, or that it is no part of."""

@@ -58,6 +58,14 @@ class Choices:
         """The one part that the set has, if it has no more."""
         return self.tops[0] if len(self.tops) == 1 else None
 
+    @cached_property
+    def idle(self) -> tuple[Order, Point]:
+        """The order and the point of a block that is off."""
+        layout = self._layout
+        rates, noise = np.zeros(len(layout.parts)), np.ones(len(layout.users))
+        point = Point(0.0, 0.0, layout.link.silence(layout), rates, noise)
+        return make_order(dict.fromkeys(layout.users, ())), point
+
     def table(self, choice: Choice) -> RowTable:
         """Its rows, or some that all its orders imply."""
         if isinstance(choice, Order):

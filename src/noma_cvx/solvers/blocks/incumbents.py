@@ -10,7 +10,7 @@ import numpy as np
 from noma_cvx.modelling.attempts import Attempt
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.solvers.blocks.choices import Choice
-from noma_cvx.solvers.blocks.nodes import Node, Programs, Settled, Solved
+from noma_cvx.solvers.blocks.nodes import Node, Pieces, Programs, Settled, Solved
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.orders.order import Order
 
@@ -84,7 +84,10 @@ class Incumbents:
         starts = [[order for order, _ in start.blocks]]
         if is_root:
             pairs = zip(self._programs.members, start.claimed, starts[0], strict=True)
-            usual = [member.choices.likely(point) or [order] for member, point, order in pairs]
+            usual = [
+                (point.time and member.choices.likely(point)) or [order]
+                for member, point, order in pairs
+            ]
             starts += [[orders[k] for orders in usual] for k in (0, -1)]
         for orders in dict.fromkeys(map(tuple, starts)):
             self._ascend(node, start, orders)
@@ -93,8 +96,10 @@ class Incumbents:
         """A block whose relaxation was exact keeps that, and the others get tangents."""
         programs, whole = self._programs, start.integers.round()
         pieces, chosen, moving = programs.relaxed(node), [s.choice for s in node.states], []
-        for k, (choices, *_) in enumerate(programs.members):
-            if not (choices.may_be_exact and start.lacks[k] <= CARRIED):
+        for k, member in enumerate(programs.members):
+            if not programs.is_on(member, whole):
+                pieces[k] = None
+            elif not ((choices := member.choices).may_be_exact and start.lacks[k] <= CARRIED):
                 chosen[k] = orders[k]
                 moving.append((k, choices))
         last: Solved | None = None
@@ -115,7 +120,7 @@ class Incumbents:
         if last and not (self.best and last.attempt.merit <= self.best.merit):
             self._finish(last, pieces, chosen)
 
-    def _finish(self, last: Solved, pieces: Sequence[Piece], chosen: Sequence[Choice]) -> None:
+    def _finish(self, last: Solved, pieces: Pieces, chosen: Sequence[Choice]) -> None:
         """A rough point needs better units. One that breaks a constraint needs a margin too."""
         programs, whole, refusals = self._programs, last.integers.round(), self.refusals
         self.offer(last, anyway=True)

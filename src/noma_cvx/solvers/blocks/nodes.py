@@ -4,6 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import NamedTuple
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
@@ -20,6 +21,7 @@ _WHOLE = 1e-6  # how near to a whole number an integer must be
 _NOISE = 1e-9  # of its unit: what a rate may lack from a solver's last digits
 
 Settled = tuple[Order, Point]
+Pieces = Sequence[Piece | None]  # None for a member that is off
 
 
 class Member(NamedTuple):
@@ -28,6 +30,12 @@ class Member(NamedTuple):
     choices: Choices
     columns: Mapping[str, Ints]
     least_noise: Floats  # the unit of the noises among those
+    switch: int | None = None  # the column of a pick's Boolean, without which it is off
+
+    @property
+    def read(self) -> Ints:
+        """All those columns."""
+        return np.concatenate([*self.columns.values()])
 
     def outputs(self, piece: Piece) -> Floats:
         """The map from a piece's variables to all the columns."""
@@ -42,6 +50,13 @@ class Member(NamedTuple):
             return self
         region = replace(self.choices.region, usual_share=share)
         return self._replace(choices=Choices(region, self.choices.orders))
+
+
+class Pick(NamedTuple):
+    """The columns of some Booleans, of which just one is on. `marks` say whom each one serves."""
+
+    columns: Ints
+    marks: np.ndarray
 
 
 class State(NamedTuple):
@@ -60,6 +75,13 @@ class Node:
     high: Floats
     failures: int = 0  # of the solvers, on it and on the nodes just above
     is_new: bool = True  # no local search has started from its orders and integers
+
+    def keeping(self, pick: Ints, kept: np.ndarray) -> "Node":
+        """With only these of a pick's Booleans left to choose from."""
+        low, high = self.low.copy(), self.high.copy()
+        high[pick] *= kept
+        low[pick] = high[pick] * (high[pick].sum() == 1)
+        return Node(self.states, low, high)
 
 
 class Solved(NamedTuple):
@@ -87,24 +109,32 @@ class Programs:
         program: ConeProgram,
         members: Sequence[Member],
         integers: tuple[Ints, Ints],
+        picks: Sequence[Pick],
         solver: str,
         end: float,
     ) -> None:
-        """`integers` are the columns of them all, and those of the Booleans."""
-        self.integers, self._solver, self.end = integers[0], solver, end
+        """`integers` are the columns of them all, and those of the Booleans, but for the picks'."""
+        self.integers, booleans = (np.hstack([own, *(at for at, _ in picks)]) for own in integers)
+        self._solver, self.end = solver, end
+        self._place = {column: k for k, column in enumerate(self.integers.tolist())}
+        self.picks = [(np.searchsorted(self.integers, at), marks) for at, marks in picks]
         self.floors = [member.choices.region.least_densities for member in members]
-        boolean, states = np.isin(*integers), tuple(State(m.choices.root) for m in members)
+        boolean = np.isin(self.integers, booleans)
+        states = tuple(State(member.choices.root) for member in members)
         self.root = Node(states, np.where(boolean, 0.0, -np.inf), np.where(boolean, 1.0, np.inf))
+        for at, _ in self.picks:
+            self.root = self.root.keeping(at, np.ones(len(at)))
         self.user = program
+        self._last: dict[int, tuple[Choices, State, bytes, Piece]] = {}
+        self._entries = WeakKeyDictionary[Piece, tuple[Ints, Ints, Floats]]()
         self.rescale(members, np.zeros(len(program.units)))
 
     def rescale(self, members: Sequence[Member], known: Floats, stretch: float = 1.0) -> None:
         """Infer the units of the user's columns from the blocks' and the `known` ones."""
         self.members, known = members, known.copy()
         for member, piece in zip(members, self.relaxed(self.root), strict=True):
-            known[np.hstack([*member.columns.values()])] = (
-                np.abs(member.outputs(piece)) @ piece.units
-            )
+            assert piece
+            known[member.read] = np.abs(member.outputs(piece)) @ piece.units
         known[self.integers] = 1.0
         units = self.user.with_units(known).units
         self.user = replace(self.user, units=np.where(known > 0, units, stretch * units))
@@ -113,40 +143,93 @@ class Programs:
         """Within the time limit."""
         return attempts(program, self._solver, self.end)
 
-    def relaxed(self, node: Node) -> list[Piece]:
+    def is_on(self, member: Member, integers: Floats) -> bool:
+        """Whether it is, at these values."""
+        return member.switch is None or integers[self._place[member.switch]] > 0.5
+
+    def relaxed(self, node: Node) -> list[Piece | None]:
         """Pieces that hold all the node's points."""
-        each = zip(self.members, node.states, self.floors, strict=True)
-        return [member.choices.relaxed(*state, floors) for member, state, floors in each]
+        each = enumerate(zip(self.members, node.states, strict=True))
+        return [
+            self._piece(k, state) if self.is_on(m, node.high) else None for k, (m, state) in each
+        ]
 
-    def joined(
-        self, pieces: Sequence[Piece], low: Floats, high: Floats, margin: float = 0.0
-    ) -> ConeProgram:
+    def _piece(self, k: int, state: State) -> Piece:
+        """From one node to the next, most members keep theirs."""
+        choices, floors, last = self.members[k].choices, self.floors[k], self._last.get(k)
+        if not (last and last[0] is choices and last[1] is state and last[2] == floors.tobytes()):
+            self._last[k] = choices, state, floors.tobytes(), choices.relaxed(*state, floors)
+        return self._last[k][3]
+
+    def joined(self, pieces: Pieces, low: Floats, high: Floats, margin: float = 0.0) -> ConeProgram:
         """Each piece's rows follow the user's, and then come those that tie it to the user's."""
-        program = self.user.narrowed(margin)
-        for member, piece in zip(self.members, pieces, strict=True):
-            own = len(program.units) + np.arange(len(piece.units))
-            program = program.widened(piece.units).joined(piece.matrix, 0.0, piece.cones, own)
-            read = np.hstack([*member.columns.values()])
-            ties = np.hstack([member.outputs(piece), -np.eye(len(read))])
-            program = program.joined(ties, 0.0, [Linear(len(read), True)], np.append(own, read))
-        if not len(low):
-            return program
-        each, fixed, sides = np.eye(len(low)), low == high, np.append(low, -high)
-        kept = np.isfinite(sides) & ~np.tile(fixed, 2)
-        rows = np.vstack([each[fixed], np.vstack([each, -each])[kept]])
-        cones = Linear(int(fixed.sum()), True), Linear(int(kept.sum()))
-        return program.joined(rows, np.append(low[fixed], sides[kept]), cones, self.integers)
+        user, off = self.user, [np.zeros(0, int)]
+        entries, cones, units = (
+            [(user.rows, user.columns, user.values)],
+            [*user.cones],
+            [user.units],
+        )
+        top, left = len(user.rhs), len(user.units)
 
-    def solved(self, attempt: Attempt, pieces: Sequence[Piece], chosen: Sequence[Choice]) -> Solved:
+        def add(columns: Ints, signs: Floats | float, is_zero: bool) -> int:
+            """Rows with one entry each."""
+            entries.append((top + np.arange(len(columns)), columns, np.zeros(len(columns)) + signs))
+            cones.extend([Linear(len(columns), is_zero)] * bool(len(columns)))
+            return top + len(columns)
+
+        for member, piece in zip(self.members, pieces, strict=True):
+            if not piece:
+                off.append(member.read)
+                continue
+            if piece not in self._entries:
+                i, j = np.nonzero(matrix := np.vstack([piece.matrix, member.outputs(piece)]))
+                self._entries[piece] = i, j, matrix[i, j]
+            i, j, values = self._entries[piece]
+            entries.append((top + i, left + j, values))
+            cones += piece.cones
+            units.append(piece.units)
+            top, left = top + piece.height, left + len(piece.units)
+            top = add(member.read, -1.0, True)
+        fixed, sides = low == high, np.append(low, -high)
+        kept = np.isfinite(sides) & ~np.tile(fixed, 2)
+        top = add(np.hstack([*off, self.integers[fixed]]), 1.0, True)
+        top = add(np.tile(self.integers, 2)[kept], np.repeat([1, -1], len(low))[kept], False)
+        # Integers have no last digits for a margin to allow for.
+        is_real = np.bincount(user.rows, ~np.isin(user.columns, self.integers), len(user.rhs)) > 0
+        rhs, ends = (
+            np.where(is_real, user.narrowed(margin).rhs, user.rhs),
+            [*low[fixed], *sides[kept]],
+        )
+        return ConeProgram(
+            np.pad(user.prices, (0, left - len(user.prices))),
+            user.offset,
+            *map(np.concatenate, zip(*entries, strict=True)),
+            rhs=np.hstack([rhs, np.zeros(top - len(rhs) - len(ends)), ends]),
+            cones=tuple(cones),
+            units=np.concatenate(units),
+        )
+
+    def solved(self, attempt: Attempt, pieces: Pieces, chosen: Sequence[Choice]) -> Solved:
         """What the answer to a `joined` program means."""
         assert attempt.point is not None
         point, column, row = attempt.point, len(self.user.units), len(self.user.rhs)
         lacks = np.zeros(len(pieces))
         solved = Solved(attempt, point[:column], point[self.integers], [], [], [], lacks)
-        for k, ((choices, columns, _), piece) in enumerate(zip(self.members, pieces, strict=True)):
-            at = slice(column, column := column + len(piece.units))
+        is_picked = all(solved.integers[at].max() >= 1 - _WHOLE for at, _ in self.picks)
+        for k, (member, piece) in enumerate(zip(self.members, pieces, strict=True)):
+            choices, at = (
+                member.choices,
+                slice(column, column := column + len(piece.units if piece else ())),
+            )
             solved.own.append((point[at], attempt.duals[row:]))
-            row += piece.height + sum(map(len, columns.values()))
+            row += piece.height + sum(map(len, member.columns.values())) if piece else 0
+            if not (
+                piece
+                and (member.switch is None or (is_picked and self.is_on(member, solved.integers)))
+            ):
+                solved.claimed.append(choices.idle[1])
+                solved.blocks.append(choices.idle)
+                continue
             solved.claimed.append(claimed := piece.point(point[at]))
             solved.blocks.append(settled := choices.settled(chosen[k], claimed))
             asked, got = claimed.time * claimed.rates, claimed.time * settled[1].rates

@@ -5,8 +5,8 @@ A relaxation has secants in place of the terms' logarithms. A convex problem end
 
 import math
 import time
-from collections.abc import Sequence
 from dataclasses import replace
+from functools import reduce
 from itertools import islice
 
 import numpy as np
@@ -16,11 +16,13 @@ from noma_cvx.modelling.constraints.cones import Linear
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.secants import Relaxed
 from noma_cvx.solvers.blocks.incumbents import RETRIES, Incumbents
-from noma_cvx.solvers.blocks.nodes import Node, Programs, Solved, State
+from noma_cvx.solvers.blocks.nodes import Node, Pieces, Programs, Solved, State
 from noma_cvx.solvers.branching import BestFirst, Children
+from noma_cvx.solvers.task import Effort
 from noma_cvx.system.orders.order import Order
 
 _FAILURES = 3  # of the solvers on a node and those just above, after which it keeps its bound
+_EASY = 300  # nodes times members, after which the gap eases to the tolerance
 
 
 class Search(BestFirst[Node]):
@@ -28,8 +30,17 @@ class Search(BestFirst[Node]):
 
     newest_first = True
 
-    def __init__(self, programs: Programs, incumbents: Incumbents, ceiling: float) -> None:
+    def __init__(
+        self,
+        programs: Programs,
+        incumbents: Incumbents,
+        ceiling: float,
+        tolerance: float,
+        cutoff: float,
+    ) -> None:
         super().__init__(programs.end - time.monotonic())
+        self._effort = Effort(incumbents.tolerance, tolerance, _EASY / (len(programs.members) or 1))
+        self._cutoff = cutoff
         self._programs, self._incumbents, user = programs, incumbents, programs.user
         self._tightened: float | None = None  # the target at which the floors were last raised
         # Where the optimum is zero, no relative gap can close.
@@ -38,9 +49,11 @@ class Search(BestFirst[Node]):
 
     @property
     def target(self) -> float:
-        if (best := self._incumbents.best) is None:
-            return -math.inf
-        return best.least + 0.999 * self._incumbents.tolerance * best.size + self._resolution
+        if (best := self._incumbents.best) is None or best.least <= self._cutoff:
+            return self._cutoff
+        return (
+            best.least + 0.999 * self._effort.gap(self.nodes, True) * best.size + self._resolution
+        )
 
     def branch(self, bound: float, node: Node) -> Children[Node]:
         incumbents, is_root, refusals = self._incumbents, self.nodes == 1, self._incumbents.refusals
@@ -59,7 +72,9 @@ class Search(BestFirst[Node]):
             and own > self.target
             and (is_refused or solved.lacks.any() or not solved.is_whole)
         ):
-            if is_refused or node.is_new or not incumbents.best or self.nodes % 4 == 0:
+            if self._programs.picks and not solved.is_whole:
+                self._dive(node, solved)
+            elif is_refused or node.is_new or not incumbents.best or self.nodes % 4 == 0:
                 incumbents.climb(node, solved, is_root=is_root)
             if own > self.target and self._tighten(own):
                 return [(own, replace(node, is_new=False))]
@@ -70,9 +85,34 @@ class Search(BestFirst[Node]):
         children = self._children(node, pieces, solved, is_refused=is_refused)
         return [(own, child) for child in children] or [(own, None)]
 
-    def _bounded(
-        self, bound: float, node: Node, pieces: Sequence[Piece]
-    ) -> tuple[float, Solved | None]:
+    def _dive(self, node: Node, solved: Solved) -> None:
+        """Now and then, settle the clearest picks a few at a time, and climb from there."""
+        programs, count = self._programs, self.nodes
+        if count & (count - 1) and count % (64 if self._incumbents.best else 8):
+            return
+        while left := [at for at, _ in programs.picks if not node.low[at].any()]:
+            values = np.where(node.high > 0, solved.integers, -1)
+            left.sort(key=lambda at: -values[at].max())
+            kept = [(at, at == at[values[at].argmax()]) for at in left]
+            tries = [kept[: 1 + len(left) // 6]] * (len(left) >= 6) + [
+                kept[:1],
+                [(left[0], ~kept[0][1])],
+            ]
+            for each in tries:
+                child = reduce(lambda parent, pick: parent.keeping(*pick), each, node)
+                pieces = programs.relaxed(child)
+                found = islice(programs.attempts(programs.joined(pieces, child.low, child.high)), 2)
+                attempt = next((a for a in found if a.bound < math.inf), None)
+                if attempt and attempt.point is not None:
+                    break
+            else:
+                return
+            if attempt.bound <= self.target:
+                return
+            node, solved = child, programs.solved(attempt, pieces, [s.choice for s in node.states])
+        self._incumbents.climb(node, solved, is_root=True)
+
+    def _bounded(self, bound: float, node: Node, pieces: Pieces) -> tuple[float, Solved | None]:
         """The node's bound and its most accurate point, with as many digits as are of use."""
         programs, incumbents = self._programs, self._incumbents
         program, answers = programs.joined(pieces, node.low, node.high), list[Solved]()
@@ -97,14 +137,12 @@ class Search(BestFirst[Node]):
         is_near = bound - best.merit < 1e-3 * best.size
         return is_near and solved.attempt.merit - best.merit < 2 * solved.attempt.error + best.error
 
-    def _require_an_end(self, node: Node, pieces: Sequence[Piece]) -> None:
+    def _require_an_end(self, node: Node, pieces: Pieces) -> None:
         """A relaxation has none. Where a share can grow, that may be the fault of the secants."""
         programs, inside = self._programs, list(pieces)
         for k, (choices, *_) in enumerate(programs.members):
-            if choices.region.most_share == math.inf:
-                order, point = choices.settled(
-                    node.states[k].choice, pieces[k].point(pieces[k].units)
-                )
+            if (piece := pieces[k]) and choices.region.most_share == math.inf:
+                order, point = choices.settled(node.states[k].choice, piece.point(piece.units))
                 inside[k] = Piece.inside(choices.region, choices.table(order), point)
         program = programs.joined(inside, node.low, node.high)
         some = islice(programs.attempts(replace(program, prices=0 * program.prices)), 2)
@@ -126,9 +164,11 @@ class Search(BestFirst[Node]):
                 program.prices[None], target - program.offset, [Linear(1)], every
             )
             self.add(target, None)  # nothing is known of what lies below it
-        for (choices, columns, _), floors in zip(programs.members, programs.floors, strict=True):
-            share = choices.region.most_share
-            for k, column in enumerate(columns.get("rates", ()) if 0 < share < math.inf else ()):
+        for member, floors in zip(programs.members, programs.floors, strict=True):
+            share = member.choices.region.most_share if programs.is_on(member, root.low) else 0
+            for k, column in enumerate(
+                member.columns.get("rates", ()) if 0 < share < math.inf else ()
+            ):
                 found = next(programs.attempts(program.seeking(column, -1)), None)
                 least = -found.bound if found else 0.0
                 if (1 + 1e-6) * floors[k] * share + 1e-9 * program.units[column] < least < math.inf:
@@ -138,7 +178,7 @@ class Search(BestFirst[Node]):
     def _children(
         self,
         node: Node,
-        pieces: Sequence[Piece],
+        pieces: Pieces,
         solved: Solved | None,
         *,
         is_refused: bool = False,
@@ -147,12 +187,12 @@ class Search(BestFirst[Node]):
         if (
             solved
             and (is_refused or not solved.is_whole)
-            and (children := _by_integer(node, solved))
+            and (children := self._by_integer(node, solved))
         ):
             return children
         lacks = solved.lacks if solved else np.ones(len(pieces))
         blamed = [
-            piece.blamed(*solved.own[k]) if solved else Relaxed(math.nan)
+            piece.blamed(*solved.own[k]) if solved and piece and lacks[k] else Relaxed(math.nan)
             for k, piece in enumerate(pieces)
         ]
 
@@ -166,6 +206,8 @@ class Search(BestFirst[Node]):
                 node.states[k].choice,
                 pieces[k],
             )
+            if not piece:
+                continue
             if is_new := not isinstance(choice, Order):
                 orders = choices.children(choice, solved.claimed[k] if solved else None)
                 states = [*map(State, reversed(orders))]
@@ -175,7 +217,20 @@ class Search(BestFirst[Node]):
             if states:
                 each = ((*node.states[:k], state, *node.states[k + 1 :]) for state in states)
                 return [replace(node, states=own, is_new=is_new) for own in each]
-        return _by_integer(node, solved) if solved else []
+        return self._by_integer(node, solved) if solved else []
+
+    def _by_integer(self, node: Node, solved: Solved) -> list[Node]:
+        """A pick goes first, by whether it serves the one about whom it is most in doubt."""
+        splits = []
+        for at, marks in self._programs.picks:
+            sides = marks.T * node.high[at], ~marks.T * node.high[at]
+            doubts = np.minimum(*(side @ solved.integers[at] for side in sides))
+            for k in np.flatnonzero(sides[0].any(axis=1) & sides[1].any(axis=1)):
+                splits.append((doubts[k], at, marks[:, k]))
+        if not splits:
+            return _by_integer(node, solved)
+        _, at, serves = max(splits, key=lambda split: split[0])
+        return [node.keeping(at, ~serves), node.keeping(at, serves)]
 
 
 def _by_integer(node: Node, solved: Solved) -> list[Node]:
