@@ -46,12 +46,16 @@ def _each(read: Callable[[object], Any], values: Any) -> PerCarrier:
             f"for each of them, use `sweep`, or `channels=`. Carriers go up to {limits.CARRIERS:,}."
         )
     found: list[Any] = []
-    with suppress(InputError):  # plain numbers are all in range if the extremes are, and quicker so
-        if all(type(x) is float and x == x for x in values):
-            extremes = min(values), max(values), min(filter(None, values), key=abs, default=0.0)
-            one, *_ = map(read, extremes)
+    with suppress(InputError):  # numbers are all in range if the extremes are, and quicker so
+        if all(isinstance(x, float) for x in values):
+            sizes = np.abs(numbers := np.array(values))
+            least = sizes.min(where=sizes > 0, initial=sizes.max())
+            one, *_ = map(read, (numbers.min(), numbers.max(), least))
             if isinstance(one, Written):
-                return PerCarrier(Written.of(x, x, "", one.base) for x in values)
+                return PerCarrier(
+                    x if getattr(x, "base", 0) == one.base else Written.of(y, y, "", one.base)
+                    for x, y in zip(values, numbers.tolist(), strict=True)
+                )
     try:
         found.extend(map(read, values))
     except InputError as error:

@@ -81,7 +81,7 @@ def _unusual_without_unit(problem: Declaration) -> Iterator[Slip]:
     smallest = min(filter(None, problem.files.values()), default=0.0)
     for name, user in problem.users.items():
         for key, x in _entries(("users", name, "snr"), user.snr):
-            yield from _ratio(key, x)
+            yield from () if _unit(x) else _ratio(key, x)
         yield from _too_near(("users", name, "distance"), user.distance, channel)
         yield from _too_near(("users", name, "disc"), user.disc, channel)
         for key, x in _entries(("users", name, "path_loss"), user.path_loss):

@@ -303,7 +303,8 @@ class System(Displayed):
         >>> other.users["i"].alpha, other.power, system.power
         (0.1, 1.0, 15.0)
         """
-        data = self.__getstate__()
+        # The entries of a list stay as they are, which saves reading them again.
+        data = spelt(self._declaration, lambda k, x: x if type(k[-1]) is int else as_written(k, x))
         for key, value in {**(changes or {}), **keys}.items():
             assign(data, key, value)
         return System.from_dict(data)

@@ -88,7 +88,9 @@ class Kind:
 
     def read(self, value: object) -> float:
         """`value`, a bare number or a string with a unit, in the base unit."""
-        number, unit = split(value, self.example)
+        return self._checked(value, *split(value, self.example))
+
+    def _checked(self, value: object, number: float, unit: str) -> float:
         result = self.convert(number, unit)
         if result < 0 and not self.signed:
             hint = next(iter(self.decibels), None)
@@ -111,7 +113,8 @@ class Kind:
         base = next((unit for unit, factor in self.factors.items() if factor == 1), "")
         if isinstance(value, Written) and value.base == base:
             value = value.text if value.unit or value.is_exact else value
-        return Written.of(self.read(value), *split(value, self.example), base)
+        number, unit = split(value, self.example)
+        return Written.of(self._checked(value, number, unit), number, unit, base)
 
     def read_at(self, key: str, value: object) -> float:
         """As `read`, with `key` named in any error."""
