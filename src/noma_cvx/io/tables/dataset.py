@@ -169,11 +169,12 @@ class Dataset(ExitStack):
         for k, ((text, _, unit, *_), cells) in enumerate(zip(header, block.columns, strict=True)):
             if column := self._columns.get(k):
                 width = widths[column.link[1]] if column.antenna is None else 1
-                values[column] = read = self._reader.channel(column, width, cells, unit, block)
+                own = column if column.carrier is None else column._replace(name=text.strip())
+                values[column] = read = self._reader.channel(own, width, cells, unit, block)
                 is_missing = np.isnan(read)
                 for placeholder in self._reader.missing:
                     is_missing |= np.isclose(read, placeholder, rtol=1e-7, atol=0)
-                block.blame(is_missing.nonzero()[0], f"{column.name}: {MISSING}")
+                block.blame(is_missing.nonzero()[0], f"{own.name}: {MISSING}")
                 # A cell's list stays whole, as another block of the file may have none.
                 is_list = self._system.carriers > 1 and read.ndim > cells.ndim
                 cells = cells if unit or is_list else read
