@@ -4,13 +4,14 @@ from collections.abc import Iterable
 
 import numpy as np
 
-from noma_cvx.channels.mean_gain import mean_gain, own_vectors
+from noma_cvx.channels.mean_gain import declared_gain, mean_gain, own_vectors
 from noma_cvx.errors import InputError
 from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.declaration.system import (
     System,
     antenna_counts,
     budgets_of,
+    carriers_of,
     link_of,
 )
 
@@ -39,15 +40,23 @@ def fixed_gains(system: System) -> Gains:
                 f"h = {example} and the noise in place of its gain, or draw the vectors with "
                 "`noma-cvx simulate`."
             )
-    check_snrs(system, link_of(system).strengths(gains))
+    check_snrs(system, snrs_of(system, gains))
     return gains
 
 
-def check_snrs(system: System, strengths: Floats) -> None:
+def snrs_of(system: System, channel: Gains) -> Floats:
+    """At full power: users by transmitters by carriers, even if there is only one."""
+    if carriers := carriers_of(system):
+        strengths = np.moveaxis(carriers.each.strengths(carriers.apart(channel)), 0, -1)
+    else:
+        strengths = link_of(system).strengths(channel)[..., None]
+    return strengths * budgets_of(system)[:, None]
+
+
+def check_snrs(system: System, snrs: Floats) -> None:
     """Refuse a channel that can only come from a wrong unit."""
-    snrs = (strengths * budgets_of(system)).max(axis=1)
-    for name, snr in zip(system.users, snrs, strict=True):
-        if snr and not SNR_RANGE[0] <= snr <= SNR_RANGE[1]:
+    for name, own in zip(system.users, snrs.max(axis=1), strict=True):
+        for snr in own[(own != 0) & ~((SNR_RANGE[0] <= own) & (own <= SNR_RANGE[1]))]:
             raise InputError(
                 f"users.{name}: its SNR comes to {10 * np.log10(snr):.0f} dB, outside the limits "
                 "of ±300 dB. Check the units of its channel and of the power."
@@ -55,17 +64,17 @@ def check_snrs(system: System, strengths: Floats) -> None:
 
 
 def edge_gains(system: System) -> Floats:
-    """The mean channel, with each user who has a disc at its edge."""
+    """The mean channel on the best carrier, with each user who has a disc at its edge."""
     return np.array([mean_gain(system, user) for user in system.users.values()])
 
 
 def design_gains(system: System) -> Gains:
-    """As `edge_gains`, with each user who has an outage target at that quantile of its gain.
+    """The mean channel, with each user who has an outage target at that quantile of its gain.
 
     A row that holds there holds at every higher gain, so the user's outage meets its target.
     It is NaN where the keys leave the link's channel open, as a gain does a vector.
     """
-    gains = edge_gains(system)
+    gains = np.array([declared_gain(system, user) for user in system.users.values()])
     targets = {k: u.outage for k, u in enumerate(system.users.values()) if u.outage is not None}
     if targets:
         from noma_cvx.channels.joint_law import JointLaw, why_no_law

@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_cvx.checks.converses import DegradedBroadcast
+from noma_cvx.errors import InputError
 from noma_cvx.modelling.kinds import space_for
 from noma_cvx.modelling.secants import Terms, kept_rows
 from noma_cvx.modelling.space import Space
@@ -86,6 +87,11 @@ class Region:
                     constrained=bool(self.used - {"rates", "total"}), entries="entries" in self.used
                 )
             rows = table.rows_of[0] if whole else kept_rows(space, 0)
+            if not space.fits(len(rows), relaxed=True):
+                raise InputError(
+                    "users: a block with so many beams would take too much memory. Use fewer users "
+                    "or antennas, or a built-in objective under 'sdma' or 'rsma'."
+                )
             self._terms[table, whole] = space, Terms.of(space, 0, self.channel, rows, self.noisy)
         return self._terms[table, whole]
 

@@ -1,5 +1,7 @@
 """The largest value of a user's own utility, which need not be concave, with proven bounds."""
 
+from dataclasses import replace
+
 import numpy as np
 from numpy.typing import NDArray
 
@@ -135,7 +137,7 @@ class _Incumbent:
         assert self.best.order is not None
         if not self._plan.clock.left and count_rows(self.best.order) > _QUICK_ROWS:
             return self.best
-        search = self._plan.only(self.best.order).search()
+        search = replace(self._plan, log=self._plan.log.for_proposals()).only(self.best.order).search()
         least = search.one(Goal.POWER, self.gains, Ray.fixed(self.rates))
         return self.best if least.order is None else least
 

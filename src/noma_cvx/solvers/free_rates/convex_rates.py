@@ -82,6 +82,7 @@ class ConvexRun(Run[Node]):
     def __init__(self, owner: ConvexRates, task: FreeTask, seconds: float) -> None:
         context, self._owner = owner.context, owner
         setup = owner.method.setup_seconds(context.layout)
+        context.log.too_large |= not owner.fits
         super().__init__(task, context.clock.allowance(seconds) - setup if owner.fits else 0.0)
 
     def plant(self) -> None:

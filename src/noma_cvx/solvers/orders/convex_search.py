@@ -64,6 +64,7 @@ class ConvexSearch(Search):
 
     def seconds_allowed(self) -> float:
         """Less what a solver needs to set up a large program, as that cannot be stopped."""
+        self.context.log.too_large |= not self._fits
         return super().seconds_allowed() - self._setup if self._fits else 0.0
 
     @property

@@ -1,9 +1,11 @@
 """The checks that span several keys of a problem. They also settle how names are spelt."""
 
-from collections.abc import Callable, Collection, Mapping
+from collections.abc import Callable, Collection, Iterator, Mapping
+from dataclasses import replace
 from typing import Any, TypeVar
 
 from noma_cvx.errors import InputError, at_key
+from noma_cvx.links.carriers import KEYS, Carriers
 from noma_cvx.links.kinds import link_for
 from noma_cvx.links.link import Link
 from noma_cvx.support import limits
@@ -11,8 +13,8 @@ from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.library import check_file_count
 from noma_cvx.system.declaration.names import chain_name, resolve
+from noma_cvx.system.declaration.per_carrier import PerCarrier, entries, settled, settled_h
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, Transmitter, User
-from noma_cvx.system.declaration.vectors import check_length
 from noma_cvx.system.orders.caches import within_file
 
 CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain", "h")
@@ -118,7 +120,20 @@ def transmitters_of(problem: Declaration) -> Mapping[str, Transmitter]:
 def declared_link(problem: Declaration) -> Link:
     """How what is sent is received."""
     has_h = any(user.h for user in problem.users.values())
-    return link_for(problem.link, antennas_of(problem).values(), has_h=has_h)
+    link = link_for(problem.link, antennas_of(problem).values(), has_h=has_h)
+    count, *caps = (getattr(problem, key) for key in KEYS)
+    if count == 1 and not any(caps):
+        return link
+    return replace(Carriers(link, count, *caps), blocked=tuple(_blocked(problem)))
+
+
+def _blocked(problem: Declaration) -> Iterator[tuple[int, int, int]]:
+    """The user, the transmitter and the carrier of each zero in a list."""
+    for u, user in enumerate(problem.users.values()):
+        link = user.snr or user.gain or user.h
+        for t, name in enumerate(transmitters_of(problem) if link else ()):
+            if isinstance(own := link.get(name) if isinstance(link, Mapping) else link, PerCarrier):
+                yield from ((u, t, n) for n, x in enumerate(own) if not (any(x) if user.h else x))
 
 
 def antennas_of(problem: Declaration) -> dict[str, int]:
@@ -201,6 +216,11 @@ def _user(name: str, problem: Declaration) -> User:
 
 def _placing(problem: Declaration) -> None:
     check_file_count(len(problem.files), "files: ")
+    if isinstance(declared_link(problem), Carriers):
+        raise InputError(
+            f"{', '.join(key for key in KEYS if key in problem.model_fields_set)}: `place` is for "
+            "one carrier, with no limits on it. Remove this, or give each user wants and cache."
+        )
     given = [key for key in _OF_ONE_DELIVERY if getattr(problem, key)]
     if given := given + ["beams"] * isinstance(problem.beams, Mapping):
         instead = " `place` takes a set of orders, such as 'all'." * ("orders" in given)
@@ -272,10 +292,10 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
             f'{key}.{kind}: this needs the noise. Add noise_density = "-174 dBm/Hz" at the top, '
             'or noise = "-100 dBm" to the user.'
         )
-    if kind in ("snr", "gain") and getattr(user, kind) == 0:
+    if kind in ("snr", "gain") and all(x == 0 for x in entries(link)):
         raise InputError(f'{key}.{kind}: nothing is received at zero. For decibels, write "0 dB".')
-    if user.path_loss is not None and user.path_loss < 0:
-        raise InputError(f'{key}.path_loss: a loss is positive. Write "{-user.path_loss:g} dB".')
+    if kind == "path_loss" and (least := min(entries(link))) < 0:
+        raise InputError(f'{key}.path_loss: a loss is positive. Write "{-least:g} dB".')
     if user.disc is not None and user.disc <= problem.channel.min_distance:
         raise InputError(
             f"{key}.disc: {user.disc:g} m is within channel.min_distance. "
@@ -286,12 +306,18 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
             one = "vector" if kind == "h" else "number"
             raise InputError(f"{key}.{kind}: there is one transmitter. Give a {one}, not a table.")
         link = _rekey(f"{key}.{kind}", "transmitter", link, transmitters)
-    heard: Mapping[str, Any] = link if isinstance(link, Mapping) else {first: link}
-    if kind == "h":
-        antennas, named = antennas_of(problem), bool(problem.transmitters)
-        for name, vector in heard.items():
-            check_length(f"{key}.h" + f".{name}" * named, vector, antennas[name], name * named)
-        heard = {sender: any(vector) for sender, vector in heard.items()}
+    is_table, antennas = isinstance(link, Mapping), antennas_of(problem)
+    carriers = problem.carriers if "carriers" in problem.model_fields_set else None
+    values, heard = dict(link) if is_table else {first: link}, {}
+    for name, value in values.items():
+        if kind == "h":
+            own = name * bool(problem.transmitters)
+            where = f"{key}.h" + f".{name}" * bool(own)
+            values[name] = settled_h(where, value, carriers, antennas[name], own)
+            heard[name] = any(map(any, entries(values[name])))
+        else:
+            values[name] = settled(f"{key}.{kind}" + f".{name}" * is_table, value, carriers)
+            heard[name] = any(entries(value))
     for file in user.wants:
         sender = next((name for name, t in transmitters.items() if file in t.sends), None)
         if sender is None:
@@ -300,4 +326,4 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
             source = sender if problem.transmitters else "the transmitter"
             remedy = "a vector that is not zero" if kind == "h" else "a gain above zero"
             raise InputError(f"{key}.{kind}: {source} sends {file}. Give it {remedy}.")
-    return {kind: link}
+    return {kind: FrozenMap(values) if is_table else values[first]}

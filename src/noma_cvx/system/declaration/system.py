@@ -7,11 +7,13 @@ from typing import Any
 import numpy as np
 
 from noma_cvx.errors import InputError, brief
+from noma_cvx.links.carriers import KEYS, Carriers
 from noma_cvx.links.link import Link
 from noma_cvx.support import limits
 from noma_cvx.support.display import Displayed, Table
 from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.system.declaration.consistency import (
+    CHANNEL_KEYS,
     Faults,
     antennas_of,
     declared_link,
@@ -121,6 +123,15 @@ class System(Displayed):
         Your own kind of link, which gives each user's gain for each codeword.
     coding : RateLaw, optional
         Your own rate law, which gives the SINR that a rate needs. The default is Shannon's.
+    carriers : int, optional
+        The number of equal carriers in `bandwidth`, 1 by default. A user's channel is then one
+        value for all of them or a list, and still refers to the noise of the whole band.
+    users_per_carrier : int, optional
+        The most users that are served on one carrier, or in an uplink the most transmitters.
+    carriers_per_user : int, optional
+        The most carriers that one of those gets.
+    carrier_power : float or str, optional
+        The most that a transmitter puts on one carrier. The default is its budget.
 
     Examples
     --------
@@ -171,6 +182,10 @@ class System(Displayed):
     library: Library | None
     link: Link | None
     coding: RateLaw | None
+    carriers: int
+    users_per_carrier: int | None
+    carriers_per_user: int | None
+    carrier_power: float | None
 
     def __init__(
         self,
@@ -199,6 +214,10 @@ class System(Displayed):
         library: Mapping[str, Any] | Library | None = None,
         link: Link | None = None,
         coding: RateLaw | None = None,
+        carriers: int | None = None,
+        users_per_carrier: int | None = None,
+        carriers_per_user: int | None = None,
+        carrier_power: Quantity | None = None,
     ) -> None:
         self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
@@ -284,7 +303,8 @@ class System(Displayed):
         >>> other.users["i"].alpha, other.power, system.power
         (0.1, 1.0, 15.0)
         """
-        data = self.__getstate__()
+        # The entries of a list stay as they are, which saves reading them again.
+        data = spelt(self._declaration, lambda k, x: x if type(k[-1]) is int else as_written(k, x))
         for key, value in {**(changes or {}), **keys}.items():
             assign(data, key, value)
         return System.from_dict(data)
@@ -319,7 +339,7 @@ class System(Displayed):
             faults.raise_any()
 
     def __getstate__(self) -> dict[str, Any]:
-        return spelt(self._declaration, as_written)
+        return spelt(self._declaration, as_written, as_read=True)
 
     def __setattr__(self, key: str, value: object) -> None:
         raise AttributeError(f"A System is immutable. Use system.replace({key}=...).")
@@ -335,14 +355,20 @@ class System(Displayed):
         return hash((self.files, self.users))
 
     def __repr__(self) -> str:
-        return f"System({', '.join(f'{k}={v!r}' for k, v in self.to_dict().items())})"
+        return f"System({', '.join(f'{k}={v!r}' for k, v in self._shown().items())})"
+
+    def _shown(self) -> dict[str, Any]:
+        data = self.to_dict()
+        for user in data["users"].values() if self.carriers > 1 else ():
+            user.update({key: _cut_short(user[key]) for key in CHANNEL_KEYS if key in user})
+        return data
 
     def _tables(self) -> list[Table]:
         budgets = ", ".join(
             f"{budget:.4g} W" + f" on {count} antennas" * (count > 1)
             for budget, count in zip(budgets_of(self), antenna_counts(self), strict=True)
         )
-        users = list(self.to_dict()["users"].items())[: limits.USERS]
+        users = list(self._shown()["users"].items())[: limits.USERS]
         if awaits_placement(self):
             header, zipf = ("Popularity", "Cache size"), self.library and self.library.zipf
             rows = [
@@ -356,6 +382,8 @@ class System(Displayed):
                 for name, u in users
             ]
         title = f"{len(self.users)} users, {budgets}, {self.bandwidth:.4g} Hz"
+        title += f" in {self.carriers:,} carriers" * (self.carriers > 1)
+        title += "".join(f", {key} = {x:.4g}" for key in KEYS[1:] if (x := getattr(self, key)))
         files = Table("", ("File", "Bits"), list(self.files.items())[: limits.USERS])
         return [Table(title, ("User", *header, "Channel"), rows), *[files] * has_sizes(self.files)]
 
@@ -395,7 +423,15 @@ def require_system(system: System) -> None:
     """The gate to all computing, which no doubtful value passes."""
     require_type(system)
     if system._implausible:
-        raise InputError("\n".join(map(str, system._implausible)))
+        lists: dict[Key, list[Implausible]] = {}  # the entries of one share a line
+        for value in system._implausible:
+            lists.setdefault(tuple(k for k in value.key if isinstance(k, str)), []).append(value)
+        raise InputError(
+            "\n".join(
+                f"{first}" + f" The list has {len(more):,} more such." * bool(more)
+                for first, *more in lists.values()
+            )
+        )
 
 
 def require_plain(system: System) -> None:
@@ -470,8 +506,19 @@ def require_scalar_link(system: System, feature: str, instead: str) -> None:
     """Refuse what is written for one gain from each transmitter, and name what does apply."""
     require_system(system)
     if not (link := link_of(system)).is_scalar:
-        needs = "single antennas" + " with one gain for all codewords" * link.is_linear
-        raise InputError(f"{link.key}: {feature} is for {needs}. {instead}")
+        raise InputError(f"{link.key}: {feature} is for {link.lacks}. {instead}")
+
+
+def carriers_of(system: System) -> Carriers | None:
+    """Its carriers and their limits, if it declares any."""
+    return link if isinstance(link := link_of(system), Carriers) else None
+
+
+def require_one_carrier(system: System, feature: str, instead: str) -> None:
+    """Refuse what has no meaning over several, and name what does apply."""
+    require_system(system)
+    if carriers_of(system):
+        raise InputError(f"carriers: {feature} is for one carrier, with no limits on it. {instead}")
 
 
 def require_shannon(system: System, feature: str, instead: str) -> None:
@@ -518,6 +565,16 @@ def require_min_rates(system: System, why: str) -> None:
             f"min_rates: {why}. "
             f"Add a [min_rates] table, with a line such as {next(iter(system.files))} = 1."
         )
+
+
+def _cut_short(value: Any) -> Any:
+    if isinstance(value, dict):
+        return {name: _cut_short(item) for name, item in value.items()}
+    return (
+        [*value[:3], f"{len(value) - 3:,} more"]
+        if isinstance(value, list) and len(value) > 4
+        else value
+    )
 
 
 def _words(table: Mapping[str, Any]) -> str:

@@ -34,6 +34,10 @@ BEAM_NAMES = {
 }
 
 
+class ReadVector(Vector):
+    """One whose entries have been checked."""
+
+
 def read_complex(value: object) -> complex:
     """A number, a text such as "0.3+0.2i", or the pair [real, imaginary] that JSON holds."""
     if isinstance(value, str):
@@ -74,6 +78,8 @@ def _entries(text: str) -> list[complex]:
 
 def read_vector(value: object) -> Vector:
     """A list or an array of complex numbers, or one text that holds them all."""
+    if isinstance(value, ReadVector):
+        return value
     if hasattr(value, "__array__"):
         value = np.asarray(value)
         if sum(size > 1 for size in value.shape) > 1:
@@ -91,7 +97,7 @@ def read_vector(value: object) -> Vector:
             f"antennas. {_EXAMPLE}"
         )
     try:
-        return tuple(map(read_complex, entries))
+        return ReadVector(map(read_complex, entries))
     except InputError as error:
         raise InputError(f"{error}.") from None
 
@@ -136,17 +142,15 @@ class Beams(FrozenMap[Complexes]):
 NO_BEAMS = Beams()
 
 
-def read_antennas(value: object) -> int:
+def read_count(value: object, most: int) -> int:
     """A count, which a sweep or a spreadsheet may give as 4.0 or "4"."""
     count = value
     if isinstance(value, str) and plain(value).strip().isdecimal() and len(value) < 20:
         count = int(plain(value))
-    counts = range(1, limits.ANTENNAS + 1)
+    counts = range(1, most + 1)
     if isinstance(count, numbers.Real) and not isinstance(count, bool) and count in counts:
         return int(float(count))
-    raise InputError(
-        f"{quoted(value)} is out of range. Give a whole number from 1 to {limits.ANTENNAS:,}."
-    )
+    raise InputError(f"{quoted(value)} is out of range. Give a whole number from 1 to {most:,}.")
 
 
 def beam_name(word: str) -> str:

@@ -15,7 +15,12 @@ from noma_cvx.errors import InputError, choose
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Gains, remembered
 from noma_cvx.system.declaration.names import find
-from noma_cvx.system.declaration.system import System, layout_of, require_system
+from noma_cvx.system.declaration.system import (
+    System,
+    layout_of,
+    require_one_carrier,
+    require_system,
+)
 from noma_cvx.system.orders.access import (
     rate_splitting,
     require_listed,
@@ -26,6 +31,7 @@ from noma_cvx.system.orders.access import (
     without_mixed_codewords,
 )
 from noma_cvx.system.orders.binding import NO_JOINT_STEPS, bind
+from noma_cvx.system.orders.carriers import BY_CARRIER
 from noma_cvx.system.orders.catalogue import Candidate, paper_candidates
 from noma_cvx.system.orders.conventional import Conventional
 from noma_cvx.system.orders.layout import Layout
@@ -127,6 +133,7 @@ def order_set(
 
 
 def _order_set(system: System, orders: Orders, most: int, any_powers: bool) -> OrderSet:
+    require_one_carrier(system, "this", "Use `solve`, `compare` or `simulate`.")
     layout = layout_of(system)
     if orders is None and system.orders:
         return _union(system, system.orders.values())
@@ -163,6 +170,15 @@ def _order_set(system: System, orders: Orders, most: int, any_powers: bool) -> O
 
 
 _recent_set = remembered(_order_set)  # not for a list, which may change
+
+
+def carrier_set(system: System, orders: Orders) -> OrderSet:
+    """It only names the set from which each carrier takes an order of its own."""
+    word = orders.value if isinstance(orders, Baseline) else orders
+    word = "all" if word is None and not system.orders else word
+    name = word.strip().casefold() if isinstance(word, str) else ""
+    is_set = orders is Baseline.NOMA or (name in SETS + ACCESS and not find(name, system.orders))
+    return OrderSet(name if is_set else "declared", layout_of(system), (Candidate(BY_CARRIER),))
 
 
 def every_order(layout: Layout, name: str, most: int) -> OrderSet:
