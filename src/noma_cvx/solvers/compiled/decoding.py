@@ -56,6 +56,8 @@ def decodes(
                     if subset >> k & 1:
                         signal += gains[user, receivers.sender[group[k]]] * powers[group[k]]
                         rate += unknown_rates[group[k]]
-                if not math.log1p(signal / disturbance) >= rate * math.log(2.0) * (1 - ROUNDING):
+                sinr = signal / disturbance
+                nats = math.log(1 + sinr) if sinr > 0.02 else math.log1p(sinr)  # log is faster
+                if not nats >= rate * math.log(2.0) * (1 - ROUNDING):
                     return False
     return True

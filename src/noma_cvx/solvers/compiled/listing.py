@@ -29,16 +29,19 @@ from noma_cvx.solvers.compiled.simplex import (
     SOLVED,
     STUCK,
     Tableau,
+    follow,
     restart,
     solve,
     total_cost,
 )
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, NO_SCALE, OPTIMAL
 from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.rule.law import LN2
 from noma_cvx.system.rule.rate_program import Goal
 
 _SCALE, _ANY = int(Goal.SCALE), int(Goal.ANY)
 _STEPS = 300
+_WARM = 5  # steps that keep the last vertex's rows; a longer search may be due to rounding
 
 
 class Problems(NamedTuple):
@@ -94,7 +97,7 @@ def load_problem(
         directions += w.ray[2, p]
     for own in range(len(w.offsets)):
         w.offsets[own], w.offset_errors[own] = _offset(rows, own, given.gains[g])
-    longest, in_turn = 1e-300, 1e-300
+    longest, added, its = 1e-300, 0.0, 0.0
     for user in range(len(w.snr)):
         for c in range(len(receivers.sender)):
             w.snr[user, c] = given.gains[g, user, receivers.sender[c]] * w.budget[c]
@@ -105,9 +108,13 @@ def load_problem(
         for transmitter in range(len(receivers.budgets)):
             snr += given.gains[g, user, transmitter] * receivers.budgets[transmitter]
         if demand > 0:
-            alone = demand / capacity(snr)
-            longest, in_turn = max(longest, alone), in_turn + alone
-    return (1 + rounding(len(w.rates))) / longest, 1 / in_turn, 0.1 * bases / directions
+            alone, extra = demand / capacity(snr), demand * LN2 / snr
+            added += extra
+            if alone > longest:
+                longest, its = alone, extra
+    # The guess: under the slowest user's signal, each other one takes the power of a low SNR.
+    guess = 1 / (longest + max(added - its, 0.0))
+    return (1 + rounding(len(w.rates))) / longest, guess, 0.1 * bases / directions
 
 
 @inner
@@ -138,7 +145,7 @@ def _largest_scale(
             for c in range(n):
                 w.best[c] = 0.0
         for step in range(_STEPS):
-            if s != scale:
+            if s != (last := scale):
                 set_scale(rows, w, s)
                 scale = s
             if low < 0 and quick_cost(rows, w, t, n, k) > 1:
@@ -146,9 +153,10 @@ def _largest_scale(
                 break
             if t.halt[0]:
                 break
-            end, outcome = fill(rows, w, t, n, first, k), CUTOFF
+            end, outcome, warm = fill(rows, w, t, n, first, k), CUTOFF, 0 < step < _WARM
             if not closing:
-                restart(t, n)
+                if not (warm and follow(t, n)):
+                    restart(t, n)
                 outcome = solve(t, n, first, end, 1.0 if low < 0 else np.inf)
             if outcome == SOLVED:
                 winner, low, value, widening = k, s, s, 0.0
@@ -156,7 +164,9 @@ def _largest_scale(
                 for c in range(n):
                     w.best[c] = t.x[c]
             aim = guess
-            if s > 0 and low >= 0 and outcome != STUCK and not closing:
+            if outcome == SOLVED and warm and 0 < abs(s - last) < 1e-6 * s:
+                aim = s  # so short a step of Newton's is the last
+            elif s > 0 and low >= 0 and outcome != STUCK and not closing:
                 aim = newton(w, t, n, first, outcome, s, high if outcome == SOLVED else s)
             # A verdict far from the end is not worth a check. It only steers.
             near = s <= top or widening > 0 or abs(s - aim) <= tolerance * s

@@ -72,8 +72,11 @@ def quick_cost(rows: Packed, w: Scratch, t: Tableau, n: int, k: int) -> float:
         need *= w.thresholds[rows.load_of[r]] * w.per_snr[user, sole] * down
         if need > 1:
             return np.inf
-        if need > w.lower[sole]:
-            w.lower[sole] = need
+        w.lower[sole] = max(w.lower[sole], need)
+    for c in range(n):
+        total += t.cost[c] * w.lower[c]
+    if total * down > 1:
+        return total * down
     for m in range(rows.starts[k], rows.starts[k + 1]):
         r = rows.members[m]
         if r >= 0 and rows.sole[r] < 0:
@@ -84,8 +87,6 @@ def quick_cost(rows: Packed, w: Scratch, t: Tableau, n: int, k: int) -> float:
                 price = min(price, t.cost[c] * w.per_snr[user, c]) if rows.signal[r, c] else price
             lack = need * w.thresholds[rows.load_of[r]] * down * down - have
             joint = max(joint, lack * price) if lack > 0 else joint
-    for c in range(n):
-        total += t.cost[c] * w.lower[c]
     return (total + joint) * down
 
 
@@ -143,8 +144,10 @@ def newton(
         level, loss = 0.0, _pressure(w, t, n, row)
         for c in range(n):
             level += t.matrix[row, c] * t.x[c]
+            rise = 0.0
             for j in range(n):
-                loss -= t.matrix[row, c] * t.edges[j, c] * w.pressure[j]
+                rise += t.edges[j, c] * w.pressure[j]
+            loss -= t.matrix[row, c] * rise
         if not loss > 0:
             continue
         if not n <= row < first:

@@ -60,10 +60,10 @@ def pack(table: RowTable, layout: Layout) -> Packed:
         return wide
 
     return Packed(
-        table.user,
+        table.user.astype(np.uint32),
         widened(table.signal),
         widened(table.noise),
-        load_of.reshape(-1).astype(np.int64),
+        load_of.reshape(-1).astype(np.uint32),
         table.load[distinct] * nats_per_bit(len(layout.parts)),
         np.where(table.signal.sum(axis=1) == 1, table.signal.argmax(axis=1), -1),
         widened(table.own_powers),

@@ -7,6 +7,7 @@ from noma_cvx.system.rule.law import LN2, MOST_NATS
 
 UNIT = 2.0**-53  # the relative error of one rounding
 SAFE = 3e-14  # more than the rounding of any sum in a relaxation, and counted against its bound
+_SERIES = tuple(1 / math.factorial(k) for k in range(13, 1, -1))
 
 carried_nats = math.log1p  # of an SINR: the inverse of `threshold`
 
@@ -25,7 +26,12 @@ def capacity(sinr: float) -> float:
 @inner
 def threshold(nats: float) -> float:
     """e^nats − 1, the least SINR that carries the rate."""
-    return math.exp(min(nats, MOST_NATS)) - 1 if nats > 0.25 else math.expm1(nats)  # exp is faster
+    if nats > 0.25:
+        return math.exp(min(nats, MOST_NATS)) - 1
+    tail = 0.0
+    for factor in _SERIES:  # several times as fast as expm1
+        tail = tail * nats + factor
+    return nats + nats * nats * tail
 
 
 @inner

@@ -68,6 +68,40 @@ def restart(t: Tableau, n: int) -> None:
 
 
 @inner
+def follow(t: Tableau, n: int) -> bool:
+    """Keep the active rows after a change of their right-hand sides and negative entries.
+
+    Return whether `solve` can go on from their new vertex.
+    """
+    for j in range(n):
+        row, least = t.active[j], 0.0
+        for k in range(n):
+            least = min(least, t.matrix[row, k])
+        if least == 0:
+            continue
+        for i in range(n):
+            slope = 0.0
+            for k in range(n):
+                slope += t.matrix[row, k] * t.edges[i, k]
+            t.slopes[i] = slope
+        unit = 1 / t.slopes[j]
+        for k in range(n):
+            edge = t.edges[j, k] * unit
+            for i in range(n):
+                t.edges[i, k] -= t.slopes[i] * edge
+            t.edges[j, k] = edge
+    optimal = True
+    for j in range(n):
+        level, price = 0.0, 0.0
+        for k in range(n):
+            level += t.rhs[t.active[k]] * t.edges[k, j]
+            price += t.cost[k] * t.edges[j, k]
+        t.x[j], t.prices[j] = level, price
+        optimal &= price >= 0 and abs(level) < np.inf
+    return optimal
+
+
+@inner
 def total_cost(t: Tableau, n: int) -> float:
     """The cost at the current vertex."""
     total = 0.0
@@ -183,7 +217,7 @@ def solve(t: Tableau, n: int, first: int, end: int, cutoff: float) -> int:
             return STUCK
         if not pivot(t, n, chosen, short):
             return chosen
-        if total_cost(t, n) > cutoff * (1 + 1e-12):  # far enough for a proof
+        if cutoff < np.inf and total_cost(t, n) > cutoff * (1 + 1e-12):  # far enough for a proof
             return CUTOFF
         clean = 0
     return STUCK
