@@ -49,18 +49,16 @@ def _refine(integrand: Integrand, edges: Floats, owners: Ints, totals: Floats) -
     coarse = rule(low, high, owner)
     for _ in range(_HALVINGS):
         middle = (low + high) / 2
-        left, right = rule(low, middle, owner), rule(middle, high, owner)
-        fine = left + right
+        low, high, both = np.append(low, middle), np.append(middle, high), np.append(owner, owner)
+        halves = rule(low, high, both)
+        fine = halves[: len(owner)] + halves[len(owner) :]
         whole = totals + np.bincount(owner, fine, len(totals))
         done = np.abs(fine - coarse) <= _TOLERANCE * whole[owner] + 1e-300
         totals += np.bincount(owner[done], fine[done], len(totals))
         if done.all():
             return
-        low, high, coarse = (
-            np.concatenate([first[~done], second[~done]])
-            for first, second in ((low, middle), (middle, high), (left, right))
-        )
-        owner = np.tile(owner[~done], 2)
+        left = ~np.append(done, done)
+        low, high, coarse, owner = low[left], high[left], halves[left], both[left]
         if np.bincount(owner).max() > _PANELS:
             break
     raise SolverError(

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from decimal import Decimal, localcontext
 from fractions import Fraction
 
 import numpy as np
@@ -12,7 +13,8 @@ from known import ROOT, capacity, close, downlink, eighteen_decades
 import noma_cvx as nc
 from noma_cvx.solvers.compiled.evidence import proven_cost
 from noma_cvx.solvers.compiled.jit import kernel
-from noma_cvx.solvers.compiled.simplex import CUTOFF, tableau
+from noma_cvx.solvers.compiled.rule import UNIT, threshold
+from noma_cvx.solvers.compiled.simplex import CUTOFF, SOLVED, follow, restart, solve, tableau
 
 pytestmark = pytest.mark.filterwarnings("ignore:compiled failed")
 
@@ -62,6 +64,35 @@ def test_no_weights_at_all_prove_a_cost_above_that_of_a_solution():
         assert Fraction(cost) <= sum(map(Fraction, point))
         useful += cost > 0.999 * point.sum()
     assert useful > 2000
+
+
+def test_a_small_threshold_is_right_to_two_roundings():
+    @kernel
+    def least_sinr(nats):
+        return threshold(nats)
+
+    with localcontext(prec=80):
+        for nats in [*np.geomspace(1e-40, 0.25, 200), *np.linspace(0.2, 0.25, 200)]:
+            assert abs(Decimal(least_sinr(nats)) / (Decimal(nats).exp() - 1) - 1) < 2 * UNIT
+
+
+def test_a_vertex_follows_its_rows():
+    @kernel
+    def moved(t, after):
+        restart(t, 3)
+        outcome = solve(t, 3, 3, 6, np.inf)
+        for row, column in np.ndindex(3, 3):
+            t.matrix[3 + row, column] = after[row, column]
+        return outcome == SOLVED and follow(t, 3)
+
+    t, heard = tableau(3, 3), np.array([[0, 0, 0], [1, 0, 2], [3, 1, 0]])
+    t.cost[:], t.rhs[3:] = (1, 2, 3), (4, 5, 6)
+    t.matrix[3:], after = np.eye(3) - 0.1 * heard, np.eye(3) - 0.2 * heard
+    assert moved(t, after)
+    assert t.x == close(np.linalg.solve(after, t.rhs[3:]))
+    assert t.prices == close(np.linalg.solve(after.T, t.cost)[t.active - 3])
+    t.matrix[3:] = np.eye(3) - 0.1 * heard
+    assert not moved(t, np.eye(3) - heard)  # the last two drown each other
 
 
 LYING_SIMPLEX = """

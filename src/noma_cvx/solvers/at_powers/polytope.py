@@ -44,30 +44,34 @@ def best_vertex(load: Floats, caps: Floats, prices: Floats, tops: Floats | None 
     would be called once for each. Rows with negative entries need the parts' `tops`.
     """
     parts, count = len(prices), caps.shape[1]
-    # Each part's own top is redundant, and gives a start at which the prices are the duals.
-    matrix = np.vstack([np.eye(parts), -np.eye(parts), load])
+    # Each part's own top gives a start at which the prices are the duals.
     if tops is None:
         tops = np.array([caps[rows].min(axis=0) for rows in load.T > 0])
+        load, caps = load[shared := load.sum(axis=1) > 1], caps[shared]
+    matrix = np.vstack([np.eye(parts), -np.eye(parts), load])
     sides = np.vstack([tops, np.zeros((parts, count)), caps])
     rates, waiting = np.empty((parts, count)), [(np.arange(parts), np.arange(count), 0)]
     whole = np.array_equal(load, load.round())
     while waiting:
         basis, problems, pivots = waiting.pop()
-        inverse, side = np.linalg.inv(matrix[basis]), sides[:, problems]
+        inverse, side = np.linalg.inv(matrix[basis]), sides.take(problems, axis=1)
         inverse = inverse.round(12) if whole else inverse
         rates[:, problems] = point = inverse @ side[basis]
-        noise = _ROUNDING * np.abs(matrix) @ (np.abs(inverse) @ np.abs(side[basis]))
         # Rounding can defeat Bland's rule, so a walk that lasts too long forgives ever more.
-        broken = matrix @ point - side > noise * 1.1 ** max(pivots - 10 * len(matrix), 0)
+        noise = _ROUNDING * 1.1 ** max(pivots - 10 * len(matrix), 0) * np.abs(matrix)
+        side += noise @ np.abs(inverse) @ np.abs(side[basis])
+        broken = matrix @ point > side
         broken[basis] = False
-        first = np.where(broken.any(axis=0), broken.argmax(axis=0), -1)
         duals = prices @ inverse
-        for row in np.unique(first[first >= 0]):
+        for row in range(len(matrix)):
+            if not broken[row].any():
+                continue
+            broken[row + 1 :] &= ~broken[row]
             weights = matrix[row] @ inverse
             if not (weights > 1e-9).any():
                 continue  # floors that are only just met, and that rounding has broken
             ratios = np.where(weights > 1e-9, duals / np.maximum(weights, 1e-9), np.inf)
             leaving = np.flatnonzero(ratios <= ratios.min() + _ROUNDING * prices.max())[0]
             changed = np.sort([*np.delete(basis, leaving), row])
-            waiting.append((changed, problems[first == row], pivots + 1))
+            waiting.append((changed, problems[broken[row]], pivots + 1))
     return np.maximum(rates, 0)

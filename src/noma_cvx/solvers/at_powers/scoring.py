@@ -61,7 +61,7 @@ class Scorer:
         """Both have a leading axis of problems. A tie goes to the order with the higher rates."""
         scores = Scores.blank(len(gains), len(self._layout.parts))
         step = max(_NUMBERS // max(self._rows_by_part[..., 0].size, len(self._table.rows)), 1)
-        step *= 16 if self._polytopes else 1  # a pivot costs more in calls than in numbers
+        step *= 8 if self._polytopes else 1  # a pivot costs more in calls than in numbers
         for start in range(0, len(gains), step):
             some = slice(start, start + step)
             scores.put(some, self._best(gains[some], watts[some]))
@@ -72,13 +72,12 @@ class Scorer:
         caps = table.carried(gains, watts)
         tops = least_of(caps, self._rows_by_part)  # orders by parts by problems
         allowed = table.allows(gains, watts, ALLOWANCE)
-        share = np.broadcast_to(np.inf, allowed.shape)
+        share, spare = np.broadcast_to(np.inf, allowed.shape), caps
         if self._needs.any():
             needs = self._needs[:, None]
             shares = np.divide(caps, needs, out=np.full_like(caps, np.inf), where=needs > 0)
-            share = least_of(shares, self._rows)
+            share, spare = least_of(shares, self._rows), np.maximum(caps - needs, 0)
         met = allowed & (share >= 1 - ALLOWANCE)
-        spare = np.maximum(caps - self._needs[:, None], 0)
         if isinstance(demand, FreeRates):
             score = self._priced(demand, tops, spare, met)
         elif demand.goal == Goal.SCALE:
@@ -105,14 +104,15 @@ class Scorer:
 
     def _priced(self, demand: FreeRates, tops: Floats, spare: Floats, met: np.ndarray) -> Floats:
         """Each order's largest priced sum, or less than the best where it cannot be that."""
-        score = demand.prices @ tops  # exact for a box, and otherwise too high
+        prices = demand.prices
+        score = prices @ tops  # exact for a box, and otherwise too high
         ceilings, score[self._polytopes] = score[self._polytopes], 0
         best = np.where(met, score, 0).max(axis=0)
         for k, ceiling in zip(self._polytopes, ceilings, strict=True):
             if len(open_ := np.flatnonzero(met[k] & (ceiling >= best * (1 - _TIE)))):
                 rows = self._table.rows_of[k]
-                more = best_vertex(self._table.load[rows], spare[rows][:, open_], demand.prices)
-                score[k, open_] = demand.prices @ more + demand.prices @ demand.min_rates
+                more = best_vertex(self._table.load[rows], spare[rows][:, open_], prices)
+                score[k, open_] = prices @ more + prices @ demand.min_rates
                 best[open_] = np.maximum(best[open_], score[k, open_])
         return score
 

@@ -46,7 +46,12 @@ def set_scale(rows: Packed, w: Scratch, scale: float) -> None:
         for p in range(len(w.rates)):
             nats += rows.loads[load, p] * w.rates[p]
             slope += rows.loads[load, p] * w.slopes[p]
-        sinr = w.thresholds[load] = threshold(nats)
+        w.thresholds[load], w.growths[load] = nats, slope
+    # In loops of their own, the processor overlaps the slow steps of several loads.
+    for load in range(len(w.thresholds)):
+        w.thresholds[load] = threshold(w.thresholds[load])
+    for load in range(len(w.thresholds)):
+        sinr, slope = w.thresholds[load], w.growths[load]
         w.growths[load] = slope * sinr_per_nat(sinr) / sinr if sinr > 0 else 0.0
 
 

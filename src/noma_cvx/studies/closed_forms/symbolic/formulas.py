@@ -4,10 +4,11 @@ Nothing goes to `eval`, so a saved result cannot run code, and a part may be cal
 """
 
 import ast
+import itertools
 import operator
 import re
 from collections.abc import Callable, Mapping
-from functools import lru_cache, reduce
+from functools import lru_cache, partial, reduce
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -85,13 +86,15 @@ def as_sympy(text: str) -> Any:
     """Its symbols carry no assumptions, so that `subs` finds them by name."""
     import sympy
 
+    def relation(mark: str, left: Any, right: Any) -> Any:
+        return sympy.Rel(left, right, mark, evaluate=left.is_number and right.is_number)
+
     marks = _ARITHMETIC | {
-        # SymPy would compare the terms pair by pair, which is slow and settles nothing.
+        # To compare terms with symbols is slow, and settles nothing.
         "Max": lambda *terms: sympy.Max(*terms, evaluate=False),
         "==": lambda left, right: sympy.Eq(left, right, evaluate=False),
-        ">=": operator.ge,
-        "<=": operator.le,
     }
+    marks |= {mark: partial(relation, mark) for mark in (">=", "<=", ">", "<")}
     return _fold(parse(text), sympy.Symbol, sympy.sympify, marks)
 
 
@@ -148,7 +151,7 @@ def as_latex(text: str, symbols: Mapping[str, str]) -> str:
 
 def width_of(latex: str) -> float:
     """About how many points it takes on one line of a table."""
-    return sum(_POINTS.get(token, 4.4) for token in _TOKEN.findall(latex))
+    return sum(map(_POINTS.get, _TOKEN.findall(latex), itertools.repeat(4.4)))
 
 
 def pieces_of(latex: str, width: float) -> list[str]:
