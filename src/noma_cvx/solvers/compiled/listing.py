@@ -23,7 +23,7 @@ from noma_cvx.solvers.compiled.one_order import (
 )
 from noma_cvx.solvers.compiled.packing import Packed
 from noma_cvx.solvers.compiled.receivers import Receivers
-from noma_cvx.solvers.compiled.rule import capacity
+from noma_cvx.solvers.compiled.rule import capacity, linear_capacity
 from noma_cvx.solvers.compiled.simplex import (
     CUTOFF,
     SOLVED,
@@ -36,7 +36,6 @@ from noma_cvx.solvers.compiled.simplex import (
 )
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, NO_SCALE, OPTIMAL
 from noma_cvx.support.frozen import Floats, Ints
-from noma_cvx.system.rule.law import LN2
 from noma_cvx.system.rule.rate_program import Goal
 
 _SCALE, _ANY = int(Goal.SCALE), int(Goal.ANY)
@@ -97,7 +96,7 @@ def load_problem(
         directions += w.ray[2, p]
     for own in range(len(w.offsets)):
         w.offsets[own], w.offset_errors[own] = _offset(rows, own, given.gains[g])
-    longest, added, its = 1e-300, 0.0, 0.0
+    longest, extras, own_extra = 1e-300, 0.0, 0.0
     for user in range(len(w.snr)):
         for c in range(len(receivers.sender)):
             w.snr[user, c] = given.gains[g, user, receivers.sender[c]] * w.budget[c]
@@ -108,12 +107,12 @@ def load_problem(
         for transmitter in range(len(receivers.budgets)):
             snr += given.gains[g, user, transmitter] * receivers.budgets[transmitter]
         if demand > 0:
-            alone, extra = demand / capacity(snr), demand * LN2 / snr
-            added += extra
+            alone, extra = demand / capacity(snr), demand / linear_capacity(snr)
+            extras += extra
             if alone > longest:
-                longest, its = alone, extra
+                longest, own_extra = alone, extra
     # The guess: under the slowest user's signal, each other one takes the power of a low SNR.
-    guess = 1 / (longest + max(added - its, 0.0))
+    guess = 1 / (longest + max(extras - own_extra, 0.0))
     return (1 + rounding(len(w.rates))) / longest, guess, 0.1 * bases / directions
 
 

@@ -24,6 +24,12 @@ def capacity(sinr: float) -> float:
 
 
 @inner
+def linear_capacity(sinr: float) -> float:
+    """Its tangent at zero."""
+    return sinr / LN2
+
+
+@inner
 def threshold(nats: float) -> float:
     """e^nats − 1, the least SINR that carries the rate."""
     if nats > 0.25:
