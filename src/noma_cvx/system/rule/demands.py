@@ -43,6 +43,10 @@ class Ray:
 
     def at(self, scale: float | Floats) -> Floats:
         """The rates at one scale, or at one scale for each problem."""
+        if np.ndim(scale) == 1 and all(vector.ndim == 1 for vector in self.vectors):
+            rising = np.outer(self.direction, scale)  # NumPy is slow along a short last axis
+            rising += self.base[:, None]
+            return np.maximum(rising, self.floor[:, None], out=rising).T
         return np.maximum(self.floor, self.base + np.asarray(scale)[..., None] * self.direction)
 
     def program(self, goal: Goal, pools: Floats) -> RateProgram:
