@@ -39,3 +39,4 @@ TABLE_BYTES = 160_000_000  # of channels in a MATLAB, NumPy or Excel file, unpac
 ARRAY_BYTES = 1_000_000_000  # of a result in a MATLAB or NumPy file, unpacked
 SHEET_ROWS, SHEET_COLUMNS = 1_048_575, 16_384  # what Excel opens, below a header
 LATEX_ROWS = 1_000
+GROUPS = 20_000  # that `pair` chooses among, if they are larger than pairs

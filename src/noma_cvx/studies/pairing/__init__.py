@@ -1,1 +1,1 @@
-"""Many users, two to a resource block."""
+"""Many users, a few to a resource block."""

@@ -1,87 +1,98 @@
-"""The best pairing of many users, as an exact matching on the times of all pairs."""
+"""The best way to put many users on resource blocks, from the optimum of every possible block."""
 
-import bisect
 import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
-from dataclasses import dataclass
-from typing import Any, Unpack
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, replace
+from typing import Unpack
 
 import numpy as np
-import rustworkx as rx
 
 from noma_cvx.errors import InputError, choose, warn, whole_number
 from noma_cvx.io.files.readings import Reading, by_name
 from noma_cvx.io.files.records import Record
+from noma_cvx.objectives.objective import Measure
 from noma_cvx.objectives.results import Result
+from noma_cvx.objectives.table import OBJECTIVES, Asked, Objective, named
 from noma_cvx.solvers.settings import Options, Progress, Settings
-from noma_cvx.solvers.task import Status
+from noma_cvx.solvers.task import LOCAL, Status
 from noma_cvx.studies.pairing.blocks import BLOCK_ORDERS, Blocks
+from noma_cvx.studies.pairing.efficiency import CellRatio
+from noma_cvx.studies.pairing.partitions import Partitions
+from noma_cvx.studies.pairing.scores import Finish, Scores
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table, facts_table
-from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.support.keywords import verb
-from noma_cvx.system.declaration.system import System, require_scalar_link, require_sizes
+from noma_cvx.system.declaration.system import (
+    System,
+    require_min_rates,
+    require_scalar_link,
+    require_sizes,
+)
 
-_Pairs = list[tuple[int, int]]
-
-_RANDOM_PAIRINGS = 1001
 _TITLES = {
     "best": "Best",
     "strongest_with_weakest": "Strongest with weakest",
     "random": "Random (median)",
 }
-_LEVELS = 2**100  # rustworkx takes integer weights of up to 128 bits
-
-
-@dataclass(frozen=True)
-class Finish:
-    """When the last block ends, and the sum of their times; or a problem's worst value and sum."""
-
-    latest: float
-    total: float
+_OF_TIMES = {"latest": "Latest finish (s)", "total": "Total of the times (s)"}
 
 
 @dataclass(frozen=True)
 class Pairing(Record):
-    """The best pairing. `value` is its latest finish or its total, as `objective` says."""
+    """The best pairs, or larger groups. `value` is the whole cell's, as `objective` says."""
 
     _kind = "pair"
 
     objective: str
     status: Status
     value: float
-    pairs: tuple[tuple[str, ...], ...]  # an odd user stands alone
+    pairs: tuple[tuple[str, ...], ...]  # the users of each block
     blocks: tuple[Result, ...]  # one for each of `pairs`
     pairings: Mapping[str, Finish]  # "best", "strongest_with_weakest" and "random"
     message: str
     warnings: tuple[str, ...]
+    bounds: tuple[float, float] = (math.nan, math.nan)  # of the optimum
+    size: int = 2
+    _measure: Measure | None = None  # None for times
 
     @property
     def _is_timed(self) -> bool:
-        return all(block._measure.is_delivery for block in self.blocks)
+        return not self._measure and all(block._measure.is_delivery for block in self.blocks)
 
     def _readings(self) -> dict[str, Reading]:
-        values = {name: getattr(finish, self.objective) for name, finish in self.pairings.items()}
-        heading = "Latest finish (s)" if self.objective == "latest" else "Total of the times (s)"
-        heading = heading if self._is_timed else "Total"
+        key = "value" if self._measure else self.objective
+        values = {name: getattr(finish, key) for name, finish in self.pairings.items()}
+        heading = _OF_TIMES[key] if self._is_timed else "Total"
+        heading = self._measure.heading if self._measure else heading
         return {"pairings": Reading(heading, by_name("pairings", values, _TITLES), "auto")}
 
     def _csv(self) -> tuple[Sequence[str], Iterable[Sequence[object]]]:
         rows = [
-            (*(*users, "")[:2], block.value, str(block.order))
+            (*(users + ("",) * self.size)[: self.size], block.value, str(block.order))
             for users, block in zip(self.pairs, self.blocks, strict=True)
         ]
-        return ("user", "partner", "time_s" if self._is_timed else "value", "order"), rows
+        seats = ("user", "partner", "partner_2", "partner_3")[: self.size]
+        return (*seats, "time_s" if self._is_timed else "value", "order"), rows
 
     def _tables(self) -> list[Table]:
-        finishes = [(_TITLES[name], f.latest, f.total) for name, f in self.pairings.items()]
-        notes = [("Note", note) for note in (self.message, *self.warnings)]
-        timed = "Time (s)", "Latest finish (s)", "Total (s)"
-        value, *sums = timed if self._is_timed else ("Value", "Worst block", "Total")
+        value, columns = "Value", {"latest": "Worst block", "total": "Total"}
+        if self._is_timed:
+            value, columns = "Time (s)", {"latest": "Latest finish (s)", "total": "Total (s)"}
+        elif self._measure and self._measure.title != "Total":
+            columns = {"value": self._measure.heading}
+        seats = ("User", "Partner", "Partner 2", "Partner 3")[: self.size]
+        finishes = [
+            (_TITLES[name], *(getattr(finish, key) for key in columns))
+            for name, finish in self.pairings.items()
+        ]
+        (low, high), facts = self.bounds, [("Status", str(self.status))]
+        if low <= high and not (self._is_timed and self.status == "optimal"):
+            facts.append(("Bounds", f"{low:.9g} to {high:.9g}"))
         return [
-            Table("", ("User", "Partner", value, "Order"), list(self._csv()[1])),
-            Table("", ("Pairing", *sums), finishes),
-            facts_table([("Status", self.status), *notes]),
+            Table("", (*seats, value, "Order"), list(self._csv()[1])),
+            Table("", ("Pairing", *columns.values()), finishes),
+            facts_table([*facts, *(("Note", note) for note in (self.message, *self.warnings))]),
         ][0 if self.pairs else 2 :]
 
 
@@ -90,15 +101,17 @@ def pair(
     system: System,
     orders: str | None = None,
     *,
-    objective: str | Callable[[Any], Any] = "latest",
+    objective: Asked = "latest",
+    size: int = 2,
+    split: str | None = None,
     seed: int = 0,
     progress: Progress | None = None,
     **options: Unpack[Options],
 ) -> Pairing:
-    """Find the best way to pair many users, with two on each resource block.
+    """Find the best way to put many users on resource blocks, in pairs or in larger groups.
 
-    Each block has the system's whole power and bandwidth, and an odd user gets one alone. Every
-    possible pair is solved for its delivery time, so the matching is exact. It needs one
+    Each block has the system's whole power and bandwidth, and as few blocks are used as `size`
+    allows. Every possible group is solved, so the choice among them is exact. It needs one
     transmitter with one antenna.
 
     Parameters
@@ -107,17 +120,22 @@ def pair(
         The set of decoding orders: "all", "joint", "paper", "regions", "sdma" or "sc-sic". The
         default is "all".
     objective : str or callable, default "latest"
-        What to minimise: the time of the "latest" block to finish, or the "total" of their times.
-        Given a function from a `Block` to a `Problem`, it optimises the total of the pairs' values.
-    tolerance : float, optional
-        The relative gap between the bounds that counts as optimal. The default is 1e-7 or less.
+        What to optimise for the whole cell: the time of the "latest" block to finish (or "time"),
+        the "total" of their times, "power", "profile", "max-min", "sum-rate", "efficiency" or
+        "proportional-fair". Given a function from a `Block` to a `Problem`, it optimises the total
+        of the blocks' values.
+    size : int, default 2
+        The most users on one block: 2, 3 or 4.
+    time_limit : float or str, default 60
+        The seconds that each block may take, and that the choice among groups larger than pairs
+        may take. After that, the best answer so far is kept.
 
     Returns
     -------
     Pairing
-        The time in seconds as `value`, the `pairs`, and the `Result` of each in `blocks`.
-        `pairings` compares it with pairing the strongest with the weakest, and with the median of
-        random pairings.
+        The cell's optimum as `value`, with its `bounds`, the users of each block as `pairs`, and
+        the `Result` of each in `blocks`. `pairings` compares it with putting the strongest with
+        the weakest, and with the median of random choices.
 
     Examples
     --------
@@ -133,10 +151,8 @@ def pair(
     (4.0, 2)
     """
     require_scalar_link(system, "pairing", "Serve the users together, with `solve --orders sdma`.")
-    problem = objective if callable(objective) else None
-    objective = choose("objective", "total" if problem else objective, ("latest", "total"))
-    if not problem:
-        require_sizes(system)
+    name, objective = _read(system, objective, split)
+    size = whole_number("size", size, 2, 4)
     random = np.random.default_rng(whole_number("seed", seed, 0, limits.SEED))
     if len(system.transmitters) > 1:
         raise InputError("transmitters: pairing is for the users of one transmitter. Use `solve`.")
@@ -149,83 +165,67 @@ def pair(
     if orders is None and system.orders:
         warn("The declared orders are for all the users together, so each pair's are searched.")
     orders = orders and choose("orders", orders, BLOCK_ORDERS)
-    cell = Blocks(system, orders, Settings(**options), problem=problem)
-    times = cell.times(progress)
+    settings = Settings(**options)
+    partitions = Partitions(len(system.users), size, settings.time_limit)
+    cell = Blocks(system, orders, settings, objective=objective, size=size)
+    scores = (CellRatio if name == "efficiency" else Scores)(cell, partitions, objective, name)
+    baselines = partitions.baselines(cell.gains[:, 0], random)
+    chosen, bound = scores.best(progress)
+    measure = scores.measure
+    if chosen is None:
+        status: Status = "infeasible" if math.isinf(bound) and scores.is_proven else "failed"
+        message = {
+            "infeasible": "No pairing meets every minimum rate.",
+            "failed": "Some pairs failed, and the rest leave no pairing."
+            if partitions.proven
+            else "No groups that meet every minimum rate were found. Try a longer time limit.",
+        }[status]
+        served = {k for place in np.flatnonzero(scores.usable) for k in partitions.groups[place]}
+        if hopeless := [user for k, user in enumerate(cell.names) if k not in served]:
+            message += f" No block can serve: {', '.join(hopeless)}."
+        found = Pairing(name, status, math.nan, (), (), FrozenMap(), message, ())
+    else:
+        blocks, best = scores.in_full(chosen)
+        is_optimal = scores.is_proven and all(block.status == "optimal" for block in blocks)
+        status = "optimal" if is_optimal else "failed" if math.isnan(best.value) else "feasible"
+        is_local = any(block._measure.title.endswith(LOCAL) for block in blocks)
+        if measure and is_local:
+            measure = replace(measure, title=measure.title + LOCAL)
+        message = "The search stopped before its tolerance. The best lies within the bounds."
+        if is_local and partitions.proven:
+            message = "This is a local optimum, and the best lies within the bounds."
+        ends = (min if scores.sign > 0 else max)(best.value, bound), best.value
+        found = Pairing(
+            objective=name,
+            status=status,
+            value=best.value,
+            pairs=tuple(tuple(cell.names[k] for k in partitions.groups[at]) for at in chosen),
+            blocks=blocks,
+            pairings=FrozenMap(zip(_TITLES, (best, *map(scores.median, baselines)), strict=True)),
+            message=message * (status == "feasible"),
+            warnings=(),
+            bounds=(min(ends), max(ends)),
+        )
+    if not partitions.proven:
+        cell.notes["The choice of groups is not proven. Allow more time."] = None
     for note in cell.notes:
         warn(note)
-    matching = _least_latest(times) if objective == "latest" else _match(times)
-    if matching is None:
-        message = (
-            "No pairing meets every minimum rate."
-            if cell.exact
-            else "Some pairs failed, and the rest leave no pairing."
-        )
-        hopeless = [
-            name for name, row in zip(cell.names, times, strict=False) if not np.isfinite(row).any()
-        ]
-        message += f" No block can serve: {', '.join(hopeless)}." if hopeless else ""
-        status: Status = "infeasible" if cell.exact else "failed"
-        return Pairing(objective, status, math.nan, (), (), FrozenMap(), message, tuple(cell.notes))
-    members = [[k for k in two if k < len(cell.names)] for two in matching]
-    blocks = tuple(cell.solve(each) for each in members)
-    by_strength = np.argsort(-cell.gains[:, 0], kind="stable").tolist()
-    # With an odd number the middle user is left alone, which is to be paired with the last column.
-    by_strength[len(by_strength) // 2 : len(by_strength) // 2] = range(len(cell.names), len(times))
-    shuffles = random.permuted(np.tile(np.arange(len(times)), (_RANDOM_PAIRINGS, 1)), axis=1)
-    half, sign = len(times) // 2, 1 if blocks[0]._measure.sense == "min" else -1
-    pairings = {
-        "best": _finish(sign * np.array([[block.value for block in blocks]]), sign),
-        "strongest_with_weakest": _finish(
-            times[by_strength[:half], by_strength[: half - 1 : -1]][None], sign
-        ),
-        "random": _finish(times[shuffles[:, :half], shuffles[:, half:]], sign),
-    }
-    settled = cell.exact and all(block.status == "optimal" for block in blocks)
-    return Pairing(
-        objective=objective,
-        status="optimal"
-        if settled
-        else "feasible"
-        if all(b.order is not None for b in blocks)
-        else "failed",
-        value=getattr(pairings["best"], objective),
-        pairs=tuple(tuple(cell.names[k] for k in each) for each in members),
-        blocks=blocks,
-        pairings=FrozenMap(pairings),
-        message="",
-        warnings=tuple(cell.notes),
-    )
+    return replace(found, warnings=tuple(cell.notes), size=size, _measure=measure)
 
 
-def _finish(times: Floats, sign: int) -> Finish:
-    """The median over pairings, given a row of block times for each. NaN if that is infeasible."""
-    medians = (float(np.median(figure)) for figure in (times.max(axis=1), times.sum(axis=1)))
-    return Finish(*(sign * m if math.isfinite(m) else math.nan for m in medians))
-
-
-def _least_latest(times: Floats) -> _Pairs | None:
-    """The matching whose slowest pair is fastest, and among those the one with the least sum."""
-    times = np.where(np.isfinite(times), times, np.inf)
-    # Everybody needs some partner, so nothing below the largest of their best times will do.
-    candidates = np.unique(times[np.isfinite(times) & (times >= times.min(axis=1).max())])
-    if len(candidates) and (pairs := _match(times, candidates[0])):
-        return pairs
-    at = bisect.bisect_left(
-        candidates, True, key=lambda t: _match(times, t, weighted=False) is not None
-    )
-    return _match(times, candidates[at]) if at < len(candidates) else None
-
-
-def _match(times: Floats, most: float = np.inf, *, weighted: bool = True) -> _Pairs | None:
-    """A perfect matching of finite times up to `most`. If `weighted`, it has the least sum."""
-    first, second = np.nonzero(np.triu(np.isfinite(times) & (times <= most), 1))
-    costs = times[first, second] - min(times[first, second].min(initial=0), 0)
-    levels = (costs / (costs.max(initial=0) or 1) * float(_LEVELS) * weighted).tolist()
-    graph: rx.PyGraph[int, int] = rx.PyGraph()
-    graph.add_nodes_from(range(len(times)))
-    weights = (_LEVELS + 1 - int(level) for level in levels)
-    graph.add_edges_from(list(zip(first.tolist(), second.tolist(), weights, strict=True)))
-    found = rx.max_weight_matching(graph, max_cardinality=True, weight_fn=int)
-    return (
-        sorted((min(pair), max(pair)) for pair in found) if 2 * len(found) == len(times) else None
-    )
+def _read(system: System, objective: Asked, split: str | None) -> tuple[str, Asked]:
+    """The name of the cell's objective, and what each block solves."""
+    if callable(objective) and not isinstance(objective, Objective):
+        if split is not None:
+            raise InputError("split: a problem of your own states its own split. Leave it out.")
+        return "total", objective
+    name = ""
+    if not isinstance(objective, Objective):
+        name = choose("objective", objective, (*_OF_TIMES, *OBJECTIVES))
+    objective = named("time" if name in _OF_TIMES else objective, split)
+    if objective.name == "time":
+        require_sizes(system)
+        return "total" if name == "total" else "latest", objective
+    if objective.name == "power":
+        require_min_rates(system, "the objective 'power' needs rates to meet")
+    return objective.name, objective
