@@ -203,6 +203,8 @@ def pair(system, best, _):
     paired = nc.pair(system)
     assert paired.value <= best.value * (1 + 1e-5)  # a block has the whole budget
     assert len(system.users) > 2 or paired.value == close(best.value, 1e-5)
+    together = nc.pair(system, objective="max-min", size=3)
+    assert together.value == close(nc.max_min_rate(system).value, 1e-5)
 
 
 def place(system, best, _):

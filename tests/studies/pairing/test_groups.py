@@ -4,6 +4,7 @@ import functools
 import itertools
 import math
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from known import ROOT, capacity, close, downlink, downlink_power, example
@@ -164,6 +165,20 @@ def test_one_block_is_the_problem_itself(objective):
     system = system.replace(weights={"A": 1, "B": 2}, min_rates={"B": 1}, bandwidth="1 MHz")
     alone = nc.solve(system, objective=objective)
     assert nc.pair(system, objective=objective).value == close(alone.value, 1e-5)
+
+
+def test_at_the_best_ratio_no_pairing_has_a_surplus():
+    """With partial caches, by the search of a `Problem`."""
+    caches = [[0, 0.6, 0.2], [0.4, 0, 0.7], [0, 0.3, 0]]
+    system = downlink(4, [0.01, 0.1, 0.5], caches, circuit_power=0.3)
+    found = nc.pair(system, objective="efficiency", split="free")
+
+    def surplus(block):
+        net = sum(block.rate.values()) - found.value * sum(block.power.values())
+        return nc.Problem(cp.Maximize(net + 1), [block])
+
+    assert found.status == "optimal"
+    assert nc.pair(system, objective=surplus).value == close(2 + found.value * 2 * 0.3, 1e-4)
 
 
 def test_a_block_that_costs_more_than_it_earns():

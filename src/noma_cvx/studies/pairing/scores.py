@@ -68,7 +68,7 @@ class Scores:
         lows[np.isinf(bound) & ~self.usable] = np.inf
         search = self._partitions.least_worst if self._by_worst else self._partitions.least_total
         chosen, least = search(self._costs, lows)
-        return chosen, self._value(least) if chosen is not None else least
+        return chosen, self._value(float(least)) if chosen is not None else least
 
     def _cost(self, values: Floats, places: Ints | slice = slice(None)) -> Floats:
         """Of the blocks' own values."""
