@@ -170,7 +170,7 @@ def test_one_block_is_the_problem_itself(objective):
 def test_at_the_best_ratio_no_pairing_has_a_surplus():
     """With partial caches, by the search of a `Problem`."""
     caches = [[0, 0.6, 0.2], [0.4, 0, 0.7], [0, 0.3, 0]]
-    system = downlink(4, [0.01, 0.1, 0.5], caches, circuit_power=0.3)
+    system = downlink(4, [0.01, 0.03, 0.05], caches, circuit_power=0.3)
     found = nc.pair(system, objective="efficiency", split="free")
 
     def surplus(block):

@@ -88,7 +88,7 @@ class Blocks:
             if objective.reads in ("prices", "weights") or self._is_own:
                 self._weights = self._by_file("weights") or dict.fromkeys(system.files, 1.0)
         self._lacked = [self._lacked_by(user) for user in self._users]
-        self.notes: dict[str, None] = {}
+        self.notes: list[str] = []
         self.exact = True
 
     def _by_file(self, key: str) -> dict[str, float]:
@@ -210,7 +210,7 @@ class Blocks:
     def _answer(self, question: Question, gains: Floats) -> Outcomes:
         """To one question on many channels."""
         results, objective = solve_many(*question, gains), question.objective
-        self.notes |= dict.fromkeys(results.warnings)
+        self.notes += [note for note in results.warnings if note not in self.notes]
         self.exact &= set(status := results.status) <= {"optimal", "infeasible"}
         bound = results.bounds[objective.sense == "max"]
         return Outcomes(results.value, np.where(status == "infeasible", objective.worst, bound))

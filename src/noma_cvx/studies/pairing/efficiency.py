@@ -73,8 +73,6 @@ class CellRatio(Scores):
                 rates[batch.places] = (batch.prices * batch.least).sum(axis=1)
                 self._prices.update(zip(batch.places.tolist(), batch.prices, strict=True))
                 for rows, asked in cell.programs(batch, np.flatnonzero(self.usable[batch.places])):
-                    plan = asked.plan.with_settings(tolerance=max(self._gap / 2, 1e-12))
-                    asked = asked._replace(plan=plan)
                     self._questions.append((batch.places[rows], batch.gains[rows], asked))
         return rates
 
@@ -107,7 +105,8 @@ class CellRatio(Scores):
 
     def _round(self, price: float, among: np.ndarray) -> tuple[float, Floats]:
         """Give each block a new point. Return a slope, and the shifts that go with it."""
-        points, slope, asked = np.full(self._points.shape[1:], np.nan), price, {}
+        points, slope = np.full(self._points.shape[1:], np.nan), price
+        asked: dict[int, Question] = {}
         shifts = -self._least_watts  # which holds for a block without weights
         wanted = self._worth(price) / (price or 1.0)
         if len(self._asked) == 1:
@@ -125,7 +124,12 @@ class CellRatio(Scores):
                     shift = 2 * float(np.nanmax(self._points[:, 1, at]))  # keeps it above zero
                     net = partial(_net, program, price, shift)
                     demand = Posed(program, pose=partial(pose, net))
-                asked |= dict.fromkeys(at.tolist(), step := question._replace(demand=demand))
+                # Each gets a share of the cell's gap. An error in watts weighs more.
+                gap = max(self._gap / (100 if is_posed else 4), 1e-12)
+                step = Question(
+                    question.plan.with_settings(tolerance=gap), question.objective, demand
+                )
+                asked |= dict.fromkeys(at.tolist(), step)
                 found = solve_many(*step, gains[rows[some]])  # only the cell's gap matters
                 value, watts = found.value, sum(found.powers.values())
                 bound = np.where(np.isnan(value), np.inf, found.bounds[1])
@@ -160,7 +164,8 @@ class CellRatio(Scores):
             members = self._partitions.groups[at]
             question = self._cell.question(members, POWER)
             if at in self._asked[turn]:
-                question = self._asked[turn][at]._replace(plan=question.plan)
+                step = self._asked[turn][at]
+                question = step._replace(plan=replace(question.plan, settings=step.plan.settings))
             block = self._cell.solve(members, question)
             sent = np.sum(self._prices.get(at, 0.0) * np.array([*block.rates.values()] or np.nan))
             sent = 0.0 if block.order is not None and not block.rates else float(sent) * self._unit

@@ -207,7 +207,7 @@ def pair(
             bounds=(min(ends), max(ends)),
         )
     if not partitions.proven:
-        cell.notes["The choice of groups is not proven. Allow more time."] = None
+        cell.notes.append("The choice of groups is not proven. Allow more time.")
     for note in cell.notes:
         warn(note)
     return replace(found, warnings=tuple(cell.notes), size=size, _measure=measure)
