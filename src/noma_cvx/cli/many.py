@@ -145,14 +145,17 @@ def pair(
     objective: Annotated[
         str,
         Option(
-            help="What to minimise: latest (the time at which the last pair finishes) or total "
-            "(the sum of the pairs' times)."
+            help="What to optimise for the whole cell: latest (the time at which the last block "
+            "finishes), total (the sum of the blocks' times), power, profile, max-min, sum-rate, "
+            "efficiency or proportional-fair."
         ),
     ] = "latest",
+    size: Annotated[int, Option(help="The most users on one block: 2, 3 or 4.")] = 2,
+    split: options.Split = None,
     orders: Annotated[
         str | None,
         Option(
-            help="The set of decoding orders for each pair: all (the default), joint, paper, "
+            help="The set of decoding orders for each block: all (the default), joint, paper, "
             "regions, sdma or sc-sic."
         ),
     ] = None,
@@ -160,9 +163,9 @@ def pair(
     solving: SolvingMany,
     run: Run,
 ) -> None:
-    """Pair users onto resource blocks, each with the file's power and bandwidth."""
+    """Pair or group users onto resource blocks, each with the file's power and bandwidth."""
     keywords = {"orders": orders, "objective": objective, "seed": seed, **vars(solving)}
-    exit_with(run.once("Pairing", nc.pair, **keywords))
+    exit_with(run.once("Pairing", nc.pair, size=size, split=split, **keywords))
 
 
 def reproduce(
