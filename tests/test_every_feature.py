@@ -32,6 +32,7 @@ def cell(i=None, j=None, **keys):
 
 
 CACHES = {"cache": {"B": 0.4}}, {"cache": {"A": 0.3}}
+CARRIERS = {"carriers": 2, "users_per_carrier": 2, "carrier_power": 15}
 SENDERS = {
     "power": None,
     "transmitters": {"S": {"power": 20, "sends": "A"}, "T": {"power": 10, "sends": "B"}},
@@ -65,6 +66,8 @@ FEATURES = {
         cell({"gain": None, "h": [1, "0.5j"]}, {"gain": None, "h": [0.4, 0.3]}, antennas=2),
         "antennas",
     ),
+    "Carriers": (cell({"gain": [1, 0.4]}, {"gain": [0.25, 0.5]}, **CARRIERS), "carriers"),
+    "Carriers with caches": (cell(CACHES[0] | {"gain": [1, 0.4]}, **CARRIERS), "carriers"),
     "Your link": (cell(link=Polarised(0.2)), "link"),
     "Your rate law": (cell(coding=Gap(3)), "coding"),
 }
@@ -80,8 +83,8 @@ def level(system, user, parts, watts, beam):
     return (own.gain[sender] if sender else own.gain) * watts * (1 if aligned else system.link.leak)
 
 
-def assert_decodes(system, order, powers, rates, beams):
-    """Walk down each user's chain."""
+def assert_decodes(system, order, powers, rates, beams, idle=False):
+    """Walk down each user's chain. It may skip what is `idle`, and has no rate."""
     carried = {c.name: c.parts for c in layout_of(system).codewords}
     gap = system.coding.gap if system.coding else 1
     budgets = {t.sends: t.power for t in system.transmitters.values()}
@@ -100,7 +103,23 @@ def assert_decodes(system, order, powers, rates, beams):
                 assert needed <= capacity(sum(map(heard.get, some)) / noise / gap) * (1 + 1e-9)
             heard |= {c: heard[c] * system.sic_residual for c in step}
         wanted = {c for c, parts in carried.items() if any(user in p.wanted_by for p in parts)}
+        wanted -= {c for c in wanted if idle and not any(rates[p.name] for p in carried[c])}
         assert wanted <= {c for step in chain for c in step}
+
+
+def assert_sent(system, answer):
+    """On each carrier, which has its share of the noise and of the band."""
+    if not answer.carriers:
+        assert_decodes(system, answer.order, answer.powers, answer.rates, answer.beams)
+    for n, carrier in enumerate(answer.carriers):
+        count, keys = system.carriers, dict.fromkeys(CARRIERS) | {"power": system.carrier_power}
+        for name, user in system.users.items():
+            keys[f"users.{name}.gain"] = np.broadcast_to(user.gain, count)[n] * count
+        rates = {part: rate * count for part, rate in carrier.rates.items()}
+        assert_decodes(system.replace(keys), carrier.order, carrier.powers, rates, {}, idle=True)
+    for part, rate in answer.rates.items() if answer.carriers else ():
+        assert sum(carrier.rates[part] for carrier in answer.carriers) == close(rate)
+    assert sum(answer.powers.values()) <= (system.power or np.inf) * (1 + 1e-9)
 
 
 @functools.cache
@@ -109,11 +128,13 @@ def solved(feature, objective="time"):
     best = nc.solve(system, objective=objective)
     assert best.status == "optimal"
     assert best.bounds[0] <= best.value <= best.bounds[1]
-    assert_decodes(system, best.order, best.powers, best.rates, best.beams)
+    assert_sent(system, best)
     return best
 
 
 def given(best):
+    if best.carriers:
+        return {"powers": {c: [each.powers[c] for each in best.carriers] for c in best.powers}}
     return {"beams": best.beams} if best.beams else {"powers": best.powers}
 
 
@@ -126,7 +147,7 @@ def compare(system, best, _):
 def evaluate(system, best, _):
     graded = nc.evaluate(system, **given(best))
     assert graded.value == close(best.value, 1e-5)
-    assert_decodes(system, graded.order, graded.powers, graded.rates, graded.beams)
+    assert_sent(system, graded)
 
 
 def batch(system, best, folder):
@@ -162,7 +183,9 @@ def pareto(system, best, _):
     region = nc.pareto(system, points=3)
     total = sum(region.max_sum_rate.part_rates.values())
     assert total == close(nc.max_sum_rate(system).value, 2e-3)
-    for point in region.points if not best.beams else ():  # a point does not hold its beams
+    for point in (
+        region.points if not (best.beams or best.carriers) else ()
+    ):  # a point holds neither
         assert_decodes(system, point.order, point.powers, point.part_rates, {})
 
 
@@ -203,6 +226,8 @@ def pair(system, best, _):
     paired = nc.pair(system)
     assert paired.value <= best.value * (1 + 1e-5)  # a block has the whole budget
     assert len(system.users) > 2 or paired.value == close(best.value, 1e-5)
+    together = nc.pair(system, objective="max-min", size=3)
+    assert together.value == close(nc.max_min_rate(system).value, 1e-5)
 
 
 def place(system, best, _):

@@ -237,7 +237,9 @@ def test_a_search_that_is_cut_short_keeps_a_rechecked_answer_and_valid_bounds():
 def test_a_search_that_errs_gives_no_answer(monkeypatch, field):
     def wrong(*given, **keys):
         found = real(*given, **keys)
-        return found._replace(**{field: getattr(found, field) * (0.99 if field == "bound" else 1.01)})
+        return found._replace(
+            **{field: getattr(found, field) * (0.99 if field == "bound" else 1.01)}
+        )
 
     real = downlink.allocate
     monkeypatch.setattr(downlink, "allocate", wrong)
@@ -247,7 +249,10 @@ def test_a_search_that_errs_gives_no_answer(monkeypatch, field):
 @pytest.mark.parametrize(
     ("call", "words"),
     [
-        (lambda: nc.compare(CELL, objective="max-min", schemes="capacity"), "^carriers: the scheme"),
+        (
+            lambda: nc.compare(CELL, objective="max-min", schemes="capacity"),
+            "^carriers: the scheme",
+        ),
         (lambda: nc.max_sum_rate(CELL, utility=lambda r: r["a"]), "^carriers: a utility"),
         (lambda: nc.max_min_rate(CELL.replace(sic_residual=0.1), engine="compiled"), "^engine"),
         (lambda: nc.max_min_rate(CELL, "nonsense"), "^orders"),

@@ -37,7 +37,7 @@ def best_layers(
     step = _NUMBERS // len(least) ** 2 + 1
     with np.errstate(all="ignore"):
         for some in (slice(start, start + step) for start in range(0, len(gains), step)):
-            layers = _Layers(alphas[some], program.prices[ranking[some]], least[ranking[some]])
+            layers = Layers(alphas[some], program.prices[ranking[some]], least[ranking[some]])
             found = layers.best(budget, program)
             bound[some] = layers.bound(found, budget, program)
             np.put_along_axis(rates[some], ranking[some], found, axis=1)
@@ -52,7 +52,7 @@ def _next(values: Floats) -> Floats:
     return np.hstack([values[:, 1:], np.zeros((len(values), 1))])
 
 
-class _Layers:
+class Layers:
     """Arrays of problems by layers, the weakest first."""
 
     def __init__(self, alphas: Floats, prices: Floats, least: Floats) -> None:

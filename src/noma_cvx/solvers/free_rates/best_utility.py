@@ -137,7 +137,9 @@ class _Incumbent:
         assert self.best.order is not None
         if not self._plan.clock.left and count_rows(self.best.order) > _QUICK_ROWS:
             return self.best
-        search = replace(self._plan, log=self._plan.log.for_proposals()).only(self.best.order).search()
+        search = (
+            replace(self._plan, log=self._plan.log.for_proposals()).only(self.best.order).search()
+        )
         least = search.one(Goal.POWER, self.gains, Ray.fixed(self.rates))
         return self.best if least.order is None else least
 

@@ -54,8 +54,8 @@ def _unused(
 ) -> Iterator[tuple[str, str]]:
     """Patterns of keys, each with its reason and remedy. `rescaled` noise follows the budget."""
     given = options.get("objective")
-    given = None if verb == "pair" and not callable(given) else given
-    if callable(given):  # a problem may read any key
+    given = None if verb == "pair" and given in ("latest", "total", "time") else given
+    if callable(given) or (verb == "pair" and given):  # a problem, or a block, may read any key
         return
     objective = named(given or _OBJECTIVES[verb])
     users = [user for system in systems for user in system.users.values()]
