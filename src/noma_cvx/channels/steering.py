@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -9,8 +10,8 @@ from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError, brief
 from noma_cvx.links.antennas import directions, energy
-from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
-from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints, Signals
+from noma_cvx.system.declaration.system import System, carriers_of, layout_of
 from noma_cvx.system.declaration.vectors import (
     NO_BEAMS,
     Beams,
@@ -36,15 +37,19 @@ class Steering:
         self, system: System, powers: Powers | None, beams: GivenBeams | None, problems: int = 1
     ) -> None:
         self._layout = layout = layout_of(system)
+        if link := carriers_of(system):
+            layout = replace(layout, link=link.each)
         self._beams = _read(layout, system.beams if beams is None else beams, problems)
         own = [energy(b, (-2, -1)) for b in self._beams if not isinstance(b, str)]
+        if link and own:
+            raise InputError('beams: with carriers, they follow each one. Give "mrt" or "zf".')
         if len({len(each) for each in own if each.ndim} - {1}) > 1:
             raise InputError("beams: the codewords have them for different numbers of problems.")
         lengths = np.stack(np.broadcast_arrays(*own), axis=-1) if own else np.zeros(0)
         complete = bool(own) and len(own) == len(self._beams)
         self.watts = lengths
         if not complete or powers is not None or system.powers:
-            self.watts = watts_from(system, powers)
+            self.watts = watts_from(system, powers, problems)
         if lengths.ndim > self.watts.ndim:
             self.watts = np.broadcast_to(self.watts, (len(lengths), len(self.watts)))
         if lengths.ndim > 1 and len(lengths) not in (1, len(self.watts)):
@@ -80,6 +85,13 @@ class Steering:
     def gains(self, gains: Gains) -> Floats:
         """For each channel, the gains in the columns that `layout.columns` names."""
         return self._layout.link.steered_gains(self._layout, gains, self._beams)
+
+    def sent_on(self, own: Layout, channel: Gains, watts: Floats) -> Signals:
+        """What a carrier sends that has only the codewords of `own`, with these watts."""
+        if own.link.is_linear:
+            return watts
+        beams = [self._beams[self._layout.codeword_names.index(n)] for n in own.codeword_names]
+        return directions(own, channel[None], beams)[0] * np.sqrt(watts)[:, None, None]
 
     def beams(self, gains: Gains) -> Beams:
         """For one allocation on the first channel, where the link has a choice of them."""

@@ -1,7 +1,7 @@
 """What a problem's orders are, and the inequalities that each stands for."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import compress
 
 import tomli_w
@@ -15,7 +15,8 @@ from noma_cvx.support.display import Table, latex_order, latex_text
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.consistency import has_sizes
-from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.declaration.system import System, carriers_of, layout_of, require_one_carrier
+from noma_cvx.system.orders.carriers import one_carrier
 from noma_cvx.system.orders.catalogue import admits, cache_case, has_two_user_form
 from noma_cvx.system.orders.order import Order, label, linear_of
 from noma_cvx.system.orders.sets import Orders, as_declared, order_set
@@ -23,6 +24,11 @@ from noma_cvx.system.rule.law import SHANNON
 from noma_cvx.system.rule.rows import budget_labels, derive
 
 _MOST_EXPLAINED = 200
+_ON_CARRIERS = (
+    "Each of the N carriers takes its own order, among the codewords that have power on it.\n"
+    "Below is one, with each user's best channel. Its noise is 1/N of the band's, and it adds 1/N "
+    "of its rates to the totals.\nThe carriers share the budgets, and keep to their limits."
+)
 
 
 @dataclass(frozen=True)
@@ -115,6 +121,7 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
     >>> len(orders), nc.Order(near="B -> A", far="B") in orders
     (4, True)
     """
+    require_one_carrier(system, "`list_orders`", "Use `explain`, which shows those of one.")
     system, orders = as_declared(system, orders)
     chosen = order_set(system, orders)
     if chosen.listed is None:
@@ -154,6 +161,9 @@ def explain(system: System, orders: Orders = None) -> Explanation:
     >>> len(explanation.orders[0].inequalities)
     4
     """
+    if carriers_of(system):
+        one = explain(one_carrier(system), orders)
+        return replace(one, cache_case=None, message=f"{_ON_CARRIERS}\n{one.message}")
     declared, (system, orders) = system, as_declared(system, orders)
     layout, notes, case = layout_of(system), [], None
     if has_two_user_form(system):

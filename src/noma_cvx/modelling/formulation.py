@@ -19,7 +19,13 @@ from noma_cvx.support.frozen import Floats, FrozenMap, Signals
 from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.names import find
-from noma_cvx.system.declaration.system import Quantity, System, budgets_of, layout_of
+from noma_cvx.system.declaration.system import (
+    Quantity,
+    System,
+    budgets_of,
+    layout_of,
+    require_one_carrier,
+)
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.layout import parts_named, per_part
 from noma_cvx.system.orders.order import Order
@@ -200,6 +206,7 @@ def formulate(
     >>> round(float(lp.total_power.value), 4)
     8.0
     """
+    require_one_carrier(system, "`formulate`", "Write a problem around a Block.")
     system = as_declared(system, order)[0]
     if not layout_of(system).parts:
         raise InputError("cache: every user holds all that it wants, so there is nothing to send.")

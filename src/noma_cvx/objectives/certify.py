@@ -24,6 +24,7 @@ from noma_cvx.system.declaration.system import (
     System,
     layout_of,
     require_fixed_shares,
+    require_one_carrier,
     require_scalar_link,
     require_shannon,
 )
@@ -97,8 +98,8 @@ class Claim:
         cls, system: System, objective: Objective, orders: Orders, settings: Settings
     ) -> "Claim":
         """State the problem, or refuse one for which no certificate is offered."""
-        require_scalar_link(system, "a certificate", "Solve without one: the bounds are checked.")
-        require_shannon(system, "a certificate", "Solve without one: the bounds are checked.")
+        for require in (require_one_carrier, require_scalar_link, require_shannon):
+            require(system, "a certificate", "Solve without one: the bounds are checked.")
         system, orders = as_declared(system, orders)
         layout = layout_of(system)
         if objective.name not in checker.GOALS:

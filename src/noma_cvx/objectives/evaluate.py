@@ -13,6 +13,7 @@ from noma_cvx.errors import InputError, SolverError, warn
 from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
+from noma_cvx.objectives.carriers.given import CarrierChooser
 from noma_cvx.objectives.evaluation import VERDICTS, Evaluation, Evaluations, sinrs_of
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Results
@@ -25,9 +26,11 @@ from noma_cvx.solvers.settings import Options, Settings
 from noma_cvx.support.frozen import Deferred, Floats, FrozenMap, Gains, Ints
 from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.names import find
-from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.declaration.system import System, carriers_of, layout_of
+from noma_cvx.system.declaration.vectors import NO_BEAMS
+from noma_cvx.system.orders.order import Order
 from noma_cvx.system.orders.sets import Orders, as_declared, reusable
-from noma_cvx.system.rule.allocation import Powers, are_allowed, why_not_allowed
+from noma_cvx.system.rule.allocation import Powers, are_allowed, carrier_by_carrier, why_not_allowed
 from noma_cvx.system.rule.demands import Demand, FreeRates
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import step_label
@@ -59,6 +62,8 @@ def evaluate(
     powers : mapping or array, optional
         The power of each codeword, in watts or as a share of the budget such as "20%". The default
         is the columns such as `power_A` in `channels`, and then the system's `powers`.
+        With carriers, each codeword takes a list with a power for each, or for many problems an
+        array of problems by carriers. One number is a total, which is spread evenly.
     channels : optional
         Many channels to grade the powers on at once, in any form that `batch` takes.
     gap : bool, default True
@@ -69,7 +74,8 @@ def evaluate(
     Evaluation or Evaluations
         The objective's `value`, the best `order`, each step's `sinr`, the `rates`, the `optimum`
         and the relative `gap` to it. Many powers or `channels` give `Evaluations`, which has an
-        array in place of each number.
+        array in place of each number. With carriers, the powers and rates are totals, beside
+        `carriers` as in `Result`, or `carrier_powers` and `carrier_rates` as in `Results`.
 
     Examples
     --------
@@ -105,7 +111,11 @@ def evaluate(
         _check_count(len(problems), len(np.atleast_2d(steering.watts)))
         groups.append(_Group(rows, declared, listed, problems.gains[rows], steering.at(rows)))
     notes += _refused_powers(groups)
-    parts = [(group.rows, *_graded(group, chosen)) for group in groups]
+    if own and system.carriers > 1:
+        notes.append(
+            "powers: the table's columns are totals, and were spread evenly over carriers."
+        )
+    parts = [(group.rows, *_graded(group, chosen, settings.time_limit)) for group in groups]
     count = len(parts[0][1]) if len(problems) == 1 else len(problems)
     graded = stitched([part[:2] for part in parts], count)
     if gap:
@@ -121,7 +131,7 @@ def evaluate(
     graded = replace(
         graded, warnings=tuple(notes), inputs=inputs, message=problems.message, used_columns=used
     )
-    return _single(graded, groups[0], chosen, parts[0][2]) if single else graded
+    return _single(graded, groups[0], chosen, *parts[0][2:]) if single else graded
 
 
 class _Group:
@@ -141,20 +151,35 @@ class _Group:
 def _with_columns(system: System, columns: dict[str, Any]) -> dict[str, Any]:
     """A table's powers, for the codewords that this row has, over those of the problem."""
     names = layout_of(system).codeword_names
+    if carriers_of(system):
+        columns = {name: np.array(cells, object)[:, None] for name, cells in columns.items()}
     given = {find(name, names): power for name, power in (*system.powers.items(), *columns.items())}
     return {name: power for name, power in given.items() if name}
 
 
-def _graded(group: _Group, objective: Objective) -> tuple[Evaluations, float | None]:
-    """Without the optimum. If the first row misses its minimum rates, also the share it carries."""
+def _graded(
+    group: _Group, objective: Objective, seconds: float
+) -> tuple[Evaluations, float | None, dict[str, Any]]:
+    """Without the optimum. If the first row misses its minimum rates, also the share it carries.
+
+    Last come that row's fields for its carriers.
+    """
     system, layout, demand = group.system, layout_of(group.system), objective.demand(group.system)
-    gains, watts, valid = group.steering.gains(group.gains), group.watts, group.valid
-    chooser = Chooser(system, group.orders, demand)
-    scores = Scores.blank(len(watts), len(layout.parts))
-    rows = slice(None) if valid.all() else np.flatnonzero(valid)
-    scores.put(rows, chooser.best(gains[rows], watts[rows]))
+    watts, valid = group.watts, group.valid
+    scores, first = Scores.blank(len(watts), len(layout.parts)), {}
+    if carriers_of(system):
+        each = CarrierChooser(system, group.orders, demand, seconds)
+        for k in np.flatnonzero(valid).tolist():
+            each.put(scores, k, group.gains[k], watts[k], group.steering)
+        more, first, is_pooled = each.of_many(scores.rates), each.of_one(), True
+        orders, watts = tuple[Order, ...](), carrier_by_carrier(system, watts).sum(axis=1)
+    else:
+        gains, chooser = group.steering.gains(group.gains), Chooser(system, group.orders, demand)
+        rows = slice(None) if valid.all() else np.flatnonzero(valid)
+        scores.put(rows, chooser.best(gains[rows], watts[rows]))
+        orders, is_pooled = tuple(chooser.orders), bool(chooser.program)
+        more = {"sinr": Deferred(partial(sinrs_of, layout, orders, scores.order, gains, watts))}
     value, unknown = _values(demand, scores.score, watts), np.full(len(watts), np.nan)
-    orders = tuple(chooser.orders)
     graded = Evaluations(
         objective=objective.name,
         _measure=objective.measure,
@@ -164,13 +189,13 @@ def _graded(group: _Group, objective: Objective) -> tuple[Evaluations, float | N
         gap=unknown,
         powers=FrozenMap(zip(layout.codeword_names, watts.T, strict=True)),
         rates=FrozenMap(zip(layout.part_names, scores.rates.T, strict=True)),
-        sinr=Deferred(partial(sinrs_of, layout, orders, scores.order, gains, watts)),
         _status=np.where(valid, np.isnan(value), VERDICTS.index("invalid")),
         _order=scores.order,
         _orders=orders,
+        **more,
     )
-    short = chooser.program and len(watts) and -np.inf < scores.score[0] < 0
-    return graded, scores.score[0] + 2 if short else None
+    short = is_pooled and len(watts) and -np.inf < scores.score[0] < 0
+    return graded, scores.score[0] + 2 if short else None, first
 
 
 def _with_gap(graded: Evaluations, objective: Objective, best: Results) -> Evaluations:
@@ -221,11 +246,15 @@ def _values(demand: Demand, score: Floats, watts: Floats) -> Floats:
 
 
 def _single(
-    graded: Evaluations, group: _Group, objective: Objective, carried: float | None
+    graded: Evaluations,
+    group: _Group,
+    objective: Objective,
+    carried: float | None,
+    carriers: dict[str, Any],
 ) -> Evaluation:
     """The one problem of `graded`, with its SINRs from the recheck and not from the rows."""
     layout, demand = layout_of(group.system), objective.demand(group.system)
-    gains, watts = group.steering.gains(group.gains)[0], group.watts[0]
+    watts = np.array([power[0] for power in graded.powers.values()])
     rates = np.array([rate[0] for rate in graded.rates.values()])
     order = graded.order[0]
     result = Evaluation(
@@ -238,20 +267,23 @@ def _single(
         gap=float(graded.gap[0]),
         order=order,
         powers=FrozenMap(zip(layout.codeword_names, watts.tolist(), strict=True)),
-        beams=group.steering.beams(group.gains),
+        beams=NO_BEAMS if carriers_of(group.system) else group.steering.beams(group.gains),
         message="These powers break the constraints of every order.",
         warnings=graded.warnings,
     )
-    if order is None:
-        return result
-    steps = list(receptions(order, layout, gains, watts, rates))
-    if any(step.rate > step.capacity * (1 + 1e-9) for step in steps):
-        raise SolverError("the rates failed the SINR recheck. Please report it.")
     message = demand.message
     if carried is not None:  # no single step is to blame
         share = f"{100 * carried:.6g}% of the minimum rates"
         message = f"Even in the best order and split, they carry {share}."
-    elif result.status == "infeasible":
+    elif carriers and result.status == "infeasible":
+        message = "Some part has no rate on any carrier, and never arrives."
+    if order is None:
+        return replace(result, **carriers, message=message) if carriers else result
+    gains = group.steering.gains(group.gains)[0]
+    steps = list(receptions(order, layout, gains, watts, rates))
+    if any(step.rate > step.capacity * (1 + 1e-9) for step in steps):
+        raise SolverError("the rates failed the SINR recheck. Please report it.")
+    if carried is None and result.status == "infeasible":
         needed = receptions(order, layout, gains, watts, demand.min_rates)
         step = min(needed, key=lambda s: (s.capacity / s.rate if s.rate else np.inf, s.capacity))
         if step.capacity >= step.rate:

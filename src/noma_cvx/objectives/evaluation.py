@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_cvx.io.files.readings import Reading, Series
+from noma_cvx.objectives.carriers.carrier import Carrier, carriers_table
 from noma_cvx.objectives.figures import Figures, N
 from noma_cvx.objectives.many_problems import ManyProblems
 from noma_cvx.objectives.one_problem import OneProblem
@@ -42,6 +43,7 @@ class Evaluation(_Graded[float], OneProblem):
     _kind = "evaluate"
 
     _carried: tuple[float, ...] = ()  # by each step; without it, the law was Shannon's
+    carriers: tuple[Carrier, ...] = ()
 
     def _readings(self) -> dict[str, Reading]:
         values = [Series("value", "Given powers", self.value)]
@@ -59,6 +61,7 @@ class Evaluation(_Graded[float], OneProblem):
         ]
         return [
             *self._report([("Optimum", self._in_unit(self.optimum)), ("Gap", gap)]),
+            *carriers_table(self.carriers),
             Table("", ("Step", "SINR", "SINR (dB)", "Carries (bit/s/Hz)"), steps),
         ]
 
@@ -70,6 +73,9 @@ class Evaluations(_Graded[Floats], ManyProblems):
     A row whose powers pass a budget, or are no powers, has the status "invalid" and no figures. A
     step's `sinr` is NaN for a problem whose best order has no such step.
     """
+
+    carrier_powers: Mapping[str, np.ndarray] = FrozenMap()
+    carrier_rates: Mapping[str, np.ndarray] = FrozenMap()
 
     _kind = "evaluate-many"
     _statuses = VERDICTS

@@ -29,6 +29,7 @@ from noma_cvx.system.declaration.names import plain, resolve
 from noma_cvx.system.declaration.system import (
     System,
     layout_of,
+    require_one_carrier,
     require_scalar_link,
     require_shannon,
 )
@@ -84,6 +85,7 @@ def closed_form(
     >>> round(form(alpha_near=1, alpha_far=4, r_A=2, r_B=1)["B"], 9)
     7.0
     """
+    require_one_carrier(system, "`closed_form`", "Use `explain` for the constraints on one.")
     require_scalar_link(system, "`closed_form`", "Use `explain` for the constraints on the beams.")
     require_shannon(system, "`closed_form`", "Use `explain` for the constraints.")
     system, orders = as_declared(system, orders)

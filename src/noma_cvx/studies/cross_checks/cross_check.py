@@ -23,6 +23,7 @@ from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import (
     System,
     layout_of,
+    require_one_carrier,
     require_scalar_link,
     require_shannon,
 )
@@ -107,6 +108,7 @@ def cross_check(
         system, formula = system or formula.system, _formula_of(formula, objective)
     if system is not None:
         instead = "Solve with `channels=draw_channels(system)`, and compare your formula with that."
+        require_one_carrier(system, "`cross_check`", instead)
         require_scalar_link(system, "`cross_check`, whose formulas take alphas,", instead)
         require_shannon(system, "`cross_check`", instead)
     check = Check(formula, system or paper_system(), orders, objective, ranges or {}, tolerance)

@@ -26,7 +26,7 @@ from noma_cvx.studies.fading.slots import Slots
 from noma_cvx.studies.monte_carlo.statistics import Moments
 from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.support.keywords import verb
-from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.declaration.system import System, layout_of, require_one_carrier
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.sets import Orders, as_declared
 from noma_cvx.system.rule.allocation import Powers, one_allocation
@@ -86,6 +86,9 @@ def ergodic_rates(
     >>> round(nc.ergodic_rates(system, powers={"A": 1}).users["i"], 4)
     0.8603
     """
+    require_one_carrier(
+        system, "`ergodic_rates`", "Use `evaluate` with `channels=draw_channels(system)`."
+    )
     system, orders = as_declared(system, orders)
     steering, layout = Steering(system, powers, beams), layout_of(system)
     chosen = named(objective, split)

@@ -22,6 +22,7 @@ from noma_cvx.system.declaration.system import (
     min_rates_of,
     require_fixed_shares,
     require_min_rates,
+    require_one_carrier,
 )
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders, as_declared
@@ -71,6 +72,7 @@ def outage(
     >>> round(result.users["i"], 4), result.method
     (0.1813, 'exact')
     """
+    require_one_carrier(system, "`outage`", "Use `evaluate` with `channels=draw_channels(system)`.")
     system, orders = as_declared(system, orders)
     require_fixed_shares(system, "an outage needs a target rate for each piece")
     events = _Events(system, orders, Steering(system, powers, beams))

@@ -13,6 +13,7 @@ from noma_cvx.system.declaration.system import (
     System,
     awaits_placement,
     budgets_of,
+    require_one_carrier,
     require_scalar_link,
     require_shannon,
     require_system,
@@ -71,6 +72,7 @@ def _require_covered(system: System) -> None:
     require_system(system)
     covers = "`place` covers two users on one transmitter with one antenna"
     instead = "Give each user wants and cache, and try your own placement with `solve`"
+    require_one_carrier(system, "`place`", f"{instead}.")
     if (count := len(system.users)) != 2:
         pairs = ", or place two users at a time" * (count > 2)
         raise InputError(f"users: {covers}, and this problem has {count}. {instead}{pairs}.")

@@ -11,6 +11,7 @@ from pydantic import (
     ConfigDict,
     PlainValidator,
     ValidationError,
+    ValidationInfo,
     model_validator,
 )
 
@@ -122,6 +123,20 @@ def given_power(value: object) -> float | str:
     if not 0 <= number <= 100:
         raise InputError(f'{quoted(value)} is no share of a budget. Give "0%" to "100%".')
     return f"{number!r}%".replace(".0%", "%")
+
+
+def _given_powers(value: object, info: ValidationInfo) -> float | str | tuple[float | str, ...]:
+    count = info.data.get("carriers", 1)
+    if not isinstance(
+        given := (one_or_each(given_power) if count > 1 else given_power)(value), tuple
+    ):
+        return given
+    if len(given) != count:
+        raise InputError(
+            f"it lists {len(given)}, and carriers = {count}. Give one for each carrier, or the "
+            "total without a list."
+        )
+    return tuple(given)
 
 
 def _efficiency(value: object) -> float:
@@ -383,12 +398,12 @@ class Declaration(_Section):
     ] = FrozenMap()
     min_rates: Table[Annotated[float, PlainValidator(units.read_rate)]] = FrozenMap()
     weights: Table[Number] = FrozenMap()
-    powers: Table[Annotated[float | str, PlainValidator(given_power)]] = FrozenMap()
+    carriers: CarrierCount = 1  # before `powers`, which reads it
+    powers: Table[Annotated[Any, PlainValidator(_given_powers)]] = FrozenMap()
     beams: Annotated[str | Mapping[str, str | Vector] | None, PlainValidator(_beams)] = None
     library: Library | None = None
     link: Annotated[Link | None, PlainValidator(read_link)] = None
     coding: Annotated[RateLaw | None, PlainValidator(read_law)] = None
-    carriers: CarrierCount = 1
     users_per_carrier: CarrierCount | None = None
     carriers_per_user: CarrierCount | None = None
     carrier_power: Power | None = None
