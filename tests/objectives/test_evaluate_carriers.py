@@ -151,6 +151,18 @@ def test_declared_orders_skip_what_a_carrier_does_not_send():
     assert "every order" in nc.evaluate(PAIR, barred, powers=WATTS, **SUM).message
 
 
+def test_a_shared_codeword_serves_the_users_that_suit_each_carrier():
+    system = PAIR.replace(codewords={"M": ["A", "B"]}, powers={"M": [3, 7]}, users_per_carrier=1)
+    found = nc.evaluate(system, **SUM)
+    assert dict(found.rates) == close({"A": capacity(6) / 2, "B": capacity(7) / 2})
+    assert [str(each.order) for each in found.carriers] == ["u0: M", "u1: M"]
+    # Together on the first carrier, both are held to the weaker one's SINR of 1.2.
+    both = system.replace(users_per_carrier=None, min_rates={"A": 0.1, "B": 1.6})
+    assert nc.evaluate(both, **SUM).value == close((capacity(1.2) + capacity(7)) / 2)
+    with pytest.raises(nc.InputError, match="not under carriers_per_user"):
+        nc.evaluate(system.replace(carriers_per_user=1), **SUM)
+
+
 @pytest.mark.parametrize("objective", ["time", "max-min", "sum-rate", "proportional-fair"])
 def test_a_codeword_without_power_gets_no_rate(objective):
     found = nc.evaluate(PAIR, powers={"A": [2, 0], "B": 0}, objective=objective, gap=False)
@@ -236,7 +248,7 @@ def test_sixty_users_search_only_those_on_each_carrier():
     )
     fair = {"powers": powers, "objective": "max-min", "gap": False}
     assert nc.evaluate(system, **fair).value == close(min(r.min(axis=1).max() for r in each))
-    with pytest.raises(nc.InputError, match="time_limit. Declare an order"):
+    with pytest.raises(nc.InputError, match="Declare an order"):
         nc.evaluate(system, **fair, time_limit=1e-9)
     with pytest.raises(
         nc.InputError, match=r"Declare the orders.* the 60 codewords that have power"

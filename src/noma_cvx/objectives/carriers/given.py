@@ -4,7 +4,7 @@ import time
 from collections import defaultdict
 from dataclasses import replace
 from functools import cache, partial
-from itertools import compress
+from itertools import combinations, compress, islice
 from typing import Any
 
 import numpy as np
@@ -19,6 +19,7 @@ from noma_cvx.solvers.at_powers.carriers import Choice, Menu, best_choice, secon
 from noma_cvx.solvers.at_powers.choice import shortest_list
 from noma_cvx.solvers.at_powers.groups import least_of, padded
 from noma_cvx.solvers.at_powers.scoring import Scores
+from noma_cvx.support import limits
 from noma_cvx.support.frozen import Deferred, Floats, FrozenMap, Gains
 from noma_cvx.system.declaration.system import System, budgets_of, layout_of
 from noma_cvx.system.orders.access import sc_sic, sdma
@@ -29,7 +30,7 @@ from noma_cvx.system.orders.conventional import Conventional
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order, linear_of, make_order
 from noma_cvx.system.orders.sets import Orders, carrier_set, every_order, order_set
-from noma_cvx.system.rule.allocation import ALLOWANCE, carrier_by_carrier
+from noma_cvx.system.rule.allocation import ALLOWANCE, carrier_by_carrier, needed_by
 from noma_cvx.system.rule.demands import AlongRay, Demand, Fair, Ray
 from noma_cvx.system.rule.law import last_that_holds
 from noma_cvx.system.rule.rate_program import Goal
@@ -57,13 +58,13 @@ class CarrierChooser:
         watts, used, menus = carrier_by_carrier(self._system, watts), [], []
         for n in np.flatnonzero(watts.any(axis=1)):
             seconds_until(end)
-            own, table = self._table(tuple(on := watts[n] > 0))
+            own, table, groups = self._table(tuple(on := watts[n] > 0))
             sent[n, on] = aim.sent_on(own, channels[n], watts[n, on])
             gains, powers = link.each.per_watt(own, channels[n], sent[n, on])
-            kept, load, caps = _undominated(table, gains[None], powers[None])
+            kept, load, caps = _undominated(own, table, groups, gains[None], powers[None])
             if not kept:
                 return
-            used.append((n, own, [table.orders[k] for k in kept], gains, powers))
+            used.append((n, own, kept, gains, powers))
             menus.append(Menu(np.flatnonzero(on[layout.carriers]), load, caps / link.count))
         choice, silent = self._choice(menus, end), dict.fromkeys(layout.users, ())
         rates, orders = np.zeros((link.count, len(layout.parts))), [make_order(silent)] * link.count
@@ -71,8 +72,9 @@ class CarrierChooser:
         for (n, own, listed, gains, powers), pick, menu, carried in zip(
             used, choice.orders, menus, choice.rates, strict=True
         ):
-            rates[n], best = carried, listed[pick]
-            orders[n] = make_order({**silent, **best.steps}, best.name)
+            rates[n], (best, group) = carried, listed[pick]
+            steps = {user: best.steps[user] for user in compress(own.users, group)}
+            orders[n] = make_order(silent | steps, best.name)
             for s in receptions(orders[n], own, gains, powers, carried[menu.parts]):
                 self._steps[k][f"carrier {n + 1}, {step_label(s.user, s.step, s.codewords)}"] = s
         self._spreads[k] = Spread(sent, rates, tuple(orders))
@@ -99,8 +101,8 @@ class CarrierChooser:
 
         return at(last_that_holds(lambda s: np.array(at(s).share >= 1 - ALLOWANCE), (), 1e4))
 
-    def _tabulated(self, on: tuple[bool, ...]) -> tuple[Layout, RowTable]:
-        """The layout of a carrier on which only these codewords have power, and its orders."""
+    def _tabulated(self, on: tuple[bool, ...]) -> tuple[Layout, RowTable, list[np.ndarray]]:
+        """The layout, orders and groups of a carrier on which only these codewords have power."""
         layout = self._layout
         sent = set(compress(layout.codeword_names, on))
         own = replace(
@@ -110,7 +112,21 @@ class CarrierChooser:
             names=FrozenMap({name: x if x in sent else None for name, x in layout.names.items()}),
             link=self._link.each,
         )
-        return own, tabulate(list(dict.fromkeys(self._listed(own))), own)
+        return own, tabulate(list(dict.fromkeys(self._listed(own))), own), self._groups(own)
+
+    def _groups(self, own: Layout) -> list[np.ndarray]:
+        """Who may be served, the most first. A codeword that users share need not serve all."""
+        link, needed = self._link, needed_by(own, own.wanted).any(axis=1)
+        spare = np.flatnonzero(own.wanted.any(axis=1) & ~needed)
+        sizes = range((link.users_per_carrier or len(needed)) - needed.sum(), -1, -1)
+        some = [*islice((c for k in sizes for c in combinations(spare, k)), limits.LISTED_ORDERS)]
+        is_rationed = len(spare) and (link.carriers_per_user or link.count) < link.count
+        if is_rationed or len(some) == limits.LISTED_ORDERS:
+            raise InputError(
+                "codewords: at given powers, whom a shared one serves is chosen among few users, "
+                "and not under carriers_per_user. Give each user codewords of its own."
+            )
+        return [needed | np.isin(np.arange(len(needed)), more) for more in some]
 
     def _listed(self, own: Layout) -> list[Candidate]:
         served = replace(own, users=tuple(compress(own.users, own.wanted.any(axis=1))))
@@ -154,19 +170,24 @@ def _among(order: Order, served: tuple[str, ...], own: Layout) -> Order:
     return bind(make_order({u: order.steps[u] for u in served}, order.name, linear_of(order)), own)
 
 
-def _undominated(table: RowTable, gains: Floats, watts: Floats) -> tuple[list[int], Floats, Floats]:
-    """The allowed orders that no other matches in every sum of rates, those sums and their caps."""
-    alone, carried = np.eye(table.load.shape[1]), table.carried(gains, watts)[:, 0]
+def _undominated(
+    own: Layout, table: RowTable, groups: list[np.ndarray], gains: Floats, watts: Floats
+) -> tuple[list[tuple[Order, np.ndarray]], Floats, Floats]:
+    """The orders and groups that no other matches in every sum of rates, those sums, their caps."""
+    alone, carried = np.eye(len(own.parts)), table.carried(gains, watts)
     load = np.vstack([alone, np.unique(table.load[table.load.sum(axis=1) > 1], axis=0)])
-    rows = padded(list(table.rows_of))
     covers = table.load @ load.T == load.sum(axis=1)  # a row caps any sum of some of its parts
-    caps = least_of(np.where(covers, carried[:, None], np.inf), rows)
-    caps = np.minimum(caps, caps[:, : len(alone)] @ load.T)
-    left, kept = np.flatnonzero(table.allows(gains, watts, ALLOWANCE)), []
+    rows, each = padded(list(table.rows_of)), []
+    for group in groups:
+        caps = least_of(np.where(covers & group[table.user, None], carried, np.inf), rows)
+        tops = np.where(~group @ own.wanted, 0.0, caps[:, : len(alone)])
+        each.append(np.minimum(caps, tops @ load.T))
+    caps, allowed = np.vstack(each), table.allows(gains, watts, ALLOWANCE)[:, 0]
+    left, kept = np.flatnonzero(np.tile(allowed, len(groups))), []
     while len(left):
-        kept.append(int(left[caps[left].sum(axis=1).argmax()]))
+        kept.append(left[caps[left].sum(axis=1).argmax()])
         left = left[(caps[left] > caps[kept[-1]]).any(axis=1)]
-    return kept, load, caps[kept]
+    return [(table.orders[k % len(rows)], groups[k // len(rows)]) for k in kept], load, caps[kept]
 
 
 def _sinrs(steps: dict[int, dict[str, Reception]], count: int) -> dict[str, Floats]:

@@ -1,5 +1,6 @@
 """One order for each carrier at given powers, where only the totals of the rates count."""
 
+import itertools
 import math
 import time
 from collections.abc import Sequence
@@ -16,8 +17,11 @@ from noma_cvx.system.rule.demands import Fair
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 _PRECISION = 1e-9
-_HIGHS = {"output_flag": False, "mip_abs_gap": _PRECISION, "mip_rel_gap": _PRECISION} | {
-    f"{kind}_feasibility_tolerance": _PRECISION for kind in ("mip", "primal", "dual")
+_HIGHS = {
+    "output_flag": False,
+    "mip_heuristic_run_feasibility_jump": False,  # it takes longer than a small program does
+    **{f"mip_{kind}_gap": _PRECISION for kind in ("abs", "rel")},
+    **{f"{kind}_feasibility_tolerance": _PRECISION for kind in ("mip", "primal", "dual")},
 }
 
 
@@ -99,9 +103,9 @@ class _Coupled:
             self._row(picks, np.ones(len(picks)), 1.0, 1.0)
             for row in np.hstack([caps.T, -load]):
                 self._row([*picks, *rates], row)
-        owners, rates = np.hstack([menu.parts for menu in menus]), np.hstack(self._rates)
         for k, total in enumerate(self._totals):
-            self._row([total, *rates[owners == k]], [-1, *np.ones(sum(owners == k))], high=0.0)
+            own = [j for m, r in zip(menus, self._rates, strict=True) for j in r[m.parts == k]]
+            self._row([total, *own], [-1] + [1] * len(own), high=0.0)
 
     def best(self, fair: Fair | None) -> tuple[float, list[int], list[Floats]]:
         """The share of the floors, each carrier's order, and its rates."""
@@ -111,7 +115,7 @@ class _Coupled:
             self._highs.changeColBounds(share, 1 - ALLOWANCE, 1)
             x = self._raised(fair)
             # The allowance only admits orders. With those fixed, the floors are met in full.
-            for pick in np.hstack(self._picks):
+            for pick in itertools.chain(*self._picks):
                 self._highs.changeColBounds(pick, *[x[pick].round()] * 2)
             self._highs.changeColBounds(share, self._most([share], [1.0])[share], 1)
             x = self._raised(fair)

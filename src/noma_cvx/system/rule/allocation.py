@@ -86,7 +86,7 @@ def _by_codeword(table: Any, names: tuple[str, ...]) -> dict[str, Any]:
 
 def _spread(count: int, problems: int, name: str, given: Any, watts: Floats) -> Floats:
     """One codeword's watts by carrier. A tuple is a problem's own list, which is never in doubt."""
-    shape = np.shape(given) if np.size(given) > 1 else watts.shape * (count == 1)
+    shape = np.shape(given) if watts.ndim else ()
     shape = (*shape, 1) if count == 1 == len(shape) else shape
     in_doubt = shape == ((count,) if problems == count else (count, 1)) and count > 1
     if in_doubt and not (isinstance(given, tuple) and len(shape) == 1):
@@ -156,14 +156,19 @@ def _shares(system: System, watts: Floats) -> Floats:
     )
 
 
+def needed_by(layout: Layout, members: Floats) -> np.ndarray:
+    """Members by codewords, from members by parts: those without whom it carries nothing."""
+    return np.asarray((1 - members) @ np.eye(len(layout.codewords))[layout.carriers] == 0)
+
+
 def _limits(system: System, watts: Floats) -> Iterator[tuple[str, float, Floats]]:
-    """Those on carriers, and what counts towards them. A codeword with power serves all its own."""
+    """Those on carriers, and what counts towards them."""
     layout, watts = layout_of(system), carrier_by_carrier(system, watts)
     if most := system.carrier_power:
         yield "carrier_power", most, watts @ np.eye(len(layout.transmitters))[layout.senders]
     for key in ("users_per_carrier", "carriers_per_user"):
         if most := getattr(system, key):
-            served = (watts[..., layout.carriers] > 0) @ members_of(layout).parts.T > 0
+            served = (watts > 0) @ needed_by(layout, members_of(layout).parts).T
             yield key, most, served.sum(axis=-1 if key == "users_per_carrier" else -2)[..., None]
 
 
