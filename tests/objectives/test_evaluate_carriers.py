@@ -1,6 +1,7 @@
 """Given powers over carriers, against a brute force that shares no code with the package."""
 
 import itertools
+import json
 import math
 import pickle
 
@@ -8,8 +9,10 @@ import numpy as np
 import pytest
 from known import capacity, close, downlink
 from scipy.optimize import linprog
+from typer.testing import CliRunner
 
 import noma_cvx as nc
+from noma_cvx.cli.main import app
 
 PAIR = downlink(20, [[1, 4], [5, 2]], carriers=2)
 WATTS = {"A": [2, 6], "B": [8, 3]}
@@ -233,6 +236,32 @@ def test_many_allocations_have_invalid_rows_and_are_saved(tmp_path, suffix):
         assert each.sinr["carrier 1, user u0, step 2: A"][::2] == close([4, 4])
     nc.save(one := nc.evaluate(PAIR, powers=WATTS, **SUM), path := tmp_path / f"one.{suffix}")
     assert nc.load_result(path).carriers == one.carriers
+
+
+def test_channels_take_an_allocation_each_or_one_for_all():
+    gains = {"u0_alpha": np.array([[1, 4], [4, 1]]), "u1_alpha": np.array([[5, 2], [2, 5]])}
+    mirrored = {name: np.array([watts, watts[::-1]]) for name, watts in WATTS.items()}
+    assert nc.evaluate(PAIR, powers=mirrored, channels=gains, **SUM).value == close([A + B] * 2)
+    assert nc.evaluate(PAIR.replace(powers=WATTS), channels=gains, **SUM).value[0] == close(A + B)
+    with pytest.raises(nc.InputError, match="A could hold a power for each carrier, or a total"):
+        nc.evaluate(PAIR, powers=WATTS, channels=gains, **SUM)
+    with pytest.warns(nc.NomaWarning, match="spread evenly"):
+        found = nc.evaluate(PAIR, channels=gains | {"power_A": [3, 12], "power_B": [0, 0]}, **SUM)
+    assert found.value == close([1 + capacity(0.75) / 2, capacity(12) / 2 + 1])
+
+
+def test_the_gap_is_to_the_water_filling_optimum():
+    lone = downlink(4, [[2, 6]], carriers=2)
+    found = nc.evaluate(lone, powers={"A": 4}, objective="sum-rate")
+    best = (capacity(3) + capacity(1 / 3)) / 2
+    assert found.gap == pytest.approx(1 - (capacity(2) + capacity(2 / 3)) / 2 / best, abs=1e-3)
+
+
+def test_the_command_reads_lists_from_the_file(tmp_path):
+    nc.save(PAIR.replace(powers={"A": ["10%", "6 W"], "B": [8, 3]}), file := tmp_path / "p.toml")
+    words = ["evaluate", str(file), "--objective", "sum-rate", "--no-gap", "--json"]
+    shown = json.loads(CliRunner().invoke(app, words).stdout)
+    assert shown["value"] == close(A + B) and shown["carriers"][1]["powers"] == {"A": 6, "B": 3}
 
 
 def test_sixty_users_search_only_those_on_each_carrier():

@@ -36,8 +36,6 @@ from noma_cvx.system.rule.law import last_that_holds
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import RowTable, step_label, tabulate
 
-_ACCESS = {"sdma": sdma, "sc-sic": sc_sic}
-
 
 class CarrierChooser:
     """Scores each allocation within `seconds`, and keeps what each carrier does in it."""
@@ -109,14 +107,16 @@ class CarrierChooser:
             layout,
             parts=tuple(compress(layout.parts, np.array(on)[layout.carriers])),
             codewords=tuple(compress(layout.codewords, on)),
-            names=FrozenMap({name: x if x in sent else None for name, x in layout.names.items()}),
+            names=FrozenMap(
+                {name: name if name in sent else None for name in layout.codeword_names}
+            ),
             link=self._link.each,
         )
         return own, tabulate(list(dict.fromkeys(self._listed(own))), own), self._groups(own)
 
     def _groups(self, own: Layout) -> list[np.ndarray]:
         """Who may be served, the most first. A codeword that users share need not serve all."""
-        link, needed = self._link, needed_by(own, own.wanted).any(axis=1)
+        link, needed = self._link, needed_by(own, own.wanted).sum(axis=1) > 0
         spare = np.flatnonzero(own.wanted.any(axis=1) & ~needed)
         sizes = range((link.users_per_carrier or len(needed)) - needed.sum(), -1, -1)
         some = [*islice((c for k in sizes for c in combinations(spare, k)), limits.LISTED_ORDERS)]
@@ -129,9 +129,9 @@ class CarrierChooser:
         return [needed | np.isin(np.arange(len(needed)), more) for more in some]
 
     def _listed(self, own: Layout) -> list[Candidate]:
-        served = replace(own, users=tuple(compress(own.users, own.wanted.any(axis=1))))
-        if (name := carrier_set(self._system, self._orders).name) in _ACCESS:
-            return list(map(Candidate, _ACCESS[name](served)))
+        served = replace(own, users=tuple(compress(own.users, own.wanted.sum(axis=1))))
+        if (name := carrier_set(self._system, self._orders).name) in ("sdma", "sc-sic"):
+            return list(map(Candidate, sdma(served) if name == "sdma" else sc_sic(served)))
         is_whole = name not in ("all", "joint")
         if is_whole and (listed := order_set(one_carrier(self._system), self._orders).listed):
             return [replace(c, order=_among(c.order, served.users, own)) for c in listed]

@@ -144,7 +144,7 @@ class _Coupled:
 
     def _row(self, at: ArrayLike, factors: ArrayLike, low: float = 0, high: float = np.inf) -> None:
         size = np.abs(terms := self._units[np.array(at)] * factors).max() or 1.0
-        self._highs.addRow(low / size, high / size, len(terms), at, terms / size)
+        self._highs.addRow(low / size, high / size, len(terms), np.array(at), terms / size)
 
     def _most(self, at: ArrayLike, prices: ArrayLike) -> Floats:
         highs, count = self._highs, len(self._units)
