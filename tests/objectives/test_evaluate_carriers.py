@@ -1,7 +1,6 @@
 """Given powers over carriers, against a brute force that shares no code with the package."""
 
 import itertools
-import json
 import math
 import pickle
 
@@ -9,10 +8,8 @@ import numpy as np
 import pytest
 from known import capacity, close, downlink
 from scipy.optimize import linprog
-from typer.testing import CliRunner
 
 import noma_cvx as nc
-from noma_cvx.cli.main import app
 
 PAIR = downlink(20, [[1, 4], [5, 2]], carriers=2)
 WATTS = {"A": [2, 6], "B": [8, 3]}
@@ -257,10 +254,9 @@ def test_the_gap_is_to_the_water_filling_optimum():
     assert found.gap == pytest.approx(1 - (capacity(2) + capacity(2 / 3)) / 2 / best, abs=1e-3)
 
 
-def test_the_command_reads_lists_from_the_file(tmp_path):
+def test_the_command_reads_lists_from_the_file(cli, tmp_path):
     nc.save(PAIR.replace(powers={"A": ["10%", "6 W"], "B": [8, 3]}), file := tmp_path / "p.toml")
-    words = ["evaluate", str(file), "--objective", "sum-rate", "--no-gap", "--json"]
-    shown = json.loads(CliRunner().invoke(app, words).stdout)
+    shown = cli("evaluate", file, "--objective", "sum-rate", "--no-gap", "--json").data
     assert shown["value"] == close(A + B) and shown["carriers"][1]["powers"] == {"A": 6, "B": 3}
 
 
@@ -322,3 +318,9 @@ def test_explain_shows_one_carrier():
     shown = nc.explain(PAIR, "sdma")
     assert shown.orders == nc.explain(downlink(20, [1, 2]), "sdma").orders
     assert "1/N" in shown.message
+
+
+def test_nothing_is_sent_to_a_user_who_holds_its_file():
+    held = downlink(1, [1], [[1]], carriers=2)
+    found = nc.evaluate(held, powers={}, objective="max-min", gap=False)
+    assert (found.status, found.value, found.message) == ("feasible", 0, "")

@@ -162,6 +162,8 @@ def explain(system: System, orders: Orders = None) -> Explanation:
     4
     """
     if carriers_of(system):
+        if len(system.users) > limits.USERS:
+            require_one_carrier(system, "`explain` with so many users", "Show a few of them.")
         one = explain(one_carrier(system), orders)
         return replace(one, cache_case=None, message=f"{_ON_CARRIERS}\n{one.message}")
     declared, (system, orders) = system, as_declared(system, orders)

@@ -169,7 +169,7 @@ def _graded(
     scores, first = Scores.blank(len(watts), len(layout.parts)), {}
     if carriers_of(system):
         each = CarrierChooser(system, group.orders, demand, seconds)
-        for k in np.flatnonzero(valid).tolist():
+        for k in np.flatnonzero(valid).tolist() if layout.parts else ():
             each.put(scores, k, group.gains[k], watts[k], group.steering)
         more, first, is_pooled = each.of_many(scores.rates), each.of_one(), True
         orders, watts = tuple[Order, ...](), carrier_by_carrier(system, watts).sum(axis=1)
@@ -278,7 +278,9 @@ def _single(
     elif carriers and result.status == "infeasible":
         message = "Some part has no rate on any carrier, and never arrives."
     if order is None:
-        return replace(result, **carriers, message=message) if carriers else result
+        return (
+            replace(result, **carriers, message=message) if carriers or not layout.parts else result
+        )
     gains = group.steering.gains(group.gains)[0]
     steps = list(receptions(order, layout, gains, watts, rates))
     if any(step.rate > step.capacity * (1 + 1e-9) for step in steps):

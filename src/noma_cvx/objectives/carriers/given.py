@@ -136,6 +136,8 @@ class CarrierChooser:
         if is_whole and (listed := order_set(one_carrier(self._system), self._orders).listed):
             return [replace(c, order=_among(c.order, served.users, own)) for c in listed]
         try:
+            if len(own.codewords) > limits.JOINT_STEP:  # their orders may be too many for a float
+                raise InputError("orders: there are too many to list. Declare the orders.")
             listed = shortest_list(every_order(served, name, 0))
             noma, is_default = Conventional(served), self._orders is None and own.law.is_shannon
             if is_default and noma.can_win(any_powers=False):
