@@ -139,14 +139,20 @@ class Piece:
         piece._add_logarithms(left, noise + signal, most)
         return piece
 
-    def with_converse(self) -> "Piece":
-        """Add the power that any code needs: Σ (α_k − α_k+1) (2^R_k − 1), for running sums R."""
-        region = self.region
+    def with_converse(self, *, by_codeword: bool = False) -> "Piece":
+        """Add the power that any code needs: Σ (α_k − α_k+1) (2^R_k − 1), for running sums R.
+
+        It counts some parts only. `by_codeword`, the power is that of their codewords alone.
+        """
+        region, layout = self.region, self.region.layout
         for gains, parts in DegradedBroadcast(region.layout, region.budgets).layers(region.channel):
             if (heard := gains > 0).any():
                 snrs = gains[heard] * region.budgets[0]
                 sinrs = self._more(np.minimum(snrs, np.sqrt(snrs)))
                 rates, total = self._padded(self._rates), self.output("total")
+                if by_codeword:
+                    counted = np.unique(layout.carriers[parts.any(axis=0)])
+                    total = self.output("watts")[counted].sum(axis=0, keepdims=True)
                 self._add(total + np.diff(1 / gains[heard], append=0.0) @ sinrs)
                 needs = np.cumsum(nats(parts[heard]) @ rates, axis=0)
                 self._add_logarithms(needs, sinrs, snrs / (region.band or 1 / ENDLESS))

@@ -80,7 +80,7 @@ class Sharing:
                     given = -np.array([[own.most_time], [own.most_share]]), switches[n, k : k + 1]
                 absent = np.eye(len(group.parts))[~block._carried[k, group.parts]]
                 equal += [[(np.eye(2), shares), given], [(absent, columns["rates"])]]
-                choices = Choices(own, group.orders)
+                choices = Choices(own, group.orders, is_one_of_many=True)
                 self.members.append(Member(choices, columns, np.zeros(0), int(switches[n, k])))
                 self._places.append((n, group))
         for name, at in self.columns.items():

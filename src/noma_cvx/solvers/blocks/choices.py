@@ -26,7 +26,9 @@ _TRIED = 24  # orders whose least powers are worth finding at a node
 class Choices:
     """The orders of one block on one channel."""
 
-    def __init__(self, region: Region, orders: OrderSet) -> None:
+    def __init__(self, region: Region, orders: OrderSet, *, is_one_of_many: bool = False) -> None:
+        """A block that `is_one_of_many` keeps to the tree, as long lists would multiply."""
+        self.is_one_of_many = is_one_of_many
         self.region, self.orders, self._layout = region, orders, orders.layout
         self._is_tree = bool(orders.is_all or orders.noma or orders.name == "joint")
 
@@ -45,13 +47,15 @@ class Choices:
         """What the whole set divides into."""
         noma, joint = self.orders.noma, self.orders.name == "joint"
         more = shortest_list(every_order(noma.layout, "all", 0)) if noma else ()
-        tree = [_whole(undecided(self._layout, joint))] * (self._is_tree and not self._listed)
-        return [*self._listed, *tree, *(noma.own_order(each.order) for each in more if noma)]
+        is_long = self.is_one_of_many and len(self._listed) > 2
+        is_tree = self._is_tree and (is_long or not self._listed)
+        own = [_whole(undecided(self._layout, joint))] if is_tree else self._listed
+        return [*own, *(noma.own_order(each.order) for each in more if noma)]
 
     @property
     def root(self) -> Choice:
         """Where a converse holds, it may settle the block before any order is named."""
-        return None if self.region.has_converse else self.only
+        return None if self.region.has_converse and not self.is_one_of_many else self.only
 
     @property
     def only(self) -> Choice:
@@ -75,7 +79,11 @@ class Choices:
     def relaxed(self, choice: Choice, box: tuple[Floats, Floats] | None, floors: Floats) -> Piece:
         """Rows that hold all its points in the box."""
         piece = Piece.relaxed(self.region, self.table(choice), box, floors)
-        return piece.with_converse() if self.region.has_converse else piece
+        return (
+            piece.with_converse(by_codeword=self.is_one_of_many)
+            if self.region.has_converse
+            else piece
+        )
 
     @property
     def may_be_exact(self) -> bool:
@@ -101,8 +109,7 @@ class Choices:
             return self.tops
         layout, short, levels = self._layout, np.zeros(len(choice)), None
         if point is not None:
-            table = self.table(self._best_at(point))
-            np.maximum.at(short, table.user, table.load @ point.rates - self._carried(table, point))
+            short = self._short(self.table(self._best_at(point)), point)
             gains, watts = self._per_watt(point)
             levels = gains[:, layout.columns] * watts
         u = int(np.where([each.chain is None for each in choice], short, -1).argmax())
@@ -110,6 +117,40 @@ class Choices:
         loudest = max(choice[u].undecided, key=lambda name: heard.get(name, 0.0), default="")
         children = choice[u].children(layout, loudest)
         return [_whole((*choice[:u], child, *choice[u + 1 :])) for child in children]
+
+    def dilemma(self, choice: Choice, point: Point, least: float) -> tuple[float, list[Choice]]:
+        """The most rate that a user lacks whether or not it decodes a codeword, and both cases."""
+        found: list[tuple[float, list[Choice]]] = [(least, [])]
+        for u, own in enumerate(choice) if isinstance(choice, tuple) else ():
+            for name in own.undecided:
+                halves = own.children(self._layout, name)
+                cases = [_whole((*choice[:u], child, *choice[u + 1 :])) for child in halves]
+                before, *after = (self._short(self.table(c), point)[u] for c in (choice, *cases))
+                found.append((min(after) - before, cases))
+        return max(found, key=lambda each: each[0])
+
+    def _short(self, table: RowTable, point: Point) -> Floats:
+        short = np.zeros(len(self._layout.users))
+        np.maximum.at(short, table.user, table.load @ point.rates - self._carried(table, point))
+        return short
+
+    def within(
+        self, choice: Choice, box: tuple[Floats, Floats], child: Choice
+    ) -> tuple[Floats, Floats]:
+        """What a box of the choice's interference terms leaves of its child's."""
+        old, new = (self.region.terms(self.table(each))[1].forms for each in (choice, child))
+        low, high = self.region.widest(self.table(child))
+        with np.errstate(all="ignore"):
+            ratios = new[:, None] / old
+            least, most = (
+                np.fmin.reduce(ratios, axis=2) * box[0],
+                np.fmax.reduce(ratios, axis=2) * box[1],
+            )
+        low, high = (
+            np.fmax(low, np.fmax.reduce(least, axis=1) * (1 - 1e-14)),
+            np.fmin(high, np.fmin.reduce(most, axis=1) * (1 + 1e-14)),
+        )
+        return np.minimum(low, high), high
 
     def has(self, order: Order) -> bool:
         """Whether the set holds an order of single steps."""

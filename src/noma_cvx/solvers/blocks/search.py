@@ -19,9 +19,11 @@ from noma_cvx.solvers.blocks.incumbents import RETRIES, Incumbents
 from noma_cvx.solvers.blocks.nodes import Node, Pieces, Programs, Solved, State
 from noma_cvx.solvers.branching import BestFirst, Children
 from noma_cvx.solvers.task import Effort
+from noma_cvx.support.frozen import Floats
 from noma_cvx.system.orders.order import Order
 
 _FAILURES = 3  # of the solvers on a node and those just above, after which it keeps its bound
+_TO_BLAME = 0.02  # the least share of what a block lacks that is worth a branch of its own
 _EASY = 300  # nodes times members, after which the gap eases to the tolerance
 
 
@@ -72,7 +74,7 @@ class Search(BestFirst[Node]):
             and own > self.target
             and (is_refused or solved.lacks.any() or not solved.is_whole)
         ):
-            if self._programs.picks and not solved.is_whole:
+            if self._programs.picks and not is_refused:
                 self._dive(node, solved)
             elif is_refused or node.is_new or not incumbents.best or self.nodes % 4 == 0:
                 incumbents.climb(node, solved, is_root=is_root)
@@ -88,9 +90,13 @@ class Search(BestFirst[Node]):
     def _dive(self, node: Node, solved: Solved) -> None:
         """Now and then, settle the clearest picks a few at a time, and climb from there."""
         programs, count = self._programs, self.nodes
-        if count & (count - 1) and count % (64 if self._incumbents.best else 8):
+        if count & (count - 1) and count % (
+            64 if self._incumbents.best and not solved.is_whole else 8
+        ):
             return
-        while left := [at for at, _ in programs.picks if not node.low[at].any()]:
+        while not solved.is_whole and (
+            left := [at for at, _ in programs.picks if not node.low[at].any()]
+        ):
             values = np.where(node.high > 0, solved.integers, -1)
             left.sort(key=lambda at: -values[at].max())
             kept = [(at, at == at[values[at].argmax()]) for at in left]
@@ -110,7 +116,7 @@ class Search(BestFirst[Node]):
             if attempt.bound <= self.target:
                 return
             node, solved = child, programs.solved(attempt, pieces, [s.choice for s in node.states])
-        self._incumbents.climb(node, solved, is_root=True)
+        self._incumbents.climb(node, solved, is_root=count == 1)
 
     def _bounded(self, bound: float, node: Node, pieces: Pieces) -> tuple[float, Solved | None]:
         """The node's bound and its most accurate point, with as many digits as are of use."""
@@ -190,30 +196,37 @@ class Search(BestFirst[Node]):
             and (children := self._by_integer(node, solved))
         ):
             return children
-        lacks = solved.lacks if solved else np.ones(len(pieces))
-        blamed = [
-            piece.blamed(*solved.own[k]) if solved and piece and lacks[k] else Relaxed(math.nan)
-            for k, piece in enumerate(pieces)
-        ]
+        lacks, members = solved.lacks if solved else np.ones(len(pieces)), self._programs.members
+        short = {k: piece for k, piece in enumerate(pieces) if piece and lacks[k] > 0}
+        blamed = {
+            k: piece.blamed(*solved.own[k]) if solved else Relaxed(math.nan)
+            for k, piece in short.items()
+        }
+
+        def missing(k: int) -> Floats:
+            return solved.claimed[k].rates - solved.blocks[k][1].rates if solved else np.ones(1)
 
         def urgency(k: int) -> tuple[bool, float]:
+            if solved and members[k].choices.is_one_of_many:  # or all the carriers' orders multiply
+                return False, solved.attempt.leverage[members[k].columns["rates"]] @ missing(k)
             is_open, blame = not isinstance(node.states[k].choice, Order), blamed[k].blame
             return is_open, lacks[k] if is_open or blame is None else np.max(blame, initial=0.0)
 
-        for k in sorted(np.flatnonzero(lacks > 0).tolist(), key=urgency, reverse=True):
-            choices, choice, piece = (
-                self._programs.members[k].choices,
-                node.states[k].choice,
-                pieces[k],
-            )
-            if not piece:
-                continue
-            if is_new := not isinstance(choice, Order):
-                orders = choices.children(choice, solved.claimed[k] if solved else None)
-                states = [*map(State, reversed(orders))]
-            else:
-                halves = piece.terms.halves(*piece.box, blamed[k]) if len(piece.box[0]) else []
-                states = [State(choice, half) for half in halves]
+        for k in sorted(short, key=urgency, reverse=True):
+            choices, (choice, box), piece = members[k].choices, node.states[k], short[k]
+            is_wide, orders, states = isinstance(choice, Order), [], []
+            if solved and choices.is_one_of_many and not is_wide:
+                # An interval that is to blame is cut once, for all the orders that are still open.
+                point, least = solved.claimed[k], _TO_BLAME * missing(k).max()
+                torn, orders = choices.dilemma(choice, point, least)
+                is_wide = blamed[k].lacking * point.band > torn
+            if is_wide and len(piece.box[0]):
+                states = [State(choice, half) for half in piece.terms.halves(*piece.box, blamed[k])]
+            if is_new := not (states or isinstance(choice, Order)):
+                orders = orders or choices.children(choice, solved.claimed[k] if solved else None)
+                states = [
+                    State(c, box and choices.within(choice, box, c)) for c in reversed(orders)
+                ]
             if states:
                 each = ((*node.states[:k], state, *node.states[k + 1 :]) for state in states)
                 return [replace(node, states=own, is_new=is_new) for own in each]
