@@ -4,6 +4,7 @@ import itertools
 import math
 import pickle
 
+import cvxpy as cp
 import numpy as np
 import pytest
 from known import capacity, close, downlink
@@ -124,6 +125,12 @@ def test_joint_steps_reach_the_sum_of_the_capacity_regions_of_an_uplink():
     assert fair.value == close(min(caps / subsets.sum(axis=1)))
     priced = nc.evaluate(system, "joint", objective="sum-rate", **given)
     assert priced.value == close(-linprog([-1, -3, -2], subsets, caps).fun)
+    rates = cp.Variable(3)
+    logs = cp.Problem(
+        cp.Maximize(cp.log(rates) @ np.array([1, 3, 2]) / 6), [subsets @ rates <= caps]
+    )
+    mean = nc.evaluate(system, "joint", objective="proportional-fair", **given)
+    assert mean.value == close(math.exp(logs.solve(cp.CLARABEL)))
 
 
 def test_the_result_has_totals_carriers_and_sinrs():
