@@ -113,8 +113,8 @@ def test_each_public_name_has_one_entry_in_the_api_reference():
 def test_each_picture_of_the_gallery_has_its_command():
     text = (ROOT / "README.md").read_text("utf-8")
     shown = re.findall(r'<img src="docs/gallery/(.*?)".*\s+```console\n.* --plot (.*)', text)
-    recipes = (ROOT / "docs/guides/recipes.md").read_text("utf-8")
-    shown += [(name, name) for name in re.findall(r'savefig\("(.*?)"', recipes) if name in text]
+    guides = "".join(page.read_text("utf-8") for page in (ROOT / "docs/guides").glob("*.md"))
+    shown += [(name, name) for name in re.findall(r'savefig\("(.*?)"', guides) if name in text]
     assert sorted(shown) == [(p.name, p.name) for p in sorted((ROOT / "docs/gallery").iterdir())]
 
 
@@ -128,6 +128,10 @@ def test_the_stated_limits_are_the_real_ones():
         f"pairing | {limits.USERS_IN_FILE:,} ",
         f"transmitter | {limits.ANTENNAS:,} ",
         f"over {limits.SPAN} antennas | {limits.SPAN} ",
+        f"Carriers | {limits.CARRIERS:,} ",
+        f"on carriers | {limits.USERS_ON_CARRIERS} ",
+        f"share one | {limits.CARRIER_BLOCKS:,} ",
+        f"`pair --size` | {limits.GROUPS:,} ",
         f"covariances | {limits.CONSTRAINED_ANTENNAS} ",
         f"{limits.CASES} cases and {limits.DERIVED_CODEWORDS} codewords",
         f"{limits.FORMULA_TERMS:,} terms in one, and {limits.DERIVED_TERMS:,} ",

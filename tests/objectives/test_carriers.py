@@ -68,7 +68,8 @@ def test_known_answers(system, objective, known):
 def test_grouping():
     two = {f"users.{name}.alpha": user.alpha[:2] for name, user in CELL.users.items()}
     system = EVEN.replace(two, carriers=2, carriers_per_user=1)
-    assert proven(result := nc.max_min_rate(system)) == close(0.762187)
+    result = nc.max_min_rate(system)
+    assert proven(result) == close(0.762187)
     assert_carried(system, result)
 
 
@@ -76,7 +77,8 @@ def test_grouping():
 def test_a_flat_channel_is_one_carrier(count):
     users = {"i": {"wants": ["A", "C"], "alpha": 1}, "j": {"wants": "B", "alpha": 2}}
     system = nc.System(power=18, files={"A": 2, "B": 8, "C": 6}, users=users, carriers=count)
-    assert proven(result := nc.min_delivery_time(system)) == close(4)
+    result = nc.min_delivery_time(system)
+    assert proven(result) == close(4)
     assert_carried(system, result)
 
 

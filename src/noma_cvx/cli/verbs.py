@@ -17,7 +17,7 @@ from noma_cvx.cli.pictures import check_quantity, rehearse
 from noma_cvx.cli.sweeps import read_sweep
 from noma_cvx.errors import InputError
 
-_DRAWN_ALONE = ("compare", "place")  # the other verbs have a picture only over a sweep
+_DRAWN_ALONE = ("solve", "compare", "place")  # the other verbs have a picture only over a sweep
 
 
 @dataclass

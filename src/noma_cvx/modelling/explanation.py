@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, replace
+from decimal import Decimal
 from itertools import compress
 
 import tomli_w
@@ -126,7 +127,7 @@ def list_orders(system: System, orders: Orders = None) -> tuple[Order, ...]:
     chosen = order_set(system, orders)
     if chosen.listed is None:
         raise InputError(
-            f"orders: {chosen.name!r} has {chosen.count:.3g} members here, and at most "
+            f"orders: {chosen.name!r} has {Decimal(chosen.count):.3g} members here, and at most "
             f"{limits.LISTED_ORDERS:,} are listed. It can be searched without a list."
         )
     rankings = [candidate.ranking for candidate in chosen.listed]
@@ -182,7 +183,7 @@ def explain(system: System, orders: Orders = None) -> Explanation:
     listed = () if chosen.listed is None else list_orders(system, orders)
     if chosen.listed is None:
         notes.append(
-            f"The set {chosen.name!r} has {chosen.count:.3g} "
+            f"The set {chosen.name!r} has {Decimal(chosen.count):.3g} "
             "orders, too many to print. Declare the one that you want to see."
         )
     else:

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable
 from dataclasses import dataclass
+from decimal import Decimal
 from fractions import Fraction
 from typing import Any, Unpack
 
@@ -121,8 +122,9 @@ class Claim:
         chosen = order_set(system, orders)
         if chosen.listed is None:
             raise InputError(
-                f"orders: {chosen.name!r} has {chosen.count:.3g} orders here, and a certificate "
-                f"lists at most {limits.LISTED_ORDERS:,}. Solve without one, or declare the orders."
+                f"orders: {chosen.name!r} has {Decimal(chosen.count):.3g} orders here, and a "
+                f"certificate lists at most {limits.LISTED_ORDERS:,}. Solve without one, or "
+                "declare the orders."
             )
         if not layout.parts:  # the solve ignores the orders then, and their constraints
             chosen = order_set(system.replace(orders=None), "all")

@@ -1,6 +1,7 @@
 """The best order of any set at given powers."""
 
 from dataclasses import replace
+from decimal import Decimal
 
 import numpy as np
 
@@ -134,7 +135,8 @@ def listed_in_full(chosen: OrderSet) -> tuple[Candidate, ...]:
     listed = chosen.listed or every_order(chosen.layout, name, limits.LISTED_ORDERS).listed
     if listed is None:
         raise InputError(
-            f"orders: {chosen.name!r} has {chosen.count:.3g} orders here. At given powers, joint "
-            f"steps and free rates take at most {limits.LISTED_ORDERS:,}. Declare the orders."
+            f"orders: {chosen.name!r} has {Decimal(chosen.count):.3g} orders here. At given "
+            f"powers, joint steps and free rates take at most {limits.LISTED_ORDERS:,}. "
+            "Declare the orders."
         )
     return listed

@@ -7,10 +7,13 @@ from noma_cvx.links.carriers import Carriers
 from noma_cvx.links.link import Link
 from noma_cvx.solvers.methods.method import Method, Request
 from noma_cvx.solvers.orders.base import Context
+from noma_cvx.solvers.settings import Settings
 from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.rule.rate_program import Goal, RateProgram
 from noma_cvx.system.rule.rows import RowTable
 
 _LAYERED = ("all", "joint", "sc-sic", "noma")  # sets that hold the order by strength
+_LIGHT = 10_000  # gains in one draw
 
 
 class ByCarrier(Method):
@@ -45,6 +48,15 @@ class Pricing(ByCarrier):
             "engine: with carriers, the compiled engine takes one antenna and all its orders, with "
             "no caches, residuals, shared files, constraints or solver. Use 'auto' or 'cvxpy'."
         )
+
+    def is_fast(self, layout: Layout) -> bool:
+        return False
+
+    def in_kernels(self, layout: Layout, settings: Settings, program: RateProgram | None) -> bool:
+        link = layout.link
+        assert isinstance(link, Carriers)
+        is_light = link.count * len(layout.parts) <= _LIGHT and not link.carriers_per_user
+        return bool(is_light and program and program.goal == Goal.SUM and not program.sums.size)
 
 
 def _is_plain(layout: Layout) -> bool:

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from decimal import Decimal
 from functools import lru_cache
 
 from noma_cvx.errors import InputError
@@ -41,7 +42,7 @@ def require_listed(name: str, count: int, remedy: str) -> None:
     """Refuse a set that has no search of its own, and is too large to list."""
     if count > limits.LISTED_ORDERS:
         raise InputError(
-            f"orders: {name!r} has {count:.3g} orders here, and at most "
+            f"orders: {name!r} has {Decimal(count):.3g} orders here, and at most "
             f"{limits.LISTED_ORDERS:,} are listed. {remedy}"
         )
 

@@ -227,8 +227,9 @@ def lay_out(problem: Declaration) -> Layout:
         # An order that was written for caches still reads: its last part is the whole file.
         for file in problem.files:
             *empty, last = (f"{file}{k + 1}" for k in range(len(problem.users)))
-            for alias, target in [*((name, None) for name in empty), (last, file)]:
-                names.setdefault(alias, target if any(p.file == file for p in parts) else None)
+            for alias in empty:
+                names.setdefault(alias, None)
+            names.setdefault(last, file if any(p.file == file for p in parts) else None)
     shares = _shares(problem, parts, stretches, names)
     parts = tuple(piece for part in parts for piece in _pieces(part, shares.get(part.name)))
     names |= {name: None for each in shares.values() for name in each}
@@ -392,6 +393,8 @@ def per_codeword(key: str, figures: Mapping[str, T], layout: Layout) -> dict[str
 
 def parts_named(key: str, name: str, layout: Layout, *, pieces: bool = False) -> list[int]:
     """The parts that a file's or a part's name means. Only with `pieces` may it name a piece."""
+    if name in layout.stretches:  # hundreds of users have thousands of aliases
+        return [k for k, part in enumerate(layout.parts) if name in (part.whole, part.file)]
     known = [*layout.stretches, *(n for each in layout.stretches.values() for n in each)]
     wholes = {piece: whole for whole, each in layout.pieces.items() for piece in each}
     found = find(name, dict.fromkeys([*known, *wholes, *layout.names]))
