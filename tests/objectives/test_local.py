@@ -6,6 +6,7 @@ import json
 import numpy as np
 import pytest
 from known import BEAM_CASES, capacity, close, downlink, example, miso, rayleigh_vectors
+from scipy.optimize import brentq
 
 import noma_cvx as nc
 
@@ -72,7 +73,8 @@ def test_a_minimum_rate_that_the_climb_ignores_is_still_met():
 
 def test_many_users_under_rate_splitting_get_at_least_the_max_min_of_sdma(numpy_beams):
     h = rayleigh_vectors(0, 20, 20)
-    result = nc.max_min_rate(miso(100, h), "rsma", local=True, time_limit=1)
+    with pytest.warns(nc.NomaWarning, match="stopped before its tolerance"):
+        result = nc.max_min_rate(miso(100, h), "rsma", local=True, time_limit=1)
     assert result.value >= numpy_beams.duality(h[None], 100)[0][0] * (1 - 1e-9)
 
 
@@ -162,3 +164,38 @@ def test_a_run_with_beams_from_before_the_kernels_resumes_on_its_own_engine(tmp_
 def test_local_is_true_or_false():
     with pytest.raises(nc.InputError, match="local: 'no' is neither True nor False"):
         nc.max_sum_rate(example("sum_rate"), local="no")
+
+
+def test_a_local_optimum_is_never_below_the_best_user_alone():
+    result = nc.max_sum_rate(example("antennas"), "sc-sic", local=True)
+    assert result.value >= np.log2(1 + 100 * 4) * (1 - 1e-6)
+
+
+@pytest.mark.parametrize(("users", "orders"), [(4, "sdma"), (8, "rsma"), (16, "sdma")])
+def test_with_minimum_rates_it_beats_zero_forcing_with_water_filling(users, orders):
+    h = np.random.default_rng(0).normal(size=(2, users, users)).T @ [1, 1j] / np.sqrt(2)
+    table = {f"u{k}": {"wants": f"F{k}", "h": row, "noise": 1} for k, row in enumerate(h)}
+    floors = {f"F{k}": 0.5 for k in range(users)}
+    system = nc.System(power=1000, antennas=users, users=table, min_rates=floors)
+    alphas = np.linalg.norm(np.linalg.inv(h), axis=0) ** 2
+
+    def watts(level):
+        return np.maximum(level - alphas, (2**0.5 - 1) * alphas)
+
+    level = brentq(lambda level: watts(level).sum() - 1000, 0, 1e4)
+    result = nc.max_sum_rate(system, orders, local=True)
+    assert result.value >= np.log2(1 + watts(level) / alphas).sum()
+
+
+def test_a_local_search_that_is_cut_short_is_not_called_a_local_optimum(monkeypatch):
+    monkeypatch.setattr("noma_cvx.solvers.free_rates.polish._MOST_COORDINATES", 0)
+    with pytest.warns(UserWarning, match="stopped before its tolerance"):
+        result = nc.max_sum_rate(example("antennas"), "sc-sic", local=True)
+    assert "local optimum" not in str(result)
+
+
+def test_the_gap_of_given_powers_names_a_local_optimum():
+    system, powers = example("antennas"), {"A": 0, "B": 100}
+    options = {"powers": powers, "beams": "mrt", "objective": "sum-rate"}
+    assert "Local optimum" in str(nc.evaluate(system, "sdma", local=True, **options))
+    assert "Local optimum" not in str(nc.evaluate(system, "sdma", **options))

@@ -23,6 +23,7 @@ from noma_cvx.objectives.table import named
 from noma_cvx.solvers.at_powers.choice import Chooser
 from noma_cvx.solvers.at_powers.scoring import Scores
 from noma_cvx.solvers.settings import Options, Settings
+from noma_cvx.solvers.task import LOCAL
 from noma_cvx.support.frozen import Deferred, Floats, FrozenMap, Gains, Ints
 from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.names import find
@@ -208,7 +209,8 @@ def _with_gap(graded: Evaluations, objective: Objective, best: Results) -> Evalu
     with np.errstate(divide="ignore", invalid="ignore"):
         worse = (value - optimum if objective.sense == "min" else optimum - value) / abs(optimum)
     gap = np.where(value == optimum, 0.0, worse)
-    return replace(graded, optimum=optimum, bounds=(low, high), gap=gap)
+    local = best._measure.title.endswith(LOCAL)
+    return replace(graded, optimum=optimum, bounds=(low, high), gap=gap, local=local)
 
 
 def _check_count(channels: int, allocations: int) -> None:
@@ -265,6 +267,7 @@ def _single(
         optimum=float(graded.optimum[0]),
         bounds=(float(graded.bounds[0][0]), float(graded.bounds[1][0])),
         gap=float(graded.gap[0]),
+        local=graded.local,
         order=order,
         powers=FrozenMap(zip(layout.codeword_names, watts.tolist(), strict=True)),
         beams=NO_BEAMS if carriers_of(group.system) else group.steering.beams(group.gains),

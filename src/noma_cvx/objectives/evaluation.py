@@ -28,6 +28,11 @@ class _Graded(Figures[N]):
     optimum: N  # over all powers
     gap: N  # the share of the optimum by which the value is worse
     sinr: Mapping[str, N] = FrozenMap()  # step -> linear ratio
+    local: bool = False  # whether `optimum` is only a local one
+
+    @property
+    def _optimum_title(self) -> str:
+        return "Local optimum" if self.local else "Optimum"
 
     def _last_columns(self) -> dict[str, N]:
         return {"optimum": self.optimum, "gap": self.gap}
@@ -48,8 +53,10 @@ class Evaluation(_Graded[float], OneProblem):
     def _readings(self) -> dict[str, Reading]:
         values = [Series("value", "Given powers", self.value)]
         if not math.isnan(self.optimum):
-            values.append(Series("optimum", "Optimum", self.optimum, 1, 1))
-        gap = Reading("Relative gap to the optimum", [Series("gap", "", self.gap)])
+            values.append(Series("optimum", self._optimum_title, self.optimum, 1, 1))
+        gap = Reading(
+            f"Relative gap to the {self._optimum_title.lower()}", [Series("gap", "", self.gap)]
+        )
         return self._readings_of(values, gap=gap)
 
     def _tables(self) -> list[Table]:
@@ -60,7 +67,7 @@ class Evaluation(_Graded[float], OneProblem):
             for (step, sinr), rate in zip(self.sinr.items(), carried, strict=True)
         ]
         return [
-            *self._report([("Optimum", self._in_unit(self.optimum)), ("Gap", gap)]),
+            *self._report([(self._optimum_title, self._in_unit(self.optimum)), ("Gap", gap)]),
             *carriers_table(self.carriers),
             Table("", ("Step", "SINR", "SINR (dB)", "Carries (bit/s/Hz)"), steps),
         ]
@@ -85,7 +92,7 @@ class Evaluations(_Graded[Floats], ManyProblems):
         counts = ", ".join(f"{n:,} {word}" for word, n in Counter(self.status.tolist()).items())
         figures = {
             self._measure.heading: self.value,
-            "Optimum": self.optimum,
+            self._optimum_title: self.optimum,
             "Gap (%)": 100 * self.gap,
         }
         rows = [

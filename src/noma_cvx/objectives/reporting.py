@@ -112,7 +112,7 @@ def report(
 
 def is_local(plan: Plan, demand: Demand) -> bool:
     """Whether an answer without proof is what was asked for. A ray has no local search."""
-    return plan.settings.local and not follows_the_ray(plan, demand)
+    return plan.settings.local and not (plan.log.cut_short or follows_the_ray(plan, demand))
 
 
 def measure_of(plan: Plan, objective: Objective, demand: Demand) -> Measure:
@@ -123,7 +123,8 @@ def measure_of(plan: Plan, objective: Objective, demand: Demand) -> Measure:
 
 def _remedy(plan: Plan) -> str:
     if _is_too_large(plan):
-        return _TOO_LARGE + " Ask for a local optimum with local=True or --local."
+        hint = " Ask for a local optimum with local=True or --local."
+        return _TOO_LARGE + hint * (not plan.settings.local)
     if _seconds_unused(plan) > 0.8 * plan.settings.time_limit:  # so it was rounding
         return "Try a looser tolerance or another engine."
     return "Allow more time or a looser tolerance."

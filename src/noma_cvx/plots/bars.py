@@ -24,7 +24,7 @@ def draw_bars(ax: Axes, bars: Sequence[Bar], xlabel: str) -> Axes:
     names = list(map(as_text, labels))
     drawn = ax.barh(range(len(bars)), lengths, color=colours, height=0.65, tick_label=names)
     ax.bar_label(drawn, texts, padding=3, fontsize=8)
-    ax.margins(x=0.2)
+    ax.margins(x=0.1 + 0.02 * max(map(len, texts)))
     finish(ax, xlabel, "")
     ax.grid(False, axis="y")
     return ax

@@ -72,9 +72,11 @@ def mark_groups(ax: Axes, groups: Iterable[tuple[str, Floats]], fixed: Sequence[
         )
 
 
-def mark_largest_sum(ax: Axes, points: Floats, best: Floats, sum_rate: float) -> None:
+def mark_largest_sum(
+    ax: Axes, points: Floats, best: Floats, sum_rate: float, note: str = ""
+) -> None:
     """A star, on a short line of slope -1 if the axes add up to the sum rate."""
-    label = f"Largest sum rate, {sum_rate:.4g}"
+    label = f"Largest sum rate, {sum_rate:.4g}{note}"
     ax.plot(*best[:, None], "*", color="black", markersize=9, clip_on=False, zorder=5, label=label)
     if len(best) == 2 and np.isclose(best.sum(), sum_rate):
         reach = 0.12 * points.max(axis=0).min() * np.array([-1, 1])

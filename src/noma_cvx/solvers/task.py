@@ -214,6 +214,7 @@ class SolverLog:
     failures: dict[str, str] = field(default_factory=dict)
     unproven: str = ""  # why some verdict only steered, and no bound may rest on it
     too_large: bool = False  # whether some program was left out for its memory
+    cut_short: bool = False  # whether some local search did not run to its end
 
     def for_proposals(self) -> "SolverLog":
         """One whose failures stay with it. A proposal that fails costs a search nothing."""

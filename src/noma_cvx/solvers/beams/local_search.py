@@ -28,7 +28,10 @@ _WORK = 200_000  # users times antennas times streams, over the starts between l
 def local_optima(
     context: Context, order: Order, streams: Streams, program: RateProgram, gains: Gains
 ) -> Answers:
-    """On each channel, the best point found without the program's rows, if it meets them."""
+    """On each channel, the best point found without the program's rows, if it meets them.
+
+    If it does not, it has no order, and its rates are a direction to try.
+    """
     layout, budgets, users = context.layout, context.budgets, len(streams.users)
     # A codeword's whole rate goes to the part on it that pays most.
     prices = np.where(layout.carriers == streams.codewords[:, None], program.prices, -1.0)
@@ -59,7 +62,7 @@ def local_optima(
         holds &= (rates @ program.sums.T >= program.least).all(axis=1)
         at = span.start + np.flatnonzero(holds)
         answers.status[at], answers.order[at] = FEASIBLE, 0
-        answers.powers[at], answers.rates[at] = watts[holds], rates[holds]
+        answers.powers[at], answers.rates[span] = watts[holds], rates
         answers.value[at] = rates[holds] @ program.prices
         answers.beams.update(zip(at.tolist(), sent[holds], strict=True))
 

@@ -12,7 +12,7 @@ from noma_cvx.modelling.secants import Relaxed
 from noma_cvx.solvers.at_powers.polytope import pulled_inside
 from noma_cvx.solvers.at_powers.scoring import best_rates
 from noma_cvx.solvers.free_rates.convex_rates import Box, ConvexRates, ConvexRun
-from noma_cvx.solvers.free_rates.coordinates import BeamCoordinates
+from noma_cvx.solvers.free_rates.coordinates import beam_coordinates
 from noma_cvx.solvers.free_rates.polish import basis_for, polish
 from noma_cvx.solvers.task import OPTIMAL, Answer, FreeTask
 from noma_cvx.support.frozen import Complexes, Floats
@@ -106,7 +106,7 @@ class BeamRun(ConvexRun):
         floors = program.sums[program.floors], program.least[program.floors] * (1 + _LIFT)
         rates = program.straightened(start.rates)  # type: ignore[arg-type]
         problem = (self._gains, start, rates, merits, basis_for(program, rates), floors)
-        _, beams, own = polish(self._context, BeamCoordinates, *problem, seconds=self.left / 4)
+        _, beams, own = polish(self._context, beam_coordinates, *problem, seconds=self.left / 4)
         beams = ranks.on_antennas(rows.span, rows.span.inward(beams), space.budgets)
         extras = own if len(own) == len(extras) else extras
         found = self._carried(order, beams, extras)

@@ -1,8 +1,11 @@
 """What a local search moves: the powers, or the beams. Each is scaled to be near one."""
 
+from collections.abc import Callable
+
 import numpy as np
 
 from noma_cvx.links.antennas import beam_gains, energy
+from noma_cvx.solvers.beams.streams import Subspace, streams_of
 from noma_cvx.solvers.orders.base import Context
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Signals
 from noma_cvx.support.limits import CONSTRAINED_ANTENNAS
@@ -60,4 +63,42 @@ class BeamCoordinates:
         return self._span.outward(self._transforms @ scaled)
 
 
+class UplinkCoordinates(PowerCoordinates):
+    """Under SDMA, the dual uplink's powers give every best set of beams, with far fewer numbers."""
+
+    def __init__(self, context: Context, table: RowTable, gains: Gains, start: Complexes) -> None:
+        streams = streams_of(table.orders[0], context.layout)
+        assert streams
+        self._space = Subspace(h := gains[None, streams.users[streams.codewords.argsort()], 0])
+        watts, beams = energy(start, (1, 2)), start[..., 0]
+        heard = np.abs(h.conj() @ beams.T) ** 2 / (watts + 1e-300)
+        super().__init__(context, table, gains, _dual_powers(heard, watts[None])[0])
+
+    def sent(self, points: Floats) -> Signals:
+        """For each row of coordinates."""
+        uplink, (h,) = super().sent(points), self._space.channels
+        beams = np.linalg.solve(np.eye(h.shape[1]) + (h.T * uplink[:, None]) @ h.conj(), h.T)
+        beams /= np.sqrt(energy(beams, 1) + 1e-300)[:, None]
+        watts = _dual_powers(np.abs(h.conj() @ beams).mT ** 2, uplink)
+        return self._space.on_antennas(beams * np.sqrt(watts)[:, None])[..., None]
+
+
+def _dual_powers(heard: Floats, watts: Floats) -> Floats:
+    """Those that give the same SINRs in the other direction. `heard` is receivers by senders."""
+    cross = heard * (1 - (eye := np.eye(watts.shape[1])))
+    clear = watts[..., None] / (1 + cross @ watts[..., None])
+    return np.linalg.solve(eye - clear * cross.mT, clear)[..., 0].clip(0)
+
+
+def beam_coordinates(
+    context: Context, table: RowTable, gains: Gains, start: Complexes
+) -> "Coordinates":
+    """The fewest that reach every optimum."""
+    streams = streams_of(table.orders[0], context.layout)
+    is_sdma = streams and not (streams.has_common or context.settings.constraints)
+    kind = UplinkCoordinates if is_sdma and start.shape[-1] == 1 else BeamCoordinates
+    return kind(context, table, gains, start)
+
+
 Coordinates = PowerCoordinates | BeamCoordinates
+MakeCoordinates = Callable[[Context, RowTable, Gains, Signals], Coordinates]

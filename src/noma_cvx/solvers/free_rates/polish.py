@@ -12,7 +12,7 @@ from scipy.optimize import minimize
 
 from noma_cvx.checks.converses import largest_rates, rates_alone
 from noma_cvx.solvers.clock import GRACE
-from noma_cvx.solvers.free_rates.coordinates import Coordinates
+from noma_cvx.solvers.free_rates.coordinates import MakeCoordinates
 from noma_cvx.solvers.orders.base import Context
 from noma_cvx.solvers.task import Answer
 from noma_cvx.support.cores import one_thread
@@ -44,7 +44,7 @@ def basis_for(program: RateProgram, rates: Floats) -> Floats:
 
 def polish(
     context: Context,
-    coordinates: type[Coordinates],
+    coordinates: MakeCoordinates,
     gains: Gains,
     start: Answer,
     rates: Floats,

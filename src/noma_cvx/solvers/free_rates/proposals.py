@@ -1,5 +1,6 @@
 """Points that a search over free rates tries. Each has to pass the search at fixed rates."""
 
+import time
 from collections.abc import Iterator
 from dataclasses import replace
 
@@ -9,8 +10,9 @@ from noma_cvx.checks.converses import Converse, largest_rates
 from noma_cvx.checks.layering import weakest_first
 from noma_cvx.checks.recheck import achieves
 from noma_cvx.solvers.at_powers.groups import by_label
+from noma_cvx.solvers.clock import GRACE
 from noma_cvx.solvers.planning import Plan
-from noma_cvx.solvers.task import INFEASIBLE, Answers
+from noma_cvx.solvers.task import INFEASIBLE, Answer, Answers
 from noma_cvx.support.frozen import Floats, Gains, Ints, Signals
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order
@@ -30,6 +32,7 @@ class Proposals:
         self._plan, self._layout, self._budgets = plan, plan.layout, budgets
         self.program, self.gains, self.answers = program, gains, answers
         self._layers: Floats | None = None  # the converse's rates, if superposition has them
+        self.aims: Floats | None = None  # rates that would be good, but for the floors
 
     def offer(self, problems: Ints, rates: Floats, plan: Plan | None = None) -> Ints:
         """Keep the least powers for these rates, where there are any. Return the statuses."""
@@ -87,11 +90,12 @@ class Proposals:
                 one = plan.only(layered_order(layout, tuple(dict.fromkeys(rankings[k].tolist()))))
                 self.offer(usable[some], rates[usable[some]], one)
 
-    def along_rays(self, problems: Ints) -> None:
+    def along_rays(self, problems: Ints) -> list[Answer]:
         """Points that cost only a search at fixed shares. However late it is, one is tried."""
         program, answers, clock = self.program, self.answers, self._plan.clock
+        points: list[Answer] = []
         if not program.goal.raises_rates:
-            return
+            return points
         for k, rates in ((j, each) for j in problems for each in self._directions(j)):
             if (clock.is_over and answers.value[k] > 0) or not 0 < rates.sum() < np.inf:
                 continue
@@ -103,9 +107,21 @@ class Proposals:
             if found.order[0] >= 0:
                 reached = ray.at(found.value[0])[None]
                 merits = program.merits(reached, found.powers.sum(axis=1))
-                answers.take(one, replace(found, value=merits, rates=reached))
+                answers.take(one, found := replace(found, value=merits, rates=reached))
+                points.append(found[0])
                 if program.goal == Goal.RATIO:  # which is seldom best at full power
                     self.offer(one, ray.at(min(0.3 * found.value[0], 1.0))[None], plan)
+        return points
+
+    def from_each_ray(self, k: int, seconds: float) -> bool:
+        """Climb from each, the best first. Return whether at least that one got to its top."""
+        with self._plan.clock.within(seconds):
+            starts = sorted(self.along_rays(np.array([k])), key=lambda start: -start.value)
+            has_ended = self.uphill(k, seconds)
+            for start in starts[1:]:
+                if self._plan.clock.left:
+                    self.uphill(k, self._plan.clock.left, start)
+        return has_ended
 
     def _directions(self, k: int) -> Iterator[Floats]:
         """The converse's rates, even ones with no splitting, and the best part alone."""
@@ -115,39 +131,45 @@ class Proposals:
             return
         if self._layers is not None and program.is_plain:
             yield self._layers[k]
+        if self.aims is not None:
+            yield np.maximum(self.aims[k] - program.least_rates, 0.0)
         last = {part.whole: part for part in layout.parts}
         unsplit = np.array([last[part.whole] is part for part in layout.parts], float)
         yield unsplit
         worth = unsplit * program.prices * largest_rates(layout, gains, self._budgets)
         yield 1.0 * (np.arange(len(worth)) == worth.argmax())
 
-    def uphill(self, k: int) -> None:
-        """Give a value more digits than its bounds have, by a local search."""
+    def uphill(self, k: int, seconds: float, point: Answer | None = None) -> bool:
+        """Improve a point by a local search. Return whether that ran to its end."""
         from noma_cvx.solvers.free_rates.polish import (  # SciPy loads slowly
             basis_for,
             polish,
             pooled,
         )
 
-        best, plan, program = self.answers[k], self._plan, self.program
+        best, plan, program = point or self.answers[k], self._plan, self.program
         if best.order is None or best.rates is None:
-            return
+            return True
         basis, floors = basis_for(program, best.rates), pooled(self._layout, plan.min_rates)
-        start = (plan.context(self._budgets), plan.engine.coordinates, self.gains[k], best)
+        context = plan.with_settings(time_limit=seconds).context(self._budgets)
+        start = (context, plan.engine.coordinates, self.gains[k], best)
 
         def merits(rates: Floats, watts: Floats) -> Floats:
             scaled = program.goal == Goal.SCALE  # the least of several is not smooth
             return program.scales(rates) if scaled else program.merits(rates, watts)
 
         lifted = floors[0], floors[1] * (1 + 3 * _INSIDE * (best.beams is not None))
+        end = time.monotonic() + plan.clock.allowance(seconds, GRACE / 2)
         rates, sent, _ = polish(*start, best.rates, merits, basis, lifted)
+        has_ended = rates is not best.rates and time.monotonic() < end
         if best.beams is not None:
             nearly = np.maximum(rates * (1 - 2 * _INSIDE), program.start(rates))
             if self.take(k, best.order, sent * (1 - _INSIDE / 4), nearly):
-                return
+                return has_ended
         for inside in () if plan.clock.is_over else (plan.engine.inside, 1e-8):
             nearly = np.maximum(rates * (1 - inside), program.start(rates))
             self.offer(np.array([k]), nearly[None], plan.only(best.order))
+        return has_ended
 
 
 def seeds_for(program: RateProgram, layout: Layout) -> Floats:

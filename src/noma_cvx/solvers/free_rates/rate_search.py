@@ -135,7 +135,7 @@ class RateSearch:
         context, climbed = plan.context(self._budgets), np.zeros(len(gains), bool)
         if own := plan.engine.local_optima(context, plan.orders.only, program, gains):
             answers.take(np.arange(len(gains)), own)
-            climbed = own.order >= 0
+            climbed, points.aims = own.order >= 0, own.rates
 
         def unclimbed(gap: float) -> Ints:
             return (left := beyond(gap))[~climbed[left]]
@@ -143,8 +143,12 @@ class RateSearch:
         local, polishes = plan.settings.local, plan.engine.has_local_search
         splits = self._layout.has_free_pieces and (priced or polishes)
         if splits and not (polishes and len(self._layout.users) <= 2):  # two need no head start
-            self._without_splitting(points, unclimbed(effort.fine), seconds * _BRIEF)
+            self._without_splitting(points, unclimbed(effort.fine), seconds)
             seconds *= 1 - _BRIEF
+        is_quick = polishes and plan.engine.compiled and not splits  # its rays need no solver
+        for k in unclimbed(effort.fine) if is_quick else ():
+            plan.log.cut_short |= not points.from_each_ray(k, seconds)
+            climbed[k] = answers.order[k] >= 0
         if self._is_large and not splits:
             points.along_rays(unclimbed(effort.fine))
         if len(beyond(effort.fine)) and len(plan.free_orders or ()) > _MANY_ORDERS:
@@ -163,7 +167,10 @@ class RateSearch:
         # Where the floors leave no interior, only the search at fixed rates finds the point.
         points.at_the_floors(np.flatnonzero((answers.order < 0) & (bound > -np.inf)))
         for k in unclimbed(_UNPOLISHED) if local or (priced and not polishes) else ():
-            points.uphill(k)
+            if local and (splits or not self._is_large):  # the first node's point can be poor
+                points.along_rays(np.array([k]))
+            plan.log.cut_short |= not points.uphill(k, seconds * (1 if local else _BRIEF))
+        plan.log.cut_short |= not plan.clock.left
         answers.status[:] = OPTIMAL
         answers.status[beyond(effort.enough) if program.goal != Goal.ANY else []] = FEASIBLE
         answers.status[(value == 0) & (bound <= _NOTHING * most)] = OPTIMAL  # no ratio shows that
@@ -190,7 +197,10 @@ class RateSearch:
             return
         fewer = replace(program, sums=program.sums[:, last], prices=program.prices[last])
         with suppress(InputError):  # a user may want more than one step takes
-            settings = replace(plan.settings, time_limit=seconds)
+            is_local = plan.settings.local or plan.engine.has_local_search  # which ends by itself
+            settings = replace(
+                plan.settings, time_limit=seconds * (1 if is_local else _BRIEF), local=is_local
+            )
             plain = Plan.make(without_mixed_codewords(plan.system), "sdma", settings, MANY)
             plain, gains = replace(plain, clock=plan.clock), points.gains[problems]
             if program.goal.is_priced:

@@ -5,7 +5,7 @@ from abc import ABC, abstractmethod
 from dataclasses import dataclass
 
 from noma_cvx.links.link import Link
-from noma_cvx.solvers.free_rates.coordinates import Coordinates, PowerCoordinates
+from noma_cvx.solvers.free_rates.coordinates import MakeCoordinates, PowerCoordinates
 from noma_cvx.solvers.orders.base import ENOUGH, Context, Search
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import Answers, FreeEngine
@@ -43,7 +43,7 @@ class Method(ABC):
     enough = ENOUGH  # the gap that counts as optimal where rounding hides a finer one
     inside = 1e-11  # the share by which proposed rates are lowered, so that it can confirm them
     has_local_search = False  # so that its free rates need no polish
-    coordinates: type[Coordinates] = PowerCoordinates  # what a local search moves
+    coordinates: MakeCoordinates = PowerCoordinates  # what a local search moves
 
     @abstractmethod
     def covers(self, link: Link) -> bool:

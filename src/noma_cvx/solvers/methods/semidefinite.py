@@ -5,7 +5,7 @@ import math
 from noma_cvx.links.antennas import Covariances
 from noma_cvx.links.link import Link
 from noma_cvx.modelling.covariances import SOLVERS, fits, span_refusal
-from noma_cvx.solvers.free_rates.coordinates import BeamCoordinates
+from noma_cvx.solvers.free_rates.coordinates import beam_coordinates
 from noma_cvx.solvers.methods.method import Method, Request
 from noma_cvx.solvers.orders.base import Context, Search
 from noma_cvx.solvers.orders.convex_search import ConvexSearch
@@ -18,7 +18,7 @@ from noma_cvx.system.rule.rows import RowTable
 class Semidefinite(Method):
     enough = inside = 1e-6  # no exact arithmetic finishes what a solver leaves
     has_local_search = True
-    coordinates = BeamCoordinates
+    coordinates = staticmethod(beam_coordinates)
 
     def covers(self, link: Link) -> bool:
         return isinstance(link, Covariances)

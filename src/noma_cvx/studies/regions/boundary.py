@@ -173,7 +173,7 @@ class Boundary(Record):
             title = _SET_TITLES.get(region.name, region.name)
             if region is self:
                 title = label or title + ", on your codewords" * _has_own_codewords(self)
-            title += LOCAL * region.local
+            title += LOCAL * (region.local and not region.exact)
             look = unmarked(scheme) if scheme else {}
             points, best = outline(region, names)
             if region.hull and len(names) == 2 and len(points) > 1:
@@ -187,7 +187,9 @@ class Boundary(Record):
             regions.mark_groups(ax, winners(self, names))
         points, best = outline(self, names)
         if best is not None and self.max_sum_rate:
-            regions.mark_largest_sum(ax, points, best, self.max_sum_rate.sum_rate)
+            regions.mark_largest_sum(
+                ax, points, best, self.max_sum_rate.sum_rate, LOCAL * self.local
+            )
         labels = [f"Rate of {self.per} {as_text(name)} (bit/s/Hz)" for name in names]
         return regions.finish_region(ax, labels)
 
@@ -225,16 +227,17 @@ class Boundary(Record):
                 at = ", ".join(f"{name} {rate:.6g}" for name, rate in best.rates.items())
                 name = "Largest sum rate" + ("" if region is self else f", {region.name}")
                 facts.append((name + LOCAL * region.local, f"{best.sum_rate:.6g} bit/s/Hz at {at}"))
-        bounds = [p.bounds for p in (*self.points, self.max_sum_rate) if p and p.bounds]
+        summit = None if self.local and self.exact else self.max_sum_rate
+        bounds = [p.bounds for p in (*self.points, summit) if p and p.bounds]
         if gaps := [high / low - 1 for low, high in bounds if low]:
-            proven = f"each point and the largest sum are optimal to a relative {max(gaps):.1e}"
-            facts.append(("Proven", proven))
+            proven = "each point and the largest sum are" if summit else "each point is"
+            facts.append(("Proven", f"{proven} optimal to a relative {max(gaps):.1e}"))
         if self.hull_gap is not None:
             proven = f"no achievable point passes it by more than a relative {self.hull_gap:.1e}"
             facts.append(("Hull", proven))
         facts += [("Note", note) for note in (self.message, *self.warnings) if note]
         header = [*(f"Rate of {name}" for name in self.rates), "Order"]
-        title = f"Boundary of {self.name}{LOCAL * self.local}, in bit/s/Hz"
+        title = f"Boundary of {self.name}{LOCAL * (self.local and not self.exact)}, in bit/s/Hz"
         tables = [Table(title, header, rows)] if rows else []
         if self.hull:
             corners = [list(corner.values()) for corner in self.hull]

@@ -92,7 +92,7 @@ class Drawing:
         return chosen[0][0]._replace(series=[track for _, track in chosen])
 
     def _doubt(self, track: Series) -> str:
-        """A search that stopped short of its tolerance must not be drawn as an optimum."""
+        """A search that stopped short, or was local, must not be drawn as an optimum."""
         scheme = track.key.partition(".")[2]
         statuses = (
             getattr(result, "statuses", {}).get(scheme, getattr(result, "status", None))
