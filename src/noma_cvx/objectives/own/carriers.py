@@ -10,7 +10,6 @@ from noma_cvx.modelling.program import LOCK
 from noma_cvx.objectives.own.block import Block
 from noma_cvx.objectives.own.objective import pose, with_every_rate
 from noma_cvx.objectives.own.problem import Problem
-from noma_cvx.objectives.own.sharing import lowered
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.support.frozen import Gains, remembered
 from noma_cvx.system.declaration.system import System
@@ -64,17 +63,9 @@ class _Solver:
         is_local = self._settings.local or program.goal == Goal.ANY
         settings = replace(self._settings, time_limit=seconds, local=is_local)
         if program.goal == Goal.RATIO:
-            bound, spread = self._best_ratio(settings)
-        else:
-            rising = program.sums[program.slopes > 0]
-            result = with_every_rate(self._problem, rising, settings, _FINE)
-            bound = -math.inf if result.status == "infeasible" else result.bounds[1]
-            spread = self._block._spread
-        if spread and program.goal.raises_rates:
-            totals = spread.rates.sum(axis=0)
-            scale = program.merit(totals, 0.0) if program.goal == Goal.SCALE else 0.0
-            spread = replace(spread, rates=lowered(spread.rates, program.trimmed(totals, scale)))
-        return bound, spread
+            return self._best_ratio(settings)
+        result = with_every_rate(self._problem, program.sums[program.slopes > 0], settings, _FINE)
+        return -math.inf if result.status == "infeasible" else result.bounds[1], self._block._spread
 
     def _best_ratio(self, settings: Settings) -> tuple[float, Spread | None]:
         """Steps at the best ratio raise it. One just above it, with no gain, proves it."""

@@ -62,7 +62,7 @@ def parts_of_groups(layout: Layout, orders: OrderSet | None, link: Carriers) -> 
     if count > limits.CARRIER_BLOCKS:
         raise InputError(
             f"carriers: this problem takes a block for each carrier and each group of "
-            f"{members.kind}s that may share it. That makes {count:.4g}, and the limit is "
+            f"{members.kind}s that may share it. That makes {count:,}, and the limit is "
             f"{limits.CARRIER_BLOCKS:,}. Use fewer carriers, a smaller users_per_carrier, or "
             "pairing (`noma-cvx pair`)."
         )

@@ -153,7 +153,7 @@ class Sharing:
         for n, group, orders[n], own in on:
             sent[n][group.codewords, *map(slice, own.sent.shape[1:])] = own.sent
             rates[n, group.parts] = own.rates * group.orders.layout.wanted.any(axis=0)
-        rates = lowered(rates, _tied(demand, rates.sum(axis=0)))
+        rates = _tied(demand, rates)
         (time, band), carriers = self._block._shares, []
         for region, order, signals, own in zip(self._regions, orders, sent, rates, strict=True):
             order = narrowed(order, layout, own > 0, np.flatnonzero(layout.link.watts(signals)))
@@ -167,16 +167,12 @@ class Sharing:
         return carriers if is_met and taken.max() <= self._most else None
 
 
-def lowered(rates: Floats, totals: Floats) -> Floats:
-    """Carriers by parts, each part's scaled down to its total."""
-    return rates * np.minimum(totals / np.maximum(rates.sum(axis=0), 1e-300), 1)
-
-
 def _tied(demand: RateProgram, rates: Floats) -> Floats:
-    """The largest rates below these that keep the ties exactly."""
-    straight, shares = demand.straightened(rates), np.ones(len(rates))
-    np.minimum.at(shares, demand.groups, (rates + 1e-300) / (straight + 1e-300))
-    return straight * shares[demand.groups]
+    """Carriers by parts, scaled down until their totals keep the ties exactly."""
+    totals = np.maximum(rates.sum(axis=0), 1e-300)
+    raised, most = demand.straightened(totals) / totals, np.zeros(len(totals))
+    np.maximum.at(most, demand.groups, raised)
+    return rates * raised / most[demand.groups] * (most < 1e100)[demand.groups]
 
 
 def _within(region: Region, group: Group) -> Region:
