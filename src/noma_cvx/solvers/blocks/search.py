@@ -207,8 +207,8 @@ class Search(BestFirst[Node]):
             return solved.claimed[k].rates - solved.blocks[k][1].rates if solved else np.ones(1)
 
         def urgency(k: int) -> tuple[bool, float]:
-            if solved and members[k].choices.is_one_of_many:  # or all the carriers' orders multiply
-                return False, solved.attempt.leverage[members[k].columns["rates"]] @ missing(k)
+            if members[k].choices.is_one_of_many:  # or all the carriers' orders would multiply
+                return False, missing(k).sum()
             is_open, blame = not isinstance(node.states[k].choice, Order), blamed[k].blame
             return is_open, lacks[k] if is_open or blame is None else np.max(blame, initial=0.0)
 
