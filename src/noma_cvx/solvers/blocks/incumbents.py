@@ -107,9 +107,7 @@ class Incumbents:
             tried, points = pieces.copy(), (last or start).claimed
             for k, choices in moving:
                 tried[k] = Piece.inside(choices.region, choices.table(orders[k]), points[k])
-            each = islice(programs.attempts(programs.joined(tried, whole, whole)), 2)
-            attempt = next((a for a in each if a.bound < math.inf), None)
-            if attempt is None or attempt.point is None:
+            if not (attempt := programs.first(programs.joined(tried, whole, whole))):
                 break
             gain = attempt.merit - last.attempt.merit if last else math.inf
             last, pieces = programs.solved(attempt, tried, chosen), tried

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
+from itertools import islice
 from typing import NamedTuple
 from weakref import WeakKeyDictionary
 
@@ -142,6 +143,11 @@ class Programs:
     def attempts(self, program: ConeProgram) -> Iterator[Attempt]:
         """Within the time limit."""
         return attempts(program, self._solver, self.end)
+
+    def first(self, program: ConeProgram) -> Attempt | None:
+        """An answer with a point, if one comes at once."""
+        attempt = next((a for a in islice(self.attempts(program), 2) if a.bound < math.inf), None)
+        return attempt if attempt and attempt.point is not None else None
 
     def is_on(self, member: Member, integers: Floats) -> bool:
         """Whether it is, at these values."""

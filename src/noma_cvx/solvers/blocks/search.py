@@ -42,7 +42,7 @@ class Search(BestFirst[Node]):
     ) -> None:
         super().__init__(programs.end - time.monotonic())
         self._effort = Effort(incumbents.tolerance, tolerance, _EASY / (len(programs.members) or 1))
-        self._cutoff = cutoff
+        self._cutoff, self._clearest_first = cutoff, False
         self._programs, self._incumbents, user = programs, incumbents, programs.user
         self._tightened: float | None = None  # the target at which the floors were last raised
         # Where the optimum is zero, no relative gap can close.
@@ -88,32 +88,25 @@ class Search(BestFirst[Node]):
         return [(own, child) for child in children] or [(own, None)]
 
     def _dive(self, node: Node, solved: Solved) -> None:
-        """Now and then, settle the clearest picks a few at a time, and climb from there."""
+        """Now and then, round the picks and climb. The clearest go first and last, by turns."""
         programs, count = self._programs, self.nodes
-        if count & (count - 1) and count % (
-            64 if self._incumbents.best and not solved.is_whole else 8
-        ):
+        every = 64 if self._incumbents.best and not solved.is_whole else 8
+        if count.bit_count() > 1 and count % every:
             return
-        while not solved.is_whole and (
-            left := [at for at, _ in programs.picks if not node.low[at].any()]
-        ):
+        self._clearest_first = not self._clearest_first
+        while not solved.is_whole:
             values = np.where(node.high > 0, solved.integers, -1)
-            left.sort(key=lambda at: -values[at].max())
-            kept = [(at, at == at[values[at].argmax()]) for at in left]
-            tries = [kept[: 1 + len(left) // 6]] * (len(left) >= 6) + [
-                kept[:1],
-                [(left[0], ~kept[0][1])],
-            ]
-            for each in tries:
-                child = reduce(lambda parent, pick: parent.keeping(*pick), each, node)
+            left = [at for at, _ in programs.picks if not node.low[at].any()]
+            left.sort(key=lambda at: values[at].max(), reverse=self._clearest_first)
+            if not (kept := [(at, at == at[values[at].argmax()]) for at in left]):
+                break
+            some, other = kept[: 1 + len(left) // 6], [(left[0], ~kept[0][1])]
+            for picks in [some, kept[:1], other][len(some) == 1 :]:
+                child = reduce(lambda parent, pick: parent.keeping(*pick), picks, node)
                 pieces = programs.relaxed(child)
-                found = islice(programs.attempts(programs.joined(pieces, child.low, child.high)), 2)
-                attempt = next((a for a in found if a.bound < math.inf), None)
-                if attempt and attempt.point is not None:
+                if attempt := programs.first(programs.joined(pieces, child.low, child.high)):
                     break
-            else:
-                return
-            if attempt.bound <= self.target:
+            if not attempt or attempt.bound <= self.target:
                 return
             node, solved = child, programs.solved(attempt, pieces, [s.choice for s in node.states])
         self._incumbents.climb(node, solved, is_root=count == 1)
