@@ -320,7 +320,7 @@ class Block:
                 beams=Beams(() if self._link else layout.link.beams(layout, point.sent)),
                 message=f"{summary.message} {'The block is off.' * (not point.time)}".strip(),
             )
-        # LEAD: if spread := self._spread: summary = replace(summary, carriers=carriers_from(layout_of(self._system), spread))  # noqa
+        # TO DO: `Result.carriers` is carriers_from(layout_of(self._system), self._spread), if any.
         self._outcome, values = summary, self._values(found) if found else {}
         for kind, variable in self._variables.items():
             variable.save_value(values.get(kind))

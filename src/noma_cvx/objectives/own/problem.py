@@ -180,9 +180,9 @@ class Problem:
                 variable.save_value(None)
             for variable in self._read:
                 variable.block._outcome = None  # also of those that came as plain constraints
-            each = recheck.by_block(best.blocks) if best else iter(())
-            for block in self._blocks:
-                block._finish(result, next(each, None) or [])
+            each = recheck.by_block(best.blocks) if best else [None] * len(blocks)
+            for block, carriers in zip(self._blocks, each, strict=True):
+                block._finish(result, carriers or [])
         self.status, self.value, self.bounds = result.status, result.value, result.bounds
         self.nodes = search.nodes
         return result

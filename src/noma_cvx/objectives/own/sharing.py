@@ -90,14 +90,14 @@ class Sharing:
             return [(rows @ places, at) for places, at in terms.get(kind, ())]
 
         demand, senders = whole.demand, layout.senders == np.arange(len(whole.budgets))[:, None]
-        floors, spent = (
-            demand.least > 0,
-            (-np.eye(1), "total") if len(senders) == 1 else (-1.0 * senders, "watts"),
-        )
+        floors, spent = demand.least > 0, "total" if len(senders) == 1 else "watts"
         ties = demand.ties[::2]
         equal.append([(0 * ties[:, :1], time), *summed(ties, "rates")])
         above = [
-            [(whole.budgets[:, None], time), *summed(*spent)],
+            [
+                (whole.budgets[:, None], time),
+                *summed(-np.eye(1) if spent == "total" else -1.0 * senders, spent),
+            ],
             [(-demand.least[floors, None], time), *summed(demand.sums[floors], "rates")],
         ]
         program = program.widened(np.ones(end - len(program.units)))
@@ -110,9 +110,7 @@ class Sharing:
     def _counts(self) -> tuple[Floats, Floats]:
         """Rows over the Booleans: `carriers_per_user`, and a carrier for whatever needs a rate."""
         block, whole, layout = self._block, self._whole, self._whole.layout
-        taken = np.tile(-1.0 * self._marks.T, self._count)[
-            : None if self._most < self._count else 0
-        ]
+        taken = np.tile(-1.0 * self._marks.T, self._count)
         is_on = block._time.is_constant() and whole.most_time > 0
         floors = whole.demand.sums[(whole.demand.least > 0) & is_on]
         needed, served = np.vstack([floors, *block._needed]) > 0, []
@@ -122,9 +120,7 @@ class Sharing:
         rows = np.vstack([taken, np.hstack(served)])
         least = np.where(np.arange(len(rows)) < len(taken), -self._most, 1.0)
         # A row that no pick can break would only cost the solver its interior.
-        kept = (
-            rows.reshape(len(rows), self._count, len(self._marks)).min(axis=2).sum(axis=1) < least
-        )
+        kept = rows.reshape(len(rows), self._count, -1).min(axis=2).sum(axis=1) < least
         return rows[kept], least[kept]
 
     def fitted(self, point: Floats, found: Sequence[Settled]) -> list[Settled]:
@@ -155,9 +151,9 @@ class Sharing:
             rates[n, group.parts] = own.rates * group.orders.layout.wanted.any(axis=0)
         rates = _tied(demand, rates)
         (time, band), carriers = self._block._shares, []
-        for region, order, signals, own in zip(self._regions, orders, sent, rates, strict=True):
-            order = narrowed(order, layout, own > 0, np.flatnonzero(layout.link.watts(signals)))
-            point = Point(time, band / self._count, signals, own, np.ones(len(layout.users)))
+        for region, order, signals, carried in zip(self._regions, orders, sent, rates, strict=True):
+            order = narrowed(order, layout, carried > 0, np.flatnonzero(layout.link.watts(signals)))
+            point = Point(time, band / self._count, signals, carried, np.ones(len(layout.users)))
             given = region.heard(point), region.budgets, signals, point.densities
             if not achieves(order, layout, *given):
                 return None
@@ -213,9 +209,6 @@ def _joined(
             entries.append((top + i, columns[j], matrix[i, j]))
         top += len(terms[0][0])
     rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-    rhs, cone = (
-        np.pad(program.rhs, (0, top - len(program.rhs))),
-        Linear(top - len(program.rhs), is_zero),
-    )
-    cones = (*program.cones, *[cone] * bool(cone.size))
+    added = top - len(program.rhs)
+    rhs, cones = np.pad(program.rhs, (0, added)), (*program.cones, Linear(added, is_zero))
     return replace(program, rows=rows, columns=columns, values=values, rhs=rhs, cones=cones)

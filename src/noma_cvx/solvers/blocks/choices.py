@@ -26,7 +26,7 @@ _TRIED = 24  # orders whose least powers are worth finding at a node
 class Choices:
     """The orders of one block on one channel."""
 
-    def __init__(self, region: Region, orders: OrderSet, *, is_one_of_many: bool = False) -> None:
+    def __init__(self, region: Region, orders: OrderSet, is_one_of_many: bool = False) -> None:
         """A block that `is_one_of_many` keeps to the tree, as long lists would multiply."""
         self.is_one_of_many = is_one_of_many
         self.region, self.orders, self._layout = region, orders, orders.layout
@@ -121,7 +121,8 @@ class Choices:
     def dilemma(self, choice: Choice, point: Point, least: float) -> tuple[float, list[Choice]]:
         """The most rate that a user lacks whether or not it decodes a codeword, and both cases."""
         found: list[tuple[float, list[Choice]]] = [(least, [])]
-        for u, own in enumerate(choice) if isinstance(choice, tuple) else ():
+        choice = choice if isinstance(choice, tuple) else ()
+        for u, own in enumerate(choice):
             for name in own.undecided:
                 halves = own.children(self._layout, name)
                 cases = [_whole((*choice[:u], child, *choice[u + 1 :])) for child in halves]

@@ -50,7 +50,9 @@ class Member(NamedTuple):
         if self.choices.region.most_share < math.inf:
             return self
         region = replace(self.choices.region, usual_share=share)
-        return self._replace(choices=Choices(region, self.choices.orders))
+        return self._replace(
+            choices=Choices(region, self.choices.orders, self.choices.is_one_of_many)
+        )
 
 
 class Pick(NamedTuple):
@@ -206,14 +208,10 @@ class Programs:
             np.where(is_real, user.narrowed(margin).rhs, user.rhs),
             [*low[fixed], *sides[kept]],
         )
-        return ConeProgram(
-            np.pad(user.prices, (0, left - len(user.prices))),
-            user.offset,
-            *map(np.concatenate, zip(*entries, strict=True)),
-            rhs=np.hstack([rhs, np.zeros(top - len(rhs) - len(ends)), ends]),
-            cones=tuple(cones),
-            units=np.concatenate(units),
-        )
+        rhs = np.hstack([rhs, np.zeros(top - len(rhs) - len(ends)), ends])
+        i, j, values = map(np.concatenate, zip(*entries, strict=True))
+        prices = np.pad(user.prices, (0, left - len(user.prices)))
+        return ConeProgram(prices, user.offset, i, j, values, rhs, (*cones,), np.concatenate(units))
 
     def solved(self, attempt: Attempt, pieces: Pieces, chosen: Sequence[Choice]) -> Solved:
         """What the answer to a `joined` program means."""
@@ -221,18 +219,14 @@ class Programs:
         point, column, row = attempt.point, len(self.user.units), len(self.user.rhs)
         lacks = np.zeros(len(pieces))
         solved = Solved(attempt, point[:column], point[self.integers], [], [], [], lacks)
-        is_picked = all(solved.integers[at].max() >= 1 - _WHOLE for at, _ in self.picks)
+        # Until every pick is made, no member's point is worth settling.
+        picked = solved.integers * all(solved.integers[at].max() > 0.999 for at, _ in self.picks)
         for k, (member, piece) in enumerate(zip(self.members, pieces, strict=True)):
-            choices, at = (
-                member.choices,
-                slice(column, column := column + len(piece.units if piece else ())),
-            )
+            choices, width = member.choices, len(piece.units) if piece else 0
+            at = slice(column, column := column + width)
             solved.own.append((point[at], attempt.duals[row:]))
-            row += piece.height + sum(map(len, member.columns.values())) if piece else 0
-            if not (
-                piece
-                and (member.switch is None or (is_picked and self.is_on(member, solved.integers)))
-            ):
+            row += piece.height + len(member.read) if piece else 0
+            if not (piece and self.is_on(member, picked)):
                 solved.claimed.append(choices.idle[1])
                 solved.blocks.append(choices.idle)
                 continue

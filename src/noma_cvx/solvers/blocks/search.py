@@ -15,6 +15,7 @@ from noma_cvx.modelling.attempts import Unbounded, rises_without_end
 from noma_cvx.modelling.constraints.cones import Linear
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.secants import Relaxed
+from noma_cvx.solvers.blocks.choices import Choice
 from noma_cvx.solvers.blocks.incumbents import RETRIES, Incumbents
 from noma_cvx.solvers.blocks.nodes import Node, Pieces, Programs, Solved, State
 from noma_cvx.solvers.branching import BestFirst, Children
@@ -53,9 +54,8 @@ class Search(BestFirst[Node]):
     def target(self) -> float:
         if (best := self._incumbents.best) is None or best.least <= self._cutoff:
             return self._cutoff
-        return (
-            best.least + 0.999 * self._effort.gap(self.nodes, True) * best.size + self._resolution
-        )
+        gap = self._effort.gap(self.nodes, True)
+        return best.least + 0.999 * gap * best.size + self._resolution
 
     def branch(self, bound: float, node: Node) -> Children[Node]:
         incumbents, is_root, refusals = self._incumbents, self.nodes == 1, self._incumbents.refusals
@@ -165,9 +165,8 @@ class Search(BestFirst[Node]):
             self.add(target, None)  # nothing is known of what lies below it
         for member, floors in zip(programs.members, programs.floors, strict=True):
             share = member.choices.region.most_share if programs.is_on(member, root.low) else 0
-            for k, column in enumerate(
-                member.columns.get("rates", ()) if 0 < share < math.inf else ()
-            ):
+            rates = member.columns.get("rates", ()) if 0 < share < math.inf else ()
+            for k, column in enumerate(rates):
                 found = next(programs.attempts(program.seeking(column, -1)), None)
                 least = -found.bound if found else 0.0
                 if (1 + 1e-6) * floors[k] * share + 1e-9 * program.units[column] < least < math.inf:
@@ -207,7 +206,7 @@ class Search(BestFirst[Node]):
 
         for k in sorted(short, key=urgency, reverse=True):
             choices, (choice, box), piece = members[k].choices, node.states[k], short[k]
-            is_wide, orders, states = isinstance(choice, Order), [], []
+            is_wide, orders, states = isinstance(choice, Order), list[Choice](), []
             if solved and choices.is_one_of_many and not is_wide:
                 # An interval that is to blame is cut once, for all the orders that are still open.
                 point, least = solved.claimed[k], _TO_BLAME * missing(k).max()
