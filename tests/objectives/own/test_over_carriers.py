@@ -263,6 +263,12 @@ def test_a_user_who_is_not_served_decodes_for_no_one():
     assert proved(system, "sum-rate", order) == pytest.approx(2, abs=1e-6)  # 2 · C(2 · 1.5) / 2
 
 
+def test_a_user_may_be_blocked_on_a_carrier():
+    users = {"i": {"gain": [1, 0], "noise": 1}, "j": {"gain": [0, 1], "noise": 1}}
+    system = nc.System(power=3, carriers=2, sic_residual=0.1, users=users)
+    assert proved(system, "max-min") == pytest.approx(1)  # C(2 · 1.5) / 2
+
+
 def test_a_shared_file_is_on_a_carrier_only_with_all_its_users():
     users = {name: {"wants": "A", "alpha": 1} for name in "ij"}
     system = nc.System(power=3, carriers=2, files={"A": 1}, users=users)

@@ -112,7 +112,7 @@ class Block:
         if self._link:
             require_shannon(system, "a rate that carriers share", "Remove it.")
             self._carried = parts_of_groups(layout, named, self._link)
-        self._known_groups: dict[frozenset[str], dict[int, Group]] = {}
+        self._groups: dict[tuple[bytes, frozenset[str]], Group] = {}
         self._demand = program_for(self._system, Goal.ANY)  # or an objective's
         self._needed: Iterable[Floats] = ()  # rows of parts, each of which must get a carrier
         self._watts = noise_watts(self._system)
@@ -234,15 +234,10 @@ class Block:
             time * band if time and band else 0.0,
         )
 
-    def _groups(self, used: frozenset[str]) -> dict[int, Group]:
-        """By their rows of `_carried`. An idle carrier has none."""
-        if used not in self._known_groups:
-            self._known_groups[used] = {
-                k: group_of(self._layout, self._named, carried, used)
-                for k, carried in enumerate(self._carried)
-                if carried.any()
-            }
-        return self._known_groups[used]
+    def _group(self, carried: np.ndarray, used: frozenset[str]) -> Group:
+        if (key := (carried.tobytes(), used)) not in self._groups:
+            self._groups[key] = group_of(self._layout, self._named, carried, used)
+        return self._groups[key]
 
     def _choices(self, region: Region) -> Choices:
         if not (self._layout.law.is_shannon or region.has_fixed_rates):

@@ -45,6 +45,10 @@ class Sharing:
             )
             for channel in link.apart(whole.channel)
         ]
+        # A part that some user of it cannot hear is left out, or no solver would find an interior.
+        gains = np.array([layout.link.gains(layout, each.channel) for each in self._regions])
+        heard = (gains[..., layout.columns[layout.carriers]] > 0) >= layout.wanted
+        self._carried = block._carried & heard.all(axis=1)[:, None]  # carriers by groups by parts
         self._marks = block._carried @ members_of(layout).parts.T > 0  # groups by members
         self._most = link.carriers_per_user or link.count
         self._varies = not (block._time.is_constant() and block._band.is_constant())
@@ -63,11 +67,11 @@ class Sharing:
         layout, time = whole.layout, self.columns["shares"][:1]
         switches = end + np.arange(self._count * len(self._marks)).reshape(self._count, -1)
         self.picks, end = [Pick(each, self._marks) for each in switches], end + switches.size
-        groups = block._groups(self._used)
         equal: list[list[tuple[Floats, Ints]]] = []  # sums of matrices times columns
         terms: dict[str, list[tuple[Floats, Ints]]] = {}
         for n, region in enumerate(self._regions):
-            for k, group in groups.items():
+            for k in np.flatnonzero(self._carried[n].any(axis=1)):
+                group = block._group(self._carried[n, k], self._used)
                 own, columns = _within(region, group), {}
                 for kind, (at, size) in _places(whole, group, self._used).items():
                     columns[kind] = np.arange(end, end := end + len(at))
@@ -78,7 +82,7 @@ class Sharing:
                     given = -np.diag([1, 1 / self._count]), self.columns["shares"]
                 else:
                     given = -np.array([[own.most_time], [own.most_share]]), switches[n, k : k + 1]
-                absent = np.eye(len(group.parts))[~block._carried[k, group.parts]]
+                absent = np.eye(len(group.parts))[~self._carried[n, k, group.parts]]
                 equal += [[(np.eye(2), shares), given], [(absent, columns["rates"])]]
                 choices = Choices(own, group.orders, is_one_of_many=True)
                 self.members.append(Member(choices, columns, np.zeros(0), int(switches[n, k])))
@@ -109,15 +113,12 @@ class Sharing:
 
     def _counts(self) -> tuple[Floats, Floats]:
         """Rows over the Booleans: `carriers_per_user`, and a carrier for whatever needs a rate."""
-        block, whole, layout = self._block, self._whole, self._whole.layout
+        block, whole = self._block, self._whole
         taken = np.tile(-1.0 * self._marks.T, self._count)
         is_on = block._time.is_constant() and whole.most_time > 0
         floors = whole.demand.sums[(whole.demand.least > 0) & is_on]
-        needed, served = np.vstack([floors, *block._needed]) > 0, []
-        for region in self._regions:
-            gains = layout.link.gains(layout, region.channel)[:, layout.columns[layout.carriers]]
-            served.append(needed @ (block._carried & ((gains > 0) >= layout.wanted).all(axis=0)).T)
-        rows = np.vstack([taken, np.hstack(served)])
+        needed = np.vstack([floors, *block._needed]) > 0
+        rows = np.vstack([taken, needed @ np.vstack([*self._carried]).T])
         least = np.where(np.arange(len(rows)) < len(taken), -self._most, 1.0)
         # A row that no pick can break would only cost the solver its interior.
         kept = rows.reshape(len(rows), self._count, -1).min(axis=2).sum(axis=1) < least
