@@ -31,6 +31,7 @@ class Piece:
 
     box = np.zeros(0), np.zeros(0)  # of the terms that have secants
     _secants: Secants | None = None
+    _is_weak = False  # whether a series stands in for their cones
     _first = _width = 0  # the secants' first row, and their variables
 
     def __init__(
@@ -106,7 +107,13 @@ class Piece:
             (linear, rhs), (conic, conic_rhs) = secants.linear, secants.conic
         piece._first, piece._width = piece.height, len(piece.units)
         piece._add(linear - rhs[:, None] * share)
-        piece._add(conic - conic_rhs[:, None] * share, [_CONE] * (len(conic) // 3))
+        most = ((piece.terms.signal + piece.terms.heard @ piece.terms.forms) @ tops).max()
+        piece._is_weak = most < _WEAK
+        if piece._is_weak:
+            right = conic[2::3] / -conic_rhs[2::3, None]
+            piece._add_logarithms(conic[::3], right, np.full(len(right), most))
+        else:
+            piece._add(conic - conic_rhs[:, None] * share, [_CONE] * (len(conic) // 3))
         return piece
 
     @classmethod
@@ -220,6 +227,7 @@ class Piece:
         share = max(v[1], 1e-100)
         with np.errstate(all="ignore"):
             point, own = v[: self._width] / share, duals[self._first :] * share
+            own[len(self._secants.linear[1]) :] *= not self._is_weak
             return self._secants.relaxed(np.nan, point, own)
 
     def _more(self, sizes: Floats) -> Floats:

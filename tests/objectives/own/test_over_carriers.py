@@ -269,6 +269,12 @@ def test_a_user_may_be_blocked_on_a_carrier():
     assert proved(system, "max-min") == pytest.approx(1)  # C(2 · 1.5) / 2
 
 
+def test_interference_at_a_very_low_snr():
+    """There a rate is gain times power over ln 2, so the powers are 1 : 2 on the best carriers."""
+    system = cell({"i": [1e5, 3e5], "j": [5e5, 2e5]}, power=3, sic_residual=0.1)
+    assert proved(system, "max-min", tolerance=1e-4) == pytest.approx(1e-5 / math.log(2), rel=1e-4)
+
+
 def test_a_shared_file_is_on_a_carrier_only_with_all_its_users():
     users = {name: {"wants": "A", "alpha": 1} for name in "ij"}
     system = nc.System(power=3, carriers=2, files={"A": 1}, users=users)
