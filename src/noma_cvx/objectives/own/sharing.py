@@ -48,7 +48,9 @@ class Sharing:
         # A part that some user of it cannot hear is left out, or no solver would find an interior.
         gains = np.array([layout.link.gains(layout, each.channel) for each in self._regions])
         heard = (gains[..., layout.columns[layout.carriers]] > 0) >= layout.wanted
-        self._carried = block._carried & heard.all(axis=1)[:, None]  # carriers by groups by parts
+        self._carried = block._carried & heard.all(
+            axis=1, keepdims=True
+        )  # carriers by groups by parts
         self._marks = block._carried @ members_of(layout).parts.T > 0  # groups by members
         self._most = link.carriers_per_user or link.count
         self._varies = not (block._time.is_constant() and block._band.is_constant())
