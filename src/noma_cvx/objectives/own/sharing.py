@@ -45,6 +45,12 @@ class Sharing:
             )
             for channel in link.apart(whole.channel)
         ]
+        # A part that some user of it cannot hear is left out, or no solver would find an interior.
+        gains = np.array([layout.link.gains(layout, each.channel) for each in self._regions])
+        heard = (gains[..., layout.columns[layout.carriers]] > 0) >= layout.wanted
+        self._carried = block._carried & heard.all(
+            axis=1, keepdims=True
+        )  # carriers by groups by parts
         self._marks = block._carried @ members_of(layout).parts.T > 0  # groups by members
         self._most = link.carriers_per_user or link.count
         self._varies = not (block._time.is_constant() and block._band.is_constant())
@@ -63,11 +69,11 @@ class Sharing:
         layout, time = whole.layout, self.columns["shares"][:1]
         switches = end + np.arange(self._count * len(self._marks)).reshape(self._count, -1)
         self.picks, end = [Pick(each, self._marks) for each in switches], end + switches.size
-        groups = block._groups(self._used)
         equal: list[list[tuple[Floats, Ints]]] = []  # sums of matrices times columns
         terms: dict[str, list[tuple[Floats, Ints]]] = {}
         for n, region in enumerate(self._regions):
-            for k, group in groups.items():
+            for k in np.flatnonzero(self._carried[n].any(axis=1)):
+                group = block._group(self._carried[n, k], self._used)
                 own, columns = _within(region, group), {}
                 for kind, (at, size) in _places(whole, group, self._used).items():
                     columns[kind] = np.arange(end, end := end + len(at))
@@ -78,7 +84,7 @@ class Sharing:
                     given = -np.diag([1, 1 / self._count]), self.columns["shares"]
                 else:
                     given = -np.array([[own.most_time], [own.most_share]]), switches[n, k : k + 1]
-                absent = np.eye(len(group.parts))[~block._carried[k, group.parts]]
+                absent = np.eye(len(group.parts))[~self._carried[n, k, group.parts]]
                 equal += [[(np.eye(2), shares), given], [(absent, columns["rates"])]]
                 choices = Choices(own, group.orders, is_one_of_many=True)
                 self.members.append(Member(choices, columns, np.zeros(0), int(switches[n, k])))
@@ -90,14 +96,14 @@ class Sharing:
             return [(rows @ places, at) for places, at in terms.get(kind, ())]
 
         demand, senders = whole.demand, layout.senders == np.arange(len(whole.budgets))[:, None]
-        floors, spent = (
-            demand.least > 0,
-            (-np.eye(1), "total") if len(senders) == 1 else (-1.0 * senders, "watts"),
-        )
+        floors, spent = demand.least > 0, "total" if len(senders) == 1 else "watts"
         ties = demand.ties[::2]
         equal.append([(0 * ties[:, :1], time), *summed(ties, "rates")])
         above = [
-            [(whole.budgets[:, None], time), *summed(*spent)],
+            [
+                (whole.budgets[:, None], time),
+                *summed(-np.eye(1) if spent == "total" else -1.0 * senders, spent),
+            ],
             [(-demand.least[floors, None], time), *summed(demand.sums[floors], "rates")],
         ]
         program = program.widened(np.ones(end - len(program.units)))
@@ -109,22 +115,15 @@ class Sharing:
 
     def _counts(self) -> tuple[Floats, Floats]:
         """Rows over the Booleans: `carriers_per_user`, and a carrier for whatever needs a rate."""
-        block, whole, layout = self._block, self._whole, self._whole.layout
-        taken = np.tile(-1.0 * self._marks.T, self._count)[
-            : None if self._most < self._count else 0
-        ]
+        block, whole = self._block, self._whole
+        taken = np.tile(-1.0 * self._marks.T, self._count)
         is_on = block._time.is_constant() and whole.most_time > 0
         floors = whole.demand.sums[(whole.demand.least > 0) & is_on]
-        needed, served = np.vstack([floors, *block._needed]) > 0, []
-        for region in self._regions:
-            gains = layout.link.gains(layout, region.channel)[:, layout.columns[layout.carriers]]
-            served.append(needed @ (block._carried & ((gains > 0) >= layout.wanted).all(axis=0)).T)
-        rows = np.vstack([taken, np.hstack(served)])
+        needed = np.vstack([floors, *block._needed]) > 0
+        rows = np.vstack([taken, needed @ np.vstack([*self._carried]).T])
         least = np.where(np.arange(len(rows)) < len(taken), -self._most, 1.0)
         # A row that no pick can break would only cost the solver its interior.
-        kept = (
-            rows.reshape(len(rows), self._count, len(self._marks)).min(axis=2).sum(axis=1) < least
-        )
+        kept = rows.reshape(len(rows), self._count, -1).min(axis=2).sum(axis=1) < least
         return rows[kept], least[kept]
 
     def fitted(self, point: Floats, found: Sequence[Settled]) -> list[Settled]:
@@ -153,11 +152,11 @@ class Sharing:
         for n, group, orders[n], own in on:
             sent[n][group.codewords, *map(slice, own.sent.shape[1:])] = own.sent
             rates[n, group.parts] = own.rates * group.orders.layout.wanted.any(axis=0)
-        rates = lowered(rates, _tied(demand, rates.sum(axis=0)))
+        rates = _tied(demand, rates)
         (time, band), carriers = self._block._shares, []
-        for region, order, signals, own in zip(self._regions, orders, sent, rates, strict=True):
-            order = narrowed(order, layout, own > 0, np.flatnonzero(layout.link.watts(signals)))
-            point = Point(time, band / self._count, signals, own, np.ones(len(layout.users)))
+        for region, order, signals, carried in zip(self._regions, orders, sent, rates, strict=True):
+            order = narrowed(order, layout, carried > 0, np.flatnonzero(layout.link.watts(signals)))
+            point = Point(time, band / self._count, signals, carried, np.ones(len(layout.users)))
             given = region.heard(point), region.budgets, signals, point.densities
             if not achieves(order, layout, *given):
                 return None
@@ -167,16 +166,12 @@ class Sharing:
         return carriers if is_met and taken.max() <= self._most else None
 
 
-def lowered(rates: Floats, totals: Floats) -> Floats:
-    """Carriers by parts, each part's scaled down to its total."""
-    return rates * np.minimum(totals / np.maximum(rates.sum(axis=0), 1e-300), 1)
-
-
 def _tied(demand: RateProgram, rates: Floats) -> Floats:
-    """The largest rates below these that keep the ties exactly."""
-    straight, shares = demand.straightened(rates), np.ones(len(rates))
-    np.minimum.at(shares, demand.groups, (rates + 1e-300) / (straight + 1e-300))
-    return straight * shares[demand.groups]
+    """Carriers by parts, scaled down until their totals keep the ties exactly."""
+    totals = np.maximum(rates.sum(axis=0), 1e-300)
+    raised, most = demand.straightened(totals) / totals, np.zeros(len(totals))
+    np.maximum.at(most, demand.groups, raised)
+    return rates * raised / most[demand.groups] * (most < 1e100)[demand.groups]
 
 
 def _within(region: Region, group: Group) -> Region:
@@ -217,9 +212,6 @@ def _joined(
             entries.append((top + i, columns[j], matrix[i, j]))
         top += len(terms[0][0])
     rows, columns, values = map(np.concatenate, zip(*entries, strict=True))
-    rhs, cone = (
-        np.pad(program.rhs, (0, top - len(program.rhs))),
-        Linear(top - len(program.rhs), is_zero),
-    )
-    cones = (*program.cones, *[cone] * bool(cone.size))
+    added = top - len(program.rhs)
+    rhs, cones = np.pad(program.rhs, (0, added)), (*program.cones, Linear(added, is_zero))
     return replace(program, rows=rows, columns=columns, values=values, rhs=rhs, cones=cones)

@@ -15,6 +15,7 @@ from noma_cvx.modelling.attempts import Unbounded, rises_without_end
 from noma_cvx.modelling.constraints.cones import Linear
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.secants import Relaxed
+from noma_cvx.solvers.blocks.choices import Choice
 from noma_cvx.solvers.blocks.incumbents import RETRIES, Incumbents
 from noma_cvx.solvers.blocks.nodes import Node, Pieces, Programs, Solved, State
 from noma_cvx.solvers.branching import BestFirst, Children
@@ -42,7 +43,7 @@ class Search(BestFirst[Node]):
     ) -> None:
         super().__init__(programs.end - time.monotonic())
         self._effort = Effort(incumbents.tolerance, tolerance, _EASY / (len(programs.members) or 1))
-        self._cutoff = cutoff
+        self._cutoff, self._clearest_first = cutoff, False
         self._programs, self._incumbents, user = programs, incumbents, programs.user
         self._tightened: float | None = None  # the target at which the floors were last raised
         # Where the optimum is zero, no relative gap can close.
@@ -53,9 +54,8 @@ class Search(BestFirst[Node]):
     def target(self) -> float:
         if (best := self._incumbents.best) is None or best.least <= self._cutoff:
             return self._cutoff
-        return (
-            best.least + 0.999 * self._effort.gap(self.nodes, True) * best.size + self._resolution
-        )
+        gap = self._effort.gap(self.nodes, True)
+        return best.least + 0.999 * gap * best.size + self._resolution
 
     def branch(self, bound: float, node: Node) -> Children[Node]:
         incumbents, is_root, refusals = self._incumbents, self.nodes == 1, self._incumbents.refusals
@@ -88,32 +88,25 @@ class Search(BestFirst[Node]):
         return [(own, child) for child in children] or [(own, None)]
 
     def _dive(self, node: Node, solved: Solved) -> None:
-        """Now and then, settle the clearest picks a few at a time, and climb from there."""
+        """Now and then, round the picks and climb. The clearest go first and last, by turns."""
         programs, count = self._programs, self.nodes
-        if count & (count - 1) and count % (
-            64 if self._incumbents.best and not solved.is_whole else 8
-        ):
+        every = 64 if self._incumbents.best and not solved.is_whole else 8
+        if count.bit_count() > 1 and count % every:
             return
-        while not solved.is_whole and (
-            left := [at for at, _ in programs.picks if not node.low[at].any()]
-        ):
+        self._clearest_first = not self._clearest_first
+        while not solved.is_whole:
             values = np.where(node.high > 0, solved.integers, -1)
-            left.sort(key=lambda at: -values[at].max())
-            kept = [(at, at == at[values[at].argmax()]) for at in left]
-            tries = [kept[: 1 + len(left) // 6]] * (len(left) >= 6) + [
-                kept[:1],
-                [(left[0], ~kept[0][1])],
-            ]
-            for each in tries:
-                child = reduce(lambda parent, pick: parent.keeping(*pick), each, node)
+            left = [at for at, _ in programs.picks if not node.low[at].any()]
+            left.sort(key=lambda at: values[at].max(), reverse=self._clearest_first)
+            if not (kept := [(at, at == at[values[at].argmax()]) for at in left]):
+                break
+            some, other = kept[: 1 + len(left) // 6], [(left[0], ~kept[0][1])]
+            for picks in [some, kept[:1], other][len(some) == 1 :]:
+                child = reduce(lambda parent, pick: parent.keeping(*pick), picks, node)
                 pieces = programs.relaxed(child)
-                found = islice(programs.attempts(programs.joined(pieces, child.low, child.high)), 2)
-                attempt = next((a for a in found if a.bound < math.inf), None)
-                if attempt and attempt.point is not None:
+                if attempt := programs.first(programs.joined(pieces, child.low, child.high)):
                     break
-            else:
-                return
-            if attempt.bound <= self.target:
+            if not attempt or attempt.bound <= self.target:
                 return
             node, solved = child, programs.solved(attempt, pieces, [s.choice for s in node.states])
         self._incumbents.climb(node, solved, is_root=count == 1)
@@ -172,9 +165,8 @@ class Search(BestFirst[Node]):
             self.add(target, None)  # nothing is known of what lies below it
         for member, floors in zip(programs.members, programs.floors, strict=True):
             share = member.choices.region.most_share if programs.is_on(member, root.low) else 0
-            for k, column in enumerate(
-                member.columns.get("rates", ()) if 0 < share < math.inf else ()
-            ):
+            rates = member.columns.get("rates", ()) if 0 < share < math.inf else ()
+            for k, column in enumerate(rates):
                 found = next(programs.attempts(program.seeking(column, -1)), None)
                 least = -found.bound if found else 0.0
                 if (1 + 1e-6) * floors[k] * share + 1e-9 * program.units[column] < least < math.inf:
@@ -207,14 +199,14 @@ class Search(BestFirst[Node]):
             return solved.claimed[k].rates - solved.blocks[k][1].rates if solved else np.ones(1)
 
         def urgency(k: int) -> tuple[bool, float]:
-            if solved and members[k].choices.is_one_of_many:  # or all the carriers' orders multiply
-                return False, solved.attempt.leverage[members[k].columns["rates"]] @ missing(k)
+            if members[k].choices.is_one_of_many:  # or all the carriers' orders would multiply
+                return False, missing(k).sum()
             is_open, blame = not isinstance(node.states[k].choice, Order), blamed[k].blame
             return is_open, lacks[k] if is_open or blame is None else np.max(blame, initial=0.0)
 
         for k in sorted(short, key=urgency, reverse=True):
             choices, (choice, box), piece = members[k].choices, node.states[k], short[k]
-            is_wide, orders, states = isinstance(choice, Order), [], []
+            is_wide, orders, states = isinstance(choice, Order), list[Choice](), []
             if solved and choices.is_one_of_many and not is_wide:
                 # An interval that is to blame is cut once, for all the orders that are still open.
                 point, least = solved.claimed[k], _TO_BLAME * missing(k).max()
