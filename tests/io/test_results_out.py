@@ -145,13 +145,17 @@ def test_a_batch_in_each_format(tmp_path, ending):
 
 
 def test_a_stopped_batch_keeps_its_rows_in_any_format(tmp_path):
+    told = []
+
     def interrupt(done, total):
+        told.append(done)
         raise KeyboardInterrupt
 
     (tmp_path / "in.csv").write_text("i_snr_db,j_snr_db\n" + "30,20\n" * 25)
     with pytest.raises(KeyboardInterrupt, match=r"out\.partial\.mat"):
         nc.batch(TWO, tmp_path / "in.csv", tmp_path / "out.mat", engine="cvxpy", progress=interrupt)
-    assert nc.load_result(tmp_path / "out.partial.mat").value == close([TIMES[0]] * 20)
+    assert nc.load_result(tmp_path / "out.partial.mat").value == close([TIMES[0]] * told[0])
+    assert 0 < told[0] < 25
     assert not (tmp_path / "out.mat").exists()
 
 

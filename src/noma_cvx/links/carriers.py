@@ -147,3 +147,16 @@ class Carriers(Link):
 
     def from_gain(self, gain: Floats) -> Gains:
         return self.each.from_gain(gain)
+
+
+class _Tabled(Link):
+    def gains(self, layout: Layout, channel: Gains) -> Floats:
+        return channel
+
+
+TABLED = _Tabled()
+
+
+def link_of_group(link: Link) -> Link:
+    """A user's own link may read the whole layout, so a group gets its gains as the channel."""
+    return TABLED if link.is_linear and not link.is_scalar else link

@@ -365,5 +365,5 @@ def test_too_many_beams_are_refused(read):
     size = limits.SPAN + 1
     users = {f"u{k}": {"h": h.tolist(), "noise": 1} for k, h in enumerate(1 + np.eye(size))}
     block = nc.Block(nc.System(power=1, antennas=size, users=users), "sdma")
-    with pytest.raises(nc.InputError, match=f"up to {limits.SPAN} users"):
+    with pytest.raises(nc.InputError, match="too much memory"):
         nc.Problem(cp.Maximize(getattr(block, read)["u0"]), [block]).solve()

@@ -100,7 +100,7 @@ def test_a_mismatch_names_its_key(name, change, key, tmp_path):
 @pytest.mark.parametrize(
     ("change", "words"),
     [
-        ({"format_version": 3, "run": None}, "a later release"),
+        ({"format_version": 99, "run": None}, "a later release"),
         ({"format_version": 1}, "not a run"),
         ({"tag": "../elsewhere"}, "not a run"),
         ({"run": []}, "not a run"),

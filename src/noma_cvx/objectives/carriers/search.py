@@ -54,9 +54,10 @@ class CarrierSearch:
 
     def __init__(self, plan: Plan, fair: Fair | None = None) -> None:
         assert isinstance(plan.layout.link, Carriers)
-        self._plan, self._layout, self._link = plan, plan.layout, plan.layout.link
-        self._fair, self._budgets = fair, budgets_of(plan.system)
         self._tolerance = plan.settings.tolerance or TOLERANCE
+        self._plan = plan.with_settings(tolerance=self._tolerance)
+        self._layout, self._link = plan.layout, plan.layout.link
+        self._fair, self._budgets = fair, budgets_of(plan.system)
 
     def warm_up(self, gains: Gains) -> None:
         """Compile what has to be, with the clock paused."""

@@ -17,6 +17,7 @@ from noma_cvx.modelling.constraints.user_constraints import Powers
 from noma_cvx.modelling.kinds import constraints_type
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.region import Point, Region
+from noma_cvx.objectives.carriers.carrier import carriers_from
 from noma_cvx.objectives.objective import Measure
 from noma_cvx.objectives.own.groups import Group, group_of, parts_of_groups
 from noma_cvx.objectives.own.variables import BlockVariable, Named
@@ -315,7 +316,8 @@ class Block:
                 beams=Beams(() if self._link else layout.link.beams(layout, point.sent)),
                 message=f"{summary.message} {'The block is off.' * (not point.time)}".strip(),
             )
-        # TO DO: `Result.carriers` is carriers_from(layout_of(self._system), self._spread), if any.
+        if spread := self._spread:
+            summary = replace(summary, carriers=carriers_from(layout_of(self._system), spread))
         self._outcome, values = summary, self._values(found) if found else {}
         for kind, variable in self._variables.items():
             variable.save_value(values.get(kind))

@@ -8,26 +8,15 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_cvx.errors import InputError
-from noma_cvx.links.carriers import Carriers
-from noma_cvx.links.link import Link
+from noma_cvx.links.carriers import Carriers, link_of_group
 from noma_cvx.support import limits
-from noma_cvx.support.frozen import Floats, Gains, Ints
+from noma_cvx.support.frozen import Ints
 from noma_cvx.system.orders.carriers import members_of
 from noma_cvx.system.orders.catalogue import Candidate
 from noma_cvx.system.orders.conventional import Conventional
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order, like, make_order
-from noma_cvx.system.orders.sets import OrderSet, _default
-
-
-class _Tabled(Link):
-    """A user's own link may read the whole layout, so a group gets its gains as the channel."""
-
-    def gains(self, layout: Layout, channel: Gains) -> Floats:
-        return channel
-
-
-TABLED = _Tabled()
+from noma_cvx.system.orders.sets import OrderSet, default_set
 
 
 class Group(NamedTuple):
@@ -87,10 +76,10 @@ def group_of(
         users=tuple(whole.users[u] for u in users),
         parts=tuple(own[whole.parts[k]] for k in parts),
         codewords=tuple(replace(c, parts=tuple(own[part] for part in c.parts)) for c in sent),
-        link=TABLED if whole.link.is_linear and not whole.link.is_scalar else whole.link,
+        link=link_of_group(whole.link),
     )
     if not orders:
-        orders = _default(layout, 0, not used & {"watts", "received"})
+        orders = default_set(layout, 0, not used & {"watts", "received"})
     elif orders.listed:
         keeps_ranks = len(users) == len(whole.users)
         listed = (

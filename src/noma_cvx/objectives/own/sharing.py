@@ -10,13 +10,14 @@ import numpy as np
 
 from noma_cvx.checks.recheck import achieves
 from noma_cvx.errors import InputError
+from noma_cvx.links.carriers import TABLED
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.cone_program import ConeProgram
 from noma_cvx.modelling.constraints.cones import Linear
 from noma_cvx.modelling.kinds import constraints_type
 from noma_cvx.modelling.region import Point, Region
 from noma_cvx.objectives.own.block import Block, Found
-from noma_cvx.objectives.own.groups import TABLED, Group, narrowed
+from noma_cvx.objectives.own.groups import Group, narrowed
 from noma_cvx.solvers.blocks.choices import Choices
 from noma_cvx.solvers.blocks.nodes import Member, Pick, Settled
 from noma_cvx.support.frozen import Floats, Ints

@@ -112,7 +112,7 @@ def load_problem(
             if alone > longest:
                 longest, own_extra = alone, extra
     # The guess: under the slowest user's signal, each other one takes the power of a low SNR.
-    guess = 1 / (longest + max(extras - own_extra, 0.0))
+    guess = 1 / (longest + (extras - own_extra if extras > own_extra else 0.0))
     return (1 + rounding(len(w.rates))) / longest, guess, 0.1 * bases / directions
 
 

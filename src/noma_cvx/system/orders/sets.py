@@ -138,7 +138,7 @@ def _order_set(system: System, orders: Orders, most: int, any_powers: bool) -> O
     if orders is None and system.orders:
         return _union(system, system.orders.values())
     if orders is None:
-        return _default(layout, most, any_powers)
+        return default_set(layout, most, any_powers)
     if orders is Baseline.NOMA:
         return _conventional(Conventional(layout).layout, most)
     if not isinstance(orders, str):
@@ -189,7 +189,7 @@ def every_order(layout: Layout, name: str, most: int) -> OrderSet:
     return OrderSet(name, layout, listed, is_all=not joint)
 
 
-def _default(layout: Layout, most: int, any_powers: bool) -> OrderSet:
+def default_set(layout: Layout, most: int, any_powers: bool) -> OrderSet:
     """`all`, and conventional NOMA wherever that could win."""
     chosen = every_order(layout, "all", most)
     perfect = any_powers and not (layout.sic_residual or layout.cic_residual)
