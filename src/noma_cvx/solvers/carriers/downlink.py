@@ -1,18 +1,32 @@
-"""A plain downlink on several carriers, by one convex program for each assignment."""
+"""The best users, powers and rates on the carriers of a plain downlink, for many channels."""
 
-import itertools
+from collections.abc import Callable
+from dataclasses import replace
+from functools import partial
 
-import cvxpy as cp
 import numpy as np
 
 from noma_cvx.solvers.carriers.cell import Allocations, Cell
-from noma_cvx.support.frozen import Floats
+from noma_cvx.solvers.carriers.layers import layers_for
+from noma_cvx.solvers.carriers.relaxation import Fair, Relaxation, links_of
+from noma_cvx.solvers.carriers.search import Assignments
+from noma_cvx.solvers.carriers.water import fill
+from noma_cvx.solvers.compiled import runner
+from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.rule.law import nats
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
+
+_NUMBERS = 100_000  # in the gains of one slice
+_FILLED = 5e-9  # the gap of a water level that has settled
 
 
 def warm_up() -> None:
     """Load or compile the kernels, on the calling thread."""
+    cell, gains, one = Cell(1.0, 1.0, 1, 1, np.eye(1)), np.ones((1, 1, 1)), np.ones(1)
+    program = RateProgram(Goal.SUM, np.zeros((0, 1)), one[:0], one[:0], one)
+    _fill(cell, gains, program, Allocations(one.copy(), gains.copy(), np.ones((1, 1))), slice(1))
+    problem = Relaxation(cell, gains[0], program, None)
+    problem.narrowed(problem.solve(problem.root, 0.0, 1.0, 1.0, bool), 0.0)
 
 
 def allocate(
@@ -20,67 +34,63 @@ def allocate(
     gains: Floats,
     program: RateProgram,
     *,
-    fair: tuple[Floats, Floats] | None = None,
+    fair: Fair = None,
     tolerance: float,
     seconds: float,
     local: bool = False,
     threads: int = 1,
 ) -> Allocations:
-    """The best powers and rates for each problem's gains, which are users by carriers."""
+    """The gains are problems by users by carriers, over the noise of the whole band.
+
+    With `fair`, the merit is the geometric mean of these counts of the rates, at these weights.
+    Each problem gets `seconds`, and a `local` search ends soon after its first point.
+    """
     count, users, carriers = gains.shape
-    found = Allocations(
-        np.full(count, -np.inf),
-        np.full(gains.shape, np.nan),
-        np.full((count, cell.wanted.shape[1]), np.nan),
-    )
-    most = min(cell.users_per_carrier, users)
-    sizes = [most] if cell.carriers_per_user >= carriers else range(most + 1)
-    sets = [s for size in sizes for s in itertools.combinations(range(users), size)]
-    for at, chosen in itertools.product(range(count), itertools.product(sets, repeat=carriers)):
-        served = np.array([[k in s for s in chosen] for k in range(users)])
-        if served.sum(axis=1).max() <= cell.carriers_per_user:
-            merit, powers, rates = _solve(cell, gains[at], program, fair, served & (gains[at] > 0))
-            if (merit := merit + 1e-7 * abs(merit)) > found.bound[at]:
-                found.bound[at], found.powers[at], found.rates[at] = merit, powers, rates
+    parts, rest = len(program.prices), np.arange(count)
+    found = Allocations(*(np.full(s, np.nan) for s in (count, gains.shape, (count, parts))))
+    if program.goal == Goal.SUM and not (
+        fair or len(program.sums) or cell.carriers_per_user < carriers
+    ):
+        size = _NUMBERS // (users * carriers) + 1
+        _each(lambda span, _: _fill(cell, gains, program, found, span), count, size, threads)
+        rest = rest[~(found.bound <= found.rates @ program.prices * (1 + _FILLED))]
+
+    def search(span: slice, halt: Ints) -> None:
+        at = rest[span.start]
+        tree = Assignments(Relaxation(cell, gains[at], program, fair), tolerance, seconds, halt)
+        bound = tree.search(local=local)
+        if bound == -np.inf and (fair or program.goal == Goal.SCALE):
+            # Someone must go without a rate, so the merit is zero wherever the floors are met.
+            floors = replace(program, goal=Goal.ANY, slopes=0 * program.slopes)
+            problem = Relaxation(cell, gains[at], floors, None)
+            tree = Assignments(problem, tolerance, tree.left, halt)
+            bound = 0.0 if tree.search(local=True) > -np.inf else bound
+        found.bound[at] = np.fmin(found.bound[at], bound)
+        if tree.best:
+            found.powers[at], found.rates[at] = tree.best.powers, tree.best.rates
+
+    _each(search, len(rest), 1, threads)
     return found
 
 
-def _solve(cell, gains, program, fair, served):
-    carriers = gains.shape[1]
-    own, rates = (
-        cp.Variable(gains.shape, nonneg=True),
-        cp.Variable(len(program.prices), nonneg=True),
-    )
-    scale, watts = cp.Variable(nonneg=True), cp.Variable(carriers, nonneg=True)
-    rows = [cp.multiply(own, ~served) == 0, watts <= cell.cap * (1 - 1e-8)]
-    rows += [cp.sum(watts) <= cell.budget * (1 - 1e-8)]
-    rows += [nats(carriers) * cell.wanted @ rates == cp.sum(own, axis=1)]
-    if len(program.least):
-        rows += [program.sums @ rates >= program.least * (1 + 1e-8) + scale * program.slopes]
-    orders = [[k for k in np.argsort(-g, stable=True) if s[k]] for g, s in zip(gains.T, served.T)]
-    for n, order in enumerate(orders):
-        steps = np.diff(1 / (carriers * gains[order, n]), prepend=0)
-        rows += [
-            watts[n]
-            >= sum(d * (cp.exp(cp.sum(own[order[i:], n])) - 1) for i, d in enumerate(steps))
-        ]
-    merit = {Goal.SCALE: scale, Goal.POWER: -cp.sum(watts), Goal.ANY: -cp.sum(watts)}.get(
-        program.goal, program.prices @ rates
-    )
-    merit, price = merit if fair is None else fair[1] @ cp.log(fair[0] @ rates), 0.0
-    for _ in range(8 if program.goal == Goal.RATIO else 1):
-        problem = cp.Problem(cp.Maximize(merit - price * cp.sum(watts)), rows)
-        try:
-            problem.solve(solver="CLARABEL", tol_feas=1e-10, tol_gap_rel=1e-10, tol_gap_abs=1e-10)
-        except cp.SolverError:
-            return np.nan, None, None
-        if rates.value is None:
-            return np.nan, None, None
-        price = program.merit(rates.value, watts.value.sum())
-    powers = np.zeros(gains.shape)
-    for n, order in enumerate(orders):
-        for k in order:
-            floor = 1 / (carriers * gains[k, n]) + powers[:, n].sum()
-            powers[k, n] = floor * (np.exp(own.value[k, n]) - 1)
-    value = price if fair is None else np.prod((fair[0] @ rates.value) ** fair[1])
-    return value, powers, rates.value
+def _each(work: Callable[[slice, Ints], None], count: int, size: int, threads: int) -> None:
+    def step(span: slice, halt: Ints, _: bool) -> int:
+        work(span, halt)
+        return span.stop - span.start
+
+    runner.run(lambda span, halt: partial(step, span, halt), count, float, size, threads)
+
+
+def _fill(cell: Cell, gains: Floats, program: RateProgram, found: Allocations, span: slice) -> None:
+    """Each user sends only its dearest part."""
+    (noise, marks), prices = links_of(cell, gains[span]), cell.wanted * program.prices
+    (count, carriers, users), cap = noise.shape, min(cell.cap / cell.budget, 1.0)
+    most, bits = min(cell.users_per_carrier, users), 1 / nats(carriers)
+    room, powers, own = layers_for(users, most), np.empty(noise.shape), np.empty((count, users))
+    room.weights[:] = prices.max(axis=1) * bits
+    fill(room, noise, marks, cap, most, powers, own, found.bound[span])
+    depths = powers.sum(axis=2)
+    excess = np.maximum(depths.sum(axis=1), depths.max(axis=1) / cap).clip(1.0)[:, None]
+    found.powers[span] = powers.swapaxes(1, 2) * (cell.budget / excess[..., None])
+    found.rates[span] = 0.0
+    found.rates[span, np.where(cell.wanted > 0, prices, -1).argmax(axis=1)] = own * bits / excess
