@@ -195,3 +195,11 @@ def test_any_point_will_do():
     assert solved(cell, 1 / ALPHAS, program)[0] >= -20
     # This lies between the max-min rates with two users on a carrier and with no limit.
     assert solved(cell, 1 / ALPHAS, replace(program, least=np.full(4, 0.9775)))[1] == -np.inf
+
+
+@pytest.mark.parametrize("goal", ["max-min", "fair", "power"])
+def test_a_cell_with_no_spare_place_gets_a_point(goal):
+    (gains,), weights = draw_cells(1, 24, 12)
+    cell = Cell(BUDGET, BUDGET, 2, 1, np.eye(24))
+    value, bound = solved(cell, gains, *posed(goal, cell.wanted, weights, 0.05), local=True)
+    assert bound - value <= 0.1 * abs(value) < np.inf

@@ -48,9 +48,8 @@ def allocate(
     count, users, carriers = gains.shape
     parts, rest = len(program.prices), np.arange(count)
     found = Allocations(*(np.full(s, np.nan) for s in (count, gains.shape, (count, parts))))
-    if program.goal == Goal.SUM and not (
-        fair or len(program.sums) or cell.carriers_per_user < carriers
-    ):
+    is_coupled = fair or len(program.sums) or cell.carriers_per_user < carriers
+    if program.goal == Goal.SUM and not is_coupled:
         size = _NUMBERS // (users * carriers) + 1
         _each(lambda span, _: _fill(cell, gains, program, found, span), count, size, threads)
         rest = rest[~(found.bound <= found.rates @ program.prices * (1 + _FILLED))]
@@ -84,8 +83,8 @@ def _each(work: Callable[[slice, Ints], None], count: int, size: int, threads: i
 def _fill(cell: Cell, gains: Floats, program: RateProgram, found: Allocations, span: slice) -> None:
     """Each user sends only its dearest part."""
     (noise, marks), prices = links_of(cell, gains[span]), cell.wanted * program.prices
-    (count, carriers, users), cap = noise.shape, min(cell.cap / cell.budget, 1.0)
-    most, bits = min(cell.users_per_carrier, users), 1 / nats(carriers)
+    (count, carriers, users), cap = noise.shape, float(min(cell.cap / cell.budget, 1))
+    most, bits = int(min(cell.users_per_carrier, users)), 1 / nats(carriers)
     room, powers, own = layers_for(users, most), np.empty(noise.shape), np.empty((count, users))
     room.weights[:] = prices.max(axis=1) * bits
     fill(room, noise, marks, cap, most, powers, own, found.bound[span])

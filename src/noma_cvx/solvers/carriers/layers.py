@@ -27,7 +27,7 @@ class Layers(NamedTuple):
 
     weights: Floats  # of each user's nats
     bonuses: Floats  # for having each user as a member
-    members: Ints  # those with power come last, from the top layer down
+    members: Ints  # any that were paid in advance, and then the rest from the top layer down
     nats: Floats  # of each member
     tops: Floats  # the depth at which each user's value falls to the price
     lists: Ints
@@ -137,13 +137,8 @@ def best_set(
     A member without power is there for its bonus, so all with larger bonuses are members too. Each
     number of the largest bonuses is therefore paid in advance, in turn.
     """
-    rank, prepaid, links, bonuses = (
-        room.lists[_RANK],
-        room.lists[_PREPAID],
-        room.links,
-        room.bonuses,
-    )
-    users, paid, base, sizes = len(noise), 0, 0.0, 0.0
+    rank, prepaid, links = room.lists[_RANK], room.lists[_PREPAID], room.links
+    bonuses, users, paid, base, sizes = room.bonuses, len(noise), 0, 0.0, 0.0
     count = _shortlist(room, noise, marks, price, cap)
     for k in range(users):
         rank[k] = users

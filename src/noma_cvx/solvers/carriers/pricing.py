@@ -13,6 +13,7 @@ from noma_cvx.solvers.carriers.layers import BARRED, FORCED, FREE, Layers, Marks
 from noma_cvx.solvers.carriers.simplex import (
     AMOUNT,
     BLOCK,
+    DUST,
     MEMBERS,
     MERIT,
     SIZE,
@@ -29,11 +30,10 @@ from noma_cvx.solvers.compiled.rule import SAFE
 from noma_cvx.support.frozen import Floats, Ints
 
 LINEAR, RATIO, LOGARITHM = range(3)  # how the merit follows from the sum of the columns' merits
-WATT, PENALTY, UNIT, RISES, BOUND, PULL = range(6)  # the places in `figures`
+WATT, PENALTY, UNIT, RISES, BOUND, PULL, SHARE, TOTAL = range(8)  # the places in `figures`
 RUNNING, DONE, SPOILT = range(3)
 MARGIN = 3e-10  # by which the floors are raised, so that rounding leaves them met
 _MOST_RISES = 16  # of the penalty, tenfold each
-_DUST = 1e-12  # a weight that rounding can leave on a column that is ruled out
 _SCANNED = 8  # carriers that are compared for a pivot
 _STARVED = 15  # times the penalty: how far a logarithm is taken to fall at zero
 
@@ -51,10 +51,11 @@ class Node(NamedTuple):
     most: int  # users on a carrier
     kind: int
     circuit: float
+    slack: float  # of the pivots
     figures: Floats
+    pool: Floats  # each carrier's latest columns
     values: Floats  # of a nat of each part, at the duals
     parts: Ints  # the most valuable of each user
-    pool: Floats  # each carrier's latest columns
     centre: Floats  # the duals of the best bound
     trial: Floats
 
@@ -129,7 +130,7 @@ def _value(node: Node, basis: Basis, target: float, rescore: bool) -> tuple[floa
     for slot in range(len(columns) - 1):
         weight, (merit, watts, charge) = columns[slot, WEIGHT], _score(node, basis, columns[slot])
         total, power = total + weight * merit, power + weight * watts
-        out += weight * charge if weight > _DUST else 0.0
+        out += weight * charge if weight > DUST else 0.0
     figures[UNIT] = 1.0 if node.kind == LOGARITHM else total or figures[WATT] * power
     total -= out
     if node.kind == RATIO:  # Dinkelbach's step, to just above it, where a bound needs no circuit
@@ -142,12 +143,13 @@ def _value(node: Node, basis: Basis, target: float, rescore: bool) -> tuple[floa
     for n in range(len(node.pool) if rescore or node.kind == RATIO else 0):
         for at in range(node.pool.shape[1]):
             _score(node, basis, node.pool[n, at])
+    figures[TOTAL] = total - figures[WATT] * (node.circuit + power)
     set_duals(basis)
     return value, out
 
 
 @inlined
-def _improve(node: Node, basis: Basis, least: float) -> int:
+def _improve(node: Node, basis: Basis, least: float, slack: float) -> int:
     """Pivot until no column at hand gains more than `least`. Return the number of pivots."""
     columns, pool, carriers, n = basis.columns, node.pool, len(node.noise), 0
     new = columns[-1]
@@ -175,7 +177,7 @@ def _improve(node: Node, basis: Basis, least: float) -> int:
         gain = gain_of(basis, len(columns) - 1) if block >= 0 else 0.0
         if gain <= least / 2:
             return pivots
-        enter(basis, gain)
+        enter(basis, gain, slack)
     return 2 * len(columns)
 
 
@@ -223,7 +225,7 @@ def _lagrangian(
         amount, merit, price = _best_total(node, basis, duals, row, share)
         total += merit - price * amount + MARGIN * abs(price * amount) * (row < rated)
         terms += abs(merit) + abs(price * amount) + node.logs[row]
-    return total + (SAFE + 2e-16 * len(basis.columns)) * terms if total < np.inf else np.inf
+    return total + (SAFE + 2e-16 * len(basis.columns)) * terms if total != -np.inf else total
 
 
 @kernel
@@ -246,7 +248,8 @@ def relax(
             is_idle = i > len(basis.loads) and pull < 1 and not basis.duals[i]  # bonuses are slow
             trial[i] = 0.0 if is_idle else pull * centre[i] + (1 - pull) * basis.duals[i]
         watt = figures[WATT]
-        bound = _as_merit(node, _lagrangian(node, basis, room, trial, watt, 1.0), watt)
+        total = _lagrangian(node, basis, room, trial, watt, 1.0)
+        bound = _as_merit(node, total, watt)
         if bound <= figures[BOUND]:
             figures[BOUND] = bound
             for i in range(len(trial)):
@@ -254,17 +257,19 @@ def relax(
         left = (figures[BOUND] - value) / size
         if figures[BOUND] <= target or (not out and left <= gap):
             return DONE
-        share = min(max(left, gap), 0.01) if pull else 0.3 * gap
-        unit, before, was_out = figures[UNIT] + out, value, out
-        pivots = _improve(node, basis, max(share / key_count(basis), 1e-14) * unit)
+        share = min(max(left, gap), 0.01) if pull else figures[SHARE] * gap
+        unit, is_low = figures[UNIT] + out, total - figures[TOTAL] < 0.3 * out
+        pivots = _improve(
+            node, basis, max(share / key_count(basis), 1e-14) * unit, min(gap / 100, node.slack)
+        )
         aged += pivots
         if aged > 4 * len(trial) + 20:
             aged = 0
             if not refresh(basis):
                 return SPOILT
         value, out = _value(node, basis, target, False)
-        is_slow = (value - before) / size * unit < 0.1 * out
-        if out > 0.5 * was_out and (is_slow or not pivots) and figures[RISES] < _MOST_RISES:
+        # With the gap nearly closed, only a higher penalty can drive out what is left.
+        if out and (is_low or not (pivots or pull)) and figures[RISES] < _MOST_RISES:
             for i in range(len(trial)):
                 trial[i] = basis.duals[i]
             is_suspect = figures[RISES] > 2 or not pivots
@@ -274,7 +279,9 @@ def relax(
             figures[PENALTY], figures[RISES] = 10 * figures[PENALTY], figures[RISES] + 1
             value, out = _value(node, basis, target, True)
         elif not (pivots or pull):
-            return DONE
+            if figures[SHARE] * gap < 1e-11:
+                return DONE
+            figures[SHARE] *= 0.03
         figures[PULL] = 0.5 if pivots else 0.0
     return RUNNING
 

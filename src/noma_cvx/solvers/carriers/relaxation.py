@@ -9,14 +9,14 @@ from noma_cvx.solvers.carriers import pricing
 from noma_cvx.solvers.carriers.cell import Cell
 from noma_cvx.solvers.carriers.layers import BARRED, FORCED, FREE, Marks, layers_for
 from noma_cvx.solvers.carriers.simplex import AMOUNT, BLOCK, MEMBERS, SIZE, WEIGHT, Basis
-from noma_cvx.support.frozen import Floats
+from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.rule.law import capacity, carried_nats, nats, threshold
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 Fair = tuple[Floats, Floats] | None
 _DEAF = 1e100  # a noise, in budgets, at which a link counts as blocked
 _WORK = 2e8  # the arithmetic of one call of a kernel
-_POOL = 10  # columns for each carrier
+_POOL = 8  # columns for each carrier
 _PENALTY = 0.003  # of the merit, at first. A larger one would throw the warm start away
 _PATIENCE = 500  # rounds of a node, beyond ten for each row
 
@@ -57,73 +57,103 @@ def links_of(cell: Cell, gains: Floats) -> tuple[Floats, Marks]:
     return 1 / snr.clip(1 / _DEAF), (snr <= 1 / _DEAF) * np.int8(BARRED)
 
 
+class _Rows(NamedTuple):
+    """The limits on the rates, then on the power, the users' carriers if counted, and the scale."""
+
+    sums: Floats  # of the rates
+    lows: Floats
+    highs: Floats
+    logs: Floats
+    slopes: Floats
+    spans: Floats
+
+
+def _rows(program: RateProgram, fair: Fair, lone: Floats, counted: int, carriers: int) -> _Rows:
+    """No part's rate reaches `lone`. A tie is one row, whose total is zero."""
+    counts, weights = fair or (program.sums[:0], np.zeros(0))
+    plain, ties = ~(program.sums < 0).any(axis=1), program.ties[::2]
+    sums = np.vstack([program.sums[plain], counts[weights > 0], ties])
+    first, untied, rated = plain.sum(), len(sums) - len(ties), len(sums)
+    lows, highs, logs, slopes = np.zeros((4, rated + counted + 2))
+    lows[:first], slopes[:first] = program.least[plain], program.slopes[plain]
+    highs[:rated], highs[rated] = np.maximum(np.abs(sums) @ lone, 2 * lows[:rated]), 1.0
+    highs[rated + 1 : -1], logs[first:untied] = carriers, weights[weights > 0]
+    if program.goal == Goal.SCALE and not fair:
+        highs[-1] = np.min(highs[slopes > 0] / slopes[slopes > 0])
+    spans = highs[:-1] + (highs[:-1] == 0)
+    highs[untied:rated] = 0.0
+    return _Rows(sums, lows * (1 + pricing.MARGIN), highs, logs, slopes, spans)
+
+
+def _start(noise: Floats, owners: Ints, spans: Floats, most: int, cap: float) -> list[Floats]:
+    """A basis that sends nothing, and a pool that serves the parts in turn, each alone."""
+    carriers, rows, width = len(noise), len(spans), MEMBERS + 2 * most
+    keys, power = carriers + rows + 1, min(cap, 1 / carriers)
+    cold, pool = np.zeros((keys + rows + 1, width)), np.zeros((carriers, _POOL, width))
+    cold[:keys, BLOCK], cold[:keys, WEIGHT] = np.arange(keys), 1.0
+    cold[keys:-1, BLOCK], cold[keys:-1, AMOUNT] = carriers + np.arange(rows), spans
+    turns = np.arange(carriers * _POOL).reshape(carriers, _POOL)
+    n, part = turns // _POOL, turns % len(owners)
+    pool[..., BLOCK], pool[..., AMOUNT], pool[..., SIZE], pool[..., MEMBERS] = n, power, 1, part
+    pool[..., MEMBERS + 1] = carried_nats(power / noise[n, owners[part]])
+    return [cold, pool]
+
+
 class Relaxation:
-    """Solves one node at a time."""
+    """Solves one node at a time. The root gives a carrier to each user who needs some rate."""
 
     def __init__(self, cell: Cell, gains: Floats, program: RateProgram, fair: Fair) -> None:
         self.program, self._cell, self._fair = program, cell, fair
         (users, carriers), (noise, marks) = gains.shape, links_of(cell, gains)
-        cap, most = min(cell.cap / cell.budget, 1.0), min(cell.users_per_carrier, users)
-        counts, weights = fair or (program.sums[:0], np.zeros(0))
-        plain, ties = ~(program.sums < 0).any(axis=1), program.ties[::2]
-        sums = np.vstack([program.sums[plain], counts[weights > 0], ties])
-        rated, owners, first = len(sums), cell.wanted.argmax(axis=0), plain.sum()
-        untied = rated - len(ties)
-        self._has_counts = (most < users and rated > 0) or cell.carriers_per_user < carriers
-        rows = rated + 1 + users * self._has_counts
+        cap, most = float(min(cell.cap / cell.budget, 1)), int(min(cell.users_per_carrier, users))
+        is_limited = most < users and bool(fair or len(program.sums))
+        self._has_counts = is_limited or cell.carriers_per_user < carriers
+        owners, self._bits = cell.wanted.argmax(axis=0), 1 / float(nats(carriers))
         lone = (capacity(cap / noise) * (marks == FREE)).mean(axis=0)[owners] * 1.001
-        lows, highs, logs, slopes = np.zeros((4, rows + 1))
-        lows[:first], slopes[:first] = program.least[plain], program.slopes[plain]
-        highs[:rated], highs[rated] = np.maximum(np.abs(sums) @ lone, 2 * lows[:rated]), 1.0
-        highs[rated + 1 : rows], logs[first:untied] = carriers, weights[weights > 0]
-        if program.goal == Goal.SCALE and not fair:
-            highs[-1] = np.min(highs[slopes > 0] / slopes[slopes > 0])
-        spans = highs[:-1] + (highs[:-1] == 0)
-        highs[untied:rated] = 0.0
-        served = sums[(lows + slopes + logs)[:rated] > 0] @ cell.wanted.T > 0
-        needs = served[served.sum(axis=1) == 1].any(axis=0)
-        is_ratio, self._bits = program.goal == Goal.RATIO and not fair, 1 / float(nats(carriers))
+        sums, lows, highs, logs, slopes, spans = _rows(
+            program, fair, lone, users * self._has_counts, carriers
+        )
+        rated, rows, is_ratio = len(sums), len(spans), program.goal == Goal.RATIO and not fair
         worth = program.prices * (program.goal.is_priced and not fair) / cell.budget**is_ratio
         watt = cell.budget * (not program.goal.raises_rates)
-        self._unit = float(worth @ lone + highs[-1] + watt) or 1.0
-        steepest = np.max(worth * self._bits / noise.min(axis=0)[owners]) * (1 + 1e-12)
-        self._ceiling = float(steepest) if is_ratio else np.inf
-        keys, width = carriers + rows + 1, MEMBERS + 2 * most
-        cold, pool = np.zeros((keys + rows + 1, width)), np.zeros((carriers, _POOL, width))
-        cold[:keys, BLOCK], cold[:keys, WEIGHT] = np.arange(keys), 1.0
-        cold[keys:-1, BLOCK], cold[keys:-1, AMOUNT] = carriers + np.arange(rows), spans
-        # The first columns serve the parts in turn, each alone and at an even share of the power.
-        n, part = np.divmod(np.arange(carriers * _POOL).reshape(carriers, _POOL), _POOL)
-        part, power = (n * _POOL + part) % len(owners), min(cap, 1 / carriers)
-        pool[..., BLOCK], pool[..., AMOUNT], pool[..., SIZE], pool[..., MEMBERS] = n, power, 1, part
-        pool[..., MEMBERS + 1] = carried_nats(power / noise[n, owners[part]])
-        self._node = pricing.Node(
-            *(noise, marks.copy(), lows * (1 + pricing.MARGIN), highs, logs, worth * self._bits),
-            *(cap, most, pricing.LOGARITHM if fair else pricing.RATIO * is_ratio),
-            *(program.circuit / cell.budget * is_ratio, np.array([watt, 0, 0, 0, 0, 0], float)),
-            *(np.zeros(len(owners)), np.zeros(users, np.int64), pool, *np.zeros((2, rows))),
-        )
-        self._basis = Basis(
-            *(sums * self._bits, slopes, owners, spans, cold.copy(), np.zeros((rows, rows))),
-            *(*np.zeros((2, rows)), *np.zeros((2, len(cold)))),
-        )
+        self._unit, worth = float(worth @ lone + highs[-1] + watt) or 1.0, worth * self._bits
+        steepest = float(np.max(worth / noise.min(axis=0)[owners])) * (1 + 1e-12)
+        self._ceiling = steepest if is_ratio else np.inf
+        kind = pricing.LOGARITHM if fair else pricing.RATIO if is_ratio else pricing.LINEAR
+        (cold, pool), figures = _start(noise, owners, spans, most, cap), np.full(8, float(watt))
+        # A user far stronger than it need be takes tiny weights, which a slack would swamp.
+        sizes = np.append(lone / (lone.max() or 1), lows[:-1] / spans)
+        slack = float(np.clip(1e-3 * sizes[sizes > 0].min(initial=1) ** 2, 1e-18, 1e-8))
+        terms = cap, most, kind, float(program.circuit / cell.budget * is_ratio), slack, figures
+        values, parts = np.zeros(len(owners)), np.zeros(users, np.int64)
+        memory = pool, values, parts, np.zeros(rows), np.zeros(rows)
+        self._node = pricing.Node(noise, marks.copy(), lows, highs, logs, worth, *terms, *memory)
+        scratch = np.zeros((rows, rows)), *np.zeros((2, rows)), *np.zeros((2, len(cold)))
+        self._basis = Basis(sums * self._bits, slopes, owners, spans, cold.copy(), *scratch)
         self._room, self._counts = layers_for(users, most), slice(rated + 1, rows)
+        served = sums[(lows + slopes + logs)[:rated] > 0] @ cell.wanted.T > 0
+        needs = served[served.sum(axis=1) == 1].any(axis=0)
         limits = np.array([needs, np.full(users, min(cell.carriers_per_user, carriers))], float)
         self.root = Choices(marks, limits, cold, np.zeros(rows), None)
         self._rounds = int(np.clip(_WORK / (len(cold) * (rows**2 + 10 * users * most)), 1, 50))
+
+    def _load(self, choices: Choices) -> None:
+        node = self._node
+        node.marks[:], node.centre[:] = choices.marks, choices.duals
+        self._basis.columns[:] = choices.columns
+        if choices.pool is not None:
+            node.pool[:] = choices.pool
+        if self._has_counts:
+            node.lows[self._counts], node.highs[self._counts] = choices.counts
 
     def solve(
         self, choices: Choices, target: float, fine: float, loose: float, go_on: Callable[[], bool]
     ) -> Solved:
         """Until the bound reaches the target or the gaps."""
         node, basis, figures = self._node, self._basis, self._node.figures
-        node.marks[:], basis.columns[:], node.centre[:] = choices.marks, *choices[2:4]
-        if choices.pool is not None:
-            node.pool[:] = choices.pool
-        if self._has_counts:
-            node.lows[self._counts], node.highs[self._counts] = choices.counts
+        self._load(choices)
         penalty = self._unit * (1.0 if choices is self.root else _PENALTY)
-        figures[pricing.PENALTY :] = penalty, 0.0, 0.0, np.inf, 1.0
+        figures[pricing.PENALTY :] = penalty, 0.0, 0.0, np.inf, 1.0, 0.3, 0.0
         for _ in range(0, _PATIENCE + 10 * len(basis.duals), self._rounds):
             state = pricing.relax(node, basis, self._room, target, fine, loose, self._rounds)
             if state == pricing.SPOILT:
@@ -146,13 +176,11 @@ class Relaxation:
         return served & (crowded | (served.sum(axis=0) > self._cell.carriers_per_user))
 
     def narrowed(self, solved: Solved, target: float) -> tuple[Solved, float]:
-        """With the choices made whose opposite misses the target, and a bound on those opposites."""
+        """With each choice made whose opposite misses the target, and a bound on those."""
         node, marks = self._node, solved.choices.marks
         if (marks == FREE).sum() * marks.shape[1] * node.most > _WORK / 50:
             return solved, -np.inf
-        node.marks[:], node.centre[:] = marks, solved.choices.duals
-        if self._has_counts:
-            node.lows[self._counts], node.highs[self._counts] = solved.choices.counts
+        self._load(solved.choices)
         bounds = np.empty((2, *marks.shape))
         pricing.flipped(node, self._basis, self._room, target, bounds)
         closed = bounds <= target
@@ -163,6 +191,8 @@ class Relaxation:
         """The node that leaves each carrier to the users who get most of their rate from it."""
         reliance = solved.nats / solved.nats.sum(axis=0).clip(1e-300)
         kept = (-reliance).argsort(axis=1).argsort(axis=1) < self._node.most
+        ranks = np.where(kept, -reliance, 1.0).argsort(axis=0).argsort(axis=0)
+        kept &= ranks < self._cell.carriers_per_user
         return solved.choices._replace(marks=np.where(kept, self.root.marks, np.int8(BARRED)))
 
     def moves(self, solved: Solved) -> Floats:
@@ -191,25 +221,27 @@ class Relaxation:
         """The least powers for a mixture's nats, unless it is torn or misses a floor."""
         if not solved.is_open or self.torn(solved).any():
             return None
-        program, noise, rates = self.program, self._node.noise, solved.rates
+        program, noise, wanted = self.program, self._node.noise, self._cell.wanted
+        rates = program.straightened(solved.rates)  # rounding can leave a tie or a floor just off
+        if not program.meets_floors(rates):
+            rates = np.maximum(rates, program.start(rates) * (1 + pricing.MARGIN))
+        needed, carried = wanted @ rates, solved.nats.sum(axis=0)
+        if (needed > 2 * carried * self._bits).any():
+            return None
+        own = solved.nats * (needed * len(noise) / carried.clip(1e-300))
         powers, depth, every = np.zeros(noise.shape), np.zeros(len(noise)), np.arange(len(noise))
         order = np.argsort(np.where(solved.nats > 0, noise, np.inf), axis=1, stable=True)
         for users in order.T[: self._node.most]:
-            sinrs = threshold(solved.nats[every, users] * self._bits * len(noise))
+            sinrs = threshold(own[every, users])
             powers[every, users] = sinrs * (noise[every, users] + depth)
             depth += powers[every, users]
         # No rate falls by a larger share than all powers do.
         excess = max(1.0, depth.sum(), depth.max() / self._node.cap)
         powers, rates = powers.T * (self._cell.budget / excess), rates / excess
-        if program.has_ties:
-            straight, kept = program.straightened(rates), np.ones(len(rates))
-            np.minimum.at(kept, program.groups, (rates + 1e-300) / (straight + 1e-300))
-            rates = straight * kept[program.groups]
         if (program.sums @ rates < program.least * (1 - 1e-13))[program.least > 0].any():
             return None
         fair, marks = self._fair, np.where(solved.nats > 0, FREE, BARRED).astype(np.int8)
-        merit = (
-            np.prod((fair[0] @ rates) ** fair[1]) if fair else program.merit(rates, powers.sum())
-        )
+        watts = powers.sum()
+        merit = np.prod((fair[0] @ rates) ** fair[1]) if fair else program.merit(rates, watts)
         fixed = solved.choices._replace(marks=marks, counts=self.root.counts * [[0], [1]])
         return Point(float(merit), powers, rates, fixed)

@@ -13,10 +13,10 @@ from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.rule.rate_program import Goal
 
 _FINE, _EASY = 1e-7, 5000  # an easy problem's gap, and its relaxations times users and carriers
-_LOOSE = 1e-4  # the gap of a relaxation that is far from the target
+_LOOSE = 4e-4  # the gap of a relaxation that is far from the target
 _POLISHED, _GRACE = 1e-10, 0.3  # the gap of the last point, and the seconds past the limit for it
 _LOCAL = 100  # relaxations
-_RELIABLE, _LOOKAHEAD = 2, 4  # trials of one split, and trials in a row that find no better one
+_RELIABLE, _LOOKAHEAD = 4, 4  # trials of one split, and trials in a row that find no better one
 _REST = 1.5  # relaxations of the tree for each of a dive
 
 
@@ -54,6 +54,10 @@ class Assignments(BestFirst[Choices]):
         return self._effort.gap(self._solves, found=False)
 
     @property
+    def _merit(self) -> float:
+        return self.best.merit if self.best else -math.inf
+
+    @property
     def target(self) -> float:
         if not self.best:
             return -math.inf
@@ -61,7 +65,12 @@ class Assignments(BestFirst[Choices]):
         return self.best.merit + 0.99 * self._gap * size
 
     def _relax(
-        self, node: Choices, target: float, fine: float, loose: float, grace: float
+        self,
+        node: Choices,
+        target: float,
+        fine: float,
+        loose: float,
+        grace: float,
     ) -> Solved:
         def go_on() -> bool:
             return not self._halt[0] and time.monotonic() < self._deadline + grace
@@ -79,7 +88,7 @@ class Assignments(BestFirst[Choices]):
 
     def _keep(self, solved: Solved) -> bool:
         point = self._problem.point(solved)
-        if point and (not self.best or point.merit > self.best.merit):
+        if point and point.merit > self._merit:
             self.best = point
         return point is not None and point is self.best
 
@@ -149,19 +158,23 @@ class Assignments(BestFirst[Choices]):
         return children
 
     def _dive(self, solved: Solved) -> None:
-        """Look for a point on the cheaper sides: of the dearest splits, or of the most lopsided."""
+        """Look for a better point on the cheaper side of each split.
+
+        Every other dive first fixes the numbers of carriers on which the node and the best agree.
+        """
         start, self._dives = self._solves, self._dives + 1
-        while solved.bound > self.target and self.left:
+        if self.best and self._dives % 2 == 0:
+            node, counts = solved.choices, np.count_nonzero(self.best.powers, axis=1)
+            counts = np.where(abs(solved.shares.sum(axis=0) - counts) < 0.5, counts, node.counts)
+            solved = self._solve(node._replace(counts=counts), self._merit)
+        while solved.bound > self._merit and self.left:
             losses = self._expected(self._problem.moves(solved))
             if not losses.any():
                 break
-            scores = (np.ptp(losses, axis=0) + 1e-9 * losses[0], losses.prod(axis=0))[
-                self._dives % 2
-            ]
-            n, k = divmod(int(scores.argmax()), scores.shape[1])
+            n, k = divmod(int(losses.prod(axis=0).argmax()), losses.shape[2])
             side, pair = int(losses[:, n, k].argmin()), self._problem.split(solved, n, k)
-            child = self._solve(pair[side], self.target)
-            if solved.bound - child.bound >= 0.2 * (solved.bound - self.target):
-                child = max(child, self._solve(pair[1 - side], self.target), key=lambda c: c.bound)
+            child = self._solve(pair[side], self._merit)
+            if solved.bound - child.bound >= 0.2 * (solved.bound - self._merit):
+                child = max(child, self._solve(pair[1 - side], self._merit), key=lambda c: c.bound)
             solved = child
         self._next_dive = self._solves + _REST * (self._solves - start)

@@ -14,7 +14,7 @@ from noma_cvx.support.frozen import Floats
 
 BLOCK, WEIGHT, MERIT, AMOUNT, SIZE, MEMBERS = range(6)  # of a column. Pairs of part and nats follow
 _NOISE = 1e-10  # of its terms: a sum below it is zero
-NO_WEIGHT = 1e-15
+DUST = 1e-11  # a weight that rounding can leave on any column
 
 
 class Basis(NamedTuple):
@@ -115,8 +115,11 @@ def _pivot(basis: Basis, falls: Floats, at: int, gain: float) -> None:
 
 
 @helper
-def enter(basis: Basis, gain: float) -> None:
-    """Bring in the last column, which `gain_of` has taken up."""
+def enter(basis: Basis, gain: float, slack: float) -> None:
+    """Bring in the last column, which `gain_of` has taken up.
+
+    A weight of zero may fall by `slack`, so that a fall that is only rounding makes no pivot.
+    """
     columns, falls, terms, keys = basis.columns, basis.falls, basis.terms, key_count(basis)
     new, others = len(columns) - 1, falls[keys:-1]
     _solve(basis, others)
@@ -128,9 +131,9 @@ def enter(basis: Basis, gain: float) -> None:
     out, least = block, np.inf
     for slot in range(keys, new + 1):
         for at in (int(columns[slot, BLOCK]), slot):
-            # Among weights of zero, the one that falls fastest leaves.
-            if falls[at] > 1e-8 * terms[at] and columns[at, WEIGHT] + NO_WEIGHT < least * falls[at]:
-                out, least = at, (columns[at, WEIGHT] + NO_WEIGHT) / falls[at]
+            spare = columns[at, WEIGHT] + (slack if columns[at, WEIGHT] < DUST else 0.0)
+            if falls[at] > 1e-8 * terms[at] and spare < least * falls[at]:
+                out, least = at, spare / falls[at]
     step, fall, heir = columns[out, WEIGHT] / falls[out], falls[out], -1
     for slot in range(keys, new + 1):
         key = int(columns[slot, BLOCK])
@@ -195,7 +198,7 @@ def refresh(basis: Basis) -> bool:
         weight = columns[keys + at, WEIGHT] - falls[at]
         if not -1e-6 < weight < 1:
             return False
-        columns[keys + at, WEIGHT] = weight = weight if weight > NO_WEIGHT else 0.0
+        columns[keys + at, WEIGHT] = weight = weight if weight > 1e-15 else 0.0
         columns[int(columns[keys + at, BLOCK]), WEIGHT] -= weight
     return True
 
