@@ -119,6 +119,8 @@ SHAPES = {  # users, carriers, users on a carrier, carriers of a user, and the c
     "grouping": (4, 2, 3, 1, 10.0),
     "no limit on a carrier": (3, 3, 3, 2, 3.0),
     "flat": (3, 3, 2, 3, 10.0),
+    "equal users": (4, 2, 2, 2, 10.0),
+    "equal users, unequal prices": (3, 3, 2, 1, 10.0),
     "blocked": (3, 3, 2, 2, 10.0),
     "tied": (3, 2, 2, 2, 6.0),
 }
@@ -133,6 +135,8 @@ def test_agrees_with_every_assignment(shape, goal):
     wanted = np.eye(users)[:, [*range(users), *([0, 2] if shape == "tied" else [])]]
     prices = rng.uniform(0.5, 1, wanted.shape[1]) * (np.arange(1, users + 1) @ wanted)
     gains = gains[:, [0] * carriers] if shape == "flat" else gains
+    gains = gains[[0] * users] if shape.startswith("equal") else gains
+    prices = np.ones(users) if shape == "equal users" else prices
     if shape == "blocked":
         gains[0, 1], gains[2, 0], prices[1] = 0, 0, 0
     program, fair = posed(goal, wanted, prices, 0.2)

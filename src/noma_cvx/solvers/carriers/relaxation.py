@@ -1,6 +1,7 @@
 """One problem as the kernels' arrays, its nodes, and their mixtures as powers and rates."""
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -205,17 +206,34 @@ class Relaxation:
         return np.array([shares, 1 - shares]).clip(1e-3) * splits
 
     def split(self, solved: Solved, n: int, k: int) -> list[Choices]:
-        """User k off and on carrier n. Past the last carrier: with fewer and with more of them."""
-        choices, noise = solved.choices, self._node.noise
+        """User k off and on carrier n. Past the last carrier: with fewer and with more of them.
+
+        Users and carriers that are just like these can be swapped with them. So whatever is
+        refused to these is refused to all.
+        """
+        choices, noise, marks = solved.choices, self._node.noise, solved.choices.marks
+        traits = np.vstack([self._kinds, marks, choices.counts])
+        twins = (traits == traits[:, k, None]).all(axis=0)
         if n == len(noise):
             fewer, more = choices.counts.copy(), choices.counts.copy()
-            fewer[1, k] = solved.shares.sum(axis=0)[k] // 1
+            fewer[1, twins] = solved.shares.sum(axis=0)[k] // 1
             more[0, k] = fewer[1, k] + 1
             return [choices._replace(counts=counts) for counts in (fewer, more)]
-        # If the user is on any carrier that is just like this one, it may as well be on this one.
-        off, on = choices.marks.copy(), choices.marks.copy()
-        off[((noise == noise[n]) & (on == on[n])).all(axis=1), k], on[n, k] = BARRED, FORCED
+        off, on = marks.copy(), marks.copy()
+        alike = ((noise == noise[n]) & (marks == marks[n])).all(axis=1)
+        off[alike[:, None] & twins], on[n, k] = BARRED, FORCED
         return [choices._replace(marks=marks) for marks in (off, on)]
+
+    @cached_property
+    def _kinds(self) -> Ints:
+        """The same for users with the same links, prices and rows, which no other user shares."""
+        node, loads, kinds = self._node, self._basis.loads, []
+        limits = np.array([node.lows, node.logs, self._basis.slopes]).T[: len(loads)]
+        for k, own in enumerate(self._cell.wanted > 0):
+            rows = loads[:, own].any(axis=1)
+            traits = node.noise[:, k], node.worth[own], loads[rows][:, own], limits[rows]
+            kinds.append(str(k) if loads[rows][:, ~own].any() else [t.tolist() for t in traits])
+        return np.array([kinds.index(kind) for kind in kinds])
 
     def point(self, solved: Solved) -> Point | None:
         """The least powers for a mixture's nats, unless it is torn or misses a floor."""
