@@ -58,12 +58,12 @@ def allocate(
         at = rest[span.start]
         tree = Assignments(Relaxation(cell, gains[at], program, fair), tolerance, seconds, halt)
         bound = tree.search(local=local)
-        if bound == -np.inf and (fair or program.goal == Goal.SCALE):
+        if bound <= 0 and not tree.best and (fair or program.goal == Goal.SCALE):
             # Someone must go without a rate, so the merit is zero wherever the floors are met.
             floors = replace(program, goal=Goal.ANY, slopes=0 * program.slopes)
             problem = Relaxation(cell, gains[at], floors, None)
             tree = Assignments(problem, tolerance, tree.left, halt)
-            bound = 0.0 if tree.search(local=True) > -np.inf else bound
+            bound = 0.0 if tree.search(local=True) > -np.inf else -np.inf
         found.bound[at] = np.fmin(found.bound[at], bound)
         if tree.best:
             found.powers[at], found.rates[at] = tree.best.powers, tree.best.rates

@@ -184,7 +184,7 @@ def _improve(node: Node, basis: Basis, least: float, slack: float) -> int:
 @inner
 def _as_merit(node: Node, total: float, watt: float) -> float:
     if node.kind == RATIO:
-        return watt + total / node.circuit if total > 0 else watt
+        return watt if total <= 0 else watt + total / node.circuit
     return math.exp(total) * (1 + SAFE) if node.kind == LOGARITHM else total
 
 

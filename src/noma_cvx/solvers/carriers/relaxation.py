@@ -73,7 +73,7 @@ def _rows(program: RateProgram, fair: Fair, lone: Floats, counted: int, carriers
     """No part's rate reaches `lone`. A tie is one row, whose total is zero."""
     counts, weights = fair or (program.sums[:0], np.zeros(0))
     plain, ties = ~(program.sums < 0).any(axis=1), program.ties[::2]
-    sums = np.vstack([program.sums[plain], counts[weights > 0], ties])
+    sums = np.vstack([program.sums[plain], counts[weights > 0], ties]).copy(order="C")
     first, untied, rated = plain.sum(), len(sums) - len(ties), len(sums)
     lows, highs, logs, slopes = np.zeros((4, rated + counted + 2))
     lows[:first], slopes[:first] = program.least[plain], program.slopes[plain]

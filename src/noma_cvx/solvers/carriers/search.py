@@ -36,7 +36,7 @@ class Assignments(BestFirst[Choices]):
         """Keep the `best` point, and return a merit that none passes."""
         if (is_any := self._problem.program.goal == Goal.ANY) or local:
             self._most_solves = 0 if is_any else _LOCAL
-        root = self._solve(self._problem.root, -math.inf, grace=-self.left / 2)
+        root = self._solve(self._problem.root, -math.inf, grace=-min(self.left / 2, 1e9))
         self._round(root)
         self.add(root.bound, root.choices)
         bound = self.run()
