@@ -61,7 +61,8 @@ def test_commands(page, cli):
 def test_problem_files(page, tmp_path):
     for text in blocks(page, "toml"):
         (tmp_path / "example.toml").write_text(text, "utf-8")
-        verb = nc.place if "cache_size" in text else nc.min_delivery_time
+        verb = nc.min_delivery_time if "wants" in text else nc.max_min_rate
+        verb = nc.place if "cache_size" in text else verb
         assert verb(nc.load("example.toml")).status == "optimal"
 
 

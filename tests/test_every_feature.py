@@ -190,7 +190,7 @@ def pareto(system, best, _):
 
 
 def explain(system, best, _):
-    (order,) = nc.explain(system, best.order).orders
+    (order,) = nc.explain(system, best.order or best.carriers[0].order).orders
     assert set(best.binding) - {"minimum rate of A"} <= {each.name for each in order.inequalities}
 
 

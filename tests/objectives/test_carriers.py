@@ -226,8 +226,8 @@ def test_the_region_of_two_users_beside_ofdma():
 
 def test_a_search_that_is_cut_short_keeps_a_rechecked_answer_and_valid_bounds():
     random = np.random.default_rng(0)
-    users = {f"u{k}": {"alpha": 10 ** random.uniform(-2, 0, 24)} for k in range(16)}
-    system = nc.System(power=5, carriers=24, users_per_carrier=2, users=users)
+    users = {f"u{k}": {"alpha": 1.3**k / random.exponential(size=64)} for k in range(40)}
+    system = nc.System(power=1e4, carriers=64, users_per_carrier=2, users=users)
     with pytest.warns(nc.NomaWarning, match="stopped before its tolerance"):
         short = nc.max_min_rate(system, time_limit=0, tolerance=1e-9)
     assert_carried(system, short)

@@ -8,7 +8,7 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
-from noma_cvx.plots.style import COLOURS, as_text, finish
+from noma_cvx.plots.style import COLOURS, add_legend, as_text, finish
 from noma_cvx.support.frozen import Floats
 
 _IN_THE_LEGEND = 20
@@ -32,5 +32,6 @@ def draw_stacks(ax: Axes, watts: Mapping[str, Floats]) -> Axes:
     ax.set_ylim(0, 1.05 * low.max() or 1.0)
     ax.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
     finish(ax, "Carrier", "Power (W)")
+    add_legend(ax, below=True)
     ax.grid(False, axis="x")
     return ax

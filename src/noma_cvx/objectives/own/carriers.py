@@ -8,7 +8,7 @@ import cvxpy as cp
 
 from noma_cvx.modelling.program import LOCK
 from noma_cvx.objectives.own.block import Block
-from noma_cvx.objectives.own.objective import pose, with_every_rate
+from noma_cvx.objectives.own.objective import FINE, pose, with_every_rate
 from noma_cvx.objectives.own.problem import Problem
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.support.frozen import Gains, remembered
@@ -17,7 +17,6 @@ from noma_cvx.system.orders.carriers import Spread
 from noma_cvx.system.orders.sets import Orders
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
-_FINE = 1e-7  # the gap of a search that is over within a few nodes
 _STEPS = 30  # of Dinkelbach's
 
 
@@ -64,7 +63,7 @@ class _Solver:
         settings = replace(self._settings, time_limit=seconds, local=is_local)
         if program.goal == Goal.RATIO:
             return self._best_ratio(settings)
-        result = with_every_rate(self._problem, program.sums[program.slopes > 0], settings, _FINE)
+        result = with_every_rate(self._problem, program.sums[program.slopes > 0], settings, FINE)
         return -math.inf if result.status == "infeasible" else result.bounds[1], self._block._spread
 
     def _best_ratio(self, settings: Settings) -> tuple[float, Spread | None]:
@@ -76,7 +75,7 @@ class _Solver:
             self._offset.value = size - price * program.circuit  # for the gap to be relative to
             left = max(end - time.monotonic(), 0.0) / (1 if is_proving or not step else 8)
             own = replace(settings, time_limit=left, local=settings.local or not step)
-            result = self._problem._solve(own, _FINE, size if is_proving else -math.inf)
+            result = self._problem._solve(own, FINE, size if is_proving else -math.inf)
             if result.status == "infeasible":
                 return (bound if best else -math.inf), best
             if (gain := result.bounds[1] - size) <= 0 or program.circuit:
@@ -88,7 +87,7 @@ class _Solver:
                     best, ratio, size = spread, program.merit(rates, watts), rates @ program.prices
             if time.monotonic() >= end or not best:
                 break
-            is_stuck = ratio <= max(before, price) * (1 + _FINE / 10)
+            is_stuck = ratio <= max(before, price) * (1 + FINE / 10)
             if is_stuck and (is_proving or settings.local or bound <= ratio * (1 + self._gap)):
                 break
             is_proving = is_stuck

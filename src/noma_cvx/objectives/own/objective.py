@@ -21,11 +21,13 @@ from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import STATUSES, Answer, Answers
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.declaration.system import System, carriers_of, layout_of
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders
 from noma_cvx.system.rule.demands import Fair, Posed, program_for
+
+FINE = 1e-7  # the gap of a search over carriers that ends within a few nodes
 from noma_cvx.system.rule.rate_program import Goal
 
 
@@ -75,7 +77,7 @@ def solved(
     """A blocked user makes a geometric mean zero, and no dual solution shows that."""
     if not (isinstance(demand, Fair) and _leaves_out_a_user(demand, layout_of(system), channel)):
         needed = demand.counts if isinstance(demand, Fair) else np.zeros(0)
-        return with_every_rate(problem, needed, settings)
+        return with_every_rate(problem, needed, settings, FINE if carriers_of(system) else 1.0)
     return _at_zero(problem)._solve(settings)
 
 

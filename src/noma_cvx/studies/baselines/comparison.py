@@ -12,7 +12,7 @@ from noma_cvx.io.files.records import Record
 from noma_cvx.objectives.objective import Measure
 from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.settings import Options, Settings
-from noma_cvx.solvers.task import Status
+from noma_cvx.solvers.task import LOCAL, Status
 from noma_cvx.studies.baselines.schemes import SCHEMES, Outcomes, Schemes
 from noma_cvx.support.display import Table
 from noma_cvx.support.frozen import Floats, FrozenMap
@@ -53,7 +53,8 @@ class Comparison(Record):
             else Bar(
                 self._label(s),
                 value,
-                f"{value:.4g}" + ", unproven" * (self.statuses[s] == "feasible"),
+                f"{value:.4g}"
+                + ", unproven" * (self.statuses[s] == "feasible" and LOCAL not in self._label(s)),
                 s == "best",
             )
             for s, value in self._ranked()
