@@ -104,13 +104,13 @@ def bench_stopped():
         below, above = verb(system, channels=drawn, tolerance=1e-8, time_limit=0.05, jobs=1).bounds
         taken, gap = (time.perf_counter() - start) / CELLS, np.max(1 - below / above)
         met = bool((below <= high).all() and (above >= low).all())
-        report(f"{name}, stopped at 50 ms", taken, f"widest gap {gap:.0e}", met)
+        report(f"{name}, with a limit of 50 ms", taken, f"widest gap {gap:.0e}", met)
 
 
 SECTIONS = {name[6:]: work for name, work in globals().copy().items() if name.startswith("bench_")}
 
 if __name__ == "__main__":
-    warnings.filterwarnings("ignore", "Solution may be inaccurate|.*search stopped")
+    warnings.filterwarnings("ignore", "Solution may be inaccurate|.*stopped")
     for section in sys.argv[1:] or SECTIONS:
         SECTIONS[section]()
     sys.exit(bool(missed))

@@ -75,6 +75,14 @@ def beams(users, antennas, orders):
     return with_antennas(rayleigh(0, users, antennas)).replace(circuit_power=1), orders
 
 
+def on_carriers(users, carriers, most, **keys):
+    fades = np.random.default_rng(0).exponential(size=(users, carriers))
+    table = {f"u{k}": {"wants": f"F{k}", "alpha": 1.02**k / row} for k, row in enumerate(fades)}
+    keys |= {"carriers": carriers, "users_per_carrier": most, "circuit_power": 1}
+    files = {f"F{k}": 1 for k in range(users)}
+    return nc.System(power=1000, files=files, users=table, **keys), None
+
+
 PROBLEMS = {
     "chain48": partial(chain, 48),
     "chain64": partial(chain, limits.USERS),
@@ -91,6 +99,10 @@ PROBLEMS = {
     "antennas16-rsma": partial(beams, limits.SPAN, limits.SPAN, "rsma"),
     "antennas-users64": partial(beams, limits.USERS, limits.SPAN, "sdma"),
     "antennas-sc-sic7": partial(beams, 7, 7, "sc-sic"),
+    "antennas64-sdma": partial(beams, limits.USERS, limits.ANTENNAS, "sdma"),
+    "antennas64-rsma": partial(beams, limits.USERS, limits.USERS, "rsma"),
+    "carriers-plain": partial(on_carriers, limits.USERS_ON_CARRIERS, limits.CARRIERS, 3),
+    "carriers-residual": partial(on_carriers, 8, 64, 2, sic_residual=0.01),
 }
 
 
@@ -132,13 +144,18 @@ VERBS = {
     "max-min-constraints": partial(nc.max_min_rate, constraints=in_a_ball),
     "sum-rate-constraints": partial(nc.max_sum_rate, constraints=in_a_ball),
 }
-CASES = {  # but for the pairs that are refused
-    f"{problem}/{verb}": (PROBLEMS[problem], VERBS[verb])
-    for problem, verb in itertools.product(PROBLEMS, VERBS)
-    if not ("antennas" in problem and verb.endswith(("cvxpy", "compiled")))
-    and not (verb.endswith("constraints") and problem in ("all16", "joint12", "links16-all"))
-    and (problem, verb) != ("joint12", "evaluate")
-} | {"place200": (lambda: (library(limits.PLACED_FILES, 0.8, "20%", (1e-3, 1e-2)),), nc.place)}
+CASES = (
+    {  # but for the pairs that are refused
+        f"{problem}/{verb}": (PROBLEMS[problem], VERBS[verb])
+        for problem, verb in itertools.product(PROBLEMS, VERBS)
+        if not ("antennas" in problem and verb.endswith(("cvxpy", "compiled")))
+        and not (verb.endswith("constraints") and problem in ("all16", "joint12", "links16-all"))
+        and not (verb.endswith("constraints") and problem.startswith("antennas64"))
+        and ("carriers" not in problem or verb in list(VERBS)[:7])
+        and (problem, verb) != ("joint12", "evaluate")
+    }
+    | {"place200": (lambda: (library(limits.PLACED_FILES, 0.8, "20%", (1e-3, 1e-2)),), nc.place)}
+)
 
 
 def load():
@@ -147,7 +164,11 @@ def load():
     for users in (4, 8):
         nc.max_sum_rate(downlink(users), time_limit=0.1)
         nc.max_min_rate(downlink(users), engine="compiled", time_limit=0.1)
+    nc.max_sum_rate(*beams(2, 2, "sdma"), local=True)
+    nc.max_min_rate(*beams(2, 2, "sdma"), engine="compiled")
     nc.max_sum_rate(*beams(2, 2, "sdma"))
+    nc.max_sum_rate(*on_carriers(2, 2, 1))
+    nc.max_sum_rate(*on_carriers(2, 2, 2, sic_residual=0.01))
 
 
 def timed(work, pipe):

@@ -190,7 +190,10 @@ def pareto(system, best, _):
 
 
 def explain(system, best, _):
-    (order,) = nc.explain(system, best.order or best.carriers[0].order).orders
+    if best.carriers:
+        assert "carriers takes its own order" in str(nc.explain(system, "sdma"))
+        return
+    (order,) = nc.explain(system, best.order).orders
     assert set(best.binding) - {"minimum rate of A"} <= {each.name for each in order.inequalities}
 
 

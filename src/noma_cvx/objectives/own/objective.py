@@ -26,9 +26,9 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders
 from noma_cvx.system.rule.demands import Fair, Posed, program_for
+from noma_cvx.system.rule.rate_program import Goal
 
 FINE = 1e-7  # the gap of a search over carriers that ends within a few nodes
-from noma_cvx.system.rule.rate_program import Goal
 
 
 class OwnProblem(Objective):

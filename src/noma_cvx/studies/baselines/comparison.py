@@ -47,14 +47,15 @@ class Comparison(Record):
         from noma_cvx.plots.bars import Bar, draw_bars
         from noma_cvx.plots.style import axes_or_new
 
+        unproven = [s for s, status in self.statuses.items() if status == "feasible"]
+        unproven = [s for s in unproven if LOCAL not in self._label(s)]
         bars = [
             Bar(self._label(s), 0, self.statuses[s], False)
             if math.isnan(value)
             else Bar(
                 self._label(s),
                 value,
-                f"{value:.4g}"
-                + ", unproven" * (self.statuses[s] == "feasible" and LOCAL not in self._label(s)),
+                f"{value:.4g}" + ", unproven" * (s in unproven),
                 s == "best",
             )
             for s, value in self._ranked()
