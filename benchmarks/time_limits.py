@@ -106,16 +106,6 @@ PROBLEMS = {
 }
 
 
-def least_power(system, orders, **options):
-    return nc.min_power(
-        system.replace(min_rates=dict.fromkeys(system.files, 0.01)), orders, **options
-    )
-
-
-def too_much(system, orders, **options):
-    return nc.min_power(system.replace(min_rates=dict.fromkeys(system.files, 3)), orders, **options)
-
-
 def graded(system, orders, **options):
     """At equal powers, with the gap to the optimum."""
     layout = layout_of(as_declared(system, orders)[0])
@@ -132,8 +122,8 @@ VERBS = {
     "time": nc.min_delivery_time,
     "max-min": nc.max_min_rate,
     "profile": nc.max_rate_profile,
-    "power": least_power,
-    "infeasible": too_much,
+    "power": nc.min_power,
+    "infeasible": nc.min_power,
     "sum-rate": nc.max_sum_rate,
     "efficiency": nc.max_energy_efficiency,
     "utility": partial(nc.max_sum_rate, utility=lambda rates: sum(map(np.sqrt, rates.values()))),
@@ -144,6 +134,7 @@ VERBS = {
     "max-min-constraints": partial(nc.max_min_rate, constraints=in_a_ball),
     "sum-rate-constraints": partial(nc.max_sum_rate, constraints=in_a_ball),
 }
+FLOORS = {"power": 0.01, "infeasible": 3}
 CASES = (
     {  # but for the pairs that are refused
         f"{problem}/{verb}": (PROBLEMS[problem], VERBS[verb])
@@ -195,7 +186,13 @@ def interrupted(work, pipe):
 def measure(name, limit):
     """Print one case, and return whether it meets both targets."""
     build, verb = CASES[name]
-    work, forks = partial(verb, *build(), time_limit=limit), multiprocessing.get_context("fork")
+    system, *rest = build()
+    if floor := FLOORS.get(name.partition("/")[2]):
+        system = system.replace(min_rates=dict.fromkeys(system.files, floor))
+    work, forks = (
+        partial(verb, system, *rest, time_limit=limit),
+        multiprocessing.get_context("fork"),
+    )
     ours, theirs = forks.Pipe()
 
     def run(task, signal_at=None):

@@ -235,6 +235,14 @@ def test_a_search_that_is_cut_short_keeps_a_rechecked_answer_and_valid_bounds():
     assert 0 < short.value <= better.bounds[1] and better.value <= short.bounds[1]
 
 
+def test_a_search_in_blocks_that_finds_nothing_in_time_answers_with_ofdma(monkeypatch):
+    nothing = "noma_cvx.objectives.own.carriers.best_over_carriers"
+    monkeypatch.setattr(nothing, lambda *_: (np.inf, None))
+    with pytest.warns(nc.NomaWarning, match="stopped before its tolerance"):
+        result = nc.max_sum_rate(CELL.replace(sic_residual=1e-9))
+    assert result.value == close(5.420856) and result.bounds[1] >= 5.620210
+
+
 @pytest.mark.parametrize("field", ["rates", "powers", "bound"])
 def test_a_search_that_errs_gives_no_answer(monkeypatch, field):
     def wrong(*given, **keys):

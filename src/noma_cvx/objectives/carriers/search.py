@@ -1,6 +1,7 @@
 """The best rates over a system's carriers, for any program. It stands in for `RateSearch`."""
 
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
@@ -134,14 +135,30 @@ class CarrierSearch:
 
         plan, (k,) = self._plan, rows
         if fair:
-            answers[k] = answers_to_problem(plan, fair, gains)[0]
-            return
-        asked = plan.system, plan.asked, plan.settings, program
-        bound, spread = best_over_carriers(*asked, gains[0], self._seconds)
-        answers[k] = Answer(FAILED, bound=bound)
-        if spread:
-            watts, rates = self._link.each.watts(spread.sent).sum(axis=0), spread.rates.sum(axis=0)
-            answers[k] = Answer(FEASIBLE, np.nan, bound, BY_CARRIER, watts, rates, spread=spread)
+            found = answers_to_problem(plan, fair, gains)[0]
+        else:
+            asked = plan.system, plan.asked, plan.settings, program
+            bound, spread = best_over_carriers(*asked, gains[0], self._seconds)
+            found = Answer(FAILED, bound=bound)
+            if spread:
+                watts, rates = self._link.each.watts(spread.sent).sum(0), spread.rates.sum(0)
+                value = program.merit(rates, watts.sum())
+                found = Answer(FEASIBLE, value, bound, BY_CARRIER, watts, rates, spread=spread)
+        is_met = found.bound - found.value <= self._tolerance * abs(found.value)
+        is_over = found.status == INFEASIBLE or found.bound == -np.inf
+        if not (is_met or is_over or (found.spread and program.goal == Goal.ANY)) and self._alone:
+            other = CarrierSearch(self._alone, fair).many(program, gains)[0]
+            if other.spread and not other.value <= found.value:
+                found = replace(other, bound=found.bound)
+        answers[k] = found
+
+    @cached_property
+    def _alone(self) -> Plan | None:
+        """OFDMA, if prices solve it. Its point is open to any system whose search stops early."""
+        plan = self._plan
+        system = plan.system.replace(users_per_carrier=1)
+        alone = Plan.make(system, plan.asked, replace(plan.settings, local=True))
+        return replace(alone, clock=plan.clock) if alone.engine.compiled else None
 
     def _priced(
         self, program: RateProgram, fair: Fair | None, gains: Gains, rows: Ints, answers: Answers
