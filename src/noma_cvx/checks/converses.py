@@ -284,8 +284,10 @@ class DegradedBroadcast:
 CONVERSES: tuple[type[Converse], ...] = (DegradedBroadcast, DirtyPaper)
 
 
-def converse_for(layout: Layout, budgets: Floats) -> Converse | None:
-    """The first converse that accepts the system, if any does."""
+def converse_for(layout: Layout, budgets: Floats, *, rough: bool = False) -> Converse | None:
+    """The first converse that accepts the system, if any does. No proof needs a `rough` one."""
+    if rough and DirtyPaper.accepts(layout):
+        return DirtyPaper(layout, budgets, rough=True)
     return next((kind(layout, budgets) for kind in CONVERSES if kind.accepts(layout)), None)
 
 

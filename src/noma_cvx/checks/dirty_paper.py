@@ -11,6 +11,7 @@ from noma_cvx.system.rule.demands import Demand, FreeRates, Ray
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 _STEPS = 1_000  # on one channel
+_FEW, _ROUGH_STEPS = 4, 4  # for so few users, these bound a sum within about 0.2% of capacity
 _ENTRIES = 2**18  # of the largest array, for the channels that are solved together
 
 
@@ -19,7 +20,8 @@ class DirtyPaper:
 
     is_capacity, is_closed_form, is_layered = True, False, False
 
-    def __init__(self, layout: Layout, budgets: Floats) -> None:
+    def __init__(self, layout: Layout, budgets: Floats, *, rough: bool = False) -> None:
+        self._is_rough = rough and len(layout.users) <= _FEW
         self._budget, self._served = float(budgets[0]), layout.wanted.any(axis=1)
         self._wanted, self._parts = layout.wanted[self._served], len(layout.parts)
 
@@ -55,7 +57,9 @@ class DirtyPaper:
         """A search cannot wait, so with many users it stops early, at a looser bound."""
         if program.goal == Goal.ANY:
             return np.full((len(gains), self._parts), np.nan), np.full(len(gains), np.inf)
-        return self._optima(gains, program, min(400, 70_000 // len(self._wanted) ** 2))
+        is_rough = self._is_rough and program.goal == Goal.SUM and not len(program.least)
+        steps = _ROUGH_STEPS if is_rough else min(400, 70_000 // len(self._wanted) ** 2)
+        return self._optima(gains, program, steps)
 
     def ceiling(self, gains: Complexes, goal: Goal, ray: Ray) -> Floats:
         return self.best(gains, self._program(goal, ray))[1]

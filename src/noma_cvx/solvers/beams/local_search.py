@@ -101,8 +101,6 @@ class _Climber:
             main = np.linalg.svd(self._channels, full_matrices=False).Vh[:, 0]
             self._beams[..., :users] = private
             self._value = self._climbed(self._starts(every, self._beams, 0.0), 0.0, 1).value
-            mixed = np.concatenate([private * 0.98**0.5, main[..., None] * 0.02**0.5], axis=2)
-            self._try(self._starts(every, mixed, 0.0))
         served, toggles = np.ones((len(every), users), bool), np.eye(users + 1, users, -1) > 0
         left, random = every, np.random.default_rng(0)
         # Serve all the users, and all but each. Then change one more, for as long as that pays.
@@ -119,6 +117,10 @@ class _Climber:
             if turn > 1 and turn % 2 == 0:  # far from the best so far, too
                 chances = random.random(toggles.shape).argsort(axis=1)
                 starts.served[:] = np.tile(chances <= self._beams.shape[1], (len(left), 1))
+            if private is not None and not turn:
+                mixed = np.concatenate([private * 0.98**0.5, main[..., None] * 0.02**0.5], axis=2)
+                both = zip(self._starts(every, mixed, 0.0), starts, strict=True)
+                starts = Starts._make(map(np.concatenate, both))
             self._try(starts)
             served = energy(self._beams[..., :users], 1) > 0
             if turn >= turns:

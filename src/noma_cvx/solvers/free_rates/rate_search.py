@@ -49,7 +49,7 @@ class RateSearch:
         plan.require_free_rates()
         self._plan, self._layout = plan, plan.layout
         self._budgets = plan.context(budgets).budgets
-        self._converse = converse_for(plan.layout, self._budgets)
+        self._converse = converse_for(plan.layout, self._budgets, rough=plan.settings.local)
         limit = plan.settings.time_limit * _BRIEF
         brief = plan.with_settings(time_limit=limit, tolerance=None, method="secant")
         self._brief = replace(brief, log=plan.log.for_proposals())
