@@ -243,6 +243,31 @@ def test_a_search_in_blocks_that_finds_nothing_in_time_answers_with_ofdma(monkey
     assert result.value == close(5.420856) and result.bounds[1] >= 5.620210
 
 
+@pytest.mark.parametrize("engine", ["compiled", "cvxpy"])
+def test_fairness_under_a_floor_that_cannot_be_met_is_infeasible(engine):
+    """All 20 W on a's best carrier would give less than log2(1 + 3 * 20 / 0.5) = 6.9."""
+    system = CELL.replace(min_rates={"a": 7})
+    assert nc.max_proportional_fair(system, engine=engine).status == "infeasible"
+
+
+def test_a_curve_over_the_carriers_names_both_baselines():
+    system = nc.System(power=20, users={"i": {"alpha": 1}, "j": {"alpha": 5}})
+    run = nc.simulate(system, objective="max-min", draws=2, sweep={"carriers": [2, 1]})
+    assert run.labels["oma"].startswith("OFDMA or OMA")
+    assert "OFDMA or OMA" in str(
+        nc.sweep(nc.compare, system, {"carriers": [2, 1]}, objective="max-min")
+    )
+
+
+def test_a_search_with_no_point_of_its_own_serves_the_users_in_turn(monkeypatch):
+    monkeypatch.setattr("noma_cvx.solvers.carriers.search.Assignments._round", lambda *_: None)
+    monkeypatch.setattr("noma_cvx.solvers.carriers.search.Assignments.run", lambda _: np.inf)
+    users = {name: {"alpha": alphas} for name, alphas in zip("ij", [[1, 9], [9, 1]], strict=True)}
+    system = nc.System(power=3, carriers=2, users_per_carrier=1, users=users)
+    with pytest.warns(nc.NomaWarning, match="stopped before its tolerance"):
+        assert nc.max_min_rate(system).value == close(np.log2(1 + 3) / 2)
+
+
 @pytest.mark.parametrize("field", ["rates", "powers", "bound"])
 def test_a_search_that_errs_gives_no_answer(monkeypatch, field):
     def wrong(*given, **keys):

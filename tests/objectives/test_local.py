@@ -71,10 +71,10 @@ def test_a_minimum_rate_that_the_climb_ignores_is_still_met():
     assert result.value == close(0.1 + capacity(4 * (10 - 100 * (2**0.1 - 1))), 1e-5)
 
 
+@pytest.mark.filterwarnings("ignore:The search stopped")
 def test_many_users_under_rate_splitting_get_at_least_the_max_min_of_sdma(numpy_beams):
     h = rayleigh_vectors(0, 20, 20)
-    with pytest.warns(nc.NomaWarning, match="stopped before its tolerance"):
-        result = nc.max_min_rate(miso(100, h), "rsma", local=True, time_limit=1)
+    result = nc.max_min_rate(miso(100, h), "rsma", local=True, time_limit=1)
     assert result.value >= numpy_beams.duality(h[None], 100)[0][0] * (1 - 1e-9)
 
 

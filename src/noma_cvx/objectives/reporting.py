@@ -171,7 +171,7 @@ def _on_no_carrier(plan: Plan, gains: Gains, rates: Floats) -> str:
         return ""
     if why := why_left_out(plan.layout, gains, members.parts[wanting]):
         return why
-    some = ", ".join(idle[:10]) + ", ..." * (len(idle) > 10)
+    some = ", ".join(idle[:10]) + " and others" * (len(idle) > 10)
     return f"{len(idle)} {members.kind}(s) get no carrier, and so no rate: {some}."
 
 

@@ -49,6 +49,9 @@ def follow(points: Sequence[Mapping[str, Reading]]) -> dict[str, Reading]:
             every = [row.get(key, Series(key, "", math.nan)) for row in rows]
             numbers = zip(*((s.value, s.interval, s.simulated) for s in every), strict=True)
             value, interval, simulated = map(np.array, numbers)
-            series.append(one._replace(value=value, interval=interval, simulated=simulated))
+            one = one._replace(value=value, interval=interval, simulated=simulated)
+            # A sweep of the carriers turns OMA into OFDMA.
+            labels = dict.fromkeys(s.label for s in every if s.label)
+            series.append(one._replace(label=" or ".join(labels)) if len(labels) == 2 else one)
         followed[name] = reading._replace(series=series)
     return followed

@@ -38,5 +38,5 @@ def why_left_out(layout: Layout, gains: Gains, rows: Floats) -> str:
         return f"Some {kind} is blocked on every carrier."
     return (
         f"Some {kind} is left out: {link.count} carrier(s) with users_per_carrier = "
-        f"{link.users_per_carrier} have no place for every one that needs a rate."
+        f"{link.users_per_carrier} have no place for every one."
     )

@@ -136,6 +136,7 @@ class CarrierSearch:
         plan, (k,) = self._plan, rows
         if fair:
             found = answers_to_problem(plan, fair, gains)[0]
+            found = replace(found, bound=-np.inf) if found.status == INFEASIBLE else found
         else:
             asked = plan.system, plan.asked, plan.settings, program
             bound, spread = best_over_carriers(*asked, gains[0], self._seconds)
@@ -145,8 +146,8 @@ class CarrierSearch:
                 value = program.merit(rates, watts.sum())
                 found = Answer(FEASIBLE, value, bound, BY_CARRIER, watts, rates, spread=spread)
         is_met = found.bound - found.value <= self._tolerance * abs(found.value)
-        is_over = found.status == INFEASIBLE or found.bound == -np.inf
-        if not (is_met or is_over or (found.spread and program.goal == Goal.ANY)) and self._alone:
+        is_met |= found.bound == -np.inf or bool(found.spread and program.goal == Goal.ANY)
+        if not is_met and self._alone:
             other = CarrierSearch(self._alone, fair).many(program, gains)[0]
             if other.spread and not other.value <= found.value:
                 found = replace(other, bound=found.bound)

@@ -196,6 +196,27 @@ class Relaxation:
         kept &= ranks < self._cell.carriers_per_user
         return solved.choices._replace(marks=np.where(kept, self.root.marks, np.int8(BARRED)))
 
+    def in_turn(self) -> Solved:
+        """At equal powers, the neediest user takes its best carrier, until none is left."""
+        program, wanted, noise = self.program, self._cell.wanted, self._node.noise
+        rising = self._fair[0].sum(axis=0) if self._fair else program.slopes @ program.sums
+        aims = rising if rising.any() else program.prices
+        floors, needs = wanted @ program.least_rates / self._bits, wanted @ aims
+        offers = carried_nats(min(self._node.cap, 1 / len(noise)) / noise) * (self.root.marks == 0)
+        own, left = np.zeros(noise.shape), np.full(len(wanted), self._cell.carriers_per_user)
+        totals = np.zeros(len(wanted))
+        with np.errstate(all="ignore"):
+            for _ in noise:
+                ranks = np.where(totals < floors, totals / floors - 1, totals / needs)
+                k = np.where(left > 0, np.nan_to_num(ranks, nan=1e308), np.inf).argmin()
+                n = offers[:, k].argmax()
+                left[k] = (left[k] - 1) * (offers[n, k] > 0)
+                own[n, k] += offers[n, k]
+                totals[k], offers[n] = totals[k] + offers[n, k], offers[n] * (not offers[n, k])
+            spare = np.nan_to_num((totals - floors).clip(0) / needs, posinf=0.0) @ wanted
+        rates = program.least_rates + spare * aims * self._bits
+        return Solved(np.inf, self.root, np.sign(own), own, rates, is_open=True)
+
     def moves(self, solved: Solved) -> Floats:
         """How far each side of each `split` moves a share, or in the last row a user's number."""
         torn = self.torn(solved) & (solved.choices.marks == FREE)

@@ -40,6 +40,8 @@ class Assignments(BestFirst[Choices]):
         self._round(root)
         self.add(root.bound, root.choices)
         bound = self.run()
+        if bound > self.target:  # on hundreds of carriers even the root may not have settled
+            self._keep(self._problem.in_turn())
         if self.best:
             self._keep(self._relax(self.best.fixed, -math.inf, _POLISHED, _POLISHED, 2 * _GRACE))
         return bound

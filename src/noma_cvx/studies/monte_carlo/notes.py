@@ -7,6 +7,7 @@ from noma_cvx.objectives.table import Objective
 from noma_cvx.solvers.task import LOCAL
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.result import SweepPoint
+from noma_cvx.studies.monte_carlo.run import Run
 
 _NO_MEAN = (
     "* The true mean does not exist: it is infinite under deep fades, or where a draw can be "
@@ -27,10 +28,11 @@ _OWN_POWERS = (
 )
 
 
-def curve_label(study: Schemes, scheme: str, *, local: bool) -> str:
+def curve_label(run: Run, scheme: str) -> str:
     """Papers often fix a baseline's powers or slots. Ours are not fixed, and must say so."""
     baseline = scheme not in ("best", "capacity")
-    label = study.label(scheme, local=local)
+    each = (study.label(scheme, local=run.settings.local) for study in run.studies)
+    label = " or ".join(dict.fromkeys(each))  # a sweep of the carriers turns OMA into OFDMA
     return (
         label
         + (" for each draw" if label.endswith(LOCAL) else ", optimised for each draw") * baseline

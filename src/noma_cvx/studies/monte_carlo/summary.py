@@ -137,7 +137,7 @@ def summarise(
         warnings=(*store.warnings, *notes),
         objective=run.objective.name,
         _measure=run.objective.measure,
-        labels=FrozenMap({s: curve_label(first, s, local=run.settings.local) for s in run.schemes}),
+        labels=FrozenMap({s: curve_label(run, s) for s in run.schemes}),
         axes=grid.keys,
         other_versions=FrozenMap({n: tuple(sorted(v)) for n, v in store.others.items()}),
     )
