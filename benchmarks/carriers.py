@@ -15,9 +15,16 @@ from textbook import textbook
 import noma_cvx as nc
 
 CELLS = 20
+# About 8 dB stronger than the default model, which leaves max-min more assignments to rule out.
+STRONG = {
+    "model": "log-distance",
+    "reference_loss": "128.1 dB",
+    "exponent": 3.76,
+    "reference_distance": "1 km",
+}
 
 
-def cell(users, carriers, most):
+def cell(users, carriers, most, **channel):
     """Users anywhere within 1 km, with shadowing, Rayleigh fading and unequal weights."""
     names = [f"u{k}" for k in range(users)]
     return nc.System(
@@ -28,7 +35,7 @@ def cell(users, carriers, most):
         users_per_carrier=most,
         users={name: {"disc": "1 km"} for name in names},
         weights=dict(zip(names, np.random.default_rng(0).uniform(0.1, 1, users), strict=True)),
-        channel={"shadowing": "8 dB"},
+        channel={"shadowing": "8 dB", **channel},
     )
 
 
@@ -50,7 +57,8 @@ def costs(name, runs, target, tolerance):
     unit = seconds(lambda: textbook(DEFAULT), 5)
     figure = (
         f"{np.median(times) / unit:.3f} textbook solves, slowest {max(times) / unit:.3f} "
-        f"(target {target}), widest gap {max(gaps):.0e}"
+        f"(target {target}, met by {np.sum(np.array(times) <= target * unit)} of {len(times)}), "
+        f"widest gap {max(gaps):.0e}"
     )
     met = max(times) <= target * unit and set(statuses) == {"optimal"} and max(gaps) <= tolerance
     report(name, np.median(times), figure, met)
@@ -73,13 +81,13 @@ def bench_draws():
 
 
 def bench_coupled():
-    system = cell(20, 32, 2)
-    for name, verb, posed in (
-        ("max-min", nc.max_min_rate, system),
-        ("proportional fairness", nc.max_proportional_fair, system),
-        ("least power", nc.min_power, system.replace(min_rates=dict.fromkeys(system.files, 0.02))),
-    ):
-        costs(f"{name}, 20 users, 32 carriers, 2 on each", solves(verb, posed), 25, 1e-3)
+    for loss, channel in ("the default path loss", {}), ("128.1 dB at 1 km", STRONG):
+        print(f"20 users, 32 carriers, 2 on each, with {loss}")
+        system = cell(20, 32, 2, **channel)
+        floors = system.replace(min_rates=dict.fromkeys(system.files, 0.02))
+        costs("max-min", solves(nc.max_min_rate, system), 25, 1e-3)
+        costs("proportional fairness", solves(nc.max_proportional_fair, system), 25, 1e-3)
+        costs("least power", solves(nc.min_power, floors), 25, 1e-3)
 
 
 def bench_size():

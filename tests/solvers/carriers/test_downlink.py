@@ -6,7 +6,6 @@ from dataclasses import replace
 import cvxpy as cp
 import numpy as np
 import pytest
-from carrier_cells import BUDGET, draw_cells
 
 from noma_cvx.solvers.carriers.cell import Cell
 from noma_cvx.solvers.carriers.downlink import allocate
@@ -170,6 +169,18 @@ def test_users_from_minus_60_to_100_decibels_are_proved(goal):
     cell, gains = Cell(1.0, 0.5, 2, 4, np.eye(4)), fading * np.geomspace(1e-6, 1e10, 4)[:, None]
     value, bound = solved(cell, gains, *posed(goal, cell.wanted, np.arange(1.0, 5), 1e-7))
     assert bound - value <= 1e-7 * abs(value) < np.inf
+
+
+BUDGET, NOISE = 10.0, 10 ** ((-174 - 30) / 10) * 5e6  # watts, the noise in 5 MHz
+
+
+def draw_cells(problems, users, carriers):
+    """Gains over the noise, as problems by users by carriers, and weights, in a 1 km cell."""
+    rng = np.random.default_rng(0)
+    weights = rng.uniform(0.1, 1.0, users)
+    km = np.sqrt(rng.uniform(0.035**2, 1.0, (problems, users, 1)))
+    loss = 128.1 + 37.6 * np.log10(km) + rng.normal(0.0, 8.0, km.shape)
+    return 10 ** (-loss / 10) * rng.exponential(size=(problems, users, carriers)) / NOISE, weights
 
 
 def test_many_sum_rates_are_proved_on_any_number_of_threads():

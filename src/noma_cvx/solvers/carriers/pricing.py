@@ -106,7 +106,9 @@ def _score(node: Node, basis: Basis, column: Floats) -> tuple[float, float, floa
     merit, power, is_out = amount * (row == len(basis.duals)), amount * (row < 0), False
     charge = node.figures[PENALTY]
     if row >= 0:
-        is_out = amount < node.lows[row] or amount > node.highs[row]
+        excess = max(node.lows[row] - amount, amount - node.highs[row])
+        is_out, is_count = excess > 0, len(basis.loads) < row < len(basis.duals)
+        charge *= excess if is_count else 1.0  # a little weight on a far count buys a whole carrier
         if node.logs[row]:
             merit, is_out = math.log(amount if amount else basis.spans[row]), amount == 0
             merit, charge = node.logs[row] * merit, charge * _STARVED * node.logs[row]
@@ -243,7 +245,7 @@ def relax(
     value, out = _value(node, basis, target, True)
     for _ in range(rounds):
         pull, size = figures[PULL], abs(value) + 1e-300
-        gap = min(max(fine, 0.05 * (value - target) / size), loose)
+        gap = min(max(fine, 0.2 * (value - target) / size), loose)
         for i in range(len(trial)):
             is_idle = i > len(basis.loads) and pull < 1 and not basis.duals[i]  # bonuses are slow
             trial[i] = 0.0 if is_idle else pull * centre[i] + (1 - pull) * basis.duals[i]

@@ -13,11 +13,11 @@ from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.rule.rate_program import Goal
 
 _FINE, _EASY = 1e-7, 5000  # an easy problem's gap, and its relaxations times users and carriers
-_LOOSE = 4e-4  # the gap of a relaxation that is far from the target
+_LOOSE = 1e-3  # the gap of a relaxation that is far from the target
 _POLISHED, _GRACE = 1e-10, 0.3  # the gap of the last point, and the seconds past the limit for it
 _LOCAL = 100  # relaxations
 _RELIABLE, _LOOKAHEAD = 4, 4  # trials of one split, and trials in a row that find no better one
-_REST = 1.5  # relaxations of the tree for each of a dive
+_REST = 2  # relaxations of the tree for each of a dive
 
 
 class Assignments(BestFirst[Choices]):
@@ -29,7 +29,7 @@ class Assignments(BestFirst[Choices]):
         self._problem, self._halt = problem, halt
         self._effort = Effort(_FINE, tolerance, _EASY / (carriers * users))
         self.best: Point | None = None
-        self._solves, self._most_solves, self._dives, self._next_dive = 0, math.inf, 0, 0.0
+        self._solves, self._most_solves, self._next_dive = 0, math.inf, 0
         self._losses, self._trials = np.zeros((2, 2, carriers + 1, users))  # by side and split
 
     def search(self, *, local: bool) -> float:
@@ -82,7 +82,7 @@ class Assignments(BestFirst[Choices]):
 
     def _solve(self, node: Choices, target: float, grace: float = 0.0) -> Solved:
         """Relax a node, and keep its point if that is allowed and the best."""
-        fine = min(max(self._gap / 20, _POLISHED), _LOOSE)
+        fine = min(max(self._gap / 10, _POLISHED), _LOOSE)
         solved = self._relax(node, target, fine, _LOOSE, grace)
         if self._keep(solved) and self.best:
             self._keep(self._relax(self.best.fixed, -math.inf, fine, fine, grace))
@@ -160,15 +160,14 @@ class Assignments(BestFirst[Choices]):
         return children
 
     def _dive(self, solved: Solved) -> None:
-        """Look for a better point on the cheaper side of each split.
-
-        Every other dive first fixes the numbers of carriers on which the node and the best agree.
-        """
-        start, self._dives = self._solves, self._dives + 1
-        if self.best and self._dives % 2 == 0:
-            node, counts = solved.choices, np.count_nonzero(self.best.powers, axis=1)
+        """Look for a better point on the cheaper side of each split, where node and best differ."""
+        start, node = self._solves, solved.choices
+        if self.best:
+            served = self.best.powers.T > 0
+            marks = np.where(served & (solved.shares > 0.9), np.int8(FORCED), node.marks)
+            counts = served.sum(axis=0)
             counts = np.where(abs(solved.shares.sum(axis=0) - counts) < 0.5, counts, node.counts)
-            solved = self._solve(node._replace(counts=counts), self._merit)
+            solved = self._solve(node._replace(marks=marks, counts=counts), self._merit)
         while solved.bound > self._merit and self.left:
             losses = self._expected(self._problem.moves(solved))
             if not losses.any():
