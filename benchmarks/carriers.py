@@ -109,10 +109,10 @@ def bench_stopped():
     for name, verb in ("max-min", nc.max_min_rate), ("fairness", nc.max_proportional_fair):
         low, high = verb(system, channels=drawn, jobs=1).bounds
         start = time.perf_counter()
-        below, above = verb(system, channels=drawn, tolerance=1e-8, time_limit=0.05, jobs=1).bounds
+        below, above = verb(system, channels=drawn, tolerance=1e-8, time_limit=1, jobs=1).bounds
         taken, gap = (time.perf_counter() - start) / CELLS, np.max(1 - below / above)
         met = bool((below <= high).all() and (above >= low).all())
-        report(f"{name}, with a limit of 50 ms", taken, f"widest gap {gap:.0e}", met)
+        report(f"{name}, with a limit of 1 s", taken, f"widest gap {gap:.0e}", met)
 
 
 SECTIONS = {name[6:]: work for name, work in globals().copy().items() if name.startswith("bench_")}
