@@ -56,6 +56,14 @@ def test_it_is_never_below_numpy_and_splitting_never_hurts(numpy_beams, shape):
     assert np.all(values[1] >= values[0] * (1 - 1e-12))
 
 
+@pytest.mark.parametrize("orders", ["sdma", "rsma"])
+def test_with_more_users_than_antennas_it_keeps_numpys_basin(numpy_beams, orders):
+    h = rayleigh_vectors(7, 24, 16, 8)
+    theirs = numpy_beams.wmmse if orders == "sdma" else numpy_beams.fractional_programming
+    found = nc.max_sum_rate(miso(100, h[0]), orders, channels=h, local=True)
+    assert np.all(found.value >= theirs(h, 100)[0] * (1 - 1e-9))
+
+
 def test_a_channel_has_one_answer_in_any_batch():
     h = rayleigh_vectors(1, 150, 4, 3)
     many = nc.max_sum_rate(miso(30, h[0]), "rsma", channels=h, local=True, jobs=2)

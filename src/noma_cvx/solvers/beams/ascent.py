@@ -19,6 +19,11 @@ _FADED = 1e-13  # of the value: a stream with a lower SINR is switched off
 _STIFFNESS = 0.65  # of the soft minimum. Past one, it bends more than a step allows for
 _LONGEST_RUN, _IDLE = 60.0, 15  # steps that build up momentum, and steps with no gain that cut it
 _DAMPING = 0.95  # the share of their step that the multipliers take
+_PLAIN = (
+    0.3 / math.log(2),
+    1.0,
+    1e-12,
+)  # the stiffness, damping and least multiplier of a plain step
 
 
 class Starts(NamedTuple):
@@ -32,6 +37,14 @@ class Starts(NamedTuple):
     beams: Complexes  # antennas by streams, with a total power of one. The common one is last
     duals: Floats
     value: Floats
+
+
+class Pace(NamedTuple):
+    """A climb ends when some steps in a row change the value by less than `gain`."""
+
+    gain: float
+    steps: int  # at most
+    plain: int = 0  # the first steps, which have no momentum and a fixed step for the multipliers
 
 
 class Memory(NamedTuple):
@@ -75,7 +88,7 @@ def _private_beams(m: Memory, h: Complexes, ridge: float, beams: Complexes) -> N
 
 
 @inner
-def _grade(m: Memory, weights: Floats, duals: Floats, faded: float) -> float:
+def _grade(m: Memory, weights: Floats, duals: Floats, faded: float, is_plain: bool) -> float:
     """The value of what is heard. It leaves the terms of the next step, and moves the duals."""
     loads, burdens, shared, shares = m.users[0], m.users[1], m.users[2], m.users[3]
     users, value, least = len(loads), 0.0, np.inf
@@ -94,10 +107,11 @@ def _grade(m: Memory, weights: Floats, duals: Floats, faded: float) -> float:
     if len(weights) == users:
         return value
     lowest, stiffness = carried_nats(least), _STIFFNESS * (1 + least) / (least + 1e-300)
+    stiffness, damping, floor = _PLAIN if is_plain else (stiffness, _DAMPING, 1e-6)
     total, kept = 0.0, 0.0
     for k in range(users):
         fall = math.exp(-stiffness * (shared[k] - lowest))
-        shares[k], duals[k] = duals[k] * fall, duals[k] * (1 - _DAMPING + _DAMPING * fall) + 1e-6
+        shares[k], duals[k] = duals[k] * fall, duals[k] * (1 - damping + damping * fall) + floor
         total, kept = total + shares[k], kept + duals[k]
     for k in range(users):
         weight = weights[users] * shares[k] / total if least > faded else 0.0
@@ -142,10 +156,8 @@ def _begin(m: Memory, h: Complexes, served: NDArray[np.bool_], beams: Complexes)
 
 
 @kernel
-def ascend(
-    channels: Complexes, weights: Floats, starts: Starts, gain: float, steps: int, m: Memory
-) -> None:
-    """Climb from each start until some steps in a row change the value by less than `gain`."""
+def ascend(channels: Complexes, weights: Floats, starts: Starts, pace: Pace, m: Memory) -> None:
+    """Climb from each start."""
     point, ahead, last = m.points[0], m.points[1], m.points[2]
     x, y, z = point.reshape(point.size), ahead.reshape(point.size), last.reshape(point.size)
     for s in range(len(starts.value)):
@@ -156,16 +168,18 @@ def ascend(
             x[i] = z[i] = best[i]
         before, calm, idle, run, longest = 0.0, 0, 0, 0.0, _LONGEST_RUN
         starts.value[s] = 0.0
-        for _ in range(steps):
+        for step in range(pace.steps):
             hear(m.heard, h, point)
-            value = _grade(m, weights, starts.duals[s], _FADED * min(before, 1.0))
+            value = _grade(
+                m, weights, starts.duals[s], _FADED * min(before, 1.0), step < pace.plain
+            )
             if value > starts.value[s]:
                 starts.value[s], idle = value, 0
                 for i in range(len(x)):
                     best[i] = x[i]
             elif (idle := idle + 1) % _IDLE == 0:  # momentum and multipliers make it circle
                 longest *= 0.7
-            calm, before = calm + 1 if abs(value - before) <= gain * value else 0, value
+            calm, before = calm + 1 if abs(value - before) <= pace.gain * value else 0, value
             if calm > 2 or not value > 0:
                 break
             _step(m, h, ahead)
@@ -173,6 +187,7 @@ def ascend(
             for i in range(len(x)):
                 along += ((y[i] - x[i]) * (y[i] - z[i]).conjugate()).real
             run = min(run + 1, longest) if along > 0 else 0.0  # it ends where it leads downhill
+            run *= step >= pace.plain
             push = max(run - 1, 0) / (run + 2)
             for i in range(len(x)):
                 x[i], z[i] = y[i] + push * (y[i] - z[i]), y[i]

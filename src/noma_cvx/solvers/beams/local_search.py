@@ -8,7 +8,7 @@ import numpy as np
 
 from noma_cvx.checks.recheck import decodable
 from noma_cvx.links.antennas import energy
-from noma_cvx.solvers.beams.ascent import Starts, ascend, memory
+from noma_cvx.solvers.beams.ascent import Pace, Starts, ascend, memory
 from noma_cvx.solvers.beams.slices import in_slices
 from noma_cvx.solvers.beams.streams import Streams, Subspace
 from noma_cvx.solvers.orders.base import Context
@@ -19,7 +19,9 @@ from noma_cvx.system.orders.order import Order
 from noma_cvx.system.rule.law import capacity
 from noma_cvx.system.rule.rate_program import RateProgram
 
-_ROUGH, _FINE = (1e-5, 500), (1e-11, 2000)  # the gain at which a climb ends, and its most steps
+_ROUGH, _FINE = Pace(1e-5, 500), Pace(1e-11, 2000)
+# Momentum can leave the basin in which WMMSE stays, so the usual starts first go without it.
+_USUAL = Pace(1e-6, 1000, plain=40)
 _RIVALS = 1e-3  # a rough value this near the best could still win
 _FEW, _TURNS = 4, 6  # with more users, or before a proof, so many rounds of further starts follow
 _WORK = 200_000  # users times antennas times streams, over the starts between looks at the clock
@@ -100,7 +102,7 @@ class _Climber:
         if private is not None:
             main = np.linalg.svd(self._channels, full_matrices=False).Vh[:, 0]
             self._beams[..., :users] = private
-            self._value = self._climbed(self._starts(every, self._beams, 0.0), 0.0, 1).value
+            self._value = self._climbed(self._starts(every, self._beams, 0.0), Pace(0.0, 1)).value
         served, toggles = np.ones((len(every), users), bool), np.eye(users + 1, users, -1) > 0
         left, random = every, np.random.default_rng(0)
         # Serve all the users, and all but each. Then change one more, for as long as that pays.
@@ -121,7 +123,7 @@ class _Climber:
                 mixed = np.concatenate([private * 0.98**0.5, main[..., None] * 0.02**0.5], axis=2)
                 both = zip(self._starts(every, mixed, 0.0), starts, strict=True)
                 starts = Starts._make(map(np.concatenate, both))
-            self._try(starts)
+            self._try(starts, _USUAL if turns and not turn else _ROUGH)
             served = energy(self._beams[..., :users], 1) > 0
             if turn >= turns:
                 left = left[self._value[left] > before * (1 + 1e-6)]
@@ -135,19 +137,19 @@ class _Climber:
         duals, values = np.full(shape, 1 / self._users), np.full(len(problems), value)
         return Starts(problems.copy(), np.ones(shape, bool), beams.copy(), duals, values)
 
-    def _climbed(self, starts: Starts, gain: float, steps: int) -> Starts:
+    def _climbed(self, starts: Starts, pace: Pace) -> Starts:
         """However late it is, the first few are."""
         size = _WORK // (self._channels[:1].size * len(self._weights) + 1) + 1
         for first in range(0, max(len(starts.value), 1), size):
             if first and self._is_late():
                 break
             some = Starts._make(each[first : first + size] for each in starts)
-            ascend(self._channels, self._weights, some, gain, steps, self._memory)
+            ascend(self._channels, self._weights, some, pace, self._memory)
         return starts
 
-    def _try(self, starts: Starts) -> None:
+    def _try(self, starts: Starts, pace: Pace) -> None:
         """Climb roughly from all, and finely from those that may beat the best so far."""
-        rough, top = self._climbed(starts, *_ROUGH), self._value.copy()
+        rough, top = self._climbed(starts, pace), self._value.copy()
         np.fmax.at(top, rough.problem, rough.value)
         rivals = np.flatnonzero(rough.value > top[rough.problem] * (1 - _RIVALS))
         rivals = rivals[np.argsort(-rough.value[rivals], kind="stable")]
@@ -155,7 +157,7 @@ class _Climber:
         sent = np.packbits(energy(rough.beams[rivals], 1) > 1e-4, axis=1)
         cases = np.column_stack([rough.problem[rivals, None].view(np.uint8), sent])
         rivals = rivals[np.sort(np.unique(cases.view(f"V{cases.shape[1]}"), return_index=True)[1])]
-        fine = self._climbed(Starts._make(each[rivals] for each in rough), *_FINE)
+        fine = self._climbed(Starts._make(each[rivals] for each in rough), _FINE)
         ranked = np.argsort(-fine.value, kind="stable")
         problems, first = np.unique(fine.problem[ranked], return_index=True)
         won = fine.value[ranked[first]] > self._value[problems] * (1 + 1e-12)
