@@ -122,7 +122,7 @@ def test_a_kernel_that_errs_gives_no_wrong_answer(monkeypatch, factor):
         arguments[4].scale[:] *= factor
 
     nc.max_min_rate(system, "sdma", **COMPILED)
-    wrong.signatures = real.signatures
+    wrong.overloads = real.overloads
     monkeypatch.setattr(duality, "balance", wrong)
     with pytest.warns(nc.NomaWarning, match="fell back on clarabel"):
         result = nc.max_min_rate(system, "sdma", **COMPILED)

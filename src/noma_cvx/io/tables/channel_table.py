@@ -75,4 +75,5 @@ def described(channels: Any, **options: Any) -> ChannelTable:
         is_whole = isinstance(data, str | os.PathLike) or hasattr(data, "keys")
         if is_whole and (kind := kind_of(str(name))):
             table = replace(table, data=data, as_=kind)
-    return replace(table, **{key: value for key, value in options.items() if value is not None})
+    given = {key: value for key, value in options.items() if value is not None}
+    return replace(table, **given) if given else table

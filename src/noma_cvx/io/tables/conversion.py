@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Mapping
-from functools import cache
 
 import numpy as np
 
@@ -25,12 +24,12 @@ _SLIPS = {  # the kinds that need the noise, with the likely cause of an SNR tha
     "rx_dbm": "It may have lost its minus sign",
     "h": "It may lack the path loss",
 }
-_wanted_links = remembered(wanted_links)
+_wanted_links, own_gains = remembered(wanted_links), remembered(design_gains)
 
 
 def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gains:
     """The channel of each row. It is NaN or negative where a number is no channel."""
-    own, budgets, users = design_gains(system), budgets_of(system), list(system.users.items())
+    own, budgets, users = own_gains(system).copy(), budgets_of(system), list(system.users.items())
     kind, links = link_of(system), {column.link for column in values}
     for (u, t), gain in np.ndenumerate(kind.strengths(own)):
         name, user = users[u]
@@ -54,16 +53,16 @@ def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gain
             link[(link == 0) & (numbers != 0) & np.isfinite(numbers)] = 1e-100
         on = slice(None) if column.carrier is None else slice(column.carrier, column.carrier + 1)
         entries[:, u, t, on, column.antenna or 0 :][..., :width] += link
-    strengths, means = cache(lambda: kind.strengths(gains)), cache(lambda: edge_gains(system))
-    for column in values:
-        name, user = users[column.link[0]]
-        if column.kind in _SLIPS and not noise_of(system, user):
-            # An h is then over a noise of 1 W, which fits fading, but not a real path loss.
-            most = np.fmax.reduce(strengths()[:, *column.link], initial=0)
-            if column.kind != "h" or 0 < most < 1e-4 * min(means()[column.link], 1):
+    losses = (column for column in values if column.kind in _SLIPS)
+    if bare := [column for column in losses if not noise_of(system, users[column.link[0]][1])]:
+        # An h is then over a noise of 1 W, which fits fading, but not a real path loss.
+        most, means = np.fmax.reduce(kind.strengths(gains), initial=0), edge_gains(system)
+        for column in bare:
+            if column.kind != "h" or 0 < most[column.link] < 1e-4 * min(means[column.link], 1):
                 raise InputError(
-                    f"{column.name} needs the noise of user {name}, as it holds a path loss. Add "
-                    'noise_density = "-174 dBm/Hz" to the problem, or give the user its noise.'
+                    f"{column.name} needs the noise of user {users[column.link[0]][0]}, as it "
+                    'holds a path loss. Add noise_density = "-174 dBm/Hz" to the problem, or give '
+                    "the user its noise."
                 )
     return gains
 

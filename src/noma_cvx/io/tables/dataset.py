@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from noma_cvx.channels.gains import design_gains, refuse_outage_targets, snrs_of
+from noma_cvx.channels.gains import refuse_outage_targets, snrs_of
 from noma_cvx.errors import InputError, quoted, warn
 from noma_cvx.io.files.tables import Block, Cells
 from noma_cvx.io.tables.cells import MISSING, CellReader
 from noma_cvx.io.tables.channel_table import described
 from noma_cvx.io.tables.columns import Column, Link
-from noma_cvx.io.tables.conversion import check_range, gains_of, read_range
+from noma_cvx.io.tables.conversion import check_range, gains_of, own_gains, read_range
 from noma_cvx.io.tables.headings import Heading, Headings
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels, Sheet
@@ -187,7 +187,7 @@ class Dataset(ExitStack):
     def _problems(self, block: Block) -> Problems:
         values, shown = self._read(block)
         systems, setting = _systems_of(self._system, self._keys, block, self._reader)
-        own = design_gains(systems[0])
+        own = own_gains(systems[0])
         gains = np.zeros((len(setting), *own.shape), own.dtype)
         snrs = np.zeros((*gains.shape[:3], self._system.carriers))
         problems = Problems(systems, setting, gains, block.faults, shown)

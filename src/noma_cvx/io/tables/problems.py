@@ -48,7 +48,7 @@ class Problems:
 
     def groups(self) -> Iterator[tuple[int, Ints | slice]]:
         """Each system's place in `systems`, with its rows. They are a slice if it has them all."""
-        if not self.setting.any():
+        if not np.count_nonzero(self.setting):
             yield 0, slice(None)
             return
         ranked = np.argsort(self.setting, kind="stable")

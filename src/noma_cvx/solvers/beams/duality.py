@@ -33,7 +33,7 @@ class DualityEngine:
 
     def compile(self) -> None:
         """Load or compile the kernel, which has no problem to solve."""
-        if not balance.signatures:  # type: ignore[attr-defined]
+        if not balance.overloads:  # type: ignore[attr-defined]
             self._balanced(np.zeros((0, 1, 1), complex), Ray.fixed(np.zeros(1)), np.zeros(0))
 
     def run(

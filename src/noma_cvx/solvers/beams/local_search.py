@@ -39,7 +39,7 @@ def local_optima(
     prices = np.where(layout.carriers == streams.codewords[:, None], program.prices, -1.0)
     weights, earners = prices.max(axis=1) / prices.max(), np.eye(prices.shape[1])[prices.argmax(1)]
     answers = Answers.blank(len(gains), len(layout.codewords), [order], len(layout.parts))
-    if not ascend.signatures:  # type: ignore[attr-defined]
+    if not ascend.overloads:  # type: ignore[attr-defined]
         with context.clock.paused():
             _Climber(np.zeros((0, 1, 1), complex), np.ones(1), lambda: False).best()
 

@@ -10,12 +10,12 @@ import numpy as np
 from noma_cvx.solvers.compiled import runner
 from noma_cvx.solvers.compiled.listing import Outcomes, Problems, best_orders
 from noma_cvx.solvers.compiled.one_order import Scratch
-from noma_cvx.solvers.compiled.packing import UNROLLED, pack, width_of
+from noma_cvx.solvers.compiled.packing import UNROLLED, Packed, pack, width_of
 from noma_cvx.solvers.compiled.receivers import Receivers, pack_receivers
 from noma_cvx.solvers.compiled.simplex import Tableau, tableau
 from noma_cvx.solvers.orders.base import count_problems
 from noma_cvx.solvers.task import Answers
-from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.support.frozen import Floats, Ints, remembered
 from noma_cvx.system.orders.catalogue import admits
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.demands import Ray
@@ -38,6 +38,12 @@ def budget_tableau(receivers: Receivers, rows: int, n: int, halt: Ints | None = 
     return t
 
 
+@remembered
+def _height(rows: Packed) -> int:
+    """The most rows of one order."""
+    return int(np.diff(rows.starts).max())
+
+
 class CompiledEngine:
     """The orders of one table, solved for many channels or rays at once."""
 
@@ -46,7 +52,7 @@ class CompiledEngine:
     def __init__(self, table: RowTable, layout: Layout, budgets: Floats) -> None:
         self._orders, self._width = table.orders, width_of(layout)
         self._receivers, self._rows = pack_receivers(layout, budgets), pack(table, layout)
-        self._height = int(np.diff(self._rows.starts).max())  # the most rows of one order
+        self._height = _height(self._rows)
 
     def compile(self) -> None:
         """Load or compile the kernel, which has no problem to solve."""
@@ -99,7 +105,7 @@ class CompiledEngine:
     def _slice(self, arrays: list[Floats], answers: Answers, span: slice) -> _Slice:
         # Copies: Numba would compile again for an array that is read-only or strided.
         own = [np.array(a[span] if len(a) > 1 else a, float, order="C") for a in arrays]
-        given = Problems._make([*own, admits(self._rows.rankings.tolist(), own[0]).copy()])
+        given = Problems._make([*own, admits(self._rows.rankings, own[0]).copy()])
         return given, Outcomes._make(getattr(answers, name)[span] for name in Outcomes._fields)
 
     def _memory(self, halt: Ints | None) -> tuple[Scratch, Tableau]:

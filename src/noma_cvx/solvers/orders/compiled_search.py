@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from functools import cache
+from functools import cached_property
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -32,8 +32,12 @@ class CompiledSearch(BatchSearch):
         enough: float = ENOUGH,
     ) -> None:
         super().__init__(context, enough)
-        self._engine, self._fallback = engine, cache(fallback)
+        self._engine, self._new_fallback = engine, fallback
         self._tolerances = (float(self.tolerance), float(self.enough))
+
+    @cached_property
+    def _fallback(self) -> Search:
+        return self._new_fallback()
 
     def warm_up(self, gains: Floats) -> None:
         with self.context.clock.paused():
@@ -51,7 +55,7 @@ class CompiledSearch(BatchSearch):
         if in_time := [k for k in unsettled.tolist() if k not in halted]:
             self.context.log.failures.setdefault("compiled", "it could not settle every problem")
             for k in in_time if self.context.clock.left else ():
-                second = self._fallback().one(goal, gains[k if len(gains) > 1 else 0], ray[k])
+                second = self._fallback.one(goal, gains[k if len(gains) > 1 else 0], ray[k])
                 answers[k] = _combined(goal, answers[k], second, self.enough)
         return answers
 

@@ -7,7 +7,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.errors import InputError
-from noma_cvx.support.frozen import Floats
+from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.declaration.names import unused
 from noma_cvx.system.declaration.system import (
     System,
@@ -51,7 +51,7 @@ class Candidate:
     ranking: tuple[int, int] = (0, 0)  # those users, by number; the default always holds
 
 
-def admits(rankings: Sequence[tuple[int, int]], gains: Floats) -> NDArray[np.bool_]:
+def admits(rankings: Sequence[tuple[int, int]] | Ints, gains: Floats) -> NDArray[np.bool_]:
     """Which of the rankings hold on a channel, or on each of many."""
     strong, weak = np.array(rankings).T
     return gains[..., strong, 0] >= gains[..., weak, 0]

@@ -34,7 +34,7 @@ class CompiledFreeEngine(CompiledEngine):
 
     def warm_up(self, task: FreeTask) -> None:
         """Compile the kernel, on a problem that is settled already."""
-        if not explore.signatures:  # type: ignore[attr-defined]
+        if not explore.overloads:  # type: ignore[attr-defined]
             settled = replace(task[0], reached=np.zeros(1), ceiling=np.zeros(1))
             self._search(settled, lambda: 0.0, 0, math.inf)
 
