@@ -63,15 +63,14 @@ def best_vertex(load: Floats, caps: Floats, prices: Floats, tops: Floats | None 
         broken = matrix @ point > side
         broken[basis] = False
         duals = prices @ inverse
-        for row in range(len(matrix)):
-            if not broken[row].any():
-                continue
-            broken[row + 1 :] &= ~broken[row]
+        while len(rows := broken.any(axis=1).nonzero()[0]):  # each problem takes its first
+            row, theirs = rows[0], problems[broken[rows[0]]]
+            broken[row:] &= ~broken[row]
             weights = matrix[row] @ inverse
             if not (weights > 1e-9).any():
                 continue  # floors that are only just met, and that rounding has broken
             ratios = np.where(weights > 1e-9, duals / np.maximum(weights, 1e-9), np.inf)
             leaving = np.flatnonzero(ratios <= ratios.min() + _ROUNDING * prices.max())[0]
             changed = np.sort([*np.delete(basis, leaving), row])
-            waiting.append((changed, problems[broken[row]], pivots + 1))
+            waiting.append((changed, theirs, pivots + 1))
     return np.maximum(rates, 0)
