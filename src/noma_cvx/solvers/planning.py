@@ -14,7 +14,7 @@ from noma_cvx.solvers.at_powers.greedy import layered_orders
 from noma_cvx.solvers.clock import Clock
 from noma_cvx.solvers.free_rates.order_branching import OrderBranching
 from noma_cvx.solvers.methods.method import QUICK_IN_CVXPY, Method, Request
-from noma_cvx.solvers.methods.table import accepting, pick
+from noma_cvx.solvers.methods.table import is_accepted, pick
 from noma_cvx.solvers.orders.base import Context, Search
 from noma_cvx.solvers.orders.with_noma import FreeWithNoma, WithNoma
 from noma_cvx.solvers.settings import Settings
@@ -95,7 +95,7 @@ class Plan:
             chosen = carrier_set(system, orders)
             method = pick(Request(layout, settings, name=chosen.name), MANY)
             return cls(system, chosen, settings, method, orders)
-        if not accepting(Request(layout, settings, listed=False)):
+        if not is_accepted(Request(layout, settings, listed=False)):
             most = limits.LISTED_ORDERS
         elif settings.engine == "auto" and questions == 1 and len(layout.users) > 2:
             most //= 10  # past a second or so the tree is faster; only two users never compile

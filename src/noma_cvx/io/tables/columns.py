@@ -90,6 +90,8 @@ class ChannelColumns:
         antennas = self.widths[one.link[1]]
         if one.kind != "h" and antennas > 1:
             raise InputError(f"{one.name} gives no direction. Give the link's vector in {name}.")
+        if columns == [Column(one.name, one.link, one.kind)]:
+            return columns
         first = min(1, *(column.antenna or 0 for column in columns))
         start = min(1, *(column.carrier or 0 for column in columns))
         columns = [

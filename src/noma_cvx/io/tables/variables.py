@@ -147,8 +147,10 @@ def _leaves(data: Any, path: str, headings: Headings) -> Iterator[tuple[str, Cel
     if isinstance(data, np.ndarray) and data.dtype.names:
         data = {name: data[name] for name in data.dtype.names}
     if path and not isinstance(data, Mapping):
-        whole, field = (headings.read([n], strict=False)[0] for n in (path, path.partition(".")[2]))
-        yield field.text if field.role and not whole.role else path, _array(data)
+        if name := path.partition(".")[2]:
+            whole, field = (headings.read([n], strict=False)[0] for n in (path, name))
+            path = field.text if field.role and not whole.role else path
+        yield path, _array(data)
         return
     for key, value in data.items() if path.count(".") < limits.KEY_PARTS else ():
         if isinstance(value, np.ndarray) and value.dtype == object and value.size == 1:

@@ -33,7 +33,8 @@ def budget_tableau(receivers: Receivers, rows: int, n: int, halt: Ints | None = 
     t = tableau(len(receivers.budgets) + rows, n, halt)
     t.cost[:] = 1.0
     t.cost[: len(receivers.sender)] = receivers.budgets[receivers.sender] / receivers.budgets.sum()
-    t.matrix[n + receivers.sender, np.arange(len(receivers.sender))] = -1.0
+    for c, sender in enumerate(receivers.sender.tolist()):
+        t.matrix[n + sender, c] = -1.0
     t.rhs[n : n + len(receivers.budgets)] = -1.0
     return t
 

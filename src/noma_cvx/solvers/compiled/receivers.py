@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.support.frozen import Floats, Ints, remembered
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain, NoCache, Order
 
@@ -28,11 +28,16 @@ class Receivers(NamedTuple):
 
 def pack_receivers(layout: Layout, budgets: Floats) -> Receivers:
     """Pack a layout."""
+    return _packed(layout)._replace(budgets=np.array(budgets, float))
+
+
+@remembered
+def _packed(layout: Layout) -> Receivers:
     carrier = {part.name: k for k, c in enumerate(layout.codewords) for part in c.parts}
     unknown = [[user not in part.known_by for part in layout.parts] for user in layout.users]
     return Receivers(
         layout.senders.copy(),
-        np.array(budgets, float),
+        np.zeros(0),
         np.array([carrier[name] for name in layout.part_names], np.int64),
         np.array(unknown, float),
         layout.wanted,

@@ -37,11 +37,9 @@ class Tableau(NamedTuple):
 
 def tableau(rows: int, n: int, halt: Ints | None = None) -> Tableau:
     """Memory for `rows` rows beside the bounds."""
-    matrix = np.zeros((n + rows, n))
-    np.fill_diagonal(matrix, 1.0)
     cost, x, prices, slopes = np.zeros((4, n))
     return Tableau(
-        matrix,
+        np.eye(n + rows, n),
         np.zeros(n + rows),
         cost,
         x,

@@ -18,9 +18,9 @@ METHODS: tuple[Method, ...] = (
 )
 
 
-def accepting(request: Request) -> list[Method]:
-    """The methods that would take a request, whichever engine it names."""
-    return [m for m in METHODS if m.covers(request.layout.link) and not m.refusal(request)]
+def is_accepted(request: Request) -> bool:
+    """Whether any method would take a request, whichever engine it names."""
+    return any(m.covers(request.layout.link) and not m.refusal(request) for m in METHODS)
 
 
 def pick(request: Request, work: float = 1) -> Method:

@@ -53,8 +53,8 @@ class Candidate:
 
 def admits(rankings: Sequence[tuple[int, int]] | Ints, gains: Floats) -> NDArray[np.bool_]:
     """Which of the rankings hold on a channel, or on each of many."""
-    strong, weak = np.array(rankings).T
-    return gains[..., strong, 0] >= gains[..., weak, 0]
+    pairs = gains[..., 0].take(rankings, axis=-1)
+    return pairs[..., 0] >= pairs[..., 1]
 
 
 def has_two_user_form(system: System) -> bool:
