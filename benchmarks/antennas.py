@@ -60,9 +60,9 @@ def bench_duality():
 
 
 def bench_sums():
-    for users, antennas in (4, 4), (8, 4), (8, 8), (16, 16), (32, 16), (32, 32):
+    for users, antennas in (4, 4), (8, 4), (8, 8), (16, 8), (16, 16), (32, 8), (32, 16), (32, 32):
         ratios, gains, times = {"sdma": [], "rsma": []}, [], []
-        for h in (rayleigh(seed, users, antennas) for seed in range(3)):
+        for h in (rayleigh(seed, users, antennas) for seed in range(10)):
             values = []
             for orders, theirs in LOCAL.items():
                 start = time.perf_counter()
