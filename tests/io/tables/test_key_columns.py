@@ -168,3 +168,16 @@ def test_a_unit_may_stand_in_full_width_brackets():
     system = nc.System(power=1, files={"A": 8}, users={"i": {"wants": "A", "alpha": 1}})
     table = {"i_alpha": [1], "power（W）": [15]}
     assert nc.min_delivery_time(system, channels=table, engine="cvxpy").value == pytest.approx([2])
+
+
+def test_a_kept_user_follows_a_path_loss_function_that_changes():
+    losses = [100.0]
+    system = nc.System(
+        power=1,
+        users={"i": {"alpha": 1}, "j": {"distance": "900 m", "noise": 1e-12}},
+        channel={"model": lambda metres: losses[-1] + 0 * metres},
+    )
+    table = nc.ChannelTable({"i_alpha": [1e-9]}, keep="j")
+    for loss, snr in (100.0, 100), (110.0, 10):
+        losses.append(loss)  # i needs almost no power, so j gets its own capacity
+        assert nc.max_min_rate(system, channels=table).value == close([np.log2(1 + snr)], 1e-4)

@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 
 from noma_cvx.channels.draws import extreme_snrs, wanted_links
-from noma_cvx.channels.gains import design_gains, edge_gains
+from noma_cvx.channels.gains import edge_gains
 from noma_cvx.channels.mean_gain import noise_of, vector_unit
 from noma_cvx.errors import InputError
 from noma_cvx.io.files.tables import Block, Cells
@@ -24,12 +24,12 @@ _SLIPS = {  # the kinds that need the noise, with the likely cause of an SNR tha
     "rx_dbm": "It may have lost its minus sign",
     "h": "It may lack the path loss",
 }
-_wanted_links, own_gains = remembered(wanted_links), remembered(design_gains)
+_wanted_links = remembered(wanted_links)
 
 
-def gains_of(system: System, values: Mapping[Column, Cells], count: int) -> Gains:
-    """The channel of each row. It is NaN or negative where a number is no channel."""
-    own, budgets, users = own_gains(system).copy(), budgets_of(system), list(system.users.items())
+def gains_of(system: System, own: Gains, values: Mapping[Column, Cells], count: int) -> Gains:
+    """Each row's channel, or the system's `own`. It is NaN or negative where a number is none."""
+    own, budgets, users = own.copy(), budgets_of(system), list(system.users.items())
     kind, links = link_of(system), {column.link for column in values}
     for (u, t), gain in np.ndenumerate(kind.strengths(own)):
         name, user = users[u]

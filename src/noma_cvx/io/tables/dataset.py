@@ -9,13 +9,13 @@ from typing import Any
 
 import numpy as np
 
-from noma_cvx.channels.gains import refuse_outage_targets, snrs_of
+from noma_cvx.channels.gains import design_gains, refuse_outage_targets, snrs_of
 from noma_cvx.errors import InputError, quoted, warn
 from noma_cvx.io.files.tables import Block, Cells
 from noma_cvx.io.tables.cells import MISSING, CellReader
 from noma_cvx.io.tables.channel_table import described
 from noma_cvx.io.tables.columns import Column, Link
-from noma_cvx.io.tables.conversion import check_range, gains_of, own_gains, read_range
+from noma_cvx.io.tables.conversion import check_range, gains_of, read_range
 from noma_cvx.io.tables.headings import Heading, Headings
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels, Sheet
@@ -188,13 +188,14 @@ class Dataset(ExitStack):
     def _problems(self, block: Block) -> Problems:
         values, shown = self._read(block)
         systems, setting = _systems_of(self._system, self._keys, block, self._reader)
-        own = own_gains(systems[0])
-        gains = np.zeros((len(setting), *own.shape), own.dtype)
+        first = design_gains(systems[0])
+        gains = np.zeros((len(setting), *first.shape), first.dtype)
         snrs = np.zeros((*gains.shape[:3], self._system.carriers))
         problems = Problems(systems, setting, gains, block.faults, shown)
         for k, rows in problems.groups():
             some = {column: read[rows] for column, read in values.items()}
-            gains[rows] = gains_of(systems[k], some, len(setting[rows]))
+            own = design_gains(systems[k]) if k else first
+            gains[rows] = gains_of(systems[k], own, some, len(setting[rows]))
             snrs[rows] = snrs_of(systems[k], gains[rows])
         check_range(self._system, self._range, snrs, values, block)
         for row in block.faults.nonzero()[0]:
