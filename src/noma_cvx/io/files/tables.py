@@ -39,7 +39,8 @@ class Block:
 
     def blame(self, rows: Any, why: str) -> None:
         """Give these rows a reason, unless they have one."""
-        self.faults[rows] = [fault or why for fault in self.faults[rows]]
+        if len(faults := self.faults[rows]):
+            self.faults[rows] = [fault or why for fault in faults]
 
 
 def split(line: str, delimiter: str) -> list[str]:

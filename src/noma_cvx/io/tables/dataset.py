@@ -174,8 +174,7 @@ class Dataset(ExitStack):
                 is_missing = np.isnan(read)
                 for placeholder in self._reader.missing:
                     is_missing |= np.isclose(read, placeholder, rtol=1e-7, atol=0)
-                if len(rows := is_missing.nonzero()[0]):
-                    block.blame(rows, f"{own.name}: {MISSING}")
+                block.blame(is_missing.nonzero()[0], f"{own.name}: {MISSING}")
                 # A cell's list stays whole, as another block of the file may have none.
                 is_list = self._system.carriers > 1 and read.ndim > cells.ndim
                 cells = cells if unit or is_list else read

@@ -19,11 +19,7 @@ _FADED = 1e-13  # of the value: a stream with a lower SINR is switched off
 _STIFFNESS = 0.65  # of the soft minimum. Past one, it bends more than a step allows for
 _LONGEST_RUN, _IDLE = 60.0, 15  # steps that build up momentum, and steps with no gain that cut it
 _DAMPING = 0.95  # the share of their step that the multipliers take
-_PLAIN = (
-    0.3 / math.log(2),
-    1.0,
-    1e-12,
-)  # the stiffness, damping and least multiplier of a plain step
+_PLAIN = 0.3 / math.log(2), 1.0, 1e-12  # a plain step's stiffness, damping and least multiplier
 
 
 class Starts(NamedTuple):
@@ -170,9 +166,8 @@ def ascend(channels: Complexes, weights: Floats, starts: Starts, pace: Pace, m: 
         starts.value[s] = 0.0
         for step in range(pace.steps):
             hear(m.heard, h, point)
-            value = _grade(
-                m, weights, starts.duals[s], _FADED * min(before, 1.0), step < pace.plain
-            )
+            is_plain = step < pace.plain
+            value = _grade(m, weights, starts.duals[s], _FADED * min(before, 1.0), is_plain)
             if value > starts.value[s]:
                 starts.value[s], idle = value, 0
                 for i in range(len(x)):
@@ -186,8 +181,8 @@ def ascend(channels: Complexes, weights: Floats, starts: Starts, pace: Pace, m: 
             along = 0.0
             for i in range(len(x)):
                 along += ((y[i] - x[i]) * (y[i] - z[i]).conjugate()).real
-            run = min(run + 1, longest) if along > 0 else 0.0  # it ends where it leads downhill
-            run *= step >= pace.plain
+            # Momentum ends where it leads downhill.
+            run = min(run + 1, longest) if along > 0 and not is_plain else 0.0
             push = max(run - 1, 0) / (run + 2)
             for i in range(len(x)):
                 x[i], z[i] = y[i] + push * (y[i] - z[i]), y[i]

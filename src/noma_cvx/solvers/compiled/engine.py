@@ -10,12 +10,12 @@ import numpy as np
 from noma_cvx.solvers.compiled import runner
 from noma_cvx.solvers.compiled.listing import Outcomes, Problems, best_orders
 from noma_cvx.solvers.compiled.one_order import Scratch
-from noma_cvx.solvers.compiled.packing import UNROLLED, Packed, pack, width_of
+from noma_cvx.solvers.compiled.packing import UNROLLED, pack, width_of
 from noma_cvx.solvers.compiled.receivers import Receivers, pack_receivers
 from noma_cvx.solvers.compiled.simplex import Tableau, tableau
 from noma_cvx.solvers.orders.base import count_problems
 from noma_cvx.solvers.task import Answers
-from noma_cvx.support.frozen import Floats, Ints, remembered
+from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.orders.catalogue import admits
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.demands import Ray
@@ -39,12 +39,6 @@ def budget_tableau(receivers: Receivers, rows: int, n: int, halt: Ints | None = 
     return t
 
 
-@remembered
-def _height(rows: Packed) -> int:
-    """The most rows of one order."""
-    return int(np.diff(rows.starts).max())
-
-
 class CompiledEngine:
     """The orders of one table, solved for many channels or rays at once."""
 
@@ -53,7 +47,6 @@ class CompiledEngine:
     def __init__(self, table: RowTable, layout: Layout, budgets: Floats) -> None:
         self._orders, self._width = table.orders, width_of(layout)
         self._receivers, self._rows = pack_receivers(layout, budgets), pack(table, layout)
-        self._height = _height(self._rows)
 
     def compile(self) -> None:
         """Load or compile the kernel, which has no problem to solve."""
@@ -111,7 +104,7 @@ class CompiledEngine:
 
     def _memory(self, halt: Ints | None) -> tuple[Scratch, Tableau]:
         receivers, rows, n = self._receivers, self._rows, self._width
-        t = budget_tableau(receivers, self._height, n, halt)
+        t = budget_tableau(receivers, rows.height, n, halt)
         budget = np.zeros(n)
         budget[: len(receivers.sender)] = receivers.budgets[receivers.sender]
         users, parts = receivers.wanted.shape

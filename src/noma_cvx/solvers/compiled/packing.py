@@ -29,6 +29,7 @@ class Packed(NamedTuple):
     own_constants: Floats
     starts: Ints
     members: Ints
+    height: int  # the most members of one order
     rankings: Ints  # the distinct ones
     ranking_of: Ints
     step_of: NDArray[np.int16]  # orders by users by codewords, for the recheck alone
@@ -71,6 +72,7 @@ def pack(table: RowTable, layout: Layout) -> Packed:
         table.own_constants,
         np.cumsum([0, *map(len, members)], dtype=np.int64),
         np.concatenate(members),
+        max(map(len, members)),
         *np.unique(table.rankings, axis=0, return_inverse=True),
         pack_steps(table.orders, layout),
     )

@@ -56,7 +56,9 @@ class CompiledFreeEngine(CompiledEngine):
         effort = Effort._make(map(float, task.effort))
 
         def start(span: slice, halt: Ints) -> runner.Step:
-            v, nodes = workspace(self._table, len(self._receivers.budgets), self._height, forms)
+            v, nodes = workspace(
+                self._table, len(self._receivers.budgets), self._rows.height, forms
+            )
             relaxation = tableau(len(v.point) + 1, len(v.point), halt)
             own = (*self._memory(halt), relaxation, v, np.zeros((n, n)))
             work = Work(self._receivers, self._rows, program, *own)
