@@ -1,11 +1,14 @@
 """Random channels: positions, shadowing and fading, and how far their SNRs reach."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.channels.gains import check_snrs, snrs_of
+from noma_cvx.channels.hops import from_the_surface, to_the_surface
 from noma_cvx.channels.mean_gain import declared_gain, mean_gain, own_vectors
-from noma_cvx.support.frozen import Floats, Gains
+from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
 from noma_cvx.system.declaration.system import (
     System,
     antenna_counts,
@@ -14,9 +17,10 @@ from noma_cvx.system.declaration.system import (
     layout_of,
     link_of,
     require_system,
+    surface_of,
 )
 
-_POSITION, _SHADOWING, _FADING = range(3)
+_POSITION, _SHADOWING, _FADING, _TO_SURFACE, _FROM_SURFACE = range(5)
 _RARE = 1e-12  # a run takes at most 1e8 draws
 
 
@@ -54,6 +58,10 @@ def _block(system: System, seed: int, block: int, draws: range) -> Gains:
     first = draws.start if system.carriers > 1 else 0  # a link draws from a stream's start
     # Streams follow the sorted names, so that listing the users otherwise changes nothing.
     rank = {name: k for k, name in enumerate(sorted(system.users))}
+    surface = surface_of(system)
+    hop = partial(_faded_hop, system, seed, block, draws)
+    lit = to_the_surface(system, partial(hop, 0, _TO_SURFACE)) if surface else np.zeros(0, complex)
+    widest = antennas.max() * max(user.antennas for user in system.users.values())
     for name, user in system.users.items():
         position, shadowing, fading = (
             np.random.SeedSequence(seed, spawn_key=(block, rank[name], k))
@@ -76,16 +84,40 @@ def _block(system: System, seed: int, block: int, draws: range) -> Gains:
         mean = np.broadcast_to(mean_gain(system, user, distance), shape)
         link = carriers.each if carriers else link_of(system)  # limits alone change no draw
         ray = None if ray is None else ray.reshape(len(antennas), -1)
-        drawn = link.draw(channel, fading, mean, shadow, ray, antennas)[draws.start :]
+        drawn = link.draw(channel, fading, mean, shadow, ray, antennas * user.antennas)
+        drawn = link.completed(drawn[draws.start :])
+        if link.combines:
+            drawn = np.pad(drawn, [(0, 0), (0, 0), (0, widest - drawn.shape[-1])])
+        if surface:
+            second = from_the_surface(system, user, partial(hop, rank[name], _FROM_SURFACE))
+            drawn = surface.cascaded(drawn, lit, second)
         columns.append(drawn[:, :, None] if carriers else drawn)
     gains = np.stack(columns, axis=1)
     return np.sort(gains, axis=1) if channel.ranked else gains
 
 
+def _faded_hop(
+    system: System,
+    seed: int,
+    block: int,
+    draws: range,
+    user: int,
+    effect: int,
+    means: Floats,
+    ray: Complexes | None,
+    counts: Ints,
+) -> Complexes:
+    """It fades like any link, and has a shadow of its own."""
+    shadowing, fading = np.random.SeedSequence(seed, spawn_key=(block, user, effect)).spawn(2)
+    scores = np.random.default_rng(shadowing).standard_normal(shape := (draws.stop, len(counts)))
+    shadow, means = 10 ** (system.channel.shadowing * scores / 10), np.broadcast_to(means, shape)
+    return link_of(system).draw(system.channel, fading, means, shadow, ray, counts)[draws.start :]
+
+
 def wanted_links(system: System) -> NDArray[np.bool_]:
     """Users by transmitters: whether the link carries something that the user wants."""
     layout = layout_of(system)
-    return layout.wanted @ np.eye(len(layout.transmitters))[layout.part_senders] > 0
+    return layout.wanted @ layout.sources > 0
 
 
 def extreme_snrs(system: System) -> tuple[float, float]:

@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from noma_cvx.channels.hops import as_given, from_the_surface, to_the_surface
 from noma_cvx.channels.mean_gain import declared_gain, mean_gain, own_vectors
 from noma_cvx.errors import InputError
 from noma_cvx.support.frozen import Floats, Gains
@@ -13,6 +14,7 @@ from noma_cvx.system.declaration.system import (
     budgets_of,
     carriers_of,
     link_of,
+    surface_of,
 )
 
 SNR_RANGE = (1e-30, 1e30)
@@ -28,6 +30,11 @@ def fixed_gains(system: System) -> Gains:
             )
     gains = design_gains(system)
     for name, lacking in zip(system.users, np.isnan(gains), strict=True):
+        if lacking.any() and system.surface:
+            raise InputError(
+                f"users.{name}: with a surface, one channel to solve for needs the phase of every "
+                "path. Give h for the direct path and both hops, or draw them with `noma-cvx simulate`."
+            )
         if lacking.any():
             example = '[1, "0.3+0.2j", ...]'
             example = (
@@ -88,7 +95,11 @@ def design_gains(system: System) -> Gains:
         for k, target in targets.items():
             gains[k, gains[k].argmax()] = law.quantile(k, target)
     rays = [own_vectors(system, u) if u.h else None for u in system.users.values()]
-    return link_of(system).fixed(gains, rays, np.array(antenna_counts(system)))
+    channel = link_of(system).fixed(gains, rays, np.array(antenna_counts(system)))
+    if not (surface := surface_of(system)):
+        return channel
+    seconds = np.array([from_the_surface(system, u, as_given) for u in system.users.values()])
+    return surface.cascaded(channel, to_the_surface(system, as_given), seconds)
 
 
 def refuse_outage_targets(system: System, users: Iterable[str], feature: str) -> None:

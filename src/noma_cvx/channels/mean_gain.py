@@ -10,7 +10,13 @@ from noma_cvx.channels.path_loss import path_loss
 from noma_cvx.links.antennas import energy
 from noma_cvx.support.frozen import Complexes, Floats
 from noma_cvx.system.declaration.schema import User
-from noma_cvx.system.declaration.system import System, antenna_counts, budgets_of, carriers_of
+from noma_cvx.system.declaration.system import (
+    System,
+    antenna_counts,
+    budgets_of,
+    carriers_of,
+    transmitter_names,
+)
 
 
 def noise_of(system: System, user: User) -> float:
@@ -39,10 +45,11 @@ def vector_unit(system: System, user: User) -> float:
 
 def own_vectors(system: System, user: User) -> Complexes:
     """Transmitters by any carriers by antennas: a user's `h`, over the noise's amplitude."""
-    counts = antenna_counts(system)
+    counts = antenna_counts(system, user)
     vectors = np.zeros((len(counts), *_band(system), max(counts)), complex)
     for row, given in zip(vectors, _by_transmitter(system, user.h, ()), strict=True):
-        row[..., : np.shape(given)[-1]] = given
+        entries = np.ravel(given) if user.antennas > 1 else given
+        row[..., : np.shape(entries)[-1]] = entries
     return np.divide(vectors, vector_unit(system, user))
 
 
@@ -64,7 +71,7 @@ def declared_gain(system: System, user: User, distance: Floats | None = None) ->
     if user.snr is not None:
         return each(user.snr) / budgets_of(system)
     if user.h is not None:  # the mean over the antennas
-        return (energy(own_vectors(system, user)).T / antenna_counts(system)).T
+        return (energy(own_vectors(system, user)).T / antenna_counts(system, user)).T
     if user.gain is not None:
         return each(user.gain) / noise
     if user.path_loss is not None:
@@ -81,5 +88,5 @@ def _band(system: System) -> tuple[int, ...]:
 
 def _by_transmitter(system: System, value: object, unheard: object) -> list[Any]:
     if isinstance(value, Mapping):
-        return [value.get(name, unheard) for name in system.transmitters]
+        return [value.get(name, unheard) for name in transmitter_names(system)]
     return [value]

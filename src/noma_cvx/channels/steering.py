@@ -2,6 +2,7 @@
 
 import copy
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +11,17 @@ from numpy.typing import ArrayLike
 
 from noma_cvx.errors import InputError, brief
 from noma_cvx.links.antennas import directions, energy
+from noma_cvx.links.link import Aims
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints, Signals
-from noma_cvx.system.declaration.system import System, carriers_of, layout_of
+from noma_cvx.system.declaration.names import find
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    carriers_of,
+    layout_of,
+    surface_of,
+)
 from noma_cvx.system.declaration.vectors import (
-    NO_BEAMS,
     Beams,
     beam_name,
     check_length,
@@ -21,9 +29,10 @@ from noma_cvx.system.declaration.vectors import (
     read_vector,
 )
 from noma_cvx.system.orders.layout import Layout, per_codeword
-from noma_cvx.system.rule.allocation import Powers, watts_from
+from noma_cvx.system.rule.allocation import ALLOWANCE, Powers, watts_from
 
 GivenBeams = str | Mapping[str, str | ArrayLike]
+GivenPhases = str | ArrayLike
 
 
 class Steering:
@@ -34,14 +43,25 @@ class Steering:
     """
 
     def __init__(
-        self, system: System, powers: Powers | None, beams: GivenBeams | None, problems: int = 1
+        self,
+        system: System,
+        powers: Powers | None,
+        beams: GivenBeams | None,
+        problems: int = 1,
+        phases: GivenPhases | None = None,
     ) -> None:
         self._layout = layout = layout_of(system)
         if link := carriers_of(system):
             layout = replace(layout, link=link.each)
-        self._beams = _read(layout, system.beams if beams is None else beams, problems)
-        own = [energy(b, (-2, -1)) for b in self._beams if not isinstance(b, str)]
-        if link and own:
+        if beams is None and system.beams != system.fixed_beams:
+            beams = system.beams
+        budgets = budgets_of(system)[layout.senders].tolist()
+        self._beams: Aims = [
+            budget if isinstance(beam, str) and beam == "rzf" else beam
+            for beam, budget in zip(_read(layout, beams, problems), budgets, strict=False)
+        ]
+        own = [energy(b, (-2, -1)) for b in self._beams if isinstance(b, np.ndarray)]
+        if link and not all(isinstance(beam, str) for beam in self._beams):
             raise InputError('beams: with carriers, they follow each one. Give "mrt" or "zf".')
         if len({len(each) for each in own if each.ndim} - {1}) > 1:
             raise InputError("beams: the codewords have them for different numbers of problems.")
@@ -50,6 +70,11 @@ class Steering:
         self.watts = lengths
         if not complete or powers is not None or system.powers:
             self.watts = watts_from(system, powers, problems)
+        self._surface, self._phases = surface_of(system), _read_phases(system, phases)
+        if np.ndim(self._phases) > 1:
+            if len(np.atleast_2d(self.watts)) not in (1, count := np.shape(self._phases)[0]):
+                raise InputError(f"phases: there are {count:,} rows. Give as many as of powers.")
+            self.watts = np.broadcast_to(self.watts, (count, self.watts.shape[-1]))
         if lengths.ndim > self.watts.ndim:
             self.watts = np.broadcast_to(self.watts, (len(lengths), len(self.watts)))
         if lengths.ndim > 1 and len(lengths) not in (1, len(self.watts)):
@@ -65,11 +90,50 @@ class Steering:
             )
         for k, beam in enumerate(self._beams):
             sent = np.broadcast_to(self.watts[..., k] > 0, self.watts.shape[:-1])
-            if not isinstance(beam, str) and np.any(sent & (energy(beam, (-2, -1)) == 0)):
+            if isinstance(beam, np.ndarray) and np.any(sent & (energy(beam, (-2, -1)) == 0)):
                 raise InputError(
                     f"beams.{layout.codeword_names[k]}: it is zero, and the codeword has power. "
                     "Give it a direction."
                 )
+        if layout.link.has_limits:
+            spent = (
+                (self.watts[..., None] * self.shares)
+                .sum(axis=-2)
+                .reshape(-1, len(layout.antennas))
+                .max(axis=0)
+            )
+            for t in np.flatnonzero(spent > budgets_of(system) * (1 + ALLOWANCE)):
+                raise InputError(
+                    f"powers: on these beams {layout.transmitters[t]} spends {spent[t]:.7g} W, and "
+                    f"its budget is {budgets_of(system)[t]:.7g} W. Lower them."
+                )
+
+    @property
+    def shares(self) -> Floats:
+        """Codewords by transmitters: what each spends for a watt, which no channel changes."""
+        layout = self._layout
+        eye = np.eye(len(layout.codewords))
+        if layout.link.is_linear:
+            return layout.link.spent(layout, eye)
+        level = np.ones((1, len(layout.users), len(layout.antennas), max(layout.antennas)), complex)
+        aims = [beam if isinstance(beam, np.ndarray) else "mrt" for beam in self._beams]
+        sent = directions(layout, level, aims)[:, None] * eye[..., None, None]
+        return layout.link.spent(layout, sent)[slice(None) if self.watts.ndim > 1 else 0]
+
+    def phases(self, channels: Gains) -> Floats | None:
+        """For each channel, or for all."""
+        if self._surface and isinstance(user := self._phases, int):
+            return self._surface.aligned(channels, self._surface.mode(channels, user))
+        return np.atleast_2d(self._phases) if self._surface else None
+
+    def through(self, channels: Gains) -> Gains:
+        """With the phases set."""
+        phases = self.phases(channels)
+        return (
+            self._surface.through(channels, phases)
+            if self._surface and phases is not None
+            else channels
+        )
 
     def at(self, rows: Ints | slice) -> "Steering":
         """For some of the problems."""
@@ -77,28 +141,59 @@ class Steering:
         if self.watts.ndim > 1 and len(self.watts) > 1:
             some.watts = self.watts[rows]
         some._beams = [
-            beam if isinstance(beam, str) or beam.ndim < 3 or len(beam) == 1 else beam[rows]
+            beam[rows] if isinstance(beam, np.ndarray) and beam.ndim > 2 and len(beam) > 1 else beam
             for beam in self._beams
         ]
+        if isinstance(self._phases, np.ndarray) and len(np.atleast_2d(self._phases)) > 1:
+            some._phases = self._phases[rows]
         return some
 
     def gains(self, gains: Gains) -> Floats:
         """For each channel, the gains in the columns that `layout.columns` names."""
-        return self._layout.link.steered_gains(self._layout, gains, self._beams)
+        return self._layout.link.steered_gains(self._layout, self.through(gains), self._beams)
 
     def sent_on(self, own: Layout, channel: Gains, watts: Floats) -> Signals:
         """What a carrier sends that has only the codewords of `own`, with these watts."""
         if own.link.is_linear:
             return watts
         beams = [self._beams[self._layout.codeword_names.index(n)] for n in own.codeword_names]
-        return directions(own, channel[None], beams)[0] * np.sqrt(watts)[:, None, None]
+        return directions(own, channel, beams) * np.sqrt(watts)[:, None, None]
 
     def beams(self, gains: Gains) -> Beams:
         """For one allocation on the first channel, where the link has a choice of them."""
-        if self._layout.link.is_linear:
-            return NO_BEAMS
+        gains = self.through(gains)
+        if (link := self._layout.link).is_linear:
+            return Beams(link.aimed(self._layout, gains[0], self.watts) if link.has_vectors else ())
         sent = directions(self._layout, gains, self._beams)[0] * np.sqrt(self.watts)[:, None, None]
         return Beams(self._layout.link.beams(self._layout, sent))
+
+
+def _read_phases(system: System, given: Any) -> Floats | int:
+    """Angles, under a leading axis if there are many; or the user to whom they are aligned."""
+    if not (surface := surface_of(system)):
+        if given is not None:
+            raise InputError("phases: the problem has no [surface]. Leave them out.")
+        return np.zeros(0)
+    assert system.surface
+    given = system.surface.phases if given is None else given
+    if isinstance(given, str) and (user := find(given, system.users)):
+        return list(system.users).index(user)
+    if isinstance(given, str) and given.strip().casefold() == "random":
+        return surface.random_phases()
+    with suppress(TypeError, ValueError):
+        angles = np.array(read_vector(given) if isinstance(given, str) else given)
+        is_real = angles.dtype.kind in "fiu" or (isinstance(given, str) and not angles.imag.any())
+        if (
+            is_real
+            and angles.ndim < 3
+            and angles.shape[-1:] == (surface.elements,)
+            and np.isfinite(angles).all()
+        ):
+            return angles.real.astype(float)
+    raise InputError(
+        f"phases: with a surface, given powers need them. Give {surface.elements} angles in "
+        'radians, the name of the user to align to, or "random", as phases under [surface].'
+    )
 
 
 def _read(layout: Layout, given: Any, problems: int) -> list[str | Complexes]:
@@ -110,8 +205,8 @@ def _read(layout: Layout, given: Any, problems: int) -> list[str | Complexes]:
                 f'top, or a [beams] table with a line such as {names[0]} = [1, "0.3+0.2j"].'
             )
         return []
-    if layout.link.is_linear and not layout.link.is_scalar:
-        raise InputError("beams: this link has gains of its own. Leave the beams out.")
+    if layout.link.has_own_gains:
+        raise InputError(f"beams: the problem's {layout.link.key} sets the gains. Leave them out.")
     if isinstance(given, str):
         given = dict.fromkeys(names, given)
     if not hasattr(given, "keys"):

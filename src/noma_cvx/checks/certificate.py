@@ -145,14 +145,17 @@ def state_problem(
         "weight": part_weights(system, shared=True).tolist() if "weight" in by_part else [],
         "min_rate": min_rates_of(system).tolist(),
     }
+    by_codeword = not layout.link.is_scalar
+    heard = layout.codeword_names if by_codeword else layout.transmitters
     return {
         "objective": objective,
         **{key: getattr(system, key) for key in (*more, "sic_residual", "cic_residual")},
         "budgets": dict(zip(layout.transmitters, budgets_of(system).tolist(), strict=True)),
         "gains": {
-            user: dict(zip(layout.transmitters, row, strict=True))
+            user: dict(zip(heard, row, strict=True))
             for user, row in zip(layout.users, gains.tolist(), strict=True)
         },
+        **({"gains_by": "codeword"} if by_codeword else {}),
         "codewords": {c.name: c.transmitter for c in layout.codewords},
         "parts": {
             part.name: {

@@ -128,17 +128,21 @@ class Problem:
         (self.objective,) = names([table(data, "problem").get("objective")], "objective", GOALS)
         more, by_part = GOALS[self.objective][2:]
         keys = ["objective", "budgets", "gains", "codewords", "parts", "orders"]
+        by_codeword = data.get("gains_by") == "codeword"  # or else by transmitter
+        keys += ["gains_by"] * by_codeword
         table(data, "problem", [*keys, "sic_residual", "cic_residual", *more])
         self.sic, self.cic = (number(data[key], key) for key in ("sic_residual", "cic_residual"))
         self.bandwidth, self.set = number(data.get("bandwidth", 1), "bandwidth"), data["orders"]
         self.budgets, gains = numbers(data["budgets"], "budgets"), table(data["gains"], "gains")
-        self.gains = {u: numbers(row, f"gains.{u}", self.budgets) for u, row in gains.items()}
-        alone = len(self.budgets) == 1  # only then has a user one alpha, its noise over gain
+        self.senders = table(data["codewords"], "codewords")
+        self.columns = {c: c for c in self.senders} if by_codeword else self.senders
+        columns = self.senders if by_codeword else self.budgets
+        self.gains = {u: numbers(row, f"gains.{u}", columns) for u, row in gains.items()}
+        alone = len(self.budgets) == 1 and not by_codeword  # only then has a user one alpha
         self.alphas = {u: 1 / g for u in gains for g in self.gains[u].values() if g and alone}
         need(self.budgets and self.gains, "there must be a transmitter and a user")
         need(self.bandwidth and all(self.budgets.values()), "a bandwidth or a budget is zero")
         need(max(self.sic, self.cic) <= 1, "a residual is above 1")
-        self.senders = table(data["codewords"], "codewords")
         for sender in self.senders.values():
             names([sender], "a codeword's transmitter", self.budgets)
         self.parts = list(table(data["parts"], "parts").values())
@@ -234,7 +238,7 @@ class Bound:
         """The rows of one step, which follows the decoding of `before`."""
         q, rows = self.problem, {}
         lacked = q.lacked[user] if cancels else q.carried
-        gain = {c: q.gains[user][sender] for c, sender in q.senders.items()}
+        gain = {c: q.gains[user][column] for c, column in q.columns.items()}
         left = {c: q.sic if c in before else ONE if c in lacked else q.cic for c in gain}
         noise = {c: -left[c] * gain[c] for c in gain if left[c] and c not in step}
         for subset in (s for size in range(len(step)) for s in combinations(step, size + 1)):

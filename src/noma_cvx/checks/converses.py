@@ -21,7 +21,10 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 def rates_alone(layout: Layout, gains: Gains, budgets: Floats) -> Floats:
     """What each user would get if every transmitter served it alone, with its best beam."""
-    return layout.law.most(layout.link.best_gains(layout, gains) @ budgets, len(layout.codewords))
+    snr, count = layout.link.best_gains(layout, gains) @ budgets, len(layout.codewords)
+    if layout.link.combines:  # each codeword may arrive in a direction of its own
+        return layout.law.rate(snr / (count if layout.law.is_shannon else 1)) * count
+    return layout.law.most(snr, count)
 
 
 def largest_rates(layout: Layout, gains: Gains, budgets: Floats) -> Floats:
@@ -45,7 +48,8 @@ def most_merit(layout: Layout, gains: Gains, budgets: Floats, program: RateProgr
         tops = np.where(wanted, alone[:, :, None], np.inf).min(axis=1)
         return program.merits(tops, 0.0)
     if program.goal == Goal.RATIO:  # C(x) ≤ x / ln 2, so a ratio is largest near zero power
-        heard = layout.link.best_gains(layout, gains)[:, :, layout.part_senders]
+        heard = layout.link.best_gains(layout, gains)[:, :, None] * layout.sources
+        heard = heard.max(axis=-1, initial=0.0)
         weakest = np.where(wanted, heard, np.inf).min(axis=1)
         return weakest @ program.prices / LN2 * (1 + 1e-13)
     return alone @ (wanted * program.prices).max(axis=1)

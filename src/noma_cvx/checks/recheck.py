@@ -2,8 +2,10 @@
 
 import itertools
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -51,23 +53,31 @@ def receptions(
     axis for many problems on all three arrays, each figure is an array.
     """
     rate_of = dict(zip(layout.part_names, _entries(rates.T), strict=True))
-    levels = np.ascontiguousarray(
-        np.moveaxis((gains[..., layout.columns].T * powers.T[:, None]), 1, 0)
+    if combines := layout.link.combines:  # amplitudes, which a residual scales by its root
+        levels = np.moveaxis(gains * np.sqrt(powers)[..., None, :, None], (-3, -2), (0, 1))
+    else:
+        levels = np.ascontiguousarray(
+            np.moveaxis((gains[..., layout.columns].T * powers.T[:, None]), 1, 0)
+        )
+    sic, cic = (
+        share ** (0.5 if combines else 1) for share in (layout.sic_residual, layout.cic_residual)
     )
-    parts = {codeword.name: codeword.parts for codeword in layout.codewords}
+    parts = {codeword.signal: codeword.parts for codeword in layout.codewords}
     for user, heard in zip(layout.users, levels, strict=True):
         if not order.steps[user]:
             continue
-        received = {}
+        received: dict[str, Any] = {}
         cancels = not isinstance(order.steps[user], NoCache)
         for codeword, level in zip(layout.codewords, _entries(heard), strict=True):
-            cached = cancels and codeword.known_by(user)
-            received[codeword.name] = level * layout.cic_residual if cached else level
+            level = level * cic if cancels and codeword.known_by(user) else level
+            name = codeword.signal
+            received[name] = received[name] + level if name in received else level
         for number, step in enumerate(order.steps[user], start=1):
-            disturbance = 1 + sum(level for name, level in received.items() if name not in step)
+            others = [level for name, level in received.items() if name not in step]
+            sinr_of = _combiner(others) if combines else partial(_ratio, 1 + sum(others))
             for size in range(1, len(step) + 1):
                 for group in itertools.combinations(step, size):
-                    sinr = sum(received[name] for name in group) / disturbance
+                    sinr = sinr_of([received[name] for name in group])
                     rate = sum(
                         rate_of[part.name]
                         for name in group
@@ -76,7 +86,27 @@ def receptions(
                     )
                     yield Reception(user, number, group, sinr, rate, layout.law)
             for name in step:
-                received[name] = received[name] * layout.sic_residual
+                received[name] = received[name] * sic
+
+
+def _ratio(disturbance: float, levels: list[float]) -> float:
+    return sum(levels) / disturbance
+
+
+def _combiner(others: list[Any]) -> Callable[[list[Any]], Any]:
+    """From vectors to det(N + S) / det(N) − 1, where N holds the noise and these `others`."""
+
+    def sinr(vectors: list[Any]) -> Any:
+        signal = np.stack(vectors, axis=-1)
+        idle = np.zeros((*signal.shape[:-1], signal.shape[-2]))
+        axes, sizes, _ = np.linalg.svd(
+            np.concatenate([idle, *(x[..., None] for x in others)], -1), False
+        )
+        clear = axes.conj().mT @ signal / np.sqrt(1 + sizes**2)[..., None]
+        found = np.expm1(np.log1p(np.linalg.svd(clear, compute_uv=False) ** 2).sum(axis=-1))
+        return found if found.ndim else float(found)
+
+    return sinr
 
 
 def budget_shares(layout: Layout, budgets: Floats, powers: Floats) -> Floats:
@@ -88,7 +118,8 @@ def own_slacks(order: Order, layout: Layout, gains: Floats, powers: Floats) -> l
     """The room in each of the order's own constraints, relative to the size of its terms."""
     slacks = []
     for own in linear_of(order):
-        value = {ALPHA + u: 1 / g[0] for u, g in zip(layout.users, gains, strict=True) if g[0]}
+        ranked = zip(layout.users, gains if layout.is_degraded else (), strict=False)
+        value = {ALPHA + u: 1 / g[0] for u, g in ranked if g[0]}
         value |= zip(layout.codeword_names, powers, strict=True)
         terms = [own.constant, *(factor * value[name] for name, factor in own.terms)]
         slacks.append(float(sum(terms) / (sum(map(abs, terms)) or 1.0)))
@@ -99,8 +130,9 @@ def achieves(
     order: Order, layout: Layout, gains: Gains, budgets: Floats, powers: Signals, rates: Floats
 ) -> bool:
     """Whether the powers are allowed, and every step of every user decodes at these rates."""
+    within = (layout.link.spent(layout, powers) <= budgets * (1 + ROUNDING)).all()
     gains, powers = layout.link.per_watt(layout, gains, powers)
-    return bool(decodable(order, layout, gains, budgets, powers, rates)) and all(
+    return bool(within and decodable(order, layout, gains, budgets, powers, rates)) and all(
         slack >= -SOLVER_SLACK for slack in own_slacks(order, layout, gains, powers)
     )
 

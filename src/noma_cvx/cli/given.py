@@ -7,7 +7,7 @@ from typing import Annotated
 from typer import Exit, Option
 
 import noma_cvx as nc
-from noma_cvx.cli.options import Beams, Goal, Orders, Seed, Solving, Split, TableOptions
+from noma_cvx.cli.options import Beams, Goal, Orders, Phases, Seed, Solving, Split, TableOptions
 from noma_cvx.cli.output import BAD_INPUT, exit_with
 from noma_cvx.cli.verbs import SweptRun
 from noma_cvx.errors import InputError
@@ -33,6 +33,7 @@ class OverFading:
         ),
     ] = None
     seed: Seed = 0
+    phases: Phases = None
 
 
 def evaluate(
@@ -40,6 +41,7 @@ def evaluate(
     goal: Goal,
     gap: Annotated[bool, Option(help="Also find the optimum, and the gap to it.")] = True,
     beams: Beams = None,
+    phases: Phases = None,
     channels: Annotated[
         Path | None,
         Option(
@@ -53,7 +55,7 @@ def evaluate(
     run: SweptRun,
 ) -> None:
     """Show the SINRs and rates of the file's powers, and their gap to the optimum."""
-    options = {"gap": gap, "beams": beams, **vars(goal), **vars(solving)}
+    options = {"gap": gap, "beams": beams, "phases": phases, **vars(goal), **vars(solving)}
     if channels is not None:
         from noma_cvx.io.files.atomic import refuse_input
 

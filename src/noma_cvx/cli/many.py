@@ -60,6 +60,7 @@ def batch(
     meanings: TableOptions,
     scheduler: options.Scheduler = None,
     as_json: Json = False,
+    beams: options.FixedBeams = None,
 ) -> None:
     """Solve one problem for each row of a table of channels."""
     if (jobs := solving.jobs) and jobs > 0:  # Polars counts its threads when it is imported
@@ -69,7 +70,7 @@ def batch(
     keywords = vars(goal) | vars(solving) | meanings.keywords()
     with progress_bar("Solving") as progress:
         summary = nc.batch(
-            system, table, output, progress=progress, scheduler=scheduler, **keywords
+            system, table, output, progress=progress, scheduler=scheduler, beams=beams, **keywords
         )
     show(summary, as_json)
     raise typer.Exit(BAD_INPUT if summary.bad_rows else FAILURE * ("failed" in summary.counts))
@@ -89,6 +90,7 @@ class Trials:
         ),
     ] = None
     scheduler: options.Scheduler = None
+    beams: options.FixedBeams = None
 
 
 def simulate(

@@ -73,9 +73,19 @@ Split = Annotated[
 Beams = Annotated[
     str | None,
     Option(
-        help="The beams, if there are several antennas: mrt (maximum-ratio transmission) or zf "
-        "(zero forcing). The default is the file's beams."
+        help="The beams, if there are several antennas: mrt (maximum-ratio transmission), zf "
+        "(zero forcing) or rzf (regularised). The default is the file's beams."
     ),
+]
+Phases = Annotated[
+    str | None,
+    Option(
+        help="The phases, if there is a surface: angles in radians, the user to align to, or "
+        "random. The default is the file's phases."
+    ),
+]
+FixedBeams = Annotated[
+    str | None, Option(help="Fix the beams at mrt, zf or rzf, and optimise only the powers.")
 ]
 Schemes = Annotated[
     str | None,

@@ -7,7 +7,7 @@ import typer
 from typer import Argument, Option
 
 import noma_cvx as nc
-from noma_cvx.cli.options import File, Goal, Json, Orders, Schemes, Solving
+from noma_cvx.cli.options import File, FixedBeams, Goal, Json, Orders, Schemes, Solving
 from noma_cvx.cli.output import check_outputs, exit_with, progress_bar, show
 from noma_cvx.cli.pictures import check_region_plot
 from noma_cvx.cli.verbs import PlottedRun, Run, SweptRun
@@ -69,12 +69,14 @@ def solve(
     certificate: Annotated[
         Path | None, Option(help="Prove the bounds, and save the evidence to this .json file.")
     ] = None,
+    beams: FixedBeams = None,
 ) -> None:
     """Find the best decoding order, powers and rates."""
     from noma_cvx.objectives.certify import Claim
     from noma_cvx.solvers.settings import Settings
+    from noma_cvx.system.declaration.system import on_beams
 
-    chosen = named(goal.objective, goal.split)
+    chosen, run.system = named(goal.objective, goal.split), on_beams(run.system, beams)
     settings = Settings(method=method, jobs=run.jobs, **vars(solving))
     if certificate is not None:
         if run.sweep:
@@ -125,12 +127,13 @@ def pareto(
     mark_orders: Annotated[bool, Option(help="Mark the winning orders in the plot.")] = True,
     solving: Solving,
     run: PlottedRun,
+    beams: FixedBeams = None,
 ) -> None:
     """Trace the boundary of the rate region."""
     if run.plot:
         check_region_plot(run.system, per, run.columns)
     region = {"points": points, "split": split, "per": per, "hull": hull, "overlay": overlay}
-    boundary = run.once("Tracing", nc.pareto, orders=orders, **region, **vars(solving))
+    boundary = run.once("Tracing", nc.pareto, orders=orders, beams=beams, **region, **vars(solving))
     if run.plot and boundary.points:
         from noma_cvx.plots.style import offscreen
         from noma_cvx.studies.regions.boundary import drawn_axes
@@ -140,6 +143,10 @@ def pareto(
     exit_with(boundary)
 
 
-def compare(goal: Goal, solving: Solving, run: SweptRun, schemes: Schemes = None) -> None:
+def compare(
+    goal: Goal, solving: Solving, run: SweptRun, schemes: Schemes = None, beams: FixedBeams = None
+) -> None:
     """Compare the best order with the baselines and capacity."""
-    exit_with(run.of("Solving", nc.compare, schemes=schemes, **vars(goal), **vars(solving)))
+    exit_with(
+        run.of("Solving", nc.compare, schemes=schemes, beams=beams, **vars(goal), **vars(solving))
+    )

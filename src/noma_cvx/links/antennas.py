@@ -41,10 +41,13 @@ class VectorLink(Link):
 
     def require_fading(self, users: Mapping[str, User], law: Channel) -> None:
         """The default fading would discard the direction of a user's `h`."""
-        given = [name for name, user in users.items() if user.h]
-        if given and "fading" not in law.model_fields_set:
+        self._require_law(next((f"user {name}" for name, u in users.items() if u.h), ""), law)
+
+    @staticmethod
+    def _require_law(owner: str, law: Channel) -> None:
+        if owner and "fading" not in law.model_fields_set:
             raise InputError(
-                f"channel.fading: user {given[0]} has a vector h, and the problem does not say how "
+                f"channel.fading: {owner} has a vector h, and the problem does not say how "
                 'it fades. Under [channel], write fading = "none" to keep h as it is, "rician" '
                 'with a rician_k to make it the direct ray, or "rayleigh" to keep only its mean '
                 "gain."
@@ -86,18 +89,19 @@ class VectorLink(Link):
         """Fading turns the vectors, which may then come as near each other as they like."""
         return super().worst(law, channel) if law.fading == "none" else channel * np.nan
 
-    def widths(self, layout: Layout) -> tuple[int, ...]:
-        return layout.antennas
+    def widths(self, layout: Layout) -> Ints:
+        return super().widths(layout) * layout.antennas
 
     def most_draws(self, layout: Layout) -> int:
-        entries = len(layout.users) * len(layout.transmitters) * max(layout.antennas)
-        return super().most_draws(layout) // entries
+        widths = self.widths(layout)
+        return max(super().most_draws(layout) // (widths.size * int(widths.max())), 1)
 
-    def table(self, layout: Layout, channel: Gains, noise: float) -> dict[str, Gains]:
+    def table(self, layout: Layout, user: int, channel: Gains, noise: float) -> dict[str, Gains]:
         several, unit = len(layout.transmitters) > 1, np.sqrt(noise or 1.0)
         return {
-            "h" + f"_{name}" * several: channel[:, t, ..., : layout.antennas[t]] * unit
-            for t, name in enumerate(layout.transmitters)
+            "h" + f"_{layout.transmitters[t]}" * several: channel[:, t, ..., :width] * unit
+            for t, width in enumerate(self.widths(layout)[user])
+            if width
         }
 
     def from_h(self, h: Complexes) -> Gains:
@@ -105,6 +109,14 @@ class VectorLink(Link):
 
     def from_gain(self, gain: Floats) -> Gains:
         return gain**0.5
+
+    @staticmethod
+    def unpadded(layout: Layout, beams: Complexes) -> Iterable[tuple[str, Complexes]]:
+        """By codeword. One that has no power keeps one column of zeros."""
+        used = (np.abs(beams) > 0).any(axis=(*range(beams.ndim - 3), -2))
+        columns = (used * np.arange(beams.shape[-1])).max(axis=1) + 1
+        for k, name in enumerate(layout.codeword_names):
+            yield name, beams[..., k, : layout.antennas[layout.senders[k]], : columns[k]]
 
 
 class Covariances(VectorLink):
@@ -154,11 +166,7 @@ class Covariances(VectorLink):
         return sent
 
     def beams(self, layout: Layout, sent: Signals) -> Iterable[tuple[str, Complexes]]:
-        """Without the padding. A codeword that has no power keeps one column of zeros."""
-        used = (np.abs(sent) > 0).any(axis=(*range(sent.ndim - 3), -2))
-        columns = (used * np.arange(sent.shape[-1])).max(axis=1) + 1
-        for k, name in enumerate(layout.codeword_names):
-            yield name, sent[..., k, : layout.antennas[layout.senders[k]], : columns[k]]
+        return self.unpadded(layout, sent)
 
     def baselines(self, *, cached: bool) -> set[str]:
         noma = {"noma", "noma_no_cache"} if cached else set()  # or else it is SC-SIC
@@ -217,15 +225,17 @@ def stacked(matrices: list[Complexes], antennas: int) -> Complexes:
 
 
 def directions(layout: Layout, channel: Complexes, given: Aims) -> Complexes:
-    """Problems by codewords by antennas by columns, at unit power."""
+    """Any problems by codewords by antennas by columns, at unit power."""
+    many = channel.reshape(-1, *channel.shape[-3:])
     each = [
-        _named(layout, k, beam, channel) if isinstance(beam, str) else beam
+        beam if isinstance(beam, np.ndarray) else _named(layout, k, beam, many)
         for k, beam in enumerate(given)
     ]
     beams = stacked(each, channel.shape[-1])
     lengths = np.sqrt(energy(beams, (-2, -1)))[..., None, None]
     beams = beams / np.where(lengths > 0, lengths, 1.0)
-    return np.broadcast_to(beams, np.broadcast_shapes(beams.shape, (len(channel), 1, 1, 1)))
+    beams = np.broadcast_to(beams, np.broadcast_shapes(beams.shape, (len(many), 1, 1, 1)))
+    return beams if channel.ndim > 3 else beams[0]
 
 
 def _nulled(layout: Layout, codeword: int) -> list[int]:
@@ -238,13 +248,19 @@ def _nulled(layout: Layout, codeword: int) -> list[int]:
     ]
 
 
-def _named(layout: Layout, codeword: int, name: str, gains: Complexes) -> Complexes:
+def _named(layout: Layout, codeword: int, name: str | float, gains: Complexes) -> Complexes:
     """Towards those who want it, and for zero forcing at right angles to the others."""
     own, sender = layout.codewords[codeword], layout.senders[codeword]
     vectors = gains[:, :, sender, : layout.antennas[sender]].swapaxes(1, 2)
+    wanting = [own.wanted_by(user) for user in layout.users]
+    if isinstance(name, float):  # (H Hᴴ + K / P)⁻¹ H, over those who want it or are disturbed
+        counted = np.isin(np.arange(len(wanting)), _nulled(layout, codeword)) | wanting
+        left, sizes, right = np.linalg.svd(vectors * counted, full_matrices=False)
+        ridge = np.count_nonzero(layout.wanted.any(axis=1)) / name
+        vectors = left * (sizes / (sizes**2 + ridge))[:, None] @ right
     lengths = np.sqrt(energy(vectors, 1))[:, None]
     vectors = vectors / np.where(lengths > 0, lengths, 1.0)
-    aims = vectors[:, :, [own.wanted_by(user) for user in layout.users]]
+    aims = vectors[:, :, wanting]
     if name == "zf" and (others := _nulled(layout, codeword)):
         basis, sizes, _ = np.linalg.svd(vectors[:, :, others], full_matrices=False)
         basis = basis * (sizes**2 > _NOTHING)[:, None]
@@ -266,4 +282,4 @@ def _named(layout: Layout, codeword: int, name: str, gains: Complexes) -> Comple
     if aims.shape[2] > 1:  # several users: their vectors add up in phase with the main direction
         main = np.linalg.svd(aims, full_matrices=False)[0][:, :, :1]
         aims = aims * np.exp(-1j * np.angle(main.conj().swapaxes(1, 2) @ aims))
-    return aims.sum(axis=2, keepdims=True)
+    return layout.link.divided(sender, name, aims.sum(axis=2, keepdims=True))

@@ -132,15 +132,15 @@ class Carriers(Link):
     def worst(self, law: Channel, channel: Gains) -> Gains:
         return self.each.worst(law, channel)
 
-    def widths(self, layout: Layout) -> tuple[int, ...]:
+    def widths(self, layout: Layout) -> Ints:
         return self.each.widths(layout)
 
     def most_draws(self, layout: Layout) -> int:
         entries = len(layout.users) * len(layout.transmitters) * self.count * max(layout.antennas)
         return max(limits.DRAWS // entries, 1)
 
-    def table(self, layout: Layout, channel: Gains, noise: float) -> dict[str, Gains]:
-        return self.each.table(layout, channel if self.count > 1 else channel[:, :, 0], noise)
+    def table(self, layout: Layout, user: int, channel: Gains, noise: float) -> dict[str, Gains]:
+        return self.each.table(layout, user, channel if self.count > 1 else channel[:, :, 0], noise)
 
     def from_h(self, h: Complexes) -> Gains:
         return self.each.from_h(h)

@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from noma_cvx.system.orders.layout import Codeword, Layout
 
 Symbol = Callable[..., str]  # a letter and its indices, as text or LaTeX
-Aims = Sequence[str | Complexes]  # for each codeword, a beam or the name of one
+Aims = Sequence[str | float | Complexes]  # by codeword: a beam, its name, or for "rzf" the budget
 
 
 class Link(ABC):
@@ -34,8 +34,20 @@ class Link(ABC):
     key = "link"  # of the problem, which a refusal names
     is_linear = True  # only powers are chosen
     is_scalar = False  # and all the codewords of a transmitter have its one gain
+    combines = False  # a user has several antennas, so the levels that it hears do not add
+    has_limits = False  # whether its budgets need `limits`
     lacks = "single antennas with one gain for all codewords"  # what it has not, unless scalar
     power_hint = ""  # follows the refusal of given powers that pass a budget
+
+    @property
+    def has_plain_rows(self) -> bool:
+        """Whether each row is linear in one power for each codeword."""
+        return self.is_linear and not self.combines
+
+    @property
+    def has_own_gains(self) -> bool:
+        """Whether given beams would go unread."""
+        return self.is_linear and not self.is_scalar
 
     # From what is sent to what is received.
 
@@ -51,7 +63,7 @@ class Link(ABC):
         """The gains that what is sent really has, and its watts."""
         return self.gains(layout, channel), sent
 
-    def steered_gains(self, layout: Layout, channel: Gains, beams: Aims) -> Floats:
+    def steered_gains(self, layout: Layout, channel: Gains, beams: Aims) -> Gains:
         """The gains under given beams, which only a link that chooses beams reads."""
         return self.gains(layout, channel)
 
@@ -69,6 +81,39 @@ class Link(ABC):
         """Users by parts, when each is sent alone. NaN asks for a search."""
         return self.gains(layout, channel)[..., layout.columns[layout.carriers]]
 
+    def slot_snrs(self, layout: Layout, channel: Gains, watts: Floats) -> Floats:
+        """The same where each transmitter spends its `watts`, and all of a part's join in."""
+        if not layout.is_joint:
+            return self.slot_gains(layout, channel) * watts[layout.part_senders]
+        each = (
+            self.slot_gains(layout.sent_by(t), channel) * spent * layout.sources[:, t]
+            for t, spent in enumerate(watts)
+        )
+        return sum(each, np.zeros(1))
+
+    # The budgets.
+
+    def spent(self, layout: Layout, sent: Signals) -> Floats:
+        """Each transmitter's watts."""
+        return self.watts(sent) @ np.eye(len(layout.transmitters))[layout.senders]
+
+    def overspent(self, layout: Layout, sent: Signals, budgets: Floats) -> Floats:
+        """By what each codeword's power must be divided to keep to the budgets."""
+        return np.maximum(self.spent(layout, sent) / budgets, 1.0)[layout.senders]
+
+    def limits(self, layout: Layout, powers: Any, budgets: Sequence[Any]) -> list[Any]:
+        """CVXPY constraints on a `Powers`, for budgets that are no sums of whole codewords."""
+        return []
+
+    def shares(self, layout: Layout, sent: Signals) -> Iterable[tuple[str, int, Floats]]:
+        """Each codeword that is sent jointly, with a transmitter and the watts that it adds."""
+        copies = ((k, c.joint) for k, c in enumerate(layout.codewords) if c.joint)
+        return ((name, layout.senders[k], self.watts(sent)[..., k]) for k, name in copies)
+
+    def divided(self, sender: int, name: str | float, beam: Complexes) -> Complexes:
+        """A named beam, as its transmitter can send it."""
+        return beam
+
     # In results.
 
     def silence(self, layout: Layout) -> Signals:
@@ -82,6 +127,12 @@ class Link(ABC):
     def beams(self, layout: Layout, sent: Signals) -> Iterable[tuple[str, Complexes]]:
         """By codeword, if results have any."""
         return ()
+
+    def aimed(
+        self, layout: Layout, channel: Gains, sent: Signals
+    ) -> Iterable[tuple[str, Complexes]]:
+        """The same, for a link whose beams follow from the channel."""
+        return self.beams(layout, sent)
 
     def baselines(self, *, cached: bool) -> set[str]:
         """The schemes that a comparison tries unless it is told which."""
@@ -106,6 +157,10 @@ class Link(ABC):
     def fixed(self, means: Floats, rays: Sequence[Complexes | None], antennas: Ints) -> Gains:
         """The channel without fading, from mean gains and any users' `h`. NaN is left open."""
         return means
+
+    def completed(self, channel: Gains) -> Gains:
+        """With any entries filled in that repeat others."""
+        return channel
 
     def draw(
         self,
@@ -135,15 +190,15 @@ class Link(ABC):
 
     array_kind: str | None = None  # what a bare array holds, if the link settles that
 
-    def widths(self, layout: Layout) -> tuple[int, ...]:
-        """For each transmitter, how many numbers give a user's channel from it."""
-        return (1,) * len(layout.transmitters)
+    def widths(self, layout: Layout) -> Ints:
+        """Users by transmitters: how many numbers give that channel."""
+        return np.ones((len(layout.users), len(layout.transmitters)), int)
 
     def most_draws(self, layout: Layout) -> int:
         """That one table may hold."""
         return limits.DRAWS
 
-    def table(self, layout: Layout, channel: Gains, noise: float) -> dict[str, Gains]:
+    def table(self, layout: Layout, user: int, channel: Gains, noise: float) -> dict[str, Gains]:
         """One user's draws as columns, by what follows the user's name."""
         if len(layout.transmitters) == 1:
             with np.errstate(divide="ignore"):  # a carrier may be blocked
@@ -176,6 +231,11 @@ class Link(ABC):
         """What a codeword costs."""
         return symbol("p", codeword)
 
+    def budget_text(self, layout: Layout, symbol: Symbol, transmitter: str) -> list[str]:
+        """The terms that a budget holds."""
+        own = (c.name for c in layout.codewords if c.transmitter == transmitter)
+        return [self.power_text(symbol, name) for name in own]
+
     def cones_text(self, layout: Layout, symbol: Symbol) -> dict[str, str]:
         """Further constraints on what is sent, by name."""
         return {}
@@ -185,6 +245,6 @@ def read_link(link: Any) -> Link:
     """A user's own."""
     if not isinstance(link, Link):
         raise InputError(f"{quoted(link)} is no link. In Python, give an instance of Link.")
-    if link.is_scalar or not link.is_linear:  # their methods would not ask it for its gains
+    if link.is_scalar or not link.has_plain_rows:  # their methods would not ask it for its gains
         raise InputError("derive your link from Link, or from VectorLink if it has antennas.")
     return link

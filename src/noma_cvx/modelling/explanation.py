@@ -177,6 +177,8 @@ def explain(system: System, orders: Orders = None) -> Explanation:
         notes.append(f"'rsma' is short for these tables of a problem file:\n{_tables_of(system)}")
     if system.sic_residual > declared.sic_residual:
         notes.append("'sdma' cancels nothing, so it is written with sic_residual = 1.")
+    if system.surface:
+        notes.append("Each user's channel is the one that the surface's phases give it.")
     if layout.has_free_pieces:
         notes.append("The solver chooses the shares of free pieces. The table shows equal ones.")
     chosen = order_set(system, orders, _MOST_EXPLAINED)
@@ -195,7 +197,7 @@ def explain(system: System, orders: Orders = None) -> Explanation:
             tuple(user for user in layout.users if user in part.known_by),
             codeword.name,
         )
-        for codeword in layout.codewords
+        for codeword in layout.signals
         for part in codeword.parts
     }
     explained = tuple(ExplainedOrder(order, _inequalities(order, system)) for order in listed)

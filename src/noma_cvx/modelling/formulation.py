@@ -12,7 +12,7 @@ from noma_cvx.modelling.builder import Aim, AtRates
 from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.modelling.constraints.user_constraints import Powers, build_constraints
 from noma_cvx.modelling.explanation import list_orders
-from noma_cvx.modelling.kinds import reads_entries, space_for
+from noma_cvx.modelling.kinds import reads_entries, require_levels, space_for, with_limits
 from noma_cvx.modelling.program import LOCK
 from noma_cvx.support.display import Displayed, Table
 from noma_cvx.support.frozen import Floats, FrozenMap, Signals
@@ -67,7 +67,10 @@ class Formulation(Displayed):
     ) -> None:
         self.order, self._bandwidth, self._channel = order, system.bandwidth, fixed_gains(system)
         self._layout = layout = layout_of(system)
-        table = tabulate_one(order, layout)
+        table, constraints = (
+            tabulate_one(order, layout),
+            with_limits(constraints, layout, budgets_of(system).tolist()),
+        )
         self._space = space = space_for(table, layout, budgets_of(system), None)
         # The constraints stay as written, with their parameters and variables.
         space.widen(constrained=bool(constraints), entries=reads_entries(constraints, layout))
@@ -150,7 +153,7 @@ class Formulation(Displayed):
     @property
     def beams(self) -> Beams:
         """With antennas: the solution, with as few columns for each codeword as do its work."""
-        return Beams(self._layout.link.beams(self._layout, self._sent()))
+        return Beams(self._layout.link.aimed(self._layout, self._channel, self._sent()))
 
     def shortfall(self) -> float:
         """The largest share of its rate that any step misses at the solved powers, by its SINR.
@@ -208,6 +211,11 @@ def formulate(
     """
     require_one_carrier(system, "`formulate`", "Write a problem around a Block.")
     system = as_declared(system, order)[0]
+    require_levels(layout_of(system), "`formulate`")
+    if system.surface:
+        raise InputError(
+            "surface: no convex program holds its phases. Write a problem around a Block."
+        )
     if not layout_of(system).parts:
         raise InputError("cache: every user holds all that it wants, so there is nothing to send.")
     named = isinstance(order, str) and (find(order, system.orders) or find(order, ("sdma", "rsma")))

@@ -71,6 +71,8 @@ class Notation:
         return f"{rate}{self._at_most}C({grouped(signal)} / {grouped([*noise, quiet])})"
 
     def linear(self, row: Row) -> str:
+        if self._link.combines:  # a log det has no linear form
+            return self.bound(row)
         signal, noise, quiet, rate = self._terms(row)
         threshold = self._layout.law.threshold_text(grouped(rate.split(" + ")))
         harm = f" - {threshold} {grouped(noise)}" if noise else ""
@@ -101,7 +103,7 @@ class Notation:
         return self._link.cones_text(self._layout, self._symbol)
 
     def budget(self, transmitter: str) -> str:
-        sent = (self._power(c.name) for c in self._layout.codewords if c.transmitter == transmitter)
+        sent = self._link.budget_text(self._layout, self._symbol, transmitter)
         budget = "P" if self._single else self._symbol("P", transmitter)
         return f"{' + '.join(sent) or '0'}{self._at_most}{budget}"
 

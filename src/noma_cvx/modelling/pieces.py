@@ -220,8 +220,7 @@ class Piece:
         if simplest:
             rows = self._link.space.rows(0, region.channel, 1 + 0 * rates)
             sent = self._link.simplest(own[self._sent] / time, rows)
-        spent = np.bincount(layout.senders, layout.link.watts(sent), len(region.budgets))
-        over = np.maximum(spent / region.budgets, 1)[layout.senders]
+        over = layout.link.overspent(layout, sent, region.budgets)
         return point._replace(sent=(sent.T / over).T)
 
     def blamed(self, v: Floats, duals: Floats) -> Relaxed:

@@ -17,16 +17,17 @@ from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.solving import solve
 from noma_cvx.objectives.table import named
-from noma_cvx.solvers.settings import Options, Settings
+from noma_cvx.solvers.settings import BeamOptions, Options, Settings
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
-from noma_cvx.support.keywords import verb
+from noma_cvx.support.keywords import only, verb
 from noma_cvx.system.declaration.system import (
     System,
     layout_of,
+    on_beams,
     require_fixed_shares,
     require_one_carrier,
-    require_scalar_link,
+    require_plain_rows,
     require_shannon,
 )
 from noma_cvx.system.orders.order import Order
@@ -47,11 +48,11 @@ def certify(
     *,
     objective: str | Objective = "time",
     constraints: Constraints | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[BeamOptions],
 ) -> Certificate:
     """Solve a problem, and prove the bounds on its optimum in exact arithmetic.
 
-    An infeasible problem gets a proof of that instead. It needs single antennas and at most 20,000
+    An infeasible problem gets a proof of that instead. It needs single antennas or fixed beams and at most 20,000
     orders, and raises `SolverError` if no proof is found. The time limit covers the solve and not
     the proof.
 
@@ -81,8 +82,9 @@ def certify(
     (True, 0.0)
     """
     chosen, orders = named(objective), reusable(orders)
-    claim = Claim.make(system, chosen, orders, Settings(constraints, **options))
-    return claim.prove(solve(system, orders, objective=chosen, **options))
+    system, how = on_beams(system, options.get("beams")), only(Options, options)
+    claim = Claim.make(system, chosen, orders, Settings(constraints, **how))
+    return claim.prove(solve(system, orders, objective=chosen, **how))
 
 
 @dataclass(frozen=True, eq=False)
@@ -99,7 +101,7 @@ class Claim:
         cls, system: System, objective: Objective, orders: Orders, settings: Settings
     ) -> "Claim":
         """State the problem, or refuse one for which no certificate is offered."""
-        for require in (require_one_carrier, require_scalar_link, require_shannon):
+        for require in (require_one_carrier, require_plain_rows, require_shannon):
             require(system, "a certificate", "Solve without one: the bounds are checked.")
         system, orders = as_declared(system, orders)
         layout = layout_of(system)
@@ -128,7 +130,7 @@ class Claim:
             )
         if not layout.parts:  # the solve ignores the orders then, and their constraints
             chosen = order_set(system.replace(orders=None), "all")
-        gains = fixed_gains(system)
+        gains = layout.link.gains(layout, fixed_gains(system))
         members = {order: state_order(order, layout) for order in members_of(chosen, gains)}
         # A list can borrow a set's name from a declared order, so the count must agree too.
         name = chosen.name

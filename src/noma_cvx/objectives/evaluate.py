@@ -7,15 +7,17 @@ from typing import Any, Unpack
 import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
-from noma_cvx.channels.steering import GivenBeams, Steering
+from noma_cvx.channels.steering import GivenBeams, GivenPhases, Steering
 from noma_cvx.checks.recheck import receptions
 from noma_cvx.errors import InputError, SolverError, warn
 from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
+from noma_cvx.links.antennas import stacked
 from noma_cvx.objectives.carriers.given import CarrierChooser
 from noma_cvx.objectives.evaluation import VERDICTS, Evaluation, Evaluations, sinrs_of
 from noma_cvx.objectives.objective import Objective
+from noma_cvx.objectives.reporting import shares_of
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
 from noma_cvx.objectives.stitching import stitched
@@ -50,6 +52,7 @@ def evaluate(
     gap: bool = True,
     split: str | None = None,
     beams: GivenBeams | None = None,
+    phases: GivenPhases | None = None,
     **options: Unpack[Options],
 ) -> Evaluation | Evaluations:
     """Find what given powers achieve under the best order, and how far that is from the optimum.
@@ -100,15 +103,17 @@ def evaluate(
             problems, notes = dataset.usable(), dataset.notes
             if powers is None:
                 own, headings = dataset.given_powers(problems)
-            if beams is None:
-                dataset.refuse_beams()
+            for name in ["beams"] * (beams is None) + ["phases"] * bool(
+                system.surface and phases is None
+            ):
+                dataset.refuse_unread(name)
             used = (*dataset.used, *headings)
     told, groups = len(notes), []
     solve = TableSolver(chosen, orders, settings, many=len(problems) != 1)
     for k, rows in problems.groups():
         declared, listed = as_declared(problems.systems[k], orders)
         given = _with_columns(declared, own) if own else powers
-        steering = Steering(declared, given, beams, len(problems))
+        steering = Steering(declared, given, beams, len(problems), phases)
         _check_count(len(problems), len(np.atleast_2d(steering.watts)))
         groups.append(_Group(rows, declared, listed, problems.gains[rows], steering.at(rows)))
     notes += _refused_powers(groups)
@@ -258,7 +263,13 @@ def _single(
     layout, demand = layout_of(group.system), objective.demand(group.system)
     watts = np.array([power[0] for power in graded.powers.values()])
     rates = np.array([rate[0] for rate in graded.rates.values()])
-    order = graded.order[0]
+    order, phases = graded.order[0], group.steering.phases(group.gains)
+    beams = NO_BEAMS if carriers_of(group.system) else group.steering.beams(group.gains)
+    sent = (
+        stacked([*beams.values()], max(layout.antennas))
+        if beams and not layout.link.is_linear
+        else watts
+    )
     result = Evaluation(
         objective=graded.objective,
         _measure=graded._measure,
@@ -270,7 +281,9 @@ def _single(
         local=graded.local,
         order=order,
         powers=FrozenMap(zip(layout.codeword_names, watts.tolist(), strict=True)),
-        beams=NO_BEAMS if carriers_of(group.system) else group.steering.beams(group.gains),
+        beams=beams,
+        shares=FrozenMap({n: float(x) for n, x in shares_of(layout, sent).items()}),
+        phases=None if phases is None else tuple(phases[0].tolist()),
         message="These powers break the constraints of every order.",
         warnings=graded.warnings,
     )

@@ -29,12 +29,15 @@ class Figures(Record, Generic[N]):
     def _answers(self, status: Any, order: Any, message: Any) -> dict[str, Any]:
         """The one layout of a table of answers."""
         beams = getattr(self, "beams", {})  # many evaluations keep none
+        phases = getattr(self, "phases", None)
         return {
             "status": status,
             "value": self.value,
             "order": order,
             **{f"power_{name}": watts for name, watts in self.powers.items()},
             **{f"beam_{name}": _beam_text(matrix) for name, matrix in beams.items()},
+            **{f"power_{name}": watts for name, watts in getattr(self, "shares", {}).items()},
+            **({} if phases is None else {"phases": _phases_text(np.asarray(phases))}),
             "message": message,
             **{f"rate_{name}": rate for name, rate in self.rates.items()},
             "bound_low": self.bounds[0],
@@ -44,6 +47,12 @@ class Figures(Record, Generic[N]):
 
     def _last_columns(self) -> dict[str, N]:
         raise NotImplementedError
+
+
+def _phases_text(phases: Floats) -> Any:
+    if phases.ndim > 1:
+        return np.array([*map(_phases_text, phases)], object)
+    return "" if np.isnan(phases).any() else f"[{' '.join(map(repr, phases.tolist()))}]"
 
 
 def _beam_text(beams: Complexes) -> Any:

@@ -114,7 +114,7 @@ class ManyProblems(Figures[Floats]):
         columns = {
             k: c
             for k, c in self._columns().items()
-            if not k.startswith(("beam_", "bound_", "message"))
+            if not k.startswith(("beam_", "phases", "bound_", "message"))
         }
         title = f"{self._measure.heading} of each problem. Powers are in W, and rates in bit/s/Hz."
         return latex_tables([Table(title, list(columns), list(_rows_of(columns)))])

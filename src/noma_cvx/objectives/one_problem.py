@@ -1,7 +1,7 @@
 """What the answers to one problem share: how they print, and what a sweep can follow."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -11,7 +11,7 @@ from noma_cvx.io.files.readings import Reading, Series, by_name
 from noma_cvx.objectives.figures import Figures
 from noma_cvx.solvers.task import Status
 from noma_cvx.support.display import Table, facts_table
-from noma_cvx.support.frozen import Complexes
+from noma_cvx.support.frozen import Complexes, FrozenMap
 from noma_cvx.system.declaration.vectors import NO_BEAMS, Beams
 from noma_cvx.system.orders.order import Order
 
@@ -28,6 +28,8 @@ class OneProblem(Figures[float]):
     order: Order | None = None
     message: str = ""
     beams: Beams = NO_BEAMS  # codeword -> antennas by beams, in √W
+    shares: Mapping[str, float] = FrozenMap()  # of joint codewords, in watts
+    phases: tuple[float, ...] | None = None  # of a surface, in radians
 
     def _columns(self) -> dict[str, Any]:
         row = self._answers(self.status, str(self.order or ""), self.message)
@@ -52,13 +54,19 @@ class OneProblem(Figures[float]):
             ("Order", self.order and self.order.name),
             *((f"User {user}", chain or "nothing") for user, chain in (self.order or {}).items()),
             *of_order,
+            ("Phases (rad)", self.phases and _first_of(self.phases)),
             *(("Note", note) for note in (self.message, *self.warnings)),
         ]
         header = ("Codeword or part", "Power (W)", "Rate (bit/s/Hz)")
-        names = dict.fromkeys([*self.powers, *self.rates])
-        rows = [(name, self.powers.get(name), self.rates.get(name)) for name in names]
+        watts = {**self.powers, **self.shares}
+        rows = [(n, watts.get(n), self.rates.get(n)) for n in dict.fromkeys([*watts, *self.rates])]
         allocation = [Table("", header, rows)] if rows else []
         return [facts_table(facts), *allocation, *_beams_table(self.beams)]
+
+
+def _first_of(phases: tuple[float, ...]) -> str:
+    shown = ", ".join(f"{phase:z.3f}" for phase in phases[:_SHOWN_ANTENNAS])
+    return shown + f" and {len(phases) - _SHOWN_ANTENNAS:,} more" * (len(phases) > _SHOWN_ANTENNAS)
 
 
 def _beams_table(beams: Beams) -> list[Table]:

@@ -10,7 +10,7 @@ import numpy as np
 
 from noma_cvx.checks.carriers import carries
 from noma_cvx.checks.converses import capacity_for
-from noma_cvx.checks.recheck import achieves, budget_shares, own_slacks, receptions
+from noma_cvx.checks.recheck import achieves, own_slacks, receptions
 from noma_cvx.errors import warn
 from noma_cvx.objectives.carriers.carrier import carriers_from, settled
 from noma_cvx.objectives.carriers.left_out import why_left_out
@@ -18,13 +18,21 @@ from noma_cvx.objectives.carriers.search import TOLERANCE
 from noma_cvx.objectives.first_call import soonest
 from noma_cvx.objectives.objective import Measure, Objective
 from noma_cvx.objectives.results import Result
+from noma_cvx.objectives.surface import ALONG_RAYS
 from noma_cvx.solvers.conflicts import diagnose
 from noma_cvx.solvers.orders.base import Search
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FEASIBLE, INFEASIBLE, LOCAL, OPTIMAL, STATUSES, Answer
-from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints
-from noma_cvx.system.declaration.system import System, budgets_of, carriers_of, min_rates_of
+from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints, Signals
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    carriers_of,
+    link_of,
+    min_rates_of,
+    surface_of,
+)
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.axes import axes_of
 from noma_cvx.system.orders.carriers import members_of
@@ -48,6 +56,8 @@ def report(
     """The result for an answer whose value and bound are in the objective's unit."""
     layout, settings, budgets = plan.layout, plan.settings, budgets_of(plan.system)
     order, powers = answer.order, answer.powers
+    if (surface := surface_of(plan.system)) and answer.phases is not None:
+        gains = surface.through(gains, answer.phases)
     spread = answer.spread and settled(layout, gains, answer.spread, rates)
 
     def rechecked() -> bool:
@@ -77,9 +87,9 @@ def report(
                 f"The search stopped before its tolerance: the optimum lies between {low:.9g} and "
                 f"{high:.9g}. {_remedy(plan)}"
             )
-        best = cache(partial(_at_capacity, layout, budgets, demand, gains))
+        best = cache(lambda: None if surface else _at_capacity(layout, budgets, demand, gains))
         binding = partial(_binding, plan.system, layout, settings, demand, gains, answer, rates)
-        beams = Beams(layout.link.beams(layout, answer.sent))
+        beams = Beams(layout.link.aimed(layout, gains, answer.sent))
         ranks = several_beams(beams)
         facts.update(
             status=STATUSES[answer.status],
@@ -94,6 +104,10 @@ def report(
             capacity_gap=lambda: abs(answer.value - most) / abs(most) if (most := best()) else None,
             message=f"{_message(plan, objective, demand, answer, rates)} {ranks}".strip(),
             beams=beams,
+            shares=FrozenMap(
+                {name: float(x) for name, x in shares_of(layout, answer.sent).items()}
+            ),
+            phases=None if answer.phases is None else tuple(answer.phases.tolist()),
         )
         if spread:
             message = f"{facts['message']} {_on_no_carrier(plan, gains, rates)}".strip()
@@ -112,7 +126,8 @@ def report(
 
 def is_local(plan: Plan, demand: Demand) -> bool:
     """Whether an answer without proof is what was asked for. A ray has no local search."""
-    return plan.settings.local and not (plan.log.cut_short or follows_the_ray(plan, demand))
+    is_asked = plan.settings.local and not follows_the_ray(plan, demand)
+    return (is_asked or plan.log.local_phases) and not plan.log.cut_short
 
 
 def measure_of(plan: Plan, objective: Objective, demand: Demand) -> Measure:
@@ -136,8 +151,15 @@ def engine_of(plan: Plan, demand: Demand) -> str:
 
 
 def is_posed(system: System, demand: Demand) -> bool:
-    """Whether only a `Problem` solves it. On carriers, fairness has the method of the others."""
-    return isinstance(demand, Posed) and not (isinstance(demand, Fair) and carriers_of(system))
+    """Whether only a `Problem` solves it. On some links, fairness has the method of the others."""
+    has_own = carriers_of(system) or link_of(system).combines
+    return isinstance(demand, Posed) and not (isinstance(demand, Fair) and has_own)
+
+
+def shares_of(layout: Layout, sent: Signals) -> FrozenMap[Floats]:
+    """The watts that each transmitter adds to a joint codeword, under a name such as E_T1."""
+    each = layout.link.shares(layout, sent)
+    return FrozenMap({f"{name}_{layout.transmitters[t]}": watts for name, t, watts in each})
 
 
 def several_beams(beams: Beams) -> str:
@@ -154,6 +176,8 @@ def why_infeasible(plan: Plan, demand: Demand, gains: Gains) -> tuple[str, float
     program = demand.program
     if type(demand) is Posed:
         return "No point meets the problem's constraints, the budgets and the minimum rates.", None
+    if plan.system.surface:
+        return "No phases and powers meet the minimum rates within the budgets.", None
     if carriers_of(plan.system):
         needed = demand.ray.at(1.0) if isinstance(demand, AlongRay) else demand.min_rates
         why = why_left_out(plan.layout, gains, plan.layout.pools[plan.layout.pools @ needed > 0])
@@ -196,7 +220,8 @@ def failure_message(plan: Plan) -> str:
 
 def follows_the_ray(plan: Plan, demand: Demand) -> bool:
     """Whether the search has no say in the rates: it only scales them, or finds their powers."""
-    return not (demand.program or plan.layout.has_free_pieces or carriers_of(plan.system))
+    has_more = plan.layout.has_free_pieces or carriers_of(plan.system) or plan.system.surface
+    return not (demand.program or has_more)
 
 
 def too_small_for_a_ratio(
@@ -205,8 +230,9 @@ def too_small_for_a_ratio(
     """Where an optimal answer's bounds meet only the absolute floor of the tolerance."""
     if isinstance(demand, FreeRates):
         return np.zeros(np.shape(value), bool)
-    free = not follows_the_ray(plan, demand)
+    free = not follows_the_ray(plan, demand) or plan.layout.link.combines
     usual = TOLERANCE if carriers_of(plan.system) else Goal.SCALE.default_gap * free
+    usual = ALONG_RAYS if plan.system.surface else usual
     allowed = max(1.01 * (plan.settings.tolerance or usual), 1e-6)
     return (status == OPTIMAL) & (np.abs(bound - value) > allowed * np.maximum(value, bound))
 
@@ -277,7 +303,7 @@ def _binding(
     assert answer.order is not None and answer.sent is not None
     order = answer.order
     gains, powers = layout.link.per_watt(layout, gains, answer.sent)
-    shares = budget_shares(layout, budgets_of(system), powers)
+    shares = layout.link.spent(layout, answer.sent) / budgets_of(system)
     # Along a ray, a loose tolerance leaves some of the budget that binds unused.
     room = 50 * (settings.tolerance or 0) if isinstance(demand, AlongRay) else 0
     names = [

@@ -64,7 +64,7 @@ class Result(_Solved[float], OneProblem):
     required_power : float or None
         The watts that the minimum rates need, where they exceed the budget.
     engine : str
-        The engine that gave the answer: "cvxpy" or "compiled".
+        The engine that gave the answer: "cvxpy", "compiled", or for receive antennas "numpy".
     solver : str or None
         The CVXPY solvers whose answers were used.
     message : str
@@ -73,6 +73,11 @@ class Result(_Solved[float], OneProblem):
         The warnings of the solve, such as a change of solver.
     beams : mapping
         With antennas, each codeword's complex matrix of antennas by beams, in √W.
+    shares : mapping
+        With joint transmission, the watts that each transmitter adds to a codeword, under a name
+        such as "E_T1".
+    phases : tuple of float or None
+        With a surface, the phase of each element in radians.
     carriers : tuple of Carrier
         With carriers, each one's `order`, `powers`, `rates` and `beams`. The result's own powers
         and rates are then their totals, and it has no one order.
@@ -163,8 +168,8 @@ class Results(_Solved[Floats], ManyProblems):
     ----------
     objective, engine, warnings
         As in `Result`. A warning may count the problems that failed.
-    value, bounds, powers, rates, energy, beams
-        As in `Result`, with an array in place of each number. A matrix of beams gains a first axis.
+    value, bounds, powers, rates, energy, beams, shares, phases
+        As in `Result`, with an array in place of each number. Beams and phases gain a first axis.
     carrier_powers, carrier_rates : mapping
         With carriers, an array of problems by carriers for each codeword and each part.
     inputs : mapping
@@ -186,6 +191,8 @@ class Results(_Solved[Floats], ManyProblems):
     """
 
     beams: Beams = NO_BEAMS
+    shares: Mapping[str, np.ndarray] = FrozenMap()
+    phases: np.ndarray | None = None
     carrier_powers: Mapping[str, np.ndarray] = FrozenMap()
     carrier_rates: Mapping[str, np.ndarray] = FrozenMap()
 

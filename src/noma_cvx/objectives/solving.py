@@ -13,7 +13,7 @@ from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.carriers.carrier import by_carrier
-from noma_cvx.objectives.carriers.search import CarrierSearch, rate_search, ray_search
+from noma_cvx.objectives.carriers.search import CarrierSearch
 from noma_cvx.objectives.first_call import soonest
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.reporting import (
@@ -24,19 +24,28 @@ from noma_cvx.objectives.reporting import (
     measure_of,
     report,
     several_beams,
+    shares_of,
     too_small_for_a_ratio,
 )
 from noma_cvx.objectives.results import Result, Results
+from noma_cvx.objectives.searches import rate_search, ray_search
 from noma_cvx.objectives.stitching import stitched
+from noma_cvx.objectives.surface import OTHERWISE, finer, over_phases
 from noma_cvx.objectives.table import Asked, named
 from noma_cvx.solvers.free_rates.rate_search import in_own_unit
 from noma_cvx.solvers.orders.base import count_problems
-from noma_cvx.solvers.planning import MANY, ONE_FREE, Plan
+from noma_cvx.solvers.planning import MANY, ONE_FREE, Plan, table_of
 from noma_cvx.solvers.settings import RayOptions, Settings
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
 from noma_cvx.support.keywords import verb
-from noma_cvx.system.declaration.system import System, carriers_of, require_one_carrier
+from noma_cvx.system.declaration.system import (
+    System,
+    carriers_of,
+    on_beams,
+    require_one_carrier,
+    surface_of,
+)
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders, as_declared, reusable
@@ -92,6 +101,7 @@ def solve(
     [4.0, 2.0]
     """
     settings: dict[str, Any] = dict(options)
+    system = on_beams(system, settings.pop("beams", None))
     orders, split = reusable(orders), settings.pop("split", None)
     objective = named(objective, split, for_study=False, on=(system, orders))
     solver = TableSolver(objective, orders, Settings(**settings), many=channels is not None)
@@ -195,6 +205,14 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
         return (answers := _nothing_to_send(plan, demand, gains)), answers.rates
     if isinstance(demand, Fair) and carriers_of(plan.system):
         return (answers := CarrierSearch(plan, demand).many(demand.program, gains)), answers.rates
+    if isinstance(demand, Fair) and plan.layout.link.combines:
+        from noma_cvx.solvers.combining.boxes import PowerBoxes
+
+        plan.require_free_rates()
+        table = table_of(plan.orders.listed or (), plan.layout)
+        return (
+            answers := PowerBoxes(plan.context(), table).many(demand.mean, gains)
+        ), answers.rates
     if isinstance(demand, Posed):
         from noma_cvx.objectives.own.objective import answers_to_problem
 
@@ -203,7 +221,13 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
         from noma_cvx.solvers.free_rates.best_utility import best_utility
 
         require_one_carrier(plan.system, "a utility", "Write it as a problem around a Block.")
-        return (answers := best_utility(plan, demand, gains)), answers.rates
+        if not plan.system.surface:
+            return (answers := best_utility(plan, demand, gains)), answers.rates
+        inner, bounds = finer(plan, OTHERWISE), np.full(len(gains), np.inf)
+        answers = over_phases(
+            plan, inner, gains, lambda own, x, _: best_utility(own, demand, x), bounds, OTHERWISE
+        )
+        return answers, answers.rates
     if demand.program:
         found = rate_search(plan).many(demand.program, gains)
         answers = in_own_unit(demand.program, found)
@@ -287,7 +311,13 @@ def _solved(
     }
     shortfalls = Counter({k: n for k, rows in outcomes.items() if (n := np.count_nonzero(rows))})
     sent = layout.link.stacked(layout, answers.powers, answers.beams)
-    beams = Beams(layout.link.beams(layout, sent))
+    phases = None
+    if surface := surface_of(plan.system):
+        phases = np.full((len(value), surface.elements), np.nan)
+        for k, own in answers.phases.items():
+            phases[k] = own if answers.order[k] >= 0 else np.nan
+        gains = surface.through(gains, np.nan_to_num(phases))
+    beams = Beams(layout.link.aimed(layout, gains, sent))
     shortfalls.update(filter(None, [several_beams(beams)]))
     by_carriers = by_carrier(layout, answers.spreads, rates)
     results = Results(
@@ -303,6 +333,8 @@ def _solved(
         _order=0 * answers.order - 1 if by_carriers else answers.order,
         _orders=() if by_carriers else tuple(answers.orders),
         beams=beams,
+        shares=shares_of(layout, sent),
+        phases=phases,
         **by_carriers,
     )
     return results, shortfalls

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from noma_cvx.checks.recheck import budget_shares
 from noma_cvx.solvers.free_rates.rate_search import search_of
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import INFEASIBLE, OPTIMAL, SolverLog
@@ -76,12 +75,12 @@ def _power_needed(
         # At the very limit that interference sets, rounding alone would leave a finite power.
         ray = Ray.fixed(least * (1 + 1e-11 * (factor == _LARGER_BUDGETS[-1])))
         answer = search_of(plan, budgets * factor, pools).one(Goal.POWER, gains, ray)
-        if answer.powers is not None:
-            needs = budget_shares(plan.layout, budgets, answer.powers) * budgets
+        if answer.sent is not None:
+            needs = plan.layout.link.spent(plan.layout, answer.sent)
             sources = [f" from {name}" for name in plan.system.transmitters] or [""]
             each = (
                 f"{need:.6g} W{source}, against a budget of {budget:.6g} W"
-                for need, source, budget in zip(needs, sources, budgets, strict=True)
+                for need, source, budget in zip(needs, sources, budgets, strict=False)
             )
             verb = "need" if answer.status == OPTIMAL else "can be met with"
             return f"All the minimum rates {verb} {'; '.join(each)}.", answer.value

@@ -10,6 +10,7 @@ from importlib import import_module
 from typing import Any
 
 from noma_cvx.errors import InputError
+from noma_cvx.links.link import Link
 from noma_cvx.solvers.at_powers.greedy import layered_orders
 from noma_cvx.solvers.clock import Clock
 from noma_cvx.solvers.free_rates.order_branching import OrderBranching
@@ -89,8 +90,8 @@ class Plan:
         """Plan for about this many questions."""
         system, orders = as_declared(system, orders)
         layout, most, questions = layout_of(system), _WORTH_LISTING, questions * _REPEATS.get()
-        is_alone = questions in (1, ONE_FREE)
-        questions = MANY if layout.has_free_pieces else questions
+        is_alone = questions in (1, ONE_FREE) and not system.surface
+        questions = MANY if layout.has_free_pieces or system.surface else questions
         if carriers_of(system):
             chosen = carrier_set(system, orders)
             method = pick(Request(layout, settings, name=chosen.name), MANY)
@@ -136,7 +137,10 @@ class Plan:
         budgets = budgets_of(self.system) if budgets is None else budgets
         with self.clock.paused():  # to load an engine takes a second, which does not count
             import_module(self.engine.module)
-        return Context(self.layout, budgets, self.settings, self.log, self.clock)
+        settings = self.settings
+        if self.layout.link.has_limits:
+            settings = _limited(settings, self.layout, tuple(budgets))
+        return Context(self.layout, budgets, settings, self.log, self.clock)
 
     @property
     def free_orders(self) -> Sequence[Candidate] | None:
@@ -166,7 +170,13 @@ class Plan:
 
     @property
     def _noma_apart(self) -> Conventional | None:
-        return self.orders.noma if self.orders.listed is None else None
+        noma = self.orders.noma if self.orders.listed is None else None
+        if noma and not self.layout.link.is_scalar:  # its codewords may have other gains
+            raise InputError(
+                f"orders: with {self.layout.link.key}, conventional NOMA joins the default set "
+                "only where that is small. Name 'all', or declare the orders."
+            )
+        return noma
 
     def _apart(self, noma: Conventional) -> Iterator["Plan"]:
         """A plan for `all`, and one for conventional NOMA."""
@@ -176,6 +186,11 @@ class Plan:
     def only(self, order: Order) -> "Plan":
         """The plan for one bound order."""
         return replace(self, orders=OrderSet("declared", self.layout, (Candidate(order),)))
+
+    def on_link(self, link: Link) -> "Plan":
+        """The same orders and codewords, as another link hears them."""
+        plan = replace(self, orders=replace(self.orders, layout=replace(self.layout, link=link)))
+        return replace(plan, engine=pick(plan.with_settings(engine="auto")._request, MANY))
 
     def in_cvxpy(self) -> "Plan":
         """The same plan through CVXPY, if that accepts it."""
@@ -199,6 +214,13 @@ class Plan:
         first = next(iter(self.log.failures.items()), None)
         failed = [f"{first[0]} failed on a step ({first[1]}); {outcome}."] if first else []
         return [*failed, *filter(None, [self.log.unproven])]
+
+
+@lru_cache(maxsize=8)  # CVXPY takes a while to read each new function
+def _limited(settings: Settings, layout: Layout, budgets: tuple[float, ...]) -> Settings:
+    from noma_cvx.modelling.kinds import with_limits
+
+    return replace(settings, constraints=with_limits(settings.constraints, layout, budgets))
 
 
 def table_of(candidates: Sequence[Candidate], layout: Layout) -> RowTable:

@@ -32,7 +32,13 @@ class Options(TypedDict, total=False):
     local: bool
 
 
-class RateOptions(Options, total=False):
+class BeamOptions(Options, total=False):
+    """And that of one which can fix the beams."""
+
+    beams: Any
+
+
+class RateOptions(BeamOptions, total=False):
     """And those of a verb for one objective."""
 
     constraints: Constraints | None

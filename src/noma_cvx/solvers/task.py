@@ -76,6 +76,7 @@ class Answer:
     rates: Floats | None = None  # where the search chose them
     beams: Complexes | None = None
     spread: Spread | None = None
+    phases: Floats | None = None
 
     @property
     def sent(self) -> Signals | None:
@@ -101,6 +102,7 @@ class Answers:
     rates: Floats  # with no columns unless the search chooses them
     beams: dict[int, Complexes] = field(default_factory=dict)  # by problem
     spreads: dict[int, Spread] = field(default_factory=dict)
+    phases: dict[int, Floats] = field(default_factory=dict)
 
     @classmethod
     def blank(cls, count: int, codewords: int, orders: list[Order], parts: int = 0) -> "Answers":
@@ -124,6 +126,8 @@ class Answers:
             self.beams[k] = answer.beams
         if answer.spread is not None:
             self.spreads[k] = answer.spread
+        if answer.phases is not None:
+            self.phases[k] = answer.phases
         if answer.rates is not None and self.rates.size:
             self.rates[k] = answer.rates
         self.order[k], self.powers[k] = self._place(answer.order), answer.powers
@@ -155,6 +159,7 @@ class Answers:
             self.rates[k] if found and self.rates.size else None,
             self.beams.get(k) if found else None,
             self.spreads.get(k) if found else None,
+            self.phases.get(k) if found else None,
         )
 
 
@@ -215,6 +220,7 @@ class SolverLog:
     unproven: str = ""  # why some verdict only steered, and no bound may rest on it
     too_large: bool = False  # whether some program was left out for its memory
     cut_short: bool = False  # whether some local search did not run to its end
+    local_phases: bool = False  # whether one was all that some surface could have
 
     def for_proposals(self) -> "SolverLog":
         """One whose failures stay with it. A proposal that fails costs a search nothing."""

@@ -34,14 +34,14 @@ from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.table import Asked, named
-from noma_cvx.solvers.settings import Options, Progress, Settings
+from noma_cvx.solvers.settings import BeamOptions, Options, Progress, Settings
 from noma_cvx.studies.saving import save
 from noma_cvx.studies.workers import in_order
 from noma_cvx.support import limits
 from noma_cvx.support.display import Table, facts_table
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.support.keywords import only, verb
-from noma_cvx.system.declaration.system import System
+from noma_cvx.system.declaration.system import System, on_beams
 from noma_cvx.system.orders.sets import Orders, reusable
 
 _LISTED = 100  # bad rows in the summary; the output marks every one
@@ -90,7 +90,7 @@ class BatchSummary(Record):
         }
 
 
-class _Options(TableOptions, Options):
+class _Options(TableOptions, BeamOptions):
     """How to read the table, and how to solve its rows."""
 
 
@@ -143,7 +143,7 @@ def batch(
     >>> summary.to_pandas()["value"].round(4).tolist()
     [2.0, 4.0]
     """
-    settings = Settings(**only(Options, options))
+    system, settings = on_beams(system, options.get("beams")), Settings(**only(Options, options))
     orders = reusable(orders)
     solve = _Solver(named(objective, split, on=(system, orders)), orders, settings)
     table = described(table, **only(TableOptions, options))

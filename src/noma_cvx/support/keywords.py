@@ -30,14 +30,18 @@ channels : optional
     Many channels to solve at once, in any form that `batch` takes.
 schemes : str or list of str, optional
     The schemes to run beside your orders: any of "capacity", "noma", "noma_no_cache", "oma",
-    "oma_as_printed", "coded_multicast", "multiplexed", "paper", "sdma", "sc-sic" or "rsma".
-    One string may list several, as in "noma, oma".
+    "oma_as_printed", "coded_multicast", "multiplexed", "paper", "sdma", "sc-sic", "rsma",
+    "no_surface" or "random_phases". One string may list several, as in "noma, oma".
 powers : mapping or array, optional
     The power of each codeword, in watts or as a share of the budget such as "20%". The default
     is the system's `powers`.
 beams : str or mapping, optional
-    With antennas, "mrt", "zf", or one of those or a vector for each codeword. The default is
-    the system's `beams`. If no powers are given, the vectors' squared norms are the powers.
+    With antennas, "mrt", "zf", "rzf", or one of those or a vector for each codeword. An
+    optimiser then chooses only the powers. At given powers the default is the system's `beams`,
+    and if no powers are given, the vectors' squared norms are the powers.
+phases : str or array, optional
+    With a surface, each element's phase in radians, the name of the user to whom they are
+    aligned on each channel, or "random". The default is the surface's `phases`.
 constraints : callable, optional
     A function from the powers in watts, by codeword, to a list of convex CVXPY constraints,
     such as ``lambda p: [p["A"] <= 0.1]``.

@@ -11,7 +11,7 @@ from noma_cvx.errors import InputError
 from noma_cvx.io.files.tables import Cells
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.names import plain
-from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.declaration.system import System, layout_of, link_of
 
 KINDS = {"alpha": units.POWER} | dict.fromkeys(("snr_linear", "gain"), units.RATIO)
 KINDS |= dict.fromkeys(("snr_db", "gain_db", "path_loss"), units.DECIBELS)
@@ -52,18 +52,18 @@ class ChannelColumns:
 
     def __init__(self, system: System) -> None:
         self.layout = layout = layout_of(system)
-        self.widths, self.carriers = layout.link.widths(layout), system.carriers
-        self.links = list(itertools.product(range(len(layout.users)), range(len(self.widths))))
+        self.widths, self.carriers = link_of(system).widths(layout), system.carriers
+        self.links: list[Link] = [(u, t) for u, t in np.argwhere(self.widths).tolist()]
         self._named: dict[str, dict[str, Column]] = {}  # by folded name, and then by exact name
         for (u, t), (word, kind) in itertools.product(self.links, _SPELLINGS.items()):
-            for ending in [""] * (len(self.widths) == 1) + [f"_{layout.transmitters[t]}"]:
+            for ending in [""] * (len(layout.transmitters) == 1) + [f"_{layout.transmitters[t]}"]:
                 name = f"{layout.users[u]}_{word}{ending}"
                 self._named.setdefault(fold(name), {})[name] = self.column((u, t), kind)
 
     def column(self, link: Link, kind: str | None = None) -> Column:
         """The column of this kind for a link, or one that serves as an example."""
-        kind = kind or ("h" if self.widths[link[1]] > 1 else "snr_db")
-        sender = f"_{self.layout.transmitters[link[1]]}" * (len(self.widths) > 1)
+        kind = kind or ("h" if self.widths[link] > 1 else "snr_db")
+        sender = f"_{self.layout.transmitters[link[1]]}" * (len(self.widths.T) > 1)
         return Column(f"{self.layout.users[link[0]]}_{kind}{sender}", link, kind)
 
     def find(self, name: str) -> Column | None:
@@ -76,7 +76,7 @@ class ChannelColumns:
                 if not (is_meant and entry):
                     continue
                 carrier, antenna = (int(x) if x else None for x in (entry[2], entry[3]))
-                if self.carriers > 1 and self.widths[column.link[1]] == 1 and carrier is None:
+                if self.carriers > 1 and self.widths[column.link] == 1 and carrier is None:
                     carrier, antenna = antenna, None
                 part = entry[1] or entry[4]
                 is_whole = part is antenna is None and (carrier is not None or not entry[0])
@@ -87,7 +87,7 @@ class ChannelColumns:
     def whole(self, columns: list[Column]) -> list[Column]:
         """The columns of one link, which must give it once. Their numbers then count from 0."""
         one, name = columns[0], self.column(columns[0].link, "h").name
-        antennas = self.widths[one.link[1]]
+        antennas = int(self.widths[one.link])
         if one.kind != "h" and antennas > 1:
             raise InputError(f"{one.name} gives no direction. Give the link's vector in {name}.")
         if columns == [Column(one.name, one.link, one.kind)]:
@@ -123,7 +123,7 @@ class ChannelColumns:
 
     def by_carrier(self, column: Column, array: Cells, *, has_rows: bool) -> Cells:
         """Problems by any carriers by any antennas. An array may not show which are its rows."""
-        width = self.widths[column.link[1]] if column.kind == "h" else 1
+        width = int(self.widths[column.link]) if column.kind == "h" else 1
         vector = (width,) * (width > 1)
         whole, is_text = (self.carriers, *vector), array.dtype == object and array.ndim == 1
         if array.shape == whole and not (has_rows or (is_text and "[" in "".join(array))):
@@ -147,9 +147,9 @@ class ChannelColumns:
     def spread(self, kind: str, matrix: Cells) -> dict[str, Cells]:
         """By link, from problems by the axes of a channel. Axes of 1 may be absent."""
         layout = self.layout
-        sizes = {"users": len(layout.users), "transmitters": len(layout.transmitters)}
+        sizes = {"users": len(layout.users), "transmitters": int(np.count_nonzero(self.widths[0]))}
         sizes["carriers"] = self.carriers
-        sizes["antennas"] = max(self.widths) if kind == "h" else 1
+        sizes["antennas"] = int(self.widths.max()) if kind == "h" else 1
         wanted, given = ([n for n in shape if n != 1] for shape in (sizes.values(), matrix.shape))
         if wanted not in (given, given[1:]):
             axes = " by ".join(["problems", *(f"{n} {word}" for word, n in sizes.items() if n > 1)])
@@ -163,5 +163,8 @@ class ChannelColumns:
         names = {link: self.column(link, kind).name for link in self.links}
         # Each link keeps its carriers, and its antennas unless those have only one.
         on = slice(None) if self.carriers > 1 else 0
-        own = [0 if on and 1 in (n, sizes["antennas"]) else slice(n) for n in self.widths]
-        return {name: matrix[:, u, t, on, own[t]] for (u, t), name in names.items()}
+        own = {
+            at: 0 if on and 1 in (n, sizes["antennas"]) else slice(n)
+            for at, n in np.ndenumerate(self.widths)
+        }
+        return {name: matrix[:, u, t, on, own[u, t]] for (u, t), name in names.items()}

@@ -31,17 +31,18 @@ def gains_of(system: System, own: Gains, values: Mapping[Column, Cells], count: 
     """Each row's channel, or the system's `own`. It is NaN or negative where a number is none."""
     own, budgets, users = own.copy(), budgets_of(system), list(system.users.items())
     kind, links = link_of(system), {column.link for column in values}
+    widths = kind.widths(layout_of(system))
     for (u, t), gain in np.ndenumerate(kind.strengths(own)):
         name, user = users[u]
-        if (u, t) in links:
+        if (u, t) in links or not widths[u, t]:
             own[u, t] = 0
         elif np.isnan(gain) or (user.disc and not user.outage):
             raise InputError(f"user {name} has no one channel in the problem. Add a column for it.")
-    gains, widths = own[None].repeat(count, axis=0), kind.widths(layout_of(system))
+    gains = own[None].repeat(count, axis=0)
     entries = gains.reshape(*gains.shape[:3], system.carriers, own[0, 0].size // system.carriers)
     for column, numbers in values.items():
         (u, t), user = column.link, users[column.link[0]][1]
-        width, noise = widths[t] if column.antenna is None else 1, noise_of(system, user)
+        width, noise = widths[u, t] if column.antenna is None else 1, noise_of(system, user)
         numbers = numbers.reshape(count, math.prod(numbers.shape[1:]) // width, width)
         if column.kind == "h":
             h = numbers * (1j if column.part == "im" else 1) / vector_unit(system, user)
@@ -53,6 +54,7 @@ def gains_of(system: System, own: Gains, values: Mapping[Column, Cells], count: 
             link[(link == 0) & (numbers != 0) & np.isfinite(numbers)] = 1e-100
         on = slice(None) if column.carrier is None else slice(column.carrier, column.carrier + 1)
         entries[:, u, t, on, column.antenna or 0 :][..., :width] += link
+    kind.completed(gains)
     losses = (column for column in values if column.kind in _SLIPS)
     if bare := [column for column in losses if not noise_of(system, users[column.link[0]][1])]:
         # An h is then over a noise of 1 W, which fits fading, but not a real path loss.

@@ -25,7 +25,7 @@ from noma_cvx.system.declaration import schema, units
 from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
 from noma_cvx.system.declaration.names import find, listed, resolve, unused
 from noma_cvx.system.declaration.pinned import refuse_pinned_budget
-from noma_cvx.system.declaration.system import System, carriers_of, layout_of
+from noma_cvx.system.declaration.system import System, carriers_of, layout_of, link_of
 
 _TOTAL = r"(grand |sub-?)?totals?\b.*"
 _STATISTIC = r"|(sum|mean|average|avg|median|std|stdev|min|max)[ .:]*"  # may also name a scheme
@@ -99,10 +99,11 @@ class Dataset(ExitStack):
             powers[codeword] = cells if is_plain else [read(x, unit) for x in cells.tolist()]
         return powers, [heading.text.strip() for heading in headings]
 
-    def refuse_beams(self) -> None:
-        """The problem's beams must not stand in for those of the table."""
-        if any(re.match(r"(?i)beams?[._]", h.text) for h in self._sheet.header if not h.role):
-            raise InputError(f"{self.label}: its beams are not read. Give beams= or --beams.")
+    def refuse_unread(self, key: str) -> None:
+        """The problem's "beams" or "phases" must not stand in for those of the table."""
+        pattern = r"(?i)beams?[._]" if key == "beams" else r"(?i)phases?([._]|$)"
+        if any(re.match(pattern, h.text) for h in self._sheet.header if not h.role):
+            raise InputError(f"{self.label}: its {key} are not read. Give {key}= or --{key}.")
 
     @contextmanager
     def _labelled(self) -> Iterator[None]:
@@ -168,7 +169,7 @@ class Dataset(ExitStack):
         values, shown = {}, dict[str, Cells]()
         for k, ((text, _, unit, *_), cells) in enumerate(zip(header, block.columns, strict=True)):
             if column := self._columns.get(k):
-                width = widths[column.link[1]] if column.antenna is None else 1
+                width = widths[column.link] if column.antenna is None else 1
                 own = column if column.carrier is None else column._replace(name=text.strip())
                 values[column] = read = self._reader.channel(own, width, cells, unit, block)
                 is_missing = np.isnan(read)
@@ -245,7 +246,8 @@ def _systems_of(
                 at = f"{key.name}: "
                 changes[key.name], at = reader.value(cell, key.unit), ""
             new, old = layout_of(changed := system.replace(changes)), layout_of(system)
-            if (new.users, new.antennas) != (old.users, old.antennas):
+            widths = link_of(changed).widths(new).tolist(), link_of(system).widths(old).tolist()
+            if new.users != old.users or widths[0] != widths[1] or new.antennas != old.antennas:
                 raise InputError("a row cannot change the users or the antennas. Use `--sweep`")
             if changed.carriers != system.carriers or (
                 carriers_of(changed) and not carriers_of(system)

@@ -13,6 +13,7 @@ from noma_cvx.io.tables.headings import Heading, Headings
 from noma_cvx.support import limits
 from noma_cvx.system.declaration.arrays import is_vector, unwrapped
 from noma_cvx.system.declaration.names import find
+from noma_cvx.system.declaration.system import link_of
 
 
 def columns_of(
@@ -88,7 +89,7 @@ def _kind_of_array(array: Cells, headings: Headings, *, saved: bool) -> str:
     """In Python it holds what the link takes, or the alphas of users who have those."""
     system = headings.system
     has_h = any(user.h for user in system.users.values())
-    own = "h" if has_h and array.ndim == 3 else headings.channels.layout.link.array_kind
+    own = "h" if has_h and array.ndim == 3 else link_of(system).array_kind
     is_alpha = array.ndim > 1 and all(user.alpha for user in system.users.values())
     if not headings.kind and (saved or not (own or is_alpha)):
         raise headings.nothing_found([f"an array of shape {array.shape}"])
@@ -130,7 +131,7 @@ def _shaped(array: Cells, heading: Heading, headings: Headings, *, has_rows: boo
     if column and headings.channels.carriers > 1 and column.carrier is column.antenna is None:
         return headings.channels.by_carrier(column, array, has_rows=has_rows)
     is_whole = column and column.kind == "h" and column.antenna is None
-    width = headings.channels.widths[column.link[1]] if column and is_whole else 1
+    width = headings.channels.widths[column.link] if column and is_whole else 1
     if is_vector(array) and (width == 1 or (array.dtype == object and array.ndim < 2)):
         return array.ravel()
     if width > 1 and [width] in (sizes, sizes[1:]):

@@ -34,7 +34,10 @@ class ByCodeword(Mapping[str, cp.Expression]):
     def __getitem__(self, name: str) -> cp.Expression:
         with as_unknown_name():
             codeword = self._layout.codeword(str(name))
-        return cp.Constant(0.0) if codeword is None else self._expressions[codeword]
+        if codeword is None:
+            return cp.Constant(0.0)
+        first, *others = self._layout.copies.get(codeword, [codeword])
+        return sum((self._expressions[copy] for copy in others), self._expressions[first])
 
     def __iter__(self) -> Iterator[str]:
         return iter(self._expressions)

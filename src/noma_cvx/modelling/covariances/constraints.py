@@ -41,6 +41,11 @@ class CovarianceConstraints(UserConstraints):
 
     @staticmethod
     def orders(layout: Layout) -> tuple[int, ...]:
+        if max(layout.antennas) > CONSTRAINED_ANTENNAS and layout.link.has_limits:
+            raise InputError(
+                f"coherent: the transmitters of a file have up to {CONSTRAINED_ANTENNAS} antennas "
+                "in all. Use fewer, or let their levels add."
+            )
         if max(layout.antennas) > CONSTRAINED_ANTENNAS:
             raise InputError(
                 f"constraints: those on the covariances take up to {CONSTRAINED_ANTENNAS} antennas "

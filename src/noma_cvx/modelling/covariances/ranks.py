@@ -103,5 +103,4 @@ def on_antennas(span: Span, factors: Complexes, budgets: Floats) -> Complexes:
     heard = span.units.conj() @ factors
     loudest = np.take_along_axis(heard, np.abs(heard).round(12).argmax(axis=1)[:, None], axis=1)
     beams = span.outward(factors * np.exp(-1j * np.angle(loudest)))
-    shares = np.bincount(layout.senders, energy(beams, (1, 2)), len(budgets)) / budgets
-    return beams / np.sqrt(np.maximum(shares, 1.0))[layout.senders, None, None]
+    return beams / np.sqrt(layout.link.overspent(layout, beams, budgets))[:, None, None]

@@ -11,14 +11,13 @@ from noma_cvx.checks.recheck import ROUNDING
 from noma_cvx.links.carriers import Carriers
 from noma_cvx.objectives.carriers.left_out import left_out
 from noma_cvx.solvers.carriers.cell import Cell
-from noma_cvx.solvers.free_rates.rate_search import PooledSearch, RateSearch, search_of
-from noma_cvx.solvers.orders.base import Search
+from noma_cvx.solvers.free_rates.rate_search import with_known
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answer, Answers
 from noma_cvx.support.cores import available_cores
 from noma_cvx.support.frozen import Floats, Gains, Ints
-from noma_cvx.system.declaration.system import System, budgets_of, carriers_of
+from noma_cvx.system.declaration.system import System, budgets_of
 from noma_cvx.system.orders.carriers import BY_CARRIER, Spread
 from noma_cvx.system.orders.sets import Orders
 from noma_cvx.system.rule.demands import Demand, Fair
@@ -27,18 +26,6 @@ from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 TOLERANCE = 1e-3
 _NUMBERS = 500_000  # in the channels that are solved at once
-
-
-def rate_search(plan: Plan) -> "RateSearch | CarrierSearch":
-    """What searches a program of rates."""
-    return CarrierSearch(plan) if carriers_of(plan.system) else RateSearch(plan)
-
-
-def ray_search(plan: Plan) -> Search:
-    """What searches along rays. On carriers, each part's rate is a sum that the search divides."""
-    if not carriers_of(plan.system):
-        return search_of(plan)
-    return PooledSearch(plan, None, plan.layout.pools, CarrierSearch(plan))
 
 
 def require_carriers(system: System, orders: Orders, demand: Demand) -> None:
@@ -79,14 +66,7 @@ class CarrierSearch:
         """Solve one problem. A `known` point stays the answer unless another does better."""
         self.warm_up(gains)
         with self._plan.clock.within(seconds):
-            found = self.many(program, gains[None])[0]
-        if known is None or known.rates is None or known.powers is None:
-            return found
-        value = program.merit(known.rates, known.powers.sum())
-        if found.value >= value:
-            return found
-        status = OPTIMAL if found.status == OPTIMAL else FEASIBLE
-        return replace(known, status=status, value=value, bound=max(found.bound, value))
+            return with_known(self.many(program, gains[None])[0], known, program)
 
     def many(self, program: RateProgram, gains: Gains) -> Answers:
         """Solve on each channel. The values are merits."""

@@ -12,15 +12,17 @@ import numpy as np
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.channels.mean_gain import noise_watts
 from noma_cvx.errors import InputError, quoted, suggest, warn
+from noma_cvx.links.fixed_beams import follows_the_noise
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.user_constraints import Powers
-from noma_cvx.modelling.kinds import constraints_type
+from noma_cvx.modelling.kinds import constraints_type, require_levels
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.region import Point, Region
 from noma_cvx.objectives.carriers.carrier import carriers_from
 from noma_cvx.objectives.objective import Measure
 from noma_cvx.objectives.own.groups import Group, group_of, parts_of_groups
 from noma_cvx.objectives.own.variables import BlockVariable, Named
+from noma_cvx.objectives.reporting import shares_of
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.blocks.choices import Choices
 from noma_cvx.solvers.blocks.convexity import exact_piece, why_not_capacity
@@ -100,6 +102,7 @@ class Block:
         is_default = orders is None and not one.orders
         self._named = named = None if is_default else order_set(one, self._orders, most=0)
         self._layout = layout = named.layout if named else layout_of(one)
+        require_levels(layout, "a block")
         if not layout.parts:
             raise InputError(
                 "cache: every user holds all that it wants, so there is nothing to send."
@@ -110,6 +113,12 @@ class Block:
                 "band: only one of time and band may vary. Give a number for the other."
             )
         self._noise = self._read_noise({} if noise is None else noise)
+        is_scaled = self._noise or not (isinstance(band, int | float) and band == 1)
+        if is_scaled and follows_the_noise(self._system.fixed_beams):
+            raise InputError(
+                'fixed_beams: "rzf" turns with the noise, which `noise` and `band` change. '
+                'Use "mrt", "zf" or vectors.'
+            )
         if self._link:
             require_shannon(system, "a rate that carriers share", "Remove it.")
             self._carried = parts_of_groups(layout, named, self._link)
@@ -118,6 +127,7 @@ class Block:
         self._needed: Iterable[Floats] = ()  # rows of parts, each of which must get a carrier
         self._watts = noise_watts(self._system)
         self._channel: Gains | None = None  # a study's, in place of the declared one
+        self._at_phases: Gains | None = None  # what a surface makes of that, during a search
         self._chooser: Callable[[Region, OrderSet], Choices] = Choices  # or a baseline's
         self._variables: dict[str, BlockVariable] = {}
         self._outcome: Result | None = None
@@ -178,7 +188,11 @@ class Block:
     def constraints(self) -> list[cp.Constraint]:
         """The block as plain CVXPY constraints. It raises an error unless those are exact."""
         require_one_carrier(self._system, "block.constraints", "List the block in an nc.Problem.")
-        used = frozenset(self._variables)
+        if self._system.surface:
+            raise InputError(
+                "surface: no constraints hold its phases. List the block in an nc.Problem."
+            )
+        limits, used = self._limits(), frozenset(self._variables)
         if self._band.parameters() or (self._noise and self._time.parameters()):
             used |= {"rates"}  # the thresholds of fixed rates would not follow the parameter
         if not all(noise.is_nonneg() for noise in self._noise.values()):
@@ -194,7 +208,11 @@ class Block:
         own = cp.Variable(len(piece.units), name="block")
         scaled = cp.multiply(piece.units, own)
         self._plain = choices, piece, own
-        constraints = [*piece.constraints(own), *self._ties(piece.output("shares") @ scaled)]
+        constraints = [
+            *piece.constraints(own),
+            *limits,
+            *self._ties(piece.output("shares") @ scaled),
+        ]
         if self._noise:
             constraints.append(piece.output("noise") @ scaled >= self._noise_ratios())
         for kind in choices.region.used:
@@ -203,12 +221,24 @@ class Block:
             constraints.append((self._variable(kind, len(rows)) - rows @ scaled) / sizes == 0)
         return constraints
 
+    def _limits(self) -> list[cp.Constraint]:
+        """Those that its link needs, to keep to the budgets."""
+        if not (link := self._layout.link).has_limits:
+            return []
+        return link.limits(
+            self._layout, self.power, [self._time * x for x in budgets_of(self._system)]
+        )
+
     def _ties(self, shares: cp.Expression) -> list[cp.Constraint]:
         return [shares[0] == self._time, shares[1] == self._time * self._band]
 
     def _noise_ratios(self) -> cp.Expression:
         """Each noise that is an expression, over the declared one."""
         return cp.hstack([noise / self._watts[u] for u, noise in self._noise.items()])
+
+    @property
+    def _whole_channel(self) -> Gains:
+        return fixed_gains(self._system) if self._channel is None else self._channel
 
     @property
     def _shares(self) -> tuple[float, float]:
@@ -221,7 +251,7 @@ class Block:
         """For a problem that reads the `used` variables, with its largest time and band."""
         system, layout, ratios = self._system, self._layout, np.ones(len(self._watts))
         ratios[list(self._noise)] = least_noise
-        channel = fixed_gains(system) if self._channel is None else self._channel
+        channel = self._whole_channel if self._at_phases is None else self._at_phases
         return Region(
             layout,
             budgets_of(system),
@@ -305,7 +335,7 @@ class Block:
         """Take the outcome of a solve, and give every variable its value."""
         self._found, layout = found, self._layout
         if found:
-            (_, order, point), points = found[0], [point for *_, point in found]
+            (region, order, point), points = found[0], [point for *_, point in found]
             watts = np.sum([layout.link.watts(each.sent) for each in points], axis=0).tolist()
             rates = np.sum([each.rates for each in points], axis=0).tolist()
             summary = replace(
@@ -313,7 +343,10 @@ class Block:
                 order=None if self._link else order,
                 powers=FrozenMap(zip(layout.codeword_names, watts, strict=True)),
                 rates=FrozenMap(zip(layout.part_names, rates, strict=True)),
-                beams=Beams(() if self._link else layout.link.beams(layout, point.sent)),
+                beams=Beams(
+                    () if self._link else layout.link.aimed(layout, region.channel, point.sent)
+                ),
+                shares=FrozenMap({n: float(x) for n, x in shares_of(layout, point.sent).items()}),
                 message=f"{summary.message} {'The block is off.' * (not point.time)}".strip(),
             )
         if spread := self._spread:

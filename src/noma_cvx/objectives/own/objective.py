@@ -21,8 +21,7 @@ from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import STATUSES, Answer, Answers
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.declaration.system import System, carriers_of, layout_of
-from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.declaration.system import System, carriers_of, layout_of, link_of
 from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders
 from noma_cvx.system.rule.demands import Fair, Posed, program_for
@@ -75,7 +74,7 @@ def solved(
     problem: Problem, settings: Settings, demand: Posed, system: System, channel: Gains
 ) -> Result:
     """A blocked user makes a geometric mean zero, and no dual solution shows that."""
-    if not (isinstance(demand, Fair) and _leaves_out_a_user(demand, layout_of(system), channel)):
+    if not (isinstance(demand, Fair) and _leaves_out_a_user(demand, system, channel)):
         needed = demand.counts if isinstance(demand, Fair) else np.zeros(0)
         return with_every_rate(problem, needed, settings, FINE if carriers_of(system) else 1.0)
     return _at_zero(problem)._solve(settings)
@@ -100,8 +99,9 @@ def _at_zero(problem: Problem) -> Problem:
     return Problem(cp.Maximize(0), rest)
 
 
-def _leaves_out_a_user(demand: Fair, layout: Layout, channel: Gains) -> bool:
-    heard = layout.link.gains(layout, channel)[:, layout.columns[layout.carriers]] > 0
+def _leaves_out_a_user(demand: Fair, system: System, channel: Gains) -> bool:
+    layout = replace(layout_of(system), link=link_of(system))
+    heard = layout.link.gains(layout, channel)[:, layout.columns] @ layout.carrying.T > 0
     return not demand.worth(np.min(heard >= layout.wanted, axis=0).astype(float))
 
 
@@ -126,9 +126,9 @@ def answers_to_problem(plan: Plan, demand: Posed, gains: Gains) -> Answers:
             answer = replace(answer, order=make_order({}), powers=watts, rates=rates, spread=spread)
         elif block._found:
             ((_, order, point),) = block._found
-            answer = replace(answer, order=order, rates=point.rates).sending(
-                layout.link, point.sent
-            )
+            phases = None if result.phases is None else np.array(result.phases)
+            answer = replace(answer, order=order, rates=point.rates, phases=phases)
+            answer = answer.sending(layout.link, point.sent)
         answers[k] = answer
         plan.log.used |= dict.fromkeys(filter(None, (result.solver or "").split(", ")))
     return answers

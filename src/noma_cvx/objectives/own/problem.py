@@ -19,6 +19,7 @@ from noma_cvx.objectives.own.block import Block
 from noma_cvx.objectives.own.ranges import at_least, member_for
 from noma_cvx.objectives.own.recheck import Recheck
 from noma_cvx.objectives.own.sharing import Sharing
+from noma_cvx.objectives.own.surface import with_best_phases
 from noma_cvx.objectives.own.variables import BlockVariable
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.blocks.incumbents import Incumbents, Rechecked
@@ -94,6 +95,7 @@ class Problem:
                     )
                 if not isinstance(constraint, Block):
                     self._given += _exact(f"constraints[{k}]", constraint)
+            self._given += [each for block in self._blocks for each in block._limits()]
             self._own = [self._tied(block) for block in self._blocks]
             ties = [tie for _, ties in self._own for tie in ties]
             self._written = Written(self._goal, [*self._given, *ties])
@@ -152,6 +154,13 @@ class Problem:
 
     def _solve(self, settings: Settings, fine: float = 1.0, cutoff: float = -math.inf) -> Result:
         """A short search closes a `fine` gap. No merit up to the `cutoff` is of interest."""
+        if not any(block._system.surface for block in self._blocks):
+            return self._search(settings, fine, cutoff)
+        result = with_best_phases(self._blocks, self._read, self._sign, self._search, settings)
+        self.status, self.value, self.bounds = result.status, result.value, result.bounds
+        return result
+
+    def _search(self, settings: Settings, fine: float = 1.0, cutoff: float = -math.inf) -> Result:
         written, end = self._written, time.monotonic() + max(settings.time_limit, GRACE)
         self.status = self.value = self.bounds = None
         with LOCK:

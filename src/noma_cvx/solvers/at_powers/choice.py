@@ -43,7 +43,8 @@ class Chooser:
         self._layout, self._demand, listed = chosen.layout, demand, chosen.listed
         self.program = program = _program_of(system, demand)
         self._noma = noma = chosen.noma
-        if listed is None and (chosen.name == "joint" or demand.program or program):
+        is_greedy = chosen.name != "joint" and not chosen.layout.link.combines
+        if listed is None and (not is_greedy or demand.program or program):
             listed = shortest_list(chosen)
             if noma:
                 merged = shortest_list(every_order(noma.layout, "all", 0))

@@ -37,24 +37,25 @@ def best_chains(
     """
     name, steps = layout.users[user], noma.layout if noma else layout
     unknown = [bool(noma) or name not in p.known_by for p in layout.parts]
-    lacked = np.array([[p in c.parts for c in layout.codewords] for p in layout.parts], float)
+    lacked = np.array([[p in c.parts for c in layout.signals] for p in layout.parts], float)
     lacked *= np.array(unknown)[:, None]
     loads = rates @ lacked
     if eased is not None:
         loads = loads * np.where((rates > eased) @ lacked, 1, 1 - ALLOWANCE)
     levels = gains[:, user, layout.columns] * watts
-    marks = noma.marks if noma else np.eye(len(layout.codewords))
+    levels = levels @ layout.adding if layout.is_joint else levels
+    marks = noma.marks if noma else np.eye(len(layout.signals))
     heard = np.flatnonzero((lacked @ marks).any(axis=0))
     keys = np.column_stack(
         [_bearable(layout.law, levels[:, own], loads[:, own]) for own in marks.T > 0]
     )
     ranked = heard[np.argsort(-keys[:, heard], axis=1, kind="stable")]
-    wanted = np.array([c.wanted_by(name) for c in steps.codewords])[ranked]
+    wanted = np.array([c.wanted_by(name) for c in steps.signals])[ranked]
     # A chain ends with the last codeword that the user wants. The extra column is never empty.
     ranked[np.cumsum(wanted[:, ::-1], axis=1)[:, ::-1] == 0] = -1
     padded = np.column_stack([ranked, np.full(len(ranked), -1)]).astype(np.int8)
     distinct, index = np.unique(padded, axis=0, return_inverse=True)
-    names = steps.codeword_names
+    names = list(steps.copies)
     chains: list[Chain] = [tuple((names[c],) for c in row if c >= 0) for row in distinct.tolist()]
     return [noma.own_chain(name, chain) for chain in chains] if noma else chains, index
 

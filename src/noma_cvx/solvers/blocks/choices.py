@@ -111,9 +111,9 @@ class Choices:
         if point is not None:
             short = self._short(self.table(self._best_at(point)), point)
             gains, watts = self._per_watt(point)
-            levels = gains[:, layout.columns] * watts
+            levels = gains[:, layout.columns] * watts @ layout.adding
         u = int(np.where([each.chain is None for each in choice], short, -1).argmax())
-        heard = dict(zip(layout.codeword_names, () if levels is None else levels[u], strict=False))
+        heard = dict(zip(layout.copies, () if levels is None else levels[u], strict=False))
         loudest = max(choice[u].undecided, key=lambda name: heard.get(name, 0.0), default="")
         children = choice[u].children(layout, loudest)
         return [_whole((*choice[:u], child, *choice[u + 1 :])) for child in children]

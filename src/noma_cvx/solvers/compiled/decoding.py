@@ -40,7 +40,7 @@ def decodes(
         for step in range(count):
             size, disturbance = 0, 1.0
             for c in range(count):
-                when, level = step_of[user, c], gains[user, receivers.sender[c]] * powers[c]
+                when, level = step_of[user, c], gains[user, receivers.column[c]] * powers[c]
                 if when == step:
                     group[size] = c
                     size += 1
@@ -54,8 +54,10 @@ def decodes(
                 signal, rate = 0.0, 0.0
                 for k in range(size):
                     if subset >> k & 1:
-                        signal += gains[user, receivers.sender[group[k]]] * powers[group[k]]
+                        signal += gains[user, receivers.column[group[k]]] * powers[group[k]]
                         rate += unknown_rates[group[k]]
+                        if receivers.follows[group[k]] and not subset >> (k - 1) & 1:
+                            rate = -math.inf  # the copies of a codeword only count together
                 sinr = signal / disturbance
                 nats = math.log(1 + sinr) if sinr > 0.02 else math.log1p(sinr)  # log is faster
                 if not nats >= rate * math.log(2.0) * (1 - ROUNDING):

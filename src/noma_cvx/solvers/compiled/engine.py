@@ -46,6 +46,7 @@ class CompiledEngine:
 
     def __init__(self, table: RowTable, layout: Layout, budgets: Floats) -> None:
         self._orders, self._width = table.orders, width_of(layout)
+        self._gains = partial(layout.link.gains, layout)
         self._receivers, self._rows = pack_receivers(layout, budgets), pack(table, layout)
 
     def compile(self) -> None:
@@ -67,7 +68,10 @@ class CompiledEngine:
         seconds: Callable[[], float],
     ) -> tuple[Answers, set[int]]:
         """Each problem's answer, and those that were halted as their `seconds` ran out."""
-        arrays, count = [gains, *map(np.atleast_2d, ray.vectors)], count_problems(gains, ray)
+        arrays, count = (
+            [self._gains(gains), *map(np.atleast_2d, ray.vectors)],
+            count_problems(gains, ray),
+        )
         answers = Answers.blank(count, len(self._receivers.sender), list(self._orders))
         size = _WORK_PER_SLICE // ((len(self._rows.members) + 50) * self._width**2)
         halted: set[int] = set()

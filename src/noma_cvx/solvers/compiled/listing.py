@@ -99,13 +99,17 @@ def load_problem(
     longest, extras, own_extra = 1e-300, 0.0, 0.0
     for user in range(len(w.snr)):
         for c in range(len(receivers.sender)):
-            w.snr[user, c] = given.gains[g, user, receivers.sender[c]] * w.budget[c]
+            w.snr[user, c] = given.gains[g, user, receivers.column[c]] * w.budget[c]
             w.per_snr[user, c] = 1 / w.snr[user, c]
         demand, snr = 0.0, 0.0
         for p in range(len(w.rates)):
             demand += receivers.wanted[user, p] * w.ray[2, p]
         for transmitter in range(len(receivers.budgets)):
-            snr += given.gains[g, user, transmitter] * receivers.budgets[transmitter]
+            loudest = 0.0
+            for c in range(len(receivers.sender)):
+                if receivers.sender[c] == transmitter and w.snr[user, c] > loudest:
+                    loudest = w.snr[user, c]
+            snr += loudest
         if demand > 0:
             alone, extra = demand / capacity(snr), demand / linear_capacity(snr)
             extras += extra

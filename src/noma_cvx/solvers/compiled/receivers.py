@@ -18,6 +18,8 @@ class Receivers(NamedTuple):
     """Who sends and who knows what. Powers are in shares of their transmitter's budget."""
 
     sender: Ints  # per codeword
+    column: Ints  # per codeword, in the link's gains
+    follows: NDArray[np.bool_]  # per codeword: whether the one before is a copy of it
     budgets: Floats
     carrier: Ints  # per part, its codeword
     unknown: Floats  # users by parts
@@ -37,6 +39,8 @@ def _packed(layout: Layout) -> Receivers:
     unknown = [[user not in part.known_by for part in layout.parts] for user in layout.users]
     return Receivers(
         layout.senders.copy(),
+        np.array(layout.columns, np.int64),
+        np.array([c.name != layout.copies[c.signal][0] for c in layout.codewords], np.bool_),
         np.zeros(0),
         np.array([carrier[name] for name in layout.part_names], np.int64),
         np.array(unknown, float),
@@ -59,7 +63,7 @@ def pack_steps(orders: Sequence[Order], layout: Layout) -> NDArray[np.int16]:
     def marks(user: str, chain: Chain) -> list[int]:
         own = [NEVER] * len(idle[user]) if isinstance(chain, NoCache) else idle[user].copy()
         for number, step in enumerate(chain):
-            for name in step:
+            for name in (copy for signal in step for copy in layout.copies[signal]):
                 own[column[name]] = number
         return own
 

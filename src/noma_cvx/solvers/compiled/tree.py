@@ -52,7 +52,8 @@ class OrderTree:
 
     def restart(self, gains: Floats) -> None:
         """Start again, with every order open, on this channel."""
-        snr = (gains * self._receivers.budgets)[:, self._receivers.sender]
+        layout, budgets = self._layout, self._receivers.budgets
+        snr = layout.link.gains(layout, gains)[:, layout.columns] * budgets[layout.senders]
         self._workspace.snr[:] = snr
         # The weakest user's choices cost the most power, so they prune the most.
         self._workspace.turn[:] = np.argsort(

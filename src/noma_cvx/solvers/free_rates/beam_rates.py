@@ -99,13 +99,16 @@ class BeamRun(ConvexRun):
         fewer = ranks.fewer(rows.span, factors, rows.decoders, keeping=space.constrained)
         start = start.sending(space.layout.link, rows.span.outward(fewer))
 
-        def merits(rates: Floats, watts: Floats) -> Floats:
-            scaled = program.goal == Goal.SCALE  # the least of several is not smooth
-            return program.scales(rates) if scaled else program.merits(rates, watts)
-
         floors = program.sums[program.floors], program.least[program.floors] * (1 + _LIFT)
         rates = program.straightened(start.rates)  # type: ignore[arg-type]
-        problem = (self._gains, start, rates, merits, basis_for(program, rates), floors)
+        problem = (
+            self._gains,
+            start,
+            rates,
+            program.smooth_merits,
+            basis_for(program, rates),
+            floors,
+        )
         _, beams, own = polish(self._context, beam_coordinates, *problem, seconds=self.left / 4)
         beams = ranks.on_antennas(rows.span, rows.span.inward(beams), space.budgets)
         extras = own if len(own) == len(extras) else extras

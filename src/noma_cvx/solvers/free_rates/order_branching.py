@@ -63,9 +63,7 @@ class Partial:
         if self.undecided:
             never = replace(self, undecided=tuple(c for c in self.undecided if c != loudest))
             return [never, replace(never, later=(*self.later, loudest))]
-        wanted = [
-            c.name for c in layout.codewords if c.name in self.later and c.wanted_by(self.user)
-        ]
+        wanted = [c.name for c in layout.signals if c.name in self.later and c.wanted_by(self.user)]
         return [
             replace(self, first=(*self.first, (c,)), later=tuple(x for x in self.later if x != c))
             for c in self.later
@@ -169,9 +167,10 @@ class _Run(Run[Node]):
             return [(relaxed.bound, None)]
         powers = np.ones(len(layout.codewords)) if relaxed.powers is None else relaxed.powers
         shortfalls = np.zeros(len(node))
+        gains = layout.link.gains(layout, self._gains)
         if relaxed.rates is not None:
             order = make_order({e.user: self._chain(u, e, relaxed) for u, e in enumerate(node)})
-            for step in receptions(order, layout, self._gains, powers, relaxed.rates):
+            for step in receptions(order, layout, gains, powers, relaxed.rates):
                 u = layout.users.index(step.user)
                 shortfalls[u] = max(shortfalls[u], step.rate - step.capacity)
             value = self._best.value
@@ -180,9 +179,7 @@ class _Run(Run[Node]):
                 self._climb()
                 return [(relaxed.bound, node)]  # it may close now
         u = int(np.where([chain is None for chain in chains], shortfalls, -1).argmax())
-        heard = dict(
-            zip(layout.codeword_names, self._gains[u, layout.senders] * powers, strict=True)
-        )
+        heard = dict(zip(layout.codeword_names, gains[u, layout.columns] * powers, strict=True))
         loudest = max(node[u].undecided, key=heard.__getitem__, default="")
         children = node[u].children(layout, loudest)
         return [(relaxed.bound, (*node[:u], child, *node[u + 1 :])) for child in children]
@@ -191,5 +188,9 @@ class _Run(Run[Node]):
         assert point.powers is not None and point.rates is not None
         if settled.chain is not None:
             return settled.chain
-        one = (self._gains[None], point.powers[None], point.rates[None])
+        one = (
+            self._layout.link.gains(self._layout, self._gains[None]),
+            point.powers[None],
+            point.rates[None],
+        )
         return best_chains(self._layout, user, *one)[0][0]

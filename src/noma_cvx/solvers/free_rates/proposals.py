@@ -154,13 +154,9 @@ class Proposals:
         context = plan.with_settings(time_limit=seconds).context(self._budgets)
         start = (context, plan.engine.coordinates, self.gains[k], best)
 
-        def merits(rates: Floats, watts: Floats) -> Floats:
-            scaled = program.goal == Goal.SCALE  # the least of several is not smooth
-            return program.scales(rates) if scaled else program.merits(rates, watts)
-
         lifted = floors[0], floors[1] * (1 + 3 * _INSIDE * (best.beams is not None))
         end = time.monotonic() + plan.clock.allowance(seconds, GRACE / 2)
-        rates, sent, _ = polish(*start, best.rates, merits, basis, lifted)
+        rates, sent, _ = polish(*start, best.rates, program.smooth_merits, basis, lifted)
         has_ended = rates is not best.rates and time.monotonic() < end
         if best.beams is not None:
             nearly = np.maximum(rates * (1 - 2 * _INSIDE), program.start(rates))

@@ -10,7 +10,7 @@ import numpy as np
 from noma_cvx.checks.converses import Converse, converse_for, most_merit
 from noma_cvx.errors import InputError
 from noma_cvx.solvers.free_rates.proposals import Proposals, seeds_for
-from noma_cvx.solvers.orders.base import BatchSearch, Search
+from noma_cvx.solvers.orders.base import BatchSearch, Context, Search
 from noma_cvx.solvers.planning import MANY, Plan
 from noma_cvx.solvers.task import (
     FAILED,
@@ -214,7 +214,7 @@ class RateSearch:
             rates[:, last], only = found.rates, plan.orders.only
             for k, beams in found.beams.items():
                 sent = np.zeros((len(layout.codewords), *beams.shape[1:]), complex)
-                sent[layout.carriers[last]] = beams[plain.layout.carriers]
+                sent[layout.carrying[last].nonzero()[1]] = beams[plain.layout.carrying.nonzero()[1]]
                 left[k] &= not (only and points.take(problems[k], only, sent, rates[k]))
             if left.any():
                 rates = rates[left] * (1 - plan.engine.inside)
@@ -231,7 +231,7 @@ def _simplest(found: Answers, layout: Layout) -> Answers:
         steps = {}
         for user, chain in found.orders[k].steps.items():
             kept = {
-                c.name
+                c.signal
                 for c, on in zip(layout.codewords, sent, strict=True)
                 if on or c.wanted_by(user)
             }
@@ -241,11 +241,25 @@ def _simplest(found: Answers, layout: Layout) -> Answers:
     return replace(found, order=places, orders=orders)
 
 
+def with_known(found: Answer, known: Answer | None, program: RateProgram) -> Answer:
+    """A `known` point stays the answer unless the one that was found does better."""
+    if known is None or known.rates is None or known.powers is None:
+        return found
+    if found.value >= (value := program.merit(known.rates, known.powers.sum())):
+        return found
+    status = OPTIMAL if found.status == OPTIMAL else FEASIBLE
+    return replace(known, status=status, value=value, bound=max(found.bound, value))
+
+
 def search_of(plan: Plan, budgets: Floats | None = None, pools: Floats | None = None) -> Search:
     """A search along rays that shares each pool's rate as it likes. Free pieces are pools."""
     if pools is None and not plan.layout.has_free_pieces:
         return plan.search(budgets)
-    return PooledSearch(plan, budgets, plan.layout.pools if pools is None else pools)
+    return PooledSearch(
+        plan.context(budgets),
+        plan.layout.pools if pools is None else pools,
+        RateSearch(plan, budgets),
+    )
 
 
 class Programs(Protocol):
@@ -262,11 +276,9 @@ class PooledSearch(BatchSearch):
     default_tolerance = 1e-7
     chooses_rates = True
 
-    def __init__(
-        self, plan: Plan, budgets: Floats | None, pools: Floats, search: Programs | None = None
-    ) -> None:
-        super().__init__(plan.context(budgets), Goal.SCALE.default_gap)
-        self._search, self._pools = search or RateSearch(plan, budgets), pools
+    def __init__(self, context: Context, pools: Floats, search: Programs) -> None:
+        super().__init__(context, Goal.SCALE.default_gap)
+        self._search, self._pools = search, pools
 
     def warm_up(self, gains: Gains) -> None:
         self._search.warm_up(gains)

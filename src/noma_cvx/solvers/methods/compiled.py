@@ -1,4 +1,4 @@
-"""Numba's kernels, for scalar gains and Shannon's law."""
+"""Numba's kernels, for one power for each codeword, and Shannon's law."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -19,11 +19,13 @@ class Compiled(Method):
     repaid_from = QUICK_IN_CVXPY
 
     def covers(self, link: Link) -> bool:
-        return link.is_scalar
+        return link.has_plain_rows
 
     def refusal(self, request: Request) -> str | None:
         if not request.layout.law.is_shannon:
             return "engine: the compiled engine is for Shannon's law. Use 'auto' or 'cvxpy'."
+        if request.layout.is_joint and not request.listed:
+            return Linear().refusal(request)
         if request.settings.constraints is not None:
             return (
                 "engine: the compiled engine takes no CVXPY constraints. Use engine='cvxpy', "

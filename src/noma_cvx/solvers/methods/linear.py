@@ -11,14 +11,16 @@ from noma_cvx.system.rule.rows import RowTable
 
 class Linear(Method):
     def covers(self, link: Link) -> bool:
-        return link.is_linear
+        return link.has_plain_rows
 
     def refusal(self, request: Request) -> str | None:
         if not request.listed:
+            who = "joint transmission" if request.layout.is_joint else "CVXPY"
             return (
-                f"orders: CVXPY needs the orders listed, up to {limits.LISTED_ORDERS:,}, and this "
-                "set has more. Pass the orders to try, such as the best one without the "
-                "constraints."
+                f"orders: {who} needs the orders listed, up to {limits.LISTED_ORDERS:,}, and this "
+                "set has more. Pass the orders to try"
+                + ", such as the best one without the constraints" * (who == "CVXPY")
+                + "."
             )
         return super().refusal(request)
 

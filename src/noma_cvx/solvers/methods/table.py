@@ -3,6 +3,7 @@
 from noma_cvx.errors import InputError
 from noma_cvx.solvers.methods.beamforming import Beamforming
 from noma_cvx.solvers.methods.by_carrier import ByCarrier, Pricing
+from noma_cvx.solvers.methods.combining import Combining
 from noma_cvx.solvers.methods.compiled import Compiled
 from noma_cvx.solvers.methods.linear import Linear
 from noma_cvx.solvers.methods.method import Method, Request
@@ -13,6 +14,7 @@ METHODS: tuple[Method, ...] = (
     Compiled(),
     Semidefinite(),
     Beamforming(),
+    Combining(),
     ByCarrier(),
     Pricing(),
 )

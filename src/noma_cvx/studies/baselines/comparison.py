@@ -11,13 +11,13 @@ from noma_cvx.io.files.readings import Reading, by_name
 from noma_cvx.io.files.records import Record
 from noma_cvx.objectives.objective import Measure
 from noma_cvx.objectives.table import Asked, named
-from noma_cvx.solvers.settings import Options, Settings
+from noma_cvx.solvers.settings import BeamOptions, Options, Settings
 from noma_cvx.solvers.task import LOCAL, Status
 from noma_cvx.studies.baselines.schemes import SCHEMES, Outcomes, Schemes
 from noma_cvx.support.display import Table
 from noma_cvx.support.frozen import Floats, FrozenMap
-from noma_cvx.support.keywords import verb
-from noma_cvx.system.declaration.system import System
+from noma_cvx.support.keywords import only, verb
+from noma_cvx.system.declaration.system import System, on_beams
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.orders.sets import Orders, reusable
 
@@ -115,7 +115,7 @@ def compare(
     objective: Asked = "time",
     split: str | None = None,
     schemes: Iterable[str] | None = None,
-    **options: Unpack[Options],
+    **options: Unpack[BeamOptions],
 ) -> Comparison:
     """Compare the best of your orders with the baselines, such as OMA, and with capacity.
 
@@ -143,7 +143,7 @@ def compare(
     >>> round(times["best"], 2), round(times["oma"], 2)
     (4.0, 4.29)
     """
-    settings = Settings(**options)
+    system, settings = on_beams(system, options.get("beams")), Settings(**only(Options, options))
     orders = reusable(orders)
     study = Schemes(system, orders, named(objective, split, on=(system, orders)))
     names, reasons = study.applicable(schemes)

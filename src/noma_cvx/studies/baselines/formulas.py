@@ -17,6 +17,8 @@ Figures = tuple[Floats, Floats | None]  # the values, and the joules of a delive
 
 def require_capacity(system: System, objective: Objective) -> None:
     """Refuse a problem whose capacity is not known."""
+    if system.surface:
+        raise InputError("surface: capacity is not known where phases are chosen. Leave it out.")
     if not (region := capacity_for(layout_of(system), budgets_of(system))):
         require_shannon(system, "capacity", "Leave it out.")
         raise InputError(

@@ -50,12 +50,16 @@ class Outlined:
 
     def __init__(self, scheme: str, system: System, demand: Posed) -> None:
         require_shannon(system, f"{scheme!r} for this objective", "Leave it out.")
+        if system.surface:
+            raise InputError(
+                f"surface: {scheme!r} is not computed for this objective. Leave it out."
+            )
         layout, self._has_slots = layout_of(system), scheme == "oma"
         if not (self._has_slots or layout.is_degraded):
             raise InputError(
                 "Dirty-paper capacity is not computed for this objective. Leave it out."
             )
-        any_order = layered_order(layout, tuple(range(len(layout.codewords))))
+        any_order = layered_order(layout, tuple(range(len(layout.signals))))
         self._block, self._problem = demand.pose(system, any_order)
         self._system, self._demand = system, demand
         # A slot's beam is not kept, and capacity has no codewords.

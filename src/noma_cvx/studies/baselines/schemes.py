@@ -12,6 +12,7 @@ import numpy as np
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.checks.converses import converse_for
 from noma_cvx.errors import InputError, choose
+from noma_cvx.links.surface import Surface
 from noma_cvx.objectives.carriers.search import require_carriers
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.reporting import is_posed
@@ -35,6 +36,7 @@ from noma_cvx.system.declaration.system import (
     link_of,
     min_rates_of,
     require_one_carrier,
+    surface_of,
     unallocated,
 )
 from noma_cvx.system.orders.access import ungrouped, unsplit
@@ -79,6 +81,7 @@ class Scheme:
     label: Callable[[Schemes, str], str] | None = None  # where the title does not say it all
     # For a declaration that depends on the channel: each one, with the channels that take it.
     cases: Callable[[Schemes, Gains], list[tuple[Ints, Declared]]] | None = None
+    channel: Callable[[System, Gains], Gains] | None = None  # where it sees another
 
 
 @dataclass(frozen=True)
@@ -173,7 +176,8 @@ class Schemes:
         if not (declared := self.declaration(scheme)):
             return False
         is_divided = layout_of(declared[0]).has_free_pieces or carriers_of(self.system)
-        return bool(is_divided or self.objective.demand(declared[0]).program)
+        has_phases = self.system.surface and not self._row(scheme).channel
+        return bool(is_divided or has_phases or self.objective.demand(declared[0]).program)
 
     def run_all(
         self, schemes: Iterable[str], gains: Gains, settings: Settings, *, many: bool = True
@@ -208,6 +212,7 @@ class Schemes:
             plan = Plan.make(*declared, settings, questions(demand, many=many))
             return solve_many(plan, objective, demand, gains)
 
+        gains = row.channel(self.system, gains) if row.channel else gains
         if row.cases:
             parts = [(rows, solve(case, gains[rows])) for rows, case in row.cases(self, gains)]
             results = stitched(parts, len(gains))
@@ -317,6 +322,23 @@ def _noma_label(s: Schemes, name: str) -> str:
     return SCHEMES[name] + ", split by file" * split
 
 
+def _with_phases(title: str, phases: Callable[[Surface], Floats | None]) -> Scheme:
+    """The user's own orders, where the surface has these phases or reflects nothing."""
+
+    def requires(system: System, _: Objective) -> None:
+        if not system.surface:
+            raise InputError(f"schemes: {title!r} is for a problem with a [surface]. Leave it out.")
+
+    def channel(system: System, gains: Gains) -> Gains:
+        surface = surface_of(system)
+        assert surface
+        return surface.frozen(gains, phases(surface))
+
+    return Scheme(
+        title, lambda s: as_declared(s.system, s.orders), requires=requires, channel=channel
+    )
+
+
 _TABLE = {
     "best": Scheme(
         "Best of the orders", lambda s: as_declared(s.system, s.orders), label=_best_label
@@ -348,6 +370,8 @@ _TABLE = {
         ),
         cases=_by_stronger_user,
     ),
+    "random_phases": _with_phases("Random phases", Surface.random_phases),
+    "no_surface": _with_phases("No surface", lambda _: None),
 }
 _OFDMA = Scheme("OFDMA", _ofdma, requires=_require_private_parts)
 SCHEMES = {name: scheme.title for name, scheme in _TABLE.items()}

@@ -7,35 +7,55 @@ from scipy import sparse
 from scipy.optimize import linprog
 
 from noma_cvx.checks.converses import peak, rising_root
-from noma_cvx.errors import SolverError
+from noma_cvx.errors import InputError, SolverError
 from noma_cvx.objectives.objective import Objective
+from noma_cvx.objectives.searches import ray_search
+from noma_cvx.solvers.phases.search import PROVEN_LINKS
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.support.frozen import Floats, Gains, Ints
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_shannon
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    layout_of,
+    link_of,
+    require_shannon,
+)
 from noma_cvx.system.orders.access import ungrouped
-from noma_cvx.system.rule.demands import Demand, FreeRates, Ray
+from noma_cvx.system.rule.demands import Demand, FreeRates, Posed, Ray
 from noma_cvx.system.rule.law import rate_at_saving, threshold
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 _COSTLY = (Goal.POWER, Goal.RATIO)
+_ONE_SENDER = "transmitters: for this objective, OMA needs one sender for a file. Leave it out."
 
 
 def _multicast_rate(system: System, gains: Gains, part: int) -> Floats:
-    """Of a part that is sent alone, on the best beams for all who want it."""
-    plan = Plan.make(ungrouped(system), "sdma", Settings())
+    """Of a part that is sent alone, on the best beams or phases for all who want it."""
+    plan = Plan.make(
+        ungrouped(system), "sdma", Settings(tolerance=5e-6 if system.surface else None)
+    )
     direction = np.eye(len(plan.layout.parts))[part]
-    found = plan.search().many(Goal.SCALE, gains, Ray.above(0 * direction, direction))
+    found = ray_search(plan).many(Goal.SCALE, gains, Ray.above(0 * direction, direction))
     if not (found.bound <= found.value * (1 + 1e-5)).all():
         raise SolverError("OMA's beam for a shared file was not found. Leave out the scheme 'oma'.")
     return found.value
 
 
 def require_time_division(system: System, objective: Objective) -> None:
-    """Slots below full power are optimised for an ideal code."""
-    demand = objective.demand(system)
+    """Slots below full power are optimised for an ideal code, and one transmitter."""
+    demand, layout = objective.demand(system), layout_of(system)
+    is_shared = layout.is_joint or layout.link.has_limits
     if (demand.program.goal if isinstance(demand, FreeRates) else demand.goal) in _COSTLY:
         require_shannon(system, "OMA's least power", "Leave this scheme out.")
+        if is_shared:
+            raise InputError(_ONE_SENDER)
+    if is_shared and isinstance(demand, Posed):
+        raise InputError(_ONE_SENDER)
+    is_searched = max(layout.antennas) > 1 or (layout.wanted.sum(axis=0) > 1).any()
+    is_proven = layout.is_degraded and len(layout.users) <= PROVEN_LINKS
+    if system.surface and is_searched and not is_proven:
+        raise InputError("surface: OMA's best phases for a slot are not known here. Leave it out.")
 
 
 class TimeDivision:
@@ -43,9 +63,9 @@ class TimeDivision:
 
     def __init__(self, system: System, gains: Gains) -> None:
         layout = layout_of(system)
-        self.budgets = budgets_of(system)[layout.part_senders]
+        self.budgets = layout.sources @ budgets_of(system)
         # Problems by parts: the weakest receiver's gain, and the rate that the budget gives it.
-        heard = layout.link.slot_gains(layout, gains)
+        heard = link_of(system).slot_snrs(layout, gains, budgets_of(system)) / self.budgets
         self._gains = np.where(layout.wanted > 0, heard, np.inf).min(axis=1)
         for k in np.flatnonzero(np.isnan(self._gains).any(axis=0)).tolist():
             needed = layout.law.threshold(_multicast_rate(system, gains, k))

@@ -11,7 +11,7 @@ import numpy as np
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.channels.joint_law import JointLaw, why_no_law
 from noma_cvx.channels.quadrature import integrate
-from noma_cvx.channels.steering import GivenBeams, Steering
+from noma_cvx.channels.steering import GivenBeams, GivenPhases, Steering
 from noma_cvx.errors import InputError
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.table import named
@@ -51,6 +51,7 @@ def ergodic_rates(
     seed: int = 0,
     progress: Progress | None = None,
     beams: GivenBeams | None = None,
+    phases: GivenPhases | None = None,
     split: str | None = None,
 ) -> Ergodic:
     """Find each user's mean rate under fading, at given powers.
@@ -90,7 +91,7 @@ def ergodic_rates(
         system, "`ergodic_rates`", "Use `evaluate` with `channels=draw_channels(system)`."
     )
     system, orders = as_declared(system, orders)
-    steering, layout = Steering(system, powers, beams), layout_of(system)
+    steering, layout = Steering(system, powers, beams, phases=phases), layout_of(system)
     chosen = named(objective, split)
     watts = one_allocation(system, steering.watts)
     demand = _choice_of_rates(system, chosen)
@@ -109,7 +110,7 @@ def ergodic_rates(
     route = Route.choose(system, obstacle, method, draws, seed)
     moments: dict[str, Moments] = defaultdict(Moments)
     slots, ties = (
-        Slots(system, watts),
+        Slots(system, steering),
         choice and isinstance(demand, FreeRates) and demand.is_priced,
     )
     choosers = [Chooser(system, orders, d) for d in _in_turn(layout, demand)] if ties else [chooser]
@@ -197,8 +198,8 @@ def _own_rows(table: RowTable, layout: Layout) -> Floats:
     marks = np.zeros((len(layout.users), len(table.rows)))
     for k, row in enumerate(table.rows):
         step = table.orders[0].steps[row.user][row.step - 1]
-        wanted = {c.name for c in layout.codewords if c.name in step and c.wanted_by(row.user)}
-        marks[table.user[k], k] = {*row.signal} == wanted
+        wanted = {c.name for c in layout.signals if c.name in step and c.wanted_by(row.user)}
+        marks[table.user[k], k] = {*row.decoded} == wanted
     return marks
 
 

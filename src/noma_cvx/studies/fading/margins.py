@@ -123,8 +123,10 @@ def _rows_up_to(layout: Layout, user: int, chains: tuple[Chain, ...], file: str 
 
 def _chains_by_user(chosen: OrderSet, watts: Floats) -> list[tuple[Chain, ...]] | None:
     """The chains that each user may take, or None for every chain of single steps."""
-    if chosen.listed is None and chosen.name != "joint":
+    if chosen.listed is None and chosen.name != "joint" and not chosen.layout.link.combines:
         return None
+    if chosen.listed is None and chosen.noma:  # which `listed_in_full` would leave out
+        raise InputError("orders: with users.*.antennas and these parts, name 'all' or 'joint'.")
     table = table_of(listed_in_full(chosen), layout := chosen.layout)
     if table.own_alphas.any():
         raise InputError(

@@ -6,7 +6,7 @@ from collections import Counter
 import numpy as np
 
 from noma_cvx.channels.joint_law import JointLaw, why_no_law
-from noma_cvx.channels.steering import GivenBeams, Steering
+from noma_cvx.channels.steering import GivenBeams, GivenPhases, Steering
 from noma_cvx.solvers.settings import Progress
 from noma_cvx.studies.fading.margins import Margins, row_margins
 from noma_cvx.studies.fading.result import Outage, files_apart, scheme_of
@@ -19,6 +19,7 @@ from noma_cvx.system.declaration.system import (
     System,
     budgets_of,
     layout_of,
+    link_of,
     min_rates_of,
     require_fixed_shares,
     require_min_rates,
@@ -40,6 +41,7 @@ def outage(
     seed: int = 0,
     progress: Progress | None = None,
     beams: GivenBeams | None = None,
+    phases: GivenPhases | None = None,
 ) -> Outage:
     """Find each user's probability of missing its `min_rates` under fading, at given powers.
 
@@ -75,7 +77,7 @@ def outage(
     require_one_carrier(system, "`outage`", "Use `evaluate` with `channels=draw_channels(system)`.")
     system, orders = as_declared(system, orders)
     require_fixed_shares(system, "an outage needs a target rate for each piece")
-    events = _Events(system, orders, Steering(system, powers, beams))
+    events = _Events(system, orders, Steering(system, powers, beams, phases=phases))
     route = Route.choose(system, why_no_law(system), method, draws, seed)
     counts: Counter[str] = Counter()
     for gains in route.channels(system, progress):
@@ -84,7 +86,7 @@ def outage(
     figures = simulated = {key: count / route.draws for key, count in counts.items()}
     unit, layout = unit_gains(system), layout_of(system)
     # One step is the tightest on every draw only if a transmitter's codewords fade together.
-    receivers = events.receivers if layout.link.is_scalar else ()
+    receivers = events.receivers if link_of(system).is_scalar else ()
     necks = {layout.users[u]: events.noma.bottleneck(u, unit) for u in receivers}
     order, thresholds = None, {}
     if route.method == "exact":
@@ -120,7 +122,7 @@ class _Events:
         layout = self._layout = layout_of(system)
         self._steering, watts = steering, one_allocation(system, steering.watts)
         require_min_rates(system, "an outage needs target rates")
-        self.noma, self._slots = Margins(system, orders, watts), Slots(system, watts)
+        self.noma, self._slots = Margins(system, orders, watts), Slots(system, steering)
         self.receivers = np.flatnonzero(layout.wanted.any(axis=1)).tolist()
         rates = self._slots.parts @ min_rates_of(system) / self._slots.shares
         self._oma_needs = layout.law.threshold(rates) * self._slots.audiences

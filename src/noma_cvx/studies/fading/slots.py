@@ -9,25 +9,28 @@ from collections import Counter
 import numpy as np
 
 from noma_cvx.channels.steering import Steering
+from noma_cvx.links.antennas import beam_gains, directions
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.declaration.system import System, layout_of, unallocated
+from noma_cvx.system.declaration.system import System, layout_of, link_of, unallocated
 from noma_cvx.system.orders.layout import marks_by
 
 
 class Slots:
-    """One for each audience and transmitter."""
+    """One for each audience and transmitter, or set of them that send jointly."""
 
-    def __init__(self, system: System, watts: Floats) -> None:
-        layout = layout_of(system)
-        keys = [(p.wanted_by, t) for p, t in zip(layout.parts, layout.part_senders, strict=True)]
+    def __init__(self, system: System, steering: Steering) -> None:
+        layout, self._steering = layout_of(system), steering
+        keys = [
+            (p.wanted_by, own.tobytes())
+            for p, own in zip(layout.parts, layout.sources, strict=True)
+        ]
         self.parts, distinct = marks_by(keys), list(dict.fromkeys(keys))
         slots_of = Counter(audience for audience, _ in distinct)
         self.shares = np.array([1 / len(slots_of) / slots_of[users] for users, _ in distinct])
-        senders = np.array([sender for _, sender in distinct], np.int64)
-        self.watts = np.bincount(layout.senders, watts, len(layout.transmitters))[senders]
+        self._spent = np.ravel(steering.watts) @ steering.shares.reshape(-1, len(layout.antennas))
         self.audiences = layout.wanted @ self.parts.T > 0  # users by slots
         self._alone = system  # with each part on a codeword of its own
-        if system.codewords:
+        if system.codewords and not system.fixed_beams:
             self._alone = system.replace(
                 unallocated(system), codewords=None, orders=None, beams=None
             )
@@ -35,11 +38,27 @@ class Slots:
     def snrs(self, channels: Gains) -> Floats:
         """Problems by users by slots. Where the best gain needs a search, each slot has `mrt`."""
         layout = layout_of(self._alone)
-        gains = layout.link.slot_gains(layout, channels)
-        if np.isnan(gains).any():
-            steering = Steering(self._alone, np.zeros(len(layout.parts)), "mrt")
-            gains = steering.gains(channels)[..., layout.columns[layout.carriers]]
-        snrs = np.empty((*gains.shape[:2], len(self.watts)))
+        snrs = link_of(self._alone).slot_snrs(layout, channels, self._spent)
+        if np.isnan(snrs).any():
+            snrs = np.where(
+                np.isnan(snrs), self._unsearched(self._steering.through(channels)), snrs
+            )
+        slots = np.empty((*snrs.shape[:2], len(self.parts)))
         for k, own in enumerate(self.parts):
-            snrs[..., k] = gains[..., own > 0].min(axis=-1) * self.watts[k]
-        return snrs
+            slots[..., k] = snrs[..., own > 0].min(axis=-1)
+        return slots
+
+    def _unsearched(self, channels: Gains) -> Floats:
+        """At the given phases, with as much power as the transmitters spend."""
+        layout = layout_of(self._alone)
+        if layout.link.is_linear:
+            return layout.link.slot_snrs(layout, channels, self._spent)
+        sent = directions(layout, channels, ["mrt"] * len(layout.codewords))
+        shares = layout.link.spent(layout, sent[0] * np.eye(sent.shape[1])[..., None, None])
+        shares *= layout.link.widths(layout)[0] > 0
+        watts = np.divide(self._spent, shares, np.full(shares.shape, np.inf), where=shares > 0)
+        return (
+            beam_gains(layout, channels, sent)
+            * np.nan_to_num(watts.min(axis=1), posinf=0.0)
+            @ layout.carrying.T
+        )

@@ -18,7 +18,7 @@ from noma_cvx.io.files.spreadsheet import write_table
 from noma_cvx.io.files.text import PathLike
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.table import Asked, named
-from noma_cvx.solvers.settings import Options, Progress, Settings
+from noma_cvx.solvers.settings import BeamOptions, Options, Progress, Settings
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.chunks import Chunk, run_chunk
 from noma_cvx.studies.monte_carlo.earlier_runs import settings_as_begun
@@ -36,13 +36,13 @@ from noma_cvx.support import limits
 from noma_cvx.support.frozen import Gains
 from noma_cvx.support.keywords import only, verb
 from noma_cvx.system.declaration import units
-from noma_cvx.system.declaration.system import System, layout_of
+from noma_cvx.system.declaration.system import System, layout_of, link_of, on_beams
 from noma_cvx.system.orders.sets import Orders, reusable
 
 _Points = Sequence[Sequence[Chunk]]  # the chunks of each
 
 
-class _Options(Options, total=False):
+class _Options(BeamOptions, total=False):
     """Where the work is done and kept, and who hears of it."""
 
     output: PathLike | None
@@ -78,13 +78,13 @@ def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapp
     >>> alphas.shape, round(float((1 / alphas).mean()), 1)
     ((10000,), 1.0)
     """
-    layout = layout_of(system)
-    draws = whole_number("draws", draws, 1, layout.link.most_draws(layout))
+    layout, link = layout_of(system), link_of(system)
+    draws = whole_number("draws", draws, 1, link.most_draws(layout))
     gains = draw_gains(system, whole_number("seed", seed, 0, limits.SEED), 0, draws)
     return {
         f"{name}_{kind}": column
         for u, (name, user) in enumerate(system.users.items())
-        for kind, column in layout.link.table(layout, gains[:, u], noise_of(system, user)).items()
+        for kind, column in link.table(layout, u, gains[:, u], noise_of(system, user)).items()
     }
 
 
@@ -143,6 +143,7 @@ def simulate(
     1.0
     """
     settings, output = Settings(**only(Options, options)), options.get("output")
+    system = on_beams(system, options.get("beams"))
     draws = whole_number("draws", draws, 1, limits.DRAWS)
     seed = whole_number("seed", seed, 0, limits.SEED)
     deadline = None if deadline is None else units.TIME.read_at("deadline", deadline)

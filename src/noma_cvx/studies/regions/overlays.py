@@ -4,6 +4,7 @@ import itertools
 from collections.abc import Callable, Iterable
 from dataclasses import replace
 from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -27,6 +28,7 @@ from noma_cvx.system.declaration.system import (
     budgets_of,
     carriers_of,
     layout_of,
+    on_beams,
     require_system,
 )
 from noma_cvx.system.orders.access import unsplit
@@ -57,6 +59,7 @@ def pareto(
     time_limit: float | str = TIME_LIMIT,
     local: bool = False,
     progress: Progress | None = None,
+    beams: Any = None,
 ) -> Boundary:
     """Trace the boundary of the rate region, with the best order at each point.
 
@@ -100,6 +103,7 @@ def pareto(
     [4.25, 3.32]
     """
     require_system(system)
+    system = on_beams(system, beams)
     settings = Settings(constraints, engine, solver, tolerance, time_limit, local=local)
     asked = [overlay] if isinstance(overlay, Order) else listed(overlay, system.orders)
     names = _overlay_names(system, asked)
@@ -150,7 +154,10 @@ def _overlay_names(system: System, overlay: Iterable[str | Order]) -> list[str |
         name = choose("overlay", word, dict.fromkeys(known))
         if name == "baselines" and name not in system.orders:
             names += [
-                b for b in BASELINES if b != "capacity" or capacity_for(layout, budgets_of(system))
+                b
+                for b in BASELINES
+                if b != "capacity"
+                or (not system.surface and capacity_for(layout, budgets_of(system)))
             ]
         else:
             _schemes(system, name).require(name if _is_scheme(system, name) else "best")

@@ -6,12 +6,14 @@ import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.checks.converses import largest_rates
-from noma_cvx.objectives.carriers.search import TOLERANCE, rate_search, ray_search
+from noma_cvx.objectives.carriers.search import TOLERANCE
+from noma_cvx.objectives.searches import rate_search, ray_search
+from noma_cvx.objectives.surface import ALONG_RAYS
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import Answer
 from noma_cvx.studies.regions.geometry import profiles
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.declaration.system import System, budgets_of, carriers_of, layout_of
+from noma_cvx.system.declaration.system import System, budgets_of, carriers_of, layout_of, link_of
 from noma_cvx.system.orders.axes import axes_of, can_split, tied_by_size
 from noma_cvx.system.rule.demands import Ray, program_for
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
@@ -19,7 +21,8 @@ from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 def spread_profiles(system: System, gains: Gains, counts: np.ndarray, most: int) -> Floats:
     """Profiles over the axes, even relative to each one's reach so that a weak user shows."""
-    reach = (counts * largest_rates(layout_of(system), gains, budgets_of(system))).max(axis=1)
+    layout = replace(layout_of(system), link=link_of(system))
+    reach = (counts * largest_rates(layout, gains, budgets_of(system))).max(axis=1)
     return profiles(int(np.count_nonzero(reach)), most) @ np.diag(reach)[reach > 0]
 
 
@@ -30,7 +33,7 @@ class RateRegion:
         # A sum is proved as finely as a point is.
         carriers = carriers_of(plan.system)
         self.tolerance = plan.settings.tolerance or (
-            TOLERANCE if carriers else Goal.SCALE.default_gap
+            TOLERANCE if carriers else ALONG_RAYS if plan.system.surface else Goal.SCALE.default_gap
         )
         self.plan, self.gains = plan, fixed_gains(plan.system)
         self.names, self.counts = axes_of(plan.layout, per)
@@ -42,7 +45,9 @@ class RateRegion:
         self._rates = rate_search(plan.with_settings(tolerance=self.tolerance))
         # A named solver gives the points, even where the compiled engine finds their splits.
         named = plan.settings.solver and plan.settings.engine == "auto" and plan.orders.listed
-        self._named = plan.in_cvxpy().search() if named and not carriers else None
+        self._named = (
+            plan.in_cvxpy().search() if named and not (carriers or plan.system.surface) else None
+        )
         pooled = plan.layout.has_free_pieces
         self.search = self._named if self._named and not pooled else ray_search(plan)
 

@@ -53,7 +53,7 @@ def trace(
     if start.status == INFEASIBLE:
         message = (
             why_infeasible(plan, AlongRay(Goal.POWER, Ray.fixed(region.least)), region.gains)[0]
-            if carriers_of(system)
+            if carriers_of(system) or system.surface
             else diagnose(plan, region.gains, least=region.least)[0]
         )
         return replace(boundary, status="infeasible", message=message)

@@ -33,7 +33,7 @@ _FIRST_WORDS = "|".join([*_SNRS, *Declaration.model_fields]).replace("_", "[-_ ]
 # Names may hold commas and semicolons, so only one that comes before a key divides keys.
 BEFORE_A_KEY = rf"\s*(?=(?i:{_FIRST_WORDS})\s*(?:[.,;=]|$))"
 _EXAMPLE = 'Write it like {"power": ["30 dBm", "36 dBm"]} or {"power": "30:2:40 dBm"}.'
-_VECTOR_KEY = re.compile(r"(?i)^beams\.|^users\..*\.(h|popularity)(\.|$)")
+_VECTOR_KEY = re.compile(r"(?i)^(fixed_)?beams\.|^users\..*\.(h|popularity)(\.|$)")
 
 
 class Grid(NamedTuple):

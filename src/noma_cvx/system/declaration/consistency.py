@@ -13,8 +13,15 @@ from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.library import check_file_count
 from noma_cvx.system.declaration.names import chain_name, resolve
-from noma_cvx.system.declaration.per_carrier import PerCarrier, entries, settled, settled_h
+from noma_cvx.system.declaration.per_carrier import (
+    PerCarrier,
+    entries,
+    settled,
+    settled_h,
+    settled_matrix,
+)
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, Transmitter, User
+from noma_cvx.system.declaration.surface import settled_reflection, settled_surface
 from noma_cvx.system.orders.caches import within_file
 
 CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain", "h")
@@ -63,6 +70,7 @@ def reconcile(problem: Declaration) -> Declaration:
             "or [transmitters.NAME] tables, but not both."
         )
     problem = problem.model_copy(update={"transmitters": _transmitters(problem)})
+    problem = settled_surface(problem, antennas_of(problem))
     faults = Faults()
     faults.attempt(_channel, problem)
     faults.attempt(_noise_figure, problem)
@@ -110,17 +118,36 @@ def is_for_placing(problem: Declaration) -> bool:
 
 
 def transmitters_of(problem: Declaration) -> Mapping[str, Transmitter]:
-    """The transmitters, with a bare `power` as one that sends every file."""
+    """The transmitters, with a bare `power` as one that sends every file.
+
+    Those that send a file coherently follow as one more, which alone sends it.
+    """
     if problem.power is None:
-        return problem.transmitters
+        return _with_coherent_sets(problem)
     sole = Transmitter.model_construct(power=problem.power, sends=tuple(problem.files))
     return FrozenMap({SOLE_TRANSMITTER: sole})
 
 
+def _with_coherent_sets(problem: Declaration) -> Mapping[str, Transmitter]:
+    if not (sets := problem.coherent_sets):
+        return problem.transmitters
+    own, senders = problem.transmitters, problem.senders
+    if clash := sets.keys() & own.keys():
+        raise InputError(f"transmitters.{min(clash)}: a coherent set has this name. Rename it.")
+    return {
+        name: Transmitter.model_construct(
+            power=sum(own[t].power for t in members),
+            sends=tuple(file for file in senders if senders[file] == members),
+            antennas=sum(own[t].antennas or problem.antennas for t in members),
+        )
+        for name, members in ({name: (name,) for name in own} | sets).items()
+    }
+
+
 def declared_link(problem: Declaration) -> Link:
     """How what is sent is received."""
-    has_h = any(user.h for user in problem.users.values())
-    link = link_for(problem.link, antennas_of(problem).values(), has_h=has_h)
+    budgets = [t.power for t in transmitters_of(problem).values()]
+    link = link_for(problem, list(antennas_of(problem).values()), budgets)
     count, *caps = (getattr(problem, key) for key in KEYS)
     if count == 1 and not any(caps):
         return link
@@ -149,16 +176,10 @@ def _rekey(key: str, kind: str, table: Mapping[str, T], names: Collection[str]) 
 
 
 def _transmitters(problem: Declaration) -> FrozenMap[Transmitter]:
-    sender: dict[str, str] = {}
     checked = {}
     for name, transmitter in problem.transmitters.items():
         key = f"transmitters.{name}.sends"
         sends = tuple(_rekey(key, "file", dict.fromkeys(transmitter.sends), problem.files))
-        for file in sends:
-            if sender.setdefault(file, name) != name:
-                raise InputError(
-                    f"{key}: {sender[file]} sends {file} too. Give each file one transmitter."
-                )
         checked[name] = transmitter.model_copy(update={"sends": sends})
     return FrozenMap(checked)
 
@@ -222,7 +243,8 @@ def _placing(problem: Declaration) -> None:
             "one carrier, with no limits on it. Remove this, or give each user wants and cache."
         )
     given = [key for key in _OF_ONE_DELIVERY if getattr(problem, key)]
-    if given := given + ["beams"] * isinstance(problem.beams, Mapping):
+    tables = [key for key in ("beams", "fixed_beams") if isinstance(getattr(problem, key), Mapping)]
+    if given := given + tables:
         instead = " `place` takes a set of orders, such as 'all'." * ("orders" in given)
         raise InputError(
             f"{', '.join(given)}: this is for known requests, and those of `place` are random. "
@@ -267,7 +289,10 @@ def _undecided_user(name: str, problem: Declaration) -> User:
 
 def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
     """Check the user's channel, and return its key."""
-    transmitters = transmitters_of(problem)
+    transmitters, reflected = (
+        problem.transmitters or transmitters_of(problem),
+        settled_reflection(key, user, problem),
+    )
     given = [name for name in CHANNEL_KEYS if getattr(user, name) is not None]
     if len(given) != 1:
         fault = f"{' and '.join(given)} each set the channel" if given else "the channel is missing"
@@ -292,7 +317,7 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
             f'{key}.{kind}: this needs the noise. Add noise_density = "-174 dBm/Hz" at the top, '
             'or noise = "-100 dBm" to the user.'
         )
-    if kind in ("snr", "gain") and all(x == 0 for x in entries(link)):
+    if kind in ("snr", "gain") and all(x == 0 for x in entries(link)) and not reflected:
         raise InputError(f'{key}.{kind}: nothing is received at zero. For decibels, write "0 dB".')
     if kind == "path_loss" and (least := min(entries(link))) < 0:
         raise InputError(f'{key}.path_loss: a loss is positive. Write "{-least:g} dB".')
@@ -313,17 +338,21 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
         if kind == "h":
             own = name * bool(problem.transmitters)
             where = f"{key}.h" + f".{name}" * bool(own)
-            values[name] = settled_h(where, value, carriers, antennas[name], own)
+            shape = (user.antennas, "receive antenna"), (antennas[name], "transmit antenna")
+            values[name] = (
+                settled_matrix(where, value, *shape)
+                if user.antennas > 1
+                else settled_h(where, value, carriers, antennas[name], own)
+            )
             heard[name] = any(map(any, entries(values[name])))
         else:
             values[name] = settled(f"{key}.{kind}" + f".{name}" * is_table, value, carriers)
             heard[name] = any(entries(value))
     for file in user.wants:
-        sender = next((name for name, t in transmitters.items() if file in t.sends), None)
-        if sender is None:
+        if not (senders := [name for name, t in transmitters.items() if file in t.sends]):
             raise InputError(f"{key}.wants: nobody sends {file}. Add it to a transmitter's sends.")
-        if kind in ("gain", "h") and not heard.get(sender):
-            source = sender if problem.transmitters else "the transmitter"
+        if kind in ("gain", "h") and not (reflected or any(map(heard.get, senders))):
+            source = senders[0] if problem.transmitters else "the transmitter"
             remedy = "a vector that is not zero" if kind == "h" else "a gain above zero"
             raise InputError(f"{key}.{kind}: {source} sends {file}. Give it {remedy}.")
-    return {kind: FrozenMap(values) if is_table else values[first]}
+    return {kind: FrozenMap(values) if is_table else values[first], "reflected": reflected}

@@ -123,3 +123,15 @@ def settled_h(key: str, h: Any, carriers: int | None, antennas: int, sender: str
     for k, vector in enumerate(entries(h), 1):
         check_length(key + f", entry {k}" * isinstance(h, PerCarrier), vector, antennas, sender)
     return h
+
+
+def settled_matrix(key: str, h: Any, rows: tuple[int, str], columns: tuple[int, str]) -> Any:
+    """A matrix with so many rows and columns, each count with its noun. One column is a vector."""
+    if isinstance(h, _Pairs):
+        h = h.rows if columns[0] == 2 else tuple(h)
+    shape = {(len(h), len(row)) for row in h} if isinstance(h, PerCarrier) else {(len(h), 1)}
+    if shape == {(rows[0], columns[0])}:
+        return h if columns[0] > 1 else tuple(np.ravel(h).tolist())
+    each = f"a row of {columns[0]}, one for each {columns[1]}," if columns[0] > 1 else "an entry"
+    given = " or ".join(f"{n} by {m}" for n, m in sorted(shape))
+    raise InputError(f"{key}: it is {given}. Give {each} for each of the {rows[0]} {rows[1]}(s).")

@@ -13,6 +13,7 @@ from noma_cvx.system.declaration.names import find, plain
 from noma_cvx.system.declaration.per_carrier import PerCarrier
 from noma_cvx.system.declaration.plausibility import Key
 from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, fold
+from noma_cvx.system.declaration.surface import HOP_KEYS
 from noma_cvx.system.declaration.units import Written
 from noma_cvx.system.declaration.vectors import ReadVector, complex_text
 from noma_cvx.system.orders.order import Order
@@ -103,7 +104,8 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     table = data
     while True:
         inner = len(path) == 2 and path[0] not in ("orders", "splits")
-        is_schema = not path or path in (["channel"], ["library"]) or inner
+        is_hop = path == ["surface"] or (path[::2] == ["users", "reflected"] and len(path) == 3)
+        is_schema = not path or path in (["channel"], ["library"]) or inner or is_hop
         name, used = (fold(words[0]) if is_schema else words[0]), 1
         for count in range(1, min(len(words), limits.NAME_LENGTH + 1) + 1):
             if not is_schema and (found := find(".".join(words[:count]), table)):
@@ -131,6 +133,8 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     if len(path) == 2 and path[0] == "users" and name in CHANNEL_KEYS and value is not None:
         for old in (*CHANNEL_KEYS, *(["noise"] if name in ("alpha", "snr") else [])):
             table.pop(old, None)
+    for old in HOP_KEYS if is_hop and name in HOP_KEYS and value is not None else ():
+        table.pop(old, None)
     if path == ["channel"] and name == "fading":
         law = table.get("fading")
         if isinstance(law, str) and law != fold(unwrapped(value)):

@@ -1,5 +1,6 @@
 """The keys of a problem, each with its type and units."""
 
+import re
 from collections.abc import Callable, Mapping
 from typing import Annotated, Any, TypeVar
 
@@ -36,6 +37,7 @@ from noma_cvx.system.declaration.vectors import (
     is_complex,
     read_beam,
     read_count,
+    read_vector,
 )
 from noma_cvx.system.orders.caches import Holding, read_holding
 from noma_cvx.system.orders.order import Order, linear_of, make_order
@@ -210,9 +212,17 @@ def _beams(value: object) -> str | Mapping[str, str | Vector]:
         return beam_name(value)
     if not isinstance(value, Mapping):
         raise InputError(
-            'give "mrt" or "zf", or a table with a vector or a name for each codeword.'
+            'give "mrt", "zf" or "rzf", or a table with a vector or a name for each codeword.'
         )
     return _each(read_beam, value)
+
+
+def _phases(value: object) -> str | tuple[float, ...]:
+    if isinstance(value, str) and re.match(r"\s*[^-+.\d\s\[]", value):  # a name
+        return clean_name(value)
+    if any(x.imag for x in read_vector(value)):
+        raise InputError("these are complex. Give each element's angle, in radians.")
+    return tuple(x.real for x in read_vector(value))
 
 
 def _popularity(value: object) -> Popularity:
@@ -297,6 +307,22 @@ class _Section(BaseModel):
         return {}
 
 
+class Hop(_Section):
+    """One of the two hops by way of a surface: its `h`, or else a mean gain for each element."""
+
+    h: Annotated[Vectors | Mapping[str, Vectors] | None, PlainValidator(_vectors)] = None
+    gain: Annotated[Quantities | Mapping[str, Quantities] | None, PlainValidator(_gain)] = None
+    path_loss: Decibels | None = None
+    distance: Length | None = None
+
+
+class Surface(Hop):
+    """So many reflecting `elements`, and the hop to them. `phases` go with given powers."""
+
+    elements: Annotated[int, PlainValidator(lambda v: read_count(v, limits.ELEMENTS))]
+    phases: Annotated[str | tuple[float, ...] | None, PlainValidator(_phases)] = None
+
+
 class User(_Section):
     """A receiver: what it wants, what it holds, and its channel.
 
@@ -322,6 +348,8 @@ class User(_Section):
     h: Annotated[Vectors | Mapping[str, Vectors] | None, PlainValidator(_vectors)] = None
     cache_size: Annotated[float | str | None, PlainValidator(read_cache_size)] = None
     popularity: Annotated[Popularity | None, PlainValidator(_popularity)] = None
+    antennas: Annotated[int, PlainValidator(lambda v: read_count(v, limits.RECEIVE_ANTENNAS))] = 1
+    reflected: Hop | None = None
 
     @classmethod
     def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
@@ -401,12 +429,29 @@ class Declaration(_Section):
     carriers: CarrierCount = 1  # before `powers`, which reads it
     powers: Table[Annotated[Any, PlainValidator(_given_powers)]] = FrozenMap()
     beams: Annotated[str | Mapping[str, str | Vector] | None, PlainValidator(_beams)] = None
+    fixed_beams: Annotated[str | Mapping[str, str | Vector] | None, PlainValidator(_beams)] = None
     library: Library | None = None
     link: Annotated[Link | None, PlainValidator(read_link)] = None
     coding: Annotated[RateLaw | None, PlainValidator(read_law)] = None
     users_per_carrier: CarrierCount | None = None
     carriers_per_user: CarrierCount | None = None
     carrier_power: Power | None = None
+    coherent: Annotated[bool, PlainValidator(_flag)] = False
+    surface: Surface | None = None
+
+    @property
+    def senders(self) -> dict[str, tuple[str, ...]]:
+        """By file, the declared transmitters that send it."""
+        found: dict[str, tuple[str, ...]] = {}
+        for name, transmitter in self.transmitters.items():
+            found |= {file: (*found.get(file, ()), name) for file in transmitter.sends}
+        return found
+
+    @property
+    def coherent_sets(self) -> dict[str, tuple[str, ...]]:
+        """The transmitters that act as one for some file, under a name such as T1+T2."""
+        sets = self.senders.values() if self.coherent else ()
+        return {"+".join(each): each for each in sets if len(each) > 1}
 
     @classmethod
     def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
@@ -431,6 +476,8 @@ _SECTIONS: dict[str, type[_Section]] = {
     "transmitters": Transmitter,
     "channel": Channel,
     "library": Library,
+    "surface": Surface,
+    "reflected": Hop,
 }
 # What a key means in a table that takes it, for whoever has put it into another.
 _MEANINGS = {
@@ -439,8 +486,9 @@ _MEANINGS = {
     "transmitters": "Under [transmitters.NAME], it holds for that transmitter.",
     "channel": "Under [channel], it holds for the links of all the users.",
     "library": "Under [library], it describes the files that `place` may cache.",
-    ".antennas": "Above the first table, it counts the antennas of each transmitter. A receiver "
-    "always has one antenna.",
+    "surface": "Under [surface], it is of the surface and of the hop to it.",
+    "reflected": "In a user's `reflected`, it is of the hop from the surface.",
+    ".antennas": "Above the first table, it counts the antennas of each transmitter.",
     ".power": "Above the first table, it is the budget of the one transmitter. Users only receive: "
     "in an uplink, each sender is a transmitter. A given allocation goes under [powers].",
     ".noise_figure": "Above the first table, it is added to the noise_density of all the users. "
@@ -460,6 +508,7 @@ _MISSING = {
     "wants": 'Add wants = "A", with the name of a file. For `place`, add cache_size instead.',
     "library.files": "Add files = 10, the number of files.",
     "library.size": 'Add size = "500 MB", the size of each file.',
+    "elements": "Add elements = 16, the number of reflecting elements.",
     "power": 'Add power = "23 dBm".',
     "sends": 'Add sends = ["A"], with the names of files.',
 }
@@ -484,6 +533,7 @@ def _describe(error: Mapping[str, Any]) -> str:
         return f"{where}: this key is missing. {_MISSING.get(where) or _MISSING[path[-1]]}"
     if error["type"] == "extra_forbidden":
         table, key = path[0] if len(path) > 1 else "", fold(path[-1])
+        table = "reflected" if len(path) > 3 else table
         if (table, key) == ("", "split"):
             return (
                 f"{where}: unknown key. Use the option --split, or for pieces the table [splits]."

@@ -6,12 +6,14 @@ from typing import Any
 
 import numpy as np
 
-from noma_cvx.errors import InputError, brief
+from noma_cvx.errors import InputError, brief, suggest
 from noma_cvx.links.carriers import KEYS, Carriers
 from noma_cvx.links.link import Link
+from noma_cvx.links.surface import Surface
 from noma_cvx.support import limits
 from noma_cvx.support.display import Displayed, Table
 from noma_cvx.support.frozen import Floats, FrozenMap
+from noma_cvx.system.declaration import schema
 from noma_cvx.system.declaration.consistency import (
     CHANNEL_KEYS,
     Faults,
@@ -68,12 +70,12 @@ class System(Displayed):
     users : mapping
         For each user, the files that it `wants`, its `cache` if any, and its channel as one of
         `alpha` (noise power over power gain), `snr`, `path_loss`, `distance`, `disc`, `gain` or
-        `h`.
+        `h`. A user may have several `antennas`.
     power : float or str
         The power budget of the one transmitter. It is needed unless `transmitters` is given.
     transmitters : mapping, optional
         For each of several transmitters, its `power`, the files that it `sends`, and optionally its
-        `antennas`.
+        `antennas`. Several may send one file.
     bandwidth : float or str, optional
         The bandwidth, 1 Hz by default.
     noise_density : float or str, optional
@@ -116,6 +118,8 @@ class System(Displayed):
     beams : str or mapping, optional
         With antennas, the beams that go with `powers`: "mrt", "zf", or one of those or a vector for
         each codeword.
+    fixed_beams : str or mapping, optional
+        Beams in the same form, to which every function keeps. Only the powers are then optimised.
     library : mapping, optional
         For `place`, the number of `files`, the `size` of each, and the `zipf` exponent of their
         popularity. Users then have a `cache_size` in place of `wants` and `cache`.
@@ -132,6 +136,11 @@ class System(Displayed):
         The most carriers that one of those gets.
     carrier_power : float or str, optional
         The most that a transmitter puts on one carrier. The default is its budget.
+    coherent : bool, optional
+        Whether transmitters that send the same file share one beam. By default their levels add.
+    surface : mapping, optional
+        A reflecting surface: its number of `elements`, and the `h`, `gain`, `path_loss` or
+        `distance` of the hop to it. A user who hears it has the same keys under `reflected`.
 
     Examples
     --------
@@ -179,6 +188,7 @@ class System(Displayed):
     weights: Mapping[str, float]
     powers: Mapping[str, float | str]
     beams: str | Mapping[str, str | Vector] | None
+    fixed_beams: str | Mapping[str, str | Vector] | None
     library: Library | None
     link: Link | None
     coding: RateLaw | None
@@ -186,6 +196,8 @@ class System(Displayed):
     users_per_carrier: int | None
     carriers_per_user: int | None
     carrier_power: float | None
+    coherent: bool
+    surface: schema.Surface | None
 
     def __init__(
         self,
@@ -218,6 +230,9 @@ class System(Displayed):
         users_per_carrier: int | None = None,
         carriers_per_user: int | None = None,
         carrier_power: Quantity | None = None,
+        fixed_beams: str | Mapping[str, Any] | None = None,
+        coherent: bool | None = None,
+        surface: Mapping[str, Any] | None = None,
     ) -> None:
         self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
@@ -327,7 +342,9 @@ class System(Displayed):
         vars(self).update(declaration)
         by_part = any(find(name, self.files) is None for name in (*self.min_rates, *self.weights))
         # A cell that is declared for pairing may be too large to lay out as one block.
-        by_codeword = self.powers or isinstance(self.beams, Mapping)
+        by_codeword = self.powers or any(
+            isinstance(b, Mapping) for b in (self.beams, self.fixed_beams)
+        )
         if self.orders or self.codewords or self.splits or by_codeword or by_part:
             layout, faults = _laid_out(self), Faults()
             faults.attempt(per_part, "min_rates", self.min_rates, layout)
@@ -366,7 +383,9 @@ class System(Displayed):
     def _tables(self) -> list[Table]:
         budgets = ", ".join(
             f"{budget:.4g} W" + f" on {count} antennas" * (count > 1)
-            for budget, count in zip(budgets_of(self), antenna_counts(self), strict=True)
+            for budget, count, _ in zip(
+                budgets_of(self), antenna_counts(self), self.transmitters or [0], strict=False
+            )
         )
         users = list(self._shown()["users"].items())[: limits.USERS]
         if awaits_placement(self):
@@ -383,6 +402,7 @@ class System(Displayed):
             ]
         title = f"{len(self.users)} users, {budgets}, {self.bandwidth:.4g} Hz"
         title += f" in {self.carriers:,} carriers" * (self.carriers > 1)
+        title += f", a surface of {self.surface.elements:,} elements" if self.surface else ""
         title += "".join(f", {key} = {x:.4g}" for key in KEYS[1:] if (x := getattr(self, key)))
         files = Table("", ("File", "Bits"), list(self.files.items())[: limits.USERS])
         return [Table(title, ("User", *header, "Channel"), rows), *[files] * has_sizes(self.files)]
@@ -492,9 +512,14 @@ def budgets_of(system: System) -> Floats:
     return system._budgets.copy()
 
 
-def antenna_counts(system: System) -> tuple[int, ...]:
-    """Each transmitter's antennas."""
-    return system._antennas
+def antenna_counts(system: System, user: User | None = None) -> tuple[int, ...]:
+    """Each transmitter's antennas, or the entries of a `user`'s h from it."""
+    return tuple(n * user.antennas for n in system._antennas) if user else system._antennas
+
+
+def transmitter_names(system: System) -> tuple[str, ...]:
+    """In the order of the budgets."""
+    return tuple(transmitters_of(system._declaration))
 
 
 def link_of(system: System) -> Link:
@@ -507,6 +532,24 @@ def require_scalar_link(system: System, feature: str, instead: str) -> None:
     require_system(system)
     if not (link := link_of(system)).is_scalar:
         raise InputError(f"{link.key}: {feature} is for {link.lacks}. {instead}")
+    _require_one_sender(system, feature, instead)
+
+
+def _require_one_sender(system: System, feature: str, instead: str) -> None:
+    if any(len(each) > 1 for each in system._declaration.senders.values()):
+        raise InputError(f"transmitters: {feature} is for files that have one sender. {instead}")
+
+
+def require_plain_rows(system: System, feature: str, instead: str) -> None:
+    """Refuse what is written for one gain and one power for each codeword."""
+    if not link_of(system).has_plain_rows:
+        require_scalar_link(system, feature, instead)
+    _require_one_sender(system, feature, instead)
+
+
+def surface_of(system: System) -> Surface | None:
+    """Its surface, if it declares one."""
+    return link if isinstance(link := link_of(system), Surface) else None
 
 
 def carriers_of(system: System) -> Carriers | None:
@@ -535,6 +578,34 @@ def _check_beams(system: System) -> None:
         sender = layout.transmitters[senders[name]] * bool(system.transmitters)
         if not isinstance(beam, str):
             check_length(f"beams.{name}", beam, layout.antennas[senders[name]], sender)
+    fixed = system.fixed_beams if isinstance(system.fixed_beams, Mapping) else {}
+    for name in fixed.keys() - {*system.files, *layout.names}.union(
+        *(c.names for c in layout.codewords)
+    ):
+        raise InputError(
+            f"fixed_beams.{name}: there is no such codeword. {suggest(name, layout.codeword_names)}"
+        )
+    for c, t in zip(layout.codewords, layout.senders, strict=True):
+        for name in fixed.keys() & c.names:
+            if not isinstance(beam := fixed[name], str):
+                sender = c.transmitter * bool(system.transmitters)
+                check_length(f"fixed_beams.{name}", beam, layout.antennas[t], sender)
+                if not any(beam):
+                    raise InputError(f"fixed_beams.{name}: it is zero. Give it a direction.")
+
+
+def on_beams(system: System, beams: Any) -> System:
+    """With the `beams` of an optimiser as its fixed ones. A list has one for each codeword."""
+    require_type(system)
+    if isinstance(beams, list | tuple | np.ndarray):
+        names = layout_of(system).codeword_names
+        if len(beams) != len(names) or getattr(beams, "shape", ()) == (len(names),) * 2:
+            raise InputError(
+                f"beams: give a list with a vector for each of {', '.join(names)}, or a mapping. "
+                "An array could hold them as rows or as columns."
+            )
+        beams = dict(zip(names, beams, strict=True))
+    return system if beams is None else system.replace(fixed_beams=beams)
 
 
 def unallocated(system: System) -> dict[str, Any]:
@@ -579,5 +650,6 @@ def _cut_short(value: Any) -> Any:
 
 def _words(table: Mapping[str, Any]) -> str:
     return ", ".join(
-        f"{key} = {brief(value) if key == 'h' else value}" for key, value in table.items()
+        f"{key} = {brief(value) if key in ('h', 'reflected') else value}"
+        for key, value in table.items()
     )

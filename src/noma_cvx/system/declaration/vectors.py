@@ -31,6 +31,7 @@ _LARGEST = 1e50  # its square is the largest gain
 BEAM_NAMES = {
     **dict.fromkeys(("mrt", "mr", "maximum-ratio", "max-ratio"), "mrt"),
     **dict.fromkeys(("zf", "zero-forcing"), "zf"),
+    **dict.fromkeys(("rzf", "regularised-zero-forcing", "regularized-zero-forcing"), "rzf"),
 }
 
 
@@ -158,7 +159,7 @@ def beam_name(word: str) -> str:
     name = "-".join(plain(word).casefold().replace("_", " ").split())
     if name not in BEAM_NAMES:
         raise InputError(
-            f"{quoted(word)} is not the name of a beam. {suggest(name, ['mrt', 'zf'])}"
+            f"{quoted(word)} is not the name of a beam. {suggest(name, ['mrt', 'zf', 'rzf'])}"
         )
     return BEAM_NAMES[name]
 

@@ -16,10 +16,13 @@ from noma_cvx.system.orders.order import Chain, Order, Step, make_order
 
 
 def _by_transmitter(layout: Layout, names: Step) -> Chain:
-    """One step for each transmitter that sends some of these codewords."""
-    sender = {c.name: c.transmitter for c in layout.codewords}
-    steps = (tuple(name for name in names if sender[name] == t) for t in layout.transmitters)
-    return tuple(filter(None, steps))
+    """One step for each transmitter, or set of them, that sends some of these codewords."""
+    senders = {
+        signal: (*layout.senders[own],)
+        for signal, own in zip(layout.copies, layout.adding.T > 0, strict=True)
+    }
+    each = sorted({senders[name] for name in names})
+    return tuple(tuple(name for name in names if senders[name] == own) for own in each)
 
 
 def sdma(layout: Layout) -> tuple[Order, ...]:
@@ -57,7 +60,7 @@ def sc_sic(layout: Layout) -> tuple[Order, ...]:
     layers = [layout.wanted_codewords(user) for user in layout.users]
     if len(layout.users) == 1:
         files = dict.fromkeys(part.file for part in layout.parts)
-        layers = [tuple(c.name for c in layout.codewords if c.parts[0].file == f) for f in files]
+        layers = [tuple(c.name for c in layout.signals if c.parts[0].file == f) for f in files]
     steps = [
         _by_transmitter(layout, layer) if layout.sic_residual else (layer,)
         for layer in filter(None, layers)
@@ -75,7 +78,7 @@ def sc_sic(layout: Layout) -> tuple[Order, ...]:
 
 def _down_the_line(layout: Layout, user: str, line: tuple[Step, ...]) -> Chain:
     wanted, chain = set(layout.wanted_codewords(user)), []
-    gone = {c.name for c in layout.codewords if c.known_by(user)}
+    gone = {c.name for c in layout.signals if c.known_by(user)}
     for layer in line:
         if not wanted <= gone:
             chain.append(tuple(name for name in layer if name not in gone))
@@ -101,7 +104,7 @@ def unsplit(system: System) -> System:
 def without_mixed_codewords(system: System) -> System:
     """Nor with a codeword that serves different users with different parts, as SDMA has none."""
     system = unsplit(system)
-    mixed = [c.name for c in layout_of(system).codewords if len({p.wanted_by for p in c.parts}) > 1]
+    mixed = [c.name for c in layout_of(system).signals if len({p.wanted_by for p in c.parts}) > 1]
     own = {name: members for name, members in system.codewords.items() if name not in mixed}
     return system.replace(unallocated(system), codewords=own, orders=None) if mixed else system
 
@@ -123,11 +126,13 @@ def rate_splitting(system: System) -> System:
     layout = layout_of(plain)
     taken, splits = {*layout.names, *plain.files}, {}
     common: dict[str, list[str]] = {}
-    for part, sender in zip(layout.parts, layout.part_senders, strict=True):
+    for part, sources in zip(layout.parts, layout.sources, strict=True):
         if not part.known_by:
             splits[part.name] = [unused(part.name + mark, taken) for mark in "cp"]
             taken.update(splits[part.name])
-            common.setdefault(layout.transmitters[sender], []).append(splits[part.name][0])
+            common.setdefault(
+                "_".join(itertools.compress(layout.transmitters, sources)), []
+            ).append(splits[part.name][0])
     several = len(layout.transmitters) > 1
     carriers = {
         pieces[0] if len(pieces) == 1 else unused("common" + f"_{sender}" * several, taken): pieces
@@ -156,7 +161,7 @@ def rsma_steps(layout: Layout, user: str) -> tuple[Chain, Chain]:
     If one could skip some, a small residual would raise the optimum.
     """
     firsts = {pieces[0] for pieces in layout.pieces.values()}
-    common = [c.name for c in layout.codewords if c.parts[0].name in firsts]
+    common = [c.name for c in layout.signals if c.parts[0].name in firsts]
     wanted, few = layout.wanted_codewords(user), layout.wanted.any(axis=1).sum() <= 2
     if not wanted:
         return (), ()

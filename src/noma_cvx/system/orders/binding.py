@@ -58,6 +58,8 @@ def _chain(user: str, declared: Chain, layout: Layout) -> Chain:
         if not plain.issuperset(step):
             meant = (layout.codeword(name) for name in step)
             chain[k] = tuple(name for name in meant if name is not None and name not in known)
+            for copy in {*chain[k]} - plain:
+                raise InputError(f"{copy} is one transmitter's share. Name the whole codeword.")
     decoded = [name for step in chain for name in step]
     reject_repeats(decoded)
     missing = [name for name in wanted if name not in decoded]
@@ -82,8 +84,8 @@ def _chain(user: str, declared: Chain, layout: Layout) -> Chain:
 @lru_cache(maxsize=1024)
 def _view_of(user: str, cancels: bool, layout: Layout) -> tuple[Step, set[str], set[str]]:
     """The codewords that the user wants, those that its cache cancels, and those that it hears."""
-    known = {c.name for c in layout.codewords if cancels and c.known_by(user)}
-    return layout.wanted_codewords(user), known, set(layout.codeword_names) - known
+    known = {c.name for c in layout.signals if cancels and c.known_by(user)}
+    return layout.wanted_codewords(user), known, set(layout.copies) - known
 
 
 def _linear(constraint: Linear, layout: Layout) -> Linear:
@@ -95,5 +97,5 @@ def _linear(constraint: Linear, layout: Layout) -> Linear:
                 raise InputError(f"{name} needs a single {single}. Give a number of watts.")
             terms.append((ALPHA + resolve(name, "user", name[len(ALPHA) :], layout.users), factor))
         elif (codeword := layout.codeword(name)) is not None:
-            terms.append((codeword, factor))
+            terms += [(copy, factor) for copy in layout.copies.get(codeword, [codeword])]
     return Linear.collect(terms, constraint.constant)

@@ -26,7 +26,7 @@ class Conventional:
     def members(self) -> dict[str, tuple[Codeword, ...]]:
         """The own codewords that each merged one stands for."""
         groups: dict[Hashable, list[Codeword]] = {}
-        for codeword in self.own.codewords:
+        for codeword in self.own.signals:
             carried = frozenset((part.file, part.wanted_by) for part in codeword.parts)
             groups.setdefault(carried, []).append(codeword)
         members: dict[str, tuple[Codeword, ...]] = {}
@@ -39,18 +39,23 @@ class Conventional:
         """The merged codewords, which no cache cancels."""
         parts = {part: replace(part, known_by=frozenset()) for part in self.own.parts}
         codewords = tuple(
-            Codeword(name, tuple(parts[p] for c in group for p in c.parts), group[0].transmitter)
+            Codeword(
+                name + copy.name.removeprefix(group[0].name),
+                tuple(parts[p] for c in group for p in c.parts),
+                copy.transmitter,
+                name * bool(copy.joint),
+            )
             for name, group in self.members.items()
+            for copy in self.own.codewords
+            if copy.signal == group[0].name
         )
         names = FrozenMap({name: name for name in self.members})
         return replace(self.own, parts=tuple(parts.values()), codewords=codewords, names=names)
 
     @cached_property
     def marks(self) -> Floats:
-        """Own codewords by merged ones."""
-        return np.array(
-            [[c in g for g in self.members.values()] for c in self.own.codewords], float
-        )
+        """Own signals by merged ones."""
+        return np.array([[c in g for g in self.members.values()] for c in self.own.signals], float)
 
     def can_win(self, *, any_powers: bool) -> bool:
         """Whether it can beat every order of single steps.

@@ -1,5 +1,6 @@
 """How caches and `[splits]` divide files into parts, and which codeword carries each part."""
 
+import itertools
 from collections import Counter
 from collections.abc import Hashable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field, replace
@@ -11,6 +12,7 @@ import numpy as np
 from noma_cvx.errors import InputError, at_key, suggest
 from noma_cvx.links.carriers import Carriers
 from noma_cvx.links.link import Link
+from noma_cvx.links.surface import Surface
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, FrozenMap, Ints
 from noma_cvx.system.declaration.consistency import antennas_of, declared_link, transmitters_of
@@ -48,6 +50,17 @@ class Codeword:
     name: str
     parts: tuple[Part, ...]
     transmitter: str
+    joint: str = ""  # if this is one transmitter's copy of a codeword, the name of that
+
+    @property
+    def signal(self) -> str:
+        """What an order calls it."""
+        return self.joint or self.name
+
+    @property
+    def names(self) -> set[str]:
+        """All that may stand for it in a table of beams."""
+        return {self.name, self.signal, *(n for p in self.parts for n in (p.name, p.whole, p.file))}
 
     def known_by(self, user: str) -> bool:
         """Whether the user's cache cancels it."""
@@ -108,6 +121,45 @@ class Layout:
         return tuple(codeword.name for codeword in self.codewords)
 
     @cached_property
+    def signals(self) -> tuple[Codeword, ...]:
+        """What orders are made of: the codewords, with the copies of each as one."""
+        named = {c.signal: replace(c, name=c.joint) if c.joint else c for c in self.codewords}
+        return tuple(named.values())
+
+    @cached_property
+    def copies(self) -> Mapping[str, tuple[str, ...]]:
+        """The codewords whose levels add up to each of those."""
+        groups = itertools.groupby(self.codewords, lambda c: c.signal)
+        return {signal: tuple(c.name for c in group) for signal, group in groups}
+
+    @cached_property
+    def adding(self) -> Floats:
+        """The same as a matrix of codewords by signals."""
+        return marks_by([c.signal for c in self.codewords]).T
+
+    @property
+    def is_joint(self) -> bool:
+        """Whether some codeword has several."""
+        return len(self.signals) < len(self.codewords)
+
+    @cached_property
+    def carrying(self) -> Floats:
+        """Parts by codewords: 1 at each copy of the part's own."""
+        own = [set(c.parts) for c in self.codewords]
+        marks = [[part in parts for parts in own] for part in self.parts]
+        return np.array(marks, float).reshape(len(self.parts), len(own))
+
+    @cached_property
+    def sources(self) -> Floats:
+        """Parts by transmitters: 1 at each that sends it."""
+        return self.carrying @ np.eye(len(self.transmitters))[self.senders]
+
+    def sent_by(self, sender: int) -> "Layout":
+        """With one copy of each codeword, which is this transmitter's if it has one."""
+        own = {c.signal: c for c in self.codewords if c.transmitter == self.transmitters[sender]}
+        return replace(self, codewords=tuple(own.get(c.name, c) for c in self.signals))
+
+    @cached_property
     def senders(self) -> Ints:
         """The index of each codeword's transmitter."""
         return np.array([self.transmitters.index(c.transmitter) for c in self.codewords], np.int64)
@@ -119,7 +171,7 @@ class Layout:
 
     @cached_property
     def carriers(self) -> Ints:
-        """The index of each part's codeword."""
+        """The index of each part's codeword, or of its last copy."""
         carrier = {part: k for k, c in enumerate(self.codewords) for part in c.parts}
         return np.array([carrier[part] for part in self.parts], np.int64)
 
@@ -154,13 +206,20 @@ class Layout:
         """Rows that mark the pieces of each split part, or one part that is not split."""
         return marks_by([part.whole for part in self.parts])
 
+    @cached_property
+    def part_by_part(self) -> "Layout":
+        """With each part on a codeword of its own."""
+        senders = (self.transmitters[t] for t in self.part_senders)
+        own = (Codeword(p.name, (p,), t) for p, t in zip(self.parts, senders, strict=True))
+        return replace(self, codewords=tuple(own))
+
     def holds_any(self, user: str) -> bool:
         """Whether the user has cached something that is sent."""
         return any(user in part.known_by for part in self.parts)
 
     def wanted_codewords(self, user: str) -> tuple[str, ...]:
         """The names of those that carry something for the user."""
-        return tuple(c.name for c in self.codewords if c.wanted_by(user))
+        return tuple(c.name for c in self.signals if c.wanted_by(user))
 
     def codeword(self, name: str) -> str | None:
         """The codeword that `name` means, or None for one that is empty."""
@@ -210,6 +269,7 @@ def marked(holders: int, users: Sequence[T]) -> list[T]:
 def lay_out(problem: Declaration) -> Layout:
     """Split the files and put the parts on codewords."""
     link = declared_link(problem)
+    link = link.each if isinstance(link, Surface) else link
     most = limits.USERS_ON_CARRIERS if isinstance(link, Carriers) else limits.USERS
     if len(problem.users) > most:
         what = "carriers take" if isinstance(link, Carriers) else "one resource block takes"
@@ -240,7 +300,7 @@ def lay_out(problem: Declaration) -> Layout:
             f"{most}. Group parts under [codewords], or use pairing (`noma-cvx pair`)."
         )
     riders = {name for part in parts for name in (part.name, part.whole)}
-    sent = {codeword.name for codeword in codewords}
+    sent = {name for codeword in codewords for name in (codeword.name, codeword.signal)}
     names = {
         name: target
         for name, target in names.items()
@@ -348,7 +408,9 @@ def _pieces(part: Part, shares: Shares | None) -> list[Part]:
 def _codewords(
     problem: Declaration, parts: tuple[Part, ...], names: Mapping[str, str | None]
 ) -> tuple[Codeword, ...]:
-    sender = {f: name for name, t in transmitters_of(problem).items() for f in t.sends}
+    sender: dict[str, tuple[str, ...]] = {}
+    for name, transmitter in transmitters_of(problem).items():
+        sender |= {file: (*sender.get(file, ()), name) for file in transmitter.sends}
     carrier: dict[str, str] = {}
     for codeword, members in problem.codewords.items():
         key = f"codewords.{codeword}"
@@ -373,9 +435,18 @@ def _codewords(
             raise InputError(
                 f"codewords.{name}: its parts come from different transmitters. Split it."
             )
-    return tuple(
-        Codeword(name, tuple(group), sender[group[0].file]) for name, group in grouped.items()
+    codewords = tuple(
+        Codeword(f"{name}_{t}", tuple(group), t, name)
+        if senders[1:]
+        else Codeword(name, tuple(group), t)
+        for name, group in grouped.items()
+        for senders in [sender[group[0].file]]
+        for t in senders
     )
+    taken = Counter([*(c.name for c in codewords if c.joint), *{*names, *grouped}])
+    for name in (name for name in taken if taken[name] > 1):
+        raise InputError(f"transmitters: {name} names a share of a codeword, and more. Rename one.")
+    return codewords
 
 
 def per_codeword(key: str, figures: Mapping[str, T], layout: Layout) -> dict[str, T]:

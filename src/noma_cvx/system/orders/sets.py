@@ -213,7 +213,7 @@ def _conventional(layout: Layout, most: int) -> OrderSet:
     """With beams the users line up, as in SC-SIC. Two codewords on one antenna need no more."""
     if layout.link.is_linear and not (layout.is_degraded and len(layout.codewords) <= 2):
         return every_order(layout, "all", most)
-    require_listed("noma", math.factorial(len(layout.codewords)), "Leave this scheme out.")
+    require_listed("noma", math.factorial(len(layout.signals)), "Leave this scheme out.")
     return OrderSet("noma", layout, line_ups(layout))
 
 
@@ -229,12 +229,12 @@ def _access(system: System, name: str, most: int) -> OrderSet:
         return OrderSet(name, layout, tuple(map(Candidate, members)))
     steps = [rsma_steps(layout, user) for user in layout.users]
     count = math.prod(_count_chains(len(needed), len(spared), False) for needed, spared in steps)
-    if count > most and len(steps) == 1 and len(steps[0][0]) == len(layout.codewords):
+    if count > most and len(steps) == 1 and len(steps[0][0]) == len(layout.signals):
         return replace(every_order(layout, "all", most), name=name)  # an uplink
     require_listed(name, count, "Declare its [splits], and the orders to try.")
     chains = [[sum(chain, ()) for chain in _chains(*own, False)] for own in steps]
     if len(steps) == 1:  # to one receiver, the two pieces of a transmitter's only file are alike
-        twins = [((c,), (p,)) for c, p in layout.pieces.values() if c in layout.codeword_names]
+        twins = [((c,), (p,)) for c, p in layout.pieces.values() if c in layout.copies]
         chains = [[x for x in chains[0] if all(x.index(c) < x.index(p) for c, p in twins)]]
     return OrderSet(name, layout, _combinations(layout, chains, name))
 
@@ -288,7 +288,7 @@ def _check_searchable(layout: Layout, joint: bool) -> None:
 def choices_of(layout: Layout, user: str) -> tuple[tuple[str, ...], tuple[str, ...]]:
     """The codewords that the user must decode, and those that it may."""
     wanted = layout.wanted_codewords(user)
-    others = (c.name for c in layout.codewords if not c.wanted_by(user) and not c.known_by(user))
+    others = (c.name for c in layout.signals if not c.wanted_by(user) and not c.known_by(user))
     return wanted, tuple(others) if wanted else ()
 
 
@@ -343,7 +343,7 @@ def _combinations(
 @lru_cache(maxsize=32)
 def line_ups(layout: Layout) -> tuple[Candidate, ...]:
     """The orders in which all users rank the codewords alike, the simplest first."""
-    rankings = itertools.permutations(range(len(layout.codewords)))
+    rankings = itertools.permutations(range(len(layout.signals)))
     orders = dict.fromkeys(layered_order(layout, ranking) for ranking in rankings)
     return tuple(map(Candidate, sorted(orders, key=lambda o: complexity(o.steps.values()))))
 
@@ -355,11 +355,11 @@ def complexity(chains: Iterable[Chain]) -> int:
 
 def likely_orders(layout: Layout, gains: Gains) -> tuple[Order, ...]:
     """Good first guesses for a search: cancel weaker users' codewords, or cancel none."""
-    heard = layout.link.gains(layout, gains)[:, layout.columns]
-    wanted = np.array([[c.wanted_by(user) for c in layout.codewords] for user in layout.users])
+    heard = layout.link.gains(layout, gains)[:, layout.columns] @ layout.adding
+    wanted = np.array([[c.wanted_by(user) for c in layout.signals] for user in layout.users])
     weakest = np.where(wanted, heard, np.inf).min(axis=0)
     # Among one user's codewords, those that fewest others can cancel from a cache go first.
-    cached = [sum(c.known_by(user) for user in layout.users) for c in layout.codewords]
+    cached = [sum(c.known_by(user) for user in layout.users) for c in layout.signals]
     owner = np.where(wanted, heard, np.inf).argmin(axis=0)
     return _likely_orders(layout, tuple(np.lexsort((cached, owner, weakest)).tolist()))
 
@@ -367,7 +367,7 @@ def likely_orders(layout: Layout, gains: Gains) -> tuple[Order, ...]:
 @lru_cache(maxsize=256)
 def _likely_orders(layout: Layout, ranking: tuple[int, ...]) -> tuple[Order, ...]:
     alone = {
-        user: tuple((c.name,) for k in ranking if (c := layout.codewords[k]).wanted_by(user))
+        user: tuple((c.name,) for k in ranking if (c := layout.signals[k]).wanted_by(user))
         for user in layout.users
     }
     return layered_order(layout, ranking), make_order(alone)
@@ -375,7 +375,7 @@ def _likely_orders(layout: Layout, ranking: tuple[int, ...]) -> tuple[Order, ...
 
 def layered_order(layout: Layout, ranking: tuple[int, ...]) -> Order:
     """Every user goes down one list of the codewords, until it has what it wants."""
-    ranked, chains = [layout.codewords[k] for k in ranking], {}
+    ranked, chains = [layout.signals[k] for k in ranking], {}
     for user in layout.users:
         end = max((k + 1 for k, c in enumerate(ranked) if c.wanted_by(user)), default=0)
         chains[user] = tuple((c.name,) for c in ranked[:end] if not c.known_by(user))

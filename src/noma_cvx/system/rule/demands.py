@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -12,7 +13,7 @@ from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
 from noma_cvx.system.orders.axes import tied_by_size
 from noma_cvx.system.orders.layout import marks_by, per_part
-from noma_cvx.system.rule.rate_program import Goal, RateProgram
+from noma_cvx.system.rule.rate_program import Goal, MeanProgram, RateProgram
 
 FREE_SPLIT = "Each rate is split freely among its parts."
 
@@ -150,7 +151,14 @@ class Fair(Posed):
     weights: Floats  # of the users, with a sum of one
 
     def worth(self, rates: Floats) -> Floats:
-        return np.prod((rates @ self.counts.T) ** self.weights, axis=-1)
+        return self.mean.scales(rates)[..., 0]
+
+    @cached_property
+    def mean(self) -> MeanProgram:
+        """For a search that needs no cones."""
+        own = self.program
+        rows = own.sums, own.least, own.slopes, 0 * own.prices
+        return MeanProgram(Goal.SCALE, *rows, counts=self.counts, weights=self.weights)
 
 
 Demand = AlongRay | FreeRates

@@ -199,3 +199,28 @@ class RateProgram:
     def merit(self, rates: Floats, watts: float) -> float:
         """The same for one point."""
         return float(self.merits(rates, watts))
+
+    def smooth_merits(self, rates: Floats, watts: Floats) -> Floats:
+        """For a local search. In place of a scale it has the several of which that is the least."""
+        return self.scales(rates) if self.goal == Goal.SCALE else self.merits(rates, watts)
+
+    def rows_near(self, rates: Floats) -> tuple[Floats, Floats, Floats]:
+        """Its sums, least values and slopes. A curved scale has tangents at these rows of rates."""
+        return self.sums, self.least, self.slopes
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class MeanProgram(RateProgram):
+    """Its scale is a weighted geometric mean of the users' rates."""
+
+    counts: Floats  # users by parts
+    weights: Floats  # with a sum of one
+
+    def scales(self, rates: Floats) -> Floats:
+        return np.prod((rates @ self.counts.T) ** self.weights, axis=-1, keepdims=True)
+
+    def rows_near(self, rates: Floats) -> tuple[Floats, Floats, Floats]:
+        rates = rates + 1e-6 * rates.max() + 1e-150  # any point gives a valid tangent
+        tangents = self.scales(rates) * self.weights / (rates @ self.counts.T) @ self.counts
+        ones = np.ones(len(rates))
+        return RateProgram.rows_near(self._with(tangents, 0 * ones, ones), rates)

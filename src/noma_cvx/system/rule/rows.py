@@ -17,8 +17,9 @@ from functools import cache, cached_property
 
 import numpy as np
 
+from noma_cvx.links.receive_antennas import combined_sinrs
 from noma_cvx.support.frozen import Floats, Gains, Ints
-from noma_cvx.system.declaration.system import System
+from noma_cvx.system.declaration.system import System, transmitter_names
 from noma_cvx.system.orders.binding import ALPHA
 from noma_cvx.system.orders.catalogue import Candidate, admits
 from noma_cvx.system.orders.layout import Layout
@@ -33,14 +34,15 @@ class Row:
 
     user: str
     step: int  # counted from 1
-    signal: tuple[str, ...]
+    decoded: tuple[str, ...]  # as the order names them
+    signal: tuple[str, ...]  # the codewords of those, with every transmitter's copy
     noise: tuple[tuple[str, float], ...]  # each codeword, with the share of it that is heard
     parts: tuple[str, ...]
 
     @property
     def label(self) -> str:
         """The constraint's name in results."""
-        return step_label(self.user, self.step, self.signal)
+        return step_label(self.user, self.step, self.decoded)
 
 
 def step_label(user: str, step: int, codewords: Sequence[str]) -> str:
@@ -50,7 +52,11 @@ def step_label(user: str, step: int, codewords: Sequence[str]) -> str:
 
 def budget_labels(system: System) -> list[str]:
     """How results name the budgets."""
-    return [f"budget of {name}" for name in system.transmitters] or ["power budget"]
+    return (
+        [f"budget of {name}" for name in transmitter_names(system)]
+        if system.transmitters
+        else ["power budget"]
+    )
 
 
 def derive(order: Order, layout: Layout) -> list[Row]:
@@ -70,13 +76,16 @@ def rows_of_chain(
         for c in layout.codewords
     }
     heard = {name: 1.0 if parts else layout.cic_residual for name, parts in unknown.items()}
+    copies = layout.copies
     for number, step in enumerate(chain, start=1):
-        noise = tuple((name, share) for name, share in heard.items() if share and name not in step)
+        taken = [copy for name in step for copy in copies[name]]
+        noise = tuple((name, share) for name, share in heard.items() if share and name not in taken)
         for size in range(1 if subsets else len(step), len(step) + 1):
             for subset in itertools.combinations(step, size):
-                parts = tuple(part for name in subset for part in unknown[name])
-                yield Row(user, number, subset, noise, parts)
-        heard.update(dict.fromkeys(step, layout.sic_residual))
+                parts = tuple(part for name in subset for part in unknown[copies[name][0]])
+                signal = tuple(copy for name in subset for copy in copies[name])
+                yield Row(user, number, subset, signal, noise, parts)
+        heard.update(dict.fromkeys(taken, layout.sic_residual))
 
 
 @dataclass(frozen=True, eq=False)
@@ -128,6 +137,10 @@ class RowTable:
     def received(self, gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
         """The products aᵀp and bᵀp, rows by problems. `gains` or `watts` may be one for all."""
         signal = interference = np.zeros((1, 1))
+        if gains.ndim > 3:  # vectors arrive, and the best filter leaves only an SINR
+            each = zip(self.user, self.signal, self.noise, strict=True)
+            sinrs = [combined_sinrs(gains[:, u], a * watts, b * watts) for u, a, b in each]
+            return np.array(sinrs), interference
         for column in np.unique(self.columns):
             own, gain = self.columns == column, gains[:, :, column].T[self.user]
             sent = watts[:, own].T
@@ -146,6 +159,7 @@ class RowTable:
 
     def allows(self, gains: Floats, watts: Floats, slack: float) -> np.ndarray:
         """Orders by problems: whether it is in the set, and the powers meet its constraints."""
+        gains = gains if gains.ndim == 3 else abs(gains[..., 0])  # no order ranks vectors
         allowed = admits(self.rankings, gains).T
         if self.own:
             alphas = 1 / gains[:, :, 0] if self.own_alphas.any() else 0 * gains[:, :, 0]
@@ -177,7 +191,7 @@ def tabulate(
     rows: dict[Row, int] = {}
     linear: dict[Linear, int] = {}
     steps_of: dict[object, dict[object, list[int]]] = defaultdict(dict)
-    bits = cache(lambda step: sum(1 << layout.codeword_names.index(name) for name in step))
+    bits = cache(lambda step: sum(1 << [*layout.copies].index(name) for name in step))
 
     @cache
     def numbered(user: str, chain: Chain) -> list[int]:

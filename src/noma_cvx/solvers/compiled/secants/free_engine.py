@@ -48,6 +48,7 @@ class CompiledFreeEngine(CompiledEngine):
     ) -> Answers:
         n, m = self._table.signal.shape[1], self._table.load.shape[1]
         count, idle = len(task.gains), np.zeros((1, m))
+        gains = self._gains(task.gains)
         answers = Answers.blank(count, n, list(self._orders), m)
         if forms > _MOST_FORMS:
             return replace(answers, bound=task.ceiling)
@@ -62,7 +63,7 @@ class CompiledFreeEngine(CompiledEngine):
             relaxation = tableau(len(v.point) + 1, len(v.point), halt)
             own = (*self._memory(halt), relaxation, v, np.zeros((n, n)))
             work = Work(self._receivers, self._rows, program, *own)
-            given, out = self._slice([task.gains, idle, idle, idle], answers, span)
+            given, out = self._slice([gains, idle, idle, idle], answers, span)
             ceilings, progress = np.array(task.ceiling[span], float), np.zeros(3, np.int64)
             return partial(
                 explore, work, nodes, given, ceilings, effort, out, progress, _WORK_PER_STEP

@@ -1,0 +1,1 @@
+"""Receive antennas: a fixed point for single steps, and boxes of powers for the rest."""
