@@ -56,6 +56,7 @@ nav:
       - docs/guides/beyond-two-users.md
       - docs/guides/carriers.md
       - docs/guides/antennas.md
+      - docs/guides/links.md
       - docs/guides/caches.md
       - docs/guides/cvxpy.md
       - docs/guides/closed-forms.md

@@ -6,6 +6,7 @@ Which of the two is expected comes from the manual's table, so that table cannot
 import functools
 import itertools
 import re
+from collections import Counter
 
 import cvxpy as cp
 import numpy as np
@@ -37,6 +38,17 @@ SENDERS = {
     "power": None,
     "transmitters": {"S": {"power": 20, "sends": "A"}, "T": {"power": 10, "sends": "B"}},
 }
+VECTORS = {"gain": None, "h": [1, "0.5j"]}, {"gain": None, "h": [0.4, 0.3]}
+SHARING = {
+    "power": None,
+    "transmitters": {"S": {"power": 20, "sends": ["A", "B"]}, "T": {"power": 10, "sends": "B"}},
+}
+FROM_BOTH = {"gain": None, "h": {"S": 1, "T": "0.3j"}}, {"gain": None, "h": {"S": 0.3, "T": -0.5}}
+ARRAY = {"wants": ["A", "B"], "noise": 1, "antennas": 2, "h": {"S": [1, "0.5j"], "T": [0.6, 0.3]}}
+REFLECTING = (
+    {"gain": None, "h": 0.5, "reflected": {"h": [0.2, "0.3j"]}},
+    {"gain": None, "h": "0.2j", "reflected": {"h": [-0.2, 0.1]}},
+)
 # Each with the words by which a refusal may name it.
 FEATURES = {
     "Two users": (cell(), "^$"),
@@ -62,10 +74,15 @@ FEATURES = {
         cell({"gain": {"S": 1, "T": 0.1}}, {"gain": {"S": 0.2, "T": 0.5}}, **SENDERS),
         "transmitter",
     ),
-    "Antennas": (
-        cell({"gain": None, "h": [1, "0.5j"]}, {"gain": None, "h": [0.4, 0.3]}, antennas=2),
-        "antennas",
+    "Antennas": (cell(*VECTORS, antennas=2), "antennas"),
+    "Fixed beams": (cell(*VECTORS, antennas=2, fixed_beams="rzf"), "fixed_beams"),
+    "Joint transmission": (
+        cell({"gain": {"S": 1, "T": 0.1}}, {"gain": {"S": 0.1, "T": 0.25}}, **SHARING),
+        "transmitter",
     ),
+    "Coherent transmission": (cell(*FROM_BOTH, **SHARING, coherent=True), "coherent|transmitters"),
+    "Receive antennas": (cell(users={"i": ARRAY}, **SENDERS), "antennas|^users: `place`"),
+    "A surface": (cell(*REFLECTING, surface={"elements": 2, "h": [1, "1j"]}), "surface"),
     "Carriers": (cell({"gain": [1, 0.4]}, {"gain": [0.25, 0.5]}, **CARRIERS), "carriers"),
     "Carriers with caches": (cell(CACHES[0] | {"gain": [1, 0.4]}, **CARRIERS), "carriers"),
     "Your link": (cell(link=Polarised(0.2)), "link"),
@@ -73,34 +90,45 @@ FEATURES = {
 }
 
 
-def level(system, user, parts, watts, beam):
-    """Over the noise, from the declaration alone. `parts` are those of one codeword."""
-    own, file = system.users[user], parts[0].file
-    if own.h:
-        return np.sum(abs(np.conj(own.h) @ beam) ** 2)
-    sender = next((name for name, t in system.transmitters.items() if file in t.sends), None)
-    aligned = not system.link or any(user in part.wanted_by for part in parts)
-    return (own.gain[sender] if sender else own.gain) * watts * (1 if aligned else system.link.leak)
-
-
-def assert_decodes(system, order, powers, rates, beams, idle=False):
-    """Walk down each user's chain. It may skip what is `idle`, and has no rate."""
-    carried = {c.name: c.parts for c in layout_of(system).codewords}
-    gap = system.coding.gap if system.coding else 1
-    budgets = {t.sends: t.power for t in system.transmitters.values()}
-    for files, budget in (budgets or {tuple(system.files): system.power}).items():
-        assert sum(p for c, p in powers.items() if carried[c][0].file in files) <= budget * (
-            1 + 1e-9
+def level(system, user, codeword, watts, beam, phases):
+    """The covariance that arrives, over the noise, from the declaration alone."""
+    own, senders = system.users[user], codeword.transmitter.split("+")
+    if not own.h:
+        aligned = not system.link or any(user in part.wanted_by for part in codeword.parts)
+        gain = own.gain[senders[0]] if system.transmitters else own.gain
+        return np.eye(1) * gain * watts * (1 if aligned else system.link.leak)
+    h = np.hstack([own.h[t] for t in senders]) if system.transmitters else np.array(own.h)
+    if own.reflected:
+        h = h + np.sum(
+            np.multiply(system.surface.h, own.reflected.h) * np.exp(1j * np.array(phases))
         )
+    arrives = np.conj(h).reshape(own.antennas, -1) @ (np.sqrt([[watts]]) if beam is None else beam)
+    return arrives @ arrives.conj().T
+
+
+def assert_decodes(system, order, powers, rates, beams, idle=False, phases=None):
+    """Walk down each user's chain. It may skip what is `idle`, and has no rate."""
+    codewords = layout_of(system).codewords
+    carried, spent = {c.signal: c.parts for c in codewords}, Counter()
+    gap = system.coding.gap if system.coding else 1
+    for c in codewords:  # each member of a coherent set has one antenna
+        members = c.transmitter.split("+")
+        own = np.sum(abs(beams[c.name]) ** 2, axis=1) if members[1:] else [powers[c.name]]
+        spent.update(dict(zip(members, own, strict=True)))
+    for name, watts in spent.items():
+        assert watts <= (system.power or system.transmitters[name].power) * (1 + 1e-9)
     for user, chain in order.steps.items():
         lacked = {c: [p for p in parts if user not in p.known_by] for c, parts in carried.items()}
-        heard = {c: level(system, user, carried[c], powers[c], beams.get(c)) for c in carried}
-        heard = {c: x * bool(lacked[c]) for c, x in heard.items()}
+        heard = dict.fromkeys(carried, 0)
+        for c in codewords:
+            arrives = level(system, user, c, powers[c.name], beams.get(c.name), phases)
+            heard[c.signal] += arrives * bool(lacked[c.signal])
         for step in chain:
-            noise = 1 + sum(x for c, x in heard.items() if c not in step)
+            noise = np.eye(len(arrives)) + sum(x for c, x in heard.items() if c not in step)
             for some in (s for n in range(len(step)) for s in itertools.combinations(step, n + 1)):
                 needed = sum(rates[p.name] for c in some for p in lacked[c])
-                assert needed <= capacity(sum(map(heard.get, some)) / noise / gap) * (1 + 1e-9)
+                modes = np.linalg.eigvals(np.linalg.solve(noise, sum(map(heard.get, some)))).real
+                assert needed <= sum(capacity(x / gap) for x in modes) * (1 + 1e-9)
             heard |= {c: heard[c] * system.sic_residual for c in step}
         wanted = {c for c, parts in carried.items() if any(user in p.wanted_by for p in parts)}
         wanted -= {c for c in wanted if idle and not any(rates[p.name] for p in carried[c])}
@@ -110,7 +138,9 @@ def assert_decodes(system, order, powers, rates, beams, idle=False):
 def assert_sent(system, answer):
     """On each carrier, which has its share of the noise and of the band."""
     if not answer.carriers:
-        assert_decodes(system, answer.order, answer.powers, answer.rates, answer.beams)
+        assert_decodes(
+            system, answer.order, answer.powers, answer.rates, answer.beams, phases=answer.phases
+        )
     for n, carrier in enumerate(answer.carriers):
         count, keys = system.carriers, dict.fromkeys(CARRIERS) | {"power": system.carrier_power}
         for name, user in system.users.items():
@@ -132,10 +162,14 @@ def solved(feature, objective="time"):
     return best
 
 
-def given(best):
+def given(system, best):
     if best.carriers:
         return {"powers": {c: [each.powers[c] for each in best.carriers] for c in best.powers}}
-    return {"beams": best.beams} if best.beams else {"powers": best.powers}
+    if best.phases:
+        return {"powers": best.powers, "phases": best.phases}
+    return (
+        {"beams": best.beams} if best.beams and not system.fixed_beams else {"powers": best.powers}
+    )
 
 
 def compare(system, best, _):
@@ -145,7 +179,7 @@ def compare(system, best, _):
 
 
 def evaluate(system, best, _):
-    graded = nc.evaluate(system, **given(best))
+    graded = nc.evaluate(system, **given(system, best))
     assert graded.value == close(best.value, 1e-5)
     assert_sent(system, graded)
 
@@ -170,12 +204,12 @@ def outage(system, best, _):
     sent = {f: sum(r for part, r in best.rates.items() if part[0] == f) for f in wanted}
     for share, chance in (0.99, 0), (1.01, 1):
         asking = system.replace(min_rates={f: share * rate for f, rate in sent.items()})
-        assert nc.outage(asking, draws=2, **given(best)).system == chance
+        assert nc.outage(asking, draws=2, **given(system, best)).system == chance
 
 
 def ergodic(system, best, _):
-    mean = nc.ergodic_rates(system, objective="time", draws=2, **given(best))
-    carried = nc.evaluate(system, **given(best)).rates  # with any that a step has to spare
+    mean = nc.ergodic_rates(system, objective="time", draws=2, **given(system, best))
+    carried = nc.evaluate(system, **given(system, best)).rates  # with any that a step has to spare
     assert mean.sum_rate == close(sum(carried.values()), 1e-4)
 
 
@@ -183,9 +217,7 @@ def pareto(system, best, _):
     region = nc.pareto(system, points=3)
     total = sum(region.max_sum_rate.part_rates.values())
     assert total == close(nc.max_sum_rate(system).value, 2e-3)
-    for point in (
-        region.points if not (best.beams or best.carriers) else ()
-    ):  # a point holds neither
+    for point in () if best.beams or best.carriers or best.phases else region.points:  # it has none
         assert_decodes(system, point.order, point.powers, point.part_rates, {})
 
 

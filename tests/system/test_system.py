@@ -75,7 +75,7 @@ def test_a_new_channel_key_replaces_the_old():
     [
         ({"powr": 1}, "powr: unknown key. Did you mean 'power'"),
         ({"users.j.sic_residual": 0.1}, "Above the first table, it holds for the whole problem"),
-        ({"users.j.antennas": 2}, "antennas of each transmitter. A receiver always has one"),
+        ({"channel.antennas": 2}, "it counts the antennas of each transmitter"),
         ({"users.j.power": 2}, "budget of the one transmitter. Users only receive"),
         ({"users.j.noise_figure": 2}, "all the users. For one user, count it in"),
         ({"users.j.noise_density": 2}, "all the users. For one user, give `noise`"),

@@ -33,7 +33,8 @@ def fixed_gains(system: System) -> Gains:
         if lacking.any() and system.surface:
             raise InputError(
                 f"users.{name}: with a surface, one channel to solve for needs the phase of every "
-                "path. Give h for the direct path and both hops, or draw them with `noma-cvx simulate`."
+                "path. Give h for the direct path and both hops, or draw them with "
+                "`noma-cvx simulate`."
             )
         if lacking.any():
             example = '[1, "0.3+0.2j", ...]'

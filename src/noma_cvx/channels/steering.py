@@ -163,7 +163,7 @@ class Steering:
         """For one allocation on the first channel, where the link has a choice of them."""
         gains = self.through(gains)
         if (link := self._layout.link).is_linear:
-            return Beams(link.aimed(self._layout, gains[0], self.watts) if link.has_vectors else ())
+            return Beams(() if link.is_scalar else link.aimed(self._layout, gains[0], self.watts))
         sent = directions(self._layout, gains, self._beams)[0] * np.sqrt(self.watts)[:, None, None]
         return Beams(self._layout.link.beams(self._layout, sent))
 

@@ -102,8 +102,8 @@ class ReceiveAntennas(VectorLink):
 
     def legend(self, layout: Layout) -> str:
         return (
-            ". V[user, codeword] is v vᴴ, for the vector v that arrives over the noise's amplitude, "
-            "and C(S / N) stands for log2 det(N + S) - log2 det(N)."
+            ". V[user, codeword] is v vᴴ, for the vector v that arrives over the noise's "
+            "amplitude, and C(S / N) stands for log2 det(N + S) - log2 det(N)."
         )
 
     def level_text(self, layout: Layout, symbol: Symbol, user: str, codeword: Codeword) -> str:
@@ -130,4 +130,7 @@ def combined_sinrs(arrivals: Gains, signal: Floats, noise: Floats) -> Floats:
     heard = whitened(arrivals, noise)[0] * np.sqrt(signal)[..., None, :]
     if np.count_nonzero(signal, axis=-1).max(initial=0) <= 1:
         return energy(heard, (-2, -1))
-    return np.expm1(np.log1p(np.linalg.svd(heard, compute_uv=False) ** 2).sum(axis=-1))
+    sinr = np.zeros(heard.shape[:-2])
+    for mode in np.moveaxis(np.linalg.svd(heard, compute_uv=False) ** 2, -1, 0):
+        sinr += mode * (1 + sinr)  # so that 1 + x is the product of the modes' own
+    return sinr

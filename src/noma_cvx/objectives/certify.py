@@ -52,9 +52,9 @@ def certify(
 ) -> Certificate:
     """Solve a problem, and prove the bounds on its optimum in exact arithmetic.
 
-    An infeasible problem gets a proof of that instead. It needs single antennas or fixed beams and at most 20,000
-    orders, and raises `SolverError` if no proof is found. The time limit covers the solve and not
-    the proof.
+    An infeasible problem gets a proof of that instead. It needs single antennas or fixed beams, and
+    at most 20,000 orders. It raises `SolverError` if no proof is found. The time limit covers the
+    solve and not the proof.
 
     Parameters
     ----------

@@ -16,8 +16,8 @@ from noma_cvx.io.tables.sources import Channels
 from noma_cvx.links.antennas import stacked
 from noma_cvx.objectives.carriers.given import CarrierChooser
 from noma_cvx.objectives.evaluation import VERDICTS, Evaluation, Evaluations, sinrs_of
+from noma_cvx.objectives.figures import shares_of
 from noma_cvx.objectives.objective import Objective
-from noma_cvx.objectives.reporting import shares_of
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
 from noma_cvx.objectives.stitching import stitched

@@ -8,8 +8,9 @@ import numpy as np
 
 from noma_cvx.io.files.records import Record
 from noma_cvx.objectives.objective import Measure
-from noma_cvx.support.frozen import Complexes, Floats, FrozenMap
+from noma_cvx.support.frozen import Complexes, Floats, FrozenMap, Signals
 from noma_cvx.system.declaration.vectors import vector_text
+from noma_cvx.system.orders.layout import Layout
 
 N = TypeVar("N", float, Floats)  # a number, or an array with an entry for each problem
 
@@ -47,6 +48,12 @@ class Figures(Record, Generic[N]):
 
     def _last_columns(self) -> dict[str, N]:
         raise NotImplementedError
+
+
+def shares_of(layout: Layout, sent: Signals) -> FrozenMap[Floats]:
+    """The watts that each transmitter adds to a joint codeword, under a name such as E_T1."""
+    each = layout.link.shares(layout, sent)
+    return FrozenMap({f"{name}_{layout.transmitters[t]}": watts for name, t, watts in each})
 
 
 def _phases_text(phases: Floats) -> Any:

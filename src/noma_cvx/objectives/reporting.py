@@ -15,6 +15,7 @@ from noma_cvx.errors import warn
 from noma_cvx.objectives.carriers.carrier import carriers_from, settled
 from noma_cvx.objectives.carriers.left_out import why_left_out
 from noma_cvx.objectives.carriers.search import TOLERANCE
+from noma_cvx.objectives.figures import shares_of
 from noma_cvx.objectives.first_call import soonest
 from noma_cvx.objectives.objective import Measure, Objective
 from noma_cvx.objectives.results import Result
@@ -24,7 +25,7 @@ from noma_cvx.solvers.orders.base import Search
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import FEASIBLE, INFEASIBLE, LOCAL, OPTIMAL, STATUSES, Answer
-from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints, Signals
+from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints
 from noma_cvx.system.declaration.system import (
     System,
     budgets_of,
@@ -154,12 +155,6 @@ def is_posed(system: System, demand: Demand) -> bool:
     """Whether only a `Problem` solves it. On some links, fairness has the method of the others."""
     has_own = carriers_of(system) or link_of(system).combines
     return isinstance(demand, Posed) and not (isinstance(demand, Fair) and has_own)
-
-
-def shares_of(layout: Layout, sent: Signals) -> FrozenMap[Floats]:
-    """The watts that each transmitter adds to a joint codeword, under a name such as E_T1."""
-    each = layout.link.shares(layout, sent)
-    return FrozenMap({f"{name}_{layout.transmitters[t]}": watts for name, t, watts in each})
 
 
 def several_beams(beams: Beams) -> str:

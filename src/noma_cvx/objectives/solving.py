@@ -14,6 +14,7 @@ from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.carriers.carrier import by_carrier
 from noma_cvx.objectives.carriers.search import CarrierSearch
+from noma_cvx.objectives.figures import shares_of
 from noma_cvx.objectives.first_call import soonest
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.reporting import (
@@ -24,7 +25,6 @@ from noma_cvx.objectives.reporting import (
     measure_of,
     report,
     several_beams,
-    shares_of,
     too_small_for_a_ratio,
 )
 from noma_cvx.objectives.results import Result, Results

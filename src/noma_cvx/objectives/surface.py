@@ -32,7 +32,7 @@ def finer(plan: Plan, tolerance: float) -> Plan:
 
 
 def is_monotone(plan: Plan) -> bool:
-    """One transmitter could keep its powers on stronger links, and to one user all could lower them."""
+    """On stronger links, one transmitter could keep its powers, and an uplink lower them."""
     layout, rules = plan.layout, [c for m in plan.orders.listed or () for c in m.order.constraints]
     is_uplink = layout.wanted.any(axis=1).sum() == 1 and not (rules or plan.settings.constraints)
     is_downlink = len(layout.transmitters) == 1 and ALPHA not in "".join(rules)

@@ -29,6 +29,8 @@ SCHEME_STYLES: dict[str, dict[str, Any]] = {
     "rsma": {"color": PURPLE, "linestyle": (0, (8, 1.5)), "marker": "P"},
     "coded_multicast": {"color": "0.25", "linestyle": (0, (1, 3)), "marker": "X"},
     "multiplexed": {"color": "0.5", "linestyle": (0, (7, 2)), "marker": "+"},
+    "random_phases": {"color": PURPLE, "linestyle": (0, (1, 1)), "marker": "*"},
+    "no_surface": {"color": "0.4", "linestyle": (0, (6, 3)), "marker": "h"},
 }
 SIZE = (5.2, 3.9)  # inches
 _SIZE_3D = (3.5, 3.9)  # one column of a journal

@@ -169,7 +169,7 @@ class Dataset(ExitStack):
         values, shown = {}, dict[str, Cells]()
         for k, ((text, _, unit, *_), cells) in enumerate(zip(header, block.columns, strict=True)):
             if column := self._columns.get(k):
-                width = widths[column.link] if column.antenna is None else 1
+                width = int(widths[column.link]) if column.antenna is None else 1
                 own = column if column.carrier is None else column._replace(name=text.strip())
                 values[column] = read = self._reader.channel(own, width, cells, unit, block)
                 is_missing = np.isnan(read)

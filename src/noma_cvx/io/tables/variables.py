@@ -131,7 +131,7 @@ def _shaped(array: Cells, heading: Heading, headings: Headings, *, has_rows: boo
     if column and headings.channels.carriers > 1 and column.carrier is column.antenna is None:
         return headings.channels.by_carrier(column, array, has_rows=has_rows)
     is_whole = column and column.kind == "h" and column.antenna is None
-    width = headings.channels.widths[column.link] if column and is_whole else 1
+    width = int(headings.channels.widths[column.link]) if column and is_whole else 1
     if is_vector(array) and (width == 1 or (array.dtype == object and array.ndim < 2)):
         return array.ravel()
     if width > 1 and [width] in (sizes, sizes[1:]):

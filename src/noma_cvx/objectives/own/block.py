@@ -19,10 +19,10 @@ from noma_cvx.modelling.kinds import constraints_type, require_levels
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.region import Point, Region
 from noma_cvx.objectives.carriers.carrier import carriers_from
+from noma_cvx.objectives.figures import shares_of
 from noma_cvx.objectives.objective import Measure
 from noma_cvx.objectives.own.groups import Group, group_of, parts_of_groups
 from noma_cvx.objectives.own.variables import BlockVariable, Named
-from noma_cvx.objectives.reporting import shares_of
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.blocks.choices import Choices
 from noma_cvx.solvers.blocks.convexity import exact_piece, why_not_capacity

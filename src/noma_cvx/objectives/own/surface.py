@@ -73,7 +73,7 @@ def with_best_phases(
         status, low, high = "infeasible" if status == "infeasible" else "failed", math.nan, math.nan
     elif status != "optimal" or high - low > 1.01 * tolerance * abs(result.value):
         status = "feasible"
-    stopped = f"The search stopped before its tolerance: the optimum lies between {low:.9g} and {high:.9g}."
+    stopped = f"The search stopped early: the optimum lies between {low:.9g} and {high:.9g}."
     facts: dict[str, Any] = {"status": status, "bounds": (low, high), "warnings": ()}
     if status == "feasible":
         facts |= {"message": _LOCAL} if phases.is_local else {"warnings": (stopped,)}

@@ -36,7 +36,7 @@ from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.orders.catalogue import Candidate
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain, like
-from noma_cvx.system.rule.law import LN2, capacity
+from noma_cvx.system.rule.law import capacity, nats
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 from noma_cvx.system.rule.rows import Row, RowTable, rows_of_chain, tabulate
 
@@ -91,7 +91,7 @@ class PowerBoxes:
         none, effort = np.full(len(gains), -np.inf), Effort(min(gap, 1e-7), gap, 300)
         task = FreeTask(program, gains, none, most, effort, np.zeros(0))
         found = self.best(task, lambda: context.settings.time_limit)
-        met = found.bound - found.value <= gap * (np.abs(found.value) + program.resolution)
+        met = found.bound <= np.array([task.target(value, gap / 0.999) for value in found.value])
         found.status[:] = np.where(met | (program.goal == Goal.ANY), OPTIMAL, FEASIBLE)
         found.status[found.order < 0] = np.where(found.bound > none, FAILED, INFEASIBLE)[
             found.order < 0
@@ -192,15 +192,11 @@ class _BoxRun(Run[Box]):
         scale = max(program.merit(tops, 0.0), 0.0) * (program.goal == Goal.SCALE)
 
         def log_det(watts: Floats) -> Floats:
-            return (
-                np.log1p(
-                    np.linalg.svd(arrivals * np.sqrt(watts)[..., None], compute_uv=False) ** 2
-                ).sum(axis=-1)
-                / LN2
-            )
+            modes = np.linalg.svd(arrivals * np.sqrt(watts)[..., None], compute_uv=False)
+            return capacity(modes**2).sum(axis=-1)
 
         def slopes(watts: Floats) -> Floats:
-            return total * energy(whitened(arrivals, total * watts)[0], -2) / LN2
+            return total * energy(whitened(arrivals, total * watts)[0], -2) / nats(1.0)
 
         # The corners that are nearest the last point give the highest plane there.
         kept = [(np.clip(p, low, high), r) for p, r in box.points[-_TANGENTS:]]

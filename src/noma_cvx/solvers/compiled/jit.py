@@ -32,6 +32,12 @@ def helper(function: F) -> F:
     return cast(F, njit(**_UNWRAPPED, **_OPTIONS)(function))
 
 
+def summing(function: F) -> F:
+    """One whose sums may run in any order, and so in vector registers. Its caller allows for it."""
+    options = _OPTIONS | {"fastmath": {"contract", "reassoc", "nsz"}}
+    return cast(F, njit(**_UNWRAPPED, **options)(function))
+
+
 def inlined(function: F) -> F:
     """A large one with a single caller. On its own, all that it calls would be optimised again."""
     return cast(F, njit(inline="always", **_UNWRAPPED, **_OPTIONS)(function))

@@ -16,7 +16,7 @@ from noma_cvx.links.antennas import energy
 from noma_cvx.links.surface import Surface
 from noma_cvx.solvers.clock import Clock
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answer, Answers
-from noma_cvx.support.frozen import Complexes, Floats, Gains
+from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
 
 Solve = Callable[[Gains], Answers]  # on channels whose phases are set. Its values are merits
 PROVEN_LINKS = 3
@@ -96,30 +96,35 @@ class PhaseSearch:
     # The proof.
 
     def _prove(self, bound: float) -> float:
-        """Each cell has one coordinate at one. Its halves stay together, and so share their cuts."""
+        """Each cell has one coordinate at one. Its halves stay neighbours, to share cuts."""
         from noma_cvx.solvers.phases.reach import reaches, settle, tree
 
         paths = self._paths[self._moving]
         t, links = tree((paths / np.abs(paths).sum(axis=1, keepdims=True)).T), len(paths)
-        with self._clock.paused():  # for the compiler
-            reaches(t, np.zeros((0, links)), np.zeros(0), np.zeros(0), np.zeros(0, np.int64))
-            settle(t, 0, np.ones(links))
+        turns = np.zeros(paths.shape[1], complex)
+
+        def corners_of(low: Floats, high: Floats, gaps: Floats) -> tuple[Floats, Ints]:
+            found = np.zeros(low.shape), np.zeros(len(low), np.int64)
+            reaches(t, low, high, gaps, *found)
+            return found
 
         def phases_for(aim: Floats, gap: float) -> Floats:
-            reaches(t, aim[None], np.array([gap]), np.zeros(1), leaf := np.zeros(1, np.int64))
-            settle(t, leaf[0], aim)
-            return np.angle(t.turns[0, 1:] * t.turns[0, 0].conj())
+            settle(t, corners_of(aim[None], aim[None], np.array([gap]))[1][0], aim, turns)
+            return np.angle(turns[1:] * turns[0].conj())
+
+        with self._clock.paused():  # for the compiler
+            phases_for(np.ones(links), 1.0)
 
         cells = np.stack([np.eye(links), *np.ones((2, links, links))], axis=1)  # low, high, price
         bounds, closed = np.full(links, bound), -math.inf
         while self._clock.left and len(cells) < _MOST_CELLS:
-            blame = (cells[:, 1] - cells[:, 0]) * (cells[:, 2] + 0.02)
+            blame = (cells[:, 1] - cells[:, 0]) * (cells[:, 2] + 0.1)
             is_open = (bounds > self._target) & (blame.max(axis=1) > _ROUNDING)
             closed = max(closed, bounds[~is_open].max(initial=-math.inf))
             cells, bounds, blame = cells[is_open], bounds[is_open], blame[is_open]
             if not len(cells):
                 break
-            gaps, ranked = blame.sum(axis=1) / 30, np.argsort(-bounds, kind="stable")
+            gaps, ranked = blame.sum(axis=1) / 7, np.argsort(-bounds, kind="stable")
             tried = ranked[: 1 if self._rest.batch == 1 else 3]
             phases = np.array([phases_for(cells[k, :2].mean(axis=0), gaps[k]) for k in tried])
             chosen, copies = np.sort(ranked[: self._rest.batch]), np.ones(len(cells), int)
@@ -128,11 +133,9 @@ class PhaseSearch:
             cells, bounds = cells.repeat(copies, axis=0), bounds.repeat(copies)
             cells[first, 1, axes] = cells[first + 1, 0, axes] = middles
             new = np.column_stack([first, first + 1]).ravel()
-            scales, leaves = np.zeros(len(new)), np.zeros(len(new), np.int64)
-            reaches(t, cells[new, 0], gaps[chosen].repeat(2), scales, leaves)
+            corners, leaves = corners_of(cells[new, 0], cells[new, 1], gaps[chosen].repeat(2))
             prices = t.prices[leaves, :-1]
             cells[new, 2] = prices / np.maximum(prices.sum(axis=1, keepdims=True), 1e-300)
-            corners = np.minimum(np.minimum(scales, 1.0)[:, None] * cells[new, 1], 1.0)
             bounds[new] = np.minimum(bounds[new], self._ask(phases, self._ceilings(corners))[1])
         return max(closed, bounds.max(initial=-math.inf))
 

@@ -23,7 +23,7 @@ def settled_surface(problem: Declaration, antennas: Mapping[str, int]) -> Declar
         )
     if isinstance(phases := surface.phases, tuple) and len(phases) != surface.elements:
         raise InputError(
-            f"surface.phases: it lists {len(phases)} for {surface.elements} elements. Give one each."
+            f"surface.phases: it lists {len(phases)}. Give one for each of {surface.elements}."
         )
     surface = _hop("surface", surface, surface.elements, antennas, bool(problem.transmitters))
     return problem.model_copy(update={"surface": surface})
