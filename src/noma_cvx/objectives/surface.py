@@ -95,6 +95,8 @@ class SurfaceRays(Search):
 
     def __init__(self, plan: Plan) -> None:
         super().__init__(plan.context(), ALONG_RAYS)
+        if (short := plan.free_orders) and not plan.orders.noma:  # it is asked very often
+            plan = replace(plan, orders=replace(plan.orders, listed=tuple(short)))
         self._plan, self._search = plan, cache(search_of)
         pooled = plan.layout.has_free_pieces
         self._inner = finer(plan, ALONG_RAYS) if pooled else plan.with_settings(tolerance=None)

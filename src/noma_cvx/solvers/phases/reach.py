@@ -8,7 +8,7 @@ that would rather reflect less than everything, so a node may hold such an eleme
 
 import cmath
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -58,7 +58,8 @@ def tree(paths: Complexes) -> Tree:
     given = padded, np.abs(padded), padded.view(float).T.copy()
     arcs = np.outer([0, np.pi], np.ones(count)), np.zeros(count, np.int64)
     work = np.zeros((3, 3), complex), np.zeros((2, _STEPS + 4, links)), np.zeros((3, links))
-    return Tree(*given, *nodes, np.array([1, 0, 0]), stack, *arcs, *work)
+    arrays: list[Any] = [*given, *nodes, np.array([1, 0, 0]), stack, *arcs, *work]
+    return Tree._make(arrays)
 
 
 @summing
@@ -328,6 +329,12 @@ def _visit(
     return least
 
 
+@inner
+def _along(t: Tree, node: int, aim: Floats) -> float:
+    """The priced sum of two or three amplitudes. The third price of two is zero."""
+    return t.prices[node, 0] * aim[0] + t.prices[node, 1] * aim[1] + t.prices[node, 2] * aim[-1]
+
+
 @kernel
 def reaches(
     t: Tree, lows: Floats, highs: Floats, gaps: Floats, corners: Floats, leaves: Ints
@@ -336,16 +343,12 @@ def reaches(
 
     The `corners` start at zero. `leaves` gets the node that last raised each.
     """
-    prices, levels = t.prices, t.level
     for q in range(len(lows)):
-        low, high, corner, least = lows[q], highs[q], corners[q], 0.0
-        x, y, z = low[0], low[1], low[-1] * (len(low) > 2)
-        winner = t.counts[1]
-        for turn in range(t.counts[0] + 1):
-            node = turn - 1 if turn else winner  # the last winner rules out most
-            if levels[node] > least * (
-                prices[node, 0] * x + prices[node, 1] * y + prices[node, 2] * z
-            ):
+        low, high, corner = lows[q], highs[q], corners[q]
+        least = _visit(t, t.counts[1], low, high, gaps[q], corner, 0.0)  # it rules out most
+        for node in range(t.counts[0]):
+            may_pass = t.level[node] > least * _along(t, node, low)
+            if may_pass and _passes(t, node, low, high, corner, False):
                 least = _visit(t, node, low, high, gaps[q], corner, least)
         leaves[q] = t.counts[1]
 

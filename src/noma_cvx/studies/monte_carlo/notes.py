@@ -33,6 +33,8 @@ def curve_label(run: Run, scheme: str) -> str:
     baseline = scheme not in ("best", "capacity")
     each = (study.label(scheme, local=run.settings.local) for study in run.studies)
     label = " or ".join(dict.fromkeys(each))  # a sweep of the carriers turns OMA into OFDMA
+    if scheme == "random_phases":
+        return label  # its powers are optimised, but those words would seem to be of the phases
     return (
         label
         + (" for each draw" if label.endswith(LOCAL) else ", optimised for each draw") * baseline
