@@ -159,13 +159,16 @@ class Steering:
         beams = [self._beams[self._layout.codeword_names.index(n)] for n in own.codeword_names]
         return directions(own, channel, beams) * np.sqrt(watts)[:, None, None]
 
+    def sent(self, gains: Gains) -> Signals:
+        """For one allocation on the first channel."""
+        return self.sent_on(self._layout, self.through(gains)[0], self.watts)
+
     def beams(self, gains: Gains) -> Beams:
-        """For one allocation on the first channel, where the link has a choice of them."""
-        gains = self.through(gains)
-        if (link := self._layout.link).is_linear:
-            return Beams(() if link.is_scalar else link.aimed(self._layout, gains[0], self.watts))
-        sent = directions(self._layout, gains, self._beams)[0] * np.sqrt(self.watts)[:, None, None]
-        return Beams(self._layout.link.beams(self._layout, sent))
+        """The same as beams, if there are antennas."""
+        layout, channel = self._layout, self.through(gains)[0]
+        return Beams(
+            () if layout.link.is_scalar else layout.link.aimed(layout, channel, self.sent(gains))
+        )
 
 
 def _read_phases(system: System, given: Any) -> Floats | int:

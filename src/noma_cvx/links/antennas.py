@@ -31,7 +31,7 @@ class VectorLink(Link):
     def check(self, problem: Declaration) -> None:
         if problem.channel.ranked:
             raise InputError(
-                "channel.ranked: with antennas, users have no order of strength. Remove this key."
+                f"channel.ranked: with {self.key}, users have no order of strength. Remove it."
             )
         for name in (name for name, user in problem.users.items() if user.outage is not None):
             raise InputError(
@@ -149,6 +149,16 @@ class Covariances(VectorLink):
         shared = layout.wanted.sum(axis=0) > 1
         steered = np.array(layout.antennas)[layout.part_senders] > 1
         return np.where(shared & steered, np.nan, super().slot_gains(layout, channel))
+
+    def rough_slot_snrs(self, layout: Layout, channel: Gains, watts: Floats) -> Floats:
+        """Each codeword has the beam "mrt", and as much power as its declared senders allow."""
+        beams = directions(layout, channel, ["mrt"] * len(layout.codewords))
+        alone = beams[0] * np.eye(len(layout.codewords))[..., None, None]
+        shares = self.spent(layout, alone) * (self.widths(layout)[0] > 0)
+        most = np.divide(watts, shares, np.full(shares.shape, np.inf), where=shares > 0).min(axis=1)
+        return (
+            beam_gains(layout, channel, beams) * np.nan_to_num(most, posinf=0) @ layout.carrying.T
+        )
 
     def pooled_fades(self, layout: Layout) -> int:
         return min((layout.antennas[sender] for sender in layout.senders), default=1)

@@ -91,6 +91,10 @@ class Link(ABC):
         )
         return sum(each, np.zeros(1))
 
+    def rough_slot_snrs(self, layout: Layout, channel: Gains, watts: Floats) -> Floats:
+        """The same with no search, and so with no NaN."""
+        return self.slot_snrs(layout, channel, watts)
+
     # The budgets.
 
     def spent(self, layout: Layout, sent: Signals) -> Floats:

@@ -102,7 +102,7 @@ class ReceiveAntennas(VectorLink):
 
     def legend(self, layout: Layout) -> str:
         return (
-            ". V[user, codeword] is v vᴴ, for the vector v that arrives over the noise's "
+            ". V[user, codeword] is v v^H, for the v that arrives over the noise's "
             "amplitude, and C(S / N) stands for log2 det(N + S) - log2 det(N)."
         )
 

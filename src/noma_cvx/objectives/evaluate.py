@@ -13,7 +13,6 @@ from noma_cvx.errors import InputError, SolverError, warn
 from noma_cvx.io.tables.dataset import Dataset
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
-from noma_cvx.links.antennas import stacked
 from noma_cvx.objectives.carriers.given import CarrierChooser
 from noma_cvx.objectives.evaluation import VERDICTS, Evaluation, Evaluations, sinrs_of
 from noma_cvx.objectives.figures import shares_of
@@ -264,11 +263,11 @@ def _single(
     watts = np.array([power[0] for power in graded.powers.values()])
     rates = np.array([rate[0] for rate in graded.rates.values()])
     order, phases = graded.order[0], group.steering.phases(group.gains)
-    beams = NO_BEAMS if carriers_of(group.system) else group.steering.beams(group.gains)
-    sent = (
-        stacked([*beams.values()], max(layout.antennas))
-        if beams and not layout.link.is_linear
-        else watts
+    steering, gains = group.steering, group.gains
+    beams, sent = (
+        (NO_BEAMS, watts)
+        if carriers_of(group.system)
+        else (steering.beams(gains), steering.sent(gains))
     )
     result = Evaluation(
         objective=graded.objective,
@@ -297,7 +296,7 @@ def _single(
         return (
             replace(result, **carriers, message=message) if carriers or not layout.parts else result
         )
-    gains = group.steering.gains(group.gains)[0]
+    gains = steering.gains(gains)[0]
     steps = list(receptions(order, layout, gains, watts, rates))
     if any(step.rate > step.capacity * (1 + 1e-9) for step in steps):
         raise SolverError("the rates failed the SINR recheck. Please report it.")

@@ -2,8 +2,9 @@
 
 from noma_cvx.objectives.carriers.search import CarrierSearch
 from noma_cvx.objectives.surface import SurfaceRates, SurfaceRays
-from noma_cvx.solvers.free_rates.rate_search import PooledSearch, RateSearch, search_of
+from noma_cvx.solvers.free_rates.rate_search import RateSearch, search_of
 from noma_cvx.solvers.orders.base import Search
+from noma_cvx.solvers.orders.pooled import PooledSearch
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.system.declaration.system import carriers_of
 

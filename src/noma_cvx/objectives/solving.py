@@ -32,8 +32,8 @@ from noma_cvx.objectives.searches import rate_search, ray_search
 from noma_cvx.objectives.stitching import stitched
 from noma_cvx.objectives.surface import OTHERWISE, finer, over_phases
 from noma_cvx.objectives.table import Asked, named
-from noma_cvx.solvers.free_rates.rate_search import in_own_unit
 from noma_cvx.solvers.orders.base import count_problems
+from noma_cvx.solvers.orders.pooled import in_own_unit
 from noma_cvx.solvers.planning import MANY, ONE_FREE, Plan, table_of
 from noma_cvx.solvers.settings import RayOptions, Settings
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, OPTIMAL, Answer, Answers

@@ -10,7 +10,8 @@ from noma_cvx.checks.converses import most_merit, times_alone
 from noma_cvx.links.fixed_beams import FixedBeams
 from noma_cvx.solvers.free_rates.rate_search import RateSearch, search_of, with_known
 from noma_cvx.solvers.orders.base import Search, count_problems
-from noma_cvx.solvers.phases.search import PhaseSearch, Rest, Solve
+from noma_cvx.solvers.phases.search import best_phases
+from noma_cvx.solvers.phases.trials import Rest, Solve, Trials
 from noma_cvx.solvers.planning import Plan
 from noma_cvx.solvers.task import Answer, Answers
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
@@ -58,17 +59,17 @@ def over_phases(
         def under(own: Plan, k: int = k) -> Solve:
             return lambda channels: solve(own, channels, k)
 
-        is_steered = not (layout.link.is_linear or settings.constraints)
+        is_steered = batch == 1 and not (layout.link.has_plain_rows or settings.constraints)
         near = (lambda answer: under(_on_its_beams(inner, answer))) if is_steered else None
         rest = Rest(
             under(inner), is_monotone(plan), settings.tolerance or tolerance, slack, batch, near
         )
         channel, wanting = gains[k if len(gains) > 1 else 0], np.any(layout.wanted, axis=1)
         with plan.clock.within(settings.time_limit):
-            search = PhaseSearch(surface, channel, wanting, rest, plan.clock)
-            answers[k] = search.answer(bounds[k], local=settings.local)
-            plan.log.local_phases |= search.is_local
-            plan.log.cut_short |= search.is_local and not plan.clock.left
+            trials = Trials(surface, channel, wanting, rest, plan.clock)
+            answers[k], is_local = best_phases(trials, bounds[k], local=settings.local)
+            plan.log.local_phases |= is_local
+            plan.log.cut_short |= is_local and not plan.clock.left
     return answers
 
 
@@ -173,6 +174,6 @@ class SurfaceRates:
         plan, tolerance = self._plan, OTHERWISE if program.goal.is_priced else ALONG_RAYS
         layout = replace(plan.layout, link=link_of(plan.system))
         bounds = most_merit(layout, gains, budgets_of(plan.system), program)
-        batch = _COMPILED if plan.engine.compiled and plan.layout.link.is_linear else 1
+        batch = _COMPILED if plan.engine.compiled and plan.layout.link.has_plain_rows else 1
         inner = finer(plan, tolerance)
         return over_phases(plan, inner, gains, solve, bounds, tolerance, program.resolution, batch)

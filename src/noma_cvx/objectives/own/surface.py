@@ -13,7 +13,8 @@ from noma_cvx.objectives.own.variables import BlockVariable
 from noma_cvx.objectives.results import Result
 from noma_cvx.objectives.surface import OTHERWISE
 from noma_cvx.solvers.clock import Clock
-from noma_cvx.solvers.phases.search import PhaseSearch, Rest
+from noma_cvx.solvers.phases.search import best_phases
+from noma_cvx.solvers.phases.trials import Rest, Trials
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import STATUSES, Answer, Answers
 from noma_cvx.support.frozen import Gains
@@ -63,8 +64,8 @@ def with_best_phases(
         len(layout.transmitters) == 1 and "received" not in used and ALPHA not in "".join(rules)
     )
     rest = Rest(solve, layout.link.is_scalar and (is_downlink or is_uplink), tolerance)
-    phases = PhaseSearch(surface, block._whole_channel, wanting | ("received" in used), rest, clock)
-    best = phases.answer(math.inf, local=settings.local)
+    trials = Trials(surface, block._whole_channel, wanting | ("received" in used), rest, clock)
+    best, is_local = best_phases(trials, math.inf, local=settings.local)
     angles = np.zeros(surface.elements) if best.phases is None else best.phases
     clock.start(settings.time_limit / 10)
     result = solved(surface.through(block._whole_channel, angles))
@@ -76,7 +77,7 @@ def with_best_phases(
     stopped = f"The search stopped early: the optimum lies between {low:.9g} and {high:.9g}."
     facts: dict[str, Any] = {"status": status, "bounds": (low, high), "warnings": ()}
     if status == "feasible":
-        facts |= {"message": _LOCAL} if phases.is_local else {"warnings": (stopped,)}
+        facts |= {"message": _LOCAL} if is_local else {"warnings": (stopped,)}
     elif status != result.status:
         facts["message"] = ""
     for each in blocks:

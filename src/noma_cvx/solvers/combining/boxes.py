@@ -1,23 +1,16 @@
-"""Any program of rates, by a branch and bound over boxes of powers.
-
-A row is F(p) − G(p), for two concave log dets. Tangents lie above F. G is also submodular, so the
-plane through a chain of the box's corners lies below it. Each node is then a linear program.
-"""
+"""Any program of rates with receive antennas, by a branch and bound over boxes of powers."""
 
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cache
-from typing import Any
 
 import numpy as np
-from scipy.optimize import linprog
 
 from noma_cvx.checks.converses import most_merit
 from noma_cvx.checks.recheck import achieves
-from noma_cvx.links.antennas import energy
-from noma_cvx.links.receive_antennas import combined_sinrs, whitened
 from noma_cvx.solvers.branching import Children
+from noma_cvx.solvers.combining.relaxation import Point, Relaxation
 from noma_cvx.solvers.free_rates.coordinates import PowerCoordinates
 from noma_cvx.solvers.free_rates.polish import basis_for, polish
 from noma_cvx.solvers.free_rates.run import Run, in_turn
@@ -36,15 +29,11 @@ from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.orders.catalogue import Candidate
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain, like
-from noma_cvx.system.rule.law import capacity, nats
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 from noma_cvx.system.rule.rows import Row, RowTable, rows_of_chain, tabulate
 
-_SAFE, _PENALTY, _LIFT = 1e-11, 1e5, 2e-9
+_LIFT = 2e-9  # of the floors, so that a local search's last digits leave them met
 _TANGENTS, _EVERY_SUBSET = 6, 6
-_EXACTLY = {"primal_feasibility_tolerance": 1e-10, "dual_feasibility_tolerance": 1e-10}
-
-Point = tuple[Floats, Floats]  # watts and rates
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,7 +44,7 @@ class Box:
     low: Floats
     high: Floats
     points: tuple[Point, ...] = ()  # the last is where its own program ended
-    steep: Floats | None = None  # how fast each power moves the rows that bind, at `low`
+    steep: Floats | None = None  # as in `Relaxed`
     is_climbed: bool = False
 
 
@@ -119,8 +108,6 @@ class _BoxRun(Run[Box]):
                 self.step()
 
     def branch(self, bound: float, box: Box) -> Children[Box]:
-        if not box.points or box.steep is None:
-            return [(bound, None)]
         is_better = self._keep(box.order, *box.points[-1])
         if not box.is_climbed or is_better or self.nodes.bit_count() == 1:
             point = self._climb(box.order, *box.points[-1])
@@ -175,111 +162,18 @@ class _BoxRun(Run[Box]):
         return is_better
 
     def _bounded(self, box: Box, most: float) -> tuple[float, Box]:
-        """The variables run from 0 to 1: the powers across the box, the rates and the scale."""
-        program, table, budgets = (
-            self._program,
-            self._owner.rows_of(box.order),
-            self._context.budgets,
-        )
-        low, high = box.low, box.high
+        program, layout, low, high = self._program, self._layout, box.low, box.high
         if program.goal == Goal.POWER:
-            high = np.maximum(np.minimum(high, -self._best.value - low.sum() + low), low)
-        width, arrivals, total = high - low, self._arrivals[table.user], table.signal + table.noise
-        caps = capacity(combined_sinrs(arrivals, table.signal * high, table.noise * low)) * (
-            1 + _SAFE
-        )
-        tops = np.where(table.load > 0, caps[:, None], np.inf).min(axis=0)
-        scale = max(program.merit(tops, 0.0), 0.0) * (program.goal == Goal.SCALE)
-
-        def log_det(watts: Floats) -> Floats:
-            modes = np.linalg.svd(arrivals * np.sqrt(watts)[..., None], compute_uv=False)
-            return capacity(modes**2).sum(axis=-1)
-
-        def slopes(watts: Floats) -> Floats:
-            return total * energy(whitened(arrivals, total * watts)[0], -2) / nats(1.0)
-
-        # The corners that are nearest the last point give the highest plane there.
-        kept = [(np.clip(p, low, high), r) for p, r in box.points[-_TANGENTS:]]
-        points = [(low + width / 2, tops), *kept]
-        ranks = np.argsort(np.argsort((low - points[-1][0]) / np.where(width > 0, width, 1.0)))
-        chain = log_det(
-            table.noise * (low + width * (ranks < np.arange(len(low) + 1)[:, None]))[:, None]
-        )
-        chords, near = np.diff(chain, axis=0)[ranks].T, np.array([p for p, _ in points])[:, None]
-        heights, tangents = log_det(total * near) * (1 + _SAFE), slopes(near)
-        heights += (tangents * (low - near)).sum(axis=-1) - chain[0] + _SAFE * chain[-1]
-        sums, least, rising = program.rows_near(np.array([r for _, r in points]))
-        spent = np.eye(len(budgets))[:, self._layout.senders]
-        limits, room = (
-            np.vstack([spent, -table.own_powers]),
-            np.append(budgets, table.own_constants),
-        )
-        blocks: list[
-            tuple[Any, Any, Any, Floats]
-        ] = [  # of powers, rates and scale, at most the last
-            (
-                (chords - tangents * width).reshape(-1, len(low)),
-                np.tile(table.load, (len(points), 1)),
-                0.0,
-                heights.ravel(),
-            ),
-            (0.0, table.load, 0.0, caps),
-            (0.0, -sums, rising[:, None], -least),
-            (limits * width, 0.0, 0.0, room - limits @ low),
-        ]
-        units = np.ones(len(low)), tops, np.array([scale])
-        matrix = np.vstack(
-            [
-                np.hstack(
-                    [x * unit + np.zeros((len(rhs), 1)) for x, unit in zip(own, units, strict=True)]
-                )
-                for *own, rhs in blocks
-            ]
-        )
+            high = np.clip(-self._best.value - low.sum() + low, low, high)
+        spent = layout.link.spent(layout, np.eye(len(low))).T / self._context.budgets[:, None]
+        kept = [(np.clip(watts, low, high), rates) for watts, rates in box.points[-_TANGENTS:]]
         price = program.watt_price(max(self.target, 0.0))
-        gain = np.hstack([-price * width, program.prices * tops, scale])
-        bound, point, duals = _most(gain, matrix, np.hstack([rhs for *_, rhs in blocks]))
-        bound -= price * low.sum()
-        if program.goal == Goal.RATIO and math.isfinite(bound):  # Dinkelbach's step
+        relaxation = Relaxation(self._owner.rows_of(box.order), self._arrivals, spent)
+        bound, point, steep = relaxation.solve(program, price, low, high, kept)
+        if point is None:
+            return bound, replace(box, steep=None)
+        if program.goal == Goal.RATIO:  # Dinkelbach's step
             excess = bound - price * program.circuit
             watts = program.circuit + (high if excess <= 0 else low).sum()
             bound = price + excess / watts if watts else math.inf
-        if point is None:
-            return min(most, bound), replace(box, steep=None)
-        weights = duals[: len(caps) * (len(points) + 1)].reshape(-1, len(caps)).sum(axis=0)
-        steep = (slopes(low) * (1e-3 + weights / (weights.max() or 1.0))[:, None]).max(axis=0)
-        found = low + width * point[: len(low)], tops * point[len(low) : -1]
-        return min(most, bound), replace(box, high=high, points=(*kept, found), steep=steep)
-
-
-def _most(gain: Floats, matrix: Floats, rhs: Floats) -> tuple[float, Floats | None, Floats]:
-    """A proven bound on `gain @ x` where `matrix @ x <= rhs` in the unit box, a point, and duals.
-
-    The solver may break the rows at a price, so that it has duals also where there is no point.
-    """
-    sizes, unit = (
-        np.maximum(np.abs(matrix).max(axis=1), np.abs(rhs)) + 1e-300,
-        np.abs(gain).max() or 1.0,
-    )
-    rows, ends = (
-        np.column_stack([matrix / sizes[:, None], -np.ones(len(rhs))]),
-        [(0, 1)] * len(gain),
-    )
-    found = linprog(
-        np.append(-gain / unit, _PENALTY),
-        rows,
-        rhs / sizes,
-        bounds=[*ends, (0, None)],
-        options=_EXACTLY,
-    )
-    if not found.success:
-        return math.inf, np.full(len(gain), 0.5), np.ones(len(rhs))
-    duals = np.maximum(-found.ineqlin.marginals, 0) / sizes * unit
-    level = duals @ rhs + 1e-13 * (duals @ (np.abs(matrix).sum(axis=1) + np.abs(rhs)) + unit)
-    if level + np.maximum(-duals @ matrix, 0).sum() < 0:
-        return -math.inf, None, duals
-    return (
-        float(level + np.maximum(gain - duals @ matrix, 0).sum()),
-        np.clip(found.x[:-1], 0, 1),
-        duals,
-    )
+        return min(most, bound), replace(box, high=high, points=(*kept, point), steep=steep)

@@ -6,6 +6,7 @@ from noma_cvx.links.link import Link
 from noma_cvx.solvers.methods.method import Method, Request
 from noma_cvx.solvers.orders.base import Context, Search
 from noma_cvx.solvers.orders.convex_search import ConvexSearch
+from noma_cvx.solvers.orders.pooled import PooledSearch
 from noma_cvx.solvers.task import FreeEngine
 from noma_cvx.support import limits
 from noma_cvx.system.rule.rows import RowTable
@@ -34,7 +35,6 @@ class Combining(Method):
     def search(self, context: Context, table: RowTable) -> Search:
         from noma_cvx.solvers.combining.boxes import PowerBoxes
         from noma_cvx.solvers.combining.fixed_point import FixedPoint
-        from noma_cvx.solvers.free_rates.rate_search import PooledSearch
 
         if table.own or (table.signal.sum(axis=1) > 1).any():  # then no powers are least in all
             return PooledSearch(context, np.eye(table.load.shape[1]), PowerBoxes(context, table))

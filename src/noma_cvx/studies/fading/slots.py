@@ -9,7 +9,6 @@ from collections import Counter
 import numpy as np
 
 from noma_cvx.channels.steering import Steering
-from noma_cvx.links.antennas import beam_gains, directions
 from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.declaration.system import System, layout_of, link_of, unallocated
 from noma_cvx.system.orders.layout import marks_by
@@ -36,29 +35,15 @@ class Slots:
             )
 
     def snrs(self, channels: Gains) -> Floats:
-        """Problems by users by slots. Where the best gain needs a search, each slot has `mrt`."""
+        """Problems by users by slots. In place of a search, a slot has `mrt` and the given phases."""
         layout = layout_of(self._alone)
         snrs = link_of(self._alone).slot_snrs(layout, channels, self._spent)
         if np.isnan(snrs).any():
-            snrs = np.where(
-                np.isnan(snrs), self._unsearched(self._steering.through(channels)), snrs
+            rough = layout.link.rough_slot_snrs(
+                layout, self._steering.through(channels), self._spent
             )
+            snrs = np.where(np.isnan(snrs), rough, snrs)
         slots = np.empty((*snrs.shape[:2], len(self.parts)))
         for k, own in enumerate(self.parts):
             slots[..., k] = snrs[..., own > 0].min(axis=-1)
         return slots
-
-    def _unsearched(self, channels: Gains) -> Floats:
-        """At the given phases, with as much power as the transmitters spend."""
-        layout = layout_of(self._alone)
-        if layout.link.is_linear:
-            return layout.link.slot_snrs(layout, channels, self._spent)
-        sent = directions(layout, channels, ["mrt"] * len(layout.codewords))
-        shares = layout.link.spent(layout, sent[0] * np.eye(sent.shape[1])[..., None, None])
-        shares *= layout.link.widths(layout)[0] > 0
-        watts = np.divide(self._spent, shares, np.full(shares.shape, np.inf), where=shares > 0)
-        return (
-            beam_gains(layout, channels, sent)
-            * np.nan_to_num(watts.min(axis=1), posinf=0.0)
-            @ layout.carrying.T
-        )

@@ -48,12 +48,13 @@ class Run:
     @cached_property
     def _in_kernels(self) -> bool:
         programs = ((plan, self.objective.demand(plan.system).program) for plan in self.plans)
-        return all(p.engine.in_kernels(p.layout, p.settings, program) for p, program in programs)
+        each = (p.engine.in_kernels(p.layout, p.settings, program) for p, program in programs)
+        return all(each) and not self.system.surface
 
     @property
     def suits_threads(self) -> bool:
-        """With scalar gains, free rates and searches over orders spend much time in Python."""
-        return self.is_quick or (self._in_kernels and not link_of(self.system).is_scalar)
+        """With only powers to choose, free rates and searches over orders spend much time in Python."""
+        return self.is_quick or (self._in_kernels and not link_of(self.system).has_plain_rows)
 
     def chunks(self, draws: int) -> list[list[Chunk]]:
         """Those of each point."""
