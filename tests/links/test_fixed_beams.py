@@ -102,12 +102,30 @@ def test_every_study_takes_them(tmp_path):
         ({"u0": [1, 0], "u1": [1]}, r"fixed_beams\.u1: it has 1 entry"),
         ({"u0": [1, 0], "u1": [0, 0]}, r"fixed_beams\.u1: it is zero"),
         ({"u0": "mrt", "u1": "zf", "u2": "zf"}, r"fixed_beams\.u2: there is no such"),
+        ({}, "the table is empty"),
         (np.eye(2), "rows or as columns"),
     ],
 )
 def test_bad_beams_are_named(beams, words):
     with pytest.raises(nc.InputError, match=words):
         nc.max_min_rate(cell(), beams=beams)
+
+
+def test_the_option_and_a_sweep_of_the_key_are_not_both_taken():
+    values = {"fixed_beams": ["mrt", "zf"]}
+    with pytest.raises(nc.InputError, match="the option `beams` takes its place"):
+        nc.sweep(nc.max_min_rate, cell(), values, beams="rzf")
+    with pytest.raises(nc.InputError, match="the option `beams` takes its place"):
+        nc.simulate(cell(), objective="max-min", sweep=values, beams="rzf")
+    swept = nc.sweep(nc.max_min_rate, cell(), values, "sdma")
+    assert [each.value for each in swept] == pytest.approx([0.960542, 0.316259], abs=1e-6)
+
+
+def test_evaluate_reads_what_batch_wrote(tmp_path):
+    system = cell(fixed_beams="mrt")
+    nc.batch(system, {"h": H[None]}, tmp_path / "a.csv", "sdma", objective="max-min")
+    graded = nc.evaluate(system, "sdma", channels=tmp_path / "a.csv", objective="max-min")
+    assert graded.value == pytest.approx([0.960542], abs=1e-6)
 
 
 def test_rzf_is_refused_where_a_block_changes_the_noise():

@@ -141,6 +141,7 @@ def test_rates_beyond_the_budgets_are_proved_infeasible():
             "constraints: .*antennas",
         ),
         (lambda: nc.solve(uplink(), engine="cvxpy"), "engine: .*antennas"),
+        (lambda: nc.solve(uplink(), beams="zf"), "always has the MMSE receiver"),
         (lambda: nc.Block(uplink()), "antennas: a block"),
     ],
 )

@@ -173,6 +173,11 @@ def test_rates_that_no_phases_meet_are_infeasible():
     assert nc.min_power(cell(min_rates=RATES, power=10.15)).status == "optimal"
 
 
+def test_the_snr_is_not_swept_as_if_there_were_no_surface():
+    with pytest.raises(nc.InputError, match="snr: with a surface"):
+        nc.sweep(nc.max_min_rate, cell(), {"snr": ["0 dB"]})
+
+
 def test_a_search_that_stops_early_says_so():
     system = cell(*drawn(0, 3, 256), min_rates=dict.fromkeys(["u0", "u1", "u2"], 1))
     with pytest.warns(match="stopped before its tolerance"):
@@ -200,6 +205,8 @@ def test_phases_are_saved(suffix, tmp_path):
         ({"users.u0.snr": "10 dB"}, "this needs the noise"),
         ({"users.u0.gain": 1}, "needs the phase of every path"),
         ({"surface.phases": ["1j"] * 4}, "in radians"),
+        ({"surface.phases": "u7"}, "surface.phases: there is no user"),
+        ({"surface.gain": [1, 1, 1, 1]}, "one number for all the elements"),
         ({"carriers": 2}, "surface: this does not work together with carriers"),
     ],
 )

@@ -38,13 +38,14 @@ def fixed_gains(system: System) -> Gains:
             )
         if lacking.any():
             example = '[1, "0.3+0.2j", ...]'
+            reason = "coherent = true" if system.coherent else "antennas"
             example = (
                 f"{{ {next(iter(system.transmitters))} = {example}, ... }}"
                 if system.transmitters
                 else example
             )
             raise InputError(
-                f"users.{name}: with antennas, one channel to solve for needs its direction. Give "
+                f"users.{name}: with {reason}, one channel to solve for needs its direction. Give "
                 f"h = {example} and the noise in place of its gain, or draw the vectors with "
                 "`noma-cvx simulate`."
             )

@@ -76,14 +76,14 @@ def solve(
     from noma_cvx.solvers.settings import Settings
     from noma_cvx.system.declaration.system import on_beams
 
-    chosen, run.system = named(goal.objective, goal.split), on_beams(run.system, beams)
+    chosen = named(goal.objective, goal.split)
     settings = Settings(method=method, jobs=run.jobs, **vars(solving))
     if certificate is not None:
         if run.sweep:
             raise InputError("--certificate: it proves one problem. Leave out --sweep.")
         check_outputs(run.file, run.output, certificate=(certificate, "certificate"))
-        claim = Claim.make(run.system, chosen, goal.orders, settings)
-    result = run.of("Solving", nc.solve, method=method, **vars(goal), **vars(solving))
+        claim = Claim.make(on_beams(run.system, beams), chosen, goal.orders, settings)
+    result = run.of("Solving", nc.solve, method=method, beams=beams, **vars(goal), **vars(solving))
     if certificate is not None:
         with progress_bar("Proving"):
             nc.save(claim.prove(result), certificate)

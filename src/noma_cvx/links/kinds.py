@@ -58,6 +58,11 @@ def _without_a_surface(
         return Coherent(tuple(members), tuple(antennas), budgets)
     beams = FixedBeams(given, budgets * follows_the_noise(given)) if several and given else None
     if max(counts := tuple(user.antennas for user in users)) > 1:
+        if given and not several:
+            raise InputError(
+                "fixed_beams: these are the transmitters' beams, and each has one antenna. Leave "
+                "them out. A user with antennas always has the MMSE receiver."
+            )
         return ReceiveAntennas(counts, beams)
     has_h = any(user.h for user in users) and not problem.surface
     return beams or (COVARIANCES if several else ONE_ANTENNA if has_h else SCALAR)

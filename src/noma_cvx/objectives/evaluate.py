@@ -102,10 +102,10 @@ def evaluate(
             problems, notes = dataset.usable(), dataset.notes
             if powers is None:
                 own, headings = dataset.given_powers(problems)
-            for name in ["beams"] * (beams is None) + ["phases"] * bool(
-                system.surface and phases is None
-            ):
-                dataset.refuse_unread(name)
+            if beams is None and not system.fixed_beams:
+                dataset.refuse_unread("beams")
+            if phases is None and system.surface:
+                dataset.refuse_unread("phases")
             used = (*dataset.used, *headings)
     told, groups = len(notes), []
     solve = TableSolver(chosen, orders, settings, many=len(problems) != 1)

@@ -37,7 +37,7 @@ class Figures(Record, Generic[N]):
             "order": order,
             **{f"power_{name}": watts for name, watts in self.powers.items()},
             **{f"beam_{name}": _beam_text(matrix) for name, matrix in beams.items()},
-            **{f"power_{name}": watts for name, watts in getattr(self, "shares", {}).items()},
+            **{f"share_{name}": watts for name, watts in getattr(self, "shares", {}).items()},
             **({} if phases is None else {"phases": _phases_text(np.asarray(phases))}),
             "message": message,
             **{f"rate_{name}": rate for name, rate in self.rates.items()},

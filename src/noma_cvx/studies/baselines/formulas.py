@@ -4,11 +4,19 @@ import numpy as np
 
 from noma_cvx.checks.converses import capacity_for
 from noma_cvx.errors import InputError
+from noma_cvx.links.fixed_beams import FixedBeams
+from noma_cvx.links.receive_antennas import ReceiveAntennas
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.studies.baselines.coded_multicast import CodedMulticast
 from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_shannon
+from noma_cvx.system.declaration.system import (
+    System,
+    budgets_of,
+    layout_of,
+    link_of,
+    require_shannon,
+)
 from noma_cvx.system.orders.catalogue import require_two_user_form
 from noma_cvx.system.rule.demands import AlongRay, Posed
 
@@ -17,8 +25,8 @@ Figures = tuple[Floats, Floats | None]  # the values, and the joules of a delive
 
 def require_capacity(system: System, objective: Objective) -> None:
     """Refuse a problem whose capacity is not known."""
-    if system.surface:
-        raise InputError("surface: capacity is not known where phases are chosen. Leave it out.")
+    if system.surface or isinstance(link_of(system), FixedBeams | ReceiveAntennas):
+        raise InputError(f"{link_of(system).key}: capacity is not known with this. Leave it out.")
     if not (region := capacity_for(layout_of(system), budgets_of(system))):
         require_shannon(system, "capacity", "Leave it out.")
         raise InputError(

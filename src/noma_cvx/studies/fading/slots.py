@@ -35,7 +35,7 @@ class Slots:
             )
 
     def snrs(self, channels: Gains) -> Floats:
-        """Problems by users by slots. In place of a search, a slot has `mrt` and the given phases."""
+        """Problems by users by slots. For want of a search, some have `mrt` or the given phases."""
         layout = layout_of(self._alone)
         snrs = link_of(self._alone).slot_snrs(layout, channels, self._spent)
         if np.isnan(snrs).any():

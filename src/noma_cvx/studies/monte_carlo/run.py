@@ -53,7 +53,7 @@ class Run:
 
     @property
     def suits_threads(self) -> bool:
-        """With only powers to choose, free rates and searches over orders spend much time in Python."""
+        """On plain rows, free rates and searches over orders spend much time in Python."""
         return self.is_quick or (self._in_kernels and not link_of(self.system).has_plain_rows)
 
     def chunks(self, draws: int) -> list[list[Chunk]]:

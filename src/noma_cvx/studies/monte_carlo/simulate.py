@@ -158,7 +158,13 @@ def simulate(
     systems = systems_on(system, grid)
     begun = None if output is None else read_manifest(Path(output))
     try:
-        refuse_unused("simulate", {"objective": objective}, system, grid, systems)
+        refuse_unused(
+            "simulate",
+            {"objective": objective, "beams": options.get("beams")},
+            system,
+            grid,
+            systems,
+        )
     except InputError as error:
         if not begun:
             raise

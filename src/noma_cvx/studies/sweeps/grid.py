@@ -179,6 +179,8 @@ def _ratio(key: str, snr: Any) -> float:
 
 def _at_snr(system: System, ratio: float) -> System:
     """The system with all its noise scaled, so that the strongest link has this mean SNR."""
+    if system.surface:
+        raise InputError("snr: with a surface it depends on the phases. Sweep power instead.")
     require_system(system)
     factor, data = float((edge_gains(system) * budgets_of(system)).max() / ratio), system.to_dict()
     for name, user in system.users.items():

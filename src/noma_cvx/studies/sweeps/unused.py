@@ -12,7 +12,7 @@ from noma_cvx.objectives.table import OBJECTIVES, named
 from noma_cvx.studies.sweeps.grid import Grid, where
 from noma_cvx.system.declaration.pinned import refuse_pinned_budget
 from noma_cvx.system.declaration.schema import fold
-from noma_cvx.system.declaration.system import System, layout_of, min_rates_of
+from noma_cvx.system.declaration.system import System, antenna_counts, layout_of, min_rates_of
 
 # Each function's objective, unless it is given another. An outage reads what `power` reads.
 _OBJECTIVES = {
@@ -55,6 +55,8 @@ def _unused(
     """Patterns of keys, each with its reason and remedy. `rescaled` noise follows the budget."""
     given = options.get("objective")
     given = None if verb == "pair" and given in ("latest", "total", "time") else given
+    if options.get("beams") is not None and verb not in _AT_GIVEN_POWERS:
+        yield r"fixed_beams(\..+)?", "the option `beams` takes its place. Leave that out."
     if callable(given) or (verb == "pair" and given):  # a problem, or a block, may read any key
         return
     objective = named(given or _OBJECTIVES[verb])
@@ -65,7 +67,8 @@ def _unused(
     if verb not in _AT_GIVEN_POWERS:
         yield (
             r"(powers|beams)(\..+)?",
-            "the powers and beams are optimised here. Use `evaluate`, `outage` or `ergodic`.",
+            "the powers and beams are optimised here. Use `evaluate`, `outage` or `ergodic`."
+            + " Or sweep fixed_beams." * any(max(antenna_counts(each)) > 1 for each in systems),
         )
     else:
         for key in ("powers", "beams"):

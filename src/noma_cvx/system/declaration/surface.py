@@ -6,7 +6,7 @@ from typing import TypeVar
 from noma_cvx.errors import InputError
 from noma_cvx.support.frozen import FrozenMap
 from noma_cvx.system.declaration.names import resolve
-from noma_cvx.system.declaration.per_carrier import settled, settled_matrix
+from noma_cvx.system.declaration.per_carrier import settled_matrix
 from noma_cvx.system.declaration.schema import Declaration, Hop, User
 
 HOP_KEYS = ("h", "gain", "path_loss", "distance")
@@ -25,6 +25,8 @@ def settled_surface(problem: Declaration, antennas: Mapping[str, int]) -> Declar
         raise InputError(
             f"surface.phases: it lists {len(phases)}. Give one for each of {surface.elements}."
         )
+    if isinstance(phases, str):
+        resolve("surface.phases", "user", phases, [*problem.users, "random"])
     surface = _hop("surface", surface, surface.elements, antennas, bool(problem.transmitters))
     return problem.model_copy(update={"surface": surface})
 
@@ -52,12 +54,12 @@ def _hop(key: str, hop: H, elements: int, antennas: Mapping[str, int], by_name: 
     if len(antennas) > 1 and not is_table:
         raise InputError(f"{key}: give a table by transmitter, such as gain = {{ {first} = 0.5 }}.")
     values = {}
+    if kind == "gain" and any(isinstance(x, tuple) for x in (own.values() if is_table else [own])):
+        raise InputError(f"{key}: give one number for all the elements. For one each, give h.")
     for name, value in (own if is_table else {first: own}).items():
         where, name = key + f".{name}" * is_table, resolve(key, "transmitter", name, antennas)
         shape = (elements, "element"), (antennas[name], "transmit antenna")
-        values[name] = (
-            settled_matrix(where, value, *shape) if kind == "h" else settled(where, value, 1)
-        )
+        values[name] = settled_matrix(where, value, *shape) if kind == "h" else value
     if kind == "path_loss" and values[first] < 0:
         raise InputError(f'{key}: a loss is positive. Write "{-values[first]:g} dB".')
     return hop.model_copy(update={kind: FrozenMap(values) if is_table else values[first]})

@@ -605,6 +605,10 @@ def on_beams(system: System, beams: Any) -> System:
                 "An array could hold them as rows or as columns."
             )
         beams = dict(zip(names, beams, strict=True))
+    if isinstance(beams, Mapping) and not beams:
+        raise InputError(
+            "beams: the table is empty. Give a beam for each codeword, or leave it out."
+        )
     return system if beams is None else system.replace(fixed_beams=beams)
 
 

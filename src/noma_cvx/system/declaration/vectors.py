@@ -95,7 +95,7 @@ def read_vector(value: object) -> Vector:
     if not 0 < len(entries) <= limits.ANTENNAS:
         raise InputError(
             f"it has {len(entries):,} entries. Give one for each of 1 to {limits.ANTENNAS:,} "
-            f"antennas. {_EXAMPLE}"
+            f"antennas or elements. {_EXAMPLE}"
         )
     try:
         return ReadVector(map(read_complex, entries))
