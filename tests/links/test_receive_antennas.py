@@ -54,6 +54,17 @@ def test_the_heaviest_is_decoded_last():
     assert best.value == close(log_det(H, [[10, 10, 10], [0, 10, 10], [0, 10, 0]]).sum(), 1e-6)
 
 
+def test_five_transmitters_reach_the_polymatroid():
+    h, weights = drawn(2, 5, 4), [3, 1, 4, 2, 5]
+    subsets = np.array([*itertools.product((0, 1), repeat=5)][1:])
+    best = nc.max_min_rate(uplink(h), "joint")
+    shared = log_det(h, 10 * subsets) / subsets.sum(axis=1)
+    assert (best.status, best.value) == ("optimal", close(shared.min(), 1e-6))
+    best = nc.max_sum_rate(uplink(h, weights=dict(zip("ABCDE", weights, strict=True))))
+    heavier = np.array(weights) > np.arange(5)[:, None]
+    assert (best.status, best.value) == ("optimal", close(log_det(h, 10 * heavier).sum(), 1e-6))
+
+
 @pytest.mark.parametrize("seed", range(4))
 def test_another_antenna_never_hurts(seed):
     h = drawn(seed, 3, 3)

@@ -28,12 +28,13 @@ from noma_cvx.solvers.task import (
 from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.orders.catalogue import Candidate
 from noma_cvx.system.orders.layout import Layout
-from noma_cvx.system.orders.order import Chain, like
+from noma_cvx.system.orders.order import Chain, like, make_order
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 from noma_cvx.system.rule.rows import Row, RowTable, rows_of_chain, tabulate
 
 _LIFT = 2e-9  # of the floors, so that a local search's last digits leave them met
 _TANGENTS, _EVERY_SUBSET = 6, 6
+_ROOF = -1  # in place of an order, the convex rows that every order obeys
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +58,32 @@ def _with_joint_rows(user: str, chain: Chain, layout: Layout) -> list[Row]:
     return [*rows_of_chain(user, chain, layout), *(joint if chain[1:] else ())]
 
 
+def _roof(table: RowTable, layout: Layout) -> RowTable:
+    """Each user decodes jointly, and free of interference, what it decodes in every order."""
+
+    def rule(user: str, chain: Chain, layout: Layout) -> list[Row]:
+        rows = rows_of_chain(user, chain, layout, subsets=len(sum(chain, ())) <= _EVERY_SUBSET + 2)
+        return [replace(row, noise=()) for row in rows]
+
+    steps = {}
+    for user in table.orders[0].steps:
+        chains = {order.steps.get(user, ()) for order in table.orders}
+        always = set.intersection(*(set(sum(chain, ())) for chain in chains))
+        steps[user] = like((), [tuple(sorted(always))])
+    return tabulate([Candidate(make_order(steps))], layout, rule)
+
+
 class PowerBoxes:
     """The orders of one table."""
 
     def __init__(self, context: Context, table: RowTable) -> None:
         self.context, self.table = context, table
         self.rows_of = cache(
-            lambda k: tabulate([Candidate(table.orders[k])], context.layout, _with_joint_rows)
+            lambda k: (
+                _roof(table, context.layout)
+                if k == _ROOF
+                else tabulate([Candidate(table.orders[k])], context.layout, _with_joint_rows)
+            )
         )
 
     def warm_up(self, _: object) -> None:
@@ -98,14 +118,30 @@ class _BoxRun(Run[Box]):
         self._arrivals = self._layout.link.steered_gains(self._layout, self._gains, ())
 
     def plant(self) -> None:
-        high = self._context.budgets[self._layout.senders]
-        for order in range(len(self._owner.table.orders)):
+        high, table = self._context.budgets[self._layout.senders], self._owner.table
+        orders, is_roofed = list(range(len(table.orders))), len(table.orders) > 2
+        if is_roofed:  # first the orders that carry the most of what the roof allows
+            watts, rates = self._lower_ceiling(high, high, np.ones(table.load.shape[1]))
+            caps = table.carried(self._arrivals[None], watts[None])[:, 0]
+            strain, rows = (table.load @ rates / (caps + 1e-12)).round(6), table.rows_of
+            orders.sort(key=lambda k: (strain[rows[k]].max(initial=0.0), -len(rows[k])))
+        for order in orders:
             if not self.left or self._ceiling <= self.target:
                 self.add(self._ceiling, None)  # nothing is known of the orders that are left
                 break
             self.add(*self._bounded(Box(order, 0 * high, high), self._ceiling))
             if self._best.order is None:
                 self.step()
+                if is_roofed and self._best.powers is not None and self._best.rates is not None:
+                    self._lower_ceiling(high, self._best.powers, self._best.rates)
+
+    def _lower_ceiling(self, high: Floats, watts: Floats, rates: Floats) -> Point:
+        """By Kelley's cutting planes on the roof, from this point to the one returned."""
+        box = Box(_ROOF, 0 * high, high, ((watts, rates),))
+        for _ in range(_TANGENTS):
+            if self._ceiling > self.target:
+                self._ceiling, box = self._bounded(box, self._ceiling)
+        return box.points[-1]
 
     def branch(self, bound: float, box: Box) -> Children[Box]:
         is_better = self._keep(box.order, *box.points[-1])
