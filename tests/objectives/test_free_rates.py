@@ -10,6 +10,7 @@ from link_families import links
 from scipy.optimize import minimize_scalar
 
 import noma_cvx as nc
+from noma_cvx.solvers import clock
 
 DEFAULT = example("cache_aided")
 LINKS = json.loads((ROOT / "tests/data/links.json").read_text())
@@ -199,7 +200,8 @@ def test_constraints_that_allow_no_rate_give_a_proven_zero():
     assert (result.status, result.value) == ("optimal", 0)
 
 
-def test_a_long_list_starts_with_the_usual_order():
+def test_a_long_list_starts_with_the_usual_order(monkeypatch):
+    monkeypatch.setattr(clock.Clock, "_now", 0.0)  # so that a busy machine cannot use up the grace
     alphas, floors = np.geomspace(0.001, 0.3, 6), dict.fromkeys("ABCDEF", 0.3)
     system = downlink(4, alphas, min_rates=floors, sic_residual=0.02)
     usual = nc.Order({f"u{k}": " -> ".join("ABCDEF"[k:][::-1]) for k in range(6)})

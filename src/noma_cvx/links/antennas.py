@@ -31,7 +31,8 @@ class VectorLink(Link):
     def check(self, problem: Declaration) -> None:
         if problem.channel.ranked:
             raise InputError(
-                f"channel.ranked: with {self.key}, users have no order of strength. Remove it."
+                "channel.ranked: with antennas, coherent transmitters or a surface, users have no "
+                "order of strength. Remove it."
             )
         for name in (name for name, user in problem.users.items() if user.outage is not None):
             raise InputError(
