@@ -128,12 +128,9 @@ class Steering:
 
     def through(self, channels: Gains) -> Gains:
         """With the phases set."""
-        phases = self.phases(channels)
-        return (
-            self._surface.through(channels, phases)
-            if self._surface and phases is not None
-            else channels
-        )
+        if not self._surface or (phases := self.phases(channels)) is None:
+            return channels
+        return self._surface.through(channels, phases)
 
     def at(self, rows: Ints | slice) -> "Steering":
         """For some of the problems."""

@@ -130,7 +130,10 @@ def achieves(
     order: Order, layout: Layout, gains: Gains, budgets: Floats, powers: Signals, rates: Floats
 ) -> bool:
     """Whether the powers are allowed, and every step of every user decodes at these rates."""
-    within = (layout.link.spent(layout, powers) <= budgets * (1 + ROUNDING)).all()
+    within = (  # `decodable` checks the budgets that are sums of whole codewords
+        not layout.link.has_limits
+        or (layout.link.spent(layout, powers) <= budgets * (1 + ROUNDING)).all()
+    )
     gains, powers = layout.link.per_watt(layout, gains, powers)
     return bool(within and decodable(order, layout, gains, budgets, powers, rates)) and all(
         slack >= -SOLVER_SLACK for slack in own_slacks(order, layout, gains, powers)

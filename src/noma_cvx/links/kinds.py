@@ -35,10 +35,8 @@ _TOGETHER = {
 def link_for(problem: Declaration, antennas: Sequence[int], budgets: Sequence[float]) -> Link:
     """A user's own, or the one that the keys imply. The sequences run over all transmitters."""
     _refuse_mixtures(problem)
-    link, surface = (
-        _without_a_surface(problem, antennas, tuple(map(float, budgets))),
-        problem.surface,
-    )
+    link = _without_a_surface(problem, antennas, tuple(map(float, budgets)))
+    surface = problem.surface
     return Surface(link, surface.elements, bool(surface.h)) if surface else link
 
 

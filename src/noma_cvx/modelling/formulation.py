@@ -67,10 +67,8 @@ class Formulation(Displayed):
     ) -> None:
         self.order, self._bandwidth, self._channel = order, system.bandwidth, fixed_gains(system)
         self._layout = layout = layout_of(system)
-        table, constraints = (
-            tabulate_one(order, layout),
-            with_limits(constraints, layout, budgets_of(system).tolist()),
-        )
+        table = tabulate_one(order, layout)
+        constraints = with_limits(constraints, layout, budgets_of(system).tolist())
         self._space = space = space_for(table, layout, budgets_of(system), None)
         # The constraints stay as written, with their parameters and variables.
         space.widen(constrained=bool(constraints), entries=reads_entries(constraints, layout))

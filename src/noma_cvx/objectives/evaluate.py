@@ -15,7 +15,7 @@ from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.carriers.given import CarrierChooser
 from noma_cvx.objectives.evaluation import VERDICTS, Evaluation, Evaluations, sinrs_of
-from noma_cvx.objectives.figures import shares_of
+from noma_cvx.objectives.figures import plain_shares
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.results import Results
 from noma_cvx.objectives.solving import TableSolver
@@ -281,7 +281,7 @@ def _single(
         order=order,
         powers=FrozenMap(zip(layout.codeword_names, watts.tolist(), strict=True)),
         beams=beams,
-        shares=FrozenMap({n: float(x) for n, x in shares_of(layout, sent).items()}),
+        shares=plain_shares(layout, sent),
         phases=None if phases is None else tuple(phases[0].tolist()),
         message="These powers break the constraints of every order.",
         warnings=graded.warnings,

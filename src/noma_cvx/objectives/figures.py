@@ -56,6 +56,11 @@ def shares_of(layout: Layout, sent: Signals) -> FrozenMap[Floats]:
     return FrozenMap({f"{name}_{layout.transmitters[t]}": watts for name, t, watts in each})
 
 
+def plain_shares(layout: Layout, sent: Signals) -> FrozenMap[float]:
+    """The same for one problem."""
+    return FrozenMap({name: float(watts) for name, watts in shares_of(layout, sent).items()})
+
+
 def _phases_text(phases: Floats) -> Any:
     if phases.ndim > 1:
         return np.array([*map(_phases_text, phases)], object)

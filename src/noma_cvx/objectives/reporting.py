@@ -15,7 +15,7 @@ from noma_cvx.errors import warn
 from noma_cvx.objectives.carriers.carrier import carriers_from, settled
 from noma_cvx.objectives.carriers.left_out import why_left_out
 from noma_cvx.objectives.carriers.search import TOLERANCE
-from noma_cvx.objectives.figures import shares_of
+from noma_cvx.objectives.figures import plain_shares
 from noma_cvx.objectives.first_call import soonest
 from noma_cvx.objectives.objective import Measure, Objective
 from noma_cvx.objectives.results import Result
@@ -105,9 +105,7 @@ def report(
             capacity_gap=lambda: abs(answer.value - most) / abs(most) if (most := best()) else None,
             message=f"{_message(plan, objective, demand, answer, rates)} {ranks}".strip(),
             beams=beams,
-            shares=FrozenMap(
-                {name: float(x) for name, x in shares_of(layout, answer.sent).items()}
-            ),
+            shares=plain_shares(layout, answer.sent),
             phases=None if answer.phases is None else tuple(answer.phases.tolist()),
         )
         if spread:

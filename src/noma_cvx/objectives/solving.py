@@ -210,9 +210,8 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
 
         plan.require_free_rates()
         table = table_of(plan.orders.listed or (), plan.layout)
-        return (
-            answers := PowerBoxes(plan.context(), table).many(demand.mean, gains)
-        ), answers.rates
+        answers = PowerBoxes(plan.context(), table).many(demand.mean, gains)
+        return answers, answers.rates
     if isinstance(demand, Posed):
         from noma_cvx.objectives.own.objective import answers_to_problem
 

@@ -17,6 +17,8 @@ from noma_cvx.solvers.task import Answer, Answers
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
 from noma_cvx.system.declaration.system import budgets_of, link_of, surface_of
 from noma_cvx.system.orders.binding import ALPHA
+from noma_cvx.system.orders.layout import Layout
+from noma_cvx.system.orders.sets import OrderSet
 from noma_cvx.system.rule.demands import Ray
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
@@ -32,10 +34,10 @@ def finer(plan: Plan, tolerance: float) -> Plan:
     return replace(plan.with_settings(tolerance=tolerance), log=plan.log.for_proposals())
 
 
-def is_monotone(plan: Plan) -> bool:
+def is_monotone(layout: Layout, orders: OrderSet | None, *, reads_powers: bool) -> bool:
     """On stronger links, one transmitter could keep its powers, and an uplink lower them."""
-    layout, rules = plan.layout, [c for m in plan.orders.listed or () for c in m.order.constraints]
-    is_uplink = layout.wanted.any(axis=1).sum() == 1 and not (rules or plan.settings.constraints)
+    rules = [c for m in (orders and orders.listed) or () for c in m.order.constraints]
+    is_uplink = layout.wanted.any(axis=1).sum() == 1 and not (rules or reads_powers)
     is_downlink = len(layout.transmitters) == 1 and ALPHA not in "".join(rules)
     return layout.link.is_scalar and (is_downlink or is_uplink)
 
@@ -54,17 +56,17 @@ def over_phases(
     surface, layout, settings = surface_of(plan.system), plan.layout, plan.settings
     assert surface
     answers = Answers.blank(len(bounds), len(layout.codewords), [], len(layout.parts))
+    monotone = is_monotone(layout, plan.orders, reads_powers=bool(settings.constraints))
+    is_steered = batch == 1 and not (layout.link.has_plain_rows or settings.constraints)
+    wanting = layout.wanted.any(axis=1)
     for k, slack in enumerate(np.broadcast_to(resolution, len(bounds))):
 
         def under(own: Plan, k: int = k) -> Solve:
             return lambda channels: solve(own, channels, k)
 
-        is_steered = batch == 1 and not (layout.link.has_plain_rows or settings.constraints)
         near = (lambda answer: under(_on_its_beams(inner, answer))) if is_steered else None
-        rest = Rest(
-            under(inner), is_monotone(plan), settings.tolerance or tolerance, slack, batch, near
-        )
-        channel, wanting = gains[k if len(gains) > 1 else 0], np.any(layout.wanted, axis=1)
+        rest = Rest(under(inner), monotone, settings.tolerance or tolerance, slack, batch, near)
+        channel = gains[k if len(gains) > 1 else 0]
         with plan.clock.within(settings.time_limit):
             trials = Trials(surface, channel, wanting, rest, plan.clock)
             answers[k], is_local = best_phases(trials, bounds[k], local=settings.local)

@@ -19,7 +19,7 @@ from noma_cvx.modelling.kinds import constraints_type, require_levels
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.region import Point, Region
 from noma_cvx.objectives.carriers.carrier import carriers_from
-from noma_cvx.objectives.figures import shares_of
+from noma_cvx.objectives.figures import plain_shares
 from noma_cvx.objectives.objective import Measure
 from noma_cvx.objectives.own.groups import Group, group_of, parts_of_groups
 from noma_cvx.objectives.own.variables import BlockVariable, Named
@@ -346,7 +346,7 @@ class Block:
                 beams=Beams(
                     () if self._link else layout.link.aimed(layout, region.channel, point.sent)
                 ),
-                shares=FrozenMap({n: float(x) for n, x in shares_of(layout, point.sent).items()}),
+                shares=plain_shares(layout, point.sent),
                 message=f"{summary.message} {'The block is off.' * (not point.time)}".strip(),
             )
         if spread := self._spread:

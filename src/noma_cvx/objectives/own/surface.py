@@ -11,7 +11,7 @@ from noma_cvx.errors import InputError
 from noma_cvx.objectives.own.block import Block
 from noma_cvx.objectives.own.variables import BlockVariable
 from noma_cvx.objectives.results import Result
-from noma_cvx.objectives.surface import OTHERWISE
+from noma_cvx.objectives.surface import OTHERWISE, is_monotone
 from noma_cvx.solvers.clock import Clock
 from noma_cvx.solvers.phases.search import best_phases
 from noma_cvx.solvers.phases.trials import Rest, Trials
@@ -19,7 +19,6 @@ from noma_cvx.solvers.settings import Settings
 from noma_cvx.solvers.task import STATUSES, Answer, Answers
 from noma_cvx.support.frozen import Gains
 from noma_cvx.system.declaration.system import surface_of
-from noma_cvx.system.orders.binding import ALPHA
 from noma_cvx.system.orders.order import make_order
 
 _LOCAL = "The phases are a local optimum, and the best lies within the bounds."
@@ -58,12 +57,8 @@ def with_best_phases(
         return answers
 
     used, wanting = {v.kind for v in read if v.block is block}, layout.wanted.any(axis=1)
-    rules = [c for m in (block._named and block._named.listed) or () for c in m.order.constraints]
-    is_uplink = wanting.sum() == 1 and used <= {"rates"} and not rules
-    is_downlink = (
-        len(layout.transmitters) == 1 and "received" not in used and ALPHA not in "".join(rules)
-    )
-    rest = Rest(solve, layout.link.is_scalar and (is_downlink or is_uplink), tolerance)
+    monotone = is_monotone(layout, block._named, reads_powers=bool(used - {"rates"}))
+    rest = Rest(solve, monotone and "received" not in used, tolerance)
     trials = Trials(surface, block._whole_channel, wanting | ("received" in used), rest, clock)
     best, is_local = best_phases(trials, math.inf, local=settings.local)
     angles = np.zeros(surface.elements) if best.phases is None else best.phases

@@ -68,10 +68,8 @@ class CompiledEngine:
         seconds: Callable[[], float],
     ) -> tuple[Answers, set[int]]:
         """Each problem's answer, and those that were halted as their `seconds` ran out."""
-        arrays, count = (
-            [self._gains(gains), *map(np.atleast_2d, ray.vectors)],
-            count_problems(gains, ray),
-        )
+        arrays = [self._gains(gains), *map(np.atleast_2d, ray.vectors)]
+        count = count_problems(gains, ray)
         answers = Answers.blank(count, len(self._receivers.sender), list(self._orders))
         size = _WORK_PER_SLICE // ((len(self._rows.members) + 50) * self._width**2)
         halted: set[int] = set()

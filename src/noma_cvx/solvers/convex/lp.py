@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from noma_cvx.checks import simplex
-from noma_cvx.checks.recheck import budget_shares
 from noma_cvx.modelling.builder import Aim, Claim
 from noma_cvx.modelling.inequalities import Inequalities
 from noma_cvx.modelling.program import Shape, shared_program
@@ -235,7 +234,7 @@ class LinearEngine(Engine):
         nothing, where exact arithmetic can stand in for it.
         """
         layout, budgets, user = self._space.layout, self._space.budgets, self._space.user
-        powers = powers / np.maximum(budget_shares(layout, budgets, powers), 1.0)[layout.senders]
+        powers = powers / layout.link.overspent(layout, powers, budgets)
         slack = _ROUNDING if self._polyhedral else PRECISION
         holds = (
             (exactly or not self._polyhedral or self._clear(asked, powers, extras))

@@ -289,10 +289,8 @@ def _undecided_user(name: str, problem: Declaration) -> User:
 
 def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
     """Check the user's channel, and return its key."""
-    transmitters, reflected = (
-        problem.transmitters or transmitters_of(problem),
-        settled_reflection(key, user, problem),
-    )
+    transmitters = problem.transmitters or transmitters_of(problem)
+    reflected = settled_reflection(key, user, problem)
     given = [name for name in CHANNEL_KEYS if getattr(user, name) is not None]
     if len(given) != 1:
         fault = f"{' and '.join(given)} each set the channel" if given else "the channel is missing"

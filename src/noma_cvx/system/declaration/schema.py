@@ -392,6 +392,14 @@ class Channel(_Section):
     ranked: Annotated[bool, PlainValidator(_flag)] = False
 
 
+def senders_by_file(transmitters: Mapping[str, Transmitter]) -> dict[str, tuple[str, ...]]:
+    """The names of those that send each."""
+    found: dict[str, tuple[str, ...]] = {}
+    for name, transmitter in transmitters.items():
+        found |= {file: (*found.get(file, ()), name) for file in transmitter.sends}
+    return found
+
+
 class Declaration(_Section):
     """A whole problem, before its names are checked against each other."""
 
@@ -442,10 +450,7 @@ class Declaration(_Section):
     @property
     def senders(self) -> dict[str, tuple[str, ...]]:
         """By file, the declared transmitters that send it."""
-        found: dict[str, tuple[str, ...]] = {}
-        for name, transmitter in self.transmitters.items():
-            found |= {file: (*found.get(file, ()), name) for file in transmitter.sends}
-        return found
+        return senders_by_file(self.transmitters)
 
     @property
     def coherent_sets(self) -> dict[str, tuple[str, ...]]:

@@ -17,7 +17,7 @@ from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, FrozenMap, Ints
 from noma_cvx.system.declaration.consistency import antennas_of, declared_link, transmitters_of
 from noma_cvx.system.declaration.names import find, resolve
-from noma_cvx.system.declaration.schema import Declaration, User
+from noma_cvx.system.declaration.schema import Declaration, User, senders_by_file
 from noma_cvx.system.orders.caches import shares_by_holders
 from noma_cvx.system.rule.law import SHANNON, RateLaw
 
@@ -408,9 +408,7 @@ def _pieces(part: Part, shares: Shares | None) -> list[Part]:
 def _codewords(
     problem: Declaration, parts: tuple[Part, ...], names: Mapping[str, str | None]
 ) -> tuple[Codeword, ...]:
-    sender: dict[str, tuple[str, ...]] = {}
-    for name, transmitter in transmitters_of(problem).items():
-        sender |= {file: (*sender.get(file, ()), name) for file in transmitter.sends}
+    sender = senders_by_file(transmitters_of(problem))
     carrier: dict[str, str] = {}
     for codeword, members in problem.codewords.items():
         key = f"codewords.{codeword}"
