@@ -46,5 +46,6 @@ from .studies.saving import save as save
 from .studies.sweeps.sweep import sweep as sweep
 from .system.declaration.system import System as System
 from .system.orders.order import Order as Order
+from .system.rule.law import RateLaw as RateLaw
 
 __version__: str

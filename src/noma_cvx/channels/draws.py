@@ -5,6 +5,7 @@ from functools import partial
 import numpy as np
 from numpy.typing import NDArray
 
+from noma_cvx.channels.estimates import estimated
 from noma_cvx.channels.gains import check_snrs, snrs_of
 from noma_cvx.channels.hops import from_the_surface, to_the_surface
 from noma_cvx.channels.mean_gain import declared_gain, mean_gain, own_vectors
@@ -14,6 +15,7 @@ from noma_cvx.system.declaration.system import (
     antenna_counts,
     budgets_of,
     carriers_of,
+    is_estimated,
     layout_of,
     link_of,
     require_system,
@@ -62,6 +64,7 @@ def _block(system: System, seed: int, block: int, draws: range) -> Gains:
     hop = partial(_faded_hop, system, seed, block, draws)
     lit = to_the_surface(system, partial(hop, 0, _TO_SURFACE)) if surface else np.zeros(0, complex)
     widest = antennas.max() * max(user.antennas for user in system.users.values())
+    means = []
     for name, user in system.users.items():
         position, shadowing, fading = (
             np.random.SeedSequence(seed, spawn_key=(block, rank[name], k))
@@ -79,9 +82,11 @@ def _block(system: System, seed: int, block: int, draws: range) -> Gains:
         ray = own_vectors(system, user) if user.h else None
         if carriers and carriers.count > 1:
             mean = declared_gain(system, user, distance) * np.broadcast_to(shadow, shape)[..., None]
+            means.append(mean)
             columns.append(carriers.faded(channel, fading, draws, mean, ray, antennas))
             continue
         mean = np.broadcast_to(mean_gain(system, user, distance), shape)
+        means.append((mean * shadow)[draws.start :, :, *[None] * bool(carriers)])
         link = carriers.each if carriers else link_of(system)  # limits alone change no draw
         ray = None if ray is None else ray.reshape(len(antennas), -1)
         drawn = link.draw(channel, fading, mean, shadow, ray, antennas * user.antennas)
@@ -93,7 +98,12 @@ def _block(system: System, seed: int, block: int, draws: range) -> Gains:
             drawn = surface.cascaded(drawn, lit, second)
         columns.append(drawn[:, :, None] if carriers else drawn)
     gains = np.stack(columns, axis=1)
-    return np.sort(gains, axis=1) if channel.ranked else gains
+    if not is_estimated(system):
+        return np.sort(gains, axis=1) if channel.ranked else gains
+    local = np.stack(means, axis=1)
+    if channel.ranked:
+        gains, local = (np.take_along_axis(x, gains.argsort(axis=1), 1) for x in (gains, local))
+    return estimated(system, gains, local)
 
 
 def _faded_hop(

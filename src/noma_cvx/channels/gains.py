@@ -4,6 +4,7 @@ from collections.abc import Iterable
 
 import numpy as np
 
+from noma_cvx.channels.estimates import estimated
 from noma_cvx.channels.hops import as_given, from_the_surface, to_the_surface
 from noma_cvx.channels.mean_gain import declared_gain, mean_gain, own_vectors
 from noma_cvx.errors import InputError
@@ -59,7 +60,8 @@ def snrs_of(system: System, channel: Gains) -> Floats:
         strengths = np.moveaxis(carriers.each.strengths(carriers.apart(channel)), 0, -1)
     else:
         strengths = link_of(system).strengths(channel)[..., None]
-    return strengths * budgets_of(system)[:, None]
+    budgets = budgets_of(system)
+    return strengths[..., : len(budgets), :] * budgets[:, None]
 
 
 def check_snrs(system: System, snrs: Floats) -> None:
@@ -84,6 +86,7 @@ def design_gains(system: System) -> Gains:
     It is NaN where the keys leave the link's channel open, as a gain does a vector.
     """
     gains = np.array([declared_gain(system, user) for user in system.users.values()])
+    means = gains.copy()
     targets = {k: u.outage for k, u in enumerate(system.users.values()) if u.outage is not None}
     if targets:
         from noma_cvx.channels.joint_law import JointLaw, why_no_law
@@ -99,7 +102,7 @@ def design_gains(system: System) -> Gains:
     rays = [own_vectors(system, u) if u.h else None for u in system.users.values()]
     channel = link_of(system).fixed(gains, rays, np.array(antenna_counts(system)))
     if not (surface := surface_of(system)):
-        return channel
+        return estimated(system, channel, means)
     seconds = np.array([from_the_surface(system, u, as_given) for u in system.users.values()])
     return surface.cascaded(channel, to_the_surface(system, as_given), seconds)
 

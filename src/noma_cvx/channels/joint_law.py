@@ -6,7 +6,7 @@ from scipy.special import betaincinv, comb
 from noma_cvx.channels.gain_law import GainLaw
 from noma_cvx.channels.mean_gain import mean_gain
 from noma_cvx.support.frozen import Floats
-from noma_cvx.system.declaration.system import System, link_of
+from noma_cvx.system.declaration.system import System, is_estimated, link_of
 
 
 def why_no_law(system: System) -> str | None:
@@ -16,6 +16,10 @@ def why_no_law(system: System) -> str | None:
     for name, user in system.users.items():
         if user.disc is None and np.count_nonzero(mean_gain(system, user)) > 1:
             return f"user {name} hears several transmitters"
+    if is_estimated(system) and (
+        system.channel.shadowing or any(user.disc for user in system.users.values())
+    ):
+        return "the error of an estimate follows the shadowing and the position"
     if system.channel.ranked:
         first, *others = (GainLaw(system, user) for user in system.users.values())
         for law in others:

@@ -147,7 +147,8 @@ class Steering:
 
     def gains(self, gains: Gains) -> Floats:
         """For each channel, the gains in the columns that `layout.columns` names."""
-        return self._layout.link.steered_gains(self._layout, self.through(gains), self._beams)
+        layout, channel = self._layout, self.through(gains)
+        return layout.with_errors(layout.link.steered_gains(layout, channel, self._beams), channel)
 
     def sent_on(self, own: Layout, channel: Gains, watts: Floats) -> Signals:
         """What a carrier sends that has only the codewords of `own`, with these watts."""

@@ -9,6 +9,7 @@ import numpy as np
 
 from noma_cvx.checks.dirty_paper import DirtyPaper
 from noma_cvx.checks.layering import best_layers
+from noma_cvx.links.carriers import Carriers
 from noma_cvx.support.frozen import Floats, Gains, Ints
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.rule.demands import AlongRay, Demand, FreeRates, Ray
@@ -21,7 +22,10 @@ _GOLDEN = (5**0.5 - 1) / 2
 
 def rates_alone(layout: Layout, gains: Gains, budgets: Floats) -> Floats:
     """What each user would get if every transmitter served it alone, with its best beam."""
-    snr, count = layout.link.best_gains(layout, gains) @ budgets, len(layout.codewords)
+    snr = layout.link.best_gains(layout, gains)[..., : len(budgets)] @ budgets
+    count = len(layout.codewords)
+    if isinstance(layout.link, Carriers) and not layout.law.is_shannon:  # one has less noise
+        snr = snr * layout.link.count
     if layout.link.combines:  # each codeword may arrive in a direction of its own
         return layout.law.rate(snr / (count if layout.law.is_shannon else 1)) * count
     return layout.law.most(snr, count)
@@ -47,12 +51,15 @@ def most_merit(layout: Layout, gains: Gains, budgets: Floats, program: RateProgr
     if program.goal == Goal.SCALE:
         tops = np.where(wanted, alone[:, :, None], np.inf).min(axis=1)
         return program.merits(tops, 0.0)
+    most = alone @ (wanted * program.prices).max(axis=1)
+    if program.goal == Goal.RATIO and not layout.law.is_shannon:
+        return most / program.circuit if program.circuit else np.full(len(most), np.inf)
     if program.goal == Goal.RATIO:  # C(x) ≤ x / ln 2, so a ratio is largest near zero power
-        heard = layout.link.best_gains(layout, gains)[:, :, None] * layout.sources
+        heard = layout.link.best_gains(layout, gains)[:, :, None, : len(budgets)] * layout.sources
         heard = heard.max(axis=-1, initial=0.0)
         weakest = np.where(wanted, heard, np.inf).min(axis=1)
         return weakest @ program.prices / LN2 * (1 + 1e-13)
-    return alone @ (wanted * program.prices).max(axis=1)
+    return most
 
 
 def cheapest(layout: Layout, sums: Floats, groups: Floats, amounts: Floats) -> Floats:
@@ -123,7 +130,7 @@ class DegradedBroadcast:
 
     @staticmethod
     def accepts(layout: Layout) -> bool:
-        return layout.is_degraded and layout.law.is_shannon
+        return layout.is_degraded and layout.is_ideal
 
     @cached_property
     def _every_line_up(self) -> tuple[Ints, Floats] | None:

@@ -28,7 +28,7 @@ class DirtyPaper:
     @staticmethod
     def accepts(layout: Layout) -> bool:
         private = all(len(p.wanted_by) == 1 and not p.known_by for p in layout.parts)
-        covered = isinstance(layout.link, Covariances) and layout.law.is_shannon
+        covered = isinstance(layout.link, Covariances) and layout.is_ideal
         return covered and len(layout.transmitters) == 1 and private
 
     def solves(self, demand: Demand) -> bool:

@@ -34,7 +34,7 @@ class Reception:
     def capacity(self) -> float:
         """The largest rate that the SINR carries, in bit/s/Hz."""
         if not self.law.is_shannon:
-            return _entries(self.law.rate(np.array([self.sinr])))[0]
+            return _entries(self.law.rate(np.array([self.sinr]) * (1 + ROUNDING)))[0]
         log1p = math.log1p if isinstance(self.sinr, float) else np.log1p
         return log1p(self.sinr) / math.log(2)  # repeated here, as the rows' copy is what is checked
 
@@ -49,7 +49,7 @@ def receptions(
 ) -> Iterator[Reception]:
     """Walk through each receiver as it cancels what it has cached, and then what it decodes.
 
-    `order` is bound, and the gains and powers are those of the link's `per_watt`. With a leading
+    `order` is bound, and the gains and powers are those of the layout's `per_watt`. With a leading
     axis for many problems on all three arrays, each figure is an array.
     """
     rate_of = dict(zip(layout.part_names, _entries(rates.T), strict=True))
@@ -63,9 +63,13 @@ def receptions(
         share ** (0.5 if combines else 1) for share in (layout.sic_residual, layout.cic_residual)
     )
     parts = {codeword.signal: codeword.parts for codeword in layout.codewords}
-    for user, heard in zip(layout.users, levels, strict=True):
+    for u, (user, heard) in enumerate(zip(layout.users, levels, strict=True)):
         if not order.steps[user]:
             continue
+        quiet: Any = 1
+        if layout.is_impaired:
+            unknown = (layout.errors(gains)[..., u, :] * powers).sum(axis=-1)
+            (quiet,) = _entries(1 + (unknown + layout.distortion * (unknown + sum(heard)))[None])
         received: dict[str, Any] = {}
         cancels = not isinstance(order.steps[user], NoCache)
         for codeword, level in zip(layout.codewords, _entries(heard), strict=True):
@@ -74,7 +78,7 @@ def receptions(
             received[name] = received[name] + level if name in received else level
         for number, step in enumerate(order.steps[user], start=1):
             others = [level for name, level in received.items() if name not in step]
-            sinr_of = _combiner(others) if combines else partial(_ratio, 1 + sum(others))
+            sinr_of = _combiner(others) if combines else partial(_ratio, quiet + sum(others))
             for size in range(1, len(step) + 1):
                 for group in itertools.combinations(step, size):
                     sinr = sinr_of([received[name] for name in group])
@@ -134,7 +138,7 @@ def achieves(
         not layout.link.has_limits
         or (layout.link.spent(layout, powers) <= budgets * (1 + ROUNDING)).all()
     )
-    gains, powers = layout.link.per_watt(layout, gains, powers)
+    gains, powers = layout.per_watt(gains, powers)
     return bool(within and decodable(order, layout, gains, budgets, powers, rates)) and all(
         slack >= -SOLVER_SLACK for slack in own_slacks(order, layout, gains, powers)
     )

@@ -30,6 +30,9 @@ _TOGETHER = {
     ("link", "a file that several transmitters send"),
     ("link", "carriers"),
 }
+# The links on which these terms have no one meaning.
+_APART = [("csi_error", key) for key in ("link", "users.*.antennas", "surface", "coherent")]
+_APART += [("distortion", "users.*.antennas")]
 
 
 def link_for(problem: Declaration, antennas: Sequence[int], budgets: Sequence[float]) -> Link:
@@ -77,6 +80,8 @@ def _refuse_mixtures(problem: Declaration) -> None:
         "carriers": problem.carriers > 1 or any(getattr(problem, key) for key in KEYS[1:]),
         "a file that several transmitters send": is_joint and not problem.coherent,
     }
-    for one, other in itertools.combinations((key for key in given if given[key]), 2):
-        if (one, other) not in _TOGETHER:
-            raise InputError(f"{one}: this does not work together with {other}. Keep one of them.")
+    pairs = {*itertools.combinations((key for key in given if given[key]), 2)} - _TOGETHER
+    impaired = {"csi_error": problem.is_estimated, "distortion": problem.distortion}
+    pairs |= {(one, other) for one, other in _APART if impaired[one] and given[other]}
+    for one, other in sorted(pairs):
+        raise InputError(f"{one}: this does not work together with {other}. Keep one of them.")

@@ -103,7 +103,8 @@ class AtRates(Conic):
         demands, supply = rows.demands(near), rows.supplies(reach)
         sizes = np.maximum(demands, np.where(rows.sinr, supply / 100, supply))
         self.sizes, self.worth = np.where(sizes > 0, sizes, 1.0), float(near[0].sum())
-        matrix = rows.matrix[:, variables.owners] * variables.adds[rows.slots] / self.sizes[:, None]
+        matrix = rows.matrix[:, variables.owners] * variables.adds[rows.slots]
+        matrix = (matrix - rows.spill @ variables.watts) / self.sizes[:, None]
         rhs, leverage = rows.rhs / self.sizes, rows.leverage * demands / self.sizes
         idle = (rows.rhs <= 0) & ~rows.harms.any(axis=1)  # any levels meet it, so it adds a corner
         matrix[idle], rhs[idle] = 0.0, -1.0

@@ -70,7 +70,7 @@ class Explanation(Record):
     cache_case: str | None
     orders: tuple[ExplainedOrder, ...]
     message: str
-    _law: str = SHANNON.latex
+    _law: str = SHANNON.formula(latex=True)
 
     def latex(self) -> str:
         """The inequalities as `align` environments, which need amsmath."""
@@ -170,13 +170,18 @@ def explain(system: System, orders: Orders = None) -> Explanation:
     declared, (system, orders) = system, as_declared(system, orders)
     layout, notes, case = layout_of(system), [], None
     if has_two_user_form(system):
-        strong = layout.users[int(design_gains(system).argmax())]
+        strong = layout.users[int(design_gains(system)[:, 0].argmax())]
         case = cache_case(system, strong)
         notes.append(f"Cache case: Case {case} of the paper, with user {strong} as the stronger.")
     if system.splits and system.splits is not declared.splits:
         notes.append(f"'rsma' is short for these tables of a problem file:\n{_tables_of(system)}")
     if system.sic_residual > declared.sic_residual:
         notes.append("'sdma' cancels nothing, so it is written with sic_residual = 1.")
+    if layout.is_estimated:
+        notes.append(
+            "Each channel is its estimate. A user's e is the gain of its error, in the unit in "
+            "which it hears a watt."
+        )
     if system.surface:
         notes.append("Each user's channel is the one that the surface's phases give it.")
     if layout.has_free_pieces:
@@ -189,7 +194,7 @@ def explain(system: System, orders: Orders = None) -> Explanation:
             "orders, too many to print. Declare the one that you want to see."
         )
     else:
-        notes.append(f"C(x) = {layout.law.formula}{layout.link.legend(layout)}")
+        notes.append(f"C(x) = {layout.law.formula(latex=False)}{layout.link.legend(layout)}")
     parts = {
         part.name: ExplainedPart(
             part.bits if has_sizes(system.files) else None,
@@ -201,7 +206,9 @@ def explain(system: System, orders: Orders = None) -> Explanation:
         for part in codeword.parts
     }
     explained = tuple(ExplainedOrder(order, _inequalities(order, system)) for order in listed)
-    return Explanation(FrozenMap(parts), case, explained, "\n".join(notes), layout.law.latex)
+    return Explanation(
+        FrozenMap(parts), case, explained, "\n".join(notes), layout.law.formula(latex=True)
+    )
 
 
 def _tables_of(system: System) -> str:
@@ -223,6 +230,9 @@ def _inequalities(order: Order, system: System) -> tuple[Inequality, ...]:
         Inequality(row.label, text.bound(row), text.linear(row), latex.bound(row))
         for row in derive(order, layout)
     ]
+    for user in (user for user in layout.users if layout.is_impaired and order.steps[user]):
+        added = text.impairment(user)
+        found.append(Inequality(f"added noise of {user}", added, added, latex.impairment(user)))
     found += [
         Inequality("own constraint", text.own(own), text.own(own), latex.own(own))
         for own in linear_of(order)

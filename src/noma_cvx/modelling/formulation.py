@@ -158,7 +158,7 @@ class Formulation(Displayed):
 
         A solver can report `optimal` and be wrong. A right answer gives about 1e-6 or less.
         """
-        heard = self._layout.link.per_watt(self._layout, self._channel, self._sent())
+        heard = self._layout.per_watt(self._channel, self._sent())
         steps = receptions(self.order, self._layout, *heard, self._rates)
         return max([0.0, *(1 - step.capacity / step.rate for step in steps if step.rate)])
 

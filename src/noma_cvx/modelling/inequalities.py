@@ -25,6 +25,7 @@ class Inequalities:
     """The SINR rows, the order's own, a user's linear ones, and then the budgets.
 
     Each reads one slot of the levels, in watts: `matrix[k] @ levels[slots[k]] >= rhs[k]`.
+    A row that reads a user's slot must also outweigh `spill[k] @ levels[0]`, for a channel's error.
     `leverage` is how fast a row tightens, in relative terms, as all rates grow in proportion.
     `error` bounds the relative error of each number in a row, and of a sum along it.
 
@@ -36,6 +37,7 @@ class Inequalities:
     rhs: Floats
     leverage: Floats
     error: Floats
+    spill: Floats
     budgets: Floats
     senders: Ints
     reads: Floats  # slots by rows: 1 at each row's own
@@ -43,7 +45,9 @@ class Inequalities:
     def only(self, rows: Ints) -> "Inequalities":
         """Some of the rows. But for `least_shares`, they must end with the budgets."""
         numbers = self.matrix[rows], self.rhs[rows], self.leverage[rows], self.error[rows]
-        return Inequalities(*numbers, self.budgets, self.senders, self.reads[:, rows])
+        return Inequalities(
+            *numbers, self.spill[rows], self.budgets, self.senders, self.reads[:, rows]
+        )
 
     def with_budgets(self, budgets: Floats) -> Self:
         """The same rows under other budgets."""
@@ -81,7 +85,8 @@ class Inequalities:
 
     def demands(self, levels: Floats) -> Floats:
         """What each row must overcome at these levels."""
-        return (self.harms * levels[self.slots]).sum(axis=1) + np.abs(self.rhs)
+        harm = (self.harms * levels[self.slots]).sum(axis=1) + self.spill @ levels[0]
+        return harm + np.abs(self.rhs)
 
     def supplies(self, levels: Floats) -> Floats:
         """And what it has to do that with."""
@@ -126,6 +131,7 @@ class Inequalities:
     def _powers(self, shapes: Floats, *, full_power: bool) -> Floats:
         """The size of each power, if a watt gives these levels."""
         helps, harms = np.array([self.helps, self.harms]) * shapes[self.slots]
+        harms += self.spill
         rows, columns = np.nonzero(helps)  # few, as most rows have one signal
         spread, ceilings = 1 / helps.sum(axis=1)[rows], self.ceilings
 
@@ -219,7 +225,7 @@ class Inequalities:
             # Each is rounded against the proof, since the two may cancel and still dwarf the rest.
             gain, cost = self.reads * duals @ helps, self.reads * duals @ harms
             gain[0] += np.maximum(cut.per_watt, 0)
-            cost[0] += np.maximum(-cut.per_watt, 0) + price
+            cost[0] += np.maximum(-cut.per_watt, 0) + price + duals * (1 - self.error) @ self.spill
             gain, cost = gain * (1 + rounding), cost * (1 - rounding)
             if not np.isfinite(gain - cost).all():
                 break

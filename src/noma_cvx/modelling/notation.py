@@ -58,7 +58,8 @@ class Notation:
     def _terms(self, row: Row) -> tuple[list[str], list[str], str, str]:
         return (
             [self._heard(row.user, name) for name in row.signal],
-            [self._heard(row.user, name, share) for name, share in row.noise],
+            [self._heard(row.user, name, share) for name, share in row.noise]
+            + [self._symbol("D", row.user)] * self._layout.is_impaired,
             self._link.noise_text(self._layout, self._symbol, row.user),
             " + ".join(self._symbol("r", part) for part in row.parts),
         )
@@ -77,6 +78,16 @@ class Notation:
         threshold = self._layout.law.threshold_text(grouped(rate.split(" + ")))
         harm = f" - {threshold} {grouped(noise)}" if noise else ""
         return f"{' + '.join(signal)}{harm} >= {threshold}" + ("" if quiet == "1" else f" {quiet}")
+
+    def impairment(self, user: str) -> str:
+        """What distortion and the channel's error add to all the user's steps."""
+        layout, symbol, terms = self._layout, self._symbol, []
+        for c in layout.codewords if layout.is_estimated else ():
+            error = symbol("e", user, *[c.transmitter] * (not self._single))
+            terms.append(self._times(1 + layout.distortion, f"{error} {self._power(c.name)}"))
+        for name in layout.codeword_names if layout.distortion else ():
+            terms.append(self._heard(user, name, layout.distortion))
+        return f"{symbol('D', user)} {'&' * self._latex}= {' + '.join(terms)}"
 
     def own(self, constraint: Linear) -> str:
         def term(name: str, factor: float) -> str:

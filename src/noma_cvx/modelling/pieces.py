@@ -12,13 +12,15 @@ from scipy.linalg import block_diag
 from noma_cvx.checks.converses import DegradedBroadcast
 from noma_cvx.modelling import hermitian
 from noma_cvx.modelling.constraints.cones import Cone, Exponential, Linear, SecondOrder
+from noma_cvx.modelling.needs import is_flat, near_point
 from noma_cvx.modelling.region import ENDLESS, LEAST, Point, Region
-from noma_cvx.modelling.secants import Relaxed, Secants
+from noma_cvx.modelling.secants import Intervals, Relaxed, Secants
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.rule.law import capacity, carried_nats, nats
 from noma_cvx.system.rule.rows import RowTable
 
 _WEAK = 1e-2  # an SNR below which an exponential cone is too flat for a solver
+_CLEAR = 2e-7  # by which an SINR passes a step of a law, so that a solver's last digits reach it
 _CONE = Exponential()
 
 
@@ -29,7 +31,7 @@ class Piece:
     that the rows add. `matrix @ v` lies in `cones`.
     """
 
-    box = np.zeros(0), np.zeros(0)  # of the terms that have secants
+    box: Intervals | None = None  # if it has secants
     _secants: Secants | None = None
     _is_weak = False  # whether a series stands in for their cones
     _first = _width = 0  # the secants' first row, and their variables
@@ -77,7 +79,7 @@ class Piece:
             cone, inside = hermitian.cone(order)
             self._add(inside, [cone], first=2 + at.start)
 
-        gains = layout.link.gains(layout, region.channel)[:, layout.columns] * watts
+        gains = layout.gains(region.channel) * region.noises[:, None]
         heard = self._levels[: len(shares)].reshape(len(tops), count, -1)[space.slots]
         self.outputs = {
             "shares": np.vstack([self._time, self._share]),
@@ -85,22 +87,23 @@ class Piece:
             "rates": self._rates,
             "watts": powers,
             "total": powers.sum(axis=0, keepdims=True),
-            "received": np.einsum("uc,ucv->uv", gains * region.noises[:, None], heard),
+            "received": np.einsum("uc,ucv->uv", gains[:, layout.columns] * watts, heard)
+            + layout.errors(gains) @ powers,
         }
         if "entries" in region.used:
             self.outputs["entries"] = block_diag(*link.entries) @ sent
 
     @classmethod
     def relaxed(
-        cls, region: Region, table: RowTable, box: tuple[Floats, Floats] | None, floors: Floats
+        cls, region: Region, table: RowTable, box: Intervals | None, floors: Floats
     ) -> "Piece":
         """It holds every point in the box whose rates, for a unit of share, meet the `floors`."""
         box = box or region.widest(table)
-        if region.has_fixed_rates or not len(box[0]):
+        if region.has_fixed_rates or (table.law.is_shannon and not len(box.low)):
             return cls.inside(region, table, None)
-        piece = cls(region, table, box[1])
+        piece = cls(region, table, box.high)
         piece.box = box
-        t = piece._more(np.clip(carried_nats(box[1]), 1e-30, 1 + carried_nats(box[0])))
+        t = piece._more(np.clip(carried_nats(box.high), 1e-30, 1 + carried_nats(box.low)))
         x, r, share = map(piece._padded, (piece._levels, piece._rates, piece._share))
         tops = region.densest(len(x))
         piece._secants = secants = Secants(piece.terms, box, tops, floors, (x, r, t))
@@ -112,7 +115,8 @@ class Piece:
         piece._is_weak = most < _WEAK
         if piece._is_weak:
             right = conic[2::3] / -conic_rhs[2::3, None]
-            piece._add_logarithms(conic[::3], right, np.full(len(right), most))
+            left = conic[::3] - (conic_rhs[::3] + np.log(-conic_rhs[2::3]))[:, None] * share
+            piece._add_logarithms(left, right, np.full(len(right), most))
         else:
             piece._add(conic - conic_rhs[:, None] * share, [_CONE] * (len(conic) // 3))
         return piece
@@ -121,15 +125,14 @@ class Piece:
     def inside(cls, region: Region, table: RowTable, near: Point | None) -> "Piece":
         """All its points are achievable, as a tangent at `near` replaces each term's logarithm.
 
-        It holds them all if the rates are fixed, or if there is no interference.
+        It holds them all if the rates are fixed, or under Shannon's law without interference.
         """
         space, terms = region.terms(table, whole=True)
-        levels = np.zeros(len(terms.forms))
+        levels, rows, law = np.zeros(len(terms.forms)), table.rows_of[0], table.law
         if near is not None and not region.has_fixed_rates:
-            layout = region.layout
-            gains, watts = layout.link.per_watt(layout, region.heard(near), near.sent)
-            heard = table.received(gains[None], watts[None])[1][table.rows_of[0], 0]
-            heard = (1 + heard) * near.noise[table.user[table.rows_of[0]]] - 1
+            gains, watts = (x[None] for x in region.layout.per_watt(region.heard(near), near.sent))
+            heard = (1 + table.received(gains, watts)[1]) * table.quiet(gains, watts)
+            heard = heard[rows, 0] * near.noise[table.user[rows]] - 1
             levels = np.maximum(heard[terms.heard.argmax(axis=0)], 0)
         loose = ENDLESS if space.slots.max() == 0 and near is None else 1e2
         piece = cls(region, table, loose * (1 + levels), whole=True)
@@ -137,14 +140,24 @@ class Piece:
         signal, noise = terms.signal @ piece._levels, terms.heard @ terms.forms @ piece._levels
         if region.has_fixed_rates:
             least = region.demand.least_rates
-            sinrs = table.law.threshold(terms.load @ least / (region.band or 1))[:, None]
+            loads = terms.load @ least / (region.band or 1)
             piece._add(piece._rates - least[:, None] * piece._time, is_zero=True)
-            piece._add(signal - sinrs * (noise + share))
+            sinrs = law.threshold(loads) * (1 + _CLEAR * (near is not None) * is_flat(law, loads))
+            piece._add(signal - sinrs[:, None] * (noise + share))
             return piece
-        need = nats(terms.load) @ piece._rates
+        need, curved = nats(terms.load) @ piece._rates, np.ones(len(rows), bool)
+        if near is not None and not law.is_shannon:  # a rate stays on its step, or has a tangent
+            reached = law.rate(table.sinrs(gains, watts)[rows, 0] * (1 + 1e-4))
+            asked, least = terms.load @ near.densities, terms.load @ region.least_densities
+            tops, slopes, offsets = near_point(law, terms.load, asked, reached, least)
+            loads, curved = terms.load @ piece._rates, np.isnan(tops)
+            need, tops = slopes[:, None] * loads + offsets[:, None] * share, np.nan_to_num(tops)
+            sinrs = law.threshold(tops)[:, None] * (1 + _CLEAR)
+            piece._add((tops[:, None] * share - loads)[~curved])
+            piece._add((signal - sinrs * (noise + share))[~curved])
         left = need + np.log(at) * share + (noise + share) / at - share
         most = (terms.signal + terms.heard @ terms.forms) @ region.densest(len(piece._levels))
-        piece._add_logarithms(left, noise + signal, most)
+        piece._add_logarithms(left[curved], (noise + signal)[curved], most[curved])
         return piece
 
     def with_converse(self, *, by_codeword: bool = False) -> "Piece":

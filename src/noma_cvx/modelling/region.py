@@ -10,7 +10,7 @@ import numpy as np
 from noma_cvx.checks.converses import DegradedBroadcast
 from noma_cvx.errors import InputError
 from noma_cvx.modelling.kinds import space_for
-from noma_cvx.modelling.secants import Terms, kept_rows
+from noma_cvx.modelling.secants import Intervals, Terms, kept_rows
 from noma_cvx.modelling.space import Space
 from noma_cvx.support.frozen import Floats, Gains, Signals
 from noma_cvx.system.orders.layout import Layout
@@ -79,7 +79,7 @@ class Region:
 
     def terms(self, table: RowTable, *, whole: bool = False) -> tuple[Space, Terms]:
         """Of a table of one order. Unless they are `whole`, a relaxation's rows may be fewer."""
-        whole = whole or self.has_fixed_rates or not (table.noise.any() or self.noisy)
+        whole = whole or self.has_fixed_rates or not (table.is_disturbed or self.noisy)
         if (table, whole) not in self._terms:
             space = space_for(table, self.layout, self.budgets, None)
             if self.used - {"rates"}:
@@ -95,11 +95,11 @@ class Region:
             self._terms[table, whole] = space, Terms.of(space, 0, self.channel, rows, self.noisy)
         return self._terms[table, whole]
 
-    def widest(self, table: RowTable) -> tuple[Floats, Floats]:
+    def widest(self, table: RowTable) -> Intervals:
         """The box of all that its interference terms can be."""
         forms = self.terms(table)[1].forms
         high = forms @ self.densest(forms.shape[1])
-        return 0 * high, np.minimum(high, ENDLESS)
+        return Intervals(0 * high, np.minimum(high, ENDLESS))
 
     def densest(self, levels: int) -> Floats:
         """The most that each level can be, for a unit of the share."""
@@ -118,7 +118,7 @@ class Region:
     def outputs(self, point: Point) -> dict[str, Floats]:
         """What a problem can read of a point, but for the entries of the covariances."""
         layout = self.layout
-        gains, watts = layout.link.per_watt(layout, self.channel, point.sent)
-        received = gains[:, layout.columns] @ watts * self.noises
+        gains, watts = layout.per_watt(self.channel, point.sent)
+        received = (gains[:, layout.columns] + layout.errors(gains)) @ watts * self.noises
         each = {"rates": point.rates, "watts": watts, "total": watts.sum(keepdims=True)}
         return {name: point.time * x for name, x in (each | {"received": received}).items()}

@@ -1,18 +1,22 @@
 """One order with free rates, on a box of its interference terms, as linear rows and cones.
 
 Each distinct term L has a variable t between the secant of log(1 + L) and that logarithm, and a
-row reads `rate + t ≤ log(1 + L + signal)`.
+row reads `rate + t ≤ log(1 + L + signal)`. Under another law, a line from `needs.py` stands for
+the rate.
 """
 
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from types import MappingProxyType
+from typing import NamedTuple
 
 import numpy as np
 
+from noma_cvx.modelling.needs import Cut, Needs, Spans
 from noma_cvx.modelling.space import SAFE, Space
 from noma_cvx.support.frozen import Floats, Gains, Ints, Signals
-from noma_cvx.system.rule.law import capacity, carried_nats, nats, threshold
+from noma_cvx.system.rule.law import RateLaw, capacity, carried_nats, nats, threshold
 
 _MOST_ROWS = 128  # of a large joint step, only this many are kept, which still gives a bound
 MOST_SINGLES = 300  # where the chains have more, only the rows of what users want are kept
@@ -30,6 +34,14 @@ def kept_rows(space: Space, order: int) -> Ints:
     return kept
 
 
+class Intervals(NamedTuple):
+    """Of the interference terms, and of the rates that have been narrowed."""
+
+    low: Floats
+    high: Floats
+    spans: Spans = MappingProxyType({})
+
+
 @dataclass(frozen=True, eq=False)
 class Terms:
     """An order's rows on one channel, with the levels, slot after slot, as shares of the budgets.
@@ -45,6 +57,7 @@ class Terms:
     limits: Floats  # `limits @ shares >= offsets`: the budgets, and the linear constraints
     offsets: Floats
     gains: Gains
+    law: RateLaw
 
     @classmethod
     def of(
@@ -54,10 +67,12 @@ class Terms:
         table, senders, users = space.table, space.layout.senders, space.table.user[rows]
         reads = space.slots[users, None, None] == np.arange(space.slots.max() + 1)[:, None]
         watts, excess = space.budgets[senders], 1.0 * (users[:, None] == np.array(noisy))
+        gains = space.layout.gains(channel)
         signal, noise = (
             (reads * each[:, None] * watts).reshape(len(rows), -1)
-            for each in table.heard(rows, space.layout.link.gains(space.layout, channel))
+            for each in table.heard(rows, gains)
         )
+        noise[:, : len(senders)] += table.errors(rows, gains) * watts
         signal, noise = np.hstack([signal, 0 * excess]), np.hstack([noise, excess])
         noise_of, total_of = (each[rows] for each in table.forms)
         noise_of = np.where((noise_of < 0) & excess.any(axis=1), 2**40 + users, noise_of)
@@ -78,6 +93,7 @@ class Terms:
             np.pad(np.vstack(limits), ((0, 0), (0, signal.shape[1] - len(senders)))),
             np.hstack(offsets),
             channel,
+            table.law,
         )
 
     def tops(self, high: Floats) -> Floats:
@@ -85,11 +101,16 @@ class Terms:
         with np.errstate(all="ignore"):
             return np.fmin.reduce(high[:, None] / self.forms, initial=1) * (1 + SAFE)
 
-    def halves(self, low: Floats, high: Floats, relaxed: "Relaxed") -> list[tuple[Floats, Floats]]:
-        """Cut the form that is most to blame near its value, in the middle 60% of its logarithm."""
-        first, last = capacity(low), capacity(high)
+    def halves(self, box: Intervals, relaxed: "Relaxed") -> list[Intervals]:
+        """Cut the form that is most to blame near its value, in the middle 60% of its logarithm.
+
+        A rate that is more to blame is cut in its place.
+        """
+        (low, high, spans), first, last = box, capacity(box.low), capacity(box.high)
         blame = last - first if relaxed.blame is None else relaxed.blame
         blame = blame * (last - first > 1e-10 * last)
+        if relaxed.cut and (relaxed.cut.lack >= relaxed.loosest or not (blame > 0).any()):
+            return [Intervals(low, high, half) for half in relaxed.cut.halves]
         if not (blame > 0).any():
             return []
         f = int(blame.argmax())
@@ -100,7 +121,7 @@ class Terms:
         least, most = np.fmin.reduce(ratios, axis=1), np.fmax.reduce(ratios, axis=1)
         below = np.fmin(high, most * cut * (1 + 1e-14))
         above = np.maximum(low, np.where(least < np.inf, least * cut * (1 - 1e-14), 0.0))
-        return [(low, below), (above, high)]
+        return [Intervals(low, below, spans), Intervals(above, high, spans)]
 
     @cached_property
     def earlier(self) -> tuple[Floats, Floats]:
@@ -124,6 +145,8 @@ class Relaxed:
     levels: Floats | None = None  # of the forms
     blame: Floats | None = None  # per form: how much of the bound is owed to its width
     lacking: float = 0.0  # the most bit/s/Hz that a row really lacks
+    cut: Cut | None = None  # of the rate whose interval is most to blame
+    loosest: float = 0.0  # the most nats that a row lacks because of the forms
     sent: Signals | None = None
     extras: Floats | None = None  # and the user's own variables beside it
 
@@ -138,17 +161,24 @@ class Secants:
     def __init__(
         self,
         terms: Terms,
-        box: tuple[Floats, Floats],
+        box: Intervals,
         tops: Floats,
         floors: Floats,
         columns: tuple[Floats, Floats, Floats],
         more: Sequence[tuple[Floats, Floats]] = (),
     ) -> None:
-        self.terms, (self.low, self._high), self._level_tops = terms, box, tops
-        self._floors, self._more, (self._x, self._r, self._t) = floors, more, columns
+        self.terms, (self.low, self._high, spans), self._level_tops = terms, box, tops
+        self._more, (self._x, self._r, self._t) = [*more], columns
         self._quiet = 1 + terms.heard @ self.low  # no row hears less
         self._forms, self._signal = terms.forms @ self._x, terms.signal @ self._x
-        self._need = nats(terms.load) @ self._r
+        self._least, self._needs = terms.load @ floors, None
+        self._need, self._extra = nats(terms.load) @ self._r, np.zeros(len(terms.load))
+        if not terms.law.is_shannon:  # a row then needs `_need @ v + _extra` nats
+            most = terms.law.rate(terms.signal @ tops / self._quiet * (1 + SAFE))
+            self._needs = needs = Needs(terms.law, terms.load, spans, self._least, most)
+            loads, self._least = terms.load @ self._r, needs.low
+            self._need, self._extra = needs.slopes[:, None] * loads, needs.offsets
+            self._more += [(loads, needs.low), (-loads, -needs.high)]
 
     @cached_property
     def _chains(self) -> tuple[Ints, Floats, Floats]:
@@ -173,15 +203,15 @@ class Secants:
         terms, low, width = self.terms, self.low, self._high - self.low
         forms, signal, need = self._forms, self._signal, self._need
         chords = np.where(width > 0, carried_nats(width / (1 + low)) / width, 1 / (1 + low))
-        sinrs, (chained, planes, offsets) = threshold(terms.load @ self._floors), self._chains
+        sinrs, (chained, planes, offsets) = terms.law.threshold(self._least), self._chains
         chains = ((terms.earlier[0] - terms.heard) @ self._t - need)[chained] + planes
         rows = [
             (self._t - chords[:, None] * forms, carried_nats(low) - chords * low),
             (forms, low),
             (-forms, -self._high),
-            (chains, -offsets),
+            (chains, self._extra[chained] - offsets),
             (signal - sinrs[:, None] * (terms.heard @ forms), sinrs),  # exact, for single floors
-            (signal / self._quiet[:, None] - need, 0 * sinrs),  # a cone loses this at a low SNR
+            (signal / self._quiet[:, None] - need, self._extra),  # a cone loses this at a low SNR
             *self._more,
         ]
         return np.vstack([each for each, _ in rows]), np.hstack([each for _, each in rows])
@@ -212,23 +242,29 @@ class Secants:
         middle = (carried_nats(least) + carried_nats(np.abs(right).sum(axis=1))) / 2
         unit = np.exp(-middle)
         matrix = np.stack([left, 0 * left, right * unit[:, None]], axis=1)
-        rhs = np.column_stack([middle, -np.ones(len(unit)), -unit])
+        extra = np.hstack([self._extra, 0 * self.low[chained], self._extra[last]])
+        rhs = np.column_stack([middle - extra, -np.ones(len(unit)), -unit])
         return matrix.reshape(-1, left.shape[1]), rhs.ravel()
 
     def relaxed(self, bound: float, point: Floats, duals: Floats) -> Relaxed:
         """The solver's point in its own units, and which forms are to blame for it."""
         terms, count = self.terms, len(self.low)
         levels, signal = self._forms @ point, self._signal @ point
-        rates, carried = self._r @ point, capacity(signal / (1 + terms.heard @ levels))
-        lacking = np.maximum(terms.load @ rates - carried, 0)
-        lack = nats(lacking)
+        rates, sinrs = self._r @ point, signal / (1 + terms.heard @ levels)
+        lacking = np.maximum(terms.load @ rates - terms.law.rate(sinrs), 0)
+        lack = np.maximum(self._need @ point + self._extra - carried_nats(sinrs), 0)
         gaps = np.maximum(carried_nats(levels) - self._t @ point, 0)
         quiet = -duals[len(self._sizes) :][: 3 * len(lack) : 3] * lack
         blame = np.maximum(duals[:count], 0) / self._sizes[:count] * gaps + quiet @ terms.heard
         blame += self._chains_blame(point, levels, duals)
         blame += 1e-4 * np.minimum(lack @ terms.heard, gaps)  # where the duals name no culprit
         rates[self._r.sum(axis=1) * 1e-8 > rates] = 0.0
-        return Relaxed(bound, rates, levels, blame, float(lacking.max()))
+        cut = None
+        if needs := self._needs:  # a solver's last digits must not take a rate to the next step
+            shares = np.fmin(needs.high / (terms.load @ rates), 1.0)
+            rates *= np.where(terms.load.T > 0, shares, 1.0).min(axis=1)
+            cut = needs.cut(terms.load @ rates, carried_nats(sinrs))
+        return Relaxed(bound, rates, levels, blame, float(lacking.max()), cut, float(lack.max()))
 
     def _chains_blame(self, point: Floats, levels: Floats, duals: Floats) -> Floats:
         """What a plane allows too much is shared between its two forms, by their widths."""

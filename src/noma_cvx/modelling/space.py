@@ -60,7 +60,7 @@ class Space(ABC):
         shared = np.arange(len(table.rows) + len(table.own), len(every.rhs))
         rows = every.only(np.concatenate([sinr, len(table.rows) + own, shared]))
         for at, k in enumerate(own, start=len(sinr)):
-            rows.rhs[at] = -_offset(table, k, self.layout.link.gains(self.layout, channel))
+            rows.rhs[at] = -_offset(table, k, self.layout.gains(channel))
         return rows
 
     def least_share(self, order: int, channel: Gains, rates: Floats) -> float:
@@ -88,7 +88,7 @@ class Space(ABC):
     def _every_row(self, channel: Gains, rates: Floats) -> Inequalities:
         """Those of all the orders. The right-hand sides of their own constraints are left open."""
         table, senders, budgets = self.table, self.layout.senders, self.budgets
-        loads, gains = table.load @ rates, self.layout.link.gains(self.layout, channel)
+        loads, gains = table.load @ rates, self.layout.gains(channel)
         sinr, (signal, noise) = (
             table.law.threshold(loads),
             table.heard(np.arange(len(loads)), gains),
@@ -100,6 +100,10 @@ class Space(ABC):
             (-1.0 * (senders == np.arange(len(budgets))[:, None]), -budgets),
         ]
         matrix, rhs = map(np.concatenate, zip(*blocks, strict=True))
+        spill = np.zeros(matrix.shape)
+        spill[: len(loads)] = sinr[:, None] * table.errors(np.arange(len(loads)), gains)
+        if not self.slots.any():  # every row reads the watts
+            matrix, spill = matrix - spill, 0 * spill
         leverage, slots = np.zeros(len(rhs)), np.zeros(len(rhs), int)
         leverage[: len(loads)], slots[: len(loads)] = (
             table.law.steepness(loads),
@@ -109,7 +113,7 @@ class Space(ABC):
         magnified = (1 + leverage) * (len(rates) + 4) * (np.arange(len(rhs)) < len(loads))
         error = EPS * (magnified + len(senders) + 4)
         reads = 1.0 * (slots == np.arange(self.slots.max() + 1)[:, None])
-        return Inequalities(matrix, rhs, leverage, error, budgets, senders, reads)
+        return Inequalities(matrix, rhs, leverage, error, spill, budgets, senders, reads)
 
     def scaling(self, powers: Floats) -> tuple[Floats, Floats]:
         """Units for the form's variables, and what to divide its rows by, near these powers."""

@@ -26,9 +26,9 @@ from noma_cvx.system.declaration.system import (
     layout_of,
     on_beams,
     require_fixed_shares,
+    require_ideal,
     require_one_carrier,
     require_plain_rows,
-    require_shannon,
 )
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.orders.sets import Orders, as_declared, count_orders, order_set, reusable
@@ -101,7 +101,7 @@ class Claim:
         cls, system: System, objective: Objective, orders: Orders, settings: Settings
     ) -> "Claim":
         """State the problem, or refuse one for which no certificate is offered."""
-        for require in (require_one_carrier, require_plain_rows, require_shannon):
+        for require in (require_one_carrier, require_plain_rows, require_ideal):
             require(system, "a certificate", "Solve without one: the bounds are checked.")
         system, orders = as_declared(system, orders)
         layout = layout_of(system)

@@ -295,7 +295,7 @@ def _binding(
 ) -> tuple[str, ...]:
     assert answer.order is not None and answer.sent is not None
     order = answer.order
-    gains, powers = layout.link.per_watt(layout, gains, answer.sent)
+    gains, powers = layout.per_watt(gains, answer.sent)
     shares = layout.link.spent(layout, answer.sent) / budgets_of(system)
     # Along a ray, a loose tolerance leaves some of the budget that binds unused.
     room = 50 * (settings.tolerance or 0) if isinstance(demand, AlongRay) else 0

@@ -9,6 +9,7 @@ KEY_PARTS = 8  # the deepest key, such as users.i.cache.A, has four
 USERS_IN_FILE = 1_000  # pairing takes this many
 USERS = 64
 CODEWORDS = 128
+CODING_ROWS = 256
 CARRIERS = 1_024
 USERS_ON_CARRIERS = 256  # who may have twice as many codewords
 CARRIER_BLOCKS = 2_000  # carriers times the groups that may share one, outside a plain downlink

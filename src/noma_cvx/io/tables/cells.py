@@ -9,7 +9,7 @@ import numpy as np
 
 from noma_cvx.errors import InputError, quoted
 from noma_cvx.io.files.tables import Block, Cells
-from noma_cvx.io.tables.columns import KINDS, Column
+from noma_cvx.io.tables.columns import UNITS, Column
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.names import plain
 from noma_cvx.system.declaration.vectors import complex_text, is_complex, read_complex, read_vector
@@ -39,7 +39,7 @@ class CellReader:
 
     def channel(self, column: Column, width: int, cells: Cells, unit: str, block: Block) -> Cells:
         """The numbers, with further axes for carriers and antennas. A row with none is blamed."""
-        kind, is_h = KINDS[column.kind], column.kind == "h" and (not column.part or width > 1)
+        kind, is_h = UNITS[column.kind], column.kind == "h" and (not column.part or width > 1)
         unit *= kind.convert(2, unit) != 2  # a unit that the kind cannot have is refused here
         cells = cells.astype(str).astype(object) if cells.dtype == bool else cells
         vector = (width,) * (width > 1 and cells.ndim == 1)  # if each cell holds one

@@ -17,13 +17,15 @@ KINDS = {"alpha": units.POWER} | dict.fromkeys(("snr_linear", "gain"), units.RAT
 KINDS |= dict.fromkeys(("snr_db", "gain_db", "path_loss"), units.DECIBELS)
 KINDS["rx_dbm"] = replace(units.DECIBELS, noun="a level", example='"-70 dBm"', factors={"dBm": 1})
 KINDS["h"] = replace(units.NUMBER, noun="an amplitude", factors={"linear": 1})
+ERROR = "csi_error"  # a column that goes with the channel, and is no kind of it
+UNITS = KINDS | {ERROR: units.SHARE}
 _SPELLINGS = {kind: kind for kind in KINDS} | {"gains": "gain", "gains_db": "gain_db"}
 _SPELLINGS |= dict.fromkeys(("path_loss_db", "pathloss", "pathloss_db"), "path_loss")
 _ENTRY = re.compile(
     r"_?(re|im)?(?:al|ag)?_?(?:([0-9]{1,4})_(?=[0-9]))?([0-9]{1,5})?_?(re|im)?(?:al|ag)?"
 )
 
-Link = tuple[int, int]  # the user and the transmitter
+Link = tuple[int, int]  # the user and the transmitter. An error may have -1 for all of those
 
 
 class Column(NamedTuple):
@@ -59,6 +61,10 @@ class ChannelColumns:
             for ending in [""] * (len(layout.transmitters) == 1) + [f"_{layout.transmitters[t]}"]:
                 name = f"{layout.users[u]}_{word}{ending}"
                 self._named.setdefault(fold(name), {})[name] = self.column((u, t), kind)
+        senders = {-1: ""} | {t: f"_{name}" for t, name in enumerate(layout.transmitters)}
+        for (u, user), (t, ending) in itertools.product(enumerate(layout.users), senders.items()):
+            name = f"{user}_{ERROR}{ending}"
+            self._named.setdefault(fold(name), {})[name] = Column(name, (u, t), ERROR)
 
     def column(self, link: Link, kind: str | None = None) -> Column:
         """The column of this kind for a link, or one that serves as an example."""
@@ -76,7 +82,8 @@ class ChannelColumns:
                 if not (is_meant and entry):
                     continue
                 carrier, antenna = (int(x) if x else None for x in (entry[2], entry[3]))
-                if self.carriers > 1 and self.widths[column.link] == 1 and carrier is None:
+                is_one = column.kind == ERROR or self.widths[column.link] == 1
+                if self.carriers > 1 and is_one and carrier is None:
                     carrier, antenna = antenna, None
                 part = entry[1] or entry[4]
                 is_whole = part is antenna is None and (carrier is not None or not entry[0])
@@ -87,7 +94,7 @@ class ChannelColumns:
     def whole(self, columns: list[Column]) -> list[Column]:
         """The columns of one link, which must give it once. Their numbers then count from 0."""
         one, name = columns[0], self.column(columns[0].link, "h").name
-        antennas = int(self.widths[one.link])
+        antennas = 1 if one.kind == ERROR else int(self.widths[one.link])
         if one.kind != "h" and antennas > 1:
             raise InputError(f"{one.name} gives no direction. Give the link's vector in {name}.")
         if columns == [Column(one.name, one.link, one.kind)]:

@@ -11,10 +11,10 @@ from noma_cvx.channels.mean_gain import noise_of, vector_unit
 from noma_cvx.errors import InputError
 from noma_cvx.io.files.tables import Block, Cells
 from noma_cvx.io.tables.columns import Column
-from noma_cvx.support.frozen import Gains, remembered
+from noma_cvx.support.frozen import Floats, Gains, remembered
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.names import listed
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of, link_of
+from noma_cvx.system.declaration.system import System, budgets_of, carriers_of, layout_of, link_of
 
 _SNR_RANGE, _WIDEST = (-100.0, 120.0), 300.0  # dB
 _SLIPS = {  # the kinds that need the noise, with the likely cause of an SNR that is too high
@@ -67,6 +67,17 @@ def gains_of(system: System, own: Gains, values: Mapping[Column, Cells], count: 
                     "the user its noise."
                 )
     return gains
+
+
+def shares_of(system: System, own: Floats, values: Mapping[Column, Cells], count: int) -> Floats:
+    """Each row's errors, or the system's `own`: rows by users by transmitters by any carriers."""
+    shape = (count, len(system.users), len(budgets_of(system)), system.carriers)
+    shares = np.broadcast_to(own if carriers_of(system) else own[..., None], shape).copy()
+    for column, numbers in values.items():
+        (u, t), n = column.link, column.carrier
+        at, on = slice(None) if t < 0 else slice(t, t + 1), slice(n, None if n is None else n + 1)
+        shares[:, u, at, on] = numbers.reshape(count, 1, math.prod(numbers.shape[1:]))
+    return shares if carriers_of(system) else shares[..., 0]
 
 
 def _over_noise(system: System, kind: str, numbers: Cells, budget: float, noise: float) -> Cells:

@@ -9,13 +9,14 @@ from typing import Any
 
 import numpy as np
 
+from noma_cvx.channels.estimates import as_declared, split
 from noma_cvx.channels.gains import design_gains, refuse_outage_targets, snrs_of
 from noma_cvx.errors import InputError, quoted, warn
 from noma_cvx.io.files.tables import Block, Cells
 from noma_cvx.io.tables.cells import MISSING, CellReader
 from noma_cvx.io.tables.channel_table import described
-from noma_cvx.io.tables.columns import Column, Link
-from noma_cvx.io.tables.conversion import check_range, gains_of, read_range
+from noma_cvx.io.tables.columns import ERROR, Column, Link
+from noma_cvx.io.tables.conversion import check_range, gains_of, read_range, shares_of
 from noma_cvx.io.tables.headings import Heading, Headings
 from noma_cvx.io.tables.problems import Problems
 from noma_cvx.io.tables.sources import Channels, Sheet
@@ -25,7 +26,7 @@ from noma_cvx.system.declaration import schema, units
 from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
 from noma_cvx.system.declaration.names import find, listed, resolve, unused
 from noma_cvx.system.declaration.pinned import refuse_pinned_budget
-from noma_cvx.system.declaration.system import System, carriers_of, layout_of, link_of
+from noma_cvx.system.declaration.system import System, carriers_of, is_estimated, layout_of, link_of
 
 _TOTAL = r"(grand |sub-?)?totals?\b.*"
 _STATISTIC = r"|(sum|mean|average|avg|median|std|stdev|min|max)[ .:]*"  # may also name a scheme
@@ -46,8 +47,10 @@ class Dataset(ExitStack):
         with self._labelled(), ExitStack() as stack:
             self._sheet = sheet = Sheet(table, self._headings, stack, powers=not solved)
             self._keys = {k: h for k, h in enumerate(sheet.header) if h.role == "key"}
-            self._columns = self._matched()
+            self._columns = self._matched() | (errors := self._errors())
             users = [list(system.users)[column.link[0]] for column in self._columns.values()]
+            if errors and not is_estimated(system):  # any share makes room for those of the rows
+                self._system = system.replace({f"users.{users[-1]}.{ERROR}": 1e-100})
             refuse_outage_targets(system, users * solved, "a column of channels")
             self.push(stack.pop_all())
         self._reader = CellReader(sheet.delimiter, missing, system.carriers)
@@ -124,7 +127,7 @@ class Dataset(ExitStack):
             raise InputError(f"two columns set {twice}. Keep one.")
         by_link: dict[Link, dict[int, Column]] = {link: {} for link in channels.links}
         for k, heading in enumerate(header):
-            if heading.column:
+            if heading.column and heading.column.kind != ERROR:
                 by_link[heading.column.link][k] = heading.column
         kept = [resolve("keep", "user", str(name), users) for name in listed(self._table.keep)]
         found, absent = dict[int, Column](), []
@@ -143,7 +146,8 @@ class Dataset(ExitStack):
                 absent.append((u, t))
         # A table of nothing but keys has no column that could have been meant as a channel.
         others = [h for h in header if h.text and h.role not in ("key", "power", "problem")]
-        if len(absent) == len(by_link) and (others or not keys):
+        is_set = bool(keys or any(h.column for h in others))
+        if len(absent) == len(by_link) and not (is_set and all(h.column for h in others)):
             raise self._headings.nothing_found([heading.text for heading in header])
         if 0 < len(absent) < len(by_link):
             user, name = users[absent[0][0]], channels.column(absent[0], self._headings.kind).name
@@ -154,6 +158,20 @@ class Dataset(ExitStack):
         if keys:
             replaced = [f"users.{users[column.link[0]]}.gain" for column in found.values()]
             refuse_pinned_budget(self._system, keys + replaced)
+        return found
+
+    def _errors(self) -> dict[int, Column]:
+        """The columns of errors by position. Each link has at most one."""
+        header, by_link = self._sheet.header, dict[Link, dict[int, Column]]()
+        for k, heading in enumerate(header):
+            if heading.column and heading.column.kind == ERROR:
+                by_link.setdefault(heading.column.link, {})[k] = heading.column
+        found: dict[int, Column] = {}
+        for (u, t), columns in by_link.items():
+            first, *more = columns.values()
+            if (more and first.carrier is None) or (t >= 0 and (u, -1) in by_link):
+                raise InputError(f"two columns set {first.name}. Keep one.")
+            found |= zip(columns, self._headings.channels.whole([first, *more]), strict=True)
         return found
 
     def _read(self, block: Block) -> tuple[dict[Column, Cells], dict[str, Cells]]:
@@ -169,13 +187,18 @@ class Dataset(ExitStack):
         values, shown = {}, dict[str, Cells]()
         for k, ((text, _, unit, *_), cells) in enumerate(zip(header, block.columns, strict=True)):
             if column := self._columns.get(k):
-                width = int(widths[column.link]) if column.antenna is None else 1
+                width = (
+                    int(widths[column.link]) if column.kind == "h" and column.antenna is None else 1
+                )
                 own = column if column.carrier is None else column._replace(name=text.strip())
                 values[column] = read = self._reader.channel(own, width, cells, unit, block)
                 is_missing = np.isnan(read)
                 for placeholder in self._reader.missing:
                     is_missing |= np.isclose(read, placeholder, rtol=1e-7, atol=0)
                 block.blame(is_missing.nonzero()[0], f"{own.name}: {MISSING}")
+                if column.kind == ERROR:
+                    is_out = (read < 0) | (read >= 1)
+                    block.blame(is_out.nonzero()[0], f"{own.name}: give a share from 0 to below 1")
                 # A cell's list stays whole, as another block of the file may have none.
                 is_list = self._system.carriers > 1 and read.ndim > cells.ndim
                 cells = cells if unit or is_list else read
@@ -188,15 +211,24 @@ class Dataset(ExitStack):
     def _problems(self, block: Block) -> Problems:
         values, shown = self._read(block)
         systems, setting = _systems_of(self._system, self._keys, block, self._reader)
-        first = design_gains(systems[0])
+        errors = {column: values.pop(column) for column in [*values] if column.kind == ERROR}
+        first = design_gains(widest := max(systems, key=is_estimated))
         gains = np.zeros((len(setting), *first.shape), first.dtype)
-        snrs = np.zeros((*gains.shape[:3], self._system.carriers))
+        snrs = np.zeros(
+            (len(setting), *self._headings.channels.widths.shape, self._system.carriers)
+        )
         problems = Problems(systems, setting, gains, block.faults, shown)
         for k, rows in problems.groups():
+            system, count = systems[k], len(setting[rows])
             some = {column: read[rows] for column, read in values.items()}
-            own = design_gains(systems[k]) if k else first
-            gains[rows] = gains_of(systems[k], own, some, len(setting[rows]))
-            snrs[rows] = snrs_of(systems[k], gains[rows])
+            own = first if system is widest else design_gains(system)
+            own, shares = as_declared(system, own) if is_estimated(system) else (own, np.zeros(1))
+            found = gains_of(system, own, some, count)
+            snrs[rows] = snrs_of(system, found)
+            if is_estimated(widest):
+                given = {column: read[rows] for column, read in errors.items()}
+                found = split(system, found, shares_of(system, shares, given, count))
+            gains[rows] = found
         check_range(self._system, self._range, snrs, values, block)
         for row in block.faults.nonzero()[0]:
             block.faults[row] = f"{self._sheet.noun} {block.places[row]}: {block.faults[row]}."

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from noma_cvx.errors import InputError, choose, quoted, suggest
 from noma_cvx.io.tables.channel_table import ChannelTable
-from noma_cvx.io.tables.columns import KINDS, ChannelColumns, Column, fold, kind_of
+from noma_cvx.io.tables.columns import ERROR, KINDS, ChannelColumns, Column, fold, kind_of
 from noma_cvx.links.carriers import KEYS
 from noma_cvx.support.frozen import remembered
 from noma_cvx.system.declaration import schema
@@ -19,7 +19,8 @@ _WITH_UNIT = re.compile(
     rf"(?i)(.+?)(?:\s*[(\[（［](?:in )?({UNIT}|m)[)\]）］]|[-\s_,/]+(?:in[ _])?(?!b$)({UNIT}))\s*"
 )
 _NUMBERS = "power|bandwidth|noise_(density|figure)|[sc]ic_residual|mds_overhead|circuit_power"
-_SECTIONS = "users|transmitters|channel|files|splits|min_rates|weights"
+_NUMBERS += "|csi_error|distortion"
+_SECTIONS = "users|transmitters|channel|files|splits|min_rates|weights|coding"
 _KEY = re.compile(rf"{_NUMBERS}|amplifier_efficiency|{'|'.join(KEYS)}|({_SECTIONS})\..+")
 _ROLES = {  # in a table with one row for each user
     "user": "user|ue|userid|receiver",
@@ -63,6 +64,7 @@ class Headings:
         for k, heading in enumerate(found if self.kind else ()):
             if (heading.column.kind if heading.column else kind_of(heading.name)) not in (
                 None,
+                ERROR,
                 self.kind,
             ):
                 found[k] = Heading(heading.text, role="ignored" * bool(heading.column))
@@ -115,8 +117,9 @@ class Headings:
         layout = self.channels.layout
         users, sent = ("|".join(map(re.escape, map(fold, n))) for n in (layout.users, layout.names))
         alike = r"(user|transmitter|file|split|orders|library)\.|(min_?rates?|weights?|users)[_.]"
-        alike += rf"|((tx|transmit|total)_?power|antennas|noise(_power)?|{_NUMBERS})(_?[(\[（［]|$)"
-        alike += rf"|({users})_(cache|noise|weight|min_rate)(_|$)"
+        alike += rf"|((tx|transmit|total)_?power|blocklength|antennas|noise(_power)?|{_NUMBERS})"
+        alike += r"(_?[(\[（［]|$)"
+        alike += rf"|({users})_(cache|noise|weight|min_rate|csi|distortion)(_|$)"
         alike += rf"|(p|pow|power)_?({sent})$|({sent})_(p|pow|power)$" * powers
         for text in unknown:
             if re.match(alike, schema.fold(_apart(text)[0])):
@@ -158,7 +161,7 @@ def _rivals(ours: Heading, other: Heading) -> bool:
     """Whether a column that the user has named takes the place of another."""
     if (one := ours.column) and (two := other.column):
         is_entry = one.kind == two.kind and one[3:] != two[3:] and any(two[3:])
-        return one.link == two.link and not is_entry
+        return one.link == two.link and (one.kind == ERROR) == (two.kind == ERROR) and not is_entry
     if {ours.role, other.role} <= {"channel", "kind"}:
-        return True
+        return not any(h.column and h.column.kind == ERROR for h in (ours, other))
     return ours.role == other.role and fold(ours.name) == fold(other.name)

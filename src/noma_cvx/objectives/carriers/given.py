@@ -58,7 +58,7 @@ class CarrierChooser:
             seconds_until(end)
             own, table, groups = self._table(tuple(on := watts[n] > 0))
             sent[n, on] = aim.sent_on(own, channels[n], watts[n, on])
-            gains, powers = link.each.per_watt(own, channels[n], sent[n, on])
+            gains, powers = own.per_watt(channels[n], sent[n, on])
             kept, load, caps = _undominated(own, table, groups, gains[None], powers[None])
             if not kept:
                 return

@@ -18,6 +18,7 @@ def left_out(layout: Layout, gains: Gains, rows: Floats) -> np.ndarray:
     if needed.sum() > room * link.count or not needed.any():
         return np.full(len(gains), needed.any())
     heard = link.each.strengths(np.moveaxis(link.apart(gains), 0, 1)) > 0
+    heard = heard[..., : len(layout.transmitters)]
     missed = np.zeros(len(gains), bool)
     for k in np.flatnonzero(~heard.all(axis=(1, 2, 3))):
         from scipy.sparse import csgraph, csr_array

@@ -28,14 +28,15 @@ from noma_cvx.solvers.blocks.choices import Choices
 from noma_cvx.solvers.blocks.convexity import exact_piece, why_not_capacity
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, FrozenMap, Gains
+from noma_cvx.system.declaration.coding import law_for
 from noma_cvx.system.declaration.names import find
 from noma_cvx.system.declaration.system import (
     System,
     budgets_of,
     carriers_of,
     layout_of,
+    on_a_share,
     require_one_carrier,
-    require_shannon,
 )
 from noma_cvx.system.declaration.vectors import Beams
 from noma_cvx.system.orders.binding import ALPHA
@@ -96,7 +97,15 @@ class Block:
         band: float | cp.Expression = 1,
         noise: Mapping[str, float | cp.Expression] | None = None,
     ) -> None:
+        self._time, self._band = _share("time", time), _share("band", band)
         self._system, self._orders = as_declared(system, orders)
+        if law_for(system.coding).has_length:
+            if (share := self._time * self._band).variables() or share.parameters():
+                raise InputError(
+                    "coding.blocklength: a block has time · band of these channel uses, so both "
+                    "must be fixed. Give numbers."
+                )
+            self._system = on_a_share(self._system, float(share.value) or 1.0)
         self._link = carriers_of(self._system)
         one = one_carrier(self._system) if self._link else self._system
         is_default = orders is None and not one.orders
@@ -107,7 +116,6 @@ class Block:
             raise InputError(
                 "cache: every user holds all that it wants, so there is nothing to send."
             )
-        self._time, self._band = _share("time", time), _share("band", band)
         if not (self._time.is_constant() or self._band.is_constant()):
             raise InputError(
                 "band: only one of time and band may vary. Give a number for the other."
@@ -120,7 +128,6 @@ class Block:
                 'Use "mrt", "zf" or vectors.'
             )
         if self._link:
-            require_shannon(system, "a rate that carriers share", "Remove it.")
             self._carried = parts_of_groups(layout, named, self._link)
         self._groups: dict[tuple[bytes, frozenset[str]], Group] = {}
         self._demand = program_for(self._system, Goal.ANY)  # or an objective's
@@ -271,11 +278,6 @@ class Block:
         return self._groups[key]
 
     def _choices(self, region: Region) -> Choices:
-        if not (self._layout.law.is_shannon or region.has_fixed_rates):
-            raise InputError(
-                "coding: a block's rates are variables only under Shannon's law. Give `min_rates`, "
-                "and read only the powers."
-            )
         return self._chooser(region, self._order_set(region))
 
     def _order_set(self, region: Region) -> OrderSet:

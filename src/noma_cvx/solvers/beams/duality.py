@@ -114,7 +114,7 @@ class DualityEngine:
         sent = self._streams.by_codeword(
             space.on_antennas(primal.receivers) * amplitudes[..., None]
         )
-        heard, watts = self._layout.link.per_watt(self._layout, gains, sent)
+        heard, watts = self._layout.per_watt(gains, sent)
 
         def carried(at: Ints, scale: Floats) -> np.ndarray:
             point = (heard[at], self._budgets, watts[at], ray[at].at(scale))

@@ -57,7 +57,7 @@ def local_optima(
         if streams.has_common:
             beams = _Climber(space.channels, weights, is_late).best(beams, turns)
         sent = streams.by_codeword(space.on_antennas(beams) * np.sqrt(budgets[0]))
-        heard, watts = layout.link.per_watt(layout, gains[span], sent)
+        heard, watts = layout.per_watt(gains[span], sent)
         levels = (heard * watts[:, None])[:, streams.users[:, None], streams.codewords]
         rates = _rates(levels) @ earners
         holds = decodable(order, layout, heard, budgets, watts, rates)

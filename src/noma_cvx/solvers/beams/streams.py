@@ -32,6 +32,7 @@ class Streams:
 def streams_of(order: Order | None, layout: Layout) -> Streams | None:
     """Those of an order that has this form, on one transmitter and with no caches."""
     plain = isinstance(layout.link, Covariances) and len(layout.transmitters) == 1
+    plain &= layout.is_ideal
     if not (order and plain) or order.constraints or any(p.known_by for p in layout.parts):
         return None
     chains = {k: order.steps[user] for k, user in enumerate(layout.users) if order.steps[user]}

@@ -8,6 +8,7 @@ import numpy as np
 from noma_cvx.checks.recheck import achieves
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.region import Point, Region
+from noma_cvx.modelling.secants import Intervals
 from noma_cvx.solvers.at_powers.choice import shortest_list
 from noma_cvx.solvers.at_powers.greedy import best_chains, layered_orders
 from noma_cvx.solvers.free_rates.order_branching import Partial, relaxed_table, undecided
@@ -76,7 +77,7 @@ class Choices:
             return table_of([Candidate(choice)], self._layout)
         return _relaxed(choice or undecided(self._layout, joint=True), self._layout)
 
-    def relaxed(self, choice: Choice, box: tuple[Floats, Floats] | None, floors: Floats) -> Piece:
+    def relaxed(self, choice: Choice, box: Intervals | None, floors: Floats) -> Piece:
         """Rows that hold all its points in the box."""
         piece = Piece.relaxed(self.region, self.table(choice), box, floors)
         return (
@@ -135,23 +136,21 @@ class Choices:
         np.maximum.at(short, table.user, table.load @ point.rates - self._carried(table, point))
         return short
 
-    def within(
-        self, choice: Choice, box: tuple[Floats, Floats], child: Choice
-    ) -> tuple[Floats, Floats]:
+    def within(self, choice: Choice, box: Intervals, child: Choice) -> Intervals:
         """What a box of the choice's interference terms leaves of its child's."""
         old, new = (self.region.terms(self.table(each))[1].forms for each in (choice, child))
-        low, high = self.region.widest(self.table(child))
+        low, high, _ = self.region.widest(self.table(child))
         with np.errstate(all="ignore"):
             ratios = new[:, None] / old
             least, most = (
-                np.fmin.reduce(ratios, axis=2) * box[0],
-                np.fmax.reduce(ratios, axis=2) * box[1],
+                np.fmin.reduce(ratios, axis=2) * box.low,
+                np.fmax.reduce(ratios, axis=2) * box.high,
             )
         low, high = (
             np.fmax(low, np.fmax.reduce(least, axis=1) * (1 - 1e-14)),
             np.fmin(high, np.fmin.reduce(most, axis=1) * (1 + 1e-14)),
         )
-        return np.minimum(low, high), high
+        return Intervals(np.minimum(low, high), high, box.spans)
 
     def has(self, order: Order) -> bool:
         """Whether the set holds an order of single steps."""
@@ -181,7 +180,7 @@ class Choices:
 
     def _least_powers(self, order: Order | None, point: Point) -> Iterator[tuple[Order, Floats]]:
         """For the point's rates, where no one minds how the total power is divided."""
-        if not self.region.only_total_counts:
+        if not self.region.only_total_counts or self._layout.is_impaired:
             return
         gains, rates = self.region.heard(point), point.densities
         for each in [order] if order else [*self.likely(point), *self._listed[:_TRIED]]:
@@ -197,7 +196,7 @@ class Choices:
                     yield each, powers
 
     def _per_watt(self, point: Point) -> tuple[Floats, Floats]:
-        return self._layout.link.per_watt(self._layout, self.region.heard(point), point.sent)
+        return self._layout.per_watt(self.region.heard(point), point.sent)
 
     def _carried(self, table: RowTable, point: Point) -> Floats:
         gains, watts = self._per_watt(point)

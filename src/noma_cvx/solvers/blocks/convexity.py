@@ -22,7 +22,7 @@ def exact_piece(choices: Choices) -> tuple[Choices, Piece]:
         return Choices(replace(region, used=used | region.used, _terms={}), choices.orders)
 
     table = choices.table(choices.only) if isinstance(choices.only, Order) else None
-    if table and layout.law.is_shannon and not (table.noise.any() or region.noisy):
+    if table and layout.law.is_shannon and not (table.is_disturbed or region.noisy):
         wider = covering(_EVERYTHING)
         return wider, Piece.inside(wider.region, table, None)
     if not (reason := why_not_capacity(choices)):
@@ -44,6 +44,7 @@ def why_not_capacity(choices: Choices) -> str | None:
     reasons = {
         "several transmitters or beams can interfere": not sic,
         "its rate law is not Shannon's": not layout.law.is_shannon,
+        "it has a csi_error or distortion": layout.is_impaired,
         "its noise is an expression": bool(region.noisy),
         "the problem reads single powers, and not only the total": not region.only_total_counts,
         "it has a residual": layout.sic_residual or layout.cic_residual,

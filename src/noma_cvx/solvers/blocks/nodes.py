@@ -14,6 +14,7 @@ from noma_cvx.modelling.cone_program import ConeProgram
 from noma_cvx.modelling.constraints.cones import Linear
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.region import Point
+from noma_cvx.modelling.secants import Intervals
 from noma_cvx.solvers.blocks.choices import Choice, Choices
 from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.orders.order import Order
@@ -66,7 +67,7 @@ class State(NamedTuple):
     """What a node has decided of one block."""
 
     choice: Choice
-    box: tuple[Floats, Floats] | None = None  # of its interference terms, once any is narrowed
+    box: Intervals | None = None  # once any is narrowed
 
 
 @dataclass(frozen=True, eq=False)

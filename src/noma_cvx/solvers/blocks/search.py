@@ -212,14 +212,15 @@ class Search(BestFirst[Node]):
                 point, least = solved.claimed[k], _TO_BLAME * missing(k).max()
                 torn, orders = choices.dilemma(choice, point, least)
                 is_wide = blamed[k].lacking * point.band > torn
-            if is_wide and len(piece.box[0]):
-                states = [State(choice, half) for half in piece.terms.halves(*piece.box, blamed[k])]
+            if is_wide and piece.box:
+                states = [State(choice, half) for half in piece.terms.halves(piece.box, blamed[k])]
             if is_new := not (states or isinstance(choice, Order)):
                 orders = orders or choices.children(choice, solved.claimed[k] if solved else None)
                 states = [
                     State(c, box and choices.within(choice, box, c)) for c in reversed(orders)
                 ]
             if states:
+                is_new |= blamed[k].cut is not None  # on other steps of a law
                 each = ((*node.states[:k], state, *node.states[k + 1 :]) for state in states)
                 return [replace(node, states=own, is_new=is_new) for own in each]
         return self._by_integer(node, solved) if solved else []

@@ -16,7 +16,7 @@ from noma_cvx.solvers.compiled.evidence import proven_cost
 from noma_cvx.solvers.compiled.jit import inlined, inner, kernel
 from noma_cvx.solvers.compiled.open_nodes import OpenNodes, pop, push
 from noma_cvx.solvers.compiled.receivers import CACHED, LATER, NEVER, OPEN, Receivers
-from noma_cvx.solvers.compiled.rule import coefficient, threshold
+from noma_cvx.solvers.compiled.rule import threshold
 from noma_cvx.solvers.compiled.simplex import CUTOFF, SOLVED, STUCK, Tableau, restart, solve
 from noma_cvx.support.frozen import Floats, Ints
 
@@ -31,7 +31,8 @@ class Workspace(NamedTuple):
 
     receivers: Receivers
     snr: Floats  # users by codewords, at a whole budget
-    nats: Floats  # users by codewords: the rate that the user does not know
+    spill: Floats  # likewise: what is noise even once it is cancelled, but for residuals
+    nats: Floats  # users by codewords: what an ideal code carries at the SINR that the user needs
     wanted: NDArray[np.bool_]
     turn: Ints  # the users, in the order in which they are split
     joint: bool
@@ -61,8 +62,8 @@ def _add_row(v: Workspace, t: Tableau, marks: Marks, user: int, step: int, row: 
         nats += v.nats[user, c] if v.chosen[c] else 0.0
     t.rhs[row] = threshold(nats)
     for c in range(len(t.x)):
-        noise = 0.0 if v.chosen[c] else _share(v, marks[user, c], step)
-        t.matrix[row, c] = coefficient(v.snr[user, c], v.chosen[c], noise, t.rhs[row])
+        share = 1.0 if v.chosen[c] else -t.rhs[row] * _share(v, marks[user, c], step)
+        t.matrix[row, c] = v.snr[user, c] * share - t.rhs[row] * v.spill[user, c]
 
 
 @inner
@@ -86,6 +87,7 @@ def _choose_broken_subset(v: Workspace, t: Tableau, marks: Marks, user: int) -> 
         nats += v.nats[user, v.ranked[k]]
         disturbance = 1.0
         for c in range(n):
+            disturbance += v.spill[user, c] * t.x[c]
             if not v.chosen[c]:
                 disturbance += _share(v, marks[user, c], LATER) * v.snr[user, c] * t.x[c]
         need = threshold(nats) * disturbance
@@ -130,8 +132,9 @@ def _relax(v: Workspace, t: Tableau, marks: Marks, most: float) -> int:
 @inner
 def _decode_greedily(v: Workspace, t: Tableau, marks: Marks, user: int) -> bool:
     """Write the user's chain at the current powers. To decode what one can never hurts."""
-    n, left = len(t.x), 0
+    n, left, quiet = len(t.x), 0, 1.0
     for c in range(n):
+        quiet += v.spill[user, c] * t.x[c]
         cached = marks[user, c] == CACHED
         v.heard[c] = v.snr[user, c] * t.x[c] * (v.receivers.cic_residual if cached else 1.0)
         v.chains[user, c] = CACHED if cached else NEVER
@@ -145,7 +148,7 @@ def _decode_greedily(v: Workspace, t: Tableau, marks: Marks, user: int) -> bool:
                 continue
             if pick >= 0 and (v.wanted[user, pick] or not v.wanted[user, c]):
                 continue
-            disturbance = 1.0
+            disturbance = quiet
             for other in range(n):
                 disturbance += v.heard[other] if other != c else 0.0
             if v.heard[c] >= threshold(v.nats[user, c] * (1 - _SLACK)) * disturbance:

@@ -7,7 +7,8 @@ from numpy.typing import NDArray
 
 from noma_cvx.checks.recheck import ROUNDING
 from noma_cvx.solvers.compiled.jit import inner
-from noma_cvx.solvers.compiled.receivers import CACHED, Receivers
+from noma_cvx.solvers.compiled.receivers import CACHED, Receivers, unknown_gain
+from noma_cvx.solvers.compiled.rule import carried, is_shannon
 from noma_cvx.support.frozen import Floats, Ints
 
 
@@ -37,8 +38,12 @@ def decodes(
         for part in range(len(rates)):
             if receivers.unknown[user, part] or step_of[user, count] != CACHED:
                 unknown_rates[receivers.carrier[part]] += rates[part]
+        quiet = 1.0
+        for c in range(count if receivers.distortion or receivers.senders_estimated else 0):
+            distorted = receivers.distortion * gains[user, receivers.column[c]]
+            quiet += (distorted + unknown_gain(receivers, gains, user, c)) * powers[c]
         for step in range(count):
-            size, disturbance = 0, 1.0
+            size, disturbance = 0, quiet
             for c in range(count):
                 when, level = step_of[user, c], gains[user, receivers.column[c]] * powers[c]
                 if when == step:
@@ -59,7 +64,10 @@ def decodes(
                         if receivers.follows[group[k]] and not subset >> (k - 1) & 1:
                             rate = -math.inf  # the copies of a codeword only count together
                 sinr = signal / disturbance
-                nats = math.log(1 + sinr) if sinr > 0.02 else math.log1p(sinr)  # log is faster
+                if is_shannon(receivers.law):  # log is faster than log1p
+                    nats = math.log(1 + sinr) if sinr > 0.02 else math.log1p(sinr)
+                else:
+                    nats = carried(receivers.law, sinr * (1 + ROUNDING / 2))
                 if not nats >= rate * math.log(2.0) * (1 - ROUNDING):
                     return False
     return True

@@ -46,7 +46,7 @@ class CompiledEngine:
 
     def __init__(self, table: RowTable, layout: Layout, budgets: Floats) -> None:
         self._orders, self._width = table.orders, width_of(layout)
-        self._gains = partial(layout.link.gains, layout)
+        self._gains = layout.gains
         self._receivers, self._rows = pack_receivers(layout, budgets), pack(table, layout)
 
     def compile(self) -> None:
@@ -113,6 +113,10 @@ class CompiledEngine:
         scratch = Scratch(
             snr=np.zeros((users, n)),
             per_snr=np.zeros((users, n)),
+            error=np.zeros((users, n)),
+            law=receivers.law,
+            edges=np.zeros(2),
+            harms=np.zeros(t.matrix.shape),
             budget=budget,
             offset_errors=np.zeros(len(rows.own_constants)),
             slopes=np.zeros(parts),

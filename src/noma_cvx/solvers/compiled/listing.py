@@ -22,8 +22,8 @@ from noma_cvx.solvers.compiled.one_order import (
     set_scale,
 )
 from noma_cvx.solvers.compiled.packing import Packed
-from noma_cvx.solvers.compiled.receivers import Receivers
-from noma_cvx.solvers.compiled.rule import capacity, linear_capacity
+from noma_cvx.solvers.compiled.receivers import Receivers, unknown_gain
+from noma_cvx.solvers.compiled.rule import SAFE, capacity, carried, is_shannon, linear_capacity
 from noma_cvx.solvers.compiled.simplex import (
     CUTOFF,
     SOLVED,
@@ -36,6 +36,7 @@ from noma_cvx.solvers.compiled.simplex import (
 )
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, NO_SCALE, OPTIMAL
 from noma_cvx.support.frozen import Floats, Ints
+from noma_cvx.system.rule.law import LN2
 from noma_cvx.system.rule.rate_program import Goal
 
 _SCALE, _ANY = int(Goal.SCALE), int(Goal.ANY)
@@ -101,6 +102,7 @@ def load_problem(
         for c in range(len(receivers.sender)):
             w.snr[user, c] = given.gains[g, user, receivers.column[c]] * w.budget[c]
             w.per_snr[user, c] = 1 / w.snr[user, c]
+            w.error[user, c] = unknown_gain(receivers, given.gains[g], user, c) * w.budget[c]
         demand, snr = 0.0, 0.0
         for p in range(len(w.rates)):
             demand += receivers.wanted[user, p] * w.ray[2, p]
@@ -112,12 +114,16 @@ def load_problem(
             snr += loudest
         if demand > 0:
             alone, extra = demand / capacity(snr), demand / linear_capacity(snr)
+            if not is_shannon(w.law):
+                alone, extra = demand * LN2 / carried(w.law, snr * (1 + SAFE)), extra * w.law[0, 0]
             extras += extra
             if alone > longest:
                 longest, own_extra = alone, extra
     # The guess: under the slowest user's signal, each other one takes the power of a low SNR.
     guess = 1 / (longest + (extras - own_extra if extras > own_extra else 0.0))
-    return (1 + rounding(len(w.rates))) / longest, guess, 0.1 * bases / directions
+    # Under another law, a user's codewords may each carry what one does alone.
+    most = 1 + rounding(len(w.rates)) if is_shannon(w.law) else 1.0 + len(w.rates)
+    return most / longest, guess, 0.1 * bases / directions
 
 
 @inner
@@ -195,6 +201,8 @@ def _largest_scale(
                 continue
             if (step > 10 and step % 2) or not low - (top - low) <= aim <= high * (1 + tolerance):
                 s = math.sqrt(low) * math.sqrt(high) if low else high / (2 if step < 6 else 64)
+            elif len(w.law) > 1 and aim < high:  # the end of a step is exact
+                s = aim
             else:
                 s = min(aim, high) * (1 - tolerance / 20) - slack / 20
             s = top if s < (low + top) / 2 else s

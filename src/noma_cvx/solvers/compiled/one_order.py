@@ -8,7 +8,7 @@ import numpy as np
 from noma_cvx.solvers.compiled.evidence import proven_cost, rounding
 from noma_cvx.solvers.compiled.jit import inner
 from noma_cvx.solvers.compiled.packing import Packed
-from noma_cvx.solvers.compiled.rule import coefficient, sinr_per_nat, threshold
+from noma_cvx.solvers.compiled.rule import is_shannon, needed, sinr_per_nat, step_of, threshold
 from noma_cvx.solvers.compiled.simplex import SOLVED, Tableau
 from noma_cvx.support.frozen import Floats, Ints
 
@@ -18,6 +18,8 @@ class Scratch(NamedTuple):
 
     snr: Floats  # users by codewords, at a whole budget
     per_snr: Floats  # its inverse
+    error: Floats  # as `snr`: what the channel's error adds to the noise
+    law: Floats
     budget: Floats  # per codeword
     offsets: Floats  # per own constraint
     offset_errors: Floats
@@ -26,7 +28,9 @@ class Scratch(NamedTuple):
     slopes: Floats  # per part: how fast its rate grows with the scale
     thresholds: Floats  # per load
     growths: Floats  # per load: the derivative of the threshold's logarithm
+    edges: Floats  # the scales at which the rates leave their steps of a table, down and up
     row_growth: Floats
+    harms: Floats  # what is subtracted in each entry of the tableau
     pressure: Floats
     lower: Floats  # bounds on the powers
     best: Floats
@@ -47,12 +51,31 @@ def set_scale(rows: Packed, w: Scratch, scale: float) -> None:
             nats += rows.loads[load, p] * w.rates[p]
             slope += rows.loads[load, p] * w.slopes[p]
         w.thresholds[load], w.growths[load] = nats, slope
+    if not is_shannon(w.law):
+        _set_thresholds(w, scale)
+        return
     # In loops of their own, the processor overlaps the slow steps of several loads.
     for load in range(len(w.thresholds)):
         w.thresholds[load] = threshold(w.thresholds[load])
     for load in range(len(w.thresholds)):
         sinr, slope = w.thresholds[load], w.growths[load]
         w.growths[load] = slope * sinr_per_nat(sinr) / sinr if sinr > 0 else 0.0
+
+
+@inner
+def _set_thresholds(w: Scratch, scale: float) -> None:
+    """The same under another law, from the loads and their slopes."""
+    w.edges[0], w.edges[1] = 0.0, np.inf
+    for load in range(len(w.thresholds)):
+        nats, slope = w.thresholds[load], w.growths[load]
+        sinr, rise = needed(w.law, nats)
+        w.thresholds[load], w.growths[load] = sinr, slope * rise / sinr if sinr > 0 else 0.0
+        if len(w.law) > 1 and slope > 0:
+            row, start = step_of(w.law, nats), nats - slope * scale
+            if row > 1:
+                w.edges[0] = max(w.edges[0], (w.law[row - 1, 0] - start) / slope)
+            if row < len(w.law):
+                w.edges[1] = min(w.edges[1], (w.law[row, 0] - start) / slope)
 
 
 @inner
@@ -73,7 +96,7 @@ def quick_cost(rows: Packed, w: Scratch, t: Tableau, n: int, k: int) -> float:
         if sole < 0:
             continue
         for c in range(n):
-            need += rows.noise[r, c] * w.snr[user, c] * w.lower[c]
+            need += (rows.noise[r, c] * w.snr[user, c] + w.error[user, c]) * w.lower[c]
         need *= w.thresholds[rows.load_of[r]] * w.per_snr[user, sole] * down
         if need > 1:
             return np.inf
@@ -104,9 +127,8 @@ def fill(rows: Packed, w: Scratch, t: Tableau, n: int, first: int, k: int) -> in
         if r >= 0:
             rhs, user = w.thresholds[rows.load_of[r]], rows.user[r]
             for c in range(n):
-                t.matrix[end, c] = coefficient(
-                    w.snr[user, c], rows.signal[r, c], rows.noise[r, c], rhs
-                )
+                w.harms[end, c] = rhs * (rows.noise[r, c] * w.snr[user, c] + w.error[user, c])
+                t.matrix[end, c] = rows.signal[r, c] * w.snr[user, c] - w.harms[end, c]
             t.rhs[end], w.row_growth[end] = rhs, w.growths[rows.load_of[r]]
         else:
             for c in range(n):
@@ -133,7 +155,7 @@ def _pressure(w: Scratch, t: Tableau, n: int, row: int) -> float:
     """How fast the row's demand grows with the scale, at fixed powers."""
     demand = t.rhs[row]
     for c in range(n):
-        demand -= min(t.matrix[row, c], 0.0) * t.x[c]
+        demand += w.harms[row, c] * t.x[c]
     return w.row_growth[row] * demand
 
 
@@ -142,6 +164,8 @@ def newton(
     w: Scratch, t: Tableau, n: int, first: int, outcome: int, s: float, high: float
 ) -> float:
     """The scale at which the broken row, or else the first budget to run out, is just met."""
+    if len(w.law) > 1:
+        return w.edges[1 if outcome == SOLVED else 0]
     for j in range(n):
         w.pressure[j] = _pressure(w, t, n, t.active[j])
     estimate = np.inf
@@ -170,4 +194,5 @@ def newton(
         if s + step >= high or elasticity > 100:
             step = (1 - used) * used / loss  # exact at a pole, where interference sets the limit
         estimate = min(estimate, s + step)
-    return estimate
+    # Under short packets, even the least rate may be out of reach.
+    return max(estimate, 0.0) if w.law[0, 1] else estimate

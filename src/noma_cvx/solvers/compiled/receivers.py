@@ -7,6 +7,8 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
+from noma_cvx.solvers.compiled.jit import inner
+from noma_cvx.solvers.compiled.rule import nats_per_bit
 from noma_cvx.support.frozen import Floats, Ints, remembered
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain, NoCache, Order
@@ -26,6 +28,18 @@ class Receivers(NamedTuple):
     wanted: Floats  # users by parts
     sic_residual: float
     cic_residual: float
+    distortion: float
+    senders_estimated: int  # how many last columns of the gains are errors: see `Layout.errors`
+    law: Floats
+
+
+@inner
+def unknown_gain(receivers: Receivers, gains: Floats, user: int, codeword: int) -> float:
+    """The channel's error, with its own distortion."""
+    if not receivers.senders_estimated:
+        return 0.0
+    column = gains.shape[1] - receivers.senders_estimated + receivers.sender[codeword]
+    return gains[user, column] * (1 + receivers.distortion)
 
 
 def pack_receivers(layout: Layout, budgets: Floats) -> Receivers:
@@ -37,6 +51,8 @@ def pack_receivers(layout: Layout, budgets: Floats) -> Receivers:
 def _packed(layout: Layout) -> Receivers:
     carrier = {part.name: k for k, c in enumerate(layout.codewords) for part in c.parts}
     unknown = [[user not in part.known_by for part in layout.parts] for user in layout.users]
+    law = np.array(layout.law.packed, float)
+    law[1:, 0] *= nats_per_bit(len(layout.parts))
     return Receivers(
         layout.senders.copy(),
         np.array(layout.columns, np.int64),
@@ -47,6 +63,9 @@ def _packed(layout: Layout) -> Receivers:
         layout.wanted,
         float(layout.sic_residual),
         float(layout.cic_residual),
+        float(layout.distortion),
+        len(layout.transmitters) * layout.is_estimated,
+        law,
     )
 
 

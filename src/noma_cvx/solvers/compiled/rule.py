@@ -1,9 +1,11 @@
-"""The kernels' copy of Shannon's law, and the inequality that it gives a row."""
+"""The kernels' copy of the rate laws. A `law` is `RateLaw.packed`, with its rates in nats."""
 
 import math
 
-from noma_cvx.solvers.compiled.jit import inner
-from noma_cvx.system.rule.law import LN2, MOST_NATS
+from noma_cvx.solvers.compiled.jit import helper, inner
+from noma_cvx.support.frozen import Floats
+from noma_cvx.system.rule.codes import AT_THE_STEP
+from noma_cvx.system.rule.law import LN2, MOST_NATS, UNREACHED
 
 UNIT = 2.0**-53  # the relative error of one rounding
 SAFE = 3e-14  # more than the rounding of any sum in a relaxation, and counted against its bound
@@ -47,6 +49,55 @@ def sinr_per_nat(sinr: float) -> float:
 
 
 @inner
+def is_shannon(law: Floats) -> bool:
+    """Whether it has no gap, back-off or steps."""
+    return len(law) == 1 and law[0, 0] == 1 and law[0, 1] == 0
+
+
+@inner
+def step_of(law: Floats, nats: float) -> int:
+    """The row of a table that carries a rate above zero."""
+    row = 1
+    while row < len(law) and law[row, 0] < nats * (1 - AT_THE_STEP):
+        row += 1
+    return row
+
+
+@helper
+def needed(law: Floats, nats: float) -> tuple[float, float]:
+    """An SINR that is not above a rate's threshold, and the threshold's derivative."""
+    if not nats > 0:
+        return 0.0, 0.0
+    if len(law) > 1:
+        row = step_of(law, nats)
+        return law[row, 1] * (1 - 8 * UNIT) if row < len(law) else UNREACHED, 0.0
+    gap, backoff = law[0, 0], law[0, 1]
+    ideal, slope = nats + backoff, 1.0
+    for _ in range(60 if backoff else 0):
+        left = math.exp(-2 * ideal)
+        spread = math.sqrt(1 - left if ideal > 0.25 else -math.expm1(-2 * ideal))
+        slope = 1 - backoff * left / spread
+        step = (ideal - backoff * spread - nats) / slope
+        ideal -= step
+        if step < 1e-8 * ideal:
+            break
+    sinr = threshold(ideal * (1 - 16 * UNIT))
+    return gap * sinr, gap * (1 + sinr) / slope
+
+
+@helper
+def carried(law: Floats, sinr: float) -> float:
+    """The nats that an SINR carries."""
+    if len(law) > 1:
+        row = 0
+        while row + 1 < len(law) and law[row + 1, 1] <= sinr:
+            row += 1
+        return law[row, 0] if row else 0.0
+    ideal = carried_nats(sinr / law[0, 0])
+    return max(ideal - law[0, 1] * math.sqrt(-math.expm1(-2 * ideal)), 0.0) if law[0, 1] else ideal
+
+
+@inner
 def tangent(sinr: float, nats: float) -> tuple[float, float]:
     """The slope and intercept of a tangent of `carried_nats`, halfway from `sinr` to `nats`."""
     at = (carried_nats(max(sinr, 0.0)) + nats) / 2
@@ -57,9 +108,3 @@ def tangent(sinr: float, nats: float) -> tuple[float, float]:
 def secant(low: float, high: float) -> float:
     """The slope of the secant of `carried_nats` between two SINRs."""
     return carried_nats((high - low) / (1 + low)) / (high - low) if high > low else 1 / (1 + low)
-
-
-@inner
-def coefficient(snr: float, signal: float, noise: float, least_sinr: float) -> float:
-    """A codeword's entry in the row whose right-hand side is `least_sinr`."""
-    return snr * (signal - least_sinr * noise)

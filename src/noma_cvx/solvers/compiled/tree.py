@@ -10,10 +10,11 @@ from noma_cvx.solvers.compiled.branching import FOUND, NEXT, PAUSED, REVISIT, SP
 from noma_cvx.solvers.compiled.engine import budget_tableau
 from noma_cvx.solvers.compiled.open_nodes import OpenNodes, open_nodes
 from noma_cvx.solvers.compiled.receivers import CACHED, LATER, NEVER, OPEN, pack_receivers
-from noma_cvx.solvers.compiled.rule import nats_per_bit
+from noma_cvx.solvers.compiled.rule import SAFE, nats_per_bit
 from noma_cvx.support.frozen import Floats
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order, make_order
+from noma_cvx.system.rule.law import capacity
 
 _NODES_PER_STEP = 100  # between looks at the clock
 
@@ -30,15 +31,14 @@ class OrderTree:
         self._root = np.select(
             [wanted, cached, np.broadcast_to(idle, wanted.shape)], [LATER, CACHED, NEVER], OPEN
         )
-        self._carries = (self._receivers.carrier[:, None] == np.arange(n)) * nats_per_bit(
-            len(layout.parts)
-        )
+        self._carries = 1.0 * (self._receivers.carrier[:, None] == np.arange(n))
         self._tableau = budget_tableau(self._receivers, 8 * users * n + 50, n)
         # Each user has at most n splits in two, and then one for each step of its chain.
         self._nodes = open_nodes(np.zeros(users * n, np.int8), 0, users * n * (n + 3) // 2 + 1)
         self._workspace = branching.Workspace(
             self._receivers,
             snr=np.zeros((users, n)),
+            spill=np.zeros((users, n)),
             nats=np.zeros((users, n)),
             wanted=wanted,
             turn=np.arange(users),
@@ -53,7 +53,9 @@ class OrderTree:
     def restart(self, gains: Floats) -> None:
         """Start again, with every order open, on this channel."""
         layout, budgets = self._layout, self._receivers.budgets
-        snr = layout.link.gains(layout, gains)[:, layout.columns] * budgets[layout.senders]
+        gains, watts = layout.gains(gains), budgets[layout.senders]
+        snr, errors = gains[:, layout.columns] * watts, layout.errors(gains) * watts
+        self._workspace.spill[:] = errors + layout.distortion * (errors + snr)
         self._workspace.snr[:] = snr
         # The weakest user's choices cost the most power, so they prune the most.
         self._workspace.turn[:] = np.argsort(
@@ -70,7 +72,9 @@ class OrderTree:
 
     def explore(self, rates: Floats, watts: float, seconds: float, nodes: float = math.inf) -> int:
         """Seek an order that meets `rates` within `watts` in all, for at most so many `nodes`."""
-        self._workspace.nats[:] = (self._receivers.unknown * rates) @ self._carries
+        loads, law = (self._receivers.unknown * rates) @ self._carries, self._layout.law
+        loads = loads if law.is_shannon else capacity(law.threshold(loads) * (1 - SAFE))
+        self._workspace.nats[:] = loads * nats_per_bit(len(rates))
         cutoff, outcome = min(watts / self._receivers.budgets.sum(), 1.0), PAUSED
         marks = self._nodes.current.reshape(self._root.shape)
         memory = self._workspace, self._tableau, self._nodes, marks

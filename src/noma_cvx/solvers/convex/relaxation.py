@@ -14,11 +14,11 @@ from scipy import sparse
 from noma_cvx.modelling.builder import Aim, Claim, Conic
 from noma_cvx.modelling.constraints.cones import Exponential
 from noma_cvx.modelling.program import LOCK
-from noma_cvx.modelling.secants import Relaxed, Secants, Terms, kept_rows
+from noma_cvx.modelling.secants import Intervals, Relaxed, Secants, Terms, kept_rows
 from noma_cvx.modelling.space import SAFE, Space, Variables
 from noma_cvx.solvers.task import SolverLog
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.rule.law import capacity, carried_nats
+from noma_cvx.system.rule.law import carried_nats
 from noma_cvx.system.rule.rate_program import Goal, RateProgram
 
 _CONE = Exponential()
@@ -32,15 +32,15 @@ class Box(Secants):
         self,
         terms: Terms,
         program: RateProgram,
-        box: tuple[Floats, Floats],
+        box: Intervals,
         shares: Floats,
         loudest: Floats,
         costs: Floats,
     ) -> None:
         """The `costs` are those of the powers, which are the first levels."""
         codewords, costs = len(costs), np.append(costs, 0 * shares[len(costs) :])
-        self.program, (low, high), load, rising = program, box, terms.load, program.slopes > 0
-        carried = capacity(loudest / (1 + terms.heard @ low))[:, None] * (1 + SAFE)
+        self.program, (low, high, _), load, rising = program, box, terms.load, program.slopes > 0
+        carried = terms.law.rate(loudest / (1 + terms.heard @ low))[:, None] * (1 + SAFE)
         rates = np.divide(carried, load, out=np.full(load.shape, np.inf), where=load > 0)
         rates = rates.min(axis=0)
         spare = program.sums @ rates * (1 + SAFE) - program.least
@@ -81,16 +81,16 @@ class Relaxation:
 
     def most(self, matrix: Floats, tops: Floats) -> Floats:
         """The largest value of each row, within the budgets and these shares."""
-        each = [self._senders == sender for sender in range(len(self._space.budgets))]
-        steepest = sum(matrix[:, own].max(axis=1, initial=0.0) for own in each)
+        senders = self._space.layout.senders
+        per_watt = matrix.reshape(len(matrix), self._slots, self._count).sum(axis=1)
+        steepest = sum(per_watt[:, senders == t].max(axis=1) for t in np.unique(senders))
         return np.minimum(matrix @ tops, steepest) * (1 + SAFE)
 
     def solve(
         self,
         terms: Terms,
         program: RateProgram,
-        low: Floats,
-        high: Floats,
+        within: Intervals,
         *,
         value: float,
         price: float,
@@ -102,13 +102,13 @@ class Relaxation:
         """
         if seconds <= 0:
             return Relaxed(math.inf)
-        end = time.monotonic() + seconds
+        end, (low, high, spans) = time.monotonic() + seconds, within
         watts, tops = self._watts, np.ones(len(self._senders))
         if program.goal == Goal.POWER:
             tops = np.minimum(tops, -value / watts)
         for _ in range(4 if program.goal == Goal.RATIO and value > 0 else 0):
             # A better ratio spends less than its rates are worth. That scales the powers well.
-            carried = capacity(self.most(terms.signal, tops))[:, None]
+            carried = terms.law.rate(self.most(terms.signal, tops))[:, None]
             worth = np.where(terms.load > 0, carried, np.inf).min(axis=0) @ program.prices
             tops = np.minimum(tops, worth / value / watts * (1 + SAFE))
         tops = np.fmin(tops, terms.tops(high))
@@ -116,7 +116,8 @@ class Relaxation:
         if (low > high).any():
             return Relaxed(-math.inf)
         costs = price * watts[: self._count]
-        box = Box(terms, program, (low, high), tops, self.most(terms.signal, tops), costs)
+        within = Intervals(low, high, spans)
+        box = Box(terms, program, within, tops, self.most(terms.signal, tops), costs)
         with LOCK, np.errstate(all="ignore"):
             # A level that the box keeps at zero still needs a unit.
             units = np.where(tops > 0, tops, 1e-40) * watts

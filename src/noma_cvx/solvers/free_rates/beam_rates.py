@@ -71,8 +71,10 @@ class BeamRun(ConvexRun):
                 self._keep(order, *polished)
             elif found:
                 self._keep(order, found, relaxed.extras)
-        if found is None and (self._best.value == -math.inf or relaxed.lacking < 1e-3):
-            super()._try(box, relaxed)  # they miss a floor, which the search at fixed rates meets
+        # The search at fixed rates meets a floor that they miss, or the step of a law.
+        misses = found is None and (self._best.value == -math.inf or relaxed.lacking < 1e-3)
+        if misses or not (relaxed.cut or self._space.table.law.is_shannon):
+            super()._try(box, relaxed)
 
     def _keep(self, order: int, found: Answer, extras: Floats) -> None:
         """Take a better point, on as few beams as carry it."""
@@ -121,7 +123,7 @@ class BeamRun(ConvexRun):
         layout, rows = space.layout, table.rows_of[order]
         if (beams := space.within(given, extras)) is None:
             return None
-        heard, watts = layout.link.per_watt(layout, self._gains, beams)
+        heard, watts = layout.per_watt(self._gains, beams)
         load, caps = table.load[rows], table.carried(heard[None], watts[None])[rows]
         if not np.isfinite(caps).all():
             return None

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from noma_cvx.modelling.kinds import space_for
-from noma_cvx.modelling.secants import MOST_SINGLES, Relaxed, Terms
+from noma_cvx.modelling.secants import MOST_SINGLES, Intervals, Relaxed, Terms
 from noma_cvx.solvers.bisection import Bracket, bisect
 from noma_cvx.solvers.branching import Children
 from noma_cvx.solvers.convex.relaxation import Relaxation
@@ -32,8 +32,7 @@ class Box:
 
     order: int
     terms: Terms
-    low: Floats
-    high: Floats
+    within: Intervals
 
 
 class Node(NamedTuple):
@@ -93,7 +92,7 @@ class ConvexRun(Run[Node]):
                 break
             terms = relaxation.terms(order, self._gains)
             high = relaxation.most(terms.forms, np.ones(terms.forms.shape[1]))
-            self.add(*self._bounded(Box(order, terms, 0 * high, high), self._ceiling))
+            self.add(*self._bounded(Box(order, terms, Intervals(0 * high, high)), self._ceiling))
             if self.first and self._best.order is None:
                 self._try(self.first.box, self.first.relaxed)
 
@@ -104,22 +103,22 @@ class ConvexRun(Run[Node]):
         elif self._program.goal == Goal.RATIO and self._best.value > node.value:
             boxes = [node.box]  # Dinkelbach's next step
         else:
-            halves = node.box.terms.halves(node.box.low, node.box.high, node.relaxed)
-            boxes = [replace(node.box, low=low, high=high) for low, high in halves]
+            halves = node.box.terms.halves(node.box.within, node.relaxed)
+            boxes = [replace(node.box, within=half) for half in halves]
         return [self._bounded(box, bound) for box in boxes] or [(bound, None)]
 
     def _bounded(self, box: Box, most: float) -> tuple[float, Node]:
         relaxed = self._relax(box)
         if relaxed.sent is not None and len(self._open) * relaxed.sent.nbytes > _KEPT_BYTES:
             self._try(box, relaxed)
-            relaxed = Relaxed(relaxed.bound, levels=relaxed.levels, blame=relaxed.blame)
+            relaxed = replace(relaxed, rates=None, sent=None, lacking=0.0)
         return min(most, relaxed.bound), Node(box, relaxed, self._best.value)
 
     def _relax(self, box: Box, lift: float = 0.0) -> Relaxed:
         program, price = self._program, self._program.watt_price(max(self.target, 0.0))
         lifted = replace(program, least=program.least + lift * program.floors)
         relaxed = self._owner.relaxation.solve(
-            *(box.terms, lifted, box.low, box.high),
+            *(box.terms, lifted, box.within),
             value=self._best.value,
             price=price,
             seconds=self.left,

@@ -4,7 +4,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from noma_cvx.links.antennas import beam_gains, energy
+from noma_cvx.links.antennas import energy
 from noma_cvx.solvers.beams.streams import Subspace, streams_of
 from noma_cvx.solvers.orders.base import Context
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Signals
@@ -20,7 +20,7 @@ class PowerCoordinates:
 
     def __init__(self, context: Context, table: RowTable, gains: Floats, start: Floats) -> None:
         layout, budgets = context.layout, context.budgets
-        self._quiet = 1 / layout.link.gains(layout, gains)[:, layout.columns].max(axis=0)
+        self._quiet = 1 / layout.gains(gains)[:, layout.columns].max(axis=0)
         self._span = capacity(budgets[layout.senders] / self._quiet)
         self.start = capacity(start / self._quiet) / self._span
 
@@ -41,8 +41,8 @@ class BeamCoordinates:
         constrained = bool(table.own or context.settings.constraints)
         whole = constrained and max(layout.antennas) <= CONSTRAINED_ANTENNAS
         span, watts = Span(layout, gains, spare=constrained, whole=whole), energy(start, (1, 2))
-        heard = table.received(beam_gains(layout, gains, start)[None], watts[None])
-        harms = table.heard(np.arange(len(table.rows)), layout.link.gains(layout, gains))[1]
+        heard = table.received(layout.per_watt(gains, start)[0][None], watts[None])
+        harms = table.heard(np.arange(len(table.rows)), layout.gains(gains))[1]
         weights = np.zeros((1 + len(layout.users), len(watts)))
         np.maximum.at(weights, 1 + table.user, harms / (1 + heard[1]))
         spent = np.bincount(layout.senders, watts, len(budgets))[layout.senders]

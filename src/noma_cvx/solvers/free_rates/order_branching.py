@@ -167,7 +167,7 @@ class _Run(Run[Node]):
             return [(relaxed.bound, None)]
         powers = np.ones(len(layout.codewords)) if relaxed.powers is None else relaxed.powers
         shortfalls = np.zeros(len(node))
-        gains = layout.link.gains(layout, self._gains)
+        gains = layout.gains(self._gains)
         if relaxed.rates is not None:
             order = make_order({e.user: self._chain(u, e, relaxed) for u, e in enumerate(node)})
             for step in receptions(order, layout, gains, powers, relaxed.rates):
@@ -189,7 +189,7 @@ class _Run(Run[Node]):
         if settled.chain is not None:
             return settled.chain
         one = (
-            self._layout.link.gains(self._layout, self._gains[None]),
+            self._layout.gains(self._gains[None]),
             point.powers[None],
             point.rates[None],
         )

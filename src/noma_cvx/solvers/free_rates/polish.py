@@ -87,7 +87,7 @@ def polish(
         if time.monotonic() > deadline:
             raise TimeoutError
         sent, shares = moved.sent(points[:, :n]), points[:, n:m]
-        heard, powers = layout.link.per_watt(layout, gains[None], sent)
+        heard, powers = layout.per_watt(gains[None], sent)
         carried = table.carried(heard, powers).T
         merits = merit(shares @ basis, powers.sum(axis=1)).reshape(len(points), -1)
         each = [

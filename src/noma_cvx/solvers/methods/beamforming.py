@@ -27,14 +27,14 @@ class Beamforming(Semidefinite):
         is_asked = settings.solver is None or (
             settings.engine != "auto" and settings.solver in SOLVERS
         )
-        plain = layout.law.is_shannon and not settings.constraints
-        if is_asked and plain and streams_of(request.only, layout):
+        if is_asked and not settings.constraints and streams_of(request.only, layout):
             return None
         if not is_asked:
             return super().refusal(request) or "solver: one that is named is used."
         return (
             "engine: with antennas, the compiled engine takes 'sdma' and 'rsma' on one "
-            "transmitter, with no caches, shared files or constraints. Use 'auto' or 'cvxpy'."
+            "transmitter, with no caches, shared files, constraints, coding, csi_error or "
+            "distortion. Use 'auto' or 'cvxpy'."
         )
 
     def search(self, context: Context, table: RowTable) -> Search:

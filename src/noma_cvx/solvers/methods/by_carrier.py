@@ -22,11 +22,6 @@ class ByCarrier(Method):
     def covers(self, link: Link) -> bool:
         return isinstance(link, Carriers)
 
-    def refusal(self, request: Request) -> str | None:
-        if request.layout.law.is_shannon:
-            return None
-        return "coding: rates are shared among carriers under Shannon's law. Remove it."
-
     def search(self, context: Context, table: RowTable) -> NoReturn:
         raise InputError("carriers: this is for one carrier. Use `solve`, `compare` or `simulate`.")
 
@@ -43,10 +38,11 @@ class Pricing(ByCarrier):
         settings = request.settings
         is_plain = request.name in _LAYERED and _is_plain(request.layout)
         if is_plain and not (settings.constraints or settings.solver):
-            return super().refusal(request)
+            return None
         return (
             "engine: with carriers, the compiled engine takes one antenna and all its orders, with "
-            "no caches, residuals, shared files, constraints or solver. Use 'auto' or 'cvxpy'."
+            "no caches, residuals, shared files, constraints, solver, coding, csi_error or "
+            "distortion. Use 'auto' or 'cvxpy'."
         )
 
     def is_fast(self, layout: Layout) -> bool:
@@ -67,6 +63,7 @@ def _is_plain(layout: Layout) -> bool:
     cancels = not is_alone or len({part.wanted_by for part in parts}) < len(parts)
     return (
         link.each.is_scalar
+        and layout.is_ideal
         and len(layout.transmitters) == 1
         and len(layout.codewords) == len(parts)
         and all(len(part.wanted_by) == 1 and (is_alone or not part.known_by) for part in parts)

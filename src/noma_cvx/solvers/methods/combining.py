@@ -30,7 +30,12 @@ class Combining(Method):
                 "orders: with receive antennas each order is solved in turn, so a set holds up to "
                 f"{limits.LISTED_ORDERS:,}, and this one has more. Declare the orders to try."
             )
-        return super().refusal(request)
+        if request.free_rates and not request.layout.law.is_shannon:
+            return (
+                "coding: with users.*.antennas, the search over free rates is for Shannon's law. "
+                "Ask for rates in fixed proportions, as 'max-min' does with fixed shares."
+            )
+        return None
 
     def search(self, context: Context, table: RowTable) -> Search:
         from noma_cvx.solvers.combining.boxes import PowerBoxes

@@ -1,4 +1,4 @@
-"""Numba's kernels, for one power for each codeword, and Shannon's law."""
+"""Numba's kernels, for one power for each codeword, and the built-in rate laws."""
 
 from collections.abc import Sequence
 from functools import partial
@@ -22,8 +22,8 @@ class Compiled(Method):
         return link.has_plain_rows
 
     def refusal(self, request: Request) -> str | None:
-        if not request.layout.law.is_shannon:
-            return "engine: the compiled engine is for Shannon's law. Use 'auto' or 'cvxpy'."
+        if request.layout.law.packed is None:
+            return "engine: the compiled engine takes no `coding` of your own. Use 'cvxpy'."
         if request.layout.is_joint and not request.listed:
             return Linear().refusal(request)
         if request.settings.constraints is not None:
@@ -49,6 +49,10 @@ class Compiled(Method):
         return TreeSearch(context, joint, listed)
 
     def free_engine(self, context: Context, table: RowTable) -> FreeEngine:
+        if not context.layout.law.is_shannon:  # the kernels only find the powers for its rates
+            from noma_cvx.solvers.free_rates.convex_rates import ConvexRates, ConvexRun
+
+            return ConvexRates(context, table, self, ConvexRun)
         from noma_cvx.solvers.compiled.secants.free_engine import CompiledFreeEngine
 
         threads = context.settings.jobs or available_cores()

@@ -22,7 +22,7 @@ class Linear(Method):
                 + ", such as the best one without the constraints" * (who == "CVXPY")
                 + "."
             )
-        return super().refusal(request)
+        return None
 
     def search(self, context: Context, table: RowTable) -> Search:
         from noma_cvx.solvers.convex.lp import LinearEngine

@@ -51,11 +51,6 @@ class Method(ABC):
 
     def refusal(self, request: Request) -> str | None:
         """Why it cannot take a request on such a link, as an error that begins with the key."""
-        if request.free_rates and not request.layout.law.is_shannon:  # secants bound the logarithm
-            return (
-                "coding: the search over free rates is for Shannon's law. "
-                "Ask for rates in fixed proportions, as 'max-min' does with fixed shares."
-            )
         return None
 
     @abstractmethod
@@ -82,7 +77,7 @@ class Method(ABC):
 
     def in_kernels(self, layout: Layout, settings: Settings, program: RateProgram | None) -> bool:
         """Whether hundreds of draws need no solver, and little memory."""
-        return self.compiled
+        return self.compiled and (layout.law.is_shannon or not program)
 
     def count_unknowns(self, layout: Layout) -> int:
         """The real numbers that describe what is sent."""

@@ -37,7 +37,7 @@ class Semidefinite(Method):
                 f"{limits.LISTED_ORDERS:,}, and this one has more. Use 'sdma', 'sc-sic' or 'rsma', "
                 "or declare the orders to try."
             )
-        return super().refusal(request)
+        return None
 
     def search(self, context: Context, table: RowTable) -> Search:
         from noma_cvx.solvers.convex.sdp import SemidefiniteEngine

@@ -24,6 +24,7 @@ from noma_cvx.solvers.task import (
 from noma_cvx.support.cores import one_thread
 from noma_cvx.support.frozen import Floats, Gains, Signals
 from noma_cvx.system.rule.demands import Ray
+from noma_cvx.system.rule.law import last_that_holds
 from noma_cvx.system.rule.rate_program import Goal
 from noma_cvx.system.rule.rows import RowTable
 
@@ -184,7 +185,7 @@ class ConvexSearch(Search):
         """When the time is up: a scale of up to `most`, and what carries it without a solver."""
         if (sent := self._engine.rough_point(order, gains, ray.at(near), full_power=True)) is None:
             return None
-        table, (heard, watts) = self._table, self.layout.link.per_watt(self.layout, gains, sent)
+        table, (heard, watts) = self._table, self.layout.per_watt(gains, sent)
         rows = table.rows_of[order]
         load, rates = table.load[rows], table.carried(heard[None], watts[None])[rows, 0]
         scale = bisect(lambda s: bool(np.all(load @ ray.at(s) <= rates)), 0.0, most).low
@@ -202,6 +203,13 @@ class ConvexSearch(Search):
         self, order: int, gains: Gains, ray: Ray, powers: Signals, low: float, high: float
     ) -> float:
         """How far into the last bracket the powers really carry: digits that cost no solve."""
+
+        if not (law := self.layout.law).is_shannon and not law.is_concave:  # to the end of a step
+            load = self._table.load[self._table.rows_of[order]]
+            tops = law.rate(law.threshold(load @ ray.at(low)))
+            end = float(last_that_holds(lambda s: (load @ ray.at(s) <= tops).all(), (), high))
+            if end > low and self._carries(order, gains, powers, ray.at(end)):
+                return end
 
         def carries(scale: float) -> bool:
             rates = ray.at(scale) * (1 + 2 * PRECISION)  # room for the least-power solve

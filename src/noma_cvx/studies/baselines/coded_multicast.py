@@ -14,7 +14,7 @@ from noma_cvx.errors import InputError
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.studies.baselines.time_division import TimeDivision, require_time_division
 from noma_cvx.support.frozen import Floats, Ints
-from noma_cvx.system.declaration.system import System, budgets_of, layout_of
+from noma_cvx.system.declaration.system import System, budgets_of, layout_of, require_ideal
 from noma_cvx.system.rule.demands import AlongRay, Demand, Ray
 from noma_cvx.system.rule.rate_program import Goal
 
@@ -27,6 +27,7 @@ def require_coded_multicast(system: System, objective: Objective) -> None:
             "Coded multicast applies to two users on one transmitter with one antenna. Use 'oma'."
         )
     require_time_division(system, objective)
+    require_ideal(system, "coded multicast", "Use 'oma'.")
     demand = objective.demand(system)
     if not isinstance(demand, AlongRay) or demand.program:
         raise InputError(

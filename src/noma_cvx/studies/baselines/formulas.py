@@ -8,14 +8,14 @@ from noma_cvx.links.fixed_beams import FixedBeams
 from noma_cvx.links.receive_antennas import ReceiveAntennas
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.studies.baselines.coded_multicast import CodedMulticast
-from noma_cvx.studies.baselines.time_division import TimeDivision
+from noma_cvx.studies.baselines.time_division import TimeDivision, require_any_length
 from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.system.declaration.system import (
     System,
     budgets_of,
     layout_of,
     link_of,
-    require_shannon,
+    require_ideal,
 )
 from noma_cvx.system.orders.catalogue import require_two_user_form
 from noma_cvx.system.rule.demands import AlongRay, Posed
@@ -28,7 +28,7 @@ def require_capacity(system: System, objective: Objective) -> None:
     if system.surface or isinstance(link_of(system), FixedBeams | ReceiveAntennas):
         raise InputError(f"{link_of(system).key}: capacity is not known with this. Leave it out.")
     if not (region := capacity_for(layout_of(system), budgets_of(system))):
-        require_shannon(system, "capacity", "Leave it out.")
+        require_ideal(system, "capacity", "Leave it out.")
         raise InputError(
             "The capacity bound applies to two users on one transmitter with one antenna. "
             "Dirty-paper capacity applies to one transmitter, with no caches or shared files. "
@@ -57,13 +57,14 @@ def oma(system: System, objective: Objective, gains: Gains) -> Figures:
     """Time division."""
     slots = TimeDivision(system, gains)
     value, rates = _optimum(slots, system, objective)
-    return value, None if rates is None else value * (rates / slots.speeds @ slots.budgets)
+    return value, None if rates is None else value * (slots.times(rates) @ slots.budgets)
 
 
 def require_oma_as_printed(system: System, objective: Objective) -> None:
     """Refuse a problem that the paper's formula does not cover."""
     require_delivery("oma_as_printed", objective)
     require_two_user_form(system, "The paper's OMA time", "Use 'oma'.")
+    require_any_length(system, "the paper's OMA time")
     if any(system.min_rates.values()):
         raise InputError("The paper's OMA time has no minimum rates. Use 'oma'.")
 

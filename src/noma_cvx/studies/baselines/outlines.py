@@ -5,13 +5,14 @@ from functools import partial
 from noma_cvx.errors import InputError
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.modelling.region import Point, Region
+from noma_cvx.modelling.secants import Intervals
 from noma_cvx.objectives.own.objective import solved
 from noma_cvx.objectives.results import Result
 from noma_cvx.solvers.blocks.choices import Choice, Choices
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.time_division import TimeDivision
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.declaration.system import System, layout_of, require_shannon
+from noma_cvx.system.declaration.system import System, layout_of, require_ideal
 from noma_cvx.system.orders.order import Order
 from noma_cvx.system.orders.sets import OrderSet, layered_order
 from noma_cvx.system.rule.demands import Posed
@@ -27,7 +28,7 @@ class _Outline(Choices):
         super().__init__(region, orders)
         self._snrs = snrs
 
-    def relaxed(self, choice: Choice, box: tuple[Floats, Floats] | None, floors: Floats) -> Piece:
+    def relaxed(self, choice: Choice, box: Intervals | None, floors: Floats) -> Piece:
         if self._snrs is None:
             return super().relaxed(None, None, floors)
         return Piece(self.region, self.table(None)).with_slots(self._snrs)
@@ -49,7 +50,7 @@ class Outlined:
     """A problem whose block has the region of the scheme "oma" or "capacity"."""
 
     def __init__(self, scheme: str, system: System, demand: Posed) -> None:
-        require_shannon(system, f"{scheme!r} for this objective", "Leave it out.")
+        require_ideal(system, f"{scheme!r} for this objective", "Leave it out.")
         if system.surface:
             raise InputError(
                 f"surface: {scheme!r} is not computed for this objective. Leave it out."

@@ -29,9 +29,9 @@ from noma_cvx.system.declaration.names import plain, resolve
 from noma_cvx.system.declaration.system import (
     System,
     layout_of,
+    require_ideal,
     require_one_carrier,
     require_scalar_link,
-    require_shannon,
 )
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain, Order, like, linear_of, make_order
@@ -87,7 +87,7 @@ def closed_form(
     """
     require_one_carrier(system, "`closed_form`", "Use `explain` for the constraints on one.")
     require_scalar_link(system, "`closed_form`", "Use `explain` for the constraints on the beams.")
-    require_shannon(system, "`closed_form`", "Use `explain` for the constraints.")
+    require_ideal(system, "`closed_form`", "Use `explain` for the constraints.")
     system, orders = as_declared(system, orders)
     if orders is None and not system.orders:
         orders = "all"  # without conventional NOMA, as formulas are of single steps

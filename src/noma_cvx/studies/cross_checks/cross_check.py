@@ -23,9 +23,9 @@ from noma_cvx.support.keywords import verb
 from noma_cvx.system.declaration.system import (
     System,
     layout_of,
+    require_ideal,
     require_one_carrier,
     require_scalar_link,
-    require_shannon,
 )
 from noma_cvx.system.orders.binding import bind
 from noma_cvx.system.orders.layout import Layout
@@ -110,7 +110,7 @@ def cross_check(
         instead = "Solve with `channels=draw_channels(system)`, and compare your formula with that."
         require_one_carrier(system, "`cross_check`", instead)
         require_scalar_link(system, "`cross_check`, whose formulas take alphas,", instead)
-        require_shannon(system, "`cross_check`", instead)
+        require_ideal(system, "`cross_check`", instead)
     check = Check(formula, system or paper_system(), orders, objective, ranges or {}, tolerance)
     return run(check, draws, seed, Settings(engine=engine, solver=solver), progress)
 

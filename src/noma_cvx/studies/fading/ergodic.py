@@ -8,6 +8,7 @@ from functools import cache
 
 import numpy as np
 
+from noma_cvx.channels.estimates import estimated
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.channels.joint_law import JointLaw, why_no_law
 from noma_cvx.channels.quadrature import integrate
@@ -31,7 +32,7 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.sets import Orders, as_declared
 from noma_cvx.system.rule.allocation import Powers, one_allocation
 from noma_cvx.system.rule.demands import Demand, FreeRates
-from noma_cvx.system.rule.law import slope
+from noma_cvx.system.rule.law import RateLaw
 from noma_cvx.system.rule.rows import RowTable, tabulate_one
 
 Heard = tuple[int, float, float]  # a user, and the signal and interference that are sent
@@ -105,8 +106,6 @@ def ergodic_rates(
         obstacle = f"each draw takes the {what} that are best for the objective {chosen.name!r}"
     elif table and table.own_alphas.any():
         obstacle = "the order has a constraint on the alphas"
-    elif not layout.law.is_shannon:
-        obstacle = "the integral is for Shannon's law"
     route = Route.choose(system, obstacle, method, draws, seed)
     moments: dict[str, Moments] = defaultdict(Moments)
     slots, ties = (
@@ -117,12 +116,15 @@ def ergodic_rates(
     for channels in route.channels(system, progress):
         rates = _evenly(layout, choosers, steering.gains(channels), watts)
         snrs = np.where(slots.audiences, slots.snrs(channels), np.inf).min(axis=1)
-        for key, sample in _figures(layout, slots, rates, layout.law.rate(snrs)).items():
+        sinrs = snrs / (1 + layout.distortion * snrs)
+        speeds = np.array([law.rate(x) for law, x in zip(slots.laws, sinrs.T, strict=True)])
+        for key, sample in _figures(layout, slots, rates, speeds.reshape(-1, len(sinrs)).T).items():
             moments[key].add(sample)
     figures = simulated = {key: each.mean for key, each in moments.items()}
     if route.method == "exact":
         assert table is not None
-        _rates(layout, chooser, edge_gains(system)[None], watts)  # checks its constraints
+        means = edge_gains(system)  # to check its constraints
+        _rates(layout, chooser, estimated(system, means, means)[None], watts)
         exact = _figures(layout, slots, *_by_quadrature(system, table, watts, slots))
         figures = {key: float(rate[0]) for key, rate in exact.items()}
     intervals = {key: each.interval() for key, each in moments.items()}
@@ -209,31 +211,34 @@ def _by_quadrature(
     layout, law, unit = layout_of(system), JointLaw(system), unit_gains(system)
     signal, interference = table.received(unit, watts[None])
     rows = list(zip(table.user.tolist(), signal[:, 0], interference[:, 0], strict=False))
-    mean = cache(lambda *links: _mean_rate(law, links))
+    mean = cache(lambda *links, code=layout.law: _mean_rate(law, code, links))
     parts = [mean(*(rows[k] for k in np.flatnonzero(carried))) for carried in table.load.T]
     own = [sum(mean(rows[k]) for k in np.flatnonzero(marks)) for marks in _own_rows(table, layout)]
     sent = slots.snrs(unit)[0]
     speeds = [
-        mean(*((u, sent[u, k], 0.0) for u in np.flatnonzero(audience)))
-        for k, audience in enumerate(slots.audiences.T)
+        mean(*((u, x[u], layout.distortion * x[u]) for u in np.flatnonzero(audience)), code=code)
+        for x, audience, code in zip(sent.T, slots.audiences.T, slots.laws, strict=True)
     ]
     return np.array([parts + own], float), np.array([speeds], float)
 
 
-def _mean_rate(law: JointLaw, links: Iterable[Heard]) -> float:
-    """The mean of the least C(SINR): the integral, over rates, of the chance that all carry it."""
+def _mean_rate(law: JointLaw, code: RateLaw, links: Iterable[Heard]) -> float:
+    """The mean of the least rate: the integral, over rates, of the chance that all carry it."""
     users, signal, interference = map(np.array, zip(*links, strict=True))
     if not signal.all():
         return 0.0
     gains = np.array([law.laws[u].span for u in users]).T
-    usual, top = (gains * signal / (gains * interference + 1)).min(axis=1)
+    usual, top = code.rate((gains * signal / (gains * interference + 1)).min(axis=1))
+    if not top:
+        return 0.0
 
     def density(nats: Floats, owner: Ints) -> Floats:
-        sinr, least = np.exp(nats.ravel()), np.zeros((len(law.laws), nats.size))
+        rates, least = np.exp(nats.ravel()), np.zeros((len(law.laws), nats.size))
+        sinr = code.threshold(rates)
         with np.errstate(divide="ignore", over="ignore"):
             least[users] = 1 / row_margins(signal[:, None], interference[:, None], sinr)
-        return (law.all_above(least) * sinr * slope(sinr)).reshape(nats.shape)
+        return (law.all_above(least) * rates).reshape(nats.shape)
 
     # Rates below 1e-13 of the usual one add no more than that.
-    low, high = math.log(min(usual, 1.0)) - 30, math.log(top)
+    low, high = math.log(min(usual or top, 1.0)) - 30, math.log(top)
     return float(integrate(density, np.linspace(low, high, 7), 1)[0])

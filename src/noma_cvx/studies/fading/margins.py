@@ -68,7 +68,8 @@ class Margins:
             chains = tuple(chain for some, _ in self._greedy(user, gains) for chain in some)
         table = _table(self._layout, user, chains)
         # A row does best where the one transmitter that helps it most is heard alone.
-        alone = gains * np.eye(gains.shape[-1])[:, None, :]
+        count = len(self._layout.transmitters)
+        alone = gains * np.tile(np.eye(count), gains.shape[-1] // count)[:, None, :]
         signal, interference = table.received(alone, self._watts)
         rates = table.load @ self._rates
         margins = row_margins(signal, interference, table.law.threshold(rates)[:, None]).max(axis=1)

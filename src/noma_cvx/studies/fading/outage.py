@@ -5,6 +5,7 @@ from collections import Counter
 
 import numpy as np
 
+from noma_cvx.channels.gains import edge_gains
 from noma_cvx.channels.joint_law import JointLaw, why_no_law
 from noma_cvx.channels.steering import GivenBeams, GivenPhases, Steering
 from noma_cvx.solvers.settings import Progress
@@ -94,7 +95,7 @@ def outage(
         chances = JointLaw(system).any_below(np.column_stack([*least.values()]))
         figures = dict(zip(least, chances.tolist(), strict=True))
         order = make_order({u: necks[u][0] if u in necks else () for u in layout.users})
-        snrs = least["system"] * (unit[0] @ budgets_of(system))
+        snrs = least["system"] * (np.sign(edge_gains(system)) @ budgets_of(system))
         thresholds = dict(
             zip(layout.users, np.where(snrs < np.inf, snrs, math.nan).tolist(), strict=True)
         )
@@ -125,14 +126,16 @@ class _Events:
         self.noma, self._slots = Margins(system, orders, watts), Slots(system, steering)
         self.receivers = np.flatnonzero(layout.wanted.any(axis=1)).tolist()
         rates = self._slots.parts @ min_rates_of(system) / self._slots.shares
-        self._oma_needs = layout.law.threshold(rates) * self._slots.audiences
+        needs = [law.threshold(rate) for law, rate in zip(self._slots.laws, rates, strict=True)]
+        self._oma_needs = np.array(needs) * self._slots.audiences
         self._files = files_apart(layout)
 
     def margins(self, channels: Gains) -> dict[str, dict[int, Floats]]:
         """For each figure, the margins of the users that it concerns."""
         layout, events = self._layout, dict[str, dict[int, Floats]]()
         gains = self._steering.gains(channels)
-        oma = row_margins(self._slots.snrs(channels), np.zeros(1), self._oma_needs)
+        snrs = self._slots.snrs(channels)
+        oma = row_margins(snrs, layout.distortion * snrs, self._oma_needs)
         for u, user in enumerate(layout.users):
             wanted = np.array(
                 [part.file if user in part.wanted_by else "" for part in layout.parts]

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from noma_cvx.channels.draws import check_draws, draw_gains, require_fading
+from noma_cvx.channels.estimates import estimated
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, choose, whole_number
 from noma_cvx.solvers.settings import Progress
@@ -58,5 +59,11 @@ class Route:
 
 
 def unit_gains(system: System) -> Floats:
-    """One problem in which every link has gain one, so that rows are in transmitted power."""
-    return np.sign(edge_gains(system))[None]
+    """One problem in which every link has gain one, so that rows are in transmitted power.
+
+    The errors of estimates do not fade, and keep their size.
+    """
+    means = edge_gains(system)
+    if not link_of(system).is_scalar:
+        return np.sign(means)[None]
+    return estimated(system, np.sign(means), means)[None]

@@ -9,8 +9,9 @@ from collections import Counter
 import numpy as np
 
 from noma_cvx.channels.steering import Steering
+from noma_cvx.studies.baselines.time_division import slot_levels
 from noma_cvx.support.frozen import Floats, Gains
-from noma_cvx.system.declaration.system import System, layout_of, link_of, unallocated
+from noma_cvx.system.declaration.system import System, layout_of, unallocated
 from noma_cvx.system.orders.layout import marks_by
 
 
@@ -26,6 +27,7 @@ class Slots:
         self.parts, distinct = marks_by(keys), list(dict.fromkeys(keys))
         slots_of = Counter(audience for audience, _ in distinct)
         self.shares = np.array([1 / len(slots_of) / slots_of[users] for users, _ in distinct])
+        self.laws = [layout.law.over(share) for share in self.shares.tolist()]
         self._spent = np.ravel(steering.watts) @ steering.shares.reshape(-1, len(layout.antennas))
         self.audiences = layout.wanted @ self.parts.T > 0  # users by slots
         self._alone = system  # with each part on a codeword of its own
@@ -35,14 +37,18 @@ class Slots:
             )
 
     def snrs(self, channels: Gains) -> Floats:
-        """Problems by users by slots. For want of a search, some have `mrt` or the given phases."""
+        """Problems by users by slots. For want of a search, some have `mrt` or the given phases.
+
+        They are over the noise with the channel's error, and have yet to be distorted.
+        """
         layout = layout_of(self._alone)
-        snrs = link_of(self._alone).slot_snrs(layout, channels, self._spent)
+        snrs, errors = slot_levels(self._alone, channels, self._spent)
         if np.isnan(snrs).any():
             rough = layout.link.rough_slot_snrs(
                 layout, self._steering.through(channels), self._spent
             )
             snrs = np.where(np.isnan(snrs), rough, snrs)
+        snrs = snrs / (1 + errors)
         slots = np.empty((*snrs.shape[:2], len(self.parts)))
         for k, own in enumerate(self.parts):
             slots[..., k] = snrs[..., own > 0].min(axis=-1)

@@ -29,6 +29,7 @@ from noma_cvx.studies.monte_carlo.run import Run
 from noma_cvx.system.declaration.names import listed
 from noma_cvx.system.declaration.system import System
 from noma_cvx.system.rule.demands import AlongRay, Posed
+from noma_cvx.system.rule.law import RateLaw
 
 MANIFEST, FORMAT = "run.json", 3
 _SECONDS_TO_FILL = 3.0
@@ -177,7 +178,7 @@ def _gains(run: Run) -> Iterator[ArrayLike]:
 def _thresholds(run: Run) -> Iterator[ArrayLike]:
     """Both ways, which shows the height and the place of each step in a table."""
     for study in run.studies:
-        if law := study.system.coding:
+        if isinstance(law := study.system.coding, RateLaw):
             yield law.threshold(_DECADES[_DECADES < 30])
             yield law.rate(_DECADES)
 

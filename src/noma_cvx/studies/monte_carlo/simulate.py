@@ -4,10 +4,12 @@ import tempfile
 from collections.abc import Iterable, Mapping, Sequence
 from contextlib import closing
 from functools import partial
+from itertools import product
 from pathlib import Path
 from typing import Unpack
 
 from noma_cvx.channels.draws import draw_gains, require_fading
+from noma_cvx.channels.estimates import whole
 from noma_cvx.channels.gains import refuse_outage_targets
 from noma_cvx.channels.mean_gain import noise_of
 from noma_cvx.errors import InputError, warn, whole_number
@@ -33,7 +35,7 @@ from noma_cvx.studies.sweeps.grid import Values, grid_of, systems_on
 from noma_cvx.studies.sweeps.unused import refuse_unused
 from noma_cvx.studies.workers import as_finished
 from noma_cvx.support import limits
-from noma_cvx.support.frozen import Gains
+from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.support.keywords import only, verb
 from noma_cvx.system.declaration import units
 from noma_cvx.system.declaration.system import System, layout_of, link_of, on_beams
@@ -81,11 +83,18 @@ def draw_channels(system: System, draws: int = 10_000, *, seed: int = 0) -> Mapp
     layout, link = layout_of(system), link_of(system)
     draws = whole_number("draws", draws, 1, link.most_draws(layout))
     gains = draw_gains(system, whole_number("seed", seed, 0, limits.SEED), 0, draws)
+    errors: dict[str, Floats] = {}
+    if layout.is_estimated:
+        gains, shares = whole(system, gains)
+        several = len(layout.transmitters) > 1
+        for (u, user), (t, sender) in product(*map(enumerate, (layout.users, layout.transmitters))):
+            name = f"{user}_csi_error" + f"_{sender}" * several
+            errors[name] = shares[:, u, t] if system.carriers > 1 else shares[:, u, t].ravel()
     return {
         f"{name}_{kind}": column
         for u, (name, user) in enumerate(system.users.items())
         for kind, column in link.table(layout, u, gains[:, u], noise_of(system, user)).items()
-    }
+    } | errors
 
 
 @verb

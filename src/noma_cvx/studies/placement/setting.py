@@ -13,9 +13,9 @@ from noma_cvx.system.declaration.system import (
     System,
     awaits_placement,
     budgets_of,
+    require_ideal,
     require_one_carrier,
     require_scalar_link,
-    require_shannon,
     require_system,
 )
 from noma_cvx.system.rule.law import capacity
@@ -79,7 +79,7 @@ def _require_covered(system: System) -> None:
     if (count := len(system.transmitters)) > 1:
         raise InputError(f"transmitters: {covers}, and this problem has {count}. {instead}.")
     require_scalar_link(system, "`place`", f"{instead}.")
-    require_shannon(system, "`place`", f"{instead}.")
+    require_ideal(system, "`place`", f"{instead}.")
     if not awaits_placement(system):
         raise InputError(
             f"users.{next(iter(system.users))}.cache_size: `place` fills the caches for random "

@@ -15,7 +15,7 @@ from noma_cvx.modelling.constraints import Constraints
 from noma_cvx.objectives.table import named
 from noma_cvx.solvers.settings import Progress, Settings
 from noma_cvx.studies.baselines.schemes import SCHEMES, Schemes
-from noma_cvx.studies.baselines.time_division import TimeDivision
+from noma_cvx.studies.baselines.time_division import TimeDivision, require_any_length
 from noma_cvx.studies.regions.boundary import Boundary, Point
 from noma_cvx.studies.regions.rate_region import spread_profiles
 from noma_cvx.studies.regions.tracing import trace
@@ -203,6 +203,7 @@ def _closed_form_region(name: str, system: System, main: Boundary, points: int) 
         profiles = spread_profiles(system, gains, counts, most)
         traced = along(cheapest(layout, counts, groups, profiles))
     else:
+        require_any_length(system, "OMA with a free split")
         used = counts.any(axis=1)
         profiles = spread_profiles(system, gains, counts, most)[:, used]
         traced = slots.best_rates(program.rising(counts[used], np.ones(used.sum())), profiles)

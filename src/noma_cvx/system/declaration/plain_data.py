@@ -72,7 +72,9 @@ def spelt(
 
 def in_base_units(key: Key, value: Written) -> float | str:
     """A number, unless it would then have another meaning. Run folders are named by these."""
-    if key == ("channel", "rician_k") or (key[0] == "users" and key[2] == "snr"):
+    if key in (("channel", "rician_k"), ("coding", "gap")) or (
+        key[0] == "users" and key[2] == "snr"
+    ):
         return f"{float(value)!r} linear"
     return value.text if value.per_second else float(value)
 
@@ -105,7 +107,7 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     while True:
         inner = len(path) == 2 and path[0] not in ("orders", "splits")
         is_hop = path == ["surface"] or (path[::2] == ["users", "reflected"] and len(path) == 3)
-        is_schema = not path or path in (["channel"], ["library"]) or inner or is_hop
+        is_schema = not path or path in (["channel"], ["library"], ["coding"]) or inner or is_hop
         name, used = (fold(words[0]) if is_schema else words[0]), 1
         for count in range(1, min(len(words), limits.NAME_LENGTH + 1) + 1):
             if not is_schema and (found := find(".".join(words[:count]), table)):

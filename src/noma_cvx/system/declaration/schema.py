@@ -13,6 +13,8 @@ from pydantic import (
     PlainValidator,
     ValidationError,
     ValidationInfo,
+    ValidatorFunctionWrapHandler,
+    WrapValidator,
     model_validator,
 )
 
@@ -20,7 +22,7 @@ from noma_cvx.errors import InputError, at_key, brief, quoted, suggest
 from noma_cvx.links.link import Link, read_link
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
-from noma_cvx.system.declaration import units
+from noma_cvx.system.declaration import coding, units
 from noma_cvx.system.declaration.arrays import is_vector, unwrapped
 from noma_cvx.system.declaration.library import (
     Popularity,
@@ -41,7 +43,7 @@ from noma_cvx.system.declaration.vectors import (
 )
 from noma_cvx.system.orders.caches import Holding, read_holding
 from noma_cvx.system.orders.order import Order, linear_of, make_order
-from noma_cvx.system.rule.law import RateLaw, read_law
+from noma_cvx.system.rule.codes import read_law
 
 PATH_LOSS_MODELS = (
     "uma-nlos-36.814",
@@ -88,6 +90,19 @@ def _residual(value: object) -> float:
             f'{quoted(value)} is more than all of it. Give 0 to 1, such as 0.01 or "1%".'
         )
     return share
+
+
+def _csi_error(value: object) -> float:
+    if (share := units.SHARE.read(value)) >= 1:
+        raise InputError(
+            f'{quoted(value)} leaves nothing known. Give less than 1, such as 0.01 or "-20 dB".'
+        )
+    return share
+
+
+def _coding(value: object, as_table: ValidatorFunctionWrapHandler) -> object:
+    is_table = isinstance(value, Mapping | Coding)
+    return coding.check_coding(as_table(value)) if is_table else read_law(value)
 
 
 def _outage(value: object) -> float:
@@ -297,8 +312,8 @@ class _Section(BaseModel):
             if name in folded:
                 raise InputError(f"{brief(name)} is given twice, in different spellings. Keep one.")
             if value is not None:
-                # The popularity of a single file is still a list.
-                folded[name] = value if name == "popularity" else unwrapped(value)
+                # The popularity of a single file is still a list, and a table of one row a table.
+                folded[name] = value if name in ("popularity", "table") else unwrapped(value)
         return folded | cls._implied(folded)
 
     @classmethod
@@ -350,6 +365,7 @@ class User(_Section):
     popularity: Annotated[Popularity | None, PlainValidator(_popularity)] = None
     antennas: Annotated[int, PlainValidator(lambda v: read_count(v, limits.RECEIVE_ANTENNAS))] = 1
     reflected: Hop | None = None
+    csi_error: Annotated[float, PlainValidator(_csi_error)] | None = None
 
     @classmethod
     def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
@@ -390,6 +406,15 @@ class Channel(_Section):
     reference_loss: Decibels | None = None
     nakagami_m: Number | None = None
     ranked: Annotated[bool, PlainValidator(_flag)] = False
+
+
+class Coding(_Section):
+    """The rate law: a `gap` to capacity, a `blocklength` with its `error`, or a `table`."""
+
+    gap: Annotated[float, PlainValidator(coding.read_gap)] | None = None
+    blocklength: Annotated[float, PlainValidator(coding.read_blocklength)] | None = None
+    error: Annotated[float, PlainValidator(coding.read_error)] | None = None
+    table: Annotated[coding.Rows, PlainValidator(coding.read_table)] | None = None
 
 
 def senders_by_file(transmitters: Mapping[str, Transmitter]) -> dict[str, tuple[str, ...]]:
@@ -440,7 +465,9 @@ class Declaration(_Section):
     fixed_beams: Annotated[str | Mapping[str, str | Vector] | None, PlainValidator(_beams)] = None
     library: Library | None = None
     link: Annotated[Link | None, PlainValidator(read_link)] = None
-    coding: Annotated[RateLaw | None, PlainValidator(read_law)] = None
+    coding: Annotated[Coding | None, WrapValidator(_coding)] = None  # or a RateLaw
+    csi_error: Annotated[float, PlainValidator(_csi_error)] = 0.0
+    distortion: Residual = 0.0
     users_per_carrier: CarrierCount | None = None
     carriers_per_user: CarrierCount | None = None
     carrier_power: Power | None = None
@@ -451,6 +478,12 @@ class Declaration(_Section):
     def senders(self) -> dict[str, tuple[str, ...]]:
         """By file, the declared transmitters that send it."""
         return senders_by_file(self.transmitters)
+
+    @property
+    def is_estimated(self) -> bool:
+        """Whether some user's channel has an error."""
+        users = self.users.values()
+        return any(self.csi_error if u.csi_error is None else u.csi_error for u in users)
 
     @property
     def coherent_sets(self) -> dict[str, tuple[str, ...]]:
@@ -481,6 +514,7 @@ _SECTIONS: dict[str, type[_Section]] = {
     "transmitters": Transmitter,
     "channel": Channel,
     "library": Library,
+    "coding": Coding,
     "surface": Surface,
     "reflected": Hop,
 }
@@ -491,6 +525,7 @@ _MEANINGS = {
     "transmitters": "Under [transmitters.NAME], it holds for that transmitter.",
     "channel": "Under [channel], it holds for the links of all the users.",
     "library": "Under [library], it describes the files that `place` may cache.",
+    "coding": "Under [coding], it gives the rate law of all the codewords.",
     "surface": "Under [surface], it is of the surface and of the hop to it.",
     "reflected": "In a user's `reflected`, it is of the hop from the surface.",
     ".antennas": "Above the first table, it counts the antennas of each transmitter.",

@@ -14,6 +14,7 @@ from noma_cvx.support import limits
 from noma_cvx.support.display import Displayed, Table
 from noma_cvx.support.frozen import Floats, FrozenMap
 from noma_cvx.system.declaration import schema
+from noma_cvx.system.declaration.coding import law_for
 from noma_cvx.system.declaration.consistency import (
     CHANNEL_KEYS,
     Faults,
@@ -125,8 +126,9 @@ class System(Displayed):
         popularity. Users then have a `cache_size` in place of `wants` and `cache`.
     link : Link, optional
         Your own kind of link, which gives each user's gain for each codeword.
-    coding : RateLaw, optional
-        Your own rate law, which gives the SINR that a rate needs. The default is Shannon's.
+    coding : mapping or RateLaw, optional
+        The rate law: a `gap` to capacity, a `blocklength` with its `error`, a `table` of SINRs and
+        rates, or one of your own. The default is Shannon's.
     carriers : int, optional
         The number of equal carriers in `bandwidth`, 1 by default. A user's channel is then one
         value for all of them or a list, and still refers to the noise of the whole band.
@@ -141,6 +143,10 @@ class System(Displayed):
     surface : mapping, optional
         A reflecting surface: its number of `elements`, and the `h`, `gain`, `path_loss` or
         `distance` of the hop to it. A user who hears it has the same keys under `reflected`.
+    csi_error : float or str, optional
+        The share of each link's mean gain that is unknown, 0 by default. A user may have its own.
+    distortion : float or str, optional
+        The share of all the received power that the hardware adds to the noise, 0 by default.
 
     Examples
     --------
@@ -191,7 +197,9 @@ class System(Displayed):
     fixed_beams: str | Mapping[str, str | Vector] | None
     library: Library | None
     link: Link | None
-    coding: RateLaw | None
+    coding: schema.Coding | RateLaw | None
+    csi_error: float
+    distortion: float
     carriers: int
     users_per_carrier: int | None
     carriers_per_user: int | None
@@ -225,7 +233,7 @@ class System(Displayed):
         beams: str | Mapping[str, Any] | None = None,
         library: Mapping[str, Any] | Library | None = None,
         link: Link | None = None,
-        coding: RateLaw | None = None,
+        coding: Mapping[str, Any] | RateLaw | None = None,
         carriers: int | None = None,
         users_per_carrier: int | None = None,
         carriers_per_user: int | None = None,
@@ -233,6 +241,8 @@ class System(Displayed):
         fixed_beams: str | Mapping[str, Any] | None = None,
         coherent: bool | None = None,
         surface: Mapping[str, Any] | None = None,
+        csi_error: Quantity | None = None,
+        distortion: Quantity | None = None,
     ) -> None:
         self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
@@ -403,7 +413,9 @@ class System(Displayed):
         title = f"{len(self.users)} users, {budgets}, {self.bandwidth:.4g} Hz"
         title += f" in {self.carriers:,} carriers" * (self.carriers > 1)
         title += f", a surface of {self.surface.elements:,} elements" if self.surface else ""
-        title += "".join(f", {key} = {x:.4g}" for key in KEYS[1:] if (x := getattr(self, key)))
+        keys = (*KEYS[1:], "csi_error", "distortion")
+        title += f", {brief(self.to_dict()['coding'])}" if self.coding else ""
+        title += "".join(f", {key} = {x:.4g}" for key in keys if (x := getattr(self, key)))
         files = Table("", ("File", "Bits"), list(self.files.items())[: limits.USERS])
         return [Table(title, ("User", *header, "Channel"), rows), *[files] * has_sizes(self.files)]
 
@@ -457,7 +469,7 @@ def require_system(system: System) -> None:
 def require_plain(system: System) -> None:
     """Refuse a system that a file could not bring back."""
     for key in ("link", "coding"):
-        if getattr(system, key):
+        if isinstance(getattr(system, key), Link | RateLaw):
             raise InputError(f"{key}: a Python object cannot go into a problem file. Remove it.")
     if callable(system.channel.model):
         raise InputError(
@@ -564,11 +576,29 @@ def require_one_carrier(system: System, feature: str, instead: str) -> None:
         raise InputError(f"carriers: {feature} is for one carrier, with no limits on it. {instead}")
 
 
-def require_shannon(system: System, feature: str, instead: str) -> None:
-    """Refuse what holds for an ideal code alone, and name what does apply."""
+def require_ideal(system: System, feature: str, instead: str) -> None:
+    """Refuse what holds for an ideal radio alone, and name what does apply."""
     require_system(system)
-    if system.coding and not system.coding.is_shannon:
-        raise InputError(f"coding: {feature} is for Shannon's law. {instead}")
+    departures = {
+        "coding": (not law_for(system.coding).is_shannon, "Shannon's law"),
+        "csi_error": (is_estimated(system), "a channel that is known"),
+        "distortion": (system.distortion, "ideal hardware"),
+    }
+    for key, (departs, ideal) in departures.items():
+        if departs:
+            raise InputError(f"{key}: {feature} is for {ideal}. {instead}")
+
+
+def is_estimated(system: System) -> bool:
+    """Whether its channels hold errors beside the estimates."""
+    return system._declaration.is_estimated
+
+
+def on_a_share(system: System, share: float) -> System:
+    """With the blocklength that this share of the time and the band has."""
+    if share == 1 or not (law := law_for(system.coding)).has_length:
+        return system
+    return system.replace(coding=law.over(share))
 
 
 def _check_beams(system: System) -> None:

@@ -11,7 +11,7 @@ from noma_cvx.links.carriers import KEYS
 from noma_cvx.support.frozen import Floats, FrozenMap, Signals, remembered
 from noma_cvx.system.declaration.consistency import CHANNEL_KEYS
 from noma_cvx.system.declaration.per_carrier import PerCarrier
-from noma_cvx.system.declaration.system import System, derived, unallocated
+from noma_cvx.system.declaration.system import System, derived, on_a_share, unallocated
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Order, make_order
 
@@ -50,7 +50,8 @@ def one_carrier(system: System) -> System:
         name: user.model_copy(update={key: _best(key, getattr(user, key)) for key in CHANNEL_KEYS})
         for name, user in system.users.items()
     }
-    return derived(system.to_dict() | dict.fromkeys(KEYS) | unallocated(system) | {"users": users})
+    one = derived(system.to_dict() | dict.fromkeys(KEYS) | unallocated(system) | {"users": users})
+    return on_a_share(one, 1 / system.carriers)
 
 
 def _best(key: str, value: Any) -> Any:

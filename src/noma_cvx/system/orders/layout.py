@@ -14,12 +14,13 @@ from noma_cvx.links.carriers import Carriers
 from noma_cvx.links.link import Link
 from noma_cvx.links.surface import Surface
 from noma_cvx.support import limits
-from noma_cvx.support.frozen import Floats, FrozenMap, Ints
+from noma_cvx.support.frozen import Floats, FrozenMap, Gains, Ints, Signals
+from noma_cvx.system.declaration.coding import law_for
 from noma_cvx.system.declaration.consistency import antennas_of, declared_link, transmitters_of
 from noma_cvx.system.declaration.names import find, resolve
 from noma_cvx.system.declaration.schema import Declaration, User, senders_by_file
 from noma_cvx.system.orders.caches import shares_by_holders
-from noma_cvx.system.rule.law import SHANNON, RateLaw
+from noma_cvx.system.rule.law import RateLaw
 
 T = TypeVar("T")
 Shares = tuple[str, ...] | Mapping[str, float]
@@ -100,6 +101,8 @@ class Layout:
     antennas: tuple[int, ...]  # of each transmitter
     link: Link
     law: RateLaw
+    distortion: float
+    is_estimated: bool
 
     def __hash__(self) -> int:
         # Caches ask for it at every chain, so it leaves out the parts.
@@ -109,6 +112,39 @@ class Layout:
     def is_degraded(self) -> bool:
         """Whether each user has one gain for all that is sent, which ranks the users."""
         return self.link.is_scalar and len(self.transmitters) == 1
+
+    @property
+    def is_impaired(self) -> bool:
+        """Whether all that is sent adds to the noise, decoded or not."""
+        return self.is_estimated or self.distortion > 0
+
+    @property
+    def is_ideal(self) -> bool:
+        """Whether Shannon's formula holds, and so its converses and closed forms."""
+        return self.law.is_shannon and not self.is_impaired
+
+    def gains(self, channel: Gains) -> Floats:
+        """The link's, as the rows take them."""
+        return self.with_errors(self.link.gains(self, channel), channel)
+
+    def per_watt(self, channel: Gains, sent: Signals) -> tuple[Floats, Floats]:
+        """Likewise."""
+        gains, watts = self.link.per_watt(self, channel, sent)
+        return self.with_errors(gains, channel), watts
+
+    def with_errors(self, gains: Floats, channel: Gains) -> Floats:
+        """If the channel is estimated, the gains end with a column of errors for each sender."""
+        if not self.is_estimated or self.link.is_scalar:
+            return gains
+        errors = self.link.strengths(channel)[..., len(self.transmitters) :]
+        errors = np.broadcast_to(errors, (*gains.shape[:-1], errors.shape[-1]))
+        return np.concatenate([gains, errors], axis=-1)
+
+    def errors(self, gains: Floats) -> Floats:
+        """Users by codewords, from such gains: the power of a watt that is not known."""
+        if not self.is_estimated:
+            return np.zeros((*gains.shape[:-1], len(self.codewords)))
+        return gains[..., self.senders - len(self.transmitters)]
 
     @cached_property
     def part_names(self) -> tuple[str, ...]:
@@ -319,7 +355,9 @@ def lay_out(problem: Declaration) -> Layout:
         cic_residual=problem.cic_residual,
         antennas=tuple(antennas_of(problem).values()),
         link=link,
-        law=problem.coding or SHANNON,
+        law=law_for(problem.coding).over(1 / problem.carriers),
+        distortion=problem.distortion,
+        is_estimated=problem.is_estimated,
     )
 
 

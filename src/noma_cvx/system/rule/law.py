@@ -1,35 +1,68 @@
 """The rate law: between a rate in bit/s/Hz and the least SINR that carries it."""
 
 import math
-from abc import ABC, abstractmethod
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from noma_cvx.errors import InputError, quoted
 from noma_cvx.support.frozen import Floats
 
 LN2 = math.log(2)
 MOST_NATS = 230.0  # beyond any allowed SNR, and still far from overflow
+UNREACHED = math.exp(MOST_NATS)  # the threshold of a rate that no SINR carries
 
 
-class RateLaw(ABC):
-    """What one decoding step needs. A law has only to give its `threshold`."""
+class RateLaw:
+    """A rate law of your own, to pass as a system's `coding`.
 
-    formula, latex = (
-        "the rate that the SINR x carries",
-        r"\text{the rate that the SINR } x \text{ carries}",
-    )
+    A subclass gives either `rate` or `threshold`, for NumPy arrays, and the other follows from it.
+    It may have steps, but it must never fall.
 
-    @abstractmethod
+    Examples
+    --------
+    A code that reaches three quarters of capacity carries 3 bit/s/Hz at an SNR of 15.
+
+    >>> import numpy as np
+    >>> import noma_cvx as nc
+    >>> class Attenuated(nc.RateLaw):
+    ...     def rate(self, sinr):
+    ...         return 0.75 * np.log2(1 + sinr)
+    >>> system = nc.System(power=15, users={"i": {"alpha": 1}}, coding=Attenuated())
+    >>> round(nc.max_min_rate(system).value, 4)
+    3.0
+    """
+
+    is_concave = False  # whether C(threshold) is, in the rate
+    has_length = False  # whether it depends on the number of channel uses
+
     def threshold(self, rate: Floats) -> Floats:
-        """The least SINR that carries each rate. It never falls, and only a rate of 0 needs 0."""
+        """The least SINR that carries each rate. Only a rate of 0 needs none."""
+        short = last_that_holds(lambda x: self.rate(x) < rate, np.shape(rate), UNREACHED)
+        return np.where(rate > 0, np.nextafter(short, np.inf), 0.0)
 
     def rate(self, sinr: Floats) -> Floats:
-        """The largest rate that each SINR carries."""
-        with np.errstate(over="ignore"):
-            return last_that_holds(lambda r: self.threshold(r) <= sinr, np.shape(sinr), 1e3)
+        """The largest rate that each SINR carries, in bit/s/Hz."""
+        return last_that_holds(lambda r: self.threshold(r) <= sinr, np.shape(sinr), 1e3)
+
+    def time(self, rate: Floats, sinr: Floats) -> Floats:
+        """The share of the time in which this SINR carries a mean rate."""
+        return rate / np.maximum(self.rate(sinr), 1e-150)
+
+    def over(self, share: float) -> "RateLaw":
+        """For this share of the time and the band."""
+        return self
+
+    @property
+    def packed(self) -> Floats | None:
+        """For the kernels: its gap and its back-off, and then each step's rate and threshold."""
+        return None
+
+    def formula(self, *, latex: bool) -> str:
+        """The rate at the SINR x."""
+        if latex:
+            return r"\text{the rate that the SINR } x \text{ carries}"
+        return "the rate that the SINR x carries"
 
     def most(self, snr: Floats, codewords: int) -> Floats:
         """A total rate that no chain of so many codewords passes at this SNR."""
@@ -54,7 +87,12 @@ class RateLaw(ABC):
 class Shannon(RateLaw):
     """An ideal code. A method that holds for it alone uses the functions below."""
 
-    formula, latex = "log2(1 + x)", r"\log_2(1 + x)"
+    @property
+    def packed(self) -> Floats:
+        return np.array([[1.0, 0.0]])
+
+    def formula(self, *, latex: bool) -> str:
+        return r"\log_2(1 + x)" if latex else "log2(1 + x)"
 
     def threshold(self, rate: Floats) -> Floats:
         return threshold(rate)
@@ -97,11 +135,6 @@ def carried_nats(sinr: ArrayLike) -> Floats:
     return np.log1p(sinr)
 
 
-def slope(sinr: Floats) -> Floats:
-    """The derivative of C."""
-    return 1 / (1 + sinr) / LN2
-
-
 def rate_at_saving(saving: Floats) -> Floats:
     """The rate at which a little more time saves this much energy, at a gain of one.
 
@@ -116,7 +149,7 @@ def rate_at_saving(saving: Floats) -> Floats:
 
 
 def last_that_holds(
-    holds: Callable[[Floats], np.ndarray], shape: tuple[int, ...], most: float
+    holds: Callable[[Floats], ArrayLike], shape: tuple[int, ...], most: float
 ) -> Floats:
     """For each entry, the largest number from 0 to `most` that passes a monotone test.
 
@@ -129,19 +162,3 @@ def last_that_holds(
         passed = holds(np.asarray(middle).view(float))
         low, high = np.where(passed, middle, low), np.where(passed, high, middle)
     return np.where(low.view(float) > 1e-300, low.view(float), 0.0)
-
-
-def read_law(law: object) -> RateLaw:
-    """A user's own. Every bound rests on what is tested here."""
-    if not isinstance(law, RateLaw):
-        raise InputError(f"{quoted(law)} is no rate law. In Python, give an instance of RateLaw.")
-    rates = np.append(0.0, np.geomspace(1e-6, 30, 200))
-    needs = law.threshold(rates)
-    if np.shape(needs) != rates.shape or needs[0] != 0 or not needs[1] > 0:
-        raise InputError("its threshold must give 0 for a rate of 0, and more for any other.")
-    if not (needs[1:] >= needs[:-1]).all():
-        raise InputError("its threshold falls as the rate rises. Give one that never does.")
-    sinrs = np.geomspace(1e-6, 1e9, 50)
-    if not np.allclose(law.rate(sinrs), RateLaw.rate(law, sinrs), rtol=1e-9, atol=0):
-        raise InputError("its rate is not the inverse of its threshold. Mend it, or leave it out.")
-    return law

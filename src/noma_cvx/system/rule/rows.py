@@ -6,6 +6,7 @@ For each step of each user, and each non-empty subset U of the step's codewords,
 
 Here a holds gain over noise for U, b the same for what is still noise, and c is the total
 rate of the parts on U that the user does not know. The link gives the gains, and the rate law γ.
+Distortion and a channel's error add to b for every codeword.
 """
 
 import itertools
@@ -108,8 +109,17 @@ class RowTable:
     rows_of: tuple[Ints, ...]  # per order
     own_of: tuple[Ints, ...]  # per order
     rankings: tuple[tuple[int, int], ...]  # per order: see `Candidate`
-    columns: Ints  # per codeword: its column in the link's gains
-    law: RateLaw
+    layout: Layout
+
+    @property
+    def law(self) -> RateLaw:
+        """The layout's."""
+        return self.layout.law
+
+    @property
+    def is_disturbed(self) -> bool:
+        """Whether the noise of some row depends on the powers."""
+        return bool(self.noise.any() or self.layout.is_estimated)
 
     @property
     def height(self) -> int:
@@ -122,7 +132,9 @@ class RowTable:
         numbers: dict[tuple[int, bytes], int] = {}
         noise_of, total_of = (
             [
-                numbers.setdefault((user, shares.tobytes()), len(numbers)) if shares.any() else -1
+                numbers.setdefault((user, shares.tobytes()), len(numbers))
+                if self.layout.is_estimated or shares.any()
+                else -1
                 for user, shares in zip(self.user.tolist(), heard, strict=True)
             ]
             for heard in (self.noise, self.noise + self.signal)
@@ -130,23 +142,37 @@ class RowTable:
         return np.array(noise_of, np.int64), np.array(total_of, np.int64)
 
     def heard(self, rows: Ints, gains: Floats) -> tuple[Floats, Floats]:
-        """The vectors a and b of some rows, at the link's gains."""
-        per_watt = gains[self.user[rows]][:, self.columns]
+        """The vectors a and b of some rows, at the layout's gains, but for the `errors`."""
+        per_watt = gains[self.user[rows]][:, self.layout.columns]
         return per_watt * self.signal[rows], per_watt * self.noise[rows]
 
+    def errors(self, rows: Ints, gains: Floats) -> Floats:
+        """The rest of b. It counts the watts, wherever a beam points."""
+        return self.layout.errors(gains)[self.user[rows]] * (1 + self.layout.distortion)
+
     def received(self, gains: Floats, watts: Floats) -> tuple[Floats, Floats]:
-        """The products aᵀp and bᵀp, rows by problems. `gains` or `watts` may be one for all."""
+        """The products aᵀp and bᵀp, rows by problems. `gains` or `watts` may be one for all.
+
+        Both are over `quiet`, so they grow with the user's estimates.
+        """
         signal = interference = np.zeros((1, 1))
         if gains.ndim > 3:  # vectors arrive, and the best filter leaves only an SINR
             each = zip(self.user, self.signal, self.noise, strict=True)
             sinrs = [combined_sinrs(gains[:, u], a * watts, b * watts) for u, a, b in each]
             return np.array(sinrs), interference
-        for column in np.unique(self.columns):
-            own, gain = self.columns == column, gains[:, :, column].T[self.user]
+        for column in np.unique(self.layout.columns):
+            own, gain = self.layout.columns == column, gains[:, :, column].T[self.user]
             sent = watts[:, own].T
             signal = signal + gain * (self.signal[:, own] @ sent)
             interference = interference + gain * (self.noise[:, own] @ sent)
+        if self.layout.is_estimated:
+            signal, interference = np.array([signal, interference]) / self.quiet(gains, watts)
         return signal, interference
+
+    def quiet(self, gains: Floats, watts: Floats) -> Floats:
+        """Likewise the noise that remains if the estimates are zero."""
+        errors = (self.layout.errors(gains) * watts[:, None]).sum(axis=-1).T[self.user]
+        return 1 + errors * (1 + self.layout.distortion)
 
     def sinrs(self, gains: Floats, watts: Floats) -> Floats:
         """Rows by problems."""
@@ -218,7 +244,7 @@ def tabulate(
         own=tuple(linear),
         user=np.array([layout.users.index(row.user) for row in rows], np.int64),
         signal=_matrix((dict.fromkeys(row.signal, 1.0) for row in rows), codewords),
-        noise=_matrix((dict(row.noise) for row in rows), codewords),
+        noise=_matrix((dict(row.noise) for row in rows), codewords) + layout.distortion,
         load=_matrix((dict.fromkeys(row.parts, 1.0) for row in rows), layout.part_names),
         own_powers=_matrix([dict(own.terms) for own in linear], codewords),
         own_alphas=_matrix([dict(own.terms) for own in linear], alphas),
@@ -226,8 +252,7 @@ def tabulate(
         rows_of=tuple(np.array(indices, np.int64) for indices in rows_of),
         own_of=tuple(np.array(indices, np.int64) for indices in own_of),
         rankings=tuple(candidate.ranking for candidate in candidates),
-        columns=layout.columns,
-        law=layout.law,
+        layout=layout,
     )
 
 

@@ -47,7 +47,8 @@ def load_order(
             v.form_id[f] = v.noise_of[r]
             forms += 1
             for c in range(n):
-                v.form[f, c] = w.snr[rows.user[r], c] * rows.noise[r, c]
+                heard = w.snr[rows.user[r], c] * rows.noise[r, c]
+                v.form[f, c] = heard + w.error[rows.user[r], c]
         for c in range(n):
             v.signal[count, c] = w.snr[rows.user[r], c] * rows.signal[r, c]
         for p in range(m):
@@ -55,6 +56,7 @@ def load_order(
         count += 1
     # Separate links: each codeword has a transmitter, a part and a row to itself.
     separable = count == n == m == rows.starts[k + 1] - rows.starts[k] and len(program.least) == 0
+    separable &= not (receivers.distortion or receivers.senders_estimated)
     for row in range(count):
         r = rows.members[rows.starts[k] + row]
         v.total[row] = -1
