@@ -4,6 +4,7 @@ import csv
 import json
 import math
 from pathlib import Path
+from statistics import NormalDist
 from typing import NamedTuple
 
 import cvxpy as cp
@@ -183,3 +184,20 @@ BEAM_CASES = (
         *(0.74898186, 0.34098254, 0.30714225, 2.9327, 9.1442),
     ),
 )
+
+
+CODES = [["0 dB", 0.5], ["3 dB", 1], ["9 dB", 2], ["13 dB", 3], ["17 dB", 4]]
+SHORT = {"blocklength": 200, "error": 1e-5}
+
+
+def carried(coding, sinr, share=1):
+    """The rate under the keys of [coding], where a codeword has this share of the channel uses."""
+    if "table" in coding:
+        rows = ((10 ** (float(db.split()[0]) / 10), rate) for db, rate in coding["table"])
+        return np.max([rate * (sinr * (1 + 1e-9) >= least) for least, rate in rows], axis=0)
+    if "error" in coding:
+        dispersion = (1 - (1 + sinr) ** -2.0) / (coding["blocklength"] * share)
+        lost = np.sqrt(dispersion) * -NormalDist().inv_cdf(coding["error"]) / np.log(2)
+        return np.maximum(np.log2(1 + sinr) - lost, 0)
+    gap = float(coding.get("gap", "1 linear").split()[0])
+    return np.log2(1 + sinr / (10 ** (gap / 10) if "dB" in coding.get("gap", "") else gap))

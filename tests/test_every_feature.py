@@ -11,7 +11,7 @@ from collections import Counter
 import cvxpy as cp
 import numpy as np
 import pytest
-from known import ROOT, capacity, close
+from known import CODES, ROOT, SHORT, carried, close
 from toys.law import Gap
 from toys.link import Polarised
 from toys.objective import LeastEnergy
@@ -85,6 +85,20 @@ FEATURES = {
     "A surface": (cell(*REFLECTING, surface={"elements": 2, "h": [1, "1j"]}), "surface"),
     "Carriers": (cell({"gain": [1, 0.4]}, {"gain": [0.25, 0.5]}, **CARRIERS), "carriers"),
     "Carriers with caches": (cell(CACHES[0] | {"gain": [1, 0.4]}, **CARRIERS), "carriers"),
+    "A gap": (cell(coding={"gap": "3 dB"}), "coding"),
+    "Short packets": (cell(coding=SHORT), "coding"),
+    "Short packets on carriers": (
+        cell({"gain": [1, 0.4]}, {"gain": [0.25, 0.5]}, **CARRIERS, coding=SHORT),
+        "carriers|coding",
+    ),
+    "A table of codes": (cell(coding={"table": CODES}), "coding"),
+    "A table with antennas": (
+        cell(*VECTORS, antennas=2, coding={"table": CODES}),
+        "antennas|coding",
+    ),
+    "Estimated channels": (cell(j={"csi_error": 0.05}, csi_error=0.02), "csi_error"),
+    "Estimates with antennas": (cell(*VECTORS, antennas=2, csi_error=0.02), "antennas|csi_error"),
+    "Distortion": (cell(distortion=0.02), "distortion"),
     "Your link": (cell(link=Polarised(0.2)), "link"),
     "Your rate law": (cell(coding=Gap(3)), "coding"),
 }
@@ -109,8 +123,10 @@ def level(system, user, codeword, watts, beam, phases):
 def assert_decodes(system, order, powers, rates, beams, idle=False, phases=None):
     """Walk down each user's chain. It may skip what is `idle`, and has no rate."""
     codewords = layout_of(system).codewords
-    carried, spent = {c.signal: c.parts for c in codewords}, Counter()
-    gap = system.coding.gap if system.coding else 1
+    riding, spent = {c.signal: c.parts for c in codewords}, Counter()
+    coding = (
+        {"gap": "3 dB"} if isinstance(system.coding, Gap) else system.to_dict().get("coding", {})
+    )
     for c in codewords:  # each member of a coherent set has one antenna
         members = c.transmitter.split("+")
         own = np.sum(abs(beams[c.name]) ** 2, axis=1) if members[1:] else [powers[c.name]]
@@ -118,20 +134,25 @@ def assert_decodes(system, order, powers, rates, beams, idle=False, phases=None)
     for name, watts in spent.items():
         assert watts <= (system.power or system.transmitters[name].power) * (1 + 1e-9)
     for user, chain in order.steps.items():
-        lacked = {c: [p for p in parts if user not in p.known_by] for c, parts in carried.items()}
-        heard = dict.fromkeys(carried, 0)
+        lacked = {c: [p for p in parts if user not in p.known_by] for c, parts in riding.items()}
+        heard, own = dict.fromkeys(riding, 0), system.users[user]
+        error = system.csi_error if own.csi_error is None else own.csi_error
+        added = error and error * (own.gain or np.mean(np.abs(own.h) ** 2)) * sum(powers.values())
         for c in codewords:
             arrives = level(system, user, c, powers[c.name], beams.get(c.name), phases)
-            heard[c.signal] += arrives * bool(lacked[c.signal])
+            heard[c.signal] += arrives * (1 - error) * bool(lacked[c.signal])
+            added += system.distortion * arrives.real.item(0)
         for step in chain:
-            noise = np.eye(len(arrives)) + sum(x for c, x in heard.items() if c not in step)
+            noise = (1 + added) * np.eye(len(arrives)) + sum(
+                x for c, x in heard.items() if c not in step
+            )
             for some in (s for n in range(len(step)) for s in itertools.combinations(step, n + 1)):
                 needed = sum(rates[p.name] for c in some for p in lacked[c])
                 modes = np.linalg.eigvals(np.linalg.solve(noise, sum(map(heard.get, some)))).real
-                assert needed <= sum(capacity(x / gap) for x in modes) * (1 + 1e-9)
+                assert needed <= carried(coding, modes).sum() * (1 + 1e-9)
             heard |= {c: heard[c] * system.sic_residual for c in step}
-        wanted = {c for c, parts in carried.items() if any(user in p.wanted_by for p in parts)}
-        wanted -= {c for c in wanted if idle and not any(rates[p.name] for p in carried[c])}
+        wanted = {c for c, parts in riding.items() if any(user in p.wanted_by for p in parts)}
+        wanted -= {c for c in wanted if idle and not any(rates[p.name] for p in riding[c])}
         assert wanted <= {c for step in chain for c in step}
 
 
@@ -143,6 +164,7 @@ def assert_sent(system, answer):
         )
     for n, carrier in enumerate(answer.carriers):
         count, keys = system.carriers, dict.fromkeys(CARRIERS) | {"power": system.carrier_power}
+        keys |= {"coding.blocklength": system.coding.blocklength / count} if system.coding else {}
         for name, user in system.users.items():
             keys[f"users.{name}.gain"] = np.broadcast_to(user.gain, count)[n] * count
         rates = {part: rate * count for part, rate in carrier.rates.items()}
@@ -209,8 +231,8 @@ def outage(system, best, _):
 
 def ergodic(system, best, _):
     mean = nc.ergodic_rates(system, objective="time", draws=2, **given(system, best))
-    carried = nc.evaluate(system, **given(system, best)).rates  # with any that a step has to spare
-    assert mean.sum_rate == close(sum(carried.values()), 1e-4)
+    rates = nc.evaluate(system, **given(system, best)).rates  # with any that a step has to spare
+    assert mean.sum_rate == close(sum(rates.values()), 1e-4)
 
 
 def pareto(system, best, _):

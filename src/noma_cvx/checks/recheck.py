@@ -34,7 +34,7 @@ class Reception:
     def capacity(self) -> float:
         """The largest rate that the SINR carries, in bit/s/Hz."""
         if not self.law.is_shannon:
-            return _entries(self.law.rate(np.array([self.sinr]) * (1 + ROUNDING)))[0]
+            return _entries(self.law.rate(np.array([self.sinr])))[0]
         log1p = math.log1p if isinstance(self.sinr, float) else np.log1p
         return log1p(self.sinr) / math.log(2)  # repeated here, as the rows' copy is what is checked
 

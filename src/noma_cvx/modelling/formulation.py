@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 
 import cvxpy as cp
+import numpy as np
 
 from noma_cvx.channels.gains import fixed_gains
 from noma_cvx.checks.recheck import receptions
@@ -160,7 +161,13 @@ class Formulation(Displayed):
         """
         heard = self._layout.per_watt(self._channel, self._sent())
         steps = receptions(self.order, self._layout, *heard, self._rates)
-        return max([0.0, *(1 - step.capacity / step.rate for step in steps if step.rate)])
+        # Just short of a law's step, it is the SINR that shows how little is missing.
+        shares = (
+            max(s.capacity / s.rate, s.sinr / float(s.law.threshold(np.array(s.rate))))
+            for s in steps
+            if s.rate
+        )
+        return 1 - min([1.0, *shares])
 
     def _tables(self) -> list[Table]:
         rows = [(name,) for name in self.constraints]

@@ -48,7 +48,7 @@ class Needs:
         k = int(lacks.argmax())
         low, high = self.low[k], self.high[k]
         at = np.clip(rates[k], 0.8 * low + 0.2 * high, 0.2 * low + 0.8 * high)
-        bottom, top = step_of(law, at if low or not starts_with_a_step(law) else 0 * at)
+        bottom, top = step_of(law, at if low or not law.starts_with_a_step else 0 * at)
         at = float(top if top < high * (1 - 1e-10) else bottom)
         if not (lacks[k] > 1e-9 * carried[k] and low <= at < high * (1 - 1e-10)):
             return None
@@ -71,7 +71,7 @@ def step_of(law: RateLaw, rates: Floats) -> tuple[Floats, Floats]:
 def is_flat(law: RateLaw, rates: Floats) -> np.ndarray:
     """Where a little less SINR carries far less rate, or where a little more carries none."""
     bottom, top = step_of(law, rates)
-    return np.where(rates > 0, bottom < top * (1 - 1e-6), starts_with_a_step(law))
+    return np.where(rates > 0, bottom < top * (1 - 1e-6), law.starts_with_a_step)
 
 
 def near_point(
@@ -84,12 +84,6 @@ def near_point(
     slopes = (need(law, asked + width) - need(law, asked)) / width
     tops = np.where(is_flat(law, asked), step_of(law, kept)[1], np.nan)
     return tops, slopes, need(law, asked) - slopes * asked
-
-
-@lru_cache(maxsize=64)
-def starts_with_a_step(law: RateLaw) -> bool:
-    """Whether the least rate above zero already needs some SINR."""
-    return bool(law.threshold(np.array(_LEAST)) > 1e-12)
 
 
 @lru_cache(maxsize=4096)

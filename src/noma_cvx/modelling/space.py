@@ -53,9 +53,12 @@ class Space(ABC):
         """The chosen solver and then those to fall back on."""
         return tuple(name for name in routes(solver) if name in self.solvers)
 
-    def rows(self, order: int, channel: Gains, rates: Floats) -> Inequalities:
-        """Put a channel and rates into an order's rows, and add a user's linear ones."""
-        table, every = self.table, self._every(channel, rates)
+    def rows(self, order: int, channel: Gains, rates: Floats, padding: float = 0) -> Inequalities:
+        """Put a channel and rates into an order's rows, and add a user's linear ones.
+
+        They ask as much more as a share of `padding` on the rates would, but cross no step.
+        """
+        table, every = self.table, self._every(channel, rates, padding)
         sinr, own = table.rows_of[order], table.own_of[order]
         shared = np.arange(len(table.rows) + len(table.own), len(every.rhs))
         rows = every.only(np.concatenate([sinr, len(table.rows) + own, shared]))
@@ -78,21 +81,20 @@ class Space(ABC):
             )
         return self._shares[order]
 
-    def _every(self, channel: Gains, rates: Floats) -> Inequalities:
+    def _every(self, channel: Gains, rates: Floats, padding: float = 0) -> Inequalities:
         """The last are kept, as a search asks about order after order."""
-        key = channel.tobytes(), rates.tobytes()
+        key = channel.tobytes(), rates.tobytes(), padding
         if self._last is None or self._last[0] != key:
-            self._last, self._shares = (key, self._every_row(channel, rates)), {}
+            self._last, self._shares = (key, self._every_row(channel, rates, padding)), {}
         return self._last[1]
 
-    def _every_row(self, channel: Gains, rates: Floats) -> Inequalities:
+    def _every_row(self, channel: Gains, rates: Floats, padding: float) -> Inequalities:
         """Those of all the orders. The right-hand sides of their own constraints are left open."""
         table, senders, budgets = self.table, self.layout.senders, self.budgets
         loads, gains = table.load @ rates, self.layout.gains(channel)
-        sinr, (signal, noise) = (
-            table.law.threshold(loads),
-            table.heard(np.arange(len(loads)), gains),
-        )
+        steepness = table.law.steepness(loads)
+        sinr = table.law.threshold(loads) * (1 + padding * steepness)
+        signal, noise = table.heard(np.arange(len(loads)), gains)
         blocks = [
             (signal - sinr[:, None] * noise, sinr),
             (table.own_powers, np.full(len(table.own), np.nan)),
@@ -105,10 +107,7 @@ class Space(ABC):
         if not self.slots.any():  # every row reads the watts
             matrix, spill = matrix - spill, 0 * spill
         leverage, slots = np.zeros(len(rhs)), np.zeros(len(rhs), int)
-        leverage[: len(loads)], slots[: len(loads)] = (
-            table.law.steepness(loads),
-            self.slots[table.user],
-        )
+        leverage[: len(loads)], slots[: len(loads)] = steepness, self.slots[table.user]
         # The law magnifies the rounding of a load.
         magnified = (1 + leverage) * (len(rates) + 4) * (np.arange(len(rhs)) < len(loads))
         error = EPS * (magnified + len(senders) + 4)

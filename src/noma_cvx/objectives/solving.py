@@ -237,6 +237,8 @@ def answers_to(plan: Plan, demand: Demand, gains: Gains) -> tuple[Answers, Float
     assert isinstance(demand, AlongRay)
     search = ray_search(plan)
     answers = search.many(demand.goal, gains, demand.ray)
+    if plan.layout.law.starts_with_a_step:  # every rate that small needs the same SINR
+        answers.bound[answers.bound < 1e-100] = 0.0
     value, bound = demand.value(answers.value), demand.value(answers.bound)
     rates = answers.rates if search.chooses_rates else demand.rates(answers.value)
     if (endless := np.isinf(value)).any():  # no rate at all: a delivery would never end

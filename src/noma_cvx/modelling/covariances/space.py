@@ -49,8 +49,9 @@ class CovarianceSpace(Space):
         rows = max(rows, len(self.slots)) + len(self.form.rhs)
         return fits(self.layout, rows, whole=bool(self.user and self.user.entries), relaxed=relaxed)
 
-    def rows(self, order: int, channel: Complexes, rates: Floats) -> LevelRows:
-        return LevelRows(**vars(super().rows(order, channel, rates)), span=self.span(channel))
+    def rows(self, order: int, channel: Complexes, rates: Floats, padding: float = 0) -> LevelRows:
+        rows = super().rows(order, channel, rates, padding)
+        return LevelRows(**vars(rows), span=self.span(channel))
 
     def variables(self, channel: Complexes, tops: Floats) -> Frames:
         if refusal := span_refusal(self.layout):

@@ -147,8 +147,8 @@ class Choices:
                 np.fmax.reduce(ratios, axis=2) * box.high,
             )
         low, high = (
-            np.fmax(low, np.fmax.reduce(least, axis=1) * (1 - 1e-14)),
-            np.fmin(high, np.fmin.reduce(most, axis=1) * (1 + 1e-14)),
+            np.fmax(low, np.fmax.reduce(least, axis=1, initial=0.0) * (1 - 1e-14)),
+            np.fmin(high, np.fmin.reduce(most, axis=1, initial=np.inf) * (1 + 1e-14)),
         )
         return Intervals(np.minimum(low, high), high, box.spans)
 

@@ -45,6 +45,7 @@ class Search(BestFirst[Node]):
         self._effort = Effort(incumbents.tolerance, tolerance, _EASY / (len(programs.members) or 1))
         self._cutoff, self._clearest_first = cutoff, False
         self._programs, self._incumbents, user = programs, incumbents, programs.user
+        self._stuck: list[tuple[float, Node]] = []
         self._tightened: float | None = None  # the target at which the floors were last raised
         # Where the optimum is zero, no relative gap can close.
         self._resolution = 1e-15 * min(float(np.abs(user.prices) @ user.units), 1e3)
@@ -82,10 +83,25 @@ class Search(BestFirst[Node]):
                 return [(own, replace(node, is_new=False))]
         has_failed = solved is None or self._is_rounding(own, solved)
         node = replace(node, failures=node.failures + 1 if has_failed else 0)
-        if own <= self.target or node.failures >= _FAILURES:
+        if own <= self.target:
             return [(own, None)]
-        children = self._children(node, pieces, solved, is_refused=is_refused)
+        is_open = node.failures < _FAILURES
+        children = self._children(node, pieces, solved, is_refused=is_refused) if is_open else []
+        if not children and any(state.box and state.box.spans for state in node.states):
+            self._stuck.append((own, replace(node, failures=0)))
+            return []
         return [(own, child) for child in children] or [(own, None)]
+
+    def run(self, *, local: bool = False) -> float:
+        """A rate that is held at zero may leave no duals. Higher floors can still rule it out."""
+        bound = super().run(local=local)
+        stuck, self._stuck, self._tightened = self._stuck, [], None
+        if stuck and not local:
+            self._tighten(math.inf)
+        for each in stuck:
+            self.add(*each)
+        bound = super().run(local=local) if stuck else bound
+        return max([bound, *(own for own, _ in self._stuck)])
 
     def _dive(self, node: Node, solved: Solved) -> None:
         """Now and then, round the picks and climb. The clearest go first and last, by turns."""

@@ -67,7 +67,7 @@ def decodes(
                 if is_shannon(receivers.law):  # log is faster than log1p
                     nats = math.log(1 + sinr) if sinr > 0.02 else math.log1p(sinr)
                 else:
-                    nats = carried(receivers.law, sinr * (1 + ROUNDING / 2))
+                    nats = carried(receivers.law, sinr * (1 + ROUNDING / 4))
                 if not nats >= rate * math.log(2.0) * (1 - ROUNDING):
                     return False
     return True

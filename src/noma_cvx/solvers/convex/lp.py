@@ -56,7 +56,7 @@ class LinearEngine(Engine):
             return asked.rows
         # A little more rate, and a little more budget, than is needed: the solver's error must
         # not leave a step short, nor a budget that just suffices look too small.
-        rows = self._space.rows(asked.order, asked.channel, asked.rates * (1 + PRECISION))
+        rows = self._space.rows(asked.order, asked.channel, asked.rates, PRECISION)
         return rows.with_budgets(rows.budgets * (1 + 1e-7))
 
     def _nearby(self, asked: Question, share: float) -> Claim | None:

@@ -42,7 +42,7 @@ class SemidefiniteEngine(Engine):
     def _posed(self, asked: Question, near: Floats, aim: Aim, turn: int) -> Inequalities:
         rows = asked.rows
         if aim is Aim.COST:
-            rows = self._space.rows(asked.order, asked.channel, asked.rates * (1 + _PADDINGS[turn]))
+            rows = self._space.rows(asked.order, asked.channel, asked.rates, _PADDINGS[turn])
         return rows.with_budgets(np.minimum(rows.budgets, _AMPLE * near[0].sum()))
 
     def _quick_verdict(self, asked: Question) -> Verdict | None:
@@ -50,8 +50,9 @@ class SemidefiniteEngine(Engine):
         return self._verdict(asked, last) if last else None
 
     def _quick_tidying(self, asked: Question) -> Offer | None:
-        """At the largest scale, a sole budget is used up."""
+        """At the largest scale, a sole budget is used up, unless the law has steps."""
         is_tidy = len(self._space.budgets) == 1 and not self._space.constrained
+        is_tidy &= self._space.table.law.is_concave
         return (None, 0.0) if is_tidy else None
 
     def _nearby(self, asked: Question) -> Claim | None:

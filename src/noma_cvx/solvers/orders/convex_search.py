@@ -204,7 +204,7 @@ class ConvexSearch(Search):
     ) -> float:
         """How far into the last bracket the powers really carry: digits that cost no solve."""
 
-        if not (law := self.layout.law).is_shannon and not law.is_concave:  # to the end of a step
+        if not (law := self.layout.law).is_concave:  # to the end of a step
             load = self._table.load[self._table.rows_of[order]]
             tops = law.rate(law.threshold(load @ ray.at(low)))
             end = float(last_that_holds(lambda s: (load @ ray.at(s) <= tops).all(), (), high))

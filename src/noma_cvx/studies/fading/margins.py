@@ -21,6 +21,7 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain, make_order
 from noma_cvx.system.orders.sets import Orders, OrderSet, order_set
 from noma_cvx.system.rule.allocation import ALLOWANCE
+from noma_cvx.system.rule.codes import NEAR_THE_STEP
 from noma_cvx.system.rule.rows import Row, RowTable, tabulate
 
 _ROUNDING = 1e-14  # a signal that only equals γ times its interference must not pass by a last bit
@@ -89,7 +90,7 @@ class Margins:
         self, user: int, chains: tuple[Chain, ...], files: Sequence[str | None], gains: Floats
     ) -> Floats:
         table = _table(self._layout, user, chains)
-        needed = table.law.threshold(table.load @ self._rates)[:, None]
+        needed = table.law.threshold(table.load @ self._rates)[:, None] * (1 - NEAR_THE_STEP)
         step = _NUMBERS // len(chains) + 1
         margins = np.empty((len(files), len(gains)))
         for some in (slice(start, start + step) for start in range(0, len(gains), step)):

@@ -63,7 +63,7 @@ class ShortPackets(RateLaw):
         return self._backoff * np.sqrt(-np.expm1(-2 * ideal))
 
     def rate(self, sinr: Floats) -> Floats:
-        ideal = carried_nats(sinr)
+        ideal = carried_nats(sinr * (1 + NEAR_THE_STEP))  # the least rate is a step
         return np.maximum(ideal - self._lost(ideal), 0.0) / LN2
 
     def threshold(self, rate: Floats) -> Floats:

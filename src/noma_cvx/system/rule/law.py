@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -33,7 +34,7 @@ class RateLaw:
     3.0
     """
 
-    is_concave = False  # whether C(threshold) is, in the rate
+    is_concave = False  # whether C(threshold) is, in the rate. If not, it may have steps
     has_length = False  # whether it depends on the number of channel uses
 
     def threshold(self, rate: Floats) -> Floats:
@@ -53,6 +54,11 @@ class RateLaw:
         """For this share of the time and the band."""
         return self
 
+    @cached_property
+    def starts_with_a_step(self) -> bool:
+        """Whether the least rate above zero already needs some SINR."""
+        return bool(self.threshold(np.array(1e-200)) > 1e-12)
+
     @property
     def packed(self) -> Floats | None:
         """For the kernels: its gap and its back-off, and then each step's rate and threshold."""
@@ -71,7 +77,8 @@ class RateLaw:
     def steepness(self, rate: Floats) -> Floats:
         """How fast the threshold rises, both in relative terms. It is zero only at no rate."""
         with np.errstate(all="ignore"):
-            rise = (self.threshold(rate * 1.001) / self.threshold(rate) - 1) / 0.001
+            below, own, above = (self.threshold(rate * x) for x in (0.999, 1.0, 1.001))
+            rise = np.fmin(above / own - 1, 1 - below / own) / 0.001  # one side may be a step
         return np.where(rate > 0, np.fmin(np.fmax(rise, 1.0), MOST_NATS), 0.0)
 
     def threshold_text(self, rate: str) -> str:
@@ -86,6 +93,8 @@ class RateLaw:
 
 class Shannon(RateLaw):
     """An ideal code. A method that holds for it alone uses the functions below."""
+
+    is_concave = True
 
     @property
     def packed(self) -> Floats:
