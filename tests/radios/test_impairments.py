@@ -169,7 +169,9 @@ def test_a_row_is_read_like_a_declared_channel(tmp_path):
     assert rows.value[:2] == close(carried({}, common_sinr(*alphas)), 1e-6)
     errors = np.array([0, 0.02])
     rows = nc.max_min_rate(cell(), channels={"csi_error": errors})
-    assert rows.value == close(carried({}, common_sinr(*effective(np.array([[1], [10]]), errors))), 1e-6)
+    assert rows.value == close(
+        carried({}, common_sinr(*effective(np.array([[1], [10]]), errors))), 1e-6
+    )
 
 
 def test_explain_shows_the_terms():

@@ -11,7 +11,7 @@ import numpy as np
 
 from noma_cvx.modelling.space import SAFE
 from noma_cvx.support.frozen import Floats
-from noma_cvx.system.rule.law import RateLaw, carried_nats
+from noma_cvx.system.rule.law import UNREACHED, RateLaw, carried_nats
 
 Spans = Mapping[bytes, tuple[float, float]]  # by a row's load, the interval of that sum of rates
 
@@ -38,8 +38,9 @@ class Needs:
         alike = (load[:, None] == load).all(axis=2)
         self.low = np.maximum(low, least)
         self.high = np.minimum(high, np.where(alike, most, np.inf).min(axis=1))
-        ends = zip(self.low.tolist(), self.high.tolist(), strict=True)
+        ends = [*zip(self.low.tolist(), self.high.tolist(), strict=True)]
         self.slopes, self.offsets = np.array([_line(law, *each) for each in ends]).T
+        self.supports = np.array([_supports(law, *each) for each in ends]).transpose(2, 1, 0)
 
     def cut(self, rates: Floats, carried: Floats) -> Cut | None:
         """For rows with these rates, whose SINRs would give an ideal code the `carried` nats."""
@@ -69,9 +70,10 @@ def step_of(law: RateLaw, rates: Floats) -> tuple[Floats, Floats]:
 
 
 def is_flat(law: RateLaw, rates: Floats) -> np.ndarray:
-    """Where a little less SINR carries far less rate, or where a little more carries none."""
+    """Which rates are on a step of the law, or past its end."""
     bottom, top = step_of(law, rates)
-    return np.where(rates > 0, bottom < top * (1 - 1e-6), law.starts_with_a_step)
+    is_flat = (bottom < top * (1 - 1e-6)) | (law.threshold(rates) > UNREACHED / 2)
+    return np.where(rates > 0, is_flat, law.starts_with_a_step)
 
 
 def near_point(
@@ -84,6 +86,16 @@ def near_point(
     slopes = (need(law, asked + width) - need(law, asked)) / width
     tops = np.where(is_flat(law, asked), step_of(law, kept)[1], np.nan)
     return tops, slopes, need(law, asked) - slopes * asked
+
+
+@lru_cache(maxsize=4096)
+def _supports(law: RateLaw, low: float, high: float) -> Floats:
+    """The slopes and offsets of lines below the threshold itself, which is mostly convex."""
+    rates = low + max(high - low, 0.0) * _GRID[::4]
+    sinrs = law.threshold(rates)
+    slopes = np.diff(sinrs[::128]) * 4 / (high - low) if high > low else np.zeros(4)
+    offsets = (sinrs[:-1] - slopes[:, None] * rates[1:]).min(axis=1)
+    return np.column_stack([slopes, offsets - SAFE * (sinrs[-1] + slopes * high)])
 
 
 @lru_cache(maxsize=4096)

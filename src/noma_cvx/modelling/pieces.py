@@ -166,16 +166,25 @@ class Piece:
         It counts some parts only. `by_codeword`, the power is that of their codewords alone.
         """
         region, layout = self.region, self.region.layout
-        for gains, parts in DegradedBroadcast(region.layout, region.budgets).layers(region.channel):
+        own = nats(self._rates)
+        if self._secants and not layout.law.is_shannon:
+            own, extra = self._secants.part_needs
+            own = self._padded(own) + extra[:, None] * self._padded(self._share)
+        channel = region.channel
+        if self.box and layout.is_impaired:  # the box shows a power that is sent at least
+            sent = region.budgets[0] * np.max(self.box.low / (self.terms.forms.max(axis=1) + LEAST))
+            errors, gains = layout.errors(channel)[:, :1], channel[:, :1]
+            channel = gains / (1 + sent * (errors + layout.distortion * (errors + gains)))
+        for gains, parts in DegradedBroadcast(layout, region.budgets).layers(channel):
             if (heard := gains > 0).any():
                 snrs = gains[heard] * region.budgets[0]
                 sinrs = self._more(np.minimum(snrs, np.sqrt(snrs)))
-                rates, total = self._padded(self._rates), self.output("total")
+                total = self.output("total")
                 if by_codeword:
                     counted = np.unique(layout.carriers[parts.any(axis=0)])
                     total = self.output("watts")[counted].sum(axis=0, keepdims=True)
                 self._add(total + np.diff(1 / gains[heard], append=0.0) @ sinrs)
-                needs = np.cumsum(nats(parts[heard]) @ rates, axis=0)
+                needs = np.cumsum(parts[heard] @ self._padded(own), axis=0)
                 self._add_logarithms(needs, sinrs, snrs / (region.band or 1 / ENDLESS))
         return self
 

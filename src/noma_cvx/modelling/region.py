@@ -69,6 +69,12 @@ class Region:
         return DegradedBroadcast.accepts(self.layout) and not self.noisy
 
     @property
+    def has_bound(self) -> bool:
+        """Whether that function, of what an ideal code would carry, is at least a bound."""
+        is_relaxed = self.layout.is_degraded and not (self.noisy or self.has_fixed_rates)
+        return self.has_converse or is_relaxed
+
+    @property
     def least_densities(self) -> Floats:
         """Each part's least rate for a unit of the share."""
         if not (self.band or 0 < self.most_share < np.inf):

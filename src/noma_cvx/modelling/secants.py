@@ -16,6 +16,7 @@ import numpy as np
 from noma_cvx.modelling.needs import Cut, Needs, Spans
 from noma_cvx.modelling.space import SAFE, Space
 from noma_cvx.support.frozen import Floats, Gains, Ints, Signals
+from noma_cvx.system.rule.codes import Gap
 from noma_cvx.system.rule.law import RateLaw, capacity, carried_nats, nats, threshold
 
 _MOST_ROWS = 128  # of a large joint step, only this many are kept, which still gives a bound
@@ -179,6 +180,16 @@ class Secants:
             loads, self._least = terms.load @ self._r, needs.low
             self._need, self._extra = needs.slopes[:, None] * loads, needs.offsets
             self._more += [(loads, needs.low), (-loads, -needs.high)]
+            for slopes, offsets in zip(*needs.supports, strict=True):
+                least = self._signal / self._quiet[:, None] - slopes[:, None] * loads
+                self._more.append((least, offsets))
+
+    @property
+    def part_needs(self) -> tuple[Floats, Floats]:
+        """The same by part. One that never has a row to itself counts as needing nothing."""
+        alone = self.terms.load * (self.terms.load.sum(axis=1, keepdims=True) == 1)
+        first = (alone * (alone.cumsum(axis=0) == 1)).T
+        return first @ self._need, first @ self._extra
 
     @cached_property
     def _chains(self) -> tuple[Ints, Floats, Floats]:
@@ -234,15 +245,22 @@ class Secants:
         terms, last = self.terms, ~self.terms.total.any(axis=1)
         forms, signal, need = self._forms, self._signal, self._need
         chained = terms.earlier[0].any(axis=0)  # no other t gains from being large
-        left = np.vstack([need, self._t[chained], (need + terms.heard @ self._t)[last]])
+        alone, extra, gap = need, self._extra, 1.0
+        if isinstance(terms.law, Gap):  # at a fixed noise, it needs no line
+            alone, extra, gap = nats(terms.load) @ self._r, 0 * extra, terms.law.gap
+        left = np.vstack([alone, self._t[chained], (need + terms.heard @ self._t)[last]])
         right = np.vstack(
-            [signal / self._quiet[:, None], forms[chained], (signal + terms.heard @ forms)[last]]
+            [
+                signal / gap / self._quiet[:, None],
+                forms[chained],
+                (signal + terms.heard @ forms)[last],
+            ]
         )
         least = np.hstack([0 * self._quiet, self.low[chained], self._quiet[last] - 1])
         middle = (carried_nats(least) + carried_nats(np.abs(right).sum(axis=1))) / 2
         unit = np.exp(-middle)
         matrix = np.stack([left, 0 * left, right * unit[:, None]], axis=1)
-        extra = np.hstack([self._extra, 0 * self.low[chained], self._extra[last]])
+        extra = np.hstack([extra, 0 * self.low[chained], self._extra[last]])
         rhs = np.column_stack([middle - extra, -np.ones(len(unit)), -unit])
         return matrix.reshape(-1, left.shape[1]), rhs.ravel()
 

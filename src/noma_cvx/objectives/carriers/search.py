@@ -135,11 +135,12 @@ class CarrierSearch:
 
     @cached_property
     def _alone(self) -> Plan | None:
-        """OFDMA, if prices solve it. Its point is open to any system whose search stops early."""
+        """OFDMA, where that is far easier. Its point is open to any system whose search stops early."""
         plan = self._plan
         system = plan.system.replace(users_per_carrier=1)
         alone = Plan.make(system, plan.asked, replace(plan.settings, local=True))
-        return replace(alone, clock=plan.clock) if alone.engine.compiled else None
+        is_easier = not (self._layout.is_ideal or self._link.users_per_carrier == 1)
+        return replace(alone, clock=plan.clock) if alone.engine.compiled or is_easier else None
 
     def _priced(
         self, program: RateProgram, fair: Fair | None, gains: Gains, rows: Ints, answers: Answers

@@ -81,9 +81,7 @@ class Choices:
         """Rows that hold all its points in the box."""
         piece = Piece.relaxed(self.region, self.table(choice), box, floors)
         return (
-            piece.with_converse(by_codeword=self.is_one_of_many)
-            if self.region.has_converse
-            else piece
+            piece.with_converse(by_codeword=self.is_one_of_many) if self.region.has_bound else piece
         )
 
     @property
