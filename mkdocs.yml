@@ -57,6 +57,7 @@ nav:
       - docs/guides/carriers.md
       - docs/guides/antennas.md
       - docs/guides/links.md
+      - docs/guides/radios.md
       - docs/guides/caches.md
       - docs/guides/cvxpy.md
       - docs/guides/closed-forms.md
