@@ -276,3 +276,11 @@ def test_a_bad_law_is_refused(coding, cause):
 def test_joint_steps_are_refused(coding):
     with pytest.raises(nc.InputError, match="joint steps are for Shannon's law"):
         nc.max_min_rate(cell(coding), "joint")
+
+
+def test_a_time_has_no_mean_where_a_fade_can_stop_all_rates():
+    users = {"i": {"wants": "A", "snr": "60 dB"}}
+    channel = {"fading": "nakagami", "nakagami_m": 4}
+    for coding, exists in (GAP, True), (TABLE, False):
+        system = cell(coding, users=users, files={"A": 1}, channel=channel)
+        assert nc.simulate(system, draws=50, schemes="oma").schemes["best"].mean_exists == exists

@@ -193,3 +193,11 @@ def test_explain_shows_the_terms():
 def test_bad_input_is_refused(keys, cause):
     with pytest.raises(nc.InputError, match=cause):
         cell(**keys)
+
+
+def test_pairing_keeps_each_users_error():
+    system = cell().replace({"users.j.csi_error": 0.1, "users.k": {"alpha": 0.1}})
+    system = system.replace({"users.l": {"alpha": 0.2}})
+    far = effective(10, 0.1)
+    expected = capacity(common_sinr(0.1, far))  # the weakest does best beside the strongest
+    assert nc.pair(system, objective="max-min").value == close(expected)

@@ -253,7 +253,8 @@ def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
         else None
     )
     confined = listed and all(ALPHA in "".join(c.order.constraints) for c in listed)
-    if not (min_rates_of(system).any() or confined):
+    can_stall = study.objective.is_delivery and layout_of(system).law.starts_with_a_step
+    if not (min_rates_of(system).any() or confined or can_stall):
         return False
     worst = link_of(system).worst(system.channel, design_gains(system))
     if not worst.any() or np.isnan(worst).any():

@@ -235,9 +235,12 @@ class Blocks:
 
     def _channel(self, k: int) -> dict[str, float]:
         """A problem may read the received watts, so it needs the gain apart from the noise."""
+        gain, errors = float(self.gains[k].sum()), self.gains[k, 1:]
+        # Every block of an estimated cell has errors, so that they all share their rows.
+        own = {"csi_error": max(float(error / gain), 1e-100) for error in errors}
         if self._noises is None:
-            return {"alpha": 1 / float(self.gains[k, 0])}
-        return {"gain": float(self.gains[k, 0] * self._noises[k]), "noise": float(self._noises[k])}
+            return own | {"alpha": 1 / gain}
+        return own | {"gain": gain * float(self._noises[k]), "noise": float(self._noises[k])}
 
     def _system(self, members: Members, objective: Asked) -> System:
         system, files = self.system, self._files(members)
