@@ -49,6 +49,9 @@ REFLECTING = (
     {"gain": None, "h": 0.5, "reflected": {"h": [0.2, "0.3j"]}},
     {"gain": None, "h": "0.2j", "reflected": {"h": [-0.2, 0.1]}},
 )
+PLACED = {"gain": None, "distance": 100}, {"gain": None, "distance": 100 * 2**0.5}
+QUARTIC = {"fading": "none", "model": "log-distance", "exponent": 4}
+QUARTIC |= {"reference_distance": 100, "reference_loss": 0}
 # Each with the words by which a refusal may name it.
 FEATURES = {
     "Two users": (cell(), "^$"),
@@ -99,9 +102,26 @@ FEATURES = {
     "Estimated channels": (cell(j={"csi_error": 0.05}, csi_error=0.02), "csi_error"),
     "Estimates with antennas": (cell(*VECTORS, antennas=2, csi_error=0.02), "antennas|csi_error"),
     "Distortion": (cell(distortion=0.02), "distortion"),
+    "Other cells": (
+        cell(*PLACED, network={"density": "1e-9 /km2"}, channel=QUARTIC),
+        "network",
+    ),
+    "Random requests": (
+        cell(
+            CACHES[0] | {"wants": None, "popularity": {"A": 1}},
+            CACHES[1] | {"wants": None, "popularity": {"B": 1}},
+        ),
+        "popularity|^users.i.cache_size",
+    ),
     "Your link": (cell(link=Polarised(0.2)), "link"),
     "Your rate law": (cell(coding=Gap(3)), "coding"),
 }
+# Stations so sparse, and requests so certain, leave the answers of these.
+TWINS = {"Other cells": "Two users", "Random requests": "Caches"}
+
+
+def known(system):
+    return next((FEATURES[x][0] for n, x in TWINS.items() if FEATURES[n][0] == system), system)
 
 
 def level(system, user, codeword, watts, beam, phases):
@@ -216,13 +236,28 @@ def simulate(system, best, folder):
     assert run.schemes["best"].mean == close(best.value, 1e-5)
 
 
+def requests(system, best, _):
+    """Each user who wants one file asks for it with certainty."""
+    changes = {}
+    for name, user in system.users.items():
+        asked = {"wants": None, "popularity": {user.wants[0]: 1}} if len(user.wants) == 1 else {}
+        changes |= {f"users.{name}.{key}": value for key, value in asked.items()}
+    certain = system.replace(changes | {"users.i.activity": 1 - 1e-12})
+    run = nc.simulate(certain, draws=2, schemes="noma", jobs=1)
+    assert run.schemes["best"].mean == close(best.value, 1e-5)
+
+
 def sweep(system, best, _):
+    if known(system) is not system:
+        run = nc.simulate(system, draws=2, sweep={"bandwidth": [1, 2]}, jobs=1)
+        assert [x.schemes["best"].mean for x in run.sweep] == close([best.value, best.value / 2])
+        return
     longer = nc.sweep(nc.min_delivery_time, system, {"bandwidth": [1, 2]})
     assert [each.value for each in longer] == close([best.value, best.value / 2], 1e-5)
 
 
 def outage(system, best, _):
-    wanted = {f for user in system.users.values() for f in user.wants}
+    wanted = {f for user in known(system).users.values() for f in user.wants}
     sent = {f: sum(r for part, r in best.rates.items() if part[0] == f) for f in wanted}
     for share, chance in (0.99, 0), (1.01, 1):
         asking = system.replace(min_rates={f: share * rate for f, rate in sent.items()})
@@ -231,7 +266,9 @@ def outage(system, best, _):
 
 def ergodic(system, best, _):
     mean = nc.ergodic_rates(system, objective="time", draws=2, **given(system, best))
-    rates = nc.evaluate(system, **given(system, best)).rates  # with any that a step has to spare
+    rates = nc.evaluate(
+        known(system), **given(system, best)
+    ).rates  # with any that a step has to spare
     assert mean.sum_rate == close(sum(rates.values()), 1e-4)
 
 
@@ -267,7 +304,7 @@ def certify(system, best, _):
 def closed_form(system, best, _):
     form = nc.closed_form(system, best.order)
     inputs = {f"r_{part}": rate for part, rate in best.rates.items()}
-    for name, user in system.users.items():
+    for name, user in known(system).users.items():
         if system.transmitters:
             inputs |= {f"gain_{name}_{sender}": gain for sender, gain in user.gain.items()}
         else:
@@ -290,7 +327,7 @@ def pair(system, best, _):
 def place(system, best, _):
     """Certain requests, and caches as large as those that the problem fills by hand."""
     changes = {"min_rates": None}
-    for name, user in system.users.items():
+    for name, user in known(system).users.items():
         size = sum(system.files[file] * share for file, share in user.cache.items())
         keys = {"wants": None, "cache": None, "cache_size": f"{size} bit"}
         changes |= {f"users.{name}.{key}": value for key, value in keys.items()}
@@ -312,6 +349,7 @@ OBJECTIVES["proportional-fair"] = "proportional-fair"
 OBJECTIVES["your own"] = LeastEnergy(2)
 OBJECTIVES["a problem"] = lambda b: nc.Problem(cp.Maximize(cp.minimum(9, *b.rate.values())), [b])
 STUDIES = [compare, evaluate, batch, simulate, sweep, outage, ergodic, pareto, explain, formulate]
+STUDIES += [requests]
 STUDIES = {f.__name__: f for f in [*STUDIES, certify, closed_form, cross_check, pair, place, save]}
 
 
@@ -330,7 +368,7 @@ def promised():
 def run(feature, command, folder):
     if command in OBJECTIVES:
         return solved(feature, OBJECTIVES[command])
-    return STUDIES[command](FEATURES[feature][0], solved(feature), folder)
+    return STUDIES[command](FEATURES[feature][0], solved(TWINS.get(feature, feature)), folder)
 
 
 @pytest.mark.parametrize(

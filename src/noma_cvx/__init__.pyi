@@ -36,6 +36,7 @@ from .studies.closed_forms.closed_form import closed_form as closed_form
 from .studies.cross_checks.cross_check import cross_check as cross_check
 from .studies.fading.ergodic import ergodic_rates as ergodic_rates
 from .studies.fading.outage import outage as outage
+from .studies.monte_carlo.deployment import plot_network as plot_network
 from .studies.monte_carlo.simulate import draw_channels as draw_channels
 from .studies.monte_carlo.simulate import simulate as simulate
 from .studies.pairing.pairs import pair as pair

@@ -9,7 +9,9 @@ from noma_cvx.channels.estimates import estimated
 from noma_cvx.channels.gains import check_snrs, snrs_of
 from noma_cvx.channels.hops import from_the_surface, to_the_surface
 from noma_cvx.channels.mean_gain import declared_gain, mean_gain, own_vectors
+from noma_cvx.channels.network import Deployment, Stream
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
+from noma_cvx.system.declaration.schema import User
 from noma_cvx.system.declaration.system import (
     System,
     antenna_counts,
@@ -64,17 +66,28 @@ def _block(system: System, seed: int, block: int, draws: range) -> Gains:
     hop = partial(_faded_hop, system, seed, block, draws)
     lit = to_the_surface(system, partial(hop, 0, _TO_SURFACE)) if surface else np.zeros(0, complex)
     widest = antennas.max() * max(user.antennas for user in system.users.values())
-    means = []
+    stream = Stream(
+        seed, block, draws, (carriers.each if carriers else link_of(system)).draws_per_stream
+    )
+    network, means = Deployment(system, stream) if system.network else None, []
     for name, user in system.users.items():
-        position, shadowing, fading = (
+        shadowing, fading = (
             np.random.SeedSequence(seed, spawn_key=(block, rank[name], k))
-            for k in (_POSITION, _SHADOWING, _FADING)
+            for k in (_SHADOWING, _FADING)
         )
         distance, shape = None, (count - first, len(antennas))
-        if user.disc is not None:
-            hole, stream = channel.min_distance**2, np.random.PCG64(position).advance(first)
-            shares = np.random.Generator(stream).random(count - first)
-            distance = np.sqrt(hole + shares * (user.disc**2 - hole))
+        skipped = [(draws.start - first, 0)]  # the draws that only the link makes
+        if user.disc or user.nearest:
+            distance = (
+                network.serving
+                if network and user.nearest
+                else distances(system, user, stream, rank[name])
+            )
+        calm = (
+            1 / (1 + network.over_noise(rank[name], user, distance)) if network else np.ones((1, 1))
+        )
+        if distance is not None:
+            distance = np.pad(distance, skipped, "edge")
         shadow: Floats | float = 1.0
         if channel.shadowing:
             scores = np.random.default_rng(shadowing).standard_normal((count, len(antennas)))
@@ -82,10 +95,13 @@ def _block(system: System, seed: int, block: int, draws: range) -> Gains:
         ray = own_vectors(system, user) if user.h else None
         if carriers and carriers.count > 1:
             mean = declared_gain(system, user, distance) * np.broadcast_to(shadow, shape)[..., None]
+            mean = mean * calm[:, None]
             means.append(mean)
             columns.append(carriers.faded(channel, fading, draws, mean, ray, antennas))
             continue
         mean = np.broadcast_to(mean_gain(system, user, distance), shape)
+        if network:  # more noise is as much less gain
+            shadow = shadow * np.pad(calm, [*skipped, (0, 0)], "edge")
         means.append((mean * shadow)[draws.start :, :, *[None] * bool(carriers)])
         link = carriers.each if carriers else link_of(system)  # limits alone change no draw
         ray = None if ray is None else ray.reshape(len(antennas), -1)
@@ -104,6 +120,13 @@ def _block(system: System, seed: int, block: int, draws: range) -> Gains:
     if channel.ranked:
         gains, local = (np.take_along_axis(x, gains.argsort(axis=1), 1) for x in (gains, local))
     return estimated(system, gains, local)
+
+
+def distances(system: System, user: User, stream: Stream, rank: int) -> Floats:
+    """Of a user who is anywhere on its disc."""
+    assert user.disc
+    hole = system.channel.min_distance**2
+    return np.sqrt(hole + next(stream.lanes(rank, _POSITION)) * (user.disc**2 - hole))
 
 
 def _faded_hop(
@@ -136,6 +159,8 @@ def extreme_snrs(system: System) -> tuple[float, float]:
 
     from noma_cvx.links.fading import fading_law
 
+    if system.network:  # a station can be as near as it likes
+        return -np.inf, np.inf
     channel, law = system.channel, fading_law(system.channel)
     # A rare gain is some deviations of shadowing, and a fade that is as rare as still needed.
     scores = np.linspace(0, -ndtri(2 * _RARE), 15)

@@ -23,6 +23,11 @@ SNR_RANGE = (1e-30, 1e30)
 
 def fixed_gains(system: System) -> Gains:
     """The channel without shadowing or fading, or at a user's outage target."""
+    if system.network:
+        raise InputError(
+            "network: random stations leave no one channel to solve for. Use `simulate`, `outage` "
+            "or `ergodic`, or pass the draws of `draw_channels` as channels."
+        )
     for name, user in system.users.items():
         if user.disc is not None and user.outage is None:
             raise InputError(

@@ -11,6 +11,8 @@ from noma_cvx.system.declaration.system import System, is_estimated, link_of
 
 def why_no_law(system: System) -> str | None:
     """Why the users' chances do not follow from one gain each, with a known law."""
+    if system.network:
+        return "the network's other stations are random too"
     if not link_of(system).is_scalar:
         return "beams, or a link's own gains, give a user several that depend on each other"
     for name, user in system.users.items():

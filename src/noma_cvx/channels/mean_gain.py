@@ -77,6 +77,8 @@ def declared_gain(system: System, user: User, distance: Floats | None = None) ->
     if user.path_loss is not None:
         return 10 ** ((system.channel.gain - each(user.path_loss)) / 10) / noise
     own = user.distance or user.disc or 0.0
+    if user.nearest and system.network:  # the mean distance to the nearest station
+        own = 0.5 / math.sqrt(system.network.density)
     loss = path_loss(system.channel, own if distance is None else distance)
     gain = 10 ** ((system.channel.gain - loss[..., None]) / 10) / noise
     return np.broadcast_to(gain[..., None], (*gain.shape, *band)) if band else gain

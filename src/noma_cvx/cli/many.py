@@ -108,6 +108,13 @@ def simulate(
             "it.",
         ),
     ] = None,
+    placement: Annotated[
+        str | None,
+        Option(
+            help="With random requests, how each cache_size is filled: best (the default), "
+            "most_popular, uniform or none."
+        ),
+    ] = None,
     as_json: Json = False,
     plot: options.Plot = None,
     quantity: Annotated[
@@ -116,7 +123,7 @@ def simulate(
     ] = None,
     columns: options.Columns = None,
 ) -> None:
-    """Run a Monte Carlo simulation over random channels."""
+    """Run a Monte Carlo simulation over random channels and requests."""
     from noma_cvx.studies.monte_carlo.result import QUANTITIES, figure_size
 
     system = nc.load(file)
@@ -131,7 +138,9 @@ def simulate(
         )
     keywords = vars(goal) | vars(trials) | vars(solving)
     with progress_bar("Simulating") as progress:
-        run = nc.simulate(system, sweep=values, output=output, progress=progress, **keywords)
+        run = nc.simulate(
+            system, sweep=values, output=output, placement=placement, progress=progress, **keywords
+        )
     show(run, as_json)
     if plot:
         from noma_cvx.plots.style import offscreen

@@ -32,7 +32,9 @@ _TOGETHER = {
 }
 # The links on which these terms have no one meaning.
 _APART = [("csi_error", key) for key in ("link", "users.*.antennas", "surface", "coherent")]
-_APART += [("distortion", "users.*.antennas")]
+_APART += [(key, "users.*.antennas") for key in ("distortion", "network")] + [
+    ("network", "surface")
+]
 
 
 def link_for(problem: Declaration, antennas: Sequence[int], budgets: Sequence[float]) -> Link:
@@ -81,7 +83,8 @@ def _refuse_mixtures(problem: Declaration) -> None:
         "a file that several transmitters send": is_joint and not problem.coherent,
     }
     pairs = {*itertools.combinations((key for key in given if given[key]), 2)} - _TOGETHER
-    impaired = {"csi_error": problem.is_estimated, "distortion": problem.distortion}
-    pairs |= {(one, other) for one, other in _APART if impaired[one] and given[other]}
+    added = {"csi_error": problem.is_estimated, "distortion": problem.distortion}
+    added["network"] = bool(problem.network)
+    pairs |= {(one, other) for one, other in _APART if added[one] and given[other]}
     for one, other in sorted(pairs):
         raise InputError(f"{one}: this does not work together with {other}. Keep one of them.")

@@ -10,6 +10,7 @@ USERS_IN_FILE = 1_000  # pairing takes this many
 USERS = 64
 CODEWORDS = 128
 CODING_ROWS = 256
+STATIONS = 2000  # that transmit, on average, between our station and the farthest that a user hears
 CARRIERS = 1_024
 USERS_ON_CARRIERS = 256  # who may have twice as many codewords
 CARRIER_BLOCKS = 2_000  # carriers times the groups that may share one, outside a plain downlink

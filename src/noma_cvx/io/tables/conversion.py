@@ -36,7 +36,7 @@ def gains_of(system: System, own: Gains, values: Mapping[Column, Cells], count: 
         name, user = users[u]
         if (u, t) in links or not widths[u, t]:
             own[u, t] = 0
-        elif np.isnan(gain) or (user.disc and not user.outage):
+        elif np.isnan(gain) or (user.disc and not user.outage) or system.network:
             raise InputError(f"user {name} has no one channel in the problem. Add a column for it.")
     gains = own[None].repeat(count, axis=0)
     entries = gains.reshape(*gains.shape[:3], system.carriers, own[0, 0].size // system.carriers)

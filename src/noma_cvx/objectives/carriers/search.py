@@ -135,7 +135,7 @@ class CarrierSearch:
 
     @cached_property
     def _alone(self) -> Plan | None:
-        """OFDMA, where that is far easier. Its point is open to any system whose search stops early."""
+        """OFDMA, where that is far easier. A search that stops early may take its point."""
         plan = self._plan
         system = plan.system.replace(users_per_carrier=1)
         alone = Plan.make(system, plan.asked, replace(plan.settings, local=True))

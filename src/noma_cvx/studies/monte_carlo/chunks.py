@@ -15,7 +15,8 @@ from noma_cvx.channels.draws import draw_gains
 from noma_cvx.errors import InputError
 from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.solvers.settings import Settings
-from noma_cvx.studies.baselines.schemes import Schemes
+from noma_cvx.studies.baselines.schemes import Outcomes, Schemes
+from noma_cvx.studies.monte_carlo.requests import Requests
 from noma_cvx.system.orders.order import label
 
 Arrays = dict[str, NDArray[Any]]
@@ -32,6 +33,7 @@ class Chunk:
     schemes: tuple[str, ...]
     seed: int
     settings: Settings
+    requests: Requests | None = None  # if they are random, and `study` is only a sample
 
 
 @cache
@@ -43,10 +45,9 @@ def versions() -> dict[str, str]:
 
 def run_chunk(chunk: Chunk) -> Arrays:
     """Each scheme's values and energies, and how often each order won."""
-    gains = draw_gains(chunk.study.system, chunk.seed, chunk.start, chunk.count)
-    objective = chunk.study.objective
+    objective, wins = chunk.study.objective, Counter[str]()
     arrays: Arrays = {"versions": np.array(json.dumps(versions()))}
-    for scheme, run in chunk.study.run_all(chunk.schemes, gains, chunk.settings).items():
+    for scheme, run in _outcomes(chunk, wins).items():
         if (
             objective.name not in OBJECTIVES
             and (run.value[np.isfinite(run.value)] < objective.least).any()
@@ -62,10 +63,25 @@ def run_chunk(chunk: Chunk) -> Arrays:
         if run.unproven is not None and (stopped := ~np.isnan(run.unproven)).any():
             arrays[f"stopped_{scheme}"] = np.array(np.count_nonzero(stopped))
             arrays[f"bound_{scheme}"] = np.where(stopped, run.unproven, run.value)
-        if scheme == "best":
-            assert run.results is not None
-            wins: Counter[str] = Counter()
-            for order, count in run.results.wins():
-                wins[label(order)] += count
-            arrays |= {"orders": np.array(list(wins), str), "wins": np.array(list(wins.values()))}
-    return arrays
+    return arrays | {"orders": np.array(list(wins), str), "wins": np.array(list(wins.values()))}
+
+
+def _outcomes(chunk: Chunk, wins: Counter[str]) -> dict[str, Outcomes]:
+    """On all its draws. It also counts the `wins`."""
+    drawn = chunk.seed, chunk.start, chunk.count
+    gains = draw_gains(chunk.study.system, *drawn)
+    cases = chunk.requests.cases(*drawn) if chunk.requests else [(slice(None), chunk.study)]
+    figures = np.full((len(chunk.schemes), 3, chunk.count), np.nan)
+    for rows, study in cases:
+        runs = study.run_all(chunk.schemes, gains[rows], chunk.settings)
+        for own, run in zip(figures, runs.values(), strict=True):
+            for line, values in zip(own, (run.value, run.energy, run.unproven), strict=True):
+                line[rows] = np.nan if values is None else values
+        best = runs["best"].results
+        assert best is not None
+        for order, count in best.wins():
+            wins[label(order)] += count
+    return {
+        scheme: Outcomes(value, energy if chunk.study.objective.is_delivery else None, None, bound)
+        for scheme, (value, energy, bound) in zip(chunk.schemes, figures, strict=True)
+    }

@@ -75,6 +75,8 @@ def describe(run: Run) -> dict[str, Any]:
         "link": _digest(_gains(run)),
         "coding": _digest(_thresholds(run)),
         "objective_values": _digest(_demands(run)),
+        "placement": next((each.filled.placement for each in run.requests), None),
+        "caches": _digest(_holdings(run)),
         "swept_path_loss": _digest(filter(None, map(_losses, systems))),
     }
 
@@ -149,6 +151,7 @@ def _losses(system: System) -> list[float] | None:
     if not callable(system.channel.model):
         return None
     reach = [d for u in system.users.values() for d in (u.distance, u.disc) if d is not None]
+    reach += [0.1, 1e6] * bool(system.network)
     nearest = min([system.channel.min_distance, *reach])
     distances = np.geomspace(nearest, max([nearest, *reach]), 32)
     return path_loss(system.channel, distances).round(9).tolist()
@@ -181,6 +184,11 @@ def _thresholds(run: Run) -> Iterator[ArrayLike]:
         if isinstance(law := study.system.coding, RateLaw):
             yield law.threshold(_DECADES[_DECADES < 30])
             yield law.rate(_DECADES)
+
+
+def _holdings(run: Run) -> Iterator[ArrayLike]:
+    for requests in run.requests:
+        yield from (own for cache in requests.filled.caches.values() for own in cache.values())
 
 
 def _demands(run: Run) -> Iterator[ArrayLike]:

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 
 from noma_cvx.objectives.table import Objective
 from noma_cvx.solvers.task import LOCAL
-from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.result import SweepPoint
 from noma_cvx.studies.monte_carlo.run import Run
 
@@ -21,6 +20,10 @@ _NO_INTERVAL = (
 _OWN_MEAN = (
     "If your objective grows like one over a rate or a gain, as a delay does, then its true mean "
     "is infinite under Rayleigh fading. Quote the median in that case."
+)
+_REQUESTS = (
+    "Each draw has its own requests, whose files the orders call A, B and so on. A draw with "
+    "nothing to send has the value zero."
 )
 _OWN_POWERS = (
     "The powers are optimised for each draw, so [powers] is not used. To keep those powers fixed "
@@ -41,10 +44,14 @@ def curve_label(run: Run, scheme: str) -> str:
     )
 
 
-def message_for(points: Sequence[SweepPoint], study: Schemes) -> str:
+def message_for(points: Sequence[SweepPoint], run: Run) -> str:
     """How to read the means."""
+    study = run.studies[0]
     objective, every = study.objective, [s for point in points for s in point.schemes.values()]
     notes = [objective.demand(study.system).message, _OWN_POWERS * bool(study.system.powers)]
+    for requests in run.requests[:1]:
+        placement = requests.filled.placement
+        notes += [_REQUESTS, f"The caches have the placement {placement!r}." * bool(placement)]
     if objective.is_delivery and not all(s.mean_exists for s in every):
         notes.append(_NO_MEAN)
     if objective.name == "problem" and objective.sense == "min":

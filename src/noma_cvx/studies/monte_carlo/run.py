@@ -11,6 +11,7 @@ from noma_cvx.solvers.planning import MANY, Plan
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo.chunks import Chunk
+from noma_cvx.studies.monte_carlo.requests import Requests
 from noma_cvx.studies.sweeps.grid import Grid
 from noma_cvx.support import limits
 from noma_cvx.system.declaration.system import System, link_of
@@ -28,6 +29,7 @@ class Run:
     schemes: tuple[str, ...]
     seed: int
     settings: Settings
+    requests: Sequence[Requests] = ()  # for each point, if they are random
 
     @property
     def objective(self) -> Objective:
@@ -54,7 +56,8 @@ class Run:
     @property
     def suits_threads(self) -> bool:
         """On plain rows, free rates and searches over orders spend much time in Python."""
-        return self.is_quick or (self._in_kernels and not link_of(self.system).has_plain_rows)
+        is_light = self._in_kernels and not link_of(self.system).has_plain_rows
+        return self.is_quick or is_light
 
     def chunks(self, draws: int) -> list[list[Chunk]]:
         """Those of each point."""
@@ -65,10 +68,10 @@ class Run:
                 f"draws: {total:,} in all pass the limit of {limits.CHUNKS * size:,} for this "
                 "problem and engine. Use fewer draws or sweep points, or declare the orders."
             )
-        alone = replace(self.settings, jobs=1)
+        shared = self.schemes, self.seed, replace(self.settings, jobs=1)
         return [
             [
-                Chunk(k, start, min(size, draws - start), study, self.schemes, self.seed, alone)
+                Chunk(k, start, min(size, draws - start), study, *shared, *self.requests[k : k + 1])
                 for start in range(0, draws, size)
             ]
             for k, study in enumerate(self.studies)

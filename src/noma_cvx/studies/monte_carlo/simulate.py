@@ -26,10 +26,12 @@ from noma_cvx.studies.monte_carlo.chunks import Chunk, run_chunk
 from noma_cvx.studies.monte_carlo.earlier_runs import settings_as_begun
 from noma_cvx.studies.monte_carlo.manifest import Manifest, claim, read_manifest
 from noma_cvx.studies.monte_carlo.notes import troubles
+from noma_cvx.studies.monte_carlo.requests import Requests
 from noma_cvx.studies.monte_carlo.result import Simulation, figure_size
 from noma_cvx.studies.monte_carlo.run import Run
 from noma_cvx.studies.monte_carlo.store import Store
 from noma_cvx.studies.monte_carlo.summary import summarise
+from noma_cvx.studies.placement.filling import fill
 from noma_cvx.studies.saving import save
 from noma_cvx.studies.sweeps.grid import Values, grid_of, systems_on
 from noma_cvx.studies.sweeps.unused import refuse_unused
@@ -38,7 +40,7 @@ from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, Gains
 from noma_cvx.support.keywords import only, verb
 from noma_cvx.system.declaration import units
-from noma_cvx.system.declaration.system import System, layout_of, link_of, on_beams
+from noma_cvx.system.declaration.system import System, is_undecided, layout_of, link_of, on_beams
 from noma_cvx.system.orders.sets import Orders, reusable
 
 _Points = Sequence[Sequence[Chunk]]  # the chunks of each
@@ -109,9 +111,10 @@ def simulate(
     sweep: Values | None = None,
     schemes: Iterable[str] | None = None,
     deadline: float | str | None = None,
+    placement: str | None = None,
     **options: Unpack[_Options],
 ) -> Simulation:
-    """Optimise an objective on many random channels, and give its statistics for each scheme.
+    """Optimise an objective on random channels and requests, and give each scheme's statistics.
 
     Every scheme and every point of a sweep sees the same draws. The default schemes are those of
     `compare`, but a run that resumes keeps the ones that it began with.
@@ -126,6 +129,9 @@ def simulate(
     deadline : float or str, optional
         For the objective "time", the seconds after which a delivery counts as an outage. A string
         carries its unit, as in "1 h".
+    placement : str, optional
+        With random requests, how each `cache_size` is filled: "best" (the default, as `place` does
+        on the mean channel), "most_popular", "uniform" or "none".
     output : str or path, optional
         A folder for the draws, tables and plots. A run that was stopped resumes from it. It is
         refused if it holds another run, more draws, or a file of yours that would be replaced.
@@ -178,14 +184,18 @@ def simulate(
         if not begun:
             raise
         warn(str(error))  # an earlier release may have allowed it, and its run must resume
+    is_random = any(map(is_undecided, systems))
+    if placement is not None and not is_random:
+        raise InputError("placement: the requests are known, and the caches filled. Leave it out.")
     for each in systems:
-        layout_of(each)
         require_fading(each)
         refuse_outage_targets(each, each.users, "`simulate`")
     if begun:
         settings = settings_as_begun(begun.format_version, system, settings)
-    studies = [Schemes(each, orders, chosen) for each in systems]
-    run = Run(system, grid, studies, _schemes(studies, schemes, begun), seed, settings)
+    requests = [Requests(x, orders, chosen, fill(x, placement)) for x in systems if is_random]
+    samples = [each.samples for each in requests] or [[Schemes(x, orders, chosen)] for x in systems]
+    applied = _schemes([study for each in samples for study in each], schemes, begun)
+    run = Run(system, grid, [each[0] for each in samples], applied, seed, settings, requests)
     points = run.chunks(draws)
     remove_abandoned(Path(tempfile.gettempdir()))
     if output is None:

@@ -11,9 +11,9 @@ import numpy as np
 from numpy.typing import NDArray
 
 from noma_cvx.channels.gains import design_gains
+from noma_cvx.channels.network import has_no_mean
 from noma_cvx.io.files.records import encode
 from noma_cvx.links.fading import diversity, inverse_skewness
-from noma_cvx.studies.baselines.schemes import Schemes
 from noma_cvx.studies.monte_carlo import statistics as st
 from noma_cvx.studies.monte_carlo.chunks import Chunk, versions
 from noma_cvx.studies.monte_carlo.notes import curve_label, message_for, troubles
@@ -33,6 +33,7 @@ from noma_cvx.system.declaration.system import (
     System,
     budgets_of,
     carriers_of,
+    is_undecided,
     layout_of,
     link_of,
     min_rates_of,
@@ -116,7 +117,7 @@ def summarise(
     store: Store, run: Run, points: Sequence[Sequence[Chunk]], deadline: float | None
 ) -> Simulation:
     """The result of a run, from the chunks of each point that is finished."""
-    grid, first, draws = run.grid, run.studies[0], sum(chunk.count for chunk in points[0])
+    grid, draws = run.grid, sum(chunk.count for chunk in points[0])
     sweep = tuple(
         _point(store, chunks, encode(grid.points[chunks[0].point]), deadline) for chunks in points
     )
@@ -133,7 +134,7 @@ def summarise(
         sweep=sweep,
         problem=FrozenMap(encode(run.system)),
         versions=FrozenMap(versions()),
-        message=message_for(sweep, first),
+        message=message_for(sweep, run),
         warnings=(*store.warnings, *notes),
         objective=run.objective.name,
         _measure=run.objective.measure,
@@ -168,7 +169,7 @@ def _scheme(
     draws: _Draws, scheme: str, best: st.Bracketed, deadline: float | None
 ) -> SchemeStatistics:
     objective, chunk = draws.objective, draws.chunks[0]
-    interval = partial(_mean_interval, chunk.study)
+    interval = partial(_mean_interval, chunk)
     infeasible = int(np.count_nonzero(np.isinf(draws.stored(scheme)) & draws.solved))
     energy = feasible_mean = math.nan, st.NO_INTERVAL
     if objective.is_delivery:
@@ -216,10 +217,11 @@ def _scheme(
     )
 
 
-def _mean_interval(study: Schemes, sample: Floats) -> st.Interval:
+def _mean_interval(chunk: Chunk, sample: Floats) -> st.Interval:
+    study = chunk.study
     system, channel = study.system, study.system.channel
     unbounded, layout = channel.fading != "none" or channel.shadowing, layout_of(system)
-    moving = any(user.disc for user in system.users.values())
+    moving = chunk.requests or system.network or any(user.disc for user in system.users.values())
     if not (unbounded or moving or np.isnan(design_gains(system)).any()):  # what is open is drawn
         return st.mean(sample), st.mean(sample)  # nothing is random
     if study.objective.is_delivery:  # a time has the tail of one over the gain
@@ -228,7 +230,9 @@ def _mean_interval(study: Schemes, sample: Floats) -> st.Interval:
             channel = channel.model_copy(update=pooled)  # their sum has about that law's deep fades
         tails = st.lognormal_skewness(channel.shadowing), inverse_skewness(channel)
         return st.mean_interval(sample, max(tails))
-    if study.objective.unit == "W" and unbounded:  # a power's tail ends only at the budgets
+    if study.objective.unit == "W" and (
+        unbounded or system.network
+    ):  # a power's tail ends only at the budgets
         return st.mean_interval(sample, extreme=float(budgets_of(system).sum()))
     return st.mean_interval(sample)
 
@@ -236,9 +240,12 @@ def _mean_interval(study: Schemes, sample: Floats) -> st.Interval:
 def has_no_mean_time(system: System) -> bool:
     """Whether the fading leaves 1 / |h|² without a mean. A delivery time grows like that."""
     # The k-th weakest of ranked users is in a deep fade only if k channels are.
+    if is_undecided(system):  # any user may be the one who asks
+        return bool(diversity(system.channel) <= 1)
     layout = layout_of(system)
     rank = 1 + layout.wanted.any(axis=1).argmax() * system.channel.ranked
-    return bool(rank * layout.link.pooled_fades(layout) * diversity(system.channel) <= 1)
+    fades = rank * layout.link.pooled_fades(layout) * diversity(system.channel)
+    return bool(fades <= 1 or has_no_mean(system))
 
 
 def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
@@ -254,10 +261,11 @@ def _can_be_endless(chunk: Chunk, scheme: str) -> bool:
     )
     confined = listed and all(ALPHA in "".join(c.order.constraints) for c in listed)
     can_stall = study.objective.is_delivery and layout_of(system).law.starts_with_a_step
-    if not (min_rates_of(system).any() or confined or can_stall):
+    has_floors = chunk.requests.system.min_rates if chunk.requests else min_rates_of(system).any()
+    if not (has_floors or confined or can_stall):
         return False
     worst = link_of(system).worst(system.channel, design_gains(system))
-    if not worst.any() or np.isnan(worst).any():
+    if system.network or not worst.any() or np.isnan(worst).any():
         return True  # some channel is too poor, however rare it is
     worst = np.sort(worst, axis=0) if system.channel.ranked else worst
     return bool(np.isinf(study.run(scheme, worst[None], chunk.settings).value[0]))

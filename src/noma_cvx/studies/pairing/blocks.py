@@ -237,7 +237,7 @@ class Blocks:
         """A problem may read the received watts, so it needs the gain apart from the noise."""
         gain, errors = float(self.gains[k].sum()), self.gains[k, 1:]
         # Every block of an estimated cell has errors, so that they all share their rows.
-        own = {"csi_error": max(float(error / gain), 1e-100) for error in errors}
+        own = {"csi_error": max(float(errors[0] / gain), 1e-100)} if len(errors) else {}
         if self._noises is None:
             return own | {"alpha": 1 / gain}
         return own | {"gain": gain * float(self._noises[k]), "noise": float(self._noises[k])}

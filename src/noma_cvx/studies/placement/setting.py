@@ -11,7 +11,6 @@ from noma_cvx.support.frozen import Floats
 from noma_cvx.system.declaration.library import cache_bits, request_weights
 from noma_cvx.system.declaration.system import (
     System,
-    awaits_placement,
     budgets_of,
     require_ideal,
     require_one_carrier,
@@ -80,11 +79,19 @@ def _require_covered(system: System) -> None:
         raise InputError(f"transmitters: {covers}, and this problem has {count}. {instead}.")
     require_scalar_link(system, "`place`", f"{instead}.")
     require_ideal(system, "`place`", f"{instead}.")
-    if not awaits_placement(system):
+    for name, user in system.users.items():
+        if user.cache_size is None or user.wants:
+            raise InputError(
+                f"users.{name}.cache_size: `place` fills the caches for random requests. In place "
+                'of wants and cache, give each user cache_size = "2 GB" and '
+                f"popularity = {{ {next(iter(system.files))} = 0.7, ... }}."
+            )
+        if user.activity < 1:
+            raise InputError(f"users.{name}.activity: in `place`, every user asks. Remove it.")
+    if given := [key for key in ("min_rates", "weights") if getattr(system, key)]:
         raise InputError(
-            f"users.{next(iter(system.users))}.cache_size: `place` fills the caches for random "
-            'requests. In place of wants and cache, give each user cache_size = "2 GB" and '
-            f"popularity = {{ {next(iter(system.files))} = 0.7, ... }}."
+            f"{', '.join(given)}: `place` finds the least mean time. Remove it, or add it to a "
+            "pair of requests that you take from the result."
         )
 
 

@@ -12,7 +12,12 @@ from noma_cvx.objectives.table import OBJECTIVES, named
 from noma_cvx.studies.sweeps.grid import Grid, where
 from noma_cvx.system.declaration.pinned import refuse_pinned_budget
 from noma_cvx.system.declaration.schema import fold
-from noma_cvx.system.declaration.system import System, antenna_counts, layout_of, min_rates_of
+from noma_cvx.system.declaration.system import (
+    System,
+    antenna_counts,
+    is_undecided,
+    layout_of,
+)
 
 # Each function's objective, unless it is given another. An outage reads what `power` reads.
 _OBJECTIVES = {
@@ -102,7 +107,7 @@ def _unused(
             "noise_density|noise_figure",
             'every user has its own alpha, snr or noise. Sweep those, or "snr".',
         )
-    if not any(user.distance or user.disc for user in users):
+    if not any(user.distance or user.disc or user.nearest for user in users):
         yield (
             r"channel\.(model|frequency|min_distance|exponent|reference_distance|reference_loss)",
             "no user has a distance or a disc. Give the users one of those as their channel.",
@@ -138,13 +143,14 @@ def _unused(
 
 def _same_min_rates(systems: Sequence[System]) -> bool:
     """In bit/s/Hz."""
-    return len({tuple(min_rates_of(system)) for system in systems}) == 1
+    return len({system.min_rates for system in systems}) == 1
 
 
 def _files_are_apart(systems: Sequence[System]) -> bool:
     """Whether every file is sent on a codeword of its own, and no user wants two."""
     return all(
-        len(layout_of(system).parts) == len(system.files)
+        not is_undecided(system)
+        and len(layout_of(system).parts) == len(system.files)
         and not system.codewords
         and all(len(user.wants) <= 1 for user in system.users.values())
         for system in systems

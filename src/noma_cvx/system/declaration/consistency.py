@@ -24,9 +24,9 @@ from noma_cvx.system.declaration.schema import FADING_KEYS, Declaration, Transmi
 from noma_cvx.system.declaration.surface import settled_reflection, settled_surface
 from noma_cvx.system.orders.caches import within_file
 
-CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain", "h")
+CHANNEL_KEYS = ("alpha", "snr", "path_loss", "distance", "disc", "gain", "h", "nearest")
 SOLE_TRANSMITTER = "transmitter"
-_OF_ONE_DELIVERY = ("splits", "codewords", "orders", "min_rates", "weights", "powers")
+_OF_ONE_DELIVERY = ("splits", "codewords", "orders", "powers")
 
 T = TypeVar("T")
 
@@ -74,9 +74,10 @@ def reconcile(problem: Declaration) -> Declaration:
     faults = Faults()
     faults.attempt(_channel, problem)
     faults.attempt(_noise_figure, problem)
-    if placing := is_for_placing(problem):
-        faults.attempt(_placing, problem)
-    check = _undecided_user if placing else _user
+    faults.attempt(_network, problem)
+    if is_random := has_random_requests(problem):
+        faults.attempt(_random_requests, problem)
+    check = _undecided_user if is_random else _user
     users = {name: faults.attempt(check, name, problem) for name in problem.users}
     rates = {
         name: faults.attempt(units.per_hertz, f"min_rates.{name}", rate, problem.bandwidth)
@@ -97,7 +98,7 @@ def _wanted_files(problem: Declaration) -> FrozenMap[float]:
     users = problem.users.values()
     with at_key("users"):
         wanted = [chain_name(file) for user in users for file in user.wants]
-    if not wanted or is_for_placing(problem) or any(user.cache for user in users):
+    if not wanted or any(u.cache or u.cache_size is not None or u.popularity for u in users):
         raise InputError(
             'files: there are none, and caches need them. Add [files], with A = "500 MB" or such.'
         )
@@ -109,12 +110,17 @@ def has_sizes(files: Mapping[str, float]) -> bool:
     return not any(isinstance(size, _NoSize) for size in files.values())
 
 
-def is_for_placing(problem: Declaration) -> bool:
-    """Whether the requests are random, and the caches still to be filled."""
+def has_random_requests(problem: Declaration) -> bool:
+    """Whether some request is random, or some cache is still to be filled."""
     return problem.library is not None or any(
-        user.cache_size is not None or user.popularity is not None
+        user.cache_size is not None or user.popularity is not None or user.activity < 1
         for user in problem.users.values()
     )
+
+
+def asks_at_random(user: User, problem: Declaration) -> bool:
+    """Whether it picks its file by a popularity, its own or the library's."""
+    return not user.wants and bool(user.popularity or problem.library)
 
 
 def transmitters_of(problem: Declaration) -> Mapping[str, Transmitter]:
@@ -235,45 +241,50 @@ def _user(name: str, problem: Declaration) -> User:
     return user.model_copy(update=_link(key, user, problem))
 
 
-def _placing(problem: Declaration) -> None:
+def _network(problem: Declaration) -> None:
+    for name, user in problem.users.items():
+        if user.nearest and not problem.network:
+            raise InputError(
+                f'users.{name}.nearest: it needs stations. Add [network], with density = "5 /km2".'
+            )
+        if problem.network and not (user.nearest or user.distance or user.disc):
+            raise InputError(
+                f"network: user {name} needs a position among the stations. Give it a distance, a "
+                "disc or nearest = true as its channel, on the one transmitter."
+            )
+
+
+def _random_requests(problem: Declaration) -> None:
     check_file_count(len(problem.files), "files: ")
-    if isinstance(declared_link(problem), Carriers):
-        raise InputError(
-            f"{', '.join(key for key in KEYS if key in problem.model_fields_set)}: `place` is for "
-            "one carrier, with no limits on it. Remove this, or give each user wants and cache."
-        )
     given = [key for key in _OF_ONE_DELIVERY if getattr(problem, key)]
     tables = [key for key in ("beams", "fixed_beams") if isinstance(getattr(problem, key), Mapping)]
     if given := given + tables:
-        instead = " `place` takes a set of orders, such as 'all'." * ("orders" in given)
+        instead = " Name a set of orders, such as 'all'." * ("orders" in given)
         raise InputError(
-            f"{', '.join(given)}: this is for known requests, and those of `place` are random. "
-            f"Remove it, or add it to a pair of requests that you take from the result.{instead}"
+            f"{', '.join(given)}: this is for known requests, and these are random. Remove it, or "
+            f"add it to a pair of requests that you take from the result of `place`.{instead}"
         )
+    for key in ("min_rates", "weights"):
+        _rekey(key, "file", getattr(problem, key), problem.files)
 
 
 def _undecided_user(name: str, problem: Declaration) -> User:
-    """A user of `place`."""
+    """A user of a problem with random requests."""
     user, key, files = problem.users[name], f"users.{name}", problem.files
     for fixed, instead in (("wants", "popularity"), ("cache", "cache_size")):
-        if getattr(user, fixed):
-            raise InputError(
-                f"{key}.{fixed}: cache_size, popularity and [library] declare a problem for "
-                f"`place`, which takes {instead} instead. Keep to one kind of problem."
-            )
-    if user.cache_size is None:
-        raise InputError(f'{key}.cache_size: `place` needs it. Add cache_size = "2 GB", or 0.')
+        if getattr(user, fixed) and getattr(user, instead) is not None:
+            raise InputError(f"{key}.{fixed}: {instead} takes its place. Keep one of the two.")
     if str(user.cache_size).endswith("files") and len(set(files.values())) > 1:
         raise InputError(
             f'{key}.cache_size: the files differ in size. Give one such as "2 GB" or "20%".'
         )
     popularity, key = user.popularity, f"{key}.popularity"
     if popularity is None:
-        if not problem.library or problem.library.zipf is None:
+        if not user.wants and (not problem.library or problem.library.zipf is None):
             zipf = ", or zipf = 0.8 under [library]" * bool(problem.library)
             first = next(iter(files))
             raise InputError(
-                f"{key}: `place` needs it. Add popularity = {{ {first} = 0.7, ... }}{zipf}."
+                f"{key}: random requests need it. Add popularity = {{ {first} = 0.7, ... }}{zipf}."
             )
         return _user(name, problem)
     if isinstance(popularity, Mapping):
@@ -301,6 +312,8 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
                 "path_loss, or give one for all the users as gain under [channel]."
             )
         raise InputError(f"{key}: {fault}. Give exactly one of: {', '.join(CHANNEL_KEYS)}.{data}")
+    if user.nearest and len(transmitters) > 1:
+        raise InputError(f"{key}.nearest: the network takes one transmitter of ours. Keep one.")
     kind, link, first = given[0], getattr(user, given[0]), next(iter(transmitters))
     if len(transmitters) > 1 and not isinstance(link, Mapping):
         table = f"h = {{ {first} = [1, 0.5]" if kind == "h" else f"gain = {{ {first} = 0.5"

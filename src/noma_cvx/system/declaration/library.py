@@ -28,8 +28,8 @@ def check_file_count(count: float, key: str = "") -> None:
     """The work grows with the pairs of requests."""
     if count > limits.PLACED_FILES:
         raise InputError(
-            f"{key}{count:,.15g} files are more than the {limits.PLACED_FILES} that `place` takes. "
-            "Keep the most popular ones."
+            f"{key}{count:,.15g} files are more than the {limits.PLACED_FILES} that random "
+            "requests take. Keep the most popular ones."
         )
 
 

@@ -8,7 +8,7 @@ from pydantic import BaseModel
 from noma_cvx.errors import InputError, brief, quoted, suggest
 from noma_cvx.support import limits
 from noma_cvx.system.declaration.arrays import unwrapped
-from noma_cvx.system.declaration.consistency import CHANNEL_KEYS, has_sizes, is_for_placing
+from noma_cvx.system.declaration.consistency import CHANNEL_KEYS, asks_at_random, has_sizes
 from noma_cvx.system.declaration.names import find, plain
 from noma_cvx.system.declaration.per_carrier import PerCarrier
 from noma_cvx.system.declaration.plausibility import Key
@@ -65,8 +65,9 @@ def spelt(
     data: dict[str, Any] = plain(problem, ())
     if problem.library or not has_sizes(problem.files):
         del data["files"]
-    for user in data["users"].values() if is_for_placing(problem) else ():
-        del user["wants"]
+    for name, user in problem.users.items():
+        if asks_at_random(user, problem):
+            del data["users"][name]["wants"]
     return data
 
 
@@ -76,6 +77,8 @@ def in_base_units(key: Key, value: Written) -> float | str:
         key[0] == "users" and key[2] == "snr"
     ):
         return f"{float(value)!r} linear"
+    if key == ("network", "density"):
+        return f"{float(value)!r} /m2"
     return value.text if value.per_second else float(value)
 
 
@@ -107,7 +110,12 @@ def _assign(data: dict[str, Any], key: str, value: Any) -> None:
     while True:
         inner = len(path) == 2 and path[0] not in ("orders", "splits")
         is_hop = path == ["surface"] or (path[::2] == ["users", "reflected"] and len(path) == 3)
-        is_schema = not path or path in (["channel"], ["library"], ["coding"]) or inner or is_hop
+        is_schema = (
+            not path
+            or path in (["channel"], ["library"], ["coding"], ["network"])
+            or inner
+            or is_hop
+        )
         name, used = (fold(words[0]) if is_schema else words[0]), 1
         for count in range(1, min(len(words), limits.NAME_LENGTH + 1) + 1):
             if not is_schema and (found := find(".".join(words[:count]), table)):

@@ -180,7 +180,9 @@ def _band(channel: Channel) -> tuple[float, float]:
 
 def _is_off_band(problem: Declaration) -> bool:
     channel, (low, high) = problem.channel, _band(problem.channel)
-    used = _is_3gpp(channel) and any(u.distance or u.disc for u in problem.users.values())
+    used = _is_3gpp(channel) and any(
+        u.distance or u.disc or u.nearest for u in problem.users.values()
+    )
     return used and not low <= channel.frequency <= high
 
 

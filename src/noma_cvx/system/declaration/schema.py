@@ -92,6 +92,12 @@ def _residual(value: object) -> float:
     return share
 
 
+def _density(value: object) -> float:
+    if not (density := units.STATIONS.written(value)).unit:
+        raise InputError(f'{density.number:g} needs a unit. Write "{density.number:g} /km2".')
+    return density
+
+
 def _csi_error(value: object) -> float:
     if (share := units.SHARE.read(value)) >= 1:
         raise InputError(
@@ -341,7 +347,7 @@ class Surface(Hop):
 class User(_Section):
     """A receiver: what it wants, what it holds, and its channel.
 
-    For `place`, `popularity` and `cache_size` stand in for the first two.
+    With random requests, `popularity` and `cache_size` may stand in for the first two.
     """
 
     wants: Names
@@ -366,6 +372,8 @@ class User(_Section):
     antennas: Annotated[int, PlainValidator(lambda v: read_count(v, limits.RECEIVE_ANTENNAS))] = 1
     reflected: Hop | None = None
     csi_error: Annotated[float, PlainValidator(_csi_error)] | None = None
+    nearest: Annotated[bool | None, PlainValidator(lambda v: _flag(v) or None)] = None
+    activity: Residual = 1.0
 
     @classmethod
     def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
@@ -406,6 +414,14 @@ class Channel(_Section):
     reference_loss: Decibels | None = None
     nakagami_m: Number | None = None
     ranked: Annotated[bool, PlainValidator(_flag)] = False
+
+
+class Network(_Section):
+    """Other base stations: their `density`, the chance that each transmits, and its `power`."""
+
+    density: Annotated[float, PlainValidator(_density)]
+    activity: Residual = 1.0
+    power: Power | None = None
 
 
 class Coding(_Section):
@@ -473,6 +489,7 @@ class Declaration(_Section):
     carrier_power: Power | None = None
     coherent: Annotated[bool, PlainValidator(_flag)] = False
     surface: Surface | None = None
+    network: Network | None = None
 
     @property
     def senders(self) -> dict[str, tuple[str, ...]]:
@@ -494,18 +511,19 @@ class Declaration(_Section):
     @classmethod
     def _implied(cls, given: Mapping[str, object]) -> dict[str, object]:
         users = given.get("users")
-        if "files" in given or "library" in given or not isinstance(users, Mapping):
+        if "files" in given or not isinstance(users, Mapping):
             return {"files": given.get("files", {})}
-        return {"files": {}, "users": {n: _wanting(n, user) for n, user in users.items()}}
+        each = {n: _wanting([n] * ("library" not in given), user) for n, user in users.items()}
+        return {"files": {}, "users": each}
 
 
-def _wanting(name: object, user: object) -> object:
-    """Without [files], a user who asks for nothing wants a file of its own name."""
+def _wanting(wants: list[object], user: object) -> object:
+    """Without [files], a user who asks for nothing has these `wants`."""
     if not isinstance(user, Mapping):
         return user
     given = {key: value for key, value in user.items() if value is not None}
     asks = {"wants", "cache_size", "popularity"} & {*map(fold, given)}
-    return given if asks else given | {"wants": [name]}
+    return given if asks else given | {"wants": wants}
 
 
 _SECTIONS: dict[str, type[_Section]] = {
@@ -515,6 +533,7 @@ _SECTIONS: dict[str, type[_Section]] = {
     "channel": Channel,
     "library": Library,
     "coding": Coding,
+    "network": Network,
     "surface": Surface,
     "reflected": Hop,
 }
@@ -524,8 +543,9 @@ _MEANINGS = {
     "users": "Under [users.NAME], it holds for that user.",
     "transmitters": "Under [transmitters.NAME], it holds for that transmitter.",
     "channel": "Under [channel], it holds for the links of all the users.",
-    "library": "Under [library], it describes the files that `place` may cache.",
+    "library": "Under [library], it describes the files that users ask for at random.",
     "coding": "Under [coding], it gives the rate law of all the codewords.",
+    "network": "Under [network], it holds for the other base stations.",
     "surface": "Under [surface], it is of the surface and of the hop to it.",
     "reflected": "In a user's `reflected`, it is of the hop from the surface.",
     ".antennas": "Above the first table, it counts the antennas of each transmitter.",
@@ -545,10 +565,11 @@ _MEANINGS = {
 _LISTED_FAULTS = 30
 _MISSING = {
     "users": "Add a table such as [users.i], with alpha = 1e-3.",
-    "wants": 'Add wants = "A", with the name of a file. For `place`, add cache_size instead.',
+    "wants": 'Add wants = "A", with the name of a file. For random requests, add popularity.',
     "library.files": "Add files = 10, the number of files.",
     "library.size": 'Add size = "500 MB", the size of each file.',
     "elements": "Add elements = 16, the number of reflecting elements.",
+    "density": 'Add density = "5 /km2", the number of other base stations for an area.',
     "power": 'Add power = "23 dBm".',
     "sends": 'Add sends = ["A"], with the names of files.',
 }

@@ -20,8 +20,8 @@ from noma_cvx.system.declaration.consistency import (
     Faults,
     antennas_of,
     declared_link,
+    has_random_requests,
     has_sizes,
-    is_for_placing,
     reconcile,
     transmitters_of,
 )
@@ -71,7 +71,8 @@ class System(Displayed):
     users : mapping
         For each user, the files that it `wants`, its `cache` if any, and its channel as one of
         `alpha` (noise power over power gain), `snr`, `path_loss`, `distance`, `disc`, `gain` or
-        `h`. A user may have several `antennas`.
+        `h`, or with a `network` as `nearest`. A user may have several `antennas`. For `simulate`,
+        it may have a `popularity` in place of `wants`, and an `activity`.
     power : float or str
         The power budget of the one transmitter. It is needed unless `transmitters` is given.
     transmitters : mapping, optional
@@ -122,8 +123,8 @@ class System(Displayed):
     fixed_beams : str or mapping, optional
         Beams in the same form, to which every function keeps. Only the powers are then optimised.
     library : mapping, optional
-        For `place`, the number of `files`, the `size` of each, and the `zipf` exponent of their
-        popularity. Users then have a `cache_size` in place of `wants` and `cache`.
+        For random requests, the number of `files`, the `size` of each, and the `zipf` exponent of
+        their popularity. Users then need no `wants`, and may have a `cache_size` to be filled.
     link : Link, optional
         Your own kind of link, which gives each user's gain for each codeword.
     coding : mapping or RateLaw, optional
@@ -147,6 +148,9 @@ class System(Displayed):
         The share of each link's mean gain that is unknown, 0 by default. A user may have its own.
     distortion : float or str, optional
         The share of all the received power that the hardware adds to the noise, 0 by default.
+    network : mapping, optional
+        Other base stations at random positions: their `density`, such as "5 /km2", the `activity`
+        with which each transmits, and their `power`. The defaults are 1 and our own power.
 
     Examples
     --------
@@ -206,6 +210,7 @@ class System(Displayed):
     carrier_power: float | None
     coherent: bool
     surface: schema.Surface | None
+    network: schema.Network | None
 
     def __init__(
         self,
@@ -243,6 +248,7 @@ class System(Displayed):
         surface: Mapping[str, Any] | None = None,
         csi_error: Quantity | None = None,
         distortion: Quantity | None = None,
+        network: Mapping[str, Any] | None = None,
     ) -> None:
         self.__setstate__({key: value for key, value in locals().items() if key != "self"})
 
@@ -398,10 +404,15 @@ class System(Displayed):
             )
         )
         users = list(self._shown()["users"].items())[: limits.USERS]
-        if awaits_placement(self):
+        if is_undecided(self):
             header, zipf = ("Popularity", "Cache size"), self.library and self.library.zipf
             rows = [
-                (name, brief(u.pop("popularity", f"Zipf {zipf}")), u.pop("cache_size"), _words(u))
+                (
+                    name,
+                    brief(u.pop("popularity", u.pop("wants", f"Zipf {zipf}"))),
+                    u.pop("cache_size", _words(u.pop("cache", {}))),
+                    _words(u),
+                )
                 for name, u in users
             ]
         else:
@@ -414,7 +425,8 @@ class System(Displayed):
         title += f" in {self.carriers:,} carriers" * (self.carriers > 1)
         title += f", a surface of {self.surface.elements:,} elements" if self.surface else ""
         keys = (*KEYS[1:], "csi_error", "distortion")
-        title += f", {brief(self.to_dict()['coding'])}" if self.coding else ""
+        for key in ("coding", "network"):
+            title += f", {key} {brief(self.to_dict()[key])}" if getattr(self, key) else ""
         title += "".join(f", {key} = {x:.4g}" for key in keys if (x := getattr(self, key)))
         files = Table("", ("File", "Bits"), list(self.files.items())[: limits.USERS])
         return [Table(title, ("User", *header, "Channel"), rows), *[files] * has_sizes(self.files)]
@@ -495,9 +507,9 @@ def _laid_out(system: System) -> Layout:
     return layout
 
 
-def awaits_placement(system: System) -> bool:
-    """Whether it is declared for `place`."""
-    return is_for_placing(system._declaration)
+def is_undecided(system: System) -> bool:
+    """Whether its requests are random, or its caches still to be filled."""
+    return has_random_requests(system._declaration)
 
 
 def require_sizes(system: System) -> None:
@@ -510,12 +522,15 @@ def require_sizes(system: System) -> None:
 
 
 def require_requests(system: System) -> None:
-    """Refuse a problem for `place`, which has nothing to send yet."""
-    if awaits_placement(system):
+    """Refuse random requests, as there is nothing to send yet."""
+    if is_undecided(system):
+        keys = ("cache_size", None), ("popularity", None), ("activity", 1)
+        users = system.users.items()
+        given = (f"users.{n}.{key}" for key, x in keys for n, u in users if getattr(u, key) != x)
         raise InputError(
-            f"users.{next(iter(system.users))}.cache_size: this problem is for `place`, as its "
-            "caches are not filled and its requests are random. Run `noma-cvx place` and take a "
-            "pair of requests from the result, or give each user wants and cache."
+            f"{next(given, 'library')}: this problem is for `place` or `simulate`, as its requests "
+            "are random or its caches are not filled. Run one of those, or give each user wants "
+            "and cache."
         )
 
 

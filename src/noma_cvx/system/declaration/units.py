@@ -265,6 +265,12 @@ TIME = Kind(
     | dict.fromkeys(("min", "minute", "minutes"), 60)
     | dict.fromkeys(("h", "hour", "hours"), 3600),
 )
+_PER_AREA = {
+    form.format(length): factor
+    for form in ("/{}2", "/{}²", "/{}^2", "per{}2", "{}^-2")
+    for length, factor in (("m", 1), ("km", 1e-6))
+}
+STATIONS = Kind("a density", '"5 /km2"', _PER_AREA)
 NUMBER = Kind("a plain number", "2.5", {"%": 0.01}, zero=True)
 
 
