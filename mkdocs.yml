@@ -43,6 +43,7 @@ nav:
       - docs/start/model.md
       - docs/start/python.md
       - docs/start/examples.md
+      - docs/start/gallery.md
   - Guides:
       - docs/guides/own-problems.md
       - docs/guides/recipes.md
@@ -51,6 +52,7 @@ nav:
       - docs/guides/given-powers.md
       - docs/guides/sweeps.md
       - docs/guides/monte-carlo.md
+      - docs/guides/networks.md
       - docs/guides/plots.md
       - docs/guides/data.md
       - docs/guides/beyond-two-users.md

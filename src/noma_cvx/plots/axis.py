@@ -52,7 +52,7 @@ _NAMES: dict[str, tuple[str, units.Kind | None, str]] = {
     "users.*.popularity.*": ("Popularity of file {1} at user {0}", units.POPULARITY, ""),
     "users.*.popularity": ("Popularity at user {}", None, ""),
     "users.*.activity": ("Activity of user {}", units.SHARE, ""),
-    "network.density": ("Density of base stations", units.STATIONS, "/km2"),
+    "network.density": ("Density of base stations", units.STATIONS, "/km²"),
     "network.activity": ("Activity of the other stations", units.SHARE, ""),
     "network.power": ("Power of the other stations", units.POWER, "W"),
     "library.files": ("Number of files", units.NUMBER, ""),
