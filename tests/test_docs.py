@@ -112,10 +112,10 @@ def test_each_public_name_has_one_entry_in_the_api_reference():
 
 
 def test_each_picture_of_the_gallery_has_its_command():
-    text = (ROOT / "README.md").read_text("utf-8")
-    shown = re.findall(r'<img src="docs/gallery/(.*?)".*\s+```console\n.* --plot (.*)', text)
+    text = (ROOT / "docs/start/gallery.md").read_text("utf-8")
+    shown = re.findall(r'<img src="../gallery/(.*?)".*\s+```console\n.* --plot (.*)', text)
     guides = "".join(page.read_text("utf-8") for page in (ROOT / "docs/guides").glob("*.md"))
-    shown += [(name, name) for name in re.findall(r'savefig\("(.*?)"', guides) if name in text]
+    shown += [(name, name) for name in re.findall(r'save.*"(\w+\.png)"', guides) if name in text]
     assert sorted(shown) == [(p.name, p.name) for p in sorted((ROOT / "docs/gallery").iterdir())]
 
 

@@ -284,3 +284,43 @@ def test_a_time_has_no_mean_where_a_fade_can_stop_all_rates():
     for coding, exists in (GAP, True), (TABLE, False):
         system = cell(coding, users=users, files={"A": 1}, channel=channel)
         assert nc.simulate(system, draws=50, schemes="oma").schemes["best"].mean_exists == exists
+
+
+def test_a_table_far_below_the_noise():
+    coding = {"table": [["-30 dB", 0.001], ["-29 dB", 0.0015]]}
+    block = nc.Block(cell(coding, (670, 700), power=1))
+    problem = nc.Problem(cp.Maximize(2 * block.rate["i"] + block.rate["j"]), [block])
+    assert (problem.solve(), problem.status) == (close(0.003, 1e-5), "optimal")
+
+
+def test_a_local_search_cannot_make_a_problem_unbounded():
+    senders = {"S": {"power": 1, "sends": "i"}, "T": {"power": 1, "sends": "j"}}
+    gains = (497.7329813146278, 216.61109515666723), (102.86819961209702, 751.8112697958644)
+    users = {
+        n: {"noise": 1, "gain": {"S": s, "T": t}} for n, (s, t) in zip("ij", gains, strict=True)
+    }
+    keys = {"power": None, "transmitters": senders, "weights": {"i": 0.79, "j": 1.63}}
+    system = cell({"blocklength": 1, "error": 0.01}, users=users, **keys)
+    assert nc.solve(system, objective="proportional-fair").value == close(0.610075, 1e-4)
+
+
+@pytest.mark.filterwarnings("ignore:.*cannot meet")
+def test_a_delivery_that_never_ends_has_endless_energy_under_oma():
+    system = cell(TABLE, users={"i": {"wants": "A", "alpha": 30}}, files={"A": 1})
+    schemes = nc.simulate(system, draws=101, schemes="oma").schemes
+    assert schemes["oma"].infeasible == schemes["best"].infeasible > 0
+    assert schemes["oma"].energy == close(100 * schemes["oma"].median)
+
+
+@pytest.mark.parametrize(
+    ("rate", "cause"),
+    [(lambda x: 1 + x, "a rate of 0 must go"), (lambda x: 2 if x > 1 else 0, "for arrays")],
+)
+def test_a_bad_law_of_ones_own_is_refused(rate, cause):
+    with pytest.raises(nc.InputError, match=cause):
+        cell(type("Own", (nc.RateLaw,), {"rate": staticmethod(rate)})())
+
+
+def test_a_law_of_ones_own_may_grow_without_end():
+    law = type("Root", (nc.RateLaw,), {"rate": staticmethod(np.sqrt)})()
+    assert nc.max_min_rate(cell(law, (1,))).value == close(10)

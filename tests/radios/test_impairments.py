@@ -201,3 +201,16 @@ def test_pairing_keeps_each_users_error():
     far = effective(10, 0.1)
     expected = capacity(common_sinr(0.1, far))  # the weakest does best beside the strongest
     assert nc.pair(system, objective="max-min").value == close(expected)
+
+
+def test_beams_of_several_transmitters_have_errors_of_their_own():
+    """Each user hears one transmitter, so its beam is matched."""
+    users = {"i": {"h": {"S": [1, "1j"]}, "noise": 1}, "j": {"h": {"T": [1, 0]}, "noise": 1}}
+    system = cell(power=None, transmitters=TWO, users=users, antennas=2, csi_error=0.1)
+    assert nc.max_min_rate(system).value == close(capacity(9 / (1 + 0.05 * 10)), 1e-5)
+
+
+def test_multiplexing_serves_the_user_who_is_really_the_stronger():
+    system = cell().replace({"users.i.csi_error": 0.3})
+    schemes = nc.compare(system, objective="max-min").schemes
+    assert schemes["multiplexed"] == close(capacity(common_sinr(effective(1, 0.3), 10)))

@@ -286,6 +286,10 @@ class Piece:
         square, cube = np.split(self._more(np.ones(2 * weak.sum())), 2)
         unit, s = np.maximum(most[weak, None], 1 / ENDLESS), self._padded(shares[weak])
         x, y = self._padded(left[weak]) / unit, self._padded(right[weak]) / unit
+        if not self.terms.law.is_shannon:  # a line may fall below zero, and these cones cannot
+            above = self._more(np.ones(len(x)))
+            self._add(above - self._padded(x))
+            x, y, s, square, cube = above, *map(self._padded, (y, s, square, cube))
         series = x + unit * square / 2 + unit**2 * cube / 6
         self._add(np.vstack([y - series, 2 * s - square, 2 * s - cube]))
         rows = np.stack([square + s, square - s, 2 * x, cube + x, cube - x, 2 * square], axis=1)

@@ -37,7 +37,7 @@ class Span:
             vectors = np.pad(units[:, sender, :antennas].T, ((0, 0), (0, int(spare))))
             bases.append(np.eye(antennas, dtype=complex) if whole else np.linalg.qr(vectors)[0])
         self.orders = tuple(bases[sender].shape[1] for sender in layout.senders)
-        self._bases = stacked(bases, gains.shape[-1])
+        self._bases, units = stacked(bases, gains.shape[-1]), units[:, : len(bases)]
         self.units = (units.swapaxes(0, 1) @ self._bases.conj())[layout.senders]  # by codeword
         self.inside = np.arange(self._bases.shape[-1]) < np.array(self.orders)[:, None]
 

@@ -2,12 +2,13 @@
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import islice
 from typing import NamedTuple
 
 import numpy as np
 
-from noma_cvx.modelling.attempts import Attempt
+from noma_cvx.modelling.attempts import Attempt, Unbounded
 from noma_cvx.modelling.pieces import Piece
 from noma_cvx.solvers.blocks.choices import Choice
 from noma_cvx.solvers.blocks.nodes import Node, Pieces, Programs, Settled, Solved
@@ -90,7 +91,8 @@ class Incumbents:
             ]
             starts += [[orders[k] for orders in usual] for k in (0, -1)]
         for orders in dict.fromkeys(map(tuple, starts)):
-            self._ascend(node, start, orders)
+            with suppress(Unbounded):  # inside a bounded relaxation, that is the solver's error
+                self._ascend(node, start, orders)
 
     def _ascend(self, node: Node, start: Solved, orders: Sequence[Order]) -> None:
         """A block whose relaxation was exact keeps that, and the others get tangents."""

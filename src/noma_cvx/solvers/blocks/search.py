@@ -87,7 +87,7 @@ class Search(BestFirst[Node]):
             return [(own, None)]
         is_open = node.failures < _FAILURES
         children = self._children(node, pieces, solved, is_refused=is_refused) if is_open else []
-        if not children and any(state.box and state.box.spans for state in node.states):
+        if not children and any(p and p.box and not p.terms.law.is_shannon for p in pieces):
             self._stuck.append((own, replace(node, failures=0)))
             return []
         return [(own, child) for child in children] or [(own, None)]

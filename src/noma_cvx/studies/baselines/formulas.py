@@ -57,7 +57,7 @@ def oma(system: System, objective: Objective, gains: Gains) -> Figures:
     """Time division."""
     slots = TimeDivision(system, gains)
     value, rates = _optimum(slots, system, objective)
-    return value, None if rates is None else value * (slots.times(rates) @ slots.budgets)
+    return value, None if rates is None else _joules(value, slots.times(rates) @ slots.budgets)
 
 
 def require_oma_as_printed(system: System, objective: Objective) -> None:
@@ -75,8 +75,9 @@ def oma_as_printed(system: System, objective: Objective, gains: Gains) -> Figure
     value, rates = _optimum(slots, system, objective)
     assert rates is not None
     shares = rates / slots.speeds
-    value = np.sqrt(value[:, None] * shares @ layout_of(system).wanted.T).sum(axis=1) ** 2
-    return value, value * (shares @ slots.budgets)
+    stretch = np.sqrt(shares @ layout_of(system).wanted.T).sum(axis=1) ** 2
+    value = value * np.where(np.isinf(value), 1, stretch)
+    return value, _joules(value, shares @ slots.budgets)
 
 
 def coded_multicast(system: System, objective: Objective, gains: Gains) -> Figures:
@@ -91,6 +92,11 @@ def require_delivery(scheme: str, objective: Objective) -> None:
     if not objective.is_delivery:
         plain = scheme.partition("_")[0]
         raise InputError(f"The scheme {scheme!r} is for the delivery time alone. Use {plain!r}.")
+
+
+def _joules(seconds: Floats, watts: Floats) -> Floats:
+    """A delivery that never ends has no finite energy, even if it sends nothing."""
+    return seconds * np.where(np.isinf(seconds), 1, watts)
 
 
 def _optimum(

@@ -283,7 +283,8 @@ def _multiplexed(s: Schemes, strong: int) -> Declared:
 
 
 def _by_stronger_user(s: Schemes, gains: Gains) -> list[tuple[Ints, Declared]]:
-    strong = gains[:, :, 0].argmax(axis=1)
+    errors = gains[:, :, 1:].sum(axis=2) * budgets_of(s.system)[0] * (1 + s.system.distortion)
+    strong = (gains[:, :, 0] / (1 + errors)).argmax(axis=1)
     return [(np.flatnonzero(strong == k), _multiplexed(s, k)) for k in np.unique(strong)]
 
 

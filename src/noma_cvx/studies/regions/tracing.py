@@ -74,7 +74,10 @@ def trace(
     best = region.largest_sum(None, max(solved, key=lambda each: each.value), limit)
     with plan.clock.within(limit):
         corners, gap = proven_hull(region, [*solved, best]) if hull else ([], None)
+        is_cut_short = gap and not plan.clock.left
     notes = plan.fallbacks()
+    if is_cut_short and not settings.local:
+        notes.append(f"Time ran out, and the hull is proven only to a relative {gap:.1e}.")
     short = len(spread) - sum(answer.status == OPTIMAL for answer in solved)
     if short and not (settings.local and has_free_points and len(solved) == len(spread)):
         notes.append(

@@ -1,6 +1,7 @@
 """The values under [coding], and the rate law that they name."""
 
 import itertools
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -15,6 +16,7 @@ if TYPE_CHECKING:
     from noma_cvx.system.declaration.schema import Coding
 
 Rows = tuple[tuple[str, float], ...]
+_RATE = replace(units.RATE, example="2, in bit/s/Hz")
 _ROWS = 'give rows of an SINR and a rate, such as [["0 dB", 0.5], ["3 dB", 1]].'
 
 
@@ -57,7 +59,7 @@ def read_table(value: object) -> Rows:
         with at_key(f"row {number}"):
             if not (isinstance(row, list | tuple) and len(row) == 2):
                 raise InputError(_ROWS)
-            read.append((_ratio(row[0]), units.RATE.read(row[1])))
+            read.append((_ratio(row[0]), _RATE.read(row[1])))
     for number, (before, row) in enumerate(itertools.pairwise([(0.0, 0.0), *read]), start=1):
         if not (row[0] > before[0] and row[1] > before[1]):
             raise InputError(

@@ -20,7 +20,10 @@ from noma_cvx.system.orders.order import (
 )
 
 ALPHA = "alpha_"
-NO_JOINT_STEPS = "joint steps are for Shannon's law, and not for this `coding`. Use single steps."
+NO_JOINT_STEPS = (
+    "joint steps are for Shannon's law, and not for this `coding`. Use 'all' or single steps, or "
+    "put the parts that a user decodes together on one codeword."
+)
 
 
 def bind(order: Order, layout: Layout) -> Order:

@@ -153,13 +153,17 @@ def read_law(law: object) -> RateLaw:
         return law
     if (type(law).rate, type(law).threshold) == (RateLaw.rate, RateLaw.threshold):
         raise InputError("it has neither a threshold nor a rate. Give it one of those methods.")
-    rates, sinrs = np.append(0.0, np.geomspace(1e-6, 30, 2000)), np.geomspace(1e-6, 1e9, 500)
-    with np.errstate(all="ignore"):
-        needs, carried, inverse = law.threshold(rates), law.rate(sinrs), RateLaw.rate(law, sinrs)
-    if np.shape(needs) != rates.shape or needs[0] != 0 or not needs[1] > 0:
-        raise InputError("its threshold must give 0 for a rate of 0, and more for any other.")
+    rates, sinrs = (np.append(0.0, np.geomspace(1e-6, top, 2000)) for top in (30, 1e9))
+    try:
+        with np.errstate(all="ignore"):
+            needs, carried = law.threshold(rates), law.rate(sinrs)
+            inverse = RateLaw.rate(law, sinrs[::4])
+    except (TypeError, ValueError) as error:
+        raise InputError(f"it raised {error!r}. Write it with NumPy, for arrays.") from None
+    if np.shape(needs) != rates.shape or needs[0] != 0 or carried[0] != 0 or not needs[1] > 0:
+        raise InputError("a rate of 0 must go with an SINR of 0, and any other rate with more.")
     if not ((needs[1:] >= needs[:-1]).all() and (np.diff(carried, prepend=0.0) >= 0).all()):
         raise InputError("it falls or is negative somewhere. Give a law that never is.")
-    if not np.allclose(carried, inverse, rtol=1e-9, atol=1e-14):
+    if not np.allclose(carried[::4], inverse, rtol=1e-9, atol=1e-14):
         raise InputError("its rate is not the inverse of its threshold. Mend it, or give only one.")
     return law

@@ -44,7 +44,7 @@ class RateLaw:
 
     def rate(self, sinr: Floats) -> Floats:
         """The largest rate that each SINR carries, in bit/s/Hz."""
-        return last_that_holds(lambda r: self.threshold(r) <= sinr, np.shape(sinr), 1e3)
+        return last_that_holds(lambda r: self.threshold(r) <= sinr, np.shape(sinr), UNREACHED)
 
     def time(self, rate: Floats, sinr: Floats) -> Floats:
         """The share of the time in which this SINR carries a mean rate."""
