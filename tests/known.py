@@ -200,4 +200,4 @@ def carried(coding, sinr, share=1):
         lost = np.sqrt(dispersion) * -NormalDist().inv_cdf(coding["error"]) / np.log(2)
         return np.maximum(np.log2(1 + sinr) - lost, 0)
     gap = float(coding.get("gap", "1 linear").split()[0])
-    return np.log2(1 + sinr / (10 ** (gap / 10) if "dB" in coding.get("gap", "") else gap))
+    return np.log1p(sinr / (10 ** (gap / 10) if "dB" in coding.get("gap", "") else gap)) / np.log(2)

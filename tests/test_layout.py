@@ -40,10 +40,11 @@ def outside(modules, *places):
 
 
 def test_only_the_law_and_the_checks_write_shannons_formula():
-    law = "system.rule.law", "solvers.compiled.rule"
+    law = "system.rule.law", "system.rule.codes", "solvers.compiled.rule"
     checks = "checks.", "solvers.compiled.decoding", "paper."
-    # A Newton step, a Rayleigh draw and a log-normal variance.
+    # A Newton step, a Rayleigh draw, a log-normal variance and the spacing of stations.
     unrelated = "solvers.compiled.one_order", "links.fading", "studies.monte_carlo.statistics"
+    unrelated += ("channels.network",)
     assert not outside(modules_with("log1p|expm1|log2|exp2|LN2"), *law, *checks, *unrelated)
 
 
@@ -53,4 +54,5 @@ def test_only_the_links_and_their_methods_ask_about_antennas():
     assert not outside(modules_with("has_antennas|has_vectors"), *own, migration)
     # These ask whether only the powers are chosen, which antennas do not decide.
     choices = "channels.steering", "system.orders.sets", "system.declaration.system"
+    choices += ("studies.baselines.time_division",)
     assert not outside(modules_with("is_linear"), *own, *choices)

@@ -30,7 +30,6 @@ def test_a_new_row_takes_what_it_accepts_and_leaves_the_rest(monkeypatch):
 @pytest.mark.parametrize(
     ("system", "orders", "objective", "words"),
     [
-        (PAIR.replace(coding=Gap(3)), None, "sum-rate", "^coding: .* free rates"),
         (downlink(1, (1,) * 5).replace(coding=Gap(3)), "all", "time", "^orders: .* listed"),
         (CROWD, "all", "time", "^orders: with antennas"),
     ],
@@ -46,7 +45,7 @@ def test_a_study_learns_the_refusal_that_a_solve_would_give(system, orders, obje
     ("system", "options", "words"),
     [
         (CROWD, {"constraints": lambda p: [p["A"] <= 1]}, "antennas"),
-        (PAIR.replace(coding=Gap(3)), {}, "Shannon's law"),
+        (PAIR.replace(coding=Gap(3)), {}, "`coding` of your own"),
         (PAIR, {"constraints": lambda p: [p["A"] <= 1]}, "no CVXPY constraints"),
     ],
 )

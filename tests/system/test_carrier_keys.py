@@ -93,11 +93,6 @@ def test_the_channel_is_read_and_survives_every_copy(user, keys, expected, tmp_p
         ({"alpha": 1}, {"channel": {"ranked": True}}, r"channel\.ranked"),
         ({"alpha": 1, "outage": 0.1}, {}, r"users\.i\.outage"),
         ({"alpha": 1, "carriers": 2}, {}, "a list of gains with a zero"),
-        (
-            {"alpha": 1, "cache_size": 0},
-            {"library": {"files": 2, "size": 8, "zipf": 1}},
-            "carriers: `place`",
-        ),
     ],
 )
 def test_refusals_name_the_key(user, keys, message):

@@ -13,7 +13,7 @@ from noma_cvx.support.frozen import Floats, Gains, Signals
 from noma_cvx.system.orders.binding import ALPHA
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import NoCache, Order, linear_of
-from noma_cvx.system.rule.law import RateLaw
+from noma_cvx.system.rule.law import Law
 
 ROUNDING = 1e-12  # the relative error that floating point is forgiven
 SOLVER_SLACK = 1e-8  # and what a solver is, on constraints that may leave no interior
@@ -28,7 +28,7 @@ class Reception:
     codewords: tuple[str, ...]
     sinr: float
     rate: float
-    law: RateLaw
+    law: Law
 
     @property
     def capacity(self) -> float:

@@ -11,7 +11,7 @@ import numpy as np
 
 from noma_cvx.modelling.space import SAFE
 from noma_cvx.support.frozen import Floats
-from noma_cvx.system.rule.law import UNREACHED, RateLaw, carried_nats
+from noma_cvx.system.rule.law import UNREACHED, Law, carried_nats
 
 Spans = Mapping[bytes, tuple[float, float]]  # by a row's load, the interval of that sum of rates
 
@@ -30,9 +30,7 @@ class Cut(NamedTuple):
 class Needs:
     """The lines for some rows, none of whose rates is outside `least` to `most`."""
 
-    def __init__(
-        self, law: RateLaw, load: Floats, spans: Spans, least: Floats, most: Floats
-    ) -> None:
+    def __init__(self, law: Law, load: Floats, spans: Spans, least: Floats, most: Floats) -> None:
         self._law, self._spans, self._keys = law, spans, [row.tobytes() for row in load]
         low, high = np.array([spans.get(key, (0.0, np.inf)) for key in self._keys]).T
         alike = (load[:, None] == load).all(axis=2)
@@ -58,18 +56,18 @@ class Needs:
         return Cut(float(lacks[k]), (below, above))
 
 
-def need(law: RateLaw, rates: Floats) -> Floats:
+def need(law: Law, rates: Floats) -> Floats:
     """The nats."""
     return carried_nats(law.threshold(rates))
 
 
-def step_of(law: RateLaw, rates: Floats) -> tuple[Floats, Floats]:
+def step_of(law: Law, rates: Floats) -> tuple[Floats, Floats]:
     """The largest rates that need less, and no more. Without a step, both are these rates."""
     sinrs = law.threshold(rates)
     return law.rate(sinrs * (1 - 1e-10)), np.where(rates > 0, law.rate(sinrs), 0.0)
 
 
-def is_flat(law: RateLaw, rates: Floats) -> np.ndarray:
+def is_flat(law: Law, rates: Floats) -> np.ndarray:
     """Which rates are on a step of the law, or past its end."""
     bottom, top = step_of(law, rates)
     is_flat = (bottom < top * (1 - 1e-6)) | (law.threshold(rates) > UNREACHED / 2)
@@ -77,7 +75,7 @@ def is_flat(law: RateLaw, rates: Floats) -> np.ndarray:
 
 
 def near_point(
-    law: RateLaw, load: Floats, asked: Floats, reached: Floats, least: Floats
+    law: Law, load: Floats, asked: Floats, reached: Floats, least: Floats
 ) -> tuple[Floats, Floats, Floats]:
     """For a local search: the top of each row's step, or else NaN and its need's tangent."""
     asked = np.where(asked > 1e-7 * asked.max(), asked, 0.0)
@@ -89,7 +87,7 @@ def near_point(
 
 
 @lru_cache(maxsize=4096)
-def _supports(law: RateLaw, low: float, high: float) -> Floats:
+def _supports(law: Law, low: float, high: float) -> Floats:
     """The slopes and offsets of lines below the threshold itself, which is mostly convex."""
     rates = low + max(high - low, 0.0) * _GRID[::4]
     sinrs = law.threshold(rates)
@@ -99,7 +97,7 @@ def _supports(law: RateLaw, low: float, high: float) -> Floats:
 
 
 @lru_cache(maxsize=4096)
-def _line(law: RateLaw, low: float, high: float) -> tuple[float, float]:
+def _line(law: Law, low: float, high: float) -> tuple[float, float]:
     """The secant. Unless the need is concave, it is lowered under a staircase below the need."""
     rates = low + max(high - low, 0.0) * (_GRID[[0, -1]] if law.is_concave else _GRID)
     needs = need(law, rates)

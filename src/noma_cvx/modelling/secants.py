@@ -17,7 +17,7 @@ from noma_cvx.modelling.needs import Cut, Needs, Spans
 from noma_cvx.modelling.space import SAFE, Space
 from noma_cvx.support.frozen import Floats, Gains, Ints, Signals
 from noma_cvx.system.rule.codes import Gap
-from noma_cvx.system.rule.law import RateLaw, capacity, carried_nats, nats, threshold
+from noma_cvx.system.rule.law import Law, capacity, carried_nats, nats, threshold
 
 _MOST_ROWS = 128  # of a large joint step, only this many are kept, which still gives a bound
 MOST_SINGLES = 300  # where the chains have more, only the rows of what users want are kept
@@ -58,7 +58,7 @@ class Terms:
     limits: Floats  # `limits @ shares >= offsets`: the budgets, and the linear constraints
     offsets: Floats
     gains: Gains
-    law: RateLaw
+    law: Law
 
     @classmethod
     def of(

@@ -7,7 +7,6 @@ import cvxpy as cp
 import numpy as np
 import pytest
 from scipy.optimize import minimize
-from toys.law import Gap
 from toys.link import Polarised
 
 import noma_cvx as nc
@@ -346,7 +345,6 @@ def test_refusals_name_their_keys():
         "carriers: `noise`": lambda: nc.Block(system, noise={"a": 1 + x}),
         "time: it cannot vary": nc.Problem(cp.Minimize(x), [nc.Block(system, time=x)]).solve,
         "orders: an order's own": lambda: nc.Block(system, order),
-        "coding: ": lambda: nc.Block(system.replace(coding=Gap(3))),
         "carriers: .* 632,320.* users_per_carrier": lambda: nc.Block(many),
     }
     for message, call in refused.items():

@@ -281,7 +281,6 @@ def most(block, *more):
         (lambda: most(nc.Block(ONE), nc.Block(ONE).rate["A"] >= 1), "block.rate.*not among"),
         (lambda: most(nc.Block(ONE, time=T)), "unbounded"),
         (lambda: nc.Problem(cp.Maximize(cp.log(T))).solve(), "unbounded"),
-        (lambda: most(nc.Block(downlink(1, [1], coding=Gap(3)))), "coding"),
         (lambda: most(nc.Block(TWO, "paper", noise={"A": 1 + T})), "orders"),
     ],
 )

@@ -28,7 +28,9 @@ def test_a_sum_that_rounds_to_zero_refutes_nothing():
     # The rows add up to 2⁻⁶⁰ p₀ ≥ 2⁻⁷⁰, and p = (1, 1) meets each. Two budgets follow.
     matrix = np.array([[1.0, -1.0], [2.0**-60, 0.0], [-1.0, 1.0], *-np.eye(2)])
     rhs, none = np.array([0.0, 2.0**-70, 0.0, -1.0, -1.0]), np.zeros(5)
-    rows = Inequalities(matrix, rhs, none, none, np.ones(2), np.arange(2), np.ones((1, 5)))
+    rows = Inequalities(
+        matrix, rhs, none, none, 0 * matrix, np.ones(2), np.arange(2), np.ones((1, 5))
+    )
     assert not rows.lower_bound(0.0, np.ones(5), math.inf, Cut()) > 0
 
 

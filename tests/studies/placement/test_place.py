@@ -338,15 +338,16 @@ def test_a_channel_that_only_python_can_describe_is_still_saved(tmp_path):
     [
         ({"users": dict.fromkeys("ijk", library().users["i"])}, "users: .* two users .* has 3"),
         ({"antennas": 4}, "antennas: .* single antennas"),
+        ({"carriers": 3}, "carriers: `place`"),
         ({"library.files": limits.PLACED_FILES + 1}, f"library.files: .* {limits.PLACED_FILES} "),
         ({"library.files": 2.5}, "library.files: .* whole number"),
         ({"library.size": None}, "library.size: this key is missing"),
         ({"library.zipf": None}, "users.i.popularity: .* zipf"),
         ({"files.A": 1}, "library: .* Keep one"),
-        ({"min_rates.F1": 1}, "min_rates: .* random"),
+        ({"min_rates.F1": 1}, "min_rates: .* least mean time"),
         ({"orders.mine.i": "F1"}, "orders: .* set of orders"),
-        ({"users.i.wants": "F1"}, "users.i.wants: .* popularity"),
-        ({"users.i.cache.F1": 0.5}, "users.i.cache: .* cache_size"),
+        ({"users.i.wants": "F1"}, "users.i.cache_size: .* In place of wants"),
+        ({"users.i.cache.F1": 0.5}, "users.i.cache: cache_size"),
         ({"users.i.cache_size": "-1%"}, "users.i.cache_size: .* negative"),
         ({"users.i.popularity": [1, 2]}, "users.i.popularity: it lists 2 for 5"),
         ({"users.i.popularity": {"F7": 1}}, "users.i.popularity: there is no file"),
@@ -375,7 +376,7 @@ def test_it_says_what_it_covers():
 
 
 @pytest.mark.parametrize(
-    "verb", ["min_delivery_time", "compare", "explain", "pareto", "outage", "simulate", "pair"]
+    "verb", ["min_delivery_time", "compare", "explain", "pareto", "outage", "pair"]
 )
 def test_the_other_verbs_point_to_place(verb):
     with pytest.raises(nc.InputError, match="this problem is for `place`"):

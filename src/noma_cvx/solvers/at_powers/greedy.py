@@ -18,7 +18,7 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.order import Chain
 from noma_cvx.system.orders.sets import line_ups
 from noma_cvx.system.rule.allocation import ALLOWANCE
-from noma_cvx.system.rule.law import RateLaw
+from noma_cvx.system.rule.law import Law
 
 
 def best_chains(
@@ -60,7 +60,7 @@ def best_chains(
     return [noma.own_chain(name, chain) for chain in chains] if noma else chains, index
 
 
-def _bearable(law: RateLaw, levels: Floats, loads: Floats) -> Floats:
+def _bearable(law: Law, levels: Floats, loads: Floats) -> Floats:
     """The most that a user may hear in all, and still decode these codewords in one step."""
     most: Floats = np.array(np.inf)
     for subset in itertools.islice(itertools.product((0, 1), repeat=loads.shape[1]), 1, None):

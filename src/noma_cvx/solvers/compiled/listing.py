@@ -23,7 +23,7 @@ from noma_cvx.solvers.compiled.one_order import (
 )
 from noma_cvx.solvers.compiled.packing import Packed
 from noma_cvx.solvers.compiled.receivers import Receivers, unknown_gain
-from noma_cvx.solvers.compiled.rule import SAFE, capacity, carried, is_shannon, linear_capacity
+from noma_cvx.solvers.compiled.rule import capacity, capacity_under, is_shannon, linear_capacity
 from noma_cvx.solvers.compiled.simplex import (
     CUTOFF,
     SOLVED,
@@ -36,7 +36,6 @@ from noma_cvx.solvers.compiled.simplex import (
 )
 from noma_cvx.solvers.task import FAILED, FEASIBLE, INFEASIBLE, NO_SCALE, OPTIMAL
 from noma_cvx.support.frozen import Floats, Ints
-from noma_cvx.system.rule.law import LN2
 from noma_cvx.system.rule.rate_program import Goal
 
 _SCALE, _ANY = int(Goal.SCALE), int(Goal.ANY)
@@ -115,7 +114,7 @@ def load_problem(
         if demand > 0:
             alone, extra = demand / capacity(snr), demand / linear_capacity(snr)
             if not is_shannon(w.law):
-                alone, extra = demand * LN2 / carried(w.law, snr * (1 + SAFE)), extra * w.law[0, 0]
+                alone, extra = demand / capacity_under(w.law, snr), extra * w.law[0, 0]
             extras += extra
             if alone > longest:
                 longest, own_extra = alone, extra

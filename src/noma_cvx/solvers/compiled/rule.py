@@ -1,4 +1,4 @@
-"""The kernels' copy of the rate laws. A `law` is `RateLaw.packed`, with its rates in nats."""
+"""The kernels' copy of the rate laws. A `law` is `Law.packed`, with its rates in nats."""
 
 import math
 
@@ -23,6 +23,12 @@ def nats_per_bit(parts: int) -> float:
 def capacity(sinr: float) -> float:
     """The rate in bit/s/Hz."""
     return carried_nats(sinr) / LN2
+
+
+@inner
+def capacity_under(law: Floats, sinr: float) -> float:
+    """The same under any law, and never too low."""
+    return carried(law, sinr * (1 + SAFE)) / LN2
 
 
 @inner

@@ -32,7 +32,7 @@ from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.sets import Orders, as_declared
 from noma_cvx.system.rule.allocation import Powers, one_allocation
 from noma_cvx.system.rule.demands import Demand, FreeRates
-from noma_cvx.system.rule.law import RateLaw
+from noma_cvx.system.rule.law import Law
 from noma_cvx.system.rule.rows import RowTable, tabulate_one
 
 Heard = tuple[int, float, float]  # a user, and the signal and interference that are sent
@@ -222,7 +222,7 @@ def _by_quadrature(
     return np.array([parts + own], float), np.array([speeds], float)
 
 
-def _mean_rate(law: JointLaw, code: RateLaw, links: Iterable[Heard]) -> float:
+def _mean_rate(law: JointLaw, code: Law, links: Iterable[Heard]) -> float:
     """The mean of the least rate: the integral, over rates, of the chance that all carry it."""
     users, signal, interference = map(np.array, zip(*links, strict=True))
     if not signal.all():

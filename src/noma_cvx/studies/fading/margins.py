@@ -90,7 +90,8 @@ class Margins:
         self, user: int, chains: tuple[Chain, ...], files: Sequence[str | None], gains: Floats
     ) -> Floats:
         table = _table(self._layout, user, chains)
-        needed = table.law.threshold(table.load @ self._rates)[:, None] * (1 - NEAR_THE_STEP)
+        needed = table.law.threshold(table.load @ self._rates)[:, None]
+        needed *= 1 if table.law.is_concave else 1 - NEAR_THE_STEP
         step = _NUMBERS // len(chains) + 1
         margins = np.empty((len(files), len(gains)))
         for some in (slice(start, start + step) for start in range(0, len(gains), step)):

@@ -9,8 +9,8 @@ import numpy as np
 from noma_cvx.errors import InputError, at_key, quoted
 from noma_cvx.support import limits
 from noma_cvx.system.declaration import units
-from noma_cvx.system.rule.codes import BUILT_IN, Gap, Own, ShortPackets, Table
-from noma_cvx.system.rule.law import SHANNON, RateLaw
+from noma_cvx.system.rule.codes import Gap, Own, ShortPackets, Table
+from noma_cvx.system.rule.law import SHANNON, Law, RateLaw
 
 if TYPE_CHECKING:
     from noma_cvx.system.declaration.schema import Coding
@@ -78,12 +78,12 @@ def check_coding(coding: "Coding") -> "Coding":
     return coding
 
 
-def law_for(coding: "Coding | RateLaw | None") -> RateLaw:
+def law_for(coding: "Coding | RateLaw | None") -> Law:
     """Shannon's, unless another is given."""
     if coding is None:
         return SHANNON
     if isinstance(coding, RateLaw):
-        return coding if type(coding) in BUILT_IN else Own(coding)
+        return coding if isinstance(coding, Law) else Own(coding)
     if coding.table:
         sinrs, rates = zip(*coding.table, strict=True)
         return Table(tuple(map(units.RATIO.read, sinrs)), rates)

@@ -20,7 +20,7 @@ from noma_cvx.system.declaration.consistency import antennas_of, declared_link, 
 from noma_cvx.system.declaration.names import find, resolve
 from noma_cvx.system.declaration.schema import Declaration, User, senders_by_file
 from noma_cvx.system.orders.caches import shares_by_holders
-from noma_cvx.system.rule.law import RateLaw
+from noma_cvx.system.rule.law import Law
 
 T = TypeVar("T")
 Shares = tuple[str, ...] | Mapping[str, float]
@@ -100,7 +100,7 @@ class Layout:
     cic_residual: float
     antennas: tuple[int, ...]  # of each transmitter
     link: Link
-    law: RateLaw
+    law: Law
     distortion: float
     is_estimated: bool
 

@@ -11,8 +11,8 @@ from noma_cvx.support.frozen import Floats
 from noma_cvx.system.rule.law import (
     LN2,
     UNREACHED,
+    Law,
     RateLaw,
-    Shannon,
     capacity,
     carried_nats,
     nats,
@@ -24,7 +24,7 @@ AT_THE_STEP, NEAR_THE_STEP = 1e-13, 5e-13
 
 
 @dataclass(frozen=True)
-class Gap(RateLaw):
+class Gap(Law):
     """A code that needs `gap` times the SINR of an ideal one."""
 
     gap: float
@@ -45,7 +45,7 @@ class Gap(RateLaw):
 
 
 @dataclass(frozen=True)
-class ShortPackets(RateLaw):
+class ShortPackets(Law):
     """The normal approximation for so many channel `uses`, with this `error` in each step."""
 
     uses: float
@@ -99,7 +99,7 @@ class ShortPackets(RateLaw):
 
 
 @dataclass(frozen=True)
-class Table(RateLaw):
+class Table(Law):
     """A modem's modulation and coding schemes. Both columns rise."""
 
     sinrs: tuple[float, ...]
@@ -124,11 +124,8 @@ class Table(RateLaw):
         return rf"\text{{{words}}}" if latex else words
 
 
-BUILT_IN = (Shannon, Gap, ShortPackets, Table)
-
-
 @dataclass(frozen=True, eq=False)
-class Own(RateLaw):
+class Own(Law):
     """A user's law. It may have steps, and rates that no SINR carries."""
 
     law: RateLaw
@@ -149,7 +146,7 @@ def read_law(law: object) -> RateLaw:
             f'{quoted(law)} is no rate law. Give a table such as {{ gap = "3 dB" }}, or in Python '
             "an instance of nc.RateLaw."
         )
-    if type(law) in BUILT_IN:
+    if isinstance(law, Law):
         return law
     if (type(law).rate, type(law).threshold) == (RateLaw.rate, RateLaw.threshold):
         raise InputError("it has neither a threshold nor a rate. Give it one of those methods.")

@@ -34,23 +34,69 @@ class RateLaw:
     3.0
     """
 
-    is_concave = False  # whether C(threshold) is, in the rate. If not, it may have steps
-    has_length = False  # whether it depends on the number of channel uses
-
     def threshold(self, rate: Floats) -> Floats:
-        """The least SINR that carries each rate. Only a rate of 0 needs none."""
+        """Find the least SINR that carries each rate. Only a rate of 0 needs none.
+
+        Parameters
+        ----------
+        rate : ndarray
+            In bit/s/Hz.
+
+        Returns
+        -------
+        ndarray
+            The SINRs, as linear ratios.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import noma_cvx as nc
+        >>> class Root(nc.RateLaw):
+        ...     def rate(self, sinr):
+        ...         return np.sqrt(sinr)
+        >>> Root().threshold(np.array([2.0, 3.0])).round(9).tolist()
+        [4.0, 9.0]
+        """
         short = last_that_holds(lambda x: self.rate(x) < rate, np.shape(rate), UNREACHED)
         return np.where(rate > 0, np.nextafter(short, np.inf), 0.0)
 
     def rate(self, sinr: Floats) -> Floats:
-        """The largest rate that each SINR carries, in bit/s/Hz."""
+        """Find the largest rate that each SINR carries.
+
+        Parameters
+        ----------
+        sinr : ndarray
+            As linear ratios.
+
+        Returns
+        -------
+        ndarray
+            The rates, in bit/s/Hz.
+
+        Examples
+        --------
+        >>> import numpy as np
+        >>> import noma_cvx as nc
+        >>> class Square(nc.RateLaw):
+        ...     def threshold(self, rate):
+        ...         return rate**2
+        >>> Square().rate(np.array([4.0, 9.0])).round(9).tolist()
+        [2.0, 3.0]
+        """
         return last_that_holds(lambda r: self.threshold(r) <= sinr, np.shape(sinr), UNREACHED)
+
+
+class Law(RateLaw):
+    """What the methods ask of a law beside its two directions. A user's own is wrapped in one."""
+
+    is_concave = False  # whether C(threshold) is, in the rate. If not, it may have steps
+    has_length = False  # whether it depends on the number of channel uses
 
     def time(self, rate: Floats, sinr: Floats) -> Floats:
         """The share of the time in which this SINR carries a mean rate."""
         return rate / np.maximum(self.rate(sinr), 1e-150)
 
-    def over(self, share: float) -> "RateLaw":
+    def over(self, share: float) -> "Law":
         """For this share of the time and the band."""
         return self
 
@@ -91,7 +137,7 @@ class RateLaw:
         return type(self) is Shannon
 
 
-class Shannon(RateLaw):
+class Shannon(Law):
     """An ideal code. A method that holds for it alone uses the functions below."""
 
     is_concave = True

@@ -26,7 +26,7 @@ from noma_cvx.system.orders.catalogue import Candidate, admits
 from noma_cvx.system.orders.layout import Layout
 from noma_cvx.system.orders.linear import Linear
 from noma_cvx.system.orders.order import Chain, NoCache, Order, linear_of
-from noma_cvx.system.rule.law import RateLaw
+from noma_cvx.system.rule.law import Law
 
 
 @dataclass(frozen=True)
@@ -112,7 +112,7 @@ class RowTable:
     layout: Layout
 
     @property
-    def law(self) -> RateLaw:
+    def law(self) -> Law:
         """The layout's."""
         return self.layout.law
 
