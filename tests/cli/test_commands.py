@@ -107,11 +107,17 @@ def test_bad_files_exit_with_2(cli, tmp_path, old, new, words):
         (["simulate", DEFAULT, "--sweep", "power"], "--sweep"),
         (["simulate", DEFAULT, "-o", DEFAULT], "cannot write there"),
         (["new", DEFAULT], "already exists"),
+        (["new", DEFAULT.parent, "--examples"], "Name a new folder"),
     ],
 )
 def test_bad_requests_exit_with_2(cli, words, message):
     result = cli(*words)
     assert result.exit_code == 2 and message in result.stderr
+
+
+def test_the_examples_come_with_the_package(cli, tmp_path):
+    assert cli("new", tmp_path / "problems", "--examples").exit_code == 0
+    assert "78.5647" in cli("solve", tmp_path / "problems/cache_aided.toml").stdout
 
 
 def test_pareto_writes_a_table_and_a_picture(cli, tmp_path):

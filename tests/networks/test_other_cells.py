@@ -162,3 +162,8 @@ def test_a_problem_file_keeps_its_network(tmp_path):
 def test_bad_input_is_refused(make, cause):
     with pytest.raises(nc.InputError, match=cause):
         nc.draw_channels(make(), 1)
+
+
+def test_the_hardware_distorts_the_other_cells_too():
+    system = cell(NEAREST, distortion=0.3, powers={"i": 1}, min_rates={"i": 1})
+    assert_near(nc.outage(system).users["i"], 1 - typical(1.3 / 0.7), 100_000)

@@ -103,7 +103,8 @@ class Deployment:
                 fade = powers_at(channel, lambda _: next(fades)[near])  # noqa: B023
                 carrier[near] += np.exp(-_PER_DB * loss) * fade
         total += self._density * _beyond(channel, self.reach) if self._density else 0.0
-        return total * self._watts * 10 ** (channel.gain / 10) / noise_of(system, user)
+        watts = self._watts * (1 + system.distortion)  # the hardware distorts all that it receives
+        return total * watts * 10 ** (channel.gain / 10) / noise_of(system, user)
 
 
 def _spacing(uniform: Floats) -> Floats:

@@ -19,10 +19,14 @@ def new(
     file: Annotated[
         Path, Argument(help="The problem file to write.", metavar="FILE", show_default=False)
     ],
+    examples: Annotated[
+        bool, Option("--examples", help="Make FILE a folder with the manual's example problems.")
+    ] = False,
 ) -> None:
     """Write a commented problem file to start from."""
-    nc.new(file)
-    typer.echo(f"Wrote {file}. Next: noma-cvx solve {file}")
+    nc.new(file, examples=examples)
+    first = file / "cache_aided.toml" if examples else file
+    typer.echo(f"Wrote {file}. Next: noma-cvx solve {first}")
 
 
 def explain(

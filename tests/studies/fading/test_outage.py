@@ -37,6 +37,29 @@ def test_known_answers_by_both_routes(fading, expected):
     assert all(map(within, [found] * 3, ("users.near", "users.far", "system"), expected))
 
 
+def test_a_users_own_draws():
+    snrs = np.random.default_rng(3).uniform(0, 30, (2, 200_000))
+    own = {"near_snr": snrs[0], "far_snr": snrs[1]}
+    found, rates = nc.outage(PAIR, channels=own), nc.ergodic_rates(PAIR, channels=own)
+    assert dict(found.users) == {"near": np.mean(snrs[0] < 15), "far": np.mean(snrs[1] < 5 / 3)}
+    assert (found.draws, found.method) == (200_000, "simulated")
+    assert rates.own_link["near"] == close(np.log2(1 + 0.2 * snrs[0]).mean())
+
+
+@pytest.mark.parametrize(
+    ("columns", "options", "words"),
+    [
+        ({"far_snr": [1, np.nan]}, {}, "far_snr"),
+        ({"sic_residual": [0, 0.1]}, {}, "only a channel"),
+        ({"power_N": [0.1, 0.2]}, {}, "only a channel"),
+        ({}, {"draws": 5}, "replace the draws"),
+    ],
+)
+def test_own_draws_are_taken_whole_or_refused(columns, options, words):
+    with pytest.raises(nc.InputError, match=words):
+        nc.outage(PAIR, channels={"near_snr": [1, 2], "far_snr": [1, 2]} | columns, **options)
+
+
 def test_a_residual_and_fixed_slots():
     found = nc.outage(PAIR.replace(sic_residual=0.01))
     assert found.users["near"] == close(0.156718580)

@@ -2,6 +2,7 @@
 
 import json
 import re
+import shutil
 import tomllib
 from importlib import resources
 from pathlib import Path
@@ -194,13 +195,15 @@ def problem_text(system: System) -> str:
     return tomli_w.dumps(with_units(system))
 
 
-def new(path: PathLike) -> None:
+def new(path: PathLike, *, examples: bool = False) -> None:
     """Write a problem file for two users, with comments, as a start for your own.
 
     Parameters
     ----------
     path : str or path
         The TOML file to write. If it exists, it is left alone and `InputError` is raised.
+    examples : bool, default False
+        Whether to make `path` a folder with the manual's example problems instead.
 
     Examples
     --------
@@ -209,6 +212,13 @@ def new(path: PathLike) -> None:
     >>> list(nc.load("problem.toml").files)
     ['A', 'B']
     """
+    if examples:
+        folder = resources.files("noma_cvx_examples") / "problems"
+        try:
+            shutil.copytree(str(folder), path, copy_function=shutil.copyfile)
+        except OSError as error:
+            raise InputError(f"{path}: {error.strerror or error}. Name a new folder.") from None
+        return
     if ending_of(path) not in ("", "toml"):
         raise InputError(f"{path}: the new problem file is TOML. Give it the ending .toml.")
     if not create_text(

@@ -129,7 +129,8 @@ def check_range(
         slip = _SLIPS.get(column.kind) if column and snr > 1 else None
         why = (
             f"has an SNR of {10 * np.log10(snr):.0f} dB, outside {low:.0f} to {high:.0f} dB. "
-            f"{slip or 'It may be a placeholder'}. If not, widen --snr-range"
+            f"{slip or 'It may be a placeholder'}. If not, widen --snr-range, or in Python the "
+            "snr_range of an nc.ChannelTable"
         )
         why = why if snr > 0 else "is negative. Check its sign, and whether it is in dB"
         block.blame([row], f"{what} {why}")

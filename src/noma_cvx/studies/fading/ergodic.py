@@ -14,6 +14,7 @@ from noma_cvx.channels.joint_law import JointLaw, why_no_law
 from noma_cvx.channels.quadrature import integrate
 from noma_cvx.channels.steering import GivenBeams, GivenPhases, Steering
 from noma_cvx.errors import InputError
+from noma_cvx.io.tables.sources import Channels
 from noma_cvx.objectives.objective import Objective
 from noma_cvx.objectives.table import named
 from noma_cvx.solvers.at_powers.choice import Chooser, NoOrder
@@ -54,6 +55,7 @@ def ergodic_rates(
     beams: GivenBeams | None = None,
     phases: GivenPhases | None = None,
     split: str | None = None,
+    channels: Channels | None = None,
 ) -> Ergodic:
     """Find each user's mean rate under fading, at given powers.
 
@@ -71,6 +73,8 @@ def ergodic_rates(
     draws : int, optional
         The number of random channels, 100,000 by default where there is no exact answer. Beside an
         exact answer, they are simulated only if you give a number.
+    channels : optional
+        Your own random channels in place of the draws, in any form that `batch` takes.
 
     Returns
     -------
@@ -106,16 +110,16 @@ def ergodic_rates(
         obstacle = f"each draw takes the {what} that are best for the objective {chosen.name!r}"
     elif table and table.own_alphas.any():
         obstacle = "the order has a constraint on the alphas"
-    route = Route.choose(system, obstacle, method, draws, seed)
+    route = Route.choose(system, obstacle, method, draws, seed, channels)
     moments: dict[str, Moments] = defaultdict(Moments)
     slots, ties = (
         Slots(system, steering),
         choice and isinstance(demand, FreeRates) and demand.is_priced,
     )
     choosers = [Chooser(system, orders, d) for d in _in_turn(layout, demand)] if ties else [chooser]
-    for channels in route.channels(system, progress):
-        rates = _evenly(layout, choosers, steering.gains(channels), watts)
-        snrs = np.where(slots.audiences, slots.snrs(channels), np.inf).min(axis=1)
+    for drawn in route.channels(system, progress):
+        rates = _evenly(layout, choosers, steering.gains(drawn), watts)
+        snrs = np.where(slots.audiences, slots.snrs(drawn), np.inf).min(axis=1)
         sinrs = snrs / (1 + layout.distortion * snrs)
         speeds = np.array([law.rate(x) for law, x in zip(slots.laws, sinrs.T, strict=True)])
         for key, sample in _figures(layout, slots, rates, speeds.reshape(-1, len(sinrs)).T).items():

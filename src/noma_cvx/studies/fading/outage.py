@@ -8,6 +8,7 @@ import numpy as np
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.channels.joint_law import JointLaw, why_no_law
 from noma_cvx.channels.steering import GivenBeams, GivenPhases, Steering
+from noma_cvx.io.tables.sources import Channels
 from noma_cvx.solvers.settings import Progress
 from noma_cvx.studies.fading.margins import Margins, row_margins
 from noma_cvx.studies.fading.result import Outage, files_apart, scheme_of
@@ -30,6 +31,9 @@ from noma_cvx.system.orders.order import make_order
 from noma_cvx.system.orders.sets import Orders, as_declared
 from noma_cvx.system.rule.allocation import Powers, one_allocation
 
+_REMEDY = "Lower that rate, or give the step more power."
+_SHORT = "It is the chance that a step's error passes coding.error, not the mean block error rate."
+
 
 @verb
 def outage(
@@ -43,6 +47,7 @@ def outage(
     progress: Progress | None = None,
     beams: GivenBeams | None = None,
     phases: GivenPhases | None = None,
+    channels: Channels | None = None,
 ) -> Outage:
     """Find each user's probability of missing its `min_rates` under fading, at given powers.
 
@@ -56,6 +61,8 @@ def outage(
     draws : int, optional
         The number of random channels, 100,000 by default where there is no exact answer. Beside an
         exact answer, they are simulated only if you give a number.
+    channels : optional
+        Your own random channels in place of the draws, in any form that `batch` takes.
 
     Returns
     -------
@@ -79,7 +86,7 @@ def outage(
     system, orders = as_declared(system, orders)
     require_fixed_shares(system, "an outage needs a target rate for each piece")
     events = _Events(system, orders, Steering(system, powers, beams, phases=phases))
-    route = Route.choose(system, why_no_law(system), method, draws, seed)
+    route = Route.choose(system, why_no_law(system), method, draws, seed, channels)
     counts: Counter[str] = Counter()
     for gains in route.channels(system, progress):
         for key, margins in events.margins(gains).items():
@@ -109,7 +116,7 @@ def outage(
         route,
         simulated,
         {key: share_interval(count, route.draws) for key, count in counts.items()},
-        notes=[*hopeless, "Lower that rate, or give the step more power." * bool(hopeless)],
+        notes=[*hopeless, _REMEDY * bool(hopeless), _SHORT * layout.law.has_length],
         order=order,
         scheme=scheme_of(orders),
         thresholds=FrozenMap(thresholds),

@@ -9,6 +9,8 @@ from noma_cvx.channels.draws import check_draws, draw_gains, require_fading
 from noma_cvx.channels.estimates import estimated
 from noma_cvx.channels.gains import edge_gains
 from noma_cvx.errors import InputError, choose, whole_number
+from noma_cvx.io.tables.dataset import Dataset
+from noma_cvx.io.tables.sources import Channels
 from noma_cvx.solvers.settings import Progress
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats, Gains
@@ -26,14 +28,26 @@ class Route:
     draws: int
     seed: int
     message: str
+    given: Gains | None = None  # a user's own channels, in place of the draws
 
     @classmethod
     def choose(
-        cls, system: System, obstacle: str | None, method: str, draws: int | None, seed: int
+        cls,
+        system: System,
+        obstacle: str | None,
+        method: str,
+        draws: int | None,
+        seed: int,
+        channels: Channels | None,
     ) -> "Route":
         """The exact route, unless there is an `obstacle` to it or the user asks for the other."""
         method = choose("method", method, _METHODS)
         seed = whole_number("seed", seed, 0, limits.SEED)
+        if channels is not None:
+            if draws is not None or method == "exact":
+                raise InputError("channels: they replace the draws. Leave out draws and method.")
+            gains = _read(system, channels)
+            return cls("simulated", len(gains), seed, "The draws are the given channels.", gains)
         if obstacle and method == "exact":
             raise InputError(f"method: there is no exact figure, as {obstacle}. Use 'simulated'.")
         exact = not obstacle and method != "simulated"
@@ -53,9 +67,28 @@ class Route:
         size = link_of(system).draws_per_stream
         for start in range(0, self.draws, size):
             count = min(size, self.draws - start)
-            yield draw_gains(system, self.seed, start, count)
+            if self.given is None:
+                yield draw_gains(system, self.seed, start, count)
+            else:
+                yield self.given[start : start + count]
             if progress:
                 progress(start + count, self.draws)
+
+
+def _read(system: System, channels: Channels) -> Gains:
+    """Every row must count, as leaving some out would bias a mean."""
+    with Dataset(system, channels, solved=False) as dataset:
+        problems = dataset.whole()
+        for key in "beams", "phases":
+            dataset.refuse_unread(key)
+        if problems.faults:
+            raise InputError(f"{dataset.label}: {problems.faults[0]}")
+        if dataset.given_powers(problems)[1] or list(problems.systems) != [system]:
+            raise InputError(
+                f"{dataset.label}: here a column can set only a channel, or the error of a user "
+                "with a csi_error. Leave out the others, or use `evaluate`."
+            )
+    return problems.gains
 
 
 def unit_gains(system: System) -> Floats:

@@ -67,7 +67,7 @@ def reconcile(problem: Declaration) -> Declaration:
     if (problem.power is None) == (not problem.transmitters):
         raise InputError(
             'power: give either power = "36 dBm" at the top, for one transmitter, '
-            "or [transmitters.NAME] tables, but not both."
+            f"or [transmitters.NAME] tables{', but not both' * bool(problem.transmitters)}."
         )
     problem = problem.model_copy(update={"transmitters": _transmitters(problem)})
     problem = settled_surface(problem, antennas_of(problem))
@@ -334,8 +334,8 @@ def _link(key: str, user: User, problem: Declaration) -> dict[str, Any]:
         raise InputError(f'{key}.path_loss: a loss is positive. Write "{-least:g} dB".')
     if user.disc is not None and user.disc <= problem.channel.min_distance:
         raise InputError(
-            f"{key}.disc: {user.disc:g} m is within channel.min_distance. "
-            f'A bare number is in metres: for kilometres, write "{user.disc:g} km".'
+            f"{key}.disc: {user.disc:g} m is within channel.min_distance. Lower that, "
+            f'or for kilometres write "{user.disc:g} km".'
         )
     if isinstance(link, Mapping):
         if not problem.transmitters:
