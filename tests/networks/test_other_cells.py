@@ -167,3 +167,8 @@ def test_bad_input_is_refused(make, cause):
 def test_the_hardware_distorts_the_other_cells_too():
     system = cell(NEAREST, distortion=0.3, powers={"i": 1}, min_rates={"i": 1})
     assert_near(nc.outage(system).users["i"], 1 - typical(1.3 / 0.7), 100_000)
+
+
+def test_a_column_cannot_leave_the_other_cells_out():
+    with pytest.raises(nc.InputError, match=r"i_gain would leave out .*network"):
+        nc.max_min_rate(cell(PLACED), channels={"i_gain": [1e-12]})

@@ -36,6 +36,7 @@ USERS = {
     "i": {"alpha": 1, "cache": {"X": 1, "Y": 0.3, "Z": 0.5}},
     "j": {"alpha": 10, "cache": {"X": 0.2, "Y": [0.5, 1], "Z": 0.1}},
 }
+VECTORS = {"h": [1, 0.5], "noise": 0.1}, {"h": [0.2, 1j], "noise": 0.1}
 CHANCES = {"i": {"X": 0.5, "Y": 0.3, "Z": 0.2}, "j": {"X": 0.2, "Y": 0.2, "Z": 0.6}}
 
 
@@ -73,6 +74,37 @@ def test_a_user_who_wants_a_file_may_be_idle():
     users = {"i": {"wants": "A", "alpha": 1, "activity": "25%"}}
     system = nc.System(power=15, files={"A": 8}, users=users, channel={"fading": "none"})
     assert_near(nc.simulate(system, draws=20_000).schemes["best"], 0.25 * 8 / capacity(15))
+
+
+def test_an_idle_draw_has_a_sum_rate_but_no_least_rate():
+    users = {"i": {"alpha": 1, "activity": "25%"}}
+    system = nc.System(power=15, users=users, channel={"fading": "none"})
+    total, least = (nc.simulate(system, objective=x, draws=4000) for x in ("sum-rate", "max-min"))
+    assert_near(total.schemes["best"], 0.25 * capacity(15))
+    assert least.schemes["best"].mean == close(capacity(15))
+    assert least.sweep[0].solved_draws / 4000 == close(1 - total.wins["Nothing to send"].share)
+    never = nc.simulate(system.replace({"users.i.activity": 0}), objective="max-min", draws=5)
+    assert np.isnan(never.schemes["best"].median) and "0 of 5" in str(never)
+
+
+@pytest.mark.parametrize("orders", ["rsma", "sdma"])
+@pytest.mark.parametrize("channels", [({"alpha": 0.01}, {"alpha": 0.1}), VECTORS])
+def test_each_draw_has_the_time_of_its_own_sizes(orders, channels):
+    """A split shares out a part's bits, and a draw with beams has a call of its own."""
+    keys = {"power": 1, "files": FILES, "channel": {"fading": "none"}}
+    keys["antennas"] = len(channels[0].get("h", [1]))
+    i, j = channels[0] | {"wants": "X"}, channels[1]
+    system = nc.System(users={"i": i, "j": j | {"popularity": {"Y": 1, "Z": 1}}}, **keys)
+    run = nc.simulate(system, orders, draws=40, jobs=1)
+    for file, end in ("Y", 0), ("Z", -1):
+        known = nc.System(users={"i": i, "j": j | {"wants": file}}, **keys)
+        for scheme, value in nc.compare(known, orders, schemes=[*run.schemes]).schemes.items():
+            assert run.schemes[scheme].cdf[end] == close(value, 1e-5)
+
+
+def test_every_file_needs_a_weight_if_any_has_one():
+    with pytest.raises(nc.InputError, match=r"weights: .* each a weight"):
+        STILL.replace(weights={"F1": 1})
 
 
 def test_three_users_ask_from_a_library():
@@ -115,6 +147,8 @@ def test_the_requests_do_not_depend_on_the_chunks():
         (STILL, {"placement": "random"}, "placement: .*most_popular"),
         (example("cache_aided"), {"placement": "best"}, "placement: the requests are known"),
         (STILL.replace({"users.*.cache_size": None}), {"placement": "none"}, "no user has"),
+        (STILL, {"placement": False}, "placement: .*most_popular"),
+        (STILL, {"orders": nc.Order(i="A", j="A -> B")}, "orders: .* known requests"),
         (STILL, {"schemes": "multiplexed"}, "'multiplexed' is for two known requests"),
     ],
 )

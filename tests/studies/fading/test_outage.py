@@ -39,7 +39,7 @@ def test_known_answers_by_both_routes(fading, expected):
 
 def test_a_users_own_draws():
     snrs = np.random.default_rng(3).uniform(0, 30, (2, 200_000))
-    own = {"near_snr": snrs[0], "far_snr": snrs[1]}
+    own = {"near_snr_linear": snrs[0], "far_snr_linear": snrs[1]}
     found, rates = nc.outage(PAIR, channels=own), nc.ergodic_rates(PAIR, channels=own)
     assert dict(found.users) == {"near": np.mean(snrs[0] < 15), "far": np.mean(snrs[1] < 5 / 3)}
     assert (found.draws, found.method) == (200_000, "simulated")
@@ -49,7 +49,7 @@ def test_a_users_own_draws():
 @pytest.mark.parametrize(
     ("columns", "options", "words"),
     [
-        ({"far_snr": [1, np.nan]}, {}, "far_snr"),
+        ({"far_snr_linear": [1, np.nan]}, {}, "far_snr_linear"),
         ({"sic_residual": [0, 0.1]}, {}, "only a channel"),
         ({"power_N": [0.1, 0.2]}, {}, "only a channel"),
         ({}, {"draws": 5}, "replace the draws"),
@@ -57,7 +57,11 @@ def test_a_users_own_draws():
 )
 def test_own_draws_are_taken_whole_or_refused(columns, options, words):
     with pytest.raises(nc.InputError, match=words):
-        nc.outage(PAIR, channels={"near_snr": [1, 2], "far_snr": [1, 2]} | columns, **options)
+        nc.outage(
+            PAIR,
+            channels={"near_snr_linear": [1, 2], "far_snr_linear": [1, 2]} | columns,
+            **options,
+        )
 
 
 def test_a_residual_and_fixed_slots():

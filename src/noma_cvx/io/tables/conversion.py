@@ -42,6 +42,11 @@ def gains_of(system: System, own: Gains, values: Mapping[Column, Cells], count: 
     entries = gains.reshape(*gains.shape[:3], system.carriers, own[0, 0].size // system.carriers)
     for column, numbers in values.items():
         (u, t), user = column.link, users[column.link[0]][1]
+        if system.network and column.kind in _SLIPS.keys() - {"h"}:
+            raise InputError(
+                f"{column.name} would leave out the interference of the [network]. Give each "
+                "draw's alpha or SNR with that in its noise, or remove the network."
+            )
         width, noise = widths[u, t] if column.antenna is None else 1, noise_of(system, user)
         numbers = numbers.reshape(count, math.prod(numbers.shape[1:]) // width, width)
         if column.kind == "h":

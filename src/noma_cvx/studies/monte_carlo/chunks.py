@@ -17,6 +17,7 @@ from noma_cvx.objectives.table import OBJECTIVES
 from noma_cvx.solvers.settings import Settings
 from noma_cvx.studies.baselines.schemes import Outcomes, Schemes
 from noma_cvx.studies.monte_carlo.requests import Requests
+from noma_cvx.system.declaration.system import layout_of
 from noma_cvx.system.orders.order import label
 
 Arrays = dict[str, NDArray[Any]]
@@ -47,7 +48,10 @@ def run_chunk(chunk: Chunk) -> Arrays:
     """Each scheme's values and energies, and how often each order won."""
     objective, wins = chunk.study.objective, Counter[str]()
     arrays: Arrays = {"versions": np.array(json.dumps(versions()))}
-    for scheme, run in _outcomes(chunk, wins).items():
+    counted = np.ones(chunk.count, bool)
+    if chunk.requests:
+        arrays["counted"] = counted
+    for scheme, run in _outcomes(chunk, wins, counted).items():
         if (
             objective.name not in OBJECTIVES
             and (run.value[np.isfinite(run.value)] < objective.least).any()
@@ -66,13 +70,17 @@ def run_chunk(chunk: Chunk) -> Arrays:
     return arrays | {"orders": np.array(list(wins), str), "wins": np.array(list(wins.values()))}
 
 
-def _outcomes(chunk: Chunk, wins: Counter[str]) -> dict[str, Outcomes]:
-    """On all its draws. It also counts the `wins`."""
+def _outcomes(chunk: Chunk, wins: Counter[str], counted: NDArray[np.bool_]) -> dict[str, Outcomes]:
+    """On all its draws. It also counts the `wins`, and clears those that are not `counted`."""
     drawn = chunk.seed, chunk.start, chunk.count
     gains = draw_gains(chunk.study.system, *drawn)
     cases = chunk.requests.cases(*drawn) if chunk.requests else [(slice(None), chunk.study)]
     figures = np.full((len(chunk.schemes), 3, chunk.count), np.nan)
     for rows, study in cases:
+        is_idle = not layout_of(study.system).parts
+        if is_idle and chunk.requests and chunk.requests.skips_idle:
+            counted[rows] = False
+            continue
         runs = study.run_all(chunk.schemes, gains[rows], chunk.settings)
         for own, run in zip(figures, runs.values(), strict=True):
             for line, values in zip(own, (run.value, run.energy, run.unproven), strict=True):
@@ -80,7 +88,7 @@ def _outcomes(chunk: Chunk, wins: Counter[str]) -> dict[str, Outcomes]:
         best = runs["best"].results
         assert best is not None
         for order, count in best.wins():
-            wins[label(order)] += count
+            wins["Nothing to send" if is_idle else label(order)] += count
     return {
         scheme: Outcomes(value, energy if chunk.study.objective.is_delivery else None, None, bound)
         for scheme, (value, energy, bound) in zip(chunk.schemes, figures, strict=True)

@@ -21,10 +21,8 @@ _OWN_MEAN = (
     "If your objective grows like one over a rate or a gain, as a delay does, then its true mean "
     "is infinite under Rayleigh fading. Quote the median in that case."
 )
-_REQUESTS = (
-    "Each draw has its own requests, whose files the orders call A, B and so on. A draw with "
-    "nothing to send has the value zero."
-)
+_REQUESTS = "Each draw has its own requests, whose files the orders call A, B and so on."
+_STEADY = "It is best on one steady channel, and under fading 'most_popular' can do better."
 _OWN_POWERS = (
     "The powers are optimised for each draw, so [powers] is not used. To keep those powers fixed "
     "over the fading, use `outage` or `ergodic`."
@@ -51,7 +49,10 @@ def message_for(points: Sequence[SweepPoint], run: Run) -> str:
     notes = [objective.demand(study.system).message, _OWN_POWERS * bool(study.system.powers)]
     for requests in run.requests[:1]:
         placement = requests.filled.placement
-        notes += [_REQUESTS, f"The caches have the placement {placement!r}." * bool(placement)]
+        idle = "is left out" if requests.skips_idle else "has the value zero"
+        notes += [_REQUESTS, f"A draw with nothing to send {idle}."]
+        notes += [f"The caches have the placement {placement!r}." * bool(placement)]
+        notes += [_STEADY * (placement == "best" and study.system.channel.fading != "none")]
     if objective.is_delivery and not all(s.mean_exists for s in every):
         notes.append(_NO_MEAN)
     if objective.name == "problem" and objective.sense == "min":

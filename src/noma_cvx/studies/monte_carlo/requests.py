@@ -17,7 +17,7 @@ from noma_cvx.studies.placement.filling import Filled, chances_of
 from noma_cvx.support.frozen import Floats, Ints
 from noma_cvx.system.declaration.consistency import has_sizes
 from noma_cvx.system.declaration.names import find
-from noma_cvx.system.declaration.system import System, derived, layout_of
+from noma_cvx.system.declaration.system import System, derived, layout_of, link_of
 from noma_cvx.system.orders.caches import Holding, shares_by_holders
 from noma_cvx.system.orders.catalogue import has_two_user_form
 from noma_cvx.system.orders.layout import marked
@@ -56,10 +56,12 @@ class _Deliveries(DeliveryTime):
 
     def demand(self, system: System) -> AlongRay:
         is_cached = any(user.cache for user in system.users.values())
-        keys = [(p.file, p.known_by) if is_cached else p.file for p in layout_of(system).parts]
+        layout = layout_of(system)
+        keys = [(p.file, p.known_by) if is_cached else p.file for p in layout.parts]
         if not keys:
             return super().demand(system)
-        sizes = np.column_stack([self._bits[key] for key in keys])
+        shares = layout.sizes / [layout.sizes[[x == key for x in keys]].sum() for key in keys]
+        sizes = np.column_stack([self._bits[key] for key in keys]) * shares  # a split has pieces
         return delivery(sizes, np.zeros(len(keys)), system.bandwidth)
 
 
@@ -72,6 +74,19 @@ class Requests:
     objective: Objective
     filled: Filled
     _parts: dict[tuple[str, int], tuple[Hashable, list[float]]] = field(default_factory=dict)
+
+    def __post_init__(self) -> None:
+        named = self.orders if isinstance(self.orders, list) else [self.orders or ""]
+        if not all(isinstance(each, str) for each in named):
+            raise InputError(
+                "orders: an order of your own is for known requests, and these are random. Name a "
+                "set of orders, such as 'all'."
+            )
+
+    @property
+    def skips_idle(self) -> bool:
+        """Whether a draw with nothing to send has no value: no rates have no least or mean."""
+        return self.objective.name in ("max-min", "profile", "proportional-fair")
 
     @cached_property
     def _chances(self) -> Floats:
@@ -95,8 +110,9 @@ class Requests:
         """The draws that share a system, and the study of that."""
         distinct, index = np.unique(self.drawn(seed, start, count), axis=0, return_inverse=True)
         asked = list(map(self._asked, distinct.tolist()))
-        # Only a delivery without minimum rates takes other sizes on each draw.
+        # Only a delivery on plain gains and without minimum rates takes other sizes on each draw.
         is_batched = type(self.objective) is DeliveryTime and not self.system.min_rates
+        is_batched &= link_of(self.system).is_scalar and self.system.carriers == 1
         alike: dict[Hashable, list[int]] = defaultdict(list)
         sizes = []
         for k, each in enumerate(asked):
@@ -197,6 +213,7 @@ class Requests:
         for key in ("min_rates", "weights"):
             data[key] = {names[f]: self._figure(key, f) for f in names if getattr(system, key)}
         files = {names[f]: system.files[f] for f in names} if has_sizes(system.files) else None
+        files = files or (None if asked else {"A": 1})  # there must be one
         return derived(data | {"library": None, "files": files})
 
 

@@ -47,7 +47,11 @@ class _Draws:
 
     def __init__(self, store: Store, chunks: Sequence[Chunk]) -> None:
         self.store, self.chunks, self.objective = store, chunks, chunks[0].study.objective
-        count = sum(chunk.count for chunk in chunks)
+        self._drawn = sum(chunk.count for chunk in chunks)
+        self._counted: NDArray[np.bool_] | slice = slice(None)
+        if chunks[0].requests:
+            self._counted = np.concatenate([*store.read(chunks, "counted")])
+        count = len(self.stored("best"))
         self.solved, self.all_feasible = np.ones((2, count), bool)
         self.any_feasible = np.zeros(count, bool)
         self.failed, self.stopped = dict[str, int](), dict[str, int]()
@@ -61,11 +65,11 @@ class _Draws:
         self.unsolved = count - int(np.count_nonzero(self.solved))
 
     def column(self, name: str) -> Floats:
-        """One array over all the draws."""
-        values = np.empty(len(self.solved))
+        """One array over all the draws that count."""
+        values = np.empty(self._drawn)
         for chunk, piece in zip(self.chunks, self.store.read(self.chunks, name), strict=True):
             values[chunk.start : chunk.start + chunk.count] = piece
-        return values
+        return values[self._counted]
 
     def stored(self, scheme: str) -> Floats:
         """Infinite where a draw is infeasible, and NaN where it failed."""
@@ -77,12 +81,14 @@ class _Draws:
         np.maximum(value, least, out=value)
         if not self.stopped[scheme]:
             return st.Bracketed(value, value, value)
-        bound, unknown = value.copy(), math.inf if self.objective.sense == "max" else least
+        bound, unknown = np.zeros(self._drawn), math.inf if self.objective.sense == "max" else least
+        bound[self._counted] = value
         counts = self.store.read(self.chunks, f"stopped_{scheme}")
         for chunk in compress(self.chunks, counts):
             kept = self.store.find(chunk, f"bound_{scheme}")  # earlier releases kept none
             piece = unknown if kept is None else np.where(np.isnan(kept), unknown, kept.clip(least))
             bound[chunk.start : chunk.start + chunk.count] = piece
+        bound = bound[self._counted]
         return st.Bracketed(value, np.minimum(value, bound), np.maximum(value, bound))
 
     def ranked(

@@ -40,7 +40,9 @@ def fill(system: System, placement: str | None) -> Filled:
         if placement is not None:
             raise InputError("placement: no user has a cache_size to fill. Leave it out.")
         return Filled(None, {name: user.cache for name, user in users.items()})
-    placement = choose("placement", (placement or "best").replace("-", "_"), PLACEMENTS)
+    placement = choose(
+        "placement", "best" if placement is None else str(placement).replace("-", "_"), PLACEMENTS
+    )
     room = np.array([cache_bits(user.cache_size or 0.0, sizes) for user in users.values()])
     setting = Setting(system, (*users,), (*system.files,), 0 * room, room, chances_of(system))
     if placement == "best":

@@ -266,6 +266,8 @@ def _random_requests(problem: Declaration) -> None:
         )
     for key in ("min_rates", "weights"):
         _rekey(key, "file", getattr(problem, key), problem.files)
+    if problem.weights and sum(map(bool, problem.weights.values())) < len(problem.files):
+        raise InputError("weights: a draw may ask for any one file. Give each a weight above zero.")
 
 
 def _undecided_user(name: str, problem: Declaration) -> User:

@@ -94,7 +94,8 @@ def _residual(value: object) -> float:
 
 def _density(value: object) -> float:
     if not (density := units.STATIONS.written(value)).unit:
-        raise InputError(f'{density.number:g} needs a unit. Write "{density.number:g} /km2".')
+        number = f"{density.number:g}"
+        raise InputError(f'{number} needs a unit. Write "{number} /km2" or "{number} /m2".')
     return density
 
 
