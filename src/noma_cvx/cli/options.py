@@ -116,7 +116,9 @@ Seed = Annotated[
     int, Option(help="The seed of the random draws. The same seed gives the same numbers.")
 ]
 Json = Annotated[bool, Option("--json", help="Print one JSON object instead of tables.")]
-Plot = Annotated[Path | None, Option(help="Draw the result to this .png, .pdf or .svg file.")]
+Plot = Annotated[
+    Path | None, Option(help="Draw the result to a .png, .pdf, .svg, .eps or .jpg file.")
+]
 Columns = Annotated[
     int | None, Option(help="Size the plot to 1 or 2 columns of a journal, legend included.")
 ]
