@@ -35,13 +35,18 @@ def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
     computes them, and a sweep over any key keeps the underlying draws.
     """
     require_fading(system)
-    carriers = carriers_of(system)
-    end, size = start + count, (carriers.each if carriers else link_of(system)).draws_per_stream
+    end, size = start + count, block_size(system)
     gains = [
         _block(system, seed, k, range(max(start - k * size, 0), min(end - k * size, size)))
         for k in range(start // size, (end - 1) // size + 1)
     ]
     return np.concatenate(gains)
+
+
+def block_size(system: System) -> int:
+    """The draws that share their streams."""
+    carriers = carriers_of(system)
+    return (carriers.each if carriers else link_of(system)).draws_per_stream
 
 
 def check_draws(system: System) -> None:
@@ -66,9 +71,7 @@ def _block(system: System, seed: int, block: int, draws: range) -> Gains:
     hop = partial(_faded_hop, system, seed, block, draws)
     lit = to_the_surface(system, partial(hop, 0, _TO_SURFACE)) if surface else np.zeros(0, complex)
     widest = antennas.max() * max(user.antennas for user in system.users.values())
-    stream = Stream(
-        seed, block, draws, (carriers.each if carriers else link_of(system)).draws_per_stream
-    )
+    stream = Stream(seed, block, draws, block_size(system))
     network, means = Deployment(system, stream) if system.network else None, []
     for name, user in system.users.items():
         shadowing, fading = (

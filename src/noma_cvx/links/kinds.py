@@ -32,9 +32,8 @@ _TOGETHER = {
 }
 # The links on which these terms have no one meaning.
 _APART = [("csi_error", key) for key in ("link", "users.*.antennas", "surface", "coherent")]
-_APART += [(key, "users.*.antennas") for key in ("distortion", "network")] + [
-    ("network", "surface")
-]
+_APART += [(key, "users.*.antennas") for key in ("distortion", "network")]
+_APART += [("network", "surface")]
 
 
 def link_for(problem: Declaration, antennas: Sequence[int], budgets: Sequence[float]) -> Link:

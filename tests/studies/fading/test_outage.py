@@ -52,6 +52,7 @@ def test_a_users_own_draws():
         ({"far_snr_linear": [1, np.nan]}, {}, "far_snr_linear"),
         ({"sic_residual": [0, 0.1]}, {}, "only a channel"),
         ({"power_N": [0.1, 0.2]}, {}, "only a channel"),
+        ({"near_snr_linear": [], "far_snr_linear": []}, {}, "no rows"),
         ({}, {"draws": 5}, "replace the draws"),
     ],
 )

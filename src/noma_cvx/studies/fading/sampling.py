@@ -81,8 +81,8 @@ def _read(system: System, channels: Channels) -> Gains:
         problems = dataset.whole()
         for key in "beams", "phases":
             dataset.refuse_unread(key)
-        if problems.faults:
-            raise InputError(f"{dataset.label}: {problems.faults[0]}")
+        for fault in problems.faults or ["it has no rows. Add some."] * (not len(problems)):
+            raise InputError(f"{dataset.label}: {fault}")
         if dataset.given_powers(problems)[1] or list(problems.systems) != [system]:
             raise InputError(
                 f"{dataset.label}: here a column can set only a channel, or the error of a user "

@@ -4,12 +4,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from noma_cvx.channels.draws import distances
+from noma_cvx.channels.draws import block_size, distances
 from noma_cvx.channels.network import Deployment, Stream
 from noma_cvx.errors import InputError, whole_number
 from noma_cvx.support import limits
 from noma_cvx.support.keywords import verb
-from noma_cvx.system.declaration.system import System, carriers_of, link_of, require_system
+from noma_cvx.system.declaration.system import System, require_system
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -43,8 +43,7 @@ def plot_network(system: System, ax: "Axes | None" = None, *, seed: int = 0) -> 
     require_system(system)
     if not system.network:
         raise InputError('network: there is none to draw. Add [network], with density = "5 /km2".')
-    link = ((carriers := carriers_of(system)) and carriers.each) or link_of(system)
-    stream = Stream(whole_number("seed", seed, 0, limits.SEED), 0, range(1), link.draws_per_stream)
+    stream = Stream(whole_number("seed", seed, 0, limits.SEED), 0, range(1), block_size(system))
     drawn, links = Deployment(system, stream), {}
     farthest = max(user.disc or user.distance or 0.0 for user in system.users.values())
     radius = 1.2 * farthest + 2 / np.sqrt(system.network.density)
