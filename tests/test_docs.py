@@ -63,7 +63,11 @@ def test_problem_files(page, tmp_path):
         (tmp_path / "example.toml").write_text(text, "utf-8")
         verb = nc.min_delivery_time if "wants" in text else nc.max_min_rate
         verb = nc.place if "cache_size" in text else verb
-        assert verb(nc.load("example.toml")).status == "optimal"
+        system = nc.load("example.toml")
+        if system.network:
+            assert set(verb(system, channels=nc.draw_channels(system, 9)).status) == {"optimal"}
+        else:
+            assert verb(system).status == "optimal"
 
 
 @pytest.mark.parametrize("path", sorted((ROOT / "problems").glob("*.toml")), ids=lambda p: p.stem)
@@ -136,7 +140,9 @@ def test_the_stated_limits_are_the_real_ones():
         f"covariances | {limits.CONSTRAINED_ANTENNAS} ",
         f"{limits.CASES} cases and {limits.DERIVED_CODEWORDS} codewords",
         f"{limits.FORMULA_TERMS:,} terms in one, and {limits.DERIVED_TERMS:,} ",
-        f"`place` | {limits.PLACED_FILES} ",
+        f"random requests | {limits.PLACED_FILES} ",
+        f"one by one | {limits.STATIONS:,} ",
+        f"`coding.table` | {limits.CODING_ROWS} ",
         f"file | {limits.ARRAY_BYTES / 1e9:g} GB ",
         f"whole | {limits.TABLE_CELLS / 1e6:g} million ",
         f"key columns | {limits.TABLE_SETTINGS:,} ",

@@ -37,7 +37,8 @@ def test_the_corners_are_the_outer_points_each_once(monkeypatch, axes):
 
 def test_a_hull_that_is_out_of_time_still_bounds_the_region():
     system = example("sum_rate")
-    hurried = nc.pareto(system, points=20, hull=True, time_limit=0)
+    with pytest.warns(nc.NomaWarning, match="Time ran out, and the hull"):
+        hurried = nc.pareto(system, points=20, hull=True, time_limit=0)
     fine = np.array(list(nc.pareto(system, points=200).rates.values())).T
     corners = np.array([list(corner.values()) for corner in hurried.hull])
     faces = geometry.hull_faces(corners)

@@ -236,9 +236,8 @@ def _mean_interval(chunk: Chunk, sample: Floats) -> st.Interval:
             channel = channel.model_copy(update=pooled)  # their sum has about that law's deep fades
         tails = st.lognormal_skewness(channel.shadowing), inverse_skewness(channel)
         return st.mean_interval(sample, max(tails))
-    if study.objective.unit == "W" and (
-        unbounded or system.network
-    ):  # a power's tail ends only at the budgets
+    # A power's tail ends only at the budgets.
+    if study.objective.unit == "W" and (unbounded or system.network):
         return st.mean_interval(sample, extreme=float(budgets_of(system).sum()))
     return st.mean_interval(sample)
 

@@ -14,7 +14,7 @@ from noma_cvx.studies.regions.rate_region import RateRegion
 from noma_cvx.support.frozen import Floats
 
 _SAME = 1e-6  # a point that gains less on a face is no new corner
-_SMOOTH, _ROUGH = 1e-4, 1e-2  # how closely a curved stretch is followed, in the plane and in space
+SMOOTH, _ROUGH = 1e-4, 1e-2  # how closely a curved stretch is followed, in the plane and in space
 _ROUNDS_IN_THE_PLANE, _ROUNDS = 12, 2  # in space, each round multiplies the faces
 
 
@@ -40,7 +40,7 @@ def proven_hull(region: RateRegion, points: list[Answer]) -> tuple[list[Answer],
             break
         taken = (gains > _SAME) & _are_corners(region, corners, rivals, faces, heights)
         if used.sum() == 2:
-            taken |= gains > (_SMOOTH if turn else _SAME)
+            taken |= gains > (SMOOTH if turn else _SAME)
         elif dented:  # or else the points are the corners, as densely as was asked
             taken |= gains > _ROUGH
         if not taken.any():

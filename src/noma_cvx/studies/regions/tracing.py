@@ -14,7 +14,7 @@ from noma_cvx.solvers.planning import MANY, Plan
 from noma_cvx.solvers.settings import Progress, Settings
 from noma_cvx.solvers.task import INFEASIBLE, OPTIMAL, STATUSES, Answer
 from noma_cvx.studies.regions.boundary import Boundary, Point
-from noma_cvx.studies.regions.hulls import proven_hull
+from noma_cvx.studies.regions.hulls import SMOOTH, proven_hull
 from noma_cvx.studies.regions.rate_region import RateRegion
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import FrozenMap
@@ -74,7 +74,7 @@ def trace(
     best = region.largest_sum(None, max(solved, key=lambda each: each.value), limit)
     with plan.clock.within(limit):
         corners, gap = proven_hull(region, [*solved, best]) if hull else ([], None)
-        is_cut_short = gap and not plan.clock.left
+        is_cut_short = gap and gap > SMOOTH and not plan.clock.left
     notes = plan.fallbacks()
     if is_cut_short and not settings.local:
         notes.append(f"Time ran out, and the hull is proven only to a relative {gap:.1e}.")
