@@ -174,6 +174,7 @@ def test_an_interrupt_keeps_the_kernels_so_far(start, tmp_path):
 import near, os, signal
 from noma_cvx.solvers.compiled import cache
 near.total(pair := near.far.Pair(1, 2))
+signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job inherits none
 cache.before_compiling = lambda: signal.raise_signal(signal.SIGINT)
 try:
     near.second(pair)

@@ -22,7 +22,7 @@ _OWN_MEAN = (
     "is infinite under Rayleigh fading. Quote the median in that case."
 )
 _REQUESTS = "Each draw has its own requests, whose files the orders call A, B and so on."
-_STEADY = "It is best on one steady channel, and under fading 'most_popular' can do better."
+_STEADY = "It minimises a mean time, and 'most_popular' can have a shorter median."
 _OWN_POWERS = (
     "The powers are optimised for each draw, so [powers] is not used. To keep those powers fixed "
     "over the fading, use `outage` or `ergodic`."
@@ -52,7 +52,7 @@ def message_for(points: Sequence[SweepPoint], run: Run) -> str:
         idle = "is left out" if requests.skips_idle else "has the value zero"
         notes += [_REQUESTS, f"A draw with nothing to send {idle}."]
         notes += [f"The caches have the placement {placement!r}." * bool(placement)]
-        notes += [_STEADY * (placement == "best" and study.system.channel.fading != "none")]
+        notes += [_STEADY * (placement == "best")]
     if objective.is_delivery and not all(s.mean_exists for s in every):
         notes.append(_NO_MEAN)
     if objective.name == "problem" and objective.sense == "min":
