@@ -9,7 +9,8 @@ from noma_cvx.channels.estimates import estimated
 from noma_cvx.channels.gains import check_snrs, snrs_of
 from noma_cvx.channels.hops import from_the_surface, to_the_surface
 from noma_cvx.channels.mean_gain import declared_gain, mean_gain, own_vectors
-from noma_cvx.channels.network import Deployment, Stream
+from noma_cvx.channels.network import Deployment
+from noma_cvx.channels.streams import Stream, streams
 from noma_cvx.support.frozen import Complexes, Floats, Gains, Ints
 from noma_cvx.system.declaration.schema import User
 from noma_cvx.system.declaration.system import (
@@ -35,12 +36,8 @@ def draw_gains(system: System, seed: int, start: int, count: int) -> Gains:
     computes them, and a sweep over any key keeps the underlying draws.
     """
     require_fading(system)
-    end, size = start + count, block_size(system)
-    gains = [
-        _block(system, seed, k, range(max(start - k * size, 0), min(end - k * size, size)))
-        for k in range(start // size, (end - 1) // size + 1)
-    ]
-    return np.concatenate(gains)
+    blocks = streams(seed, start, count, block_size(system))
+    return np.concatenate([_block(system, stream) for stream in blocks])
 
 
 def block_size(system: System) -> int:
@@ -52,7 +49,8 @@ def block_size(system: System) -> int:
 def check_draws(system: System) -> None:
     """Refuse a system whose typical channel can only come from a wrong unit."""
     require_system(system)
-    check_snrs(system, np.median(snrs_of(system, _block(system, 0, 0, range(9))), axis=0))
+    some = _block(system, Stream(0, 0, range(9), block_size(system)))
+    check_snrs(system, np.median(snrs_of(system, some), axis=0))
 
 
 def require_fading(system: System) -> None:
@@ -61,7 +59,8 @@ def require_fading(system: System) -> None:
     link_of(system).require_fading(system.users, system.channel)
 
 
-def _block(system: System, seed: int, block: int, draws: range) -> Gains:
+def _block(system: System, stream: Stream) -> Gains:
+    seed, block, draws, _ = stream
     channel, antennas, columns = system.channel, np.array(antenna_counts(system)), []
     carriers, count = carriers_of(system), draws.stop
     first = draws.start if system.carriers > 1 else 0  # a link draws from a stream's start
@@ -71,7 +70,6 @@ def _block(system: System, seed: int, block: int, draws: range) -> Gains:
     hop = partial(_faded_hop, system, seed, block, draws)
     lit = to_the_surface(system, partial(hop, 0, _TO_SURFACE)) if surface else np.zeros(0, complex)
     widest = antennas.max() * max(user.antennas for user in system.users.values())
-    stream = Stream(seed, block, draws, block_size(system))
     network, means = Deployment(system, stream) if system.network else None, []
     for name, user in system.users.items():
         shadowing, fading = (

@@ -6,12 +6,12 @@ one, and the mean of all the rest.
 
 import math
 from collections.abc import Iterator
-from typing import NamedTuple
 
 import numpy as np
 
 from noma_cvx.channels.mean_gain import noise_of
 from noma_cvx.channels.path_loss import path_loss
+from noma_cvx.channels.streams import Stream
 from noma_cvx.errors import InputError
 from noma_cvx.support import limits
 from noma_cvx.support.frozen import Floats
@@ -21,24 +21,6 @@ from noma_cvx.system.declaration.system import System, budgets_of
 _NEAR = 24  # stations on average. With the mean of the rest, a coverage is then right to 1e-4
 _STATIONS, _BEARING, _FADING, _SHADOWING = range(5, 9)  # streams, after those of a user's own link
 _PER_DB = math.log(10) / 10
-
-
-class Stream(NamedTuple):
-    """Some `draws` of one block of a run, which has `size` of them."""
-
-    seed: int
-    block: int
-    draws: range
-    size: int
-
-    def lanes(self, owner: int, effect: int) -> Iterator[Floats]:
-        """Uniform numbers for these draws, lane after lane. Those of the others are skipped."""
-        seeds = np.random.SeedSequence(self.seed, spawn_key=(self.block, owner, effect))
-        bits = np.random.PCG64(seeds).advance(self.draws.start)
-        random = np.random.Generator(bits)
-        while True:
-            yield random.random(len(self.draws))
-            bits.advance(self.size - len(self.draws))
 
 
 class Deployment:

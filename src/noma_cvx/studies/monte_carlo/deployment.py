@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from noma_cvx.channels.draws import block_size, distances
-from noma_cvx.channels.network import Deployment, Stream
+from noma_cvx.channels.network import Deployment
+from noma_cvx.channels.streams import Stream
 from noma_cvx.errors import InputError, whole_number
 from noma_cvx.support import limits
 from noma_cvx.support.keywords import verb

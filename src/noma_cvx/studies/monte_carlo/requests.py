@@ -8,7 +8,7 @@ from string import ascii_uppercase
 
 import numpy as np
 
-from noma_cvx.channels.network import Stream
+from noma_cvx.channels.streams import streams
 from noma_cvx.errors import InputError
 from noma_cvx.objectives.delivery_time import DeliveryTime, delivery
 from noma_cvx.objectives.objective import Objective
@@ -97,9 +97,8 @@ class Requests:
         columns, names = [], sorted(self.system.users)
         for (name, user), chances in zip(self.system.users.items(), self._chances, strict=True):
             each = []
-            for k in range(start // _BLOCK, (start + count - 1) // _BLOCK + 1):
-                draws = range(max(start - k * _BLOCK, 0), min(start + count - k * _BLOCK, _BLOCK))
-                lanes = Stream(seed, k, draws, _BLOCK).lanes(names.index(name), _REQUESTS)
+            for stream in streams(seed, start, count, _BLOCK):
+                lanes = stream.lanes(names.index(name), _REQUESTS)
                 each.append([next(lanes), next(lanes)])
             (asks, which), ends = np.hstack(each), np.cumsum(chances)
             files = _OWN if user.wants else np.searchsorted(ends / ends[-1], which, side="right")
